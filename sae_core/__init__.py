@@ -1,0 +1,1 @@
+"""Small area estimation for health surveys."""

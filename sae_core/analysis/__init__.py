@@ -1,0 +1,1 @@
+"""The analysis file, running it, its results and saved projects."""

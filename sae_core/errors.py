@@ -1,0 +1,39 @@
+"""The one error type for mistakes in a user's files or settings."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """What is wrong, where it is, and what to do about it. All three are plain text."""
+
+    def __init__(self, problem: str, *, where: str = "", hint: str = "") -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.where = where
+        self.hint = hint
+
+    def __str__(self) -> str:
+        place = f"{self.where}: " if self.where else ""
+        return f"{place}{self.problem} {self.hint}".strip()
+
+
+def some(values: Iterable[object], most: int = 5) -> str:
+    """List the first few distinct values for a message: ``'a', 'b' and 7 more``."""
+    distinct = list(dict.fromkeys(str(value) for value in values))
+    shown = ", ".join(f"'{value}'" for value in distinct[:most])
+    return f"{shown} and {len(distinct) - most:,} more" if len(distinct) > most else shown
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """A number with its noun: ``1 area``, ``2,708 areas``."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def suggestion(given: str, known: Iterable[str]) -> str:
+    """A hint that names the nearest known word, or lists the known ones."""
+    by_folded = {word.casefold(): word for word in known}
+    nearest = difflib.get_close_matches(given.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from {some(by_folded.values(), 12)}." if by_folded else ""

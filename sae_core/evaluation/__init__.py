@@ -1,0 +1,1 @@
+"""Judging fits: checks, validation, hold-out scores and recommendations."""

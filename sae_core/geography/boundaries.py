@@ -1,0 +1,163 @@
+"""Reading a user's boundaries: GeoJSON, a zipped shapefile or a GeoPackage."""
+
+from __future__ import annotations
+
+import io
+import json
+import tempfile
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sae_core import limits
+from sae_core.errors import InputError, counted, some, suggestion
+from sae_core.reading.delimited import decode
+from sae_core.reading.source import SourceFile, check_archive, unpacked
+from sae_core.reading.statistical import typed_table
+from sae_core.reading.table import Table
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+LONGITUDE_LATITUDE = "EPSG:4326"
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_FORMATS = "Use GeoJSON, a GeoPackage, or a .zip with a shapefile's .shp, .shx, .dbf and .prj."
+
+
+@dataclass(frozen=True)
+class BoundaryFile:
+    attributes: Table
+    shapes: gpd.GeoSeries
+    """Valid polygons in longitude and latitude, on the attributes' index."""
+    layers: tuple[str, ...]
+
+
+def read_boundaries(source: SourceFile, layer: str | None = None) -> BoundaryFile:
+    if ("boundaries", layer) not in source.memo:
+        frame, layers = _read(source, layer)
+        source.memo["boundaries", layer] = _tidy(source.name, frame, layers)
+    return source.memo["boundaries", layer]
+
+
+def _read(source: SourceFile, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
+    # GDAL also has formats that point at other files or at web addresses. Only content that has
+    # been recognised as one of three plain formats is ever shown to it.
+    from pyogrio.errors import DataLayerError, DataSourceError, FeatureError, GeometryError
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if parts := _shapefile_parts(source):
+                return _read_shapefile(source.name, parts, layer)
+            with unpacked(source) as stream:
+                content = stream.read()
+            if content.startswith(b"SQLite format 3") and content[68:70] == b"GP":
+                return _read_geopackage(source.name, content, layer)
+            return _read_geojson(source.name, content), []
+    except (DataLayerError, DataSourceError, FeatureError, GeometryError, zipfile.BadZipFile):
+        raise InputError("The boundaries are damaged.", where=source.name, hint=_FORMATS) from None
+
+
+def _chosen(name: str, layers: list[str], layer: str | None) -> str:
+    if layer is not None and layer not in layers:
+        hint = suggestion(layer, layers)
+        raise InputError(f"There is no layer '{layer}'.", where=name, hint=hint)
+    if not layers:
+        raise InputError("There are no shapes in the file.", where=name, hint=_FORMATS)
+    return layer or layers[0]
+
+
+def _shapefile_parts(source: SourceFile) -> dict[tuple[str, str], bytes]:
+    content = source.read()
+    if not content.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_archive(archive, source.name, limits.UNPACKED_BYTES)
+        paths = {name: PurePosixPath(name) for name in archive.namelist()}
+        return {
+            (path.stem, path.suffix.lower()): archive.read(name)
+            for name, path in paths.items()
+            if path.suffix.lower() in _SHAPEFILE_PARTS and not path.name.startswith("._")
+        }
+
+
+def _read_shapefile(
+    name: str, parts: dict[tuple[str, str], bytes], layer: str | None
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    import geopandas as gpd
+
+    layers = [stem for stem, suffix in parts if suffix == ".shp"]
+    stem = _chosen(name, layers, layer)
+    if absent := [suffix for suffix in _SHAPEFILE_PARTS[:3] if (stem, suffix) not in parts]:
+        raise InputError(f"The shapefile lacks its {some(absent)}.", where=name, hint=_FORMATS)
+    if not parts[stem, ".shp"].startswith(b"\x00\x00\x27\x0a"):
+        raise InputError("The .shp file is damaged.", where=name, hint=_FORMATS)
+    with tempfile.TemporaryDirectory() as folder:
+        for (part, suffix), content in parts.items():
+            if part == stem:
+                Path(folder, f"shapes{suffix}").write_bytes(content)
+        return gpd.read_file(Path(folder, "shapes.shp")), layers
+
+
+def _read_geopackage(
+    name: str, content: bytes, layer: str | None
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    import geopandas as gpd
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "shapes.gpkg")
+        path.write_bytes(content)
+        layers = list(gpd.list_layers(path).dropna(subset="geometry_type")["name"])
+        return gpd.read_file(path, layer=_chosen(name, layers, layer)), layers
+
+
+def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
+    import geopandas as gpd
+    from pyproj.exceptions import CRSError
+    from shapely.errors import ShapelyError
+
+    def with_id(feature: dict[str, Any]) -> dict[str, Any]:
+        own = {"id": feature["id"]} if "id" in feature else {}
+        properties = own | (feature.get("properties") or {})
+        properties.pop("geometry", None)
+        return {**feature, "properties": properties}
+
+    try:
+        document = json.loads(decode(content, name))
+        features = [document] if document["type"] == "Feature" else document["features"]
+        crs = (document.get("crs") or {}).get("properties", {}).get("name")
+        if crs is not None and not crs.lower().startswith(("urn:ogc:def:crs:", "epsg:")):
+            crs = None
+        return gpd.GeoDataFrame.from_features([with_id(each) for each in features], crs=crs)
+    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError, CRSError):
+        raise InputError("These are not readable boundaries.", where=name, hint=_FORMATS) from None
+
+
+def _tidy(name: str, frame: gpd.GeoDataFrame, layers: list[str]) -> BoundaryFile:
+    if frame.empty or not frame.geom_type.str.contains("Polygon|Collection", na=False).any():
+        raise InputError("There are no polygons in the file.", where=name, hint=_FORMATS)
+    columns = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    table = typed_table(name, columns, list(columns.columns))
+    shapes = frame.geometry.force_2d().set_axis(table.frame.index)
+    if shapes.crs is None:
+        west, south, east, north = shapes.total_bounds
+        if max(abs(west), abs(east)) > 360 or max(abs(south), abs(north)) > 90:
+            raise InputError(
+                "The coordinates are not longitude and latitude, and no projection is stated.",
+                where=name,
+                hint="Include the .prj file, or export the boundaries in WGS 84.",
+            )
+        shapes = shapes.set_crs(LONGITUDE_LATITUDE)
+    shapes = shapes.to_crs(LONGITUDE_LATITUDE)
+    invalid = shapes.notna() & ~shapes.is_valid
+    if invalid.any():
+        shapes[invalid] = shapes[invalid].make_valid(method="structure", keep_collapsed=False)
+        table = table.noted(f"repaired {counted(invalid.sum(), 'invalid shape')}.")
+    other = shapes.notna() & ~shapes.geom_type.str.contains("Polygon", na=False)
+    shapes[other] = shapes[other].buffer(0)
+    if len(layers) > 1:
+        table = table.noted(f"the file has the layers {some(layers)}; the first is the default.")
+    return BoundaryFile(table, shapes, tuple(layers))

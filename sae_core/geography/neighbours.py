@@ -1,0 +1,34 @@
+"""Which areas touch."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_TOLERANCE_DEGREES = 1e-5
+"""About a metre: boundaries drawn apart by rounding still touch."""
+
+
+def adjacency(boundaries: gpd.GeoSeries, areas: pd.Index) -> sparse.csr_array:
+    """Ones where two areas share an edge or a corner. An area with no shape has no neighbours."""
+    import shapely
+
+    shapes = boundaries.to_numpy()
+    near = shapely.box(*(shapely.bounds(shapes) + _TOLERANCE_DEGREES * np.array([-1, -1, 1, 1])).T)
+    first, second = shapely.STRtree(shapes).query(near)
+    first, second = first[first < second], second[first < second]
+    touching = shapely.intersects(shapes[first], shapes[second])
+    apart = ~touching
+    touching[apart] = shapely.dwithin(shapes[first[apart]], shapes[second[apart]], _TOLERANCE_DEGREES)
+    position = areas.get_indexer(boundaries.index)
+    links = sparse.csr_array(
+        (np.ones(touching.sum()), (position[first[touching]], position[second[touching]])),
+        shape=(len(areas), len(areas)),
+    )
+    return links + links.T

@@ -1,0 +1,1 @@
+"""Numerical engines. Arrays in, arrays out, no pandas."""

@@ -1,0 +1,24 @@
+"""The largest inputs accepted. Each is well above a national survey on every US tract."""
+
+from sae_core.errors import InputError
+
+MEGABYTE = 1024**2
+FILE_BYTES = 2000 * MEGABYTE
+UNPACKED_BYTES = 4000 * MEGABYTE
+WORKBOOK_BYTES = 500 * MEGABYTE
+"""A workbook or JSON table, unpacked. These are read whole, unlike the other formats."""
+ROWS = 5_000_000
+COLUMNS = 20_000
+CELLS = 100_000_000
+"""Rows times the columns that are read; also areas times demographic cells."""
+DOMAINS = 300_000
+DRAWS = 200_000_000
+"""Rows of estimates times the draws of each."""
+
+
+def check_limit(size: int, limit: int, what: str, where: str, hint: str) -> None:
+    """Refuse `size` of `what` if it is past the limit."""
+    if size > limit:
+        raise InputError(
+            f"It has at least {size:,} {what}; the limit is {limit:,}.", where=where, hint=hint
+        )

@@ -1,0 +1,51 @@
+"""A check of a fit, as data: a verdict in words, with a table and plots that show why."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+Status = Literal["good", "caution", "problem", "info"]
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A line on a plot that is one of the model's settings, so the user can move it."""
+
+    setting: str
+    axis: Literal["x", "y"]
+    keeps: Literal["at least", "below"]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """What to draw, free of any plotting library.
+
+    ``data`` has ``x`` and, except in a histogram, ``y``. It may have ``series`` (a colour each),
+    ``label`` (hover text), ``count`` (how many cases a point stands for), and ``lower`` and
+    ``upper`` (an interval about ``y``).
+    """
+
+    kind: Literal["scatter", "lines", "bars", "histogram"]
+    data: pd.DataFrame
+    x_title: str
+    y_title: str
+    x_percent: bool = False
+    y_percent: bool = False
+    log_x: bool = False
+    diagonal: bool = False
+    horizontal: float | None = None
+    thresholds: tuple[Threshold, ...] = ()
+
+
+@dataclass(frozen=True)
+class Check:
+    """All text is plain. The table's headings and units are ready to show."""
+
+    title: str
+    status: Status
+    verdict: str
+    explanation: str
+    """What is being checked and how to read it, for someone who has never met it."""
+    table: pd.DataFrame | None = None
+    plots: tuple[Plot, ...] = ()

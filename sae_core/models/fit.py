@@ -1,0 +1,97 @@
+"""The `Fit` that every method returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import counted, some
+from sae_core.models.check import Check
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
+from sae_core.study.study import Study
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rates of demographic cells within areas, too many to keep draw by draw.
+
+    The rate of a cell in an area is ``expit(cell_logit[cell] + area_logit[area])``. Column 0 of
+    both holds the plug-in value and the other columns the fit's draws, in the same order.
+    """
+
+    categories: pd.DataFrame
+    """A row per cell and a categorical column per variable."""
+    counts: np.ndarray
+    """People: areas by cells."""
+    cell_logit: np.ndarray
+    area_logit: np.ndarray
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One fitted model. It holds only text, numbers, arrays and tables, so it can be saved."""
+
+    name: str
+    method: str
+    areas: Estimates
+    """A row for each of the study's areas, in its order."""
+    parameters: pd.DataFrame
+    """``parameter``, ``estimate`` and ``se``."""
+    description: str
+    """The methods paragraph of a report, written from what was actually done."""
+    domains: Estimates | None = None
+    """A row for each of the study's domains, if it has groups and the method estimates them."""
+    cells: Cells | None = None
+    effects: pd.Series | None = None
+    """Predicted random effects of the sampled units, on the model's scale, indexed by code."""
+    measures: dict[str, float] = field(default_factory=dict)
+    """Such as ``dic``, ``pd``, ``aic``, ``bic``, ``loglik``, ``max_rhat`` and ``min_ess``."""
+    likelihood: str = ""
+    """Names the response and its distribution. Criteria compare only fits where it is equal."""
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+    design_based: bool = False
+    """True for direct estimates, which borrow nothing from a model."""
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The finest table: by domain if there are domains, else by area."""
+        return (self.domains or self.areas).table
+
+
+def domain_estimates(
+    study: Study,
+    draws: np.ndarray,
+    reasons: np.ndarray,
+    values: pd.DataFrame | None = None,
+    population: np.ndarray | None = None,
+) -> tuple[Estimates, Estimates | None]:
+    """A fit's ``areas`` and ``domains``, from draws for every row of ``study.domains``.
+
+    `reasons` says why a row has no estimate ("" if it has one); such rows are emptied, in `draws`
+    too. `values` holds the estimate, error and interval where they are not those of the draws.
+    """
+    empty = reasons != ""
+    draws = draws.astype(np.float32, copy=False)
+    draws[empty] = np.nan
+    values = summarise(draws) if values is None else values.reset_index(drop=True)
+    values.loc[empty, VALUE_COLUMNS] = np.nan
+    rows = study.domains
+    table = pd.concat([rows[["area", *study.groups]], values, rows[["n", "sampled"]]], axis=1)
+    table["reason"] = reasons
+    if population is None:
+        population = rows["population"].to_numpy(float)[:, None]
+    domains = Estimates(table, draws, population)
+    if not study.groups:
+        return domains, None
+    return pool(domains, study.area_of_domain, study.areas.index), domains
+
+
+def notes_on_empty_rows(table: pd.DataFrame) -> list[str]:
+    """One note for each reason that rows of an estimates table are empty."""
+    empty = table[table["reason"] != ""]
+    unit = "area" if table["area"].is_unique else "domain"
+    return [
+        f"No estimate for {counted(len(rows), unit)} ({reason}): {some(rows['area'], 20)}."
+        for reason, rows in empty.groupby("reason", sort=False)
+    ]

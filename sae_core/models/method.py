@@ -1,0 +1,103 @@
+"""What a method declares about itself, so that no page or report needs to know its name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from sae_core.models.fit import Fit
+from sae_core.progress import Progress
+from sae_core.section import Names, Section
+from sae_core.study.study import Study
+
+Choices = Literal["covariates", "chosen covariates", "individual", "pairs", "groups", "regions"]
+
+
+def option(
+    default: Any,
+    title: str,
+    description: str,
+    *,
+    choices: Choices | None = None,
+    labels: dict[str, str] | None = None,
+    advanced: bool = False,
+    shown: Callable[[Study], bool] | None = None,
+    **limits: Any,
+) -> Any:
+    """A model's setting, with what the dashboard needs to draw its control.
+
+    `choices` names the columns to pick from, `labels` gives plain words for a Literal's values,
+    `shown` hides the control for studies it does not apply to, and `limits` are pydantic's.
+    """
+    form: Any = {"choices": choices, "labels": labels or {}, "advanced": advanced, "shown": shown}
+    return Field(default, title=title, description=description, json_schema_extra=form, **limits)
+
+
+class ModelSettings(Section):
+    """A ``[[models]]`` entry. A method's subclass fixes ``method`` to a Literal default."""
+
+    name: str = Field(min_length=1)
+    method: str
+
+
+class RegressionSettings(ModelSettings):
+    """The settings of every method that takes covariates."""
+
+    covariates: Names = option(
+        (), "Covariates", "Facts known for every area that predict the outcome.",
+        choices="covariates",
+    )  # fmt: skip
+    log: Names = option(
+        (), "Take the logarithm of", "Helps with skewed covariates such as income or density.",
+        choices="chosen covariates", advanced=True,
+    )  # fmt: skip
+    select: Literal["none", "backward"] = option(
+        "none", "Covariate selection", "Backward selection drops covariates that add nothing.",
+        labels={"none": "Use them all", "backward": "Backward selection"}, advanced=True,
+    )  # fmt: skip
+    keep: Names = option(
+        (), "Never drop", "Covariates that selection must keep.",
+        choices="chosen covariates", advanced=True,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a fit is given besides its data and settings."""
+
+    rng: np.random.Generator
+    seed: int = 1
+    """The analysis's own seed, for steps that fits share through ``Study.memo``."""
+    progress: Progress = field(default_factory=Progress)
+    quick: bool = False
+    """A hold-out refit: only the point estimates are used, so skip checks and draw little."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    settings: ModelSettings
+    reason: str
+
+
+Settings = TypeVar("Settings", bound=ModelSettings)
+
+
+@dataclass(frozen=True)
+class Method(Generic[Settings]):
+    label: str
+    summary: str
+    """One sentence for someone choosing a method."""
+    settings: type[Settings]
+    unavailable: Callable[[Study], str | None]
+    """Why the study cannot use this method and what to load, or None if it can."""
+    fit: Callable[[Study, Settings, Context], Fit]
+    recommend: Callable[[Study, tuple[str, ...]], list[Recommendation]]
+    """Models worth fitting to a study that can use the method, given promising covariates."""
+    citations: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        """The value of ``method`` in the analysis file."""
+        return str(self.settings.model_fields["method"].default)

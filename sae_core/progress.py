@@ -1,0 +1,40 @@
+"""How long work reports where it is, and learns that it should stop."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+class Cancelled(Exception):
+    """The user stopped the work."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A slice of a progress bar. ``Progress()`` reports to nobody."""
+
+    listener: Callable[[float, str], None] | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+    start: float = 0.0
+    end: float = 1.0
+    prefix: str = ""
+
+    def update(self, fraction: float, message: str) -> None:
+        """Report the fraction of this slice that is done; raise `Cancelled` if asked to stop."""
+        if self.stop.is_set():
+            raise Cancelled
+        if self.listener is not None:
+            self.listener(self._overall(fraction), self.prefix + message)
+
+    def part(self, start: float, end: float, prefix: str = "") -> "Progress":
+        """The slice from `start` to `end` of this one, for a step of the work."""
+        return Progress(
+            self.listener, self.stop, self._overall(start), self._overall(end), self.prefix + prefix
+        )
+
+    def silent(self) -> "Progress":
+        """One that can be cancelled but reports nothing, for steps that run side by side."""
+        return Progress(stop=self.stop)
+
+    def _overall(self, fraction: float) -> float:
+        return self.start + (self.end - self.start) * min(max(fraction, 0.0), 1.0)

@@ -1,0 +1,1 @@
+"""Bytes to clean tables: file formats, area codes and publishers' layouts."""

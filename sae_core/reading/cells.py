@@ -1,0 +1,83 @@
+"""Single values as people write them: numbers, blanks and category labels."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+BLANKS = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", "."})
+"""Spellings of a missing value in any column."""
+NUMBER_BLANKS = BLANKS | {
+    "-", "--", "(x)", "n", "*", "**", "***", "none", "n.a.", "..", "suppressed", "missing",
+}  # fmt: skip
+"""And in a column of numbers."""
+
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'"})
+_DECORATION = "[%$\u20ac\u00a3]"
+_SPACED = r"[+-]?\d{1,3}([ ']\d{3})+([.,]\d*)?"
+_EXPONENT = r"([eE][+-]?\d+)?"
+_PATTERN = {
+    ".": rf"[+-]?((\d+|[1-9]\d{{0,2}}(,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}",
+    ",": rf"[+-]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}",
+}
+_WHOLE = re.compile(r"([+-]?)0*(\d+?)(?:[.,]0*)?")
+
+
+def key(value: object) -> str:
+    """What two spellings of one label or code have in common: case, spaces and zeros aside."""
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).translate(_DASHES).split())
+    whole = _WHOLE.fullmatch(text)
+    if whole and not re.fullmatch(r"\d{1,3},000", text):
+        return whole.group(1).replace("+", "") + whole.group(2)
+    return text.casefold().replace(" - ", "-")
+
+
+def header_key(name: str) -> str:
+    """What two spellings of one column name have in common."""
+    return re.sub(r"[\s_]+", "_", key(name)).strip("_")
+
+
+def number_text(value: float) -> str:
+    """A number as a code: 6001.0 is ``6001``."""
+    return str(int(value)) if float(value).is_integer() else repr(float(value))
+
+
+def by_value(column: pd.Series, convert: object) -> pd.Series:
+    """Apply a function once to each distinct value of a column, giving text."""
+    codes, distinct = pd.factorize(column)
+    converted = pd.array([*map(convert, distinct), None], dtype="str")  # type: ignore[call-overload]
+    return pd.Series(converted.take(codes), index=column.index, name=column.name)
+
+
+def bare(values: pd.Series) -> pd.Series:
+    """Number-like text without its currency and percent signs or spaced thousands."""
+    text = values.str.replace(f"{_DECORATION}", "", regex=True).str.strip()
+    text = text.str.replace("[\u2212\u2013]", "-", regex=True)
+    text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
+    text = text.str.replace(r"^\((\d[\d.,]*)\)$", r"-\1", regex=True)
+    spaced = text.str.fullmatch(_SPACED, na=False)
+    return text.mask(spaced, text[spaced].str.replace("[ ']", "", regex=True))
+
+
+def fits(text: pd.Series, decimal: str) -> pd.Series:
+    """Which values are numbers when `decimal` is the decimal mark."""
+    return text.str.fullmatch(_PATTERN[decimal], na=False)
+
+
+def decimal_shown(values: Iterable[str]) -> str | None:
+    """The decimal mark that the values give away; ``1,234`` and ``1.234`` give away nothing."""
+    text = bare(pd.Series(list(values), dtype="str"))
+    point, comma = fits(text, "."), fits(text, ",")
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
+    if points == commas:
+        return None
+    return "." if points > commas else ","
+
+
+def to_numbers(text: pd.Series, decimal: str) -> np.ndarray:
+    """The values as floats; NaN where one is not a number with this decimal mark."""
+    thousands = "," if decimal == "." else "."
+    plain = text.where(fits(text, decimal)).str.replace(thousands, "").str.replace(",", ".")
+    return np.array(plain.to_numpy(object, na_value=np.nan), dtype=float)

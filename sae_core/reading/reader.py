@@ -1,0 +1,78 @@
+"""The one reader behind every table, in the dashboard and on the command line."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from sae_core.errors import InputError
+from sae_core.reading import brfss, cells, publishers
+from sae_core.reading.delimited import read_delimited
+from sae_core.reading.source import SourceFile, unpacked
+from sae_core.reading.statistical import read_parquet, read_statistical, statistical_format
+from sae_core.reading.table import Table
+from sae_core.reading.workbook import read_json_rows, read_workbook
+
+PREVIEW_ROWS = 4000
+_TABLES_KEPT = 12
+
+
+def read_table(
+    source: SourceFile,
+    *,
+    columns: Iterable[str] | None = None,
+    most: int | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read a table in any supported format, which is told from its content.
+
+    With `columns`, only those are read (and any they are derived from), so that a survey of
+    hundreds of columns fits in memory. With `most`, only the first rows are.
+    """
+    wanted = None if columns is None else frozenset(map(cells.header_key, columns))
+    request = (wanted, most, sheet, encoding)
+    tables = source.memo.setdefault("tables", {})
+    table = tables.pop(request, None) or _read(source, *request)
+    tables[request] = table
+    if len(tables) > _TABLES_KEPT:
+        del tables[next(iter(tables))]
+    return replace(table, decimal=decimal) if decimal else table
+
+
+def sheet_names(source: SourceFile) -> list[str]:
+    """The sheets of a workbook that has been read; none for other formats."""
+    return source.memo.get("sheets", [])
+
+
+def _read(
+    source: SourceFile,
+    wanted: frozenset[str] | None,
+    most: int | None,
+    sheet: str | None,
+    encoding: str | None,
+) -> Table:
+    def choose(header: Sequence[str]) -> list[str]:
+        if wanted is None or publishers.needs_every_column(header):
+            return list(header)
+        needed = wanted | brfss.sources_of(wanted, header)
+        return [column for column in header if cells.header_key(column) in needed]
+
+    name = source.name
+    with unpacked(source) as stream:
+        start = stream.read(64)
+        stream.seek(0)
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            table, source.memo["sheets"] = read_workbook(name, stream, choose, most, sheet)
+        elif start.startswith(b"PAR1"):
+            table = read_parquet(name, stream, choose, most)
+        elif kind := statistical_format(start):
+            table = read_statistical(name, stream, kind, choose, most)
+        elif b"".join(start.lstrip(b"\xef\xbb\xbf").split()).startswith((b"[[", b'{"')):
+            table = read_json_rows(name, stream, choose, most)
+        else:
+            table = read_delimited(name, stream, choose, most, encoding)
+    if len(table.frame) == 0:
+        raise InputError(
+            "The file has a header but no rows.", where=name, hint="Check that it saved properly."
+        )
+    return brfss.decode(publishers.interpret(table))

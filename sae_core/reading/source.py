@@ -1,0 +1,120 @@
+"""A user's file, on disk or uploaded, and getting at the table inside a .gz or .zip."""
+
+import gzip
+import hashlib
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, cast
+
+from sae_core import limits
+from sae_core.errors import InputError, some
+
+_SMALLER = "Keep only the rows and columns you need."
+_DOCUMENTATION = ("metadata", "table-notes", "table_title", "readme", "__macosx", ".ds_store")
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str
+    content: bytes | Path = field(repr=False)
+
+    def __post_init__(self) -> None:
+        limits.check_limit(self.size, limits.FILE_BYTES, "bytes", self.name, _SMALLER)
+
+    @property
+    def size(self) -> int:
+        return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
+
+    def open(self) -> IO[bytes]:
+        if isinstance(self.content, Path):
+            return self.content.open("rb")
+        return io.BytesIO(self.content)
+
+    def read(self) -> bytes:
+        return self.content.read_bytes() if isinstance(self.content, Path) else self.content
+
+    @cached_property
+    def digest(self) -> str:
+        with self.open() as stream:
+            return hashlib.file_digest(cast(Any, stream), "sha256").hexdigest()
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What has been parsed from this file. It lives and dies with the file's one user."""
+        return {}
+
+
+def base_name(path: str) -> str:
+    """The last part of a path written with either kind of slash."""
+    return PurePosixPath(path.replace("\\", "/")).name
+
+
+def check_archive(archive: zipfile.ZipFile, name: str, limit: int) -> None:
+    """Refuse an archive that is too large unpacked, or that needs a password."""
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limits.check_limit(unpacked, limit, "bytes unpacked", name, _SMALLER)
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        raise InputError("The archive needs a password.", where=name, hint="Unpack it first.")
+
+
+@contextmanager
+def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
+    """The file's content as a stream, decompressed on the fly if it is gzipped or zipped."""
+    try:
+        with ExitStack() as stack:
+            stream = stack.enter_context(source.open())
+            magic = stream.read(4)
+            stream.seek(0)
+            if magic.startswith(b"\x1f\x8b"):
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+                _check_gzip(stream, source)
+            elif magic == b"PK\x03\x04":
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                if _is_workbook(archive):
+                    check_archive(archive, source.name, limits.WORKBOOK_BYTES)
+                    stream.seek(0)
+                else:
+                    check_archive(archive, source.name, limits.UNPACKED_BYTES)
+                    stream = stack.enter_context(archive.open(_only_table(archive, source.name)))
+            yield stream
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError):
+        raise InputError(
+            "The compressed file is damaged, incomplete or packed in an unusual way.",
+            where=source.name,
+            hint="Download it again, or unpack it first.",
+        ) from None
+
+
+def _check_gzip(stream: IO[bytes], source: SourceFile) -> None:
+    # A gzip file does not reliably state its unpacked size, so it has to be counted.
+    if "unpacked size" in source.memo:
+        return
+    size = 0
+    while block := stream.read(8 * limits.MEGABYTE):
+        size += len(block)
+        limits.check_limit(size, limits.UNPACKED_BYTES, "bytes unpacked", source.name, _SMALLER)
+    source.memo["unpacked size"] = size
+    stream.seek(0)
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+
+
+def _only_table(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
+    files = [member for member in archive.infolist() if not member.is_dir()]
+    tables = [m for m in files if not any(word in m.filename.lower() for word in _DOCUMENTATION)]
+    tables = tables or files
+    if len(tables) != 1:
+        raise InputError(
+            f"The archive should hold one table, but holds {some(m.filename for m in tables)}.",
+            where=name,
+            hint="Unpack it and load the file you need.",
+        )
+    return tables[0]

@@ -1,0 +1,192 @@
+"""A table as it was read, and its columns as numbers, labels or codes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError, counted, some, suggestion
+from sae_core.reading import cells
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are text, or floats where the format says so. The index is the file's row number."""
+
+    name: str
+    frame: pd.DataFrame
+    header: tuple[str, ...] = ()
+    """Every column of the file, including those that were not read."""
+    decimal: str | None = "."
+    """The file's decimal mark, for columns whose own values do not show it; None if unknown."""
+    labels: Mapping[str, Mapping[str, str | None]] = field(default_factory=dict)
+    """For a coded column, each code's meaning; None marks a code for a missing value."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """Longer descriptions of columns, by which they can be named too."""
+    layout: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def noted(self, note: str) -> "Table":
+        return replace(self, notes=(*self.notes, f"{self.name}: {note}"))
+
+    def error(self, column: str, problem: str, hint: str = "") -> InputError:
+        return InputError(problem, where=f"{self.name}, column '{column}'", hint=hint)
+
+    def refuse(self, column: str, bad: pd.Series, problem: str, hint: str = "") -> None:
+        """Raise, with example values and their rows, if any row is `bad`."""
+        rows = bad.index[bad.to_numpy(bool)]
+        if len(rows):
+            values = self.codes(column).loc[rows[:5]].fillna("blank")
+            shown = ", ".join(f"'{value}' in row {row}" for row, value in values.items())
+            more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+            raise self.error(column, f"{problem}: {shown}{more}.", hint)
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for column in self.frame.columns:
+            found.setdefault(cells.header_key(column), []).append(column)
+        for column, title in self.titles.items():
+            if column in self.frame.columns:
+                found.setdefault(cells.header_key(title), [column])
+        return found
+
+    def find(self, name: str) -> str | None:
+        """The column that `name` means, whatever its case and spacing; None if there is none."""
+        found = self._by_key.get(cells.header_key(name), [])
+        if f"{name} (2)".casefold() in (column.casefold() for column in self.frame.columns):
+            raise self.error(name, "Two columns have this name.", "Rename one of them.")
+        if name in found or len(found) == 1:
+            return name if name in found else found[0]
+        if found:
+            raise self.error(name, f"It could mean {some(found)}.", "Use the exact name.")
+        return None
+
+    def column(self, name: str) -> str:
+        found = self.find(name)
+        if found is None:
+            hint = suggestion(name, self.header or self.columns)
+            raise InputError(f"There is no column '{name}'.", where=self.name, hint=hint)
+        return found
+
+    def codes(self, name: str) -> pd.Series:
+        """The column as text, exactly as stored."""
+        values = self.frame[self.column(name)]
+        if pd.api.types.is_numeric_dtype(values):
+            return cells.by_value(values, cells.number_text)
+        return values
+
+    def text(self, name: str) -> pd.Series:
+        """The column as labels, with the commonest spelling standing for its variants."""
+        values = self.codes(name)
+        labels = self.labels.get(self.column(name), {})
+        spelling: dict[str, str | None] = dict(labels)
+        for value in values.value_counts().index:
+            spelling.setdefault(cells.key(value), value)
+        return cells.by_value(values, lambda value: spelling[cells.key(value)])
+
+    def numbers(self, name: str) -> pd.Series:
+        """The column as floats. A value that is neither a number nor blank is an error."""
+        values, unreadable = self._parse(name)
+        self.refuse(
+            name, unreadable, "These are not numbers", "Correct them, or leave the cells empty."
+        )
+        return values
+
+    def values(self, name: str) -> pd.Series:
+        """Floats if every value is a number and the column has no labels; else text."""
+        if any(self.labels.get(self.column(name), {}).values()):
+            return self.text(name)
+        values, unreadable = self._parse(name)
+        return self.text(name) if unreadable.any() else values
+
+    def has_percent_signs(self, name: str) -> bool:
+        marked = self.codes(name).str.contains("%", regex=False, na=False)
+        if marked.any():
+            self.refuse(
+                name,
+                ~marked & (self.numbers(name).fillna(0) != 0),
+                "Some values have a percent sign and these do not",
+                "Write them all the same way.",
+            )
+        return bool(marked.any())
+
+    def _parse(self, name: str) -> tuple[pd.Series, pd.Series]:
+        column = self.frame[self.column(name)]
+        labels = self.labels.get(self.column(name), {})
+        if missing := [code for code, label in labels.items() if label is None]:
+            column = column.mask(cells.by_value(self.codes(name), cells.key).isin(missing))
+        if pd.api.types.is_numeric_dtype(column):
+            return column.astype(float), np.isinf(column)
+        codes, distinct = pd.factorize(column)
+        text = cells.bare(pd.Series(distinct, dtype="str"))
+        numbers = cells.to_numbers(text, self._decimal_of(name, text))
+        unreadable = ~np.isfinite(numbers) & ~text.str.lower().isin(cells.NUMBER_BLANKS).to_numpy()
+        return (
+            pd.Series(np.append(numbers, np.nan)[codes], index=column.index, name=name),
+            pd.Series(np.append(unreadable, False)[codes], index=column.index),
+        )
+
+    def _decimal_of(self, name: str, text: pd.Series) -> str:
+        marked = text[text.str.contains("[.,]", regex=True)]
+        decimal = (cells.decimal_shown(marked) if len(marked) else None) or self.decimal
+        unclear = marked[cells.fits(marked, ".")]
+        if decimal is None and len(unclear):
+            raise self.error(
+                name,
+                f"In {some(unclear, 3)} the mark could be a decimal mark or separate thousands.",
+                'Say which is the decimal mark: decimal = "." or decimal = ",".',
+            )
+        return decimal or "."
+
+    def matching(self, name: str, wanted: Iterable[str]) -> pd.Series:
+        """Which rows hold one of the values, given as codes or as labels."""
+        keys = {cells.key(value) for value in wanted}
+        found = cells.by_value(self.codes(name), cells.key).isin(keys)
+        if self.column(name) in self.labels:
+            found |= cells.by_value(self.text(name), cells.key).isin(keys)
+        return found
+
+    def keep(self, rows: pd.Series) -> "Table":
+        return replace(self, frame=self.frame[rows.to_numpy(bool)])
+
+    def with_column(self, name: str, values: pd.Series) -> "Table":
+        labels = {column: found for column, found in self.labels.items() if column != name}
+        return replace(self, frame=self.frame.assign(**{name: values}), labels=labels)
+
+    def where(self, conditions: Mapping[str, Sequence[str]]) -> "Table":
+        """The rows that meet every condition."""
+        table = self
+        for name, wanted in conditions.items():
+            rows = table.matching(name, wanted)
+            if not rows.any():
+                present = table.text(name).dropna().unique()
+                hint = suggestion(wanted[0] if wanted else "", present)
+                raise self.error(name, f"No row has {some(wanted)}.", hint)
+            if unseen := [value for value in wanted if not table.matching(name, [value]).any()]:
+                table = table.noted(f"no row has {some(unseen)} in '{name}'.")
+            table = table.keep(rows).noted(
+                f"kept {rows.sum():,} of {counted(len(rows), 'row')}, "
+                f"those where '{name}' is {some(wanted)}."
+            )
+        return table
+
+    def recode(self, rules: Mapping[str, Mapping[str, Sequence[str]]]) -> "Table":
+        """Give old values new names, all at once. The new name "" makes a value missing."""
+        table = self
+        for name, renamed in rules.items():
+            values = table.text(name).copy()
+            taken = pd.Series(False, index=values.index)
+            for new, old in renamed.items():
+                rows = table.matching(name, old)
+                table.refuse(name, rows & taken, "These values are recoded twice")
+                values[rows] = new or None
+                taken |= rows
+            table = table.with_column(table.column(name), values)
+        return table

@@ -1,0 +1,1 @@
+"""Covariates: design matrices, screening and selection."""

@@ -1,0 +1,1 @@
+"""The checked, joined data that every model works from."""

@@ -1,0 +1,129 @@
+"""The areas to estimate, with their covariates and shapes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError, counted, some
+from sae_core.geography import counties
+from sae_core.geography.area_codes import area_codes
+from sae_core.geography.boundaries import read_boundaries
+from sae_core.reading.table import Table
+from sae_core.study.loading import Loader, non_negative, refuse_duplicates
+from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection
+from sae_core.study.study import Match
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataFrame:
+    """A table of areas with no population. US counties with no names get the built-in ones."""
+    index = pd.Index(codes, name="area", dtype="str")
+    name = pd.Series(None if names is None else names.to_numpy(), index, dtype="str")
+    if counties.are_counties(index):
+        name = name.fillna(counties.county_names().reindex(index))
+    return pd.DataFrame({"name": name.fillna(index.to_series()), "population": np.nan}, index)
+
+
+def covariate_columns(table: Table, index: pd.Index, skip: list[str | None]) -> pd.DataFrame:
+    """Every column but the skipped ones, as numbers where it holds only numbers."""
+    skipped = {table.column(name) for name in skip if name}
+    repeated = {name.removesuffix(" (2)") for name in table.columns if name.endswith(" (2)")}
+    columns = [name for name in table.columns if name not in skipped | repeated]
+    return pd.DataFrame({name: table.values(name).array for name in columns}, index=index)
+
+
+def load_areas(loader: Loader, section: AreasSection) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The areas and their covariates."""
+    table = loader.table(section)
+    codes = area_codes(table, section.id, section.state)
+    loader.set_aside(table, codes.isna(), f"with nothing in '{section.id}'")
+    if codes.isna().all():
+        raise table.error(section.id, "The column is empty.")
+    table, codes = table.keep(codes.notna()), codes.dropna()
+    refuse_duplicates(table, section.id, codes.to_frame())
+    areas = areas_of_codes(codes, table.codes(section.name) if section.name else None)
+    if section.population:
+        areas["population"] = non_negative(table, section.population, "Populations").to_numpy()
+    return areas, covariate_columns(table, areas.index, [section.id, section.name])
+
+
+def boundary_table(loader: Loader, section: BoundariesSection) -> tuple[Table, gpd.GeoSeries]:
+    file = read_boundaries(loader.source(section.file), section.layer)
+    table = file.attributes.where(section.where)
+    loader.notes += table.notes
+    return table, file.shapes.loc[table.frame.index]
+
+
+def areas_of_boundaries(
+    loader: Loader, section: BoundariesSection
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table, _ = boundary_table(loader, section)
+    codes = area_codes(table, section.id)
+    first = codes.notna() & ~codes.duplicated()
+    table = table.keep(first)
+    areas = areas_of_codes(codes[first], table.codes(section.name) if section.name else None)
+    return areas, covariate_columns(table, areas.index, [section.id, section.name])
+
+
+def load_shapes(
+    loader: Loader, section: BoundariesSection | None, areas: pd.DataFrame
+) -> gpd.GeoSeries | None:
+    """The user's boundaries, else the built-in counties if that is what the areas are."""
+    if section is None:
+        return _built_in_shapes(loader, areas)
+    import geopandas as gpd
+
+    table, shapes = boundary_table(loader, section)
+    codes = area_codes(table, section.id).where(shapes.notna() & ~shapes.is_empty)
+    codes = loader.join(table, section.id, codes, areas["name"], add_merged=True)
+    loader.note_absent(table, "so they are not on the map")
+    frame = gpd.GeoDataFrame({"area": codes}, geometry=shapes).dropna(subset="area")
+    if (repeated := frame["area"].duplicated()).any():
+        loader.note(table, f"joined shapes that share a code: {some(frame['area'][repeated])}.")
+        return frame.dissolve("area").geometry
+    return frame.set_index("area").geometry
+
+
+def _built_in_shapes(loader: Loader, areas: pd.DataFrame) -> gpd.GeoSeries | None:
+    shapes = counties.county_boundaries(areas.index) if counties.are_counties(areas.index) else None
+    if shapes is not None:
+        absent = tuple(areas.index.difference(shapes.index))
+        loader.matches.append(Match("Built-in US counties", "the areas", len(shapes), (), absent))
+        if absent:
+            loader.notes.append(
+                f"The built-in county map lacks {counted(len(absent), 'area')}: {some(absent, 20)}."
+            )
+    return shapes
+
+
+def load_area_covariates(
+    loader: Loader, section: CovariatesSection, areas: pd.DataFrame
+) -> pd.DataFrame:
+    table = loader.table(section)
+    codes = area_codes(table, section.id, section.state)
+    codes = loader.join(table, section.id, codes, areas["name"])
+    loader.note_absent(table, "so they have none of its covariates")
+    refuse_duplicates(table, section.id, codes.to_frame())
+    table = table.keep(codes.notna())
+    return covariate_columns(table, pd.Index(codes.dropna()), [section.id]).reindex(areas.index)
+
+
+def add_covariates(
+    loader: Loader, existing: pd.DataFrame, added: pd.DataFrame, file: str
+) -> pd.DataFrame:
+    """Join the columns. One whose name is taken is named after its file, unless it is the same."""
+    added = added.drop(columns=[c for c in added if c in existing and added[c].equals(existing[c])])
+    renamed = {name: f"{name} ({file})" for name in added if name in existing}
+    if set(renamed.values()) & set(existing):
+        raise InputError(f"Its columns {some(renamed)} are already loaded.", where=file)
+    if renamed:
+        loader.notes.append(
+            f"{file}: an earlier table has columns of the same names, so these are called "
+            f"{some(renamed.values())}."
+        )
+    return pd.concat([existing, added.rename(columns=renamed)], axis=1)

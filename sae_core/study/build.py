@@ -1,0 +1,205 @@
+"""From files and settings to a `Study`. Every check of the input happens on this path."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.geography import counties
+from sae_core.geography.area_codes import area_codes, is_zip_column, join_codes
+from sae_core.reading.source import SourceFile
+from sae_core.reading.table import Table
+from sae_core.study import areas as area_tables
+from sae_core.study import domains as domain_tables
+from sae_core.study.crosswalk import load_crosswalk, note_partial_sources
+from sae_core.study.direct_table import load_direct_table
+from sae_core.study.loading import Loader, proportions, refuse_duplicates
+from sae_core.study.margins import load_margins, margin_table
+from sae_core.study.respondents import load_survey, survey_table
+from sae_core.study.sections import PRECISION_KEYS, DataSettings, DirectSection, ValidationSection
+from sae_core.study.study import Study
+from sae_core.survey.design import Survey
+from sae_core.survey.direct import direct_estimates
+
+
+def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Study:
+    loader = Loader(files)
+    if settings.survey:
+        source, table = settings.survey, survey_table(loader, settings.survey, settings)
+        domain_tables.check_group_names(source.groups, source.band)
+    elif settings.direct:
+        source, table = settings.direct, loader.table(settings.direct)  # type: ignore[assignment]
+        domain_tables.check_group_names(source.groups)
+    else:
+        raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
+    if source.groups and settings.crosswalk:
+        raise InputError("Groups cannot be combined with a crosswalk.", hint="Use subtotals.")
+    zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
+    codes = area_codes(table, source.area, source.state, zip_codes=zip_codes)
+    study = _areas_alone(loader, settings, table, source.area, codes)
+    if study.crosswalk is None:
+        known, against = study.areas["name"], "the areas"
+    else:
+        sources = pd.Index(study.crosswalk["source"].unique())
+        known, against = sources.to_series(), "the crosswalk's areas"
+    area = loader.join(
+        table, source.area, codes, known, against=against, add_merged=settings.survey is not None
+    )
+    study = replace(study, groups=source.groups)
+    if settings.survey:
+        survey = load_survey(loader, settings.survey, table, area, study.margins, study.is_proportion)
+        study = with_survey(replace(study, band=settings.survey.band), survey)
+    elif settings.direct:
+        study = _with_direct_table(loader, study, settings.direct, table, area)
+    if study.crosswalk is not None:
+        note_partial_sources(loader, study.crosswalk, study.direct.index)
+    study = _with_domain_details(loader, settings, study)
+    return replace(
+        study,
+        boundaries=area_tables.load_shapes(loader, settings.boundaries, study.areas),
+        validation=_load_validation(loader, settings.validation, study),
+        matches=tuple(loader.matches),
+        notes=tuple(dict.fromkeys(loader.notes)),
+    )
+
+
+def with_survey(study: Study, survey: Survey) -> Study:
+    """The study with these respondents in place of its own."""
+    direct = direct_estimates(survey, survey.respondents["area"], study.is_proportion)
+    if not study.groups:
+        return replace(study, survey=survey, direct=direct, domains=_area_domains(study, direct))
+    domains = domain_tables.survey_domains(
+        survey, study.areas.index, study.groups, study.band, study.is_proportion
+    )
+    populations = study.domains.filter(["population", "group_population"])
+    return replace(study, survey=survey, direct=direct, domains=domains.join(populations))
+
+
+def with_direct(study: Study, rows: pd.DataFrame) -> Study:
+    """The study with other direct estimates: by grid position if it has groups, else by area."""
+    if not study.groups:
+        return replace(study, direct=rows, domains=_area_domains(study, rows))
+    domains = domain_tables.on_grid(study.domains, rows)
+    direct = domain_tables.pooled_direct(domains, study.is_proportion)
+    return replace(study, direct=direct, domains=domains)
+
+
+def _area_domains(study: Study, direct: pd.DataFrame) -> pd.DataFrame:
+    areas = study.areas
+    grid = pd.DataFrame({"area": areas.index, "population": areas["population"].to_numpy()})
+    own = direct if study.crosswalk is None else direct.iloc[:0]
+    return domain_tables.on_grid(grid, own.set_axis(areas.index.get_indexer(own.index)))
+
+
+def _areas_alone(
+    loader: Loader, settings: DataSettings, table: Table, column: str, codes: pd.Series
+) -> Study:
+    """Everything that is known of the areas before the survey is looked at."""
+    if settings.areas:
+        areas, covariates = area_tables.load_areas(loader, settings.areas)
+    elif settings.boundaries:
+        areas, covariates = area_tables.areas_of_boundaries(loader, settings.boundaries)
+    else:
+        found = _codes_in_data(loader, settings, codes)
+        if found.empty:
+            raise table.error(column, "There are no area codes that match the other tables.")
+        areas = area_tables.areas_of_codes(found)
+        covariates = pd.DataFrame(index=areas.index)
+    for section in settings.covariates:
+        if not section.groups:
+            added = area_tables.load_area_covariates(loader, section, areas)
+            name = loader.source(section.file).name
+            covariates = area_tables.add_covariates(loader, covariates, added, name)
+    if counties.are_counties(areas.index.str[:5]) and "state" not in map(str.lower, covariates):
+        states = counties.states()["abbreviation"].reindex(areas.index.str[:2])
+        covariates = covariates.assign(state=states.array) if states.nunique() > 1 else covariates
+    margins = load_margins(loader, settings.margins, areas)
+    if margins and areas["population"].isna().all():
+        areas["population"] = margins[0].totals
+    if settings.direct and settings.direct.population and not settings.direct.groups:
+        given = table.numbers(settings.direct.population).groupby(join_codes(codes, areas["name"]).codes)
+        areas["population"] = areas["population"].fillna(given.first())
+    crosswalk = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, areas)
+    empty = pd.DataFrame()
+    return Study(
+        settings.outcome_type, areas, covariates, empty, empty, margins=margins, crosswalk=crosswalk
+    )
+
+
+def _codes_in_data(loader: Loader, settings: DataSettings, codes: pd.Series) -> pd.Series:
+    """With no table of areas and no map: the margins' areas, the crosswalk's, or the survey's."""
+    aside = Loader(loader.files)
+    if settings.margins:
+        _, codes, _ = margin_table(aside, settings.margins[0])
+    elif link := settings.crosswalk:
+        table = aside.table(link, [link.source, link.target, link.share])
+        surveyed = pd.Index(codes.dropna().unique()).to_series()
+        reached = join_codes(area_codes(table, link.source), surveyed).codes.notna()
+        codes = area_codes(table, link.target, link.state)[reached]
+    distinct = codes.dropna().drop_duplicates()
+    if distinct.str.isdigit().all():
+        return distinct.sort_values(key=lambda found: found.str.zfill(20))
+    named = distinct.map(lambda name: counties.counties_named(name) if "," in name else [])
+    if (named.map(len) == 1).all():
+        return named.str[0].astype("str").drop_duplicates().sort_values()
+    return distinct.sort_values()
+
+
+def _with_direct_table(
+    loader: Loader, study: Study, section: DirectSection, table: Table, area: pd.Series
+) -> Study:
+    rows, band = load_direct_table(loader, section, table, area, study.is_proportion)
+    given = any(getattr(section, key) for key in PRECISION_KEYS)
+    study = replace(study, band=band, variance_given=given)
+    if not section.groups:
+        sampled = rows[rows["estimate"].notna()].set_index("area")
+        return with_direct(study, sampled[domain_tables.DIRECT_COLUMNS].astype({"sampled": bool}))
+    groups = rows[list(section.groups)]
+    position = domain_tables.grid_position(study.areas.index, rows["area"], groups)
+    grid = domain_tables.domain_grid(study.areas.index, groups)
+    values = rows.drop(columns=["area", *section.groups]).set_axis(pd.Index(position))
+    return replace(study, domains=domain_tables.on_grid(grid, values))
+
+
+def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -> Study:
+    domains = domain_tables.with_populations(
+        loader, study.domains, study.areas, study.groups, study.band, study.margins
+    )
+    covariates = pd.DataFrame(index=domains.index)
+    for section in settings.covariates:
+        if section.groups:
+            added = domain_tables.load_domain_covariates(loader, section, study.areas, domains)
+            if taken := [name for name in added if name in study.covariates]:
+                added = added.rename(columns={name: f"{name} (by group)" for name in taken})
+            name = loader.source(section.file).name
+            covariates = area_tables.add_covariates(loader, covariates, added, name)
+    study = replace(study, domains=domains, domain_covariates=None if covariates.empty else covariates)
+    if not study.groups:
+        return study
+    people = domains["population"].to_numpy().reshape(len(study.areas), -1).sum(axis=1)
+    population = study.areas["population"].fillna(pd.Series(people, study.areas.index))
+    study = replace(study, areas=study.areas.assign(population=population))
+    if study.survey is None:
+        return replace(study, direct=domain_tables.pooled_direct(domains, study.is_proportion))
+    ungrouped = study.survey.usable & study.survey.variables[list(study.groups)].isna().any(axis=1)
+    if ungrouped.any():
+        loader.notes.append(f"{ungrouped.sum():,} respondents lack a group, so are in no domain.")
+    return study
+
+
+def _load_validation(
+    loader: Loader, section: ValidationSection | None, study: Study
+) -> pd.Series | None:
+    if section is None:
+        return None
+    table = loader.table(section, [section.area, section.estimate])
+    codes = area_codes(table, section.area, section.state)
+    codes = loader.join(table, section.area, codes, study.areas["name"])
+    refuse_duplicates(table, section.area, codes.to_frame())
+    table = table.keep(codes.notna())
+    if study.is_proportion:
+        values, _ = proportions(table, section.estimate, section.percent)
+    else:
+        values = table.numbers(section.estimate)
+    return values.set_axis(pd.Index(codes.dropna())).dropna()

@@ -1,0 +1,55 @@
+"""Matching one table's categories to another's, by label and never by position."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.reading import bands, cells
+
+_LISTED = 15
+
+
+def in_natural_order(labels: Sequence[str]) -> tuple[str, ...]:
+    """Bands and numbers from low to high; other labels alphabetically."""
+    spans = {label: bands.span(label) for label in labels}
+    if all(spans.values()):
+        return tuple(sorted(labels, key=lambda label: spans[label] or (0, 0)))
+    return tuple(sorted(labels, key=str.casefold))
+
+
+def translation(labels: Sequence[str], categories: Sequence[str]) -> dict[str, str | None]:
+    """For each label, the category with the same label, or the band that holds it."""
+    by_key = {cells.key(category): category for category in categories}
+    banded = bands.are_bands(categories)
+    return {
+        label: by_key.get(cells.key(label))
+        or (bands.band_holding(label, categories) if banded else None)
+        for label in labels
+    }
+
+
+def as_categories(values: pd.Series, categories: Sequence[str]) -> pd.Series:
+    """The values in the given categories; missing where there is no match."""
+    meaning = translation(list(values.dropna().unique()), categories)
+    return cells.by_value(values, meaning.get).astype(pd.CategoricalDtype(list(categories)))
+
+
+def mismatch(
+    variable: str, left: tuple[str, Sequence[str]], right: tuple[str, Sequence[str]]
+) -> InputError:
+    """An error that sets the categories of two (file, labels) pairs side by side."""
+    meaning = translation(left[1], right[1])
+    pairs = [(label, found) for label, found in meaning.items() if found][:_LISTED]
+    odd_left = [label for label, found in meaning.items() if not found][:_LISTED]
+    odd_right = [label for label in right[1] if label not in meaning.values()][:_LISTED]
+    rows = [(f"  {a}", f"  {b}") for a, b in [(left[0], right[0]), *pairs]]
+    marked = ([f"? {label}" for label in odd] for odd in (odd_left, odd_right))
+    rows += zip_longest(*marked, fillvalue="")
+    width = max(len(first) for first, _ in rows)
+    listing = "\n".join(f"{first:<{width}}  |  {second}" for first, second in rows)
+    return InputError(
+        f"The categories of '{variable}' differ. Those marked ? have no match:\n{listing}\n",
+        hint="Rename or merge them with 'recode', or in the dashboard's category editor.",
+    )

@@ -1,0 +1,161 @@
+"""A table of direct estimates that the user made elsewhere."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError, counted, some
+from sae_core.reading.table import Table
+from sae_core.study.categories import as_categories, in_natural_order
+from sae_core.study.loading import Loader, non_negative, proportions, refuse_duplicates
+from sae_core.study.sections import DirectSection
+from sae_core.survey.direct import with_intervals
+
+Z_90 = 1.645
+"""The Census Bureau's own factor for its 90% margins of error."""
+_SHARE_TOLERANCE = 0.02
+
+
+def load_direct_table(
+    loader: Loader, section: DirectSection, table: Table, area: pd.Series, is_proportion: bool
+) -> tuple[pd.DataFrame, str | None]:
+    """The rows with their area, groups and direct estimates; and the band that shares split."""
+    table, rows = table.keep(area.notna()), area.dropna().to_frame("area")
+    for name in section.groups:
+        values = table.text(name)
+        table.refuse(name, values.isna(), "Every row needs its group")
+        rows[name] = as_categories(values, in_natural_order(list(values.unique())))
+    refuse_duplicates(table, section.area, rows, "domain" if section.groups else "area")
+    estimates = _estimates(loader, section, table, is_proportion)
+    band = None
+    if section.population:
+        rows["population"] = non_negative(table, section.population, "Populations")
+    if section.share:
+        rows["share"], band = _shares(section, section.share, table, rows)
+        if section.population:
+            group = rows.groupby(_others(section, band), observed=True)["population"]
+            table.refuse(
+                section.population,
+                group.transform("nunique") > 1,
+                f"The population must be that of the whole group, the same for every '{band}'",
+            )
+            rows["group_population"] = rows.pop("population")
+    return rows.join(estimates), band
+
+
+def _estimates(
+    loader: Loader, section: DirectSection, table: Table, is_proportion: bool
+) -> pd.DataFrame:
+    if is_proportion:
+        estimate, scale = proportions(table, section.estimate, section.percent)
+        if section.percent and estimate.max() <= 0.01:
+            loader.note(table, "every estimate is under 1%. Check that they are percentages.")
+    else:
+        estimate, scale = table.numbers(section.estimate), 1.0
+    blank = pd.Series(np.nan, estimate.index)
+    n = non_negative(table, section.n, "Sample sizes") if section.n else blank
+    fractional = (estimate > 0) & (estimate < 1)
+    if is_proportion:
+        table.refuse(
+            section.estimate, fractional & (n == 1), "A sample of one can only give 0 or 1, not"
+        )
+    variance = _variance(section, table, scale)
+    if is_proportion:
+        size = _effective_size(loader, section, table, estimate, variance, n)
+        variance = (blank if variance is None else variance).fillna(estimate * (1 - estimate) / size)
+    elif variance is None:
+        raise InputError("Means need their precision.", where=table.name, hint="Give 'se'.")
+    else:
+        size = n.where(variance > 0) if section.n else 1 / variance.where(variance > 0)
+    unusable = estimate.notna() & ((n == 0) | ~(size > 0))
+    loader.set_aside(table, unusable, "whose estimate has no sample or no usable precision")
+    sampled = estimate.notna() & ~unusable
+    if not sampled.any():
+        raise table.error(section.estimate, "No row has an estimate and its precision.")
+    typical = (n / size)[sampled & fractional].median()
+    columns = {
+        "estimate": estimate,
+        "variance": variance,
+        "n": n,
+        "effective_size": size,
+        "smoothed_size": (n / typical).fillna(size),
+        "design_effect": n / size,
+        "df": blank,
+        "weight_total": blank,
+    }
+    return with_intervals(pd.DataFrame(columns)[sampled], is_proportion)
+
+
+def _variance(section: DirectSection, table: Table, scale: float) -> pd.Series | None:
+    if section.variance:
+        return non_negative(table, section.variance, "Variances") / scale**2
+    column = section.se or section.moe90
+    if column is None:
+        return None
+    scale = 100.0 if table.has_percent_signs(column) and scale == 1 else scale
+    error = non_negative(table, column, "Errors") / scale
+    return (error / Z_90 if section.moe90 else error) ** 2
+
+
+def _effective_size(
+    loader: Loader,
+    section: DirectSection,
+    table: Table,
+    estimate: pd.Series,
+    variance: pd.Series | None,
+    n: pd.Series,
+) -> pd.Series:
+    if section.effective_n:
+        return non_negative(table, section.effective_n, "Effective sizes")
+    if variance is None:
+        return n
+    column = section.se or section.variance or section.moe90 or ""
+    if variance.median() > 0.25:
+        table.refuse(
+            column, variance > 0.25, "These are too large for a proportion",
+            "Estimates and errors must be in the same units.",
+        )  # fmt: skip
+    size = (estimate * (1 - estimate) / variance).where(variance > 0)
+    size = size.where(size > 0)
+    lacking = estimate.notna() & size.isna() & (variance.notna() | (n > 0))
+    design_effect = (n / size).median()
+    from_n = n / (design_effect if design_effect > 0 else 1.0)
+    # At an estimate of 0 or 1, a stated error still shows how large the sample was: it is about
+    # that of an estimate one respondent away, which is 1 / n.
+    from_error = (1 / np.sqrt(variance.where(variance > 0))).fillna(size.quantile(0.25))
+    if lacking.any():
+        loader.note(
+            table,
+            f"{counted(lacking.sum(), 'estimate')} of 0 or 1, or with no usable '{column}', took "
+            "an effective size from the sample size and the typical design effect, else from the "
+            f"error or the less precise rows: {some(table.codes(section.area)[lacking])}.",
+        )
+    return size.mask(lacking, from_n.fillna(from_error))
+
+
+def _others(section: DirectSection, band: str) -> list[str]:
+    return ["area", *(name for name in section.groups if name != band)]
+
+
+def _shares(
+    section: DirectSection, column: str, table: Table, rows: pd.DataFrame
+) -> tuple[pd.Series, str]:
+    """The shares, missing where a group has no sample, and the column over which they sum to 1."""
+    if not section.groups:
+        raise table.error(column, "Shares need 'groups', one of which they split.")
+    share, _ = proportions(table, column, section.percent and table.numbers(column).max() > 1)
+    sums = {
+        band: share.groupby([rows[name] for name in _others(section, band)], observed=True)
+        .transform("sum")
+        for band in section.groups
+    }  # fmt: skip
+    wrong = {band: (found > 0) & ((found - 1).abs() > _SHARE_TOLERANCE) for band, found in sums.items()}
+    band = min(reversed(section.groups), key=lambda name: wrong[name].sum())
+    if wrong[band].any():
+        first = rows.loc[wrong[band].idxmax(), _others(section, band)]
+        table.refuse(
+            column,
+            wrong[band],
+            f"Shares must sum to 1 over '{band}' within each group; those of {', '.join(first)} "
+            f"sum to {sums[band][wrong[band]].iloc[0]:.3f}. The rows at fault are",
+        )
+    return (share.fillna(0) / sums[band]).where(sums[band] > 0), band

@@ -1,0 +1,124 @@
+"""Reading the table that a section names, and keeping account of what happened to it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from sae_core.errors import InputError, counted, some
+from sae_core.geography.area_codes import explain_mismatch, join_codes
+from sae_core.reading.reader import read_table
+from sae_core.reading.source import SourceFile
+from sae_core.reading.table import Table
+from sae_core.study.sections import TableSection
+from sae_core.study.study import Match
+
+_LISTED = 20
+
+
+@dataclass
+class Loader:
+    """Opens only the files it was given, never a path, and gathers the study's notes."""
+
+    files: Mapping[str, SourceFile]
+    notes: list[str] = field(default_factory=list)
+    matches: list[Match] = field(default_factory=list)
+
+    def source(self, name: str) -> SourceFile:
+        if name not in self.files:
+            raise InputError(f"The file '{name}' has not been loaded.", hint="Upload it.")
+        return self.files[name]
+
+    def table(self, section: TableSection, columns: Iterable[str | None] | None = None) -> Table:
+        """The section's table, recoded and filtered; with `columns`, only what those need."""
+        if columns is not None:
+            columns = [*columns, section.state, *section.where, *section.recode]
+        table = read_table(
+            self.source(section.file),
+            columns=None if columns is None else [name for name in columns if name],
+            sheet=section.sheet,
+            decimal=section.decimal,
+            encoding=section.encoding,
+        )
+        table = table.recode(section.recode).where(section.where)
+        self.notes += table.notes
+        return table
+
+    def note(self, table: Table, text: str) -> None:
+        self.notes.append(f"{table.name}: {text}")
+
+    def set_aside(self, table: Table, rows: pd.Series, why: str) -> None:
+        """Note the rows, if there are any, that are left out."""
+        if rows.any():
+            numbers = some(rows.index[rows.to_numpy(bool)], 10).replace("'", "")
+            self.note(table, f"set aside {counted(rows.sum(), 'row')} {why} (rows {numbers}).")
+
+    def join(
+        self,
+        table: Table,
+        column: str,
+        codes: pd.Series,
+        known: pd.Series,
+        *,
+        against: str = "the areas",
+        add_merged: bool = False,
+    ) -> pd.Series:
+        """Each row's code among the `known` ones, or missing. No match at all is an error."""
+        joined = join_codes(codes, known, add_merged=add_merged)
+        absent = tuple(known.index.difference(pd.Index(joined.codes.dropna().unique()), sort=False))
+        cause = explain_mismatch(joined.unknown, absent)
+        if len(absent) == len(known):
+            raise table.error(
+                column,
+                f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
+                f"{against} ({some(known.index, 3)}).",
+                cause or "Check that both columns hold the same kind of code.",
+            )
+        matched = len(known) - len(absent)
+        self.matches.append(Match(table.name, against, matched, joined.unknown, absent, cause))
+        for note in joined.notes:
+            self.note(table, note)
+        self.set_aside(table, codes.isna(), f"with nothing in '{column}'")
+        if joined.unknown:
+            rows = (codes.notna() & joined.codes.isna()).sum()
+            self.note(
+                table,
+                f"set aside {counted(rows, 'row')} with {counted(len(joined.unknown), 'code')} in "
+                f"'{column}' not among {against}: {some(joined.unknown, _LISTED)}. {cause}".strip(),
+            )
+        return joined.codes
+
+    def note_absent(self, table: Table, consequence: str) -> None:
+        """Note the areas, if there are any, that the table just joined does not have."""
+        if absent := self.matches[-1].absent:
+            listed = some(absent, _LISTED)
+            self.note(table, f"lacks {counted(len(absent), 'area')}, {consequence}: {listed}.")
+
+
+def refuse_duplicates(table: Table, column: str, keys: pd.DataFrame, unit: str = "area") -> None:
+    repeated = keys.duplicated(keep=False) & keys.notna().all(axis=1)
+    table.refuse(
+        column,
+        repeated.reindex(table.frame.index, fill_value=False),
+        f"Each {unit} needs one row, but these are duplicates",
+        "Remove the extra rows, or keep some with 'where'.",
+    )
+
+
+def non_negative(table: Table, column: str, what: str) -> pd.Series:
+    values = table.numbers(column)
+    table.refuse(column, values < 0, f"{what} cannot be negative")
+    return values
+
+
+def proportions(table: Table, column: str, percent: bool) -> tuple[pd.Series, float]:
+    """A column of rates from 0 to 1, and what its values were divided by."""
+    scale = 100.0 if percent or table.has_percent_signs(column) else 1.0
+    values = table.numbers(column) / scale
+    table.refuse(
+        column,
+        (values < 0) | (values > 1),
+        f"Rates must lie between 0 and {scale:.0f}",
+        "If they are percentages, set percent = true." if scale == 1 else "",
+    )
+    return values, scale

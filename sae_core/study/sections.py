@@ -1,0 +1,123 @@
+"""The sections of the analysis file that say where the data are and what the columns mean."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from sae_core.section import Code, Codes, Names, Section, Where
+
+OutcomeType = Literal["proportion", "mean"]
+LonelyRule = Literal["adjust", "average", "certainty", "remove", "fail"]
+PRECISION_KEYS = ("se", "variance", "moe90", "effective_n")
+
+
+class TableSection(Section):
+    """Any table. Values are recoded first, and `where` then applies to the new values."""
+
+    file: str
+    sheet: Code | None = None
+    where: Where = Field(default_factory=dict)
+    recode: dict[str, dict[str, Codes]] = Field(default_factory=dict)
+    state: str | None = None
+    """The column of states, where the area column holds county names or three-digit codes."""
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class SurveySection(TableSection):
+    area: str
+    outcome: str
+    yes: Codes = ()
+    no: Codes = ()
+    weight: str | None = None
+    stratum: str | None = None
+    cluster: str | None = None
+    fpc: str | None = None
+    single_cluster: LonelyRule = "adjust"
+    groups: Names = ()
+    band: str | None = None
+    """The group column whose shares are estimated too, for the two-stage model."""
+
+
+class DirectSection(TableSection):
+    area: str
+    estimate: str
+    se: str | None = None
+    variance: str | None = None
+    moe90: str | None = None
+    effective_n: str | None = None
+    n: str | None = None
+    percent: bool = False
+    groups: Names = ()
+    share: str | None = None
+    population: str | None = None
+
+    @model_validator(mode="after")
+    def _one_measure_of_precision(self) -> Self:
+        given = [key for key in PRECISION_KEYS if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"Give only one of {' and '.join(given)}.")
+        if not given and not self.n:
+            raise ValueError("Give the precision: one of se, variance, moe90, effective_n or n.")
+        return self
+
+
+class AreasSection(TableSection):
+    id: str
+    name: str | None = None
+    population: str | None = None
+
+
+class CovariatesSection(TableSection):
+    id: str
+    groups: Names = ()
+    """Group columns, for a table with a row per domain."""
+
+
+class MarginSection(TableSection):
+    area: str
+    by: Names = Field(min_length=1)
+    count: str | None = None
+    """Omitted for a wide table, whose counts are in `columns` or in a known Census layout."""
+    columns: dict[str, Codes] = Field(default_factory=dict)
+    """For a wide table: each column of counts, and its category of each `by` variable."""
+
+
+class CrosswalkSection(TableSection):
+    source: str
+    target: str
+    share: str | None = None
+
+
+class BoundariesSection(Section):
+    file: str
+    id: str
+    name: str | None = None
+    layer: str | None = None
+    where: Where = Field(default_factory=dict)
+
+
+class ValidationSection(TableSection):
+    area: str
+    estimate: str
+    percent: bool = False
+
+
+class DataSettings(Section):
+    """Everything that decides what a `Study` holds."""
+
+    outcome_type: OutcomeType = "proportion"
+    survey: SurveySection | None = None
+    direct: DirectSection | None = None
+    areas: AreasSection | None = None
+    covariates: tuple[CovariatesSection, ...] = ()
+    margins: tuple[MarginSection, ...] = ()
+    crosswalk: CrosswalkSection | None = None
+    boundaries: BoundariesSection | None = None
+    validation: ValidationSection | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.survey and self.direct:
+            raise ValueError("Give either [survey] or [direct], not both.")
+        return self

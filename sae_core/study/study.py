@@ -1,0 +1,137 @@
+"""The `Study`: data that have been checked once, so that models can trust them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sae_core.geography.neighbours import adjacency
+from sae_core.population.margin import Margin
+from sae_core.study.sections import OutcomeType
+from sae_core.survey.design import Survey
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True)
+class Match:
+    """How the area codes of one table met those they are joined to."""
+
+    table: str
+    against: str
+    matched: int
+    unknown: tuple[str, ...]
+    """Codes in the table that are not among the areas."""
+    absent: tuple[str, ...]
+    """Areas that the table lacks."""
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class Study:
+    """The areas to estimate, the survey evidence about them, and what else is known.
+
+    Direct estimates, in ``direct`` and ``domains``, have the columns ``estimate``, ``variance``
+    (as measured or given: zero at an estimate of 0 or 1), ``n`` (NaN if not given),
+    ``effective_size`` (from that variance, and always positive), ``smoothed_size`` (from a
+    modelled design effect), ``design_effect``, ``df``, ``weight_total``, ``lower``, ``upper`` and
+    ``sampled``.
+    """
+
+    outcome_type: OutcomeType
+    areas: pd.DataFrame
+    """Indexed by area code, with ``name`` and ``population`` (NaN where unknown)."""
+    covariates: pd.DataFrame
+    """The areas' other columns, on the same index: floats, or text for categories."""
+    direct: pd.DataFrame
+    """Direct estimates for the survey's own areas, sampled ones only, indexed by their code."""
+    domains: pd.DataFrame
+    """A row per area and combination of ``groups``, area by area; with no groups, a row per area.
+
+    Columns: ``area``, the groups (categoricals), the direct estimates and ``population`` (of the
+    domain). With a ``band``, also ``share`` (its direct estimate; NaN where the group has no
+    sample) and ``group_population``. With a crosswalk, no row is sampled.
+    """
+    groups: tuple[str, ...] = ()
+    band: str | None = None
+    """The group column over which ``share`` sums to one."""
+    domain_covariates: pd.DataFrame | None = None
+    """Covariates that differ within an area, row for row with ``domains``."""
+    variance_given: bool = False
+    """Whether a table of direct estimates came with more than its sample sizes."""
+    survey: Survey | None = None
+    margins: tuple[Margin, ...] = ()
+    crosswalk: pd.DataFrame | None = None
+    """``source`` (a survey area), ``target`` (an area) and ``share``, which is positive and sums
+    to one within a source; ``inside`` is the part of the source's people in the study's areas."""
+    boundaries: gpd.GeoSeries | None = None
+    """Longitude and latitude, indexed by area code. Areas with no shape are left out."""
+    validation: pd.Series | None = None
+    """Outside estimates, indexed by area code."""
+    matches: tuple[Match, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_proportion(self) -> bool:
+        return self.outcome_type == "proportion"
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Costly steps that several fits of this study share. It is never saved."""
+        return {}
+
+    @cached_property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The variables that the margins count people by, with their categories."""
+        return {name: found for each in self.margins for name, found in each.categories.items()}
+
+    @cached_property
+    def individual_variables(self) -> tuple[str, ...]:
+        """The variables that both the survey and the margins have."""
+        known = () if self.survey is None else self.survey.variables.columns
+        return tuple(name for name in self.categories if name in known)
+
+    @cached_property
+    def survey_area_shares(self) -> sparse.csr_array:
+        """Each survey area's people by area: the rows of ``direct`` by those of ``areas``."""
+        if self.crosswalk is None:
+            sources = targets = self.direct.index
+            shares = np.ones(len(sources))
+        else:
+            links = self.crosswalk[self.crosswalk["source"].isin(self.direct.index)]
+            sources, targets, shares = links["source"], links["target"], links["share"].to_numpy()
+        places = (self.direct.index.get_indexer(sources), self.areas.index.get_indexer(targets))
+        return sparse.csr_array((shares, places), shape=(len(self.direct), len(self.areas)))
+
+    @cached_property
+    def area_weights(self) -> np.ndarray:
+        """Each area's relative size: its population, else its respondents' weights, else NaN."""
+        population = self.areas["population"]
+        if population.notna().any() or self.crosswalk is not None:
+            return population.to_numpy()
+        totals = self.direct["weight_total"].reindex(self.areas.index)
+        return totals.to_numpy() * (np.nan if self.direct["weight_total"].equals(self.direct["n"]) else 1)
+
+    @cached_property
+    def neighbours(self) -> sparse.csr_array | None:
+        """Areas by areas, with ones where two touch; None without boundaries."""
+        return None if self.boundaries is None else adjacency(self.boundaries, self.areas.index)
+
+    @cached_property
+    def area_of_domain(self) -> np.ndarray:
+        """For each row of ``domains``, its area's position in ``areas``."""
+        return self.areas.index.get_indexer(self.domains["area"])
+
+    @cached_property
+    def covariates_by_domain(self) -> pd.DataFrame:
+        """Every covariate, row for row with ``domains``."""
+        repeated = self.covariates.iloc[self.area_of_domain].reset_index(drop=True)
+        if self.domain_covariates is None:
+            return repeated
+        return pd.concat([repeated, self.domain_covariates], axis=1)

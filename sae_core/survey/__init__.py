@@ -1,0 +1,1 @@
+"""Design-based statistics: direct estimates, design effects, smoothed variances."""
