@@ -30,12 +30,14 @@ class Estimates:
 def summarise(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataFrame:
     """Mean (or the given estimate), standard deviation and 95% interval of each row's draws."""
     values = np.empty((len(draws), 4))
+    whole, part = np.divmod(np.array(INTERVAL) * (draws.shape[1] - 1), 1)
+    below = whole.astype(int)
     for start in range(0, len(draws), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        block = np.sort(draws[rows], axis=1).astype(float)
-        values[rows, 0] = block.mean(axis=1)
-        values[rows, 1] = block.std(axis=1, ddof=1)
-        values[rows, 2:] = np.quantile(block, INTERVAL, axis=1).T
+        block = np.sort(draws[rows], axis=1)
+        values[rows, 0] = block.mean(axis=1, dtype=float)
+        values[rows, 1] = block.std(axis=1, ddof=1, dtype=float)
+        values[rows, 2:] = block[:, below] * (1 - part) + block[:, below + 1] * part
     if estimate is not None:
         values[:, 0] = estimate
     # With very skewed draws, the estimate can fall outside their central 95%.

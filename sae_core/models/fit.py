@@ -1,14 +1,20 @@
 """The `Fit` that every method returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from sae_core.errors import counted, some
 from sae_core.models.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
+from sae_core.regression.design import Parameter
 from sae_core.study.study import Study
+
+AREA_VARIANCE = "area_variance"
+VARIANCE_MEANING = "variance of the random effects, on the model's scale"
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,21 @@ class Cells:
     cell_logit: np.ndarray
     area_logit: np.ndarray
 
+    def rates(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each area's plug-in rate, its draws and its population, averaging cells by `counts`."""
+        from sae_core.inference.post_stratification import expected_cases
+
+        used = np.nansum(counts, axis=0) > 0
+        population = counts.sum(axis=1, keepdims=True)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mix = counts[:, used] / population
+        cell_logit = self.cell_logit[used]
+        estimate = (mix * expit(cell_logit[:, 0] + self.area_logit[:, :1].astype(float))).sum(axis=1)
+        draws = np.minimum(expected_cases(mix, cell_logit[:, 1:], self.area_logit[:, 1:]), 1)
+        nobody = ~(population[:, 0] > 0)
+        estimate[nobody], draws[nobody] = np.nan, np.nan
+        return estimate, draws, population
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -36,7 +57,7 @@ class Fit:
     areas: Estimates
     """A row for each of the study's areas, in its order."""
     parameters: pd.DataFrame
-    """``parameter``, ``estimate`` and ``se``."""
+    """``parameter``, ``estimate``, ``se`` and ``meaning``."""
     description: str
     """The methods paragraph of a report, written from what was actually done."""
     domains: Estimates | None = None
@@ -85,6 +106,15 @@ def domain_estimates(
     if not study.groups:
         return domains, None
     return pool(domains, study.area_of_domain, study.areas.index), domains
+
+
+def parameter_table(rows: Iterable[Parameter]) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows), columns=["parameter", "estimate", "se", "meaning"])
+    return table.astype({"estimate": float, "se": float})
+
+
+def posterior_parameter(name: str, draws: np.ndarray, meaning: str) -> Parameter:
+    return name, float(draws.mean()), float(draws.std(ddof=1)), meaning
 
 
 def notes_on_empty_rows(table: pd.DataFrame) -> list[str]:

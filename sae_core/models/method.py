@@ -9,10 +9,12 @@ from pydantic import Field
 
 from sae_core.models.fit import Fit
 from sae_core.progress import Progress
+from sae_core.regression.design import Terms
 from sae_core.section import Names, Section
 from sae_core.study.study import Study
 
 Choices = Literal["covariates", "chosen covariates", "individual", "pairs", "groups", "regions"]
+_DRAWS = ((100, 10_000), (600, 4000), (2000, 2000), (30_000, 1000), (float("inf"), 500))
 
 
 def option(
@@ -53,6 +55,10 @@ class RegressionSettings(ModelSettings):
         (), "Take the logarithm of", "Helps with skewed covariates such as income or density.",
         choices="chosen covariates", advanced=True,
     )  # fmt: skip
+    categorical: Names = option(
+        (), "Treat as categories", "For covariates whose numbers are codes, such as a region.",
+        choices="chosen covariates", advanced=True,
+    )  # fmt: skip
     select: Literal["none", "backward"] = option(
         "none", "Covariate selection", "Backward selection drops covariates that add nothing.",
         labels={"none": "Use them all", "backward": "Backward selection"}, advanced=True,
@@ -61,6 +67,10 @@ class RegressionSettings(ModelSettings):
         (), "Never drop", "Covariates that selection must keep.",
         choices="chosen covariates", advanced=True,
     )  # fmt: skip
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.covariates, self.log, self.categorical, self.keep)
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,13 @@ class Context:
     progress: Progress = field(default_factory=Progress)
     quick: bool = False
     """A hold-out refit: only the point estimates are used, so skip checks and draw little."""
+
+    def draws(self, study: Study) -> int:
+        """How many joint draws a fit keeps: fewer for large studies, to bound memory."""
+        rows = len(study.domains)
+        if self.quick:
+            return 400
+        return next(count for most, count in _DRAWS if rows <= most)
 
 
 @dataclass(frozen=True)

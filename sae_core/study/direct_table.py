@@ -81,6 +81,7 @@ def _estimates(
         "design_effect": n / size,
         "df": blank,
         "weight_total": blank,
+        "unweighted": blank,
     }
     return with_intervals(pd.DataFrame(columns)[sampled], is_proportion)
 

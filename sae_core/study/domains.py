@@ -19,7 +19,7 @@ from sae_core.survey.direct import direct_estimates, with_intervals
 
 DIRECT_COLUMNS = [
     "estimate", "variance", "n", "effective_size", "smoothed_size", "design_effect", "df",
-    "weight_total", "lower", "upper", "sampled",
+    "weight_total", "unweighted", "lower", "upper", "sampled",
 ]  # fmt: skip
 _RESERVED = {*DIRECT_COLUMNS, "area", "name", "model", "se", "share", "population", "reason"}
 
@@ -142,10 +142,8 @@ def pooled_direct(domains: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
     variance = estimate * (1 - estimate) / size if is_proportion else total(share**2 * rows["variance"])
     n = total(rows["n"])
     table = pd.DataFrame({"estimate": estimate, "variance": variance, "n": n})
-    table = table.assign(
-        effective_size=size, smoothed_size=size, design_effect=n / size, df=np.nan, weight_total=np.nan
-    )
-    return with_intervals(table, is_proportion)
+    table = table.assign(effective_size=size, smoothed_size=size, design_effect=n / size)
+    return with_intervals(table.reindex(columns=DIRECT_COLUMNS), is_proportion)
 
 
 def load_domain_covariates(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core.errors import InputError, some, suggestion
 from sae_core.geography.neighbours import adjacency
 from sae_core.population.margin import Margin
+from sae_core.reading import cells
 from sae_core.study.sections import OutcomeType
 from sae_core.survey.design import Survey
 
@@ -40,8 +43,8 @@ class Study:
     Direct estimates, in ``direct`` and ``domains``, have the columns ``estimate``, ``variance``
     (as measured or given: zero at an estimate of 0 or 1), ``n`` (NaN if not given),
     ``effective_size`` (from that variance, and always positive), ``smoothed_size`` (from a
-    modelled design effect), ``design_effect``, ``df``, ``weight_total``, ``lower``, ``upper`` and
-    ``sampled``.
+    modelled design effect), ``design_effect``, ``df``, ``weight_total``, ``unweighted`` (the
+    plain mean of the respondents), ``lower``, ``upper`` and ``sampled``.
     """
 
     outcome_type: OutcomeType
@@ -97,6 +100,42 @@ class Study:
         known = () if self.survey is None else self.survey.variables.columns
         return tuple(name for name in self.categories if name in known)
 
+    @property
+    def areas_nest(self) -> bool:
+        """Whether every area lies in at most one survey area."""
+        return self.crosswalk is None or self.crosswalk["target"].is_unique
+
+    @cached_property
+    def region_columns(self) -> list[str]:
+        """The covariates that could name regions: complete, with few values that are not fractions."""
+        return [
+            str(name)
+            for name, values in self.covariates.items()
+            if values.notna().all()
+            and values.nunique() <= max(len(values) / 2, 1)
+            and (not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all())
+        ]
+
+    def regions(self, column: str, complete: bool = True) -> pd.Series:
+        """A column of the areas as text, to group them by."""
+        name = _spelt(column, list(self.covariates), "The areas have no column")
+        values = self.covariates[name]
+        if complete and values.isna().any():
+            raise InputError(f"'{name}' is blank for the areas {some(values.index[values.isna()])}.")
+        is_number = pd.api.types.is_numeric_dtype(values)
+        return cells.by_value(values, cells.number_text) if is_number else values
+
+    def group_named(self, name: str) -> str:
+        return _spelt(name, self.groups, "There is no group")
+
+    @cached_property
+    def domain_labels(self) -> np.ndarray:
+        """Each domain by name, for tables and hover text."""
+        labels = self.areas["name"].iloc[self.area_of_domain].reset_index(drop=True)
+        for name in self.groups:
+            labels = labels + ", " + self.domains[name].astype("str")
+        return labels.to_numpy()
+
     @cached_property
     def survey_area_shares(self) -> sparse.csr_array:
         """Each survey area's people by area: the rows of ``direct`` by those of ``areas``."""
@@ -135,3 +174,10 @@ class Study:
         if self.domain_covariates is None:
             return repeated
         return pd.concat([repeated, self.domain_covariates], axis=1)
+
+
+def _spelt(name: str, known: Sequence[str], problem: str) -> str:
+    found = [each for each in known if cells.header_key(each) == cells.header_key(name)]
+    if not found:
+        raise InputError(f"{problem} '{name}'.", hint=suggestion(name, known))
+    return name if name in found else found[0]

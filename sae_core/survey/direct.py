@@ -37,6 +37,7 @@ def direct_estimates(survey: Survey, domain: pd.Series, is_proportion: bool) -> 
             "design_effect": design_effect,
             "df": df,
             "weight_total": weight_total,
+            "unweighted": np.bincount(code, outcome) / n,
         },
         index=pd.Index(names, name="area"),
     )

@@ -1,0 +1,86 @@
+"""Reading and writing the analysis file."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from sae_core.analysis.settings import FORMAT, TABLE_KEYS, Analysis, file_names, validated, with_files
+from sae_core.errors import InputError
+from sae_core.reading.delimited import decode
+from sae_core.reading.source import SourceFile, base_name
+
+
+def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]:
+    """The settings, with every path cut to a file name; and the path that each name stood for.
+
+    Nothing is opened, so an uploaded analysis file cannot reach the disk.
+    """
+    try:
+        values = tomllib.loads(decode(content, name).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"This is not a valid analysis file: {error}.",
+            where=name,
+            hint="Use straight quotation marks, and forward slashes in paths.",
+        ) from None
+    if not values:
+        raise InputError("The analysis file is empty.", where=name)
+    if isinstance(values.get("format"), int) and values["format"] > FORMAT:
+        raise InputError(
+            f"It is in format {values['format']}, from a newer version of SAE Workbench.",
+            where=name,
+            hint="Upgrade to open it.",
+        )
+    paths: dict[str, str] = {}
+
+    def flatten(path: str) -> str:
+        known = next((short for short, long in paths.items() if long == path), None)
+        short = known or unique_name(base_name(path), paths.__contains__)
+        paths[short] = path
+        return short
+
+    for key in TABLE_KEYS:
+        sections: Any = values.get(key)
+        for section in sections if isinstance(sections, list) else [sections]:
+            if isinstance(section, dict) and isinstance(section.get("file"), str):
+                section["file"] = flatten(section["file"])
+    return validated(Analysis, values, name), paths
+
+
+def unique_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """The name, or if that is taken, the name after the first free number."""
+    candidates = (name if number == 1 else f"{number}-{name}" for number in range(1, 10_000))
+    return next(candidate for candidate in candidates if not is_taken(candidate))
+
+
+def read_file(path: Path) -> SourceFile:
+    try:
+        path.open("rb").close()
+    except (OSError, ValueError) as error:
+        missing = isinstance(error, FileNotFoundError | ValueError)
+        problem = "There is no such file." if missing else "The file cannot be opened."
+        raise InputError(problem, where=str(path), hint="Paths are relative to the analysis file.") from None
+    return SourceFile(path.name, path)
+
+
+def read_analysis(path: Path) -> Analysis:
+    analysis, paths = parse_analysis(read_file(path).read(), path.name)
+    files = {
+        name: SourceFile(name, read_file(path.parent / paths[name].replace("\\", "/")).content)
+        for name in file_names(analysis)
+    }
+    return with_files(analysis, files)
+
+
+def analysis_text(analysis: Analysis) -> str:
+    """The analysis file, naming its tables as if they lay beside it."""
+    values = analysis.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    for model, written in zip(analysis.models, values.get("models", ()), strict=True):
+        rest = dict(written)
+        written.clear()
+        written |= {"name": model.name, "method": model.method, **rest}
+    first = {"format": FORMAT, "title": analysis.title, "seed": analysis.seed}
+    return tomli_w.dumps(first | values)

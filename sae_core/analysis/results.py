@@ -1,0 +1,176 @@
+"""The `Results` of an analysis: its fits, and everything that follows from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from sae_core.analysis.settings import Analysis
+from sae_core.errors import counted
+from sae_core.evaluation.blend import blended
+from sae_core.evaluation.comparison import comparison_table
+from sae_core.evaluation.holdout import Holdout
+from sae_core.evaluation.validation import validation_table
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates
+from sae_core.models.fit import Fit, notes_on_empty_rows
+from sae_core.study.study import Study
+from sae_core.summaries import contrasts, reliability, subtotals
+from sae_core.summaries.benchmarking import benchmarked
+from sae_core.summaries.sections import SubtotalSection
+
+SIMULATED = "These data are simulated. They describe no real people, and must not be published as fact."
+_FLAGS = ["reliability", "reliability_reason", "reason"]
+_SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
+
+
+@dataclass(frozen=True)
+class Results:
+    """The tables that `sae run` writes, as data frames.
+
+    Public are `estimates`, `parameters`, `comparison`, `subtotals`, `regions`, `validation` and
+    `notes`. The other attributes serve the dashboard and may change between releases.
+    """
+
+    analysis: Analysis
+    study: Study
+    fitted: tuple[Fit, ...]
+    """As the methods returned them: before blending, benchmarking and flagging."""
+    holdout: Holdout | None = None
+    targets: pd.DataFrame | None = None
+    """What each area is benchmarked to, if anything."""
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        return {}
+
+    @cached_property
+    def fits(self) -> tuple[Fit, ...]:
+        """With the blend, and benchmarked. What is shown of them goes through `shown`."""
+        fits = self.fitted
+        if self.holdout is not None and self.holdout.blend:
+            fits = (*fits, blended(fits, self.holdout.blend))
+        if self.analysis.benchmark is None or self.targets is None:
+            return fits
+        method, seed = self.analysis.benchmark.method, self.analysis.seed
+        return tuple(benchmarked(self.study, fit, self.targets, method, seed) for fit in fits)
+
+    def fit(self, name: str) -> Fit:
+        return next(fit for fit in self.fits if fit.name == name)
+
+    @cached_property
+    def published(self) -> Fit:
+        """The user's choice; else the best ranked, or the first, of the models with no problem."""
+        names = [fit.name for fit in self.fits]
+        if self.analysis.publish in names:
+            return self.fit(str(self.analysis.publish))
+        ranked = [] if self.holdout is None else list(self.holdout.table["model"])
+        return min(
+            self.fits,
+            key=lambda fit: (
+                any(check.status == "problem" for check in fit.checks),
+                ranked.index(fit.name) if fit.name in ranked else len(ranked) + fit.design_based,
+            ),
+        )
+
+    def shown(self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False) -> Estimates:
+        """A fit's areas, domains or subtotal, flagged for reliability and suppressed if asked."""
+        by_domain = by_domain and fit.domains is not None
+        request = (fit.name, subtotal and subtotal.model_dump_json(), by_domain)
+        if request not in self.memo:
+            study, kind, direct = self.study, str(self.study.outcome_type), None
+            if subtotal is not None:
+                estimates = subtotals.subtotal(fit, subtotal)
+                kind = "gap" if subtotal.minus is not None and study.is_proportion else kind
+            else:
+                estimates = fit.domains if by_domain and fit.domains else fit.areas
+                if fit.design_based:
+                    direct = study.domains if by_domain else study.direct.reindex(study.areas.index)
+            self.memo[request] = reliability.flagged(estimates, kind, self.analysis.reliability.suppress, direct)
+        return self.memo[request]
+
+    def table(self, estimates: Estimates) -> pd.DataFrame:
+        """Flagged estimates with their names and counts, in the outputs' order of columns."""
+        table = estimates.table
+        keys = ["area", *table.select_dtypes("category")]
+        first = table[[*keys, *VALUE_COLUMNS, "n", "sampled", "reliability"]].copy()
+        first.insert(1, "name", table["area"].map(self.study.areas["name"]))
+        rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
+        rest["population"] = estimates.population.mean(axis=1, dtype=float)
+        if self.study.is_proportion:
+            for label, complement in (("count", False), ("complement_count", True)):
+                found = contrasts.counts(estimates, complement)
+                rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = found[VALUE_COLUMNS]
+        rest["note"] = table["reason"].where(table["reason"] != "", table["reliability_reason"])
+        return first.join(rest)
+
+    def _stacked(self, tables: list[tuple[dict[str, str], pd.DataFrame]], columns: list[str]) -> pd.DataFrame:
+        frames = [table.assign(**labels)[[*labels, *table.columns]] for labels, table in tables]
+        stacked = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+        first = [column for column in columns if column in stacked]
+        stacked = stacked[[*first, *stacked.columns.difference(first, sort=False)]]
+        return stacked.assign(simulated=True) if self.analysis.simulated else stacked
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row per model and area, or per model and domain."""
+        tables = [({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits]
+        return self._stacked(tables, ["model", "area", "name", *self.study.groups])
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return self._stacked([({"model": fit.name}, fit.parameters) for fit in self.fits], [])
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        return self._stacked([({}, comparison_table(self.study, self.fits, self.holdout))], [])
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        return self._stacked([({}, validation_table(self.study, self.fits))], [])
+
+    @cached_property
+    def subtotals(self) -> pd.DataFrame:
+        """A row per model, subtotal and area."""
+        tables = [
+            ({"model": fit.name, "subtotal": section.name}, self.table(self.shown(fit, section)))
+            for fit in self.fits
+            for section in self.analysis.subtotals
+            if subtotals.can_split(fit, section)
+        ]
+        return self._stacked(tables, _SUBTOTAL_COLUMNS)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """A row per model, column of regions, and region."""
+        tables = []
+        for fit in self.fits:
+            for section in self.analysis.regions:
+                totals = subtotals.by_region(self.study, fit.areas, section.by)
+                totals = reliability.flagged(totals, self.study.outcome_type, self.analysis.reliability.suppress)
+                table = self.table(totals).drop(columns="name").rename(columns={"area": "region"})
+                tables.append(({"model": fit.name, "by": section.by}, table))
+        return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])
+
+    def notes_on(self, fit: Fit) -> list[str]:
+        notes = [*fit.notes, *notes_on_empty_rows(fit.estimates)]
+        flags = self.shown(fit, by_domain=True).table["reliability"]
+        if hidden := int((flags == reliability.SUPPRESSED).sum()):
+            notes.append(f"Suppressed {counted(hidden, 'unreliable estimate')}.")
+        return notes + [
+            f"The subtotal '{section.name}' is left out, because this model does not split areas by "
+            f"{' and '.join(subtotals.variables_used(section))}."
+            for section in self.analysis.subtotals
+            if not subtotals.can_split(fit, section)
+        ]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every warning, and every row set aside."""
+        notes = [SIMULATED] * self.analysis.simulated + list(self.study.notes)
+        for fit in self.fits:
+            warnings = [check.verdict for check in fit.checks if check.status in ("caution", "problem")]
+            notes += [f"{fit.name}: {note}" for note in (*self.notes_on(fit), *warnings)]
+        if self.holdout is not None:
+            notes += [f"Comparison: {note}" for note in (self.holdout.scheme, self.holdout.verdict, *self.holdout.notes)]
+        return (*notes, reliability.RULES_IN_WORDS)

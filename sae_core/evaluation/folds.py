@@ -1,0 +1,123 @@
+"""Splitting a study's information into a part to fit on and a part to score on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError
+from sae_core.study.build import with_direct, with_survey
+from sae_core.study.domains import DIRECT_COLUMNS
+from sae_core.study.study import Study
+from sae_core.survey.design_effects import kish_sizes
+from sae_core.survey.direct import with_intervals
+
+
+@dataclass(frozen=True)
+class Fold:
+    training: Study
+    held_out: pd.DataFrame
+    """``estimate``, its ``variance``, and ``weight`` (this fold's part of the unit), by unit."""
+
+
+def scores_domains(study: Study) -> bool:
+    """Whether the units that are scored are domains rather than the survey's areas."""
+    return bool(study.groups) and study.survey is None
+
+
+def scheme_in_words(study: Study, folds: int) -> str:
+    if study.survey is not None:
+        return (
+            f"The survey's clusters were dealt, within strata, into {folds} folds. Each model was "
+            "refitted without each fold in turn, and compared with that fold's direct estimates."
+        )
+    return (
+        f"Each direct estimate was split into {folds} independent parts (data thinning). Each model "
+        "was refitted without each part in turn, and compared with it. This relies on the stated "
+        "precision of the estimates: if that is overstated, it flatters the direct estimates."
+    )
+
+
+def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
+    return _thinned(study, count, rng) if study.survey is None else _by_cluster(study, count, rng)
+
+
+def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
+    assert study.survey is not None
+    survey, direct = study.survey, study.direct
+    everyone, usable = survey.respondents, survey.usable.to_numpy()
+    clusters = everyone.groupby("cluster")[["stratum", "area"]].first()
+    if len(clusters) < count:
+        raise InputError(f"The survey has only {len(clusters)} clusters to deal into {count} folds.")
+    order = clusters.assign(luck=rng.random(len(clusters))).sort_values(["stratum", "area", "luck"]).index
+    fold_of = everyone["cluster"].map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
+    rows = everyone[usable]
+    area = direct.index.get_indexer(rows["area"])
+    weight, outcome = rows["weight"].to_numpy(), rows["outcome"].to_numpy()
+    # The variance of one respondent's answer, inflated for clustering, from the area's whole sample.
+    size = direct["smoothed_size"].to_numpy()
+    squares = np.bincount(area, weight * (outcome - direct["estimate"].to_numpy()[area]) ** 2)
+    spread = squares / direct["weight_total"].to_numpy()
+    spread = np.where(size >= 2, spread * size / np.maximum(size - 1, 1), np.average(spread, weights=size))
+    spread *= kish_sizes(area, weight) / size
+    folds = []
+    for number in range(count):
+        held = weight * (fold_of[usable] == number)
+        total = np.bincount(area, held)
+        with np.errstate(invalid="ignore"):
+            columns = {
+                "estimate": np.bincount(area, held * outcome) / total,
+                "variance": spread * np.bincount(area, held**2) / total**2,
+                "weight": total / direct["weight_total"].to_numpy(),
+            }
+        training = with_survey(study, survey.subset(fold_of != number))
+        folds.append(Fold(training, pd.DataFrame(columns, direct.index)))
+    return folds
+
+
+def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
+    rows = (study.domains[study.domains["sampled"]] if study.groups else study.direct)[DIRECT_COLUMNS]
+    estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
+    if study.is_proportion:
+        share, parts, spread = _split_counts(estimate, rows["effective_size"].to_numpy(), count, rng)
+    else:
+        noise = rng.standard_normal((count, len(rows))) * np.sqrt(count * variance)
+        share, parts, spread = np.full(noise.shape, 1 / count), estimate + noise - noise.mean(axis=0), variance
+    folds = []
+    for held, part in zip(share, parts, strict=True):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rest = ((share * np.nan_to_num(parts)).sum(axis=0) - held * np.nan_to_num(part)) / (1 - held)
+            training = rows.assign(estimate=rest, variance=variance / (1 - held))
+            held_out = pd.DataFrame({"estimate": part, "variance": spread / held, "weight": held}, rows.index)
+        training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
+        if study.is_proportion:
+            rest = np.clip(np.round(rest, 12), 0, 1)
+            training = training.assign(estimate=rest, variance=rest * (1 - rest) / training["effective_size"])
+        folds.append(Fold(with_direct(study, with_intervals(training[held < 1], study.is_proportion)), held_out))
+    return folds
+
+
+def _split_counts(
+    estimate: np.ndarray, size: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Deal each unit's effective respondents into folds, so that every part stays within 0 and 1.
+
+    Returns each fold's share of the unit, its estimate, and the variance of the whole estimate.
+    """
+    people = np.clip(np.round(size), 1, 1e8).astype(int)
+    events = np.floor(people * estimate + 1e-9).astype(int)
+    turn = (np.arange(count)[:, None] + rng.integers(0, count, len(people))) % count
+    sizes = people // count + (turn < people % count)
+    # One respondent carries the fraction of an event that weighting leaves over.
+    fraction = np.maximum(people * estimate - events, 0.0)
+    odd = (fraction > 1e-9) & (np.cumsum(sizes, axis=0) > rng.integers(0, people))
+    odd &= np.cumsum(odd, axis=0) == 1
+    others, found = people - events - odd.sum(axis=0), []
+    for taken in sizes - odd:
+        found.append(rng.hypergeometric(events, others, taken))
+        events, others = events - found[-1], others - (taken - found[-1])
+    with np.errstate(invalid="ignore"):
+        parts = (np.array(found) + odd * fraction) / sizes
+    overall = np.average(estimate, weights=people)
+    variance = np.where(people > 1, estimate * (1 - estimate) / np.maximum(people - 1, 1), overall * (1 - overall))
+    return sizes / people, parts, variance

@@ -1,0 +1,162 @@
+"""One score for every kind of model: the squared error against data that it was not fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy import optimize, special
+
+from sae_core.errors import InputError, counted
+from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words, scores_domains
+from sae_core.evaluation.validation import survey_area_values
+from sae_core.models.fit import Fit
+from sae_core.models.method import ModelSettings
+from sae_core.models.registry import fit_model
+from sae_core.parallel import in_threads
+from sae_core.progress import Progress
+from sae_core.section import Section
+from sae_core.study.study import Study
+
+BLEND = "Stacked blend"
+_BLEND_FOLDS = 10
+
+
+class CompareSection(Section):
+    folds: int = Field(5, ge=2, le=50)
+    stack: bool = False
+
+
+@dataclass(frozen=True)
+class Holdout:
+    table: pd.DataFrame
+    """Best first: ``model``, ``holdout_error`` (a mean squared error), ``holdout_error_se``,
+    ``difference`` from the best, ``difference_se``, ``rank`` and ``tied_with_best``."""
+    blend: dict[str, float]
+    """Each model's weight in the stacked blend, if one was asked for."""
+    scheme: str
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> str:
+        return str(self.table["model"].iloc[0])
+
+    @property
+    def verdict(self) -> str:
+        others = self.table.iloc[1:].dropna(subset="rank")
+        tied, worse = (list(others["model"][others["tied_with_best"] == tie]) for tie in (True, False))
+        if not tied:
+            return f"{self.best} predicts held-out data best{', and clearly so' if worse else ''}."
+        verdict = (
+            f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot tell "
+            "them apart, so choose on the checks and on what you can explain."
+        )
+        return verdict + (f" {_listed(worse)} did clearly worse." if worse else "")
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def compare_models(
+    study: Study,
+    models: Sequence[ModelSettings],
+    fits: Sequence[Fit],
+    section: CompareSection,
+    seed: int,
+    progress: Progress,
+) -> Holdout:
+    folds = make_folds(study, section.folds, np.random.default_rng([seed, section.folds]))
+    predictions, notes = _predict(study, models, folds, seed, progress)
+    names = list(predictions)
+    held = {key: np.array([fold.held_out[key] for fold in folds]) for key in folds[0].held_out}
+    errors = np.array([predictions[name] for name in names]) - held["estimate"]
+    scored = np.isfinite(errors).all(axis=0) & (held["weight"] > 0)
+    units = scored.any(axis=0)
+    if not names or units.sum() < 2:
+        raise InputError("The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes))
+    if not units.all():
+        notes.append(f"The score leaves out {counted((~units).sum(), 'sampled area')} that not every model could predict.")
+    size = (study.domains if scores_domains(study) else study.direct)["smoothed_size"].loc[folds[0].held_out.index]
+    # Areas count about equally, except that those with the noisiest held-out data count for less.
+    weight = np.where(scored, held["weight"], 0.0) * (size / (size + size.median() / 2)).to_numpy()
+    weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
+    blend: dict[str, float] = {}
+    candidates = [names.index(fit.name) for fit in fits if fit.name in names and not fit.design_based]
+    if section.stack and len(candidates) > 1:
+        shares, blended = _stack(errors[candidates], weight, np.random.default_rng(seed))
+        blend = {names[i]: float(share) for i, share in zip(candidates, shares, strict=True) if share > 0}
+        names, errors = [*names, BLEND], np.concatenate([errors, blended[None]])
+    elif section.stack:
+        notes.append("A blend needs at least two models besides the direct estimates.")
+    noise = np.where(scored, held["variance"], 0.0)[:, units]
+    losses = (weight * (errors**2 - noise)).sum(axis=1)
+    scheme = scheme_in_words(study, section.folds)
+    return Holdout(_ranking(names, losses, weight.sum(axis=0)), blend, scheme, tuple(notes))
+
+
+def _predict(
+    study: Study, models: Sequence[ModelSettings], folds: list[Fold], seed: int, progress: Progress
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Folds by units for each model that could be refitted on every fold."""
+
+    def refit(task: tuple[ModelSettings, Fold]) -> np.ndarray | InputError:
+        try:
+            fit = fit_model(task[1].training, task[0], seed, progress.silent(), quick=True)
+        except InputError as error:
+            return error
+        if scores_domains(study):
+            return fit.estimates["estimate"].to_numpy()[task[1].held_out.index]
+        return survey_area_values(study, fit.areas.table[["estimate"]].to_numpy())[:, 0]
+
+    tasks = [(model, fold) for model in models for fold in folds]
+    found: dict[str, list[np.ndarray]] = {model.name: [] for model in models}
+    failures: dict[str, str] = {}
+    progress.update(0, "Refitting on held-out folds")
+    for done, ((model, _), result) in enumerate(zip(tasks, in_threads(refit, tasks), strict=True), start=1):
+        progress.update(done / len(tasks), f"Hold-out refit {done} of {len(tasks)}")
+        if isinstance(result, InputError):
+            failures[model.name] = f"Not ranked, because a refit on part of the data failed. {result}"
+        else:
+            found[model.name].append(result)
+    return {name: np.array(rows) for name, rows in found.items() if name not in failures}, list(failures.values())
+
+
+def _stack(errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The blend's weights, and its errors where weights were chosen without the unit in question."""
+
+    def best_shares(units: np.ndarray) -> np.ndarray:
+        scaled = (errors * np.sqrt(weight))[:, :, units].reshape(len(errors), -1).T
+        scaled = scaled / max(np.linalg.norm(scaled), 1e-300)
+        shares, _ = optimize.nnls(np.vstack([scaled, np.ones(len(errors))]), np.eye(len(scaled) + 1)[-1])
+        return shares / shares.sum()
+
+    part = rng.permutation(weight.shape[1]) % _BLEND_FOLDS
+    blended = np.empty(weight.shape)
+    for number in np.unique(part):
+        blended[:, part == number] = np.tensordot(best_shares(part != number), errors[:, :, part == number], 1)
+    return best_shares(part >= 0), blended
+
+
+def _ranking(names: list[str], losses: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
+    """`losses` is models by units, already weighted. Units are the independent replicates."""
+
+    def standard_error(parts: np.ndarray) -> np.ndarray:
+        about_mean = parts - np.outer(parts.sum(axis=1), weight)
+        return np.sqrt((about_mean**2).sum(axis=1) * len(weight) / (len(weight) - 1))
+
+    error = losses.sum(axis=1)
+    gaps = losses - losses[error.argmin()]
+    table = pd.DataFrame(
+        {
+            "model": names,
+            "holdout_error": error,
+            "holdout_error_se": standard_error(losses),
+            "difference": gaps.sum(axis=1),
+            "difference_se": standard_error(gaps),
+            "rank": pd.Series(error).rank(method="min").astype(int),
+        }
+    )
+    table["tied_with_best"] = table["difference"] <= special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
+    return table.sort_values("rank", kind="stable", ignore_index=True)

@@ -1,0 +1,1 @@
+"""Checks that belong to a method. Those that apply to every fit are in `evaluation`."""

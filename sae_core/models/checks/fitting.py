@@ -1,0 +1,68 @@
+"""Checks of the fitting itself: convergence, the variance, and the choice of covariates."""
+
+import pandas as pd
+
+from sae_core.models.check import Check, Status
+from sae_core.regression.selection import SIGNIFICANCE, Selection
+
+
+def convergence_check(max_rhat: float, min_ess: float, stage: str = "") -> Check:
+    status: Status
+    if max_rhat <= 1.05 and min_ess >= 100:
+        status, verdict = "good", "The chains agree with each other"
+    elif max_rhat <= 1.1 and min_ess >= 40:
+        status, verdict = "caution", "The chains mix slowly, so the intervals' ends are rough"
+    else:
+        status, verdict = "problem", "The chains did not converge: do not trust this fit"
+    return Check(
+        f"Convergence{stage}",
+        status,
+        f"{verdict} (largest R-hat {max_rhat:.3f}, least effective sample size {min_ess:,.0f}).",
+        "Four simulations explore the model separately. R-hat near 1 means that they found the same "
+        "answer, and the effective sample size is how many independent draws they are worth.",
+    )
+
+
+def variance_check(variance: float, widened: bool) -> Check:
+    status: Status = "caution" if variance == 0 or widened else "good"
+    if variance == 0:
+        verdict = (
+            "The area variance was estimated at zero, so the estimates come from the covariates "
+            "alone. Areas may still differ by more than the survey can detect."
+        )
+    elif widened:
+        verdict = "The area variance is small beside its own error."
+    else:
+        verdict = "The survey shows how much areas differ beyond their covariates."
+    if widened:
+        verdict += " The intervals allow for this, and so are wider than the estimate alone implies."
+    elif variance == 0:
+        verdict += " The intervals do not allow for this, so they are probably too narrow."
+    return Check(
+        "Area variance",
+        status,
+        verdict,
+        "The area variance decides how far each area's own respondents are believed over the model.",
+    )
+
+
+def selection_check(selection: Selection) -> Check:
+    return Check(
+        "Covariate selection",
+        "info",
+        f"Selection left {selection.terms.in_words()}.",
+        f"At each step the covariate with the largest p-value above {SIGNIFICANCE} was dropped.",
+        selection.path,
+    )
+
+
+def deviance_check(table: pd.DataFrame) -> Check:
+    deviance = table["Residual deviance"]
+    return Check(
+        "Analysis of deviance",
+        "info",
+        f"The covariates lower the deviance from {deviance.iloc[0]:,.1f} to {deviance.iloc[-1]:,.1f}.",
+        "A binomial regression without area effects, adding the covariates in turn. A large fall "
+        "with a small p-value marks a useful one.",
+        table,
+    )

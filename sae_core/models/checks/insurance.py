@@ -1,0 +1,160 @@
+"""The checks of the two Census Bureau papers: T1, T2 and T4, and estimates of exactly 0 and 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from sae_core.models.check import Check, Plot
+from sae_core.models.parts.three_part_rates import ThreePart
+
+_MOST_DOMAINS = 10_000
+_DRAWS_USED = 200
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """For some domains: the direct estimates, and draws of their means and of repeated surveys."""
+
+    rows: np.ndarray
+    observed: np.ndarray
+    mean: np.ndarray
+    repeated: np.ndarray
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def checked_part(seen: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Enough to check on: positions among the seen domains, the same among all, and draws."""
+    among_seen = spaced(int(seen.sum()), _MOST_DOMAINS)
+    return among_seen, np.flatnonzero(seen)[among_seen], spaced(draws, _DRAWS_USED)
+
+
+def _exceeds(repeated: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """P(repeated > observed) along the last axis, with ties counted as half."""
+    return ((repeated > observed).mean(axis=-1) + (repeated >= observed).mean(axis=-1)) / 2
+
+
+def discrepancy_check(what: str, found: Replicates) -> Check:
+    observed = found.observed[:, None]
+    t1 = _exceeds(found.repeated, observed)
+    t2 = _exceeds(np.abs(found.repeated - found.mean), np.abs(observed - found.mean))
+    faults = [
+        f"{name} too {'high' if values.mean() > 0.5 else 'low'}"
+        for name, values in (("means are", t1), ("sampling variances are", t2))
+        if abs(values.mean() - 0.5) > 0.1
+    ]
+    verdict = f"The modelled {' and '.join(faults)}" if faults else "The model reproduces the survey"
+    data = pd.DataFrame({"T1 (means)": t1, "T2 (variances)": t2}).melt(var_name="series", value_name="x")
+    return Check(
+        f"Predictive p-values of the {what}",
+        "caution" if faults else "good",
+        f"{verdict} (mean T1 {t1.mean():.2f}, mean T2 {t2.mean():.2f}).",
+        "Surveys simulated from the model are compared with the real one, domain by domain. "
+        "Both means should be near 0.5.",
+        plots=(Plot("histogram", data, "Each domain's p-value", "Domains"),),
+    )
+
+
+def independence_check(shares: Replicates, rates: Replicates) -> Check:
+    def product(share: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        return (share - shares.mean) * (rate - rates.mean)
+
+    observed = product(shares.observed[:, None], rates.observed[:, None])
+    repeated = product(shares.repeated, rates.repeated)
+    by_domain, overall = _exceeds(repeated, observed), float(_exceeds(repeated.sum(0), observed.sum(0)))
+    independent = 0.025 <= overall <= 0.975
+    return Check(
+        "Independence of the two stages",
+        "good" if independent else "caution",
+        f"Errors in shares and rates {'look unrelated' if independent else 'go together'} "
+        f"(overall T4 {overall:.2f}, mean over domains {by_domain.mean():.2f}).",
+        "Counts multiply a share by a rate as if their errors were unrelated. A value near 0 or 1 "
+        "would make the counts' intervals doubtful.",
+    )
+
+
+def three_part_checks(
+    model: ThreePart, estimate: np.ndarray, logits: np.ndarray, seen: np.ndarray, rng: np.random.Generator
+) -> tuple[list[Check], Replicates]:
+    among_seen, rows, draws = checked_part(seen, logits.shape[1])
+    rate, observed, size = expit(logits[np.ix_(rows, draws)]), estimate[rows], model.size[among_seen]
+    parts = model.parts(rate, among_seen, draws)
+    replicates = Replicates(rows, observed, rate, model.simulate(parts, rng))
+    table = pd.DataFrame(
+        {
+            "Observed 0s": observed == 0,
+            "Predicted 0s": parts["zero"].mean(axis=1),
+            "Observed 1s": observed == 1,
+            "Predicted 1s": parts["one"].mean(axis=1),
+        }
+    )
+    moved = (np.abs(parts["raw"] / parts["spread"] - 1) > 0.1)[size > 1]
+    bounded = float(moved.mean()) if moved.size else 0.0
+    return [
+        discrepancy_check("rates", replicates),
+        _extremes_check(table, size, rate.mean(axis=1)),
+        _zeta_check(model, bounded),
+    ], replicates
+
+
+def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> Check:
+    def binned(values: np.ndarray, bins: np.ndarray) -> pd.DataFrame:
+        means = table.assign(x=values).groupby(bins).mean()
+        return means.melt("x", var_name="series", value_name="y")
+
+    totals = table.sum()
+    gaps = [(totals[f"Observed {k}s"] - totals[f"Predicted {k}s"], totals[f"Predicted {k}s"]) for k in (0, 1)]
+    close = all(abs(gap) <= 3 * np.sqrt(expected + 1) for gap, expected in gaps)
+    by_size = binned(size, np.floor(2 * np.log2(size)))
+    by_rate = binned(rate, np.argsort(np.argsort(rate)) * 10 // len(rate))
+    return Check(
+        "Estimates of exactly 0 and 1",
+        "good" if close else "caution",
+        "The survey has {:,.0f} zeros where the model expects {:,.0f}, and {:,.0f} ones where it "
+        "expects {:,.0f}.".format(*totals),
+        "In small samples everyone often gives the same answer. The predicted lines should follow "
+        "the observed ones.",
+        plots=(
+            Plot("lines", by_size, "Sample size", "Share of domains", y_percent=True, log_x=True),
+            Plot("lines", by_rate, "Modelled rate", "Share of domains", x_percent=True, y_percent=True),
+        ),
+    )
+
+
+def _zeta_check(model: ThreePart, bounded: float) -> Check:
+    zeta0, zeta1 = np.split(model.positive[:-2], 2)
+    table = pd.DataFrame(
+        {
+            "Group": [label or "All" for label in model.zeta_groups],
+            "Zeta 0": zeta0.mean(axis=1),
+            "SD of zeta 0": zeta0.std(axis=1),
+            "Zeta 1": zeta1.mean(axis=1),
+            "SD of zeta 1": zeta1.std(axis=1),
+        }
+    )
+    return Check(
+        "Zeta and the Beta part",
+        "info",
+        f"The Beta part's variance was impossible or nearly so, and was bounded, in {bounded:.0%} of domains "
+        "with more than one respondent.",
+        "Zeta is near 1 when respondents answer independently, and lower when they cluster, as in "
+        "households. Bounding is usual in very small samples.",
+        table,
+    )
+
+
+def boundary_check(estimate: np.ndarray) -> Check:
+    share = float(np.isin(estimate, (0, 1)).mean())
+    verdict = f"{share:.0%} of the direct estimates are exactly 0 or 1"
+    if share > 0.1:
+        verdict += ". The normal model is unreliable with over a tenth: use the three-part rate model"
+    return Check(
+        "Estimates of exactly 0 and 1",
+        "problem" if share > 0.1 else "good",
+        f"Warning: {verdict}." if share > 0.1 else f"{verdict}.",
+        "A normal sampling error cannot pile up at 0 or 1, so it reads such estimates as extreme rates.",
+    )

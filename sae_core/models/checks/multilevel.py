@@ -1,0 +1,47 @@
+"""What a multilevel regression says about people, and how far it reaches beyond its survey."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import counted, some
+from sae_core.models.check import Check
+from sae_core.models.estimates import Z_95
+from sae_core.regression.design import Parameter
+from sae_core.study.study import Study
+
+
+def odds_ratio_check(coefficients: list[Parameter]) -> Check:
+    names, estimate, error, meaning = zip(*coefficients, strict=True)
+    ends = np.exp(np.clip(np.array(estimate) + np.outer([0, -Z_95, Z_95], error), -50, 50))
+    table = pd.DataFrame(
+        {"Term": names, "Compared": meaning, "Odds ratio": ends[0], "95% from": ends[1], "95% to": ends[2]}
+    )
+    clear = int(((ends[1] > 1) | (ends[2] < 1)).sum())
+    return Check(
+        "Odds ratios",
+        "info",
+        f"{clear} of {counted(len(table), 'term')} have an interval that excludes 1.",
+        "An odds ratio above 1 means that the outcome is likelier, other things being equal.",
+        table,
+    )
+
+
+def extrapolation_check(study: Study, table: pd.DataFrame, survey_areas: int) -> Check:
+    estimated = table[table["reason"] == ""]
+    beyond, unsampled = estimated["area"][estimated["extrapolated"]], int((~estimated["sampled"]).sum())
+    verdict = (
+        f"The survey covers {counted(survey_areas, 'survey area')}; {unsampled:,} of the "
+        f"{len(estimated):,} areas estimated lie outside them."
+    )
+    if len(beyond):
+        verdict += (
+            f" For {counted(len(beyond), 'area')} the model extrapolates, because a covariate is "
+            f"beyond the surveyed range: {some(study.areas['name'].loc[beyond])}."
+        )
+    return Check(
+        "Reach of the survey",
+        "caution" if len(beyond) > 0.05 * len(estimated) or unsampled > len(estimated) / 2 else "good",
+        verdict,
+        "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
+        "No interval can allow for that assumption failing.",
+    )

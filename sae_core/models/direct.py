@@ -1,0 +1,95 @@
+"""Direct estimates: each area's own respondents and nothing else."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import counted
+from sae_core.models.estimates import Estimates
+from sae_core.models.fit import Fit, domain_estimates, parameter_table
+from sae_core.models.method import Context, Method, ModelSettings, Recommendation
+from sae_core.study.study import Study
+
+
+class DirectSettings(ModelSettings):
+    method: Literal["direct"] = "direct"
+
+
+def _estimates(rows: pd.DataFrame, study: Study, context: Context) -> tuple[np.ndarray, pd.DataFrame]:
+    """Draws from each estimate's sampling distribution, and the table of values."""
+    estimate, error = rows["estimate"].to_numpy(), np.sqrt(rows["variance"].to_numpy())
+    shape = (len(rows), context.draws(study))
+    if study.is_proportion:
+        # A Beta with half a respondent added to each side still varies at an estimate of 0 or 1.
+        size = rows["effective_size"].fillna(1).to_numpy()[:, None]
+        events = size * np.nan_to_num(estimate)[:, None]
+        draws = context.rng.beta(events + 0.5, size - events + 0.5, shape)
+        draws = np.clip(draws + estimate[:, None] - (events + 0.5) / (size + 1), 0, 1)
+    else:
+        draws = estimate[:, None] + error[:, None] * context.rng.standard_normal(shape)
+    values = rows[["estimate", "lower", "upper"]].reset_index(drop=True)
+    values.insert(1, "se", error)
+    return draws.astype(np.float32), values
+
+
+def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
+    draws, values = _estimates(study.domains, study, context)
+    reasons = np.where(study.domains["sampled"], "", "no sample")
+    areas, domains = domain_estimates(study, draws, reasons, values)
+    if study.groups and study.survey is not None:
+        rows = study.direct.reindex(study.areas.index)
+        draws, values = _estimates(rows, study, context)
+        sampled = values["estimate"].notna()
+        table = values.assign(n=rows["n"].fillna(0).to_numpy(), sampled=sampled)
+        table.insert(0, "area", study.areas.index)
+        table["reason"] = np.where(sampled, "", "no sample")
+        areas = Estimates(table, draws, study.areas[["population"]].to_numpy())
+    flat = int((study.domains["variance"] == 0).sum())
+    note = (
+        f"{counted(flat, 'estimate has', 'estimates have')} a standard error of zero, because all "
+        "respondents agreed or came from one cluster. That is not certainty: read the interval."
+    )
+    if study.survey is None:
+        source = "Direct estimates and their precision were taken from the table supplied"
+    else:
+        source = (
+            "Direct estimates are survey-weighted means, with variances by Taylor linearisation "
+            "over the design's strata and clusters"
+        )
+    interval = "Korn-Graubard" if study.is_proportion else "Student t"
+    return Fit(
+        settings.name,
+        settings.method,
+        areas,
+        parameter_table([]),
+        f"{source}; 95% intervals are {interval} intervals.",
+        domains,
+        notes=(note,) if flat else (),
+        design_based=True,
+    )
+
+
+def _unavailable(study: Study) -> str | None:
+    if study.crosswalk is not None:
+        return "The survey does not say which of the areas to estimate each respondent lives in."
+    return None
+
+
+def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
+    reason = "The survey alone: the yardstick that a model has to beat."
+    return [Recommendation(DirectSettings(name="Direct"), reason)]
+
+
+METHOD = Method(
+    "Direct estimates",
+    "Each area's own respondents and nothing else: unbiased, but noisy where they are few.",
+    DirectSettings,
+    _unavailable,
+    fit,
+    _recommend,
+    (
+        "Korn EL, Graubard BI (1998). Confidence intervals for proportions with small expected "
+        "number of positive counts estimated from survey data. Survey Methodology 24, 193-201.",
+    ),
+)

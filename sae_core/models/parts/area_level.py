@@ -1,0 +1,327 @@
+"""Turning an engine's output into estimates, for models with one effect per area or domain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import expit, logit, ndtr
+
+from sae_core.errors import InputError, counted, some
+from sae_core.inference import linearised
+from sae_core.inference.fay_herriot import Eblup, Response, fit_eblup, fit_posterior
+from sae_core.inference.field_likelihoods import Likelihood
+from sae_core.models.check import Check
+from sae_core.models.checks.fitting import convergence_check, selection_check, variance_check
+from sae_core.models.estimates import Z_95
+from sae_core.models.fit import (
+    AREA_VARIANCE,
+    VARIANCE_MEANING,
+    Fit,
+    domain_estimates,
+    parameter_table,
+    posterior_parameter,
+)
+from sae_core.models.method import Context, RegressionSettings, option
+from sae_core.regression.design import Design, Parameter, Terms
+from sae_core.regression.selection import Fitter, backward, weighted_fitter
+from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import stabilised_response
+
+Scale = Literal["arcsine", "identity", "logit"]
+
+SPATIAL_OPTION: Any = option(
+    False,
+    "Let neighbours inform each other",
+    "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
+    shown=lambda study: study.boundaries is not None and not study.groups,
+)
+BYM2_IN_WORDS = (
+    " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over touching "
+    "areas with independent effects; its two parameters were integrated out numerically."
+)
+SAR_IN_WORDS = " Area effects follow a simultaneous autoregression over touching areas."
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+@dataclass(frozen=True)
+class AreaFit:
+    """What an area-level fit has found, before it is tied to the study's rows."""
+
+    draws: np.ndarray
+    """Rows by draws, on the model's scale."""
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    parameters: list[Parameter]
+    """Those other than the coefficients."""
+    values: pd.DataFrame | None = None
+    measures: dict[str, float] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+    centre: np.ndarray | None = None
+    """Each row's prediction on the model's scale, where it is not the mean of the draws."""
+    effects: np.ndarray | None = None
+    """Each row's random effect, where it is not that prediction less the regression's."""
+
+
+def chosen_design(
+    settings: RegressionSettings,
+    build: Callable[[Terms], Design],
+    fitter: Callable[[Design], Fitter],
+) -> tuple[Design, list[Check], list[str]]:
+    """The design after any selection, with the check and note that report it."""
+    design = build(settings.terms)
+    if settings.select == "none" or not design.terms.covariates:
+        return design, [], []
+    selection = backward(design, fitter(design))
+    return build(selection.terms), [selection_check(selection)], [selection.note]
+
+
+def domain_fitter(study: Study) -> Callable[[Design], Fitter]:
+    """Selection by weighted regression of the sampled domains' direct estimates."""
+
+    def fitter(design: Design) -> Fitter:
+        rows = study.domains[study.domains["sampled"]][design.usable]
+        observed = design.observed[design.usable]
+        return weighted_fitter(stabilised_response(rows, observed, study.is_proportion))
+
+    return fitter
+
+
+def require_areas(design: Design, spare: int) -> None:
+    """Refuse a fit with fewer than `spare` sampled units beyond its coefficients."""
+    units, terms = int(design.usable.sum()), len(design.columns)
+    if units < terms + spare:
+        listed = f" ({some(design.terms.covariates)})" if design.terms.covariates else ""
+        raise InputError(
+            f"This model needs at least {terms + spare} sampled areas for its "
+            f"{counted(terms, 'coefficient')}{listed}, and has {units}.",
+            hint="Use fewer covariates, or the direct estimates.",
+        )
+
+
+def neighbours_of(study: Study) -> tuple[sparse.csr_array, list[str]]:
+    if study.neighbours is None or study.groups:
+        problem = "do not apply to domains within areas" if study.groups else "need boundaries"
+        raise InputError(f"Spatial effects {problem}.", hint="Set spatial = false.")
+    islands = study.areas.index[study.neighbours.sum(axis=1) == 0]
+    if len(islands) == len(study.areas):
+        raise InputError("No two areas touch, so there is no spatial effect to estimate.")
+    note = f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: {some(islands)}."
+    return study.neighbours, [note] if len(islands) else []
+
+
+def to_rates(values: np.ndarray, scale: Scale, bounded: bool = True) -> np.ndarray:
+    if scale == "identity":
+        return np.clip(values, 0, 1) if bounded else values
+    return expit(values) if scale == "logit" else np.sin(values) ** 2
+
+
+def from_draws(
+    draws: np.ndarray, coefficients: np.ndarray, variance: np.ndarray, **rest: Any
+) -> AreaFit:
+    parameters = [posterior_parameter(AREA_VARIANCE, variance, VARIANCE_MEANING)]
+    covariance = np.atleast_2d(np.cov(coefficients))
+    return AreaFit(draws, coefficients.mean(axis=1), covariance, parameters, **rest)
+
+
+def by_sampler(
+    study: Study, context: Context, design: np.ndarray, seen: np.ndarray, **model: Any
+) -> tuple[AreaFit, np.ndarray]:
+    """Run the Markov chains on the `seen` rows. Also returns the positive parameters' draws."""
+    from sae_core.inference.sampler import UnitModel, sample
+
+    result = sample(
+        UnitModel(design=np.ascontiguousarray(design[seen]), **model),
+        context.draws(study), context.rng, context.progress, quick=context.quick,
+    )  # fmt: skip
+    check = convergence_check(result.max_rhat, result.min_ess)
+    found = from_draws(
+        result.everywhere(design, seen, context.rng)[0],
+        result.coefficients[0],
+        result.variance,
+        measures={"max_rhat": result.max_rhat, "min_ess": result.min_ess},
+        checks=(check,),
+    )
+    return found, result.positive
+
+
+def rough_logits(rate: np.ndarray, size: np.ndarray) -> dict[str, np.ndarray]:
+    """Empirical logits and their precisions, for the sampler to start from."""
+    steadied = (size * rate + 0.5) / (size + 1)
+    return {
+        "rough_value": logit(steadied)[None],
+        "rough_precision": (size * steadied * (1 - steadied))[None],
+    }
+
+
+def by_field(
+    study: Study,
+    context: Context,
+    likelihood: Likelihood,
+    design: np.ndarray,
+    adjacency: sparse.csr_array | None,
+    **options: Any,
+) -> AreaFit:
+    from sae_core.inference.latent_field import fit_field
+
+    result = fit_field(
+        likelihood, design, adjacency, areas=len(study.areas),
+        draws=context.draws(study), rng=context.rng, progress=context.progress, quick=context.quick,
+        **options,
+    )  # fmt: skip
+    found = from_draws(result.eta, result.coefficients, result.variance)
+    if result.spatial_share is not None:
+        meaning = "the part of that variance that neighbours share"
+        found.parameters.append(posterior_parameter("spatial_share", result.spatial_share, meaning))
+    return found
+
+
+def by_likelihood(
+    study: Study,
+    context: Context,
+    working: Response | tuple[Callable[[np.ndarray], Response], np.ndarray],
+    scale: Scale,
+    restricted: bool,
+    adjacency: sparse.csr_array | None,
+) -> AreaFit:
+    """REML or ML. `working` is the response, or a linearisation and the values to start it at."""
+    eblup, data, notes = _fit_by_likelihood(context, working, restricted, adjacency)
+    sampled = data.precision > 0
+    spread = eblup.mse
+    if eblup.variance < 2 * eblup.variance_se and sampled.sum() > data.design.shape[1] + 2:
+        spread = np.maximum(spread, fit_posterior(data).moments()[1])
+    errors = eblup.errors(context.draws(study), context.rng)
+    errors -= errors.mean(axis=1, keepdims=True)
+    errors *= (np.sqrt(spread) / np.maximum(errors.std(axis=1), 1e-300))[:, None]
+    draws = (eblup.prediction[:, None] + errors).astype(np.float32)
+    parameters = [(AREA_VARIANCE, eblup.variance, eblup.variance_se, VARIANCE_MEANING)]
+    if eblup.correlation:
+        parameters.append(("spatial_correlation", *eblup.correlation, "between neighbours' effects"))
+    count = len(eblup.coefficients) + len(parameters)
+    measures = {
+        "loglik": eblup.loglik,
+        "aic": 2 * count - 2 * eblup.loglik,
+        "bic": count * np.log(sampled.sum()) - 2 * eblup.loglik,
+    }
+    return AreaFit(
+        np.clip(draws, 0, np.pi / 2) if scale == "arcsine" else draws,
+        eblup.coefficients,
+        eblup.covariance,
+        parameters,
+        _plug_in_values(eblup, spread, sampled, scale, study.is_proportion),
+        measures if isinstance(working, Response) else {},
+        (variance_check(eblup.variance, widened=spread is not eblup.mse),),
+        tuple(notes),
+        eblup.prediction,
+    )
+
+
+def _fit_by_likelihood(
+    context: Context,
+    working: Response | tuple[Callable[[np.ndarray], Response], np.ndarray],
+    restricted: bool,
+    adjacency: sparse.csr_array | None,
+) -> tuple[Eblup, Response, list[str]]:
+    spatial, notes = None, []
+
+    def predict(data: Response) -> np.ndarray:
+        nonlocal spatial
+        context.progress.update(0.2, "Estimating the variance")
+        if adjacency is None:
+            return fit_eblup(data, restricted).prediction
+        from sae_core.inference.sar import fit_sar, row_standardised
+
+        spatial = fit_sar(data, row_standardised(adjacency), restricted, spatial)
+        return spatial.prediction()
+
+    if isinstance(working, Response):
+        data = working
+        if adjacency is not None:
+            predict(data)
+    else:
+        tolerance = 1e-10 if adjacency is None else 1e-4
+        data, settled = linearised.iterate(working[0], predict, working[1], tolerance)
+        if not settled:
+            raise InputError(
+                "The fit did not settle, as happens when nearly all respondents give one answer.",
+                hint='Use fit = "bayes", or fewer covariates.',
+            )
+    typical = np.median(data.precision[data.precision > 0])
+    if spatial is not None and spatial.variance * typical > 1e-4:
+        context.progress.update(0.5, "Computing the errors")
+        return spatial.eblup(restricted), data, notes
+    if spatial is not None:
+        notes.append("The spatial variance was estimated at zero, so the effects are independent.")
+    return fit_eblup(data, restricted), data, notes
+
+
+def _plug_in_values(
+    eblup: Eblup, spread: np.ndarray, sampled: np.ndarray, scale: Scale, bounded: bool
+) -> pd.DataFrame:
+    centre, reach = eblup.prediction, Z_95 * np.sqrt(spread)
+    ends = np.array([centre, centre - reach, centre + reach])
+    estimate, lower, upper = to_rates(np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale, bounded)
+    error = np.sqrt(eblup.mse)
+    if scale == "logit":
+        error = error * estimate * (1 - estimate)
+    elif scale == "arcsine":
+        corrected = _squared_sine_moments(centre, eblup.conditional_variance)[0]
+        estimate = np.where(sampled, corrected, estimate)
+        error = _squared_sine_moments(centre, eblup.mse)[1]
+    lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    return pd.DataFrame({"estimate": estimate, "se": error, "lower": lower, "upper": upper})
+
+
+def _squared_sine_moments(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and SD of sin(t)^2 for normal t, counting t below 0 as a rate of 0 and above pi/2 as 1."""
+    sd = np.sqrt(np.maximum(variance, 1e-24))
+    low, high = (np.clip((end - mean) / sd, -8, 8) for end in (0, np.pi / 2))
+    z = (low + high)[:, None] / 2 + (high - low)[:, None] / 2 * _NODES
+    weight = (high - low)[:, None] / 2 * _NODE_WEIGHTS * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    rate = np.sin(mean[:, None] + sd[:, None] * z) ** 2
+    first, second = ((weight * rate**power).sum(axis=1) + ndtr(-high) for power in (1, 2))
+    return np.clip(first, 0, 1), np.sqrt(np.maximum(second - first**2, 0))
+
+
+def finish(
+    study: Study,
+    settings: RegressionSettings,
+    design: Design,
+    found: AreaFit,
+    scale: Scale,
+    description: str,
+    *,
+    checks: list[Check],
+    notes: list[str],
+    likelihood: str = "",
+) -> Fit:
+    """The `Fit` of a model whose rows are the study's domains."""
+    centre = found.draws.mean(axis=1, dtype=float) if found.centre is None else found.centre
+    seen = design.shares.sum(axis=0) > 0
+    own = centre - design.matrix @ found.coefficients if found.effects is None else found.effects
+    effects = pd.Series(own, pd.Index(study.domains["area"]))
+    rates = to_rates(found.draws, scale, study.is_proportion)
+    areas, domains = domain_estimates(study, rates, design.reasons, found.values)
+    beyond = study.domains["area"][design.beyond_sample() & ~seen].unique()
+    if len(beyond):
+        notes = [
+            *notes,
+            f"The estimates of {counted(len(beyond), 'unsampled area')} extrapolate beyond the "
+            f"covariates of every sampled area: {some(beyond, 10)}.",
+        ]
+    return Fit(
+        settings.name,
+        settings.method,
+        areas,
+        parameter_table([*design.parameters(found.coefficients, found.covariance), *found.parameters]),
+        description,
+        domains,
+        effects=effects[seen],
+        measures=found.measures,
+        likelihood=likelihood,
+        checks=(*found.checks, *checks),
+        notes=(*notes, *found.notes),
+    )

@@ -1,0 +1,104 @@
+"""Backward selection: drop the least significant covariate until all that remain are significant."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sae_core.inference.fay_herriot import Response, estimate_variance
+from sae_core.regression.design import Design, Terms
+
+SIGNIFICANCE = 0.05
+
+Fitter = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From a mask of the design's columns to their coefficients and covariance."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    terms: Terms
+    path: pd.DataFrame
+    """A row per covariate: dropped ones in the order they went, then those that stayed."""
+
+    @property
+    def note(self) -> str:
+        dropped = self.path.loc[self.path["Result"] == "dropped", "Covariate"]
+        return (
+            f"Backward selection dropped {', '.join(dropped) or 'nothing'}. "
+            "The intervals do not allow for this choice."
+        )
+
+
+def backward(design: Design, fitter: Fitter) -> Selection:
+    """By Wald tests; a categorical covariate stays or goes whole."""
+    owner = np.array([column.term for column in design.columns])
+    remaining, steps = list(design.terms.covariates), []
+    while True:
+        mask = np.isin(owner, ["", *remaining])
+        coefficients, covariance = fitter(mask)
+        p_values = {name: _wald(coefficients, covariance, owner[mask] == name) for name in remaining}
+        free = [name for name in remaining if name not in design.terms.keep]
+        worst = max(free, key=p_values.__getitem__, default=None)
+        if worst is None or p_values[worst] <= SIGNIFICANCE:
+            break
+        steps.append((len(steps) + 1, worst, p_values[worst], "dropped"))
+        remaining.remove(worst)
+    for name in remaining:
+        result = "forced to stay" if name in design.terms.keep else "kept"
+        steps.append((None, name, p_values[name], result))  # type: ignore[arg-type]
+    path = pd.DataFrame(steps, columns=["Step", "Covariate", "p-value", "Result"])
+    return Selection(design.terms.only(remaining), path.astype({"Step": "Int64"}))
+
+
+def _wald(coefficients: np.ndarray, covariance: np.ndarray, own: np.ndarray) -> float:
+    statistic = coefficients[own] @ np.linalg.pinv(covariance[np.ix_(own, own)]) @ coefficients[own]
+    return float(special.chdtrc(own.sum(), statistic))
+
+
+def weighted_fitter(data: Response) -> Fitter:
+    """Least squares, with each area weighted by its model and sampling variance together."""
+    from statsmodels.regression.linear_model import WLS
+
+    data = data.sampled()
+    weights = 1 / (estimate_variance(data) + 1 / data.precision)
+
+    def fit(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        result = WLS(data.y, data.design[:, mask], weights, hasconst=True).fit(method="qr")
+        return result.params, result.cov_params()
+
+    return fit
+
+
+class BinomialRegression:
+    """The binomial GLM of rates on covariates, weighted by sample size."""
+
+    def __init__(self, rate: np.ndarray, size: np.ndarray, design: Design) -> None:
+        self.design = design
+        usable = design.usable
+        self.rate, self.size, self.matrix = rate[usable], size[usable], design.observed[usable]
+
+    def _fit(self, mask: np.ndarray):  # type: ignore[no-untyped-def]
+        from statsmodels.genmod.families import Binomial
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        with warnings.catch_warnings(action="ignore"):
+            return GLM(self.rate, self.matrix[:, mask], Binomial(), var_weights=self.size).fit()
+
+    def __call__(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        result = self._fit(mask)
+        return result.params, result.cov_params()
+
+    def deviance_table(self) -> pd.DataFrame:
+        """The fall in deviance as each covariate is added in turn."""
+        owner = np.array([column.term for column in self.design.columns])
+        names = ["", *self.design.terms.covariates]
+        fits = [self._fit(np.isin(owner, names[: count + 1])) for count in range(len(names))]
+        table = pd.DataFrame({"Added": ["(no covariates)", *names[1:]]})
+        table["Residual deviance"] = [fit.deviance for fit in fits]
+        table["Residual df"] = [int(fit.df_resid) for fit in fits]
+        table["Fall in deviance"] = -table["Residual deviance"].diff()
+        table["p-value"] = special.chdtrc(-table["Residual df"].diff(), table["Fall in deviance"])
+        return table
