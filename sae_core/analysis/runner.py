@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
+from sae_core.analysis.analysis_file import read_analysis, read_file
+from sae_core.analysis.project import is_project, read_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError
@@ -18,6 +21,15 @@ from sae_core.study.build import build_study
 from sae_core.study.study import Study
 from sae_core.summaries.benchmarking import benchmark_targets
 from sae_core.summaries.subtotals import check_regions, check_subtotal
+
+
+def open_file(path: Path) -> tuple[Analysis, Results | None]:
+    """An analysis file, or a project's analysis and saved results."""
+    source = read_file(path)
+    if not is_project(source):
+        return read_analysis(path), None
+    saved = read_project(source)
+    return saved.analysis, saved
 
 
 def study_of(analysis: Analysis) -> Study:

@@ -44,15 +44,18 @@ def _file(year: int) -> str:
 
 
 def are_counties(codes: pd.Index | pd.Series) -> bool:
-    return len(codes) > 0 and codes.isin(county_names().index).mean() >= 0.9
+    return len(codes) > 0 and (county_names().index.get_indexer(codes) >= 0).mean() >= 0.9
 
 
 def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:
     """The shapes of these counties, from the vintage that has the most of them."""
-    year = VINTAGES[0]
-    if not codes.isin(_shapes(year).index).all():
-        year = max(VINTAGES, key=lambda year: codes.isin(_shapes(year).index).sum())
-    return _shapes(year).loc[codes[codes.isin(_shapes(year).index)]]
+
+    def known(year: int) -> pd.Index:
+        return codes[_shapes(year).index.get_indexer(codes) >= 0]
+
+    complete = len(known(VINTAGES[0])) == len(codes)
+    year = VINTAGES[0] if complete else max(VINTAGES, key=lambda year: len(known(year)))
+    return _shapes(year).loc[known(year)]
 
 
 def name_key(name: str) -> str:

@@ -25,7 +25,7 @@ def explore(log_density: LogDensity, start: np.ndarray, mode_only: bool = False)
     if mode_only:
         return [mode], np.ones(1)
     spacing, depth = (0.7, 7.0) if len(mode) == 1 else (1.3, 4.5)
-    step = np.minimum(spacing * spread, 1.5 * spacing * _FIRST_STEP)
+    step = spacing * np.minimum(spread, 1.0)
     best = density(mode)
     visited: dict[tuple[int, ...], float] = {}
     waiting = [(0,) * len(mode)]

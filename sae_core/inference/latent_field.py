@@ -23,6 +23,7 @@ from sae_core.inference.sparse_solver import SparseFactor
 from sae_core.progress import Progress
 
 _JITTER = 1e-7
+_SETTLED = 2e-3
 _SKEW_PAIRS = 150
 """Mirrored pairs of draws for the skewness correction, shared among the lattice's points."""
 
@@ -152,16 +153,21 @@ class _Model:
         def height(at: np.ndarray) -> float:
             return self.likelihood.loglik(self.eta(at)) - float(at @ pull(at)) / 2
 
+        here = height(state)
         for _ in range(60):
-            normal, start = _Normal(self, prior, self.eta(state)), height(state)
+            normal, start = _Normal(self, prior, self.eta(state)), here
             for _ in range(1 if self.likelihood.is_normal else 4):
-                slope = self.lift(self.likelihood.gradient(self.eta(state)))
-                step, here = normal.solve(slope - pull(state)), height(state)
-                parts = (part for part in 0.5 ** np.arange(20) if height(state + part * step) >= here)
-                state = state + next(parts, 0.0) * step
-            if self.likelihood.is_normal or height(state) - start < 1e-4:
+                slope = self.lift(self.likelihood.gradient(self.eta(state))) - pull(state)
+                step = normal.solve(slope)
+                for part in 0.5 ** np.arange(12):
+                    if (there := height(state + part * step)) >= here:
+                        state, here = state + part * step, there
+                        break
+                if step @ slope < _SETTLED:
+                    break
+            if self.likelihood.is_normal or here - start < _SETTLED:
                 break
-        return state, normal, height(state) + log_factor - normal.log_determinant / 2
+        return state, normal, here + log_factor - normal.log_determinant / 2
 
 
 def fit_field(
@@ -206,7 +212,8 @@ def fit_field(
         progress.update(0.7 + 0.3 * done / len(offsets), "Drawing estimates")
         if len(columns):
             point = origin + offset
-            state, normal, _ = model.mode(point, nearest_mode(point))
+            state = nearest_mode(point)
+            normal = _Normal(model, model.prior(point)[0], model.eta(state))
             if not likelihood.is_normal:
                 pairs = 2 + _SKEW_PAIRS * len(columns) // draws
                 state = state + _skew(model, normal, state, normal.draw(pairs, rng))

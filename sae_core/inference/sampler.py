@@ -228,7 +228,7 @@ class _Chains:
                 self.learn_sites(sums / length)
         self.step = float(np.mean(steps[len(steps) // 2 :]))
 
-    def run(self, kept: int, spacing: int, progress: Progress) -> Sample:
+    def run(self, kept: int, spacing: int, progress: Progress, checked: bool = True) -> Sample:
         eta = np.empty((self.depth, self.units, CHAINS, kept), np.float32)
         states = np.empty((self.state.shape[1], CHAINS, kept))
         for draw in range(kept):
@@ -245,7 +245,7 @@ class _Chains:
             flat[: self.sd_at].reshape(self.depth, -1, flat.shape[1]),
             np.exp(2 * flat[self.sd_at]),
             np.exp(flat[self.sd_at + 1 :]),
-            *convergence(watched),
+            *(convergence(watched) if checked else (np.nan, np.nan)),
         )
 
 
@@ -281,8 +281,8 @@ def sample(
     with ThreadPoolExecutor(core_count()) as pool, np.errstate(all="ignore"):
         chains = _Chains(model, rng, pool)
         chains.warm_up(progress.part(0, 0.25))
-        result = chains.run(kept, spacing, progress.part(0.25, 0.95))
+        result = chains.run(kept, spacing, progress.part(0.25, 0.95), checked=not quick)
         poor = result.max_rhat > 1.03 or result.min_ess < 150
-        if poor and not quick and chains.units * kept * spacing < 5e6:
+        if poor and chains.units * kept * spacing < 5e6:
             result = chains.run(kept, 4 * spacing, progress.part(0.95, 1, "Running longer: "))
     return result

@@ -83,13 +83,14 @@ class Context:
     progress: Progress = field(default_factory=Progress)
     quick: bool = False
     """A hold-out refit: only the point estimates are used, so skip checks and draw little."""
+    most_draws: int | None = None
+    """For simulation studies, which fit thousands of small models."""
 
     def draws(self, study: Study) -> int:
         """How many joint draws a fit keeps: fewer for large studies, to bound memory."""
         rows = len(study.domains)
-        if self.quick:
-            return 400
-        return next(count for most, count in _DRAWS if rows <= most)
+        usual = next(count for most, count in _DRAWS if rows <= most)
+        return min(usual, 400 if self.quick else self.most_draws or usual)
 
 
 @dataclass(frozen=True)

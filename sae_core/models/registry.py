@@ -30,7 +30,7 @@ def fingerprint(settings: ModelSettings) -> str:
 
 
 def fit_model(
-    study: Study, settings: ModelSettings, seed: int, progress: Progress, quick: bool = False
+    study: Study, settings: ModelSettings, seed: int, progress: Progress, *, quick: bool = False, most_draws: int | None = None
 ) -> Fit:
     """The random numbers depend on the seed and the settings, not on the name or other models."""
     method = METHODS[settings.method]
@@ -38,7 +38,7 @@ def fit_model(
     try:
         if reason := method.unavailable(study):
             raise InputError(f"The method '{method.key}' cannot be used. {reason}")
-        return method.fit(study, settings, Context(rng, seed, progress, quick))
+        return method.fit(study, settings, Context(rng, seed, progress, quick, most_draws))
     except np.linalg.LinAlgError:
         failure = InputError(
             "The data hold too little information to fit this model.",

@@ -123,9 +123,12 @@ class _Body:
 
     def read(self, rows: Iterator[tuple[int, Row]]) -> pd.DataFrame:
         doubtful: list[tuple[int, Row]] = []  # footnotes, unless more data follow
-        after_gap = False
+        after_gap, width = False, len(self.header)
         for number, row in rows:
-            if not "".join(row).strip():
+            plain = len(row) == width and row[0][:1].isdigit() and not (after_gap or doubtful)
+            if plain and row != self.header:
+                self._add(number, row)
+            elif not "".join(row).strip():
                 after_gap = True
             elif row == self.header or row[0].startswith("# "):
                 self.set_aside.append(_text_of(row))

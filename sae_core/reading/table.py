@@ -125,9 +125,13 @@ class Table:
         if pd.api.types.is_numeric_dtype(column):
             return column.astype(float), np.isinf(column)
         codes, distinct = pd.factorize(column)
-        text = cells.bare(pd.Series(distinct, dtype="str"))
-        numbers = cells.to_numbers(text, self._decimal_of(name, text))
-        unreadable = ~np.isfinite(numbers) & ~text.str.lower().isin(cells.NUMBER_BLANKS).to_numpy()
+        if self.decimal == "." and distinct.str.fullmatch(r"-?[0-9]{1,99}(\.[0-9]+)?").all():
+            numbers, unreadable = np.array(distinct, float), np.zeros(len(distinct), bool)
+        else:
+            text = cells.bare(pd.Series(distinct, dtype="str"))
+            numbers = cells.to_numbers(text, self._decimal_of(name, text))
+            blank = text.str.lower().isin(cells.NUMBER_BLANKS).to_numpy()
+            unreadable = ~np.isfinite(numbers) & ~blank
         return (
             pd.Series(np.append(numbers, np.nan)[codes], index=column.index, name=name),
             pd.Series(np.append(unreadable, False)[codes], index=column.index),

@@ -1,0 +1,1 @@
+"""Speed beside peers, and accuracy against known truths. See docs/speed.md and docs/accuracy.md."""

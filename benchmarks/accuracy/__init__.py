@@ -1,0 +1,1 @@
+"""Simulation studies. Each module has a ``study`` function that returns a table."""

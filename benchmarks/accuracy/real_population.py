@@ -1,0 +1,79 @@
+"""Weighted samples of 30 an area from a real population: ACS microdata for 31 areas."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.accuracy.scoring import Row, quick_fit, repeated, scores, summary
+from benchmarks.simulation import SHARED, Simulated, analysis_of
+from sae_core.analysis.results import Results
+from sae_core.analysis.runner import study_of
+from sae_core.analysis.settings import model_settings
+from sae_core.evaluation.holdout import CompareSection, compare_models
+from sae_core.evaluation.recommend import recommended_models
+from sae_core.progress import Progress
+
+PER_AREA = 30
+OUTCOMES = ("Difficulty walking", "Poverty")
+_MARGINS = (["age", "sex"], ["race"], ["education"])
+
+
+@cache
+def adults(outcome: str) -> pd.DataFrame:
+    people = pd.read_csv(SHARED / "data" / "pums" / "pums_31_pumas_2018_2019.csv.gz", dtype={"puma": str})
+    y = people["diff_walking"] if outcome == OUTCOMES[0] else (people["povpip"] < 100).where(people["povpip"].notna())
+    people = people.assign(y=y.astype(float))[people["age"] >= 18].dropna(subset=["y", "education"])
+    race = people["race"].where(people["race"].isin(["white", "black"]), "other")
+    bands = pd.cut(people["age"], [17, 34, 49, 64, 200], labels=["18-34", "35-49", "50-64", "65+"])
+    return people.assign(years=people["age"], age=bands.astype(str), race=race).reset_index(drop=True)
+
+
+def sample_of(outcome: str, rng: np.random.Generator) -> Simulated:
+    """Older people and women are the likelier to be drawn, as in telephone surveys."""
+    people = adults(outcome)
+    chance = (1 + people["years"] / 40) * np.where(people["sex"] == "female", 1.25, 1) * (people["weight"] + 30.0) ** -0.5
+    chance = PER_AREA * chance / chance.groupby(people["puma"]).transform("sum")
+    drawn = np.concatenate(
+        [rng.choice(rows, PER_AREA, replace=False, p=chance[rows] / PER_AREA) for rows in people.groupby("puma").indices.values()]
+    )
+    facts = people.assign(
+        log_density=np.log(people["puma_density"]), older=people["age"] == "65+", black=people["race"] == "black",
+        no_diploma=people["education"] == "less_than_hs",
+    ).groupby("puma")  # fmt: skip
+    tables = {"-".join(by): people.groupby(["puma", *by]).size().reset_index(name="people") for by in _MARGINS}
+    analysis = analysis_of(
+        {
+            "survey": people.assign(weight=1 / chance).iloc[drawn],
+            "areas": facts[["log_density", "older", "black", "hispanic", "no_diploma", "renter"]].mean().reset_index(),
+            **tables,
+        },
+        survey={"file": "survey", "area": "puma", "outcome": "y", "weight": "weight"},
+        areas={"file": "areas", "id": "puma"},
+        margins=[{"file": "-".join(by), "area": "puma", "by": by, "count": "people"} for by in _MARGINS],
+    )
+    return Simulated(analysis, facts["y"].mean().to_numpy())
+
+
+def one_survey(seed: int) -> list[Row]:
+    rows = []
+    for outcome in OUTCOMES:
+        simulated = sample_of(outcome, np.random.default_rng(seed))
+        data = study_of(simulated.analysis)
+        models = [each.settings for each in recommended_models(data)]
+        fits = [quick_fit(data, model, seed) for model in models]
+        holdout = compare_models(data, models, fits, CompareSection(), seed, Progress())
+        found = {fit.name: fit for fit in fits}
+        covariates = getattr(models[1], "covariates", ())
+        for model in ({"name": "Three-part", "method": "three-part"}, {"name": "Fay-Herriot", "method": "fay-herriot"}):
+            if model["name"] not in found:
+                found[model["name"]] = quick_fit(data, model_settings({**model, "covariates": covariates}), seed)
+        found["Recommended"] = Results(simulated.analysis, data, tuple(fits), holdout).published
+        rows += [{"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)} for name, fit in found.items()]
+    return rows
+
+
+def study(surveys: int = 200) -> pd.DataFrame:
+    table = summary(repeated(one_survey, range(surveys)), ["outcome", "model"])[["RMSE", "coverage"]]
+    direct = table["RMSE"].xs("Direct", level="model")
+    return table.assign(**{"over direct": table["RMSE"].div(direct, level="outcome")})

@@ -1,0 +1,94 @@
+"""The ``sae`` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sae_core.analysis.examples import EXAMPLES, write_example
+from sae_core.errors import InputError
+from sae_core.launcher import serve
+from sae_core.progress import Progress
+
+cli = typer.Typer(
+    help="Small area estimation for health surveys. With no command, opens the dashboard.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+Port = Annotated[int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open a browser window.")]
+
+
+@cli.callback(invoke_without_command=True)
+def _default(context: typer.Context, port: Port = None, no_browser: NoBrowser = False) -> None:
+    if context.invoked_subcommand is None:
+        serve(None, port, not no_browser)
+
+
+@cli.command("app")
+def open_dashboard(
+    file: Annotated[Path | None, typer.Argument(help="An analysis file or saved project.")] = None,
+    port: Port = None,
+    no_browser: NoBrowser = False,
+) -> None:
+    """Open the dashboard."""
+    if file is not None:
+        from sae_core.api import load_analysis
+
+        load_analysis(file)
+    serve(file, port, not no_browser)
+
+
+@cli.command("run")
+def run_file(
+    file: Annotated[Path, typer.Argument(help="An analysis file or saved project.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    no_respondents: Annotated[bool, typer.Option("--no-respondents", help="Leave respondents' records out of project.sae.")] = False,
+) -> None:
+    """Run an analysis and write its outputs."""
+    from sae_core.analysis.runner import open_file, run_analysis
+    from sae_core.publishing.outputs import write_files
+
+    progress = Progress(_Reporter())
+    analysis, saved = open_file(file)
+    results = run_analysis(analysis, progress.part(0, 0.85), saved)
+    write_files(results, out, not no_respondents, progress.part(0.85, 1))
+    for fit in results.fits:
+        for check in fit.checks:
+            if check.status == "problem":
+                typer.echo(f"{fit.name}: {check.verdict}", err=True)
+    typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
+    if results.study.survey is not None and not no_respondents:
+        typer.echo("project.sae holds respondents' records; --no-respondents leaves them out.", err=True)
+
+
+@cli.command("example")
+def copy_example(
+    name: Annotated[str, typer.Argument(help=", ".join(EXAMPLES))],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+) -> None:
+    """Write a built-in example as an analysis file with its tables."""
+    typer.echo(write_example(name, folder))
+
+
+class _Reporter:
+    """A line on standard error for each new step, or each further 5% of a long one."""
+
+    def __init__(self) -> None:
+        self._last: tuple[str, int] | None = None
+
+    def __call__(self, fraction: float, message: str) -> None:
+        step = ("".join(filter(str.isalpha, message)), int(20 * fraction))
+        if step != self._last:
+            typer.echo(f"{fraction:4.0%}  {message}", err=True)
+        self._last = step
+
+
+def main() -> None:
+    try:
+        cli(prog_name="sae")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,101 @@
+"""Boundaries made ready to draw: placed sensibly, and light enough for a browser."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+MOST_VERTICES = 240_000
+_METRES_PER_DEGREE = 1_000_000
+"""A composite map is laid out near the equator, where a web map's projection does not distort it."""
+
+
+@dataclass(frozen=True)
+class _Inset:
+    west: float
+    south: float
+    east: float
+    north: float
+    crs: str
+    scale: float
+    shift: tuple[float, float]
+
+
+_MAINLAND = _Inset(-126, 24, -66, 50, "EPSG:5070", 1.0, (0, 0))
+_INSETS = (
+    _Inset(-190, 51, -129, 72, "EPSG:3338", 0.35, (-1_850_000, 50_000)),
+    _Inset(-179, 18, -154, 29, "ESRI:102007", 1.0, (-800_000, -450_000)),
+    _Inset(-68, 17, -64, 19, "EPSG:32161", 2.0, (1_750_000, -250_000)),
+)
+"""Alaska, Hawaii, and Puerto Rico with the Virgin Islands."""
+
+
+@dataclass(frozen=True)
+class Display:
+    shapes: gpd.GeoSeries
+    outline: gpd.GeoSeries | None
+    composite: bool
+    """Whether the coordinates are a US layout with insets, rather than true positions."""
+
+
+def for_display(shapes: gpd.GeoSeries, outline: gpd.GeoSeries | None = None) -> Display:
+    shapes = _unwrapped(shapes)
+    places = {_place(x, y) for x, y in _centres(shapes)}
+    west, _, east, _ = shapes.total_bounds
+    composite = _MAINLAND in places and None not in places and (len(places) > 1 or east - west > 30)
+    if composite:
+        shapes = _composed(shapes)
+    if outline is not None:
+        outline = _unwrapped(outline)
+        outline = simplified(_composed(outline) if composite else outline, MOST_VERTICES // 5)
+    return Display(simplified(shapes, MOST_VERTICES), outline, composite)
+
+
+def _centres(shapes: gpd.GeoSeries) -> np.ndarray:
+    bounds = shapes.bounds.to_numpy()
+    return (bounds[:, :2] + bounds[:, 2:]) / 2
+
+
+def _place(x: float, y: float) -> _Inset | None:
+    inside = (p for p in (_MAINLAND, *_INSETS) if p.west <= x <= p.east and p.south <= y <= p.north)
+    return next(inside, None)
+
+
+def _unwrapped(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Bring parts beyond the 180th meridian, such as the Aleutians, next to the rest."""
+    west, _, east, _ = shapes.total_bounds
+    if west > -150 or east < 140:
+        return shapes
+    return shapes.transform(lambda xy: xy - np.outer(xy[:, 0] > 140, [360, 0]))
+
+
+def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    places = [_place(x, y) or _MAINLAND for x, y in _centres(shapes)]
+    composed = shapes.to_numpy().copy()
+    for place in set(places):
+        rows = np.array([each == place for each in places])
+        scale = place.scale / _METRES_PER_DEGREE
+        x, y = (np.array(place.shift) - [0, 1_600_000]) / _METRES_PER_DEGREE
+        composed[rows] = shapes[rows].to_crs(place.crs).affine_transform([scale, 0, 0, scale, x, y]).to_numpy()
+    return type(shapes)(composed, index=shapes.index)
+
+
+def simplified(shapes: gpd.GeoSeries, most: int) -> gpd.GeoSeries:
+    """With at most about so many vertices. A shared border is simplified once, so no gap opens."""
+    import shapely
+
+    polygons = shapes.to_numpy()
+    if shapely.get_num_coordinates(polygons).sum() <= most:
+        return shapes
+    tolerance = np.sqrt(np.median(shapely.area(polygons))) / 60
+    for _ in range(6):
+        polygons = shapely.coverage_simplify(polygons, tolerance)
+        if shapely.get_num_coordinates(polygons).sum() <= most:
+            break
+        tolerance *= 2.5
+    return type(shapes)(polygons, index=shapes.index)

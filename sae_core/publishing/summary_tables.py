@@ -1,0 +1,167 @@
+"""Results as readers see them, in the dashboard and in the report alike."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.analysis.results import Results
+from sae_core.evaluation.checks import evenly
+from sae_core.evaluation.comparison import disagreements
+from sae_core.evaluation.holdout import Holdout
+from sae_core.evaluation.validation import beside_direct, beside_external
+from sae_core.models.check import Plot
+from sae_core.models.fit import Fit
+from sae_core.publishing import theme
+from sae_core.publishing.layers import unit_of
+from sae_core.study.study import Study
+
+
+def _written(values: pd.Series, unit: theme.Unit, decimals: int = 1) -> list[str]:
+    return [theme.written(value, unit, decimals) for value in values]
+
+
+def _intervals(lower: pd.Series, upper: pd.Series, unit: theme.Unit) -> list[str]:
+    return [theme.interval(a, b, unit) if a == a else "" for a, b in zip(lower, upper, strict=True)]
+
+
+def error_unit(study: Study) -> theme.Unit:
+    return "points" if study.is_proportion else "number"
+
+
+def estimates_table(table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()) -> pd.DataFrame:
+    """From a table in the outputs' form."""
+    shown = pd.DataFrame({"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}})
+    shown["Estimate"] = _written(table["estimate"], unit)
+    shown["95% interval"] = _intervals(table["lower"], table["upper"], unit)
+    for column, label in (("count", "People"), ("n", "Sample size")):
+        if column in table and table[column].notna().any():
+            shown[label] = _written(table[column], "whole")
+    shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(table["note"] != "", "")
+    return shown
+
+
+def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
+    table, scale = holdout.table, 1e4 if study.is_proportion else 1.0
+    verdict = np.where(table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse"))
+
+    def with_error(column: str) -> list[str]:
+        pairs = zip(scale * table[column], scale * table[f"{column}_se"], strict=True)
+        return [f"{value:.3g} \u00b1 {error:.2g}" if error else "" for value, error in pairs]
+
+    return pd.DataFrame(
+        {
+            "Rank": table["rank"],
+            "Model": table["model"],
+            "Verdict": verdict,
+            "Hold-out error": with_error("holdout_error"),
+            "Worse than the best by": with_error("difference"),
+        }
+    )
+
+
+def ranking_caption(study: Study) -> str:
+    return (
+        f"The error is a mean square{', in percentage points squared' if study.is_proportion else ''}, "
+        "\u00b1 its standard error. Sampling noise has been subtracted, so by chance it can be "
+        "negative. Differences between models are measured far more precisely than the error itself."
+    )
+
+
+def measures_table(results: Results) -> pd.DataFrame:
+    table = results.comparison
+    shown = pd.DataFrame(
+        {
+            "Model": table["model"],
+            "Estimates": _written(table["estimated"], "whole"),
+            "Typical interval width": _written(table["median_interval_width"], error_unit(results.study)),
+            "Shorter than direct by": _written(table["median_interval_reduction"], "percent", 0),
+            "Typical CV": _written(table["median_cv"], "percent", 0),
+        }
+    )
+    for criterion in ("dic", "aic"):
+        gap = table.get(f"{criterion}_difference")
+        if gap is not None and gap.notna().any():
+            family = pd.factorize(table["likelihood"].where(gap.notna()))[0] + 1
+            shown[f"{criterion.upper()} above the least in its set"] = [
+                f"{value:.1f} (set {number})" if number else "not comparable" for value, number in zip(gap, family, strict=True)
+            ]
+    return shown
+
+
+def validation_summary(results: Results, against: str) -> pd.DataFrame:
+    table, study = results.validation[results.validation["against"] == against], results.study
+
+    def quartiles(side: str) -> list[str]:
+        values = table[[f"{side}_{part}" for part in ("min", "q1", "median", "q3", "max")]]
+        return [", ".join(_written(row, unit_of(study), 0)) for _, row in values.iterrows()]
+
+    return pd.DataFrame(
+        {
+            "Model": table["model"],
+            "Areas": table["areas"],
+            "Pearson": table["pearson"].round(3),
+            "Spearman": table["spearman"].round(3),
+            "Mean difference": _written(table["mad"], error_unit(study)),
+            "Root mean square": _written(np.sqrt(table["mse"]), error_unit(study)),
+            "Agree above median": _written(table["agree_above_median"], "percent", 0),
+            "Model's quartiles": quartiles("model"),
+            "Their quartiles": quartiles("other"),
+        }
+    )
+
+
+def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
+    pairs, unit = beside_direct(study, fit), unit_of(study)
+    return pd.DataFrame(
+        {
+            "Survey area": pairs["name"],
+            "Sample size": _written(pairs["n"], "whole"),
+            "Model": _written(pairs["estimate"], unit),
+            "Model's interval": _intervals(pairs["lower"], pairs["upper"], unit),
+            "Direct": _written(pairs["direct"], unit),
+            "Direct interval": _intervals(pairs["direct_lower"], pairs["direct_upper"], unit),
+        }
+    )
+
+
+def external_plot(study: Study, fit: Fit) -> Plot:
+    pairs = evenly(beside_external(study, fit))
+    data = pd.DataFrame({"x": pairs["external"], "y": pairs["estimate"], "label": pairs["name"]})
+    return Plot("scatter", data, "Outside estimate", fit.name, study.is_proportion, study.is_proportion, diagonal=True)
+
+
+def shrinkage_plot(study: Study, fit: Fit) -> Plot:
+    pairs = evenly(beside_direct(study, fit, by_domain=True))
+    data = pd.DataFrame({"x": pairs["direct"], "y": pairs["estimate"], "label": pairs["name"]})
+    return Plot("scatter", data, "Direct estimate", fit.name, study.is_proportion, study.is_proportion, diagonal=True)
+
+
+def disagreement_table(results: Results) -> pd.DataFrame:
+    table = disagreements(results.study, results.fits)
+    return table.map(theme.written, unit=unit_of(results.study)).add_suffix(" ").reset_index()
+
+
+def side_by_side(results: Results, most: int) -> pd.DataFrame:
+    """Every model's intervals for evenly spaced areas, from the published model's highest down."""
+    order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
+    rows = evenly(order.to_frame(), most).index
+    names = area_labels(results.study).iloc[rows].to_numpy()
+    return pd.concat(results.shown(fit).table.loc[rows].assign(series=fit.name, label=names) for fit in results.fits)
+
+
+def area_labels(study: Study) -> pd.Series:
+    """Names, with the code added to those that several areas share."""
+    names = study.areas["name"]
+    return names.mask(names.duplicated(keep=False), names + " (" + names.index.to_series() + ")")
+
+
+def subtotal_precision(results: Results) -> pd.DataFrame:
+    table = results.subtotals.assign(cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan))
+    means = table.groupby(["subtotal", "model"], sort=False)[["se", "cv"]].mean().reset_index()
+    return pd.DataFrame(
+        {
+            "Subtotal": means["subtotal"],
+            "Model": means["model"],
+            "Mean SD": _written(means["se"], error_unit(results.study)),
+            "Mean CV": _written(means["cv"], "percent", 0),
+        }
+    )

@@ -1,0 +1,53 @@
+"""One look for pages, charts, maps and the report. All colours are safe for colour-blind readers."""
+
+from typing import Literal
+
+INK, MUTED, GRID, ACCENT = "#1d2b36", "#5b6b77", "#e3e8ec", "#0b6e8a"
+FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'DejaVu Sans', sans-serif"
+SERIES = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6fbe", "#8a8a8a")
+NO_ESTIMATE, SUPPRESSED = "#e6e6e6", "#8c8c8c"
+
+PALETTES = {
+    "Blue": ("#f3f9e0", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494"),
+    "Orange": ("#fff7d9", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04"),
+    "Purple": ("#eef5fa", "#bfd3e6", "#9ebcda", "#8c96c6", "#8856a7", "#6e016b"),
+    "Viridis": ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154"),
+}
+DIVERGING = ("#2166ac", "#92c5de", "#f7f4ec", "#fdb863", "#b35806")
+BIVARIATE = (
+    "#f0ede6", "#b0d5df", "#64acbe",
+    "#e4acac", "#ad9ea5", "#627f8c",
+    "#c85a5a", "#985356", "#574249",
+)  # fmt: skip
+"""Rows from a low estimate to a high one; columns from a low covariate to a high one."""
+
+STATUS_WORDS = {"good": "Passed", "caution": "Caution", "problem": "Problem", "info": "For information"}
+
+Unit = Literal["percent", "points", "number", "whole"]
+
+
+def ramp(stops: tuple[str, ...], count: int) -> list[str]:
+    """So many colours, evenly spaced along a palette."""
+    colours = []
+    for step in range(count):
+        place = (len(stops) - 1) * (step / (count - 1) if count > 1 else 0.5)
+        below = min(int(place), len(stops) - 2)
+        low, high = (bytes.fromhex(stop[1:]) for stop in stops[below : below + 2])
+        mixed = (round(a + (b - a) * (place - below)) for a, b in zip(low, high, strict=True))
+        colours.append("#" + bytes(mixed).hex())
+    return colours
+
+
+def written(value: float, unit: Unit, decimals: int = 1) -> str:
+    """A number as a reader sees it; a dash if it is missing."""
+    if value != value:
+        return "\u2013"
+    if unit in ("percent", "points"):
+        # Rare outcomes would otherwise all read 0.0%.
+        decimals = max(decimals, 2 if 0 < abs(value) < 0.005 else 0)
+        return f"{100 * value:.{decimals}f}{'%' if unit == 'percent' else ' pts'}"
+    return f"{value:,.0f}" if unit == "whole" or abs(value) >= 1000 else f"{value:.{decimals + 2}g}"
+
+
+def interval(lower: float, upper: float, unit: Unit) -> str:
+    return f"{written(lower, unit)} to {written(upper, unit)}"
