@@ -1,7 +1,28 @@
 import os
+from functools import cache
 
+import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # test processes already fill the cores
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def census(tmp_path, monkeypatch):
+    from tests.census_mock import MockCensus
+
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with MockCensus(tmp_path) as server:
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def example():
+    """A function from an example's name to its results."""
+    from sae_core import load_analysis, run
+    from sae_core.analysis.examples import example_path
+
+    return cache(lambda name: run(load_analysis(example_path(name))))

@@ -6,8 +6,13 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+
+from benchmarks.simulation import analysis_of, codes, grid_boundaries
+from sae_core import InputError
+from sae_core.analysis.runner import study_of
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -50,3 +55,54 @@ def run_r(script, package, **tables):
         require(done.returncode != 77, f"R's {package}")
         assert done.returncode == 0, done.stderr
         return pd.read_csv(Path(folder, "result.csv"))
+
+
+def study_from(tables, **settings):
+    return study_of(analysis_of(tables, **settings))
+
+
+def direct_analysis(table, models=(), *, covariates=True, outcome_type="proportion", **columns):
+    """An analysis of a table of direct estimates, which also serves as its table of areas."""
+    return analysis_of(
+        {"d.csv": table},
+        outcome_type=outcome_type,
+        direct={"file": "d.csv", "area": "area", **columns},
+        areas={"file": "d.csv", "id": "area"} if covariates else None,
+        models=list(models),
+    )
+
+
+def coefficients(results):
+    return results.parameters.set_index("parameter")
+
+
+def refused(work, *words):
+    """The work must raise an InputError whose message has all these words."""
+    with pytest.raises(InputError) as caught:
+        work()
+    for word in words:
+        assert word in str(caught.value)
+
+
+def require_jags():
+    run_r("result <- data.frame(found = 1)", "rjags")
+
+
+AWKWARD = ["=1+1", "<b>x</b>", "{{ x }}", "@SUM(A1)", "</script><img src=x onerror=alert(1)>", "*a* $b$ [c](d) :smile: www.e.test"]
+
+
+def awkward_analysis():
+    """Every name that a user can choose is one that some format would treat as code."""
+    rng, codes_ = np.random.default_rng(0), codes(16)
+    table = pd.DataFrame({"area": codes_, "name": [*AWKWARD, *codes_[len(AWKWARD) :]], "p": rng.uniform(0.2, 0.6, 16), "n": 200, "people": 900})
+    table[AWKWARD[1]] = rng.random(16)
+    return analysis_of(
+        {"d.csv": table, "map.json": grid_boundaries(16)},
+        title=" ".join(AWKWARD[:3]),
+        direct={"file": "d.csv", "area": "area", "estimate": "p", "n": "n"},
+        areas={"file": "d.csv", "id": "area", "name": "name", "population": "people"},
+        boundaries={"file": "map.json", "id": "area"},
+        models=[{"name": AWKWARD[5], "method": "direct"}, {"name": " ".join(AWKWARD[:5]), "method": "fay-herriot", "covariates": [AWKWARD[1]]}],
+        publish=" ".join(AWKWARD[:5]),
+        compare={},
+    )

@@ -27,7 +27,7 @@ _PEOPLE_MODELS = [
 ]
 
 
-def _as_direct_table(simulated: Simulated) -> Simulated:
+def as_direct_table(simulated: Simulated) -> Simulated:
     data = study_of(simulated.analysis)
     analysis = analysis_of(
         {"direct": data.direct.reset_index(), "areas": data.covariates.reset_index()},
@@ -42,7 +42,7 @@ def one_survey(seed: int) -> list[Row]:
     areas = area_survey(rng, 100, covariates=12, unsampled=0)
     for design, simulated, models in (
         ("Respondents, area models", areas, _AREA_MODELS),
-        ("Direct estimates, thinned", _as_direct_table(areas), _AREA_MODELS),
+        ("Direct estimates, thinned", as_direct_table(areas), _AREA_MODELS),
         ("Respondents, area and unit models", people_survey(rng, 100, 4000, unsampled=0), _PEOPLE_MODELS),
     ):
         data, settings = study_of(simulated.analysis), [model_settings(model) for model in models]

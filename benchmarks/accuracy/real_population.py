@@ -62,12 +62,13 @@ def one_survey(seed: int) -> list[Row]:
         data = study_of(simulated.analysis)
         models = [each.settings for each in recommended_models(data)]
         fits = [quick_fit(data, model, seed) for model in models]
-        holdout = compare_models(data, models, fits, CompareSection(), seed, Progress())
+        holdout = compare_models(data, models, fits, CompareSection(stack=True), seed, Progress())
         found = {fit.name: fit for fit in fits}
         covariates = getattr(models[1], "covariates", ())
         for model in ({"name": "Three-part", "method": "three-part"}, {"name": "Fay-Herriot", "method": "fay-herriot"}):
             if model["name"] not in found:
                 found[model["name"]] = quick_fit(data, model_settings({**model, "covariates": covariates}), seed)
+        found["Best single model by hold-out"] = found[next(name for name in holdout.table["model"] if name in found)]
         found["Recommended"] = Results(simulated.analysis, data, tuple(fits), holdout).published
         rows += [{"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)} for name, fit in found.items()]
     return rows

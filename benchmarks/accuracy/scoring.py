@@ -50,3 +50,9 @@ def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def repeated(one_survey: Callable[[int], list[Row]], seeds: Iterable[int]) -> pd.DataFrame:
     with ProcessPoolExecutor(core_count(), get_context("spawn")) as pool:
         return pd.DataFrame([row for rows in pool.map(one_survey, seeds) for row in rows])
+
+
+def usual_fit(study: Study, model: Any) -> Fit:
+    """With the usual number of draws, and nothing carried over from earlier fits."""
+    study.memo.clear()
+    return fit_model(study, model_settings(model), 1, Progress())

@@ -1,5 +1,6 @@
 """Reading and writing the analysis file."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +20,7 @@ def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]
     Nothing is opened, so an uploaded analysis file cannot reach the disk.
     """
     try:
-        values = tomllib.loads(decode(content, name).replace("\r\n", "\n").replace("\r", "\n"))
+        values = tomllib.loads(re.sub("\r\n?", "\n", decode(content, name)).replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"This is not a valid analysis file: {error}.",

@@ -49,7 +49,7 @@ class Results:
         """With the blend, and benchmarked. What is shown of them goes through `shown`."""
         fits = self.fitted
         if self.holdout is not None and self.holdout.blend:
-            fits = (*fits, blended(fits, self.holdout.blend))
+            fits = (*fits, blended(self.study, fits, self.holdout.blend))
         if self.analysis.benchmark is None or self.targets is None:
             return fits
         method, seed = self.analysis.benchmark.method, self.analysis.seed
@@ -64,7 +64,7 @@ class Results:
         names = [fit.name for fit in self.fits]
         if self.analysis.publish in names:
             return self.fit(str(self.analysis.publish))
-        ranked = [] if self.holdout is None else list(self.holdout.table["model"])
+        ranked = [] if self.holdout is None else self.holdout.preference
         return min(
             self.fits,
             key=lambda fit: (

@@ -1,12 +1,15 @@
 """The stacked blend of several fits, as one more `Fit`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from sae_core.evaluation.checks import common_checks
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit, parameter_table
+from sae_core.study.study import Study
 
 
 def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
@@ -29,18 +32,25 @@ def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
     return Estimates(table, draws, population if population.shape[1] > 1 else parts[0].population)
 
 
-def blended(fits: Sequence[Fit], weights: dict[str, float]) -> Fit:
+def blended(study: Study, fits: Sequence[Fit], weights: dict[str, float]) -> Fit:
     members = [fit for fit in fits if fit.name in weights]
     shares = np.array([weights[fit.name] for fit in members])
     domains = [fit.domains for fit in members if fit.domains is not None]
     recipe = ", ".join(f"{share:.0%} {fit.name}" for fit, share in zip(members, shares, strict=True))
-    return Fit(
+    blend = Fit(
         BLEND,
         "blend",
         _mixed([fit.areas for fit in members], shares),
         parameter_table((fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members),
-        f"The stacked blend averages the models ({recipe}) with the weights that minimise hold-out "
-        "error. Its own score used weights chosen without the areas being scored, and its intervals "
+        f"The stacked blend averages the models ({recipe}) with weights that minimise hold-out "
+        "error, averaged over bootstraps of the areas. Its own score used weights chosen without the areas being scored, and its intervals "
         "come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
     )
+    problems = [
+        replace(check, title=f"{check.title} ({fit.name})")
+        for fit in members
+        for check in fit.checks
+        if check.status == "problem"
+    ]
+    return replace(blend, checks=(*problems, *common_checks(study, blend)))

@@ -39,6 +39,10 @@ def evenly(rows: pd.DataFrame, most: int = _MOST_POINTS) -> pd.DataFrame:
     return rows.iloc[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int))]
 
 
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
 def _points(pairs: pd.DataFrame, x: pd.Series, y: pd.Series) -> pd.DataFrame:
     return evenly(pd.DataFrame({"x": x, "y": y, "label": pairs["name"]})).reset_index(drop=True)
 
@@ -71,7 +75,7 @@ def _brown(pairs: pd.DataFrame) -> Check:
         "Agreement with the survey",
         "good" if agrees else "caution",
         f"Model and direct estimates {'agree within' if agrees else 'differ by more than'} their errors: "
-        f"Wald {tests.wald:,.1f} on {len(pairs):,} degrees of freedom (p = {tests.wald_p:.3f}), and "
+        f"Wald {tests.wald:,.1f} on {len(pairs):,} degrees of freedom ({_p(tests.wald_p)}), and "
         f"{tests.non_overlapping:,} of their adjusted intervals do not overlap.",
         "Brown's goodness-of-fit and coverage tests. They seldom fail, so passing is weak evidence.",
     )
@@ -168,7 +172,7 @@ def _normality(fit: Fit) -> Check | None:
         "Normality of the area effects",
         "good" if test.pvalue >= 0.05 or test.statistic > 0.98 else "caution",
         f"The effects {'look normal' if test.pvalue >= 0.05 else 'depart from the normal'} "
-        f"(Shapiro-Wilk W = {test.statistic:.3f}, p = {test.pvalue:.3f}).",
+        f"(Shapiro-Wilk W = {test.statistic:.3f}, {_p(test.pvalue)}).",
         "A small p-value is evidence against normality. Mild departures do little harm, and arise "
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
         plots=(
@@ -192,6 +196,6 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     return Check(
         "Spatial pattern",
         "caution" if p_value < 0.05 else "good",
-        f"{found if p_value < 0.05 else 'No spatial pattern is left'} (Moran's I = {statistic:.2f}, p = {p_value:.3f}).",
+        f"{found if p_value < 0.05 else 'No spatial pattern is left'} (Moran's I = {statistic:.2f}, {_p(p_value)}).",
         "Moran's I is the correlation between neighbouring areas in what the covariates leave unexplained.",
     )

@@ -9,7 +9,6 @@ from sae_core.errors import InputError
 from sae_core.study.build import with_direct, with_survey
 from sae_core.study.domains import DIRECT_COLUMNS
 from sae_core.study.study import Study
-from sae_core.survey.design_effects import kish_sizes
 from sae_core.survey.direct import with_intervals
 
 
@@ -17,7 +16,11 @@ from sae_core.survey.direct import with_intervals
 class Fold:
     training: Study
     held_out: pd.DataFrame
-    """``estimate``, its ``variance``, and ``weight`` (this fold's part of the unit), by unit."""
+    """``estimate``, its ``variance``, and ``weight`` (this fold's part of the unit), by unit.
+
+    The variance is measured as the squared distance from the unit's whole estimate, plus that
+    estimate's own variance. Subtracting it cancels most of the luck in how the folds fell.
+    """
 
 
 def scores_domains(study: Study) -> bool:
@@ -54,22 +57,18 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
     rows = everyone[usable]
     area = direct.index.get_indexer(rows["area"])
     weight, outcome = rows["weight"].to_numpy(), rows["outcome"].to_numpy()
-    # The variance of one respondent's answer, inflated for clustering, from the area's whole sample.
     size = direct["smoothed_size"].to_numpy()
     squares = np.bincount(area, weight * (outcome - direct["estimate"].to_numpy()[area]) ** 2)
     spread = squares / direct["weight_total"].to_numpy()
     spread = np.where(size >= 2, spread * size / np.maximum(size - 1, 1), np.average(spread, weights=size))
-    spread *= kish_sizes(area, weight) / size
     folds = []
     for number in range(count):
         held = weight * (fold_of[usable] == number)
         total = np.bincount(area, held)
         with np.errstate(invalid="ignore"):
-            columns = {
-                "estimate": np.bincount(area, held * outcome) / total,
-                "variance": spread * np.bincount(area, held**2) / total**2,
-                "weight": total / direct["weight_total"].to_numpy(),
-            }
+            part = np.bincount(area, held * outcome) / total
+        variance = (part - direct["estimate"]) ** 2 + spread / size
+        columns = {"estimate": part, "variance": variance, "weight": total / direct["weight_total"]}
         training = with_survey(study, survey.subset(fold_of != number))
         folds.append(Fold(training, pd.DataFrame(columns, direct.index)))
     return folds
@@ -88,7 +87,7 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
         with np.errstate(invalid="ignore", divide="ignore"):
             rest = ((share * np.nan_to_num(parts)).sum(axis=0) - held * np.nan_to_num(part)) / (1 - held)
             training = rows.assign(estimate=rest, variance=variance / (1 - held))
-            held_out = pd.DataFrame({"estimate": part, "variance": spread / held, "weight": held}, rows.index)
+            held_out = pd.DataFrame({"estimate": part, "variance": (part - estimate) ** 2 + spread, "weight": held}, rows.index)
         training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
         if study.is_proportion:
             rest = np.clip(np.round(rest, 12), 0, 1)

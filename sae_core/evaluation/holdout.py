@@ -21,6 +21,7 @@ from sae_core.study.study import Study
 
 BLEND = "Stacked blend"
 _BLEND_FOLDS = 10
+_BOOTSTRAPS = 60
 
 
 class CompareSection(Section):
@@ -43,15 +44,19 @@ class Holdout:
         return str(self.table["model"].iloc[0])
 
     @property
+    def preference(self) -> list[str]:
+        """The ranking, but with the blend first if it is tied for best: it is the steadier choice."""
+        tied = self.table.loc[self.table["tied_with_best"], "model"]
+        return [*tied[tied == BLEND], *self.table["model"]]
+
+    @property
     def verdict(self) -> str:
-        others = self.table.iloc[1:].dropna(subset="rank")
+        others = self.table.iloc[1:]
         tied, worse = (list(others["model"][others["tied_with_best"] == tie]) for tie in (True, False))
         if not tied:
             return f"{self.best} predicts held-out data best{', and clearly so' if worse else ''}."
-        verdict = (
-            f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot tell "
-            "them apart, so choose on the checks and on what you can explain."
-        )
+        advice = "the blend is the safest choice" if self.preference[0] == BLEND else "choose on the checks and on what you can explain"
+        verdict = f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot tell them apart, so {advice}."
         return verdict + (f" {_listed(worse)} did clearly worse." if worse else "")
 
 
@@ -86,8 +91,11 @@ def compare_models(
     candidates = [names.index(fit.name) for fit in fits if fit.name in names and not fit.design_based]
     if section.stack and len(candidates) > 1:
         shares, blended = _stack(errors[candidates], weight, np.random.default_rng(seed))
-        blend = {names[i]: float(share) for i, share in zip(candidates, shares, strict=True) if share > 0}
-        names, errors = [*names, BLEND], np.concatenate([errors, blended[None]])
+        if shares.max() < 1:
+            blend = {names[i]: float(share) for i, share in zip(candidates, shares, strict=True) if share > 0}
+            names, errors = [*names, BLEND], np.concatenate([errors, blended[None]])
+        else:
+            notes.append(f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}.")
     elif section.stack:
         notes.append("A blend needs at least two models besides the direct estimates.")
     noise = np.where(scored, held["variance"], 0.0)[:, units]
@@ -124,12 +132,22 @@ def _predict(
 
 
 def _stack(errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The blend's weights, and its errors where weights were chosen without the unit in question."""
+    """The blend's weights, and its errors where weights were chosen without the unit in question.
+
+    Weights are averaged over Bayesian bootstraps of the units. The single best weights tend to
+    give everything to whichever model was luckiest.
+    """
+    products = np.einsum("ifu,jfu,fu->uij", errors, errors, weight)
 
     def best_shares(units: np.ndarray) -> np.ndarray:
-        scaled = (errors * np.sqrt(weight))[:, :, units].reshape(len(errors), -1).T
-        scaled = scaled / max(np.linalg.norm(scaled), 1e-300)
-        shares, _ = optimize.nnls(np.vstack([scaled, np.ones(len(errors))]), np.eye(len(scaled) + 1)[-1])
+        found = []
+        for gram in np.tensordot(rng.standard_exponential((_BOOTSTRAPS, units.sum())), products[units], 1):
+            values, vectors = np.linalg.eigh(gram / max(np.trace(gram), 1e-300))
+            root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+            shares, _ = optimize.nnls(np.vstack([root, np.ones(len(root))]), np.eye(len(root) + 1)[-1])
+            found.append(shares / shares.sum())
+        shares = np.mean(found, axis=0)
+        shares[shares < 0.1 / len(shares)] = 0.0
         return shares / shares.sum()
 
     part = rng.permutation(weight.shape[1]) % _BLEND_FOLDS

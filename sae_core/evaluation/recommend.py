@@ -1,8 +1,10 @@
 """Which models suit the data that are loaded, and whether those data are too thin."""
 
+from collections.abc import Sequence
+
 from sae_core.errors import counted
-from sae_core.models.method import Recommendation, RegressionSettings
-from sae_core.models.registry import METHODS
+from sae_core.models.method import ModelSettings, Recommendation, RegressionSettings
+from sae_core.models.registry import METHODS, fingerprint
 from sae_core.regression.design import Terms
 from sae_core.regression.screening import suggested_covariates
 from sae_core.study.study import Study
@@ -20,6 +22,36 @@ def recommended_models(study: Study, terms: Terms | None = None) -> list[Recomme
                     settings = settings.model_copy(update={"log": terms.only(settings.covariates).log})
                 found.append(Recommendation(settings, each.reason))
     return found
+
+
+def starting_terms(study: Study, chosen: Terms | None, models: Sequence[ModelSettings]) -> Terms:
+    """The covariates for a new model: as chosen, else the last model's, else suggested ones."""
+    used = [model.terms for model in models if isinstance(model, RegressionSettings) and model.covariates]
+    terms = chosen or (used[-1] if used else Terms(suggested_covariates(study)))
+    return terms.only(list(study.covariates))
+
+
+def unused_name(name: str, models: Sequence[ModelSettings]) -> str:
+    taken = {model.name for model in models}
+    return next(each for each in (name, *(f"{name} {n}" for n in range(2, len(taken) + 2))) if each not in taken)
+
+
+def new_model(study: Study, method: str, terms: Terms, models: Sequence[ModelSettings]) -> ModelSettings:
+    """Sensible settings to start a model of this method from."""
+    chosen = METHODS[method]
+    suited = [each.settings for each in recommended_models(study, terms) if each.settings.method == method]
+    given = {"covariates": terms.covariates, "log": terms.log} if issubclass(chosen.settings, RegressionSettings) else {}
+    settings = suited[0] if suited else chosen.settings(name=chosen.label, **given)
+    return settings.model_copy(update={"name": unused_name(settings.name, models)})
+
+
+def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> list[ModelSettings]:
+    """The models, followed by those of `added` that are not already among them."""
+    result = list(models)
+    for model in added:
+        if fingerprint(model) not in map(fingerprint, result):
+            result.append(model.model_copy(update={"name": unused_name(model.name, result)}))
+    return result
 
 
 def thin_data_warnings(study: Study) -> list[str]:

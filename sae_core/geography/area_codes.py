@@ -23,10 +23,12 @@ def is_zip_column(name: str) -> bool:
     return bool(re.search("zip|zcta|postal", name, re.I))
 
 
-def clean_code(code: str) -> str:
+def clean_code(code: str) -> str | None:
     """Drop what surrounds a code: a GEO_ID prefix, a decimal point, a ZIP code's +4."""
-    if re.fullmatch(r"\d{1,3}(,\d{3})+", code):
-        return code.replace(",", "")
+    if not any(map(str.isalnum, code)):
+        return None
+    if re.fullmatch(r"\d{1,3}([,\s]\d{3})+", code):
+        return re.sub(r"\D", "", code)
     found = _FORMS.fullmatch(code)
     return found[found.lastgroup] if found and found.lastgroup else code
 

@@ -9,8 +9,10 @@ import numpy as np
 
 SWEEPS = 120
 """Proposed swaps per respondent in one run."""
-_LEAST_STEPS = 1500
+_LEAST_STEPS = 3000
 _HOT, _COLD = 1.0, 0.02
+_FEW_PEOPLE = 50
+"""With at most so many, it is cheap to remember the best state that a run passed through."""
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
@@ -39,6 +41,8 @@ def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uin
         excess[tract[i], cell[i]] += 1.0
     steps = max(SWEEPS * people, _LEAST_STEPS)
     cooling, temperature, state = (_COLD / _HOT) ** (1 / steps), _HOT, seed
+    cost = np.abs(excess).sum()
+    least, best = cost, tract.copy()
     for _ in range(steps):
         temperature *= cooling
         state, bits = _next(state)
@@ -57,8 +61,15 @@ def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uin
                 if _below(bits, 1 << 30) >= np.exp(-change / temperature) * (1 << 30):
                     continue
             excess[a, c], excess[a, d], excess[b, c], excess[b, d] = ac - 1, ad + 1, bc + 1, bd - 1
+            cost += change
         tract[i], tract[j] = b, a
-    return np.abs(excess).sum()
+        if people <= _FEW_PEOPLE and cost < least - 1e-9:
+            least, best = cost, tract.copy()
+    if people <= _FEW_PEOPLE and least < cost - 1e-9:
+        for i in range(people):
+            tract[i] = best[i]
+        return least
+    return cost
 
 
 def count_assignments(

@@ -264,8 +264,8 @@ class Glmm:
         covariance[np.ix_(free, free)] = np.linalg.pinv(-(hessian + hessian.T) / 2)
         return covariance
 
-    def reweighted(self, events: np.ndarray, trials: np.ndarray) -> "Glmm":
-        copy = replace(self, events=events, trials=trials)
+    def with_events(self, events: np.ndarray) -> "Glmm":
+        copy = replace(self, events=events)
         copy.__dict__["_membership"] = self._membership
         return copy
 

@@ -44,7 +44,9 @@ class UnitModel:
     rough_precision: np.ndarray
     variance_prior: VariancePrior = UNIFORM_VARIANCE
     uses: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), np.int64))
-    """Units by 4: which positive parameters a unit's likelihood has. Their logs are N(0, 1)."""
+    """Units by 4: which positive parameters a unit's likelihood has."""
+    positive_prior: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    """For each positive parameter, the mean and SD of the normal prior on its log."""
     contrasts: np.ndarray = field(default_factory=lambda: np.zeros((1, 1)))
     """For shares: orthonormal rows that turn a unit's etas into its bands' scores."""
 
@@ -80,19 +82,20 @@ class _Chains:
         self.model, self.rng, self.pool = model, rng, pool
         self.depth, self.units = model.rough_value.shape
         self.sd_at = self.depth * model.design.shape[1]
-        positives = int(model.uses.max(initial=-1)) + 1
+        positive_mean, positive_sd = model.positive_prior.T
         self.users = sparse.csr_array(
             (np.ones(model.uses.size), (model.uses.T.ravel(), np.arange(model.uses.size))),
-            shape=(positives, model.uses.size),
+            shape=(len(positive_sd), model.uses.size),
         )
         threads = int(np.clip(self.units // _UNITS_PER_THREAD, 1, core_count()))
         self.blocks = list(pairwise(np.linspace(0, self.units, threads + 1).astype(int)))
         self.site_precision = np.ascontiguousarray(model.rough_precision, float)
         self.site_pull = np.ascontiguousarray(model.rough_precision * model.rough_value, float)
         self.prior_precision = np.concatenate(
-            [np.full(self.sd_at, COEFFICIENT_SD**-2), [0.0], np.ones(positives)]
+            [np.full(self.sd_at, COEFFICIENT_SD**-2), [0.0], positive_sd**-2]
         )
-        self.state = np.tile(np.append(_rough_start(model), np.zeros(positives)), (CHAINS, 1))
+        self.prior_mean = np.append(np.zeros(self.sd_at + 1), positive_mean)
+        self.state = np.tile(np.append(_rough_start(model), positive_mean), (CHAINS, 1))
         self.noise = rng.standard_normal((CHAINS, self.depth, self.units))
         self.out = self.evaluate(self.state, self.noise)
         self.unit_step, self.step = np.eye(self.state.shape[1]), 0.5
@@ -126,7 +129,7 @@ class _Chains:
         shape, scale, rate = self.model.variance_prior
         log_sd, first = state[:, self.sd_at], kernels.FIRST_BY_MEAN
         variance = np.exp(2 * log_sd)
-        value = out[:, kernels.DENSITY].sum(axis=1) - state**2 @ self.prior_precision / 2
+        value = out[:, kernels.DENSITY].sum(axis=1) - (state - self.prior_mean) ** 2 @ self.prior_precision / 2
         value -= 2 * shape * log_sd + scale / variance + rate * variance
         by_mean = out[:, first : first + self.depth].reshape(CHAINS * self.depth, -1)
         by_log_sd = out[:, kernels.BY_LOG_SD].sum(axis=1) + 2 * (scale / variance - shape - rate * variance)
@@ -134,7 +137,7 @@ class _Chains:
         if self.model.uses.size:
             gradient.append((self.users @ out[:, -4:].reshape(CHAINS, -1).T).T)
         value = np.where(np.isfinite(value) & (variance < VARIANCE_LIMIT), value, -np.inf)
-        return value, np.hstack(gradient) - state * self.prior_precision
+        return value, np.hstack(gradient) - (state - self.prior_mean) * self.prior_precision
 
     def move_effects(self) -> None:
         """Most units get a fresh draw; the rest a random walk, which can leave a heavy tail."""

@@ -37,6 +37,13 @@ class Plot:
     horizontal: float | None = None
     thresholds: tuple[Threshold, ...] = ()
 
+    def kept(self, settings: dict[str, float]) -> int:
+        """How many cases lie on the right side of every threshold, at these values."""
+        rows = self.data
+        for each in self.thresholds:
+            rows = rows[(rows[each.axis] >= settings[each.setting]) == (each.keeps == "at least")]
+        return int(rows["count"].sum())
+
 
 @dataclass(frozen=True)
 class Check:

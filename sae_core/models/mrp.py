@@ -20,6 +20,8 @@ from sae_core.regression.design import Parameter, area_design
 from sae_core.section import Names
 from sae_core.study.study import Study
 
+_FEW_AREAS = 50
+
 
 class MrpSettings(RegressionSettings):
     method: Literal["mrp"] = "mrp"
@@ -166,7 +168,7 @@ def _description(settings: MrpSettings, model: MultilevelModel) -> str:
     terms = [*specification.individual, *(" by ".join(pair) for pair in specification.interactions)]
     effects = "fixed effects" if specification.fixed else "random intercepts"
     if settings.intervals == "bootstrap":
-        intervals = f"{settings.replicates:,} bootstrap resamples of respondents within survey areas"
+        intervals = f"{settings.replicates:,} parametric bootstrap refits"
     else:
         intervals = "an approximate posterior that integrates over the variances (half-normal priors)"
     return (
@@ -205,9 +207,13 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     covariates = tuple(name for name in covariates if name in study.covariates)
     plain = MrpSettings(name="Multilevel", individual=individual, covariates=covariates)
     found = [Recommendation(plain, "Uses who lives in each area, as well as what is known about it.")]
-    if study.survey.respondents["weight"].nunique() > 1:
-        weighted = plain.model_copy(update={"name": "Multilevel, weighted", "weighted": True})
-        found.append(Recommendation(weighted, "The same, in case the weights carry more than demographics."))
+    weighted = study.survey.respondents["weight"].nunique() > 1
+    if weighted:
+        settings = plain.model_copy(update={"name": "Weighted multilevel", "weighted": True})
+        found.append(Recommendation(settings, "The same, in case the weights carry more than demographics."))
+    if covariates and len(study.direct) < _FEW_AREAS:
+        settings = MrpSettings(name="Demographics only", individual=individual, weighted=weighted)
+        found.append(Recommendation(settings, "With few surveyed areas, area covariates can add more noise than they remove."))
     return found
 
 

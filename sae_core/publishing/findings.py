@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.results import Results
+from sae_core.analysis.results import SIMULATED, Results
 from sae_core.errors import counted
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
@@ -14,6 +14,7 @@ from sae_core.publishing.layers import overall_of, unit_of
 from sae_core.publishing.summary_tables import area_labels
 from sae_core.summaries import contrasts, reliability
 from sae_core.summaries.sections import SubtotalSection
+from sae_core.version import VERSION
 
 _MOST_NEIGHBOURS = 12
 
@@ -25,6 +26,11 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
 def _whole_in_words(results: Results) -> str:
     weighted = np.isfinite(results.study.area_weights).any()
     return "all areas together" if weighted else "the plain average of all areas"
+
+
+def footnote(results: Results) -> str:
+    source = f"Small area estimates made with SAE Workbench {VERSION}. Read them with the report's notes."
+    return f"{SIMULATED} {source}" if results.analysis.simulated else source
 
 
 def findings(results: Results, fit: Fit) -> list[str]:

@@ -17,7 +17,7 @@ from sae_core.paths import ASSETS
 from sae_core.publishing import summary_tables, theme
 from sae_core.publishing.charts import chart
 from sae_core.publishing.classes import Style
-from sae_core.publishing.findings import findings
+from sae_core.publishing.findings import findings, footnote
 from sae_core.publishing.layers import MEASURES, View, build_layer, coloured, unit_of
 from sae_core.publishing.map_frame import map_frame
 from sae_core.publishing.static_map import static_map
@@ -27,11 +27,6 @@ from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
-
-
-def footnote(results: Results) -> str:
-    source = f"Small area estimates made with SAE Workbench {VERSION}. Read them with the report's notes."
-    return f"{SIMULATED} {source}" if results.analysis.simulated else source
 
 
 def map_image(results: Results, view: View, kind: Any = "png") -> bytes:
@@ -79,7 +74,7 @@ def _models(results: Results) -> list[dict[str, Any]]:
     return [
         {
             "fit": fit,
-            "parameters": _cells(fit.parameters.set_axis(["Parameter", "Estimate", "SE", "Meaning"], axis=1)) if full else None,
+            "parameters": _cells(summary_tables.parameters_table(fit)) if full else None,
             "checks": [
                 {
                     "check": check,

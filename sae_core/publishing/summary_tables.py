@@ -39,6 +39,24 @@ def estimates_table(table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ..
     return shown
 
 
+def direct_table(study: Study) -> pd.DataFrame:
+    direct, unit = study.direct, unit_of(study)
+    return pd.DataFrame(
+        {
+            "Area": study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index,
+            "Sample size": direct["n"].round().astype("Int64"),
+            "Estimate": _written(direct["estimate"], unit),
+            "95% interval": _intervals(direct["lower"], direct["upper"], unit),
+            "Effective size": direct["effective_size"].round().astype("Int64"),
+            "Design effect": direct["design_effect"].round(2),
+        }
+    )
+
+
+def parameters_table(fit: Fit) -> pd.DataFrame:
+    return fit.parameters.set_axis(["Parameter", "Estimate", "Standard error", "Meaning"], axis=1)
+
+
 def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
     table, scale = holdout.table, 1e4 if study.is_proportion else 1.0
     verdict = np.where(table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse"))

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import islice
@@ -37,10 +38,25 @@ def decode(content: bytes, name: str) -> str:
     """The text of a small file."""
     for encoding in encodings_to_try(content):
         try:
+            _check_western(content, encoding, name)
             return content.decode(encoding)
         except UnicodeDecodeError:
             continue
     raise _undecodable(name)
+
+
+def _check_western(content: bytes, encoding: str, name: str) -> None:
+    """Before assuming a Western code page, look for signs that the text is something else."""
+    if encoding.startswith("utf"):
+        return
+    sign = re.search(rb"[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]", content)
+    if sign:
+        line = content.count(b"\n", 0, sign.start()) + 1
+        raise InputError(
+            f"The text is not UTF-8, yet line {line} is not in a Western code page either.",
+            where=name,
+            hint="Save it as UTF-8, or set 'encoding'.",
+        )
 
 
 def read_delimited(
@@ -60,6 +76,8 @@ def read_delimited(
                 where=name,
                 hint="Use CSV, Excel, SAS, Stata, SPSS or Parquet.",
             )
+        if not encoding:
+            _check_western(start, candidate, name)
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding=candidate, newline="")
         try:

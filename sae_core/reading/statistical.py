@@ -80,6 +80,8 @@ def typed_table(
     check_size(name, *frame.shape)
     columns = {}
     for column, values in frame.items():
+        if pd.api.types.infer_dtype(values) in ("integer", "integer-na", "mixed-integer-float", "decimal"):
+            values = values.astype(float)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             numbers = values.to_numpy(float, na_value=np.nan)
             columns[column] = np.where(np.abs(numbers) < _TRANSPORT_ZERO, 0.0, numbers)

@@ -164,6 +164,15 @@ class Table:
         labels = {column: found for column, found in self.labels.items() if column != name}
         return replace(self, frame=self.frame.assign(**{name: values}), labels=labels)
 
+    def rename(self, names: Mapping[str, str]) -> "Table":
+        """Give columns further names; `names` maps each new one to the old."""
+        table = self
+        for new, old in names.items():
+            target, labels = table.find(new) or new, self.labels.get(self.column(old))
+            table = table.with_column(target, self.frame[self.column(old)])
+            table = replace(table, labels={**table.labels, target: labels}) if labels else table
+        return table
+
     def where(self, conditions: Mapping[str, Sequence[str]]) -> "Table":
         """The rows that meet every condition."""
         table = self

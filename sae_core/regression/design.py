@@ -127,6 +127,10 @@ def build_design(
     empty: np.ndarray,
     groups: pd.DataFrame | None = None,
 ) -> Design:
+    # Coefficients are named as the settings spell them, whatever the file's letter case.
+    own_spelling = {Terms((name,)).resolved(frame).covariates[0]: name for name in terms.covariates}
+    terms.resolved(frame)
+    frame = frame[list(own_spelling)].rename(columns=own_spelling)
     terms = terms.resolved(frame)
     reasons = np.where(empty, "no population", "").astype(object)
     for name in terms.covariates:

@@ -85,6 +85,16 @@ def select_covariates(study: Study, terms: Terms) -> Selection:
     return backward(design, weighted_fitter(stabilised_response(rows, observed, study.is_proportion)))
 
 
+def usable_pool(study: Study) -> list[str]:
+    """The strongest nearly complete covariates, as many as the sample bears, none collinear."""
+    ranked = associations(study).dropna(subset="p_value")
+    ranked = ranked[ranked["missing"] <= 0.05 * len(study.areas)]
+    x = at_survey_areas(study, study.covariates[ranked.index]).dropna().iloc[:, : max(1, len(study.direct) // 3)]
+    x = x.loc[:, x.std() > 0]
+    novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy(), mode="r")) ** 2 / max(len(x), 1)
+    return [str(name) for name, new in zip(x, novelty, strict=False) if new > 0.01]
+
+
 def suggested_covariates(study: Study) -> tuple[str, ...]:
     """Forward selection by BIC among nearly complete covariates: one per eight sampled areas."""
     own = numeric_covariates(study)

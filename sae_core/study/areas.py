@@ -21,11 +21,15 @@ if TYPE_CHECKING:
 
 
 def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataFrame:
-    """A table of areas with no population. US counties with no names get the built-in ones."""
+    """A table of areas with no population. US counties and tracts with no names are given some."""
     index = pd.Index(codes, name="area", dtype="str")
     name = pd.Series(None if names is None else names.to_numpy(), index, dtype="str")
     if counties.are_counties(index):
         name = name.fillna(counties.county_names().reindex(index))
+    elif (index.str.fullmatch(r"\d{11}")).all():
+        number = (index.str[5:9].str.lstrip("0") + "." + index.str[9:]).str.removesuffix(".00")
+        county = counties.county_names().reindex(index.str[:5]).to_numpy()
+        name = name.fillna("Tract " + pd.Series(number, index) + ", " + pd.Series(county, index, dtype="str"))
     return pd.DataFrame({"name": name.fillna(index.to_series()), "population": np.nan}, index)
 
 

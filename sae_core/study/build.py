@@ -46,6 +46,7 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     area = loader.join(
         table, source.area, codes, known, against=against, add_merged=settings.survey is not None
     )
+    loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
     study = replace(study, groups=source.groups)
     if settings.survey:
         survey = load_survey(loader, settings.survey, table, area, study.margins, study.is_proportion)

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import pandas as pd
 
-from sae_core.errors import InputError
+from sae_core.errors import InputError, some
 from sae_core.reading import bands, cells
 
 _LISTED = 15
@@ -50,6 +50,7 @@ def mismatch(
     width = max(len(first) for first, _ in rows)
     listing = "\n".join(f"{first:<{width}}  |  {second}" for first, second in rows)
     return InputError(
-        f"The categories of '{variable}' differ. Those marked ? have no match:\n{listing}\n",
+        f"The categories of '{variable}' differ: {some(odd_left + odd_right)} (marked ?) cannot be "
+        f"matched.\n{listing}\n",
         hint="Rename or merge them with 'recode', or in the dashboard's category editor.",
     )

@@ -32,7 +32,7 @@ class Loader:
     def table(self, section: TableSection, columns: Iterable[str | None] | None = None) -> Table:
         """The section's table, recoded and filtered; with `columns`, only what those need."""
         if columns is not None:
-            columns = [*columns, section.state, *section.where, *section.recode]
+            columns = [*columns, section.state, *section.where, *section.recode, *section.rename.values()]
         table = read_table(
             self.source(section.file),
             columns=None if columns is None else [name for name in columns if name],
@@ -40,7 +40,7 @@ class Loader:
             decimal=section.decimal,
             encoding=section.encoding,
         )
-        table = table.recode(section.recode).where(section.where)
+        table = table.rename(section.rename).recode(section.recode).where(section.where)
         self.notes += table.notes
         return table
 
@@ -72,7 +72,7 @@ class Loader:
                 column,
                 f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
                 f"{against} ({some(known.index, 3)}).",
-                cause or "Check that both columns hold the same kind of code.",
+                cause or "Check that both columns hold the same kind of code; if not, a crosswalk can link them.",
             )
         matched = len(known) - len(absent)
         self.matches.append(Match(table.name, against, matched, joined.unknown, absent, cause))

@@ -1,6 +1,7 @@
 """Population tables, long or wide, as arrays on the study's areas."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Seri
         table = loader.table(section, [section.area, *section.by, section.count])
         return table, area_codes(table, section.area, section.state), section.count
     # In a wide table the variables are not columns yet, so what concerns them has to wait.
-    own = {"recode": section.recode, "where": section.where}
+    own: dict[str, dict[str, Any]] = {"recode": section.recode, "where": section.where}
     now = {key: {k: v for k, v in rules.items() if k not in section.by} for key, rules in own.items()}
     table = loader.table(section.model_copy(update=now))
     columns = section.columns

@@ -144,4 +144,6 @@ def _matched(
             loader.note(table, f"in '{name}', {outside} outside every band count as missing.")
     elif unmatched.any():
         raise mismatch(name, (table.name, labels), (source, categories))
+    if absent := [label for label, count in matched.value_counts().items() if not count]:
+        loader.note(table, f"no respondent has {some(absent)} in '{name}', though {source} does.")
     return matched

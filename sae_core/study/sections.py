@@ -12,10 +12,12 @@ PRECISION_KEYS = ("se", "variance", "moe90", "effective_n")
 
 
 class TableSection(Section):
-    """Any table. Values are recoded first, and `where` then applies to the new values."""
+    """Any table. Columns are renamed first, then values recoded, and then `where` applies."""
 
     file: str
     sheet: Code | None = None
+    rename: dict[str, str] = Field(default_factory=dict)
+    """Each new name of a column, and its name in the file."""
     where: Where = Field(default_factory=dict)
     recode: dict[str, dict[str, Codes]] = Field(default_factory=dict)
     state: str | None = None

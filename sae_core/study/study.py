@@ -34,6 +34,7 @@ class Match:
     absent: tuple[str, ...]
     """Areas that the table lacks."""
     cause: str = ""
+    is_survey: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, logit, ndtr, stdtrit
 
 from sae_core.errors import InputError, counted, some
 from sae_core.inference import linearised
@@ -190,9 +190,7 @@ def by_likelihood(
     """REML or ML. `working` is the response, or a linearisation and the values to start it at."""
     eblup, data, notes = _fit_by_likelihood(context, working, restricted, adjacency)
     sampled = data.precision > 0
-    spread = eblup.mse
-    if eblup.variance < 2 * eblup.variance_se and sampled.sum() > data.design.shape[1] + 2:
-        spread = np.maximum(spread, fit_posterior(data).moments()[1])
+    spread, weak = _interval_variance(eblup, data)
     errors = eblup.errors(context.draws(study), context.rng)
     errors -= errors.mean(axis=1, keepdims=True)
     errors *= (np.sqrt(spread) / np.maximum(errors.std(axis=1), 1e-300))[:, None]
@@ -213,10 +211,25 @@ def by_likelihood(
         parameters,
         _plug_in_values(eblup, spread, sampled, scale, study.is_proportion),
         measures if isinstance(working, Response) else {},
-        (variance_check(eblup.variance, widened=spread is not eblup.mse),),
+        (variance_check(eblup.variance, widened=weak),),
         tuple(notes),
         eblup.prediction,
     )
+
+
+def _interval_variance(eblup: Eblup, data: Response) -> tuple[np.ndarray, bool]:
+    """The MSE, widened because the area variance is only estimated; and whether that is weakly.
+
+    The widening is Student's, with Satterthwaite's degrees of freedom. Where the variance is within
+    two errors of zero that fails, and the Bayesian posterior's variance is the floor instead.
+    """
+    if eblup.correlation is not None:
+        return eblup.mse, False
+    if eblup.variance < 2 * eblup.variance_se and np.count_nonzero(data.precision) > data.design.shape[1] + 2:
+        return np.maximum(eblup.mse, fit_posterior(data).moments()[1]), True
+    error_of_mse = eblup.variance_se / (1 + eblup.variance * data.precision) ** 2
+    df = np.maximum(2 * (eblup.mse / error_of_mse) ** 2, 4)
+    return eblup.mse * (stdtrit(df, 0.975) / Z_95) ** 2, False
 
 
 def _fit_by_likelihood(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
 from sae_core.inference.glmm import Factors, Glmm, GlmmDraws, Point
@@ -35,7 +36,7 @@ class MultilevelModel:
         self.study, self.specification, self.design = study, specification, design
         self.notes: list[str] = []
         rows, variables, source = self._complete_cases()
-        self.size, self._complete_rows = len(rows), rows.index
+        self.size = len(rows)
         self.likelihood = f"Bernoulli, respondents {hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
         self.units, self._unit = np.unique(source, return_inverse=True)
         self._outcome = rows["outcome"].to_numpy()
@@ -53,7 +54,7 @@ class MultilevelModel:
         if specification.within:
             levels.append(self._region_of_unit[unit])
         matrix = np.hstack(columns)
-        events, trials = self._counts(np.ones(len(rows)))
+        events, trials = np.bincount(self._cell, self._weight * self._outcome), np.bincount(self._cell, self._weight)
         ridge = self._ridge(matrix, trials, variables)
         self.glmm = Glmm(matrix, events, trials, Factors(levels), ridge)
 
@@ -110,10 +111,6 @@ class MultilevelModel:
             columns |= {f"{a}:{b}": main[first][a] * main[second][b] for a in main[first] for b in main[second]}
         return pd.DataFrame(columns, index=cells.index, dtype=float)
 
-    def _counts(self, times_drawn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weight = self._weight * times_drawn
-        return np.bincount(self._cell, weight * self._outcome), np.bincount(self._cell, weight)
-
     def _ridge(self, matrix: np.ndarray, trials: np.ndarray, variables: pd.DataFrame) -> np.ndarray:
         """A weak prior on the categories' effects, if the data alone would send one to infinity."""
         outcome, specification = pd.Series(self._outcome, variables.index), self.specification
@@ -146,21 +143,20 @@ class MultilevelModel:
         return point.coefficients[:kept], glmm.conditional_covariance(point)[0][:kept, :kept]
 
     def bootstrap(self, fitted: Point, replicates: int, rng: np.random.Generator, progress: Progress) -> GlmmDraws:
-        """Refit to resamples of respondents, or of their clusters, drawn within survey areas."""
-        assert self.study.survey is not None
-        clusters = self.study.survey.respondents["cluster"].loc[self._complete_rows].to_numpy()
-        pairs, member = np.unique(np.column_stack([self._unit, clusters]), axis=0, return_inverse=True)
-        sizes = np.bincount(pairs[:, 0])
-        first, size = (np.cumsum(sizes) - sizes)[pairs[:, 0]], sizes[pairs[:, 0]]
-        # A rare category can lose all its events in a resample; a faint prior keeps that fit finite.
+        """Refit to surveys simulated from the fit; each draw is the fit less one refit's error.
+
+        Resampling respondents instead would leave out the error of shrinking an area's effect.
+        """
+        # A rare category can lose all its events in a replicate; a faint prior keeps that fit finite.
         glmm = replace(self.glmm, ridge=np.maximum(self.glmm.ridge, 1e-3))
-        points = []
+        fixed, draws = glmm.design @ fitted.coefficients, []
         for done in range(replicates):
             progress.update(done / replicates, f"Bootstrap refit {done + 1:,} of {replicates:,}")
-            times = np.bincount(first + rng.integers(0, size), minlength=len(pairs))[member]
-            point = glmm.reweighted(*self._counts(times)).fit(fitted, tolerance=1e-2)
-            points.append((point.coefficients, point.sds, point.effects))
-        return GlmmDraws(*(np.array(values).T for values in zip(*points, strict=True)))
+            effects = fitted.scale * rng.standard_normal(glmm.factors.size)
+            outcome = rng.random(self.size) < expit(fixed + glmm.factors.expand(effects))[self._cell]
+            refit = glmm.with_events(np.bincount(self._cell, self._weight * outcome)).fit(fitted, tolerance=1e-2)
+            draws.append((2 * fitted.coefficients - refit.coefficients, refit.sds, fitted.effects - refit.effects + effects))
+        return GlmmDraws(*(np.array(values).T for values in zip(*draws, strict=True)))
 
     def logits(
         self, cells: pd.DataFrame, point: Point, draws: GlmmDraws, rng: np.random.Generator

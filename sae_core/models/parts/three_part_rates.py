@@ -76,7 +76,8 @@ def fit_three_part(
         study, context, design, seen,
         family=THREE_PART,
         data=np.column_stack([y, size, np.log(safe), np.log1p(-safe), np.log(size)]),
-        uses=uses.astype(np.int64), variance_prior=variance_prior, **area_level.rough_logits(y, size),
+        uses=uses.astype(np.int64), positive_prior=_priors(study, rows, count),
+        variance_prior=variance_prior, **area_level.rough_logits(y, size),
     )  # fmt: skip
     names = [(zeta, f"[{label}]" if label else "") for zeta in ("zeta0", "zeta1") for label in labels]
     parameters = [
@@ -84,6 +85,18 @@ def fit_three_part(
         for (name, suffix), draws in zip([*names, ("lambda1", ""), ("lambda2", "")], positive, strict=True)
     ]
     return replace(found, parameters=found.parameters + parameters), ThreePart(size, uses, positive, labels)
+
+
+def _priors(study: Study, rows: pd.DataFrame, zeta_groups: int) -> np.ndarray:
+    """Log-normal, about the values that the survey's design implies.
+
+    Where sample sizes are alike, the data cannot tell sampling variance from real differences
+    between areas; under vaguer priors the model then mistakes noise for signal.
+    """
+    design_effect = (rows["n"] / rows["smoothed_size"]).fillna(1.0).median()
+    measured = study.survey is not None or study.variance_given
+    lambdas = [(np.log(design_effect), 0.2 if measured else 0.4), (0.0, 0.1)]
+    return np.array([*[(0.0, 0.4)] * (2 * zeta_groups), *lambdas])
 
 
 def _zeta_groups(study: Study, rows: pd.DataFrame, zeta_by: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:

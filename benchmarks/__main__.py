@@ -1,0 +1,14 @@
+"""python -m benchmarks [PART ...] times the workbench beside its peers, and prints a table."""
+
+import argparse
+from importlib import import_module
+
+PARTS = ("fay_herriot", "multilevel", "tracts", "insurance", "reading", "dashboard", "scaling")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
+    print("| What | Measured | Target | Met |\n|---|---|---|---|")
+    for part in parser.parse_args().parts:
+        for row in import_module(f"benchmarks.speed.{part}").results():
+            print(f"| {row.what} | {row.found} | {row.target} | {'yes' if row.met else '**no**'} |", flush=True)

@@ -1,0 +1,1 @@
+"""The dashboard: one file per step, with what they share in `ui`."""

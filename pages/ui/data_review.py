@@ -1,0 +1,84 @@
+"""What the Data page shows once files are loaded: the match, the categories, the direct estimates."""
+
+import pandas as pd
+import streamlit as st
+
+from pages.ui.controls import choose, show_chart, show_table
+from pages.ui.table_form import adopt
+from pages.ui.text import plain, reported, show_notes
+from pages.ui.workspace import Workspace
+from sae_core.analysis.settings import files_of
+from sae_core.errors import counted, some
+from sae_core.models.check import Plot
+from sae_core.publishing.charts import chart
+from sae_core.publishing.summary_tables import direct_table
+from sae_core.study.category_review import review_categories, with_reviewed_categories
+from sae_core.study.study import Study
+
+_LISTED = 300
+
+
+def summary(study: Study) -> None:
+    respondents = study.direct["n"].sum()
+    sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
+    mapped = "There is no map yet" if study.boundaries is None else f"{len(study.boundaries):,} are on the map"
+    st.success(f"{sample}{counted(len(study.direct), 'survey area')}. Of {counted(len(study.areas), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}.")
+    source = next(match for match in study.matches if match.is_survey)
+    if source.unknown:
+        st.warning(plain(f"{counted(len(source.unknown), 'code')} in {source.table} matched nothing, and those rows were set aside: {some(source.unknown)}. {source.cause}"))
+
+
+def matches(study: Study) -> None:
+    st.subheader("How the tables match")
+    rows = [(m.table, m.against, m.matched, len(m.absent), len(m.unknown)) for m in study.matches]
+    show_table(pd.DataFrame(rows, columns=["Table", "Matched to", "Areas matched", "Areas it lacks", "Its codes that match nothing"]))
+    for match in study.matches:
+        if match.cause:
+            st.warning(plain(f"{match.table}: {match.cause}"))
+    lists = [
+        f"{match.table} {words}: {some(codes, _LISTED)}"
+        for match in study.matches
+        for words, codes in (("lacks", match.absent), ("has unmatched codes", match.unknown))
+        if codes
+    ]
+    show_notes(lists, "Unmatched codes")
+    show_notes(study.notes, "Notes on reading the files")
+
+
+def direct_estimates(study: Study) -> None:
+    st.subheader("Direct estimates")
+    st.caption("What each area's own respondents say, with no model. The effective size is what the sample is worth after weighting and clustering; the design effect is the sample size over that.")
+    table, sizes = st.columns([5, 2])
+    with table:
+        show_table(direct_table(study), height=320)
+    with sizes:
+        data = study.direct["n"].fillna(study.direct["effective_size"]).to_frame("x")
+        show_chart(chart(Plot("histogram", data, "Sample size", "Areas")), "sample-sizes")
+
+
+def category_editor(workspace: Workspace) -> None:
+    analysis = workspace.analysis
+    if not analysis.margins:
+        return
+    with reported():
+        review = review_categories(analysis, files_of(analysis))
+        if review.empty:
+            return
+        st.subheader("Match the categories")
+        unmatched = review.loc[~review["matches"], "variable"].unique()
+        if not len(unmatched):
+            st.caption("The survey and the population tables agree. Edit the last column to merge categories.")
+        else:
+            st.caption("In the last column, give categories that mean the same the same name. A blank leaves one out.")
+        variables = list(review["variable"].unique())
+        key = workspace.key("categories", hash(repr((analysis.survey, analysis.margins))))
+        variable = choose("Variable", variables, [*unmatched, *variables][0], key, width=300)
+        rows = review[review["variable"] == variable]
+        labels = {"file": "Table", "value": "In the file", "matches": "Matches", "counts_as": "Counts as"}
+        edited = st.data_editor(
+            rows, hide_index=True, column_order=list(labels), column_config=labels,
+            disabled=["file", "value", "matches"], key=f"{key}-{variable}",
+        )  # fmt: skip
+        if st.button("Apply these categories"):
+            adopt(workspace, analysis.revised(**with_reviewed_categories(analysis, edited)), check=False)
+            st.rerun()

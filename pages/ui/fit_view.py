@@ -1,0 +1,68 @@
+"""A fitted model's checks, each as a verdict in words with its evidence beneath."""
+
+import streamlit as st
+
+from pages.ui.controls import show_chart, show_table
+from pages.ui.text import plain, show_notes
+from pages.ui.workspace import Workspace
+from sae_core.models.check import Check, Plot
+from sae_core.models.fit import Fit, notes_on_empty_rows
+from sae_core.models.method import ModelSettings
+from sae_core.publishing.charts import chart
+from sae_core.publishing.summary_tables import parameters_table
+from sae_core.publishing.theme import STATUS_WORDS
+
+_COLOURS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}
+
+
+def status_badge(fit: Fit) -> str:
+    for status in ("problem", "caution"):
+        if count := sum(check.status == status for check in fit.checks):
+            return f":{_COLOURS[status]}-badge[Fitted, {count} {status}{'s' * (count > 1)}]"
+    return ":green-badge[Fitted]"
+
+
+def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
+    st.caption(plain(fit.description))
+    show_notes([*fit.notes, *notes_on_empty_rows(fit.estimates)])
+    checks = sorted(fit.checks, key=lambda check: list(_COLOURS).index(check.status))
+    first = next((check for check in checks if check.plots), None)
+    for check in checks:
+        key = workspace.key("check", model.name, check.title)
+        label = f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] **{plain(check.title)}.** {plain(check.verdict)}"
+        panel = st.expander(label, expanded=check is first, key=key, on_change="rerun")
+        if panel.open:
+            with panel:
+                _evidence(workspace, model, check, key)
+    if len(fit.parameters):
+        with st.expander("**Parameters.** The model's coefficients and variances."):
+            show_table(parameters_table(fit))
+
+
+def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str) -> None:
+    st.caption(plain(check.explanation))
+    for number, (place, plot) in enumerate(zip(st.columns(len(check.plots) or 1), check.plots, strict=False)):
+        with place:
+            if plot.thresholds:
+                _with_thresholds(workspace, model, plot, f"{key}-{number}")
+            else:
+                show_chart(chart(plot), f"{key}-{number}")
+    if check.table is not None:
+        show_table(check.table)
+
+
+def _with_thresholds(workspace: Workspace, model: ModelSettings, plot: Plot, key: str) -> None:
+    drawing, controls = st.columns([2, 1])
+    fields = type(model).model_fields
+    values = {
+        each.setting: controls.slider(str(fields[each.setting].title), 0.0, 101.0 if each.keeps == "below" else 100.0, float(getattr(model, each.setting)), 1.0, "%d", key=f"{key}-{each.setting}")
+        for each in plot.thresholds
+    }
+    with drawing:
+        show_chart(chart(plot, values), key)
+    controls.caption(f"About {plot.kept(values):,} would be kept.")
+    moved = model.model_copy(update=values)
+    if controls.button("Refit with these", disabled=moved == model or workspace.busy, key=f"{key}-refit"):
+        workspace.draft.revise(models=[moved if each is model else each for each in workspace.analysis.models])
+        workspace.compute(rank=False)
+        st.rerun()

@@ -1,0 +1,129 @@
+"""The frame around every page: navigation, progress, and what a page needs before it can work."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NoReturn
+
+import streamlit as st
+
+from pages.ui import workspace as workspaces
+from pages.ui.text import plain, show_error
+from pages.ui.workspace import Workspace
+from sae_core.errors import InputError
+from sae_core.paths import ASSETS
+
+if TYPE_CHECKING:
+    from sae_core.analysis.results import Results
+    from sae_core.study.study import Study
+
+STEPS = {
+    "start": ("Start", "home", "SAE Workbench"),
+    "data": ("Data", "table", "Did it read my files properly?"),
+    "covariates": ("Covariates", "scatter_plot", "What predicts the outcome?"),
+    "models": ("Models", "function", "Which method suits my data?"),
+    "compare": ("Compare", "leaderboard", "Which model do I believe?"),
+    "maps": ("Maps", "map", "Where is it high, and am I sure?"),
+    "report": ("Report", "description", "How do I hand it on?"),
+}
+
+
+def link(workspace: Workspace, step: str, label: str | None = None, icon: str | None = None) -> None:
+    st.page_link(
+        f"pages/{step}.py", label=label or STEPS[step][0], icon=f":material/{icon or STEPS[step][1]}:",
+        query_params={workspaces.ADDRESS_KEY: workspace.token},
+    )  # fmt: skip
+
+
+def go_to(workspace: Workspace, step: str) -> NoReturn:
+    st.switch_page(f"pages/{step}.py", query_params={workspaces.ADDRESS_KEY: workspace.token})
+
+
+def begin(step: str) -> Workspace:
+    name, _, question = STEPS[step]
+    st.set_page_config(f"{name} - SAE Workbench", ASSETS / "icon.svg", "wide", 200)
+    st.html(ASSETS / "dashboard.css")
+    workspace = workspaces.current()
+    with st.sidebar:
+        st.markdown("**SAE Workbench**")
+        for each in STEPS:
+            link(workspace, each)
+        if not workspace.is_empty:
+            st.divider()
+            st.caption(plain(workspace.analysis.title))
+        with st.container(key="cookie"):
+            cookie = f"{workspaces.COOKIE}={workspace.browser}; path=/; SameSite=Strict"
+            st.html(f"<script>document.cookie = '{cookie}'</script>", unsafe_allow_javascript=True)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.title(question, width="content")
+        if not workspace.is_empty and workspace.analysis.simulated:
+            st.badge("Simulated data", icon=":material/science:", color="orange")
+    # Messages share one container, so that their coming and going does not move the page's controls.
+    with st.container():
+        while workspace.notices:
+            st.warning(plain(workspace.notices.pop(0)))
+        if workspace.busy:
+            _progress()
+        elif workspace.job is not None:
+            if workspace.job.error is not None:
+                show_error(workspace.job.error)
+            workspace.job = None
+    return workspace
+
+
+@st.fragment(run_every=0.4)
+def _progress() -> None:
+    job = workspaces.current().job
+    if job is None or not job.running:
+        st.rerun()
+    bar, button = st.columns([6, 1], vertical_alignment="bottom")
+    bar.progress(job.fraction, plain(job.message))
+    if button.button("Cancel", width="stretch"):
+        job.cancel()
+
+
+def next_step(workspace: Workspace, step: str, label: str) -> None:
+    st.divider()
+    link(workspace, step, f"**Next:** {label}", "arrow_forward")
+
+
+def require_study(workspace: Workspace) -> Study:
+    if workspace.is_empty:
+        st.info("This page needs a survey, and none is loaded yet.")
+        link(workspace, "data", "Load your data")
+        link(workspace, "start", "Try an example")
+        st.stop()
+    try:
+        return workspace.draft.study()
+    except InputError as error:
+        show_error(error)
+        link(workspace, "data", "Put it right on the Data page")
+        st.stop()
+
+
+def require_results(workspace: Workspace) -> Results:
+    """The fitted models. Those that are out of date are never among them."""
+    if workspace.busy and not workspace.is_empty and workspace.draft.unfitted():
+        st.caption("The page fills in when the models are fitted. You can look at other pages meanwhile.")
+        st.stop()
+    require_study(workspace)
+    draft = workspace.draft
+    if waiting := draft.unfitted():
+        changed = any(map(draft.is_out_of_date, waiting))
+        names = plain(", ".join(model.name for model in waiting))
+        st.warning(f"{'Out of date, because the data or settings changed' if changed else 'Not fitted yet'}: {names}.")
+        if st.button("Fit now", type="primary"):
+            workspace.compute(rank=False)
+            st.rerun()
+    if not draft.fitted():
+        if not waiting:
+            st.info("No model has been fitted yet." if not draft.analysis.models else "No model could be fitted.")
+            link(workspace, "models", "Go to the models")
+        st.stop()
+    try:
+        return draft.results()
+    except InputError as error:
+        show_error(error)
+        if st.button("Remove the subtotals, regions and benchmark"):
+            draft.revise(subtotals=(), regions=(), benchmark=None)
+            st.rerun()
+        st.stop()

@@ -1,0 +1,41 @@
+"""Showing text that came from a user's files. Streamlit reads most strings as Markdown."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import streamlit as st
+
+from sae_core.errors import InputError
+
+_JOINER = "\u2060"
+
+
+def plain(text: object) -> str:
+    """Text that Markdown will show as it is."""
+    # Links, emoji and arrows are found after escapes are undone, so those are broken invisibly.
+    broken = re.sub(r"(:(?=\S)|@|www|-(?=[->])|<(?=[-=])|[>~](?==))", rf"\1{_JOINER}", str(text))
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", broken).replace("\n", " ")
+
+
+def show_error(error: InputError) -> None:
+    problem, _, listing = error.problem.partition("\n")
+    place = f"**{plain(error.where)}**  \n" if error.where else ""
+    st.error(f"{place}{plain(problem)} {plain(error.hint)}", icon=":material/error:")
+    if listing:
+        st.code(listing, language=None)
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """Show a mistake in the user's input, and carry on with the rest of the page."""
+    try:
+        yield
+    except InputError as error:
+        show_error(error)
+
+
+def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None:
+    if notes:
+        with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):
+            st.markdown("\n".join(f"- {plain(note)}" for note in notes))

@@ -1,0 +1,124 @@
+"""Whole journeys in Chromium, with outside requests blocked."""
+
+import re
+import sys
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from pages.ui.layout import STEPS
+from sae_core import run, write_example, write_outputs
+from sae_core.analysis.examples import example_path
+from sae_core.publishing.outputs import as_project
+from tests.browser.driver import User, server
+from tests.support import AWKWARD, awkward_analysis, shared
+
+RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
+
+
+def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):
+    assert user.open().click("Open radon example").drawn_areas() == 67
+    assert re.search(r"County\nEstimate: [\d.]+%\n95% interval: .+\nSample size: \d+", user.hover_map())
+    user.choose("Show", "Rank").go("Models").go("Maps")
+    expect(user.map.locator(".legend")).to_contain_text("Rank")
+    user.page.reload()
+    assert user.drawn_areas() == 67
+    user.choose("Find an area by name", "Lancaster County").see("in Lancaster County the estimate is")
+
+
+def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_path):
+    user.open().click("Start with my data").use(RADON / "homes.csv").see("2,389 respondents")
+    user.tab("Areas").use(RADON / "counties.csv").go("Models").click("Fit and rank these").finish()
+    user.see(re.compile("predicts held-out data best|it is a tie"))
+    assert user.go("Maps").drawn_areas() == 67
+    assert user.download("PNG", tmp_path).read_bytes().startswith(b"\x89PNG")
+    estimates = user.go("Report").download("Estimates", tmp_path).read_bytes()
+    project = user.see("will hold respondents' records").download("Project", tmp_path)
+
+    other = User(browser, user.address).open().upload(project)
+    assert other.drawn_areas() == 67
+    assert other.go("Report").download("Estimates", tmp_path).read_bytes() == estimates
+    other.leave()
+
+
+def test_tract_maps_side_by_side_pan_together(user, tmp_path):
+    user.open().upload(*SMOKING.iterdir())
+    assert user.drawn_areas() == 339
+    user.press("Two maps").choose("Show (second map)", "Standard error")
+    expect(user.map.locator(".legend")).to_have_count(2)
+    frame = user.page.locator("iframe").element_handle().content_frame()
+    centres = frame.evaluate("() => { maps[0].setView([40.8, -73.9], 14, {animate: false}); return maps.map(m => [m.getZoom(), m.getCenter().lat]) }")
+    assert centres[1] == pytest.approx(centres[0], abs=1e-3)
+    assert centres[1][0] == 14
+
+
+def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(user, browser, tmp_path):
+    path = write_example("dental", tmp_path)
+    path.write_text(path.read_text() + 'intervals = "bootstrap"\nreplicates = 20000\n')
+    user.open().upload(*tmp_path.iterdir()).see("Bootstrap refit")
+    user.go("Data").see("Bootstrap refit")
+    other = User(browser, user.address).open().click("Open radon example")
+    assert other.drawn_areas() == 67
+    other.leave()
+    user.see("Bootstrap refit").click("Cancel").finish().go("Models").see("Not fitted")
+
+
+def test_ten_users_never_see_each_others_data(browser, address, tmp_path):
+    users = [User(browser, address) for _ in range(10)]
+    for user in users:
+        user.page.goto(f"{address}/data")
+    for number, user in enumerate(users):
+        pd.DataFrame({"area": f"place{number}", "y": [0, 1] * (number + 1)}).to_csv(tmp_path / f"survey{number}.csv", index=False)
+        user.page.locator("input[type=file]").set_input_files(tmp_path / f"survey{number}.csv")
+    for user in users:
+        user.page.get_by_role("button", name="Use this table").click()
+    for number, user in enumerate(users):
+        user.see(f"{2 * number + 2} respondents in")
+        assert set(re.findall(r"survey\d", user.page.inner_text("body"))) == {f"survey{number}"}
+    users[1].page.goto(users[0].page.url)
+    users[1].see("not available here").see("Begin with the survey")
+    for user in users:
+        user.leave()
+
+
+def test_awkward_names_stay_text_on_every_page(user, tmp_path):
+    (tmp_path / "p.sae").write_bytes(as_project(run(awkward_analysis())))
+    user.open().upload(tmp_path / "p.sae").drawn_areas()
+    expect(user.map.locator(".panel-title")).to_contain_text(" ".join(AWKWARD[:5]))
+    frame = user.page.locator("iframe").element_handle().content_frame()
+    names = frame.evaluate("() => [0, 1, 2, 3, 4, 5].map(area => { let name; maps[0].eachLayer(l => { if (l.getTooltip() && l.getLayers) name = l.getTooltip().getContent()(l.getLayers()[area]).firstChild.textContent }); return name })")
+    assert names == AWKWARD
+    for step, *_ in STEPS.values():
+        user.go(step)
+        assert user.page.locator("img[src=x], b, .katex, a[href*='e.test']").count() == 0, step
+    assert AWKWARD[5] in user.go("Models").page.inner_text("body").replace("\u2060", "")
+
+
+def test_the_report_opens_offline_and_prints(browser, example, tmp_path):
+    write_outputs(example("radon"), tmp_path)
+    reader = User(browser)
+    reader.page.goto((tmp_path / "report.html").as_uri())
+    reader.map.locator("body").scroll_into_view_if_needed()
+    assert reader.see("The highest estimate is in").see("Random seed 1").drawn_areas() == 67
+    assert reader.page.locator(".js-plotly-plot").count() > 4
+    assert reader.page.pdf().startswith(b"%PDF")
+    reader.leave()
+
+
+def test_streamlit_run_serves_any_page_first(browser):
+    command = (sys.executable, "-m", "streamlit", "run", "app.py", "--server.headless=true", "--server.port")
+    with server(command=command) as (address, _):
+        user = User(browser, address).open("maps").see("none is loaded yet").go("Data").go("Start")
+        for step, (_, _, question) in STEPS.items():
+            assert user.open(step).page.inner_text("h1") == question
+            assert user.page.get_by_role("dialog").count() == 0
+        user.leave()
+
+
+@pytest.mark.parametrize(("case", "areas"), [("king-diabetes", 48), ("us-smoking", 3142)])
+def test_sae_app_opens_a_real_case_on_its_map(browser, case, areas):
+    with server(shared(f"cases/{case}.toml")) as (address, _):
+        user = User(browser, address).open()
+        assert user.drawn_areas() == areas
+        user.leave()

@@ -1,0 +1,147 @@
+"""The pages' logic, without a browser."""
+
+import time
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from pages.ui import workspace as workspaces
+from pages.ui.layout import STEPS
+from sae_core.analysis.examples import EXAMPLES, example_path
+from sae_core.publishing.layers import MEASURES
+from tests.census_mock import KEY
+from tests.support import ROOT
+
+
+class Dashboard:
+    def __init__(self, results=None):
+        self.app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
+        self.workspace = workspaces._workspaces[self.app.session_state["workspace"]]
+        if results is not None:
+            self.workspace.open(results.analysis, results)
+
+    def run(self):
+        self.app.run()
+        if self.workspace.busy:
+            self.workspace.job.wait(120)
+            self.app.run()
+        assert not self.app.exception, self.app.exception[0].stack_trace
+        return self
+
+    def go(self, step):
+        self.app.switch_page(f"pages/{step}.py")
+        return self.run()
+
+    def tab(self, key, label):
+        self.app.session_state[self.workspace.key(key)] = label
+        self.workspace.choices[key] = self.workspace.choices[f"{key} start"] = label
+        return self.run()
+
+    def find(self, kind, label):
+        return next(each for each in self.app.get(kind) if each.label == label)
+
+    def set(self, kind, label, value):
+        self.find(kind, label).set_value(value)
+        return self.run()
+
+    def click(self, label):
+        self.find("button", label).click()
+        return self.run()
+
+    def upload(self, name, content):
+        self.app.file_uploader[0].upload(name, content)
+        return self.run()
+
+    def said(self, kind):
+        return " ".join(each.value for each in self.app.get(kind)).replace("\\", "").replace("\u2060", "")
+
+
+@pytest.mark.parametrize("step", list(STEPS)[2:])
+def test_with_no_data_each_page_says_what_to_do(step):
+    assert "none is loaded yet" in Dashboard().go(step).said("info")
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_page_and_tab_works_for_every_example(example, name):
+    dashboard = Dashboard(example(name))
+    for step in STEPS:
+        dashboard.go(step)
+        for label in [tab.label for tab in dashboard.app.tabs]:
+            assert dashboard.tab(f"{step}-tab", label).said("error") == ""
+        assert ("Simulated data" in dashboard.said("markdown")) == EXAMPLES[name].simulated
+
+
+def test_changing_a_map_never_refits(example):
+    dashboard = Dashboard(example("dental")).go("maps")
+    fits = dashboard.workspace.draft.fitted()
+    for measure in MEASURES:
+        assert dashboard.set("selectbox", "Show", measure).said("error") == ""
+    dashboard.set("selectbox", "Palette", "Orange").set("selectbox", "Classes", "custom")
+    assert "Separate them with commas" in dashboard.set("text_input", "Breaks, in the legend's units", "ten").said("error")
+    assert all(before is after for before, after in zip(fits, dashboard.workspace.draft.fitted(), strict=True))
+
+
+def test_a_bad_file_is_explained_and_what_was_loaded_stays(example):
+    dashboard, homes = Dashboard(example("radon")).go("data"), (example_path("radon").parent / "homes.csv").read_bytes()
+    assert "empty" in dashboard.upload("empty.csv", b"").said("error")
+    dashboard.upload("bad.csv", homes.replace(b"993.154644", b"-993", 1)).click("Use this table")
+    assert "'weight'" in dashboard.said("error")
+    assert "'-993' in row 2" in dashboard.said("error")
+    assert len(dashboard.workspace.draft.fitted()) == 2
+
+
+def test_replacing_the_data_marks_the_fits_out_of_date(example):
+    dashboard, homes = Dashboard(example("radon")).go("data"), (example_path("radon").parent / "homes.csv").read_bytes()
+    dashboard.upload("homes.csv", b"\n".join(homes.splitlines()[:1500])).click("Use this table").go("maps")
+    assert "Out of date" in dashboard.said("warning")
+    assert dashboard.click("Fit now").workspace.draft.results().estimates["n"].sum() == 2 * 1499
+
+
+def test_applying_a_form_untouched_changes_no_number(example):
+    dashboard = Dashboard(example("smoking")).go("data")
+    before = dashboard.workspace.analysis.model_dump()
+    for tab in ("Survey", "Areas", "Map", "Crosswalk", "Outside estimates"):
+        dashboard.tab("data-tab", tab).click("Apply changes")
+    assert dashboard.workspace.analysis.model_dump() == before
+
+
+def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
+    dashboard = Dashboard(example("radon"))
+    direct, model = dashboard.workspace.analysis.models
+    dashboard.workspace.draft.revise(models=[direct, model.model_copy(update={"covariates": ("gone",)})])
+    assert "no covariate 'gone'" in dashboard.go("models").click("Fit the models").said("error")
+    assert dashboard.go("maps").find("selectbox", "Model").value == "Direct"
+
+
+def test_selected_covariates_reach_the_recommended_models(example):
+    dashboard = Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Automatic selection")
+    dashboard.set("multiselect", "Never drop", ["adults"]).click("Use this selection")
+    assert "adults" in dashboard.go("models").said("caption")
+
+
+def test_benchmarking_and_suppression_reach_the_results(example):
+    dashboard = Dashboard(example("radon")).go("compare").tab("compare-tab", "Benchmark")
+    dashboard.set("selectbox", "To match", True).set("number_input", "Figure (%)", 35.0).click("Benchmark")
+    assert "the estimate is 35.0%" in dashboard.go("report").said("markdown")
+    dashboard.set("toggle", "Suppress unreliable estimates", True)
+    assert (dashboard.workspace.draft.results().estimates["reliability"] == "suppressed").any()
+
+
+def test_census_tables_are_fetched_only_on_a_click(census, monkeypatch):
+    monkeypatch.setattr("pages.ui.census_form.CensusClient", census.client)
+    dashboard = Dashboard().go("data").tab("data-tab", "Get Census data").set("selectbox", "State", "42").set("text_input", "Census API key", KEY)
+    assert census.queries == []
+    analysis = dashboard.click("Get it for me").workspace.analysis
+    assert len(analysis.margins) == 3
+    assert KEY not in analysis.model_dump_json() + repr(dashboard.workspace.choices)
+
+
+def test_memory_stays_bounded(example, monkeypatch):
+    monkeypatch.setattr(workspaces, "_workspaces", {})
+    first = Dashboard(example("radon"))
+    monkeypatch.setattr(workspaces, "MOST_BYTES", 2.5 * first.workspace.rough_size())
+    later = [Dashboard(example("radon")).run() for _ in range(4)]
+    assert set(workspaces._workspaces) == {each.workspace.token for each in later[-2:]}
+    assert "not available" in first.run().said("warning")
+    later[-1].workspace.last_seen = time.time() - workspaces.IDLE_SECONDS - 1
+    assert later[-1].workspace.token not in (Dashboard() and workspaces._workspaces)
