@@ -11,4 +11,7 @@ if __name__ == "__main__":
     print("| What | Measured | Target | Met |\n|---|---|---|---|")
     for part in parser.parse_args().parts:
         for row in import_module(f"benchmarks.speed.{part}").results():
-            print(f"| {row.what} | {row.found} | {row.target} | {'yes' if row.met else '**no**'} |", flush=True)
+            print(
+                f"| {row.what} | {row.found} | {row.target} | {'yes' if row.met else '**no**'} |",
+                flush=True,
+            )

@@ -23,20 +23,41 @@ def _without_band(study: Study, covariates: tuple[str, ...]) -> np.ndarray:
     return domain_design(study, Terms(covariates), skip_group=study.band).matrix
 
 
-def shares_in_jags(study: Study, covariates: tuple[str, ...], constant: float, length: Length) -> pd.DataFrame:
+def shares_in_jags(
+    study: Study, covariates: tuple[str, ...], constant: float, length: Length
+) -> pd.DataFrame:
     """The band must be the last group."""
     rows, bands = study.domains, study.domains[study.band].nunique()
     y = rows["share"].to_numpy().reshape(-1, bands)
     factor = constant / rows["group_population"].to_numpy()[::bands]
-    return jags("shares", "p,b,variance", length, y=y, x=_without_band(study, covariates)[::bands], factor=factor)
+    return jags(
+        "shares",
+        "p,b,variance",
+        length,
+        y=y,
+        x=_without_band(study, covariates)[::bands],
+        factor=factor,
+    )
 
 
 def banded_design(study: Study, covariates: tuple[str, ...]) -> np.ndarray:
     design, band = _without_band(study, covariates), study.domains[study.band]
-    return np.hstack([design * (band == label).to_numpy()[:, None] for label in band.cat.categories])
+    return np.hstack(
+        [design * (band == label).to_numpy()[:, None] for label in band.cat.categories]
+    )
 
 
-def three_part_in_jags(study: Study, design: np.ndarray, prior: tuple[float, float], length: Length) -> pd.DataFrame:
+def three_part_in_jags(
+    study: Study, design: np.ndarray, prior: tuple[float, float], length: Length
+) -> pd.DataFrame:
     seen = study.domains["sampled"].to_numpy()
     rows = study.domains[seen]
-    return jags("three_part", "p,b,variance,zeta,lambda", length, y=rows["estimate"], size=rows["n"], x=design[seen], prior=prior)
+    return jags(
+        "three_part",
+        "p,b,variance,zeta,lambda",
+        length,
+        y=rows["estimate"],
+        size=rows["n"],
+        x=design[seen],
+        prior=prior,
+    )

@@ -72,11 +72,19 @@ def area_survey(
         waves = np.cos(place @ rng.normal(0, 0.4, (2, 40)) + rng.uniform(0, 2 * np.pi, 40))
         effect = 0.4 * effect + 0.9 * waves.sum(axis=1) / np.sqrt(20)
     truth = expit(intercept + x[:, :2] @ np.array([0.35, -0.2])[:covariates] + sd * effect)
-    sizes = (2 + rng.poisson(size * rng.uniform(0.3, 1.7, areas))) * (rng.random(areas) >= unsampled)
+    sizes = (2 + rng.poisson(size * rng.uniform(0.3, 1.7, areas))) * (
+        rng.random(areas) >= unsampled
+    )
     area = np.repeat(np.arange(areas), sizes)
-    survey = pd.DataFrame({"area": codes(areas)[area], "y": (rng.random(len(area)) < truth[area]).astype(int)})
+    survey = pd.DataFrame(
+        {"area": codes(areas)[area], "y": (rng.random(len(area)) < truth[area]).astype(int)}
+    )
     survey["weight"] = rng.gamma(4.0, 25.0, len(area)) if weighted else 100.0
-    table = pd.DataFrame(x).add_prefix("x").assign(area=codes(areas), population=rng.integers(2000, 50_000, areas))
+    table = (
+        pd.DataFrame(x)
+        .add_prefix("x")
+        .assign(area=codes(areas), population=rng.integers(2000, 50_000, areas))
+    )
     table["region"] = codes(4, "r")[np.arange(areas) * 4 // areas]
     analysis = analysis_of(
         {"survey": survey, "areas": table, **({"map": grid_boundaries(areas)} if spatial else {})},
@@ -106,13 +114,20 @@ def people_survey(
     unit = np.arange(areas) * units // areas
     state = unit * states // units
     x = rng.standard_normal(units)[unit] + (0.3 * rng.standard_normal(areas) if survey_areas else 0)
-    logit = -0.5 + 0.3 * x + sd * rng.standard_normal(units)[unit] + 0.2 * (states > 1) * rng.standard_normal(states)[state]
+    logit = (
+        -0.5
+        + 0.3 * x
+        + sd * rng.standard_normal(units)[unit]
+        + 0.2 * (states > 1) * rng.standard_normal(states)[state]
+    )
     mixes = {name: rng.dirichlet(np.full(len(CATEGORIES[name]), 8.0), areas) for name in variables}
     effects = {name: np.linspace(-0.4, 0.4, len(CATEGORIES[name])) for name in variables}
     truth = np.zeros(areas)
     for cell in product(*(range(len(CATEGORIES[name])) for name in variables)):
         parts = list(zip(variables, cell, strict=True))
-        truth += np.prod([mixes[v][:, k] for v, k in parts], axis=0) * expit(logit + sum(effects[v][k] for v, k in parts))
+        truth += np.prod([mixes[v][:, k] for v, k in parts], axis=0) * expit(
+            logit + sum(effects[v][k] for v, k in parts)
+        )
     chance = (rng.gamma(2.0, size=units) * (rng.random(units) >= unsampled))[unit]
     home = rng.choice(areas, respondents, p=chance / chance.sum())
     known = codes(units, "s")[unit] if survey_areas else codes(areas)
@@ -124,12 +139,16 @@ def people_survey(
         labels = {"area": codes(areas).repeat(mix.shape[1]), name: np.tile(CATEGORIES[name], areas)}
         tables[name] = pd.DataFrame(labels).assign(people=4000 * mix.ravel())
     survey["y"] = (rng.random(respondents) < expit(own)).astype(int)
-    table = pd.DataFrame({"area": codes(areas), "x0": x, "state": codes(states, "st")[state], "unit": known})
+    table = pd.DataFrame(
+        {"area": codes(areas), "x0": x, "state": codes(states, "st")[state], "unit": known}
+    )
     analysis = analysis_of(
         {"survey": survey, "areas": table, **tables},
         survey={"file": "survey", "area": "area", "outcome": "y"},
         areas={"file": "areas", "id": "area"},
-        margins=[{"file": name, "area": "area", "by": [name], "count": "people"} for name in variables],
+        margins=[
+            {"file": name, "area": "area", "by": [name], "count": "people"} for name in variables
+        ],
         crosswalk={"file": "areas", "source": "unit", "target": "area"} if survey_areas else None,
     )
     return Simulated(analysis, truth)
@@ -143,12 +162,25 @@ def zip_survey(rng: np.random.Generator, tracts: int = 200, respondents: int = 5
     links["zip"] = 10_000 + (links["tract"] + np.tile([0, 2], tracts)) // 5
     links["share"] = rng.dirichlet([1.0, 1.0], tracts).ravel()
     homes = links.iloc[rng.choice(len(links), respondents, p=links["share"] / tracts)]
-    survey = pd.DataFrame({"zip": homes["zip"].to_numpy(), "y": (rng.random(respondents) < truth[homes["tract"]]).astype(int)})
+    survey = pd.DataFrame(
+        {
+            "zip": homes["zip"].to_numpy(),
+            "y": (rng.random(respondents) < truth[homes["tract"]]).astype(int),
+        }
+    )
     tables = {}
     for name, labels in CATEGORIES.items():
         mix = rng.dirichlet(np.full(len(labels), 3.0), tracts)
-        survey[name] = np.array(labels)[(rng.random((respondents, 1)) > mix.cumsum(axis=1)[homes["tract"], :-1]).sum(axis=1)]
-        tables[name] = pd.DataFrame({"area": codes(tracts).repeat(len(labels)), name: np.tile(labels, tracts), "people": 3000 * mix.ravel()})
+        survey[name] = np.array(labels)[
+            (rng.random((respondents, 1)) > mix.cumsum(axis=1)[homes["tract"], :-1]).sum(axis=1)
+        ]
+        tables[name] = pd.DataFrame(
+            {
+                "area": codes(tracts).repeat(len(labels)),
+                name: np.tile(labels, tracts),
+                "people": 3000 * mix.ravel(),
+            }
+        )
     analysis = analysis_of(
         {
             "survey": survey,
@@ -159,28 +191,40 @@ def zip_survey(rng: np.random.Generator, tracts: int = 200, respondents: int = 5
         survey={"file": "survey", "area": "zip", "outcome": "y"},
         areas={"file": "areas", "id": "area"},
         crosswalk={"file": "links", "source": "zip", "target": "tract", "share": "share"},
-        margins=[{"file": name, "area": "area", "by": [name], "count": "people"} for name in CATEGORIES],
+        margins=[
+            {"file": name, "area": "area", "by": [name], "count": "people"} for name in CATEGORIES
+        ],
     )
     return Simulated(analysis, truth)
 
 
 def insurance_survey(
-    rng: np.random.Generator, counties: int = 30, bands: tuple[str, ...] = ("0-200", "200-250", "250+")
+    rng: np.random.Generator,
+    counties: int = 30,
+    bands: tuple[str, ...] = ("0-200", "200-250", "250+"),
 ) -> tuple[Simulated, pd.DataFrame]:
     """Direct estimates by county, sex, age and income; and their table, with the true shares."""
     from scripts.practice_surveys import insurance_domains
 
     facts = pd.DataFrame(
-        {"poverty_percent": rng.normal(16, 5, counties), "population": np.exp(rng.normal(10.2, 1.2, counties)).round() + 500},
+        {
+            "poverty_percent": rng.normal(16, 5, counties),
+            "population": np.exp(rng.normal(10.2, 1.2, counties)).round() + 500,
+        },
         pd.Index(codes(counties), name="fips"),
     )
     table = insurance_domains(facts, rng, bands, one_in=100)
     analysis = analysis_of(
         {"direct": table, "areas": facts.drop(columns="population").reset_index()},
         direct={
-            "file": "direct", "area": "fips", "groups": ["sex", "age", "income"], "estimate": "insured",
-            "n": "n", "share": "share", "population": "group_population",
+            "file": "direct",
+            "area": "fips",
+            "groups": ["sex", "age", "income"],
+            "estimate": "insured",
+            "n": "n",
+            "share": "share",
+            "population": "group_population",
         },
         areas={"file": "areas", "id": "fips"},
-    )  # fmt: skip
+    )
     return Simulated(analysis, table["true_insured"].to_numpy()), table

@@ -24,48 +24,100 @@ with st.container():
         st.info("Only one model is fitted, so there is nothing to rank yet.")
         layout.link(workspace, "models", "Add another")
     else:
-        st.info("To rank the models, each is refitted on part of the survey and scored on the rest. Narrow intervals alone do not make a model right.")
+        st.info(
+            "To rank the models, each is refitted on part of the survey and scored on the rest. "
+            "Narrow intervals alone do not make a model right."
+        )
 with st.container(horizontal=True, vertical_alignment="bottom"):
     adjustments.publish_choice(workspace, results)
     if len(results.fitted) > 1:
-        folds = st.number_input("Folds", 2, 50, saved.folds if saved else 5, key=workspace.key("folds"), help="How many parts the survey is split into.", width=130, **KEPT)
-        stack = st.checkbox("Also try a blend", bool(saved and saved.stack), workspace.key("stack"), help="The weighted average of the models that scores best.", **KEPT)
-        current = holdout is not None and saved is not None and (saved.folds, saved.stack) == (folds, stack)
+        folds = st.number_input(
+            "Folds",
+            2,
+            50,
+            saved.folds if saved else 5,
+            key=workspace.key("folds"),
+            help="How many parts the survey is split into.",
+            width=130,
+            **KEPT,
+        )
+        stack = st.checkbox(
+            "Also try a blend",
+            bool(saved and saved.stack),
+            workspace.key("stack"),
+            help="The weighted average of the models that scores best.",
+            **KEPT,
+        )
+        current = (
+            holdout is not None
+            and saved is not None
+            and (saved.folds, saved.stack) == (folds, stack)
+        )
         if st.button("Rank the models", type="primary", disabled=current or workspace.busy):
             workspace.draft.revise(compare={"folds": folds, "stack": stack})
             workspace.compute()
             st.rerun()
 
-label, tab = open_tabs(["Intervals", "Shrinkage", "Precision", "Disagreement", "Validation", "Benchmark"], "compare-tab", workspace)
+label, tab = open_tabs(
+    ["Intervals", "Shrinkage", "Precision", "Disagreement", "Validation", "Benchmark"],
+    "compare-tab",
+    workspace,
+)
 names = [fit.name for fit in results.fits]
 with tab:
     if label == "Intervals":
-        shown = f"{_MOST_AREAS} areas spread from the highest to the lowest" if len(study.areas) > _MOST_AREAS else "each area"
+        shown = (
+            f"{_MOST_AREAS} areas spread from the highest to the lowest"
+            if len(study.areas) > _MOST_AREAS
+            else "each area"
+        )
         st.caption(f"Each model's estimate and 95% interval, for {shown}.")
-        show_chart(interval_chart(summary_tables.side_by_side(results, _MOST_AREAS), "Estimate", study.is_proportion), "intervals")
+        show_chart(
+            interval_chart(
+                summary_tables.side_by_side(results, _MOST_AREAS), "Estimate", study.is_proportion
+            ),
+            "intervals",
+        )
     elif label == "Shrinkage":
-        st.caption("A model pulls noisy direct estimates towards the middle, so the points lie flatter than the diagonal.")
+        st.caption(
+            "A model pulls noisy direct estimates towards the middle, so the points lie flatter "
+            "than the diagonal."
+        )
         name = choose("Model", names, results.published.name, workspace.key("shrinkage"), width=380)
         show_chart(chart(summary_tables.shrinkage_plot(study, results.fit(name))), "shrinkage")
     elif label == "Precision":
-        st.caption("The CV is the standard error as a share of the estimate. Information criteria (lower is better) appear only among models of the same data on the same scale.")
+        st.caption(
+            "The CV is the standard error as a share of the estimate. Information criteria "
+            "(lower is better) appear only among models of the same data on the same scale."
+        )
         show_table(summary_tables.measures_table(results))
         if len(results.subtotals):
             show_table(summary_tables.subtotal_precision(results))
     elif label == "Disagreement":
         table = summary_tables.disagreement_table(results)
-        st.caption("The areas where the choice of model matters most." if len(table) else "This needs two models besides the direct estimates.")
+        st.caption(
+            "The areas where the choice of model matters most."
+            if len(table)
+            else "This needs two models besides the direct estimates."
+        )
         if len(table):
             show_table(table)
     elif label == "Validation":
-        name = choose("Model to look at", names, results.published.name, workspace.key("validated"), width=380)
+        name = choose(
+            "Model to look at", names, results.published.name, workspace.key("validated"), width=380
+        )
         if study.validation is not None:
             st.subheader("Against outside estimates")
-            st.caption("Pearson and Spearman correlations are 1 for perfect agreement in values and in ranks.")
+            st.caption(
+                "Pearson and Spearman correlations are 1 for perfect agreement in values and in "
+                "ranks."
+            )
             show_table(summary_tables.validation_summary(results, "external"))
             show_chart(chart(summary_tables.external_plot(study, results.fit(name))), "external")
         st.subheader("Against the survey's direct estimates")
-        st.caption("The models were fitted to these, so agreement is expected and does not rank them.")
+        st.caption(
+            "The models were fitted to these, so agreement is expected and does not rank them."
+        )
         show_table(summary_tables.validation_summary(results, "survey"))
         show_table(summary_tables.survey_area_table(study, results.fit(name)), height=260)
     else:

@@ -19,7 +19,10 @@ workspace = layout.begin("covariates")
 study = layout.require_study(workspace)
 candidates, numeric = list(study.covariates), screening.numeric_covariates(study)
 if not candidates:
-    st.info("No covariates are loaded. Models work without them, by pulling areas towards the overall rate, but good ones make the estimates much sharper.")
+    st.info(
+        "No covariates are loaded. Models work without them, by pulling areas towards the "
+        "overall rate, but good ones make the estimates much sharper."
+    )
     layout.link(workspace, "data", "Load a table of areas or covariates")
     layout.next_step(workspace, "models", "fit models")
     st.stop()
@@ -28,45 +31,100 @@ start = starting_terms(study, workspace.choices.get("terms"), workspace.analysis
 key = workspace.key("terms", workspace.choices.get("selections", 0), hash(tuple(candidates)))
 left, right = st.columns([2, 1])
 with left:
-    chosen = choose_many("Covariates for new models", candidates, start.covariates, key, help="The recommended models, and any that you add, start with these.")
+    chosen = choose_many(
+        "Covariates for new models",
+        candidates,
+        start.covariates,
+        key,
+        help="The recommended models, and any that you add, start with these.",
+    )
 with right:
     positive = [name for name in chosen if name in numeric and numeric[name].min() > 0]
-    log = tuple(choose_many("Take the logarithm of", positive, start.log, f"{key}-log", help="Helps with skewed covariates such as income."))
+    log = tuple(
+        choose_many(
+            "Take the logarithm of",
+            positive,
+            start.log,
+            f"{key}-log",
+            help="Helps with skewed covariates such as income.",
+        )
+    )
 terms = workspace.choices["terms"] = Terms(tuple(chosen), log)
 
-label, tab = open_tabs(["Association", "Overlap", "Automatic selection"], "covariates-tab", workspace)
+label, tab = open_tabs(
+    ["Association", "Overlap", "Automatic selection"], "covariates-tab", workspace
+)
 with tab, reported():
     if label == "Association":
         ranked = screening.associations(study, log)
-        st.caption("The correlation is with the areas' true rates: it allows for the sampling error that blurs the direct estimates. An area with a missing value gets no estimate from a model that uses the covariate.")
+        st.caption(
+            "The correlation is with the areas' true rates: it allows for the sampling error "
+            "that blurs the direct estimates. An area with a missing value gets no estimate from "
+            "a model that uses the covariate."
+        )
         show_table(covariate_views.association_table(ranked), height=35 + 33 * min(len(ranked), 6))
-        name = choose("Look at", [*ranked.index, *study.covariates.columns.difference(ranked.index)], [*ranked.index, *candidates][0], workspace.key("look"), width=400)
+        name = choose(
+            "Look at",
+            [*ranked.index, *study.covariates.columns.difference(ranked.index)],
+            [*ranked.index, *candidates][0],
+            workspace.key("look"),
+            width=400,
+        )
         plot, small_map = st.columns(2)
         with plot:
             show_chart(chart(covariate_views.scatter(study, name, log)), "scatter")
             st.caption("Larger points have more respondents." if name in numeric else "")
         with small_map, reported():
             if study.boundaries is not None:
-                st.iframe(web_map(map_frame(study), coloured([covariate_layer(study, name)], Style(palette="Purple"))), height=340)
+                st.iframe(
+                    web_map(
+                        map_frame(study),
+                        coloured([covariate_layer(study, name)], Style(palette="Purple")),
+                    ),
+                    height=340,
+                )
     elif label == "Overlap":
         values = screening.logged(numeric[[name for name in chosen if name in numeric]], log)
         if values.shape[1] < 2:
             st.info("Choose two or more numeric covariates above to see how much they overlap.")
         else:
-            st.caption("Covariates that tell the same story make each other's coefficients unstable. The variance inflation factor (VIF) measures this: above 5, consider dropping one.")
+            st.caption(
+                "Covariates that tell the same story make each other's coefficients unstable. "
+                "The variance inflation factor (VIF) measures this: above 5, consider dropping "
+                "one."
+            )
             plot, table = st.columns([3, 2])
             with plot:
                 show_chart(correlation_chart(values), "correlations")
             with table:
-                show_table(screening.variance_inflation(values).round(1).rename_axis("Covariate").reset_index(name="VIF"))
+                show_table(
+                    screening.variance_inflation(values)
+                    .round(1)
+                    .rename_axis("Covariate")
+                    .reset_index(name="VIF")
+                )
     else:
-        st.caption("Starts from a pool, and drops the least useful covariate until all that remain are significant.")
-        pool = choose_many("Pool", candidates, screening.usable_pool(study), workspace.key("pool", hash(tuple(candidates))))
+        st.caption(
+            "Starts from a pool, and drops the least useful covariate until all that remain are "
+            "significant."
+        )
+        pool = choose_many(
+            "Pool",
+            candidates,
+            screening.usable_pool(study),
+            workspace.key("pool", hash(tuple(candidates))),
+        )
         forced = choose_many("Never drop", pool, (), workspace.key("forced"))
-        selection = screening.select_covariates(study, Terms(tuple(pool), tuple(name for name in log if name in pool), keep=tuple(forced)))
+        selection = screening.select_covariates(
+            study,
+            Terms(tuple(pool), tuple(name for name in log if name in pool), keep=tuple(forced)),
+        )
         st.markdown(f"Selection leaves {plain(selection.terms.in_words())}.")
         if st.button("Use this selection", type="primary"):
-            workspace.choices |= {"terms": selection.terms, "selections": workspace.choices.get("selections", 0) + 1}
+            workspace.choices |= {
+                "terms": selection.terms,
+                "selections": workspace.choices.get("selections", 0) + 1,
+            }
             st.rerun()
         show_table(selection.path)
 layout.next_step(workspace, "models", "fit models")

@@ -12,39 +12,85 @@ workspace = layout.begin("data")
 analysis, study = workspace.analysis, None
 with st.container(), reported():
     if workspace.is_empty:
-        st.info("Begin with the survey. The other tables are optional. CSV, Excel, SAS, Stata, SPSS and Parquet all work.")
+        st.info(
+            "Begin with the survey. The other tables are optional. CSV, Excel, SAS, Stata, SPSS "
+            "and Parquet all work."
+        )
     else:
         study = workspace.draft.study()
         data_review.summary(study)
 
-labels = ["Survey", "Areas", "More covariates", "Map", "Population", "Crosswalk", "Outside estimates", "Get Census data"]
+labels = [
+    "Survey",
+    "Areas",
+    "More covariates",
+    "Map",
+    "Population",
+    "Crosswalk",
+    "Outside estimates",
+    "Get Census data",
+]
 label, tab = open_tabs(labels, "data-tab", workspace)
 with tab:
     if label == "Survey":
         kinds = {"survey": "A respondent", "direct": "An area's direct estimate"}
         outcomes = {"proportion": "Yes or no", "mean": "A number to average"}
         with st.container(horizontal=True, gap="large"):
-            kind = st.radio("Each row is", kinds, int(analysis.direct is not None), kinds.__getitem__, workspace.key("kind"), horizontal=True, **KEPT)
-            outcome = st.radio("The outcome is", outcomes, list(outcomes).index(analysis.outcome_type), outcomes.__getitem__, workspace.key("outcome"), horizontal=True, **KEPT)
+            kind = st.radio(
+                "Each row is",
+                kinds,
+                int(analysis.direct is not None),
+                kinds.__getitem__,
+                workspace.key("kind"),
+                horizontal=True,
+                **KEPT,
+            )
+            outcome = st.radio(
+                "The outcome is",
+                outcomes,
+                list(outcomes).index(analysis.outcome_type),
+                outcomes.__getitem__,
+                workspace.key("outcome"),
+                horizontal=True,
+                **KEPT,
+            )
         table_form(workspace, kind, outcome_type=outcome)
     elif label == "Areas":
-        st.caption("A row for every area to estimate, with or without respondents. Its other columns become covariates.")
+        st.caption(
+            "A row for every area to estimate, with or without respondents. Its other columns "
+            "become covariates."
+        )
         table_form(workspace, "areas")
     elif label == "More covariates":
-        st.caption("Further facts about the areas, such as the Social Vulnerability Index or a data.census.gov table.")
+        st.caption(
+            "Further facts about the areas, such as the Social Vulnerability Index or a "
+            "data.census.gov table."
+        )
         table_list(workspace, "covariates")
     elif label == "Map":
-        st.caption("GeoJSON, a zipped shapefile or a GeoPackage. US counties are built in and need no file.")
+        st.caption(
+            "GeoJSON, a zipped shapefile or a GeoPackage. US counties are built in and need no "
+            "file."
+        )
         table_form(workspace, "boundaries")
     elif label == "Population":
-        st.caption("People in each area by age, sex or the like (margins), for multilevel regression and for placing ZIP codes in tracts. The first table sets each area's total.")
+        st.caption(
+            "People in each area by age, sex or the like (margins), for multilevel regression "
+            "and for placing ZIP codes in tracts. The first table sets each area's total."
+        )
         table_list(workspace, "margins")
         data_review.category_editor(workspace)
     elif label == "Crosswalk":
-        st.caption("Needed when the survey knows other areas than those you want: ZIP codes for tracts, or metro areas for counties.")
+        st.caption(
+            "Needed when the survey knows other areas than those you want: ZIP codes for tracts, "
+            "or metro areas for counties."
+        )
         table_form(workspace, "crosswalk")
     elif label == "Outside estimates":
-        st.caption("Figures from another source, such as CDC PLACES, to compare with. No model is fitted to them.")
+        st.caption(
+            "Figures from another source, such as CDC PLACES, to compare with. No model is "
+            "fitted to them."
+        )
         table_form(workspace, "validation")
     else:
         census_form(workspace)

@@ -12,7 +12,7 @@ from sae_core.publishing.findings import area_profile, footnote
 from sae_core.publishing.layers import MEASURES, build_layer, coloured, unit_of
 from sae_core.publishing.map_frame import map_frame
 from sae_core.publishing.static_map import static_map
-from sae_core.publishing.summary_tables import area_labels, estimates_table
+from sae_core.publishing.summary_tables import estimates_table
 from sae_core.publishing.web_map import web_map
 
 workspace = layout.begin("maps")
@@ -23,15 +23,26 @@ wanted = workspace.choices.get("group's model")
 first = wanted if wanted in [each.name for each in results.fits] else published
 views = [map_controls.choose_view(workspace, results, "left", first)]
 fit, subtotal = results.fit(views[0].model), views[0].subtotal
-second, drawing, tools = st.container(), st.container(), st.container(horizontal=True, vertical_alignment="center")
+second, drawing, tools = (
+    st.container(),
+    st.container(),
+    st.container(horizontal=True, vertical_alignment="center"),
+)
 for check in fit.checks:
     if check.status == "problem":
         second.error(plain(check.verdict), icon=":material/error:")
 
 if study.boundaries is None:
-    drawing.info("These areas have no boundaries, so there is no map. Load some under Map on the Data page.")
+    drawing.info(
+        "These areas have no boundaries, so there is no map. Load some under Map on the Data page."
+    )
 else:
-    if tools.toggle("Two maps", key=workspace.key("two maps"), help="Side by side. Maps of the same thing share one scale.", **KEPT):
+    if tools.toggle(
+        "Two maps",
+        key=workspace.key("two maps"),
+        help="Side by side. Maps of the same thing share one scale.",
+        **KEPT,
+    ):
         with second:
             other = next((each.name for each in results.fits if each.name != published), published)
             views.append(map_controls.choose_view(workspace, results, "right", other))
@@ -41,21 +52,54 @@ else:
             layers = coloured(layers, map_controls.choose_style(workspace, layers[0].unit))
             backdrop = map_controls.choose_backdrop(workspace, results)
         frame = map_frame(study, backdrop.place, workspace.uploads.get("outline"))
-        st.iframe(web_map(frame, layers, streets=backdrop.streets, caption=MEASURES[views[0].measure][1] * (len(views) == 1)), height=480, alt=title)
+        st.iframe(
+            web_map(
+                frame,
+                layers,
+                streets=backdrop.streets,
+                caption=MEASURES[views[0].measure][1] * (len(views) == 1),
+            ),
+            height=480,
+            alt=title,
+        )
         for kind in ("png", "svg"):
             image = partial(static_map, frame, layers, title, footnote(results), kind)
-            tools.download_button(kind.upper(), image, f"map.{kind}", on_click="ignore", icon=":material/download:", help="This map as a slide.")
+            tools.download_button(
+                kind.upper(),
+                image,
+                f"map.{kind}",
+                on_click="ignore",
+                icon=":material/download:",
+                help="This map as a slide.",
+            )
 adjustments.subtotal_builder(workspace, results, fit)
 
 st.subheader("One area")
-code = choose("Find an area by name", area_labels(study).to_dict(), None, workspace.key("area"), placeholder="Type a name", width=420)
+code = choose(
+    "Find an area by name",
+    study.area_labels.to_dict(),
+    None,
+    workspace.key("area"),
+    placeholder="Type a name",
+    width=420,
+)
 if code is not None:
     profile = area_profile(results, fit, code, subtotal)
     st.code(profile.sentence, language=None, wrap_lines=True)
     if len(profile.rows):
-        show_chart(interval_chart(profile.rows, "Estimate and 95% interval", study.is_proportion), "profile")
-panel = st.expander("All areas as a table", expanded=study.boundaries is None, key=workspace.key("table"), on_change="rerun")
+        show_chart(
+            interval_chart(profile.rows, "Estimate and 95% interval", study.is_proportion),
+            "profile",
+        )
+panel = st.expander(
+    "All areas as a table",
+    expanded=study.boundaries is None,
+    key=workspace.key("table"),
+    on_change="rerun",
+)
 if panel.open:
     with panel:
-        show_table(estimates_table(results.table(results.shown(fit, subtotal)), unit_of(study, subtotal)))
+        show_table(
+            estimates_table(results.table(results.shown(fit, subtotal)), unit_of(study, subtotal))
+        )
 layout.next_step(workspace, "report", "save the report and tables")

@@ -10,7 +10,14 @@ from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.model_form import edit_model
 from pages.ui.text import plain, show_error
 from sae_core.errors import InputError
-from sae_core.evaluation.recommend import merged, new_model, recommended_models, starting_terms, thin_data_warnings, unused_name
+from sae_core.evaluation.recommend import (
+    merged,
+    new_model,
+    recommended_models,
+    starting_terms,
+    thin_data_warnings,
+    unused_name,
+)
 from sae_core.models.fit import Fit
 from sae_core.models.registry import METHODS
 
@@ -24,10 +31,17 @@ with st.container():
 
 with st.expander("**Recommended for these data**", expanded=not models):
     recommended = recommended_models(study, terms)
-    st.markdown("\n".join(f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended))
+    st.markdown(
+        "\n".join(
+            f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended
+        )
+    )
     st.caption(f"With {plain(terms.in_words())}. Change that on the Covariates page.")
     if st.button("Fit and rank these", type="primary", disabled=workspace.busy):
-        draft.revise(models=merged(models, [each.settings for each in recommended]), compare=workspace.analysis.compare or {"stack": len(recommended) > 2})
+        draft.revise(
+            models=merged(models, [each.settings for each in recommended]),
+            compare=workspace.analysis.compare or {"stack": len(recommended) > 2},
+        )
         workspace.compute()
         layout.go_to(workspace, "compare")
 
@@ -37,13 +51,24 @@ for position, model in enumerate(models):
     if isinstance(outcome, Fit):
         status = status_badge(outcome)
     else:
-        status = ":red-badge[Failed]" if outcome else f":gray-badge[{'Out of date' if draft.is_out_of_date(model) else 'Not fitted'}]"
+        status = (
+            ":red-badge[Failed]"
+            if outcome
+            else f":gray-badge[{'Out of date' if draft.is_out_of_date(model) else 'Not fitted'}]"
+        )
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f"**{plain(model.name)}** :gray[({METHODS[model.method].label})] {status}", width="stretch")
+        st.markdown(
+            f"**{plain(model.name)}** :gray[({METHODS[model.method].label})] {status}",
+            width="stretch",
+        )
         if st.button("Edit", key=f"edit-{position}", disabled=workspace.busy):
             edit_model(model, position, secrets.token_hex(4))
         if st.button("Copy", key=f"copy-{position}", disabled=workspace.busy):
-            edit_model(model.model_copy(update={"name": unused_name(model.name, models)}), len(models), secrets.token_hex(4))
+            edit_model(
+                model.model_copy(update={"name": unused_name(model.name, models)}),
+                len(models),
+                secrets.token_hex(4),
+            )
         if st.button("Remove", key=f"remove-{position}", disabled=workspace.busy):
             draft.revise(models=[each for each in models if each is not model])
             st.rerun()
@@ -52,8 +77,17 @@ for position, model in enumerate(models):
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
     reasons = {key: method.unavailable(study) for key, method in METHODS.items()}
-    names = {key: method.label + (" (not available)" if reasons[key] else "") for key, method in METHODS.items()}
-    method = choose("Add a model of your own", names, recommended[-1].settings.method if recommended else "direct", workspace.key("method"), width=380)
+    names = {
+        key: method.label + (" (not available)" if reasons[key] else "")
+        for key, method in METHODS.items()
+    }
+    method = choose(
+        "Add a model of your own",
+        names,
+        recommended[-1].settings.method if recommended else "direct",
+        workspace.key("method"),
+        width=380,
+    )
     if st.button("Add", disabled=bool(reasons[method]) or workspace.busy):
         edit_model(new_model(study, method, terms, models), len(models), secrets.token_hex(4))
     if draft.unfitted() and st.button("Fit the models", type="primary", disabled=workspace.busy):
@@ -64,6 +98,12 @@ st.caption(f"{METHODS[method].summary} {reasons[method] or ''}")
 if fits := {fit.name: fit for fit in draft.fitted()}:
     st.subheader("Checks")
     with_checks = [name for name, fit in fits.items() if fit.checks]
-    name = choose("Model", list(fits), [*with_checks, *fits][0], workspace.key("checked", bool(with_checks)), width=380)
+    name = choose(
+        "Model",
+        list(fits),
+        [*with_checks, *fits][0],
+        workspace.key("checked", bool(with_checks)),
+        width=380,
+    )
     show_fit(workspace, next(model for model in models if model.name == name), fits[name])
     layout.next_step(workspace, "compare", "compare the models")

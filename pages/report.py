@@ -13,13 +13,23 @@ from sae_core.publishing.summary_tables import estimates_table
 from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {
-    "To read": {"report.html": "Report", "results.xlsx": "Excel workbook", "map.png": "Map as PNG", "map.svg": "Map as SVG"},
+    "To read": {
+        "report.html": "Report",
+        "results.xlsx": "Excel workbook",
+        "map.png": "Map as PNG",
+        "map.svg": "Map as SVG",
+    },
     "To analyse": {
-        "estimates.csv": "Estimates", "subtotals.csv": "Subtotals", "regions.csv": "Regional totals",
-        "parameters.csv": "Parameters", "comparison.csv": "Comparison", "validation.csv": "Validation", "notes.txt": "Notes",
+        "estimates.csv": "Estimates",
+        "subtotals.csv": "Subtotals",
+        "regions.csv": "Regional totals",
+        "parameters.csv": "Parameters",
+        "comparison.csv": "Comparison",
+        "validation.csv": "Validation",
+        "notes.txt": "Notes",
     },
     "For GIS": {"estimates.gpkg": "GeoPackage", "estimates.geojson": "GeoJSON"},
-}  # fmt: skip
+}
 _MOST_ROWS = 5000
 
 workspace = layout.begin("report")
@@ -27,16 +37,43 @@ results = layout.require_results(workspace)
 analysis, study, fit = results.analysis, results.study, results.published
 
 first, second = st.columns([2, 1])
-title = first.text_input("Title", analysis.title, key=workspace.key("title"), help="Say what is estimated, for whom, where and when.").strip()
+title = first.text_input(
+    "Title",
+    analysis.title,
+    key=workspace.key("title"),
+    help="Say what is estimated, for whom, where and when.",
+).strip()
 with second:
     adjustments.publish_choice(workspace, results)
 with st.container(horizontal=True, vertical_alignment="bottom"):
     regions = [section.by for section in analysis.regions]
     if options := dict.fromkeys([*study.region_columns, *regions]):
-        regions = choose_many("Add totals by", list(options), regions, workspace.key("regions", *regions), help="Your own regions: any column of the areas.", width=320)
-    suppress = st.toggle("Suppress unreliable estimates", analysis.reliability.suppress, workspace.key("suppress"), help=RULES_IN_WORDS)
-    simulated = st.toggle("The data are simulated", analysis.simulated, workspace.key("simulated"), help="Says so on every page and export.")
-changes = {"title": title or analysis.title, "simulated": simulated, "reliability": {"suppress": suppress}, "regions": [{"by": name} for name in regions]}
+        regions = choose_many(
+            "Add totals by",
+            list(options),
+            regions,
+            workspace.key("regions", *regions),
+            help="Your own regions: any column of the areas.",
+            width=320,
+        )
+    suppress = st.toggle(
+        "Suppress unreliable estimates",
+        analysis.reliability.suppress,
+        workspace.key("suppress"),
+        help=RULES_IN_WORDS,
+    )
+    simulated = st.toggle(
+        "The data are simulated",
+        analysis.simulated,
+        workspace.key("simulated"),
+        help="Says so on every page and export.",
+    )
+changes = {
+    "title": title or analysis.title,
+    "simulated": simulated,
+    "reliability": {"suppress": suppress},
+    "regions": [{"by": name} for name in regions],
+}
 if analysis.revised(**changes).model_dump() != analysis.model_dump():
     adjustments.apply(workspace, **changes)
 
@@ -50,24 +87,58 @@ for purpose, names in _DOWNLOADS.items():
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.markdown(f"**{purpose}**", width=100)
             for name in offered:
-                st.download_button(names[name], files[name], name, on_click="ignore", icon=":material/download:", type="primary" if name == "report.html" else "secondary", help=name)
+                st.download_button(
+                    names[name],
+                    files[name],
+                    name,
+                    on_click="ignore",
+                    icon=":material/download:",
+                    type="primary" if name == "report.html" else "secondary",
+                    help=name,
+                )
 
 st.subheader("Save your work")
-respondents = study.survey is not None and st.checkbox("Include respondents' records", True, workspace.key("respondents"), **KEPT)
+respondents = study.survey is not None and st.checkbox(
+    "Include respondents' records", True, workspace.key("respondents"), **KEPT
+)
 if respondents:
-    st.warning("The project will hold respondents' records. Guard it as you do the survey file.", icon=":material/lock:")
+    st.warning(
+        "The project will hold respondents' records. Guard it as you do the survey file.",
+        icon=":material/lock:",
+    )
 elif analysis.survey is not None:
-    st.caption("Without the records, every result opens, but changing the data or refitting a respondent-level model needs the survey file again.")
+    st.caption(
+        "Without the records, every result opens, but changing the data or refitting a "
+        "respondent-level model needs the survey file again."
+    )
 with st.container(horizontal=True):
-    st.download_button("Project", output_files(results, respondents)["project.sae"], "project.sae", on_click="ignore", icon=":material/save:", help="Settings, data and results. It also holds the values of suppressed estimates.")
-    st.download_button("Analysis file", analysis_text(analysis), "analysis.toml", on_click="ignore", icon=":material/code:", help="The settings alone. Put it beside your tables to use with sae run.")
+    st.download_button(
+        "Project",
+        output_files(results, respondents)["project.sae"],
+        "project.sae",
+        on_click="ignore",
+        icon=":material/save:",
+        help="Settings, data and results. It also holds the values of suppressed estimates.",
+    )
+    st.download_button(
+        "Analysis file",
+        analysis_text(analysis),
+        "analysis.toml",
+        on_click="ignore",
+        icon=":material/code:",
+        help="The settings alone. Put it beside your tables to use with sae run.",
+    )
 
 st.subheader("The estimates")
 table = results.table(results.shown(fit, by_domain=True))
-show_table(estimates_table(table.head(_MOST_ROWS), unit_of(study), study.groups if fit.domains else ()))
+show_table(
+    estimates_table(table.head(_MOST_ROWS), unit_of(study), study.groups if fit.domains else ())
+)
 if len(table) > _MOST_ROWS:
     st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
 for section in analysis.regions:
-    totals = results.regions[(results.regions["model"] == fit.name) & (results.regions["by"] == section.by)]
+    totals = results.regions[
+        (results.regions["model"] == fit.name) & (results.regions["by"] == section.by)
+    ]
     st.markdown(f"**Totals by {plain(section.by)}**")
     show_table(estimates_table(totals.assign(name=totals["region"]), unit_of(study)))

@@ -12,17 +12,23 @@ if workspace.choices.pop("just launched", False):
     layout.go_to(workspace, "maps")
 
 st.markdown(
-    "Turn a health survey into county or tract estimates that you can publish.  \n"
-    "Load your data, let the workbench fit and rank suitable models, and map the result with its uncertainty.  \n"
-    "Everything runs where the workbench is installed, and needs no internet."
+    "Turn a health survey into county or tract estimates that you can publish.  \nLoad your "
+    "data, let the workbench fit and rank suitable models, and map the result with its "
+    "uncertainty.  \nEverything runs where the workbench is installed, and needs no internet."
 )
 if not workspace.is_empty:
-    st.info(f"Open now: **{plain(workspace.analysis.title)}**. Anything below replaces it, so save it first on the Report page.")
+    st.info(
+        f"Open now: **{plain(workspace.analysis.title)}**. Anything below replaces it, so save it "
+        "first on the Report page."
+    )
 
 st.subheader("See it work")
 for place, (name, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
     with place.container(border=True, gap="xsmall", height="stretch"):
-        st.markdown(f"**{example.title}**  \n{':orange-badge[Simulated]' if example.simulated else ':green-badge[Real data]'}")
+        st.markdown(
+            f"**{example.title}**  "
+            f"\n{':orange-badge[Simulated]' if example.simulated else ':green-badge[Real data]'}"
+        )
         st.caption(example.summary)
         st.space("stretch")
         if st.button(f"Open {name} example", key=f"example-{name}", width="stretch"):

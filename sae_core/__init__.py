@@ -27,4 +27,7 @@ def __getattr__(name: str) -> Any:
     # The numerical libraries load on first use, so that `sae --help` and the first page are quick.
     if name not in __all__:
         raise AttributeError(f"module 'sae_core' has no attribute '{name}'")
-    return getattr(import_module("sae_core.analysis.examples" if name == "write_example" else "sae_core.api"), name)
+    return getattr(
+        import_module("sae_core.analysis.examples" if name == "write_example" else "sae_core.api"),
+        name,
+    )

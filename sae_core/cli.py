@@ -17,7 +17,9 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-Port = Annotated[int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")]
+Port = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")
+]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open a browser window.")]
 
 
@@ -45,7 +47,10 @@ def open_dashboard(
 def run_file(
     file: Annotated[Path, typer.Argument(help="An analysis file or saved project.")],
     out: Annotated[Path, typer.Option(help="The folder to write to.")],
-    no_respondents: Annotated[bool, typer.Option("--no-respondents", help="Leave respondents' records out of project.sae.")] = False,
+    no_respondents: Annotated[
+        bool,
+        typer.Option("--no-respondents", help="Leave respondents' records out of project.sae."),
+    ] = False,
 ) -> None:
     """Run an analysis and write its outputs."""
     from sae_core.analysis.runner import open_file, run_analysis
@@ -61,7 +66,9 @@ def run_file(
                 typer.echo(f"{fit.name}: {check.verdict}", err=True)
     typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
     if results.study.survey is not None and not no_respondents:
-        typer.echo("project.sae holds respondents' records; --no-respondents leaves them out.", err=True)
+        typer.echo(
+            "project.sae holds respondents' records; --no-respondents leaves them out.", err=True
+        )
 
 
 @cli.command("example")

@@ -39,11 +39,23 @@ def serve(file: Path | None, port: int | None, browser: bool) -> None:
     """Run until interrupted. The other settings are in .streamlit/config.toml beside app.py."""
     chosen = next(filter(_is_free, _USUAL_PORTS if port is None else [port]), None)
     if chosen is None:
-        raise InputError(f"Port {port or _USUAL_PORTS[0]} is in use.", hint="Choose another with --port.")
+        raise InputError(
+            f"Port {port or _USUAL_PORTS[0]} is in use.", hint="Choose another with --port."
+        )
     if file is not None:
         os.environ[FILE_VARIABLE] = str(file.resolve())
     if browser:
         threading.Thread(target=_open_when_ready, args=[chosen], daemon=True).start()
-    options = {"server.address": _ADDRESS, "server.port": chosen, "server.headless": "true", "browser.gatherUsageStats": "false"}
-    sys.argv = ["streamlit", "run", str(DASHBOARD / "app.py"), *(f"--{key}={value}" for key, value in options.items())]
+    options = {
+        "server.address": _ADDRESS,
+        "server.port": chosen,
+        "server.headless": "true",
+        "browser.gatherUsageStats": "false",
+    }
+    sys.argv = [
+        "streamlit",
+        "run",
+        str(DASHBOARD / "app.py"),
+        *(f"--{key}={value}" for key, value in options.items()),
+    ]
     runpy.run_module("streamlit", run_name="__main__")

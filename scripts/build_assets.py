@@ -53,7 +53,9 @@ def write_counties(folder: Path) -> pd.Series:
     out = ASSETS / "boundaries"
     out.mkdir(parents=True, exist_ok=True)
     older = gpd.read_file(find(folder, "cb_2019_us_county_5m.shp"))
-    older = older.assign(code=older["GEOID"], name=older["NAME"] + older["LSAD"].map(_KINDS).fillna(""))
+    older = older.assign(
+        code=older["GEOID"], name=older["NAME"] + older["LSAD"].map(_KINDS).fillna("")
+    )
     names = older.set_index("code")["name"]
     newer = gpd.read_file(find(folder, "counties-10m.json"), layer="counties")
     newer = newer.assign(code=newer["id"], name=newer["id"].map(names).fillna(newer["name"]))

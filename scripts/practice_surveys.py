@@ -20,7 +20,9 @@ def _standard(values: pd.Series) -> np.ndarray:
     return ((values - values.mean()) / values.std()).to_numpy()
 
 
-def _people(adults: pd.Series, older: np.ndarray, race: np.ndarray, need: np.ndarray) -> pd.DataFrame:
+def _people(
+    adults: pd.Series, older: np.ndarray, race: np.ndarray, need: np.ndarray
+) -> pd.DataFrame:
     """A simulated count of adults in every area and demographic cell."""
     age = np.column_stack([np.outer(1 - older, [0.16, 0.23, 0.21, 0.21, 0.19]), older])
     lean = need[:, None] + np.array([-0.4, 0.3, -0.7, 0.7])
@@ -31,7 +33,9 @@ def _people(adults: pd.Series, older: np.ndarray, race: np.ndarray, need: np.nda
     return pd.DataFrame(cells, columns=["area", *VARIABLES]).assign(population=counts.ravel())
 
 
-def _sample(people: pd.DataFrame, interest: pd.Series, size: int, rng: np.random.Generator) -> pd.DataFrame:
+def _sample(
+    people: pd.DataFrame, interest: pd.Series, size: int, rng: np.random.Generator
+) -> pd.DataFrame:
     """Respondents, with older people the more likely to answer and weights that undo it."""
     chance = interest * people["age"].map(dict(zip(AGES, np.linspace(1, 2, 6), strict=True)))
     expected = people["population"] * chance
@@ -42,10 +46,16 @@ def _sample(people: pd.DataFrame, interest: pd.Series, size: int, rng: np.random
 
 def _margins(people: pd.DataFrame, area: str) -> Tables:
     return {
-        f"population_by_{'_and_'.join(by)}.csv": people.groupby(["area", *by], sort=False)["population"]
-        .sum().round().astype(int).reset_index().rename(columns={"area": area})
+        f"population_by_{'_and_'.join(by)}.csv": people.groupby(["area", *by], sort=False)[
+            "population"
+        ]
+        .sum()
+        .round()
+        .astype(int)
+        .reset_index()
+        .rename(columns={"area": area})
         for by in (["age", "sex"], ["race"], ["education"])
-    }  # fmt: skip
+    }
 
 
 def _truth(people: pd.DataFrame, area: str) -> pd.DataFrame:
@@ -60,7 +70,9 @@ def dental(facts: pd.DataFrame, demography: pd.DataFrame) -> Tables:
     base = demography.loc[counties.index]
     adults = (counties["population"] * (1.03 - base["Age_19_Under"])).round().astype(int)
     older = (base["Age_65_84"] + base["Age_85_and_Over"]) / (1.03 - base["Age_19_Under"])
-    race = base[["White", "Black", "Asian", "Hispanic"]].assign(White=base["White"] - base["Hispanic"])
+    race = base[["White", "Black", "Asian", "Hispanic"]].assign(
+        White=base["White"] - base["Hispanic"]
+    )
     need = _standard(counties["poverty_percent"])
     people = _people(adults, older.to_numpy(), race.clip(lower=0.005).to_numpy(), 0.6 * need)
     area_logit = pd.Series(0.7 - 0.18 * need + rng.normal(0, 0.15, len(need)), counties.index)
@@ -72,7 +84,9 @@ def dental(facts: pd.DataFrame, demography: pd.DataFrame) -> Tables:
         + people["education"].map(dict(zip(EDUCATION, [-0.55, 0, 0.6], strict=True)))
     )
     interest = people["area"].map((adults > 20_000) / np.sqrt(adults))
-    sample = _sample(people, interest, 5000, rng).rename(columns={"area": "fips", "outcome": "dental_visit"})
+    sample = _sample(people, interest, 5000, rng).rename(
+        columns={"area": "fips", "outcome": "dental_visit"}
+    )
     return {
         "simulated_survey.csv": sample[["fips", *VARIABLES, "weight", "dental_visit"]],
         "counties.csv": counties.drop(columns="population").assign(adults=adults).reset_index(),
@@ -86,19 +100,27 @@ def smoking(tracts: gpd.GeoDataFrame, race: pd.DataFrame, links: pd.DataFrame) -
     race = race[["white", "black", "api", "hispanic"]].fillna(0.25) + 0.005
     # Each ZIP code is given 42,000 adults, spread over its tracts as its homes are.
     links = links[links.groupby("zip")["tract"].transform("size") > 1].sort_values(["zip", "tract"])
-    adults = (42_000 * links.groupby("tract")["res_ratio"].sum()).reindex(race.index).fillna(0).round()
+    adults = (
+        (42_000 * links.groupby("tract")["res_ratio"].sum()).reindex(race.index).fillna(0).round()
+    )
     centres = tracts.to_crs(2263).centroid
     trend = np.sin(2 * _standard(centres.x)) - _standard(centres.y)
     hardship = pd.Series(trend + rng.normal(0, 0.8, len(race)), race.index).rank(pct=True)
     crowding = pd.Series(rng.normal(0, 1, len(race)) + hardship, race.index).rank(pct=True)
-    people = _people(adults, rng.uniform(0.1, 0.22, len(race)), race.to_numpy(), _standard(hardship))
-    people["rate"] = people["area"].map(expit(-2.1 + 1.3 * hardship + rng.normal(0, 0.2, len(race))))
+    people = _people(
+        adults, rng.uniform(0.1, 0.22, len(race)), race.to_numpy(), _standard(hardship)
+    )
+    people["rate"] = people["area"].map(
+        expit(-2.1 + 1.3 * hardship + rng.normal(0, 0.2, len(race)))
+    )
     sample = _sample(people, pd.Series(1.0, people.index), 7000, rng)
     zip_codes = {
         tract: (rows["zip"].to_numpy(), rows["res_ratio"] / rows["res_ratio"].sum())
         for tract, rows in links.groupby("tract")
     }
-    sample["zip"] = [rng.choice(zip_codes[tract][0], p=zip_codes[tract][1]) for tract in sample["area"]]
+    sample["zip"] = [
+        rng.choice(zip_codes[tract][0], p=zip_codes[tract][1]) for tract in sample["area"]
+    ]
     table = pd.DataFrame({"name": tracts.set_index("geoid")["name"], "adults": adults.astype(int)})
     table = table.assign(hardship_rank=hardship.round(4), crowding_rank=crowding.round(4))
     return {
@@ -139,7 +161,10 @@ def insurance_domains(
     total = np.repeat((yes + no).reshape(-1, len(bands)).sum(axis=1), len(bands))
     with np.errstate(invalid="ignore"):
         table = table.assign(
-            group_population=group.astype(int), n=n, share=(yes + no) / total, insured=yes / (yes + no)
+            group_population=group.astype(int),
+            n=n,
+            share=(yes + no) / total,
+            insured=yes / (yes + no),
         )
     return table.assign(true_share=true_share.ravel(), true_insured=true_rate).round(5)
 
@@ -148,7 +173,9 @@ def insurance(counties: pd.DataFrame) -> Tables:
     counties = counties.dropna()
     table = insurance_domains(counties, np.random.default_rng(3))
     people = table["group_population"] * table["true_share"]
-    truth = pd.DataFrame({"area": table["fips"], "population": people, "rate": table["true_insured"]})
+    truth = pd.DataFrame(
+        {"area": table["fips"], "population": people, "rate": table["true_insured"]}
+    )
     return {
         "simulated_estimates.csv": table,
         "counties.csv": counties.drop(columns="population").reset_index(),

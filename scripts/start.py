@@ -26,7 +26,9 @@ TASKS = {
 def install(folder: str) -> None:
     """Install a folder's requirements, unless they are unchanged since the last time."""
     lists = [ROOT / each / "requirements.txt" for each in (".", "tests", "benchmarks")]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in lists) + folder.encode()).hexdigest()
+    digest = hashlib.sha256(
+        b"".join(path.read_bytes() for path in lists) + folder.encode()
+    ).hexdigest()
     stamp = ENVIRONMENT / f"installed-{digest[:16]}"
     if stamp.exists() and PYTHON.exists():
         return
@@ -34,7 +36,9 @@ def install(folder: str) -> None:
     venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "-r", str(ROOT / folder / "requirements.txt")]):
-        sys.exit("The installation failed; pip's reason is above. Put that right and run this again.")
+        sys.exit(
+            "The installation failed; pip's reason is above. Put that right and run this again."
+        )
     stamp.touch()
 
 
@@ -42,7 +46,9 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"SAE Workbench needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     task = TASKS.get(arguments[0]) if arguments else None
-    folder, command = (task[0], task[1] + arguments[1:]) if task else (".", ["-m", "sae_core", *arguments])
+    folder, command = (
+        (task[0], task[1] + arguments[1:]) if task else (".", ["-m", "sae_core", *arguments])
+    )
     install(folder)
     try:
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}

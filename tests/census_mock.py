@@ -31,10 +31,14 @@ class MockCensus(ThreadingHTTPServer):
 
     def client(self, key=KEY):
         address = f"http://127.0.0.1:{self.server_port}"
-        return CensusClient(key, address, address, self.folder / "cache", 0.3 if "slow" in self.faults else 30, 0)
+        return CensusClient(
+            key, address, address, self.folder / "cache", 0.3 if "slow" in self.faults else 30, 0
+        )
 
     def shapefile(self):
-        shapes = county_boundaries(pd.Index([f"42{county}" for county in _COUNTIES])).rename_axis("GEOID")
+        shapes = county_boundaries(pd.Index([f"42{county}" for county in _COUNTIES])).rename_axis(
+            "GEOID"
+        )
         (self.folder / "shapes").mkdir(exist_ok=True)
         shapes.reset_index().assign(STATEFP="42").to_file(self.folder / "shapes" / "cb.shp")
         shutil.make_archive(self.folder / "cb", "zip", self.folder / "shapes")
@@ -43,11 +47,17 @@ class MockCensus(ThreadingHTTPServer):
 
 def _rows(query):
     def value(name, county):
-        special = {"NAME": f"County {county}", "B19013_001E": "-666666666" if county == "005" else "50000"}
+        special = {
+            "NAME": f"County {county}",
+            "B19013_001E": "-666666666" if county == "005" else "50000",
+        }
         return special.get(name, "100")
 
     names, tract = query["get"].split(","), query["for"].startswith("tract")
-    rows = [[*(value(name, county) for name in names), "42", county, *["000100"] * tract] for county in _COUNTIES]
+    rows = [
+        [*(value(name, county) for name in names), "42", county, *["000100"] * tract]
+        for county in _COUNTIES
+    ]
     return json.dumps([[*names, "state", "county", *["tract"] * tract], *rows]).encode()
 
 
@@ -60,7 +70,11 @@ class _Handler(BaseHTTPRequestHandler):
             time.sleep(0.6 * (fault == "slow"))
             return
         if fault:
-            status, body, headers = _FAULTS.get(fault) or (int(fault), b"" if fault == "204" else self.path.encode(), {})
+            status, body, headers = _FAULTS.get(fault) or (
+                int(fault),
+                b"" if fault == "204" else self.path.encode(),
+                {},
+            )
         else:
             status, body, headers = 200, _rows(query) if query else self.server.shapefile(), {}
         with suppress(OSError):

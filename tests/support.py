@@ -88,13 +88,28 @@ def require_jags():
     run_r("result <- data.frame(found = 1)", "rjags")
 
 
-AWKWARD = ["=1+1", "<b>x</b>", "{{ x }}", "@SUM(A1)", "</script><img src=x onerror=alert(1)>", "*a* $b$ [c](d) :smile: www.e.test"]
+AWKWARD = [
+    "=1+1",
+    "<b>x</b>",
+    "{{ x }}",
+    "@SUM(A1)",
+    "</script><img src=x onerror=alert(1)>",
+    "*a* $b$ [c](d) :smile: www.e.test",
+]
 
 
 def awkward_analysis():
     """Every name that a user can choose is one that some format would treat as code."""
     rng, codes_ = np.random.default_rng(0), codes(16)
-    table = pd.DataFrame({"area": codes_, "name": [*AWKWARD, *codes_[len(AWKWARD) :]], "p": rng.uniform(0.2, 0.6, 16), "n": 200, "people": 900})
+    table = pd.DataFrame(
+        {
+            "area": codes_,
+            "name": [*AWKWARD, *codes_[len(AWKWARD) :]],
+            "p": rng.uniform(0.2, 0.6, 16),
+            "n": 200,
+            "people": 900,
+        }
+    )
     table[AWKWARD[1]] = rng.random(16)
     return analysis_of(
         {"d.csv": table, "map.json": grid_boundaries(16)},
@@ -102,7 +117,10 @@ def awkward_analysis():
         direct={"file": "d.csv", "area": "area", "estimate": "p", "n": "n"},
         areas={"file": "d.csv", "id": "area", "name": "name", "population": "people"},
         boundaries={"file": "map.json", "id": "area"},
-        models=[{"name": AWKWARD[5], "method": "direct"}, {"name": " ".join(AWKWARD[:5]), "method": "fay-herriot", "covariates": [AWKWARD[1]]}],
+        models=[
+            {"name": AWKWARD[5], "method": "direct"},
+            {"name": " ".join(AWKWARD[:5]), "method": "fay-herriot", "covariates": [AWKWARD[1]]},
+        ],
         publish=" ".join(AWKWARD[:5]),
         compare={},
     )

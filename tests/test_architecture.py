@@ -7,10 +7,32 @@ import sae_core
 from sae_core.publishing import theme
 from tests.support import ROOT
 
-LAYERS = (
-    "version errors limits paths progress parallel section inference reading geography survey population "
-    "study regression models summaries evaluation analysis publishing api launcher cli __init__ __main__"
-).split()
+LAYERS = [
+    "version",
+    "errors",
+    "limits",
+    "paths",
+    "progress",
+    "parallel",
+    "section",
+    "inference",
+    "reading",
+    "geography",
+    "survey",
+    "population",
+    "study",
+    "regression",
+    "models",
+    "summaries",
+    "evaluation",
+    "analysis",
+    "publishing",
+    "api",
+    "launcher",
+    "cli",
+    "__init__",
+    "__main__",
+]
 
 
 def imports(*folders):
@@ -33,18 +55,30 @@ def test_imports_run_one_way():
 
 
 def test_pages_neither_calculate_nor_know_the_methods():
-    assert not [found for found in imports("pages") if found[1].startswith(("numpy", "scipy", "statsmodels", "numba"))]
+    assert not [
+        found
+        for found in imports("pages")
+        if found[1].startswith(("numpy", "scipy", "statsmodels", "numba"))
+    ]
     for path in [*(ROOT / "pages").rglob("*.py"), *(ROOT / "sae_core" / "publishing").glob("*.py")]:
-        assert not re.search(r'"(fay-herriot|mrp|area-logistic|three-part|two-stage)"', path.read_text("utf-8")), path
+        assert not re.search(
+            r'"(fay-herriot|mrp|area-logistic|three-part|two-stage)"', path.read_text("utf-8")
+        ), path
 
 
 def test_every_dependency_is_used_declared_and_pinned():
     def names(lines):
         return {re.split("[<>=]", line)[0] for line in lines}
 
-    declared = names(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    declared = names(
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
     known = packages_distributions()
-    used = {name.lower().replace("_", "-") for _, module in imports("sae_core", "pages") for name in known.get(module.split(".")[0], ())}
+    used = {
+        name.lower().replace("_", "-")
+        for _, module in imports("sae_core", "pages")
+        for name in known.get(module.split(".")[0], ())
+    }
     assert used - {"sae-workbench"} == declared
     assert declared <= names((ROOT / "requirements.txt").read_text().splitlines())
 
@@ -55,5 +89,12 @@ def test_the_public_api_is_all_there():
 
 def test_the_server_is_private_and_in_the_common_theme():
     config = tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text())
-    assert (config["server"]["address"], config["browser"]["gatherUsageStats"]) == ("127.0.0.1", False)
-    assert [config["theme"][key] for key in ("primaryColor", "textColor", "font")] == [theme.ACCENT, theme.INK, theme.FONT]
+    assert (config["server"]["address"], config["browser"]["gatherUsageStats"]) == (
+        "127.0.0.1",
+        False,
+    )
+    assert [config["theme"][key] for key in ("primaryColor", "textColor", "font")] == [
+        theme.ACCENT,
+        theme.INK,
+        theme.FONT,
+    ]

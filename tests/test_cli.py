@@ -34,14 +34,25 @@ def checked_estimates(folder):
     assert all((folder / file).stat().st_size for file in FILES)
     table = pd.read_csv(folder / "estimates.csv", dtype={"area": str})
     known = table.dropna(subset="estimate")
-    assert ((known["lower"] >= 0) & (known["lower"] <= known["estimate"]) & (known["estimate"] <= known["upper"]) & (known["upper"] <= 1)).all()
+    assert (
+        (known["lower"] >= 0)
+        & (known["lower"] <= known["estimate"])
+        & (known["estimate"] <= known["upper"])
+        & (known["upper"] <= 1)
+    ).all()
     assert table["note"][table["estimate"].isna()].notna().all()
     return table
 
 
 @pytest.mark.parametrize(
     ("case", "rows"),
-    [("us-smoking", 5 * 3142), ("king-diabetes", 2 * 48), ("california-dental", 5 * 58), ("king-smoking-tracts", 2 * 397), ("allegheny-smoking", 2 * 402)],
+    [
+        ("us-smoking", 5 * 3142),
+        ("king-diabetes", 2 * 48),
+        ("california-dental", 5 * 58),
+        ("king-smoking-tracts", 2 * 397),
+        ("allegheny-smoking", 2 * 402),
+    ],
 )
 def test_the_cases_run(sae, tmp_path, case, rows):
     assert sae("run", shared(f"cases/{case}.toml"), "--out", tmp_path) == 0
@@ -50,8 +61,12 @@ def test_the_cases_run(sae, tmp_path, case, rows):
 
 def test_georgia_is_near_its_truth(sae, tmp_path):
     assert sae("run", shared("cases/georgia-insurance.toml"), "--out", tmp_path) == 0
-    truth = pd.read_csv(shared("data/simulated/insurance_large_survey.csv"), dtype={"county_fips": str})
-    found = checked_estimates(tmp_path).merge(truth.drop(columns=["n", "share"]).rename(columns={"county_fips": "area"}))
+    truth = pd.read_csv(
+        shared("data/simulated/insurance_large_survey.csv"), dtype={"county_fips": str}
+    )
+    found = checked_estimates(tmp_path).merge(
+        truth.drop(columns=["n", "share"]).rename(columns={"county_fips": "area"})
+    )
     for model in ("Two-stage", "Three-part"):
         rows = found[found["model"] == model]
         assert ((rows["estimate"] - rows["true_insured"]) ** 2).mean() <= 0.040**2
@@ -66,7 +81,9 @@ def test_a_project_runs_to_the_same_outputs(sae, tmp_path):
     assert sae("example", "radon", tmp_path) == 0
     assert sae("run", tmp_path / "analysis.toml", "--out", tmp_path / "a", "--no-respondents") == 0
     assert sae("run", tmp_path / "a" / "project.sae", "--out", tmp_path / "b") == 0
-    pd.testing.assert_frame_equal(checked_estimates(tmp_path / "a"), checked_estimates(tmp_path / "b"))
+    pd.testing.assert_frame_equal(
+        checked_estimates(tmp_path / "a"), checked_estimates(tmp_path / "b")
+    )
 
 
 def test_a_mistake_exits_with_status_2_and_writes_nothing(sae, tmp_path, capsys):
@@ -76,16 +93,27 @@ def test_a_mistake_exits_with_status_2_and_writes_nothing(sae, tmp_path, capsys)
     assert sae("run", path, "--out", tmp_path / "out") == 2
     assert "no covariate 'uranium'" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
-    assert sae("run", tmp_path / "absent.toml", "--out", tmp_path / "out") == sae("app", tmp_path / "absent.toml") == sae("example", "radom", tmp_path) == 2
+    assert (
+        sae("run", tmp_path / "absent.toml", "--out", tmp_path / "out")
+        == sae("app", tmp_path / "absent.toml")
+        == sae("example", "radom", tmp_path)
+        == 2
+    )
 
 
 def test_an_input_is_never_overwritten(sae, tmp_path, capsys):
     (tmp_path / "estimates.csv").write_text("area,p,n\na,0.5,10\n")
-    (tmp_path / "a.toml").write_text("direct = {file = 'estimates.csv', area = 'area', estimate = 'p', n = 'n'}\nmodels = [{method = 'direct'}]")
+    (tmp_path / "a.toml").write_text(
+        "direct = {file = 'estimates.csv', area = 'area', estimate = 'p', n = 'n'}\nmodels = "
+        "[{method = 'direct'}]"
+    )
     assert sae("run", tmp_path / "a.toml", "--out", tmp_path) == 2
     assert "overwrite" in capsys.readouterr().err
 
 
 def test_help_does_not_wait_for_the_numerical_libraries():
-    code = "import sys, sae_core.cli; sys.exit(bool({'pandas', 'numpy', 'streamlit'} & set(sys.modules)))"
+    code = (
+        "import sys, sae_core.cli; sys.exit(bool({'pandas', 'numpy', 'streamlit'} & "
+        "set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0

@@ -47,10 +47,24 @@ function place(map, node, position) {
   return node;
 }
 
+// Nine classes as a square, the lowest of both at the bottom left.
+function square(entries, [up, across]) {
+  const grid = element("div", "", "square");
+  grid.append(element("span", `${up} \u2192`, "up"));
+  for (const i of [6, 7, 8, 3, 4, 5, 0, 1, 2]) {
+    const cell = Object.assign(element("i"), { title: entries[i][0] });
+    cell.style.background = entries[i][1];
+    grid.append(cell);
+  }
+  grid.append(element("span", `${across} \u2192`, "across"));
+  return grid;
+}
+
 function legend(panel, below) {
   const box = element("div", "", below ? "legend below" : "legend");
   box.append(element("b", panel.legendTitle));
-  for (const [label, colour, mark] of panel.legend) {
+  if (panel.axes) box.append(square(panel.legend, panel.axes));
+  for (const [label, colour, mark] of panel.legend.slice(panel.axes ? 9 : 0)) {
     const swatch = Object.assign(element("canvas"), { width: 20, height: 13 });
     const pen = swatch.getContext("2d");
     pen.fillStyle = paint(colour, mark);
@@ -103,7 +117,6 @@ function drawPanel(map, panel, shapes, geometry, content) {
   for (const rings of geometry.lines) {
     L.polygon(unpack(rings, geometry), { ...line, fill: false, interactive: false, smoothFactor: 0 }).addTo(map);
   }
-  // A map in a hidden tab has no size until the tab is opened.
   let width = map.getSize().x;
   new ResizeObserver(() => {
     if (map.getContainer().clientWidth !== width) fit();
@@ -114,6 +127,9 @@ function drawPanel(map, panel, shapes, geometry, content) {
 }
 
 function drawMaps(maps, geometry, content) {
+  // A frame has no size until its page has been laid out.
+  if (!maps[0].getContainer().clientWidth) return setTimeout(drawMaps, 50, maps, geometry, content);
+  maps.forEach((map) => map.invalidateSize());
   const shapes = geometry.shapes.map((rings) => unpack(rings, geometry));
   maps.forEach((map, i) => drawPanel(map, content.panels[i], shapes, geometry, content));
   let following = false;

@@ -14,5 +14,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     for name in arguments.studies:
         module = import_module(f"benchmarks.accuracy.{name}")
-        table = module.study(*[arguments.surveys] if arguments.surveys and name != "insurance" else [])
+        table = module.study(
+            *[arguments.surveys] if arguments.surveys and name != "insurance" else []
+        )
         print(f"\n{module.__doc__}\n{table.round(4).to_string()}", flush=True)

@@ -15,7 +15,11 @@ AREA_MODELS = {
     "Fay-Herriot, arcsine": _FAY_HERRIOT,
     "Fay-Herriot, identity": {**_FAY_HERRIOT, "scale": "identity"},
     "Fay-Herriot, logit": {**_FAY_HERRIOT, "scale": "logit"},
-    "Fay-Herriot, logit, modelled variance": {**_FAY_HERRIOT, "scale": "logit", "sampling_variance": "modelled"},
+    "Fay-Herriot, logit, modelled variance": {
+        **_FAY_HERRIOT,
+        "scale": "logit",
+        "sampling_variance": "modelled",
+    },
     "Fay-Herriot, arcsine, REML": {**_FAY_HERRIOT, "fit": "reml"},
     "Fay-Herriot, identity, REML": {**_FAY_HERRIOT, "scale": "identity", "fit": "reml"},
     "Fay-Herriot, identity, ML": {**_FAY_HERRIOT, "scale": "identity", "fit": "ml"},
@@ -44,7 +48,10 @@ def one_survey(seed: int) -> list[Row]:
         (insurance_survey(rng)[0], DOMAIN_MODELS if seed % 5 == 0 else {}),
     ):
         data = study_of(simulated.analysis)
-        rows += [{"model": name, **scores(quick_fit(data, model).estimates, simulated.truth)} for name, model in models.items()]
+        rows += [
+            {"model": name, **scores(quick_fit(data, model).estimates, simulated.truth)}
+            for name, model in models.items()
+        ]
     return rows
 
 

@@ -23,7 +23,12 @@ _PEOPLE_MODELS = [
     {"name": "no covariates", "method": "fay-herriot"},
     {"name": "covariate", "method": "fay-herriot", "covariates": ["x0"]},
     {"name": "people only", "method": "mrp", "individual": ["age", "sex"]},
-    {"name": "people and covariate", "method": "mrp", "individual": ["age", "sex"], "covariates": ["x0"]},
+    {
+        "name": "people and covariate",
+        "method": "mrp",
+        "individual": ["age", "sex"],
+        "covariates": ["x0"],
+    },
 ]
 
 
@@ -31,7 +36,13 @@ def as_direct_table(simulated: Simulated) -> Simulated:
     data = study_of(simulated.analysis)
     analysis = analysis_of(
         {"direct": data.direct.reset_index(), "areas": data.covariates.reset_index()},
-        direct={"file": "direct", "area": "area", "estimate": "estimate", "effective_n": "smoothed_size", "n": "n"},
+        direct={
+            "file": "direct",
+            "area": "area",
+            "estimate": "estimate",
+            "effective_n": "smoothed_size",
+            "n": "n",
+        },
         areas={"file": "areas", "id": "area"},
     )
     return Simulated(analysis, simulated.truth)
@@ -43,14 +54,30 @@ def one_survey(seed: int) -> list[Row]:
     for design, simulated, models in (
         ("Respondents, area models", areas, _AREA_MODELS),
         ("Direct estimates, thinned", as_direct_table(areas), _AREA_MODELS),
-        ("Respondents, area and unit models", people_survey(rng, 100, 4000, unsampled=0), _PEOPLE_MODELS),
+        (
+            "Respondents, area and unit models",
+            people_survey(rng, 100, 4000, unsampled=0),
+            _PEOPLE_MODELS,
+        ),
     ):
         data, settings = study_of(simulated.analysis), [model_settings(model) for model in models]
         fits = [quick_fit(data, model) for model in settings]
         sampled = data.domains["sampled"]
-        rmse = {fit.name: np.sqrt(((fit.estimates["estimate"] - simulated.truth)[sampled] ** 2).mean()) for fit in fits}
-        ratio = rmse[compare_models(data, settings, fits, CompareSection(), seed, Progress()).best] / min(rmse.values())
-        rows.append({"design": design, "the best": ratio == 1, "within 5%": ratio <= 1.05, "mean RMSE over the best": ratio})
+        rmse = {
+            fit.name: np.sqrt(((fit.estimates["estimate"] - simulated.truth)[sampled] ** 2).mean())
+            for fit in fits
+        }
+        ratio = rmse[
+            compare_models(data, settings, fits, CompareSection(), seed, Progress()).best
+        ] / min(rmse.values())
+        rows.append(
+            {
+                "design": design,
+                "the best": ratio == 1,
+                "within 5%": ratio <= 1.05,
+                "mean RMSE over the best": ratio,
+            }
+        )
     return rows
 
 

@@ -21,36 +21,60 @@ _MARGINS = (["age", "sex"], ["race"], ["education"])
 
 @cache
 def adults(outcome: str) -> pd.DataFrame:
-    people = pd.read_csv(SHARED / "data" / "pums" / "pums_31_pumas_2018_2019.csv.gz", dtype={"puma": str})
-    y = people["diff_walking"] if outcome == OUTCOMES[0] else (people["povpip"] < 100).where(people["povpip"].notna())
+    people = pd.read_csv(
+        SHARED / "data" / "pums" / "pums_31_pumas_2018_2019.csv.gz", dtype={"puma": str}
+    )
+    y = (
+        people["diff_walking"]
+        if outcome == OUTCOMES[0]
+        else (people["povpip"] < 100).where(people["povpip"].notna())
+    )
     people = people.assign(y=y.astype(float))[people["age"] >= 18].dropna(subset=["y", "education"])
     race = people["race"].where(people["race"].isin(["white", "black"]), "other")
     bands = pd.cut(people["age"], [17, 34, 49, 64, 200], labels=["18-34", "35-49", "50-64", "65+"])
-    return people.assign(years=people["age"], age=bands.astype(str), race=race).reset_index(drop=True)
+    return people.assign(years=people["age"], age=bands.astype(str), race=race).reset_index(
+        drop=True
+    )
 
 
 def sample_of(outcome: str, rng: np.random.Generator) -> Simulated:
     """Older people and women are the likelier to be drawn, as in telephone surveys."""
     people = adults(outcome)
-    chance = (1 + people["years"] / 40) * np.where(people["sex"] == "female", 1.25, 1) * (people["weight"] + 30.0) ** -0.5
+    chance = (
+        (1 + people["years"] / 40)
+        * np.where(people["sex"] == "female", 1.25, 1)
+        * (people["weight"] + 30.0) ** -0.5
+    )
     chance = PER_AREA * chance / chance.groupby(people["puma"]).transform("sum")
     drawn = np.concatenate(
-        [rng.choice(rows, PER_AREA, replace=False, p=chance[rows] / PER_AREA) for rows in people.groupby("puma").indices.values()]
+        [
+            rng.choice(rows, PER_AREA, replace=False, p=chance[rows] / PER_AREA)
+            for rows in people.groupby("puma").indices.values()
+        ]
     )
     facts = people.assign(
-        log_density=np.log(people["puma_density"]), older=people["age"] == "65+", black=people["race"] == "black",
+        log_density=np.log(people["puma_density"]),
+        older=people["age"] == "65+",
+        black=people["race"] == "black",
         no_diploma=people["education"] == "less_than_hs",
-    ).groupby("puma")  # fmt: skip
-    tables = {"-".join(by): people.groupby(["puma", *by]).size().reset_index(name="people") for by in _MARGINS}
+    ).groupby("puma")
+    tables = {
+        "-".join(by): people.groupby(["puma", *by]).size().reset_index(name="people")
+        for by in _MARGINS
+    }
     analysis = analysis_of(
         {
             "survey": people.assign(weight=1 / chance).iloc[drawn],
-            "areas": facts[["log_density", "older", "black", "hispanic", "no_diploma", "renter"]].mean().reset_index(),
+            "areas": facts[["log_density", "older", "black", "hispanic", "no_diploma", "renter"]]
+            .mean()
+            .reset_index(),
             **tables,
         },
         survey={"file": "survey", "area": "puma", "outcome": "y", "weight": "weight"},
         areas={"file": "areas", "id": "puma"},
-        margins=[{"file": "-".join(by), "area": "puma", "by": by, "count": "people"} for by in _MARGINS],
+        margins=[
+            {"file": "-".join(by), "area": "puma", "by": by, "count": "people"} for by in _MARGINS
+        ],
     )
     return Simulated(analysis, facts["y"].mean().to_numpy())
 
@@ -65,16 +89,28 @@ def one_survey(seed: int) -> list[Row]:
         holdout = compare_models(data, models, fits, CompareSection(stack=True), seed, Progress())
         found = {fit.name: fit for fit in fits}
         covariates = getattr(models[1], "covariates", ())
-        for model in ({"name": "Three-part", "method": "three-part"}, {"name": "Fay-Herriot", "method": "fay-herriot"}):
+        for model in (
+            {"name": "Three-part", "method": "three-part"},
+            {"name": "Fay-Herriot", "method": "fay-herriot"},
+        ):
             if model["name"] not in found:
-                found[model["name"]] = quick_fit(data, model_settings({**model, "covariates": covariates}), seed)
-        found["Best single model by hold-out"] = found[next(name for name in holdout.table["model"] if name in found)]
+                found[model["name"]] = quick_fit(
+                    data, model_settings({**model, "covariates": covariates}), seed
+                )
+        found["Best single model by hold-out"] = found[
+            next(name for name in holdout.table["model"] if name in found)
+        ]
         found["Recommended"] = Results(simulated.analysis, data, tuple(fits), holdout).published
-        rows += [{"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)} for name, fit in found.items()]
+        rows += [
+            {"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)}
+            for name, fit in found.items()
+        ]
     return rows
 
 
 def study(surveys: int = 200) -> pd.DataFrame:
-    table = summary(repeated(one_survey, range(surveys)), ["outcome", "model"])[["RMSE", "coverage"]]
+    table = summary(repeated(one_survey, range(surveys)), ["outcome", "model"])[
+        ["RMSE", "coverage"]
+    ]
     direct = table["RMSE"].xs("Direct", level="model")
     return table.assign(**{"over direct": table["RMSE"].div(direct, level="outcome")})

@@ -25,7 +25,10 @@ def quick_fit(study: Study, model: Any, seed: int = 1) -> Fit:
 def scores(table: pd.DataFrame, truth: np.ndarray) -> Row:
     """Sums that can be added over surveys."""
     known = (table["estimate"].notna() & np.isfinite(truth)).to_numpy()
-    covered, sampled = ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy(), table["sampled"].to_numpy()
+    covered, sampled = (
+        ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy(),
+        table["sampled"].to_numpy(),
+    )
     return {
         "rows": known.sum(),
         "squares": ((table["estimate"] - truth)[known] ** 2).sum(),

@@ -15,7 +15,11 @@ from sae_core.reading.source import SourceFile
 from sae_core.study.study import Study
 
 TRUE_SLOPE = 1.1
-_MODEL = {"method": "area-logistic", "individual": ["age", "sex", "race", "education"], "covariates": ["rpl_theme1", "rpl_theme3"]}
+_MODEL = {
+    "method": "area-logistic",
+    "individual": ["age", "sex", "race", "education"],
+    "covariates": ["rpl_theme1", "rpl_theme3"],
+}
 MODELS = {
     "Mixture": _MODEL,
     "Mixture, no individual effects": {**_MODEL, "individual_effects": False},
@@ -25,8 +29,16 @@ MODELS = {
 
 @cache
 def _allegheny() -> tuple[Analysis, Study, pd.DataFrame]:
-    analysis = read_analysis(SHARED / "cases" / "allegheny-smoking.toml").revised(boundaries=None, validation=None)
-    return analysis, study_of(analysis), pd.read_csv(SHARED / "data" / "allegheny" / "zip_tract.csv", dtype={"zip": str, "geoid": str})
+    analysis = read_analysis(SHARED / "cases" / "allegheny-smoking.toml").revised(
+        boundaries=None, validation=None
+    )
+    return (
+        analysis,
+        study_of(analysis),
+        pd.read_csv(
+            SHARED / "data" / "allegheny" / "zip_tract.csv", dtype={"zip": str, "geoid": str}
+        ),
+    )
 
 
 def allegheny_survey(rng: np.random.Generator, respondents: int = 8836) -> Simulated:
@@ -40,10 +52,15 @@ def allegheny_survey(rng: np.random.Generator, respondents: int = 8836) -> Simul
     for _ in range(50):
         people = (people * adults[tract] / people.groupby(tract).transform("sum")).fillna(0)
         fitted = people
-        people = links["res_ratio"] * (people.groupby(links["zip"]).transform("sum") / links.groupby("zip")["res_ratio"].transform("sum"))
+        people = links["res_ratio"] * (
+            people.groupby(links["zip"]).transform("sum")
+            / links.groupby("zip")["res_ratio"].transform("sum")
+        )
     link = rng.choice(len(links), respondents, p=fitted / fitted.sum())
     home = tract[link]
-    survey = pd.DataFrame({"zip": links["zip"].to_numpy()[link], "weight": rng.gamma(5.0, 22.0, respondents)})
+    survey = pd.DataFrame(
+        {"zip": links["zip"].to_numpy()[link], "weight": rng.gamma(5.0, 22.0, respondents)}
+    )
     for margin in county.margins:
         ((name, labels),) = margin.categories.items()
         mix = margin.counts[home] + 1e-9
@@ -68,5 +85,9 @@ def one_survey(seed: int) -> list[Row]:
 def study(surveys: int = 40) -> pd.DataFrame:
     rows = repeated(one_survey, range(surveys))
     by_model = rows.assign(own=rows["covered"] / rows["rows"]).groupby("model")
-    extra = {"worst coverage": by_model["own"].min(), "mean slope": by_model["slope"].mean(), "its SE": by_model["slope"].sem()}
+    extra = {
+        "worst coverage": by_model["own"].min(),
+        "mean slope": by_model["slope"].mean(),
+        "its SE": by_model["slope"].sem(),
+    }
     return summary(rows, ["model"])[["RMSE", "coverage"]].assign(**extra)

@@ -22,35 +22,66 @@ def _reml() -> Result:
         from samplics import FitMethod
         from samplics.sae import EblupAreaModel
 
-    study = study_of(area_survey(np.random.default_rng(1), 1064, covariates=10, unsampled=0).analysis)
-    data: Response = stabilised_response(study.domains, domain_design(study, Terms(_COVARIATES)).matrix, True)
+    study = study_of(
+        area_survey(np.random.default_rng(1), 1064, covariates=10, unsampled=0).analysis
+    )
+    data: Response = stabilised_response(
+        study.domains, domain_design(study, Terms(_COVARIATES)).matrix, True
+    )
     areas = np.arange(len(data.y))
 
     def peer() -> np.ndarray:
         model = EblupAreaModel(method=FitMethod.reml)
-        model.fit(yhat=data.y, X=data.design[:, 1:], area=areas, error_std=data.precision**-0.5, intercept=True)
+        model.fit(
+            yhat=data.y,
+            X=data.design[:, 1:],
+            area=areas,
+            error_std=data.precision**-0.5,
+            intercept=True,
+        )
         model.predict(X=data.design[:, 1:], area=areas, intercept=True)
         return np.array(list(model.area_est.values()))
 
     np.testing.assert_allclose(fit_eblup(data).prediction, peer(), atol=1e-4)
-    return faster("REML with MSE, 1,064 areas, beside samplics", seconds(lambda: fit_eblup(data), 10), seconds(peer), 50)
+    return faster(
+        "REML with MSE, 1,064 areas, beside samplics",
+        seconds(lambda: fit_eblup(data), 10),
+        seconds(peer),
+        50,
+    )
 
 
 def _bayes() -> list[Result]:
-    study = study_of(area_survey(np.random.default_rng(2), 3137, covariates=10, unsampled=0).analysis)
+    study = study_of(
+        area_survey(np.random.default_rng(2), 3137, covariates=10, unsampled=0).analysis
+    )
     model = {"method": "fay-herriot", "covariates": _COVARIATES}
     data = stabilised_response(study.domains, domain_design(study, Terms(_COVARIATES)).matrix, True)
-    peer = jags("arcsine", "b,variance", (1, 200, 1500), y=data.y, precision=data.precision, x=data.design)
+    peer = jags(
+        "arcsine", "b,variance", (1, 200, 1500), y=data.y, precision=data.precision, x=data.design
+    )
     ours = seconds(lambda: usual_fit(study, model)) / usual_fit(study, model).areas.draws.shape[1]
     theirs = peer["seconds"].iloc[0] / peer["ess"].min()
     return [
-        faster("Bayesian arcsine, 3,137 areas, beside JAGS, per 1,000 effective draws", 1000 * ours, 1000 * theirs, 30),
-        within("Bayesian logit, 3,137 areas", seconds(lambda: usual_fit(study, {**model, "scale": "logit"}), 2), 2, "s"),
+        faster(
+            "Bayesian arcsine, 3,137 areas, beside JAGS, per 1,000 effective draws",
+            1000 * ours,
+            1000 * theirs,
+            30,
+        ),
+        within(
+            "Bayesian logit, 3,137 areas",
+            seconds(lambda: usual_fit(study, {**model, "scale": "logit"}), 2),
+            2,
+            "s",
+        ),
     ]
 
 
 def _screening() -> Result:
-    study = study_of(area_survey(np.random.default_rng(3), 3000, covariates=50, unsampled=0).analysis)
+    study = study_of(
+        area_survey(np.random.default_rng(3), 3000, covariates=50, unsampled=0).analysis
+    )
     pool = Terms(tuple(f"x{number}" for number in range(50)))
     found = seconds(lambda: (associations(study), select_covariates(study, pool)))
     return within("Ranking and selecting from 50 covariates, 3,000 areas", found, 0.5, "s")

@@ -24,24 +24,34 @@ def _beside_jags() -> Result:
         shares_in_jags(study, _COVARIATES, 100, _JAGS_LENGTH),
         three_part_in_jags(study, banded_design(study, _COVARIATES), (0.5, 1.0), _JAGS_LENGTH),
     ]
-    least = min(stage["ess"][(stage["sd"] > 0) & ~stage.index.str.startswith("p[")].min() for stage in stages)
+    least = min(
+        stage["ess"][(stage["sd"] > 0) & ~stage.index.str.startswith("p[")].min()
+        for stage in stages
+    )
     peer = sum(stage["seconds"].iloc[0] for stage in stages) / least
-    return faster("Two-stage, 2,520 domains, beside JAGS, per 100 effective draws", 100 * ours, 100 * peer, 30)
+    return faster(
+        "Two-stage, 2,520 domains, beside JAGS, per 100 effective draws", 100 * ours, 100 * peer, 30
+    )
 
 
 def _country(analysis: Analysis) -> tuple[float, float, float]:
     start = time.perf_counter()
     results = run(analysis)
     assert results.estimates["upper"].notna().all()
-    return time.perf_counter() - start, *results.comparison.loc[0, ["max_rhat", "min_ess"]]
+    rhat, ess = results.comparison.loc[0, ["max_rhat", "min_ess"]]
+    return time.perf_counter() - start, rhat, ess
 
 
 def results() -> list[Result]:
     bands = ("0-138", "138-200", "200-250", "250-400", "400+")
-    analysis = insurance_survey(np.random.default_rng(2), 3142, bands)[0].analysis.revised(models=[_MODEL])
+    analysis = insurance_survey(np.random.default_rng(2), 3142, bands)[0].analysis.revised(
+        models=[_MODEL]
+    )
     (time_taken, rhat, ess), memory = in_fresh_process(_country, analysis)
     return [
         _beside_jags(),
-        within(f"Two-stage, 125,680 domains (R-hat {rhat:.3f}, ESS {ess:.0f})", time_taken, 600, "s"),
+        within(
+            f"Two-stage, 125,680 domains (R-hat {rhat:.3f}, ESS {ess:.0f})", time_taken, 600, "s"
+        ),
         within("Its memory", memory, 4, "GB"),
     ]

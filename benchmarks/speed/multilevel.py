@@ -31,25 +31,44 @@ def _fit(study: Study, covariate: str, level: str | None = None) -> Point:
     return point
 
 
-def _glmer(study: Study, covariate: str, *, cells: bool, level: str | None = None, points: int = 1, repeats: int = 1) -> float:
+def _glmer(
+    study: Study,
+    covariate: str,
+    *,
+    cells: bool,
+    level: str | None = None,
+    points: int = 1,
+    repeats: int = 1,
+) -> float:
     assert study.survey is not None
     rows = study.survey.respondents[["area", "outcome"]].join(study.survey.variables).dropna()
     x = pd.Series(area_design(study, Terms((covariate,))).observed[:, 1], study.direct.index)
-    rows = rows.assign(x=rows["area"].map(x), level=rows["area"].map(study.regions(level)) if level else "one")
+    rows = rows.assign(
+        x=rows["area"].map(x), level=rows["area"].map(study.regions(level)) if level else "one"
+    )
     if cells:
         keys = ["area", "level", "x", *_INDIVIDUAL]
         rows = rows.groupby(keys, observed=True)["outcome"].agg(["sum", "size"]).reset_index()
     response = "cbind(sum, size - sum)" if cells else "outcome"
-    formula = f"{response} ~ {' + '.join(_INDIVIDUAL)} + x + (1 | area){' + (1 | level)' * bool(level)}"
+    formula = (
+        f"{response} ~ {' + '.join(_INDIVIDUAL)} + x + (1 | area){' + (1 | level)' * bool(level)}"
+    )
     return float(in_r("glmer.R", formula, points, repeats, data=rows)["seconds"].iloc[0])
 
 
 def _small() -> list[Result]:
-    study = study_of(people_survey(np.random.default_rng(1), 5, 7000, _INDIVIDUAL, unsampled=0).analysis)
+    study = study_of(
+        people_survey(np.random.default_rng(1), 5, 7000, _INDIVIDUAL, unsampled=0).analysis
+    )
     peer = _glmer(study, "x0", cells=True, repeats=3)
     bootstrap = seconds(lambda: usual_fit(study, {**_MODEL, "intervals": "bootstrap"}), 2)
     return [
-        faster("One fit, 7,000 respondents, beside glmer on cells", seconds(lambda: _fit(study, "x0"), 7), peer, 20),
+        faster(
+            "One fit, 7,000 respondents, beside glmer on cells",
+            seconds(lambda: _fit(study, "x0"), 7),
+            peer,
+            20,
+        ),
         within("1,000 bootstrap refits", bootstrap / peer, 20, "glmer fits"),
     ]
 
@@ -61,14 +80,29 @@ def _whole_job(analysis: Analysis) -> float:
 
 
 def _national() -> list[Result]:
-    counties = people_survey(np.random.default_rng(2), 3143, 400_000, _INDIVIDUAL, states=51, unsampled=0).analysis
-    tracts = people_survey(np.random.default_rng(3), 73_000, 400_000, _INDIVIDUAL, survey_areas=3143, states=51, unsampled=0).analysis
+    counties = people_survey(
+        np.random.default_rng(2), 3143, 400_000, _INDIVIDUAL, states=51, unsampled=0
+    ).analysis
+    tracts = people_survey(
+        np.random.default_rng(3),
+        73_000,
+        400_000,
+        _INDIVIDUAL,
+        survey_areas=3143,
+        states=51,
+        unsampled=0,
+    ).analysis
     study, models = study_of(counties), [{**_MODEL, "within": "state"}]
     peer = _glmer(study, "x0", cells=True, level="state", points=0)
     _, memory = in_fresh_process(_whole_job, counties.revised(models=models))
     places, places_memory = in_fresh_process(_whole_job, tracts.revised(models=models))
     return [
-        faster("400,000 respondents, 3,143 counties in states, beside glmer with nAGQ=0", seconds(lambda: _fit(study, "x0", "state"), 2), peer, 5),
+        faster(
+            "400,000 respondents, 3,143 counties in states, beside glmer with nAGQ=0",
+            seconds(lambda: _fit(study, "x0", "state"), 2),
+            peer,
+            5,
+        ),
         within("The same with post-stratification and intervals", memory, 2, "GB"),
         within("400,000 respondents to 73,000 tracts, with intervals", places, 300, "s"),
         within("Its memory", places_memory, 4, "GB"),
@@ -83,7 +117,11 @@ def _california() -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "sae_core", "run", str(case), "--out", folder]
         ours = seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
-    return [within(f"sae run on california-dental.toml ({ours:.0f} s)", ours / peer, 20, "plain glmer fits")]
+    return [
+        within(
+            f"sae run on california-dental.toml ({ours:.0f} s)", ours / peer, 20, "plain glmer fits"
+        )
+    ]
 
 
 def results() -> list[Result]:

@@ -13,7 +13,11 @@ from sae_core import load_analysis, run
 
 _ROWS, _COLUMNS, _BLOCK = 450_000, 350, 5000
 _ANALYSIS = """
-survey = { file = "brfss.xpt", area = "_STATE", outcome = "current_smoker", weight = "_LLCPWT", stratum = "_STSTR" }
+survey.file = "brfss.xpt"
+survey.area = "_STATE"
+survey.outcome = "current_smoker"
+survey.weight = "_LLCPWT"
+survey.stratum = "_STSTR"
 models = [{ name = "Direct", method = "direct" }]
 """
 
@@ -23,7 +27,9 @@ def _write(path: Path) -> None:
     rng = np.random.default_rng(1)
     block = pd.DataFrame(rng.integers(1, 3, (_BLOCK, _COLUMNS - 4)).astype(float)).add_prefix("Q")
     state = rng.integers(1, 51, _BLOCK).astype(float)
-    block = block.assign(_STATE=state, _STSTR=state, _LLCPWT=rng.gamma(2, 300, _BLOCK), _RFSMOK3=block["Q0"])
+    block = block.assign(
+        _STATE=state, _STSTR=state, _LLCPWT=rng.gamma(2, 300, _BLOCK), _RFSMOK3=block["Q0"]
+    )
     pyreadstat.write_xport(block, str(path), file_format_version=5)
     rows = path.read_bytes()[-8 * _COLUMNS * _BLOCK :]
     with path.open("ab") as stream:
@@ -42,4 +48,6 @@ def results() -> list[Result]:
         _write(Path(folder, "brfss.xpt"))
         Path(folder, "analysis.toml").write_text(_ANALYSIS)
         taken, memory = in_fresh_process(_load, Path(folder, "analysis.toml"))
-    return [within(f"Transport file of 450,000 rows by 350 columns ({taken:.0f} s)", memory, 1.5, "GB")]
+    return [
+        within(f"Transport file of 450,000 rows by 350 columns ({taken:.0f} s)", memory, 1.5, "GB")
+    ]

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.accuracy.scoring import usual_fit
-from benchmarks.simulation import CATEGORIES, Simulated, area_survey, insurance_survey, people_survey, zip_survey
+from benchmarks.simulation import (
+    CATEGORIES,
+    Simulated,
+    area_survey,
+    insurance_survey,
+    people_survey,
+    zip_survey,
+)
 from benchmarks.speed.timing import Result, seconds
 from sae_core.analysis.runner import study_of
 
@@ -17,15 +24,39 @@ _PLACED = {"method": "area-logistic", "individual": tuple(CATEGORIES), **_X}
 _ABOUT_TENFOLD = 12
 Maker = Callable[[np.random.Generator, int], Simulated]
 _CASES: dict[str, tuple[Maker, dict[str, Any]]] = {
-    "Fay-Herriot, 300 areas": (lambda rng, k: area_survey(rng, 300 * k), {"method": "fay-herriot", **_X}),
-    "Fay-Herriot with SAR, 300 areas": (lambda rng, k: area_survey(rng, 300 * k, spatial=True), {"method": "fay-herriot", "fit": "reml", "spatial": True, **_X}),
-    "Fay-Herriot with BYM2, 300 areas": (lambda rng, k: area_survey(rng, 300 * k, spatial=True), {"method": "fay-herriot", "spatial": True, **_X}),
-    "Area logistic, 300 areas": (lambda rng, k: area_survey(rng, 300 * k), {"method": "area-logistic", **_X}),
-    "Multilevel, 7,000 respondents": (lambda rng, k: people_survey(rng, 60 * k, 7000 * k, tuple(CATEGORIES)), {**_PLACED, "method": "mrp"}),
+    "Fay-Herriot, 300 areas": (
+        lambda rng, k: area_survey(rng, 300 * k),
+        {"method": "fay-herriot", **_X},
+    ),
+    "Fay-Herriot with SAR, 300 areas": (
+        lambda rng, k: area_survey(rng, 300 * k, spatial=True),
+        {"method": "fay-herriot", "fit": "reml", "spatial": True, **_X},
+    ),
+    "Fay-Herriot with BYM2, 300 areas": (
+        lambda rng, k: area_survey(rng, 300 * k, spatial=True),
+        {"method": "fay-herriot", "spatial": True, **_X},
+    ),
+    "Area logistic, 300 areas": (
+        lambda rng, k: area_survey(rng, 300 * k),
+        {"method": "area-logistic", **_X},
+    ),
+    "Multilevel, 7,000 respondents": (
+        lambda rng, k: people_survey(rng, 60 * k, 7000 * k, tuple(CATEGORIES)),
+        {**_PLACED, "method": "mrp"},
+    ),
     "Mixture, 400 tracts": (lambda rng, k: zip_survey(rng, 400 * k, 8000 * k), _PLACED),
-    "Consensus, 400 tracts": (lambda rng, k: zip_survey(rng, 400 * k, 8000 * k), {**_PLACED, "rescale": "consensus", "fit": "pql"}),
-    "Three-part, 1,200 domains": (lambda rng, k: insurance_survey(rng, 50 * k)[0], {"method": "three-part"}),
-    "Two-stage, 1,200 domains": (lambda rng, k: insurance_survey(rng, 50 * k)[0], {"method": "two-stage"}),
+    "Consensus, 400 tracts": (
+        lambda rng, k: zip_survey(rng, 400 * k, 8000 * k),
+        {**_PLACED, "rescale": "consensus", "fit": "pql"},
+    ),
+    "Three-part, 1,200 domains": (
+        lambda rng, k: insurance_survey(rng, 50 * k)[0],
+        {"method": "three-part"},
+    ),
+    "Two-stage, 1,200 domains": (
+        lambda rng, k: insurance_survey(rng, 50 * k)[0],
+        {"method": "two-stage"},
+    ),
 }
 
 
@@ -45,5 +76,12 @@ def results() -> list[Result]:
         usual, large = _cost(*case, 1), _cost(*case, 10)
         time, memory = large / usual
         found = f"time x{time:.1f} (to {large[0]:.1f} s), memory x{memory:.1f}"
-        rows.append(Result(f"Ten times: {name}", found, "about x10 or less", max(time, memory) <= _ABOUT_TENFOLD))
+        rows.append(
+            Result(
+                f"Ten times: {name}",
+                found,
+                "about x10 or less",
+                max(time, memory) <= _ABOUT_TENFOLD,
+            )
+        )
     return rows

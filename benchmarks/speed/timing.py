@@ -36,7 +36,12 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
 
 
 def faster(what: str, ours: float, peer: float, times: float) -> Result:
-    return Result(what, f"{peer / ours:,.1f} times ({ours:.3g} s against {peer:.3g} s)", f"{times:g} times", peer / ours >= times)
+    return Result(
+        what,
+        f"{peer / ours:,.1f} times ({ours:.3g} s against {peer:.3g} s)",
+        f"{times:g} times",
+        peer / ours >= times,
+    )
 
 
 def within(what: str, found: float, limit: float, unit: str) -> Result:
@@ -49,7 +54,13 @@ def in_r(script: str, *arguments: object, **tables: pd.DataFrame) -> pd.DataFram
         for name, table in tables.items():
             table.to_csv(Path(folder, f"{name}.csv"), index=False)
         command = ["Rscript", str(PEERS / script), *map(str, arguments)]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=os.environ | {"PEERS": str(PEERS)})
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            env=os.environ | {"PEERS": str(PEERS)},
+        )
         if done.returncode:
             raise RuntimeError(done.stderr)
         return pd.read_csv(Path(folder, "result.csv"))

@@ -13,7 +13,11 @@ from sae_core.models.fit import Fit
 from sae_core.reading import bands
 from sae_core.summaries.subtotals import breakdown
 
-_METHODS = {"ratio": "Scale every area alike", "difference": "Add the same to every area", "mse-weighted": "Move uncertain areas most"}
+_METHODS = {
+    "ratio": "Scale every area alike",
+    "difference": "Add the same to every area",
+    "mse-weighted": "Move uncertain areas most",
+}
 
 
 def apply(workspace: Workspace, **changes: Any) -> None:
@@ -24,7 +28,13 @@ def apply(workspace: Workspace, **changes: Any) -> None:
 
 def publish_choice(workspace: Workspace, results: Results) -> None:
     names, current = [fit.name for fit in results.fits], results.published.name
-    chosen = choose("Model to publish", names, current, workspace.key("publish", current), help="The maps open on it, and the report leads with it.")
+    chosen = choose(
+        "Model to publish",
+        names,
+        current,
+        workspace.key("publish", current),
+        help="The maps open on it, and the report leads with it.",
+    )
     if chosen != current:
         workspace.choices.pop("group's model", None)
         apply(workspace, publish=chosen)
@@ -34,7 +44,13 @@ def _conditions(parts: pd.DataFrame, key: str) -> dict[str, list[str]]:
     chosen = {}
     for place, (name, values) in zip(st.columns(parts.shape[1]), parts.items(), strict=True):
         with place:
-            chosen[str(name)] = choose_many(plain(str(name).capitalize()), values.cat.categories, (), f"{key}-{name}", placeholder="All")
+            chosen[str(name)] = choose_many(
+                plain(str(name).capitalize()),
+                values.cat.categories,
+                (),
+                f"{key}-{name}",
+                placeholder="All",
+            )
     return {name: wanted for name, wanted in chosen.items() if wanted}
 
 
@@ -43,7 +59,10 @@ def subtotal_builder(workspace: Workspace, results: Results, shown: Fit) -> None
     parts, existing = breakdown(fit), workspace.analysis.subtotals
     if parts.shape[1] == 0 and not existing:
         return
-    with st.expander("Estimate for a group of people, a gap between groups, or age-adjusted", icon=":material/groups:"):
+    with st.expander(
+        "Estimate for a group of people, a gap between groups, or age-adjusted",
+        icon=":material/groups:",
+    ):
         for number, section in enumerate(existing):
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.text(section.name)
@@ -53,20 +72,39 @@ def subtotal_builder(workspace: Workspace, results: Results, shown: Fit) -> None
             st.caption("No fitted model splits areas into groups.")
             return
         if fit is not shown:
-            st.caption(plain(f"{shown.name} does not split areas into groups, so this will use {fit.name}."))
+            st.caption(
+                plain(
+                    f"{shown.name} does not split areas into groups, so this will use {fit.name}."
+                )
+            )
         key = workspace.key("subtotal", len(existing))
         values: dict[str, Any] = {"where": _conditions(parts, key)}
-        ages = [str(name) for name, found in parts.items() if "age" in str(name).lower() and bands.are_bands(found.cat.categories)]
+        ages = [
+            str(name)
+            for name, found in parts.items()
+            if "age" in str(name).lower() and bands.are_bands(found.cat.categories)
+        ]
         with st.container(horizontal=True):
-            values["complement"] = st.checkbox("Count those without the outcome", key=f"{key}-complement", help="Such as the uninsured, when the outcome is being insured.")
-            if ages and st.checkbox("Age-adjust", key=f"{key}-adjust", help="To the 2000 US standard population."):
+            values["complement"] = st.checkbox(
+                "Count those without the outcome",
+                key=f"{key}-complement",
+                help="Such as the uninsured, when the outcome is being insured.",
+            )
+            if ages and st.checkbox(
+                "Age-adjust", key=f"{key}-adjust", help="To the 2000 US standard population."
+            ):
                 values["age_adjust"] = ages[0]
             gap = st.checkbox("Subtract the rate of another group", key=f"{key}-gap")
         if gap:
             values["minus"] = _conditions(parts, f"{key}-minus")
-        name = st.text_input("Name of the group", key=f"{key}-name", placeholder=_suggested_name(values)).strip() or _suggested_name(values)
+        name = st.text_input(
+            "Name of the group", key=f"{key}-name", placeholder=_suggested_name(values)
+        ).strip() or _suggested_name(values)
         if st.button("Add and map it", type="primary"):
-            workspace.choices |= {"group": name, "group's model": None if fit is results.published else fit.name}
+            workspace.choices |= {
+                "group": name,
+                "group's model": None if fit is results.published else fit.name,
+            }
             apply(workspace, subtotals=[*existing, {"name": name, **values}])
 
 
@@ -74,32 +112,65 @@ def _suggested_name(values: dict[str, Any]) -> str:
     def people(where: dict[str, list[str]]) -> str:
         return ", ".join(" or ".join(wanted) for wanted in where.values()) or "Everyone"
 
-    name = people(values["where"]) + (f" less {people(values['minus'])}" if "minus" in values else "")
-    return name + ", without the outcome" * values["complement"] + ", age-adjusted" * ("age_adjust" in values)
+    name = people(values["where"]) + (
+        f" less {people(values['minus'])}" if "minus" in values else ""
+    )
+    return (
+        name
+        + ", without the outcome" * values["complement"]
+        + ", age-adjusted" * ("age_adjust" in values)
+    )
 
 
 def benchmark_form(workspace: Workspace, results: Results) -> None:
     study, saved = results.study, workspace.analysis.benchmark
     key, scale = workspace.key("benchmark", hash(repr(saved))), 100 if study.is_proportion else 1
-    st.caption("Adjusts every model so that its areas add up to a figure that is already published, such as the state's.")
+    st.caption(
+        "Adjusts every model so that its areas add up to a figure that is already published, "
+        "such as the state's."
+    )
     if saved is not None:
         st.success("Benchmarking is on: every map and export uses the adjusted estimates.")
     first, second, third = st.columns(3)
     with first:
         columns = dict.fromkeys([*study.region_columns, *filter(None, [saved and saved.by])]).keys()
-        by = choose("Add up within", columns, saved and saved.by, f"{key}-by", optional=True, placeholder="All areas as one")
+        by = choose(
+            "Add up within",
+            columns,
+            saved and saved.by,
+            f"{key}-by",
+            optional=True,
+            placeholder="All areas as one",
+        )
     with second:
-        own = choose("To match", {False: "The survey's direct estimates", True: "Figures that I give"}, bool(saved and saved.target is not None), f"{key}-own")
+        own = choose(
+            "To match",
+            {False: "The survey's direct estimates", True: "Figures that I give"},
+            bool(saved and saved.target is not None),
+            f"{key}-own",
+        )
     with third:
-        values = {"by": by, "method": choose("How", _METHODS, saved.method if saved else "ratio", f"{key}-method")}
+        values = {
+            "by": by,
+            "method": choose("How", _METHODS, saved.method if saved else "ratio", f"{key}-method"),
+        }
     if own:
         regions = sorted(study.regions(by).unique()) if by else ["all areas"]
         unit = " (%)" if study.is_proportion else ""
         table = pd.DataFrame({"Region": regions})
-        for label, given in ((f"Figure{unit}", saved and saved.target), (f"Its standard error{unit}", saved and saved.target_se)):
-            table[label] = scale * (table["Region"].map(given) if isinstance(given, dict) else pd.Series(given, table.index, float))
+        for label, given in (
+            (f"Figure{unit}", saved and saved.target),
+            (f"Its standard error{unit}", saved and saved.target_se),
+        ):
+            table[label] = scale * (
+                table["Region"].map(given)
+                if isinstance(given, dict)
+                else pd.Series(given, table.index, float)
+            )
         if by:
-            table = st.data_editor(table, hide_index=True, disabled=["Region"], key=f"{key}-{by}-targets")
+            table = st.data_editor(
+                table, hide_index=True, disabled=["Region"], key=f"{key}-{by}-targets"
+            )
         else:
             for place, label in zip(st.columns(3), table.columns[1:], strict=False):
                 start = None if table[label].isna().all() else float(table[label][0])

@@ -1,4 +1,4 @@
-"""What the Data page shows once files are loaded: the match, the categories, the direct estimates."""
+"""The Data page once files are loaded: the match, the categories, the direct estimates."""
 
 import pandas as pd
 import streamlit as st
@@ -21,17 +21,40 @@ _LISTED = 300
 def summary(study: Study) -> None:
     respondents = study.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
-    mapped = "There is no map yet" if study.boundaries is None else f"{len(study.boundaries):,} are on the map"
-    st.success(f"{sample}{counted(len(study.direct), 'survey area')}. Of {counted(len(study.areas), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}.")
+    mapped = (
+        "There is no map yet"
+        if study.boundaries is None
+        else f"{len(study.boundaries):,} are on the map"
+    )
+    st.success(
+        f"{sample}{counted(len(study.direct), 'survey area')}. Of "
+        f"{counted(len(study.areas), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
+    )
     source = next(match for match in study.matches if match.is_survey)
     if source.unknown:
-        st.warning(plain(f"{counted(len(source.unknown), 'code')} in {source.table} matched nothing, and those rows were set aside: {some(source.unknown)}. {source.cause}"))
+        st.warning(
+            plain(
+                f"{counted(len(source.unknown), 'code')} in {source.table} matched nothing, and "
+                f"those rows were set aside: {some(source.unknown)}. {source.cause}"
+            )
+        )
 
 
 def matches(study: Study) -> None:
     st.subheader("How the tables match")
     rows = [(m.table, m.against, m.matched, len(m.absent), len(m.unknown)) for m in study.matches]
-    show_table(pd.DataFrame(rows, columns=["Table", "Matched to", "Areas matched", "Areas it lacks", "Its codes that match nothing"]))
+    show_table(
+        pd.DataFrame(
+            rows,
+            columns=[
+                "Table",
+                "Matched to",
+                "Areas matched",
+                "Areas it lacks",
+                "Its codes that match nothing",
+            ],
+        )
+    )
     for match in study.matches:
         if match.cause:
             st.warning(plain(f"{match.table}: {match.cause}"))
@@ -47,7 +70,11 @@ def matches(study: Study) -> None:
 
 def direct_estimates(study: Study) -> None:
     st.subheader("Direct estimates")
-    st.caption("What each area's own respondents say, with no model. The effective size is what the sample is worth after weighting and clustering; the design effect is the sample size over that.")
+    st.caption(
+        "What each area's own respondents say, with no model. The effective size is what the "
+        "sample is worth after weighting and clustering; the design effect is the sample size "
+        "over that."
+    )
     table, sizes = st.columns([5, 2])
     with table:
         show_table(direct_table(study), height=320)
@@ -67,18 +94,33 @@ def category_editor(workspace: Workspace) -> None:
         st.subheader("Match the categories")
         unmatched = review.loc[~review["matches"], "variable"].unique()
         if not len(unmatched):
-            st.caption("The survey and the population tables agree. Edit the last column to merge categories.")
+            st.caption(
+                "The survey and the population tables agree. Edit the last column to merge "
+                "categories."
+            )
         else:
-            st.caption("In the last column, give categories that mean the same the same name. A blank leaves one out.")
+            st.caption(
+                "In the last column, give categories that mean the same the same name. A blank "
+                "leaves one out."
+            )
         variables = list(review["variable"].unique())
         key = workspace.key("categories", hash(repr((analysis.survey, analysis.margins))))
         variable = choose("Variable", variables, [*unmatched, *variables][0], key, width=300)
         rows = review[review["variable"] == variable]
-        labels = {"file": "Table", "value": "In the file", "matches": "Matches", "counts_as": "Counts as"}
+        labels = {
+            "file": "Table",
+            "value": "In the file",
+            "matches": "Matches",
+            "counts_as": "Counts as",
+        }
         edited = st.data_editor(
             rows, hide_index=True, column_order=list(labels), column_config=labels,
             disabled=["file", "value", "matches"], key=f"{key}-{variable}",
         )  # fmt: skip
         if st.button("Apply these categories"):
-            adopt(workspace, analysis.revised(**with_reviewed_categories(analysis, edited)), check=False)
+            adopt(
+                workspace,
+                analysis.revised(**with_reviewed_categories(analysis, edited)),
+                check=False,
+            )
             st.rerun()

@@ -29,7 +29,10 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
     first = next((check for check in checks if check.plots), None)
     for check in checks:
         key = workspace.key("check", model.name, check.title)
-        label = f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] **{plain(check.title)}.** {plain(check.verdict)}"
+        label = (
+            f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] "
+            f"**{plain(check.title)}.** {plain(check.verdict)}"
+        )
         panel = st.expander(label, expanded=check is first, key=key, on_change="rerun")
         if panel.open:
             with panel:
@@ -41,7 +44,9 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
 
 def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str) -> None:
     st.caption(plain(check.explanation))
-    for number, (place, plot) in enumerate(zip(st.columns(len(check.plots) or 1), check.plots, strict=False)):
+    for number, (place, plot) in enumerate(
+        zip(st.columns(len(check.plots) or 1), check.plots, strict=False)
+    ):
         with place:
             if plot.thresholds:
                 _with_thresholds(workspace, model, plot, f"{key}-{number}")
@@ -55,14 +60,26 @@ def _with_thresholds(workspace: Workspace, model: ModelSettings, plot: Plot, key
     drawing, controls = st.columns([2, 1])
     fields = type(model).model_fields
     values = {
-        each.setting: controls.slider(str(fields[each.setting].title), 0.0, 101.0 if each.keeps == "below" else 100.0, float(getattr(model, each.setting)), 1.0, "%d", key=f"{key}-{each.setting}")
+        each.setting: controls.slider(
+            str(fields[each.setting].title),
+            0.0,
+            101.0 if each.keeps == "below" else 100.0,
+            float(getattr(model, each.setting)),
+            1.0,
+            "%d",
+            key=f"{key}-{each.setting}",
+        )
         for each in plot.thresholds
     }
     with drawing:
         show_chart(chart(plot, values), key)
     controls.caption(f"About {plot.kept(values):,} would be kept.")
     moved = model.model_copy(update=values)
-    if controls.button("Refit with these", disabled=moved == model or workspace.busy, key=f"{key}-refit"):
-        workspace.draft.revise(models=[moved if each is model else each for each in workspace.analysis.models])
+    if controls.button(
+        "Refit with these", disabled=moved == model or workspace.busy, key=f"{key}-refit"
+    ):
+        workspace.draft.revise(
+            models=[moved if each is model else each for each in workspace.analysis.models]
+        )
         workspace.compute(rank=False)
         st.rerun()

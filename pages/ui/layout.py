@@ -27,11 +27,15 @@ STEPS = {
 }
 
 
-def link(workspace: Workspace, step: str, label: str | None = None, icon: str | None = None) -> None:
+def link(
+    workspace: Workspace, step: str, label: str | None = None, icon: str | None = None
+) -> None:
     st.page_link(
-        f"pages/{step}.py", label=label or STEPS[step][0], icon=f":material/{icon or STEPS[step][1]}:",
+        f"pages/{step}.py",
+        label=label or STEPS[step][0],
+        icon=f":material/{icon or STEPS[step][1]}:",
         query_params={workspaces.ADDRESS_KEY: workspace.token},
-    )  # fmt: skip
+    )
 
 
 def go_to(workspace: Workspace, step: str) -> NoReturn:
@@ -57,7 +61,7 @@ def begin(step: str) -> Workspace:
         st.title(question, width="content")
         if not workspace.is_empty and workspace.analysis.simulated:
             st.badge("Simulated data", icon=":material/science:", color="orange")
-    # Messages share one container, so that their coming and going does not move the page's controls.
+    # Messages share a container, so that their coming and going does not reset the controls.
     with st.container():
         while workspace.notices:
             st.warning(plain(workspace.notices.pop(0)))
@@ -103,20 +107,27 @@ def require_study(workspace: Workspace) -> Study:
 def require_results(workspace: Workspace) -> Results:
     """The fitted models. Those that are out of date are never among them."""
     if workspace.busy and not workspace.is_empty and workspace.draft.unfitted():
-        st.caption("The page fills in when the models are fitted. You can look at other pages meanwhile.")
+        st.caption(
+            "The page fills in when the models are fitted. You can look at other pages meanwhile."
+        )
         st.stop()
     require_study(workspace)
     draft = workspace.draft
     if waiting := draft.unfitted():
         changed = any(map(draft.is_out_of_date, waiting))
+        why = "Out of date, because the data or settings changed" if changed else "Not fitted yet"
         names = plain(", ".join(model.name for model in waiting))
-        st.warning(f"{'Out of date, because the data or settings changed' if changed else 'Not fitted yet'}: {names}.")
+        st.warning(f"{why}: {names}.")
         if st.button("Fit now", type="primary"):
             workspace.compute(rank=False)
             st.rerun()
     if not draft.fitted():
         if not waiting:
-            st.info("No model has been fitted yet." if not draft.analysis.models else "No model could be fitted.")
+            st.info(
+                "No model has been fitted yet."
+                if not draft.analysis.models
+                else "No model could be fitted."
+            )
             link(workspace, "models", "Go to the models")
         st.stop()
     try:

@@ -20,25 +20,63 @@ from sae_core.summaries.subtotals import can_split
 def choose_view(workspace: Workspace, results: Results, side: str, default_model: str) -> View:
     study, names = results.study, [fit.name for fit in results.fits]
     key, numeric = workspace.key("map", side), list(numeric_covariates(study))
-    lacking = {"difference": len(names) < 2, "covariate": study.covariates.empty, "bivariate": not numeric, "count": not study.is_proportion}
+    lacking = {
+        "difference": len(names) < 2,
+        "covariate": study.covariates.empty,
+        "bivariate": not numeric,
+        "count": not study.is_proportion,
+    }
     measures = {name: label for name, (label, _) in MEASURES.items() if not lacking.get(name)}
     suffix = "" if side == "left" else " (second map)"
     with st.container(horizontal=True):
         model = choose(f"Model{suffix}", names, default_model, f"{key}-model-{default_model}")
-        groups = {each.name: each for each in results.analysis.subtotals if can_split(results.fit(model), each)}
+        groups = {
+            each.name: each
+            for each in results.analysis.subtotals
+            if can_split(results.fit(model), each)
+        }
         wanted = workspace.choices.get("group")
-        group = choose(f"People{suffix}", list(groups), wanted, f"{key}-group-{wanted}", optional=True, placeholder="Everyone") if groups else None
-        subtotal = groups.get(group)
+        group = (
+            choose(
+                f"People{suffix}",
+                list(groups),
+                wanted,
+                f"{key}-group-{wanted}",
+                optional=True,
+                placeholder="Everyone",
+            )
+            if groups
+            else None
+        )
+        subtotal = groups[group] if group else None
         measure = choose(f"Show{suffix}", measures, "estimate", f"{key}-measure")
         if measure == "exceedance":
             scale = 100 if study.is_proportion else 1
-            usual = float(f"{scale * overall_of(results, model, subtotal).table['estimate'].fillna(0)[0]:.2g}")
-            threshold = st.number_input(f"Threshold{' (%)' * study.is_proportion}", value=usual, step=1.0, format="%g", key=f"{key}-threshold-{group}", **KEPT)
+            usual = float(
+                f"{scale * overall_of(results, model, subtotal).table['estimate'].fillna(0)[0]:.2g}"
+            )
+            threshold = st.number_input(
+                f"Threshold{' (%)' * study.is_proportion}",
+                value=usual,
+                step=1.0,
+                format="%g",
+                key=f"{key}-threshold-{group}",
+                **KEPT,
+            )
             return View(model, measure, subtotal, threshold / scale)
-        others = {"difference": [name for name in names if name != model], "covariate": [*numeric, *study.covariates.columns.difference(numeric)], "bivariate": numeric}
+        others = {
+            "difference": [name for name in names if name != model],
+            "covariate": [*numeric, *study.covariates.columns.difference(numeric)],
+            "bivariate": numeric,
+        }
         if measure in others:
             label = "Less the model" if measure == "difference" else "Covariate"
-            return View(model, measure, subtotal, other=choose(label, others[measure], others[measure][0], f"{key}-{measure}"))
+            return View(
+                model,
+                measure,
+                subtotal,
+                other=choose(label, others[measure], others[measure][0], f"{key}-{measure}"),
+            )
     return View(model, measure, subtotal)
 
 
@@ -48,8 +86,14 @@ def choose_style(workspace: Workspace, unit: theme.Unit) -> Style:
         palette = choose("Palette", list(theme.PALETTES), "Blue", f"{key}-palette")
         scheme = choose("Classes", SCHEMES, "quantile", f"{key}-scheme")
         if scheme != "custom":
-            return Style(scheme, st.slider("Number of classes", 3, 9, 5, key=f"{key}-classes", **KEPT), palette)
-        typed = st.text_input("Breaks, in the legend's units", key=f"{key}-breaks", placeholder="10, 20, 30", **KEPT)
+            return Style(
+                scheme,
+                st.slider("Number of classes", 3, 9, 5, key=f"{key}-classes", **KEPT),
+                palette,
+            )
+        typed = st.text_input(
+            "Breaks, in the legend's units", key=f"{key}-breaks", placeholder="10, 20, 30", **KEPT
+        )
         with reported():
             return Style(scheme, palette=palette, breaks=parse_breaks(typed, unit) if typed else ())
     return Style(palette=palette)
@@ -64,18 +108,32 @@ class Backdrop:
 def choose_backdrop(workspace: Workspace, results: Results) -> Backdrop:
     zoomable = places(results.study)
     with st.popover("Zoom and overlay", icon=":material/layers:"):
-        place = zoomable and choose("Zoom to", zoomable, None, workspace.key("place"), optional=True, placeholder="All areas")
+        place = zoomable and choose(
+            "Zoom to",
+            zoomable,
+            None,
+            workspace.key("place"),
+            optional=True,
+            placeholder="All areas",
+        )
         streets = st.checkbox(
-            "Street background", key=workspace.key("streets"), **KEPT,
-            help="Needs the internet: OpenStreetMap sees which part of the map you look at, but none of your data. Not for the national layout.",
-        )  # fmt: skip
+            "Street background",
+            key=workspace.key("streets"),
+            **KEPT,
+            help=(
+                "Needs the internet: OpenStreetMap sees which part of the map you look at, but "
+                "none of your data. Not for the national layout."
+            ),
+        )
         if outline := workspace.uploads.get("outline"):
             if st.button(f"Remove the outline {plain(outline.name)}"):
                 del workspace.uploads["outline"]
                 st.rerun()
         else:
             with reported():
-                for file in take_uploads(workspace, "An outline to draw on top, such as a city's", "outline"):
+                for file in take_uploads(
+                    workspace, "An outline to draw on top, such as a city's", "outline"
+                ):
                     read_boundaries(file)
                     workspace.uploads["outline"] = file
                     st.rerun()

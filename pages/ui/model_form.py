@@ -32,7 +32,9 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
     }[kind]
 
 
-def _control(field: FieldInfo, form: Any, value: Any, study: Study, values: dict[str, Any], key: str) -> Any:
+def _control(
+    field: FieldInfo, form: Any, value: Any, study: Study, values: dict[str, Any], key: str
+) -> Any:
     label, help = str(field.title), field.description
     if form["choices"]:
         options = _columns(form["choices"], study, values)
@@ -40,7 +42,14 @@ def _control(field: FieldInfo, form: Any, value: Any, study: Study, values: dict
             if form["choices"] == "pairs":
                 value = [pair if pair in options else pair[::-1] for pair in value]
             return choose_many(label, options, value, key, help=help)
-        return choose(label, dict.fromkeys([*options, *filter(None, [value])]).keys(), value, key, optional=True, help=help)
+        return choose(
+            label,
+            dict.fromkeys([*options, *filter(None, [value])]).keys(),
+            value,
+            key,
+            optional=True,
+            help=help,
+        )
     if literals := _literals(field.annotation):
         words = {each: form["labels"].get(each, each) for each in literals}
         automatic = {"optional": True, "placeholder": "Automatic"} if field.default is None else {}
@@ -56,15 +65,24 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
     workspace = workspaces.current()
     study, method = workspace.draft.study(), METHODS[model.method]
     st.caption(f"**{method.label}.** {method.summary}")
-    values: dict[str, Any] = {"method": model.method, "name": st.text_input("Name", model.name, key=f"{key}-name").strip()}
-    fields: dict[str, Any] = {name: field for name, field in method.settings.model_fields.items() if field.json_schema_extra}
+    values: dict[str, Any] = {
+        "method": model.method,
+        "name": st.text_input("Name", model.name, key=f"{key}-name").strip(),
+    }
+    fields: dict[str, Any] = {
+        name: field
+        for name, field in method.settings.model_fields.items()
+        if field.json_schema_extra
+    }
     basic = st.container()
     advanced = st.expander("Advanced options") if fields else basic
     for name, field in fields.items():
         form = field.json_schema_extra
         if form["shown"] is None or form["shown"](study):
             with advanced if form["advanced"] else basic:
-                values[name] = _control(field, form, getattr(model, name), study, values, f"{key}-{name}")
+                values[name] = _control(
+                    field, form, getattr(model, name), study, values, f"{key}-{name}"
+                )
     if st.button("Save and fit", type="primary"):
         with reported():
             models = list(workspace.analysis.models)

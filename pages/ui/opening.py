@@ -22,7 +22,10 @@ def open_uploads(workspace: Workspace, files: list[SourceFile]) -> None:
         return
     analysis, paths = parse_analysis(settings[0].read(), settings[0].name)
     if clashing := [name for name in paths if name != base_name(paths[name])]:
-        raise InputError(f"Two of its tables have the same file name: {some(paths[name] for name in clashing)}.", hint="Rename one.")
+        raise InputError(
+            f"Two of its tables have the same file name: {some(paths[name] for name in clashing)}.",
+            hint="Rename one.",
+        )
     uploaded = {file.name: file for file in files}
     if absent := [name for name in file_names(analysis) if name not in uploaded]:
         raise InputError(

@@ -29,12 +29,23 @@ class Form:
         return guess if self.saved is None else self.saved.get(role)
 
     def spelt(self, name: str | None) -> str | None:
-        return name and next((c for c in self.preview.columns if cells.header_key(c) == cells.header_key(name)), None)
+        return name and next(
+            (c for c in self.preview.columns if cells.header_key(c) == cells.header_key(name)), None
+        )
 
-    def column(self, role: str, label: str, help: str, optional: bool = True, guess: bool = True) -> Any:
+    def column(
+        self, role: str, label: str, help: str, optional: bool = True, guess: bool = True
+    ) -> Any:
         table = self.preview
-        default = self.spelt(self.given(role, roles.guess_column(table, role) if guess and self.saved is None else None))
-        names = {name: f"{name}: {table.titles[name]}" if name in table.titles else name for name in table.columns}
+        default = self.spelt(
+            self.given(
+                role, roles.guess_column(table, role) if guess and self.saved is None else None
+            )
+        )
+        names = {
+            name: f"{name}: {table.titles[name]}" if name in table.titles else name
+            for name in table.columns
+        }
         return choose(label, names, default, f"{self.key}-{role}", optional=optional, help=help)
 
     def columns(self, role: str, label: str, help: str, guess: list[str]) -> list[str]:
@@ -44,14 +55,23 @@ class Form:
     def row(self, *specifications: tuple[Any, ...]) -> Values:
         """Column choosers side by side, from the arguments of `column`."""
         values = {}
-        for place, specification in zip(st.columns(max(len(specifications), 3)), specifications, strict=False):
+        for place, specification in zip(
+            st.columns(max(len(specifications), 3)), specifications, strict=False
+        ):
             with place:
                 values[specification[0]] = self.column(*specification)
         return values
 
     def percent(self, column: str | None) -> bool:
-        default = self.given("percent", bool(column) and roles.looks_like_percent(self.preview, str(column)))
-        return st.checkbox("Estimates are in percent (21.7, not 0.217)", bool(default), f"{self.key}-percent-{column}", **KEPT)
+        default = self.given(
+            "percent", bool(column) and roles.looks_like_percent(self.preview, str(column))
+        )
+        return st.checkbox(
+            "Estimates are in percent (21.7, not 0.217)",
+            bool(default),
+            f"{self.key}-percent-{column}",
+            **KEPT,
+        )
 
 
 _AREA_HELP = "Codes such as FIPS, GEOID or ZIP, or county names. Lost leading zeros are restored."
@@ -69,46 +89,98 @@ def survey(form: Form, is_proportion: bool) -> Values:
     )
     if is_proportion and values["outcome"]:
         answers = form.distinct(values["outcome"])
-        saved = form.saved if form.saved and form.spelt(form.saved["outcome"]) == values["outcome"] else {}
+        saved = (
+            form.saved
+            if form.saved and form.spelt(form.saved["outcome"]) == values["outcome"]
+            else {}
+        )
         usual = {cells.key(answer) for answer in answers} <= {*YES, *NO}
         for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
             wanted = {cells.key(code) for code in saved.get(role) or words}
             default = [answer for answer in answers if cells.key(answer) in wanted]
             with place:
                 chosen = choose_many(
-                    f"Counts as {role}", answers, default, f"{form.key}-{role}-{values['outcome']}",
-                    help="Answers in neither list are set aside as missing.", placeholder="Choose answers",
-                )  # fmt: skip
+                    f"Counts as {role}",
+                    answers,
+                    default,
+                    f"{form.key}-{role}-{values['outcome']}",
+                    help="Answers in neither list are set aside as missing.",
+                    placeholder="Choose answers",
+                )
             values[role] = [] if usual and chosen == default and not saved.get(role) else chosen
     with st.expander("Groups within areas, and the rest of the design"):
-        values["groups"] = form.columns("groups", "Split areas by", "Gives an estimate for every area and group.", [])
+        values["groups"] = form.columns(
+            "groups", "Split areas by", "Gives an estimate for every area and group.", []
+        )
         values["band"] = choose(
-            "Also estimate the shares of", values["groups"], form.given("band"), f"{form.key}-band", optional=True,
+            "Also estimate the shares of",
+            values["groups"],
+            form.given("band"),
+            f"{form.key}-band",
+            optional=True,
             help="For the two-stage model: a group, such as income, whose size is not known.",
-        )  # fmt: skip
-        values["fpc"] = form.column("fpc", "Stratum's population", "For the finite population correction.")
-        rules = {"adjust": "Err on the wide side", "average": "Use the other strata's average", "certainty": "Add no variance", "remove": "Leave out of the variance", "fail": "Stop"}
-        values["single_cluster"] = choose("Where a stratum has one cluster", rules, form.given("single_cluster") or "adjust", f"{form.key}-single")
+        )
+        values["fpc"] = form.column(
+            "fpc", "Stratum's population", "For the finite population correction."
+        )
+        rules = {
+            "adjust": "Err on the wide side",
+            "average": "Use the other strata's average",
+            "certainty": "Add no variance",
+            "remove": "Leave out of the variance",
+            "fail": "Stop",
+        }
+        values["single_cluster"] = choose(
+            "Where a stratum has one cluster",
+            rules,
+            form.given("single_cluster") or "adjust",
+            f"{form.key}-single",
+        )
     return values
 
 
 def direct(form: Form, is_proportion: bool) -> Values:
-    values = form.row(_AREA, ("estimate", "Estimate", "Blank where there is no sample.", False), ("n", "Sample size", "Respondents behind each estimate."))
-    kinds = dict(zip(PRECISION_KEYS, ("Standard error", "Variance", "90% margin of error", "Effective sample size"), strict=True))
+    values = form.row(
+        _AREA,
+        ("estimate", "Estimate", "Blank where there is no sample.", False),
+        ("n", "Sample size", "Respondents behind each estimate."),
+    )
+    kinds = dict(
+        zip(
+            PRECISION_KEYS,
+            ("Standard error", "Variance", "90% margin of error", "Effective sample size"),
+            strict=True,
+        )
+    )
     known = (key for key in kinds if form.given(key, roles.guess_column(form.preview, key)))
     first, second, _ = st.columns(3)
     with first:
-        kind = choose("Precision is given as", kinds, next(known, None), f"{form.key}-precision", optional=True, placeholder="Sample size only")
+        kind = choose(
+            "Precision is given as",
+            kinds,
+            next(known, None),
+            f"{form.key}-precision",
+            optional=True,
+            placeholder="Sample size only",
+        )
     if kind:
         with second:
-            values[kind] = form.column(kind, kinds[kind], "In the same units as the estimate.", False)
+            values[kind] = form.column(
+                kind, kinds[kind], "In the same units as the estimate.", False
+            )
     values["percent"] = is_proportion and form.percent(values["estimate"])
     guess = roles.guess_groups(form.preview, list(values.values()))
-    values["groups"] = form.columns("groups", "Groups that split each area", "Such as age, sex and income.", guess)
+    values["groups"] = form.columns(
+        "groups", "Groups that split each area", "Such as age, sex and income.", guess
+    )
     if values["groups"]:
         values |= form.row(
             ("share", "Share", "For the two-stage model: each band's share of its group."),
-            ("population", "Population", "Of the row; or, with shares, of its group before the split."),
+            (
+                "population",
+                "Population",
+                "Of the row; or, with shares, of its group before the split.",
+            ),
         )
     else:
         values["population"] = form.given("population")
@@ -116,42 +188,91 @@ def direct(form: Form, is_proportion: bool) -> Values:
 
 
 def areas(form: Form, is_proportion: bool) -> Values:
-    return form.row(_ID, ("name", "Name", "Shown on maps."), ("population", "Population", "Of the people surveyed, such as adults. Needed for counts and totals."))
+    return form.row(
+        _ID,
+        ("name", "Name", "Shown on maps."),
+        (
+            "population",
+            "Population",
+            "Of the people surveyed, such as adults. Needed for counts and totals.",
+        ),
+    )
 
 
 def covariates(form: Form, is_proportion: bool) -> Values:
     values = form.row(_ID)
-    values["groups"] = form.columns("groups", "Groups that split each area", "Only if it has several rows an area.", [])
+    values["groups"] = form.columns(
+        "groups", "Groups that split each area", "Only if it has several rows an area.", []
+    )
     return values
 
 
 def margins(form: Form, is_proportion: bool) -> Values:
     values, known = form.row(_AREA), wide.known_wide_tables(form.preview)
     is_wide = st.toggle(
-        "Each category has a column of its own", bool(known) if form.saved is None else not form.saved["count"],
-        f"{form.key}-wide", **KEPT,
-    )  # fmt: skip
+        "Each category has a column of its own",
+        bool(known) if form.saved is None else not form.saved["count"],
+        f"{form.key}-wide",
+        **KEPT,
+    )
     if is_wide and known and not form.given("columns"):
         st.caption(f"Recognised: {', '.join(table.name for table in known)}.")
         variables = list(dict.fromkeys(name for table in known for name in table.variables))
-        return values | {"by": choose_many("Count people by", variables, form.given("by", known[0].variables[-2:]), f"{form.key}-known")}
+        return values | {
+            "by": choose_many(
+                "Count people by",
+                variables,
+                form.given("by", known[0].variables[-2:]),
+                f"{form.key}-known",
+            )
+        }
     if is_wide:
         saved = form.given("columns") or {}
         chosen = choose_many("Columns of counts", form.preview.columns, saved, f"{form.key}-counts")
-        by = st.text_input("They count people by", ", ".join(form.given("by") or ()), key=f"{form.key}-variable", placeholder="race", **KEPT)
-        return values | {"by": [name.strip() for name in by.split(",") if name.strip()], "columns": {name: saved.get(name, [name]) for name in chosen}}
+        by = st.text_input(
+            "They count people by",
+            ", ".join(form.given("by") or ()),
+            key=f"{form.key}-variable",
+            placeholder="race",
+            **KEPT,
+        )
+        return values | {
+            "by": [name.strip() for name in by.split(",") if name.strip()],
+            "columns": {name: saved.get(name, [name]) for name in chosen},
+        }
     values["count"] = form.column("count", "Number of people", "The count in each row.", False)
     renamed = form.given("rename") or {}
     guess = roles.guess_groups(form.preview, list(values.values()))
     default = [form.spelt(renamed.get(name, name)) for name in form.given("by", guess)]
-    by = choose_many("Counts people by", form.preview.columns, default, f"{form.key}-by", help="Such as age and sex.")
+    by = choose_many(
+        "Counts people by",
+        form.preview.columns,
+        default,
+        f"{form.key}-by",
+        help="Such as age and sex.",
+    )
     names = {name: name for name in by}
     for name in by:
-        if form.survey_columns and cells.header_key(name) not in map(cells.header_key, form.survey_columns):
+        if form.survey_columns and cells.header_key(name) not in map(
+            cells.header_key, form.survey_columns
+        ):
             earlier = next((new for new, old in renamed.items() if old == name), None)
             label = f"The survey's name for column {by.index(name) + 1} of those"
-            names[name] = choose(label, form.survey_columns, earlier, f"{form.key}-as-{name}", optional=True, placeholder="Not in the survey") or name
-    return values | {"by": list(names.values()), "rename": {new: old for old, new in names.items() if new != old}}
+            names[name] = (
+                choose(
+                    label,
+                    form.survey_columns,
+                    earlier,
+                    f"{form.key}-as-{name}",
+                    optional=True,
+                    placeholder="Not in the survey",
+                )
+                or name
+            )
+    return values | {
+        "by": list(names.values()),
+        "rename": {new: old for old, new in names.items() if new != old},
+    }
 
 
 def crosswalk(form: Form, is_proportion: bool) -> Values:
@@ -171,4 +292,7 @@ def validation(form: Form, is_proportion: bool) -> Values:
     return values | {"percent": is_proportion and form.percent(values["estimate"])}
 
 
-BY_KIND = {each.__name__: each for each in (survey, direct, areas, covariates, margins, crosswalk, boundaries, validation)}
+BY_KIND = {
+    each.__name__: each
+    for each in (survey, direct, areas, covariates, margins, crosswalk, boundaries, validation)
+}

@@ -94,7 +94,9 @@ class Workspace:
         self.start(partial(self.draft.compute, rank=rank))
 
     def rough_size(self) -> int:
-        return sum(file.size for file in list(self.uploads.values())) + (self._draft.rough_size() if self._draft else 0)
+        return sum(file.size for file in list(self.uploads.values())) + (
+            self._draft.rough_size() if self._draft else 0
+        )
 
 
 _workspaces: dict[str, Workspace] = {}
@@ -103,12 +105,18 @@ _lock = threading.Lock()
 
 def _make_room(keep: Workspace) -> None:
     """Forget idle workspaces, then the least recently used ones until the rest fit."""
-    others = sorted((each for each in _workspaces.values() if each is not keep), key=lambda each: each.last_seen)
+    others = sorted(
+        (each for each in _workspaces.values() if each is not keep), key=lambda each: each.last_seen
+    )
     sizes = {each.token: each.rough_size() for each in _workspaces.values()}
     crowded = len(_workspaces) > MOST_WORKSPACES
     for each in sorted(others, key=lambda each: not (crowded and each.is_empty)):
         too_big = sum(sizes.values()) > MOST_BYTES and sizes[each.token] > 0
-        if too_big or len(_workspaces) > MOST_WORKSPACES or time.time() - each.last_seen > IDLE_SECONDS:
+        if (
+            too_big
+            or len(_workspaces) > MOST_WORKSPACES
+            or time.time() - each.last_seen > IDLE_SECONDS
+        ):
             del _workspaces[each.token], sizes[each.token]
             if each.job is not None:
                 each.job.cancel()
@@ -117,12 +125,17 @@ def _make_room(keep: Workspace) -> None:
 def _browser() -> str:
     if "browser" not in st.session_state:
         sent = str(st.context.cookies.get(COOKIE, ""))
-        st.session_state["browser"] = sent if re.fullmatch(r"[0-9a-f]{32}", sent) else secrets.token_hex(16)
+        st.session_state["browser"] = (
+            sent if re.fullmatch(r"[0-9a-f]{32}", sent) else secrets.token_hex(16)
+        )
     return str(st.session_state["browser"])
 
 
 def current() -> Workspace:
-    token, browser = st.session_state.get("workspace") or st.query_params.get(ADDRESS_KEY), _browser()
+    token, browser = (
+        st.session_state.get("workspace") or st.query_params.get(ADDRESS_KEY),
+        _browser(),
+    )
     with _lock:
         workspace = _workspaces.get(str(token))
         is_new = workspace is None or workspace.browser != browser
@@ -137,7 +150,10 @@ def current() -> Workspace:
     if is_new and (path := os.environ.get(FILE_VARIABLE)):
         _open_launch_file(workspace, Path(path))
     elif is_new and token:
-        workspace.notices.append("The earlier work at this address is not available here. Open a saved project to go on with it.")
+        workspace.notices.append(
+            "The earlier work at this address is not available here. Open a saved project to go "
+            "on with it."
+        )
     return workspace
 
 

@@ -8,10 +8,20 @@ from typing import Any
 
 import tomli_w
 
-from sae_core.analysis.settings import FORMAT, TABLE_KEYS, Analysis, file_names, validated, with_files
+from sae_core.analysis.settings import (
+    FORMAT,
+    TABLE_KEYS,
+    Analysis,
+    file_names,
+    validated,
+    with_files,
+)
 from sae_core.errors import InputError
 from sae_core.reading.delimited import decode
 from sae_core.reading.source import SourceFile, base_name
+
+_ITEM_BREAK = "\n    "
+_PLAIN_LIST = re.compile(r'= \[((?:\n    ".*",)+)\n\]\n')
 
 
 def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]:
@@ -63,7 +73,9 @@ def read_file(path: Path) -> SourceFile:
     except (OSError, ValueError) as error:
         missing = isinstance(error, FileNotFoundError | ValueError)
         problem = "There is no such file." if missing else "The file cannot be opened."
-        raise InputError(problem, where=str(path), hint="Paths are relative to the analysis file.") from None
+        raise InputError(
+            problem, where=str(path), hint="Paths are relative to the analysis file."
+        ) from None
     return SourceFile(path.name, path)
 
 
@@ -84,4 +96,8 @@ def analysis_text(analysis: Analysis) -> str:
         written.clear()
         written |= {"name": model.name, "method": model.method, **rest}
     first = {"format": FORMAT, "title": analysis.title, "seed": analysis.seed}
-    return tomli_w.dumps(first | values)
+    # The writer gives each item of a list a line of its own; short lists read better on one.
+    return _PLAIN_LIST.sub(
+        lambda found: f"= [{' '.join(found[1].split(_ITEM_BREAK)).strip()[:-1]}]\n",
+        tomli_w.dumps(first | values),
+    )

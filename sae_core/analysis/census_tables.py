@@ -50,8 +50,14 @@ def _covariates(reply: pd.DataFrame) -> pd.DataFrame:
         ("hispanic_percent", wide.RACE, "Hispanic"),
     ):
         ratios[name] = (_columns(table, category), list(table.columns))
-    shares = {name: (100 * total(top) / total(bottom)).round(3) for name, (top, bottom) in ratios.items()}
-    named = {"name": reply["NAME"], "adults": total(wide.AGE_BY_SEX.columns), "median_income": numbers[_INCOME]}
+    shares = {
+        name: (100 * total(top) / total(bottom)).round(3) for name, (top, bottom) in ratios.items()
+    }
+    named = {
+        "name": reply["NAME"],
+        "adults": total(wide.AGE_BY_SEX.columns),
+        "median_income": numbers[_INCOME],
+    }
     return pd.DataFrame(named | shares)
 
 
@@ -61,9 +67,17 @@ def fetch_census_tables(client: CensusClient, place: Place, progress: Progress) 
     reply = client.table(place, ["NAME", _INCOME, *poverty, *counts], progress.part(0, 0.7))
     progress.update(0.7, "Fetching boundaries")
     stem = f"acs{place.year}_{place.state}{place.county}_{'tracts' if place.tracts else 'counties'}"
-    tables = {"areas": _covariates(reply)} | {name: reply[list(table.columns)] for name, table, _ in _MARGINS}
-    files = {role: SourceFile(f"{stem}_{role}.csv", table.to_csv().encode()) for role, table in tables.items()}
-    return CensusTables(place, files | {"boundaries": SourceFile(f"{stem}_boundaries.zip", client.boundaries(place))})
+    tables = {"areas": _covariates(reply)} | {
+        name: reply[list(table.columns)] for name, table, _ in _MARGINS
+    }
+    files = {
+        role: SourceFile(f"{stem}_{role}.csv", table.to_csv().encode())
+        for role, table in tables.items()
+    }
+    return CensusTables(
+        place,
+        files | {"boundaries": SourceFile(f"{stem}_boundaries.zip", client.boundaries(place))},
+    )
 
 
 def with_census_tables(analysis: Analysis, tables: CensusTables) -> Analysis:
@@ -71,12 +85,21 @@ def with_census_tables(analysis: Analysis, tables: CensusTables) -> Analysis:
     names, place = {role: file.name for role, file in tables.files.items()}, tables.place
     changes: dict[str, Any] = {}
     if analysis.areas is None:
-        changes["areas"] = {"file": names["areas"], "id": "geoid", "name": "name", "population": "adults"}
+        changes["areas"] = {
+            "file": names["areas"],
+            "id": "geoid",
+            "name": "name",
+            "population": "adults",
+        }
     elif names["areas"] not in {section.file for section in (analysis.areas, *analysis.covariates)}:
         changes["covariates"] = [*analysis.covariates, {"file": names["areas"], "id": "geoid"}]
     if not analysis.margins:
-        changes["margins"] = [{"file": names[name], "area": "geoid", "by": by} for name, _, by in _MARGINS]
+        changes["margins"] = [
+            {"file": names[name], "area": "geoid", "by": by} for name, _, by in _MARGINS
+        ]
     if analysis.boundaries is None:
         where = {"STATEFP": place.state} | ({"COUNTYFP": place.county} if place.county else {})
         changes["boundaries"] = {"file": names["boundaries"], "id": "GEOID", "where": where}
-    return with_files(analysis.revised(**changes), {file.name: file for file in tables.files.values()})
+    return with_files(
+        analysis.revised(**changes), {file.name: file for file in tables.files.values()}
+    )

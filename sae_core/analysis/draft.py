@@ -18,7 +18,11 @@ from sae_core.models.registry import fingerprint
 from sae_core.progress import Progress
 from sae_core.study.study import Study
 
-_APPLIED_TO_FITS = {"subtotals": "the subtotals", "regions": "the regional totals", "benchmark": "benchmarking"}
+_APPLIED_TO_FITS = {
+    "subtotals": "the subtotals",
+    "regions": "the regional totals",
+    "benchmark": "benchmarking",
+}
 
 
 class Draft:
@@ -32,8 +36,11 @@ class Draft:
         if saved is not None:
             self._study = (data_fingerprint(self.analysis), saved.study)
             models = {model.name: model for model in self.analysis.models}
-            self._fits = {fit.name: (_fit_key(self.analysis, models[fit.name]), fit) for fit in saved.fitted}
-            self._holdout = saved.holdout and (self._holdout_key(self.analysis), saved.holdout)
+            self._fits = {
+                fit.name: (_fit_key(self.analysis, models[fit.name]), fit) for fit in saved.fitted
+            }
+            if saved.holdout is not None:
+                self._holdout = (self._holdout_key(self.analysis), saved.holdout)
             self._saved_targets = (_targets_key(self.analysis), saved.targets)
 
     @property
@@ -83,7 +90,9 @@ class Draft:
         """Change settings other than the data's. A mistake raises, and nothing changes."""
         if "models" in changes:
             names = [model.name for model in changes["models"]]
-            changes.setdefault("publish", self.analysis.publish if self.analysis.publish in names else None)
+            changes.setdefault(
+                "publish", self.analysis.publish if self.analysis.publish in names else None
+            )
         analysis = self.analysis.revised(**changes)
         if changes.keys() & _APPLIED_TO_FITS.keys():
             checked_targets(analysis, self.study())
@@ -105,25 +114,38 @@ class Draft:
         return model.name in self._fits and self.outcome(model) is None
 
     def fitted(self) -> tuple[Fit, ...]:
-        return tuple(found for model in self.analysis.models if isinstance(found := self.outcome(model), Fit))
+        return tuple(
+            found for model in self.analysis.models if isinstance(found := self.outcome(model), Fit)
+        )
 
     def unfitted(self) -> list[ModelSettings]:
         return [model for model in self.analysis.models if self.outcome(model) is None]
 
     def _holdout_key(self, analysis: Analysis) -> str:
         fitted = {fit.name for fit in self.fitted()}
-        return repr([analysis.compare, [(m.name, _fit_key(analysis, m)) for m in analysis.models if m.name in fitted]])
+        return repr(
+            [
+                analysis.compare,
+                [(m.name, _fit_key(analysis, m)) for m in analysis.models if m.name in fitted],
+            ]
+        )
 
     def holdout(self) -> Holdout | None:
-        return self._holdout[1] if self._holdout and self._holdout[0] == self._holdout_key(self.analysis) else None
+        return (
+            self._holdout[1]
+            if self._holdout and self._holdout[0] == self._holdout_key(self.analysis)
+            else None
+        )
 
     def compute(self, progress: Progress, rank: bool = True) -> None:
-        """Fit what is not fitted, and rank it if asked. One model's failure does not stop the rest."""
+        """Fit what is not fitted, and rank it if asked. One failure does not stop the rest."""
         progress.update(0, "Reading the data")
         analysis, study, missing = self.analysis, self.study(), self.unfitted()
         share = (0.4 if rank and analysis.compare else 1.0) * bool(missing)
         for done, model in enumerate(missing):
-            part = progress.part(share * done / len(missing), share * (done + 1) / len(missing), f"{model.name}: ")
+            part = progress.part(
+                share * done / len(missing), share * (done + 1) / len(missing), f"{model.name}: "
+            )
             found: Fit | InputError
             try:
                 found = checked_fit(study, model, analysis.seed, part)
@@ -134,11 +156,18 @@ class Draft:
         if rank and analysis.compare and len(fits) > 1 and self.holdout() is None:
             key = self._holdout_key(analysis)
             holdout = score(analysis, study, fits, progress.part(share, 1))
-            self._holdout = holdout and (key, holdout)
+            self._holdout = None if holdout is None else (key, holdout)
 
     def results(self) -> Results:
         analysis, holdout = self.analysis, self.holdout()
-        key = repr([analysis.model_dump_json(), self._holdout_key(analysis), holdout is None, data_fingerprint(analysis)])
+        key = repr(
+            [
+                analysis.model_dump_json(),
+                self._holdout_key(analysis),
+                holdout is None,
+                data_fingerprint(analysis),
+            ]
+        )
         if self._results is None or self._results[0] != key:
             if self._saved_targets and self._saved_targets[0] == _targets_key(analysis):
                 targets = self._saved_targets[1]
@@ -150,7 +179,9 @@ class Draft:
     def rough_size(self) -> int:
         """Bytes held: the files with their parsed forms, and the draws with their derivatives."""
         fits = [found for _, found in self._fits.values() if isinstance(found, Fit)]
-        files = sum(min(6 * file.size, file.size + 2**28) for file in files_of(self.analysis).values())
+        files = sum(
+            min(6 * file.size, file.size + 2**28) for file in files_of(self.analysis).values()
+        )
         return files + 4 * sum((fit.domains or fit.areas).draws.nbytes for fit in fits)
 
 

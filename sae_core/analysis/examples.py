@@ -15,10 +15,20 @@ class Example:
 
 
 EXAMPLES = {
-    "radon": Example("Radon in homes", "2,389 homes tested across Pennsylvania's counties. Fay-Herriot.", False),
-    "dental": Example("Dental visits", "California's counties, some with no respondents. Multilevel regression.", True),
-    "smoking": Example("Smoking by tract", "Bronx tracts, from a survey that only knows ZIP codes.", True),
-    "insurance": Example("Health insurance", "New Mexico's counties by age, sex and income. Two-stage model.", True),
+    "radon": Example(
+        "Radon in homes", "2,389 homes tested across Pennsylvania's counties. Fay-Herriot.", False
+    ),
+    "dental": Example(
+        "Dental visits",
+        "California's counties, some with no respondents. Multilevel regression.",
+        True,
+    ),
+    "smoking": Example(
+        "Smoking by tract", "Bronx tracts, from a survey that only knows ZIP codes.", True
+    ),
+    "insurance": Example(
+        "Health insurance", "New Mexico's counties by age, sex and income. Two-stage model.", True
+    ),
 }
 
 
@@ -36,11 +46,21 @@ def write_example(name: str, folder: str | Path) -> Path:
     source, folder = example_path(name), Path(folder)
     contents = {folder / file.name: file.read_bytes() for file in source.parent.iterdir()}
     try:
-        if taken := [path.name for path, content in contents.items() if path.exists() and path.read_bytes() != content]:
-            raise InputError(f"It already holds a different {some(taken)}.", where=str(folder), hint="Choose another folder.")
+        if taken := [
+            path.name
+            for path, content in contents.items()
+            if path.exists() and path.read_bytes() != content
+        ]:
+            raise InputError(
+                f"It already holds a different {some(taken)}.",
+                where=str(folder),
+                hint="Choose another folder.",
+            )
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in contents.items():
             path.write_bytes(content)
     except OSError as error:
-        raise InputError(f"The folder cannot be written ({error.strerror}).", where=str(folder)) from None
+        raise InputError(
+            f"The folder cannot be written ({error.strerror}).", where=str(folder)
+        ) from None
     return folder / source.name

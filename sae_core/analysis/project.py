@@ -57,13 +57,19 @@ def read_project(source: SourceFile) -> Results:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["format"] > PROJECT_FORMAT:
                 raise InputError(
-                    f"It was saved in format {manifest['format']}, by a newer version of SAE Workbench.",
+                    f"It was saved in format {manifest['format']}, by a newer version of SAE "
+                    "Workbench.",
                     where=source.name,
                     hint="Upgrade to open it.",
                 )
             analysis, _ = parse_analysis(archive.read(_SETTINGS), source.name)
-            files = {name: SourceFile(name, archive.read(member)) for name, member in manifest["files"].items()}
-            results = Results(with_files(analysis, files), *(restore(manifest[part], archive) for part in _PARTS))
+            files = {
+                name: SourceFile(name, archive.read(member))
+                for name, member in manifest["files"].items()
+            }
+            results = Results(
+                with_files(analysis, files), *(restore(manifest[part], archive) for part in _PARTS)
+            )
             if any(len(fit.areas.draws) != len(results.study.areas) for fit in results.fitted):
                 raise ValueError("a fit does not match the study")
             return results

@@ -19,7 +19,9 @@ from sae_core.summaries import contrasts, reliability, subtotals
 from sae_core.summaries.benchmarking import benchmarked
 from sae_core.summaries.sections import SubtotalSection
 
-SIMULATED = "These data are simulated. They describe no real people, and must not be published as fact."
+SIMULATED = (
+    "These data are simulated. They describe no real people, and must not be published as fact."
+)
 _FLAGS = ["reliability", "reliability_reason", "reason"]
 _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
 
@@ -73,7 +75,9 @@ class Results:
             ),
         )
 
-    def shown(self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False) -> Estimates:
+    def shown(
+        self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False
+    ) -> Estimates:
         """A fit's areas, domains or subtotal, flagged for reliability and suppressed if asked."""
         by_domain = by_domain and fit.domains is not None
         request = (fit.name, subtotal and subtotal.model_dump_json(), by_domain)
@@ -86,7 +90,9 @@ class Results:
                 estimates = fit.domains if by_domain and fit.domains else fit.areas
                 if fit.design_based:
                     direct = study.domains if by_domain else study.direct.reindex(study.areas.index)
-            self.memo[request] = reliability.flagged(estimates, kind, self.analysis.reliability.suppress, direct)
+            self.memo[request] = reliability.flagged(
+                estimates, kind, self.analysis.reliability.suppress, direct
+            )
         return self.memo[request]
 
     def table(self, estimates: Estimates) -> pd.DataFrame:
@@ -100,11 +106,15 @@ class Results:
         if self.study.is_proportion:
             for label, complement in (("count", False), ("complement_count", True)):
                 found = contrasts.counts(estimates, complement)
-                rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = found[VALUE_COLUMNS]
+                rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = found[
+                    VALUE_COLUMNS
+                ]
         rest["note"] = table["reason"].where(table["reason"] != "", table["reliability_reason"])
         return first.join(rest)
 
-    def _stacked(self, tables: list[tuple[dict[str, str], pd.DataFrame]], columns: list[str]) -> pd.DataFrame:
+    def _stacked(
+        self, tables: list[tuple[dict[str, str], pd.DataFrame]], columns: list[str]
+    ) -> pd.DataFrame:
         frames = [table.assign(**labels)[[*labels, *table.columns]] for labels, table in tables]
         stacked = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
         first = [column for column in columns if column in stacked]
@@ -114,7 +124,9 @@ class Results:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row per model and area, or per model and domain."""
-        tables = [({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits]
+        tables = [
+            ({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits
+        ]
         return self._stacked(tables, ["model", "area", "name", *self.study.groups])
 
     @cached_property
@@ -147,7 +159,9 @@ class Results:
         for fit in self.fits:
             for section in self.analysis.regions:
                 totals = subtotals.by_region(self.study, fit.areas, section.by)
-                totals = reliability.flagged(totals, self.study.outcome_type, self.analysis.reliability.suppress)
+                totals = reliability.flagged(
+                    totals, self.study.outcome_type, self.analysis.reliability.suppress
+                )
                 table = self.table(totals).drop(columns="name").rename(columns={"area": "region"})
                 tables.append(({"model": fit.name, "by": section.by}, table))
         return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])
@@ -158,8 +172,10 @@ class Results:
         if hidden := int((flags == reliability.SUPPRESSED).sum()):
             notes.append(f"Suppressed {counted(hidden, 'unreliable estimate')}.")
         return notes + [
-            f"The subtotal '{section.name}' is left out, because this model does not split areas by "
-            f"{' and '.join(subtotals.variables_used(section))}."
+            (
+                f"The subtotal '{section.name}' is left out, because this model does not split "
+                f"areas by {' and '.join(subtotals.variables_used(section))}."
+            )
             for section in self.analysis.subtotals
             if not subtotals.can_split(fit, section)
         ]
@@ -169,8 +185,13 @@ class Results:
         """Every warning, and every row set aside."""
         notes = [SIMULATED] * self.analysis.simulated + list(self.study.notes)
         for fit in self.fits:
-            warnings = [check.verdict for check in fit.checks if check.status in ("caution", "problem")]
+            warnings = [
+                check.verdict for check in fit.checks if check.status in ("caution", "problem")
+            ]
             notes += [f"{fit.name}: {note}" for note in (*self.notes_on(fit), *warnings)]
         if self.holdout is not None:
-            notes += [f"Comparison: {note}" for note in (self.holdout.scheme, self.holdout.verdict, *self.holdout.notes)]
+            notes += [
+                f"Comparison: {note}"
+                for note in (self.holdout.scheme, self.holdout.verdict, *self.holdout.notes)
+            ]
         return (*notes, reliability.RULES_IN_WORDS)

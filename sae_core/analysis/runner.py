@@ -37,7 +37,7 @@ def study_of(analysis: Analysis) -> Study:
 
 
 def checked_targets(analysis: Analysis, study: Study) -> pd.DataFrame | None:
-    """Check what is to be done with the fits before any is made. Returns the benchmark's targets."""
+    """Check what is to be done with the fits, before any is made. Returns benchmark targets."""
     for subtotal in analysis.subtotals:
         check_subtotal(study, subtotal)
     for regions in analysis.regions:
@@ -52,7 +52,9 @@ def checked_fit(study: Study, settings: ModelSettings, seed: int, progress: Prog
     return replace(fit, checks=(*fit.checks, *common_checks(study, fit)))
 
 
-def score(analysis: Analysis, study: Study, fits: Sequence[Fit], progress: Progress) -> Holdout | None:
+def score(
+    analysis: Analysis, study: Study, fits: Sequence[Fit], progress: Progress
+) -> Holdout | None:
     if analysis.compare is None:
         return None
     models = [model for model in analysis.models if model.name in {fit.name for fit in fits}]

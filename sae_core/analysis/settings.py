@@ -4,7 +4,14 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any, Literal, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, SerializeAsAny, ValidationError, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from sae_core.errors import InputError, some, suggestion
 from sae_core.evaluation.holdout import BLEND, CompareSection
@@ -13,10 +20,24 @@ from sae_core.models.registry import METHODS
 from sae_core.reading.source import SourceFile
 from sae_core.section import Section
 from sae_core.study.sections import DataSettings
-from sae_core.summaries.sections import BenchmarkSection, RegionsSection, ReliabilitySection, SubtotalSection
+from sae_core.summaries.sections import (
+    BenchmarkSection,
+    RegionsSection,
+    ReliabilitySection,
+    SubtotalSection,
+)
 
 FORMAT = 1
-TABLE_KEYS = ("survey", "direct", "areas", "covariates", "margins", "crosswalk", "boundaries", "validation")
+TABLE_KEYS = (
+    "survey",
+    "direct",
+    "areas",
+    "covariates",
+    "margins",
+    "crosswalk",
+    "boundaries",
+    "validation",
+)
 
 AnySection = TypeVar("AnySection", bound=Section)
 
@@ -27,7 +48,9 @@ def validated(kind: type[AnySection], values: Any, where: str = "") -> AnySectio
         return kind.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
-        path = [f"number {part + 1}" if isinstance(part, int) else str(part) for part in first["loc"]]
+        path = [
+            f"number {part + 1}" if isinstance(part, int) else str(part) for part in first["loc"]
+        ]
         if first["type"] == "missing":
             problem = f"The key '{path.pop()}' is missing."
         elif first["type"] == "value_error":
@@ -49,17 +72,19 @@ def model_settings(values: Any) -> ModelSettings:
     method = values.get("method")
     where = f"Model '{values.get('name', method)}'"
     if not isinstance(method, str) or method not in METHODS:
-        problem = "The key 'method' is missing." if method is None else f"There is no method '{method}'."
+        problem = (
+            "The key 'method' is missing." if method is None else f"There is no method '{method}'."
+        )
         raise InputError(problem, where=where, hint=suggestion(str(method), METHODS))
     return validated(METHODS[method].settings, {"name": METHODS[method].label, **values}, where)
 
 
 class Analysis(DataSettings):
-    """The settings of an analysis, as in its file. It is immutable: `revised` gives a changed copy."""
+    """The settings of an analysis file. It is immutable: `revised` gives a changed copy."""
 
     format: Literal[1] = 1
     title: str = "Untitled analysis"
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     simulated: bool = False
     """Says on every page and export that the data are not real."""
     publish: str | None = None
@@ -81,7 +106,10 @@ class Analysis(DataSettings):
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
         models = [model.name for model in self.models]
-        for kind, names in (("models", [*models, BLEND]), ("subtotals", [s.name for s in self.subtotals])):
+        for kind, names in (
+            ("models", [*models, BLEND]),
+            ("subtotals", [s.name for s in self.subtotals]),
+        ):
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"Two {kind} are named {some(repeated)}. Give each its own name.")
         if self.publish not in (None, BLEND, *models):
@@ -96,7 +124,9 @@ class Analysis(DataSettings):
 
 def file_names(analysis: Analysis) -> list[str]:
     found = (getattr(analysis, key) for key in TABLE_KEYS)
-    sections = [each for value in found for each in (value if isinstance(value, tuple) else [value])]
+    sections = [
+        each for value in found for each in (value if isinstance(value, tuple) else [value])
+    ]
     return list(dict.fromkeys(section.file for section in sections if section))
 
 

@@ -22,14 +22,29 @@ from sae_core.survey.design import Survey
 
 _CLASSES = {
     kind.__name__: kind
-    for kind in (Study, Match, Survey, Margin, Fit, Estimates, Cells, Check, Plot, Threshold, Holdout)
+    for kind in (
+        Study,
+        Match,
+        Survey,
+        Margin,
+        Fit,
+        Estimates,
+        Cells,
+        Check,
+        Plot,
+        Threshold,
+        Holdout,
+    )
 }
 
 
 def store(value: Any, archive: zipfile.ZipFile) -> Any:
     """JSON for the value, with its arrays and tables written to the archive."""
     if dataclasses.is_dataclass(value):
-        fields = {field.name: store(getattr(value, field.name), archive) for field in dataclasses.fields(value)}
+        fields = {
+            field.name: store(getattr(value, field.name), archive)
+            for field in dataclasses.fields(value)
+        }
         return {"class": type(value).__name__, "fields": fields}
     if isinstance(value, dict):
         return {"mapping": {key: store(item, archive) for key, item in value.items()}}
@@ -56,7 +71,9 @@ def restore(stored: Any, archive: zipfile.ZipFile) -> Any:
     if not isinstance(stored, dict):
         return stored
     if "class" in stored:
-        return _CLASSES[stored["class"]](**{name: restore(item, archive) for name, item in stored["fields"].items()})
+        return _CLASSES[stored["class"]](
+            **{name: restore(item, archive) for name, item in stored["fields"].items()}
+        )
     ((kind, content),) = stored.items()
     if kind == "mapping":
         return {key: restore(item, archive) for key, item in content.items()}

@@ -15,9 +15,13 @@ from sae_core.study.study import Study
 def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
     """Each draw comes whole from one model, so the intervals include the models' disagreement."""
     count = min(part.draws.shape[1] for part in parts)
-    source = np.searchsorted(np.cumsum(shares)[:-1], np.random.default_rng(0).permutation(count) / count, "right")
+    source = np.searchsorted(
+        np.cumsum(shares)[:-1], np.random.default_rng(0).permutation(count) / count, "right"
+    )
     draws = np.empty((len(parts[0].table), count), np.float32)
-    population = np.empty((len(draws), count if any(p.population.shape[1] > 1 for p in parts) else 1))
+    population = np.empty(
+        (len(draws), count if any(p.population.shape[1] > 1 for p in parts) else 1)
+    )
     estimate = shares @ np.array([part.table["estimate"] for part in parts])
     for number, part in enumerate(parts):
         columns = np.flatnonzero(source == number)
@@ -36,15 +40,19 @@ def blended(study: Study, fits: Sequence[Fit], weights: dict[str, float]) -> Fit
     members = [fit for fit in fits if fit.name in weights]
     shares = np.array([weights[fit.name] for fit in members])
     domains = [fit.domains for fit in members if fit.domains is not None]
-    recipe = ", ".join(f"{share:.0%} {fit.name}" for fit, share in zip(members, shares, strict=True))
+    recipe = ", ".join(
+        f"{share:.0%} {fit.name}" for fit, share in zip(members, shares, strict=True)
+    )
     blend = Fit(
         BLEND,
         "blend",
         _mixed([fit.areas for fit in members], shares),
-        parameter_table((fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members),
+        parameter_table(
+            (fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members
+        ),
         f"The stacked blend averages the models ({recipe}) with weights that minimise hold-out "
-        "error, averaged over bootstraps of the areas. Its own score used weights chosen without the areas being scored, and its intervals "
-        "come from the mixture of the models' draws.",
+        "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
+        "the areas being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
     )
     problems = [

@@ -24,7 +24,9 @@ def comparison_table(study: Study, fits: Sequence[Fit], holdout: Holdout | None)
                 "mean_se": table["se"].mean(),
                 "median_cv": (table["se"] / table["estimate"].abs()).median(),
                 "median_interval_width": (table["upper"] - table["lower"]).median(),
-                "median_interval_reduction": interval_reduction(beside_direct(study, fit, True)).median(),
+                "median_interval_reduction": interval_reduction(
+                    beside_direct(study, fit, True)
+                ).median(),
                 **fit.measures,
                 "likelihood": fit.likelihood or None,
             }
@@ -42,7 +44,9 @@ def comparison_table(study: Study, fits: Sequence[Fit], holdout: Holdout | None)
 
 def disagreements(study: Study, fits: Sequence[Fit], most: int = 10) -> pd.DataFrame:
     """The areas whose estimates span the widest range across models, with a column per model."""
-    estimates = pd.DataFrame({fit.name: fit.areas.table["estimate"] for fit in fits if not fit.design_based})
+    estimates = pd.DataFrame(
+        {fit.name: fit.areas.table["estimate"] for fit in fits if not fit.design_based}
+    )
     spread = estimates.max(axis=1) - estimates.min(axis=1)
     rows = spread[estimates.count(axis=1) > 1].nlargest(most).index
-    return estimates.loc[rows].set_axis(pd.Index(study.areas["name"].iloc[rows], name="Area"))
+    return estimates.loc[rows].set_axis(pd.Index(study.area_labels.iloc[rows], name="Area"))

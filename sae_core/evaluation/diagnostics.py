@@ -16,14 +16,21 @@ class BrownTests:
     overlap_p: float
 
 
-def brown_tests(direct: np.ndarray, variance: np.ndarray, model: np.ndarray, mse: np.ndarray) -> BrownTests:
+def brown_tests(
+    direct: np.ndarray, variance: np.ndarray, model: np.ndarray, mse: np.ndarray
+) -> BrownTests:
     """Brown and others' goodness of fit (on m degrees of freedom) and coverage tests."""
     from scipy.stats import binomtest
 
     squares = (direct - model) ** 2 / (variance + mse)
     apart = int((squares > Z_95**2).sum())
     wald = float(squares.sum())
-    return BrownTests(wald, float(special.chdtrc(len(direct), wald)), apart, binomtest(apart, len(direct), 0.05).pvalue)
+    return BrownTests(
+        wald,
+        float(special.chdtrc(len(direct), wald)),
+        apart,
+        binomtest(apart, len(direct), 0.05).pvalue,
+    )
 
 
 def bias_regression(direct: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,5 +46,9 @@ def morans_i(values: np.ndarray, adjacency: sparse.csr_array) -> tuple[float, fl
     n, centred, total = len(values), values - values.mean(), adjacency.sum()
     statistic = n / total * (centred @ (adjacency @ centred)) / (centred @ centred)
     mean, degrees = -1 / (n - 1), adjacency.sum(axis=1)
-    second = (2 * n**2 * total - 4 * n * (degrees @ degrees) + 3 * total**2) / ((n**2 - 1) * total**2)
-    return float(statistic), float(special.ndtr(-(statistic - mean) / np.sqrt(max(second - mean**2, 1e-300))))
+    second = (2 * n**2 * total - 4 * n * (degrees @ degrees) + 3 * total**2) / (
+        (n**2 - 1) * total**2
+    )
+    return float(statistic), float(
+        special.ndtr(-(statistic - mean) / np.sqrt(max(second - mean**2, 1e-300)))
+    )

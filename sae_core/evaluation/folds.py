@@ -35,9 +35,10 @@ def scheme_in_words(study: Study, folds: int) -> str:
             "refitted without each fold in turn, and compared with that fold's direct estimates."
         )
     return (
-        f"Each direct estimate was split into {folds} independent parts (data thinning). Each model "
-        "was refitted without each part in turn, and compared with it. This relies on the stated "
-        "precision of the estimates: if that is overstated, it flatters the direct estimates."
+        f"Each direct estimate was split into {folds} independent parts (data thinning). Each "
+        "model was refitted without each part in turn, and compared with it. This relies on the "
+        "stated precision of the estimates: if that is overstated, it flatters the direct "
+        "estimates."
     )
 
 
@@ -51,8 +52,14 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
     everyone, usable = survey.respondents, survey.usable.to_numpy()
     clusters = everyone.groupby("cluster")[["stratum", "area"]].first()
     if len(clusters) < count:
-        raise InputError(f"The survey has only {len(clusters)} clusters to deal into {count} folds.")
-    order = clusters.assign(luck=rng.random(len(clusters))).sort_values(["stratum", "area", "luck"]).index
+        raise InputError(
+            f"The survey has only {len(clusters)} clusters to deal into {count} folds."
+        )
+    order = (
+        clusters.assign(luck=rng.random(len(clusters)))
+        .sort_values(["stratum", "area", "luck"])
+        .index
+    )
     fold_of = everyone["cluster"].map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
     rows = everyone[usable]
     area = direct.index.get_indexer(rows["area"])
@@ -60,7 +67,9 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
     size = direct["smoothed_size"].to_numpy()
     squares = np.bincount(area, weight * (outcome - direct["estimate"].to_numpy()[area]) ** 2)
     spread = squares / direct["weight_total"].to_numpy()
-    spread = np.where(size >= 2, spread * size / np.maximum(size - 1, 1), np.average(spread, weights=size))
+    spread = np.where(
+        size >= 2, spread * size / np.maximum(size - 1, 1), np.average(spread, weights=size)
+    )
     folds = []
     for number in range(count):
         held = weight * (fold_of[usable] == number)
@@ -75,24 +84,44 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
 
 
 def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
-    rows = (study.domains[study.domains["sampled"]] if study.groups else study.direct)[DIRECT_COLUMNS]
+    rows = (study.domains[study.domains["sampled"]] if study.groups else study.direct)[
+        DIRECT_COLUMNS
+    ]
     estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
     if study.is_proportion:
-        share, parts, spread = _split_counts(estimate, rows["effective_size"].to_numpy(), count, rng)
+        share, parts, spread = _split_counts(
+            estimate, rows["effective_size"].to_numpy(), count, rng
+        )
     else:
         noise = rng.standard_normal((count, len(rows))) * np.sqrt(count * variance)
-        share, parts, spread = np.full(noise.shape, 1 / count), estimate + noise - noise.mean(axis=0), variance
+        share, parts, spread = (
+            np.full(noise.shape, 1 / count),
+            estimate + noise - noise.mean(axis=0),
+            variance,
+        )
     folds = []
     for held, part in zip(share, parts, strict=True):
         with np.errstate(invalid="ignore", divide="ignore"):
-            rest = ((share * np.nan_to_num(parts)).sum(axis=0) - held * np.nan_to_num(part)) / (1 - held)
+            rest = ((share * np.nan_to_num(parts)).sum(axis=0) - held * np.nan_to_num(part)) / (
+                1 - held
+            )
             training = rows.assign(estimate=rest, variance=variance / (1 - held))
-            held_out = pd.DataFrame({"estimate": part, "variance": (part - estimate) ** 2 + spread, "weight": held}, rows.index)
+            held_out = pd.DataFrame(
+                {"estimate": part, "variance": (part - estimate) ** 2 + spread, "weight": held},
+                rows.index,
+            )
         training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
         if study.is_proportion:
             rest = np.clip(np.round(rest, 12), 0, 1)
-            training = training.assign(estimate=rest, variance=rest * (1 - rest) / training["effective_size"])
-        folds.append(Fold(with_direct(study, with_intervals(training[held < 1], study.is_proportion)), held_out))
+            training = training.assign(
+                estimate=rest, variance=rest * (1 - rest) / training["effective_size"]
+            )
+        folds.append(
+            Fold(
+                with_direct(study, with_intervals(training[held < 1], study.is_proportion)),
+                held_out,
+            )
+        )
     return folds
 
 
@@ -118,5 +147,7 @@ def _split_counts(
     with np.errstate(invalid="ignore"):
         parts = (np.array(found) + odd * fraction) / sizes
     overall = np.average(estimate, weights=people)
-    variance = np.where(people > 1, estimate * (1 - estimate) / np.maximum(people - 1, 1), overall * (1 - overall))
+    variance = np.where(
+        people > 1, estimate * (1 - estimate) / np.maximum(people - 1, 1), overall * (1 - overall)
+    )
     return sizes / people, parts, variance

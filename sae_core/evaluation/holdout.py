@@ -25,7 +25,7 @@ _BOOTSTRAPS = 60
 
 
 class CompareSection(Section):
-    folds: int = Field(5, ge=2, le=50)
+    folds: int = Field(default=5, ge=2, le=50)
     stack: bool = False
 
 
@@ -45,18 +45,27 @@ class Holdout:
 
     @property
     def preference(self) -> list[str]:
-        """The ranking, but with the blend first if it is tied for best: it is the steadier choice."""
+        """The ranking, but with the blend first if it is tied for best, as the steadier."""
         tied = self.table.loc[self.table["tied_with_best"], "model"]
         return [*tied[tied == BLEND], *self.table["model"]]
 
     @property
     def verdict(self) -> str:
         others = self.table.iloc[1:]
-        tied, worse = (list(others["model"][others["tied_with_best"] == tie]) for tie in (True, False))
+        tied, worse = (
+            list(others["model"][others["tied_with_best"] == tie]) for tie in (True, False)
+        )
         if not tied:
             return f"{self.best} predicts held-out data best{', and clearly so' if worse else ''}."
-        advice = "the blend is the safest choice" if self.preference[0] == BLEND else "choose on the checks and on what you can explain"
-        verdict = f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot tell them apart, so {advice}."
+        advice = (
+            "the blend is the safest choice"
+            if self.preference[0] == BLEND
+            else "choose on the checks and on what you can explain"
+        )
+        verdict = (
+            f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot "
+            f"tell them apart, so {advice}."
+        )
         return verdict + (f" {_listed(worse)} did clearly worse." if worse else "")
 
 
@@ -80,22 +89,37 @@ def compare_models(
     scored = np.isfinite(errors).all(axis=0) & (held["weight"] > 0)
     units = scored.any(axis=0)
     if not names or units.sum() < 2:
-        raise InputError("The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes))
+        raise InputError(
+            "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
+        )
     if not units.all():
-        notes.append(f"The score leaves out {counted((~units).sum(), 'sampled area')} that not every model could predict.")
-    size = (study.domains if scores_domains(study) else study.direct)["smoothed_size"].loc[folds[0].held_out.index]
+        notes.append(
+            f"The score leaves out {counted((~units).sum(), 'sampled area')} that not every model "
+            "could predict."
+        )
+    size = (study.domains if scores_domains(study) else study.direct)["smoothed_size"].loc[
+        folds[0].held_out.index
+    ]
     # Areas count about equally, except that those with the noisiest held-out data count for less.
     weight = np.where(scored, held["weight"], 0.0) * (size / (size + size.median() / 2)).to_numpy()
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
     blend: dict[str, float] = {}
-    candidates = [names.index(fit.name) for fit in fits if fit.name in names and not fit.design_based]
+    candidates = [
+        names.index(fit.name) for fit in fits if fit.name in names and not fit.design_based
+    ]
     if section.stack and len(candidates) > 1:
         shares, blended = _stack(errors[candidates], weight, np.random.default_rng(seed))
         if shares.max() < 1:
-            blend = {names[i]: float(share) for i, share in zip(candidates, shares, strict=True) if share > 0}
+            blend = {
+                names[i]: float(share)
+                for i, share in zip(candidates, shares, strict=True)
+                if share > 0
+            }
             names, errors = [*names, BLEND], np.concatenate([errors, blended[None]])
         else:
-            notes.append(f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}.")
+            notes.append(
+                f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}."
+            )
     elif section.stack:
         notes.append("A blend needs at least two models besides the direct estimates.")
     noise = np.where(scored, held["variance"], 0.0)[:, units]
@@ -122,16 +146,24 @@ def _predict(
     found: dict[str, list[np.ndarray]] = {model.name: [] for model in models}
     failures: dict[str, str] = {}
     progress.update(0, "Refitting on held-out folds")
-    for done, ((model, _), result) in enumerate(zip(tasks, in_threads(refit, tasks), strict=True), start=1):
+    for done, ((model, _), result) in enumerate(
+        zip(tasks, in_threads(refit, tasks), strict=True), start=1
+    ):
         progress.update(done / len(tasks), f"Hold-out refit {done} of {len(tasks)}")
         if isinstance(result, InputError):
-            failures[model.name] = f"Not ranked, because a refit on part of the data failed. {result}"
+            failures[model.name] = (
+                f"Not ranked, because a refit on part of the data failed. {result}"
+            )
         else:
             found[model.name].append(result)
-    return {name: np.array(rows) for name, rows in found.items() if name not in failures}, list(failures.values())
+    return {name: np.array(rows) for name, rows in found.items() if name not in failures}, list(
+        failures.values()
+    )
 
 
-def _stack(errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _stack(
+    errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """The blend's weights, and its errors where weights were chosen without the unit in question.
 
     Weights are averaged over Bayesian bootstraps of the units. The single best weights tend to
@@ -141,10 +173,14 @@ def _stack(errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> 
 
     def best_shares(units: np.ndarray) -> np.ndarray:
         found = []
-        for gram in np.tensordot(rng.standard_exponential((_BOOTSTRAPS, units.sum())), products[units], 1):
+        for gram in np.tensordot(
+            rng.standard_exponential((_BOOTSTRAPS, units.sum())), products[units], 1
+        ):
             values, vectors = np.linalg.eigh(gram / max(np.trace(gram), 1e-300))
             root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
-            shares, _ = optimize.nnls(np.vstack([root, np.ones(len(root))]), np.eye(len(root) + 1)[-1])
+            shares, _ = optimize.nnls(
+                np.vstack([root, np.ones(len(root))]), np.eye(len(root) + 1)[-1]
+            )
             found.append(shares / shares.sum())
         shares = np.mean(found, axis=0)
         shares[shares < 0.1 / len(shares)] = 0.0
@@ -153,7 +189,9 @@ def _stack(errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator) -> 
     part = rng.permutation(weight.shape[1]) % _BLEND_FOLDS
     blended = np.empty(weight.shape)
     for number in np.unique(part):
-        blended[:, part == number] = np.tensordot(best_shares(part != number), errors[:, :, part == number], 1)
+        blended[:, part == number] = np.tensordot(
+            best_shares(part != number), errors[:, :, part == number], 1
+        )
     return best_shares(part >= 0), blended
 
 
@@ -176,5 +214,7 @@ def _ranking(names: list[str], losses: np.ndarray, weight: np.ndarray) -> pd.Dat
             "rank": pd.Series(error).rank(method="min").astype(int),
         }
     )
-    table["tied_with_best"] = table["difference"] <= special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
+    table["tied_with_best"] = (
+        table["difference"] <= special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
+    )
     return table.sort_values("rank", kind="stable", ignore_index=True)

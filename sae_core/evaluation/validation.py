@@ -7,7 +7,12 @@ from sae_core.models.estimates import VALUE_COLUMNS, summarise
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 
-_DIRECT = {"estimate": "direct", "variance": "direct_variance", "lower": "direct_lower", "upper": "direct_upper"}
+_DIRECT = {
+    "estimate": "direct",
+    "variance": "direct_variance",
+    "lower": "direct_lower",
+    "upper": "direct_upper",
+}
 
 
 def survey_area_values(study: Study, values: np.ndarray) -> np.ndarray:
@@ -19,25 +24,29 @@ def survey_area_values(study: Study, values: np.ndarray) -> np.ndarray:
 
 
 def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
-    """A row per sampled unit that the fit estimates: ``name``, ``n``, its values and the direct ones."""
+    """A row per sampled, estimated unit: ``name``, ``n``, its values and the direct ones."""
     if by_domain and fit.domains is not None:
         direct, model, names = study.domains, fit.domains.table, study.domain_labels
     elif study.crosswalk is None:
-        direct, names = study.direct, study.areas["name"].loc[study.direct.index]
+        direct, names = study.direct, study.area_labels.loc[study.direct.index]
         model = fit.areas.table.set_index("area").loc[direct.index]
     else:
         direct, names = study.direct, study.direct.index
-        values = survey_area_values(study, np.column_stack([fit.areas.table["estimate"], fit.areas.draws]))
+        values = survey_area_values(
+            study, np.column_stack([fit.areas.table["estimate"], fit.areas.draws])
+        )
         model = summarise(values[:, 1:], values[:, 0]).set_axis(direct.index)
     table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
-    table = table.assign(name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"])
+    table = table.assign(
+        name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]
+    )
     return table.dropna(subset=["direct", "estimate"])
 
 
 def beside_external(study: Study, fit: Fit) -> pd.DataFrame:
     """``name``, ``estimate`` and ``external`` for the areas that have both."""
     assert study.validation is not None
-    table = fit.areas.table.set_index("area")[VALUE_COLUMNS].assign(name=study.areas["name"])
+    table = fit.areas.table.set_index("area")[VALUE_COLUMNS].assign(name=study.area_labels)
     return table.assign(external=study.validation).dropna(subset=["estimate", "external"])
 
 
@@ -55,7 +64,13 @@ def agreement(model: pd.Series, other: pd.Series) -> dict[str, float]:
     }
     for side, values in (("model", model), ("other", other)):
         quartiles = values.quantile([0, 0.25, 0.5, 0.75, 1])
-        measures |= dict(zip((f"{side}_{q}" for q in ("min", "q1", "median", "q3", "max")), quartiles, strict=True))
+        measures |= dict(
+            zip(
+                (f"{side}_{q}" for q in ("min", "q1", "median", "q3", "max")),
+                quartiles,
+                strict=True,
+            )
+        )
     return measures
 
 
@@ -63,8 +78,20 @@ def validation_table(study: Study, fits: tuple[Fit, ...]) -> pd.DataFrame:
     rows = []
     for fit in fits:
         pairs = beside_direct(study, fit)
-        rows.append({"model": fit.name, "against": "survey", **agreement(pairs["estimate"], pairs["direct"])})
+        rows.append(
+            {
+                "model": fit.name,
+                "against": "survey",
+                **agreement(pairs["estimate"], pairs["direct"]),
+            }
+        )
         if study.validation is not None:
             pairs = beside_external(study, fit)
-            rows.append({"model": fit.name, "against": "external", **agreement(pairs["estimate"], pairs["external"])})
+            rows.append(
+                {
+                    "model": fit.name,
+                    "against": "external",
+                    **agreement(pairs["estimate"], pairs["external"]),
+                }
+            )
     return pd.DataFrame(rows)

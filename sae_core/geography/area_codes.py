@@ -102,7 +102,9 @@ def join_codes(codes: pd.Series, known: pd.Series, *, add_merged: bool = False) 
     by_key = {cells.key(code): code for code in known.index}
     found: dict[str, str] = {}
     renamed: list[str] = []
-    successors = RENAMED | {new: old for old, new in RENAMED.items()} | (MERGED if add_merged else {})
+    successors = (
+        RENAMED | {new: old for old, new in RENAMED.items()} | (MERGED if add_merged else {})
+    )
     distinct = list(codes.dropna().unique())
     for code in distinct:
         if cells.key(code) in by_key:

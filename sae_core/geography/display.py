@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MOST_VERTICES = 240_000
 _METRES_PER_DEGREE = 1_000_000
-"""A composite map is laid out near the equator, where a web map's projection does not distort it."""
+"""A composite map is laid out near the equator, where a web map does not distort it."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,9 @@ def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
         rows = np.array([each == place for each in places])
         scale = place.scale / _METRES_PER_DEGREE
         x, y = (np.array(place.shift) - [0, 1_600_000]) / _METRES_PER_DEGREE
-        composed[rows] = shapes[rows].to_crs(place.crs).affine_transform([scale, 0, 0, scale, x, y]).to_numpy()
+        composed[rows] = (
+            shapes[rows].to_crs(place.crs).affine_transform([scale, 0, 0, scale, x, y]).to_numpy()
+        )
     return type(shapes)(composed, index=shapes.index)
 
 

@@ -25,7 +25,9 @@ def adjacency(boundaries: gpd.GeoSeries, areas: pd.Index) -> sparse.csr_array:
     first, second = first[first < second], second[first < second]
     touching = shapely.intersects(shapes[first], shapes[second])
     apart = ~touching
-    touching[apart] = shapely.dwithin(shapes[first[apart]], shapes[second[apart]], _TOLERANCE_DEGREES)
+    touching[apart] = shapely.dwithin(
+        shapes[first[apart]], shapes[second[apart]], _TOLERANCE_DEGREES
+    )
     position = areas.get_indexer(boundaries.index)
     links = sparse.csr_array(
         (np.ones(touching.sum()), (position[first[touching]], position[second[touching]])),

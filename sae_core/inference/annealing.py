@@ -4,8 +4,9 @@ The cost is the total absolute difference between the tracts' tables of responde
 targets. A move swaps the tracts of two respondents, so each tract keeps its number of them.
 """
 
-import numba
 import numpy as np
+
+from sae_core.inference.compiling import compiled
 
 SWEEPS = 120
 """Proposed swaps per respondent in one run."""
@@ -15,7 +16,7 @@ _FEW_PEOPLE = 50
 """With at most so many, it is cheap to remember the best state that a run passed through."""
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _next(state: np.uint64) -> tuple[np.uint64, np.uint64]:
     """SplitMix64. Each run owns its state, so results do not depend on the number of cores."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
@@ -24,12 +25,12 @@ def _next(state: np.uint64) -> tuple[np.uint64, np.uint64]:
     return state, bits ^ (bits >> np.uint64(31))
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _below(bits: np.uint64, limit: int) -> int:
     return int(((bits & np.uint64(0xFFFFFFFF)) * np.uint64(limit)) >> np.uint64(32))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uint64) -> float:
     """Improve `tract` in place, given each respondent's cell and tracts-by-cells targets.
 

@@ -53,7 +53,9 @@ def _conditional(data: Response, variance: float) -> _Conditional:
     weighted = data.design.T * weight
     covariance = np.linalg.inv(weighted @ data.design)
     coefficients = covariance @ (weighted @ data.y)
-    return _Conditional(variance, coefficients, covariance, weight, data.y - data.design @ coefficients)
+    return _Conditional(
+        variance, coefficients, covariance, weight, data.y - data.design @ coefficients
+    )
 
 
 def _trace_term(data: Response, fit: _Conditional) -> float:

@@ -52,7 +52,9 @@ class BinomialMixture:
         return np.add.reduceat(entries, self.mixing.indptr[:-1])
 
     def _matrix(self, entries: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array((entries, self.mixing.indices, self.mixing.indptr), self.mixing.shape)
+        return sparse.csr_array(
+            (entries, self.mixing.indices, self.mixing.indptr), self.mixing.shape
+        )
 
     def loglik(self, eta: np.ndarray) -> float:
         chance, _ = self._chance_and_slopes(eta)
@@ -61,7 +63,9 @@ class BinomialMixture:
     def gradient(self, eta: np.ndarray) -> np.ndarray:
         chance, slopes = self._chance_and_slopes(eta)
         score = (self.events - self.trials * chance) / (chance * (1 - chance))
-        return np.append(score @ self._matrix(slopes), (score * self._by_cell(slopes)) @ self.traits)
+        return np.append(
+            score @ self._matrix(slopes), (score * self._by_cell(slopes)) @ self.traits
+        )
 
     def information(self, eta: np.ndarray) -> sparse.sparray:
         chance, slopes = self._chance_and_slopes(eta)

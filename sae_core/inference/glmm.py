@@ -36,7 +36,9 @@ class Factors:
             large = int(np.argmax(self.sizes))
             self.large, self.small = (self.factor_of == large), (self.factor_of != large)
             width = self.sizes[1 - large]
-            pairs, self.pair_of = np.unique(levels[large] * width + levels[1 - large], return_inverse=True)
+            pairs, self.pair_of = np.unique(
+                levels[large] * width + levels[1 - large], return_inverse=True
+            )
             self.pair_large, self.pair_small = np.divmod(pairs, width)
             self.nested = len(pairs) == len(np.unique(self.pair_large))
 
@@ -59,7 +61,9 @@ class _Curvature:
             cross = sds[0] * sds[1] * np.bincount(f.pair_of, weight)
             large, small = self.diagonal[f.large], self.diagonal[f.small]
             self.ratio = cross / large[f.pair_large]
-            self.pull = sparse.csr_array((self.ratio, (f.pair_large, f.pair_small)), (len(large), len(small)))
+            self.pull = sparse.csr_array(
+                (self.ratio, (f.pair_large, f.pair_small)), (len(large), len(small))
+            )
             if f.nested:
                 self.schur = small - np.bincount(f.pair_small, cross * self.ratio, len(small))
             else:
@@ -67,7 +71,9 @@ class _Curvature:
 
     @cached_property
     def _schur_inverse(self) -> np.ndarray | sparse.sparray:
-        return sparse.diags_array(1 / self.schur) if self.factors.nested else np.linalg.inv(self.schur)
+        return (
+            sparse.diags_array(1 / self.schur) if self.factors.nested else np.linalg.inv(self.schur)
+        )
 
     def log_determinant(self) -> float:
         f = self.factors
@@ -150,14 +156,19 @@ class Glmm:
         log_odds_sum = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
         return float(self.events @ eta - self.trials @ log_odds_sum - modes @ modes / 2)
 
-    def at(self, coefficients: np.ndarray, sds: np.ndarray, modes: np.ndarray | None = None) -> Point:
+    def at(
+        self, coefficients: np.ndarray, sds: np.ndarray, modes: np.ndarray | None = None
+    ) -> Point:
         f, scale = self.factors, sds[self.factors.factor_of]
         fixed = self.design @ coefficients
         modes = np.zeros(f.size) if modes is None else modes
         for _ in range(100):
             eta = fixed + f.expand(scale * modes)
             chance = expit(eta)
-            residual, weight = self.events - self.trials * chance, self.trials * chance * (1 - chance)
+            residual, weight = (
+                self.events - self.trials * chance,
+                self.trials * chance * (1 - chance),
+            )
             curvature = _Curvature(f, sds, weight)
             step = curvature.solve(scale * f.total(residual) - modes)
             size = np.abs(step).max(initial=0.0)
@@ -176,7 +187,9 @@ class Glmm:
         tilt = -weight * (0.5 - chance) * leverage
         skew = curvature.solve(scale * f.total(tilt))
         slope = residual + tilt - weight * f.expand(scale * skew)
-        by_level = modes * f.total(slope) + skew * f.total(residual) - scale * variance * f.total(weight)
+        by_level = (
+            modes * f.total(slope) + skew * f.total(residual) - scale * variance * f.total(weight)
+        )
         by_sd = np.bincount(f.factor_of, by_level, len(sds)) - sds[::-1] * (weight * between).sum()
         pull = self.ridge * coefficients
         loglik = self._conditional_loglik(eta, modes) - curvature.log_determinant() / 2
@@ -186,7 +199,9 @@ class Glmm:
 
     def binomial_constant(self) -> float:
         others = self.trials - self.events
-        return float((gammaln(self.trials + 1) - gammaln(self.events + 1) - gammaln(others + 1)).sum())
+        return float(
+            (gammaln(self.trials + 1) - gammaln(self.events + 1) - gammaln(others + 1)).sum()
+        )
 
     @cached_property
     def _membership(self) -> sparse.csr_array:
@@ -219,7 +234,9 @@ class Glmm:
             if step @ point.gradient[:terms] < tolerance:
                 break
             for part in 0.5 ** np.arange(12):
-                moved = self.at(point.coefficients + part * step, sds, point.modes - part * response @ step)
+                moved = self.at(
+                    point.coefficients + part * step, sds, point.modes - part * response @ step
+                )
                 if moved.loglik >= point.loglik - 1e-9:
                     break
             point = moved
@@ -247,7 +264,9 @@ class Glmm:
             return -latest.loglik, -unit.T @ latest.gradient
 
         options = {"gtol": tolerance, "ftol": 1e-15, "maxcor": 20, "maxiter": 300}
-        found = optimize.minimize(objective, 0 * origin, jac=True, method="L-BFGS-B", options=options)
+        found = optimize.minimize(
+            objective, 0 * origin, jac=True, method="L-BFGS-B", options=options
+        )
         values = origin + unit @ found.x
         sds = np.where(np.abs(values[terms:]) < _NEGLIGIBLE_SD, 0.0, np.abs(values[terms:]))
         signs = np.sign(values[terms:])[self.factors.factor_of]
@@ -311,5 +330,7 @@ def posterior_draws(
         modes = (point.modes + point.skew)[:, None] - response @ error
         draws.coefficients[:, columns] = point.coefficients[:, None] + error
         draws.sds[:, columns] = point.sds[:, None]
-        draws.effects[:, columns] = point.scale[:, None] * (modes + point.curvature.draw(len(columns), rng))
+        draws.effects[:, columns] = point.scale[:, None] * (
+            modes + point.curvature.draw(len(columns), rng)
+        )
     return draws

@@ -11,7 +11,9 @@ _LIMIT = 9.0
 """Parameters are logs of standard deviations or logits, so nothing lies beyond this."""
 
 
-def explore(log_density: LogDensity, start: np.ndarray, mode_only: bool = False) -> tuple[list[np.ndarray], np.ndarray]:
+def explore(
+    log_density: LogDensity, start: np.ndarray, mode_only: bool = False
+) -> tuple[list[np.ndarray], np.ndarray]:
     """The lattice points that hold nearly all of the mass, and the probability of each."""
     known: dict[tuple[float, ...], float] = {}
 

@@ -72,7 +72,9 @@ class _Normal:
         information.resize(prior.shape)
         self._factor = SparseFactor(prior + information)
         self._constraints = model.constraints
-        self._pulls = self._factor.solve(model.constraints) if model.constraints.size else model.constraints
+        self._pulls = (
+            self._factor.solve(model.constraints) if model.constraints.size else model.constraints
+        )
         self._stiffness = model.constraints.T @ self._pulls
         self._border = model.pad(border[: model.areas])
         self._response = self._constrain(self._factor.solve(self._border))
@@ -91,7 +93,9 @@ class _Normal:
         """The covariance times a vector laid out as (b, field)."""
         count = len(self._covariance)
         coefficients = self._covariance @ (gradient[:count] - self._response.T @ gradient[count:])
-        field = self._constrain(self._factor.solve(gradient[count:])) - self._response @ coefficients
+        field = (
+            self._constrain(self._factor.solve(gradient[count:])) - self._response @ coefficients
+        )
         return np.concatenate([coefficients, field])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -131,7 +135,7 @@ class _Model:
         return np.concatenate([self.design.T @ by_eta, self.pad(by_eta[: self.areas])])
 
     def prior(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
-        """The field's precision at (log sigma, logit phi), and the log of its normalising factor."""
+        """The field's precision at (log sigma, logit phi), and its log normalising factor."""
         sigma, identity = np.exp(point[0]), sparse.eye_array(self.areas, format="csr")
         if self.icar is None:
             return identity / sigma**2, -self.areas * point[0]
@@ -141,7 +145,9 @@ class _Model:
             [identity / (sigma**2 * (1 - phi)), link],
             [link, self.icar + phi / (1 - phi) * identity],
         ]
-        return sparse.block_array(blocks, format="csr"), -self.areas * np.log(sigma**2 * (1 - phi)) / 2
+        return sparse.block_array(blocks, format="csr"), -self.areas * np.log(
+            sigma**2 * (1 - phi)
+        ) / 2
 
     def mode(self, point: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, _Normal, float]:
         """By Fisher scoring: the mode, the normal there, and the log marginal likelihood."""

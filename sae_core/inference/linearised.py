@@ -1,4 +1,4 @@
-"""Penalised quasi-likelihood: a Fay-Herriot fit to a working response, repeated until it settles."""
+"""Penalised quasi-likelihood: Fay-Herriot fits to a working response, until it settles."""
 
 from collections.abc import Callable
 

@@ -1,14 +1,16 @@
 """Averaging cell rates by cell counts, for every area and draw, without storing the cell rates."""
 
-import numba
 import numpy as np
 
+from sae_core.inference.compiling import compiled
 from sae_core.parallel import in_threads
 
 _AREAS_AT_ONCE = 512
 
 
-def expected_cases(counts: np.ndarray, cell_logit: np.ndarray, area_logit: np.ndarray) -> np.ndarray:
+def expected_cases(
+    counts: np.ndarray, cell_logit: np.ndarray, area_logit: np.ndarray
+) -> np.ndarray:
     """sum over cells of counts[area, cell] * expit(cell_logit[cell, k] + area_logit[area, k])."""
     cell_odds = np.ascontiguousarray(np.exp(-np.clip(cell_logit, -40, 40)), np.float32)
     cases = np.zeros(area_logit.shape, np.float32)
@@ -16,13 +18,15 @@ def expected_cases(counts: np.ndarray, cell_logit: np.ndarray, area_logit: np.nd
     def fill(first: int) -> None:
         rows = slice(first, first + _AREAS_AT_ONCE)
         area_odds = np.ascontiguousarray(np.exp(-np.clip(area_logit[rows], -40, 40)), np.float32)
-        _add_cases(np.ascontiguousarray(counts[rows], np.float32), cell_odds, area_odds, cases[rows])
+        _add_cases(
+            np.ascontiguousarray(counts[rows], np.float32), cell_odds, area_odds, cases[rows]
+        )
 
     list(in_threads(fill, range(0, len(counts), _AREAS_AT_ONCE)))
     return cases
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _add_cases(
     counts: np.ndarray, cell_odds: np.ndarray, area_odds: np.ndarray, cases: np.ndarray
 ) -> None:

@@ -64,21 +64,27 @@ class Sample:
     max_rhat: float
     min_ess: float
 
-    def everywhere(self, design: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def everywhere(
+        self, design: np.ndarray, seen: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """The etas of all rows of a design: as sampled where `seen`, else with a new effect."""
         depth, _, draws = self.eta.shape
         eta = np.empty((depth, len(design), draws), np.float32)
         eta[:, seen] = self.eta
         noise = rng.standard_normal((depth, np.count_nonzero(~seen), draws), np.float32)
         noise *= np.sqrt(self.variance, dtype=np.float32)
-        eta[:, ~seen] = noise + design[~seen].astype(np.float32) @ self.coefficients.astype(np.float32)
+        eta[:, ~seen] = noise + design[~seen].astype(np.float32) @ self.coefficients.astype(
+            np.float32
+        )
         return eta
 
 
 class _Chains:
     """All chains, advanced together. A row of ``state`` is (b, log sd, log positives)."""
 
-    def __init__(self, model: UnitModel, rng: np.random.Generator, pool: ThreadPoolExecutor) -> None:
+    def __init__(
+        self, model: UnitModel, rng: np.random.Generator, pool: ThreadPoolExecutor
+    ) -> None:
         self.model, self.rng, self.pool = model, rng, pool
         self.depth, self.units = model.rough_value.shape
         self.sd_at = self.depth * model.design.shape[1]
@@ -129,10 +135,15 @@ class _Chains:
         shape, scale, rate = self.model.variance_prior
         log_sd, first = state[:, self.sd_at], kernels.FIRST_BY_MEAN
         variance = np.exp(2 * log_sd)
-        value = out[:, kernels.DENSITY].sum(axis=1) - (state - self.prior_mean) ** 2 @ self.prior_precision / 2
+        value = (
+            out[:, kernels.DENSITY].sum(axis=1)
+            - (state - self.prior_mean) ** 2 @ self.prior_precision / 2
+        )
         value -= 2 * shape * log_sd + scale / variance + rate * variance
         by_mean = out[:, first : first + self.depth].reshape(CHAINS * self.depth, -1)
-        by_log_sd = out[:, kernels.BY_LOG_SD].sum(axis=1) + 2 * (scale / variance - shape - rate * variance)
+        by_log_sd = out[:, kernels.BY_LOG_SD].sum(axis=1) + 2 * (
+            scale / variance - shape - rate * variance
+        )
         gradient = [(by_mean @ self.model.design).reshape(CHAINS, -1), by_log_sd[:, None]]
         if self.model.uses.size:
             gradient.append((self.users @ out[:, -4:].reshape(CHAINS, -1).T).T)
@@ -256,10 +267,12 @@ def _rough_start(model: UnitModel) -> np.ndarray:
     terms = model.design.shape[1]
     design = np.vstack([model.design, np.eye(terms)])
     fits = [
-        fit_eblup(Response(np.append(y, np.zeros(terms)), np.append(w, np.full(terms, 0.01)), design))
+        fit_eblup(
+            Response(np.append(y, np.zeros(terms)), np.append(w, np.full(terms, 0.01)), design)
+        )
         for y, w in zip(model.rough_value, model.rough_precision, strict=True)
     ]
-    variance = max(np.mean([fit.variance + fit.variance_se for fit in fits]), 1e-8)
+    variance = max(float(np.mean([fit.variance + fit.variance_se for fit in fits])), 1e-8)
     coefficients = [fit.coefficients for fit in fits]
     return np.concatenate([*coefficients, [np.log(min(variance, 4.0)) / 2]])
 

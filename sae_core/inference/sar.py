@@ -44,7 +44,9 @@ class SarModel:
 
     @cached_property
     def _posterior(self) -> SparseFactor:
-        return SparseFactor(self._structure / self.variance + sparse.diags_array(self.data.precision))
+        return SparseFactor(
+            self._structure / self.variance + sparse.diags_array(self.data.precision)
+        )
 
     def _whiten(self, columns: np.ndarray) -> np.ndarray:
         """var(y)^-1 times the columns."""
@@ -132,14 +134,18 @@ class SarModel:
         g4 = inverse[0, 1] * curve_ar + inverse[1, 1] * curve_rr / 2
         mse = g1 + g2 + 2 * g3 - g4
         if not restricted:
-            traces = [np.vdot(covariance, whitened.T @ each) for each in self._derivatives(whitened)]
+            traces = [
+                np.vdot(covariance, whitened.T @ each) for each in self._derivatives(whitened)
+            ]
             bias = -inverse @ traces / 2
             mse -= bias[0] * slope_a + bias[1] * self.variance * curve_ar
         # The correction breaks down where the correlation is barely identified.
         mse = np.where(mse > (g1 + g2) / 2, mse, g1 + g2 + g3)
 
         def errors(count: int, rng: np.random.Generator) -> np.ndarray:
-            return self._posterior.draw(count, rng) + exposure @ normal_draws(covariance, count, rng)
+            return self._posterior.draw(count, rng) + exposure @ normal_draws(
+                covariance, count, rng
+            )
 
         variance_se, rho_se = np.sqrt(np.abs(np.diag(inverse)))
         return Eblup(

@@ -2,10 +2,11 @@
 
 from functools import cached_property
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
+
+from sae_core.inference.compiling import compiled
 
 _FEW_COLUMNS = 24
 
@@ -45,7 +46,7 @@ class SparseFactor:
         return noise[self._lu.perm_c]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _forward(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, x: np.ndarray) -> None:
     for j in range(len(x)):
         source = x[j]
@@ -55,7 +56,7 @@ def _forward(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, x: np.nda
                 target[k] -= value * source[k]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _backward(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, x: np.ndarray) -> None:
     for j in range(len(x) - 1, -1, -1):
         target = x[j]

@@ -6,8 +6,9 @@ A likelihood returns its log, up to a constant, and its derivatives.
 
 import math
 
-import numba
 import numpy as np
+
+from sae_core.inference.compiling import compiled
 
 BINOMIAL = 0
 """data: events, trials."""
@@ -30,7 +31,7 @@ DENSITY, BY_LOG_SD, FIRST_BY_MEAN = 0, 1, 2
 """Rows of the pass's output. After the derivatives by each mean come the values, the
 likelihood's slopes, and the derivatives by the logs of the positive parameters."""
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled(error_model="numpy")
 
 
 @_compiled

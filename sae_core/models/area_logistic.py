@@ -61,9 +61,14 @@ class AreaLogisticSettings(RegressionSettings):
         advanced=True, shown=_has_crosswalk, ge=1, le=2000,
     )  # fmt: skip
     min_support: float = option(
-        40.0, "Least support (Max)", "For consensus: of every 100 runs, how many must choose the tract.",
-        advanced=True, shown=_has_crosswalk, ge=0, le=100,
-    )  # fmt: skip
+        40.0,
+        "Least support (Max)",
+        "For consensus: of every 100 runs, how many must choose the tract.",
+        advanced=True,
+        shown=_has_crosswalk,
+        ge=0,
+        le=100,
+    )
     max_inconsistency: float = option(
         50.0, "Inconsistency limit (Incons)",
         "For consensus: the three sets' support must differ by less than this, per 100 runs.",
@@ -76,7 +81,8 @@ def fit(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
     if study.crosswalk is None:
         if settings.individual or settings.rescale == "consensus":
             raise InputError(
-                "'rescale' and 'individual' place respondents through a crosswalk, and there is none.",
+                "'rescale' and 'individual' place respondents through a crosswalk, and there is "
+                "none.",
                 hint="Add a [crosswalk], or leave them out.",
             )
         return _fit_areas(study, settings, context, "", [], [])
@@ -112,7 +118,9 @@ def _design(
     """As published, covariates are chosen on the unweighted rates where those are known."""
     counts = _counts(study, rows, effective=study.survey is None and settings.effective_size)
     build = partial(domain_design if study.crosswalk is None else area_design, study)
-    design, checks, notes = area_level.chosen_design(settings, build, partial(BinomialRegression, *counts))
+    design, checks, notes = area_level.chosen_design(
+        settings, build, partial(BinomialRegression, *counts)
+    )
     area_level.require_areas(design, 1)
     if design.terms.covariates and not context.quick:
         checks.append(deviance_check(BinomialRegression(*counts, design).deviance_table()))
@@ -139,7 +147,9 @@ def _fit_areas(
 
         def working(logits: np.ndarray) -> Response:
             fitted = expit(np.clip(logits, -15, 15))
-            return logit_working_response(rate, size / (fitted * (1 - fitted)), design.matrix, logits)
+            return logit_working_response(
+                rate, size / (fitted * (1 - fitted)), design.matrix, logits
+            )
 
         start = np.full(len(rate), _overall_logit(rate * size, size))
         found = area_level.by_likelihood(study, context, (working, start), "logit", True, adjacency)
@@ -172,7 +182,12 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
     adjacency, spatial_notes = area_level.neighbours_of(study) if settings.spatial else (None, [])
     counts = _counts(study, study.direct, settings.effective_size)
     cells = mixture.mixture_cells(
-        study, design, settings.individual, settings.effective_size, settings.individual_effects, counts
+        study,
+        design,
+        settings.individual,
+        settings.effective_size,
+        settings.individual_effects,
+        counts,
     )
     found = _by_field(study, context, cells.extended(design.matrix), cells.likelihood, adjacency)
     found = cells.for_areas(found, design.matrix)
@@ -184,7 +199,9 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         f"areas' rates, weighted by each area's probability given their survey area{given}. "
     )
     if cells.traits is not None:
-        placing += "Rates also vary with those demographics, and were averaged over each area's people. "
+        placing += (
+            "Rates also vary with those demographics, and were averaged over each area's people. "
+        )
     return area_level.finish(
         placed, settings, design, found, "logit", placing + _description(settings, design),
         checks=[cells.check, *checks], notes=[*cells.notes, *notes, *spatial_notes],
@@ -220,8 +237,8 @@ def _description(settings: AreaLogisticSettings, design: Design) -> str:
         how = "Bayesian inference, with a half-normal prior on the effects' standard deviation."
     spatial = area_level.BYM2_IN_WORDS if settings.fit == "bayes" else area_level.SAR_IN_WORDS
     return (
-        f"An area-level logistic mixed model with {design.terms.in_words()} and a random area effect "
-        f"was fitted to {sizes} by {how}{spatial if settings.spatial else ''}"
+        f"An area-level logistic mixed model with {design.terms.in_words()} and a random area "
+        f"effect was fitted to {sizes} by {how}{spatial if settings.spatial else ''}"
     )
 
 
@@ -244,8 +261,12 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."
     found = [Recommendation(plain, reason)]
     if study.boundaries is not None and not study.groups and len(study.direct) >= 20:
-        spatial = plain.model_copy(update={"name": f"Spatial {plain.name.lower()}", "spatial": True})
-        found.append(Recommendation(spatial, "The same, with neighbouring areas informing each other."))
+        spatial = plain.model_copy(
+            update={"name": f"Spatial {plain.name.lower()}", "spatial": True}
+        )
+        found.append(
+            Recommendation(spatial, "The same, with neighbouring areas informing each other.")
+        )
     return found
 
 

@@ -16,7 +16,9 @@ class DirectSettings(ModelSettings):
     method: Literal["direct"] = "direct"
 
 
-def _estimates(rows: pd.DataFrame, study: Study, context: Context) -> tuple[np.ndarray, pd.DataFrame]:
+def _estimates(
+    rows: pd.DataFrame, study: Study, context: Context
+) -> tuple[np.ndarray, pd.DataFrame]:
     """Draws from each estimate's sampling distribution, and the table of values."""
     estimate, error = rows["estimate"].to_numpy(), np.sqrt(rows["variance"].to_numpy())
     shape = (len(rows), context.draws(study))

@@ -30,10 +30,12 @@ _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
 class FayHerriotSettings(RegressionSettings):
     method: Literal["fay-herriot"] = "fay-herriot"
     scale: Scale = option(
-        "arcsine", "Scale", "Arcsine and logit keep rates between 0 and 100%; identity is the classic.",
+        "arcsine",
+        "Scale",
+        "Arcsine and logit keep rates between 0 and 100%; identity is the classic.",
         labels={"arcsine": "Arcsine", "identity": "Identity", "logit": "Logit"},
         shown=lambda study: study.is_proportion,
-    )  # fmt: skip
+    )
     fit: Literal["bayes", "reml", "ml"] = option(
         "bayes", "Fitting", "Bayesian intervals allow for the uncertainty in every parameter.",
         labels=_FITS,
@@ -68,22 +70,34 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         if not context.quick:
             found = _with_predictive_checks(study, found, sampling, scale)
     else:
-        found = _by_likelihood(study, context, design, sampling, scale, settings.fit == "reml", adjacency)
+        found = _by_likelihood(
+            study, context, design, sampling, scale, settings.fit == "reml", adjacency
+        )
     data = np.round([sampling.y, sampling.precision * (not sampling.modelled)], 9).tobytes()
     response = "arcsine" if scale == "arcsine" else "untransformed"
     return area_level.finish(
-        study, settings, design, found, scale, _description(settings, scale, design, sampling),
+        study,
+        settings,
+        design,
+        found,
+        scale,
+        _description(settings, scale, design, sampling),
         checks=checks,
         notes=[*notes, *spatial_notes, *sampling.notes],
-        likelihood=f"normal, {response}, {sampling.source} variances {hashlib.sha256(data).hexdigest()[:4]}",
-    )  # fmt: skip
+        likelihood=(
+            f"normal, {response}, {sampling.source} variances "
+            f"{hashlib.sha256(data).hexdigest()[:4]}"
+        ),
+    )
 
 
 def _scale_of(study: Study, settings: FayHerriotSettings) -> Scale:
     if study.is_proportion:
         return settings.scale
     if "scale" in settings.model_fields_set and settings.scale != "identity":
-        raise InputError(f"The {settings.scale} scale is for proportions.", hint='Use scale = "identity".')
+        raise InputError(
+            f"The {settings.scale} scale is for proportions.", hint='Use scale = "identity".'
+        )
     return "identity"
 
 
@@ -118,7 +132,11 @@ def _sampled(
 
     seen = sampling.seen
     y, size, variance = sampling.y[seen], sampling.size[seen], 1 / sampling.precision[seen]
-    limits = [sampling.least_variance[seen], np.maximum(0.25 / size, 0.25)] if sampling.modelled else [variance] * 2
+    limits = (
+        [sampling.least_variance[seen], np.maximum(0.25 / size, 0.25)]
+        if sampling.modelled
+        else [variance] * 2
+    )
     rough = {"rough_value": y[None], "rough_precision": 1 / variance[None]}
     return area_level.by_sampler(
         study, context, design.matrix, seen,
@@ -129,7 +147,12 @@ def _sampled(
 
 
 def _bym2(
-    study: Study, context: Context, design: Design, data: Response, scale: Scale, adjacency: sparse.csr_array
+    study: Study,
+    context: Context,
+    design: Design,
+    data: Response,
+    scale: Scale,
+    adjacency: sparse.csr_array,
 ) -> AreaFit:
     overall = np.average(data.y, weights=data.precision)
     start = np.zeros(len(design.columns))
@@ -139,9 +162,15 @@ def _bym2(
         start[0] = overall
         sigma = np.sqrt(estimate_variance(data) + 0.1 / np.median(data.sampled().precision))
     return area_level.by_field(
-        study, context, NormalResponse(data.y, data.precision, scale == "logit"), design.matrix, adjacency,
-        log_prior=lambda log_sigma: 2 * log_sigma, start=(start, sigma), ridge=0.01 * (scale == "logit"),
-    )  # fmt: skip
+        study,
+        context,
+        NormalResponse(data.y, data.precision, scale == "logit"),
+        design.matrix,
+        adjacency,
+        log_prior=lambda log_sigma: 2 * log_sigma,
+        start=(start, sigma),
+        ridge=0.01 * (scale == "logit"),
+    )
 
 
 def _by_likelihood(
@@ -167,9 +196,13 @@ def _by_likelihood(
     return area_level.by_likelihood(study, context, (working, start), scale, restricted, adjacency)
 
 
-def _with_predictive_checks(study: Study, found: AreaFit, sampling: SamplingModel, scale: Scale) -> AreaFit:
+def _with_predictive_checks(
+    study: Study, found: AreaFit, sampling: SamplingModel, scale: Scale
+) -> AreaFit:
     seen, own = sampling.seen, sampling.sampled()
-    mean = area_level.to_rates(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
+    mean = (
+        area_level.to_rates(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
+    )
     variance, at_mean = own.variance_at(mean), own.variance_at(mean.mean(axis=1, keepdims=True))
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
@@ -178,24 +211,30 @@ def _with_predictive_checks(study: Study, found: AreaFit, sampling: SamplingMode
     return replace(found, measures=measures, checks=(*found.checks, *checks))
 
 
-def _description(settings: FayHerriotSettings, scale: Scale, design: Design, sampling: SamplingModel) -> str:
+def _description(
+    settings: FayHerriotSettings, scale: Scale, design: Design, sampling: SamplingModel
+) -> str:
     model = {
         "arcsine": "the arcsine square root of the direct estimates",
         "identity": "the direct estimates",
         "logit": "the direct estimates, with normal sampling errors and a logit link,",
     }[scale]
     if settings.fit != "bayes":
-        how = f"It was fitted by {_FITS[settings.fit]}, with second-order analytic mean squared errors."
+        how = (
+            f"It was fitted by {_FITS[settings.fit]}, with second-order analytic mean squared "
+            "errors."
+        )
     else:
         by_chains = (scale == "logit" or sampling.modelled) and not settings.spatial
         how = (
-            "The posterior, under flat priors on the coefficients and a uniform prior on the area "
-            f"variance, was computed by {'Markov chain Monte Carlo' if by_chains else 'numerical integration'}."
+            "The posterior, under flat priors on the coefficients and a uniform prior on the "
+            "area variance, was computed by "
+            f"{'Markov chain Monte Carlo' if by_chains else 'numerical integration'}."
         )
     spatial = area_level.BYM2_IN_WORDS if settings.fit == "bayes" else area_level.SAR_IN_WORDS
     return (
-        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and a random area "
-        f"effect. {sampling.in_words} {how}{spatial if settings.spatial else ''}"
+        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and a random "
+        f"area effect. {sampling.in_words} {how}{spatial if settings.spatial else ''}"
     )
 
 

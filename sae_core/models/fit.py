@@ -41,7 +41,9 @@ class Cells:
         with np.errstate(invalid="ignore", divide="ignore"):
             mix = counts[:, used] / population
         cell_logit = self.cell_logit[used]
-        estimate = (mix * expit(cell_logit[:, 0] + self.area_logit[:, :1].astype(float))).sum(axis=1)
+        estimate = (mix * expit(cell_logit[:, 0] + self.area_logit[:, :1].astype(float))).sum(
+            axis=1
+        )
         draws = np.minimum(expected_cases(mix, cell_logit[:, 1:], self.area_logit[:, 1:]), 1)
         nobody = ~(population[:, 0] > 0)
         estimate[nobody], draws[nobody] = np.nan, np.nan

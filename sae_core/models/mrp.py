@@ -46,7 +46,10 @@ class MrpSettings(RegressionSettings):
         labels={"survey": "The survey's joint table", "flat": "A flat table"}, advanced=True,
     )  # fmt: skip
     weighted: bool = option(
-        False, "Use the survey weights", "Scaled to each survey area's effective size.", advanced=True
+        False,
+        "Use the survey weights",
+        "Scaled to each survey area's effective size.",
+        advanced=True,
     )
     intervals: Literal["posterior", "bootstrap"] = option(
         "posterior", "Intervals", "The posterior allows for the uncertainty in the area variance.",
@@ -70,8 +73,12 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     context.progress.update(0.2, "Fitting the model")
     point = model.glmm.fit()
     draws = _draws(study, settings, context, model, point)
-    context.progress.update(0.85, "Post-stratifying")
-    cells = Cells(population.cells, population.counts, *model.logits(population.cells, point, draws, context.rng))
+    context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
+    cells = Cells(
+        population.cells,
+        population.counts,
+        *model.logits(population.cells, point, draws, context.rng),
+    )
     reasons = design.reasons.copy()
     reasons[np.isnan(population.counts).any(axis=1)] = "no margins"
     reasons[population.counts.sum(axis=1) == 0] = "no population"
@@ -84,7 +91,12 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     coefficients = model.parameters(point, covariance)
     checks += [odds_ratio_check(coefficients[1:])] if len(coefficients) > 1 else []
     if not specification.fixed:
-        checks.insert(0, variance_check(point.sds[0] ** 2, point.sds[0] == 0 and settings.intervals == "posterior"))
+        checks.insert(
+            0,
+            variance_check(
+                point.sds[0] ** 2, point.sds[0] == 0 and settings.intervals == "posterior"
+            ),
+        )
     checks.append(extrapolation_check(study, areas.table, len(model.units)))
     parameters = [*coefficients, *_variances(point, covariance, settings.within)]
     loglik = point.loglik
@@ -96,7 +108,9 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         _description(settings, model),
         cells=cells,
         effects=model.effects(point),
-        measures={} if settings.weighted else {"loglik": loglik, "aic": 2 * len(point.gradient) - 2 * loglik},
+        measures={}
+        if settings.weighted
+        else {"loglik": loglik, "aic": 2 * len(point.gradient) - 2 * loglik},
         likelihood="" if settings.weighted else model.likelihood,
         checks=tuple(checks),
         notes=(*notes, *model.notes, *population.notes, *_crosswalk_notes(study)),
@@ -108,7 +122,9 @@ def _specification(study: Study, settings: MrpSettings) -> Specification:
     pairs = [individual_variables(study, pair) for pair in settings.interactions]
     for pair in pairs:
         if len(pair) != 2 or not set(pair) <= set(names):
-            raise InputError(f"The interaction of {some(pair)} needs two variables listed in 'individual'.")
+            raise InputError(
+                f"The interaction of {some(pair)} needs two variables listed in 'individual'."
+            )
     fixed = settings.area_effects == "fixed"
     if fixed and (settings.covariates or settings.within):
         raise InputError(
@@ -124,22 +140,33 @@ def _draws(
 ) -> GlmmDraws:
     progress = context.progress.part(0.25, 0.85)
     if context.quick:
-        return GlmmDraws(*(np.tile(v[:, None], 2) for v in (point.coefficients, point.sds, point.effects)))
+        return GlmmDraws(
+            *(np.tile(v[:, None], 2) for v in (point.coefficients, point.sds, point.effects))
+        )
     if settings.intervals == "posterior":
         return posterior_draws(model.glmm, point, context.draws(study), context.rng, progress)
     limits.check_limit(
-        settings.replicates * len(study.areas), limits.DRAWS, "draws", "The bootstrap", "Use fewer replicates."
+        settings.replicates * len(study.areas),
+        limits.DRAWS,
+        "draws",
+        "The bootstrap",
+        "Use fewer replicates.",
     )
     return model.bootstrap(point, settings.replicates, context.rng, progress)
 
 
-def _post_stratified(study: Study, cells: Cells, reasons: np.ndarray, model: MultilevelModel) -> Estimates:
+def _post_stratified(
+    study: Study, cells: Cells, reasons: np.ndarray, model: MultilevelModel
+) -> Estimates:
     estimate, draws, population = cells.rates(cells.counts)
     estimate[reasons != ""], draws[reasons != ""] = np.nan, np.nan
     table = summarise(draws, estimate)
     table.insert(0, "area", study.areas.index)
     table = table.assign(
-        n=model.respondents, sampled=model.sampled, reason=reasons, extrapolated=model.design.beyond_sample()
+        n=model.respondents,
+        sampled=model.sampled,
+        reason=reasons,
+        extrapolated=model.design.beyond_sample(),
     )
     return Estimates(table, draws, population)
 
@@ -157,27 +184,34 @@ def _crosswalk_notes(study: Study) -> list[str]:
     if study.crosswalk is None:
         return []
     return [
-        f"Each area takes the effect and the n of the survey area it lies in ({counted(len(study.direct), 'survey area')}). "
-        "Differences within a survey area beyond demographics and covariates cannot be seen, and "
-        "the intervals do not include them."
+        (
+            "Each area takes the effect and the n of the survey area it lies in "
+            f"({counted(len(study.direct), 'survey area')}). Differences within a survey area "
+            "beyond demographics and covariates cannot be seen, and the intervals do not include "
+            "them."
+        )
     ]
 
 
 def _description(settings: MrpSettings, model: MultilevelModel) -> str:
     specification = model.specification
     terms = [*specification.individual, *(" by ".join(pair) for pair in specification.interactions)]
+    seed = "the survey's weighted joint table" if settings.rake_from == "survey" else "a flat table"
     effects = "fixed effects" if specification.fixed else "random intercepts"
     if settings.intervals == "bootstrap":
         intervals = f"{settings.replicates:,} parametric bootstrap refits"
     else:
-        intervals = "an approximate posterior that integrates over the variances (half-normal priors)"
+        intervals = (
+            "an approximate posterior that integrates over the variances (half-normal priors)"
+        )
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel logistic "
         f"regression was fitted by the Laplace approximation to {model.size:,} respondents, with "
-        f"{', '.join(terms) or 'no individual terms'}, {model.design.terms.in_words()}, and {effects} "
-        f"for survey areas{f' and for {settings.within}' if settings.within else ''}. Predicted rates "
-        "were averaged over each area's demographic cells, whose counts were raked to the margins "
-        f"from {'the weighted joint table of the survey' if settings.rake_from == 'survey' else 'a flat table'}. "
+        f"{', '.join(terms) or 'no individual terms'}, {model.design.terms.in_words()}, and "
+        f"{effects} for survey areas{f' and for {settings.within}' if settings.within else ''}. "
+        "Predicted rates were averaged over each area's demographic cells, whose counts were "
+        "raked to the margins from "
+        f"{seed}. "
         f"Intervals come from {intervals}."
     )
 
@@ -190,7 +224,10 @@ def _unavailable(study: Study) -> str | None:
     if not study.margins:
         return "It needs population counts by age, sex or the like (margins)."
     if not study.areas_nest:
-        return "It needs each area to lie in one survey area; for ZIP codes, use the area-level logistic model."
+        return (
+            "It needs each area to lie in one survey area; for ZIP codes, use the area-level "
+            "logistic model."
+        )
     return None
 
 
@@ -206,20 +243,30 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         return []
     covariates = tuple(name for name in covariates if name in study.covariates)
     plain = MrpSettings(name="Multilevel", individual=individual, covariates=covariates)
-    found = [Recommendation(plain, "Uses who lives in each area, as well as what is known about it.")]
+    found = [
+        Recommendation(plain, "Uses who lives in each area, as well as what is known about it.")
+    ]
     weighted = study.survey.respondents["weight"].nunique() > 1
     if weighted:
         settings = plain.model_copy(update={"name": "Weighted multilevel", "weighted": True})
-        found.append(Recommendation(settings, "The same, in case the weights carry more than demographics."))
+        found.append(
+            Recommendation(settings, "The same, in case the weights carry more than demographics.")
+        )
     if covariates and len(study.direct) < _FEW_AREAS:
         settings = MrpSettings(name="Demographics only", individual=individual, weighted=weighted)
-        found.append(Recommendation(settings, "With few surveyed areas, area covariates can add more noise than they remove."))
+        found.append(
+            Recommendation(
+                settings,
+                "With few surveyed areas, area covariates can add more noise than they remove.",
+            )
+        )
     return found
 
 
 METHOD = Method(
     "Multilevel regression with raking",
-    "Learns each kind of person's rate from all respondents, then averages over who lives in each area.",
+    "Learns each kind of person's rate from all respondents, then averages over who lives in "
+    "each area.",
     MrpSettings,
     _unavailable,
     fit,

@@ -30,7 +30,13 @@ def fingerprint(settings: ModelSettings) -> str:
 
 
 def fit_model(
-    study: Study, settings: ModelSettings, seed: int, progress: Progress, *, quick: bool = False, most_draws: int | None = None
+    study: Study,
+    settings: ModelSettings,
+    seed: int,
+    progress: Progress,
+    *,
+    quick: bool = False,
+    most_draws: int | None = None,
 ) -> Fit:
     """The random numbers depend on the seed and the settings, not on the name or other models."""
     method = METHODS[settings.method]

@@ -13,7 +13,8 @@ from sae_core.section import Names
 from sae_core.study.study import Study
 
 CITATION = (
-    "Bauder M, Szelepka S. A three-part model for survey estimates of proportions. US Census Bureau."
+    "Bauder M, Szelepka S. A three-part model for survey estimates of proportions. US Census "
+    "Bureau."
 )
 ZETA_OPTION = option(
     (), "Zeta differs by", "Groups in which respondents cluster differently, such as children.",
@@ -34,7 +35,9 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     )
     area_level.require_areas(design, 3)
     seen = study.domains["sampled"].to_numpy() & design.estimable
-    found, model = fit_three_part(study, context, design.matrix, seen, settings.zeta_by, UNIFORM_VARIANCE)
+    found, model = fit_three_part(
+        study, context, design.matrix, seen, settings.zeta_by, UNIFORM_VARIANCE
+    )
     if not context.quick:
         estimate = study.domains["estimate"].to_numpy()
         checks += three_part_checks(model, estimate, found.draws, seen, context.rng)[0]
@@ -45,12 +48,14 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
         )
     groups = f"effects of {', '.join(study.groups)}, " if study.groups else ""
     description = (
-        "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, and a "
-        f"Beta distribution between), with a logistic model for the rates on {groups}"
-        f"{design.terms.in_words()} and a random effect. The posterior was computed by Markov chain "
-        "Monte Carlo."
+        "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, "
+        f"and a Beta distribution between), with a logistic model for the rates on {groups}"
+        f"{design.terms.in_words()} and a random effect. The posterior was computed by Markov "
+        "chain Monte Carlo."
     )
-    return area_level.finish(study, settings, design, found, "logit", description, checks=checks, notes=notes)
+    return area_level.finish(
+        study, settings, design, found, "logit", description, checks=checks, notes=notes
+    )
 
 
 def unavailable(study: Study) -> str | None:
@@ -65,7 +70,9 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     extreme = study.domains["estimate"].dropna().isin([0, 1]).mean()
     if extreme < 0.1 or study.band:
         return []
-    reason = f"{extreme:.0%} of the direct estimates are exactly 0 or 100%, which this model expects."
+    reason = (
+        f"{extreme:.0%} of the direct estimates are exactly 0 or 100%, which this model expects."
+    )
     return [Recommendation(ThreePartSettings(name="Three-part", covariates=covariates), reason)]
 
 

@@ -17,7 +17,13 @@ from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
 from sae_core.models.parts import area_level
 from sae_core.models.parts.area_level import AreaFit
-from sae_core.models.parts.band_shares import LEAST_VARIANCE, MOST_VARIANCE, Shares, fit_shares, variance_constant
+from sae_core.models.parts.band_shares import (
+    LEAST_VARIANCE,
+    MOST_VARIANCE,
+    Shares,
+    fit_shares,
+    variance_constant,
+)
 from sae_core.models.parts.three_part_rates import fit_three_part
 from sae_core.regression.design import Design, Parameter, Terms, domain_design
 from sae_core.section import Names
@@ -45,9 +51,12 @@ class TwoStageSettings(RegressionSettings):
     )  # fmt: skip
     zeta_by: Names = three_part.ZETA_OPTION
     guarded_logit: Names = option(
-        (), "Administrative counts", "Counts, such as Medicaid enrolment, to enter as logits of the population.",
-        choices="chosen covariates", advanced=True,
-    )  # fmt: skip
+        (),
+        "Administrative counts",
+        "Counts, such as Medicaid enrolment, to enter as logits of the population.",
+        choices="chosen covariates",
+        advanced=True,
+    )
     gvf_share: float | None = option(
         None, "Variance constant b for shares", "By default, people per effective respondent.",
         advanced=True, gt=0,
@@ -64,9 +73,11 @@ class TwoStageSettings(RegressionSettings):
 
 
 def guarded_logit(count: np.ndarray, population: np.ndarray) -> np.ndarray:
-    """The logit of a count's share that stays finite at zero, and where it exceeds the population."""
+    """The logit of a count's share, finite even at zero or above the population."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(count <= population, np.log((count + 1) / (population - count + 1)), np.log(count - 0.5))
+        return np.where(
+            count <= population, np.log((count + 1) / (population - count + 1)), np.log(count - 0.5)
+        )
 
 
 def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
@@ -85,22 +96,35 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     matrix = np.hstack([design.matrix * bands[[label]].to_numpy() for label in bands])
     seen = study.domains["sampled"].to_numpy() & design.estimable
     if unseen := [label for label in bands if bands[label][seen].sum() <= len(design.columns)]:
-        raise InputError(f"Too few domains are sampled in the band {some(unseen)}.", hint="Merge bands with 'recode'.")
-    found, rate_checks, rates = _fit_rates(study, settings, context, matrix, seen, population.mean(axis=1))
+        raise InputError(
+            f"Too few domains are sampled in the band {some(unseen)}.",
+            hint="Merge bands with 'recode'.",
+        )
+    found, rate_checks, rates = _fit_rates(
+        study, settings, context, matrix, seen, population.mean(axis=1)
+    )
     if rates is not None:
-        rate_checks += _share_checks(study, shares, rates, settings.share_likelihood == "normal", context)
+        rate_checks += _share_checks(
+            study, shares, rates, settings.share_likelihood == "normal", context
+        )
     effects = found.draws.mean(axis=1) - matrix @ found.coefficients
     rate_draws = expit(found.draws, out=found.draws)
     share = summarise(shares.draws).where(pd.Series(design.estimable), axis=0)
-    values = summarise(rate_draws).assign(share=share["estimate"], share_lower=share["lower"], share_upper=share["upper"])
+    values = summarise(rate_draws).assign(
+        share=share["estimate"], share_lower=share["lower"], share_upper=share["upper"]
+    )
     areas, domains = domain_estimates(study, rate_draws, design.reasons, values, population)
     if settings.gvf_rate and settings.rate_model != "normal":
-        notes.append("gvf_rate was not used: the three-part model estimates its own variance function.")
+        notes.append(
+            "gvf_rate was not used: the three-part model estimates its own variance function."
+        )
     return Fit(
         settings.name,
         settings.method,
         areas,
-        parameter_table([*_rate_coefficients(design, found, list(bands)), *found.parameters, *shares.parameters]),
+        parameter_table(
+            [*_rate_coefficients(design, found, list(bands)), *found.parameters, *shares.parameters]
+        ),
         _description(study, settings, design, shares),
         domains,
         effects=pd.Series(effects, pd.Index(study.domains["area"]))[seen],
@@ -134,7 +158,9 @@ def _with_guarded_logits(study: Study, settings: TwoStageSettings) -> Study:
             people = study.domains["group_population"].to_numpy()
             by_domain = by_domain.assign(**{name: guarded_logit(counts.to_numpy(), people)})
         else:
-            covariates[name] = guarded_logit(covariates[name].to_numpy(), study.areas["population"].to_numpy())
+            covariates[name] = guarded_logit(
+                covariates[name].to_numpy(), study.areas["population"].to_numpy()
+            )
     return replace(study, covariates=covariates, domain_covariates=by_domain)
 
 
@@ -165,18 +191,28 @@ def _fit_rates(
         variance_prior=_RATE_PRIOR, **area_level.rough_logits(estimate[seen], 1 / factor[seen]),
     )  # fmt: skip
     _, rows, draws = insurance.checked_part(seen, found.draws.shape[1])
-    rates = _normal_replicates(rows, estimate, expit(found.draws[np.ix_(rows, draws)]), factor, context)
-    return found, [insurance.boundary_check(estimate[seen]), insurance.discrepancy_check("rates", rates)], rates
+    rates = _normal_replicates(
+        rows, estimate, expit(found.draws[np.ix_(rows, draws)]), factor, context
+    )
+    return (
+        found,
+        [insurance.boundary_check(estimate[seen]), insurance.discrepancy_check("rates", rates)],
+        rates,
+    )
 
 
 def _normal_replicates(
     rows: np.ndarray, estimate: np.ndarray, mean: np.ndarray, factor: np.ndarray, context: Context
 ) -> insurance.Replicates:
     variance = np.clip(factor[rows, None] * mean * (1 - mean), LEAST_VARIANCE, MOST_VARIANCE)
-    return insurance.Replicates(rows, estimate[rows], mean, context.rng.normal(mean, np.sqrt(variance)))
+    return insurance.Replicates(
+        rows, estimate[rows], mean, context.rng.normal(mean, np.sqrt(variance))
+    )
 
 
-def _share_checks(study: Study, shares: Shares, rates: insurance.Replicates, normal: bool, context: Context) -> list[Check]:
+def _share_checks(
+    study: Study, shares: Shares, rates: insurance.Replicates, normal: bool, context: Context
+) -> list[Check]:
     observed = study.domains["share"].to_numpy()
     known = np.isfinite(observed) & np.isfinite(shares.variance_factor)
     _, rows, draws = insurance.checked_part(known, shares.draws.shape[1])
@@ -185,11 +221,15 @@ def _share_checks(study: Study, shares: Shares, rates: insurance.Replicates, nor
         mean = shares.draws[np.ix_(chosen, draws)]
         if not normal:
             size = np.maximum(np.round(1 / shares.variance_factor[chosen, None]), 1).astype(int)
-            return insurance.Replicates(chosen, observed[chosen], mean, context.rng.binomial(size, mean) / size)
+            return insurance.Replicates(
+                chosen, observed[chosen], mean, context.rng.binomial(size, mean) / size
+            )
         return _normal_replicates(chosen, observed, mean, shares.variance_factor, context)
 
     both = known[rates.rows]
-    paired = insurance.Replicates(rates.rows[both], rates.observed[both], rates.mean[both], rates.repeated[both])
+    paired = insurance.Replicates(
+        rates.rows[both], rates.observed[both], rates.mean[both], rates.repeated[both]
+    )
     return [
         insurance.discrepancy_check("shares", replicates(rows)),
         insurance.independence_check(replicates(paired.rows), paired),
@@ -201,22 +241,28 @@ def _rate_coefficients(design: Design, found: AreaFit, labels: list[str]) -> lis
     return [
         parameter
         for label, own in zip(labels, blocks, strict=True)
-        for parameter in design.parameters(found.coefficients[own], found.covariance[np.ix_(own, own)], f"[{label}]")
+        for parameter in design.parameters(
+            found.coefficients[own], found.covariance[np.ix_(own, own)], f"[{label}]"
+        )
     ]
 
 
 def _description(study: Study, settings: TwoStageSettings, design: Design, shares: Shares) -> str:
     others = [name for name in study.groups if name != study.band]
     effects = f"effects of {', '.join(others)} and " if others else ""
-    guarded = f" {', '.join(settings.guarded_logit)} entered as guarded logits." if settings.guarded_logit else ""
+    guarded = (
+        f" {', '.join(settings.guarded_logit)} entered as guarded logits."
+        if settings.guarded_logit
+        else ""
+    )
     return (
         f"A two-stage Bayesian model was fitted. The shares of each band of {study.band} follow a "
-        f"multinomial logistic model, with {settings.share_likelihood} sampling errors from a generalised "
-        f"variance function (b = {shares.constant:,.1f}). The rate within each band follows a logistic "
-        f"model with the {settings.rate_model} likelihood. Both stages have {effects}"
-        f"{design.terms.in_words()}, with coefficients by band, a random effect for every domain, and "
-        f"inverse gamma priors on its variance.{guarded} Counts are population times share times "
-        "rate, in each Markov chain Monte Carlo draw."
+        f"multinomial logistic model, with {settings.share_likelihood} sampling errors from a "
+        f"generalised variance function (b = {shares.constant:,.1f}). The rate within each band "
+        f"follows a logistic model with the {settings.rate_model} likelihood. Both stages have "
+        f"{effects}{design.terms.in_words()}, with coefficients by band, a random effect for "
+        f"every domain, and inverse gamma priors on its variance.{guarded} Counts are population "
+        "times share times rate, in each Markov chain Monte Carlo draw."
     )
 
 
@@ -237,7 +283,8 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
 
 METHOD = Method(
     "Two-stage",
-    "Estimates the people in each income band, then their rate, to count the insured and uninsured.",
+    "Estimates the people in each income band, then their rate, to count the insured and "
+    "uninsured.",
     TwoStageSettings,
     _unavailable,
     fit,

@@ -78,7 +78,9 @@ class Votes:
     def strongest(self) -> pd.DataFrame:
         """The support and inconsistency of each respondent's best-supported tract."""
         chosen = self._first_of_each(np.lexsort((self.inconsistency, -self.support)))
-        return pd.DataFrame({"support": self.support[chosen], "inconsistency": self.inconsistency[chosen]})
+        return pd.DataFrame(
+            {"support": self.support[chosen], "inconsistency": self.inconsistency[chosen]}
+        )
 
     def _first_of_each(self, order: np.ndarray) -> np.ndarray:
         return order[np.unique(self.respondent[order], return_index=True)[1]]
@@ -96,17 +98,31 @@ def count_votes(
     """Anneal every ZIP code `runs` times for each triple. The variables must be complete."""
     from sae_core.inference.annealing import count_assignments
 
-    tables = [(cell_of(variables[names]), cell_mix(population, names)) for names in triples(list(variables))]
+    tables = [
+        (cell_of(variables[names]), cell_mix(population, names))
+        for names in triples(list(variables))
+    ]
     members = pd.Series(source).groupby(source).indices
 
     def one_zip_code(number: int) -> list[np.ndarray]:
         progress.silent().update(0, "")
         people, links = members[number], shares[[number]]
         rng = np.random.default_rng([seed, number])
-        votes = np.array([
-            count_assignments(cell[people], len(people) * links.data[:, None] * mix[links.indices], runs, rng)
-            for cell, mix in tables
-        ]) * 100 / runs  # fmt: skip
+        votes = (
+            np.array(
+                [
+                    count_assignments(
+                        cell[people],
+                        len(people) * links.data[:, None] * mix[links.indices],
+                        runs,
+                        rng,
+                    )
+                    for cell, mix in tables
+                ]
+            )
+            * 100
+            / runs
+        )
         most, least = votes.max(axis=0), votes.min(axis=0)
         who, where = np.nonzero(most)
         return [people[who], links.indices[where], most[who, where], (most - least)[who, where]]

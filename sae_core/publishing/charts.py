@@ -34,7 +34,12 @@ def styled(figure: go.Figure, height: int = 320) -> go.Figure:
 def _errors(rows: pd.DataFrame, centre: str = "y") -> dict[str, Any] | None:
     if "lower" not in rows:
         return None
-    return {"array": rows["upper"] - rows[centre], "arrayminus": rows[centre] - rows["lower"], "width": 0, "thickness": 1.2}
+    return {
+        "array": rows["upper"] - rows[centre],
+        "arrayminus": rows[centre] - rows["lower"],
+        "width": 0,
+        "thickness": 1.2,
+    }
 
 
 def _trace(plot: Plot, name: str, rows: pd.DataFrame) -> Any:
@@ -44,7 +49,13 @@ def _trace(plot: Plot, name: str, rows: pd.DataFrame) -> Any:
         return go.Histogram(x=rows["x"], name=name, nbinsx=25, bingroup=1)
     if plot.kind == "bars":
         return go.Bar(x=rows["x"].map(literal), y=rows["y"], name=name)
-    size = 3 + 14 * np.sqrt(rows["count"] / rows["count"].max()) if "count" in rows else 7 if len(rows) < 500 else 4
+    size = (
+        3 + 14 * np.sqrt(rows["count"] / rows["count"].max())
+        if "count" in rows
+        else 7
+        if len(rows) < 500
+        else 4
+    )
     return go.Scatter(
         x=rows["x"], y=rows["y"], name=name, error_y=_errors(rows),
         mode="lines+markers" if plot.kind == "lines" else "markers",
@@ -61,8 +72,12 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> go.Figur
     groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
     figure = styled(go.Figure([_trace(plot, literal(name), rows) for name, rows in groups]))
     figure.update_layout(showlegend=len(groups) > 1, bargap=0.1)
-    figure.update_xaxes(title_text=literal(plot.x_title), tickformat=".1~%" if plot.x_percent else None)
-    figure.update_yaxes(title_text=literal(plot.y_title), tickformat=".1~%" if plot.y_percent else None)
+    figure.update_xaxes(
+        title_text=literal(plot.x_title), tickformat=".1~%" if plot.x_percent else None
+    )
+    figure.update_yaxes(
+        title_text=literal(plot.y_title), tickformat=".1~%" if plot.y_percent else None
+    )
     if plot.log_x:
         figure.update_xaxes(type="log", dtick="D2")
     guide = {"color": theme.MUTED, "width": 1, "dash": "dash"}
@@ -79,22 +94,36 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> go.Figur
 
 
 def interval_chart(rows: pd.DataFrame, title: str, percent: bool) -> go.Figure:
-    """A line per ``label`` with its ``estimate``, ``lower`` and ``upper``; a colour per ``series``."""
+    """A line per ``label``, with ``estimate``, ``lower`` and ``upper``; a colour per ``series``."""
     import plotly.graph_objects as go
 
     place, labels = pd.factorize(rows["label"])
-    groups: Sequence[tuple[Any, pd.DataFrame]] = list(rows.assign(place=place).groupby("series", sort=False))
-    offsets = np.linspace(-0.28, 0.28, len(groups)) if rows["label"].duplicated().any() else np.zeros(len(groups))
+    groups: Sequence[tuple[Any, pd.DataFrame]] = list(
+        rows.assign(place=place).groupby("series", sort=False)
+    )
+    offsets = (
+        np.linspace(-0.28, 0.28, len(groups))
+        if rows["label"].duplicated().any()
+        else np.zeros(len(groups))
+    )
     figure = go.Figure(
         [
             go.Scatter(
-                x=own["estimate"], y=own["place"] + offset, name=literal(name), mode="markers", marker_size=8,
-                error_x=_errors(own, "estimate"), hovertext=own["label"].map(literal), hoverinfo="x+text+name",
+                x=own["estimate"],
+                y=own["place"] + offset,
+                name=literal(name),
+                mode="markers",
+                marker_size=8,
+                error_x=_errors(own, "estimate"),
+                hovertext=own["label"].map(literal),
+                hoverinfo="x+text+name",
             )
             for (name, own), offset in zip(groups, offsets, strict=True)
         ]
-    )  # fmt: skip
-    styled(figure, 100 + max(28 * len(labels), 9 * len(rows))).update_layout(showlegend=len(groups) > 1)
+    )
+    styled(figure, 100 + max(28 * len(labels), 9 * len(rows))).update_layout(
+        showlegend=len(groups) > 1
+    )
     figure.update_yaxes(
         tickvals=list(range(len(labels))), ticktext=[literal(label) for label in labels],
         range=[len(labels) - 0.5, -0.5], showgrid=False,
@@ -110,4 +139,8 @@ def correlation_chart(values: pd.DataFrame) -> go.Figure:
         z=values.corr(), x=names, y=names, zmin=-1, zmax=1, colorscale=list(theme.DIVERGING),
         texttemplate="%{z:.2f}" if len(names) <= 10 else None,
     )  # fmt: skip
-    return styled(go.Figure(cells), 200 + 18 * len(names)).update_xaxes(type="category").update_yaxes(type="category", autorange="reversed")
+    return (
+        styled(go.Figure(cells), 200 + 18 * len(names))
+        .update_xaxes(type="category")
+        .update_yaxes(type="category", autorange="reversed")
+    )

@@ -33,25 +33,38 @@ class Classes:
     colours: tuple[str, ...]
     index: np.ndarray
     """Each value's class, or -1 where it is missing."""
+    axes: tuple[str, str] | None = None
+    """For nine classes that form a square: what rises up it, and what rises across it."""
 
 
 def parse_breaks(text: str, unit: theme.Unit) -> tuple[float, ...]:
     """Breaks as a user types them, in the units that the legend shows."""
     try:
-        values = [float(part) for part in text.replace("%", " ").replace(",", " ").replace(";", " ").split()]
+        values = [
+            float(part)
+            for part in text.replace("%", " ").replace(",", " ").replace(";", " ").split()
+        ]
     except ValueError:
         values = []
     if not 0 < len(values) < 12 or not np.isfinite(values).all():
-        raise InputError("Breaks must be up to 11 numbers.", hint="Separate them with commas, as in 10, 20, 30.")
-    return tuple(value / (100 if unit in ("percent", "points") else 1) for value in sorted(set(values)))
+        raise InputError(
+            "Breaks must be up to 11 numbers.", hint="Separate them with commas, as in 10, 20, 30."
+        )
+    return tuple(
+        value / (100 if unit in ("percent", "points") else 1) for value in sorted(set(values))
+    )
 
 
 def natural_breaks(values: np.ndarray, classes: int) -> np.ndarray:
     """Fisher's exact partition with the least variance within classes, on at most 600 values."""
     ordered = np.sort(values)[np.linspace(0, len(values) - 1, min(len(values), 600)).astype(int)]
-    sums, squares = (np.append(0, np.cumsum((ordered - ordered.mean()) ** power)) for power in (1, 2))
+    sums, squares = (
+        np.append(0, np.cumsum((ordered - ordered.mean()) ** power)) for power in (1, 2)
+    )
     size = np.subtract.outer(np.arange(len(sums)), np.arange(len(sums)))
-    spread = np.subtract.outer(squares, squares) - np.subtract.outer(sums, sums) ** 2 / np.maximum(size, 1)
+    spread = np.subtract.outer(squares, squares) - np.subtract.outer(sums, sums) ** 2 / np.maximum(
+        size, 1
+    )
     spread[size <= 0] = np.inf
     best, starts = spread[:, 0], []
     for _ in range(min(classes, len(ordered)) - 1):
@@ -78,16 +91,22 @@ def _inner_breaks(values: np.ndarray, style: Style, diverging: bool) -> np.ndarr
 
 
 def classify(
-    values: pd.Series, unit: theme.Unit, style: Style, diverging: bool = False, pooled: Sequence[pd.Series] = ()
+    values: pd.Series,
+    unit: theme.Unit,
+    style: Style,
+    diverging: bool = False,
+    pooled: Sequence[pd.Series] = (),
 ) -> Classes:
-    """Classes include their lower end. `pooled` are the values of every map that shares the scale."""
+    """Classes include their lower end. `pooled` are the values of all maps on this scale."""
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
     if not len(known):
         return Classes((), (), np.full(len(values), -1))
     inner = np.unique(_inner_breaks(known, style, diverging))
     if unit == "whole":
         inner = np.unique(np.ceil(inner))
-    colours = theme.ramp(theme.DIVERGING if diverging else theme.PALETTES[style.palette], len(inner) + 1)
+    colours = theme.ramp(
+        theme.DIVERGING if diverging else theme.PALETTES[style.palette], len(inner) + 1
+    )
     first, last = np.searchsorted(inner, [known.min(), known.max()], side="right")
     edges = [known.min(), *inner[first:last], known.max()]
     for decimals in range(1, 6):

@@ -35,6 +35,10 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
         return Plot("bars", data, name, "Mean direct estimate", y_percent=study.is_proportion)
     labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
     x = at_survey_areas(study, logged(values, log))[name]
-    data = pd.DataFrame({"x": x, "y": direct["estimate"], "count": direct["smoothed_size"], "label": labels})
+    data = pd.DataFrame(
+        {"x": x, "y": direct["estimate"], "count": direct["smoothed_size"], "label": labels}
+    )
     title = f"Logarithm of {name}" if name in log else name
-    return Plot("scatter", evenly(data.dropna()), title, "Direct estimate", y_percent=study.is_proportion)
+    return Plot(
+        "scatter", evenly(data.dropna()), title, "Direct estimate", y_percent=study.is_proportion
+    )

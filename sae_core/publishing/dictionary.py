@@ -28,8 +28,10 @@ COLUMNS = {
         f"{count}{suffix}": meaning.format(people)
         for count, people in (("count", _WITH), ("complement_count", _WITHOUT))
         for suffix, meaning in (
-            ("", "{}"), ("_se", "{}: standard error"),
-            ("_lower", "{}: lower end of the interval"), ("_upper", "{}: upper end of the interval"),
+            ("", "{}"),
+            ("_se", "{}: standard error"),
+            ("_lower", "{}: lower end of the interval"),
+            ("_upper", "{}: upper end of the interval"),
         )
     },
     "simulated": "Present, and true, when the data are simulated",
@@ -67,9 +69,12 @@ COLUMNS = {
         f"{side}_{part}": f"{word} of {whose}"
         for side, whose in (("model", "the model's estimates"), ("other", "the other estimates"))
         for part, word in (
-            ("min", "Least"), ("q1", "Lower quartile"), ("median", "Median"),
-            ("q3", "Upper quartile"), ("max", "Greatest"),
+            ("min", "Least"),
+            ("q1", "Lower quartile"),
+            ("median", "Median"),
+            ("q3", "Upper quartile"),
+            ("max", "Greatest"),
         )
     },
-}  # fmt: skip
+}
 GROUP = "A group that splits areas into domains"

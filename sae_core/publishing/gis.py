@@ -22,7 +22,9 @@ def _layer(results: Results, fit: Fit) -> gpd.GeoDataFrame:
     assert results.study.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
     table.insert(0, "model", fit.name)
-    return gpd.GeoDataFrame(table, geometry=results.study.boundaries.reindex(table["area"]).to_numpy(), crs="EPSG:4326")
+    return gpd.GeoDataFrame(
+        table, geometry=results.study.boundaries.reindex(table["area"]).to_numpy(), crs="EPSG:4326"
+    )
 
 
 def as_geopackage(results: Results) -> bytes:
@@ -30,12 +32,16 @@ def as_geopackage(results: Results) -> bytes:
     import pyogrio
 
     others = [fit for fit in results.fits if fit is not results.published]
-    layers = {"estimates": results.published} | {f"model_{i}": fit for i, fit in enumerate(others, start=2)}
+    layers = {"estimates": results.published} | {
+        f"model_{i}": fit for i, fit in enumerate(others, start=2)
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "estimates.gpkg")
         for name, fit in layers.items():
             about = {"DESCRIPTION": fit.name}
-            pyogrio.write_dataframe(_layer(results, fit), path, layer=name, promote_to_multi=True, layer_options=about)
+            pyogrio.write_dataframe(
+                _layer(results, fit), path, layer=name, promote_to_multi=True, layer_options=about
+            )
         pyogrio.write_dataframe(pd.DataFrame({"note": results.notes}), path, layer="notes")
         return path.read_bytes()
 

@@ -21,12 +21,24 @@ MEASURES = {
     "se": ("Standard error", "The typical size of the estimate's error."),
     "cv": ("Coefficient of variation", "The standard error as a share of the estimate."),
     "width": ("Interval width", "The length of the 95% interval."),
-    "exceedance": ("Chance of exceeding a threshold", "How sure the model is that the true value is above it."),
-    "versus": ("Higher or lower than overall", "Coloured only where 95% sure of a difference from all areas together."),
-    "rank": ("Rank", "1 is the highest. Ranks are very uncertain: see the interval in the tooltip."),
+    "exceedance": (
+        "Chance of exceeding a threshold",
+        "How sure the model is that the true value is above it.",
+    ),
+    "versus": (
+        "Higher or lower than overall",
+        "Coloured only where 95% sure of a difference from all areas together.",
+    ),
+    "rank": (
+        "Rank",
+        "1 is the highest. Ranks are very uncertain: see the interval in the tooltip.",
+    ),
     "difference": ("Difference between two models", "This model's estimate less the other's."),
     "covariate": ("A covariate", "The covariate itself, with no model."),
-    "bivariate": ("Estimate against a covariate", "Thirds of the estimate crossed with thirds of the covariate."),
+    "bivariate": (
+        "Estimate against a covariate",
+        "Thirds of the estimate crossed with thirds of the covariate.",
+    ),
 }
 _CHANCES = Style("custom", breaks=(0.05, 0.2, 0.8, 0.95))
 
@@ -76,7 +88,7 @@ def covariate_layer(study: Study, name: str) -> Layer:
     values = study.covariates[name].reset_index(drop=True)
     numeric = pd.api.types.is_numeric_dtype(values)
     text = _text(values, "number") if numeric else values.fillna("")
-    tooltips = pd.DataFrame({"name": study.areas["name"].to_numpy(), f"{name} ": text})
+    tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{name} ": text})
     layer = Layer(name, name, values, "number", tooltips, pd.Series("", values.index))
     if numeric:
         return layer
@@ -89,7 +101,9 @@ def covariate_layer(study: Study, name: str) -> Layer:
 def _shown(results: Results, model: str, subtotal: SubtotalSection | None) -> Estimates:
     fit = results.fit(model)
     if subtotal is not None and not subtotals.can_split(fit, subtotal):
-        raise InputError(f"'{model}' does not split areas by {' and '.join(subtotals.variables_used(subtotal))}.")
+        raise InputError(
+            f"'{model}' does not split areas by {' and '.join(subtotals.variables_used(subtotal))}."
+        )
     return results.shown(fit, subtotal)
 
 
@@ -110,24 +124,37 @@ def build_layer(results: Results, view: View) -> Layer:
     unsampled = ~table["sampled"] & table["estimate"].notna()
     tooltips = pd.DataFrame(
         {
-            "name": study.areas["name"].to_numpy(),
+            "name": study.area_labels.to_numpy(),
             "Estimate": _text(table["estimate"], unit),
             "95% interval": _intervals(table, unit),
             "Sample size": _text(table["n"], "whole"),
-            "Note": (flags.str.capitalize() + ": " + why).where(why != "", np.where(unsampled, "No respondents", "")),
+            "Note": (flags.str.capitalize() + ": " + why).where(
+                why != "", np.where(unsampled, "No respondents", "")
+            ),
         }
     )
     conditions = [flags == reliability.SUPPRESSED, flags == reliability.UNRELIABLE, unsampled]
     marks = pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
-    title = view.model if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
-    layer = Layer(title, MEASURES[view.measure][0], table["estimate"], unit, tooltips, marks, diverging=unit == "points")
+    title = f"Model: {view.model}"
+    title = title if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
+    layer = Layer(
+        title,
+        MEASURES[view.measure][0],
+        table["estimate"],
+        unit,
+        tooltips,
+        marks,
+        diverging=unit == "points",
+    )
     return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 
 
 def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) -> Layer:
     table, spread = estimates.table, "number" if layer.unit == "number" else "points"
 
-    def showing(values: pd.Series, unit: str, text: Sequence[str] | None = None, **changes: object) -> Layer:
+    def showing(
+        values: pd.Series, unit: str, text: Sequence[str] | None = None, **changes: object
+    ) -> Layer:
         changed = replace(layer, **({"values": values, "unit": unit, "diverging": False} | changes))  # type: ignore[arg-type]
         tooltips = layer.tooltips.copy()
         tooltips.insert(1, changed.legend, _text(values, changed.unit) if text is None else text)
@@ -143,43 +170,74 @@ def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) 
         case "width":
             return showing(table["upper"] - table["lower"], spread)
         case "cv":
-            return showing((table["se"] / table["estimate"].abs()).replace(np.inf, np.nan), "percent")
+            return showing(
+                (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan), "percent"
+            )
         case "count":
             found = contrasts.counts(estimates)
             if found["estimate"].isna().all():
-                raise InputError("Counts need a population, and a rate that is neither a gap nor age-adjusted.")
+                raise InputError(
+                    "Counts need a population, and a rate that is neither a gap nor age-adjusted."
+                )
             return showing(found["estimate"], "whole", with_interval(found["estimate"], found))
         case "exceedance":
             chance = contrasts.exceedance(estimates, view.threshold)
             legend = f"Chance of exceeding {theme.written(view.threshold, layer.unit)}"
-            return showing(chance, "percent", legend=legend, classes=classify(chance, "percent", _CHANCES, True))
+            return showing(
+                chance,
+                "percent",
+                legend=legend,
+                classes=classify(chance, "percent", _CHANCES, True),
+            )
         case "versus":
             whole = overall_of(results, view.model, view.subtotal)
-            verdict, labels = contrasts.against(estimates, whole), (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER)
+            verdict, labels = (
+                contrasts.against(estimates, whole),
+                (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER),
+            )
             classes = Classes(labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(verdict))
             legend = f"Against the overall {theme.written(whole.table['estimate'][0], layer.unit)}"
-            return showing(layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes)
+            return showing(
+                layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes
+            )
         case "rank":
             found = contrasts.ranks(estimates)
-            return showing(found["rank"], "whole", with_interval(found["rank"], found), legend="Rank (1 is highest)")
+            return showing(
+                found["rank"],
+                "whole",
+                with_interval(found["rank"], found),
+                legend="Rank (1 is highest)",
+            )
         case "difference":
-            gap = table["estimate"] - _shown(results, str(view.other), view.subtotal).table["estimate"]
+            gap = (
+                table["estimate"]
+                - _shown(results, str(view.other), view.subtotal).table["estimate"]
+            )
             return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
     covariate = results.study.covariates[str(view.other)].reset_index(drop=True)
     own, other, words = thirds(layer.values), thirds(covariate), ("low", "middle", "high")
     crossed = tuple(f"{a.capitalize()} estimate, {b} {view.other}" for a in words for b in words)
-    classes = Classes(crossed, theme.BIVARIATE, np.where((own < 0) | (other < 0), -1, 3 * own + other))
+    index = np.where((own < 0) | (other < 0), -1, 3 * own + other)
+    classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", str(view.other)))
     tooltips = layer.tooltips.assign(**{f"{view.other} ": _text(covariate, "number")})
-    return replace(layer, legend=f"Estimate against {view.other}", classes=classes, tooltips=tooltips)
+    return replace(
+        layer, legend=f"Estimate against {view.other}", classes=classes, tooltips=tooltips
+    )
 
 
 def coloured(layers: Sequence[Layer], style: Style) -> list[Layer]:
     """The layers with their classes. Those that show the same thing share one scale."""
 
     def classes_of(layer: Layer) -> Classes:
-        peers = [each.values for each in layers if (each.legend, each.unit) == (layer.legend, layer.unit)]
+        peers = [
+            each.values for each in layers if (each.legend, each.unit) == (layer.legend, layer.unit)
+        ]
         found = classify(layer.values, layer.unit, style, layer.diverging, peers)
-        return replace(found, colours=found.colours[::-1]) if layer.legend.startswith("Rank") else found
+        return (
+            replace(found, colours=found.colours[::-1])
+            if layer.legend.startswith("Rank")
+            else found
+        )
 
     return [replace(layer, classes=layer.classes or classes_of(layer)) for layer in layers]
 
@@ -187,7 +245,10 @@ def coloured(layers: Sequence[Layer], style: Style) -> list[Layer]:
 def legend_entries(layer: Layer, drawn: np.ndarray) -> list[tuple[str, str, str]]:
     """(label, colour, pattern) for each class, and for each mark that the `drawn` areas have."""
     assert layer.classes is not None
-    entries = [(label, colour, "") for label, colour in zip(layer.classes.labels, layer.classes.colours, strict=True)]
+    entries = [
+        (label, colour, "")
+        for label, colour in zip(layer.classes.labels, layer.classes.colours, strict=True)
+    ]
     marks, empty = layer.marks.to_numpy()[drawn], layer.classes.index[drawn] < 0
     extra = [
         (marks == "unreliable", ("Unreliable", "#ffffff", "unreliable")),

@@ -57,8 +57,17 @@ def places(study: Study) -> dict[str, str]:
     states = counties.states()
     found = states["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
     inside = counties.county_names().reindex(codes[codes.str.len() > 5].str[:5].unique()).dropna()
-    inside = (inside + ", " + states["abbreviation"].reindex(inside.index.str[:2]).to_numpy()).dropna().sort_values()
-    return {str(code): name for names in (found, inside) if len(names) > 1 for code, name in names.items()}
+    inside = (
+        (inside + ", " + states["abbreviation"].reindex(inside.index.str[:2]).to_numpy())
+        .dropna()
+        .sort_values()
+    )
+    return {
+        str(code): name
+        for names in (found, inside)
+        if len(names) > 1
+        for code, name in names.items()
+    }
 
 
 def map_frame(study: Study, place: str = "", outline: SourceFile | None = None) -> MapFrame:
@@ -72,7 +81,9 @@ def map_frame(study: Study, place: str = "", outline: SourceFile | None = None) 
         if shapes.empty:
             raise InputError("No area there has a boundary.")
         lines = None if outline is None else read_boundaries(outline).shapes.dropna()
-        frames[request] = MapFrame(for_display(shapes, lines), study.areas.index.get_indexer(shapes.index))
+        frames[request] = MapFrame(
+            for_display(shapes, lines), study.areas.index.get_indexer(shapes.index)
+        )
         if len(frames) > _FRAMES_KEPT:
             del frames[next(iter(frames))]
     return frames[request]

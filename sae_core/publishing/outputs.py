@@ -38,17 +38,34 @@ def output_files(results: Results, respondents: bool = True) -> dict[str, Callab
     files["project.sae"] = partial(as_project, results, respondents)
     if results.study.boundaries is not None and results.fits:
         image = partial(map_image, results, View(results.published.name))
-        makers = (partial(as_geopackage, results), partial(as_geojson, results), image, partial(image, "svg"))
+        makers = (
+            partial(as_geopackage, results),
+            partial(as_geojson, results),
+            image,
+            partial(image, "svg"),
+        )
         files |= dict(zip(_NEED_BOUNDARIES, makers, strict=True))
     return files
 
 
-def write_files(results: Results, folder: Path, respondents: bool, progress: Progress) -> list[Path]:
+def write_files(
+    results: Results, folder: Path, respondents: bool, progress: Progress
+) -> list[Path]:
     """All files are made in a temporary folder first, and only then moved into place."""
     files = output_files(results, respondents)
-    inputs = {file.content.resolve() for file in files_of(results.analysis).values() if isinstance(file.content, Path)}
-    if clashing := [name for name in (*files, *_NEED_BOUNDARIES) if (folder / name).resolve() in inputs]:
-        raise InputError(f"Writing here would overwrite the input {some(clashing)}.", where=str(folder), hint="Choose another folder.")
+    inputs = {
+        file.content.resolve()
+        for file in files_of(results.analysis).values()
+        if isinstance(file.content, Path)
+    }
+    if clashing := [
+        name for name in (*files, *_NEED_BOUNDARIES) if (folder / name).resolve() in inputs
+    ]:
+        raise InputError(
+            f"Writing here would overwrite the input {some(clashing)}.",
+            where=str(folder),
+            hint="Choose another folder.",
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:

@@ -29,9 +29,11 @@ _MOST_ROWS = 10_000
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
-def map_image(results: Results, view: View, kind: Any = "png") -> bytes:
+def map_image(results: Results, view: View, kind: Any = "png", titled: bool = True) -> bytes:
+    """With `titled`, the image says what analysis it is from, so that it can stand alone."""
     layers = coloured([build_layer(results, view)], Style())
-    return static_map(map_frame(results.study), layers, results.analysis.title, footnote(results), kind)
+    title = results.analysis.title if titled else MEASURES[view.measure][0]
+    return static_map(map_frame(results.study), layers, title, footnote(results), kind)
 
 
 def _maps(results: Results) -> dict[str, Any]:
@@ -39,18 +41,37 @@ def _maps(results: Results) -> dict[str, Any]:
         return {}
     fit = results.published
     views = [View(fit.name, measure) for measure in ("estimate", "versus", "width")]
-    views += [View(fit.name, subtotal=each) for each in results.analysis.subtotals if subtotals.can_split(fit, each)][:4]
+    views += [
+        View(fit.name, subtotal=each)
+        for each in results.analysis.subtotals
+        if subtotals.can_split(fit, each)
+    ][:4]
     return {
-        "interactive": web_map(map_frame(results.study), coloured([build_layer(results, views[0])], Style())),
-        "images": [(base64.b64encode(map_image(results, view)).decode(), MEASURES[view.measure][1]) for view in views],
+        "interactive": web_map(
+            map_frame(results.study), coloured([build_layer(results, views[0])], Style())
+        ),
+        "images": [
+            (
+                base64.b64encode(map_image(results, view, titled=False)).decode(),
+                MEASURES[view.measure][1],
+            )
+            for view in views
+        ],
     }
 
 
 def _figures(results: Results, plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
     """Charts as HTML. Under suppression, those whose points are single areas are left out."""
-    shown = [plot for plot in plots if not (results.analysis.reliability.suppress and _shows_areas(plot))]
+    shown = [
+        plot for plot in plots if not (results.analysis.reliability.suppress and _shows_areas(plot))
+    ]
     options = {"full_html": False, "include_plotlyjs": False, "config": {"displayModeBar": False}}
-    return [chart(plot, settings).update_layout(width=350, height=260, font_size=11).to_html(**options) for plot in shown]
+    return [
+        chart(plot, settings)
+        .update_layout(width=670 if len(shown) == 1 else 335, height=260, font_size=11)
+        .to_html(**options)
+        for plot in shown
+    ]
 
 
 def _shows_areas(plot: Plot) -> bool:
@@ -62,7 +83,13 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
         return None
 
     def text(value: object) -> str:
-        return "" if pd.isna(value) else theme.written(value, "number") if isinstance(value, float) else str(value)
+        return (
+            ""
+            if pd.isna(value)
+            else theme.written(value, "number")
+            if isinstance(value, float)
+            else str(value)
+        )
 
     rows = table.head(_MOST_ROWS).astype(object).map(text).to_numpy().tolist()
     return {"head": list(table.columns), "rows": rows, "more": len(table) - len(rows)}
@@ -79,7 +106,9 @@ def _models(results: Results) -> list[dict[str, Any]]:
                 {
                     "check": check,
                     "table": _cells(check.table) if full else None,
-                    "figures": _figures(results, check.plots, settings.get(fit.name, {})) if full else [],
+                    "figures": _figures(results, check.plots, settings.get(fit.name, {}))
+                    if full
+                    else [],
                 }
                 for check in fit.checks
             ],
@@ -97,7 +126,9 @@ def as_report(results: Results) -> bytes:
     study, fit, holdout = results.study, results.published, results.holdout
     methods = [METHODS[key] for key in dict.fromkeys(each.method for each in results.fitted)]
     external = [] if study.validation is None else [summary_tables.external_plot(study, fit)]
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
+    )
     page = environment.get_template("report.html").render(
         analysis=results.analysis,
         theme=theme,
@@ -107,19 +138,34 @@ def as_report(results: Results) -> bytes:
         problems=[check.verdict for check in fit.checks if check.status == "problem"],
         findings=findings(results, fit),
         maps=_maps(results),
-        estimates=_cells(summary_tables.estimates_table(results.table(results.shown(fit)), unit_of(study))),
-        subtotals=_cells(summary_tables.subtotal_precision(results)) if len(results.subtotals) else None,
+        estimates=_cells(
+            summary_tables.estimates_table(results.table(results.shown(fit)), unit_of(study))
+        ),
+        subtotals=_cells(summary_tables.subtotal_precision(results))
+        if len(results.subtotals)
+        else None,
         holdout=holdout,
         ranking=holdout and _cells(summary_tables.ranking_table(study, holdout)),
         ranking_caption=summary_tables.ranking_caption(study),
         measures=_cells(summary_tables.measures_table(results)),
-        validation={side: _cells(summary_tables.validation_summary(results, side).iloc[:, :7]) for side in ("survey", "external")},
+        validation={
+            side: _cells(summary_tables.validation_summary(results, side).iloc[:, :7])
+            for side in ("survey", "external")
+        },
         external=_figures(results, external, {}),
         models=_models(results),
         notes=results.notes,
         rules=reliability.RULES_IN_WORDS,
-        citations=list(dict.fromkeys(citation for method in methods for citation in method.citations)),
-        versions=", ".join([f"SAE Workbench {VERSION}", f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]),
+        citations=list(
+            dict.fromkeys(citation for method in methods for citation in method.citations)
+        ),
+        versions=", ".join(
+            [
+                f"SAE Workbench {VERSION}",
+                f"Python {platform.python_version()}",
+                *(f"{name} {version(name)}" for name in _LIBRARIES),
+            ]
+        ),
         settings=analysis_text(results.analysis),
         plotly=get_plotlyjs(),
     )

@@ -27,15 +27,21 @@ def error_unit(study: Study) -> theme.Unit:
     return "points" if study.is_proportion else "number"
 
 
-def estimates_table(table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()) -> pd.DataFrame:
+def estimates_table(
+    table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()
+) -> pd.DataFrame:
     """From a table in the outputs' form."""
-    shown = pd.DataFrame({"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}})
+    shown = pd.DataFrame(
+        {"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}}
+    )
     shown["Estimate"] = _written(table["estimate"], unit)
     shown["95% interval"] = _intervals(table["lower"], table["upper"], unit)
     for column, label in (("count", "People"), ("n", "Sample size")):
         if column in table and table[column].notna().any():
             shown[label] = _written(table[column], "whole")
-    shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(table["note"] != "", "")
+    shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(
+        table["note"] != "", ""
+    )
     return shown
 
 
@@ -43,7 +49,9 @@ def direct_table(study: Study) -> pd.DataFrame:
     direct, unit = study.direct, unit_of(study)
     return pd.DataFrame(
         {
-            "Area": study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index,
+            "Area": study.area_labels.reindex(direct.index)
+            if study.crosswalk is None
+            else direct.index,
             "Sample size": direct["n"].round().astype("Int64"),
             "Estimate": _written(direct["estimate"], unit),
             "95% interval": _intervals(direct["lower"], direct["upper"], unit),
@@ -59,7 +67,9 @@ def parameters_table(fit: Fit) -> pd.DataFrame:
 
 def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
     table, scale = holdout.table, 1e4 if study.is_proportion else 1.0
-    verdict = np.where(table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse"))
+    verdict = np.where(
+        table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse")
+    )
 
     def with_error(column: str) -> list[str]:
         pairs = zip(scale * table[column], scale * table[f"{column}_se"], strict=True)
@@ -78,9 +88,10 @@ def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
 
 def ranking_caption(study: Study) -> str:
     return (
-        f"The error is a mean square{', in percentage points squared' if study.is_proportion else ''}, "
-        "\u00b1 its standard error. Sampling noise has been subtracted, so by chance it can be "
-        "negative. Differences between models are measured far more precisely than the error itself."
+        "The error is a mean "
+        f"square{', in percentage points squared' if study.is_proportion else ''}, \u00b1 its "
+        "standard error. Sampling noise has been subtracted, so by chance it can be negative. "
+        "Differences between models are measured far more precisely than the error itself."
     )
 
 
@@ -90,7 +101,9 @@ def measures_table(results: Results) -> pd.DataFrame:
         {
             "Model": table["model"],
             "Estimates": _written(table["estimated"], "whole"),
-            "Typical interval width": _written(table["median_interval_width"], error_unit(results.study)),
+            "Typical interval width": _written(
+                table["median_interval_width"], error_unit(results.study)
+            ),
             "Shorter than direct by": _written(table["median_interval_reduction"], "percent", 0),
             "Typical CV": _written(table["median_cv"], "percent", 0),
         }
@@ -100,7 +113,8 @@ def measures_table(results: Results) -> pd.DataFrame:
         if gap is not None and gap.notna().any():
             family = pd.factorize(table["likelihood"].where(gap.notna()))[0] + 1
             shown[f"{criterion.upper()} above the least in its set"] = [
-                f"{value:.1f} (set {number})" if number else "not comparable" for value, number in zip(gap, family, strict=True)
+                f"{value:.1f} (set {number})" if number else "not comparable"
+                for value, number in zip(gap, family, strict=True)
             ]
     return shown
 
@@ -144,13 +158,29 @@ def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
 def external_plot(study: Study, fit: Fit) -> Plot:
     pairs = evenly(beside_external(study, fit))
     data = pd.DataFrame({"x": pairs["external"], "y": pairs["estimate"], "label": pairs["name"]})
-    return Plot("scatter", data, "Outside estimate", fit.name, study.is_proportion, study.is_proportion, diagonal=True)
+    return Plot(
+        "scatter",
+        data,
+        "Outside estimate",
+        fit.name,
+        study.is_proportion,
+        study.is_proportion,
+        diagonal=True,
+    )
 
 
 def shrinkage_plot(study: Study, fit: Fit) -> Plot:
     pairs = evenly(beside_direct(study, fit, by_domain=True))
     data = pd.DataFrame({"x": pairs["direct"], "y": pairs["estimate"], "label": pairs["name"]})
-    return Plot("scatter", data, "Direct estimate", fit.name, study.is_proportion, study.is_proportion, diagonal=True)
+    return Plot(
+        "scatter",
+        data,
+        "Direct estimate",
+        fit.name,
+        study.is_proportion,
+        study.is_proportion,
+        diagonal=True,
+    )
 
 
 def disagreement_table(results: Results) -> pd.DataFrame:
@@ -162,18 +192,17 @@ def side_by_side(results: Results, most: int) -> pd.DataFrame:
     """Every model's intervals for evenly spaced areas, from the published model's highest down."""
     order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
     rows = evenly(order.to_frame(), most).index
-    names = area_labels(results.study).iloc[rows].to_numpy()
-    return pd.concat(results.shown(fit).table.loc[rows].assign(series=fit.name, label=names) for fit in results.fits)
-
-
-def area_labels(study: Study) -> pd.Series:
-    """Names, with the code added to those that several areas share."""
-    names = study.areas["name"]
-    return names.mask(names.duplicated(keep=False), names + " (" + names.index.to_series() + ")")
+    names = results.study.area_labels.iloc[rows].to_numpy()
+    return pd.concat(
+        results.shown(fit).table.loc[rows].assign(series=fit.name, label=names)
+        for fit in results.fits
+    )
 
 
 def subtotal_precision(results: Results) -> pd.DataFrame:
-    table = results.subtotals.assign(cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan))
+    table = results.subtotals.assign(
+        cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan)
+    )
     means = table.groupby(["subtotal", "model"], sort=False)[["se", "cv"]].mean().reset_index()
     return pd.DataFrame(
         {

@@ -1,11 +1,11 @@
-"""One look for pages, charts, maps and the report. All colours are safe for colour-blind readers."""
+"""One look for pages, charts, maps and the report, in colours safe for colour-blind readers."""
 
 from typing import Literal
 
 INK, MUTED, GRID, ACCENT = "#1d2b36", "#5b6b77", "#e3e8ec", "#0b6e8a"
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'DejaVu Sans', sans-serif"
 SERIES = (ACCENT, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6fbe", "#8a8a8a")
-NO_ESTIMATE, SUPPRESSED = "#e6e6e6", "#8c8c8c"
+NO_ESTIMATE, SUPPRESSED = "#d2d2d2", "#757575"
 
 PALETTES = {
     "Blue": ("#f3f9e0", "#c7e9b4", "#7fcdbb", "#41b6c4", "#2c7fb8", "#253494"),
@@ -21,7 +21,12 @@ BIVARIATE = (
 )  # fmt: skip
 """Rows from a low estimate to a high one; columns from a low covariate to a high one."""
 
-STATUS_WORDS = {"good": "Passed", "caution": "Caution", "problem": "Problem", "info": "For information"}
+STATUS_WORDS = {
+    "good": "Passed",
+    "caution": "Caution",
+    "problem": "Problem",
+    "info": "For information",
+}
 
 Unit = Literal["percent", "points", "number", "whole"]
 

@@ -75,6 +75,7 @@ def _panel(layer: Layer, frame: MapFrame) -> dict[str, Any]:
         "title": layer.title,
         "legendTitle": layer.legend,
         "legend": legend_entries(layer, frame.rows),
+        "axes": layer.classes and layer.classes.axes,
         "fills": fills(layer)[frame.rows].tolist(),
         "marks": layer.marks.iloc[frame.rows].tolist(),
         "fields": [field.strip() for field in tooltips.columns[1:]],
@@ -90,10 +91,17 @@ def _shell(panels: int, streets: bool) -> str:
     figure, names = folium.Figure(), []
     for number in range(panels):
         chart = folium.Map(
-            location=(0, 0), tiles="OpenStreetMap" if streets else None, prefer_canvas=True,
-            position="absolute", width=f"{100 / panels}%", left=f"{100 * number / panels}%",
-            zoom_snap=0.1, zoom_control="topright", scroll_wheel_zoom=False, attribution_control=streets,
-        )  # fmt: skip
+            location=(0, 0),
+            tiles="OpenStreetMap" if streets else None,
+            prefer_canvas=True,
+            position="absolute",
+            width=f"{100 / panels}%",
+            left=f"{100 * number / panels}%",
+            zoom_snap=0.1,
+            zoom_control="topright",
+            scroll_wheel_zoom=False,
+            attribution_control=streets,
+        )
         chart.default_js, chart.default_css = [], []
         figure.add_child(chart)
         names.append(chart.get_name())
@@ -107,9 +115,15 @@ def _shell(panels: int, streets: bool) -> str:
     return f"{before}{draw}</html>{after}"
 
 
-def web_map(frame: MapFrame, layers: Sequence[Layer], *, streets: bool = False, caption: str = "") -> str:
+def web_map(
+    frame: MapFrame, layers: Sequence[Layer], *, streets: bool = False, caption: str = ""
+) -> str:
     """A page with the `coloured` layers side by side, panning and zooming together."""
     streets = streets and not frame.display.composite
     start, between, end = _shell(len(layers), streets).split("\0")
-    content = {"panels": [_panel(layer, frame) for layer in layers], "streets": streets, "caption": caption}
+    content = {
+        "panels": [_panel(layer, frame) for layer in layers],
+        "streets": streets,
+        "caption": caption,
+    }
     return start + _geometry(frame) + between + _as_script(content) + end

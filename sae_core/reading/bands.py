@@ -26,7 +26,7 @@ def span(label: str) -> Span | None:
     text = " ".join(_WORDS.sub(" ", cells.key(label)).split())
     for form, ages in _FORMS:
         if found := form.fullmatch(text):
-            return ages(*(float(group) for group in found.groups() if group))  # type: ignore[operator]
+            return ages(*(float(group) for group in found.groups() if group))
     return None
 
 
@@ -36,7 +36,9 @@ def band_holding(label: str, bands: Sequence[str]) -> str | None:
     if inner is None:
         return None
     spans = ((band, span(band)) for band in bands)
-    holding = [band for band, outer in spans if outer and outer[0] <= inner[0] <= inner[1] <= outer[1]]
+    holding = [
+        band for band, outer in spans if outer and outer[0] <= inner[0] <= inner[1] <= outer[1]
+    ]
     return holding[0] if len(holding) == 1 else None
 
 

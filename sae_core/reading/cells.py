@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ NUMBER_BLANKS = BLANKS | {
 }  # fmt: skip
 """And in a column of numbers."""
 
-_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'"})
+_DASHES = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'"}
+)
 _DECORATION = "[%$\u20ac\u00a3]"
 _SPACED = r"[+-]?\d{1,3}([ ']\d{3})+([.,]\d*)?"
 _EXPONENT = r"([eE][+-]?\d+)?"
@@ -44,16 +47,16 @@ def number_text(value: float) -> str:
     return str(int(value)) if float(value).is_integer() else repr(float(value))
 
 
-def by_value(column: pd.Series, convert: object) -> pd.Series:
+def by_value(column: pd.Series, convert: Callable[[Any], str | None]) -> pd.Series:
     """Apply a function once to each distinct value of a column, giving text."""
     codes, distinct = pd.factorize(column)
-    converted = pd.array([*map(convert, distinct), None], dtype="str")  # type: ignore[call-overload]
+    converted = pd.array([*map(convert, distinct), None], dtype="str")
     return pd.Series(converted.take(codes), index=column.index, name=column.name)
 
 
 def bare(values: pd.Series) -> pd.Series:
     """Number-like text without its currency and percent signs or spaced thousands."""
-    text = values.str.replace(f"{_DECORATION}", "", regex=True).str.strip()
+    text = values.str.replace(_DECORATION, "", regex=True).str.strip()
     text = text.str.replace("[\u2212\u2013]", "-", regex=True)
     text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
     text = text.str.replace(r"^\((\d[\d.,]*)\)$", r"-\1", regex=True)

@@ -48,13 +48,21 @@ class CensusClient:
 
     def table(self, place: Place, variables: Sequence[str], progress: Progress) -> pd.DataFrame:
         """The variables as text, indexed by area code."""
-        within = f"state:{place.state}" + (f" county:{place.county}" if place.tracts and place.county else "")
+        within = f"state:{place.state}" + (
+            f" county:{place.county}" if place.tracts and place.county else ""
+        )
         parts = []
         for first in range(0, len(variables), MOST_VARIABLES):
             progress.update(first / len(variables), "Fetching ACS tables")
             batch = list(variables[first : first + MOST_VARIABLES])
-            query = {"get": ",".join(batch), "for": "tract:*" if place.tracts else "county:*", "in": within}
-            header, *rows = json.loads(self._cached(f"{self.api_address}/{place.year}/acs/acs5", query))
+            query = {
+                "get": ",".join(batch),
+                "for": "tract:*" if place.tracts else "county:*",
+                "in": within,
+            }
+            header, *rows = json.loads(
+                self._cached(f"{self.api_address}/{place.year}/acs/acs5", query)
+            )
             reply = pd.DataFrame(rows, columns=header, dtype="str")
             levels = ["state", "county", "tract"][: 3 if place.tracts else 2]
             if not {*batch, *levels} <= set(reply):
@@ -65,7 +73,9 @@ class CensusClient:
     def boundaries(self, place: Place) -> bytes:
         """A zipped shapefile: the state's tracts, or all US counties."""
         name = f"{place.state}_tract_500k" if place.tracts else "us_county_5m"
-        return self._cached(f"{self.boundary_address}/GENZ{place.year}/shp/cb_{place.year}_{name}.zip", None)
+        return self._cached(
+            f"{self.boundary_address}/GENZ{place.year}/shp/cb_{place.year}_{name}.zip", None
+        )
 
     def _cached(self, address: str, query: dict[str, str] | None) -> bytes:
         path = self.cache / hashlib.sha256(f"{address} {query}".encode()).hexdigest()
@@ -84,7 +94,9 @@ class CensusClient:
         for attempt in range(_ATTEMPTS):
             time.sleep(self.pause * attempt**2)
             try:
-                reply = requests.get(address, parameters, timeout=self.timeout, allow_redirects=query is None)
+                reply = requests.get(
+                    address, parameters, timeout=self.timeout, allow_redirects=query is None
+                )
             except requests.Timeout:
                 problem = "The server did not answer in time"
             except requests.RequestException:
@@ -102,7 +114,9 @@ class CensusClient:
     def _checked(reply: requests.Response, is_table: bool) -> bytes:
         status, content = reply.status_code, reply.content
         key_page = reply.is_redirect or "X-DataWebAPI-KeyError" in reply.headers
-        key_page |= status == 200 and content.lstrip().startswith(b"<") and b"key" in content.lower()
+        key_page |= (
+            status == 200 and content.lstrip().startswith(b"<") and b"key" in content.lower()
+        )
         if is_table and key_page:
             problem, hint = "The key was not accepted.", "Check it, and that it has been activated."
         elif status == 204:
@@ -110,7 +124,10 @@ class CensusClient:
         elif status == 404:
             problem, hint = "That year is not published.", "Choose an earlier one."
         elif status != 200:
-            problem, hint = f"The request was refused (status {status}).", "A table may not exist for that year."
+            problem, hint = (
+                f"The request was refused (status {status}).",
+                "A table may not exist for that year.",
+            )
         elif not (_is_rows(content) if is_table else content.startswith(b"PK")):
             problem, hint = "The reply is not the data asked for.", "A firewall may be in the way."
         else:
@@ -123,4 +140,8 @@ def _is_rows(content: bytes) -> bool:
         rows = json.loads(content)
     except ValueError:
         return False
-    return isinstance(rows, list) and len(rows) > 1 and all(isinstance(r, list) and len(r) == len(rows[0]) for r in rows)
+    return (
+        isinstance(rows, list)
+        and len(rows) > 1
+        and all(isinstance(r, list) and len(r) == len(rows[0]) for r in rows)
+    )

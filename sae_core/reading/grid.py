@@ -32,7 +32,7 @@ def check_size(name: str, rows: int, columns: int) -> None:
 def tidy_text(column: pd.Series) -> pd.Series:
     """Text without stray spaces, and with every spelling of a blank made missing."""
     text = column.astype("str").str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
-    text = text.str.replace(r'''^(?:="(.*)"|'([-+=@\d].*))$''', r"\1\2", regex=True)
+    text = text.str.replace(r"""^(?:="(.*)"|'([-+=@\d].*))$""", r"\1\2", regex=True)
     return text.mask(text.str.lower().isin(cells.BLANKS))
 
 
@@ -59,6 +59,10 @@ def table_from_rows(name: str, rows: Iterator[Row], choose: Chooser, most: int |
     )
     if titles := [_text_of(row) for row in head[:top] if _filled(row)]:
         table = table.noted(f"skipped the title above the header: {some(titles, 2)}.")
+    if body.short_rows:
+        table = table.noted(
+            f"rows {some(body.short_rows)} end early, so their last values are missing."
+        )
     if body.set_aside:
         table = table.noted(
             f"skipped {counted(len(body.set_aside), 'row')} of footnotes, totals or repeated "
@@ -80,7 +84,7 @@ def _header_position(head: list[Row]) -> int:
     counts = sorted(count for row in head if (count := _filled(row)))
     full = counts[int(0.8 * len(counts))]
     for position, row in enumerate(head):
-        if not _filled(row) or _FOOTNOTE.match(row[0].strip()) and _filled(row) < full:
+        if not _filled(row) or (_FOOTNOTE.match(row[0].strip()) and _filled(row) < full):
             continue
         unnamed_first = not row[0].strip() and _filled(row) > 1
         enough = _filled(row) + unnamed_first >= full - full // 5
@@ -117,7 +121,9 @@ class _Body:
         self.name = name
         self.header = header
         self.positions = positions
+        self.named = header[: max(i for i, name in enumerate(header, start=1) if name.strip())]
         self.set_aside: list[str] = []
+        self.short_rows: list[int] = []
         self._blocks: list[pd.DataFrame] = []
         self._rows: dict[int, Row] = {}
 
@@ -150,7 +156,7 @@ class _Body:
         if _TOTAL.fullmatch(first) or _FOOTNOTE.match(first):
             return True
         wordy = " " in first and len(self.header) > 1
-        return wordy and (_filled(row) == 1 or after_gap and len(row) < len(self.header))
+        return wordy and (_filled(row) == 1 or (after_gap and len(row) < len(self.header)))
 
     def _add(self, number: int, row: Row) -> None:
         width = len(self.header)
@@ -162,6 +168,7 @@ class _Body:
                     where=self.name,
                     hint="Name every column, and put quotes around values that hold the separator.",
                 )
+            self.short_rows += [number] * (len(row) < len(self.named))
             row = row + [""] * (width - len(row))
         self._rows[number] = [row[position] for position in self.positions]
         if len(self._rows) * (len(self.positions) + 4) >= _CELLS_AT_ONCE:

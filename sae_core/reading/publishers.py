@@ -11,7 +11,9 @@ from sae_core.reading import cells
 from sae_core.reading.table import Table
 
 CENSUS_VARIABLE = re.compile(r"[A-Z]+\d+[A-Z]*(_C\d\d)?_\d+P?[EM]A?", re.I)
-_CENSUS_BLANK = r"-(111111111|222222222|333333333|444444444|666666666|777777777|888888888|999999999)(\.0*)?"  # noqa: E501
+_CENSUS_BLANK = (
+    r"-(111111111|222222222|333333333|444444444|666666666|777777777|888888888|999999999)(\.0*)?"
+)
 _CONTROLLED = r"\*{5}|-555555555(\.0*)?"
 _MISSING_CODE = r"-9999?([.,]0*)?"
 _OPEN_ENDED = r"^(\d[\d,]*)[+-]$"
@@ -154,7 +156,9 @@ def _rewrite(
         if pd.api.types.is_numeric_dtype(values):
             text = cells.by_value(values[values <= -999], cells.number_text)
             if (found := text.str.fullmatch(pattern)).any():
-                changed[column] = values.mask(values.index.isin(text.index[found]), 0 if new else None)
+                changed[column] = values.mask(
+                    values.index.isin(text.index[found]), 0 if new else None
+                )
         elif values.str.fullmatch(pattern, na=False).any():
             changed[column] = values.str.replace(pattern, new, regex=True).replace("", None)
     if not changed:

@@ -13,10 +13,22 @@ _AREA = (
     r"area(_?(id|code))?", r"county.*", "id|code", r".*(region|district|area).*",
 )  # fmt: skip
 _NAMES: dict[str, tuple[str, ...]] = {
-    "weight": (r"weights?", r"(final|sample|survey|person)_?(weight|wt|wgt)", r".*(weight|wt|wgt)", r"wt.*|pw"),
+    "weight": (
+        r"weights?",
+        r"(final|sample|survey|person)_?(weight|wt|wgt)",
+        r".*(weight|wt|wgt)",
+        r"wt.*|pw",
+    ),
     "stratum": (r".*strat(um|a)?", r".*str(a)?"),
     "cluster": (r".*psu", r".*cluster.*"),
-    "estimate": (r"estimate.*", "data_value", r"direct.*", r"true?_?rate|truth", r".*(rate|prev|pct|percent).*", "p|y|insured"),
+    "estimate": (
+        r"estimate.*",
+        "data_value",
+        r"direct.*",
+        r"true?_?rate|truth",
+        r".*(rate|prev|pct|percent).*",
+        "p|y|insured",
+    ),
     "se": (r"se(_.*)?|.*_se|sd", r".*(standard|std)_?err.*"),
     "variance": (r"var(iance)?(_.*)?",),
     "moe90": (r".*moe.*",),
@@ -28,13 +40,15 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "share": (r"res_ratio|share|afact", r".*ratio"),
     "source": (r"zip.*|zcta.*", r"_?mmsa|cbsa.*", "source"),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
-}  # fmt: skip
+}
 _DEMOGRAPHICS = r".*(sex|gender|age|race|ethnic|educ|income).*"
 
 
 def _first(columns: list[str], patterns: tuple[str, ...]) -> str | None:
     keys = {column: cells.header_key(column) for column in columns}
-    matches = (column for pattern in patterns for column in columns if re.fullmatch(pattern, keys[column]))
+    matches = (
+        column for pattern in patterns for column in columns if re.fullmatch(pattern, keys[column])
+    )
     return next(matches, None)
 
 
@@ -42,7 +56,11 @@ def guess_column(table: Table, role: str) -> str | None:
     """The likeliest column for a key of the analysis file, or None."""
     columns = table.columns
     if table.layout == "BRFSS" and role in ("weight", "stratum", "cluster"):
-        wanted = {"weight": brfss.WEIGHTS, "stratum": (brfss.STRATUM,), "cluster": (brfss.CLUSTER,)}[role]
+        wanted = {
+            "weight": brfss.WEIGHTS,
+            "stratum": (brfss.STRATUM,),
+            "cluster": (brfss.CLUSTER,),
+        }[role]
         by_name = {brfss.variable_name(column): column for column in columns}
         return next((by_name[name] for name in wanted if name in by_name), None)
     if role in ("area", "id"):

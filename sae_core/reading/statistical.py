@@ -65,7 +65,9 @@ def read_parquet(name: str, stream: IO[bytes], choose: Chooser, most: int | None
         check_size(name, file.metadata.num_rows, len(chosen))
         frame = file.read(columns=chosen).slice(0, most).to_pandas(ignore_metadata=True)
     except (pa.ArrowException, OSError):
-        raise InputError("The Parquet file is damaged.", where=name, hint="Save it again.") from None
+        raise InputError(
+            "The Parquet file is damaged.", where=name, hint="Save it again."
+        ) from None
     return typed_table(name, frame, header)
 
 
@@ -80,7 +82,12 @@ def typed_table(
     check_size(name, *frame.shape)
     columns = {}
     for column, values in frame.items():
-        if pd.api.types.infer_dtype(values) in ("integer", "integer-na", "mixed-integer-float", "decimal"):
+        if pd.api.types.infer_dtype(values) in (
+            "integer",
+            "integer-na",
+            "mixed-integer-float",
+            "decimal",
+        ):
             values = values.astype(float)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             numbers = values.to_numpy(float, na_value=np.nan)

@@ -48,7 +48,9 @@ class Terms:
         return Terms(*(tuple(name for name in part if name in names) for part in parts))
 
     def in_words(self) -> str:
-        names = [f"the logarithm of {name}" if name in self.log else name for name in self.covariates]
+        names = [
+            f"the logarithm of {name}" if name in self.log else name for name in self.covariates
+        ]
         return f"the covariates {', '.join(names)}" if names else "no covariates"
 
 
@@ -91,16 +93,22 @@ class Design:
     def beyond_sample(self) -> np.ndarray:
         """Rows with a numeric covariate outside the range that the fit has seen."""
         seen, margin = self.observed[self.usable], 1e-9
-        outside = (self.matrix < seen.min(axis=0) - margin) | (self.matrix > seen.max(axis=0) + margin)
+        outside = (self.matrix < seen.min(axis=0) - margin) | (
+            self.matrix > seen.max(axis=0) + margin
+        )
         numeric = [column.name == column.term for column in self.columns]
         return outside[:, numeric].any(axis=1) & self.estimable
 
-    def parameters(self, mean: np.ndarray, covariance: np.ndarray, suffix: str = "") -> list[Parameter]:
+    def parameters(
+        self, mean: np.ndarray, covariance: np.ndarray, suffix: str = ""
+    ) -> list[Parameter]:
         """Coefficients in the covariates' own units."""
         errors = np.sqrt(np.abs(np.diag(self.to_original @ covariance @ self.to_original.T)))
         return [
             (column.name + suffix, float(estimate), float(error), column.meaning)
-            for column, estimate, error in zip(self.columns, self.to_original @ mean, errors, strict=True)
+            for column, estimate, error in zip(
+                self.columns, self.to_original @ mean, errors, strict=True
+            )
         ]
 
 
@@ -140,7 +148,9 @@ def build_design(
     seen = (shares.sum(axis=0) > 0) & (reasons == "")
     if not seen.any():
         raise InputError(f"No sampled area has a value of each of {some(terms.covariates)}.")
-    columns = [Column("intercept", "", "the value with every covariate at zero", np.ones(len(frame)))]
+    columns = [
+        Column("intercept", "", "the value with every covariate at zero", np.ones(len(frame)))
+    ]
     if groups is not None:
         columns += _group_columns(groups, seen, reasons)
     for name in terms.covariates:
@@ -175,7 +185,9 @@ def _numeric(values: pd.Series, logged: bool, estimable: np.ndarray) -> Column:
             f"{some(values.index[bad])}.",
             hint="Use it without the logarithm.",
         )
-    return Column(name, name, "change per unit of its logarithm", np.log(values.where(values > 0)).to_numpy())
+    return Column(
+        name, name, "change per unit of its logarithm", np.log(values.where(values > 0)).to_numpy()
+    )
 
 
 def _as_categories(values: pd.Series, terms: Terms) -> pd.Series:
@@ -187,7 +199,8 @@ def _as_categories(values: pd.Series, terms: Terms) -> pd.Series:
     if name in terms.log or (number.mean() > 0.5 and name not in terms.categorical):
         odd = values.dropna()[~number.to_numpy()]
         raise InputError(
-            f"The covariate '{name}' has values that are not numbers: {some(odd)} in {some(odd.index)}.",
+            f"The covariate '{name}' has values that are not numbers: {some(odd)} in "
+            f"{some(odd.index)}.",
             hint="Correct them, or list it under 'categorical'.",
         )
     return values.astype("category")
@@ -243,8 +256,8 @@ def _constant(name: str, value: object) -> InputError:
 def _check_rank(columns: list[Column], units: np.ndarray) -> None:
     if len(columns) > 1 and len(columns) >= len(units):
         raise InputError(
-            f"There are too many covariates: {counted(len(columns), 'coefficient')} (the intercept, "
-            f"{some(column.name for column in columns[1:])}) cannot be estimated from "
+            f"There are too many covariates: {counted(len(columns), 'coefficient')} (the "
+            f"intercept, {some(column.name for column in columns[1:])}) cannot be estimated from "
             f"{counted(len(units), 'sampled area')}.",
             hint="Use fewer covariates.",
         )
@@ -253,7 +266,7 @@ def _check_rank(columns: list[Column], units: np.ndarray) -> None:
         if found <= 1e-12 * max(abs(values[0]), 1e-300):
             raise _constant(column.name, f"{values[0]:g}")
     standard = (units[:, 1:] - units[:, 1:].mean(axis=0)) / (spread[1:] * np.sqrt(len(units)))
-    triangle = np.linalg.qr(standard, mode="r")
+    triangle = np.linalg.qr(standard).R
     for position in np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR)[:1]:
         weights = np.linalg.solve(triangle[:position, :position], triangle[:position, position])
         partners = [columns[1 + i].name for i in np.flatnonzero(np.abs(weights) > 1e-3)]

@@ -24,7 +24,9 @@ def at_survey_areas(study: Study, values: pd.DataFrame) -> pd.DataFrame:
     """Columns known for the areas, averaged to the survey's own areas."""
     shares = study.survey_area_shares
     with np.errstate(invalid="ignore"):
-        means = (shares @ values.fillna(0).to_numpy(float)) / (shares @ values.notna().to_numpy(float))
+        means = (shares @ values.fillna(0).to_numpy(float)) / (
+            shares @ values.notna().to_numpy(float)
+        )
     return pd.DataFrame(means, study.direct.index, values.columns)
 
 
@@ -58,18 +60,27 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
 
     with np.errstate(invalid="ignore", divide="ignore"):
         dx, dy = centred(np.nan_to_num(x)), centred(evidence.y[:, None])
-        raw = (weight * dx * dy).sum(axis=0) / np.sqrt((weight * dx**2).sum(axis=0) * (weight * dy**2).sum(axis=0))
+        raw = (weight * dx * dy).sum(axis=0) / np.sqrt(
+            (weight * dx**2).sum(axis=0) * (weight * dy**2).sum(axis=0)
+        )
         df = np.isfinite(x).sum(axis=0) - 2
         p_value = 2 * special.stdtr(df, -np.abs(raw) * np.sqrt(df / np.maximum(1 - raw**2, 1e-15)))
     correlation = np.clip(raw / np.sqrt(max(evidence.signal, 0.25)), -1, 1)
     table = pd.DataFrame(
-        {"correlation": correlation, "p_value": p_value, "missing": own.isna().sum(), "skewness": own.skew()}
+        {
+            "correlation": correlation,
+            "p_value": p_value,
+            "missing": own.isna().sum(),
+            "skewness": own.skew(),
+        }
     )
     return table.sort_values("p_value", kind="stable")
 
 
 def logged(values: pd.DataFrame, log: tuple[str, ...]) -> pd.DataFrame:
-    return values.assign(**{name: np.log(values[name].where(values[name] > 0)) for name in log if name in values})
+    return values.assign(
+        **{name: np.log(values[name].where(values[name] > 0)) for name in log if name in values}
+    )
 
 
 def variance_inflation(values: pd.DataFrame) -> pd.Series:
@@ -82,16 +93,22 @@ def variance_inflation(values: pd.DataFrame) -> pd.Series:
 def select_covariates(study: Study, terms: Terms) -> Selection:
     design = area_design(study, terms)
     rows, observed = study.direct[design.usable], design.observed[design.usable]
-    return backward(design, weighted_fitter(stabilised_response(rows, observed, study.is_proportion)))
+    return backward(
+        design, weighted_fitter(stabilised_response(rows, observed, study.is_proportion))
+    )
 
 
 def usable_pool(study: Study) -> list[str]:
     """The strongest nearly complete covariates, as many as the sample bears, none collinear."""
     ranked = associations(study).dropna(subset="p_value")
     ranked = ranked[ranked["missing"] <= 0.05 * len(study.areas)]
-    x = at_survey_areas(study, study.covariates[ranked.index]).dropna().iloc[:, : max(1, len(study.direct) // 3)]
+    x = (
+        at_survey_areas(study, study.covariates[ranked.index])
+        .dropna()
+        .iloc[:, : max(1, len(study.direct) // 3)]
+    )
     x = x.loc[:, x.std() > 0]
-    novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy(), mode="r")) ** 2 / max(len(x), 1)
+    novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy()).R) ** 2 / max(len(x), 1)
     return [str(name) for name, new in zip(x, novelty, strict=False) if new > 0.01]
 
 

@@ -1,8 +1,9 @@
-"""Backward selection: drop the least significant covariate until all that remain are significant."""
+"""Backward selection: drop the least significant covariate until all the rest are significant."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,11 +36,14 @@ class Selection:
 def backward(design: Design, fitter: Fitter) -> Selection:
     """By Wald tests; a categorical covariate stays or goes whole."""
     owner = np.array([column.term for column in design.columns])
-    remaining, steps = list(design.terms.covariates), []
+    remaining = list(design.terms.covariates)
+    steps: list[tuple[int | None, str, float, str]] = []
     while True:
         mask = np.isin(owner, ["", *remaining])
         coefficients, covariance = fitter(mask)
-        p_values = {name: _wald(coefficients, covariance, owner[mask] == name) for name in remaining}
+        p_values = {
+            name: _wald(coefficients, covariance, owner[mask] == name) for name in remaining
+        }
         free = [name for name in remaining if name not in design.terms.keep]
         worst = max(free, key=p_values.__getitem__, default=None)
         if worst is None or p_values[worst] <= SIGNIFICANCE:
@@ -48,7 +52,7 @@ def backward(design: Design, fitter: Fitter) -> Selection:
         remaining.remove(worst)
     for name in remaining:
         result = "forced to stay" if name in design.terms.keep else "kept"
-        steps.append((None, name, p_values[name], result))  # type: ignore[arg-type]
+        steps.append((None, name, p_values[name], result))
     path = pd.DataFrame(steps, columns=["Step", "Covariate", "p-value", "Result"])
     return Selection(design.terms.only(remaining), path.astype({"Step": "Int64"}))
 
@@ -80,7 +84,7 @@ class BinomialRegression:
         usable = design.usable
         self.rate, self.size, self.matrix = rate[usable], size[usable], design.observed[usable]
 
-    def _fit(self, mask: np.ndarray):  # type: ignore[no-untyped-def]
+    def _fit(self, mask: np.ndarray) -> Any:
         from statsmodels.genmod.families import Binomial
         from statsmodels.genmod.generalized_linear_model import GLM
 

@@ -29,7 +29,9 @@ def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataF
     elif (index.str.fullmatch(r"\d{11}")).all():
         number = (index.str[5:9].str.lstrip("0") + "." + index.str[9:]).str.removesuffix(".00")
         county = counties.county_names().reindex(index.str[:5]).to_numpy()
-        name = name.fillna("Tract " + pd.Series(number, index) + ", " + pd.Series(county, index, dtype="str"))
+        name = name.fillna(
+            "Tract " + pd.Series(number, index) + ", " + pd.Series(county, index, dtype="str")
+        )
     return pd.DataFrame({"name": name.fillna(index.to_series()), "population": np.nan}, index)
 
 

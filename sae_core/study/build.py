@@ -17,7 +17,13 @@ from sae_core.study.direct_table import load_direct_table
 from sae_core.study.loading import Loader, proportions, refuse_duplicates
 from sae_core.study.margins import load_margins, margin_table
 from sae_core.study.respondents import load_survey, survey_table
-from sae_core.study.sections import PRECISION_KEYS, DataSettings, DirectSection, ValidationSection
+from sae_core.study.sections import (
+    PRECISION_KEYS,
+    DataSettings,
+    DirectSection,
+    SurveySection,
+    ValidationSection,
+)
 from sae_core.study.study import Study
 from sae_core.survey.design import Survey
 from sae_core.survey.direct import direct_estimates
@@ -25,11 +31,12 @@ from sae_core.survey.direct import direct_estimates
 
 def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Study:
     loader = Loader(files)
+    source: SurveySection | DirectSection
     if settings.survey:
         source, table = settings.survey, survey_table(loader, settings.survey, settings)
         domain_tables.check_group_names(source.groups, source.band)
     elif settings.direct:
-        source, table = settings.direct, loader.table(settings.direct)  # type: ignore[assignment]
+        source, table = settings.direct, loader.table(settings.direct)
         domain_tables.check_group_names(source.groups)
     else:
         raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
@@ -49,7 +56,9 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
     study = replace(study, groups=source.groups)
     if settings.survey:
-        survey = load_survey(loader, settings.survey, table, area, study.margins, study.is_proportion)
+        survey = load_survey(
+            loader, settings.survey, table, area, study.margins, study.is_proportion
+        )
         study = with_survey(replace(study, band=settings.survey.band), survey)
     elif settings.direct:
         study = _with_direct_table(loader, study, settings.direct, table, area)
@@ -119,7 +128,9 @@ def _areas_alone(
     if margins and areas["population"].isna().all():
         areas["population"] = margins[0].totals
     if settings.direct and settings.direct.population and not settings.direct.groups:
-        given = table.numbers(settings.direct.population).groupby(join_codes(codes, areas["name"]).codes)
+        given = table.numbers(settings.direct.population).groupby(
+            join_codes(codes, areas["name"]).codes
+        )
         areas["population"] = areas["population"].fillna(given.first())
     crosswalk = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, areas)
     empty = pd.DataFrame()
@@ -175,7 +186,9 @@ def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -
                 added = added.rename(columns={name: f"{name} (by group)" for name in taken})
             name = loader.source(section.file).name
             covariates = area_tables.add_covariates(loader, covariates, added, name)
-    study = replace(study, domains=domains, domain_covariates=None if covariates.empty else covariates)
+    study = replace(
+        study, domains=domains, domain_covariates=None if covariates.empty else covariates
+    )
     if not study.groups:
         return study
     people = domains["population"].to_numpy().reshape(len(study.areas), -1).sum(axis=1)

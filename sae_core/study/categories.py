@@ -44,7 +44,7 @@ def mismatch(
     pairs = [(label, found) for label, found in meaning.items() if found][:_LISTED]
     odd_left = [label for label, found in meaning.items() if not found][:_LISTED]
     odd_right = [label for label in right[1] if label not in meaning.values()][:_LISTED]
-    rows = [(f"  {a}", f"  {b}") for a, b in [(left[0], right[0]), *pairs]]
+    rows: list[tuple[str, ...]] = [(f"  {a}", f"  {b}") for a, b in [(left[0], right[0]), *pairs]]
     marked = ([f"? {label}" for label in odd] for odd in (odd_left, odd_right))
     rows += zip_longest(*marked, fillvalue="")
     width = max(len(first) for first, _ in rows)

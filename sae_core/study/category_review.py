@@ -21,42 +21,73 @@ _MOST_CATEGORIES = 40
 def _unrecoded(section: Any, variables: list[str]) -> Any:
     own = {cells.header_key(name) for name in variables}
     rules = {
-        key: {name: rule for name, rule in getattr(section, key).items() if cells.header_key(name) not in own}
+        key: {
+            name: rule
+            for name, rule in getattr(section, key).items()
+            if cells.header_key(name) not in own
+        }
         for key in ("recode", "where")
     }
     return section.model_copy(update=rules)
 
 
 def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -> pd.DataFrame:
-    """A row per ``variable``, table and ``value``, with what it ``counts_as`` and whether that ``matches``.
+    """A row per ``variable``, table and ``value``: what it ``counts_as``, and if that ``matches``.
 
     ``table`` is a margin's position, or -1 for the survey. The first margin sets the categories.
     """
     loader = Loader(files)
-    variables = list({cells.header_key(name): name for margin in settings.margins for name in margin.by}.values())
+    variables = list(
+        {cells.header_key(name): name for margin in settings.margins for name in margin.by}.values()
+    )
     tables: list[tuple[int, TableSection, Table]] = [
         (position, margin, margin_table(loader, _unrecoded(margin, variables))[0])
         for position, margin in enumerate(settings.margins)
     ]
     if settings.survey:
-        tables.append((_SURVEY, settings.survey, survey_table(loader, _unrecoded(settings.survey, variables), settings)))
+        tables.append(
+            (
+                _SURVEY,
+                settings.survey,
+                survey_table(loader, _unrecoded(settings.survey, variables), settings),
+            )
+        )
     rows = []
     for variable in variables:
         standard: list[str] = []
         for position, section, table in tables:
             if not table.find(variable) or table.text(variable).nunique() > _MOST_CATEGORIES:
                 continue
-            own = {name: rule for name, rule in section.recode.items() if table.find(name) == table.find(variable)}
-            kept = {name: rule for name, rule in section.where.items() if table.find(name) == table.find(variable)}
-            recoded = table.recode(own).where(kept).text(variable).reindex(table.frame.index).fillna("")
+            own = {
+                name: rule
+                for name, rule in section.recode.items()
+                if table.find(name) == table.find(variable)
+            }
+            kept = {
+                name: rule
+                for name, rule in section.where.items()
+                if table.find(name) == table.find(variable)
+            }
+            recoded = (
+                table.recode(own).where(kept).text(variable).reindex(table.frame.index).fillna("")
+            )
             meaning = recoded.groupby(table.text(variable)).first()
             standard = standard or list(dict.fromkeys(filter(None, meaning)))
             found = translation(list(meaning), standard)
             rows += [
-                (variable, position, table.name, value, meaning[value], not meaning[value] or bool(found[meaning[value]]))
+                (
+                    variable,
+                    position,
+                    table.name,
+                    value,
+                    meaning[value],
+                    not meaning[value] or bool(found[meaning[value]]),
+                )
                 for value in in_natural_order(list(meaning.index))
             ]
-    return pd.DataFrame(rows, columns=["variable", "table", "file", "value", "counts_as", "matches"])
+    return pd.DataFrame(
+        rows, columns=["variable", "table", "file", "value", "counts_as", "matches"]
+    )
 
 
 def recode_rule(values: pd.Series, new: pd.Series) -> dict[str, list[str]]:
@@ -70,6 +101,11 @@ def with_reviewed_categories(settings: DataSettings, review: pd.DataFrame) -> di
     """The ``survey`` and ``margins`` sections, recoded as an edited review says."""
     sections: dict[int, Any] = {**dict(enumerate(settings.margins)), _SURVEY: settings.survey}
     for (position, variable), rows in review.groupby(["table", "variable"]):
-        section, rule = _unrecoded(sections[position], [variable]), recode_rule(rows["value"], rows["counts_as"])
-        sections[position] = type(section)(**{**dict(section), "recode": section.recode | ({variable: rule} if rule else {})})
+        section, rule = (
+            _unrecoded(sections[position], [variable]),
+            recode_rule(rows["value"], rows["counts_as"]),
+        )
+        sections[position] = type(section)(
+            **{**dict(section), "recode": section.recode | ({variable: rule} if rule else {})}
+        )
     return {"survey": sections.pop(_SURVEY), "margins": list(sections.values())}

@@ -31,7 +31,9 @@ def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFram
         links = links.dropna().drop_duplicates()
         people = areas["population"].loc[links["target"]].to_numpy()
         if np.isnan(people).all():
-            loader.note(table, "with no shares or populations, a survey area's parts count equally.")
+            loader.note(
+                table, "with no shares or populations, a survey area's parts count equally."
+            )
             people = np.ones(len(links))
         elif np.isnan(people).any():
             unknown = some(links["target"][np.isnan(people)])

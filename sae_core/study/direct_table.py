@@ -61,7 +61,9 @@ def _estimates(
     variance = _variance(section, table, scale)
     if is_proportion:
         size = _effective_size(loader, section, table, estimate, variance, n)
-        variance = (blank if variance is None else variance).fillna(estimate * (1 - estimate) / size)
+        variance = (blank if variance is None else variance).fillna(
+            estimate * (1 - estimate) / size
+        )
     elif variance is None:
         raise InputError("Means need their precision.", where=table.name, hint="Give 'se'.")
     else:
@@ -149,7 +151,9 @@ def _shares(
         .transform("sum")
         for band in section.groups
     }  # fmt: skip
-    wrong = {band: (found > 0) & ((found - 1).abs() > _SHARE_TOLERANCE) for band, found in sums.items()}
+    wrong = {
+        band: (found > 0) & ((found - 1).abs() > _SHARE_TOLERANCE) for band, found in sums.items()
+    }
     band = min(reversed(section.groups), key=lambda name: wrong[name].sum())
     if wrong[band].any():
         first = rows.loc[wrong[band].idxmax(), _others(section, band)]

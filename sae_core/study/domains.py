@@ -75,7 +75,9 @@ def survey_domains(
     grid = domain_grid(areas, variables)
     domains = on_grid(grid, direct_estimates(survey, position, is_proportion))
     if band:
-        weight = pd.Series(survey.respondents["weight"].groupby(position).sum(), grid.index).fillna(0)
+        weight = pd.Series(survey.respondents["weight"].groupby(position).sum(), grid.index).fillna(
+            0
+        )
         domains["share"] = weight / weight.groupby(group_of(grid, groups, band)).transform("sum")
     return domains
 
@@ -113,7 +115,9 @@ def with_populations(
     observed = domains["share"].notna().groupby(group).transform("any")
     domains["share"] = domains["share"].fillna(0).where(observed)
     if domains["population"].isna().all():
-        domains["population"] = domains["group_population"] * _steadied_shares(domains, groups, group)
+        domains["population"] = domains["group_population"] * _steadied_shares(
+            domains, groups, group
+        )
     return domains
 
 
@@ -139,7 +143,9 @@ def pooled_direct(domains: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
     estimate = total(share * rows["estimate"])
     estimate = estimate.clip(0, 1) if is_proportion else estimate
     size = 1 / total(share**2 / rows["effective_size"])
-    variance = estimate * (1 - estimate) / size if is_proportion else total(share**2 * rows["variance"])
+    variance = (
+        estimate * (1 - estimate) / size if is_proportion else total(share**2 * rows["variance"])
+    )
     n = total(rows["n"])
     table = pd.DataFrame({"estimate": estimate, "variance": variance, "n": n})
     table = table.assign(effective_size=size, smoothed_size=size, design_effect=n / size)

@@ -32,7 +32,13 @@ class Loader:
     def table(self, section: TableSection, columns: Iterable[str | None] | None = None) -> Table:
         """The section's table, recoded and filtered; with `columns`, only what those need."""
         if columns is not None:
-            columns = [*columns, section.state, *section.where, *section.recode, *section.rename.values()]
+            columns = [
+                *columns,
+                section.state,
+                *section.where,
+                *section.recode,
+                *section.rename.values(),
+            ]
         table = read_table(
             self.source(section.file),
             columns=None if columns is None else [name for name in columns if name],
@@ -72,7 +78,11 @@ class Loader:
                 column,
                 f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
                 f"{against} ({some(known.index, 3)}).",
-                cause or "Check that both columns hold the same kind of code; if not, a crosswalk can link them.",
+                cause
+                or (
+                    "Check that both columns hold the same kind of code; if not, a crosswalk can "
+                    "link them."
+                ),
             )
         matched = len(known) - len(absent)
         self.matches.append(Match(table.name, against, matched, joined.unknown, absent, cause))

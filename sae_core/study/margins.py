@@ -25,7 +25,9 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Seri
         return table, area_codes(table, section.area, section.state), section.count
     # In a wide table the variables are not columns yet, so what concerns them has to wait.
     own: dict[str, dict[str, Any]] = {"recode": section.recode, "where": section.where}
-    now = {key: {k: v for k, v in rules.items() if k not in section.by} for key, rules in own.items()}
+    now = {
+        key: {k: v for k, v in rules.items() if k not in section.by} for key, rules in own.items()
+    }
     table = loader.table(section.model_copy(update=now))
     columns = section.columns
     if not columns:

@@ -91,9 +91,13 @@ def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
     for rows, codes, meaning in ((yes, section.yes, "yes"), (no, section.no, "no")):
         if codes and not rows.any():
             found = some(table.text(column).dropna(), 8)
-            raise table.error(column, f"No row has {some(codes)} for {meaning}.", f"It has {found}.")
+            raise table.error(
+                column, f"No row has {some(codes)} for {meaning}.", f"It has {found}."
+            )
     if other.any():
-        loader.note(table, f"in '{column}', {some(table.text(column)[other], 10)} count as missing.")
+        loader.note(
+            table, f"in '{column}', {some(table.text(column)[other], 10)} count as missing."
+        )
     return yes.astype(float).where(yes | no)
 
 

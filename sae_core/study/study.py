@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.errors import InputError, some, suggestion
+from sae_core.geography import counties
 from sae_core.geography.neighbours import adjacency
 from sae_core.population.margin import Margin
 from sae_core.reading import cells
@@ -108,7 +109,7 @@ class Study:
 
     @cached_property
     def region_columns(self) -> list[str]:
-        """The covariates that could name regions: complete, with few values that are not fractions."""
+        """The covariates that could name regions: complete, with few values and no fractions."""
         return [
             str(name)
             for name, values in self.covariates.items()
@@ -122,7 +123,9 @@ class Study:
         name = _spelt(column, list(self.covariates), "The areas have no column")
         values = self.covariates[name]
         if complete and values.isna().any():
-            raise InputError(f"'{name}' is blank for the areas {some(values.index[values.isna()])}.")
+            raise InputError(
+                f"'{name}' is blank for the areas {some(values.index[values.isna()])}."
+            )
         is_number = pd.api.types.is_numeric_dtype(values)
         return cells.by_value(values, cells.number_text) if is_number else values
 
@@ -130,9 +133,18 @@ class Study:
         return _spelt(name, self.groups, "There is no group")
 
     @cached_property
+    def area_labels(self) -> pd.Series:
+        """Names that tell areas apart: with the state if there are several, else with the code."""
+        names, codes = self.areas["name"], self.areas.index
+        if codes.str[:2].nunique() > 1 and counties.are_counties(codes):
+            state = counties.states()["abbreviation"].reindex(codes.str[:2]).set_axis(codes)
+            names = names.mask(state.notna() & ~names.str.contains(","), names + ", " + state)
+        return names.mask(names.duplicated(keep=False), names + " (" + codes.to_series() + ")")
+
+    @cached_property
     def domain_labels(self) -> np.ndarray:
         """Each domain by name, for tables and hover text."""
-        labels = self.areas["name"].iloc[self.area_of_domain].reset_index(drop=True)
+        labels = self.area_labels.iloc[self.area_of_domain].reset_index(drop=True)
         for name in self.groups:
             labels = labels + ", " + self.domains[name].astype("str")
         return labels.to_numpy()
@@ -156,7 +168,9 @@ class Study:
         if population.notna().any() or self.crosswalk is not None:
             return population.to_numpy()
         totals = self.direct["weight_total"].reindex(self.areas.index)
-        return totals.to_numpy() * (np.nan if self.direct["weight_total"].equals(self.direct["n"]) else 1)
+        return totals.to_numpy() * (
+            np.nan if self.direct["weight_total"].equals(self.direct["n"]) else 1
+        )
 
     @cached_property
     def neighbours(self) -> sparse.csr_array | None:

@@ -31,7 +31,9 @@ def benchmark_targets(study: Study, section: BenchmarkSection) -> pd.DataFrame:
     """
     region, weight = _regions(study, section), study.area_weights
     if np.isnan(weight).all():
-        raise InputError("Benchmarking needs each area's population.", hint="Give 'population' in [areas].")
+        raise InputError(
+            "Benchmarking needs each area's population.", hint="Give 'population' in [areas]."
+        )
     if section.target is None:
         covered = study.survey_area_shares.sum(axis=0) > 0
         weight = weight * (covered | (study.survey is not None and study.crosswalk is None))
@@ -41,7 +43,10 @@ def benchmark_targets(study: Study, section: BenchmarkSection) -> pd.DataFrame:
         target = _by_region(section.target, region, "target")
         error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
         if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
-            raise InputError("A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]")
+            raise InputError(
+                "A target must be a proportion between 0 and 1, not a percentage.",
+                where="[benchmark]",
+            )
     return pd.DataFrame({"region": region, "target": target, "se": error, "weight": weight})
 
 
@@ -51,7 +56,8 @@ def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> 
     keys = cells.by_value(region, cells.key)
     if unknown := [name for name in given if cells.key(name) not in set(keys)]:
         raise InputError(
-            f"'{key}' names {some(unknown)}, but the regions are {some(region)}.", where="[benchmark]"
+            f"'{key}' names {some(unknown)}, but the regions are {some(region)}.",
+            where="[benchmark]",
         )
     return keys.map({cells.key(name): value for name, value in given.items()}).astype(float)
 
@@ -62,14 +68,24 @@ def _survey_targets(study: Study, region: pd.Series, weight: np.ndarray) -> pd.D
         domain = study.survey.respondents["area"].map(home)
         return direct_estimates(study.survey, domain, study.is_proportion)
     links = study.survey_area_shares > 0
-    people = pd.Series(links @ (np.nan_to_num(weight) / np.maximum(links.sum(axis=0), 1)), home.index)
+    people = pd.Series(
+        links @ (np.nan_to_num(weight) / np.maximum(links.sum(axis=0), 1)), home.index
+    )
     share = people / people.groupby(home).transform("sum")
-    parts = {"estimate": share * study.direct["estimate"], "variance": share**2 * study.direct["variance"]}
+    parts = {
+        "estimate": share * study.direct["estimate"],
+        "variance": share**2 * study.direct["variance"],
+    }
     return pd.DataFrame(parts).groupby(home).sum(min_count=1)
 
 
 def adjusted(
-    values: np.ndarray, share: np.ndarray, target: np.ndarray, method: str, mse: np.ndarray, bounded: bool
+    values: np.ndarray,
+    share: np.ndarray,
+    target: np.ndarray,
+    method: str,
+    mse: np.ndarray,
+    bounded: bool,
 ) -> np.ndarray:
     """Areas by columns, moved so that ``share @ values`` is each column's target.
 
@@ -122,8 +138,12 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
             continue
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
         drawn = np.clip(drawn, _EDGE, 1 - _EDGE) if study.is_proportion else drawn
-        values[rows] = adjusted(values[rows], weight / weight.sum(), drawn, method, mse[rows], study.is_proportion)
-    notes = [f"Benchmarked by the {method} method, so that the areas add up to their region's target."]
+        values[rows] = adjusted(
+            values[rows], weight / weight.sum(), drawn, method, mse[rows], study.is_proportion
+        )
+    notes = [
+        f"Benchmarked by the {method} method, so that the areas add up to their region's target."
+    ]
     if skipped:
         notes.append(f"Not benchmarked, for want of a target or an estimate: {some(skipped)}.")
     left_out = (~estimated & (targets["weight"] > 0)) | (estimated & targets["weight"].isna())
@@ -148,7 +168,10 @@ def _with_parts_moved(study: Study, fit: Fit, wanted: np.ndarray) -> Fit:
         shift += step
         if fit.cells is not None:
             parts = replace(fit.cells, area_logit=fit.cells.area_logit + shift)
-            moved, current = replace(fit, cells=parts), np.column_stack(parts.rates(parts.counts)[:2])
+            moved, current = (
+                replace(fit, cells=parts),
+                np.column_stack(parts.rates(parts.counts)[:2]),
+            )
         elif fit.domains is not None:
             values = link(_stacked(fit.domains)) + shift[study.area_of_domain]
             domains = _restated(fit.domains, expit(values) if study.is_proportion else values)

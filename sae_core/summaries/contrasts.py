@@ -15,10 +15,14 @@ def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
     if population.shape[1] == 1:
         values = table[["estimate", "se", "lower", "upper"]]
         if complement:
-            values = values.assign(estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"])
+            values = values.assign(
+                estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"]
+            )
         return values * population
     blocks = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(table), _ROWS_AT_ONCE))
-    parts = [summarise(np.abs(complement - estimates.draws[rows]) * population[rows]) for rows in blocks]
+    parts = [
+        summarise(np.abs(complement - estimates.draws[rows]) * population[rows]) for rows in blocks
+    ]
     return pd.concat(parts, ignore_index=True)
 
 
@@ -33,7 +37,9 @@ def overall(estimates: Estimates, weights: np.ndarray) -> Estimates:
         known = estimates.table["estimate"].notna().to_numpy() & (population[:, 0] > 0)
         if known.any():
             break
-    return pool(Estimates(estimates.table, estimates.draws, population), known - 1, pd.Index(["all"]))
+    return pool(
+        Estimates(estimates.table, estimates.draws, population), known - 1, pd.Index(["all"])
+    )
 
 
 def against(estimates: Estimates, whole: Estimates) -> pd.Series:
@@ -44,7 +50,7 @@ def against(estimates: Estimates, whole: Estimates) -> pd.Series:
 
 
 def ranks(estimates: Estimates) -> pd.DataFrame:
-    """Each area's ``rank``, 1 being the highest, with its interval's ``lower`` and ``upper`` ends."""
+    """Each area's ``rank``, 1 being the highest, with its interval: ``lower`` and ``upper``."""
     estimate = estimates.table["estimate"]
     known = estimate.notna().to_numpy()
     order = np.argsort(-np.ascontiguousarray(estimates.draws[known, :1000].T), axis=1)

@@ -12,11 +12,11 @@ RELIABLE, REVIEW, UNRELIABLE = "reliable", "review", "unreliable"
 SUPPRESSED, NOT_ESTIMATED = "suppressed", "not estimated"
 
 RULES_IN_WORDS = (
-    "Direct proportions are flagged by the NCHS standard (Parker and others, 2017): unreliable with "
-    "an effective sample under 30, or with an interval at least 30 points wide, or over 5 points "
-    "wide and over 130% of the estimate. Model estimates are flagged by the same rules on interval "
-    "width, which is an adaptation and not an NCHS standard. Means are unreliable when their "
-    "standard error is over 30% of their size."
+    "Direct proportions are flagged by the NCHS standard (Parker and others, 2017): unreliable "
+    "with an effective sample under 30, or with an interval at least 30 points wide, or over 5 "
+    "points wide and over 130% of the estimate. Model estimates are flagged by the same rules on "
+    "interval width, which is an adaptation and not an NCHS standard. Means are unreliable when "
+    "their standard error is over 30% of their size."
 )
 _Rule = tuple[np.ndarray, str, str]
 
@@ -54,7 +54,9 @@ def flagged(
     estimate, width = table["estimate"].to_numpy(), (table["upper"] - table["lower"]).to_numpy()
     if kind == "mean":
         imprecise = ~(table["se"].to_numpy() <= 0.3 * np.abs(estimate)) | np.isnan(width)
-        rules = [(imprecise, UNRELIABLE, "the standard error is unknown or over 30% of the estimate")]
+        rules = [
+            (imprecise, UNRELIABLE, "the standard error is unknown or over 30% of the estimate")
+        ]
     elif kind == "gap":
         rules = _width_rules(estimate, width)[:1]
     else:
@@ -67,4 +69,6 @@ def flagged(
         return replace(estimates, table=table)
     table.loc[hidden, VALUE_COLUMNS] = np.nan
     table.loc[hidden, "reliability"] = SUPPRESSED
-    return replace(estimates, table=table, draws=np.where(hidden[:, None], np.float32("nan"), estimates.draws))
+    return replace(
+        estimates, table=table, draws=np.where(hidden[:, None], np.float32("nan"), estimates.draws)
+    )

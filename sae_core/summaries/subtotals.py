@@ -15,7 +15,7 @@ from sae_core.study.categories import translation
 from sae_core.study.study import Study
 from sae_core.summaries.sections import SubtotalSection
 
-US_STANDARD_2000 = {
+US_STANDARD_2000: dict[bands.Span, float] = {
     (18, 24): 0.128810, (25, 34): 0.182648, (35, 44): 0.219077,
     (45, 54): 0.181652, (55, 64): 0.117542, (65, math.inf): 0.170271,
 }  # fmt: skip
@@ -43,17 +43,25 @@ def can_split(fit: Fit, section: SubtotalSection) -> bool:
 
 def check_subtotal(study: Study, section: SubtotalSection) -> None:
     """Refuse a subtotal that no model of this study could compute, before anything is fitted."""
-    known = study.categories | {name: tuple(study.domains[name].cat.categories) for name in study.groups}
+    known = study.categories | {
+        name: tuple(study.domains[name].cat.categories) for name in study.groups
+    }
     by_key = {cells.header_key(name): labels for name, labels in known.items()}
     where = f"Subtotal '{section.name}'"
     for name in variables_used(section):
         if cells.header_key(name) not in by_key:
-            raise InputError(f"There is no group or margin '{name}'.", where=where, hint=suggestion(name, known))
+            raise InputError(
+                f"There is no group or margin '{name}'.", where=where, hint=suggestion(name, known)
+            )
     for name, wanted in [*section.where.items(), *(section.minus or {}).items()]:
         labels = by_key[cells.header_key(name)]
         for value in wanted:
             if cells.key(value) not in map(cells.key, labels):
-                raise InputError(f"'{name}' has no category '{value}'.", where=where, hint=suggestion(value, labels))
+                raise InputError(
+                    f"'{name}' has no category '{value}'.",
+                    where=where,
+                    hint=suggestion(value, labels),
+                )
     if section.age_adjust:
         standard_bands(by_key[cells.header_key(section.age_adjust)])
     if section.complement and not study.is_proportion:
@@ -67,13 +75,16 @@ def standard_bands(labels: Sequence[str]) -> list[tuple[list[str], float]]:
         first, last = bands.span(label) or (-1, -1)
         touched = tuple(band for band in US_STANDARD_2000 if band[0] <= last and first <= band[1])
         inside = len(touched) == 1 and touched[0][0] <= first
-        if not (inside or touched and (touched[0][0], touched[-1][1]) == (first, last)):
+        if not (inside or (touched and (touched[0][0], touched[-1][1]) == (first, last))):
             raise InputError(
                 f"The age band '{label}' does not line up with the 2000 US standard population.",
                 hint="Use adult bands that start at 18, 25, 35, 45, 55 or 65.",
             )
         groups.setdefault(touched, []).append(label)
-    return [(found, sum(map(US_STANDARD_2000.__getitem__, touched))) for touched, found in groups.items()]
+    return [
+        (found, sum(map(US_STANDARD_2000.__getitem__, touched)))
+        for touched, found in groups.items()
+    ]
 
 
 def _chosen(parts: pd.DataFrame, where: Where) -> np.ndarray:
@@ -97,17 +108,24 @@ def _of_parts(fit: Fit, chosen: np.ndarray) -> Estimates:
     if fit.domains is None or chosen.all():
         return fit.areas
     codes = pd.Index(areas["area"])
-    return pool(fit.domains, np.where(chosen, codes.get_indexer(fit.domains.table["area"]), -1), codes)
+    return pool(
+        fit.domains, np.where(chosen, codes.get_indexer(fit.domains.table["area"]), -1), codes
+    )
 
 
-def _combined(parts: Sequence[Estimates], weights: Sequence[float], constant: float = 0.0) -> Estimates:
+def _combined(
+    parts: Sequence[Estimates], weights: Sequence[float], constant: float = 0.0
+) -> Estimates:
     """A weighted sum of estimates of the same areas. It is no longer a count of anyone."""
-    draws = sum(np.float32(weight) * part.draws for part, weight in zip(parts, weights, strict=True))
-    estimate = sum(weight * part.table["estimate"] for part, weight in zip(parts, weights, strict=True))
-    table = parts[0].table[["area", "n", "sampled"]].join(summarise(draws + constant, estimate + constant))
+    weighted = list(zip(parts, weights, strict=True))
+    draws = (
+        np.sum([np.float32(weight) * part.draws for part, weight in weighted], axis=0) + constant
+    )
+    estimate = np.dot(weights, [part.table["estimate"] for part in parts]) + constant
+    table = parts[0].table[["area", "n", "sampled"]].join(summarise(draws, estimate))
     table["n"] = sum(part.table["n"] for part in parts)
     table["reason"] = pd.concat([part.table["reason"] for part in parts], axis=1).max(axis=1)
-    return Estimates(table, draws + constant, np.full((len(table), 1), np.nan))
+    return Estimates(table, draws, np.full((len(table), 1), np.nan))
 
 
 def _group_rate(fit: Fit, where: Where, section: SubtotalSection) -> Estimates:
@@ -137,7 +155,10 @@ def subtotal(fit: Fit, section: SubtotalSection) -> Estimates:
 def check_regions(study: Study, column: str) -> None:
     study.regions(column, complete=False)
     if study.areas["population"].isna().all():
-        raise InputError(f"Totals by '{column}' need each area's population.", hint="Give 'population' in [areas].")
+        raise InputError(
+            f"Totals by '{column}' need each area's population.",
+            hint="Give 'population' in [areas].",
+        )
 
 
 def by_region(study: Study, areas: Estimates, column: str) -> Estimates:

@@ -15,8 +15,8 @@ class Survey:
     unique across strata), and ``fpc`` (the stratum's number of clusters in the population) if
     given. Rows with no area or outcome stay, because their clusters count in the variance.
 
-    ``variables`` holds the groups and the margins' variables as categoricals. One that a margin also has carries the
-    margin's name and the margin's categories, in the margin's order.
+    ``variables`` holds the groups and the margins' variables as categoricals. One that a margin
+    also has carries the margin's name and the margin's categories, in the margin's order.
     """
 
     respondents: pd.DataFrame

@@ -85,7 +85,7 @@ def _taylor_variance(
     alone = squares if survey.single_cluster == "adjust" else 0.0
     variance = np.bincount(owner, unsampled * np.where(single, alone, within))
     if survey.single_cluster == "average":
-        variance *= np.bincount(owner) / np.maximum(np.bincount(owner, ~single), 1)
+        variance = variance * np.bincount(owner) / np.maximum(np.bincount(owner, ~single), 1)
     return np.maximum(variance, 0.0), np.bincount(owner, present - 1.0)
 
 

@@ -39,7 +39,9 @@ def synthetic_rates(rows: pd.DataFrame, design: np.ndarray) -> tuple[np.ndarray,
             f"Too few areas have more than {LARGE_SAMPLE} respondents, so the synthetic variances "
             f"come from the {large.sum():,} best-sampled ones."
         )
-    inside = np.where((estimate > 0) & (estimate < 1), estimate, (size * estimate + 0.5) / (size + 1))
+    inside = np.where(
+        (estimate > 0) & (estimate < 1), estimate, (size * estimate + 0.5) / (size + 1)
+    )
     coefficients = np.linalg.lstsq(design[large], logit(inside[large]))[0]
     return expit(design @ coefficients), note
 

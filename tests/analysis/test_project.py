@@ -57,17 +57,35 @@ def rewritten(content, change):
 
 def test_damaged_and_newer_projects_are_refused(example):
     content = as_project(example("radon"))
-    for damaged in (b"", content[: len(content) // 2], content[:500_000] + b"x" * 9 + content[500_009:]):
+    for damaged in (
+        b"",
+        content[: len(content) // 2],
+        content[:500_000] + b"x" * 9 + content[500_009:],
+    ):
         refused(lambda damaged=damaged: read_project(SourceFile("p.sae", damaged)), "damaged")
-    newer = rewritten(content, lambda name, data: json.dumps(json.loads(data) | {"format": 2}) if name == "project.json" else data)
+    newer = rewritten(
+        content,
+        lambda name, data: (
+            json.dumps(json.loads(data) | {"format": 2}) if name == "project.json" else data
+        ),
+    )
     refused(lambda: read_project(newer), "newer version")
 
 
 def test_pickles_and_paths_inside_a_project_are_never_followed(example):
     content, pickled = as_project(example("radon")), io.BytesIO()
     np.save(pickled, np.array([{}], dtype=object))
-    refused(lambda: read_project(rewritten(content, lambda name, data: pickled.getvalue() if name.endswith("npy") else data)), "damaged")
-    outside = rewritten(content, lambda name, data: data.replace(b'"data/0"', json.dumps(__file__).encode()))
+    refused(
+        lambda: read_project(
+            rewritten(
+                content, lambda name, data: pickled.getvalue() if name.endswith("npy") else data
+            )
+        ),
+        "damaged",
+    )
+    outside = rewritten(
+        content, lambda name, data: data.replace(b'"data/0"', json.dumps(__file__).encode())
+    )
     refused(lambda: read_project(outside), "damaged")
 
 
@@ -78,6 +96,8 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
     write_outputs(saved, tmp_path)
     for table in ("estimates", "subtotals", "regions", "comparison"):
         expected = pd.read_csv(folder / f"{table}.csv")
-        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / f"{table}.csv")[expected.columns], expected, rtol=1e-4)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(tmp_path / f"{table}.csv")[expected.columns], expected, rtol=1e-4
+        )
     assert Draft(saved.analysis, saved).holdout() is not None
     assert run(saved.analysis).estimates["estimate"].notna().any()

@@ -15,7 +15,14 @@ from playwright.sync_api import expect
 from tests.support import ROOT
 
 WAIT = 120_000
-FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 
 
@@ -24,7 +31,11 @@ def browser_path():
 
 
 @contextmanager
-def server(*arguments, command=(sys.executable, "-m", "sae_core", "app", "--no-browser", "--port"), cwd=ROOT):
+def server(
+    *arguments,
+    command=(sys.executable, "-m", "sae_core", "app", "--no-browser", "--port"),
+    cwd=ROOT,
+):
     """Yields the address and the process. The command must end with its option for the port."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -47,7 +58,10 @@ class User:
         self.address, self.outside, self.errors = address, [], []
         self.context = browser.new_context(viewport={"width": 1280, "height": height})
         self.context.set_default_timeout(WAIT / 4)
-        self.context.route(lambda url: url.startswith("http") and urlsplit(url).hostname != "127.0.0.1", self._block)
+        self.context.route(
+            lambda url: url.startswith("http") and urlsplit(url).hostname != "127.0.0.1",
+            self._block,
+        )
         self.page = self.context.new_page()
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
 
@@ -80,7 +94,9 @@ class User:
         return self.settle()
 
     def click(self, name, nth=0):
-        self.page.get_by_role("button", name=re.compile(rf"(^|\s){re.escape(name)}$")).locator("visible=true").nth(nth).click()
+        self.page.get_by_role("button", name=re.compile(rf"(^|\s){re.escape(name)}$")).locator(
+            "visible=true"
+        ).nth(nth).click()
         return self.settle()
 
     def tab(self, name):
@@ -94,7 +110,12 @@ class User:
 
     def _field(self, label):
         named = self.page.get_by_test_id("stWidgetLabel").get_by_text(label, exact=True)
-        return self.page.get_by_test_id("stElementContainer").filter(has=named).locator("visible=true").last
+        return (
+            self.page.get_by_test_id("stElementContainer")
+            .filter(has=named)
+            .locator("visible=true")
+            .last
+        )
 
     def list_options(self, label, typed):
         box = self._field(label).locator("input")
@@ -135,7 +156,9 @@ class User:
         return self.click("Use this table")
 
     def see(self, text):
-        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible(timeout=WAIT)
+        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible(
+            timeout=WAIT
+        )
         return self
 
     def download(self, name, folder):

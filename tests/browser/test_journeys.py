@@ -19,12 +19,16 @@ RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
 
 def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):
     assert user.open().click("Open radon example").drawn_areas() == 67
-    assert re.search(r"County\nEstimate: [\d.]+%\n95% interval: .+\nSample size: \d+", user.hover_map())
+    assert re.search(
+        r"County\nEstimate: [\d.]+%\n95% interval: .+\nSample size: \d+", user.hover_map()
+    )
     user.choose("Show", "Rank").go("Models").go("Maps")
     expect(user.map.locator(".legend")).to_contain_text("Rank")
     user.page.reload()
     assert user.drawn_areas() == 67
-    user.choose("Find an area by name", "Lancaster County").see("in Lancaster County the estimate is")
+    user.choose("Find an area by name", "Lancaster County").see(
+        "in Lancaster County the estimate is"
+    )
 
 
 def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_path):
@@ -48,12 +52,17 @@ def test_tract_maps_side_by_side_pan_together(user, tmp_path):
     user.press("Two maps").choose("Show (second map)", "Standard error")
     expect(user.map.locator(".legend")).to_have_count(2)
     frame = user.page.locator("iframe").element_handle().content_frame()
-    centres = frame.evaluate("() => { maps[0].setView([40.8, -73.9], 14, {animate: false}); return maps.map(m => [m.getZoom(), m.getCenter().lat]) }")
+    centres = frame.evaluate(
+        "() => { maps[0].setView([40.8, -73.9], 14, {animate: false}); return maps.map(m => "
+        "[m.getZoom(), m.getCenter().lat]) }"
+    )
     assert centres[1] == pytest.approx(centres[0], abs=1e-3)
     assert centres[1][0] == 14
 
 
-def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(user, browser, tmp_path):
+def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(
+    user, browser, tmp_path
+):
     path = write_example("dental", tmp_path)
     path.write_text(path.read_text() + 'intervals = "bootstrap"\nreplicates = 20000\n')
     user.open().upload(*tmp_path.iterdir()).see("Bootstrap refit")
@@ -69,7 +78,9 @@ def test_ten_users_never_see_each_others_data(browser, address, tmp_path):
     for user in users:
         user.page.goto(f"{address}/data")
     for number, user in enumerate(users):
-        pd.DataFrame({"area": f"place{number}", "y": [0, 1] * (number + 1)}).to_csv(tmp_path / f"survey{number}.csv", index=False)
+        pd.DataFrame({"area": f"place{number}", "y": [0, 1] * (number + 1)}).to_csv(
+            tmp_path / f"survey{number}.csv", index=False
+        )
         user.page.locator("input[type=file]").set_input_files(tmp_path / f"survey{number}.csv")
     for user in users:
         user.page.get_by_role("button", name="Use this table").click()
@@ -87,7 +98,12 @@ def test_awkward_names_stay_text_on_every_page(user, tmp_path):
     user.open().upload(tmp_path / "p.sae").drawn_areas()
     expect(user.map.locator(".panel-title")).to_contain_text(" ".join(AWKWARD[:5]))
     frame = user.page.locator("iframe").element_handle().content_frame()
-    names = frame.evaluate("() => [0, 1, 2, 3, 4, 5].map(area => { let name; maps[0].eachLayer(l => { if (l.getTooltip() && l.getLayers) name = l.getTooltip().getContent()(l.getLayers()[area]).firstChild.textContent }); return name })")
+    names = frame.evaluate(
+        "() => [0, 1, 2, 3, 4, 5].map(area => { let name; maps[0].eachLayer(l => { if "
+        "(l.getTooltip() && l.getLayers) name = "
+        "l.getTooltip().getContent()(l.getLayers()[area]).firstChild.textContent }); return name "
+        "})"
+    )
     assert names == AWKWARD
     for step, *_ in STEPS.values():
         user.go(step)
@@ -107,7 +123,15 @@ def test_the_report_opens_offline_and_prints(browser, example, tmp_path):
 
 
 def test_streamlit_run_serves_any_page_first(browser):
-    command = (sys.executable, "-m", "streamlit", "run", "app.py", "--server.headless=true", "--server.port")
+    command = (
+        sys.executable,
+        "-m",
+        "streamlit",
+        "run",
+        "app.py",
+        "--server.headless=true",
+        "--server.port",
+    )
     with server(command=command) as (address, _):
         user = User(browser, address).open("maps").see("none is loaded yet").go("Data").go("Start")
         for step, (_, _, question) in STEPS.items():

@@ -15,14 +15,24 @@ from tests.support import ROOT
 
 def test_the_installed_wheel(browser, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
     home = tmp_path / "environment"
     venv.create(home)
     paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
     # The dependencies are borrowed, but pip still checks them against the wheel's ranges.
     Path(paths["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    python, sae = (Path(paths["scripts"], name + ".exe" * (os.name == "nt")) for name in ("python", "sae"))
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "--no-index", *tmp_path.glob("*.whl")], cwd=tmp_path, check=True)
+    python, sae = (
+        Path(paths["scripts"], name + ".exe" * (os.name == "nt")) for name in ("python", "sae")
+    )
+    subprocess.run(
+        [python, "-m", "pip", "install", "--quiet", "--no-index", *tmp_path.glob("*.whl")],
+        cwd=tmp_path,
+        check=True,
+    )
 
     subprocess.run([sae, "example", "radon", "radon"], cwd=tmp_path, check=True)
     subprocess.run([sae, "run", "radon/analysis.toml", "--out", "out"], cwd=tmp_path, check=True)

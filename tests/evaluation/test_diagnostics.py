@@ -10,21 +10,53 @@ from tests.support import reference, reference_values
 
 
 def test_brown_tests_and_bias_regression_match_r():
-    data, expected = reference("benchmark_diagnostics", "input"), reference_values("benchmark_diagnostics", "expected_summary")
+    data, expected = (
+        reference("benchmark_diagnostics", "input"),
+        reference_values("benchmark_diagnostics", "expected_summary"),
+    )
     tests = brown_tests(*data[["direct", "var_direct", "estimate", "mse"]].to_numpy().T)
-    found = [tests.wald, tests.wald_p, tests.non_overlapping, tests.overlap_p, *np.ravel(bias_regression(data["direct"], data["estimate"]))]
-    names = ["wald", "wald_p", "non_overlapping", "overlap_binomial_p", "bias_intercept", "bias_slope", "bias_intercept_se", "bias_slope_se"]
+    found = [
+        tests.wald,
+        tests.wald_p,
+        tests.non_overlapping,
+        tests.overlap_p,
+        *np.ravel(bias_regression(data["direct"], data["estimate"])),
+    ]
+    names = [
+        "wald",
+        "wald_p",
+        "non_overlapping",
+        "overlap_binomial_p",
+        "bias_intercept",
+        "bias_slope",
+        "bias_intercept_se",
+        "bias_slope_se",
+    ]
     assert_allclose(found, expected[names], atol=1e-8)
 
 
 def test_morans_p_values_are_uniform_without_a_pattern():
-    rng, chain = np.random.default_rng(0), sparse.csr_array(sparse.eye_array(60, k=1) + sparse.eye_array(60, k=-1))
-    assert stats.kstest([morans_i(rng.standard_normal(60), chain)[1] for _ in range(1000)], "uniform").pvalue > 0.01
+    rng, chain = (
+        np.random.default_rng(0),
+        sparse.csr_array(sparse.eye_array(60, k=1) + sparse.eye_array(60, k=-1)),
+    )
+    assert (
+        stats.kstest(
+            [morans_i(rng.standard_normal(60), chain)[1] for _ in range(1000)], "uniform"
+        ).pvalue
+        > 0.01
+    )
     assert morans_i((-1.0) ** np.arange(60), chain)[0] == pytest.approx(-1)
 
 
 def test_agreement_measures():
     model, other = pd.Series([0.1, 0.2, 0.4, 0.3]), pd.Series([0.1, 0.5, 0.6, 0.2])
     found = agreement(model, other)
-    assert_allclose([found["pearson"], found["spearman"]], [stats.pearsonr(model, other)[0], stats.spearmanr(model, other)[0]])
-    assert_allclose([found[key] for key in ("mse", "mad", "agree_above_median", "other_median")], [0.035, 0.15, 0.5, 0.35])
+    assert_allclose(
+        [found["pearson"], found["spearman"]],
+        [stats.pearsonr(model, other)[0], stats.spearmanr(model, other)[0]],
+    )
+    assert_allclose(
+        [found[key] for key in ("mse", "mad", "agree_above_median", "other_median")],
+        [0.035, 0.15, 0.5, 0.35],
+    )

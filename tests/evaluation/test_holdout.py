@@ -18,8 +18,18 @@ MODELS = [{"name": "direct", "method": "direct"}, {"name": "bare", "method": "fa
 
 
 def test_clusters_stay_whole_and_strata_are_spread():
-    people = pd.DataFrame({"h": np.arange(300) // 100, "c": np.arange(300) // 10, "area": np.arange(300) % 4, "y": np.arange(300) % 3 // 2})
-    study = study_from({"s": people}, survey={"file": "s", "area": "area", "outcome": "y", "stratum": "h", "cluster": "c"})
+    people = pd.DataFrame(
+        {
+            "h": np.arange(300) // 100,
+            "c": np.arange(300) // 10,
+            "area": np.arange(300) % 4,
+            "y": np.arange(300) % 3 // 2,
+        }
+    )
+    study = study_from(
+        {"s": people},
+        survey={"file": "s", "area": "area", "outcome": "y", "stratum": "h", "cluster": "c"},
+    )
     folds = make_folds(study, 5, np.random.default_rng(0))
     for fold in folds:
         rows = fold.training.survey.respondents
@@ -30,7 +40,9 @@ def test_clusters_stay_whole_and_strata_are_spread():
 
 @given(st.floats(0, 1), st.floats(0.5, 5000), st.integers(2, 10))
 def test_thinned_parts_stay_proportions_and_add_back_up(estimate, size, count):
-    share, parts, _ = _split_counts(np.array([estimate]), np.array([size]), count, np.random.default_rng(0))
+    share, parts, _ = _split_counts(
+        np.array([estimate]), np.array([size]), count, np.random.default_rng(0)
+    )
     assert share.sum() == pytest.approx(1)
     assert np.nansum(share * parts) == pytest.approx(estimate, abs=1e-8)
     assert 0 <= np.nanmin(parts) <= np.nanmax(parts) <= 1
@@ -42,7 +54,12 @@ def test_the_score_estimates_the_true_error(thinned):
     analysis = (as_direct_table(simulated) if thinned else simulated).analysis
     results = run(analysis.revised(models=MODELS, compare={"folds": 10}))
     table = results.comparison.set_index("model")
-    true = pd.Series({fit.name: ((fit.estimates["estimate"] - simulated.truth) ** 2).mean() for fit in results.fits})
+    true = pd.Series(
+        {
+            fit.name: ((fit.estimates["estimate"] - simulated.truth) ** 2).mean()
+            for fit in results.fits
+        }
+    )
     assert (abs(table["holdout_error"] - true) < 3 * table["holdout_error_se"]).all()
     assert table["rank"].to_dict() == {"direct": 3, "bare": 2, "good": 1}
     assert results.holdout.verdict == "good predicts held-out data best, and clearly so."
@@ -50,20 +67,34 @@ def test_the_score_estimates_the_true_error(thinned):
 
 
 def test_a_tie_is_called_a_tie_and_criteria_compare_only_like_with_like():
-    models = [GOOD, {**GOOD, "name": "more", "covariates": ["x0", "x1", "x2"]}, {**GOOD, "name": "identity", "scale": "identity"}]
-    results = run(area_survey(np.random.default_rng(2), covariates=3).analysis.revised(models=models, compare={}))
+    models = [
+        GOOD,
+        {**GOOD, "name": "more", "covariates": ["x0", "x1", "x2"]},
+        {**GOOD, "name": "identity", "scale": "identity"},
+    ]
+    results = run(
+        area_survey(np.random.default_rng(2), covariates=3).analysis.revised(
+            models=models, compare={}
+        )
+    )
     assert "it is a tie" in results.holdout.verdict
     assert list(results.comparison["dic_difference"].notna()) == [True, True, False]
 
 
 def test_the_blend_of_two_half_right_models_beats_both():
     simulated = area_survey(np.random.default_rng(3), 400, size=8, sd=0.1)
-    models = [{"name": name, "method": "fay-herriot", "covariates": [name]} for name in ("x0", "x1")]
+    models = [
+        {"name": name, "method": "fay-herriot", "covariates": [name]} for name in ("x0", "x1")
+    ]
     results = run(simulated.analysis.revised(models=models, compare={"stack": True}))
     weights, (first, second, blend) = results.holdout.blend, (fit.estimates for fit in results.fits)
     assert sum(weights.values()) == pytest.approx(1)
-    assert_allclose(blend["estimate"], weights["x0"] * first["estimate"] + weights["x1"] * second["estimate"])
-    errors = [((table["estimate"] - simulated.truth) ** 2).mean() for table in (first, second, blend)]
+    assert_allclose(
+        blend["estimate"], weights["x0"] * first["estimate"] + weights["x1"] * second["estimate"]
+    )
+    errors = [
+        ((table["estimate"] - simulated.truth) ** 2).mean() for table in (first, second, blend)
+    ]
     assert errors[2] < min(errors[:2])
 
 
@@ -88,9 +119,21 @@ def test_the_recommended_models_suit_the_data_and_can_all_be_ranked(simulated, m
     analysis = simulated(np.random.default_rng(1)).analysis
     models = [each.settings for each in recommended_models(study_of(analysis))]
     assert {model.method for model in models} == methods
-    assert run(analysis.revised(models=models, compare={"folds": 2})).comparison["rank"].notna().all()
+    assert (
+        run(analysis.revised(models=models, compare={"folds": 2})).comparison["rank"].notna().all()
+    )
 
 
 def test_thin_data_are_warned_of():
-    assert thin_data_warnings(study_of(area_survey(np.random.default_rng(1), unsampled=0).analysis)) == []
-    assert len(thin_data_warnings(study_of(area_survey(np.random.default_rng(1), 12, 1, unsampled=0.5).analysis))) == 4
+    assert (
+        thin_data_warnings(study_of(area_survey(np.random.default_rng(1), unsampled=0).analysis))
+        == []
+    )
+    assert (
+        len(
+            thin_data_warnings(
+                study_of(area_survey(np.random.default_rng(1), 12, 1, unsampled=0.5).analysis)
+            )
+        )
+        == 4
+    )

@@ -21,12 +21,21 @@ def joined(values, known, **options):
     return join_codes(codes_of(values), names, **options)
 
 
-@given(st.lists(st.tuples(st.sampled_from(list(counties.county_names().index)), st.sampled_from(FORMS)), min_size=1, max_size=8))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(list(counties.county_names().index)), st.sampled_from(FORMS)),
+        min_size=1,
+        max_size=8,
+    )
+)
 def test_county_codes_survive_every_usual_mangling(pairs):
     assert list(codes_of([form(code) for code, form in pairs])) == [code for code, _ in pairs]
 
 
-@given(st.integers(501, 99_950), st.sampled_from(["{}", "{:05d}", "{}.0", "{:05d}-0042", "{:05d}0042", "{}0042"]))
+@given(
+    st.integers(501, 99_950),
+    st.sampled_from(["{}", "{:05d}", "{}.0", "{:05d}-0042", "{:05d}0042", "{}0042"]),
+)
 def test_zip_codes_survive_every_usual_mangling(number, form):
     assert codes_of([form.format(number)], "ZIP code").item() == f"{number:05d}"
 
@@ -37,7 +46,10 @@ def test_tracts_are_padded_and_other_numbers_are_not():
 
 
 def test_state_and_county_in_two_columns():
-    found = codes_of(["1", "003", "Saint Mary's", "DeKalb County", "Baltimore city", "Baltimore"], state=["6", "AL", "Maryland", "ga", "MD", "MD"])
+    found = codes_of(
+        ["1", "003", "Saint Mary's", "DeKalb County", "Baltimore city", "Baltimore"],
+        state=["6", "AL", "Maryland", "ga", "MD", "MD"],
+    )
     assert list(found) == ["06001", "01003", "24037", "13089", "24510", "24005"]
 
 
@@ -72,8 +84,13 @@ def test_known_causes_are_explained(unknown, absent, words):
 
 
 def test_real_2020_tracts_are_detected():
-    old, new = (pd.read_csv(shared(f"data/allegheny/{name}.csv"), dtype=str)["geoid"] for name in ("tracts", "allegheny_places_2024_TRACTS2020"))
-    assert "2010 and 2020" in explain_mismatch(tuple(set(new) - set(old)), tuple(set(old) - set(new)))
+    old, new = (
+        pd.read_csv(shared(f"data/allegheny/{name}.csv"), dtype=str)["geoid"]
+        for name in ("tracts", "allegheny_places_2024_TRACTS2020")
+    )
+    assert "2010 and 2020" in explain_mismatch(
+        tuple(set(new) - set(old)), tuple(set(old) - set(new))
+    )
 
 
 def test_codes_rounded_by_a_spreadsheet_are_refused():

@@ -16,7 +16,9 @@ from sae_core.reading.source import SourceFile
 from tests.support import refused, shared
 
 SQUARES = gpd.GeoDataFrame(
-    {"code": ["a", "b", "c"]}, geometry=[shapely.box(x, 40, x + 1, 41) for x in (-80, -79, -76)], crs=4326
+    {"code": ["a", "b", "c"]},
+    geometry=[shapely.box(x, 40, x + 1, 41) for x in (-80, -79, -76)],
+    crs=4326,
 )
 
 
@@ -40,7 +42,9 @@ def test_the_census_shapefile():
 
 def geojson(ring):
     feature = {"type": "Feature", "id": "x", "geometry": {"type": "Polygon", "coordinates": [ring]}}
-    return SourceFile("m.json", json.dumps({"type": "FeatureCollection", "features": [feature]}).encode())
+    return SourceFile(
+        "m.json", json.dumps({"type": "FeatureCollection", "features": [feature]}).encode()
+    )
 
 
 def test_invalid_shapes_are_repaired_and_noted():
@@ -50,9 +54,12 @@ def test_invalid_shapes_are_repaired_and_noted():
 
 
 def test_unknown_projections_and_other_files_are_refused(tmp_path):
-    refused(lambda: read_boundaries(geojson([[0, 0], [5e5, 0], [5e5, 5e5], [0, 0]])), "no projection")
+    refused(
+        lambda: read_boundaries(geojson([[0, 0], [5e5, 0], [5e5, 5e5], [0, 0]])), "no projection"
+    )
     SQUARES.to_file(tmp_path / "private.geojson")
-    pointer = f'<OGRVRTDataSource><OGRVRTLayer name="private"><SrcDataSource>{tmp_path}/private.geojson</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+    source = f"<SrcDataSource>{tmp_path}/private.geojson</SrcDataSource>"
+    pointer = f"<OGRVRTDataSource><OGRVRTLayer>{source}</OGRVRTLayer></OGRVRTDataSource>"
     refused(lambda: read_boundaries(SourceFile("m.geojson", pointer.encode())), "not readable")
 
 
@@ -72,7 +79,9 @@ def test_alaska_and_hawaii_sit_below_the_mainland():
 
 
 def test_simplifying_opens_no_gap():
-    border = np.column_stack([np.random.default_rng(0).normal(0, 0.002, 3000), np.linspace(0, 1, 3000)])
+    border = np.column_stack(
+        [np.random.default_rng(0).normal(0, 0.002, 3000), np.linspace(0, 1, 3000)]
+    )
     halves = gpd.GeoSeries([shapely.Polygon([*border, (side, 1), (side, 0)]) for side in (-1, 1)])
     light = simplified(halves, 500)
     assert light.count_coordinates().sum() <= 500

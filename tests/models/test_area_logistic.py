@@ -18,12 +18,29 @@ CONSENSUS = {**PLACED, "rescale": "consensus", "fit": "pql", "runs": 20}
 
 
 def test_pql_matches_nsae():
-    data = reference("area_logistic", "input").drop(columns="N").assign(p=lambda rows: rows["count"] / rows["n"])
+    data = (
+        reference("area_logistic", "input")
+        .drop(columns="N")
+        .assign(p=lambda rows: rows["count"] / rows["n"])
+    )
     model = {"method": "area-logistic", "fit": "pql", "covariates": ["x1", "x2", "x3"]}
-    results, expected = run(direct_analysis(data, [model], estimate="p", n="n")), reference("area_logistic", "expected_areas")
-    assert_allclose(results.estimates["estimate"], expected["plugin"].fillna(expected["synthetic"]), atol=1e-7)
-    assert_allclose(results.estimates["se"] ** 2, expected["mse_plugin"].fillna(expected["mse_synthetic"]), atol=1e-8)
-    assert_allclose(results.parameters[["estimate", "se"]][:4], reference("area_logistic", "expected_coefficients")[["estimate", "se"]], atol=1e-6)
+    results, expected = (
+        run(direct_analysis(data, [model], estimate="p", n="n")),
+        reference("area_logistic", "expected_areas"),
+    )
+    assert_allclose(
+        results.estimates["estimate"], expected["plugin"].fillna(expected["synthetic"]), atol=1e-7
+    )
+    assert_allclose(
+        results.estimates["se"] ** 2,
+        expected["mse_plugin"].fillna(expected["mse_synthetic"]),
+        atol=1e-8,
+    )
+    assert_allclose(
+        results.parameters[["estimate", "se"]][:4],
+        reference("area_logistic", "expected_coefficients")[["estimate", "se"]],
+        atol=1e-6,
+    )
     variance = reference_values("area_logistic", "expected_fit")["variance"]
     assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(variance, abs=1e-6)
 
@@ -50,24 +67,38 @@ def test_the_mixture_keeps_everyone_and_recovers_the_slope(simulated):
     assert fit.estimates["n"].sum() == pytest.approx(12_000)
 
 
-def test_differences_between_kinds_of_people_are_not_taken_for_differences_between_tracts(simulated):
+def test_differences_between_kinds_of_people_are_not_taken_for_differences_between_tracts(
+    simulated,
+):
     survey = read_table(files_of(simulated.analysis)["survey"]).frame
     chance = expit(-1.5 + 2 * (survey["education"] == "Less"))
     survey = survey.assign(y=(np.random.default_rng(0).random(len(survey)) < chance).astype(int))
-    study = study_of(with_files(simulated.analysis, {"survey": SourceFile("survey", survey.to_parquet())}))
+    study = study_of(
+        with_files(simulated.analysis, {"survey": SourceFile("survey", survey.to_parquet())})
+    )
     less = study.margins[2].counts[:, study.categories["education"].index("Less")] / 3000
     truth = less * expit(0.5) + (1 - less) * expit(-1.5)
-    allowed, ignored = (quick_fit(study, {**PLACED, "individual_effects": on}) for on in (True, False))
-    assert allowed.parameters.set_index("parameter")["estimate"]["education=Less"] == pytest.approx(2, abs=0.15)
-    assert (allowed.estimates["estimate"] - truth).std() < 0.5 * (ignored.estimates["estimate"] - truth).std()
+    allowed, ignored = (
+        quick_fit(study, {**PLACED, "individual_effects": on}) for on in (True, False)
+    )
+    assert allowed.parameters.set_index("parameter")["estimate"]["education=Less"] == pytest.approx(
+        2, abs=0.15
+    )
+    assert (allowed.estimates["estimate"] - truth).std() < 0.5 * (
+        ignored.estimates["estimate"] - truth
+    ).std()
 
 
 def test_consensus_says_how_many_it_lost_and_obeys_its_thresholds(simulated):
     study = study_of(simulated.analysis)
     usual, lenient = (quick_fit(study, {**CONSENSUS, "min_support": least}) for least in (40, 5))
     assert 0 < usual.estimates["n"].sum() < lenient.estimates["n"].sum() <= 12_000
-    assert any(f"assigned {usual.estimates['n'].sum():,.0f} of 12,000" in note for note in usual.notes)
-    assert {"Respondents placed", "Analysis of deviance", "Survey design"} <= {check.title for check in usual.checks}
+    assert any(
+        f"assigned {usual.estimates['n'].sum():,.0f} of 12,000" in note for note in usual.notes
+    )
+    assert {"Respondents placed", "Analysis of deviance", "Survey design"} <= {
+        check.title for check in usual.checks
+    }
 
 
 def test_consensus_is_the_same_on_any_number_of_cores(monkeypatch):
@@ -82,8 +113,23 @@ def test_awkward_zip_codes_and_tracts():
     rng = np.random.default_rng(0)
     zips = ["2134", "02134-1234", "021341234", "2135.0", "02136", "02137", "99999"]
     survey = pd.DataFrame({"zip": np.repeat(zips, 30), "y": rng.integers(0, 2, 210)})
-    links = [("02134", "t1", 0.5), ("02134", "t2", 0.5), ("02135", "t2", 0.6), ("02135", "elsewhere", 0.4), ("02136", "t3", 0.9), ("02136", "t4", 0.1), ("02137", "t1", 0.5), ("02137", "t5", 0.5)]
-    areas = pd.DataFrame({"tract": ["t1", "t2", "t3", "t4", "t5"], "adults": [900, 800, 700, 0, 600], "x": [1, 2, 4, 3, None]})
+    links = [
+        ("02134", "t1", 0.5),
+        ("02134", "t2", 0.5),
+        ("02135", "t2", 0.6),
+        ("02135", "elsewhere", 0.4),
+        ("02136", "t3", 0.9),
+        ("02136", "t4", 0.1),
+        ("02137", "t1", 0.5),
+        ("02137", "t5", 0.5),
+    ]
+    areas = pd.DataFrame(
+        {
+            "tract": ["t1", "t2", "t3", "t4", "t5"],
+            "adults": [900, 800, 700, 0, 600],
+            "x": [1, 2, 4, 3, None],
+        }
+    )
     results = run(
         analysis_of(
             {"s": survey, "l": pd.DataFrame(links, columns=["zip", "tract", "share"]), "a": areas},
@@ -93,7 +139,12 @@ def test_awkward_zip_codes_and_tracts():
             models=[{"method": "area-logistic", "covariates": ["x"]}],
         )
     )
-    assert results.study.direct["n"].to_dict() == {"02134": 90, "02135": 30, "02136": 30, "02137": 30}
+    assert results.study.direct["n"].to_dict() == {
+        "02134": 90,
+        "02135": 30,
+        "02136": 30,
+        "02137": 30,
+    }
     assert list(results.estimates["note"][3:]) == ["no population", "no value of x"]
     assert list(results.estimates["estimate"].notna()) == [True, True, True, False, False]
     assert any("30 rows" in note and "'99999'" in note for note in results.notes)
@@ -101,4 +152,8 @@ def test_awkward_zip_codes_and_tracts():
 
 
 def test_the_mixture_refuses_pql(simulated):
-    refused(lambda: quick_fit(study_of(simulated.analysis), {**PLACED, "fit": "pql"}), "integrate", "consensus")
+    refused(
+        lambda: quick_fit(study_of(simulated.analysis), {**PLACED, "fit": "pql"}),
+        "integrate",
+        "consensus",
+    )

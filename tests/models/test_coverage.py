@@ -29,11 +29,17 @@ def surveys(kind):
     [
         *(("areas", AREA_MODELS[name]) for name in AREA_MODELS if name != "Three-part"),
         ("people", PEOPLE_MODELS["Multilevel"]),
-        ("zip codes", {"method": "area-logistic", "covariates": ["x0"], "individual": ["age", "race"]}),
+        (
+            "zip codes",
+            {"method": "area-logistic", "covariates": ["x0"], "individual": ["age", "race"]},
+        ),
     ],
     ids=str,
 )
 def test_coverage(kind, model):
-    rows = [{"all": 1, **scores(quick_fit(study, model).estimates, truth)} for study, truth in surveys(kind)]
+    rows = [
+        {"all": 1, **scores(quick_fit(study, model).estimates, truth)}
+        for study, truth in surveys(kind)
+    ]
     coverage = summary(pd.DataFrame(rows), ["all"])[["sampled", "unsampled"]].iloc[0].dropna()
     assert coverage.between(0.92, 0.98).all(), coverage

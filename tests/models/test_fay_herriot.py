@@ -13,13 +13,34 @@ X = ["x1", "x2", "x3"]
 
 
 def milk(**model):
-    model = {"method": "fay-herriot", "covariates": ["major_area"], "categorical": ["major_area"], **model}
-    return run(direct_analysis(reference("fh_milk", "input"), [model], outcome_type="mean", estimate="y", variance="var"))
+    model = {
+        "method": "fay-herriot",
+        "covariates": ["major_area"],
+        "categorical": ["major_area"],
+        **model,
+    }
+    return run(
+        direct_analysis(
+            reference("fh_milk", "input"),
+            [model],
+            outcome_type="mean",
+            estimate="y",
+            variance="var",
+        )
+    )
 
 
 def headcount(**model):
     model = {"method": "fay-herriot", "covariates": X, **model}
-    return run(direct_analysis(reference("fh_arcsine", "input").drop(columns="N"), [model], estimate="p", variance="var", n="n"))
+    return run(
+        direct_analysis(
+            reference("fh_arcsine", "input").drop(columns="N"),
+            [model],
+            estimate="p",
+            variance="var",
+            n="n",
+        )
+    )
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
@@ -28,17 +49,32 @@ def test_milk_matches_the_sae_package(method):
     assert_allclose(results.estimates["estimate"], expected[f"eblup_{method}"], atol=1e-8)
     assert_allclose(results.estimates["se"] ** 2, expected[f"mse_{method}"], atol=1e-8)
     terms = reference("fh_milk", "expected_coefficients").query("method == @method.upper()")
-    assert_allclose(results.parameters[["estimate", "se"]][:4], terms[["estimate", "se"]], atol=1e-8)
+    assert_allclose(
+        results.parameters[["estimate", "se"]][:4], terms[["estimate", "se"]], atol=1e-8
+    )
     fit = reference("fh_milk", "expected_fit").set_index("method").loc[method.upper()]
-    assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(fit["variance"], abs=1e-9)
-    assert_allclose(results.comparison[["loglik", "aic", "bic"]].iloc[0], fit[["loglik", "aic", "bic"]], atol=1e-6)
+    assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(
+        fit["variance"], abs=1e-9
+    )
+    assert_allclose(
+        results.comparison[["loglik", "aic", "bic"]].iloc[0],
+        fit[["loglik", "aic", "bic"]],
+        atol=1e-6,
+    )
 
 
 def test_arcsine_matches_emdi():
     results = headcount(fit="reml")
-    assert_allclose(results.estimates["estimate"], reference("fh_arcsine", "expected_areas")["bc"], atol=1e-6, rtol=0)
+    assert_allclose(
+        results.estimates["estimate"],
+        reference("fh_arcsine", "expected_areas")["bc"],
+        atol=1e-6,
+        rtol=0,
+    )
     terms = reference("fh_arcsine", "expected_coefficients")
-    assert_allclose(results.parameters[["estimate", "se"]][:4], terms[["estimate", "se"]], atol=1e-6)
+    assert_allclose(
+        results.parameters[["estimate", "se"]][:4], terms[["estimate", "se"]], atol=1e-6
+    )
     variance = reference_values("fh_arcsine", "expected_fit")["variance"]
     assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(variance, abs=1e-6)
 
@@ -53,7 +89,9 @@ def assert_posterior_matches(results, name, prefix, bounded):
         wanted = expected[theirs].clip(0, 1) if bounded else expected[theirs]
         assert (abs(found[ours] - wanted) / expected["sd"]).max() < 0.25
     parameters = reference(name, f"expected_{prefix}parameters")
-    assert (abs(results.parameters["estimate"] - parameters["mean"]) / parameters["sd"]).max() < 0.06
+    assert (
+        abs(results.parameters["estimate"] - parameters["mean"]) / parameters["sd"]
+    ).max() < 0.06
     fit = reference_values(name, f"expected_{prefix}fit")
     assert_allclose(results.comparison[["pd", "dic"]].iloc[0], fit[["pd", "dic"]], atol=0.6)
 
@@ -62,7 +100,10 @@ def test_bayesian_milk_matches_jags():
     assert_posterior_matches(milk(), "hb_fh_milk", "", bounded=False)
 
 
-@pytest.mark.parametrize(("scale", "prefix"), [("arcsine", "arcsine_"), ("identity", "probability_"), ("logit", "logit_")])
+@pytest.mark.parametrize(
+    ("scale", "prefix"),
+    [("arcsine", "arcsine_"), ("identity", "probability_"), ("logit", "logit_")],
+)
 def test_bayesian_proportions_match_jags(scale, prefix):
     assert_posterior_matches(headcount(scale=scale), "hb_fh_proportions", prefix, bounded=True)
 
@@ -70,32 +111,44 @@ def test_bayesian_proportions_match_jags(scale, prefix):
 def table(seed=1, size=40):
     rng = np.random.default_rng(seed)
     x, se = rng.normal(50, 10, size), rng.uniform(1, 5, size)
-    return pd.DataFrame({"area": range(size), "x": x, "se": se, "y": 3 + 0.4 * x + rng.normal(0, np.hypot(3, se))})
+    return pd.DataFrame(
+        {"area": range(size), "x": x, "se": se, "y": 3 + 0.4 * x + rng.normal(0, np.hypot(3, se))}
+    )
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
 def test_matches_metafor(method):
     expected = run_r(
-        f"""fit <- rma(y, sei = se, mods = ~x, data = d, method = "{method.upper()}", control = list(threshold = 1e-12))
+        f"""fit <- rma(y, sei = se, mods = ~x, data = d, method = "{method.upper()}",
+                       control = list(threshold = 1e-12))
         result <- data.frame(value = c(coef(fit), fit$tau2, blup(fit)$pred))""",
         "metafor",
         d=table(),
     )
     model = {"method": "fay-herriot", "fit": method, "covariates": ["x"]}
     results = run(direct_analysis(table(), [model], outcome_type="mean", estimate="y", se="se"))
-    assert_allclose([*results.parameters["estimate"], *results.estimates["estimate"]], expected["value"], atol=1e-7)
+    assert_allclose(
+        [*results.parameters["estimate"], *results.estimates["estimate"]],
+        expected["value"],
+        atol=1e-7,
+    )
 
 
 def test_the_prior_does_not_cap_the_variance_of_a_mean_in_large_units():
     data = table().assign(y=lambda rows: 1000 * rows["y"], se=lambda rows: 1000 * rows["se"])
     model = {"method": "fay-herriot", "covariates": ["x"]}
-    small, large = (run(direct_analysis(each, [model], outcome_type="mean", estimate="y", se="se")) for each in (table(), data))
+    small, large = (
+        run(direct_analysis(each, [model], outcome_type="mean", estimate="y", se="se"))
+        for each in (table(), data)
+    )
     assert_allclose(large.estimates["estimate"], 1000 * small.estimates["estimate"], rtol=1e-6)
 
 
 def test_a_variance_of_zero_is_announced_and_the_intervals_do_not_collapse():
     data = pd.DataFrame({"area": range(30), "p": 0.3 + 0.001 * (np.arange(30) % 3), "n": 50})
-    results = run(direct_analysis(data, [{"method": "fay-herriot", "fit": "reml"}], estimate="p", n="n"))
+    results = run(
+        direct_analysis(data, [{"method": "fay-herriot", "fit": "reml"}], estimate="p", n="n")
+    )
     assert coefficients(results)["estimate"]["area_variance"] == 0
     assert any("estimated at zero" in note for note in results.notes)
     regression_alone = 3.92 * np.sqrt(0.21 / 1500)
@@ -104,7 +157,9 @@ def test_a_variance_of_zero_is_announced_and_the_intervals_do_not_collapse():
 
 def test_the_bias_correction_holds_near_a_rate_of_one():
     data = pd.DataFrame({"area": range(20), "p": [1.0] * 10 + [0.9, 0.8] * 5, "n": 60})
-    results = run(direct_analysis(data, [{"method": "fay-herriot", "fit": "reml"}], estimate="p", n="n"))
+    results = run(
+        direct_analysis(data, [{"method": "fay-herriot", "fit": "reml"}], estimate="p", n="n")
+    )
     assert results.estimates["estimate"][:10].min() > 0.98
 
 
@@ -115,21 +170,42 @@ def test_every_variant_beats_the_direct_estimates_despite_zeros(fit, scale, sour
     simulated = area_survey(np.random.default_rng(4), 80, size=15, intercept=-1.6)
     study = study_of(simulated.analysis)
     assert (study.direct["estimate"] == 0).any()
-    model = {"method": "fay-herriot", "fit": fit, "scale": scale, "sampling_variance": source, "covariates": ["x0", "x1"]}
+    model = {
+        "method": "fay-herriot",
+        "fit": fit,
+        "scale": scale,
+        "sampling_variance": source,
+        "covariates": ["x0", "x1"],
+    }
     found = quick_fit(study, model).estimates
     assert (found["se"] > 0).all()
-    assert ((found["lower"] >= 0) & (found["lower"] <= found["estimate"]) & (found["estimate"] <= found["upper"])).all()
-    errors = [(rows["estimate"] - simulated.truth)[found["sampled"]] for rows in (found, study.domains)]
+    assert (
+        (found["lower"] >= 0)
+        & (found["lower"] <= found["estimate"])
+        & (found["estimate"] <= found["upper"])
+    ).all()
+    errors = [
+        (rows["estimate"] - simulated.truth)[found["sampled"]] for rows in (found, study.domains)
+    ]
     assert (errors[0] ** 2).mean() < (errors[1] ** 2).mean()
 
 
 def test_a_regional_design_effect_changes_the_variances():
     study = study_of(area_survey(np.random.default_rng(5)).analysis)
-    own, regional = (quick_fit(study, {"method": "fay-herriot", "design_effect_by": by}).estimates["se"] for by in (None, "region"))
+    own, regional = (
+        quick_fit(study, {"method": "fay-herriot", "design_effect_by": by}).estimates["se"]
+        for by in (None, "region")
+    )
     assert not np.allclose(own, regional, rtol=1e-3)
     assert_allclose(own, regional, rtol=0.2)
 
 
 def test_means_refuse_a_scale_for_proportions():
-    analysis = direct_analysis(table(), [{"method": "fay-herriot", "scale": "logit"}], outcome_type="mean", estimate="y", se="se")
+    analysis = direct_analysis(
+        table(),
+        [{"method": "fay-herriot", "scale": "logit"}],
+        outcome_type="mean",
+        estimate="y",
+        se="se",
+    )
     refused(lambda: run(analysis), "logit", "identity")

@@ -15,14 +15,26 @@ MODEL = {"method": "mrp", "individual": ["age", "sex"], "covariates": ["x0"]}
 
 def test_california_matches_lme4_and_tracks_places():
     analysis = load_analysis(shared("cases/california-dental.toml"))
-    results = run(analysis.revised(models=[m.model_copy(update={"intervals": "posterior"}) for m in analysis.models]))
+    results = run(
+        analysis.revised(
+            models=[m.model_copy(update={"intervals": "posterior"}) for m in analysis.models]
+        )
+    )
     found = results.estimates.pivot(index="area", columns="model", values="estimate")
     expected = reference("mrp_california", "expected_areas")
-    assert_allclose(found[["Model 1", "Model 2", "Model 3"]], expected[["model_1", "model_2", "model_3"]], atol=1e-4, rtol=0)
+    assert_allclose(
+        found[["Model 1", "Model 2", "Model 3"]],
+        expected[["model_1", "model_2", "model_3"]],
+        atol=1e-4,
+        rtol=0,
+    )
     first = results.parameters.query("model == 'Model 1'").set_index("parameter")["estimate"]
     assert first["pct_poverty"] == pytest.approx(-0.05165, abs=1e-4)
     assert first["area_variance"] == 0
-    assert results.validation.query("model == 'Model 1' and against == 'external'")["pearson"].item() > 0.93
+    assert (
+        results.validation.query("model == 'Model 1' and against == 'external'")["pearson"].item()
+        > 0.93
+    )
     assert found["Model 4"].notna().sum() == 14
     for words in ("estimated at zero", "extrapolates", "rescaled", "fixed area effects"):
         assert any(words in note for note in results.notes)
@@ -36,13 +48,22 @@ def simulated():
 def test_estimates_are_lme4_predictions_averaged_over_the_population(simulated):
     study = study_of(simulated.analysis)
     rows = study.survey.respondents.join(study.survey.variables).join(study.covariates, on="area")
-    age, sex = (pd.DataFrame(m.counts, study.areas.index, m.categories[m.variables[0]]).stack().rename_axis(["area", m.variables[0]]) for m in study.margins)
-    cells = age.reset_index(name="a").merge(sex.reset_index(name="s")).join(study.covariates, on="area")
+    age, sex = (
+        pd.DataFrame(m.counts, study.areas.index, m.categories[m.variables[0]])
+        .stack()
+        .rename_axis(["area", m.variables[0]])
+        for m in study.margins
+    )
+    cells = (
+        age.reset_index(name="a").merge(sex.reset_index(name="s")).join(study.covariates, on="area")
+    )
     expected = run_r(
         """fit <- glmer(outcome ~ age * sex + x0 + (1 | area) + (1 | state), d, binomial, nAGQ = 1,
                         control = glmerControl(optimizer = "bobyqa", calc.derivs = FALSE))
         p <- predict(fit, cells, type = "response", allow.new.levels = TRUE)
-        result <- data.frame(rate = tapply(p * cells$a * cells$s, cells$area, sum) / tapply(cells$a * cells$s, cells$area, sum))""",
+        n <- cells$a * cells$s
+        rate <- tapply(p * n, cells$area, sum) / tapply(n, cells$area, sum)
+        result <- data.frame(rate)""",
         "lme4",
         d=rows[["area", "outcome", "age", "sex", "x0", "state"]],
         cells=cells,
@@ -59,13 +80,20 @@ def test_fixed_effects_are_the_ordinary_logistic_regression(simulated):
     rows = study.survey.respondents.join(study.survey.variables)
     expected = smf.logit("outcome ~ sex + area", rows).fit(disp=False)
     found = fit.parameters.set_index("parameter").loc["sex=Male"]
-    assert_allclose([found["estimate"], found["se"]], [expected.params["sex[T.Male]"], expected.bse["sex[T.Male]"]], atol=1e-4)
+    assert_allclose(
+        [found["estimate"], found["se"]],
+        [expected.params["sex[T.Male]"], expected.bse["sex[T.Male]"]],
+        atol=1e-4,
+    )
     assert fit.estimates["estimate"].notna().equals(fit.estimates["sampled"])
 
 
 def test_the_bootstrap_and_the_posterior_give_similar_errors(simulated):
     study = study_of(simulated.analysis)
-    posterior, bootstrap = (quick_fit(study, {**MODEL, "intervals": kind, "replicates": 200}).estimates for kind in ("posterior", "bootstrap"))
+    posterior, bootstrap = (
+        quick_fit(study, {**MODEL, "intervals": kind, "replicates": 200}).estimates
+        for kind in ("posterior", "bootstrap")
+    )
     assert_allclose(posterior["estimate"], bootstrap["estimate"])
     assert 0.85 < (bootstrap["se"] / posterior["se"]).mean() < 1.05
 
@@ -117,4 +145,8 @@ def test_post_stratification_is_the_plain_weighted_sum():
 
     rng = np.random.default_rng(0)
     counts, cell, area = rng.random((700, 6)), rng.normal(0, 3, (6, 9)), rng.normal(0, 3, (700, 9))
-    assert_allclose(expected_cases(counts, cell, area), np.einsum("ac,ack->ak", counts, expit(cell + area[:, None])), rtol=1e-5)
+    assert_allclose(
+        expected_cases(counts, cell, area),
+        np.einsum("ac,ack->ak", counts, expit(cell + area[:, None])),
+        rtol=1e-5,
+    )

@@ -14,13 +14,17 @@ from tests.support import refused, require_jags
 
 
 def icar_covariance(adjacency):
-    covariance = np.linalg.pinv(np.diag(adjacency.sum(axis=1)) - adjacency, hermitian=True, rtol=1e-9)
+    covariance = np.linalg.pinv(
+        np.diag(adjacency.sum(axis=1)) - adjacency, hermitian=True, rtol=1e-9
+    )
     return covariance / np.exp(np.log(np.diag(covariance)).mean())
 
 
 @pytest.fixture(scope="module")
 def study():
-    return study_of(area_survey(np.random.default_rng(2), 25, sd=0.6, spatial=True, weighted=False).analysis)
+    return study_of(
+        area_survey(np.random.default_rng(2), 25, sd=0.6, spatial=True, weighted=False).analysis
+    )
 
 
 def test_logistic_bym2_matches_jags(study):
@@ -41,26 +45,41 @@ def test_logistic_bym2_matches_jags(study):
 
 
 def test_normal_bym2_matches_dense_integration(study):
-    seen, structure = study.domains["sampled"].to_numpy(), icar_covariance(study.neighbours.toarray())
-    y, noise = np.arcsin(np.sqrt(study.domains["estimate"][seen])), np.diag(1 / (4 * study.domains["n"][seen]))
+    seen, structure = (
+        study.domains["sampled"].to_numpy(),
+        icar_covariance(study.neighbours.toarray()),
+    )
+    y, noise = (
+        np.arcsin(np.sqrt(study.domains["estimate"][seen])),
+        np.diag(1 / (4 * study.domains["n"][seen])),
+    )
     weights, means = [], []
     for variance in np.geomspace(1e-4, 1, 60):
         for phi in np.arange(0.01, 1, 0.02):
             prior = variance * ((1 - phi) * np.eye(25) + phi * structure) + 1e4
             marginal = prior[np.ix_(seen, seen)] + noise
             gain = np.linalg.solve(marginal, prior[seen]).T
-            weights.append(np.log(variance) - (np.linalg.slogdet(marginal)[1] + y @ np.linalg.solve(marginal, y)) / 2)
-            means.append((1 - np.cos(2 * gain @ y) * np.exp(-2 * np.diag(prior - gain @ prior[seen]))) / 2)
+            weights.append(
+                np.log(variance)
+                - (np.linalg.slogdet(marginal)[1] + y @ np.linalg.solve(marginal, y)) / 2
+            )
+            means.append(
+                (1 - np.cos(2 * gain @ y) * np.exp(-2 * np.diag(prior - gain @ prior[seen]))) / 2
+            )
     expected = np.average(means, axis=0, weights=np.exp(weights - np.max(weights)))
     found = usual_fit(study, {"method": "fay-herriot", "spatial": True}).estimates
     assert (abs(found["estimate"] - expected) / found["se"]).max() < 0.04
 
 
 def test_islands_and_separate_pieces_are_scaled_on_their_own():
-    chain = (np.eye(5, k=1) + np.eye(5, k=-1))
-    precision, pieces = scaled_icar(sparse.csr_array(sparse.block_diag([chain, chain[:3, :3], [[0]]], format="csr").toarray()))
+    chain = np.eye(5, k=1) + np.eye(5, k=-1)
+    precision, pieces = scaled_icar(
+        sparse.csr_array(sparse.block_diag([chain, chain[:3, :3], [[0]]], format="csr").toarray())
+    )
     assert pieces.sum(axis=0).tolist() == [5, 3]
-    assert_allclose(np.linalg.pinv(precision.toarray()[:5, :5], rtol=1e-5), icar_covariance(chain), atol=1e-4)
+    assert_allclose(
+        np.linalg.pinv(precision.toarray()[:5, :5], rtol=1e-5), icar_covariance(chain), atol=1e-4
+    )
     assert precision.toarray()[8, 8] == 1
 
 
@@ -76,7 +95,10 @@ def test_islands_and_separate_pieces_are_scaled_on_their_own():
 def test_spatial_effects_help_where_there_is_a_pattern(model):
     simulated = area_survey(np.random.default_rng(1), 144, sd=0.5, spatial=True)
     study, model = study_of(simulated.analysis), {**model, "covariates": ["x0", "x1"]}
-    plain, spatial = (quick_fit(study, {**model, "spatial": on}).estimates["estimate"] - simulated.truth for on in (False, True))
+    plain, spatial = (
+        quick_fit(study, {**model, "spatial": on}).estimates["estimate"] - simulated.truth
+        for on in (False, True)
+    )
     assert (spatial**2).mean() < 0.9 * (plain**2).mean()
 
 

@@ -53,7 +53,11 @@ class Dashboard:
         return self.run()
 
     def said(self, kind):
-        return " ".join(each.value for each in self.app.get(kind)).replace("\\", "").replace("\u2060", "")
+        return (
+            " ".join(each.value for each in self.app.get(kind))
+            .replace("\\", "")
+            .replace("\u2060", "")
+        )
 
 
 @pytest.mark.parametrize("step", list(STEPS)[2:])
@@ -77,12 +81,20 @@ def test_changing_a_map_never_refits(example):
     for measure in MEASURES:
         assert dashboard.set("selectbox", "Show", measure).said("error") == ""
     dashboard.set("selectbox", "Palette", "Orange").set("selectbox", "Classes", "custom")
-    assert "Separate them with commas" in dashboard.set("text_input", "Breaks, in the legend's units", "ten").said("error")
-    assert all(before is after for before, after in zip(fits, dashboard.workspace.draft.fitted(), strict=True))
+    assert "Separate them with commas" in dashboard.set(
+        "text_input", "Breaks, in the legend's units", "ten"
+    ).said("error")
+    assert all(
+        before is after
+        for before, after in zip(fits, dashboard.workspace.draft.fitted(), strict=True)
+    )
 
 
 def test_a_bad_file_is_explained_and_what_was_loaded_stays(example):
-    dashboard, homes = Dashboard(example("radon")).go("data"), (example_path("radon").parent / "homes.csv").read_bytes()
+    dashboard, homes = (
+        Dashboard(example("radon")).go("data"),
+        (example_path("radon").parent / "homes.csv").read_bytes(),
+    )
     assert "empty" in dashboard.upload("empty.csv", b"").said("error")
     dashboard.upload("bad.csv", homes.replace(b"993.154644", b"-993", 1)).click("Use this table")
     assert "'weight'" in dashboard.said("error")
@@ -91,8 +103,13 @@ def test_a_bad_file_is_explained_and_what_was_loaded_stays(example):
 
 
 def test_replacing_the_data_marks_the_fits_out_of_date(example):
-    dashboard, homes = Dashboard(example("radon")).go("data"), (example_path("radon").parent / "homes.csv").read_bytes()
-    dashboard.upload("homes.csv", b"\n".join(homes.splitlines()[:1500])).click("Use this table").go("maps")
+    dashboard, homes = (
+        Dashboard(example("radon")).go("data"),
+        (example_path("radon").parent / "homes.csv").read_bytes(),
+    )
+    dashboard.upload("homes.csv", b"\n".join(homes.splitlines()[:1500])).click("Use this table").go(
+        "maps"
+    )
     assert "Out of date" in dashboard.said("warning")
     assert dashboard.click("Fit now").workspace.draft.results().estimates["n"].sum() == 2 * 1499
 
@@ -108,20 +125,26 @@ def test_applying_a_form_untouched_changes_no_number(example):
 def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
     dashboard = Dashboard(example("radon"))
     direct, model = dashboard.workspace.analysis.models
-    dashboard.workspace.draft.revise(models=[direct, model.model_copy(update={"covariates": ("gone",)})])
+    dashboard.workspace.draft.revise(
+        models=[direct, model.model_copy(update={"covariates": ("gone",)})]
+    )
     assert "no covariate 'gone'" in dashboard.go("models").click("Fit the models").said("error")
     assert dashboard.go("maps").find("selectbox", "Model").value == "Direct"
 
 
 def test_selected_covariates_reach_the_recommended_models(example):
-    dashboard = Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Automatic selection")
+    dashboard = (
+        Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Automatic selection")
+    )
     dashboard.set("multiselect", "Never drop", ["adults"]).click("Use this selection")
     assert "adults" in dashboard.go("models").said("caption")
 
 
 def test_benchmarking_and_suppression_reach_the_results(example):
     dashboard = Dashboard(example("radon")).go("compare").tab("compare-tab", "Benchmark")
-    dashboard.set("selectbox", "To match", True).set("number_input", "Figure (%)", 35.0).click("Benchmark")
+    dashboard.set("selectbox", "To match", True).set("number_input", "Figure (%)", 35.0).click(
+        "Benchmark"
+    )
     assert "the estimate is 35.0%" in dashboard.go("report").said("markdown")
     dashboard.set("toggle", "Suppress unreliable estimates", True)
     assert (dashboard.workspace.draft.results().estimates["reliability"] == "suppressed").any()
@@ -129,7 +152,13 @@ def test_benchmarking_and_suppression_reach_the_results(example):
 
 def test_census_tables_are_fetched_only_on_a_click(census, monkeypatch):
     monkeypatch.setattr("pages.ui.census_form.CensusClient", census.client)
-    dashboard = Dashboard().go("data").tab("data-tab", "Get Census data").set("selectbox", "State", "42").set("text_input", "Census API key", KEY)
+    dashboard = (
+        Dashboard()
+        .go("data")
+        .tab("data-tab", "Get Census data")
+        .set("selectbox", "State", "42")
+        .set("text_input", "Census API key", KEY)
+    )
     assert census.queries == []
     analysis = dashboard.click("Get it for me").workspace.analysis
     assert len(analysis.margins) == 3

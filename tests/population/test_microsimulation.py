@@ -14,12 +14,18 @@ def test_annealing_reaches_the_brute_force_optimum():
 
 
 def test_annealing_sorts_people_into_segregated_tracts():
-    votes = count_assignments(np.array([0] * 6 + [1] * 4), np.array([[6.0, 0], [0, 4.0]]), 10, np.random.default_rng(0))
+    votes = count_assignments(
+        np.array([0] * 6 + [1] * 4), np.array([[6.0, 0], [0, 4.0]]), 10, np.random.default_rng(0)
+    )
     assert votes.tolist() == [[10, 0]] * 6 + [[0, 10]] * 4
 
 
 def test_the_triples_are_the_papers():
-    assert triples(["age", "sex", "race", "education"]) == [["age", "sex", "race"], ["age", "sex", "education"], ["sex", "race", "education"]]
+    assert triples(["age", "sex", "race", "education"]) == [
+        ["age", "sex", "race"],
+        ["age", "sex", "education"],
+        ["sex", "race", "education"],
+    ]
 
 
 def test_the_rule_takes_the_most_consistent_tract_with_enough_support():
@@ -33,5 +39,7 @@ def test_the_rule_takes_the_most_consistent_tract_with_enough_support():
 def test_tract_probabilities_follow_bayes_rule():
     population = Population(cell_table({"sex": ("F", "M")}), np.array([[90.0, 10], [30, 70]]), ())
     people = pd.DataFrame({"sex": pd.Categorical(["F", None], ["F", "M"])})
-    mixing, kind = tract_probabilities(sparse.csr_array([[0.25, 0.75]]), np.zeros(2, int), people, population)
+    mixing, kind = tract_probabilities(
+        sparse.csr_array([[0.25, 0.75]]), np.zeros(2, int), people, population
+    )
     assert_allclose(mixing.toarray()[kind], [[0.5, 0.5], [0.25, 0.75]], atol=0.005)

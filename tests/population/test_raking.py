@@ -26,7 +26,9 @@ def test_matches_loglin(column, margins):
         table = reference("raking", file).groupby([ORDER[axis] for axis in axes])[value].sum()
         return table.to_numpy(float).reshape([(3, 4, 2)[axis] for axis in axes])
 
-    targets = [(axes, array(f"margin_{file}", "count", axes)[None]) for axes, file in margins.items()]
+    targets = [
+        (axes, array(f"margin_{file}", "count", axes)[None]) for axes, file in margins.items()
+    ]
     tables, converged = rake(array("seed", "seed", (0, 1, 2)), targets)
     assert converged.all()
     assert_allclose(tables[0], array("expected", column, (0, 1, 2)), atol=1e-6, rtol=0)
@@ -62,16 +64,30 @@ def test_an_omitted_variable_is_summed_over():
 
 
 def test_empty_and_missing_areas():
-    found = raked([margin("a", [[0, 0], [5, 5], [4, 6]]), margin("c", [[0, 0], [np.nan] * 2, [0, 0]])], "ac")
+    found = raked(
+        [margin("a", [[0, 0], [5, 5], [4, 6]]), margin("c", [[0, 0], [np.nan] * 2, [0, 0]])], "ac"
+    )
     assert_allclose(found.counts, [[0] * 4, [np.nan] * 4, [2, 2, 3, 3]])
     assert "counts nobody in 1 inhabited area" in found.notes[0]
 
 
 def test_contradictory_margins_are_reported():
     same, opposite = [[[5, 0], [0, 5]]], [[[0, 5], [5, 0]]]
-    margins = [margin("ac", same), margin("ab", [[[5, 0, 0], [0, 5, 0]]]), margin("cb", [[[1, 4, 0], [4, 1, 0]]])]
+    margins = [
+        margin("ac", same),
+        margin("ab", [[[5, 0, 0], [0, 5, 0]]]),
+        margin("cb", [[[1, 4, 0], [4, 1, 0]]]),
+    ]
     assert any("did not converge" in note for note in raked(margins).notes)
-    assert np.isnan(raked([margin("ac", same), margins[1], margin("cb", np.pad(opposite, [(0, 0), (0, 0), (0, 1)]))]).counts).all()
+    assert np.isnan(
+        raked(
+            [
+                margin("ac", same),
+                margins[1],
+                margin("cb", np.pad(opposite, [(0, 0), (0, 0), (0, 1)])),
+            ]
+        ).counts
+    ).all()
 
 
 def test_the_surveys_associations_survive_raking_and_no_cell_is_zero():

@@ -59,7 +59,9 @@ def test_gis_files_hold_the_estimates(written):
 
 def test_suppression_holds_in_every_export(example, tmp_path):
     open_ = example("radon")
-    results = Results(open_.analysis.revised(reliability={"suppress": True}), open_.study, open_.fitted)
+    results = Results(
+        open_.analysis.revised(reliability={"suppress": True}), open_.study, open_.fitted
+    )
     hidden = results.estimates.query("model == 'Fay-Herriot' and reliability == 'suppressed'")
     assert hidden.filter(regex="estimate|^se$|lower|upper|count").isna().all().all()
     write_outputs(results, tmp_path)
@@ -74,14 +76,25 @@ def test_suppression_holds_in_every_export(example, tmp_path):
 
 def test_simulated_data_say_so_in_every_export(example, tmp_path):
     write_outputs(example("dental"), tmp_path)
-    for file in ("estimates.csv", "subtotals.csv", "parameters.csv", "notes.txt", "report.html", "map.svg", "estimates.geojson"):
+    for file in (
+        "estimates.csv",
+        "subtotals.csv",
+        "parameters.csv",
+        "notes.txt",
+        "report.html",
+        "map.svg",
+        "estimates.geojson",
+    ):
         assert "simulated" in (tmp_path / file).read_text("utf-8"), file
 
 
 @pytest.mark.parametrize("name", ["radon", "dental", "insurance"])
 def test_the_dictionary_explains_every_column(example, name):
     results = example(name)
-    assert {column for table in TABLES for column in getattr(results, table)} <= {*COLUMNS, *results.study.groups}
+    assert {column for table in TABLES for column in getattr(results, table)} <= {
+        *COLUMNS,
+        *results.study.groups,
+    }
 
 
 def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_path, monkeypatch):
@@ -91,36 +104,60 @@ def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_p
     (tmp_path / "estimates.csv").write_text("earlier")
     monkeypatch.setattr(outputs, "as_report", full_disk)
     refused(lambda: write_outputs(example("radon"), tmp_path), "No space left")
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"estimates.csv": "earlier"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "estimates.csv": "earlier"
+    }
 
 
 @pytest.mark.parametrize("measure", MEASURES)
 def test_every_measure_can_be_mapped(example, measure):
     results = example("dental")
     other = "Direct" if measure == "difference" else "poverty_percent"
-    layers, frame = coloured([build_layer(results, View("Multilevel", measure, threshold=0.6, other=other))], Style()), map_frame(results.study)
+    layers, frame = (
+        coloured(
+            [build_layer(results, View("Multilevel", measure, threshold=0.6, other=other))], Style()
+        ),
+        map_frame(results.study),
+    )
     assert len(set(layers[0].classes.index) - {-1}) > 1
     assert json.dumps(layers[0].legend) in web_map(frame, layers)
-    assert layers[0].classes.labels[0].split()[0].encode() in static_map(frame, layers, "Title", "", "svg")
+    assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map(
+        frame, layers, "Title", "", "svg"
+    )
 
 
 def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
     results = example("dental")
-    direct, model = coloured([build_layer(results, View(name)) for name in ("Direct", "Multilevel")], Style())
+    direct, model = coloured(
+        [build_layer(results, View(name)) for name in ("Direct", "Multilevel")], Style()
+    )
     assert direct.classes.labels == model.classes.labels
-    extras = [[label for label, _, _ in legend_entries(layer, np.arange(58))[5:]] for layer in (direct, model)]
+    extras = [
+        [label for label, _, _ in legend_entries(layer, np.arange(58))[5:]]
+        for layer in (direct, model)
+    ]
     assert extras == [["Unreliable", "No estimate"], ["No respondents"]]
 
 
 def test_the_map_names_no_outside_address_unless_streets_are_asked_for(example):
     results = example("radon")
-    frame, layers = map_frame(results.study), coloured([build_layer(results, View("Direct"))], Style())
+    frame, layers = (
+        map_frame(results.study),
+        coloured([build_layer(results, View("Direct"))], Style()),
+    )
     assert 'src="http' not in web_map(frame, layers)
-    assert ["openstreetmap" in web_map(frame, layers, streets=on) for on in (False, True)] == [False, True]
+    assert ["openstreetmap" in web_map(frame, layers, streets=on) for on in (False, True)] == [
+        False,
+        True,
+    ]
     assert io.BytesIO(static_map(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
 
 
-@given(st.lists(st.floats(0, 1) | st.just(np.nan), min_size=1, max_size=40), st.sampled_from(list(SCHEMES)), st.integers(3, 9))
+@given(
+    st.lists(st.floats(0, 1) | st.just(np.nan), min_size=1, max_size=40),
+    st.sampled_from(list(SCHEMES)),
+    st.integers(3, 9),
+)
 def test_classes_keep_the_order_of_the_values(values, scheme, count):
     values = pd.Series(values)
     classes = classify(values, "percent", Style(scheme, count, breaks=(0.2, 0.5)))

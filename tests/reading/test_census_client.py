@@ -21,8 +21,18 @@ PLACE = Place(2019, "42", tracts=False)
 def test_fetched_tables_complete_an_analysis_and_the_key_is_never_saved(census):
     tables = fetch_census_tables(census.client(), PLACE, Progress())
     assert max(len(query["get"].split(",")) for query in census.queries if query) == 50
-    survey = pd.DataFrame({"county": [42001, 42003] * 20, "sex": ["Male"] * 20 + ["Female"] * 20, "y": [0, 1, 1, 0] * 10})
-    analysis = analysis_of({"s": survey}, survey={"file": "s", "area": "county", "outcome": "y"}, models=[{"method": "mrp", "individual": ["sex"]}])
+    survey = pd.DataFrame(
+        {
+            "county": [42001, 42003] * 20,
+            "sex": ["Male"] * 20 + ["Female"] * 20,
+            "y": [0, 1, 1, 0] * 10,
+        }
+    )
+    analysis = analysis_of(
+        {"s": survey},
+        survey={"file": "s", "area": "county", "outcome": "y"},
+        models=[{"method": "mrp", "individual": ["sex"]}],
+    )
     results = run(with_census_tables(analysis, tables))
     assert list(results.estimates["population"]) == [3800] * 3
     assert results.study.covariates["hispanic_percent"].iloc[0] == 12.5
@@ -30,13 +40,19 @@ def test_fetched_tables_complete_an_analysis_and_the_key_is_never_saved(census):
     assert len(results.study.boundaries) == 3
     with zipfile.ZipFile(io.BytesIO(as_project(results))) as project:
         assert not any(KEY.encode() in project.read(name) for name in project.namelist())
-    assert not any(KEY in path.name or KEY.encode() in path.read_bytes() for path in census.client().cache.iterdir())
+    assert not any(
+        KEY in path.name or KEY.encode() in path.read_bytes()
+        for path in census.client().cache.iterdir()
+    )
 
 
 def test_a_second_fetch_comes_from_the_cache(census):
     first = fetch_census_tables(census.client(), PLACE, Progress())
     census.queries.clear()
-    assert fetch_census_tables(census.client(), PLACE, Progress()).files["areas"].read() == first.files["areas"].read()
+    assert (
+        fetch_census_tables(census.client(), PLACE, Progress()).files["areas"].read()
+        == first.files["areas"].read()
+    )
     assert census.queries == []
 
 
@@ -54,11 +70,18 @@ def test_passing_failures_are_retried(census):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ("redirect", "key was not accepted"), ("key page", "key was not accepted"), ("key header", "key was not accepted"),
-        ("204", "no rows"), ("404", "not published"), ("400", "refused"), ("503", "busy"),
-        ("slow", "in time"), ("hang up", "cannot be reached"), ("junk", "not the data"),
+        ("redirect", "key was not accepted"),
+        ("key page", "key was not accepted"),
+        ("key header", "key was not accepted"),
+        ("204", "no rows"),
+        ("404", "not published"),
+        ("400", "refused"),
+        ("503", "busy"),
+        ("slow", "in time"),
+        ("hang up", "cannot be reached"),
+        ("junk", "not the data"),
     ],
-)  # fmt: skip
+)
 def test_failures_are_explained_without_the_key_and_not_cached(census, caplog, fault, words):
     caplog.set_level(logging.INFO)
     census.faults = [fault] * 3

@@ -17,12 +17,17 @@ from sae_core.reading.source import SourceFile
 from sae_core.reading.statistical import typed_table
 from tests.support import refused
 
-CLEAN = "code,name,people,rate\n01001,Doña Ana,55200,15.4\n01003,Baldwin,1208107,0\n01005,Barbour,782,\n"
+CLEAN = (
+    "code,name,people,rate\n01001,Doña "
+    "Ana,55200,15.4\n01003,Baldwin,1208107,0\n01005,Barbour,782,\n"
+)
 FRAME = pd.read_csv(io.StringIO(CLEAN), dtype={"code": str})
 
 
 def read(content, **options):
-    return read_table(SourceFile("t.dat", content.encode() if isinstance(content, str) else content), **options)
+    return read_table(
+        SourceFile("t.dat", content.encode() if isinstance(content, str) else content), **options
+    )
 
 
 def zipped(**members):
@@ -44,24 +49,38 @@ def workbook(**sheets):
 def assert_is_the_clean_table(table):
     assert list(table.codes("code")) == ["01001", "01003", "01005"]
     assert list(table.text("name")) == ["Doña Ana", "Baldwin", "Barbour"]
-    assert_allclose([table.numbers("people"), table.numbers("rate")], [[55200, 1208107, 782], [15.4, 0, np.nan]], rtol=1e-12)
+    assert_allclose(
+        [table.numbers("people"), table.numbers("rate")],
+        [[55200, 1208107, 782], [15.4, 0, np.nan]],
+        rtol=1e-12,
+    )
 
 
 FORMS = {
-    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{
+        encoding: CLEAN.encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "pipes": CLEAN.replace(",", "|"),
-    "european": CLEAN.replace(",", ";").replace("15.4", "15,4").replace("55200", "55.200").replace("1208107", "1.208.107"),
+    "european": CLEAN.replace(",", ";")
+    .replace("15.4", "15,4")
+    .replace("55200", "55.200")
+    .replace("1208107", "1.208.107"),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "title": "Table 1. Counties, 2019\nExported:,today\n\n" + CLEAN,
     "title as wide as the table": "Smoking, by county, all adults, Alabama\n\n" + CLEAN,
     "footnotes": CLEAN + "\nSource: Census Bureau, 2019\n* Suppressed\n",
     "total": CLEAN + "Total,,1264089,\n",
-    "empty rows and columns": "\n".join(f",{line},," for line in CLEAN.replace("\n", "\n,,,\n").splitlines()),
+    "empty rows and columns": "\n".join(
+        f",{line},," for line in CLEAN.replace("\n", "\n,,,\n").splitlines()
+    ),
     "spaces and case": CLEAN.replace(",", " , ").replace("people", "PEOPLE"),
-    "thousands and percent": CLEAN.replace("55200", '"55,200"').replace("1208107", "1\u00a0208\u00a0107").replace("15.4", "15.4%"),
+    "thousands and percent": CLEAN.replace("55200", '"55,200"')
+    .replace("1208107", "1\u00a0208\u00a0107")
+    .replace("15.4", "15.4%"),
     "codes kept as text": CLEAN.replace("01001", '"=""01001"""').replace("01003", "'01003"),
     "NA": CLEAN.replace("782,", "782,NA"),
     "repeated header": CLEAN.replace("01005", "code,name,people,rate\n01005"),
@@ -88,10 +107,16 @@ def test_statistical_formats_and_only_the_columns_asked_for(kind, tmp_path):
 @pytest.mark.parametrize("kind", ["dta", "sav"])
 def test_values_can_be_named_by_code_or_by_label(kind, tmp_path):
     frame = pd.DataFrame({"smokes": [1, 2, 2]})
-    getattr(pyreadstat, f"write_{kind}")(frame, str(tmp_path / "t"), variable_value_labels={"smokes": {1: "Yes", 2: "No"}})
+    getattr(pyreadstat, f"write_{kind}")(
+        frame, str(tmp_path / "t"), variable_value_labels={"smokes": {1: "Yes", 2: "No"}}
+    )
     table = read((tmp_path / "t").read_bytes())
     assert list(table.text("smokes")) == ["Yes", "No", "No"]
-    assert list(table.matching("smokes", ["no"])) == list(table.matching("smokes", ["2"])) == [False, True, True]
+    assert (
+        list(table.matching("smokes", ["no"]))
+        == list(table.matching("smokes", ["2"]))
+        == [False, True, True]
+    )
 
 
 def test_transport_zeros_are_zero():
@@ -111,7 +136,9 @@ def test_what_was_skipped_is_noted():
 
 
 def test_categories_ignore_case_and_spaces():
-    assert list(read("sex,n\nMale,1\n male ,2\nMale,3\nFEMALE,4").text("sex")) == ["Male"] * 3 + ["FEMALE"]
+    assert list(read("sex,n\nMale,1\n male ,2\nMale,3\nFEMALE,4").text("sex")) == ["Male"] * 3 + [
+        "FEMALE"
+    ]
 
 
 def test_an_ambiguous_mark_is_refused_until_it_is_declared():
@@ -132,7 +159,7 @@ def test_an_ambiguous_mark_is_refused_until_it_is_declared():
         ("a,b\n1,inf\n", ["'b'", "not numbers"]),
         ("b,b\n1,2\n", ["Two columns"]),
         ("a,bb\n1,2\n", ["no column 'b'", "Did you mean 'bb'"]),
-        ("a,b\nМосква,1\n".encode("cp1251"), ["line 2", "encoding"]),
+        ("a,b\nПляжный,1\n".encode("cp1251"), ["line 2", "encoding"]),
         ("a,b\nDoña,1\n".encode() + b"\xe9,2\n", ["line 2", "UTF-8"]),
         ("<!DOCTYPE html><html>", ["not a table"]),
         ('{"type": "FeatureCollection"}', ["boundaries"]),
@@ -150,18 +177,29 @@ def test_bad_files_are_refused_with_the_cause(content, words):
 @pytest.mark.parametrize(
     ("limit", "form", "word"),
     [
-        ("FILE_BYTES", "tabs", "bytes"), ("UNPACKED_BYTES", "gzip", "unpacked"), ("UNPACKED_BYTES", "zip", "unpacked"),
-        ("WORKBOOK_BYTES", "xlsx", "unpacked"), ("ROWS", "tabs", "rows"), ("ROWS", "parquet", "rows"),
-        ("COLUMNS", "tabs", "columns"), ("CELLS", "tabs", "cells"),
+        ("FILE_BYTES", "tabs", "bytes"),
+        ("UNPACKED_BYTES", "gzip", "unpacked"),
+        ("UNPACKED_BYTES", "zip", "unpacked"),
+        ("WORKBOOK_BYTES", "xlsx", "unpacked"),
+        ("ROWS", "tabs", "rows"),
+        ("ROWS", "parquet", "rows"),
+        ("COLUMNS", "tabs", "columns"),
+        ("CELLS", "tabs", "cells"),
     ],
-)  # fmt: skip
+)
 def test_limits(monkeypatch, limit, form, word):
     monkeypatch.setattr(limits, limit, 2)
     refused(lambda: read(FORMS[form]), word, "the limit is 2")
 
 
 @given(
-    st.lists(st.tuples(st.from_regex(r"x[a-zé,;\" ]{0,8}[a-z]", fullmatch=True), st.integers(-10**8, 10**8)), min_size=2, max_size=12),
+    st.lists(
+        st.tuples(
+            st.from_regex(r"x[a-zé,;\" ]{0,8}[a-z]", fullmatch=True), st.integers(-(10**8), 10**8)
+        ),
+        min_size=2,
+        max_size=12,
+    ),
     st.sampled_from(",;\t|"),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     st.booleans(),
@@ -173,7 +211,9 @@ def test_whatever_a_spreadsheet_writes_is_read_back(rows, separator, encoding, c
         return text.translate(str.maketrans(".,", ",.")) if comma else text
 
     text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows([("label", "value"), *((label, written(n)) for label, n in rows)])
+    csv.writer(text, delimiter=separator).writerows(
+        [("label", "value"), *((label, written(n)) for label, n in rows)]
+    )
     table = read(text.getvalue().encode(encoding))
     assert list(table.codes("label")) == [label for label, _ in rows]
     assert_allclose(table.numbers("value"), [n / 100 for _, n in rows])
@@ -184,7 +224,9 @@ def test_damage_gives_a_table_or_a_message_and_never_a_crash(form, place, junk, 
     content = FORMS[form].encode() if isinstance(FORMS[form], str) else FORMS[form]
     place %= len(content)
     try:
-        found = len(read(content[:place] + junk + (b"" if cut else content[place + len(junk) :])).frame)
+        found = len(
+            read(content[:place] + junk + (b"" if cut else content[place + len(junk) :])).frame
+        )
     except InputError as error:
         found = len(error.where)
     assert found > 0

@@ -10,11 +10,19 @@ from sae_core.survey.design_effects import intraclass_correlation
 from sae_core.survey.direct import direct_estimates
 from tests.support import reference, refused, run_r, study_from
 
-NHANES = {"area": "area", "outcome": "HI_CHOL", "weight": "WTMEC2YR", "stratum": "SDMVSTRA", "cluster": "SDMVPSU"}
+NHANES = {
+    "area": "area",
+    "outcome": "HI_CHOL",
+    "weight": "WTMEC2YR",
+    "stratum": "SDMVSTRA",
+    "cluster": "SDMVPSU",
+}
 
 
 def direct(data, outcome_type="proportion", **columns):
-    return study_from({"s": data}, survey={"file": "s", **columns}, outcome_type=outcome_type).direct
+    return study_from(
+        {"s": data}, survey={"file": "s", **columns}, outcome_type=outcome_type
+    ).direct
 
 
 def by_race_and_age(table):
@@ -23,16 +31,33 @@ def by_race_and_age(table):
 
 def assert_matches(found, expected):
     found = found.loc[expected["area"]].assign(se=lambda table: np.sqrt(table["variance"]))
-    names = {"estimate": "estimate", "se": "se", "n": "n", "df": "df", "deff_replace": "design_effect", "kg_low": "lower", "kg_high": "upper"}
+    names = {
+        "estimate": "estimate",
+        "se": "se",
+        "n": "n",
+        "df": "df",
+        "deff_replace": "design_effect",
+        "kg_low": "lower",
+        "kg_high": "upper",
+    }
     for theirs, ours in names.items():
         if theirs in expected:
             known = np.isfinite(expected[theirs].to_numpy(float))
-            assert_allclose(found[ours].to_numpy()[known], expected[theirs][known], atol=1e-8, rtol=0)
+            assert_allclose(
+                found[ours].to_numpy()[known], expected[theirs][known], atol=1e-8, rtol=0
+            )
 
 
 @pytest.mark.parametrize(("file", "fpc"), [("expected", None), ("expected_fpc", "fpc")])
 def test_small_domains_match_the_survey_package(file, fpc):
-    found = direct(reference("direct_api", "input"), area="county", outcome="y", weight="pw", stratum="stype", fpc=fpc)
+    found = direct(
+        reference("direct_api", "input"),
+        area="county",
+        outcome="y",
+        weight="pw",
+        stratum="stype",
+        fpc=fpc,
+    )
     assert_matches(found, reference("direct_api", file).rename(columns={"county": "area"}))
     assert (found["upper"] > found["lower"]).all()
 
@@ -46,14 +71,24 @@ def test_clusters_match_the_survey_package():
 
 @pytest.mark.parametrize("rule", ["remove", "certainty", "adjust", "average"])
 def test_single_cluster_rules_match_the_survey_package(rule):
-    data = by_race_and_age(reference("direct_nhanes", "input")).query("not (SDMVSTRA in (75, 80) and SDMVPSU == 2)")
-    expected = by_race_and_age(reference("direct_nhanes", "expected_lonely")).query("lonely_psu == @rule")
+    data = by_race_and_age(reference("direct_nhanes", "input")).query(
+        "not (SDMVSTRA in (75, 80) and SDMVPSU == 2)"
+    )
+    expected = by_race_and_age(reference("direct_nhanes", "expected_lonely")).query(
+        "lonely_psu == @rule"
+    )
     assert_matches(direct(data, **NHANES, single_cluster=rule), expected)
 
 
 def clustered(seed=0):
     rng = np.random.default_rng(seed)
-    data = pd.DataFrame({"h": rng.integers(0, 6, 400), "c": rng.integers(0, 4, 400), "area": rng.choice(list("abcde"), 400)})
+    data = pd.DataFrame(
+        {
+            "h": rng.integers(0, 6, 400),
+            "c": rng.integers(0, 4, 400),
+            "area": rng.choice(list("abcde"), 400),
+        }
+    )
     data = data[(data["h"] > 0) | (data["c"] == 0)]
     return data.assign(w=rng.gamma(2, 50, len(data)), y=rng.normal(25, 4, len(data)))
 
@@ -61,11 +96,14 @@ def clustered(seed=0):
 def test_means_with_unequal_weights_and_a_single_cluster_stratum_match_r():
     expected = run_r(
         """options(survey.lonely.psu = "adjust")
-        result <- svyby(~y, ~area, svydesign(~c, strata = ~h, weights = ~w, data = d, nest = TRUE), svymean)""",
+        design <- svydesign(~c, strata = ~h, weights = ~w, data = d, nest = TRUE)
+        result <- svyby(~y, ~area, design, svymean)""",
         "survey",
         d=clustered(),
     )
-    found = direct(clustered(), "mean", area="area", outcome="y", weight="w", stratum="h", cluster="c")
+    found = direct(
+        clustered(), "mean", area="area", outcome="y", weight="w", stratum="h", cluster="c"
+    )
     assert_matches(found, expected.rename(columns={"y": "estimate"}))
 
 
@@ -74,19 +112,31 @@ def test_a_single_cluster_stratum_is_noted_or_refused():
     study = study_from({"s": clustered()}, survey=survey, outcome_type="mean")
     assert any("1 stratum has a single cluster" in note for note in study.notes)
     strict = {**survey, "single_cluster": "fail"}
-    refused(lambda: study_from({"s": clustered()}, survey=strict, outcome_type="mean"), "single cluster")
+    refused(
+        lambda: study_from({"s": clustered()}, survey=strict, outcome_type="mean"), "single cluster"
+    )
 
 
 def survey_of(outcome, weight, cluster=None):
     cluster = np.arange(len(outcome)) if cluster is None else cluster
-    rows = pd.DataFrame({"area": "a", "outcome": np.array(outcome, float), "weight": weight, "stratum": 0, "cluster": cluster})
+    rows = pd.DataFrame(
+        {
+            "area": "a",
+            "outcome": np.array(outcome, float),
+            "weight": weight,
+            "stratum": 0,
+            "cluster": cluster,
+        }
+    )
     return Survey(rows, pd.DataFrame(index=rows.index))
 
 
 def test_a_simple_random_sample_has_the_textbook_variance():
     survey = survey_of([1] * 30 + [0] * 70, 5.0)
     found = direct_estimates(survey, survey.respondents["area"], True).iloc[0]
-    assert_allclose(found[["variance", "design_effect", "smoothed_size"]].astype(float), [0.21 / 99, 1, 100])
+    assert_allclose(
+        found[["variance", "design_effect", "smoothed_size"]].astype(float), [0.21 / 99, 1, 100]
+    )
 
 
 def test_kish_formula_is_solved_for_the_correlation():
@@ -94,11 +144,20 @@ def test_kish_formula_is_solved_for_the_correlation():
     assert intraclass_correlation(survey.respondents, 1 + 4 * 0.2) == pytest.approx(0.2)
 
 
-@given(st.lists(st.tuples(st.booleans(), st.floats(0.01, 1e4)), min_size=1, max_size=30), st.floats(0.01, 100))
+@given(
+    st.lists(st.tuples(st.booleans(), st.floats(0.01, 1e4)), min_size=1, max_size=30),
+    st.floats(0.01, 100),
+)
 def test_intervals_hold_the_estimate_whatever_the_weights_scale(people, scale):
     outcome, weight = map(np.array, zip(*people, strict=True))
     surveys = survey_of(outcome, weight), survey_of(outcome, weight * scale)
-    first, second = (direct_estimates(each, each.respondents["area"], True).iloc[0] for each in surveys)
+    first, second = (
+        direct_estimates(each, each.respondents["area"], True).iloc[0] for each in surveys
+    )
     assert 0 <= first["lower"] <= first["estimate"] <= first["upper"] <= 1
     assert first["effective_size"] > 0
-    assert_allclose(first[["estimate", "variance"]].astype(float), second[["estimate", "variance"]].astype(float), atol=1e-9)
+    assert_allclose(
+        first[["estimate", "variance"]].astype(float),
+        second[["estimate", "variance"]].astype(float),
+        atol=1e-9,
+    )

@@ -18,8 +18,8 @@ def convergence_check(max_rhat: float, min_ess: float, stage: str = "") -> Check
         f"Convergence{stage}",
         status,
         f"{verdict} (largest R-hat {max_rhat:.3f}, least effective sample size {min_ess:,.0f}).",
-        "Four simulations explore the model separately. R-hat near 1 means that they found the same "
-        "answer, and the effective sample size is how many independent draws they are worth.",
+        "Four simulations explore the model separately. R-hat near 1 means that they found the "
+        "same answer, and the effective sample size is how many independent draws they are worth.",
     )
 
 
@@ -35,14 +35,17 @@ def variance_check(variance: float, widened: bool) -> Check:
     else:
         verdict = "The survey shows how much areas differ beyond their covariates."
     if widened:
-        verdict += " The intervals allow for this, and so are wider than the estimate alone implies."
+        verdict += (
+            " The intervals allow for this, and so are wider than the estimate alone implies."
+        )
     elif variance == 0:
         verdict += " The intervals do not allow for this, so they are probably too narrow."
     return Check(
         "Area variance",
         status,
         verdict,
-        "The area variance decides how far each area's own respondents are believed over the model.",
+        "The area variance decides how far each area's own respondents are believed over the "
+        "model.",
     )
 
 
@@ -61,7 +64,8 @@ def deviance_check(table: pd.DataFrame) -> Check:
     return Check(
         "Analysis of deviance",
         "info",
-        f"The covariates lower the deviance from {deviance.iloc[0]:,.1f} to {deviance.iloc[-1]:,.1f}.",
+        f"The covariates lower the deviance from {deviance.iloc[0]:,.1f} to "
+        f"{deviance.iloc[-1]:,.1f}.",
         "A binomial regression without area effects, adding the covariates in turn. A large fall "
         "with a small p-value marks a useful one.",
         table,

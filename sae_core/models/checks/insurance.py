@@ -47,8 +47,12 @@ def discrepancy_check(what: str, found: Replicates) -> Check:
         for name, values in (("means are", t1), ("sampling variances are", t2))
         if abs(values.mean() - 0.5) > 0.1
     ]
-    verdict = f"The modelled {' and '.join(faults)}" if faults else "The model reproduces the survey"
-    data = pd.DataFrame({"T1 (means)": t1, "T2 (variances)": t2}).melt(var_name="series", value_name="x")
+    verdict = (
+        f"The modelled {' and '.join(faults)}" if faults else "The model reproduces the survey"
+    )
+    data = pd.DataFrame({"T1 (means)": t1, "T2 (variances)": t2}).melt(
+        var_name="series", value_name="x"
+    )
     return Check(
         f"Predictive p-values of the {what}",
         "caution" if faults else "good",
@@ -65,7 +69,10 @@ def independence_check(shares: Replicates, rates: Replicates) -> Check:
 
     observed = product(shares.observed[:, None], rates.observed[:, None])
     repeated = product(shares.repeated, rates.repeated)
-    by_domain, overall = _exceeds(repeated, observed), float(_exceeds(repeated.sum(0), observed.sum(0)))
+    by_domain, overall = (
+        _exceeds(repeated, observed),
+        float(_exceeds(repeated.sum(0), observed.sum(0))),
+    )
     independent = 0.025 <= overall <= 0.975
     return Check(
         "Independence of the two stages",
@@ -78,10 +85,18 @@ def independence_check(shares: Replicates, rates: Replicates) -> Check:
 
 
 def three_part_checks(
-    model: ThreePart, estimate: np.ndarray, logits: np.ndarray, seen: np.ndarray, rng: np.random.Generator
+    model: ThreePart,
+    estimate: np.ndarray,
+    logits: np.ndarray,
+    seen: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[list[Check], Replicates]:
     among_seen, rows, draws = checked_part(seen, logits.shape[1])
-    rate, observed, size = expit(logits[np.ix_(rows, draws)]), estimate[rows], model.size[among_seen]
+    rate, observed, size = (
+        expit(logits[np.ix_(rows, draws)]),
+        estimate[rows],
+        model.size[among_seen],
+    )
     parts = model.parts(rate, among_seen, draws)
     replicates = Replicates(rows, observed, rate, model.simulate(parts, rng))
     table = pd.DataFrame(
@@ -107,7 +122,10 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
         return means.melt("x", var_name="series", value_name="y")
 
     totals = table.sum()
-    gaps = [(totals[f"Observed {k}s"] - totals[f"Predicted {k}s"], totals[f"Predicted {k}s"]) for k in (0, 1)]
+    gaps = [
+        (totals[f"Observed {k}s"] - totals[f"Predicted {k}s"], totals[f"Predicted {k}s"])
+        for k in (0, 1)
+    ]
     close = all(abs(gap) <= 3 * np.sqrt(expected + 1) for gap, expected in gaps)
     by_size = binned(size, np.floor(2 * np.log2(size)))
     by_rate = binned(rate, np.argsort(np.argsort(rate)) * 10 // len(rate))
@@ -120,7 +138,14 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
         "the observed ones.",
         plots=(
             Plot("lines", by_size, "Sample size", "Share of domains", y_percent=True, log_x=True),
-            Plot("lines", by_rate, "Modelled rate", "Share of domains", x_percent=True, y_percent=True),
+            Plot(
+                "lines",
+                by_rate,
+                "Modelled rate",
+                "Share of domains",
+                x_percent=True,
+                y_percent=True,
+            ),
         ),
     )
 
@@ -139,8 +164,8 @@ def _zeta_check(model: ThreePart, bounded: float) -> Check:
     return Check(
         "Zeta and the Beta part",
         "info",
-        f"The Beta part's variance was impossible or nearly so, and was bounded, in {bounded:.0%} of domains "
-        "with more than one respondent.",
+        f"The Beta part's variance was impossible or nearly so, and was bounded, in {bounded:.0%} "
+        "of domains with more than one respondent.",
         "Zeta is near 1 when respondents answer independently, and lower when they cluster, as in "
         "households. Bounding is usual in very small samples.",
         table,
@@ -151,10 +176,13 @@ def boundary_check(estimate: np.ndarray) -> Check:
     share = float(np.isin(estimate, (0, 1)).mean())
     verdict = f"{share:.0%} of the direct estimates are exactly 0 or 1"
     if share > 0.1:
-        verdict += ". The normal model is unreliable with over a tenth: use the three-part rate model"
+        verdict += (
+            ". The normal model is unreliable with over a tenth: use the three-part rate model"
+        )
     return Check(
         "Estimates of exactly 0 and 1",
         "problem" if share > 0.1 else "good",
         f"Warning: {verdict}." if share > 0.1 else f"{verdict}.",
-        "A normal sampling error cannot pile up at 0 or 1, so it reads such estimates as extreme rates.",
+        "A normal sampling error cannot pile up at 0 or 1, so it reads such estimates as extreme "
+        "rates.",
     )

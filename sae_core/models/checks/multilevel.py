@@ -14,7 +14,13 @@ def odds_ratio_check(coefficients: list[Parameter]) -> Check:
     names, estimate, error, meaning = zip(*coefficients, strict=True)
     ends = np.exp(np.clip(np.array(estimate) + np.outer([0, -Z_95, Z_95], error), -50, 50))
     table = pd.DataFrame(
-        {"Term": names, "Compared": meaning, "Odds ratio": ends[0], "95% from": ends[1], "95% to": ends[2]}
+        {
+            "Term": names,
+            "Compared": meaning,
+            "Odds ratio": ends[0],
+            "95% from": ends[1],
+            "95% to": ends[2],
+        }
     )
     clear = int(((ends[1] > 1) | (ends[2] < 1)).sum())
     return Check(
@@ -28,7 +34,10 @@ def odds_ratio_check(coefficients: list[Parameter]) -> Check:
 
 def extrapolation_check(study: Study, table: pd.DataFrame, survey_areas: int) -> Check:
     estimated = table[table["reason"] == ""]
-    beyond, unsampled = estimated["area"][estimated["extrapolated"]], int((~estimated["sampled"]).sum())
+    beyond, unsampled = (
+        estimated["area"][estimated["extrapolated"]],
+        int((~estimated["sampled"]).sum()),
+    )
     verdict = (
         f"The survey covers {counted(survey_areas, 'survey area')}; {unsampled:,} of the "
         f"{len(estimated):,} areas estimated lie outside them."
@@ -40,7 +49,9 @@ def extrapolation_check(study: Study, table: pd.DataFrame, survey_areas: int) ->
         )
     return Check(
         "Reach of the survey",
-        "caution" if len(beyond) > 0.05 * len(estimated) or unsampled > len(estimated) / 2 else "good",
+        "caution"
+        if len(beyond) > 0.05 * len(estimated) or unsampled > len(estimated) / 2
+        else "good",
         verdict,
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can allow for that assumption failing.",

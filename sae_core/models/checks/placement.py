@@ -15,7 +15,9 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
     if ratio > 0.95:
         verdict = "The design costs little precision"
     else:
-        verdict = f"The design matters, and the model {'allows for' if allowed_for else 'ignores'} it"
+        verdict = (
+            f"The design matters, and the model {'allows for' if allowed_for else 'ignores'} it"
+        )
     return Check(
         "Survey design",
         "good" if allowed_for or ratio > 0.95 else "caution",
@@ -58,8 +60,12 @@ def census_check(population: Population, variables: pd.DataFrame, weight: pd.Ser
     for by in [[first, other] for other in others] or [[first]]:
         shares = pd.DataFrame(
             {
-                "Census": people.groupby([population.cells[name] for name in by], observed=False).sum(),
-                "Placed respondents": weight.groupby([variables[name] for name in by], observed=False).sum(),
+                "Census": people.groupby(
+                    [population.cells[name] for name in by], observed=False
+                ).sum(),
+                "Placed respondents": weight.groupby(
+                    [variables[name] for name in by], observed=False
+                ).sum(),
             }
         )
         shares = shares / shares.sum()

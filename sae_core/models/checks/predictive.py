@@ -9,8 +9,10 @@ from sae_core.models.check import Check, Plot
 _DRAWS_USED = 500
 
 
-def deviance_measures(y: np.ndarray, mean: np.ndarray, variance: np.ndarray, at_mean: np.ndarray) -> dict[str, float]:
-    """DIC with the classical pD. `mean` is rows by draws, and `at_mean` the variance at its mean."""
+def deviance_measures(
+    y: np.ndarray, mean: np.ndarray, variance: np.ndarray, at_mean: np.ndarray
+) -> dict[str, float]:
+    """DIC with the classical pD. `mean` is rows by draws; `at_mean` is the variance at its mean."""
 
     def deviance(centre: np.ndarray, spread: np.ndarray) -> float:
         terms = (y[:, None] - centre) ** 2 / spread + np.log(2 * np.pi * spread)
@@ -42,21 +44,29 @@ def predictive_checks(
             "Posterior predictive p-values",
             "good" if fits else "caution",
             f"{verdict} (overall p = {overall:.2f}).",
-            "Surveys simulated from the model are compared with the real one. Values near 0.5 are "
-            "good. An area's value near 1 means that the model puts it lower than its respondents do.",
-            plots=(Plot("histogram", pd.DataFrame({"x": by_area}), "Each area's p-value", "Areas"),),
+            "Surveys simulated from the model are compared with the real one. Values near 0.5 "
+            "are good. An area's value near 1 means that the model puts it lower than its "
+            "respondents do.",
+            plots=(
+                Plot("histogram", pd.DataFrame({"x": by_area}), "Each area's p-value", "Areas"),
+            ),
         ),
         Check(
             "Predictive residuals",
             "good" if far.mean() <= 0.05 else "caution",
-            f"{far.sum():,} of {len(y):,} direct estimates lie over two standard deviations from the model.",
+            f"{far.sum():,} of {len(y):,} direct estimates lie over two standard deviations from "
+            "the model.",
             "Up to one in twenty may by chance. The table lists the areas that fit worst.",
             table.iloc[np.argsort(-np.abs(residual))[:10]].reset_index(drop=True),
             (
                 Plot(
-                    "scatter", pd.DataFrame({"x": n, "y": residual, "label": names}),
-                    "Sample size", "Predictive residual", log_x=True, horizontal=0.0,
+                    "scatter",
+                    pd.DataFrame({"x": n, "y": residual, "label": names}),
+                    "Sample size",
+                    "Predictive residual",
+                    log_x=True,
+                    horizontal=0.0,
                 ),
             ),
         ),
-    ]  # fmt: skip
+    ]

@@ -109,7 +109,10 @@ def neighbours_of(study: Study) -> tuple[sparse.csr_array, list[str]]:
     islands = study.areas.index[study.neighbours.sum(axis=1) == 0]
     if len(islands) == len(study.areas):
         raise InputError("No two areas touch, so there is no spatial effect to estimate.")
-    note = f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: {some(islands)}."
+    note = (
+        f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: "
+        f"{some(islands)}."
+    )
     return study.neighbours, [note] if len(islands) else []
 
 
@@ -197,7 +200,9 @@ def by_likelihood(
     draws = (eblup.prediction[:, None] + errors).astype(np.float32)
     parameters = [(AREA_VARIANCE, eblup.variance, eblup.variance_se, VARIANCE_MEANING)]
     if eblup.correlation:
-        parameters.append(("spatial_correlation", *eblup.correlation, "between neighbours' effects"))
+        parameters.append(
+            ("spatial_correlation", *eblup.correlation, "between neighbours' effects")
+        )
     count = len(eblup.coefficients) + len(parameters)
     measures = {
         "loglik": eblup.loglik,
@@ -225,7 +230,10 @@ def _interval_variance(eblup: Eblup, data: Response) -> tuple[np.ndarray, bool]:
     """
     if eblup.correlation is not None:
         return eblup.mse, False
-    if eblup.variance < 2 * eblup.variance_se and np.count_nonzero(data.precision) > data.design.shape[1] + 2:
+    if (
+        eblup.variance < 2 * eblup.variance_se
+        and np.count_nonzero(data.precision) > data.design.shape[1] + 2
+    ):
         return np.maximum(eblup.mse, fit_posterior(data).moments()[1]), True
     error_of_mse = eblup.variance_se / (1 + eblup.variance * data.precision) ** 2
     df = np.maximum(2 * (eblup.mse / error_of_mse) ** 2, 4)
@@ -238,7 +246,7 @@ def _fit_by_likelihood(
     restricted: bool,
     adjacency: sparse.csr_array | None,
 ) -> tuple[Eblup, Response, list[str]]:
-    spatial, notes = None, []
+    spatial = None
 
     def predict(data: Response) -> np.ndarray:
         nonlocal spatial
@@ -265,10 +273,9 @@ def _fit_by_likelihood(
     typical = np.median(data.precision[data.precision > 0])
     if spatial is not None and spatial.variance * typical > 1e-4:
         context.progress.update(0.5, "Computing the errors")
-        return spatial.eblup(restricted), data, notes
-    if spatial is not None:
-        notes.append("The spatial variance was estimated at zero, so the effects are independent.")
-    return fit_eblup(data, restricted), data, notes
+        return spatial.eblup(restricted), data, []
+    note = "The spatial variance was estimated at zero, so the effects are independent."
+    return fit_eblup(data, restricted), data, [] if spatial is None else [note]
 
 
 def _plug_in_values(
@@ -276,7 +283,9 @@ def _plug_in_values(
 ) -> pd.DataFrame:
     centre, reach = eblup.prediction, Z_95 * np.sqrt(spread)
     ends = np.array([centre, centre - reach, centre + reach])
-    estimate, lower, upper = to_rates(np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale, bounded)
+    estimate, lower, upper = to_rates(
+        np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale, bounded
+    )
     error = np.sqrt(eblup.mse)
     if scale == "logit":
         error = error * estimate * (1 - estimate)
@@ -289,7 +298,7 @@ def _plug_in_values(
 
 
 def _squared_sine_moments(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and SD of sin(t)^2 for normal t, counting t below 0 as a rate of 0 and above pi/2 as 1."""
+    """Mean and SD of sin(t)^2 for normal t, with t held between 0 and pi / 2."""
     sd = np.sqrt(np.maximum(variance, 1e-24))
     low, high = (np.clip((end - mean) / sd, -8, 8) for end in (0, np.pi / 2))
     z = (low + high)[:, None] / 2 + (high - low)[:, None] / 2 * _NODES
@@ -329,7 +338,9 @@ def finish(
         settings.name,
         settings.method,
         areas,
-        parameter_table([*design.parameters(found.coefficients, found.covariance), *found.parameters]),
+        parameter_table(
+            [*design.parameters(found.coefficients, found.covariance), *found.parameters]
+        ),
         description,
         domains,
         effects=effects[seen],

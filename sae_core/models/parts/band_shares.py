@@ -50,7 +50,10 @@ def fit_shares(
 
     rows, labels = study.domains, list(study.domains[band].cat.categories)
     members = np.argsort(group_of(rows, study.groups, band), kind="stable").reshape(-1, len(labels))
-    share, people = rows["share"].to_numpy()[members], rows["group_population"].to_numpy()[members[:, 0]]
+    share, people = (
+        rows["share"].to_numpy()[members],
+        rows["group_population"].to_numpy()[members[:, 0]],
+    )
     matrix = design.matrix[members].mean(axis=1)
     seen = np.isfinite(share).all(axis=1) & (people > 0) & design.estimable[members].all(axis=1)
     if seen.sum() <= matrix.shape[1]:
@@ -62,7 +65,9 @@ def fit_shares(
     steadied = (share[seen] / factor[:, None] + 0.5) / (1 / factor[:, None] + len(labels) / 2)
     model = UnitModel(
         NORMAL_SHARES if normal else MULTINOMIAL_SHARES,
-        np.column_stack([factor, np.tile([LEAST_VARIANCE, MOST_VARIANCE], (len(factor), 1)), share[seen]]),
+        np.column_stack(
+            [factor, np.tile([LEAST_VARIANCE, MOST_VARIANCE], (len(factor), 1)), share[seen]]
+        ),
         matrix[seen],
         contrasts @ np.log(steadied).T,
         1 / (contrasts**2 @ (factor[:, None] / steadied).T),
@@ -80,9 +85,13 @@ def fit_shares(
     parameters = [
         (f"share: {name}", estimate, error, f"{meaning}, on the log odds against {labels[0]}")
         for label, own in zip(labels[1:], by_band[1:] - by_band[0], strict=True)
-        for name, estimate, error, meaning in design.parameters(own.mean(axis=1), np.atleast_2d(np.cov(own)), f"[{label}]")
+        for name, estimate, error, meaning in design.parameters(
+            own.mean(axis=1), np.atleast_2d(np.cov(own)), f"[{label}]"
+        )
     ]
-    parameters.append(posterior_parameter("share_variance", result.variance, "variance of the bands' effects"))
+    parameters.append(
+        posterior_parameter("share_variance", result.variance, "variance of the bands' effects")
+    )
     check = convergence_check(result.max_rhat, result.min_ess, " of the shares")
     with np.errstate(divide="ignore"):
         every_factor = constant / rows["group_population"].to_numpy()

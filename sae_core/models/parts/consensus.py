@@ -1,21 +1,19 @@
 """From ZIP codes to tracts as published: assigning each respondent by repeated annealing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sae_core.errors import InputError, counted, some
 from sae_core.models.check import Check
 from sae_core.models.checks import placement
 from sae_core.models.method import Context
 from sae_core.models.parts.individuals import individual_variables, joint_population, respondents_of
-from sae_core.population.microsimulation import count_votes, tract_probabilities
-from sae_core.regression.design import Design, Terms, area_design
+from sae_core.population.microsimulation import count_votes
+from sae_core.regression.design import Terms, area_design
 from sae_core.study.build import with_survey
 from sae_core.study.study import Study
-from sae_core.survey.design_effects import scaled_weights
 
 _QUICK_RUNS = 20
 
@@ -45,7 +43,13 @@ def by_consensus(
     request = ("votes", names, runs, context.seed)
     if request not in study.memo:
         study.memo[request] = count_votes(
-            design.shares, source[known], variables[known], population, runs, context.seed, context.progress
+            design.shares,
+            source[known],
+            variables[known],
+            population,
+            runs,
+            context.seed,
+            context.progress,
         )
     votes = study.memo[request]
     tract = np.full(len(rows), -1)
@@ -56,9 +60,9 @@ def by_consensus(
     survey = replace(study.survey, respondents=study.survey.respondents.assign(area=area))
     notes = [
         *population.notes,
-        f"Consensus assigned {(tract >= 0).sum():,} of {counted(len(rows), 'respondent')}; the rest "
-        f"were left out, {(~known).sum():,} of them for want of demographics or an inhabited tract. "
-        "The intervals treat the assignments as certain, so they are too narrow.",
+        f"Consensus assigned {(tract >= 0).sum():,} of {counted(len(rows), 'respondent')}; the "
+        f"rest were left out, {(~known).sum():,} of them for want of demographics or an inhabited "
+        "tract. The intervals treat the assignments as certain, so they are too narrow.",
     ]
     checks = [
         placement.consensus_check(votes.strongest(), int((tract >= 0).sum()), len(rows)),

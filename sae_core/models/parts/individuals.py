@@ -25,12 +25,18 @@ def individual_variables(study: Study, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(known[cells.header_key(name)] for name in names))
 
 
-def respondents_of(study: Study, names: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-    """The usable respondents, these variables of theirs, and their positions in ``study.direct``."""
+def respondents_of(
+    study: Study, names: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """The usable respondents, these variables, and their areas' positions in ``study.direct``."""
     assert study.survey is not None
     usable = study.survey.usable
     rows = study.survey.respondents[usable]
-    return rows, study.survey.variables.loc[usable, list(names)], study.direct.index.get_indexer(rows["area"])
+    return (
+        rows,
+        study.survey.variables.loc[usable, list(names)],
+        study.direct.index.get_indexer(rows["area"]),
+    )
 
 
 def joint_population(study: Study, names: tuple[str, ...], from_survey: bool) -> Population:
@@ -39,7 +45,9 @@ def joint_population(study: Study, names: tuple[str, ...], from_survey: bool) ->
     if request not in study.memo:
         rows, variables, _ = respondents_of(study, names)
         complete = names and variables.notna().all(axis=1).any()
-        seed = survey_seed(variables, rows["weight"].to_numpy()) if from_survey and complete else None
+        seed = (
+            survey_seed(variables, rows["weight"].to_numpy()) if from_survey and complete else None
+        )
         categories = {name: study.categories[name] for name in names}
         study.memo[request] = raked_population(study.margins, categories, study.areas.index, seed)
     return study.memo[request]

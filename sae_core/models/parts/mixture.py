@@ -59,10 +59,17 @@ class MixtureCells:
         effects = (found.draws.mean(axis=1) - self.extended(design) @ found.coefficients)[:areas]
         logits = np.column_stack([found.draws.mean(axis=1), found.draws])
         cell_logit = self.traits.indicators.to_numpy() @ logits[areas:]
-        _, rates, _ = Cells(self.traits.cells, self.traits.mix, cell_logit, logits[:areas]).rates(self.traits.mix)
+        _, rates, _ = Cells(self.traits.cells, self.traits.mix, cell_logit, logits[:areas]).rates(
+            self.traits.mix
+        )
         errors = np.sqrt(np.diag(found.covariance))
         own = [
-            (str(name), found.coefficients[i], errors[i], "against the first category, within an area")
+            (
+                str(name),
+                found.coefficients[i],
+                errors[i],
+                "against the first category, within an area",
+            )
             for i, name in enumerate(self.traits.indicators, start=terms)
         ]
         return replace(
@@ -79,7 +86,9 @@ def _indicators(variables: pd.DataFrame) -> pd.DataFrame:
     """A column for each category but the first. A missing answer takes the sample's average."""
     blocks = []
     for name, values in variables.items():
-        block = pd.get_dummies(values, prefix=str(name), prefix_sep="=", drop_first=True, dtype=float)
+        block = pd.get_dummies(
+            values, prefix=str(name), prefix_sep="=", drop_first=True, dtype=float
+        )
         block[values.isna()] = np.nan
         blocks.append(block.fillna(block.mean()))
     return pd.concat(blocks, axis=1).fillna(0.0)
@@ -99,8 +108,8 @@ def mixture_cells(
     notes = ["In this model n is the number of respondents expected to live in each area."]
     if not design.usable.all():
         notes.append(
-            f"Left out {sizes[~design.usable].sum():,.0f} respondents whose survey area has no area "
-            f"that can be estimated: {some(sizes.index[~design.usable])}."
+            f"Left out {sizes[~design.usable].sum():,.0f} respondents whose survey area has no "
+            f"area that can be estimated: {some(sizes.index[~design.usable])}."
         )
     traits, mixing = None, sparse.csr_array(design.shares[np.flatnonzero(design.usable)])
     rate, trials, n = (np.asarray(values)[design.usable] for values in (*counts, sizes))
@@ -113,12 +122,19 @@ def mixture_cells(
         rows, variables = rows[keep], variables[keep]
         mixing, kind = tract_probabilities(design.shares, source[keep], variables, population)
         weight = scaled_weights(rows, study.direct) if weighted else np.ones(len(rows))
-        events, trials, n = (np.bincount(kind, each) for each in (weight * rows["outcome"], weight, None))
+        events, trials, n = (
+            np.bincount(kind, each) for each in (weight * rows["outcome"], weight, None)
+        )
         own = np.zeros((len(n), 0))
         if with_effects:
-            traits = Traits(population.cells, _indicators(population.cells), cell_mix(population, names))
+            traits = Traits(
+                population.cells, _indicators(population.cells), cell_mix(population, names)
+            )
             own = _indicators(variables).to_numpy()[np.unique(kind, return_index=True)[1]]
         if (unknown := np.isnan(population.counts).any(axis=1) & design.estimable).any():
-            notes.append(f"Areas with no margins were given the overall mix of people: {some(study.areas.index[unknown])}.")
+            notes.append(
+                "Areas with no margins were given the overall mix of people: "
+                f"{some(study.areas.index[unknown])}."
+            )
     check = mixture_check(mixing, n, sizes.sum())
     return MixtureCells(BinomialMixture(mixing, events, trials, own), n, traits, check, notes)

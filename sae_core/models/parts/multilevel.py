@@ -1,4 +1,4 @@
-"""A survey laid out as cells for the logistic mixed model, and the way back from its fit to areas."""
+"""A survey as cells for the logistic mixed model, and the way back from its fit to areas."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -37,13 +37,20 @@ class MultilevelModel:
         self.notes: list[str] = []
         rows, variables, source = self._complete_cases()
         self.size = len(rows)
-        self.likelihood = f"Bernoulli, respondents {hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
+        self.likelihood = (
+            "Bernoulli, respondents "
+            f"{hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
+        )
         self.units, self._unit = np.unique(source, return_inverse=True)
         self._outcome = rows["outcome"].to_numpy()
-        self._weight = scaled_weights(rows, study.direct) if specification.weighted else np.ones(len(rows))
+        self._weight = (
+            scaled_weights(rows, study.direct) if specification.weighted else np.ones(len(rows))
+        )
         self._link_areas()
         cells = cell_table({name: study.categories[name] for name in specification.individual})
-        places, self._cell = np.unique(self._unit * len(cells) + cell_of(variables), return_inverse=True)
+        places, self._cell = np.unique(
+            self._unit * len(cells) + cell_of(variables), return_inverse=True
+        )
         unit, cell = np.divmod(places, len(cells))
         columns = [design.observed[self.units][unit], self._cell_design(cells).to_numpy()[cell]]
         self.names = list(self._cell_design(cells).columns)
@@ -54,7 +61,10 @@ class MultilevelModel:
         if specification.within:
             levels.append(self._region_of_unit[unit])
         matrix = np.hstack(columns)
-        events, trials = np.bincount(self._cell, self._weight * self._outcome), np.bincount(self._cell, self._weight)
+        events, trials = (
+            np.bincount(self._cell, self._weight * self._outcome),
+            np.bincount(self._cell, self._weight),
+        )
         ridge = self._ridge(matrix, trials, variables)
         self.glmm = Glmm(matrix, events, trials, Factors(levels), ridge)
 
@@ -63,16 +73,26 @@ class MultilevelModel:
         complete, covered = variables.notna().all(axis=1).to_numpy(), self.design.usable[source]
         if not complete.all():
             lacking = ", ".join(f"{name} {n:,}" for name, n in variables.isna().sum().items() if n)
-            self.notes.append(f"Left out {counted((~complete).sum(), 'respondent')} with a missing value ({lacking}).")
+            self.notes.append(
+                f"Left out {counted((~complete).sum(), 'respondent')} with a missing value "
+                f"({lacking})."
+            )
         if not covered.all():
             codes = some(rows["area"][~covered])
-            self.notes.append(f"Left out {counted((~covered).sum(), 'respondent')} in areas with no covariates or people: {codes}.")
+            self.notes.append(
+                f"Left out {counted((~covered).sum(), 'respondent')} in areas with no covariates "
+                f"or people: {codes}."
+            )
         keep = complete & covered
         for name, values in variables[keep].items():
             if absent := [label for label, count in values.value_counts().items() if not count]:
                 raise InputError(
-                    f"The margins count people with {name} {some(absent)}, but no respondent is among them.",
-                    hint="Merge it with another category using 'recode', or leave it out of the margin with 'where'.",
+                    f"The margins count people with {name} {some(absent)}, but no respondent is "
+                    "among them.",
+                    hint=(
+                        "Merge it with another category using 'recode', or leave it out of the "
+                        "margin with 'where'."
+                    ),
                 )
         if rows["outcome"][keep].nunique() < 2:
             raise InputError("Every respondent gave the same answer, so there is nothing to model.")
@@ -83,7 +103,8 @@ class MultilevelModel:
         study, specification = self.study, self.specification
         if specification.fixed and len(self.units) > _MOST_FIXED_EFFECTS:
             raise InputError(
-                f"Fixed effects are limited to {_MOST_FIXED_EFFECTS} survey areas, and there are {len(self.units):,}.",
+                f"Fixed effects are limited to {_MOST_FIXED_EFFECTS} survey areas, and there are "
+                f"{len(self.units):,}.",
                 hint='Use area_effects = "random".',
             )
         codes = study.areas.index.to_series()
@@ -92,43 +113,66 @@ class MultilevelModel:
             codes = source.fillna("alone: " + codes)
         self._links = [_positions(codes, study.direct.index[self.units])]
         self.sampled = self._links[0] < len(self.units)
-        self.respondents = np.append(np.bincount(self._unit), 0.0)[np.minimum(self._links[0], len(self.units))]
+        self.respondents = np.append(np.bincount(self._unit), 0.0)[
+            np.minimum(self._links[0], len(self.units))
+        ]
         if specification.within:
             region = study.regions(specification.within)
             largest = self.design.shares[self.units].argmax(axis=1)
             self._region_of_unit, seen = pd.factorize(region.iloc[largest])
             if len(seen) < 2:
-                raise InputError(f"All respondents have the same '{specification.within}'.", hint="Leave out 'within'.")
+                raise InputError(
+                    f"All respondents have the same '{specification.within}'.",
+                    hint="Leave out 'within'.",
+                )
             self._links.append(_positions(region, pd.Index(seen)))
 
     def _cell_design(self, cells: pd.DataFrame) -> pd.DataFrame:
         main = {
-            name: pd.get_dummies(cells[name], prefix=name, prefix_sep="=", drop_first=True, dtype=float)
+            name: pd.get_dummies(
+                cells[name], prefix=name, prefix_sep="=", drop_first=True, dtype=float
+            )
             for name in self.specification.individual
         }
         columns = {label: values for found in main.values() for label, values in found.items()}
         for first, second in self.specification.interactions:
-            columns |= {f"{a}:{b}": main[first][a] * main[second][b] for a in main[first] for b in main[second]}
+            columns |= {
+                f"{a}:{b}": main[first][a] * main[second][b]
+                for a in main[first]
+                for b in main[second]
+            }
         return pd.DataFrame(columns, index=cells.index, dtype=float)
 
     def _ridge(self, matrix: np.ndarray, trials: np.ndarray, variables: pd.DataFrame) -> np.ndarray:
         """A weak prior on the categories' effects, if the data alone would send one to infinity."""
         outcome, specification = pd.Series(self._outcome, variables.index), self.specification
-        sets = [[name] for name in specification.individual] + [list(pair) for pair in specification.interactions]
+        sets = [[name] for name in specification.individual] + [
+            list(pair) for pair in specification.interactions
+        ]
         if specification.fixed:
-            variables = variables.assign(**{"survey area": self.study.direct.index[self.units][self._unit]})
+            variables = variables.assign(
+                **{"survey area": self.study.direct.index[self.units][self._unit]}
+            )
             sets.append(["survey area"])
         uniform = [
             f"{' and '.join(names)} {', '.join(np.atleast_1d(cell))}"
             for names in sets
-            for cell, answers in outcome.groupby([variables[name] for name in names], observed=False).nunique().items()
+            for cell, answers in outcome.groupby(
+                [variables[name] for name in names], observed=False
+            )
+            .nunique()
+            .items()
             if answers < 2
         ]
         gram = matrix.T @ (matrix * trials[:, None])
         ridge = np.zeros(matrix.shape[1])
         if uniform or np.linalg.matrix_rank(gram, tol=1e-9 * trials.sum()) < len(gram):
             ridge[1:] = _WEAK_PRIOR
-            cause = f"have no events, only events or no respondents ({some(uniform)})" if uniform else "overlap completely"
+            cause = (
+                f"have no events, only events or no respondents ({some(uniform)})"
+                if uniform
+                else "overlap completely"
+            )
             self.notes.append(
                 f"Some categories {cause}, so every coefficient was given a weak normal prior "
                 "(SD 2.5) to keep it finite. Merging such categories is better."
@@ -138,24 +182,40 @@ class MultilevelModel:
     def covariate_fitter(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For selection: the coefficients of the area design's columns in `mask`."""
         columns, kept = np.append(mask, np.ones(len(self.names), bool)), int(mask.sum())
-        glmm = replace(self.glmm, design=self.glmm.design[:, columns], ridge=np.asarray(self.glmm.ridge)[columns])
+        glmm = replace(
+            self.glmm,
+            design=self.glmm.design[:, columns],
+            ridge=np.asarray(self.glmm.ridge)[columns],
+        )
         point = glmm.fit(tolerance=1e-3)
         return point.coefficients[:kept], glmm.conditional_covariance(point)[0][:kept, :kept]
 
-    def bootstrap(self, fitted: Point, replicates: int, rng: np.random.Generator, progress: Progress) -> GlmmDraws:
+    def bootstrap(
+        self, fitted: Point, replicates: int, rng: np.random.Generator, progress: Progress
+    ) -> GlmmDraws:
         """Refit to surveys simulated from the fit; each draw is the fit less one refit's error.
 
         Resampling respondents instead would leave out the error of shrinking an area's effect.
         """
-        # A rare category can lose all its events in a replicate; a faint prior keeps that fit finite.
+        # A rare category can have no events in a replicate; a faint prior keeps that fit finite.
         glmm = replace(self.glmm, ridge=np.maximum(self.glmm.ridge, 1e-3))
         fixed, draws = glmm.design @ fitted.coefficients, []
         for done in range(replicates):
             progress.update(done / replicates, f"Bootstrap refit {done + 1:,} of {replicates:,}")
             effects = fitted.scale * rng.standard_normal(glmm.factors.size)
-            outcome = rng.random(self.size) < expit(fixed + glmm.factors.expand(effects))[self._cell]
-            refit = glmm.with_events(np.bincount(self._cell, self._weight * outcome)).fit(fitted, tolerance=1e-2)
-            draws.append((2 * fitted.coefficients - refit.coefficients, refit.sds, fitted.effects - refit.effects + effects))
+            outcome = (
+                rng.random(self.size) < expit(fixed + glmm.factors.expand(effects))[self._cell]
+            )
+            refit = glmm.with_events(np.bincount(self._cell, self._weight * outcome)).fit(
+                fitted, tolerance=1e-2
+            )
+            draws.append(
+                (
+                    2 * fitted.coefficients - refit.coefficients,
+                    refit.sds,
+                    fitted.effects - refit.effects + effects,
+                )
+            )
         return GlmmDraws(*(np.array(values).T for values in zip(*draws, strict=True)))
 
     def logits(
@@ -164,17 +224,23 @@ class MultilevelModel:
         """The cells' and the areas' parts of the logit: plug-in values first, then the draws."""
         coefficients = np.column_stack([point.coefficients, draws.coefficients]).astype(np.float32)
         cell_design = self._cell_design(cells).to_numpy(np.float32)
-        own, by_cell, fixed = np.split(coefficients, np.cumsum([len(self.design.columns), cell_design.shape[1]]))
+        own, by_cell, fixed = np.split(
+            coefficients, np.cumsum([len(self.design.columns), cell_design.shape[1]])
+        )
         area_logit = self.design.matrix.astype(np.float32) @ own
         if self.specification.fixed:
             zero = np.zeros_like(own[:1])
-            area_logit += np.vstack([zero, fixed, zero])[np.minimum(self._links[0], len(self.units))]
+            area_logit += np.vstack([zero, fixed, zero])[
+                np.minimum(self._links[0], len(self.units))
+            ]
             return cell_design @ by_cell, area_logit
         effects = np.column_stack([point.effects, draws.effects])
         starts = self.glmm.factors.starts
         for factor, link in enumerate(self._links):
             seen = effects[starts[factor] : starts[factor + 1]]
-            unseen = rng.standard_normal((max(link.max() + 1 - len(seen), 0), effects.shape[1]), np.float32)
+            unseen = rng.standard_normal(
+                (max(link.max() + 1 - len(seen), 0), effects.shape[1]), np.float32
+            )
             unseen *= np.append(0.0, draws.sds[factor]).astype(np.float32)
             area_logit += np.vstack([seen.astype(np.float32), unseen])[link]
         return cell_design @ by_cell, area_logit
@@ -186,10 +252,13 @@ class MultilevelModel:
         first["area"] = self.study.direct.index[self.units[0]]
 
         def meaning(name: str) -> str:
-            return "interaction" if name.count("=") > 1 else f"against {first.get(name.split('=')[0])}"
+            return (
+                "interaction" if name.count("=") > 1 else f"against {first.get(name.split('=')[0])}"
+            )
 
         return self.design.parameters(point.coefficients[:own], covariance[:own, :own]) + [
-            (name, point.coefficients[own + i], errors[own + i], meaning(name)) for i, name in enumerate(self.names)
+            (name, point.coefficients[own + i], errors[own + i], meaning(name))
+            for i, name in enumerate(self.names)
         ]
 
     def effects(self, point: Point) -> pd.Series | None:

@@ -44,7 +44,7 @@ class SamplingModel:
 
     @property
     def least_variance(self) -> np.ndarray:
-        """A floor under a modelled variance, without which an estimate of 0 would fit infinitely well."""
+        """A floor on a modelled variance, or an estimate of 0 would fit infinitely well."""
         with np.errstate(divide="ignore"):
             return 0.1 / self.precision
 
@@ -72,16 +72,25 @@ def sampling_model(
     rows, notes = study.domains[seen], []
     source = source or ("given" if study.variance_given else "design-effect")
     if source in ("synthetic", "modelled") and not study.is_proportion:
-        raise InputError(f"{source.title()} variances are for proportions.", hint="Use the default.")
+        raise InputError(
+            f"{source.title()} variances are for proportions.", hint="Use the default."
+        )
     if source in ("synthetic", "modelled") and scale == "arcsine":
-        notes.append(f"On the arcsine scale the variance is free of the rate, so '{source}' is 'design-effect'.")
+        notes.append(
+            f"On the arcsine scale the variance is free of the rate, so '{source}' is "
+            "'design-effect'."
+        )
         source = "design-effect"
     if source == "modelled" and not may_model:
-        notes.append("The Bayesian spatial model needs fixed variances, so took the design effect's.")
+        notes.append(
+            "The Bayesian spatial model needs fixed variances, so took the design effect's."
+        )
         source = "design-effect"
     if design_effect_by and source != "given":
         region = study.regions(design_effect_by)
-        rows = rows.assign(smoothed_size=sampling_variance.regional_sizes(rows, region, study.survey))
+        rows = rows.assign(
+            smoothed_size=sampling_variance.regional_sizes(rows, region, study.survey)
+        )
     y = rows["estimate"].to_numpy()
     size = rows["effective_size" if source == "given" else "smoothed_size"].to_numpy()
     if not study.is_proportion:

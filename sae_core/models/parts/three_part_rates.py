@@ -30,7 +30,7 @@ class ThreePart:
     zeta_groups: tuple[str, ...]
 
     def parts(self, rate: np.ndarray, rows: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:
-        """P(0), P(1), the Beta part's mean, and its spread v / (m (1 - m)) before and after bounding."""
+        """P(0), P(1), the Beta part's mean, and its v / (m (1 - m)) before and after bounding."""
         from sae_core.inference.unit_kernels import bounded_spread
 
         zeta0, zeta1, lambda1, lambda2 = (self.positive[:, draws][use] for use in self.uses[rows].T)
@@ -50,7 +50,9 @@ class ThreePart:
     def simulate(self, parts: dict[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
         phi, chance = 1 / parts["spread"] - 1, rng.random(parts["mean"].shape)
         between = rng.beta(parts["mean"] * phi + 1e-12, (1 - parts["mean"]) * phi + 1e-12)
-        return np.where(chance < parts["zero"], 0.0, np.where(chance > 1 - parts["one"], 1.0, between))
+        return np.where(
+            chance < parts["zero"], 0.0, np.where(chance > 1 - parts["one"], 1.0, between)
+        )
 
 
 def fit_three_part(
@@ -68,7 +70,9 @@ def fit_three_part(
     y = rows["estimate"].to_numpy()
     inside = (y > 0) & (y < 1)
     # Only an effective size, standing in for a missing n, can be below these limits.
-    size = np.maximum(rows["n"].fillna(rows["effective_size"]).to_numpy(), np.where(inside, 1.5, 1.0))
+    size = np.maximum(
+        rows["n"].fillna(rows["effective_size"]).to_numpy(), np.where(inside, 1.5, 1.0)
+    )
     safe = np.where(inside, y, 0.5)
     count = len(labels)
     uses = np.column_stack([group, count + group, np.tile([2 * count, 2 * count + 1], (len(y), 1))])
@@ -79,12 +83,18 @@ def fit_three_part(
         uses=uses.astype(np.int64), positive_prior=_priors(study, rows, count),
         variance_prior=variance_prior, **area_level.rough_logits(y, size),
     )  # fmt: skip
-    names = [(zeta, f"[{label}]" if label else "") for zeta in ("zeta0", "zeta1") for label in labels]
+    names = [
+        (zeta, f"[{label}]" if label else "") for zeta in ("zeta0", "zeta1") for label in labels
+    ]
     parameters = [
         posterior_parameter(name + suffix, draws, _MEANINGS[name])
-        for (name, suffix), draws in zip([*names, ("lambda1", ""), ("lambda2", "")], positive, strict=True)
+        for (name, suffix), draws in zip(
+            [*names, ("lambda1", ""), ("lambda2", "")], positive, strict=True
+        )
     ]
-    return replace(found, parameters=found.parameters + parameters), ThreePart(size, uses, positive, labels)
+    return replace(found, parameters=found.parameters + parameters), ThreePart(
+        size, uses, positive, labels
+    )
 
 
 def _priors(study: Study, rows: pd.DataFrame, zeta_groups: int) -> np.ndarray:
@@ -99,7 +109,9 @@ def _priors(study: Study, rows: pd.DataFrame, zeta_groups: int) -> np.ndarray:
     return np.array([*[(0.0, 0.4)] * (2 * zeta_groups), *lambdas])
 
 
-def _zeta_groups(study: Study, rows: pd.DataFrame, zeta_by: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+def _zeta_groups(
+    study: Study, rows: pd.DataFrame, zeta_by: Sequence[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
     if not zeta_by:
         return np.zeros(len(rows), int), ("",)
     groups = rows.groupby([study.group_named(name) for name in zeta_by], observed=True)
