@@ -9,6 +9,7 @@ from benchmarks.speed.timing import in_r
 from sae_core.regression.design import Terms, domain_design
 from sae_core.study.study import Study
 
+_NODES = "p,b,variance"
 Length = tuple[int, int, int]
 """Chains, warm-up iterations and kept iterations."""
 
@@ -19,45 +20,30 @@ def jags(model: str, nodes: str, length: Length, **data: Any) -> pd.DataFrame:
     return in_r("jags.R", f"{model}.jags", nodes, *length, **tables).set_index("node")
 
 
-def _without_band(study: Study, covariates: tuple[str, ...]) -> np.ndarray:
-    return domain_design(study, Terms(covariates), skip_group=study.band).matrix
-
-
-def shares_in_jags(
+def two_stage_in_jags(
     study: Study, covariates: tuple[str, ...], constant: float, length: Length
-) -> pd.DataFrame:
-    """The band must be the last group."""
-    rows, bands = study.domains, study.domains[study.band].nunique()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The published model's shares, then its rates. The band must be the last group."""
+    rows, band = study.domains, study.domains[study.band].cat
+    bands, x = len(band.categories), domain_design(study, Terms(covariates), study.band).matrix
+    people = rows["group_population"].to_numpy()
     y = rows["share"].to_numpy().reshape(-1, bands)
-    factor = constant / rows["group_population"].to_numpy()[::bands]
-    return jags(
-        "shares",
-        "p,b,variance",
-        length,
-        y=y,
-        x=_without_band(study, covariates)[::bands],
-        factor=factor,
+    shares = jags("shares", _NODES, length, y=y, x=x[::bands], factor=constant / people[::bands])
+    in_order = [f"p[{i // bands + 1},{i % bands + 1}]" for i in range(len(rows))]
+    shares = pd.concat([shares.loc[in_order], shares.drop(in_order)])
+    factor, seen = (
+        constant / (people * shares["mean"][: len(rows)].to_numpy()),
+        rows["sampled"].to_numpy(),
+    )
+    data = {"y": rows["estimate"], "x": x, "band": band.codes + 1, "factor": factor}
+    return shares, jags(
+        "normal_rates", _NODES, length, **{name: values[seen] for name, values in data.items()}
     )
 
 
-def banded_design(study: Study, covariates: tuple[str, ...]) -> np.ndarray:
-    design, band = _without_band(study, covariates), study.domains[study.band]
-    return np.hstack(
-        [design * (band == label).to_numpy()[:, None] for label in band.cat.categories]
-    )
-
-
-def three_part_in_jags(
-    study: Study, design: np.ndarray, prior: tuple[float, float], length: Length
-) -> pd.DataFrame:
+def three_part_in_jags(study: Study, covariates: tuple[str, ...], length: Length) -> pd.DataFrame:
     seen = study.domains["sampled"].to_numpy()
-    rows = study.domains[seen]
+    rows, x = study.domains[seen], domain_design(study, Terms(covariates)).matrix[seen]
     return jags(
-        "three_part",
-        "p,b,variance,zeta,lambda",
-        length,
-        y=rows["estimate"],
-        size=rows["n"],
-        x=design[seen],
-        prior=prior,
+        "three_part", f"{_NODES},zeta,lambda", length, y=rows["estimate"], size=rows["n"], x=x
     )

@@ -1,7 +1,7 @@
 """How each method's time and memory grow when the data grow tenfold."""
 
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -62,26 +62,19 @@ _CASES: dict[str, tuple[Maker, dict[str, Any]]] = {
 
 def _cost(make: Maker, model: dict[str, Any], times: int) -> np.ndarray:
     fit = partial(usual_fit, study_of(make(np.random.default_rng(1), times).analysis), model)
-    taken = seconds(fit, 2 if times == 1 else 1)
-    tracemalloc.start()
-    fit()
+    if times == 1:
+        fit()  # compiles
+    tracemalloc.start()  # it slows the small fit most, so is stopped to time that one
+    taken = seconds(fit, 1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([taken, peak])
+    return np.array([seconds(fit, 1) if times == 1 else taken, peak])
 
 
-def results() -> list[Result]:
-    rows = []
+def results() -> Iterator[Result]:
     for name, case in _CASES.items():
         usual, large = _cost(*case, 1), _cost(*case, 10)
         time, memory = large / usual
         found = f"time x{time:.1f} (to {large[0]:.1f} s), memory x{memory:.1f}"
-        rows.append(
-            Result(
-                f"Ten times: {name}",
-                found,
-                "about x10 or less",
-                max(time, memory) <= _ABOUT_TENFOLD,
-            )
-        )
-    return rows
+        met = max(time, memory) <= _ABOUT_TENFOLD
+        yield Result(f"Ten times: {name}", found, f"x{_ABOUT_TENFOLD} or less", met)

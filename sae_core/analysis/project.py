@@ -70,8 +70,9 @@ def read_project(source: SourceFile) -> Results:
             results = Results(
                 with_files(analysis, files), *(restore(manifest[part], archive) for part in _PARTS)
             )
-            if any(len(fit.areas.draws) != len(results.study.areas) for fit in results.fitted):
-                raise ValueError("a fit does not match the study")
+            names, areas = {model.name for model in analysis.models}, len(results.study.areas)
+            if any(f.name not in names or len(f.areas.draws) != areas for f in results.fitted):
+                raise ValueError("a fit does not match the analysis")
             return results
     except (
         zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, LookupError, TypeError,

@@ -252,7 +252,7 @@ class _Chains:
                 self.move_globals()
             eta[..., draw], states[..., draw] = self.rows(1).transpose(1, 2, 0), self.state.T
         effects = eta.reshape(-1, CHAINS, kept)
-        watched = np.concatenate([states, effects[:: max(1, len(effects) // 60)]])
+        watched = np.concatenate([states, effects[:: max(1, len(effects) // 30)]])
         flat = states.reshape(len(states), -1)
         return Sample(
             eta.reshape(self.depth, self.units, -1),

@@ -278,7 +278,8 @@ METHOD = Method(
     fit,
     _recommend,
     (
-        "Stacy and others. A two-step method for rescaling health survey data from ZIP codes to "
-        "census tracts, applied to smoking in Allegheny County.",
+        "Stacy SL, Chandra H, Gurewitsch R, Brink LL, Robertson LB, Wilson DO, Yuan JM, Pyne S. "
+        "Rescaling and small area estimation of health survey data as applied to smoking rates "
+        "in Allegheny County, Pennsylvania.",
     ),
 )

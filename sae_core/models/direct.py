@@ -30,7 +30,8 @@ def _estimates(
         draws = np.clip(draws + estimate[:, None] - (events + 0.5) / (size + 1), 0, 1)
     else:
         draws = estimate[:, None] + error[:, None] * context.rng.standard_normal(shape)
-    values = rows[["estimate", "lower", "upper"]].reset_index(drop=True)
+    columns = ["estimate", "lower", "upper", "effective_size", "design_effect"]
+    values = rows[columns].reset_index(drop=True)
     values.insert(1, "se", error)
     return draws.astype(np.float32), values
 
@@ -90,8 +91,4 @@ METHOD = Method(
     _unavailable,
     fit,
     _recommend,
-    (
-        "Korn EL, Graubard BI (1998). Confidence intervals for proportions with small expected "
-        "number of positive counts estimated from survey data. Survey Methodology 24, 193-201.",
-    ),
 )

@@ -272,7 +272,7 @@ METHOD = Method(
     fit,
     _recommend,
     (
-        "Huang and Liu. Multilevel regression with raking for county estimates of adult dental "
-        "care use in California.",
+        "Huang Y, Liu H. Estimating county-level dental care utilization among adults in "
+        "California using multilevel modeling with raking approach.",
     ),
 )

@@ -19,6 +19,8 @@ COLUMNS = {
     "sampled": "Whether any respondent informs this row directly",
     "reliability": "reliable, review, unreliable, suppressed or not estimated",
     "note": "Why the row is empty or flagged",
+    "effective_size": "For direct estimates: the size of a simple random sample as precise",
+    "design_effect": "For direct estimates: the variance over that of a simple random sample",
     "extrapolated": "Whether a covariate is beyond the range of the surveyed areas",
     "share": "The band's share of its group's people",
     "share_lower": "Lower end of the share's 95% interval",

@@ -156,6 +156,7 @@ def as_report(results: Results) -> bytes:
         models=_models(results),
         notes=results.notes,
         rules=reliability.RULES_IN_WORDS,
+        standard=reliability.CITATION,
         citations=list(
             dict.fromkeys(citation for method in methods for citation in method.citations)
         ),

@@ -136,8 +136,11 @@ def build_design(
     groups: pd.DataFrame | None = None,
 ) -> Design:
     # Coefficients are named as the settings spell them, whatever the file's letter case.
-    own_spelling = {Terms((name,)).resolved(frame).covariates[0]: name for name in terms.covariates}
-    terms.resolved(frame)
+    given = {cells.header_key(name): name for name in terms.covariates}
+    own_spelling = {
+        name: name if name in terms.covariates else given[cells.header_key(name)]
+        for name in terms.resolved(frame).covariates
+    }
     frame = frame[list(own_spelling)].rename(columns=own_spelling)
     terms = terms.resolved(frame)
     reasons = np.where(empty, "no population", "").astype(object)

@@ -91,6 +91,13 @@ def variance_inflation(values: pd.DataFrame) -> pd.Series:
 
 
 def select_covariates(study: Study, terms: Terms) -> Selection:
+    """The latest selection is remembered, since a page asks again at every click."""
+    if study.memo.get("selection", (None,))[0] != terms:
+        study.memo["selection"] = terms, _selected(study, terms)
+    return study.memo["selection"][1]
+
+
+def _selected(study: Study, terms: Terms) -> Selection:
     design = area_design(study, terms)
     rows, observed = study.direct[design.usable], design.observed[design.usable]
     return backward(

@@ -64,14 +64,16 @@ def _wald(coefficients: np.ndarray, covariance: np.ndarray, own: np.ndarray) -> 
 
 def weighted_fitter(data: Response) -> Fitter:
     """Least squares, with each area weighted by its model and sampling variance together."""
-    from statsmodels.regression.linear_model import WLS
+    from statsmodels.regression.linear_model import OLS
 
     data = data.sampled()
-    weights = 1 / (estimate_variance(data) + 1 / data.precision)
+    root = (estimate_variance(data) + 1 / data.precision) ** -0.5
+    # One QR decomposition reduces the areas to a row per column, with the same sums of squares.
+    reduced = np.linalg.qr(root[:, None] * np.column_stack([data.design, data.y])).R
 
     def fit(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        result = WLS(data.y, data.design[:, mask], weights, hasconst=True).fit(method="qr")
-        return result.params, result.cov_params()
+        result = OLS(reduced[:, -1], reduced[:, :-1][:, mask], hasconst=False).fit(method="qr")
+        return result.params, result.normalized_cov_params * result.ssr / (len(root) - mask.sum())
 
     return fit
 

@@ -93,7 +93,8 @@ def adjusted(
     """
     current = share @ values
     if method == "ratio":
-        moved = values * target / current
+        with np.errstate(invalid="ignore", divide="ignore"):
+            moved = values * target / current
     else:
         spread = mse / (share @ mse) if method == "mse-weighted" else np.ones(len(values))
         moved = values + np.outer(spread, target - current)

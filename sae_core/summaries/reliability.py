@@ -18,6 +18,7 @@ RULES_IN_WORDS = (
     "interval width, which is an adaptation and not an NCHS standard. Means are unreliable when "
     "their standard error is over 30% of their size."
 )
+CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
 _Rule = tuple[np.ndarray, str, str]
 
 

@@ -5,14 +5,13 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from benchmarks.accuracy.scoring import quick_fit, usual_fit
-from benchmarks.jags import banded_design, jags, shares_in_jags, three_part_in_jags
+from benchmarks.jags import three_part_in_jags, two_stage_in_jags
 from benchmarks.simulation import insurance_survey, people_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import with_files
 from sae_core.models.two_stage import guarded_logit
 from sae_core.reading.source import SourceFile
-from sae_core.regression.design import Terms, domain_design
 from tests.support import coefficients, direct_analysis, require_jags, study_from
 
 
@@ -53,9 +52,7 @@ def nodes(table, name):
 def test_three_part_matches_jags():
     require_jags()
     study = study_of(direct_analysis(areas(50, 1)[0], estimate="p", n="n"))
-    expected = three_part_in_jags(
-        study, domain_design(study, Terms(("x",))).matrix, (-1, 0), (1, 500, 5000)
-    )
+    expected = three_part_in_jags(study, ("x",), (1, 500, 4000))
     fit = usual_fit(study, {"method": "three-part", "covariates": ["x"]})
     assert_agrees(fit.estimates["estimate"], fit.estimates["se"], nodes(expected, "p"))
     found = fit.parameters.set_index("parameter").loc[
@@ -125,19 +122,10 @@ def test_the_published_two_stage_model_matches_jags():
             "gvf_rate": 100,
         },
     )
-    shares = nodes(shares_in_jags(study, ("x",), 100, (1, 1000, 8000)), "p").iloc[
-        np.arange(72).reshape(3, 24).T.ravel()
-    ]
-    assert_agrees(fit.estimates["share"], fit.domains.population.std(axis=1) / 9000, shares)
-    factor = 100 / (9000 * shares["mean"].to_numpy())
-    rates = jags(
-        "normal_rates",
-        "p",
-        (1, 1000, 8000),
-        y=table["p"],
-        x=banded_design(study, ("x",)),
-        factor=factor,
+    shares, rates = (
+        nodes(each, "p") for each in two_stage_in_jags(study, ("x",), 100, (1, 1000, 8000))
     )
+    assert_agrees(fit.estimates["share"], fit.domains.population.std(axis=1) / 9000, shares)
     assert_agrees(fit.estimates["estimate"], fit.estimates["se"], rates)
 
 

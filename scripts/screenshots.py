@@ -1,0 +1,28 @@
+"""Renew the pictures in docs/images. Run from the project's folder: python -m scripts.screenshots"""
+
+from playwright.sync_api import sync_playwright
+
+from sae_core.paths import DASHBOARD
+from tests.browser.driver import FLAGS, User, browser_path, server
+
+IMAGES = DASHBOARD / "docs" / "images"
+
+
+def save(user: User, name: str) -> None:
+    user.page.mouse.move(0, 0)
+    user.page.wait_for_timeout(2000)
+    user.page.screenshot(path=IMAGES / f"{name}.png")
+
+
+if __name__ == "__main__":
+    with server() as (address, _), sync_playwright() as playwright:
+        visitor = User(
+            playwright.chromium.launch(executable_path=browser_path(), args=FLAGS), address
+        )
+        visitor.open().click("Open radon example").drawn_areas()
+        save(visitor.go("Data"), "data")
+        save(visitor.go("Covariates"), "covariates")
+        visitor.go("Models").press("Recommended for these data").click("Fit and rank these")
+        save(visitor.finish(), "compare")
+        visitor.go("Maps").drawn_areas()
+        save(visitor, "maps")

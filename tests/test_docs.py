@@ -1,0 +1,76 @@
+"""The docs' commands and examples run, their links lead somewhere, and they name every key."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import sae_core
+from sae_core.analysis.settings import Analysis
+from sae_core.models.registry import METHODS
+from sae_core.section import Section
+from scripts import start
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    found = (
+        re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES
+    )
+    return [block for each in found for block in each]
+
+
+def test_the_commands_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    commands = [
+        shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()
+    ]
+    assert {command[0] for command in commands} == {"sae", "python"}
+    for program, *arguments in commands:
+        if program == "sae":
+            subprocess.run([sys.executable, "-m", "sae_core", *arguments], cwd=tmp_path, check=True)
+        else:
+            # These install, serve or run for many minutes; CI itself goes through start.py.
+            assert (ROOT / arguments[0]).is_file()
+            assert set(arguments[1:]) <= set(start.TASKS)
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = blocks("python")
+    exec(example, {})
+    assert (tmp_path / "radon" / "python" / "report.html").exists()
+
+
+def test_the_analysis_file_runs(tmp_path):
+    sae_core.write_example("dental", tmp_path / "dental")
+    (example,) = blocks("toml")
+    (tmp_path / "a.toml").write_text(example)
+    assert len(sae_core.run(sae_core.load_analysis(tmp_path / "a.toml")).subtotals) == 58
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))
+    ):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+
+
+def test_every_key_method_and_public_name_is_documented():
+    def sections(kind):
+        return [kind, *(each for child in kind.__subclasses__() for each in sections(child))]
+
+    assert Analysis in sections(Section)
+    text = (ROOT / "docs" / "analysis-file.md").read_text("utf-8")
+    keys = {key for kind in sections(Section) for key in kind.model_fields} | set(METHODS)
+    assert {key for key in keys if not re.search(rf"`\[*{key}\b", text)} == set()
+    assert all(
+        f"`{name}" in (ROOT / "docs" / "python.md").read_text("utf-8") for name in sae_core.__all__
+    )
