@@ -1,4 +1,4 @@
-"""Renew the pictures in docs/images. Run from the project's folder: python -m scripts.screenshots"""
+"""Renew the pictures in docs/images. From the project's folder: python -m scripts.screenshots"""
 
 from playwright.sync_api import sync_playwright
 

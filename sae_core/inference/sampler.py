@@ -49,6 +49,8 @@ class UnitModel:
     """For each positive parameter, the mean and SD of the normal prior on its log."""
     contrasts: np.ndarray = field(default_factory=lambda: np.zeros((1, 1)))
     """For shares: orthonormal rows that turn a unit's etas into its bands' scores."""
+    iterations: int = 250
+    """The fewest for each chain. Likelihoods further from normal need more."""
 
 
 @dataclass(frozen=True)
@@ -290,9 +292,7 @@ def sample(
 ) -> Sample:
     """Run the chains, and run them again for longer if they mix badly, unless `quick`."""
     kept = draws // CHAINS
-    # The three-part likelihood's own parameters are the slowest to mix.
-    least = 500 if model.uses.size else 250
-    spacing = 1 if quick else -(-least // kept)
+    spacing = 1 if quick else -(-model.iterations // kept)
     progress.update(0, "Preparing the sampler (compiled once, on first use)")
     with ThreadPoolExecutor(core_count()) as pool, np.errstate(all="ignore"):
         chains = _Chains(model, rng, pool)

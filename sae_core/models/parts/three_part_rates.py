@@ -79,6 +79,7 @@ def fit_three_part(
     found, positive = area_level.by_sampler(
         study, context, design, seen,
         family=THREE_PART,
+        iterations=500,
         data=np.column_stack([y, size, np.log(safe), np.log1p(-safe), np.log(size)]),
         uses=uses.astype(np.int64), positive_prior=_priors(study, rows, count),
         variance_prior=variance_prior, **area_level.rough_logits(y, size),
