@@ -187,7 +187,7 @@ def _fit_rates(
     limits = np.tile([LEAST_VARIANCE, MOST_VARIANCE], (int(seen.sum()), 1))
     found, _ = area_level.by_sampler(
         study, context, matrix, seen,
-        family=NORMAL, data=np.column_stack([estimate[seen], factor[seen], limits]),
+        family=NORMAL, iterations=1000, data=np.column_stack([estimate[seen], factor[seen], limits]),
         variance_prior=_RATE_PRIOR, **area_level.rough_logits(estimate[seen], 1 / factor[seen]),
     )  # fmt: skip
     _, rows, draws = insurance.checked_part(seen, found.draws.shape[1])
