@@ -21,10 +21,6 @@ _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
 _PARTS = ("study", "fitted", "holdout", "targets")
 
 
-def holds_respondents(results: Results) -> bool:
-    return results.study.survey is not None
-
-
 def write_project(results: Results, stream: IO[bytes], respondents: bool = True) -> None:
     """Without `respondents`, the survey's file and rows are left out; its direct estimates stay."""
     analysis, files = results.analysis, files_of(results.analysis)

@@ -13,9 +13,8 @@ from sae_core.reading.table import Table
 RENAMED = {"46113": "46102", "02270": "02158", "12025": "12086"}
 MERGED = {"51515": "51019", "51560": "51005", "51780": "51083"}
 _RETIRED_IN_ALASKA = {"02201", "02231", "02232", "02261", "02280", "02063", "02066"}
-_FORMS = re.compile(
-    r"\d{3}[0-9A-Z]{4}US(?P<geo_id>\w+)|(?P<float>\d+)[.,]0+|(?P<zip>\d{3,5})\s?[- ]\s?\d{4}"
-)
+_FORMS = re.compile(r"\d{3}[0-9A-Z]{4}US(?P<geo_id>\w+)|(?P<float>\d+)[.,]0+")
+_ZIP_PLUS_4 = re.compile(r"(\d{3,5})\s?[- ]?\s?\d{4}")
 _ROUNDED = r"\d([.,]\d{1,5})?[eE]\+?\d+"
 
 
@@ -24,7 +23,7 @@ def is_zip_column(name: str) -> bool:
 
 
 def clean_code(code: str) -> str | None:
-    """Drop what surrounds a code: a GEO_ID prefix, a decimal point, a ZIP code's +4."""
+    """Drop what surrounds a code: a GEO_ID prefix, a decimal point, thousands separators."""
     if not any(map(str.isalnum, code)):
         return None
     if re.fullmatch(r"\d{1,3}([,\s]\d{3})+", code):
@@ -34,9 +33,9 @@ def clean_code(code: str) -> str | None:
 
 
 def _zip_code(code: str) -> str:
-    if not code.isdigit():
-        return code
-    return code.zfill(9)[:5] if 7 <= len(code) <= 9 else code.zfill(5)
+    found = _ZIP_PLUS_4.fullmatch(code)
+    code = found[1] if found else code
+    return code.zfill(5) if code.isdigit() else code
 
 
 def area_codes(
@@ -57,11 +56,11 @@ def area_codes(
     if state:
         return _within_states(table, codes, state)
     distinct = pd.Series(codes.dropna().unique(), dtype="str")
+    if (zip_codes or is_zip_column(column)) and distinct.str.match(r"\d{3}").mean() > 0.5:
+        return cells.by_value(codes, _zip_code)
     digits = distinct[distinct.str.isdigit()]
     if len(digits) < len(distinct) / 2:
         return cells.by_value(table.text(column) if column not in table.labels else raw, clean_code)
-    if (zip_codes or is_zip_column(column)) and (digits.str.len() >= 3).mean() > 0.5:
-        return cells.by_value(codes, _zip_code)
     for width in (5, 11, 12):
         fitting = digits[digits.str.len().between(width - 1, width)].str.zfill(width)
         if len(fitting) > len(digits) / 2 and counties.are_counties(fitting.str[:5]):
@@ -109,6 +108,8 @@ def join_codes(codes: pd.Series, known: pd.Series, *, add_merged: bool = False) 
     for code in distinct:
         if cells.key(code) in by_key:
             found[code] = by_key[cells.key(code)]
+        elif "-" in code and cells.key(_zip_code(code)) in by_key:
+            found[code] = by_key[cells.key(_zip_code(code))]
         elif successors.get(code) in known.index and counties.are_counties(known.index):
             found[code] = successors[code]
             renamed.append(f"{code} as {found[code]}")

@@ -18,7 +18,7 @@ from sae_core.models.checks.fitting import deviance_check
 from sae_core.models.checks.placement import informativeness_check
 from sae_core.models.fit import Fit
 from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
-from sae_core.models.parts import area_level, consensus, mixture
+from sae_core.models.parts import area_level, consensus, mixture, plug_in
 from sae_core.models.parts.area_level import AreaFit
 from sae_core.regression.design import Design, area_design, domain_design
 from sae_core.regression.selection import BinomialRegression
@@ -152,7 +152,7 @@ def _fit_areas(
             )
 
         start = np.full(len(rate), _overall_logit(rate * size, size))
-        found = area_level.by_likelihood(study, context, (working, start), "logit", True, adjacency)
+        found = plug_in.by_likelihood(study, context, (working, start), "logit", True, adjacency)
     elif adjacency is not None:
         mixing = sparse.eye_array(len(seen), format="csr")[np.flatnonzero(seen)]
         counts = BinomialMixture(mixing, (rate * size)[seen], size[seen], np.zeros((seen.sum(), 0)))

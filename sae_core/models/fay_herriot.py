@@ -18,7 +18,7 @@ from sae_core.models.checks.predictive import deviance_measures, predictive_chec
 from sae_core.models.estimates import summarise
 from sae_core.models.fit import AREA_VARIANCE, VARIANCE_MEANING, Fit
 from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
-from sae_core.models.parts import area_level
+from sae_core.models.parts import area_level, plug_in
 from sae_core.models.parts.area_level import AreaFit, Scale
 from sae_core.models.parts.sampling_model import SamplingModel, VarianceSource, sampling_model
 from sae_core.regression.design import Design, domain_design
@@ -190,10 +190,10 @@ def _by_likelihood(
 
     if scale != "logit" and not sampling.modelled:
         data = Response(sampling.y, sampling.precision, design.matrix)
-        return area_level.by_likelihood(study, context, data, scale, restricted, adjacency)
+        return plug_in.by_likelihood(study, context, data, scale, restricted, adjacency)
     overall = np.clip(np.average(sampling.y, weights=sampling.precision), 1e-4, 1 - 1e-4)
     start = np.full(len(sampling.y), logit(overall) if scale == "logit" else overall)
-    return area_level.by_likelihood(study, context, (working, start), scale, restricted, adjacency)
+    return plug_in.by_likelihood(study, context, (working, start), scale, restricted, adjacency)
 
 
 def _with_predictive_checks(

@@ -186,10 +186,16 @@ def _fit_rates(
     factor = constant / np.where(known, population, np.nan)
     limits = np.tile([LEAST_VARIANCE, MOST_VARIANCE], (int(seen.sum()), 1))
     found, _ = area_level.by_sampler(
-        study, context, matrix, seen,
-        family=NORMAL, iterations=1000, data=np.column_stack([estimate[seen], factor[seen], limits]),
-        variance_prior=_RATE_PRIOR, **area_level.rough_logits(estimate[seen], 1 / factor[seen]),
-    )  # fmt: skip
+        study,
+        context,
+        matrix,
+        seen,
+        family=NORMAL,
+        iterations=1000,
+        data=np.column_stack([estimate[seen], factor[seen], limits]),
+        variance_prior=_RATE_PRIOR,
+        **area_level.rough_logits(estimate[seen], 1 / factor[seen]),
+    )
     _, rows, draws = insurance.checked_part(seen, found.draws.shape[1])
     rates = _normal_replicates(
         rows, estimate, expit(found.draws[np.ix_(rows, draws)]), factor, context

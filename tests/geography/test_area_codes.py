@@ -45,6 +45,11 @@ def test_tracts_are_padded_and_other_numbers_are_not():
     assert list(codes_of(["1", "02", "2", "1000", "1002"])) == ["1", "02", "02", "1000", "1002"]
 
 
+def test_codes_that_only_look_like_zip_plus_4_stay_apart():
+    assert list(codes_of(["100-0001", "100-0002"])) == ["100-0001", "100-0002"]
+    assert joined(["02134-1234"], ["02134"]).codes.item() == "02134"
+
+
 def test_state_and_county_in_two_columns():
     found = codes_of(
         ["1", "003", "Saint Mary's", "DeKalb County", "Baltimore city", "Baltimore"],
