@@ -155,8 +155,9 @@ class _Chains:
     def move_effects(self) -> None:
         """Most units get a fresh draw; the rest a random walk, which can leave a heavy tail."""
         fresh = self.rng.standard_normal(self.noise.shape)
-        walk = self.rng.random((CHAINS, self.units)) < 0.25
-        proposal = np.where(walk[:, None], self.noise + 2 / np.sqrt(self.depth) * fresh, fresh)
+        chance = self.rng.random((CHAINS, self.units))
+        walk, stride = chance < 0.25, np.where(chance < 0.08, 6.0, 2.0) / np.sqrt(self.depth)
+        proposal = np.where(walk[:, None], self.noise + stride[:, None] * fresh, fresh)
         out = self.evaluate(self.state, proposal)
         gain = out[:, kernels.DENSITY] - self.out[:, kernels.DENSITY]
         gain += ~walk * (proposal**2 - self.noise**2).sum(axis=1) / 2
@@ -175,7 +176,7 @@ class _Chains:
         momentum = self.rng.standard_normal(self.state.shape)
         state, (value, gradient) = self.state, self.density(self.state, self.out)
         energy = (momentum**2).sum(axis=1) / 2 - value
-        for _ in range(int(np.clip(np.ceil(1.3 / self.step), 1, 10))):
+        for _ in range(int(np.clip(np.ceil(1.55 / self.step), 1, 10))):
             momentum = momentum + step / 2 * gradient @ self.unit_step
             state = np.clip(np.nan_to_num(state + step * momentum @ self.unit_step.T), -200, 200)
             out = self.evaluate(state, self.noise)
@@ -212,16 +213,28 @@ class _Chains:
         values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
         self.unit_step = vectors / np.sqrt(np.maximum(np.abs(values), 0.1)) @ vectors.T
 
+    def _site_scale(self) -> np.ndarray:
+        """What `unit_pass` multiplies each chain's quadratics by."""
+        if self.model.family != kernels.THREE_PART:
+            return np.ones((CHAINS, 1, 1))
+        positive, (_, _, lambda1, lambda2) = (
+            np.exp(self.state[:, self.sd_at + 1 :]),
+            self.model.uses.T,
+        )
+        return (self.model.data[:, 1] ** (positive[:, lambda2] - 1) / positive[:, lambda1])[:, None]
+
     def learn_sites(self, sums: np.ndarray) -> None:
         """Refit each unit's quadratic from the means of eta, its slope, eta^2 and eta * slope."""
         value, slope, square, product = sums
         spread = square - value**2
         fitted = np.maximum((value * slope - product) / np.maximum(spread, 1e-300), 0.0)
-        self.site_precision = np.where(spread > 1e-14, fitted, self.site_precision)
-        self.site_pull = slope + self.site_precision * value
+        scale = self._site_scale()
+        precision = np.where(spread > 1e-14, fitted, self.site_precision * scale.mean(axis=0))
+        self.site_precision = precision / scale.mean(axis=0)
+        self.site_pull = (slope + precision * value) / scale.mean(axis=0)
         variance = np.exp(2 * self.state[:, self.sd_at])[:, None, None]
-        keep = 1 / (1 + variance * self.site_precision)
-        centre = keep * (self.means(self.state) + variance * self.site_pull)
+        keep = 1 / (1 + variance * scale * self.site_precision)
+        centre = keep * (self.means(self.state) + variance * scale * self.site_pull)
         self.noise = (self.rows(1) - centre) / np.sqrt(variance * keep)
         self.out = self.evaluate(self.state, self.noise)
 

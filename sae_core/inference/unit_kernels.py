@@ -167,6 +167,8 @@ def unit_pass(
 
     A unit's value is eta = centre + noise / sqrt(tau): the normal posterior that it would have
     under N(mean, sd^2) if its log likelihood were site_pull * eta - site_precision * eta^2 / 2.
+    For the three-part likelihood both terms are scaled by S^(lambda2 - 1) / lambda1, as its
+    information is, so that the noise does not hold the lambdas in place.
     """
     depth, bands = mean.shape[1], contrasts.shape[1]
     eta, centre, keep, slope = np.empty(depth), np.empty(depth), np.empty(depth), np.empty(depth)
@@ -175,10 +177,12 @@ def unit_pass(
     for chain in range(len(mean)):
         variance, own = math.exp(2 * log_sd[chain]), positive[chain]
         for unit in range(first, last):
-            row, kept = data[unit], 1.0
+            row, kept, scale = data[unit], 1.0, 1.0
+            if family == THREE_PART:
+                scale = math.exp((own[uses[unit, 3]] - 1) * row[4]) / own[uses[unit, 2]]
             for j in range(depth):
-                keep[j] = 1 / (1 + variance * site_precision[j, unit])
-                centre[j] = keep[j] * (mean[chain, j, unit] + variance * site_pull[j, unit])
+                keep[j] = 1 / (1 + variance * scale * site_precision[j, unit])
+                centre[j] = keep[j] * (mean[chain, j, unit] + variance * scale * site_pull[j, unit])
                 eta[j] = centre[j] + noise[chain, j, unit] * math.sqrt(variance * keep[j])
                 kept *= keep[j]
             if family == THREE_PART:
@@ -186,7 +190,12 @@ def unit_pass(
                 found = three_part(eta[0], row, own[use[0]], own[use[1]], own[use[2]], own[use[3]])
                 density, slope[0] = found[0], found[1]
                 out[chain, extra, unit], out[chain, extra + 1, unit] = found[2], found[3]
-                out[chain, extra + 2, unit], out[chain, extra + 3, unit] = found[4], found[5]
+                shift = keep[0] * (centre[0] - mean[chain, 0, unit])
+                shift -= (1 - keep[0]) * (eta[0] - centre[0]) / 2
+                by_log_scale = (slope[0] - (eta[0] - mean[chain, 0, unit]) / variance) * shift
+                by_log_scale -= (1 - keep[0]) / 2
+                out[chain, extra + 2, unit] = found[4] - by_log_scale
+                out[chain, extra + 3, unit] = found[5] + by_log_scale * own[use[3]] * row[4]
             elif family == BINOMIAL:
                 log_p = _log_expit(eta[0])
                 density = row[1] * log_p - (row[1] - row[0]) * eta[0]

@@ -73,7 +73,7 @@ def fit_shares(
         1 / (contrasts**2 @ (factor[:, None] / steadied).T),
         _PRIOR,
         contrasts=contrasts,
-        iterations=1000 if normal else 500,
+        iterations=1000 if normal else 750,
     )
     result = sample(model, context.draws(study), context.rng, context.progress, quick=context.quick)
     eta = result.everywhere(matrix, seen, context.rng)
