@@ -83,9 +83,13 @@ def _screening() -> Result:
         area_survey(np.random.default_rng(3), 3000, covariates=50, unsampled=0).analysis
     )
     pool = Terms(tuple(f"x{number}" for number in range(50)))
-    found = seconds(
-        lambda: (study.memo.clear(), associations(study), select_covariates(study, pool))
-    )
+
+    def screen() -> None:
+        study.memo.clear()
+        associations(study)
+        select_covariates(study, pool)
+
+    found = seconds(screen)
     return within("Ranking and selecting from 50 covariates, 3,000 areas", found, 0.5, "s")
 
 
