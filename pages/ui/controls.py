@@ -55,7 +55,7 @@ def choose_many(
     values = list(options)
     more.setdefault("placeholder", "None")
     start = [each for each in default if each in values]
-    return st.multiselect(label, values, start, _namer(options), key, **KEPT, **more)
+    return st.multiselect(label, values, start, _namer(options), key, wrap=True, **KEPT, **more)
 
 
 def open_tabs(labels: Sequence[str], key: str, workspace: Workspace) -> tuple[str, Any]:

@@ -156,9 +156,7 @@ def _confirm(
 
 
 def _working_title(analysis: Analysis) -> str:
-    if analysis.survey:
-        return f"{analysis.survey.outcome} in {analysis.survey.file}"
-    return f"{analysis.direct.estimate} in {analysis.direct.file}" if analysis.direct else ""
+    return f"Estimates of {analysis.survey.outcome}" if analysis.survey else Analysis().title
 
 
 def _columns_named(section: dict[str, Any]) -> list[str]:

@@ -251,7 +251,7 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         return []
     individual = study.individual_variables[:4] if study.crosswalk is not None else ()
     plain = AreaLogisticSettings(
-        name="Mixture" if study.crosswalk is not None else "Area logistic",
+        name="ZIP to tract" if study.crosswalk is not None else "Area logistic",
         covariates=covariates,
         individual=individual,
     )
@@ -261,9 +261,7 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."
     found = [Recommendation(plain, reason)]
     if study.boundaries is not None and not study.groups and len(study.direct) >= 20:
-        spatial = plain.model_copy(
-            update={"name": f"Spatial {plain.name.lower()}", "spatial": True}
-        )
+        spatial = plain.model_copy(update={"name": f"{plain.name} (spatial)", "spatial": True})
         found.append(
             Recommendation(spatial, "The same, with neighbouring areas informing each other.")
         )

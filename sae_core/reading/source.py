@@ -66,11 +66,11 @@ def check_archive(archive: zipfile.ZipFile, name: str, limit: int) -> None:
 @contextmanager
 def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
     """The file's content as a stream, decompressed on the fly if it is gzipped or zipped."""
+    with source.open() as stream:
+        magic = stream.read(4)
     try:
         with ExitStack() as stack:
             stream = stack.enter_context(source.open())
-            magic = stream.read(4)
-            stream.seek(0)
             if magic.startswith(b"\x1f\x8b"):
                 stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
                 _check_gzip(stream, source)
@@ -83,7 +83,9 @@ def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
                     check_archive(archive, source.name, limits.UNPACKED_BYTES)
                     stream = stack.enter_context(archive.open(_only_table(archive, source.name)))
             yield stream
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError):
+        if not magic.startswith((b"\x1f\x8b", b"PK")):
+            raise
         raise InputError(
             "The compressed file is damaged, incomplete or packed in an unusual way.",
             where=source.name,

@@ -63,8 +63,10 @@ def read_parquet(name: str, stream: IO[bytes], choose: Chooser, most: int | None
         header = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         chosen = choose(header)
         check_size(name, file.metadata.num_rows, len(chosen))
-        frame = file.read(columns=chosen).slice(0, most).to_pandas(ignore_metadata=True)
-    except (pa.ArrowException, OSError):
+        columns = file.read(columns=chosen).slice(0, most).replace_schema_metadata()
+        columns.validate(full=True)
+        frame = columns.to_pandas()
+    except (pa.ArrowException, OSError, ValueError):
         raise InputError(
             "The Parquet file is damaged.", where=name, hint="Save it again."
         ) from None

@@ -58,7 +58,7 @@ def _named_sheet(book: CalamineWorkbook, sheet: str, name: str) -> str:
 def _fullest_sheet(book: CalamineWorkbook) -> str:
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     sheets = {name: book.get_sheet_by_name(name) for name in visible or book.sheet_names}
-    return max(sheets, key=lambda name: sheets[name].height * sheets[name].width)
+    return max(sheets, key=lambda name: sheets[name].height * sheets[name].width, default="")
 
 
 def read_json_rows(name: str, stream: IO[bytes], choose: Chooser, most: int | None) -> Table:

@@ -52,5 +52,8 @@ def mismatch(
     return InputError(
         f"The categories of '{variable}' differ: {some(odd_left + odd_right)} (marked ?) cannot be "
         f"matched.\n{listing}\n",
-        hint="Rename or merge them with 'recode', or in the dashboard's category editor.",
+        hint=(
+            "Rename or merge them with 'recode', or in the dashboard keep the table and use "
+            "Match the categories, on the Population tab."
+        ),
     )
