@@ -6,7 +6,7 @@ from scipy import special
 
 from sae_core.evaluation.diagnostics import bias_regression, brown_tests, morans_i
 from sae_core.evaluation.validation import beside_direct
-from sae_core.models.check import Check, Plot
+from sae_core.models.check import Check, Plot, spaced
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import steadied_rates
@@ -42,7 +42,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
 
 def evenly(rows: pd.DataFrame, most: int = _MOST_POINTS) -> pd.DataFrame:
     """At most so many rows, evenly spaced, to keep a plot light."""
-    return rows.iloc[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int))]
+    return rows.iloc[spaced(len(rows), most)]
 
 
 def _p(value: float) -> str:

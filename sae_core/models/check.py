@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 Status = Literal["good", "caution", "problem", "info"]
@@ -56,3 +57,8 @@ class Check:
     """What is being checked and how to read it, for someone who has never met it."""
     table: pd.DataFrame | None = None
     plots: tuple[Plot, ...] = ()
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions among `count`, to keep a check or a plot light."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))

@@ -239,9 +239,7 @@ def _description(
 
 
 def _unavailable(study: Study) -> str | None:
-    if study.crosswalk is not None:
-        return "It needs direct estimates for the areas themselves, and the survey has other areas."
-    return None
+    return area_level.lacks_own_estimates(study)
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:

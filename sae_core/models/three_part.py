@@ -61,9 +61,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
 def unavailable(study: Study) -> str | None:
     if not study.is_proportion:
         return "It is for yes-or-no outcomes."
-    if study.crosswalk is not None:
-        return "It needs direct estimates for the areas themselves, and the survey has other areas."
-    return None
+    return area_level.lacks_own_estimates(study)
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:

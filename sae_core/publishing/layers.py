@@ -11,6 +11,7 @@ from sae_core.errors import InputError
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.classes import Classes, Style, classify, thirds
+from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
 from sae_core.summaries.sections import SubtotalSection
@@ -75,19 +76,10 @@ def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit
     return "points" if subtotal is not None and subtotal.minus is not None else "percent"
 
 
-def _text(values: pd.Series, unit: theme.Unit) -> list[str]:
-    return [theme.written(value, unit) for value in values]
-
-
-def _intervals(table: pd.DataFrame, unit: theme.Unit) -> list[str]:
-    ends = zip(table["lower"], table["upper"], strict=True)
-    return [theme.interval(lower, upper, unit) if lower == lower else "" for lower, upper in ends]
-
-
 def covariate_layer(study: Study, name: str) -> Layer:
     values = study.covariates[name].reset_index(drop=True)
     numeric = pd.api.types.is_numeric_dtype(values)
-    text = _text(values, "number") if numeric else values.fillna("")
+    text = all_written(values, "number") if numeric else values.fillna("")
     tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{name} ": text})
     layer = Layer(name, name, values, "number", tooltips, pd.Series("", values.index))
     if numeric:
@@ -125,9 +117,9 @@ def build_layer(results: Results, view: View) -> Layer:
     tooltips = pd.DataFrame(
         {
             "name": study.area_labels.to_numpy(),
-            "Estimate": _text(table["estimate"], unit),
-            "95% interval": _intervals(table, unit),
-            "Sample size": _text(table["n"], "whole"),
+            "Estimate": all_written(table["estimate"], unit),
+            "95% interval": intervals(table["lower"], table["upper"], unit),
+            "Sample size": all_written(table["n"], "whole"),
             "Note": (flags.str.capitalize() + ": " + why).where(
                 why != "", np.where(unsampled, "No respondents", "")
             ),
@@ -157,11 +149,17 @@ def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) 
     ) -> Layer:
         changed = replace(layer, **({"values": values, "unit": unit, "diverging": False} | changes))  # type: ignore[arg-type]
         tooltips = layer.tooltips.copy()
-        tooltips.insert(1, changed.legend, _text(values, changed.unit) if text is None else text)
+        tooltips.insert(
+            1, changed.legend, all_written(values, changed.unit) if text is None else text
+        )
         return replace(changed, tooltips=tooltips)
 
     def with_interval(values: pd.Series, ends: pd.DataFrame) -> list[str]:
-        parts = zip(_text(values, "whole"), _intervals(ends, "whole"), strict=True)
+        parts = zip(
+            all_written(values, "whole"),
+            intervals(ends["lower"], ends["upper"], "whole"),
+            strict=True,
+        )
         return [f"{value} ({ends})" if ends else value for value, ends in parts]
 
     match view.measure:
@@ -219,7 +217,7 @@ def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) 
     crossed = tuple(f"{a.capitalize()} estimate, {b} {view.other}" for a in words for b in words)
     index = np.where((own < 0) | (other < 0), -1, 3 * own + other)
     classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", str(view.other)))
-    tooltips = layer.tooltips.assign(**{f"{view.other} ": _text(covariate, "number")})
+    tooltips = layer.tooltips.assign(**{f"{view.other} ": all_written(covariate, "number")})
     return replace(
         layer, legend=f"Estimate against {view.other}", classes=classes, tooltips=tooltips
     )

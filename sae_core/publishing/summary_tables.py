@@ -12,15 +12,8 @@ from sae_core.models.check import Plot
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.layers import unit_of
+from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
-
-
-def _written(values: pd.Series, unit: theme.Unit, decimals: int = 1) -> list[str]:
-    return [theme.written(value, unit, decimals) for value in values]
-
-
-def _intervals(lower: pd.Series, upper: pd.Series, unit: theme.Unit) -> list[str]:
-    return [theme.interval(a, b, unit) if a == a else "" for a, b in zip(lower, upper, strict=True)]
 
 
 def error_unit(study: Study) -> theme.Unit:
@@ -34,11 +27,11 @@ def estimates_table(
     shown = pd.DataFrame(
         {"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}}
     )
-    shown["Estimate"] = _written(table["estimate"], unit)
-    shown["95% interval"] = _intervals(table["lower"], table["upper"], unit)
+    shown["Estimate"] = all_written(table["estimate"], unit)
+    shown["95% interval"] = intervals(table["lower"], table["upper"], unit)
     for column, label in (("count", "People"), ("n", "Sample size")):
         if column in table and table[column].notna().any():
-            shown[label] = _written(table[column], "whole")
+            shown[label] = all_written(table[column], "whole")
     shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(
         table["note"] != "", ""
     )
@@ -53,8 +46,8 @@ def direct_table(study: Study) -> pd.DataFrame:
             if study.crosswalk is None
             else direct.index,
             "Sample size": direct["n"].round().astype("Int64"),
-            "Estimate": _written(direct["estimate"], unit),
-            "95% interval": _intervals(direct["lower"], direct["upper"], unit),
+            "Estimate": all_written(direct["estimate"], unit),
+            "95% interval": intervals(direct["lower"], direct["upper"], unit),
             "Effective size": direct["effective_size"].round().astype("Int64"),
             "Design effect": direct["design_effect"].round(2),
         }
@@ -100,12 +93,12 @@ def measures_table(results: Results) -> pd.DataFrame:
     shown = pd.DataFrame(
         {
             "Model": table["model"],
-            "Estimates": _written(table["estimated"], "whole"),
-            "Typical interval width": _written(
+            "Estimates": all_written(table["estimated"], "whole"),
+            "Typical interval width": all_written(
                 table["median_interval_width"], error_unit(results.study)
             ),
-            "Shorter than direct by": _written(table["median_interval_reduction"], "percent", 0),
-            "Typical CV": _written(table["median_cv"], "percent", 0),
+            "Shorter than direct by": all_written(table["median_interval_reduction"], "percent", 0),
+            "Typical CV": all_written(table["median_cv"], "percent", 0),
         }
     )
     for criterion in ("dic", "aic"):
@@ -124,7 +117,7 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
 
     def quartiles(side: str) -> list[str]:
         values = table[[f"{side}_{part}" for part in ("min", "q1", "median", "q3", "max")]]
-        return [", ".join(_written(row, unit_of(study), 0)) for _, row in values.iterrows()]
+        return [", ".join(all_written(row, unit_of(study), 0)) for _, row in values.iterrows()]
 
     return pd.DataFrame(
         {
@@ -132,9 +125,9 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
             "Areas": table["areas"],
             "Pearson": table["pearson"].round(3),
             "Spearman": table["spearman"].round(3),
-            "Mean difference": _written(table["mad"], error_unit(study)),
-            "Root mean square": _written(np.sqrt(table["mse"]), error_unit(study)),
-            "Agree above median": _written(table["agree_above_median"], "percent", 0),
+            "Mean difference": all_written(table["mad"], error_unit(study)),
+            "Root mean square": all_written(np.sqrt(table["mse"]), error_unit(study)),
+            "Agree above median": all_written(table["agree_above_median"], "percent", 0),
             "Model's quartiles": quartiles("model"),
             "Their quartiles": quartiles("other"),
         }
@@ -146,11 +139,11 @@ def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Survey area": pairs["name"],
-            "Sample size": _written(pairs["n"], "whole"),
-            "Model": _written(pairs["estimate"], unit),
-            "Model's interval": _intervals(pairs["lower"], pairs["upper"], unit),
-            "Direct": _written(pairs["direct"], unit),
-            "Direct interval": _intervals(pairs["direct_lower"], pairs["direct_upper"], unit),
+            "Sample size": all_written(pairs["n"], "whole"),
+            "Model": all_written(pairs["estimate"], unit),
+            "Model's interval": intervals(pairs["lower"], pairs["upper"], unit),
+            "Direct": all_written(pairs["direct"], unit),
+            "Direct interval": intervals(pairs["direct_lower"], pairs["direct_upper"], unit),
         }
     )
 
@@ -208,7 +201,7 @@ def subtotal_precision(results: Results) -> pd.DataFrame:
         {
             "Subtotal": means["subtotal"],
             "Model": means["model"],
-            "Mean SD": _written(means["se"], error_unit(results.study)),
-            "Mean CV": _written(means["cv"], "percent", 0),
+            "Mean SD": all_written(means["se"], error_unit(results.study)),
+            "Mean CV": all_written(means["cv"], "percent", 0),
         }
     )

@@ -1,5 +1,6 @@
 """One look for pages, charts, maps and the report, in colours safe for colour-blind readers."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 INK, MUTED, GRID, ACCENT = "#1d2b36", "#5b6b77", "#e3e8ec", "#0b6e8a"
@@ -56,3 +57,12 @@ def written(value: float, unit: Unit, decimals: int = 1) -> str:
 
 def interval(lower: float, upper: float, unit: Unit) -> str:
     return f"{written(lower, unit)} to {written(upper, unit)}"
+
+
+def all_written(values: Iterable[float], unit: Unit, decimals: int = 1) -> list[str]:
+    return [written(value, unit, decimals) for value in values]
+
+
+def intervals(lower: Iterable[float], upper: Iterable[float], unit: Unit) -> list[str]:
+    """Each interval in words; nothing where it is missing."""
+    return [interval(a, b, unit) if a == a else "" for a, b in zip(lower, upper, strict=True)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.models.check import Check, Plot
+from sae_core.models.check import Check, Plot, spaced
 from sae_core.models.parts.three_part_rates import ThreePart
 
 _MOST_DOMAINS = 10_000
@@ -21,10 +21,6 @@ class Replicates:
     observed: np.ndarray
     mean: np.ndarray
     repeated: np.ndarray
-
-
-def spaced(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
 def checked_part(seen: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -62,6 +62,12 @@ class AreaFit:
     """Each row's random effect, where it is not that prediction less the regression's."""
 
 
+def lacks_own_estimates(study: Study) -> str | None:
+    if study.crosswalk is not None:
+        return "It needs direct estimates for the areas themselves, and the survey has other areas."
+    return None
+
+
 def chosen_design(
     settings: RegressionSettings,
     build: Callable[[Terms], Design],
