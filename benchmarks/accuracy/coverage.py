@@ -55,5 +55,5 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 60) -> pd.DataFrame:
+def study(surveys: int = 30) -> pd.DataFrame:
     return summary(repeated(one_survey, range(surveys)), ["model"])

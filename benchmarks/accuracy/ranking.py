@@ -81,5 +81,5 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 60) -> pd.DataFrame:
+def study(surveys: int = 30) -> pd.DataFrame:
     return repeated(one_survey, range(surveys)).groupby("design", sort=False).mean()

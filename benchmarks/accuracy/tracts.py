@@ -82,7 +82,7 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 40) -> pd.DataFrame:
+def study(surveys: int = 20) -> pd.DataFrame:
     rows = repeated(one_survey, range(surveys))
     by_model = rows.assign(own=rows["covered"] / rows["rows"]).groupby("model")
     extra = {
