@@ -52,7 +52,7 @@ class MrpSettings(RegressionSettings):
         advanced=True,
     )
     intervals: Literal["posterior", "bootstrap"] = option(
-        "posterior", "Intervals", "The posterior allows for the uncertainty in the area variance.",
+        "posterior", "Intervals", "The bootstrap refits the model many times, so is slower.",
         labels={"posterior": "Approximate posterior", "bootstrap": "Bootstrap"}, advanced=True,
     )  # fmt: skip
     replicates: int = option(
@@ -91,12 +91,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     coefficients = model.parameters(point, covariance)
     checks += [odds_ratio_check(coefficients[1:])] if len(coefficients) > 1 else []
     if not specification.fixed:
-        checks.insert(
-            0,
-            variance_check(
-                point.sds[0] ** 2, point.sds[0] == 0 and settings.intervals == "posterior"
-            ),
-        )
+        checks.insert(0, variance_check(point.sds[0] ** 2, point.sds[0] == 0))
     checks.append(extrapolation_check(study, areas.table, len(model.units)))
     parameters = [*coefficients, *_variances(point, covariance, settings.within)]
     loglik = point.loglik
@@ -152,7 +147,10 @@ def _draws(
         "The bootstrap",
         "Use fewer replicates.",
     )
-    return model.bootstrap(point, settings.replicates, context.rng, progress)
+    sds = posterior_draws(
+        model.glmm, point, settings.replicates, context.rng, progress.part(0, 0.05)
+    ).sds
+    return model.bootstrap(point, sds, context.rng, progress.part(0.05, 1))
 
 
 def _post_stratified(
@@ -199,7 +197,10 @@ def _description(settings: MrpSettings, model: MultilevelModel) -> str:
     seed = "the survey's weighted joint table" if settings.rake_from == "survey" else "a flat table"
     effects = "fixed effects" if specification.fixed else "random intercepts"
     if settings.intervals == "bootstrap":
-        intervals = f"{settings.replicates:,} parametric bootstrap refits"
+        intervals = (
+            f"{settings.replicates:,} parametric bootstrap refits, with variances drawn from "
+            "their posterior"
+        )
     else:
         intervals = (
             "an approximate posterior that integrates over the variances (half-normal priors)"

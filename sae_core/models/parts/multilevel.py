@@ -191,18 +191,20 @@ class MultilevelModel:
         return point.coefficients[:kept], glmm.conditional_covariance(point)[0][:kept, :kept]
 
     def bootstrap(
-        self, fitted: Point, replicates: int, rng: np.random.Generator, progress: Progress
+        self, fitted: Point, sds: np.ndarray, rng: np.random.Generator, progress: Progress
     ) -> GlmmDraws:
         """Refit to surveys simulated from the fit; each draw is the fit less one refit's error.
 
         Resampling respondents instead would leave out the error of shrinking an area's effect.
+        So would a fitted variance near zero, so each survey takes its own column of `sds`.
         """
         # A rare category can have no events in a replicate; a faint prior keeps that fit finite.
         glmm = replace(self.glmm, ridge=np.maximum(self.glmm.ridge, 1e-3))
         fixed, draws = glmm.design @ fitted.coefficients, []
-        for done in range(replicates):
+        replicates = sds.shape[1]
+        for done, own in enumerate(sds.T):
             progress.update(done / replicates, f"Bootstrap refit {done + 1:,} of {replicates:,}")
-            effects = fitted.scale * rng.standard_normal(glmm.factors.size)
+            effects = own[glmm.factors.factor_of] * rng.standard_normal(glmm.factors.size)
             outcome = (
                 rng.random(self.size) < expit(fixed + glmm.factors.expand(effects))[self._cell]
             )
@@ -212,7 +214,7 @@ class MultilevelModel:
             draws.append(
                 (
                     2 * fitted.coefficients - refit.coefficients,
-                    refit.sds,
+                    own,
                     fitted.effects - refit.effects + effects,
                 )
             )
