@@ -163,7 +163,7 @@ def test_an_ambiguous_mark_is_refused_until_it_is_declared():
         ("a,b\nDoña,1\n".encode() + b"\xe9,2\n", ["line 2", "UTF-8"]),
         ("<!DOCTYPE html><html>", ["not a table"]),
         ('{"type": "FeatureCollection"}', ["boundaries"]),
-        (gzip.compress(CLEAN.encode())[:-20], ["damaged"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], ["damaged"]),
         (zipped(a="1", b="2"), ["one table"]),
         (b"PAR1 nonsense", ["damaged"]),
         (b"$FL2 nonsense", ["damaged"]),
