@@ -148,32 +148,20 @@ def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
     )
 
 
+def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, title: str) -> Plot:
+    shown = evenly(pairs)
+    data = pd.DataFrame({"x": shown[column], "y": shown["estimate"], "label": shown["name"]})
+    percent = study.is_proportion
+    return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
+
+
 def external_plot(study: Study, fit: Fit) -> Plot:
-    pairs = evenly(beside_external(study, fit))
-    data = pd.DataFrame({"x": pairs["external"], "y": pairs["estimate"], "label": pairs["name"]})
-    return Plot(
-        "scatter",
-        data,
-        "Outside estimate",
-        fit.name,
-        study.is_proportion,
-        study.is_proportion,
-        diagonal=True,
-    )
+    return _agreement_plot(study, fit, beside_external(study, fit), "external", "Outside estimate")
 
 
 def shrinkage_plot(study: Study, fit: Fit) -> Plot:
-    pairs = evenly(beside_direct(study, fit, by_domain=True))
-    data = pd.DataFrame({"x": pairs["direct"], "y": pairs["estimate"], "label": pairs["name"]})
-    return Plot(
-        "scatter",
-        data,
-        "Direct estimate",
-        fit.name,
-        study.is_proportion,
-        study.is_proportion,
-        diagonal=True,
-    )
+    pairs = beside_direct(study, fit, by_domain=True)
+    return _agreement_plot(study, fit, pairs, "direct", "Direct estimate")
 
 
 def disagreement_table(results: Results) -> pd.DataFrame:
