@@ -5,8 +5,8 @@ import streamlit as st
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
 from pages.ui.text import plain, show_notes
-from sae_core.publishing import summary_tables
-from sae_core.publishing.charts import chart, interval_chart
+from sae_core.publishing.report import summary_tables
+from sae_core.publishing.report.charts import chart, interval_chart
 
 _MOST_AREAS = 25
 

@@ -6,12 +6,12 @@ from pages.ui import layout
 from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
 from pages.ui.text import plain, reported
 from sae_core.evaluation.recommend import starting_terms
-from sae_core.publishing import covariate_views
-from sae_core.publishing.charts import chart, correlation_chart
-from sae_core.publishing.classes import Style
-from sae_core.publishing.layers import coloured, covariate_layer
-from sae_core.publishing.map_frame import map_frame
-from sae_core.publishing.web_map import web_map
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import coloured, covariate_layer
+from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.report import covariate_views
+from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
 from sae_core.regression.design import Terms
 

@@ -1,19 +1,26 @@
 """Maps: choropleths of the estimates and their uncertainty, and one area's profile."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls
 from pages.ui.controls import KEPT, choose, show_chart, show_table
 from pages.ui.text import plain, reported
-from sae_core.publishing.charts import interval_chart
-from sae_core.publishing.findings import area_profile, footnote
-from sae_core.publishing.layers import MEASURES, build_layer, coloured, unit_of
-from sae_core.publishing.map_frame import map_frame
-from sae_core.publishing.static_map import static_map
-from sae_core.publishing.summary_tables import estimates_table
-from sae_core.publishing.web_map import web_map
+from sae_core.deferred import static_map
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import MEASURES, build_layer, coloured, unit_of
+from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.report.charts import interval_chart
+from sae_core.publishing.report.findings import area_profile, footnote
+from sae_core.publishing.report.summary_tables import estimates_table
+
+
+def image_of(*arguments: Any) -> bytes:
+    """Called on a download's click, so that Matplotlib is loaded only then."""
+    return static_map.draw(*arguments)
+
 
 workspace = layout.begin("maps")
 results = layout.require_results(workspace)
@@ -63,7 +70,7 @@ else:
             alt=title,
         )
         for kind in ("png", "svg"):
-            image = partial(static_map, frame, layers, title, footnote(results), kind)
+            image = partial(image_of, frame, layers, title, footnote(results), kind)
             tools.download_button(
                 kind.upper(),
                 image,

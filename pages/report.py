@@ -6,10 +6,10 @@ from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose_many, show_table
 from pages.ui.text import plain, show_notes
 from sae_core.analysis.analysis_file import analysis_text
-from sae_core.publishing.findings import findings
-from sae_core.publishing.layers import unit_of
+from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import output_files
-from sae_core.publishing.summary_tables import estimates_table
+from sae_core.publishing.report.findings import findings
+from sae_core.publishing.report.summary_tables import estimates_table
 from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {

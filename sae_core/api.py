@@ -9,6 +9,7 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.runner import open_file, run_analysis
 from sae_core.analysis.settings import Analysis
 from sae_core.progress import Progress
+from sae_core.publishing.outputs import write_files
 
 
 def load_analysis(path: str | Path) -> Analysis:
@@ -32,6 +33,4 @@ def run(analysis: Analysis, *, progress: Callable[[float, str], None] | None = N
 
 def write_outputs(results: Results, folder: str | Path, *, respondents: bool = True) -> list[Path]:
     """Write what ``sae run`` writes. Without `respondents`, the project omits the survey's rows."""
-    from sae_core.publishing.outputs import write_files
-
     return write_files(results, Path(folder), respondents, Progress())

@@ -15,6 +15,8 @@ LAYERS = [
     "progress",
     "parallel",
     "section",
+    "caching",
+    "deferred",
     "inference",
     "reading",
     "geography",
@@ -50,7 +52,7 @@ def test_imports_run_one_way():
         own = path.relative_to(ROOT / "sae_core").parts[0].removesuffix(".py")
         assert not module.startswith(("streamlit", "pages")), path
         assert not (own == "inference" and module.startswith("pandas")), path
-        if module.startswith("sae_core."):
+        if module.startswith("sae_core.") and own != "deferred":
             assert LAYERS.index(module.split(".")[1]) <= LAYERS.index(own), (path, module)
 
 
@@ -60,7 +62,10 @@ def test_pages_neither_calculate_nor_know_the_methods():
         for found in imports("pages")
         if found[1].startswith(("numpy", "scipy", "statsmodels", "numba"))
     ]
-    for path in [*(ROOT / "pages").rglob("*.py"), *(ROOT / "sae_core" / "publishing").glob("*.py")]:
+    for path in [
+        *(ROOT / "pages").rglob("*.py"),
+        *(ROOT / "sae_core" / "publishing").rglob("*.py"),
+    ]:
         assert not re.search(
             r'"(fay-herriot|mrp|area-logistic|three-part|two-stage)"', path.read_text("utf-8")
         ), path

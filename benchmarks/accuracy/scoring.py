@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.settings import model_settings
+from sae_core.caching import forget
 from sae_core.models.fit import Fit
 from sae_core.models.registry import fit_model
 from sae_core.parallel import core_count
@@ -57,5 +58,5 @@ def repeated(one_survey: Callable[[int], list[Row]], seeds: Iterable[int]) -> pd
 
 def usual_fit(study: Study, model: Any) -> Fit:
     """With the usual number of draws, and nothing carried over from earlier fits."""
-    study.memo.clear()
+    forget(study)
     return fit_model(study, model_settings(model), 1, Progress())

@@ -17,10 +17,10 @@ from sae_core import run
 from sae_core.analysis.examples import EXAMPLES
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.counties import county_names
-from sae_core.publishing.classes import Style
-from sae_core.publishing.layers import View, build_layer, coloured
-from sae_core.publishing.map_frame import map_frame
-from sae_core.publishing.web_map import web_map
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import View, build_layer, coloured
+from sae_core.publishing.maps.web_map import web_map
 from sae_core.reading.source import SourceFile
 from tests.browser.driver import FLAGS, User, browser_path, server
 

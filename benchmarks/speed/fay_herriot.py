@@ -9,7 +9,8 @@ from benchmarks.jags import jags
 from benchmarks.simulation import area_survey
 from benchmarks.speed.timing import Result, faster, seconds, within
 from sae_core.analysis.runner import study_of
-from sae_core.inference.fay_herriot import Response, fit_eblup
+from sae_core.caching import forget
+from sae_core.inference.engines.fay_herriot import Response, fit_eblup
 from sae_core.regression.design import Terms, domain_design
 from sae_core.regression.screening import associations, select_covariates
 from sae_core.survey.sampling_variance import stabilised_response
@@ -85,7 +86,7 @@ def _screening() -> Result:
     pool = Terms(tuple(f"x{number}" for number in range(50)))
 
     def screen() -> None:
-        study.memo.clear()
+        forget(study)
         associations(study)
         select_covariates(study, pool)
 

@@ -13,8 +13,8 @@ from benchmarks.simulation import CATEGORIES, SHARED, people_survey
 from benchmarks.speed.timing import Result, faster, in_fresh_process, in_r, seconds, within
 from sae_core import Analysis, load_analysis, run
 from sae_core.analysis.runner import study_of
-from sae_core.inference.glmm import Point
-from sae_core.models.parts.multilevel import MultilevelModel, Specification
+from sae_core.inference.engines.glmm import Point
+from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.regression.design import Terms, area_design
 from sae_core.study.study import Study
 

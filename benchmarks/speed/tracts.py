@@ -8,7 +8,7 @@ from benchmarks.accuracy.scoring import usual_fit
 from benchmarks.simulation import CATEGORIES, zip_survey
 from benchmarks.speed.timing import Result, seconds, within
 from sae_core.analysis.runner import study_of
-from sae_core.inference.annealing import anneal
+from sae_core.inference.kernels.annealing import anneal
 
 _MODEL = {"method": "area-logistic", "individual": tuple(CATEGORIES), "covariates": ["x0"]}
 

@@ -9,9 +9,9 @@ from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Workspace
 from sae_core.analysis.settings import files_of
 from sae_core.errors import counted, some
-from sae_core.models.check import Plot
-from sae_core.publishing.charts import chart
-from sae_core.publishing.summary_tables import direct_table
+from sae_core.models.checks.check import Plot
+from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.summary_tables import direct_table
 from sae_core.study.category_review import review_categories, with_reviewed_categories
 from sae_core.study.study import Study
 
@@ -114,9 +114,13 @@ def category_editor(workspace: Workspace) -> None:
             "counts_as": "Counts as",
         }
         edited = st.data_editor(
-            rows, hide_index=True, column_order=list(labels), column_config=labels,
-            disabled=["file", "value", "matches"], key=f"{key}-{variable}",
-        )  # fmt: skip
+            rows,
+            hide_index=True,
+            column_order=list(labels),
+            column_config=labels,
+            disabled=["file", "value", "matches"],
+            key=f"{key}-{variable}",
+        )
         if st.button("Apply these categories"):
             adopt(
                 workspace,

@@ -5,11 +5,11 @@ import streamlit as st
 from pages.ui.controls import show_chart, show_table
 from pages.ui.text import plain, show_notes
 from pages.ui.workspace import Workspace
-from sae_core.models.check import Check, Plot
+from sae_core.models.checks.check import Check, Plot
 from sae_core.models.fit import Fit, notes_on_empty_rows
 from sae_core.models.method import ModelSettings
-from sae_core.publishing.charts import chart
-from sae_core.publishing.summary_tables import parameters_table
+from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.summary_tables import parameters_table
 from sae_core.publishing.theme import STATUS_WORDS
 
 _COLOURS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}

@@ -10,9 +10,9 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.results import Results
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
-from sae_core.publishing.classes import SCHEMES, Style, parse_breaks
-from sae_core.publishing.layers import MEASURES, View, overall_of
-from sae_core.publishing.map_frame import places
+from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
+from sae_core.publishing.maps.frame import places
+from sae_core.publishing.maps.layers import MEASURES, View, overall_of
 from sae_core.regression.screening import numeric_covariates
 from sae_core.summaries.subtotals import can_split
 

@@ -29,7 +29,8 @@ def open_uploads(workspace: Workspace, files: list[SourceFile]) -> None:
     uploaded = {file.name: file for file in files}
     if absent := [name for name in file_names(analysis) if name not in uploaded]:
         raise InputError(
-            f"It needs {some(absent, 12)}.", where=settings[0].name,
+            f"It needs {some(absent, 12)}.",
+            where=settings[0].name,
             hint="Select the analysis file and all of its tables together.",
-        )  # fmt: skip
+        )
     workspace.open(with_files(analysis, uploaded))

@@ -94,9 +94,13 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
     if source is None and slot.kind != "boundaries":
         template = ASSETS / "templates" / f"{slot.kind}.csv"
         st.download_button(
-            "Template", template.read_bytes(), template.name, on_click="ignore",
-            icon=":material/download:", help="The layout, with made-up values.",
-        )  # fmt: skip
+            "Template",
+            template.read_bytes(),
+            template.name,
+            on_click="ignore",
+            icon=":material/download:",
+            help="The layout, with made-up values.",
+        )
     removable = is_new or slot.section(workspace.analysis)
     if removable and st.button("Discard" if is_new else "Remove", icon=":material/close:"):
         if workspace.uploads.pop(slot.name, None) is None:

@@ -71,9 +71,18 @@ def read_project(source: SourceFile) -> Results:
                 raise ValueError("a fit does not match the analysis")
             return results
     except (
-        zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, LookupError, TypeError,
-        AttributeError, NotImplementedError, RecursionError, MemoryError,
-    ):  # fmt: skip
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        NotImplementedError,
+        RecursionError,
+        MemoryError,
+    ):
         raise InputError(
             "This is not a saved project, or it is damaged.",
             where=source.name,

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
 from sae_core.analysis.settings import Analysis
+from sae_core.caching import Cache
 from sae_core.errors import counted
 from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
@@ -22,6 +22,7 @@ from sae_core.summaries.sections import SubtotalSection
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."
 )
+_SHOWN: Cache[tuple[str, str | None, bool], Estimates] = Cache("flagged estimates")
 _FLAGS = ["reliability", "reliability_reason", "reason"]
 _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
 
@@ -41,10 +42,6 @@ class Results:
     holdout: Holdout | None = None
     targets: pd.DataFrame | None = None
     """What each area is benchmarked to, if anything."""
-
-    @cached_property
-    def memo(self) -> dict[Any, Any]:
-        return {}
 
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
@@ -80,20 +77,19 @@ class Results:
     ) -> Estimates:
         """A fit's areas, domains or subtotal, flagged for reliability and suppressed if asked."""
         by_domain = by_domain and fit.domains is not None
-        request = (fit.name, subtotal and subtotal.model_dump_json(), by_domain)
-        if request not in self.memo:
-            study, kind, direct = self.study, str(self.study.outcome_type), None
-            if subtotal is not None:
-                estimates = subtotals.subtotal(fit, subtotal)
-                kind = "gap" if subtotal.minus is not None and study.is_proportion else kind
-            else:
-                estimates = fit.domains if by_domain and fit.domains else fit.areas
-                if fit.design_based:
-                    direct = study.domains if by_domain else study.direct.reindex(study.areas.index)
-            self.memo[request] = reliability.flagged(
-                estimates, kind, self.analysis.reliability.suppress, direct
-            )
-        return self.memo[request]
+        request = (fit.name, subtotal.model_dump_json() if subtotal else None, by_domain)
+        return _SHOWN.get(self, request, lambda: self._flagged(fit, subtotal, by_domain))
+
+    def _flagged(self, fit: Fit, subtotal: SubtotalSection | None, by_domain: bool) -> Estimates:
+        study, kind, direct = self.study, str(self.study.outcome_type), None
+        if subtotal is not None:
+            estimates = subtotals.subtotal(fit, subtotal)
+            kind = "gap" if subtotal.minus is not None and study.is_proportion else kind
+        else:
+            estimates = fit.domains if by_domain and fit.domains else fit.areas
+            if fit.design_based:
+                direct = study.domains if by_domain else study.direct.reindex(study.areas.index)
+        return reliability.flagged(estimates, kind, self.analysis.reliability.suppress, direct)
 
     def table(self, estimates: Estimates) -> pd.DataFrame:
         """Flagged estimates with their names and counts, in the outputs' order of columns."""

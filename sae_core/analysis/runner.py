@@ -11,8 +11,8 @@ from sae_core.analysis.project import is_project, read_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError
-from sae_core.evaluation.checks import common_checks
 from sae_core.evaluation.holdout import Holdout, compare_models
+from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fit_model

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.deferred import gpd
 from sae_core.evaluation.holdout import Holdout
-from sae_core.models.check import Check, Plot, Threshold
+from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Cells, Fit
 from sae_core.population.margin import Margin
@@ -82,7 +83,5 @@ def restore(stored: Any, archive: zipfile.ZipFile) -> Any:
             return np.lib.format.read_array(stream, allow_pickle=False)
     frame = pd.read_parquet(io.BytesIO(archive.read(content)))
     if kind == "shapes":
-        import geopandas as gpd
-
         return gpd.GeoSeries.from_wkb(frame["value"], crs="EPSG:4326")
     return frame if kind == "table" else frame["value"]

@@ -1,1 +1,1 @@
-"""Judging fits: checks, validation, hold-out scores and recommendations."""
+"""Judging fits against each other: hold-out scores, the blend and recommendations."""

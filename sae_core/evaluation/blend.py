@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sae_core.evaluation.checks import common_checks
 from sae_core.evaluation.holdout import BLEND
+from sae_core.models.checks.common import common_checks
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit, parameter_table
 from sae_core.study.study import Study

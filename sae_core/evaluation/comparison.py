@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sae_core.evaluation.checks import interval_reduction
 from sae_core.evaluation.holdout import Holdout
-from sae_core.evaluation.validation import beside_direct
+from sae_core.models.beside_survey import beside_direct
+from sae_core.models.checks.common import interval_reduction
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from sae_core.errors import InputError, counted
 from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words, scores_domains
-from sae_core.evaluation.validation import survey_area_values
+from sae_core.models.beside_survey import survey_area_values
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fit_model

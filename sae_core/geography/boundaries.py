@@ -9,19 +9,18 @@ import warnings
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from sae_core import limits
+from sae_core.caching import Cache
+from sae_core.deferred import gpd, pyogrio, pyproj, shapely
 from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.reading.delimited import decode
 from sae_core.reading.source import SourceFile, check_archive, unpacked
 from sae_core.reading.statistical import typed_table
 from sae_core.reading.table import Table
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -36,17 +35,16 @@ class BoundaryFile:
     layers: tuple[str, ...]
 
 
+_LAYERS: Cache[str | None, BoundaryFile] = Cache("boundaries")
+
+
 def read_boundaries(source: SourceFile, layer: str | None = None) -> BoundaryFile:
-    if ("boundaries", layer) not in source.memo:
-        frame, layers = _read(source, layer)
-        source.memo["boundaries", layer] = _tidy(source.name, frame, layers)
-    return source.memo["boundaries", layer]
+    return _LAYERS.get(source, layer, lambda: _tidy(source.name, *_read(source, layer)))
 
 
 def _read(source: SourceFile, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     # GDAL also has formats that point at other files or at web addresses. Only content that has
     # been recognised as one of three plain formats is ever shown to it.
-    from pyogrio.errors import DataLayerError, DataSourceError, FeatureError, GeometryError
 
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -57,7 +55,13 @@ def _read(source: SourceFile, layer: str | None) -> tuple[gpd.GeoDataFrame, list
             if content.startswith(b"SQLite format 3") and content[68:70] == b"GP":
                 return _read_geopackage(source.name, content, layer)
             return _read_geojson(source.name, content), []
-    except (DataLayerError, DataSourceError, FeatureError, GeometryError, zipfile.BadZipFile):
+    except (
+        pyogrio.errors.DataLayerError,
+        pyogrio.errors.DataSourceError,
+        pyogrio.errors.FeatureError,
+        pyogrio.errors.GeometryError,
+        zipfile.BadZipFile,
+    ):
         raise InputError("The boundaries are damaged.", where=source.name, hint=_FORMATS) from None
 
 
@@ -87,7 +91,6 @@ def _shapefile_parts(source: SourceFile) -> dict[tuple[str, str], bytes]:
 def _read_shapefile(
     name: str, parts: dict[tuple[str, str], bytes], layer: str | None
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
-    import geopandas as gpd
 
     layers = [stem for stem, suffix in parts if suffix == ".shp"]
     stem = _chosen(name, layers, layer)
@@ -105,7 +108,6 @@ def _read_shapefile(
 def _read_geopackage(
     name: str, content: bytes, layer: str | None
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
-    import geopandas as gpd
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "shapes.gpkg")
@@ -115,9 +117,6 @@ def _read_geopackage(
 
 
 def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
-    import geopandas as gpd
-    from pyproj.exceptions import CRSError
-    from shapely.errors import ShapelyError
 
     def with_id(feature: dict[str, Any]) -> dict[str, Any]:
         own = {"id": feature["id"]} if "id" in feature else {}
@@ -132,7 +131,14 @@ def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
         if crs is not None and not crs.lower().startswith(("urn:ogc:def:crs:", "epsg:")):
             crs = None
         return gpd.GeoDataFrame.from_features([with_id(each) for each in features], crs=crs)
-    except (ValueError, LookupError, TypeError, AttributeError, ShapelyError, CRSError):
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        shapely.errors.ShapelyError,
+        pyproj.exceptions.CRSError,
+    ):
         raise InputError("These are not readable boundaries.", where=name, hint=_FORMATS) from None
 
 

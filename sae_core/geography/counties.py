@@ -5,14 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from functools import cache
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sae_core.deferred import gpd
 from sae_core.paths import ASSETS
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 VINTAGES = (2019, 2023)
 _FOLDER = ASSETS / "boundaries"
@@ -34,7 +31,6 @@ def county_names() -> pd.Series:
 
 @cache
 def _shapes(year: int) -> gpd.GeoSeries:
-    import geopandas as gpd
 
     return gpd.read_parquet(_file(year)).set_index("code").geometry
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    import geopandas as gpd
+from sae_core.deferred import gpd, shapely
 
 MOST_VERTICES = 240_000
 _METRES_PER_DEGREE = 1_000_000
@@ -89,7 +87,6 @@ def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 
 def simplified(shapes: gpd.GeoSeries, most: int) -> gpd.GeoSeries:
     """With at most about so many vertices. A shared border is simplified once, so no gap opens."""
-    import shapely
 
     polygons = shapes.to_numpy()
     if shapely.get_num_coordinates(polygons).sum() <= most:

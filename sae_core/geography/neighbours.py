@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-if TYPE_CHECKING:
-    import geopandas as gpd
+from sae_core.deferred import gpd, shapely
 
 _TOLERANCE_DEGREES = 1e-5
 """About a metre: boundaries drawn apart by rounding still touch."""
@@ -17,7 +14,6 @@ _TOLERANCE_DEGREES = 1e-5
 
 def adjacency(boundaries: gpd.GeoSeries, areas: pd.Index) -> sparse.csr_array:
     """Ones where two areas share an edge or a corner. An area with no shape has no neighbours."""
-    import shapely
 
     shapes = boundaries.to_numpy()
     near = shapely.box(*(shapely.bounds(shapes) + _TOLERANCE_DEGREES * np.array([-1, -1, 1, 1])).T)

@@ -1,1 +1,1 @@
-"""One module per method: its settings and its fit."""
+"""The methods, each in a folder or file of its own, beside the steps that they share."""

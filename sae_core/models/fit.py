@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sae_core.deferred import post_stratification
 from sae_core.errors import counted, some
-from sae_core.models.check import Check
+from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.regression.design import Parameter
 from sae_core.study.study import Study
@@ -34,7 +35,6 @@ class Cells:
 
     def rates(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each area's plug-in rate, its draws and its population, averaging cells by `counts`."""
-        from sae_core.inference.post_stratification import expected_cases
 
         used = np.nansum(counts, axis=0) > 0
         population = counts.sum(axis=1, keepdims=True)
@@ -44,7 +44,9 @@ class Cells:
         estimate = (mix * expit(cell_logit[:, 0] + self.area_logit[:, :1].astype(float))).sum(
             axis=1
         )
-        draws = np.minimum(expected_cases(mix, cell_logit[:, 1:], self.area_logit[:, 1:]), 1)
+        draws = np.minimum(
+            post_stratification.expected_cases(mix, cell_logit[:, 1:], self.area_logit[:, 1:]), 1
+        )
         nobody = ~(population[:, 0] > 0)
         estimate[nobody], draws[nobody] = np.nan, np.nan
         return estimate, draws, population

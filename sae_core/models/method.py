@@ -48,25 +48,39 @@ class RegressionSettings(ModelSettings):
     """The settings of every method that takes covariates."""
 
     covariates: Names = option(
-        (), "Covariates", "Facts known for every area that predict the outcome.",
+        (),
+        "Covariates",
+        "Facts known for every area that predict the outcome.",
         choices="covariates",
-    )  # fmt: skip
+    )
     log: Names = option(
-        (), "Take the logarithm of", "Helps with skewed covariates such as income or density.",
-        choices="chosen covariates", advanced=True,
-    )  # fmt: skip
+        (),
+        "Take the logarithm of",
+        "Helps with skewed covariates such as income or density.",
+        choices="chosen covariates",
+        advanced=True,
+    )
     categorical: Names = option(
-        (), "Treat as categories", "For covariates whose numbers are codes, such as a region.",
-        choices="chosen covariates", advanced=True,
-    )  # fmt: skip
+        (),
+        "Treat as categories",
+        "For covariates whose numbers are codes, such as a region.",
+        choices="chosen covariates",
+        advanced=True,
+    )
     select: Literal["none", "backward"] = option(
-        "none", "Covariate selection", "Backward selection drops covariates that add nothing.",
-        labels={"none": "Use them all", "backward": "Backward selection"}, advanced=True,
-    )  # fmt: skip
+        "none",
+        "Covariate selection",
+        "Backward selection drops covariates that add nothing.",
+        labels={"none": "Use them all", "backward": "Backward selection"},
+        advanced=True,
+    )
     keep: Names = option(
-        (), "Never drop", "Covariates that selection must keep.",
-        choices="chosen covariates", advanced=True,
-    )  # fmt: skip
+        (),
+        "Never drop",
+        "Covariates that selection must keep.",
+        choices="chosen covariates",
+        advanced=True,
+    )
 
     @property
     def terms(self) -> Terms:
@@ -79,7 +93,7 @@ class Context:
 
     rng: np.random.Generator
     seed: int = 1
-    """The analysis's own seed, for steps that fits share through ``Study.memo``."""
+    """The analysis's own seed, for steps that fits share through a cache."""
     progress: Progress = field(default_factory=Progress)
     quick: bool = False
     """A hold-out refit: only the point estimates are used, so skip checks and draw little."""

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 
 from sae_core.errors import InputError
-from sae_core.models import area_logistic, direct, fay_herriot, mrp, three_part, two_stage
+from sae_core.models import direct
+from sae_core.models.area_logistic import method as area_logistic
+from sae_core.models.fay_herriot import method as fay_herriot
 from sae_core.models.fit import Fit
 from sae_core.models.method import Context, Method, ModelSettings
+from sae_core.models.mrp import method as mrp
+from sae_core.models.three_part import method as three_part
+from sae_core.models.two_stage import method as two_stage
 from sae_core.progress import Progress
 from sae_core.study.study import Study
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core.deferred import annealing
 from sae_core.parallel import in_threads
 from sae_core.population.raking import Population, cell_of
 from sae_core.progress import Progress
@@ -96,7 +97,6 @@ def count_votes(
     progress: Progress,
 ) -> Votes:
     """Anneal every ZIP code `runs` times for each triple. The variables must be complete."""
-    from sae_core.inference.annealing import count_assignments
 
     tables = [
         (cell_of(variables[names]), cell_mix(population, names))
@@ -111,7 +111,7 @@ def count_votes(
         votes = (
             np.array(
                 [
-                    count_assignments(
+                    annealing.count_assignments(
                         cell[people],
                         len(people) * links.data[:, None] * mix[links.indices],
                         runs,

@@ -113,9 +113,12 @@ def raked_population(
     """Every area's joint table of the variables in `categories`, from a flat or a given start."""
     cells = cell_table(categories)
     limits.check_limit(
-        len(cells) * len(areas), limits.CELLS, "cells", "The population table",
+        len(cells) * len(areas),
+        limits.CELLS,
+        "cells",
+        "The population table",
         "Use fewer variables, or merge categories.",
-    )  # fmt: skip
+    )
     total = margins[0].totals
     if not categories:
         return Population(cells, total[:, None], ())

@@ -11,10 +11,10 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import files_of
 from sae_core.errors import InputError, some
 from sae_core.progress import Progress
-from sae_core.publishing.gis import as_geojson, as_geopackage
-from sae_core.publishing.layers import View
-from sae_core.publishing.report import as_report, map_image
-from sae_core.publishing.tables import TABLES, as_csv, as_workbook
+from sae_core.publishing.maps.layers import View
+from sae_core.publishing.report.document import as_report, map_image
+from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
+from sae_core.publishing.tables.gis import as_geojson, as_geopackage
 
 _NEED_BOUNDARIES = ("estimates.gpkg", "estimates.geojson", "map.png", "map.svg")
 

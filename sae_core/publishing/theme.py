@@ -16,10 +16,16 @@ PALETTES = {
 }
 DIVERGING = ("#2166ac", "#92c5de", "#f7f4ec", "#fdb863", "#b35806")
 BIVARIATE = (
-    "#f0ede6", "#b0d5df", "#64acbe",
-    "#e4acac", "#ad9ea5", "#627f8c",
-    "#c85a5a", "#985356", "#574249",
-)  # fmt: skip
+    "#f0ede6",
+    "#b0d5df",
+    "#64acbe",
+    "#e4acac",
+    "#ad9ea5",
+    "#627f8c",
+    "#c85a5a",
+    "#985356",
+    "#574249",
+)
 """Rows from a low estimate to a high one; columns from a low covariate to a high one."""
 
 STATUS_WORDS = {

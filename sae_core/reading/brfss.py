@@ -92,10 +92,22 @@ _LABELLED: dict[str, Meanings] = {
     },
     **{
         variable: _labels("Yes", "No", missing=(7, 9))
-        for variable in ("exerany2", "smoke100", "medcost", "medcost1", "hlthpln1", "flushot6",
-                         "flushot7", "chccopd1", "chccopd2", "chccopd3", "denvst2", "denvst3")
+        for variable in (
+            "exerany2",
+            "smoke100",
+            "medcost",
+            "medcost1",
+            "hlthpln1",
+            "flushot6",
+            "flushot7",
+            "chccopd1",
+            "chccopd2",
+            "chccopd3",
+            "denvst2",
+            "denvst3",
+        )
     },
-}  # fmt: skip
+}
 _DAYS = ("menthlth", "physhlth")
 
 

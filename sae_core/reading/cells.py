@@ -11,8 +11,19 @@ import pandas as pd
 BLANKS = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", "."})
 """Spellings of a missing value in any column."""
 NUMBER_BLANKS = BLANKS | {
-    "-", "--", "(x)", "n", "*", "**", "***", "none", "n.a.", "..", "suppressed", "missing",
-}  # fmt: skip
+    "-",
+    "--",
+    "(x)",
+    "n",
+    "*",
+    "**",
+    "***",
+    "none",
+    "n.a.",
+    "..",
+    "suppressed",
+    "missing",
+}
 """And in a column of numbers."""
 
 _DASHES = str.maketrans(

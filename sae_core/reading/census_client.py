@@ -106,9 +106,10 @@ class CensusClient:
                     return reply
                 problem = f"The server is busy or failing (status {reply.status_code})"
         raise InputError(
-            f"{problem}, after {_ATTEMPTS} tries.", where=_WHERE,
+            f"{problem}, after {_ATTEMPTS} tries.",
+            where=_WHERE,
             hint="Try later, or download the tables from data.census.gov and upload them.",
-        )  # fmt: skip
+        )
 
     @staticmethod
     def _checked(reply: requests.Response, is_table: bool) -> bytes:

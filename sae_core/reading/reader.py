@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.reading import brfss, cells, publishers
 from sae_core.reading.delimited import read_delimited
@@ -12,7 +13,9 @@ from sae_core.reading.table import Table
 from sae_core.reading.workbook import read_json_rows, read_workbook
 
 PREVIEW_ROWS = 4000
-_TABLES_KEPT = 12
+_Request = tuple[frozenset[str] | None, int | None, str | None, str | None]
+_TABLES: Cache[_Request, Table] = Cache("tables", most=12)
+_SHEETS: Cache[None, list[str]] = Cache("sheet names")
 
 
 def read_table(
@@ -31,17 +34,13 @@ def read_table(
     """
     wanted = None if columns is None else frozenset(map(cells.header_key, columns))
     request = (wanted, most, sheet, encoding)
-    tables = source.memo.setdefault("tables", {})
-    table = tables.pop(request, None) or _read(source, *request)
-    tables[request] = table
-    if len(tables) > _TABLES_KEPT:
-        del tables[next(iter(tables))]
+    table = _TABLES.get(source, request, lambda: _read(source, *request))
     return replace(table, decimal=decimal) if decimal else table
 
 
 def sheet_names(source: SourceFile) -> list[str]:
     """The sheets of a workbook that has been read; none for other formats."""
-    return source.memo.get("sheets", [])
+    return _SHEETS.of(source).get(None, [])
 
 
 def _read(
@@ -62,7 +61,7 @@ def _read(
         start = stream.read(64)
         stream.seek(0)
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            table, source.memo["sheets"] = read_workbook(name, stream, choose, most, sheet)
+            table, _SHEETS.of(source)[None] = read_workbook(name, stream, choose, most, sheet)
         elif start.startswith(b"PAR1"):
             table = read_parquet(name, stream, choose, most)
         elif kind := statistical_format(start):

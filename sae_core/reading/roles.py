@@ -9,9 +9,18 @@ from sae_core.reading import brfss, cells
 from sae_core.reading.table import Table
 
 _AREA = (
-    r"geo_?id\d*", r".*fips(txt)?", "locationid", r"tract.*", r"zip.*|zcta.*", r"_?mmsa", "puma",
-    r"area(_?(id|code))?", r"county.*", "id|code", r".*(region|district|area).*",
-)  # fmt: skip
+    r"geo_?id\d*",
+    r".*fips(txt)?",
+    "locationid",
+    r"tract.*",
+    r"zip.*|zcta.*",
+    r"_?mmsa",
+    "puma",
+    r"area(_?(id|code))?",
+    r"county.*",
+    "id|code",
+    r".*(region|district|area).*",
+)
 _NAMES: dict[str, tuple[str, ...]] = {
     "weight": (
         r"weights?",

@@ -13,8 +13,10 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
 
 from sae_core import limits
+from sae_core.caching import Cache
 from sae_core.errors import InputError, some
 
+_UNPACKED_SIZE: Cache[None, int] = Cache("unpacked size")
 _SMALLER = "Keep only the rows and columns you need."
 _DOCUMENTATION = ("metadata", "table-notes", "table_title", "readme", "__macosx", ".ds_store")
 
@@ -44,11 +46,6 @@ class SourceFile:
         with self.open() as stream:
             return hashlib.file_digest(cast(Any, stream), "sha256").hexdigest()
 
-    @cached_property
-    def memo(self) -> dict[Any, Any]:
-        """What has been parsed from this file. It lives and dies with the file's one user."""
-        return {}
-
 
 def base_name(path: str) -> str:
     """The last part of a path written with either kind of slash."""
@@ -73,7 +70,7 @@ def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
             stream = stack.enter_context(source.open())
             if magic.startswith(b"\x1f\x8b"):
                 stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
-                _check_gzip(stream, source)
+                _UNPACKED_SIZE.get(source, None, lambda: _checked_size(stream, source))
             elif magic == b"PK\x03\x04":
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 if _is_workbook(archive):
@@ -93,16 +90,14 @@ def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
         ) from None
 
 
-def _check_gzip(stream: IO[bytes], source: SourceFile) -> None:
+def _checked_size(stream: IO[bytes], source: SourceFile) -> int:
     # A gzip file does not reliably state its unpacked size, so it has to be counted.
-    if "unpacked size" in source.memo:
-        return
     size = 0
     while block := stream.read(8 * limits.MEGABYTE):
         size += len(block)
         limits.check_limit(size, limits.UNPACKED_BYTES, "bytes unpacked", source.name, _SMALLER)
-    source.memo["unpacked size"] = size
     stream.seek(0)
+    return size
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:

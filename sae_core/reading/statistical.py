@@ -5,7 +5,9 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from sae_core.deferred import parquet, pyreadstat
 from sae_core.errors import InputError
 from sae_core.reading import cells
 from sae_core.reading.grid import Chooser, check_size, tidy_text
@@ -31,7 +33,6 @@ def statistical_format(start: bytes) -> str | None:
 def read_statistical(
     name: str, stream: IO[bytes], kind: str, choose: Chooser, most: int | None
 ) -> Table:
-    import pyreadstat
 
     def read(**options: Any) -> tuple[pd.DataFrame, Any]:
         for encoding in (None, "cp1252", "latin1"):
@@ -55,11 +56,9 @@ def read_statistical(
 
 
 def read_parquet(name: str, stream: IO[bytes], choose: Chooser, most: int | None) -> Table:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(stream)
+        file = parquet.ParquetFile(stream)
         header = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         chosen = choose(header)
         check_size(name, file.metadata.num_rows, len(chosen))

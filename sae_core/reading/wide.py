@@ -23,22 +23,41 @@ def _acs(table: str, line: int) -> str:
 
 
 _AGE_LINES = {
-    "18-24": range(7, 11), "25-34": range(11, 13), "35-44": range(13, 15),
-    "45-54": range(15, 17), "55-64": range(17, 20), "65+": range(20, 26),
-}  # fmt: skip
+    "18-24": range(7, 11),
+    "25-34": range(11, 13),
+    "35-44": range(13, 15),
+    "45-54": range(15, 17),
+    "55-64": range(17, 20),
+    "65+": range(20, 26),
+}
 _EDUCATION_AGES = ("18-24", "25-34", "35-44", "45-64", "65+")
 _EDUCATION_LINES = (
-    "Less than high school", "Less than high school", "High school", "Some college",
-    "Some college", "College graduate", "College graduate",
-)  # fmt: skip
+    "Less than high school",
+    "Less than high school",
+    "High school",
+    "Some college",
+    "Some college",
+    "College graduate",
+    "College graduate",
+)
 _RACE_LINES = {
-    3: "White", 4: "Black", 5: "Other", 6: "Asian", 7: "Other", 8: "Other", 9: "Other",
+    3: "White",
+    4: "Black",
+    5: "Other",
+    6: "Asian",
+    7: "Other",
+    8: "Other",
+    9: "Other",
     12: "Hispanic",
-}  # fmt: skip
+}
 _ESTIMATE_AGES = {
-    "18-24": ["1824"], "25-34": ["2529", "3034"], "35-44": ["3539", "4044"],
-    "45-54": ["4549", "5054"], "55-64": ["5559", "6064"], "65+": ["65PLUS"],
-}  # fmt: skip
+    "18-24": ["1824"],
+    "25-34": ["2529", "3034"],
+    "35-44": ["3539", "4044"],
+    "45-54": ["4549", "5054"],
+    "55-64": ["5559", "6064"],
+    "65+": ["65PLUS"],
+}
 
 AGE_BY_SEX = WideTable(
     "ACS B01001 (adults)",

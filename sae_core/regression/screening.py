@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.inference.fay_herriot import estimate_variance
+from sae_core.caching import Cache
+from sae_core.inference.engines.fay_herriot import estimate_variance
 from sae_core.regression.design import Terms, area_design
 from sae_core.regression.selection import Selection, backward, weighted_fitter
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
 _MOST_SUGGESTED = 6
+_SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
 
 def numeric_covariates(study: Study) -> pd.DataFrame:
@@ -92,9 +94,7 @@ def variance_inflation(values: pd.DataFrame) -> pd.Series:
 
 def select_covariates(study: Study, terms: Terms) -> Selection:
     """The latest selection is remembered, since a page asks again at every click."""
-    if study.memo.get("selection", (None,))[0] != terms:
-        study.memo["selection"] = terms, _selected(study, terms)
-    return study.memo["selection"][1]
+    return _SELECTIONS.get(study, terms, lambda: _selected(study, terms))
 
 
 def _selected(study: Study, terms: Terms) -> Selection:

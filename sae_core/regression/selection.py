@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.inference.fay_herriot import Response, estimate_variance
+from sae_core.deferred import glm, linear_model
+from sae_core.inference.engines.fay_herriot import Response, estimate_variance
 from sae_core.regression.design import Design, Terms
 
 SIGNIFICANCE = 0.05
@@ -64,7 +65,6 @@ def _wald(coefficients: np.ndarray, covariance: np.ndarray, own: np.ndarray) -> 
 
 def weighted_fitter(data: Response) -> Fitter:
     """Least squares, with each area weighted by its model and sampling variance together."""
-    from statsmodels.regression.linear_model import OLS
 
     data = data.sampled()
     root = (estimate_variance(data) + 1 / data.precision) ** -0.5
@@ -72,7 +72,9 @@ def weighted_fitter(data: Response) -> Fitter:
     reduced = np.linalg.qr(root[:, None] * np.column_stack([data.design, data.y])).R
 
     def fit(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        result = OLS(reduced[:, -1], reduced[:, :-1][:, mask], hasconst=False).fit(method="qr")
+        result = linear_model.OLS(reduced[:, -1], reduced[:, :-1][:, mask], hasconst=False).fit(
+            method="qr"
+        )
         return result.params, result.normalized_cov_params * result.ssr / (len(root) - mask.sum())
 
     return fit
@@ -87,11 +89,11 @@ class BinomialRegression:
         self.rate, self.size, self.matrix = rate[usable], size[usable], design.observed[usable]
 
     def _fit(self, mask: np.ndarray) -> Any:
-        from statsmodels.genmod.families import Binomial
-        from statsmodels.genmod.generalized_linear_model import GLM
 
         with warnings.catch_warnings(action="ignore"):
-            return GLM(self.rate, self.matrix[:, mask], Binomial(), var_weights=self.size).fit()
+            return glm.GLM(
+                self.rate, self.matrix[:, mask], glm.families.Binomial(), var_weights=self.size
+            ).fit()
 
     def __call__(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         result = self._fit(mask)

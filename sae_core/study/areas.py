@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from sae_core.deferred import gpd
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import area_codes
@@ -15,9 +14,6 @@ from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
 from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection
 from sae_core.study.study import Match
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 
 def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataFrame:
@@ -82,7 +78,6 @@ def load_shapes(
     """The user's boundaries, else the built-in counties if that is what the areas are."""
     if section is None:
         return _built_in_shapes(loader, areas)
-    import geopandas as gpd
 
     table, shapes = boundary_table(loader, section)
     codes = area_codes(table, section.id).where(shapes.notna() & ~shapes.is_empty)

@@ -114,9 +114,11 @@ def _effective_size(
     column = section.se or section.variance or section.moe90 or ""
     if variance.median() > 0.25:
         table.refuse(
-            column, variance > 0.25, "These are too large for a proportion",
+            column,
+            variance > 0.25,
+            "These are too large for a proportion",
             "Estimates and errors must be in the same units.",
-        )  # fmt: skip
+        )
     size = (estimate * (1 - estimate) / variance).where(variance > 0)
     size = size.where(size > 0)
     lacking = estimate.notna() & size.isna() & (variance.notna() | (n > 0))
@@ -147,10 +149,11 @@ def _shares(
         raise table.error(column, "Shares need 'groups', one of which they split.")
     share, _ = proportions(table, column, section.percent and table.numbers(column).max() > 1)
     sums = {
-        band: share.groupby([rows[name] for name in _others(section, band)], observed=True)
-        .transform("sum")
+        band: share.groupby(
+            [rows[name] for name in _others(section, band)], observed=True
+        ).transform("sum")
         for band in section.groups
-    }  # fmt: skip
+    }
     wrong = {
         band: (found > 0) & ((found - 1).abs() > _SHARE_TOLERANCE) for band, found in sums.items()
     }

@@ -18,9 +18,19 @@ from sae_core.survey.design import Survey
 from sae_core.survey.direct import direct_estimates, with_intervals
 
 DIRECT_COLUMNS = [
-    "estimate", "variance", "n", "effective_size", "smoothed_size", "design_effect", "df",
-    "weight_total", "unweighted", "lower", "upper", "sampled",
-]  # fmt: skip
+    "estimate",
+    "variance",
+    "n",
+    "effective_size",
+    "smoothed_size",
+    "design_effect",
+    "df",
+    "weight_total",
+    "unweighted",
+    "lower",
+    "upper",
+    "sampled",
+]
 _RESERVED = {*DIRECT_COLUMNS, "area", "name", "model", "se", "share", "population", "reason"}
 
 

@@ -35,9 +35,11 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Seri
         loader.note(table, f"read as {name} by {' and '.join(section.by)}.")
     codes = area_codes(table, section.area, section.state)
     table.refuse(
-        section.area, codes.duplicated(keep=False) & codes.notna(),
-        "A wide table needs one row per area, but these are duplicates", "Keep one with 'where'.",
-    )  # fmt: skip
+        section.area,
+        codes.duplicated(keep=False) & codes.notna(),
+        "A wide table needs one row per area, but these are duplicates",
+        "Keep one with 'where'.",
+    )
     table = wide.to_long(table.with_column("area code", codes), "area code", section.by, columns)
     table = table.recode({k: v for k, v in section.recode.items() if k in section.by})
     table = table.where({k: v for k, v in section.where.items() if k in section.by})

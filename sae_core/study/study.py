@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core.deferred import gpd
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
 from sae_core.geography.neighbours import adjacency
@@ -18,9 +18,6 @@ from sae_core.population.margin import Margin
 from sae_core.reading import cells
 from sae_core.study.sections import OutcomeType
 from sae_core.survey.design import Survey
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 
 @dataclass(frozen=True)
@@ -85,11 +82,6 @@ class Study:
     @property
     def is_proportion(self) -> bool:
         return self.outcome_type == "proportion"
-
-    @cached_property
-    def memo(self) -> dict[Any, Any]:
-        """Costly steps that several fits of this study share. It is never saved."""
-        return {}
 
     @cached_property
     def categories(self) -> dict[str, tuple[str, ...]]:

@@ -16,9 +16,13 @@ from sae_core.study.study import Study
 from sae_core.summaries.sections import SubtotalSection
 
 US_STANDARD_2000: dict[bands.Span, float] = {
-    (18, 24): 0.128810, (25, 34): 0.182648, (35, 44): 0.219077,
-    (45, 54): 0.181652, (55, 64): 0.117542, (65, math.inf): 0.170271,
-}  # fmt: skip
+    (18, 24): 0.128810,
+    (25, 34): 0.182648,
+    (35, 44): 0.219077,
+    (45, 54): 0.181652,
+    (55, 64): 0.117542,
+    (65, math.inf): 0.170271,
+}
 
 
 def breakdown(fit: Fit) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from sae_core.inference.fay_herriot import Response
+from sae_core.inference.engines.fay_herriot import Response
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import smoothed_sizes
 from sae_core.survey.direct import overall_design_effect

@@ -11,7 +11,7 @@ from sae_core import load_analysis, load_project, run, write_outputs
 from sae_core.analysis.draft import Draft
 from sae_core.analysis.project import read_project
 from sae_core.publishing.outputs import as_project
-from sae_core.publishing.tables import TABLES
+from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
 from tests.support import refused
 

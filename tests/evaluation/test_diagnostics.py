@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from sae_core.evaluation.diagnostics import bias_regression, brown_tests, morans_i
 from sae_core.evaluation.validation import agreement
+from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
 from tests.support import reference, reference_values
 
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from sae_core.inference.glmm import Factors, Glmm
+from sae_core.inference.engines.glmm import Factors, Glmm
 from tests.support import reference, reference_values, run_r
 
 

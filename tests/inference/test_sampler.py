@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from scipy.linalg import helmert
 
-from sae_core.inference import sampler
-from sae_core.inference import unit_kernels as kernels
-from sae_core.inference.fay_herriot import Response, fit_posterior
+from sae_core.inference.engines import sampler
+from sae_core.inference.engines.fay_herriot import Response, fit_posterior
+from sae_core.inference.kernels import units as kernels
 from sae_core.models.checks.fitting import convergence_check
 from sae_core.progress import Cancelled, Progress
 

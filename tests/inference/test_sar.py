@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from sae_core.inference.fay_herriot import Response
-from sae_core.inference.sar import SarModel, fit_sar, row_standardised
+from sae_core.inference.engines.fay_herriot import Response
+from sae_core.inference.engines.sar import SarModel, fit_sar, row_standardised
 from sae_core.inference.sparse_solver import SparseFactor
 from tests.support import reference
 

@@ -10,7 +10,7 @@ from benchmarks.simulation import insurance_survey, people_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import with_files
-from sae_core.models.two_stage import guarded_logit
+from sae_core.models.two_stage.method import guarded_logit
 from sae_core.reading.source import SourceFile
 from tests.support import coefficients, direct_analysis, require_jags, study_from
 

@@ -141,7 +141,7 @@ def test_an_area_without_margins_is_listed_and_left_empty():
 
 
 def test_post_stratification_is_the_plain_weighted_sum():
-    from sae_core.inference.post_stratification import expected_cases
+    from sae_core.inference.kernels.post_stratification import expected_cases
 
     rng = np.random.default_rng(0)
     counts, cell, area = rng.random((700, 6)), rng.normal(0, 3, (6, 9)), rng.normal(0, 3, (700, 9))

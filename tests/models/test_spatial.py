@@ -8,7 +8,7 @@ from benchmarks.jags import jags
 from benchmarks.simulation import area_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
-from sae_core.inference.latent_field import scaled_icar
+from sae_core.inference.engines.laplace import scaled_icar
 from sae_core.regression.design import Terms, domain_design
 from tests.support import refused, require_jags
 
@@ -32,10 +32,15 @@ def test_logistic_bym2_matches_jags(study):
     values, vectors = np.linalg.eigh(icar_covariance(study.neighbours.toarray()))
     rows = study.domains[study.domains["sampled"]]
     expected = jags(
-        "bym2", "p,phi,variance", (1, 2000, 15_000),
-        events=(rows["estimate"] * rows["n"]).round(), trials=rows["n"], seen=rows.index + 1,
-        x=domain_design(study, Terms(("x0",))).matrix, basis=vectors[:, 1:] * np.sqrt(values[1:]),
-    )  # fmt: skip
+        "bym2",
+        "p,phi,variance",
+        (1, 2000, 15_000),
+        events=(rows["estimate"] * rows["n"]).round(),
+        trials=rows["n"],
+        seen=rows.index + 1,
+        x=domain_design(study, Terms(("x0",))).matrix,
+        basis=vectors[:, 1:] * np.sqrt(values[1:]),
+    )
     fit = usual_fit(study, {"method": "area-logistic", "covariates": ["x0"], "spatial": True})
     areas = expected.loc[[f"p[{number}]" for number in range(1, 26)]].reset_index()
     assert (abs(fit.estimates["estimate"] - areas["mean"]) / areas["sd"]).max() < 0.12

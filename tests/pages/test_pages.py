@@ -8,7 +8,7 @@ from streamlit.testing.v1 import AppTest
 from pages.ui import workspace as workspaces
 from pages.ui.layout import STEPS
 from sae_core.analysis.examples import EXAMPLES, example_path
-from sae_core.publishing.layers import MEASURES
+from sae_core.publishing.maps.layers import MEASURES
 from tests.census_mock import KEY
 from tests.support import ROOT
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from benchmarks.speed.tracts import reaches_optimum
-from sae_core.inference.annealing import count_assignments
+from sae_core.inference.kernels.annealing import count_assignments
 from sae_core.population.microsimulation import Votes, tract_probabilities, triples
 from sae_core.population.raking import Population, cell_table
 
@@ -30,9 +30,11 @@ def test_the_triples_are_the_papers():
 
 def test_the_rule_takes_the_most_consistent_tract_with_enough_support():
     votes = Votes(
-        respondent=np.array([0, 0, 0, 1, 2, 3]), tract=np.array([7, 8, 9, 7, 7, 7]),
-        support=np.array([60, 40, 10, 39, 90, 90]), inconsistency=np.array([30, 10, 0, 0, 50, 49]),
-    )  # fmt: skip
+        respondent=np.array([0, 0, 0, 1, 2, 3]),
+        tract=np.array([7, 8, 9, 7, 7, 7]),
+        support=np.array([60, 40, 10, 39, 90, 90]),
+        inconsistency=np.array([30, 10, 0, 0, 50, 49]),
+    )
     assert votes.assign(4, 40, 50).tolist() == [8, -1, -1, 7]
 
 

@@ -13,14 +13,14 @@ from numpy.testing import assert_allclose
 
 from sae_core import Results, run, write_outputs
 from sae_core.publishing import outputs
-from sae_core.publishing.classes import SCHEMES, Style, classify, natural_breaks
-from sae_core.publishing.dictionary import COLUMNS
-from sae_core.publishing.findings import area_profile
-from sae_core.publishing.layers import MEASURES, View, build_layer, coloured, legend_entries
-from sae_core.publishing.map_frame import map_frame
-from sae_core.publishing.static_map import static_map
-from sae_core.publishing.tables import TABLES
-from sae_core.publishing.web_map import web_map
+from sae_core.publishing.maps import static_map
+from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, legend_entries
+from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.report.findings import area_profile
+from sae_core.publishing.tables.dictionary import COLUMNS
+from sae_core.publishing.tables.files import TABLES
 from tests.support import AWKWARD, awkward_analysis, refused
 
 
@@ -121,7 +121,7 @@ def test_every_measure_can_be_mapped(example, measure):
     )
     assert len(set(layers[0].classes.index) - {-1}) > 1
     assert json.dumps(layers[0].legend) in web_map(frame, layers)
-    assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map(
+    assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
         frame, layers, "Title", "", "svg"
     )
 
@@ -150,7 +150,7 @@ def test_the_map_names_no_outside_address_unless_streets_are_asked_for(example):
         False,
         True,
     ]
-    assert io.BytesIO(static_map(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
+    assert io.BytesIO(static_map.draw(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
 
 
 @given(

@@ -1,1 +1,1 @@
-"""Checks that belong to a method. Those that apply to every fit are in `evaluation`."""
+"""Every check of a fit: `common` has those for all models, and the rest a method's own."""

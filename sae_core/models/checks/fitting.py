@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sae_core.models.check import Check, Status
+from sae_core.models.checks.check import Check, Status
 from sae_core.regression.selection import SIGNIFICANCE, Selection
 
 

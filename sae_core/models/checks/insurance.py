@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.models.check import Check, Plot, spaced
-from sae_core.models.parts.three_part_rates import ThreePart
+from sae_core.models.checks.check import Check, Plot, spaced
+from sae_core.models.three_part.rates import ThreePart
 
 _MOST_DOMAINS = 10_000
 _DRAWS_USED = 200

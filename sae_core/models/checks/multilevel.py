@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted, some
-from sae_core.models.check import Check
+from sae_core.models.checks.check import Check
 from sae_core.models.estimates import Z_95
 from sae_core.regression.design import Parameter
 from sae_core.study.study import Study

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.models.check import Check, Plot, Threshold
+from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.population.raking import Population
 
 
@@ -42,14 +42,17 @@ def consensus_check(strongest: pd.DataFrame, assigned: int, respondents: int) ->
         "Incons how much the three sets of variables disagree. Those at the lower right are kept.",
         plots=(
             Plot(
-                "scatter", points, "Max (per 100 runs)", "Incons (per 100 runs)",
+                "scatter",
+                points,
+                "Max (per 100 runs)",
+                "Incons (per 100 runs)",
                 thresholds=(
                     Threshold("min_support", "x", "at least"),
                     Threshold("max_inconsistency", "y", "below"),
                 ),
             ),
         ),
-    )  # fmt: skip
+    )
 
 
 def census_check(population: Population, variables: pd.DataFrame, weight: pd.Series) -> Check:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.models.check import Check, Plot
+from sae_core.models.checks.check import Check, Plot
 
 _DRAWS_USED = 500
 

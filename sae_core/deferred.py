@@ -1,0 +1,61 @@
+"""Modules that are slow to load and not always needed. Each loads when it is first used.
+
+Import them from here. A file that names one in an annotation needs ``from __future__ import
+annotations``, or loading the file would count as a use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+
+class _Deferred:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("__"):
+            raise AttributeError(attribute)
+        return getattr(import_module(self._name), attribute)
+
+
+if TYPE_CHECKING:
+    import arviz_stats.base as arviz
+    import folium
+    import geopandas as gpd
+    import jinja2
+    import plotly.graph_objects as go
+    import plotly.offline as plotly_offline
+    import pyarrow.parquet as parquet
+    import pyogrio
+    import pyproj
+    import pyreadstat
+    import scipy.stats as stats
+    import shapely
+    import statsmodels.genmod.generalized_linear_model as glm
+    import statsmodels.regression.linear_model as linear_model
+    import xlsxwriter
+
+    from sae_core.inference.kernels import annealing, post_stratification, triangular
+    from sae_core.inference.kernels import units as unit_kernels
+    from sae_core.publishing.maps import static_map
+else:
+    annealing = _Deferred("sae_core.inference.kernels.annealing")
+    arviz = _Deferred("arviz_stats.base")
+    folium = _Deferred("folium")
+    glm = _Deferred("statsmodels.genmod.generalized_linear_model")
+    go = _Deferred("plotly.graph_objects")
+    gpd = _Deferred("geopandas")
+    jinja2 = _Deferred("jinja2")
+    linear_model = _Deferred("statsmodels.regression.linear_model")
+    parquet = _Deferred("pyarrow.parquet")
+    plotly_offline = _Deferred("plotly.offline")
+    post_stratification = _Deferred("sae_core.inference.kernels.post_stratification")
+    pyogrio = _Deferred("pyogrio")
+    pyproj = _Deferred("pyproj")
+    pyreadstat = _Deferred("pyreadstat")
+    shapely = _Deferred("shapely")
+    static_map = _Deferred("sae_core.publishing.maps.static_map")
+    stats = _Deferred("scipy.stats")
+    triangular = _Deferred("sae_core.inference.kernels.triangular")
+    unit_kernels = _Deferred("sae_core.inference.kernels.units")
+    xlsxwriter = _Deferred("xlsxwriter")

@@ -1,0 +1,1 @@
+"""Ways to fit a `Model`. `choice` picks among them."""

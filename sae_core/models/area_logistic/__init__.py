@@ -1,0 +1,1 @@
+"""The area-level logistic model, and two ways from ZIP codes to tracts."""

@@ -1,0 +1,43 @@
+"""A fit's estimates beside the survey's direct ones, in the survey's own areas or domains."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.estimates import VALUE_COLUMNS, summarise
+from sae_core.models.fit import Fit
+from sae_core.study.study import Study
+
+_DIRECT = {
+    "estimate": "direct",
+    "variance": "direct_variance",
+    "lower": "direct_lower",
+    "upper": "direct_upper",
+}
+
+
+def survey_area_values(study: Study, values: np.ndarray) -> np.ndarray:
+    """Areas by columns, averaged to the survey's own areas over the areas that have values."""
+    known = np.isfinite(values[:, 0])
+    shares = study.survey_area_shares
+    with np.errstate(invalid="ignore"):
+        return (shares[:, known] @ values[known]) / (shares @ known)[:, None]
+
+
+def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
+    """A row per sampled, estimated unit: ``name``, ``n``, its values and the direct ones."""
+    if by_domain and fit.domains is not None:
+        direct, model, names = study.domains, fit.domains.table, study.domain_labels
+    elif study.crosswalk is None:
+        direct, names = study.direct, study.area_labels.loc[study.direct.index]
+        model = fit.areas.table.set_index("area").loc[direct.index]
+    else:
+        direct, names = study.direct, study.direct.index
+        values = survey_area_values(
+            study, np.column_stack([fit.areas.table["estimate"], fit.areas.draws])
+        )
+        model = summarise(values[:, 1:], values[:, 0]).set_axis(direct.index)
+    table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
+    table = table.assign(
+        name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]
+    )
+    return table.dropna(subset=["direct", "estimate"])

@@ -1,0 +1,278 @@
+"""The checks that apply to every model, written once on the `Fit`."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sae_core.deferred import stats
+from sae_core.models.beside_survey import beside_direct
+from sae_core.models.checks.check import Check, Plot, spaced
+from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
+from sae_core.models.fit import Fit
+from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import steadied_rates
+
+_MOST_POINTS = 3500
+_MOST_INTERVALS = 60
+_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
+    if fit.design_based:
+        return ()
+    pairs = beside_direct(study, fit, by_domain=True)
+    if study.is_proportion and len(pairs):
+        # A variance of zero, at an estimate of 0 or 1, would count as a certain disagreement.
+        rate = steadied_rates(pairs["direct"].to_numpy(), pairs["size"].to_numpy())
+        pairs["direct_variance"] = pairs["direct_variance"].where(
+            pairs["direct_variance"] > 0, rate * (1 - rate) / pairs["size"]
+        )
+    checks = [_variation(fit), _normality(fit), _spatial_pattern(study, fit)]
+    if len(pairs) >= 3:
+        percent = study.is_proportion
+        checks = [
+            _bias(pairs, percent),
+            _brown(pairs),
+            _calibration(study, fit),
+            _shrinkage(pairs, fit, percent),
+            _precision(pairs, percent),
+            *checks,
+        ]
+    return tuple(check for check in checks if check is not None)
+
+
+def evenly(rows: pd.DataFrame, most: int = _MOST_POINTS) -> pd.DataFrame:
+    """At most so many rows, evenly spaced, to keep a plot light."""
+    return rows.iloc[spaced(len(rows), most)]
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+
+
+def _points(pairs: pd.DataFrame, x: pd.Series, y: pd.Series) -> pd.DataFrame:
+    return evenly(pd.DataFrame({"x": x, "y": y, "label": pairs["name"]})).reset_index(drop=True)
+
+
+def _bias(pairs: pd.DataFrame, percent: bool) -> Check | None:
+    if pairs["estimate"].std() < 1e-9:
+        return None
+    (intercept, slope), (_, error) = bias_regression(
+        pairs["direct"].to_numpy(), pairs["estimate"].to_numpy()
+    )
+    return Check(
+        "Bias regression",
+        "caution" if slope + 2 * error < 1 else "good",
+        f"Direct on model estimates has a slope of {slope:.2f} (SE {error:.2f}) and an intercept "
+        f"of {intercept:.3f}.",
+        "Points should scatter about the diagonal. A slope above 1 is usual, because a model "
+        "estimate contains part of the direct one. A slope below 1 means that the model "
+        "exaggerates differences.",
+        plots=(
+            Plot(
+                "scatter",
+                _points(pairs, pairs["estimate"], pairs["direct"]),
+                "Model estimate",
+                "Direct estimate",
+                percent,
+                percent,
+                diagonal=True,
+            ),
+        ),
+    )
+
+
+def _brown(pairs: pd.DataFrame) -> Check:
+    columns = (pairs["direct"], pairs["direct_variance"], pairs["estimate"], pairs["se"] ** 2)
+    tests = brown_tests(*(column.to_numpy() for column in columns))
+    too_many = tests.non_overlapping > 0.05 * len(pairs) and tests.overlap_p < 0.05
+    agrees = tests.wald_p >= 0.05 and not too_many
+    return Check(
+        "Agreement with the survey",
+        "good" if agrees else "caution",
+        f"Model and direct estimates {'agree within' if agrees else 'differ by more than'} their "
+        f"errors: Wald {tests.wald:,.1f} on {len(pairs):,} degrees of freedom "
+        f"({_p(tests.wald_p)}), and {tests.non_overlapping:,} of their adjusted intervals do not "
+        "overlap.",
+        "Brown's goodness-of-fit and coverage tests. They seldom fail, so passing is weak "
+        "evidence.",
+    )
+
+
+def _calibration(study: Study, fit: Fit) -> Check | None:
+    pairs = beside_direct(study, fit)
+    if pairs.empty:
+        return None
+    people = study.direct["weight_total"]
+    if people.isna().any() or study.survey is None:
+        people = pd.Series(
+            study.survey_area_shares @ np.nan_to_num(study.area_weights, nan=1.0),
+            study.direct.index,
+        )
+    share = people.loc[pairs.index] / people.loc[pairs.index].sum()
+    direct, model = share @ pairs["direct"], share @ pairs["estimate"]
+    error = np.sqrt(share**2 @ pairs["direct_variance"])
+    gap, nonzero = pairs["direct"] - pairs["estimate"], pairs["direct"] != 0
+    shown = "{:.1%}" if study.is_proportion else "{:.4g}"
+    return Check(
+        "Calibration",
+        "good" if abs(direct - model) <= max(2.5 * error, 0.02 * abs(direct)) else "caution",
+        f"Over all sampled areas together, the model gives {shown.format(model)} and the survey "
+        f"{shown.format(direct)}.",
+        "Added up, a model should agree with the survey's own reliable total; benchmarking can "
+        "enforce that. Bias is the mean of direct less model, and RE the same relative to direct "
+        "estimates other than zero.",
+        pd.DataFrame({"Bias": [gap.mean()], "RE": [(gap / pairs["direct"])[nonzero].mean()]}),
+    )
+
+
+def _shrinkage(pairs: pd.DataFrame, fit: Fit, percent: bool) -> Check:
+    ratio = (pairs["direct"] / pairs["estimate"]).replace([np.inf, -np.inf], np.nan)
+    spread = pd.DataFrame(
+        {
+            "Direct": pairs["direct"].reset_index(drop=True),
+            "Model": fit.estimates["estimate"].reset_index(drop=True),
+        }
+    )
+    table = (spread.quantile(_QUANTILES).T * (100 if percent else 1)).rename(
+        columns="{:.1%}".format
+    )
+    kept = pairs["estimate"].std() / max(pairs["direct"].std(), 1e-300)
+    return Check(
+        "Shrinkage",
+        "info",
+        f"The model's estimates vary {kept:.0%} as much as the direct ones.",
+        "The ratio of direct to model estimates should funnel in to 1 as samples grow. The table "
+        f"has quantiles of the estimates{', in percent' if percent else ''}.",
+        table.reset_index(names="Estimates"),
+        (
+            Plot(
+                "scatter",
+                _points(pairs, pairs["n"], ratio),
+                "Sample size",
+                "Direct / model",
+                log_x=True,
+                horizontal=1.0,
+            ),
+        ),
+    )
+
+
+def interval_reduction(pairs: pd.DataFrame) -> pd.Series:
+    """How much shorter each model interval is than the direct one, as a share of it."""
+    return (
+        1 - (pairs["upper"] - pairs["lower"]) / (pairs["direct_upper"] - pairs["direct_lower"])
+    ).dropna()
+
+
+def _precision(pairs: pd.DataFrame, percent: bool) -> Check:
+    reduction = interval_reduction(pairs)
+    shown = evenly(pairs.sort_values("n", kind="stable"), _MOST_INTERVALS)
+    sides = {
+        "Direct": ["direct", "direct_lower", "direct_upper"],
+        "Model": ["estimate", "lower", "upper"],
+    }
+    data = pd.concat(
+        shown[columns]
+        .set_axis(["y", "lower", "upper"], axis=1)
+        .assign(x=np.arange(1, len(shown) + 1) + 0.3 * i, series=side, label=shown["name"])
+        for i, (side, columns) in enumerate(sides.items())
+    )
+    table = (
+        (100 * reduction.quantile(_QUANTILES))
+        .to_frame("Shorter by (%)")
+        .T.rename(columns="{:.1%}".format)
+    )
+    return Check(
+        "Precision gained",
+        "info",
+        f"A typical interval is {abs(reduction.median()):.0%} "
+        f"{'shorter' if reduction.median() >= 0 else 'longer'} than the direct one.",
+        "Short intervals are good only if the model is right. The table has quantiles across "
+        "areas.",
+        table.reset_index(names="Interval"),
+        (
+            Plot(
+                "scatter",
+                data.reset_index(drop=True),
+                "Areas, from the smallest sample to the largest",
+                "Estimate",
+                y_percent=percent,
+            ),
+        ),
+    )
+
+
+def _variation(fit: Fit) -> Check | None:
+    table = fit.estimates
+    cv = (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan).dropna()
+    if cv.empty:
+        return None
+    return Check(
+        "Coefficient of variation",
+        "good" if (cv > 0.3).mean() <= 0.25 else "caution",
+        f"The median CV is {cv.median():.0%}, and {(cv > 0.3).sum():,} of {len(cv):,} estimates "
+        "are above 30%.",
+        "The CV is the standard error as a share of the estimate. Above 30% is commonly thought "
+        "imprecise.",
+        plots=(
+            Plot(
+                "histogram",
+                evenly(cv.to_frame("x")).reset_index(drop=True),
+                "CV",
+                "Estimates",
+                x_percent=True,
+            ),
+        ),
+    )
+
+
+def _normality(fit: Fit) -> Check | None:
+
+    if fit.effects is None or len(fit.effects) < 8 or fit.effects.std() < 1e-9:
+        return None
+    effects = evenly(fit.effects.to_frame("x"))["x"].to_numpy()
+    test = stats.shapiro(effects)
+    normal = special.ndtri((np.arange(len(effects)) + 0.5) / len(effects))
+    quantiles = pd.DataFrame({"x": normal, "y": np.sort(effects - effects.mean()) / effects.std()})
+    return Check(
+        "Normality of the area effects",
+        "good" if test.pvalue >= 0.05 or test.statistic > 0.98 else "caution",
+        f"The effects {'look normal' if test.pvalue >= 0.05 else 'depart from the normal'} "
+        f"(Shapiro-Wilk W = {test.statistic:.3f}, {_p(test.pvalue)}).",
+        "A small p-value is evidence against normality. Mild departures do little harm, and arise "
+        "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
+        plots=(
+            Plot("histogram", pd.DataFrame({"x": effects}), "Area effect", "Areas"),
+            Plot("scatter", quantiles, "Normal quantile", "Standardised effect", diagonal=True),
+        ),
+    )
+
+
+def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
+    if (
+        fit.effects is None
+        or study.crosswalk is not None
+        or study.groups
+        or study.neighbours is None
+    ):
+        return None
+    if fit.parameters["parameter"].str.startswith("spatial_").any() or len(fit.effects) < 10:
+        return None
+    position = study.areas.index.get_indexer(fit.effects.index)
+    links = study.neighbours[position][:, position]
+    if links.nnz == 0 or fit.effects.std() < 1e-9:
+        return None
+    statistic, p_value = morans_i(fit.effects.to_numpy(), links)
+    found = (
+        "Neighbours are more alike than the model expects: try spatial effects, where a method "
+        "offers them"
+    )
+    return Check(
+        "Spatial pattern",
+        "caution" if p_value < 0.05 else "good",
+        f"{found if p_value < 0.05 else 'No spatial pattern is left'} (Moran's I = "
+        f"{statistic:.2f}, {_p(p_value)}).",
+        "Moran's I is the correlation between neighbouring areas in what the covariates leave "
+        "unexplained.",
+    )

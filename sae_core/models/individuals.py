@@ -1,0 +1,55 @@
+"""Respondents' demographics, and the population table that goes with them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sae_core.caching import Cache
+from sae_core.errors import InputError, suggestion
+from sae_core.population.raking import Population, raked_population, survey_seed
+from sae_core.reading import cells
+from sae_core.study.study import Study
+
+_POPULATIONS: Cache[tuple[tuple[str, ...], bool], Population] = Cache("raked populations")
+
+
+def individual_variables(study: Study, names: Sequence[str]) -> tuple[str, ...]:
+    """The names as the margins spell them. Each must be in the survey and in a margin."""
+    known = {cells.header_key(name): name for name in study.individual_variables}
+    for name in names:
+        if cells.header_key(name) not in known:
+            in_margins = cells.header_key(name) in map(cells.header_key, study.categories)
+            problem = "The survey has no column" if in_margins else "No margin counts people by"
+            raise InputError(
+                f"{problem} '{name}'.",
+                hint=suggestion(name, known.values()) or "Add a [[margins]] table with it in 'by'.",
+            )
+    return tuple(dict.fromkeys(known[cells.header_key(name)] for name in names))
+
+
+def respondents_of(
+    study: Study, names: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """The usable respondents, these variables, and their areas' positions in ``study.direct``."""
+    assert study.survey is not None
+    usable = study.survey.usable
+    rows = study.survey.respondents[usable]
+    return (
+        rows,
+        study.survey.variables.loc[usable, list(names)],
+        study.direct.index.get_indexer(rows["area"]),
+    )
+
+
+def joint_population(study: Study, names: tuple[str, ...], from_survey: bool) -> Population:
+    """Each area's people by every combination of the variables. Fits of one study share it."""
+
+    def raked() -> Population:
+        rows, variables, _ = respondents_of(study, names)
+        seeded = from_survey and names and variables.notna().all(axis=1).any()
+        seed = survey_seed(variables, rows["weight"].to_numpy()) if seeded else None
+        categories = {name: study.categories[name] for name in names}
+        return raked_population(study.margins, categories, study.areas.index, seed)
+
+    return _POPULATIONS.get(study, (names, from_survey), raked)

@@ -1,1 +1,0 @@
-"""Steps that more than one method takes, or that would crowd a method's own module."""

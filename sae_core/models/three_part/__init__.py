@@ -1,0 +1,1 @@
+"""The three-part model of direct estimates."""

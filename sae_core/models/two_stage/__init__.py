@@ -1,0 +1,1 @@
+"""The two-stage model of income bands and insurance."""

@@ -1,0 +1,263 @@
+"""What a map shows: a value for every area, its tooltip, and the marks that qualify it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core.analysis.results import Results
+from sae_core.errors import InputError
+from sae_core.models.estimates import Estimates
+from sae_core.publishing import theme
+from sae_core.publishing.maps.classes import Classes, Style, classify, thirds
+from sae_core.publishing.theme import all_written, intervals
+from sae_core.study.study import Study
+from sae_core.summaries import contrasts, reliability, subtotals
+from sae_core.summaries.sections import SubtotalSection
+
+MEASURES = {
+    "estimate": ("Estimate", "The best estimate for each area."),
+    "count": ("Number of people", "The estimate times the population, so large places stand out."),
+    "se": ("Standard error", "The typical size of the estimate's error."),
+    "cv": ("Coefficient of variation", "The standard error as a share of the estimate."),
+    "width": ("Interval width", "The length of the 95% interval."),
+    "exceedance": (
+        "Chance of exceeding a threshold",
+        "How sure the model is that the true value is above it.",
+    ),
+    "versus": (
+        "Higher or lower than overall",
+        "Coloured only where 95% sure of a difference from all areas together.",
+    ),
+    "rank": (
+        "Rank",
+        "1 is the highest. Ranks are very uncertain: see the interval in the tooltip.",
+    ),
+    "difference": ("Difference between two models", "This model's estimate less the other's."),
+    "covariate": ("A covariate", "The covariate itself, with no model."),
+    "bivariate": (
+        "Estimate against a covariate",
+        "Thirds of the estimate crossed with thirds of the covariate.",
+    ),
+}
+_CHANCES = Style("custom", breaks=(0.05, 0.2, 0.8, 0.95))
+
+
+@dataclass(frozen=True)
+class View:
+    model: str
+    measure: str = "estimate"
+    subtotal: SubtotalSection | None = None
+    threshold: float = 0.0
+    other: str | None = None
+    """The second model of a difference, or the covariate."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Every series has a row per area, in the study's order."""
+
+    title: str
+    legend: str
+    values: pd.Series
+    unit: theme.Unit
+    tooltips: pd.DataFrame
+    """``name``, then a column of text for each line."""
+    marks: pd.Series
+    """"", "unsampled", "unreliable" or "suppressed"."""
+    classes: Classes | None = None
+    diverging: bool = False
+
+
+def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit:
+    if not study.is_proportion:
+        return "number"
+    return "points" if subtotal is not None and subtotal.minus is not None else "percent"
+
+
+def covariate_layer(study: Study, name: str) -> Layer:
+    values = study.covariates[name].reset_index(drop=True)
+    numeric = pd.api.types.is_numeric_dtype(values)
+    text = all_written(values, "number") if numeric else values.fillna("")
+    tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{name} ": text})
+    layer = Layer(name, name, values, "number", tooltips, pd.Series("", values.index))
+    if numeric:
+        return layer
+    index, labels = pd.factorize(values, sort=True)
+    if len(labels) > len(theme.SERIES):
+        raise InputError(f"'{name}' has {len(labels)} categories, too many to tell apart on a map.")
+    return replace(layer, classes=Classes(tuple(labels), theme.SERIES[: len(labels)], index))
+
+
+def _shown(results: Results, model: str, subtotal: SubtotalSection | None) -> Estimates:
+    fit = results.fit(model)
+    if subtotal is not None and not subtotals.can_split(fit, subtotal):
+        raise InputError(
+            f"'{model}' does not split areas by {' and '.join(subtotals.variables_used(subtotal))}."
+        )
+    return results.shown(fit, subtotal)
+
+
+def overall_of(results: Results, model: str, subtotal: SubtotalSection | None = None) -> Estimates:
+    """All areas together, suppressed ones included."""
+    fit = results.fit(model)
+    estimates = fit.areas if subtotal is None else subtotals.subtotal(fit, subtotal)
+    return contrasts.overall(estimates, results.study.area_weights)
+
+
+def build_layer(results: Results, view: View) -> Layer:
+    study = results.study
+    if view.measure == "covariate":
+        return covariate_layer(study, str(view.other))
+    estimates, unit = _shown(results, view.model, view.subtotal), unit_of(study, view.subtotal)
+    table, flags = estimates.table, estimates.table["reliability"]
+    why = table["reason"].where(table["reason"] != "", table["reliability_reason"])
+    unsampled = ~table["sampled"] & table["estimate"].notna()
+    tooltips = pd.DataFrame(
+        {
+            "name": study.area_labels.to_numpy(),
+            "Estimate": all_written(table["estimate"], unit),
+            "95% interval": intervals(table["lower"], table["upper"], unit),
+            "Sample size": all_written(table["n"], "whole"),
+            "Note": (flags.str.capitalize() + ": " + why).where(
+                why != "", np.where(unsampled, "No respondents", "")
+            ),
+        }
+    )
+    conditions = [flags == reliability.SUPPRESSED, flags == reliability.UNRELIABLE, unsampled]
+    marks = pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
+    title = f"Model: {view.model}"
+    title = title if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
+    layer = Layer(
+        title,
+        MEASURES[view.measure][0],
+        table["estimate"],
+        unit,
+        tooltips,
+        marks,
+        diverging=unit == "points",
+    )
+    return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
+
+
+def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) -> Layer:
+    table, spread = estimates.table, "number" if layer.unit == "number" else "points"
+
+    def showing(
+        values: pd.Series, unit: str, text: Sequence[str] | None = None, **changes: object
+    ) -> Layer:
+        changed = replace(layer, **({"values": values, "unit": unit, "diverging": False} | changes))  # type: ignore[arg-type]
+        tooltips = layer.tooltips.copy()
+        tooltips.insert(
+            1, changed.legend, all_written(values, changed.unit) if text is None else text
+        )
+        return replace(changed, tooltips=tooltips)
+
+    def with_interval(values: pd.Series, ends: pd.DataFrame) -> list[str]:
+        parts = zip(
+            all_written(values, "whole"),
+            intervals(ends["lower"], ends["upper"], "whole"),
+            strict=True,
+        )
+        return [f"{value} ({ends})" if ends else value for value, ends in parts]
+
+    match view.measure:
+        case "se":
+            return showing(table["se"], spread)
+        case "width":
+            return showing(table["upper"] - table["lower"], spread)
+        case "cv":
+            return showing(
+                (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan), "percent"
+            )
+        case "count":
+            found = contrasts.counts(estimates)
+            if found["estimate"].isna().all():
+                raise InputError(
+                    "Counts need a population, and a rate that is neither a gap nor age-adjusted."
+                )
+            return showing(found["estimate"], "whole", with_interval(found["estimate"], found))
+        case "exceedance":
+            chance = contrasts.exceedance(estimates, view.threshold)
+            legend = f"Chance of exceeding {theme.written(view.threshold, layer.unit)}"
+            return showing(
+                chance,
+                "percent",
+                legend=legend,
+                classes=classify(chance, "percent", _CHANCES, True),
+            )
+        case "versus":
+            whole = overall_of(results, view.model, view.subtotal)
+            verdict, labels = (
+                contrasts.against(estimates, whole),
+                (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER),
+            )
+            classes = Classes(labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(verdict))
+            legend = f"Against the overall {theme.written(whole.table['estimate'][0], layer.unit)}"
+            return showing(
+                layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes
+            )
+        case "rank":
+            found = contrasts.ranks(estimates)
+            return showing(
+                found["rank"],
+                "whole",
+                with_interval(found["rank"], found),
+                legend="Rank (1 is highest)",
+            )
+        case "difference":
+            gap = (
+                table["estimate"]
+                - _shown(results, str(view.other), view.subtotal).table["estimate"]
+            )
+            return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
+    covariate = results.study.covariates[str(view.other)].reset_index(drop=True)
+    own, other, words = thirds(layer.values), thirds(covariate), ("low", "middle", "high")
+    crossed = tuple(f"{a.capitalize()} estimate, {b} {view.other}" for a in words for b in words)
+    index = np.where((own < 0) | (other < 0), -1, 3 * own + other)
+    classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", str(view.other)))
+    tooltips = layer.tooltips.assign(**{f"{view.other} ": all_written(covariate, "number")})
+    return replace(
+        layer, legend=f"Estimate against {view.other}", classes=classes, tooltips=tooltips
+    )
+
+
+def coloured(layers: Sequence[Layer], style: Style) -> list[Layer]:
+    """The layers with their classes. Those that show the same thing share one scale."""
+
+    def classes_of(layer: Layer) -> Classes:
+        peers = [
+            each.values for each in layers if (each.legend, each.unit) == (layer.legend, layer.unit)
+        ]
+        found = classify(layer.values, layer.unit, style, layer.diverging, peers)
+        return (
+            replace(found, colours=found.colours[::-1])
+            if layer.legend.startswith("Rank")
+            else found
+        )
+
+    return [replace(layer, classes=layer.classes or classes_of(layer)) for layer in layers]
+
+
+def legend_entries(layer: Layer, drawn: np.ndarray) -> list[tuple[str, str, str]]:
+    """(label, colour, pattern) for each class, and for each mark that the `drawn` areas have."""
+    assert layer.classes is not None
+    entries = [
+        (label, colour, "")
+        for label, colour in zip(layer.classes.labels, layer.classes.colours, strict=True)
+    ]
+    marks, empty = layer.marks.to_numpy()[drawn], layer.classes.index[drawn] < 0
+    extra = [
+        (marks == "unreliable", ("Unreliable", "#ffffff", "unreliable")),
+        (marks == "unsampled", ("No respondents", "#ffffff", "unsampled")),
+        (marks == "suppressed", ("Suppressed", theme.SUPPRESSED, "suppressed")),
+        (empty & (marks != "suppressed"), ("No estimate", theme.NO_ESTIMATE, "")),
+    ]
+    return entries + [entry for present, entry in extra if present.any()]
+
+
+def fills(layer: Layer) -> np.ndarray:
+    assert layer.classes is not None
+    colours = np.array([*layer.classes.colours, theme.NO_ESTIMATE])[layer.classes.index]
+    return np.where(layer.marks == "suppressed", theme.SUPPRESSED, colours)

@@ -1,0 +1,44 @@
+"""The Covariates page's table and plot."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.checks.check import Plot
+from sae_core.models.checks.common import evenly
+from sae_core.regression.screening import at_survey_areas, logged
+from sae_core.study.study import Study
+
+_MOST_CATEGORIES = 60
+
+
+def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
+    p_value = ranked["p_value"]
+    return pd.DataFrame(
+        {
+            "Covariate": ranked.index,
+            "Correlation": ranked["correlation"].round(2),
+            "Evidence": np.select([p_value < 0.001, p_value < 0.05], ["Strong", "Some"], "Little"),
+            "Areas missing": ranked["missing"],
+            "Shape": np.where(ranked["skewness"] > 2, "Skewed: try a log", ""),
+        }
+    )
+
+
+def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
+    """The direct estimates against a covariate; for a category, their mean in each."""
+    direct, values = study.direct, study.covariates[[name]]
+    if not pd.api.types.is_numeric_dtype(values[name]):
+        category = values[name].to_numpy()[study.survey_area_shares.argmax(axis=1)]
+        size = direct["smoothed_size"]
+        means = (size * direct["estimate"]).groupby(category).sum() / size.groupby(category).sum()
+        data = means.head(_MOST_CATEGORIES).rename_axis("x").reset_index(name="y")
+        return Plot("bars", data, name, "Mean direct estimate", y_percent=study.is_proportion)
+    labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
+    x = at_survey_areas(study, logged(values, log))[name]
+    data = pd.DataFrame(
+        {"x": x, "y": direct["estimate"], "count": direct["smoothed_size"], "label": labels}
+    )
+    title = f"Logarithm of {name}" if name in log else name
+    return Plot(
+        "scatter", evenly(data.dropna()), title, "Direct estimate", y_percent=study.is_proportion
+    )

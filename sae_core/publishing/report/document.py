@@ -1,0 +1,172 @@
+"""The report: one HTML file that opens offline and prints well."""
+
+import base64
+import platform
+from collections.abc import Sequence
+from datetime import date
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from sae_core.analysis.analysis_file import analysis_text
+from sae_core.analysis.results import SIMULATED, Results
+from sae_core.deferred import jinja2, plotly_offline, static_map
+from sae_core.models.checks.check import Plot
+from sae_core.models.registry import METHODS
+from sae_core.paths import ASSETS
+from sae_core.publishing import theme
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, unit_of
+from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.report import summary_tables
+from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.findings import findings, footnote
+from sae_core.summaries import reliability, subtotals
+from sae_core.version import VERSION
+
+_MOST_ROWS = 10_000
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
+
+
+def map_image(results: Results, view: View, kind: Any = "png", titled: bool = True) -> bytes:
+    """With `titled`, the image says what analysis it is from, so that it can stand alone."""
+    layers = coloured([build_layer(results, view)], Style())
+    title = results.analysis.title if titled else MEASURES[view.measure][0]
+    return static_map.draw(map_frame(results.study), layers, title, footnote(results), kind)
+
+
+def _maps(results: Results) -> dict[str, Any]:
+    if results.study.boundaries is None:
+        return {}
+    fit = results.published
+    views = [View(fit.name, measure) for measure in ("estimate", "versus", "width")]
+    views += [
+        View(fit.name, subtotal=each)
+        for each in results.analysis.subtotals
+        if subtotals.can_split(fit, each)
+    ][:4]
+    return {
+        "interactive": web_map(
+            map_frame(results.study), coloured([build_layer(results, views[0])], Style())
+        ),
+        "images": [
+            (
+                base64.b64encode(map_image(results, view, titled=False)).decode(),
+                MEASURES[view.measure][1],
+            )
+            for view in views
+        ],
+    }
+
+
+def _figures(results: Results, plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
+    """Charts as HTML. Under suppression, those whose points are single areas are left out."""
+    shown = [
+        plot for plot in plots if not (results.analysis.reliability.suppress and _shows_areas(plot))
+    ]
+    options = {"full_html": False, "include_plotlyjs": False, "config": {"displayModeBar": False}}
+    return [
+        chart(plot, settings)
+        .update_layout(width=670 if len(shown) == 1 else 335, height=260, font_size=11)
+        .to_html(**options)
+        for plot in shown
+    ]
+
+
+def _shows_areas(plot: Plot) -> bool:
+    return plot.kind == "scatter" and not plot.thresholds
+
+
+def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    if table is None or table.empty:
+        return None
+
+    def text(value: object) -> str:
+        return (
+            ""
+            if pd.isna(value)
+            else theme.written(value, "number")
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    rows = table.head(_MOST_ROWS).astype(object).map(text).to_numpy().tolist()
+    return {"head": list(table.columns), "rows": rows, "more": len(table) - len(rows)}
+
+
+def _models(results: Results) -> list[dict[str, Any]]:
+    """The published model first, with its checks in full; the others with verdicts alone."""
+    settings = {model.name: model.model_dump() for model in results.analysis.models}
+    return [
+        {
+            "fit": fit,
+            "parameters": _cells(summary_tables.parameters_table(fit)) if full else None,
+            "checks": [
+                {
+                    "check": check,
+                    "table": _cells(check.table) if full else None,
+                    "figures": _figures(results, check.plots, settings.get(fit.name, {}))
+                    if full
+                    else [],
+                }
+                for check in fit.checks
+            ],
+            "full": full,
+        }
+        for fit in sorted(results.fits, key=lambda fit: fit is not results.published)
+        for full in [fit is results.published]
+    ]
+
+
+def as_report(results: Results) -> bytes:
+
+    study, fit, holdout = results.study, results.published, results.holdout
+    methods = [METHODS[key] for key in dict.fromkeys(each.method for each in results.fitted)]
+    external = [] if study.validation is None else [summary_tables.external_plot(study, fit)]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
+    )
+    page = environment.get_template("report.html").render(
+        analysis=results.analysis,
+        theme=theme,
+        today=date.today().isoformat(),
+        simulated=SIMULATED,
+        published=fit,
+        problems=[check.verdict for check in fit.checks if check.status == "problem"],
+        findings=findings(results, fit),
+        maps=_maps(results),
+        estimates=_cells(
+            summary_tables.estimates_table(results.table(results.shown(fit)), unit_of(study))
+        ),
+        subtotals=_cells(summary_tables.subtotal_precision(results))
+        if len(results.subtotals)
+        else None,
+        holdout=holdout,
+        ranking=holdout and _cells(summary_tables.ranking_table(study, holdout)),
+        ranking_caption=summary_tables.ranking_caption(study),
+        measures=_cells(summary_tables.measures_table(results)),
+        validation={
+            side: _cells(summary_tables.validation_summary(results, side).iloc[:, :7])
+            for side in ("survey", "external")
+        },
+        external=_figures(results, external, {}),
+        models=_models(results),
+        notes=results.notes,
+        rules=reliability.RULES_IN_WORDS,
+        standard=reliability.CITATION,
+        citations=list(
+            dict.fromkeys(citation for method in methods for citation in method.citations)
+        ),
+        versions=", ".join(
+            [
+                f"SAE Workbench {VERSION}",
+                f"Python {platform.python_version()}",
+                *(f"{name} {version(name)}" for name in _LIBRARIES),
+            ]
+        ),
+        settings=analysis_text(results.analysis),
+        plotly=plotly_offline.get_plotlyjs(),
+    )
+    return page.encode("utf-8")

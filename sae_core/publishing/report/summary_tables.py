@@ -1,0 +1,196 @@
+"""Results as readers see them, in the dashboard and in the report alike."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.analysis.results import Results
+from sae_core.evaluation.comparison import disagreements
+from sae_core.evaluation.holdout import Holdout
+from sae_core.evaluation.validation import beside_external
+from sae_core.models.beside_survey import beside_direct
+from sae_core.models.checks.check import Plot
+from sae_core.models.checks.common import evenly
+from sae_core.models.fit import Fit
+from sae_core.publishing import theme
+from sae_core.publishing.maps.layers import unit_of
+from sae_core.publishing.theme import all_written, intervals
+from sae_core.study.study import Study
+
+
+def error_unit(study: Study) -> theme.Unit:
+    return "points" if study.is_proportion else "number"
+
+
+def estimates_table(
+    table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()
+) -> pd.DataFrame:
+    """From a table in the outputs' form."""
+    shown = pd.DataFrame(
+        {"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}}
+    )
+    shown["Estimate"] = all_written(table["estimate"], unit)
+    shown["95% interval"] = intervals(table["lower"], table["upper"], unit)
+    for column, label in (("count", "People"), ("n", "Sample size")):
+        if column in table and table[column].notna().any():
+            shown[label] = all_written(table[column], "whole")
+    shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(
+        table["note"] != "", ""
+    )
+    return shown
+
+
+def direct_table(study: Study) -> pd.DataFrame:
+    direct, unit = study.direct, unit_of(study)
+    return pd.DataFrame(
+        {
+            "Area": study.area_labels.reindex(direct.index)
+            if study.crosswalk is None
+            else direct.index,
+            "Sample size": direct["n"].round().astype("Int64"),
+            "Estimate": all_written(direct["estimate"], unit),
+            "95% interval": intervals(direct["lower"], direct["upper"], unit),
+            "Effective size": direct["effective_size"].round().astype("Int64"),
+            "Design effect": direct["design_effect"].round(2),
+        }
+    )
+
+
+def parameters_table(fit: Fit) -> pd.DataFrame:
+    return fit.parameters.set_axis(["Parameter", "Estimate", "Standard error", "Meaning"], axis=1)
+
+
+def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
+    table, scale = holdout.table, 1e4 if study.is_proportion else 1.0
+    verdict = np.where(
+        table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse")
+    )
+
+    def with_error(column: str) -> list[str]:
+        pairs = zip(scale * table[column], scale * table[f"{column}_se"], strict=True)
+        return [f"{value:.3g} \u00b1 {error:.2g}" if error else "" for value, error in pairs]
+
+    return pd.DataFrame(
+        {
+            "Rank": table["rank"],
+            "Model": table["model"],
+            "Verdict": verdict,
+            "Hold-out error": with_error("holdout_error"),
+            "Worse than the best by": with_error("difference"),
+        }
+    )
+
+
+def ranking_caption(study: Study) -> str:
+    return (
+        "The error is a mean "
+        f"square{', in percentage points squared' if study.is_proportion else ''}, \u00b1 its "
+        "standard error. Sampling noise has been subtracted, so by chance it can be negative. "
+        "Differences between models are measured far more precisely than the error itself."
+    )
+
+
+def measures_table(results: Results) -> pd.DataFrame:
+    table = results.comparison
+    shown = pd.DataFrame(
+        {
+            "Model": table["model"],
+            "Estimates": all_written(table["estimated"], "whole"),
+            "Typical interval width": all_written(
+                table["median_interval_width"], error_unit(results.study)
+            ),
+            "Shorter than direct by": all_written(table["median_interval_reduction"], "percent", 0),
+            "Typical CV": all_written(table["median_cv"], "percent", 0),
+        }
+    )
+    for criterion in ("dic", "aic"):
+        gap = table.get(f"{criterion}_difference")
+        if gap is not None and gap.notna().any():
+            family = pd.factorize(table["likelihood"].where(gap.notna()))[0] + 1
+            shown[f"{criterion.upper()} above the least in its set"] = [
+                f"{value:.1f} (set {number})" if number else "not comparable"
+                for value, number in zip(gap, family, strict=True)
+            ]
+    return shown
+
+
+def validation_summary(results: Results, against: str) -> pd.DataFrame:
+    table, study = results.validation[results.validation["against"] == against], results.study
+
+    def quartiles(side: str) -> list[str]:
+        values = table[[f"{side}_{part}" for part in ("min", "q1", "median", "q3", "max")]]
+        return [", ".join(all_written(row, unit_of(study), 0)) for _, row in values.iterrows()]
+
+    return pd.DataFrame(
+        {
+            "Model": table["model"],
+            "Areas": table["areas"],
+            "Pearson": table["pearson"].round(3),
+            "Spearman": table["spearman"].round(3),
+            "Mean difference": all_written(table["mad"], error_unit(study)),
+            "Root mean square": all_written(np.sqrt(table["mse"]), error_unit(study)),
+            "Agree above median": all_written(table["agree_above_median"], "percent", 0),
+            "Model's quartiles": quartiles("model"),
+            "Their quartiles": quartiles("other"),
+        }
+    )
+
+
+def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
+    pairs, unit = beside_direct(study, fit), unit_of(study)
+    return pd.DataFrame(
+        {
+            "Survey area": pairs["name"],
+            "Sample size": all_written(pairs["n"], "whole"),
+            "Model": all_written(pairs["estimate"], unit),
+            "Model's interval": intervals(pairs["lower"], pairs["upper"], unit),
+            "Direct": all_written(pairs["direct"], unit),
+            "Direct interval": intervals(pairs["direct_lower"], pairs["direct_upper"], unit),
+        }
+    )
+
+
+def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, title: str) -> Plot:
+    shown = evenly(pairs)
+    data = pd.DataFrame({"x": shown[column], "y": shown["estimate"], "label": shown["name"]})
+    percent = study.is_proportion
+    return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
+
+
+def external_plot(study: Study, fit: Fit) -> Plot:
+    return _agreement_plot(study, fit, beside_external(study, fit), "external", "Outside estimate")
+
+
+def shrinkage_plot(study: Study, fit: Fit) -> Plot:
+    pairs = beside_direct(study, fit, by_domain=True)
+    return _agreement_plot(study, fit, pairs, "direct", "Direct estimate")
+
+
+def disagreement_table(results: Results) -> pd.DataFrame:
+    table = disagreements(results.study, results.fits)
+    return table.map(theme.written, unit=unit_of(results.study)).add_suffix(" ").reset_index()
+
+
+def side_by_side(results: Results, most: int) -> pd.DataFrame:
+    """Every model's intervals for evenly spaced areas, from the published model's highest down."""
+    order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
+    rows = evenly(order.to_frame(), most).index
+    names = results.study.area_labels.iloc[rows].to_numpy()
+    return pd.concat(
+        results.shown(fit).table.loc[rows].assign(series=fit.name, label=names)
+        for fit in results.fits
+    )
+
+
+def subtotal_precision(results: Results) -> pd.DataFrame:
+    table = results.subtotals.assign(
+        cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan)
+    )
+    means = table.groupby(["subtotal", "model"], sort=False)[["se", "cv"]].mean().reset_index()
+    return pd.DataFrame(
+        {
+            "Subtotal": means["subtotal"],
+            "Model": means["model"],
+            "Mean SD": all_written(means["se"], error_unit(results.study)),
+            "Mean CV": all_written(means["cv"], "percent", 0),
+        }
+    )

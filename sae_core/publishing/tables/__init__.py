@@ -1,0 +1,1 @@
+"""The result tables as files: CSV, the workbook, and GIS layers."""
