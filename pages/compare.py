@@ -119,7 +119,7 @@ with tab:
             "The models were fitted to these, so agreement is expected and does not rank them."
         )
         show_table(summary_tables.validation_summary(results, "survey"))
-        show_table(summary_tables.survey_area_table(study, results.fit(name)), height=260)
+        show_table(summary_tables.survey_area_table(results, results.fit(name)), height=260)
     else:
         adjustments.benchmark_form(workspace, results)
 layout.next_step(workspace, "maps", "draw the maps")

@@ -5,7 +5,6 @@ import streamlit as st
 from pages.ui import layout
 from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
 from pages.ui.text import plain, reported
-from sae_core.evaluation.recommend import starting_terms
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import coloured, covariate_layer
@@ -27,7 +26,7 @@ if not candidates:
     layout.next_step(workspace, "models", "fit models")
     st.stop()
 
-start = starting_terms(study, workspace.choices.get("terms"), workspace.analysis.models)
+start = workspace.draft.starting_terms(workspace.choices.get("terms"))
 key = workspace.key("terms", workspace.choices.get("selections", 0), hash(tuple(candidates)))
 left, right = st.columns([2, 1])
 with left:

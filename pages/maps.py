@@ -35,9 +35,8 @@ second, drawing, tools = (
     st.container(),
     st.container(horizontal=True, vertical_alignment="center"),
 )
-for check in fit.checks:
-    if check.status == "problem":
-        second.error(plain(check.verdict), icon=":material/error:")
+for check in fit.problems:
+    second.error(plain(check.verdict), icon=":material/error:")
 
 if study.boundaries is None:
     drawing.info(

@@ -8,13 +8,11 @@ from pages.ui import layout
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.model_form import edit_model
-from pages.ui.text import plain, show_error
+from pages.ui.text import plain, reported, show_error
 from sae_core.errors import InputError
 from sae_core.evaluation.recommend import (
-    merged,
     new_model,
     recommended_models,
-    starting_terms,
     thin_data_warnings,
     unused_name,
 )
@@ -24,12 +22,13 @@ from sae_core.models.registry import METHODS
 workspace = layout.begin("models")
 study = layout.require_study(workspace)
 draft, models = workspace.draft, workspace.analysis.models
-terms = starting_terms(study, workspace.choices.get("terms"), models)
+terms = workspace.draft.starting_terms(workspace.choices.get("terms"))
 with st.container():
     for warning in thin_data_warnings(study):
         st.warning(warning, icon=":material/warning:")
 
-with st.expander("**Recommended for these data**", expanded=not models):
+recommended = []
+with st.expander("**Recommended for these data**", expanded=not models), reported():
     recommended = recommended_models(study, terms)
     st.markdown(
         "\n".join(
@@ -38,10 +37,7 @@ with st.expander("**Recommended for these data**", expanded=not models):
     )
     st.caption(f"With {plain(terms.in_words())}. Change that on the Covariates page.")
     if st.button("Fit and rank these", type="primary", disabled=workspace.busy):
-        draft.revise(
-            models=merged(models, [each.settings for each in recommended]),
-            compare=workspace.analysis.compare or {"stack": len(recommended) > 2},
-        )
+        draft.add_automatic_models(terms)
         workspace.compute()
         layout.go_to(workspace, "compare")
 

@@ -20,9 +20,14 @@ _DOWNLOADS = {
         "map.svg": "Map as SVG",
     },
     "To analyse": {
-        "estimates.csv": "Estimates",
+        "published.csv": "Published estimates",
+        "estimates.csv": "All models",
+        "overall.csv": "Overall",
         "subtotals.csv": "Subtotals",
         "regions.csv": "Regional totals",
+    },
+    "To check": {
+        "checks.csv": "Checks",
         "parameters.csv": "Parameters",
         "comparison.csv": "Comparison",
         "validation.csv": "Validation",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sae_core.analysis.analysis_file import read_file
-from sae_core.analysis.project import read_project
+from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.runner import open_file, run_analysis
 from sae_core.analysis.settings import Analysis
@@ -23,10 +23,10 @@ def load_project(path: str | Path) -> Results:
 
 
 def run(analysis: Analysis, *, progress: Callable[[float, str], None] | None = None) -> Results:
-    """Fit every model, and compare them if the analysis asks for it.
+    """Fit every model, and compare them if asked. With no models, run the automatic analysis.
 
     `progress` is called with the fraction done and a message. A fault in the data or the settings
-    raises `InputError`.
+    raises `InputError`. A model that fails in fitting is reported in `checks` and `notes`.
     """
     return run_analysis(analysis, Progress(progress))
 

@@ -53,17 +53,19 @@ def run_file(
     ] = False,
 ) -> None:
     """Run an analysis and write its outputs."""
+    from sae_core.analysis.run_cache import RunCache
     from sae_core.analysis.runner import open_file, run_analysis
     from sae_core.publishing.outputs import write_files
 
     progress = Progress(_Reporter())
     analysis, saved = open_file(file)
-    results = run_analysis(analysis, progress.part(0, 0.85), saved)
+    results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
     write_files(results, out, not no_respondents, progress.part(0.85, 1))
+    for setback in results.setbacks:
+        typer.echo(setback, err=True)
     for fit in results.fits:
-        for check in fit.checks:
-            if check.status == "problem":
-                typer.echo(f"{fit.name}: {check.verdict}", err=True)
+        for check in fit.problems:
+            typer.echo(f"{fit.name}: {check.verdict}", err=True)
     typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
     if results.study.survey is not None and not no_respondents:
         typer.echo(

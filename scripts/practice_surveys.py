@@ -141,7 +141,11 @@ def insurance_domains(
     bands: tuple[str, ...] = ("0-200", "200-250", "250+"),
     one_in: int = 60,
 ) -> pd.DataFrame:
-    """Direct estimates by county, sex, age and income band, beside the true values."""
+    """Direct estimates by county, sex, age and income band, beside the true values.
+
+    Beyond what its poverty predicts, a county is richer or poorer, and better or worse insured, in
+    all its domains at once.
+    """
     ages = {"0-17": 0.23, "18-39": 0.29, "40-49": 0.12, "50-64": 0.19}
     cells = product(counties.index, SEXES, ages, bands)
     table = pd.DataFrame(cells, columns=["fips", "sex", "age", "income"])
@@ -149,9 +153,11 @@ def insurance_domains(
     rich = table["income"].map(dict(zip(bands, np.linspace(0, 1, len(bands)), strict=True)))
     child = table["age"] == "0-17"
     size = np.log(np.where((rich == 0) | (rich == 1), 4, 1))
-    score = size + (0.5 - rich) * (0.5 * need + 0.5 * child) + rng.normal(0, 0.25, len(table))
+    poorer, better = rng.normal(0, 0.3, (2, len(counties))).repeat(len(table) // len(counties), 1)
+    poverty = 0.5 * need + 0.5 * child + poorer
+    score = size + (0.5 - rich) * poverty + rng.normal(0, 0.25, len(table))
     true_share = softmax(score.to_numpy().reshape(-1, len(bands)), axis=1)
-    logit = 1.0 + 1.2 * rich + 1.3 * child - 0.4 * (table["age"] == "18-39") - 0.15 * need
+    logit = 1.0 + 1.2 * rich + 1.3 * child - 0.4 * (table["age"] == "18-39") - 0.15 * need + better
     true_rate = expit(logit + 0.25 * (table["sex"] == "Female") + rng.normal(0, 0.3, len(table)))
     group = (table["fips"].map(counties["population"]) * table["age"].map(ages) / 2).round()
     n = rng.multinomial(rng.poisson(group[:: len(bands)] / one_in), true_share).ravel()

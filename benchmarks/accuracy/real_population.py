@@ -11,10 +11,9 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import model_settings
 from sae_core.evaluation.holdout import CompareSection, compare_models
-from sae_core.evaluation.recommend import recommended_models
+from sae_core.evaluation.recommend import AutomaticSection, automatic_terms, recommended_models
 from sae_core.progress import Progress
 
-PER_AREA = 30
 OUTCOMES = ("Difficulty walking", "Poverty")
 _MARGINS = (["age", "sex"], ["race"], ["education"])
 
@@ -24,11 +23,10 @@ def adults(outcome: str) -> pd.DataFrame:
     people = pd.read_csv(
         SHARED / "data" / "pums" / "pums_31_pumas_2018_2019.csv.gz", dtype={"puma": str}
     )
-    y = (
-        people["diff_walking"]
-        if outcome == OUTCOMES[0]
-        else (people["povpip"] < 100).where(people["povpip"].notna())
-    )
+    limit = {"Poverty": 100, "Under 200% of poverty": 200}.get(outcome)
+    y = people["diff_walking"]
+    if limit is not None:
+        y = (people["povpip"] < limit).where(people["povpip"].notna())
     people = people.assign(y=y.astype(float))[people["age"] >= 18].dropna(subset=["y", "education"])
     race = people["race"].where(people["race"].isin(["white", "black"]), "other")
     bands = pd.cut(people["age"], [17, 34, 49, 64, 200], labels=["18-34", "35-49", "50-64", "65+"])
@@ -37,7 +35,7 @@ def adults(outcome: str) -> pd.DataFrame:
     )
 
 
-def sample_of(outcome: str, rng: np.random.Generator) -> Simulated:
+def sample_of(outcome: str, rng: np.random.Generator, per_area: int = 30) -> Simulated:
     """Older people and women are the likelier to be drawn, as in telephone surveys."""
     people = adults(outcome)
     chance = (
@@ -45,10 +43,10 @@ def sample_of(outcome: str, rng: np.random.Generator) -> Simulated:
         * np.where(people["sex"] == "female", 1.25, 1)
         * (people["weight"] + 30.0) ** -0.5
     )
-    chance = PER_AREA * chance / chance.groupby(people["puma"]).transform("sum")
+    chance = per_area * chance / chance.groupby(people["puma"]).transform("sum")
     drawn = np.concatenate(
         [
-            rng.choice(rows, PER_AREA, replace=False, p=chance[rows] / PER_AREA)
+            rng.choice(rows, per_area, replace=False, p=chance[rows] / per_area)
             for rows in people.groupby("puma").indices.values()
         ]
     )
@@ -84,7 +82,10 @@ def one_survey(seed: int) -> list[Row]:
     for outcome in OUTCOMES:
         simulated = sample_of(outcome, np.random.default_rng(seed))
         data = study_of(simulated.analysis)
-        models = [each.settings for each in recommended_models(data)]
+        models = [
+            each.settings
+            for each in recommended_models(data, automatic_terms(data, AutomaticSection()))
+        ]
         fits = [quick_fit(data, model, seed) for model in models]
         holdout = compare_models(data, models, fits, CompareSection(stack=True), seed, Progress())
         found = {fit.name: fit for fit in fits}

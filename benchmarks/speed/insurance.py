@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sae_core import Analysis, run
 from sae_core.analysis.runner import study_of
 
 _COVARIATES = ("poverty_percent",)
-_MODEL = {"method": "two-stage", "covariates": _COVARIATES}
+_MODEL: dict[str, Any] = {"method": "two-stage", "covariates": _COVARIATES}
 _JAGS_LENGTH = (1, 400, 1300)
 
 
@@ -26,6 +27,7 @@ def _beside_jags() -> list[Result]:
     )
     peer, rows = sum(stage["seconds"].iloc[0] for stage in stages) / least, []
     published = {**_MODEL, "rate_model": "normal", "gvf_share": 100, "gvf_rate": 100}
+    published["area_effect"] = False
     for name, model in (("default", _MODEL), ("normal", published)):
         start = time.perf_counter()
         ess = usual_fit(study, model).measures["min_ess"]

@@ -13,8 +13,10 @@ from benchmarks.simulation import CATEGORIES, SHARED, people_survey
 from benchmarks.speed.timing import Result, faster, in_fresh_process, in_r, seconds, within
 from sae_core import Analysis, load_analysis, run
 from sae_core.analysis.runner import study_of
-from sae_core.inference.engines.glmm import Point
+from sae_core.caching import forget
+from sae_core.inference.engines import choice
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
+from sae_core.progress import Progress
 from sae_core.regression.design import Terms, area_design
 from sae_core.study.study import Study
 
@@ -22,13 +24,12 @@ _INDIVIDUAL = tuple(CATEGORIES)
 _MODEL = {"method": "mrp", "individual": _INDIVIDUAL, "covariates": ["x0"]}
 
 
-def _fit(study: Study, covariate: str, level: str | None = None) -> Point:
+def _fit(study: Study, covariate: str, level: str | None = None) -> np.ndarray:
     """From respondents to coefficients with their standard errors."""
+    forget(study)
     design = area_design(study, Terms((covariate,)))
-    glmm = MultilevelModel(study, Specification(_INDIVIDUAL, (), False, level, False), design).glmm
-    point = glmm.fit()
-    glmm.covariance(point)
-    return point
+    model = MultilevelModel(study, Specification(_INDIVIDUAL, (), False, level, False), design)
+    return choice.maximum(model.model, Progress()).covariance()
 
 
 def _glmer(

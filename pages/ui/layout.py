@@ -106,7 +106,11 @@ def require_study(workspace: Workspace) -> Study:
 
 def require_results(workspace: Workspace) -> Results:
     """The fitted models. Those that are out of date are never among them."""
-    if workspace.busy and not workspace.is_empty and workspace.draft.unfitted():
+    if (
+        workspace.busy
+        and not workspace.is_empty
+        and (workspace.draft.unfitted() or not workspace.analysis.models)
+    ):
         st.caption(
             "The page fills in when the models are fitted. You can look at other pages meanwhile."
         )
@@ -131,10 +135,13 @@ def require_results(workspace: Workspace) -> Results:
             link(workspace, "models", "Go to the models")
         st.stop()
     try:
-        return draft.results()
+        results = draft.results()
     except InputError as error:
         show_error(error)
         if st.button("Remove the subtotals, regions and benchmark"):
             draft.revise(subtotals=(), regions=(), benchmark=None)
             st.rerun()
         st.stop()
+    for setback in results.setbacks:
+        st.warning(plain(setback), icon=":material/warning:")
+    return results

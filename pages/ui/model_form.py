@@ -11,7 +11,7 @@ from pages.ui.controls import choose, choose_many
 from pages.ui.text import reported
 from sae_core.analysis.settings import model_settings
 from sae_core.models.method import ModelSettings
-from sae_core.models.registry import METHODS
+from sae_core.models.registry import METHODS, check_model
 from sae_core.study.study import Study
 
 
@@ -23,6 +23,9 @@ def _literals(annotation: Any) -> list[Any]:
 def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
     if kind == "pairs":
         return {pair: " by ".join(pair) for pair in combinations(values.get("individual", ()), 2)}
+    if kind == "categories":
+        labels = {name: study.domains[name].cat.categories for name in study.groups}
+        return {(name, each): f"{name}: {each}" for name in labels for each in labels[name]}
     return {
         "covariates": list(study.covariates_by_domain),
         "chosen covariates": values.get("covariates", ()),
@@ -38,6 +41,10 @@ def _control(
     label, help = str(field.title), field.description
     if form["choices"]:
         options = _columns(form["choices"], study, values)
+        if isinstance(field.default, dict):
+            pairs = [(name, each) for name, wanted in value.items() for each in wanted]
+            pairs = choose_many(label, options, pairs, key, help=help)
+            return {name: [each for own, each in pairs if own == name] for name, _ in pairs}
         if isinstance(field.default, tuple):
             if form["choices"] == "pairs":
                 value = [pair if pair in options else pair[::-1] for pair in value]
@@ -86,7 +93,8 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
     if st.button("Save and fit", type="primary"):
         with reported():
             models = list(workspace.analysis.models)
-            models[position : position + 1] = [model_settings(values)]
+            models[position : position + 1] = [settings := model_settings(values)]
+            check_model(study, settings)
             workspace.draft.revise(models=models)
             workspace.compute(rank=False)
             st.rerun()

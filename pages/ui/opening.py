@@ -2,7 +2,7 @@
 
 from pages.ui.workspace import Workspace
 from sae_core.analysis.analysis_file import parse_analysis
-from sae_core.analysis.project import read_project
+from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.settings import file_names, with_files
 from sae_core.errors import InputError, some
 from sae_core.reading.source import SourceFile, base_name

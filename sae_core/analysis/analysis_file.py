@@ -29,6 +29,10 @@ def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]
 
     Nothing is opened, so an uploaded analysis file cannot reach the disk.
     """
+    return analysis_from(analysis_values(content, name), name)
+
+
+def analysis_values(content: bytes, name: str) -> dict[str, Any]:
     try:
         values = tomllib.loads(re.sub("\r\n?", "\n", decode(content, name)).replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -45,6 +49,10 @@ def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]
             where=name,
             hint="Upgrade to open it.",
         )
+    return values
+
+
+def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str, str]]:
     paths: dict[str, str] = {}
 
     def flatten(path: str) -> str:

@@ -13,7 +13,7 @@ from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import Holdout
 from sae_core.evaluation.validation import validation_table
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
-from sae_core.models.fit import Fit, notes_on_empty_rows
+from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
 from sae_core.summaries.benchmarking import benchmarked
@@ -31,8 +31,9 @@ _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count
 class Results:
     """The tables that `sae run` writes, as data frames.
 
-    Public are `estimates`, `parameters`, `comparison`, `subtotals`, `regions`, `validation` and
-    `notes`. The other attributes serve the dashboard and may change between releases.
+    Public are `published_estimates`, `estimates`, `overall`, `subtotals`, `regions`, `parameters`,
+    `comparison`, `validation`, `checks` and `notes`. The other
+    attributes serve the dashboard and may change between releases.
     """
 
     analysis: Analysis
@@ -42,13 +43,16 @@ class Results:
     holdout: Holdout | None = None
     targets: pd.DataFrame | None = None
     """What each area is benchmarked to, if anything."""
+    failures: tuple[Failure, ...] = ()
+    ranking_failure: str = ""
+    """Why there is no hold-out score, where one was tried."""
 
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
         """With the blend, and benchmarked. What is shown of them goes through `shown`."""
         fits = self.fitted
         if self.holdout is not None and self.holdout.blend:
-            fits = (*fits, blended(self.study, fits, self.holdout.blend))
+            fits = (*fits, blended(self.study, fits, self.holdout))
         if self.analysis.benchmark is None or self.targets is None:
             return fits
         method, seed = self.analysis.benchmark.method, self.analysis.seed
@@ -59,15 +63,20 @@ class Results:
 
     @cached_property
     def published(self) -> Fit:
-        """The user's choice; else the best ranked, or the first, of the models with no problem."""
+        """The user's choice; else the best ranked, or the first, of the models with no problem.
+
+        With groups it has rows for them, unless it was whole areas that were ranked.
+        """
         names = [fit.name for fit in self.fits]
         if self.analysis.publish in names:
             return self.fit(str(self.analysis.publish))
         ranked = [] if self.holdout is None else self.holdout.preference
+        by_domain = bool(self.study.groups) and (self.holdout is None or self.holdout.by_domain)
         return min(
             self.fits,
             key=lambda fit: (
-                any(check.status == "problem" for check in fit.checks),
+                bool(fit.problems),
+                by_domain and fit.domains is None,
                 ranked.index(fit.name) if fit.name in ranked else len(ranked) + fit.design_based,
             ),
         )
@@ -126,6 +135,40 @@ class Results:
         return self._stacked(tables, ["model", "area", "name", *self.study.groups])
 
     @cached_property
+    def published_estimates(self) -> pd.DataFrame:
+        """The published model, a row per area. Any groups are totalled, so are blank."""
+        table = self.table(self.shown(self.published))
+        stacked = self._stacked([({"model": self.published.name}, table)], [])
+        return stacked.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """A row per model: its areas together, and how much of the study they are."""
+        tables = [
+            ({"model": fit.name}, contrasts.overall_row(fit.areas, self.study.area_weights))
+            for fit in self.fits
+        ]
+        return self._stacked(tables, [])
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """A row per model and check, and one for each model that could not be fitted."""
+        rows = [(each.name, "Fitting", "problem", each.reason) for each in self.failures]
+        rows += [(f.name, c.title, c.status, c.verdict) for f in self.fits for c in f.checks]
+        table = pd.DataFrame(rows, columns=["model", "check", "status", "verdict"], dtype="str")
+        return self._stacked([({}, table)], [])
+
+    @cached_property
+    def setbacks(self) -> tuple[str, ...]:
+        """What was asked for and could not be done."""
+        found = [f"Not fitted. {each.reason}" for each in self.failures]
+        if self.ranking_failure:
+            found.append(f"Not ranked. {self.ranking_failure}")
+        if self.analysis.publish in [each.name for each in self.failures] and self.fits:
+            found.append(f"{self.published.name} is published in place of {self.analysis.publish}.")
+        return tuple(found)
+
+    @cached_property
     def parameters(self) -> pd.DataFrame:
         return self._stacked([({"model": fit.name}, fit.parameters) for fit in self.fits], [])
 
@@ -179,7 +222,7 @@ class Results:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Every warning, and every row set aside."""
-        notes = [SIMULATED] * self.analysis.simulated + list(self.study.notes)
+        notes = [SIMULATED] * self.analysis.simulated + [*self.setbacks, *self.study.notes]
         for fit in self.fits:
             warnings = [
                 check.verdict for check in fit.checks if check.status in ("caution", "problem")

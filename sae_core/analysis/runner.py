@@ -1,26 +1,23 @@
 """Running an analysis. The dashboard, the command line and Python all come through here."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
 from sae_core.analysis.analysis_file import read_analysis, read_file
-from sae_core.analysis.project import is_project, read_project
+from sae_core.analysis.automatic import with_automatic_models
+from sae_core.analysis.project.archive import is_project, read_project
 from sae_core.analysis.results import Results
-from sae_core.analysis.settings import Analysis, files_of
+from sae_core.analysis.run_cache import RunCache, attempted
+from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError
-from sae_core.evaluation.holdout import Holdout, compare_models
+from sae_core.evaluation.holdout import compare_models
 from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
-from sae_core.models.registry import fit_model
+from sae_core.models.registry import check_model, fit_model
 from sae_core.progress import Progress
-from sae_core.study.build import build_study
 from sae_core.study.study import Study
-from sae_core.summaries.benchmarking import benchmark_targets
-from sae_core.summaries.subtotals import check_regions, check_subtotal
 
 
 def open_file(path: Path) -> tuple[Analysis, Results | None]:
@@ -33,48 +30,60 @@ def open_file(path: Path) -> tuple[Analysis, Results | None]:
 
 
 def study_of(analysis: Analysis) -> Study:
-    return build_study(analysis, files_of(analysis))
+    return RunCache().study(analysis)
 
 
-def checked_targets(analysis: Analysis, study: Study) -> pd.DataFrame | None:
-    """Check what is to be done with the fits, before any is made. Returns benchmark targets."""
-    for subtotal in analysis.subtotals:
-        check_subtotal(study, subtotal)
-    for regions in analysis.regions:
-        check_regions(study, regions.by)
-    return None if analysis.benchmark is None else benchmark_targets(study, analysis.benchmark)
+def planned(analysis: Analysis, cache: RunCache) -> Analysis:
+    """The analysis as it will be run: with the automatic models, if it names none."""
+    return analysis if analysis.models else with_automatic_models(analysis, cache.study(analysis))
 
 
-def checked_fit(study: Study, settings: ModelSettings, seed: int, progress: Progress) -> Fit:
+def run_analysis(
+    analysis: Analysis, progress: Progress, cache: RunCache | None = None, rank: bool = True
+) -> Results:
+    """Fit and compare the models, apart from what the `cache` already holds.
+
+    A mistake in any model's settings is raised before anything is fitted. A model that then fails
+    is reported in the results, unless all do.
+    """
+    progress.update(0, "Reading the data")
+    cache = cache or RunCache()
+    study, analysis = cache.study(analysis), planned(analysis, cache)
+    cache.targets(analysis)
+    missing, compare = cache.unfitted(analysis), analysis.compare if rank else None
+    _check_models(analysis, missing, cache)
+    halfway = 0.05 if not missing else 0.5 if compare else 1.0
+    fitting = progress.part(0.05, halfway)
+    for done, model in enumerate(missing):
+        part = fitting.part(done / len(missing), (done + 1) / len(missing), f"{model.name}: ")
+        cache.keep_fit(analysis, model, attempted(partial(_fit, study, model, analysis.seed, part)))
+    if not (fits := cache.fitted(analysis)):
+        raise _together(list(cache.errors(analysis).values()))
+    if compare and cache.holdout(analysis) is None:
+        models = [model for model in analysis.models if model.name in {fit.name for fit in fits}]
+        arguments = (study, models, fits, compare, analysis.seed, progress.part(halfway, 1))
+        cache.keep_holdout(analysis, attempted(partial(compare_models, *arguments)))
+    return cache.results(analysis)
+
+
+def _check_models(analysis: Analysis, models: list[ModelSettings], cache: RunCache) -> None:
+    errors = []
+    for model in models:
+        if error := attempted(partial(check_model, cache.study(analysis), model)):
+            cache.keep_fit(analysis, model, error)
+            errors.append(error)
+    if errors:
+        raise _together(errors)
+
+
+def _together(errors: list[InputError]) -> InputError:
+    first, *others = errors
+    hint = " ".join(filter(None, [first.hint, *map(str, others)]))
+    return InputError(first.problem, where=first.where, hint=hint)
+
+
+def _fit(study: Study, settings: ModelSettings, seed: int, progress: Progress) -> Fit:
     """A model's fit, with the checks that apply to every method after its own."""
     progress.update(0, "Fitting")
     fit = fit_model(study, settings, seed, progress)
     return replace(fit, checks=(*fit.checks, *common_checks(study, fit)))
-
-
-def score(
-    analysis: Analysis, study: Study, fits: Sequence[Fit], progress: Progress
-) -> Holdout | None:
-    if analysis.compare is None:
-        return None
-    models = [model for model in analysis.models if model.name in {fit.name for fit in fits}]
-    return compare_models(study, models, fits, analysis.compare, analysis.seed, progress)
-
-
-def run_analysis(analysis: Analysis, progress: Progress, saved: Results | None = None) -> Results:
-    """Fit and compare every model, apart from what a `saved` project of the analysis holds."""
-    progress.update(0, "Reading the data")
-    study = study_of(analysis) if saved is None else saved.study
-    if not analysis.models:
-        raise InputError("There is no model to fit.", hint="Add a [[models]] section.")
-    targets = checked_targets(analysis, study) if saved is None else saved.targets
-    fits = {} if saved is None else {fit.name: fit for fit in saved.fitted}
-    missing = [model for model in analysis.models if model.name not in fits]
-    fitting = progress.part(0.05, 0.5 if analysis.compare else 1)
-    for done, model in enumerate(missing):
-        part = fitting.part(done / len(missing), (done + 1) / len(missing), f"{model.name}: ")
-        fits[model.name] = checked_fit(study, model, analysis.seed, part)
-    fitted = tuple(fits[model.name] for model in analysis.models)
-    holdout = saved.holdout if saved is not None and not missing else None
-    holdout = holdout or score(analysis, study, fitted, progress.part(0.5, 1))
-    return Results(analysis, study, fitted, holdout, targets)

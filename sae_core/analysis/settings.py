@@ -15,6 +15,7 @@ from pydantic import (
 
 from sae_core.errors import InputError, some, suggestion
 from sae_core.evaluation.holdout import BLEND, CompareSection
+from sae_core.evaluation.recommend import AutomaticSection
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
 from sae_core.reading.source import SourceFile
@@ -90,6 +91,8 @@ class Analysis(DataSettings):
     publish: str | None = None
     """The model that the report leads with; by default the best ranked, else the first model."""
     models: tuple[SerializeAsAny[ModelSettings], ...] = ()
+    automatic: AutomaticSection = AutomaticSection()
+    """How the models are chosen, where none is named."""
     subtotals: tuple[SubtotalSection, ...] = ()
     regions: tuple[RegionsSection, ...] = ()
     compare: CompareSection | None = None
@@ -112,7 +115,7 @@ class Analysis(DataSettings):
         ):
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"Two {kind} are named {some(repeated)}. Give each its own name.")
-        if self.publish not in (None, BLEND, *models):
+        if models and self.publish not in (None, BLEND, *models):
             raise ValueError(f"'publish' names no model. {suggestion(str(self.publish), models)}")
         return self
 

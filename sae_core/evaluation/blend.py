@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sae_core.evaluation.holdout import BLEND
+from sae_core.evaluation.holdout import BLEND, Holdout
+from sae_core.inference.model import Parameter
 from sae_core.models.checks.common import common_checks
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit, parameter_table
@@ -36,7 +37,8 @@ def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
     return Estimates(table, draws, population if population.shape[1] > 1 else parts[0].population)
 
 
-def blended(study: Study, fits: Sequence[Fit], weights: dict[str, float]) -> Fit:
+def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
+    weights = holdout.blend
     members = [fit for fit in fits if fit.name in weights]
     shares = np.array([weights[fit.name] for fit in members])
     domains = [fit.domains for fit in members if fit.domains is not None]
@@ -48,7 +50,7 @@ def blended(study: Study, fits: Sequence[Fit], weights: dict[str, float]) -> Fit
         "blend",
         _mixed([fit.areas for fit in members], shares),
         parameter_table(
-            (fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members
+            Parameter(fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members
         ),
         f"The stacked blend averages the models ({recipe}) with weights that minimise hold-out "
         "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
@@ -58,7 +60,13 @@ def blended(study: Study, fits: Sequence[Fit], weights: dict[str, float]) -> Fit
     problems = [
         replace(check, title=f"{check.title} ({fit.name})")
         for fit in members
-        for check in fit.checks
-        if check.status == "problem"
+        for check in fit.problems
     ]
+    lender = next((fit for fit in fits if fit.name == holdout.blend_cells), None)
+    if lender is not None and lender.cells is not None:
+        note = (
+            f"Its subtotals{' by anything but the groups' * (blend.domains is not None)} take the "
+            f"differences between kinds of people from {lender.name}, and add up to its own areas."
+        )
+        blend = replace(blend, cells=lender.cells.adding_up_to(blend.areas.stacked), notes=(note,))
     return replace(blend, checks=(*problems, *common_checks(study, blend)))

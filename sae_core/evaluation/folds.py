@@ -7,32 +7,32 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.study.build import with_direct, with_survey
-from sae_core.study.domains import DIRECT_COLUMNS
 from sae_core.study.study import Study
-from sae_core.survey.direct import with_intervals
+from sae_core.survey.direct import DIRECT_COLUMNS, with_intervals
 
 
 @dataclass(frozen=True)
 class Fold:
+    """The arrays describe the held-out part of each row of the whole study's ``observed``."""
+
     training: Study
-    held_out: pd.DataFrame
-    """``estimate``, its ``variance``, and ``weight`` (this fold's part of the unit), by unit.
+    estimate: np.ndarray
+    variance: np.ndarray
+    """The squared distance from the row's whole estimate, plus that estimate's own variance.
 
-    The variance is measured as the squared distance from the unit's whole estimate, plus that
-    estimate's own variance. Subtracting it cancels most of the luck in how the folds fell.
+    Subtracting it from a squared error cancels most of the luck in how the folds fell.
     """
-
-
-def scores_domains(study: Study) -> bool:
-    """Whether the units that are scored are domains rather than the survey's areas."""
-    return bool(study.groups) and study.survey is None
+    weight: np.ndarray
+    """This fold's part of the row."""
 
 
 def scheme_in_words(study: Study, folds: int) -> str:
     if study.survey is not None:
+        by_group = f" by {', '.join(['area', *study.groups])}" if study.groups else ""
         return (
             f"The survey's clusters were dealt, within strata, into {folds} folds. Each model was "
-            "refitted without each fold in turn, and compared with that fold's direct estimates."
+            "refitted without each fold in turn, and compared with that fold's direct "
+            f"estimates{by_group}."
         )
     return (
         f"Each direct estimate was split into {folds} independent parts (data thinning). Each "
@@ -48,7 +48,7 @@ def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]
 
 def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     assert study.survey is not None
-    survey, direct = study.survey, study.direct
+    survey, direct = study.survey, study.observed
     everyone, usable = survey.respondents, survey.usable.to_numpy()
     clusters = everyone.groupby("cluster")[["stratum", "area"]].first()
     if len(clusters) < count:
@@ -61,8 +61,8 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
         .index
     )
     fold_of = everyone["cluster"].map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
-    rows = everyone[usable]
-    area = direct.index.get_indexer(rows["area"])
+    placed = study.observed_of_respondent >= 0
+    rows, area = everyone[usable][placed], study.observed_of_respondent[placed]
     weight, outcome = rows["weight"].to_numpy(), rows["outcome"].to_numpy()
     size = direct["smoothed_size"].to_numpy()
     squares = np.bincount(area, weight * (outcome - direct["estimate"].to_numpy()[area]) ** 2)
@@ -72,21 +72,18 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
     )
     folds = []
     for number in range(count):
-        held = weight * (fold_of[usable] == number)
+        held = weight * (fold_of[usable][placed] == number)
         total = np.bincount(area, held)
         with np.errstate(invalid="ignore"):
             part = np.bincount(area, held * outcome) / total
-        variance = (part - direct["estimate"]) ** 2 + spread / size
-        columns = {"estimate": part, "variance": variance, "weight": total / direct["weight_total"]}
+        variance = (part - direct["estimate"].to_numpy()) ** 2 + spread / size
         training = with_survey(study, survey.subset(fold_of != number))
-        folds.append(Fold(training, pd.DataFrame(columns, direct.index)))
+        folds.append(Fold(training, part, variance, total / direct["weight_total"].to_numpy()))
     return folds
 
 
 def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
-    rows = (study.domains[study.domains["sampled"]] if study.groups else study.direct)[
-        DIRECT_COLUMNS
-    ]
+    rows = study.observed[list(DIRECT_COLUMNS)]
     estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
     if study.is_proportion:
         share, parts, spread = _split_counts(
@@ -106,22 +103,14 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
                 1 - held
             )
             training = rows.assign(estimate=rest, variance=variance / (1 - held))
-            held_out = pd.DataFrame(
-                {"estimate": part, "variance": (part - estimate) ** 2 + spread, "weight": held},
-                rows.index,
-            )
         training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
         if study.is_proportion:
             rest = np.clip(np.round(rest, 12), 0, 1)
             training = training.assign(
                 estimate=rest, variance=rest * (1 - rest) / training["effective_size"]
             )
-        folds.append(
-            Fold(
-                with_direct(study, with_intervals(training[held < 1], study.is_proportion)),
-                held_out,
-            )
-        )
+        rest_of_study = with_direct(study, with_intervals(training[held < 1], study.is_proportion))
+        folds.append(Fold(rest_of_study, part, (part - estimate) ** 2 + spread, held))
     return folds
 
 

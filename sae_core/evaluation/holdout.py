@@ -9,8 +9,8 @@ from pydantic import Field
 from scipy import optimize, special
 
 from sae_core.errors import InputError, counted
-from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words, scores_domains
-from sae_core.models.beside_survey import survey_area_values
+from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words
+from sae_core.models.beside_survey import predicted
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fit_model
@@ -38,6 +38,10 @@ class Holdout:
     """Each model's weight in the stacked blend, if one was asked for."""
     scheme: str
     notes: tuple[str, ...]
+    by_domain: bool = False
+    """Whether it was domains that were scored, rather than whole areas."""
+    blend_cells: str | None = None
+    """The model whose demographic cells give the blend its subtotals."""
 
     @property
     def best(self) -> str:
@@ -52,6 +56,8 @@ class Holdout:
     @property
     def verdict(self) -> str:
         others = self.table.iloc[1:]
+        if others.empty:
+            return f"{self.best} is the only model that was scored."
         tied, worse = (
             list(others["model"][others["tied_with_best"] == tie]) for tie in (True, False)
         )
@@ -84,31 +90,32 @@ def compare_models(
     folds = make_folds(study, section.folds, np.random.default_rng([seed, section.folds]))
     predictions, notes = _predict(study, models, folds, seed, progress)
     names = list(predictions)
-    held = {key: np.array([fold.held_out[key] for fold in folds]) for key in folds[0].held_out}
-    errors = np.array([predictions[name] for name in names]) - held["estimate"]
-    scored = np.isfinite(errors).all(axis=0) & (held["weight"] > 0)
+    estimate, variance, held = np.swapaxes(
+        [(f.estimate, f.variance, f.weight) for f in folds], 0, 1
+    )
+    errors = np.reshape([predictions[name] for name in names], (-1, *held.shape)) - estimate
+    scored = np.isfinite(errors).all(axis=0) & (held > 0)
     units = scored.any(axis=0)
-    if not names or units.sum() < 2:
+    # An area's domains err together, so the areas are the independent replicates.
+    _, area = np.unique(study.area_of_observed[units], return_inverse=True)
+    if not names or area.max(initial=0) < 1:
         raise InputError(
             "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
         )
     if not units.all():
-        notes.append(
-            f"The score leaves out {counted((~units).sum(), 'sampled area')} that not every model "
-            "could predict."
-        )
-    size = (study.domains if scores_domains(study) else study.direct)["smoothed_size"].loc[
-        folds[0].held_out.index
-    ]
-    # Areas count about equally, except that those with the noisiest held-out data count for less.
-    weight = np.where(scored, held["weight"], 0.0) * (size / (size + size.median() / 2)).to_numpy()
+        left_out = counted((~units).sum(), "sampled domain" if study.groups else "sampled area")
+        notes.append(f"The score leaves out {left_out} that not every model could predict.")
+    size = study.observed["smoothed_size"]
+    # Units count about equally, except that those with the noisiest held-out data count for less.
+    weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
     blend: dict[str, float] = {}
-    candidates = [
-        names.index(fit.name) for fit in fits if fit.name in names and not fit.design_based
-    ]
+    rivals = [fit for fit in fits if fit.name in names and not fit.design_based]
+    # A blend has rows for the groups only if all its members do.
+    rivals = [fit for fit in rivals if fit.domains is not None] or rivals
+    candidates = [names.index(fit.name) for fit in rivals]
     if section.stack and len(candidates) > 1:
-        shares, blended = _stack(errors[candidates], weight, np.random.default_rng(seed))
+        shares, blended = _stack(errors[candidates], weight, area, np.random.default_rng(seed))
         if shares.max() < 1:
             blend = {
                 names[i]: float(share)
@@ -121,11 +128,30 @@ def compare_models(
                 f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}."
             )
     elif section.stack:
-        notes.append("A blend needs at least two models besides the direct estimates.")
-    noise = np.where(scored, held["variance"], 0.0)[:, units]
-    losses = (weight * (errors**2 - noise)).sum(axis=1)
-    scheme = scheme_in_words(study, section.folds)
-    return Holdout(_ranking(names, losses, weight.sum(axis=0)), blend, scheme, tuple(notes))
+        kind = " of domains" if study.groups else ""
+        notes.append(f"A blend needs at least two models{kind} besides the direct estimates.")
+    noise = np.where(scored, variance, 0.0)[:, units]
+    losses = np.array(
+        [np.bincount(area, own) for own in (weight * (errors**2 - noise)).sum(axis=1)]
+    )
+    return Holdout(
+        _ranking(names, losses, np.bincount(area, weight.sum(axis=0))),
+        blend,
+        scheme_in_words(study, section.folds),
+        tuple(notes),
+        by_domain=bool(study.groups),
+        blend_cells=_finest_cells(fits, blend) if blend else None,
+    )
+
+
+def _finest_cells(fits: Sequence[Fit], blend: dict[str, float]) -> str | None:
+    """The sound model that splits areas by most variables; of equals, the heaviest in the blend."""
+    merits = {
+        fit.name: (fit.cells.categories.shape[1], blend.get(fit.name, 0.0))
+        for fit in fits
+        if fit.cells is not None and fit.cells.categories.shape[1] and not fit.problems
+    }
+    return max(merits, key=merits.__getitem__, default=None)
 
 
 def _predict(
@@ -138,9 +164,7 @@ def _predict(
             fit = fit_model(task[1].training, task[0], seed, progress.silent(), quick=True)
         except InputError as error:
             return error
-        if scores_domains(study):
-            return fit.estimates["estimate"].to_numpy()[task[1].held_out.index]
-        return survey_area_values(study, fit.areas.table[["estimate"]].to_numpy())[:, 0]
+        return predicted(study, fit)
 
     tasks = [(model, fold) for model in models for fold in folds]
     found: dict[str, list[np.ndarray]] = {model.name: [] for model in models}
@@ -162,14 +186,15 @@ def _predict(
 
 
 def _stack(
-    errors: np.ndarray, weight: np.ndarray, rng: np.random.Generator
+    errors: np.ndarray, weight: np.ndarray, area: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The blend's weights, and its errors where weights were chosen without the unit in question.
+    """The blend's weights, and its errors where weights were chosen without the area in question.
 
-    Weights are averaged over Bayesian bootstraps of the units. The single best weights tend to
+    Weights are averaged over Bayesian bootstraps of the areas. The single best weights tend to
     give everything to whichever model was luckiest.
     """
-    products = np.einsum("ifu,jfu,fu->uij", errors, errors, weight)
+    products = np.zeros((area.max() + 1, len(errors), len(errors)))
+    np.add.at(products, area, np.einsum("ifu,jfu,fu->uij", errors, errors, weight))
 
     def best_shares(units: np.ndarray) -> np.ndarray:
         found = []
@@ -186,17 +211,16 @@ def _stack(
         shares[shares < 0.1 / len(shares)] = 0.0
         return shares / shares.sum()
 
-    part = rng.permutation(weight.shape[1]) % _BLEND_FOLDS
+    part = rng.permutation(len(products)) % _BLEND_FOLDS
     blended = np.empty(weight.shape)
     for number in np.unique(part):
-        blended[:, part == number] = np.tensordot(
-            best_shares(part != number), errors[:, :, part == number], 1
-        )
+        own = part[area] == number
+        blended[:, own] = np.tensordot(best_shares(part != number), errors[:, :, own], 1)
     return best_shares(part >= 0), blended
 
 
 def _ranking(names: list[str], losses: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
-    """`losses` is models by units, already weighted. Units are the independent replicates."""
+    """`losses` is models by areas, already weighted."""
 
     def standard_error(parts: np.ndarray) -> np.ndarray:
         about_mean = parts - np.outer(parts.sum(axis=1), weight)

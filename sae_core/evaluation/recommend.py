@@ -1,40 +1,71 @@
 """Which models suit the data that are loaded, and whether those data are too thin."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from sae_core.errors import counted
+from sae_core.errors import InputError, counted, some
 from sae_core.models.method import ModelSettings, Recommendation, RegressionSettings
-from sae_core.models.registry import METHODS, fingerprint
+from sae_core.models.registry import METHODS, check_model, fingerprint
 from sae_core.regression.design import Terms
 from sae_core.regression.screening import suggested_covariates
+from sae_core.section import Names, Section
 from sae_core.study.study import Study
 
 
-def recommended_models(study: Study, terms: Terms | None = None) -> list[Recommendation]:
-    """With the user's covariates, or else with those that a forward selection suggests."""
-    terms = Terms(suggested_covariates(study)) if terms is None else terms
-    found = []
+class AutomaticSection(Section):
+    include: Names = ()
+    """Covariates that the automatic analysis must use."""
+    exclude: Names = ()
+
+
+def automatic_terms(study: Study, section: AutomaticSection) -> Terms:
+    """The covariates that it is told to use, and those that a forward selection adds to them."""
+    include, exclude = (
+        Terms(names).resolved(study.covariates_by_domain).covariates
+        for names in (section.include, section.exclude)
+    )
+    if both := set(include) & set(exclude):
+        raise InputError(f"{some(both)} is in both 'include' and 'exclude'.", where="[automatic]")
+    return Terms(suggested_covariates(study, include, exclude))
+
+
+def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
+    """Only models that suit the study. If no model does, the first one's reason is raised."""
+    found, refusals = [], []
     for method in METHODS.values():
-        if method.unavailable(study) is None:
-            for each in method.recommend(study, terms.covariates):
-                settings = each.settings
-                if isinstance(settings, RegressionSettings):
-                    settings = settings.model_copy(
-                        update={"log": terms.only(settings.covariates).log}
-                    )
-                found.append(Recommendation(settings, each.reason))
+        for each in [] if method.unavailable(study) else method.recommend(study, terms.covariates):
+            settings = each.settings
+            if isinstance(settings, RegressionSettings):
+                settings = settings.model_copy(update={"log": terms.only(settings.covariates).log})
+            try:
+                check_model(study, settings)
+                found.append(replace(each, settings=settings))
+            except InputError as error:
+                refusals.append(error)
+    modelled = [each for each in found if isinstance(each.settings, RegressionSettings)]
+    if refusals and not modelled and terms.covariates:
+        raise refusals[0]
+    if any(not each.last_resort for each in modelled):
+        return [each for each in found if not each.last_resort]
     return found
 
 
-def starting_terms(study: Study, chosen: Terms | None, models: Sequence[ModelSettings]) -> Terms:
-    """The covariates for a new model: as chosen, else the last model's, else suggested ones."""
+def starting_terms(
+    study: Study, section: AutomaticSection, chosen: Terms | None, models: Sequence[ModelSettings]
+) -> Terms:
+    """The covariates for a new model: as chosen, else the last model's, else automatic ones."""
     used = [
         model.terms
         for model in models
         if isinstance(model, RegressionSettings) and model.covariates
     ]
-    terms = chosen or (used[-1] if used else Terms(suggested_covariates(study)))
-    return terms.only(list(study.covariates))
+    try:
+        terms = chosen or (used[-1] if used else automatic_terms(study, section))
+    except InputError:
+        # The section names columns of other data, which the user has since replaced.
+        terms = automatic_terms(study, AutomaticSection())
+    return terms.only(list(study.covariates_by_domain))
 
 
 def unused_name(name: str, models: Sequence[ModelSettings]) -> str:
@@ -51,16 +82,15 @@ def new_model(
 ) -> ModelSettings:
     """Sensible settings to start a model of this method from."""
     chosen = METHODS[method]
-    suited = [
-        each.settings for each in recommended_models(study, terms) if each.settings.method == method
-    ]
+    suited = [each.settings for each in chosen.recommend(study, terms.covariates)]
     given = (
-        {"covariates": terms.covariates, "log": terms.log}
-        if issubclass(chosen.settings, RegressionSettings)
-        else {}
+        {"covariates": terms.covariates} if issubclass(chosen.settings, RegressionSettings) else {}
     )
     settings = suited[0] if suited else chosen.settings(name=chosen.label, **given)
-    return settings.model_copy(update={"name": unused_name(settings.name, models)})
+    changes: dict[str, Any] = {"name": unused_name(settings.name, models)}
+    if isinstance(settings, RegressionSettings):
+        changes["log"] = terms.only(settings.covariates).log
+    return settings.model_copy(update=changes)
 
 
 def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> list[ModelSettings]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc
 
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.estimates import VALUE_COLUMNS
@@ -37,7 +38,17 @@ def agreement(model: pd.Series, other: pd.Series) -> dict[str, float]:
                 strict=True,
             )
         )
-    return measures
+    correlations = {name: measures[name] for name in ("pearson", "spearman")}
+    return measures | {f"{name}_p": _p_value(r, len(model)) for name, r in correlations.items()}
+
+
+def _p_value(correlation: float, count: int) -> float:
+    """Two-sided, by Student's t."""
+    return (
+        float(betainc((count - 2) / 2, 0.5, np.maximum(1 - correlation**2, 0)))
+        if count > 2
+        else np.nan
+    )
 
 
 def validation_table(study: Study, fits: tuple[Fit, ...]) -> pd.DataFrame:

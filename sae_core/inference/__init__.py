@@ -1,1 +1,1 @@
-"""Numerical engines. Arrays in, arrays out, no pandas."""
+"""A model as a likelihood and a list of effects, and the engines that fit one. No pandas."""

@@ -1,45 +1,26 @@
-"""Turning an engine's output into estimates, for models with one effect per area or domain."""
+"""The steps that methods share when their rows are the study's areas or domains."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
-from sae_core.inference.field_likelihoods import Likelihood
+from sae_core.inference.model import Model, Parameter, Posterior
+from sae_core.models import random_effects
 from sae_core.models.checks.check import Check
-from sae_core.models.checks.fitting import convergence_check, selection_check
-from sae_core.models.fit import (
-    AREA_VARIANCE,
-    VARIANCE_MEANING,
-    Fit,
-    domain_estimates,
-    parameter_table,
-    posterior_parameter,
-)
-from sae_core.models.method import Context, RegressionSettings, option
-from sae_core.regression.design import Design, Parameter, Terms
+from sae_core.models.checks.fitting import convergence_check, selection_check, unshared_effect_check
+from sae_core.models.fit import Fit, domain_estimates, parameter_table
+from sae_core.models.method import DomainSettings, RegressionSettings
+from sae_core.regression.design import Design, Terms, domain_design
 from sae_core.regression.selection import Fitter, backward, weighted_fitter
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
 Scale = Literal["arcsine", "identity", "logit"]
-
-SPATIAL_OPTION: Any = option(
-    False,
-    "Let neighbours inform each other",
-    "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
-    shown=lambda study: study.boundaries is not None and not study.groups,
-)
-BYM2_IN_WORDS = (
-    " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over touching "
-    "areas with independent effects; its two parameters were integrated out numerically."
-)
-SAR_IN_WORDS = " Area effects follow a simultaneous autoregression over touching areas."
 
 
 @dataclass(frozen=True)
@@ -52,14 +33,14 @@ class AreaFit:
     covariance: np.ndarray
     parameters: list[Parameter]
     """Those other than the coefficients."""
+    effects: np.ndarray
+    """Each row's value of the model's first effect."""
+    how: str
+    """The end of the methods paragraph."""
     values: pd.DataFrame | None = None
     measures: dict[str, float] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
-    centre: np.ndarray | None = None
-    """Each row's prediction on the model's scale, where it is not the mean of the draws."""
-    effects: np.ndarray | None = None
-    """Each row's random effect, where it is not that prediction less the regression's."""
 
 
 def lacks_own_estimates(study: Study) -> str | None:
@@ -85,11 +66,21 @@ def domain_fitter(study: Study) -> Callable[[Design], Fitter]:
     """Selection by weighted regression of the sampled domains' direct estimates."""
 
     def fitter(design: Design) -> Fitter:
-        rows = study.domains[study.domains["sampled"]][design.usable]
+        rows = study.observed[design.usable]
         observed = design.observed[design.usable]
         return weighted_fitter(stabilised_response(rows, observed, study.is_proportion))
 
     return fitter
+
+
+def check_settings(
+    study: Study, settings: DomainSettings, spare: int, skip_group: str | None = None
+) -> None:
+    """The checks of the covariates and effects. Selection may yet make room for the fit."""
+    design = domain_design(study, settings.terms, skip_group)
+    if settings.select == "none":
+        require_areas(design, spare)
+    random_effects.check_effects(study, settings)
 
 
 def require_areas(design: Design, spare: int) -> None:
@@ -104,98 +95,41 @@ def require_areas(design: Design, spare: int) -> None:
         )
 
 
-def neighbours_of(study: Study) -> tuple[sparse.csr_array, list[str]]:
-    if study.neighbours is None or study.groups:
-        problem = "do not apply to domains within areas" if study.groups else "need boundaries"
-        raise InputError(f"Spatial effects {problem}.", hint="Set spatial = false.")
-    islands = study.areas.index[study.neighbours.sum(axis=1) == 0]
-    if len(islands) == len(study.areas):
-        raise InputError("No two areas touch, so there is no spatial effect to estimate.")
-    note = (
-        f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: "
-        f"{some(islands)}."
-    )
-    return study.neighbours, [note] if len(islands) else []
-
-
 def to_rates(values: np.ndarray, scale: Scale, bounded: bool = True) -> np.ndarray:
     if scale == "identity":
         return np.clip(values, 0, 1) if bounded else values
     return expit(values) if scale == "logit" else np.sin(values) ** 2
 
 
-def from_draws(
-    draws: np.ndarray, coefficients: np.ndarray, variance: np.ndarray, **rest: Any
-) -> AreaFit:
-    parameters = [posterior_parameter(AREA_VARIANCE, variance, VARIANCE_MEANING)]
-    covariance = np.atleast_2d(np.cov(coefficients))
-    return AreaFit(draws, coefficients.mean(axis=1), covariance, parameters, **rest)
-
-
-def by_sampler(
-    study: Study, context: Context, design: np.ndarray, seen: np.ndarray, **model: Any
-) -> tuple[AreaFit, np.ndarray]:
-    """Run the Markov chains on the `seen` rows. Also returns the positive parameters' draws."""
-    from sae_core.inference.engines.sampler import UnitModel, sample
-
-    result = sample(
-        UnitModel(design=np.ascontiguousarray(design[seen]), **model),
-        context.draws(study),
-        context.rng,
-        context.progress,
-        quick=context.quick,
+def from_posterior(model: Model, posterior: Posterior) -> AreaFit:
+    first, convergence = model.effects[0], posterior.convergence
+    engine = "numerical integration" if convergence is None else "Markov chain Monte Carlo"
+    return AreaFit(
+        posterior.eta(model),
+        *posterior.coefficient_moments(),
+        posterior.parameters(),
+        effects=first.loading @ posterior.effects[0].mean(axis=1, dtype=float),
+        how=f"The posterior was computed by {engine}.{random_effects.spatial_in_words(first)}",
+        measures={} if convergence is None else convergence._asdict(),
+        checks=() if convergence is None else (convergence_check(*convergence),),
     )
-    check = convergence_check(result.max_rhat, result.min_ess)
-    found = from_draws(
-        result.everywhere(design, seen, context.rng)[0],
-        result.coefficients[0],
-        result.variance,
-        measures={"max_rhat": result.max_rhat, "min_ess": result.min_ess},
-        checks=(check,),
-    )
-    return found, result.positive
 
 
-def rough_logits(rate: np.ndarray, size: np.ndarray) -> dict[str, np.ndarray]:
-    """Empirical logits and their precisions, for the sampler to start from."""
-    steadied = (size * rate + 0.5) / (size + 1)
-    return {
-        "rough_value": logit(steadied)[None],
-        "rough_precision": (size * steadied * (1 - steadied))[None],
-    }
+def area_effects(
+    study: Study, settings: DomainSettings, found: AreaFit, seen: np.ndarray
+) -> pd.Series:
+    """The first effect's predicted values where there are data, by area code."""
+    effects = pd.Series(found.effects, pd.Index(study.domains["area"]))[seen]
+    return effects[~effects.index.duplicated()] if settings.area_effect else effects
 
 
-def by_field(
-    study: Study,
-    context: Context,
-    likelihood: Likelihood,
-    design: np.ndarray,
-    adjacency: sparse.csr_array | None,
-    **options: Any,
-) -> AreaFit:
-    from sae_core.inference.engines.laplace import fit_field
-
-    result = fit_field(
-        likelihood,
-        design,
-        adjacency,
-        areas=len(study.areas),
-        draws=context.draws(study),
-        rng=context.rng,
-        progress=context.progress,
-        quick=context.quick,
-        **options,
-    )
-    found = from_draws(result.eta, result.coefficients, result.variance)
-    if result.spatial_share is not None:
-        meaning = "the part of that variance that neighbours share"
-        found.parameters.append(posterior_parameter("spatial_share", result.spatial_share, meaning))
-    return found
+def effect_checks(study: Study, settings: DomainSettings) -> list[Check]:
+    return [unshared_effect_check()] if study.groups and not settings.area_effect else []
 
 
 def finish(
     study: Study,
-    settings: RegressionSettings,
+    settings: DomainSettings,
     design: Design,
     found: AreaFit,
     scale: Scale,
@@ -206,19 +140,16 @@ def finish(
     likelihood: str = "",
 ) -> Fit:
     """The `Fit` of a model whose rows are the study's domains."""
-    centre = found.draws.mean(axis=1, dtype=float) if found.centre is None else found.centre
     seen = design.shares.sum(axis=0) > 0
-    own = centre - design.matrix @ found.coefficients if found.effects is None else found.effects
-    effects = pd.Series(own, pd.Index(study.domains["area"]))
     rates = to_rates(found.draws, scale, study.is_proportion)
     areas, domains = domain_estimates(study, rates, design.reasons, found.values)
+    notes = [*notes, *random_effects.island_notes(study, settings)]
     beyond = study.domains["area"][design.beyond_sample() & ~seen].unique()
     if len(beyond):
-        notes = [
-            *notes,
+        notes.append(
             f"The estimates of {counted(len(beyond), 'unsampled area')} extrapolate beyond the "
-            f"covariates of every sampled area: {some(beyond, 10)}.",
-        ]
+            f"covariates of every sampled area: {some(beyond, 10)}."
+        )
     return Fit(
         settings.name,
         settings.method,
@@ -226,11 +157,11 @@ def finish(
         parameter_table(
             [*design.parameters(found.coefficients, found.covariance), *found.parameters]
         ),
-        description,
+        f"{description} {found.how}",
         domains,
-        effects=effects[seen],
+        effects=area_effects(study, settings, found, seen),
         measures=found.measures,
         likelihood=likelihood,
-        checks=(*found.checks, *checks),
+        checks=(*found.checks, *effect_checks(study, settings), *checks),
         notes=(*notes, *found.notes),
     )

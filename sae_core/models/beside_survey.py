@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sae_core.models.estimates import VALUE_COLUMNS, summarise
 from sae_core.models.fit import Fit
@@ -15,26 +16,30 @@ _DIRECT = {
 }
 
 
-def survey_area_values(study: Study, values: np.ndarray) -> np.ndarray:
-    """Areas by columns, averaged to the survey's own areas over the areas that have values."""
+def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """Rows by columns, averaged by `shares` over the rows that have values."""
     known = np.isfinite(values[:, 0])
-    shares = study.survey_area_shares
     with np.errstate(invalid="ignore"):
         return (shares[:, known] @ values[known]) / (shares @ known)[:, None]
 
 
+def predicted(study: Study, fit: Fit) -> np.ndarray:
+    """For each row of ``study.observed``. A fit without domains gives each its area's value."""
+    values = fit.estimates[["estimate"]].to_numpy()
+    by_domain = values[study.area_of_domain] if fit.domains is None else values
+    return _averaged(study.observed_shares, by_domain)[:, 0]
+
+
 def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
     """A row per sampled, estimated unit: ``name``, ``n``, its values and the direct ones."""
-    if by_domain and fit.domains is not None:
+    if by_domain and fit.domains is not None and study.crosswalk is None:
         direct, model, names = study.domains, fit.domains.table, study.domain_labels
     elif study.crosswalk is None:
         direct, names = study.direct, study.area_labels.loc[study.direct.index]
         model = fit.areas.table.set_index("area").loc[direct.index]
     else:
         direct, names = study.direct, study.direct.index
-        values = survey_area_values(
-            study, np.column_stack([fit.areas.table["estimate"], fit.areas.draws])
-        )
+        values = _averaged(study.survey_area_shares, fit.areas.stacked)
         model = summarise(values[:, 1:], values[:, 0]).set_axis(direct.index)
     table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
     table = table.assign(

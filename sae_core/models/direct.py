@@ -89,6 +89,8 @@ METHOD = Method(
     "Each area's own respondents and nothing else: unbiased, but noisy where they are few.",
     DirectSettings,
     _unavailable,
+    lambda study, settings: None,
     fit,
     _recommend,
+    position=0,
 )

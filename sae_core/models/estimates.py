@@ -26,6 +26,11 @@ class Estimates:
     population: np.ndarray
     """Rows by one, or rows by draws where the population is itself estimated. NaN if unknown."""
 
+    @property
+    def stacked(self) -> np.ndarray:
+        """The estimates as a first column, before the draws."""
+        return np.column_stack([self.table["estimate"].to_numpy(), self.draws])
+
 
 def summarise(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataFrame:
     """Mean (or the given estimate), standard deviation and 95% interval of each row's draws."""

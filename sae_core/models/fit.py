@@ -5,51 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from sae_core.deferred import post_stratification
 from sae_core.errors import counted, some
+from sae_core.inference.model import Parameter
+from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
-from sae_core.regression.design import Parameter
 from sae_core.study.study import Study
-
-AREA_VARIANCE = "area_variance"
-VARIANCE_MEANING = "variance of the random effects, on the model's scale"
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Rates of demographic cells within areas, too many to keep draw by draw.
-
-    The rate of a cell in an area is ``expit(cell_logit[cell] + area_logit[area])``. Column 0 of
-    both holds the plug-in value and the other columns the fit's draws, in the same order.
-    """
-
-    categories: pd.DataFrame
-    """A row per cell and a categorical column per variable."""
-    counts: np.ndarray
-    """People: areas by cells."""
-    cell_logit: np.ndarray
-    area_logit: np.ndarray
-
-    def rates(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each area's plug-in rate, its draws and its population, averaging cells by `counts`."""
-
-        used = np.nansum(counts, axis=0) > 0
-        population = counts.sum(axis=1, keepdims=True)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            mix = counts[:, used] / population
-        cell_logit = self.cell_logit[used]
-        estimate = (mix * expit(cell_logit[:, 0] + self.area_logit[:, :1].astype(float))).sum(
-            axis=1
-        )
-        draws = np.minimum(
-            post_stratification.expected_cases(mix, cell_logit[:, 1:], self.area_logit[:, 1:]), 1
-        )
-        nobody = ~(population[:, 0] > 0)
-        estimate[nobody], draws[nobody] = np.nan, np.nan
-        return estimate, draws, population
 
 
 @dataclass(frozen=True)
@@ -83,6 +45,18 @@ class Fit:
         """The finest table: by domain if there are domains, else by area."""
         return (self.domains or self.areas).table
 
+    @property
+    def problems(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "problem"]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A model that could not be fitted."""
+
+    name: str
+    reason: str
+
 
 def domain_estimates(
     study: Study,
@@ -115,10 +89,6 @@ def domain_estimates(
 def parameter_table(rows: Iterable[Parameter]) -> pd.DataFrame:
     table = pd.DataFrame(list(rows), columns=["parameter", "estimate", "se", "meaning"])
     return table.astype({"estimate": float, "se": float})
-
-
-def posterior_parameter(name: str, draws: np.ndarray, meaning: str) -> Parameter:
-    return name, float(draws.mean()), float(draws.std(ddof=1)), meaning
 
 
 def notes_on_empty_rows(table: pd.DataFrame) -> list[str]:

@@ -1,19 +1,22 @@
 """What a method declares about itself, so that no page or report needs to know its name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from sae_core.inference.model import Run
 from sae_core.models.fit import Fit
 from sae_core.progress import Progress
 from sae_core.regression.design import Terms
 from sae_core.section import Names, Section
 from sae_core.study.study import Study
 
-Choices = Literal["covariates", "chosen covariates", "individual", "pairs", "groups", "regions"]
+Choices = Literal[
+    "covariates", "chosen covariates", "individual", "pairs", "groups", "categories", "regions"
+]
 _DRAWS = ((100, 10_000), (600, 4000), (2000, 2000), (30_000, 1000), (float("inf"), 500))
 
 
@@ -82,9 +85,36 @@ class RegressionSettings(ModelSettings):
         advanced=True,
     )
 
+    within: str | None = option(
+        None,
+        "Areas lie within",
+        "Gives each state, or other region, an effect that its areas share.",
+        choices="regions",
+        shown=lambda study: bool(study.region_columns),
+    )
+    spatial: bool = option(
+        False,
+        "Let neighbours inform each other",
+        "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
+        shown=lambda study: study.boundaries is not None,
+    )
+
     @property
     def terms(self) -> Terms:
         return Terms(self.covariates, self.log, self.categorical, self.keep)
+
+
+class DomainSettings(RegressionSettings):
+    """The settings of every method that models direct estimates, of areas or of their domains."""
+
+    area_effect: bool = option(
+        True,
+        "An area's groups share an effect",
+        "Real areas differ in all their groups at once. Without this, as in the papers, the "
+        "intervals of area totals are too narrow.",
+        advanced=True,
+        shown=lambda study: bool(study.groups),
+    )
 
 
 @dataclass(frozen=True)
@@ -106,11 +136,20 @@ class Context:
         usual = next(count for most, count in _DRAWS if rows <= most)
         return min(usual, 400 if self.quick else self.most_draws or usual)
 
+    def run(self, study: Study) -> Run:
+        return Run(self.draws(study), self.rng, self.progress, self.quick)
+
+    def part(self, start: float, end: float, prefix: str = "") -> "Context":
+        """For one step of a fit, with its slice of the progress bar."""
+        return replace(self, progress=self.progress.part(start, end, prefix))
+
 
 @dataclass(frozen=True)
 class Recommendation:
     settings: ModelSettings
     reason: str
+    last_resort: bool = False
+    """Recommended only where no other model is."""
 
 
 Settings = TypeVar("Settings", bound=ModelSettings)
@@ -124,10 +163,14 @@ class Method(Generic[Settings]):
     settings: type[Settings]
     unavailable: Callable[[Study], str | None]
     """Why the study cannot use this method and what to load, or None if it can."""
+    check: Callable[[Study, Settings], None]
+    """Raises `InputError` for settings that do not suit the study. It runs before any fit."""
     fit: Callable[[Study, Settings, Context], Fit]
     recommend: Callable[[Study, tuple[str, ...]], list[Recommendation]]
     """Models worth fitting to a study that can use the method, given promising covariates."""
     citations: tuple[str, ...] = ()
+    position: int = 100
+    """Where it stands in lists of methods."""
 
     @property
     def key(self) -> str:

@@ -4,19 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr
 
 from sae_core.errors import InputError
-from sae_core.inference.engines import linearised
-from sae_core.inference.engines.fay_herriot import Eblup, Response, fit_eblup, fit_posterior
+from sae_core.inference.engines.eblup import DidNotSettle, Predictions, predictions
+from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.model import Model
+from sae_core.models import random_effects
 from sae_core.models.area_level import AreaFit, Scale, to_rates
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.estimates import Z_95
-from sae_core.models.fit import (
-    AREA_VARIANCE,
-    VARIANCE_MEANING,
-)
 from sae_core.models.method import Context
 from sae_core.study.study import Study
 
@@ -26,103 +23,50 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(48)
 def by_likelihood(
     study: Study,
     context: Context,
-    working: Response | tuple[Callable[[np.ndarray], Response], np.ndarray],
+    model: Model,
+    seen: np.ndarray,
     scale: Scale,
     restricted: bool,
-    adjacency: sparse.csr_array | None,
+    working: Callable[[np.ndarray], Normal] | None = None,
 ) -> AreaFit:
-    """REML or ML. `working` is the response, or a linearisation and the values to start it at."""
-    eblup, data, notes = _fit_by_likelihood(context, working, restricted, adjacency)
-    sampled = data.precision > 0
-    spread, weak = _interval_variance(eblup, data)
-    errors = eblup.errors(context.draws(study), context.rng)
-    errors -= errors.mean(axis=1, keepdims=True)
-    errors *= (np.sqrt(spread) / np.maximum(errors.std(axis=1), 1e-300))[:, None]
-    draws = (eblup.prediction[:, None] + errors).astype(np.float32)
-    parameters = [(AREA_VARIANCE, eblup.variance, eblup.variance_se, VARIANCE_MEANING)]
-    if eblup.correlation:
-        parameters.append(
-            ("spatial_correlation", *eblup.correlation, "between neighbours' effects")
-        )
-    count = len(eblup.coefficients) + len(parameters)
+    """REML or ML, of the model's normal response or of a `working` linearisation of its data."""
+    try:
+        fit = predictions(model, restricted, context.run(study), working)
+    except DidNotSettle:
+        raise InputError(
+            "The fit did not settle, as happens when nearly all respondents give one answer.",
+            hint='Use fit = "bayes", or fewer covariates.',
+        ) from None
+    errors = fit.errors - fit.errors.mean(axis=1, keepdims=True)
+    errors *= (np.sqrt(fit.interval_variance) / np.maximum(errors.std(axis=1), 1e-300))[:, None]
+    draws = (fit.value[:, None] + errors).astype(np.float32)
+    count, first = len(fit.coefficients) + len(fit.parameters), model.effects[0]
     measures = {
-        "loglik": eblup.loglik,
-        "aic": 2 * count - 2 * eblup.loglik,
-        "bic": count * np.log(sampled.sum()) - 2 * eblup.loglik,
+        "loglik": fit.loglik,
+        "aic": 2 * count - 2 * fit.loglik,
+        "bic": count * np.log(seen.sum()) - 2 * fit.loglik,
     }
+    analytic = len(model.effects) == 1
+    source = "second-order analytic" if analytic else "from the posterior, under half-normal priors"
+    dropped = "The spatial variance was estimated at zero, so the effects are independent."
     return AreaFit(
         np.clip(draws, 0, np.pi / 2) if scale == "arcsine" else draws,
-        eblup.coefficients,
-        eblup.covariance,
-        parameters,
-        _plug_in_values(eblup, spread, sampled, scale, study.is_proportion),
-        measures if isinstance(working, Response) else {},
-        (variance_check(eblup.variance, widened=weak),),
-        tuple(notes),
-        eblup.prediction,
+        fit.coefficients,
+        fit.covariance,
+        fit.parameters,
+        effects=first.loading @ fit.effects[0],
+        how=f"Mean squared errors are {source}.{random_effects.spatial_in_words(first)}",
+        values=_plug_in_values(fit, seen, scale, study.is_proportion),
+        measures=measures if working is None and np.isfinite(fit.loglik) else {},
+        checks=(variance_check(fit.parameters[0].estimate, widened=fit.weak),),
+        notes=(dropped,) if fit.dropped_spatial else (),
     )
 
 
-def _interval_variance(eblup: Eblup, data: Response) -> tuple[np.ndarray, bool]:
-    """The MSE, widened because the area variance is only estimated; and whether that is weakly.
-
-    The widening is Student's, with Satterthwaite's degrees of freedom. Where the variance is within
-    two errors of zero that fails, and the Bayesian posterior's variance is the floor instead.
-    """
-    if eblup.correlation is not None:
-        return eblup.mse, False
-    if (
-        eblup.variance < 2 * eblup.variance_se
-        and np.count_nonzero(data.precision) > data.design.shape[1] + 2
-    ):
-        return np.maximum(eblup.mse, fit_posterior(data).moments()[1]), True
-    error_of_mse = eblup.variance_se / (1 + eblup.variance * data.precision) ** 2
-    df = np.maximum(2 * (eblup.mse / error_of_mse) ** 2, 4)
-    return eblup.mse * (stdtrit(df, 0.975) / Z_95) ** 2, False
-
-
-def _fit_by_likelihood(
-    context: Context,
-    working: Response | tuple[Callable[[np.ndarray], Response], np.ndarray],
-    restricted: bool,
-    adjacency: sparse.csr_array | None,
-) -> tuple[Eblup, Response, list[str]]:
-    spatial = None
-
-    def predict(data: Response) -> np.ndarray:
-        nonlocal spatial
-        context.progress.update(0.2, "Estimating the variance")
-        if adjacency is None:
-            return fit_eblup(data, restricted).prediction
-        from sae_core.inference.engines.sar import fit_sar, row_standardised
-
-        spatial = fit_sar(data, row_standardised(adjacency), restricted, spatial)
-        return spatial.prediction()
-
-    if isinstance(working, Response):
-        data = working
-        if adjacency is not None:
-            predict(data)
-    else:
-        tolerance = 1e-10 if adjacency is None else 1e-4
-        data, settled = linearised.iterate(working[0], predict, working[1], tolerance)
-        if not settled:
-            raise InputError(
-                "The fit did not settle, as happens when nearly all respondents give one answer.",
-                hint='Use fit = "bayes", or fewer covariates.',
-            )
-    typical = np.median(data.precision[data.precision > 0])
-    if spatial is not None and spatial.variance * typical > 1e-4:
-        context.progress.update(0.5, "Computing the errors")
-        return spatial.eblup(restricted), data, []
-    note = "The spatial variance was estimated at zero, so the effects are independent."
-    return fit_eblup(data, restricted), data, [] if spatial is None else [note]
-
-
 def _plug_in_values(
-    eblup: Eblup, spread: np.ndarray, sampled: np.ndarray, scale: Scale, bounded: bool
+    eblup: Predictions, sampled: np.ndarray, scale: Scale, bounded: bool
 ) -> pd.DataFrame:
-    centre, reach = eblup.prediction, Z_95 * np.sqrt(spread)
+    centre, reach = eblup.value, Z_95 * np.sqrt(eblup.interval_variance)
     ends = np.array([centre, centre - reach, centre + reach])
     estimate, lower, upper = to_rates(
         np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale, bounded

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from sae_core.analysis.project import write_project
+from sae_core.analysis.project.archive import write_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import files_of
 from sae_core.errors import InputError, some
@@ -29,7 +29,7 @@ def output_files(results: Results, respondents: bool = True) -> dict[str, Callab
     """Each file's name, and a function that makes it."""
 
     def table(name: str) -> bytes:
-        return as_csv(getattr(results, name))
+        return as_csv(getattr(results, TABLES[name]))
 
     files: dict[str, Callable[[], bytes]] = {f"{name}.csv": partial(table, name) for name in TABLES}
     files["notes.txt"] = lambda: "".join(f"{note}\n" for note in results.notes).encode("utf-8")

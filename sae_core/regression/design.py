@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core.caching import Cache
 from sae_core.errors import InputError, counted, some, suggestion
+from sae_core.inference.model import Parameter
 from sae_core.reading import cells
 from sae_core.study.study import Study
-
-Parameter = tuple[str, float, float, str]
-"""A name, an estimate, its standard error, and what it means."""
 
 _COLLINEAR = 1e-7
 
@@ -105,27 +104,36 @@ class Design:
         """Coefficients in the covariates' own units."""
         errors = np.sqrt(np.abs(np.diag(self.to_original @ covariance @ self.to_original.T)))
         return [
-            (column.name + suffix, float(estimate), float(error), column.meaning)
+            Parameter(column.name + suffix, float(estimate), float(error), column.meaning)
             for column, estimate, error in zip(
                 self.columns, self.to_original @ mean, errors, strict=True
             )
         ]
 
 
+_DOMAIN_DESIGNS: Cache[tuple[Terms, str | None], Design] = Cache("domain designs", most=3)
+_AREA_DESIGNS: Cache[Terms, Design] = Cache("area designs", most=3)
+
+
 def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> Design:
-    """For the rows of ``study.domains``, with the sampled ones as units and the groups' effects."""
-    rows = study.domains
-    sampled = sparse.eye_array(len(rows), format="csr")[np.flatnonzero(rows["sampled"])]
-    groups = rows[[name for name in study.groups if name != skip_group]]
-    empty = (rows["population"] == 0) & ~rows["sampled"]
-    frame = study.covariates_by_domain.set_axis(pd.Index(rows["area"]))
-    return build_design(frame, terms, sampled, empty.to_numpy(), groups)
+    """For the rows of ``study.domains``, with the groups' effects. Units are ``study.observed``."""
+
+    def built() -> Design:
+        rows = study.domains
+        groups = rows[[name for name in study.groups if name != skip_group]]
+        empty = (rows["population"] == 0) & ~rows["sampled"]
+        frame = study.covariates_by_domain.set_axis(pd.Index(rows["area"]))
+        return build_design(frame, terms, study.observed_shares, empty.to_numpy(), groups)
+
+    return _DOMAIN_DESIGNS.get(study, (terms, skip_group), built)
 
 
 def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
-    empty = (study.areas["population"] == 0).to_numpy()
-    return build_design(study.covariates, terms, study.survey_area_shares, empty)
+    empty, shares = (study.areas["population"] == 0).to_numpy(), study.survey_area_shares
+    return _AREA_DESIGNS.get(
+        study, terms, lambda: build_design(study.covariates, terms, shares, empty)
+    )
 
 
 def build_design(

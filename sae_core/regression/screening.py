@@ -119,23 +119,29 @@ def usable_pool(study: Study) -> list[str]:
     return [str(name) for name, new in zip(x, novelty, strict=False) if new > 0.01]
 
 
-def suggested_covariates(study: Study) -> tuple[str, ...]:
-    """Forward selection by BIC among nearly complete covariates: one per eight sampled areas."""
-    own = numeric_covariates(study)
-    inhabited = own[study.areas["population"] != 0]
-    x = at_survey_areas(study, own.loc[:, inhabited.isna().mean() <= 0.02])
+def suggested_covariates(
+    study: Study, include: tuple[str, ...] = (), exclude: tuple[str, ...] = ()
+) -> tuple[str, ...]:
+    """Those in `include`; then forward selection by BIC among nearly complete covariates, up to
+    one for every eight sampled areas."""
+    own = numeric_covariates(study).drop(columns=list(exclude), errors="ignore")
+    complete_enough = own[study.areas["population"] != 0].isna().mean() <= 0.02
+    x = at_survey_areas(study, own.loc[:, complete_enough | own.columns.isin(include)])
     complete = x.notna().all(axis=1).to_numpy()
     x = x[complete].loc[:, lambda found: found.std() > 0]
     if complete.sum() < 5 or x.empty:
-        return ()
+        return include
     evidence = _evidence(study)
     root = np.sqrt(evidence.weight[complete])
     y, pool = root * evidence.y[complete], root[:, None] * ((x - x.mean()) / x.std()).to_numpy()
     original, direction = (pool**2).sum(axis=0), root
-    chosen: list[str] = []
-    while len(chosen) < min(_MOST_SUGGESTED, max(1, len(y) // 8)):
-        direction = direction / np.linalg.norm(direction)
+    chosen, forced = list(include), [x.columns.get_loc(name) for name in include if name in x]
+    while forced or len(chosen) < min(_MOST_SUGGESTED, max(1, len(y) // 8)):
+        direction = direction / max(np.linalg.norm(direction), 1e-300)
         y, pool = y - direction * (direction @ y), pool - np.outer(direction, direction @ pool)
+        if forced:
+            direction = pool[:, forced.pop()]
+            continue
         left = (pool**2).sum(axis=0)
         gain = np.where(left > 0.1 * original, (y @ pool) ** 2 / np.maximum(left, 1e-300), 0.0)
         best = int(gain.argmax())

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.deferred import glm, linear_model
+from sae_core.deferred import glm, linear_model, stats
 from sae_core.inference.engines.fay_herriot import Response, estimate_variance
+from sae_core.inference.model import Parameter
 from sae_core.regression.design import Design, Terms
 
 SIGNIFICANCE = 0.05
@@ -98,6 +99,15 @@ class BinomialRegression:
     def __call__(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         result = self._fit(mask)
         return result.params, result.cov_params()
+
+    def coefficients(self) -> tuple[list[Parameter], float]:
+        """With every covariate; and the AIC, for which counts are rounded as in R's glm."""
+        result = self._fit(np.ones(self.matrix.shape[1], bool))
+        trials = np.round(self.size)
+        events = np.minimum(np.round(self.size * self.rate), trials)
+        loglik = stats.binom.logpmf(events, trials, result.fittedvalues).sum()
+        found = self.design.parameters(result.params, result.cov_params())
+        return found, float(2 * len(found) - 2 * loglik)
 
     def deviance_table(self) -> pd.DataFrame:
         """The fall in deviance as each covariate is added in turn."""

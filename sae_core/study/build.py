@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
@@ -26,7 +27,7 @@ from sae_core.study.sections import (
 )
 from sae_core.study.study import Study
 from sae_core.survey.design import Survey
-from sae_core.survey.direct import direct_estimates
+from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates
 
 
 def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Study:
@@ -40,16 +41,18 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
         domain_tables.check_group_names(source.groups)
     else:
         raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
-    if source.groups and settings.crosswalk:
-        raise InputError("Groups cannot be combined with a crosswalk.", hint="Use subtotals.")
+    if settings.crosswalk and (source.band if isinstance(source, SurveySection) else source.share):
+        raise InputError(
+            "The shares of bands cannot be estimated through a crosswalk.",
+            hint="Leave out 'band' or 'share', and give the groups' populations as margins.",
+        )
     zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
     codes = area_codes(table, source.area, source.state, zip_codes=zip_codes)
     study = _areas_alone(loader, settings, table, source.area, codes)
     if study.crosswalk is None:
         known, against = study.areas["name"], "the areas"
     else:
-        sources = pd.Index(study.crosswalk["source"].unique())
-        known, against = sources.to_series(), "the crosswalk's areas"
+        known, against = _survey_codes(study).to_series(), "the crosswalk's areas"
     area = loader.join(
         table, source.area, codes, known, against=against, add_merged=settings.survey is not None
     )
@@ -62,9 +65,9 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
         study = with_survey(replace(study, band=settings.survey.band), survey)
     elif settings.direct:
         study = _with_direct_table(loader, study, settings.direct, table, area)
+    study = _with_domain_details(loader, settings, study)
     if study.crosswalk is not None:
         note_partial_sources(loader, study.crosswalk, study.direct.index)
-    study = _with_domain_details(loader, settings, study)
     return replace(
         study,
         boundaries=area_tables.load_shapes(loader, settings.boundaries, study.areas),
@@ -79,20 +82,38 @@ def with_survey(study: Study, survey: Survey) -> Study:
     direct = direct_estimates(survey, survey.respondents["area"], study.is_proportion)
     if not study.groups:
         return replace(study, survey=survey, direct=direct, domains=_area_domains(study, direct))
-    domains = domain_tables.survey_domains(
-        survey, study.areas.index, study.groups, study.band, study.is_proportion
+    grid = domain_tables.survey_domains(
+        survey, _survey_codes(study), study.groups, study.band, study.is_proportion
     )
-    populations = study.domains.filter(["population", "group_population"])
-    return replace(study, survey=survey, direct=direct, domains=domains.join(populations))
+    populations = study.survey_grid.filter(["population", "group_population"])
+    return _with_grid(replace(study, survey=survey, direct=direct), grid.join(populations))
 
 
 def with_direct(study: Study, rows: pd.DataFrame) -> Study:
     """The study with other direct estimates: by grid position if it has groups, else by area."""
     if not study.groups:
         return replace(study, direct=rows, domains=_area_domains(study, rows))
-    domains = domain_tables.on_grid(study.domains, rows)
-    direct = domain_tables.pooled_direct(domains, study.is_proportion)
-    return replace(study, direct=direct, domains=domains)
+    grid = domain_tables.on_grid(study.survey_grid, rows)
+    direct = domain_tables.pooled_direct(grid, study.is_proportion)
+    return _with_grid(replace(study, direct=direct), grid)
+
+
+def _survey_codes(study: Study) -> pd.Index:
+    """The areas that a respondent could be in."""
+    if study.crosswalk is None:
+        return study.areas.index
+    return pd.Index(study.crosswalk["source"].unique(), name="area")
+
+
+def _with_grid(study: Study, grid: pd.DataFrame) -> Study:
+    """With these direct estimates for the domains of the survey's own areas."""
+    if study.crosswalk is None:
+        return replace(study, domains=grid, source_domains=None)
+    domains = study.domains
+    if domains.empty:
+        domains = domain_tables.domain_grid(study.areas.index, grid[list(study.groups)])
+        domains = domain_tables.unsampled(domains)
+    return replace(study, domains=domains, source_domains=grid)
 
 
 def _area_domains(study: Study, direct: pd.DataFrame) -> pd.DataFrame:
@@ -166,12 +187,12 @@ def _with_direct_table(
     study = replace(study, band=band, variance_given=given)
     if not section.groups:
         sampled = rows[rows["estimate"].notna()].set_index("area")
-        return with_direct(study, sampled[domain_tables.DIRECT_COLUMNS].astype({"sampled": bool}))
+        return with_direct(study, sampled[list(DIRECT_COLUMNS)].astype({"sampled": bool}))
     groups = rows[list(section.groups)]
-    position = domain_tables.grid_position(study.areas.index, rows["area"], groups)
-    grid = domain_tables.domain_grid(study.areas.index, groups)
+    position = domain_tables.grid_position(_survey_codes(study), rows["area"], groups)
+    grid = domain_tables.domain_grid(_survey_codes(study), groups)
     values = rows.drop(columns=["area", *section.groups]).set_axis(pd.Index(position))
-    return replace(study, domains=domain_tables.on_grid(grid, values))
+    return _with_grid(study, domain_tables.on_grid(grid, values))
 
 
 def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -> Study:
@@ -194,12 +215,25 @@ def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -
     people = domains["population"].to_numpy().reshape(len(study.areas), -1).sum(axis=1)
     population = study.areas["population"].fillna(pd.Series(people, study.areas.index))
     study = replace(study, areas=study.areas.assign(population=population))
+    if study.source_domains is not None and "population" not in study.source_domains:
+        study = _with_grid(study, study.source_domains.assign(population=_source_mix(study)))
     if study.survey is None:
-        return replace(study, direct=domain_tables.pooled_direct(domains, study.is_proportion))
+        direct = domain_tables.pooled_direct(study.survey_grid, study.is_proportion)
+        return replace(study, direct=direct)
     ungrouped = study.survey.usable & study.survey.variables[list(study.groups)].isna().any(axis=1)
     if ungrouped.any():
         loader.notes.append(f"{ungrouped.sum():,} respondents lack a group, so are in no domain.")
     return study
+
+
+def _source_mix(study: Study) -> np.ndarray:
+    """Each group's share of each of the crosswalk's sources, row for row with their domains."""
+    assert study.crosswalk is not None
+    links, sources = study.crosswalk, _survey_codes(study)
+    parts = study.group_mix[study.areas.index.get_indexer(links["target"])]
+    mix = np.zeros((len(sources), study.domains_per_area))
+    np.add.at(mix, sources.get_indexer(links["source"]), links[["share"]].to_numpy() * parts)
+    return mix.ravel() * (np.nan if study.domains["population"].isna().all() else 1)
 
 
 def _load_validation(

@@ -15,22 +15,8 @@ from sae_core.study.categories import as_categories
 from sae_core.study.loading import Loader, refuse_duplicates
 from sae_core.study.sections import CovariatesSection
 from sae_core.survey.design import Survey
-from sae_core.survey.direct import direct_estimates, with_intervals
+from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates, with_intervals
 
-DIRECT_COLUMNS = [
-    "estimate",
-    "variance",
-    "n",
-    "effective_size",
-    "smoothed_size",
-    "design_effect",
-    "df",
-    "weight_total",
-    "unweighted",
-    "lower",
-    "upper",
-    "sampled",
-]
 _RESERVED = {*DIRECT_COLUMNS, "area", "name", "model", "se", "share", "population", "reason"}
 
 
@@ -68,6 +54,11 @@ def on_grid(grid: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     values["sampled"] = values["estimate"].notna()
     values["n"] = values["n"].where(values["sampled"], 0.0)
     return pd.concat([grid.drop(columns=values.columns, errors="ignore"), values], axis=1)
+
+
+def unsampled(grid: pd.DataFrame) -> pd.DataFrame:
+    """The grid with no direct estimate in any row."""
+    return on_grid(grid, pd.DataFrame(columns=list(DIRECT_COLUMNS), dtype=float))
 
 
 def group_of(domains: pd.DataFrame, groups: Sequence[str], band: str) -> np.ndarray:
@@ -159,7 +150,7 @@ def pooled_direct(domains: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
     n = total(rows["n"])
     table = pd.DataFrame({"estimate": estimate, "variance": variance, "n": n})
     table = table.assign(effective_size=size, smoothed_size=size, design_effect=n / size)
-    return with_intervals(table.reindex(columns=DIRECT_COLUMNS), is_proportion)
+    return with_intervals(table.reindex(columns=list(DIRECT_COLUMNS)), is_proportion)
 
 
 def load_domain_covariates(

@@ -15,6 +15,7 @@ from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
 from sae_core.geography.neighbours import adjacency
 from sae_core.population.margin import Margin
+from sae_core.population.raking import cell_of
 from sae_core.reading import cells
 from sae_core.study.sections import OutcomeType
 from sae_core.survey.design import Survey
@@ -39,11 +40,7 @@ class Match:
 class Study:
     """The areas to estimate, the survey evidence about them, and what else is known.
 
-    Direct estimates, in ``direct`` and ``domains``, have the columns ``estimate``, ``variance``
-    (as measured or given: zero at an estimate of 0 or 1), ``n`` (NaN if not given),
-    ``effective_size`` (from that variance, and always positive), ``smoothed_size`` (from a
-    modelled design effect), ``design_effect``, ``df``, ``weight_total``, ``unweighted`` (the
-    plain mean of the respondents), ``lower``, ``upper`` and ``sampled``.
+    Every table of direct estimates has the `DIRECT_COLUMNS`.
     """
 
     outcome_type: OutcomeType
@@ -78,6 +75,8 @@ class Study:
     """Outside estimates, indexed by area code."""
     matches: tuple[Match, ...] = ()
     notes: tuple[str, ...] = ()
+    source_domains: pd.DataFrame | None = None
+    """With both groups and a crosswalk: as ``domains``, but for the crosswalk's sources."""
 
     @property
     def is_proportion(self) -> bool:
@@ -152,6 +151,57 @@ class Study:
             sources, targets, shares = links["source"], links["target"], links["share"].to_numpy()
         places = (self.direct.index.get_indexer(sources), self.areas.index.get_indexer(targets))
         return sparse.csr_array((shares, places), shape=(len(self.direct), len(self.areas)))
+
+    @property
+    def survey_grid(self) -> pd.DataFrame:
+        """The domains of the areas that the survey knows, sampled or not."""
+        return self.domains if self.source_domains is None else self.source_domains
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """The finest direct estimates: the survey's sampled domains, or else ``direct``."""
+        return self.survey_grid[self.survey_grid["sampled"]] if self.groups else self.direct
+
+    @cached_property
+    def area_of_observed(self) -> np.ndarray:
+        """For each row of ``observed``, its survey area's position in ``direct``."""
+        codes = self.observed["area"] if self.groups else self.direct.index
+        return self.direct.index.get_indexer(codes)
+
+    @cached_property
+    def observed_of_respondent(self) -> np.ndarray:
+        """For each usable respondent, their row's position in ``observed``; -1 with no group."""
+        assert self.survey is not None
+        usable = self.survey.usable
+        area = self.direct.index.get_indexer(self.survey.respondents["area"][usable])
+        cell = cell_of(self.survey.variables.loc[usable, list(self.groups)])
+        position = np.full((len(self.direct), self.domains_per_area), -1)
+        own = cell_of(self.observed[list(self.groups)])
+        position[self.area_of_observed, own] = np.arange(len(own))
+        return np.where(cell < 0, -1, position[area, cell])
+
+    @property
+    def domains_per_area(self) -> int:
+        return len(self.domains) // len(self.areas)
+
+    @cached_property
+    def group_mix(self) -> np.ndarray:
+        """Areas by combinations of groups: their shares of the people; equal where unknown."""
+        people = self.domains["population"].to_numpy().reshape(len(self.areas), -1)
+        total = people.sum(axis=1, keepdims=True)
+        even = np.full(people.shape, 1 / self.domains_per_area)
+        return np.divide(people, total, out=even, where=total > 0)
+
+    @cached_property
+    def observed_shares(self) -> sparse.csr_array:
+        """Where each row of ``observed`` has its people, among the rows of ``domains``."""
+        links = sparse.coo_array(self.survey_area_shares[self.area_of_observed])
+        cell = cell_of(self.observed[list(self.groups)])[links.row]
+        # A group that the census finds nowhere in a survey area still has its respondents there.
+        people = links.data * (self.group_mix[links.col, cell] + 1e-9)
+        people /= np.bincount(links.row, people)[links.row]
+        places = (links.row, links.col * self.domains_per_area + cell)
+        return sparse.csr_array((people, places), (len(self.observed), len(self.domains)))
 
     @cached_property
     def area_weights(self) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Adjusting a fit, draw by draw, so that its areas add up to figures published for regions."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
+from sae_core.models.cells import EDGE, guarded_logits, shift_to
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
@@ -16,7 +16,6 @@ from sae_core.summaries.sections import BenchmarkSection
 from sae_core.survey.direct import direct_estimates
 
 _EVERYWHERE = "all areas"
-_EDGE = 1e-7
 
 
 def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
@@ -100,7 +99,7 @@ def adjusted(
         moved = values + np.outer(spread, target - current)
     outside = ~((moved >= 0) & (moved <= 1)).all(axis=0) & bounded
     if outside.any():
-        logits, shift = _logit(values[:, outside]), np.zeros(outside.sum())
+        logits, shift = guarded_logits(values[:, outside]), np.zeros(outside.sum())
         for _ in range(100):
             rates = expit(logits + shift)
             miss = target[outside] - share @ rates
@@ -109,14 +108,6 @@ def adjusted(
             shift += np.clip(miss / (share @ (rates * (1 - rates))), -1, 1)
         moved[:, outside] = rates
     return moved
-
-
-def _logit(rates: np.ndarray) -> np.ndarray:
-    return logit(np.clip(rates, _EDGE, 1 - _EDGE))
-
-
-def _stacked(estimates: Estimates) -> np.ndarray:
-    return np.column_stack([estimates.table["estimate"].to_numpy(), estimates.draws])
 
 
 def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
@@ -128,7 +119,7 @@ def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
 
 def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed: int) -> Fit:
     rng = np.random.default_rng(seed)
-    values, mse = _stacked(fit.areas), fit.areas.table["se"].to_numpy() ** 2
+    values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
     estimated, skipped = np.isfinite(values[:, 0]), []
     for region, members in targets.groupby("region").indices.items():
         rows = members[estimated[members]]
@@ -138,7 +129,7 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
             skipped.append(region)
             continue
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
-        drawn = np.clip(drawn, _EDGE, 1 - _EDGE) if study.is_proportion else drawn
+        drawn = np.clip(drawn, EDGE, 1 - EDGE) if study.is_proportion else drawn
         values[rows] = adjusted(
             values[rows], weight / weight.sum(), drawn, method, mse[rows], study.is_proportion
         )
@@ -153,29 +144,28 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
             f"The benchmark's totals leave out {counted(left_out.sum(), 'area')} with no estimate "
             f"or population: {some(targets.index[left_out])}."
         )
-    moved = _with_parts_moved(study, fit, values)
-    return replace(moved, areas=_restated(fit.areas, values), notes=(*fit.notes, *notes))
+    return replace(
+        fit,
+        areas=_restated(fit.areas, values),
+        domains=None
+        if fit.domains is None
+        else _domains_moved(study, fit.domains, fit.areas, values),
+        cells=None if fit.cells is None else fit.cells.adding_up_to(values),
+        notes=(*fit.notes, *notes),
+    )
 
 
-def _with_parts_moved(study: Study, fit: Fit, wanted: np.ndarray) -> Fit:
-    """Shift each area's cells or domains alike, until they add up to its benchmarked values."""
-    link: Callable[[np.ndarray], np.ndarray] = _logit if study.is_proportion else np.asarray
-    shift, current = np.zeros(wanted.shape, np.float32), _stacked(fit.areas)
-    moved = fit
-    for _ in range(40 if fit.cells is not None or fit.domains is not None else 0):
-        step = np.nan_to_num(link(wanted) - link(current))
-        if np.abs(step).max() < 2e-5:
-            break
-        shift += step
-        if fit.cells is not None:
-            parts = replace(fit.cells, area_logit=fit.cells.area_logit + shift)
-            moved, current = (
-                replace(fit, cells=parts),
-                np.column_stack(parts.rates(parts.counts)[:2]),
-            )
-        elif fit.domains is not None:
-            values = link(_stacked(fit.domains)) + shift[study.area_of_domain]
-            domains = _restated(fit.domains, expit(values) if study.is_proportion else values)
-            moved = replace(fit, domains=domains)
-            current = _stacked(pool(domains, study.area_of_domain, study.areas.index))
-    return moved
+def _domains_moved(
+    study: Study, domains: Estimates, areas: Estimates, wanted: np.ndarray
+) -> Estimates:
+    """Each area's domains shifted alike, until they add up to its benchmarked values."""
+    start = guarded_logits(domains.stacked) if study.is_proportion else domains.stacked
+
+    def moved(shift: np.ndarray) -> Estimates:
+        values = start + shift[study.area_of_domain]
+        return _restated(domains, expit(values) if study.is_proportion else values)
+
+    def totals(shift: np.ndarray) -> np.ndarray:
+        return pool(moved(shift), study.area_of_domain, study.areas.index).stacked
+
+    return moved(shift_to(wanted, totals, study.is_proportion, areas.stacked))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.models.estimates import INTERVAL, Estimates, pool, summarise
+from sae_core.models.estimates import INTERVAL, VALUE_COLUMNS, Estimates, pool, summarise
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
@@ -40,6 +40,22 @@ def overall(estimates: Estimates, weights: np.ndarray) -> Estimates:
     return pool(
         Estimates(estimates.table, estimates.draws, population), known - 1, pd.Index(["all"])
     )
+
+
+def overall_row(estimates: Estimates, weights: np.ndarray) -> pd.DataFrame:
+    """The overall value, with the ``areas`` and the ``population_share`` that it covers.
+
+    Where no population is known there is none, since a plain average of areas describes nobody.
+    """
+    own = estimates.population.mean(axis=1)
+    people = weights if np.isnan(own).all() else np.where(np.isnan(own), weights, own)
+    covered = estimates.table["estimate"].notna().to_numpy() & (
+        (own if (own > 0).any() else weights) > 0
+    )
+    row = overall(estimates, weights).table[VALUE_COLUMNS].where(pd.Series([covered.any()]), axis=0)
+    note = "" if covered.any() else "the areas' populations are not known"
+    share = people[covered].sum() / people.sum() if covered.any() else np.nan
+    return row.assign(areas=covered.sum(), population_share=share, note=note)
 
 
 def against(estimates: Estimates, whole: Estimates) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,16 @@ def _column(parts: pd.DataFrame, name: str) -> pd.Series | None:
     return next(found, None)
 
 
+def _source(fit: Fit, section: SubtotalSection) -> Fit | None:
+    """The fit with just the parts to add up: its domains if they will do, else its cells."""
+    for each in (replace(fit, cells=None), fit):
+        if all(_column(breakdown(each), name) is not None for name in variables_used(section)):
+            return each
+    return None
+
+
 def can_split(fit: Fit, section: SubtotalSection) -> bool:
-    return all(_column(breakdown(fit), name) is not None for name in variables_used(section))
+    return _source(fit, section) is not None
 
 
 def check_subtotal(study: Study, section: SubtotalSection) -> None:
@@ -103,7 +112,7 @@ def _chosen(parts: pd.DataFrame, where: Where) -> np.ndarray:
 def _of_parts(fit: Fit, chosen: np.ndarray) -> Estimates:
     areas = fit.areas.table
     if fit.cells is not None:
-        estimate, draws, population = fit.cells.rates(fit.cells.counts * chosen)
+        estimate, draws, population = fit.cells.averages(fit.cells.counts * chosen)
         reason = areas["reason"].mask((areas["reason"] == "") & np.isnan(estimate), "no population")
         estimate[reason != ""], draws[reason != ""] = np.nan, np.nan
         table = summarise(draws, estimate).assign(n=np.nan, sampled=areas["sampled"], reason=reason)
@@ -150,6 +159,7 @@ def _group_rate(fit: Fit, where: Where, section: SubtotalSection) -> Estimates:
 
 def subtotal(fit: Fit, section: SubtotalSection) -> Estimates:
     """The subtotal for every area. The fit must be one that `can_split`."""
+    fit = _source(fit, section) or fit
     rate = _group_rate(fit, section.where, section)
     if section.minus is None:
         return rate

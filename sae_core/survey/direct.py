@@ -8,6 +8,21 @@ from sae_core.errors import InputError, counted
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import kish_sizes, smoothed_sizes
 
+DIRECT_COLUMNS = {
+    "estimate": "the weighted mean",
+    "variance": "as measured or given: zero at an estimate of 0 or 1",
+    "n": "respondents; NaN if a table does not give them",
+    "effective_size": "from that variance, and always positive",
+    "smoothed_size": "from a modelled design effect",
+    "design_effect": "as measured",
+    "df": "the design's degrees of freedom",
+    "weight_total": "the sum of the respondents' weights",
+    "unweighted": "their plain mean",
+    "lower": "of the 95% interval",
+    "upper": "of the 95% interval",
+    "sampled": "whether the row has an estimate",
+}
+"""What every table of direct estimates holds."""
 _ROUNDING = 1e-12
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import zipfile
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core import load_analysis, load_project, run, write_outputs
+from sae_core import Results, load_analysis, load_project, run, write_outputs
 from sae_core.analysis.draft import Draft
-from sae_core.analysis.project import read_project
+from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.project.codecs import Record
+from sae_core.analysis.project.schema import FORMAT, RESULTS
 from sae_core.publishing.outputs import as_project
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
@@ -19,7 +22,7 @@ FORMATS = Path(__file__).parent / "formats"
 
 
 def assert_same(first, second):
-    for table in TABLES:
+    for table in TABLES.values():
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
     assert first.notes == second.notes
 
@@ -66,7 +69,9 @@ def test_damaged_and_newer_projects_are_refused(example):
     newer = rewritten(
         content,
         lambda name, data: (
-            json.dumps(json.loads(data) | {"format": 2}) if name == "project.json" else data
+            json.dumps(json.loads(data) | {"format": FORMAT + 1})
+            if name == "project.json"
+            else data
         ),
     )
     refused(lambda: read_project(newer), "newer version")
@@ -94,10 +99,30 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
     """Never regenerate these files: each stands for the projects that users have saved."""
     saved = load_project(folder / "project.sae")
     write_outputs(saved, tmp_path)
-    for table in ("estimates", "subtotals", "regions", "comparison"):
-        expected = pd.read_csv(folder / f"{table}.csv")
-        pd.testing.assert_frame_equal(
-            pd.read_csv(tmp_path / f"{table}.csv")[expected.columns], expected, rtol=1e-4
-        )
-    assert Draft(saved.analysis, saved).holdout() is not None
+    for table in folder.glob("*.csv"):
+        expected = pd.read_csv(table)
+        found = pd.read_csv(tmp_path / table.name)[expected.columns]
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-4, check_dtype=False)
+    reopened = Draft(saved.analysis, saved).results()
+    assert (reopened.holdout is None) == (saved.analysis.compare is None)
+    assert_same(reopened, saved)
+    assert_same(load_project(tmp_path / "project.sae"), saved)
     assert run(saved.analysis).estimates["estimate"].notna().any()
+
+
+def test_format_1_models_of_domains_are_known_to_lack_an_area_effect():
+    saved = load_project(FORMATS / "1-insurance" / "project.sae")
+    assert saved.analysis.models[0].area_effect is False
+    assert any("Refit it with area_effect = true" in note for note in saved.notes)
+
+
+def test_the_schema_saves_every_field_of_every_class():
+    def records(codec):
+        parts = codec.keys.values() if isinstance(codec, Record) else vars(codec).values()
+        inner = [each for part in parts if hasattr(part, "load") for each in records(part)]
+        return [codec, *inner] if isinstance(codec, Record) else inner
+
+    for record in records(RESULTS):
+        kind = Results if record is RESULTS else record.build
+        names = {field.name for field in dataclasses.fields(kind)} - {"analysis"}
+        assert set(map(record.attribute, record.keys)) == names

@@ -10,7 +10,7 @@ from benchmarks.simulation import area_survey, insurance_survey, people_survey, 
 from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.evaluation.folds import _split_counts, make_folds
-from sae_core.evaluation.recommend import recommended_models, thin_data_warnings
+from sae_core.evaluation.recommend import thin_data_warnings
 from tests.support import direct_analysis, study_from
 
 GOOD = {"name": "good", "method": "fay-herriot", "covariates": ["x0", "x1"]}
@@ -35,7 +35,7 @@ def test_clusters_stay_whole_and_strata_are_spread():
         rows = fold.training.survey.respondents
         assert set(rows.groupby("cluster").size()) == {10}
         assert set(rows.groupby("stratum").size()) == {80}
-    assert_allclose(sum(fold.held_out["weight"] for fold in folds), 1)
+    assert_allclose(sum(fold.weight for fold in folds), 1)
 
 
 @given(st.floats(0, 1), st.floats(0.5, 5000), st.integers(2, 10))
@@ -117,11 +117,9 @@ def test_a_model_that_cannot_be_refitted_is_left_unranked_with_the_reason():
 )
 def test_the_recommended_models_suit_the_data_and_can_all_be_ranked(simulated, methods):
     analysis = simulated(np.random.default_rng(1)).analysis
-    models = [each.settings for each in recommended_models(study_of(analysis))]
-    assert {model.method for model in models} == methods
-    assert (
-        run(analysis.revised(models=models, compare={"folds": 2})).comparison["rank"].notna().all()
-    )
+    results = run(analysis.revised(compare={"folds": 2}))
+    assert {model.method for model in results.analysis.models} == methods
+    assert results.comparison["rank"].notna().all()
 
 
 def test_thin_data_are_warned_of():

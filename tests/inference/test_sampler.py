@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,60 +8,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from scipy.linalg import helmert
 
-from sae_core.inference.engines import sampler
+from sae_core.inference.effects.effect import UNIFORM_VARIANCE
+from sae_core.inference.engines import chains, sampler
 from sae_core.inference.engines.fay_herriot import Response, fit_posterior
+from sae_core.inference.engines.laplace import Laplace
 from sae_core.inference.kernels import units as kernels
+from sae_core.inference.likelihoods.normal import ModelledNormal, Normal
+from sae_core.inference.model import Run
 from sae_core.models.checks.fitting import convergence_check
 from sae_core.progress import Cancelled, Progress
+from tests.inference.models import EFFECTS, LIKELIHOODS, model_of, own_effect
 
 
-def model_of(family, units=40):
-    rng = np.random.default_rng(family)
-    design = np.column_stack([np.ones(units), rng.standard_normal(units)])
-    size = rng.integers(2, 30, units).astype(float)
-    y, inside = rng.binomial(size.astype(int), 0.8) / size, rng.uniform(0.2, 0.8, units)
-    limits, safe = np.tile([1e-4, 0.25], (units, 1)), np.clip(y, 0.01, 0.99)
-    options = {
-        kernels.BINOMIAL: {"data": [y * size, size]},
-        kernels.NORMAL: {"data": [y, 1 / size, limits]},
-        kernels.NORMAL_IDENTITY: {"data": [inside, 1 / size, np.full((units, 2), 0.01)]},
-        kernels.THREE_PART: {
-            "data": [y, size, np.log(safe), np.log1p(-safe), np.log(size)],
-            "uses": np.tile(np.arange(4), (units, 1)),
-            "positive_prior": np.tile([0.1, 0.5], (4, 1)),
-        },
-    }.get(
-        family,
-        {"data": [1 / size, limits, rng.dirichlet([3, 3, 3], units)], "contrasts": helmert(3)},
-    )
-    depth = 2 if "contrasts" in options else 1
-    data = np.column_stack(options.pop("data"))
-    return sampler.UnitModel(
-        family,
-        data,
-        design,
-        rng.normal(0.5, 0.3, (depth, units)),
-        np.full((depth, units), 3.0),
-        **options,
-    )
-
-
-@pytest.mark.parametrize("family", range(6))
-def test_the_gradient_is_that_of_the_density(family):
+@pytest.mark.parametrize("effect", [None, "independent", "bym2"])
+@pytest.mark.parametrize("likelihood", [name for name in LIKELIHOODS if name != "normal"])
+def test_the_gradient_is_that_of_the_density(likelihood, effect):
     with ThreadPoolExecutor(1) as pool:
-        chains = sampler._Chains(model_of(family), np.random.default_rng(0), pool)
+        found = sampler.start_chains(model_of(likelihood, effect), np.random.default_rng(0), pool)
+        position, points = found.place.position, found.place.points
 
-        def density(state):
-            return chains.density(state, chains.evaluate(state, chains.noise))
+        def density(at):
+            return found.evaluate(at, points).density
 
-        steps = 1e-6 * np.eye(chains.state.shape[1])
-        numeric = [
-            (density(chains.state + step)[0] - density(chains.state - step)[0]) / 2e-6
-            for step in steps
-        ]
-        assert_allclose(density(chains.state)[1], np.array(numeric).T, rtol=1e-4, atol=1e-4)
+        steps = 1e-6 * np.eye(position.shape[1])
+        numeric = [(density(position + step) - density(position - step)) / 2e-6 for step in steps]
+        assert_allclose(found.gradient(found.place), np.array(numeric).T, rtol=1e-4, atol=1e-4)
 
 
 @given(st.floats(1e-3, 1e5))
@@ -92,29 +65,45 @@ def test_the_three_part_density_is_the_papers():
     assert loglik(0.6) - np.log(0.6 * 0.4) == pytest.approx(expected, abs=2e-3)
 
 
+def both_ways(model):
+    """The model with a normal likelihood, in the forms that the sampler and the others take."""
+    y = model.likelihood.y
+    fixed = ModelledNormal(y, np.ones(len(y)), 0.01, 0.01, logit_link=False)
+    return replace(model, likelihood=fixed), replace(model, likelihood=Normal(y, 100 + 0 * y))
+
+
 def test_chains_find_the_exact_normal_posterior():
-    model = model_of(kernels.NORMAL_IDENTITY)
-    result = sampler.sample(model, 6000, np.random.default_rng(1), Progress())
-    mean, variance = fit_posterior(
-        Response(model.data[:, 0], np.full(40, 100.0), model.design)
-    ).moments()
-    assert (abs(result.eta[0].mean(axis=1) - mean) / np.sqrt(variance)).max() < 0.08
-    assert_allclose(result.eta[0].var(axis=1), variance, rtol=0.12)
+    model = model_of("normal")
+    model, _ = both_ways(replace(model, effects=(own_effect(48, prior=UNIFORM_VARIANCE),)))
+    eta = sampler.sample(model, Run(6000, np.random.default_rng(1))).eta(model)
+    data = Response(model.likelihood.y, np.full(48, 100.0), model.design)
+    mean, variance = fit_posterior(data).moments()
+    assert (abs(eta.mean(axis=1) - mean) / np.sqrt(variance)).max() < 0.08
+    assert_allclose(eta.var(axis=1), variance, rtol=0.12)
+
+
+@pytest.mark.parametrize(
+    ("effect", "own"), [*((name, True) for name in EFFECTS), ("independent", False)]
+)
+def test_chains_agree_with_exact_integration_for_every_shared_effect(effect, own):
+    model = model_of("normal", effect)
+    sampled, exact = both_ways(model if own else replace(model, effects=model.effects[:1]))
+    found = sampler.sample(sampled, Run(6000, np.random.default_rng(1)))
+    expected = Laplace(exact).posterior(Run(20_000, np.random.default_rng(2)))
+    eta, target = found.eta(sampled), expected.eta(exact)
+    assert (abs(eta.mean(axis=1) - target.mean(axis=1)) / target.std(axis=1)).max() < 0.12
+    assert_allclose(eta.std(axis=1), target.std(axis=1), rtol=0.08)
+    for ours, theirs in zip(found.parameters(), expected.parameters(), strict=True):
+        assert ours.name == theirs.name
+        assert ours.estimate == pytest.approx(theirs.estimate, abs=0.2 * theirs.se)
 
 
 def test_draws_do_not_depend_on_the_number_of_cores(monkeypatch):
-    found = []
+    found, model = [], model_of("binomial", "independent", 1320)
     for cores in (1, 3):
-        monkeypatch.setattr(sampler, "core_count", lambda cores=cores: cores)
-        found.append(
-            sampler.sample(
-                model_of(kernels.BINOMIAL, 1300),
-                40,
-                np.random.default_rng(1),
-                Progress(),
-                quick=True,
-            ).eta
-        )
+        monkeypatch.setattr(chains, "core_count", lambda cores=cores: cores)
+        run = Run(40, np.random.default_rng(1), quick=True)
+        found.append(sampler.sample(model, run).eta(model))
     assert np.array_equal(*found)
 
 
@@ -124,7 +113,7 @@ def test_sampling_reports_progress_and_can_be_cancelled():
         lambda fraction, _: (seen.append(fraction), fraction > 0.3 and stop.set()), stop
     )
     with pytest.raises(Cancelled):
-        sampler.sample(model_of(kernels.BINOMIAL), 4000, np.random.default_rng(1), progress)
+        sampler.sample(model_of("binomial"), Run(4000, np.random.default_rng(1), progress))
     assert seen == sorted(seen)
     assert 0.3 < seen[-1] < 0.35
 

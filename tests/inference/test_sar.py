@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from sae_core.inference.effects.sar import Sar
 from sae_core.inference.engines.fay_herriot import Response
-from sae_core.inference.engines.sar import SarModel, fit_sar, row_standardised
+from sae_core.inference.engines.sar import SarModel, fit_sar
 from sae_core.inference.sparse_solver import SparseFactor
 from tests.support import reference
 
@@ -33,7 +34,10 @@ def chain(size):
 
 def test_unsampled_areas_get_the_dense_kriging_prediction():
     rng = np.random.default_rng(0)
-    neighbours, seen = row_standardised(chain(30)), np.arange(30) % 4 > 0
+    neighbours, seen = (
+        Sar(name="area", level=np.arange(30), levels=30, adjacency=chain(30)).neighbours,
+        np.arange(30) % 4 > 0,
+    )
     y, design = rng.normal(size=30), np.ones((30, 1))
     model = SarModel(Response(y, 2.0 * seen, design), neighbours, 0.8, 0.6)
     spread = np.eye(30) - 0.6 * neighbours.toarray()

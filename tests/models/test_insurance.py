@@ -120,6 +120,7 @@ def test_the_published_two_stage_model_matches_jags():
             "rate_model": "normal",
             "gvf_share": 100,
             "gvf_rate": 100,
+            "area_effect": False,
         },
     )
     shares, rates = (

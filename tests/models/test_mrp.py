@@ -101,7 +101,7 @@ def test_the_bootstrap_and_the_posterior_give_similar_errors(simulated):
 def test_areas_in_a_survey_area_share_its_effect():
     study = study_of(people_survey(np.random.default_rng(2), 60, survey_areas=12).analysis)
     fit = quick_fit(study, {"method": "mrp", "individual": ["sex"]})
-    by_unit = pd.DataFrame(fit.cells.area_logit[:, :5]).groupby(study.covariates["unit"].to_numpy())
+    by_unit = pd.DataFrame(fit.cells.area_part[:, :5]).groupby(study.covariates["unit"].to_numpy())
     assert (by_unit.nunique() == 1).all().all()
     assert by_unit.first()[1].nunique() == 12
 

@@ -91,7 +91,7 @@ def test_simulated_data_say_so_in_every_export(example, tmp_path):
 @pytest.mark.parametrize("name", ["radon", "dental", "insurance"])
 def test_the_dictionary_explains_every_column(example, name):
     results = example(name)
-    assert {column for table in TABLES for column in getattr(results, table)} <= {
+    assert {column for table in TABLES.values() for column in getattr(results, table)} <= {
         *COLUMNS,
         *results.study.groups,
     }

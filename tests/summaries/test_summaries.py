@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.simulation import area_survey
 from sae_core import Results, run
-from sae_core.analysis.runner import checked_targets
+from sae_core.analysis.run_cache import checked_targets
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.summaries import contrasts
 from sae_core.summaries.benchmarking import adjusted

@@ -11,6 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from sae_core.inference.effects.effect import Effect
+from sae_core.inference.model import ExactMoments, Parameter, Posterior, Run
+
 VARIANCE_LIMIT = 100.0
 """The upper end of the uniform prior on A, for a response whose own variance is at most 1."""
 
@@ -136,7 +139,7 @@ def normal_draws(covariance: np.ndarray, count: int, rng: np.random.Generator) -
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Mixture:
     """With a flat prior on b and a uniform one on A: a mixture of normals over a grid of A."""
 
     data: Response
@@ -165,17 +168,25 @@ class Posterior:
         covariance[:-1, :-1] += np.tensordot(self.probability, [f.covariance for f in self.grid], 1)
         return mean, covariance
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent joint draws of the areas' values: areas by draws."""
-        data = self.data
-        draws = np.empty((count, len(data.y)), np.float32)
-        for fit, rows in zip(self.grid, share_out(self.probability, count, rng), strict=True):
+    def posterior(self, effect: Effect, run: Run) -> Posterior:
+        """Independent joint draws, with the exact moments."""
+        data, rng = self.data, run.rng
+        effects = np.empty((run.draws, len(data.y)), np.float32)
+        coefficients, variances = np.empty((run.draws, data.design.shape[1])), np.empty(run.draws)
+        for fit, rows in zip(self.grid, share_out(self.probability, run.draws, rng), strict=True):
             keep = 1 / (1 + fit.variance * data.precision)
-            coefficients = fit.coefficients + normal_draws(fit.covariance, len(rows), rng).T
+            coefficients[rows] = fit.coefficients + normal_draws(fit.covariance, len(rows), rng).T
             noise = rng.standard_normal((len(rows), len(data.y)), np.float32)
-            mean = keep * (coefficients @ data.design.T) + (1 - keep) * data.y
-            draws[rows] = mean + np.sqrt(fit.variance * keep) * noise
-        return np.ascontiguousarray(draws.T)
+            mean = (1 - keep) * (data.y - coefficients[rows] @ data.design.T)
+            effects[rows], variances[rows] = (
+                mean + np.sqrt(fit.variance * keep) * noise,
+                fit.variance,
+            )
+        (drawn,) = effect.parameters(np.log(variances[None]) / 2)
+        mean, covariance = self.parameter_moments()
+        variance = Parameter(drawn.name, mean[-1], np.sqrt(covariance[-1, -1]), drawn.meaning)
+        exact = ExactMoments(self.moments, mean[:-1], covariance[:-1, :-1], [variance])
+        return Posterior(coefficients.T, (np.ascontiguousarray(effects.T),), (drawn,), exact=exact)
 
 
 def share_out(probability: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -184,7 +195,7 @@ def share_out(probability: np.ndarray, count: int, rng: np.random.Generator) -> 
     return np.split(rng.permutation(count), ends[:-1])
 
 
-def fit_posterior(data: Response) -> Posterior:
+def fit_posterior(data: Response) -> Mixture:
     sampled = data.sampled()
     top = VARIANCE_LIMIT * max(1.0, sampled.y.var())
     low, high = np.log(1e-9 / sampled.precision.max()), np.log(top)
@@ -195,4 +206,4 @@ def fit_posterior(data: Response) -> Posterior:
         mass = np.flatnonzero(density > density.max() - 16)
         low, high = logs[max(mass[0] - 1, 0)], logs[min(mass[-1] + 1, points - 1)]
     probability = np.exp(density[mass] - density.max())
-    return Posterior(data, tuple(grid[i] for i in mass), probability / probability.sum())
+    return Mixture(data, tuple(grid[i] for i in mass), probability / probability.sum())

@@ -15,10 +15,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.special import expit, gammaln
 
-from sae_core.inference.engines.fay_herriot import normal_draws, share_out
-from sae_core.inference.engines.hyperparameters import explore
-from sae_core.inference.engines.laplace import half_normal_prior
-from sae_core.progress import Progress
+from sae_core.inference.engines.fay_herriot import normal_draws
 
 _NEGLIGIBLE_SD = 1e-3
 
@@ -283,54 +280,7 @@ class Glmm:
         covariance[np.ix_(free, free)] = np.linalg.pinv(-(hessian + hessian.T) / 2)
         return covariance
 
-    def with_events(self, events: np.ndarray) -> "Glmm":
-        copy = replace(self, events=events)
+    def with_events(self, events: np.ndarray, trials: np.ndarray | None = None) -> "Glmm":
+        copy = replace(self, events=events, trials=self.trials if trials is None else trials)
         copy.__dict__["_membership"] = self._membership
         return copy
-
-
-@dataclass(frozen=True)
-class GlmmDraws:
-    """Each has a column per draw."""
-
-    coefficients: np.ndarray
-    sds: np.ndarray
-    effects: np.ndarray
-
-
-def posterior_draws(
-    model: Glmm, fitted: Point, count: int, rng: np.random.Generator, progress: Progress
-) -> GlmmDraws:
-    """Normal approximations to (b, u), mixed over a lattice of s with half-normal(1) priors."""
-    points: dict[tuple[float, ...], Point] = {}
-
-    def point_at(log_sds: np.ndarray) -> Point:
-        place = tuple(np.round(log_sds, 9))
-        if place not in points:
-            progress.update(len(points) / (len(points) + 15), "Integrating over the variance")
-            nearest = min(points, key=lambda other: np.abs(log_sds - other).sum(), default=None)
-            start = fitted if nearest is None else points[nearest]
-            points[place] = model.profile(np.exp(log_sds), start, 1e-3)
-        return points[place]
-
-    def log_density(log_sds: np.ndarray) -> float:
-        point = point_at(log_sds)
-        spread = np.linalg.slogdet(model.conditional_covariance(point)[0])[1] / 2
-        return point.loglik + float(spread) + sum(map(half_normal_prior, log_sds))
-
-    lattice, probability = [np.zeros(0)], np.ones(1)
-    if len(fitted.sds):
-        lattice, probability = explore(log_density, np.log(np.maximum(fitted.sds, 0.08)))
-    sizes = (len(fitted.coefficients), len(fitted.sds), model.factors.size)
-    draws = GlmmDraws(*(np.empty((size, count)) for size in sizes))
-    for log_sds, columns in zip(lattice, share_out(probability, count, rng), strict=True):
-        point = point_at(log_sds)
-        covariance, response = model.conditional_covariance(point)
-        error = normal_draws(covariance, len(columns), rng)
-        modes = (point.modes + point.skew)[:, None] - response @ error
-        draws.coefficients[:, columns] = point.coefficients[:, None] + error
-        draws.sds[:, columns] = point.sds[:, None]
-        draws.effects[:, columns] = point.scale[:, None] * (
-            modes + point.curvature.draw(len(columns), rng)
-        )
-    return draws

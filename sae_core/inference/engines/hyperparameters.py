@@ -1,31 +1,51 @@
-"""Integrating over one or two variance parameters on a lattice around their mode."""
+"""Integrating over a model's variance parameters, from a few evaluations of their density.
+
+Up to three go on a lattice around their mode. A lattice in more would be too large, so those get a
+weighted, evenly spread sample.
+"""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
 LogDensity = Callable[[np.ndarray], float]
+Weighted = tuple[list[np.ndarray], np.ndarray]
+"""Points, and the probability of each."""
 
-_FIRST_STEP = 0.5
-_LIMIT = 9.0
+LIMIT = 9.0
 """Parameters are logs of standard deviations or logits, so nothing lies beyond this."""
+_FIRST_STEP = 0.5
+_POINTS_PER_PARAMETER = 32
+_FLATTENING = 0.75
+_KNOTS = (1.2, 2.5, 4.5, 8.0)
 
 
-def explore(
-    log_density: LogDensity, start: np.ndarray, mode_only: bool = False
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The lattice points that hold nearly all of the mass, and the probability of each."""
+def remembered(log_density: LogDensity) -> LogDensity:
+    """The same, worked out once for each point, and without mass beyond the limit."""
     known: dict[tuple[float, ...], float] = {}
 
     def density(point: np.ndarray) -> float:
         place = tuple(np.round(point, 9))
         if place not in known:
-            known[place] = log_density(point) if np.abs(point).max() <= _LIMIT else -np.inf
+            inside = np.abs(point).max(initial=0) <= LIMIT
+            known[place] = log_density(point) if inside else -np.inf
         return known[place]
 
-    mode, spread = _climb(density, np.asarray(start, float))
-    if mode_only:
+    return density
+
+
+def explore(log_density: LogDensity, start: np.ndarray, mode_only: bool = False) -> Weighted:
+    """Points that stand for the whole distribution."""
+    density = remembered(log_density)
+    mode, spread = climb(density, np.asarray(start, float))
+    if mode_only or not len(mode):
+        density(mode)
         return [mode], np.ones(1)
+    return (_lattice if len(mode) <= 3 else _sample)(density, mode, spread)
+
+
+def _lattice(density: LogDensity, mode: np.ndarray, spread: np.ndarray) -> Weighted:
     spacing, depth = (0.7, 7.0) if len(mode) == 1 else (1.3, 4.5)
     step = spacing * np.minimum(spread, 1.0)
     best = density(mode)
@@ -45,7 +65,73 @@ def explore(
     return [mode + step * index for index in kept], probability / probability.sum()
 
 
-def _climb(density: LogDensity, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(density: LogDensity, mode: np.ndarray, spread: np.ndarray) -> Weighted:
+    """Importance sampling, from the product of the flattened profiles along the principal axes."""
+    size, count = len(mode), _POINTS_PER_PARAMETER * len(mode)
+    values, vectors = np.linalg.eigh(curvature(density, mode, np.minimum(spread, 1.0)))
+    points, log_proposal = np.tile(mode, (count, 1)), np.zeros(count)
+    axes = (vectors / np.sqrt(np.maximum(values, 0.25))).T
+    for axis, chance in zip(axes, _evenly_spread(count, size).T, strict=True):
+        grid = np.linspace(-_KNOTS[-1], _KNOTS[-1], 801)
+        height = _FLATTENING * profile(density, mode, axis, grid)
+        mass = np.cumsum(np.exp(height))
+        place = np.searchsorted(mass, chance * mass[-1])
+        points += grid[place, None] * axis
+        log_proposal += height[place]
+    log_weight = np.array([density(point) for point in points]) - log_proposal
+    weight = np.exp(log_weight - log_weight.max())
+    weight = np.minimum(weight, np.sqrt(count) * weight.mean())
+    return list(points[weight > 0]), weight[weight > 0] / weight.sum()
+
+
+def _evenly_spread(count: int, size: int) -> np.ndarray:
+    """Points in the unit cube, from the generalised golden ratio, each axis evenly stratified."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    sequence = np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1)) % 1
+    return (sequence.argsort(axis=0).argsort(axis=0) + 0.5) / count
+
+
+def profile(
+    density: LogDensity, mode: np.ndarray, axis: np.ndarray, grid: np.ndarray
+) -> np.ndarray:
+    """The log density less the mode's at ``mode + grid * axis``, from a few evaluations.
+
+    `axis` should be about one standard deviation long. The root of the fall is interpolated, since
+    for a normal that is a straight line.
+    """
+    knots, roots = [0.0], [0.0]
+    for side in (-1, 1):
+        for distance in _KNOTS:
+            fall = np.clip(density(mode) - density(mode + side * distance * axis), 0, 200)
+            knots.append(side * distance)
+            roots.append(np.sqrt(fall))
+            if fall > 12:
+                break
+    order = np.argsort(knots)
+    return -(np.interp(grid, np.array(knots)[order], np.array(roots)[order], 15, 15) ** 2)
+
+
+def slope(density: LogDensity, point: np.ndarray, step: float = 1e-3) -> np.ndarray:
+    moves = step * np.eye(len(point))
+    return np.array([density(point + move) - density(point - move) for move in moves]) / (2 * step)
+
+
+def curvature(density: LogDensity, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Minus the second derivatives, by central differences."""
+    moves, here = np.diag(steps), density(point)
+
+    def bend(move: np.ndarray) -> float:
+        return float(np.clip(2 * here - density(point + move) - density(point - move), -50, 50))
+
+    found = np.diag([bend(move) for move in moves])
+    for i, j in combinations(range(len(point)), 2):
+        found[i, j] = found[j, i] = (bend(moves[i] + moves[j]) - found[i, i] - found[j, j]) / 2
+    return found / np.outer(steps, steps)
+
+
+def climb(density: LogDensity, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Parabolic steps along each axis in turn. Returns the mode and the spread along each axis."""
     spread = np.full(len(point), _FIRST_STEP)
     for _ in range(25):

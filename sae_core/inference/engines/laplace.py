@@ -1,244 +1,251 @@
-"""Area effects that depend on each other, through the map or through the likelihood.
+"""The general engine: any effects with any smooth likelihood, by the Laplace approximation.
 
-    eta = X b + v,    v = sigma (sqrt(1 - phi) independent + sqrt(phi) scaled ICAR)     (BYM2)
-
-Given sigma and phi, the posterior of (b, v) is approximated by a normal at its mode, with the mean
-moved to allow for skewness; it is exact for a normal response. Sigma and phi are integrated out
-on a lattice. Without neighbours, phi is zero. All area-by-area matrices are sparse.
-The design may end in rows that are not areas, and so have no v.
+Given the effects' parameters, the state's posterior is approximated by a normal at its mode, with
+the mean moved to allow for skewness. That is exact for a normal likelihood. The parameters are
+then integrated out, or the likelihood is maximised over them.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+from scipy import optimize
 
-from sae_core.inference.engines.fay_herriot import normal_draws, share_out
-from sae_core.inference.engines.hyperparameters import explore
-from sae_core.inference.field_likelihoods import Likelihood
-from sae_core.inference.sparse_solver import SparseFactor
+from sae_core.inference.effects.effect import Drawn
+from sae_core.inference.engines import hyperparameters
+from sae_core.inference.engines.fay_herriot import share_out
+from sae_core.inference.engines.latent import Curvature, Gaussian, Latent
+from sae_core.inference.likelihoods.likelihood import Smooth
+from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.model import Model, Parameter, Posterior, Run
 from sae_core.progress import Progress
 
-_JITTER = 1e-7
 _SETTLED = 2e-3
 _SKEW_PAIRS = 150
-"""Mirrored pairs of draws for the skewness correction, shared among the lattice's points."""
+"""Mirrored pairs of draws for the skewness correction, shared among the points."""
+_VALUES_AT_ONCE = 4_000_000
+_NEGLIGIBLE = -5.0
+"""A standard deviation this far below its start, on the log scale, is zero."""
 
 
-def scaled_icar(adjacency: sparse.csr_array) -> tuple[sparse.sparray, np.ndarray]:
-    """The ICAR precision, scaled so each piece of the map has a typical variance of one.
+class _Mode(NamedTuple):
+    state: np.ndarray
+    normal: Gaussian
+    height: float
+    """The log of the joint density of data and effects."""
 
-    Also returns a column per piece, whose effects must sum to zero. An island is independent.
-    """
-    degree = adjacency.sum(axis=1)
-    structure = sparse.csr_array(sparse.diags_array(degree) - adjacency)
-    _, piece = connected_components(adjacency, directed=False)
-    pieces = np.unique(piece[degree > 0])
-    scale = np.zeros(len(degree))
-    for number in pieces:
-        members = np.flatnonzero(piece == number)
-        # Fixing one area at zero makes the matrix invertible; centring then gives the variances.
-        factor = SparseFactor(structure[members[1:]][:, members[1:]])
-        probes = np.unique(np.linspace(0, len(members) - 1, min(len(members), 400)).astype(int))
-        contrasts = np.full((len(members), len(probes)), -1 / len(members))
-        contrasts[probes, np.arange(len(probes))] += 1
-        variances = (contrasts[1:] * factor.solve(contrasts[1:])).sum(axis=0)
-        scale[members] = np.exp(np.log(variances).mean())
-    own = np.where(degree > 0, _JITTER, 1.0)
-    precision = sparse.diags_array(scale) @ structure + sparse.diags_array(own)
-    return precision, (piece[:, None] == pieces).astype(float)
-
-
-@dataclass(frozen=True)
-class FieldPosterior:
-    eta: np.ndarray
-    """The design's rows by draws."""
-    coefficients: np.ndarray
-    """Coefficients by draws."""
-    variance: np.ndarray
-    spatial_share: np.ndarray | None
-
-
-class _Normal:
-    """The normal approximation at one point: the field is sparse and b a small dense border."""
-
-    def __init__(self, model: "_Model", prior: sparse.sparray, eta: np.ndarray) -> None:
-        information = sparse.csr_array(model.likelihood.information(eta))
-        border = information @ model.design
-        information = information[: model.areas, : model.areas]
-        information.resize(prior.shape)
-        self._factor = SparseFactor(prior + information)
-        self._constraints = model.constraints
-        self._pulls = (
-            self._factor.solve(model.constraints) if model.constraints.size else model.constraints
-        )
-        self._stiffness = model.constraints.T @ self._pulls
-        self._border = model.pad(border[: model.areas])
-        self._response = self._constrain(self._factor.solve(self._border))
-        schur = model.design.T @ border - self._border.T @ self._response
-        self._covariance = np.linalg.inv(schur + model.ridge * np.eye(len(schur)))
-        self.log_determinant = (
-            self._factor.log_determinant
-            + np.linalg.slogdet(self._stiffness)[1]
-            - np.linalg.slogdet(self._covariance)[1]
+    def marginal(self, restricted: bool = True) -> float:
+        """With the effects integrated out, and if `restricted` the coefficients too."""
+        normal = self.normal
+        return (
+            self.height
+            - (normal.log_determinant if restricted else normal.effects_log_determinant) / 2
         )
 
-    def _constrain(self, field: np.ndarray) -> np.ndarray:
-        return field - self._pulls @ np.linalg.solve(self._stiffness, self._constraints.T @ field)
 
-    def solve(self, gradient: np.ndarray) -> np.ndarray:
-        """The covariance times a vector laid out as (b, field)."""
-        count = len(self._covariance)
-        coefficients = self._covariance @ (gradient[:count] - self._response.T @ gradient[count:])
-        field = (
-            self._constrain(self._factor.solve(gradient[count:])) - self._response @ coefficients
-        )
-        return np.concatenate([coefficients, field])
+class Laplace:
+    """An *offset* is a point less the starting one. A residual's log sd comes last in it."""
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        coefficients = normal_draws(self._covariance, count, rng)
-        field = self._constrain(self._factor.draw(count, rng)) - self._response @ coefficients
-        return np.vstack([coefficients, field])
+    def __init__(self, model: Model) -> None:
+        assert isinstance(model.likelihood, Smooth)
+        self.likelihood: Smooth = model.likelihood
+        self.latent = Latent(model.design, model.effects, model.ridge)
+        self.is_normal = isinstance(model.likelihood, Normal)
+        self.residual, self.origin = None, self.latent.start
+        if isinstance(normal := model.likelihood, Normal) and normal.residual is not None:
+            self.residual = count, squares = normal.residual
+            total = squares - 2 * normal.loglik(np.full(len(normal.y), normal.overall))
+            self.origin = np.append(self.origin, np.log(total / count) / 2)
+        self._first = np.append(self.likelihood.overall, np.zeros(self.latent.size - 1))
+        self._modes: dict[tuple[float, ...], np.ndarray] = {}
 
+    @cached_property
+    def _fixed_curvature(self) -> Curvature:
+        return self.latent.curvature(self.likelihood.information(self.latent.eta(self._first)))
 
-class _Model:
-    """The state is (b, v), or (b, v, u) with u the ICAR part."""
+    def _weight(self, point: np.ndarray) -> float:
+        """What the log likelihood is multiplied by."""
+        return 1.0 if self.residual is None else float(np.exp(-2 * point[-1]))
 
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        design: np.ndarray,
-        areas: int,
-        adjacency: sparse.csr_array | None,
-        ridge: float,
-    ) -> None:
-        self.likelihood, self.design, self.ridge = likelihood, design, ridge
-        self.areas, self.terms = areas, design.shape[1]
-        self.icar, self.constraints = None, np.zeros((self.areas, 0))
-        if adjacency is not None:
-            self.icar, pieces = scaled_icar(adjacency)
-            self.constraints = np.vstack([np.zeros_like(pieces), pieces])
+    def _curvature(self, point: np.ndarray, state: np.ndarray) -> Curvature:
+        if self.is_normal:
+            return self._fixed_curvature.times(self._weight(point))
+        return self.latent.curvature(self.likelihood.information(self.latent.eta(state)))
 
-    def pad(self, values: np.ndarray) -> np.ndarray:
-        return values if self.icar is None else np.concatenate([values, np.zeros_like(values)])
+    def _nearest_mode(self, offset: np.ndarray) -> np.ndarray:
+        nearest = min(self._modes, key=lambda other: np.abs(offset - other).sum(), default=None)
+        return self._first if nearest is None else self._modes[nearest]
 
-    def eta(self, state: np.ndarray) -> np.ndarray:
-        eta = self.design @ state[: self.terms]
-        eta[: self.areas] += state[self.terms : self.terms + self.areas]
-        return eta
-
-    def lift(self, by_eta: np.ndarray) -> np.ndarray:
-        """A gradient with respect to eta as one with respect to the state."""
-        return np.concatenate([self.design.T @ by_eta, self.pad(by_eta[: self.areas])])
-
-    def prior(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
-        """The field's precision at (log sigma, logit phi), and its log normalising factor."""
-        sigma, identity = np.exp(point[0]), sparse.eye_array(self.areas, format="csr")
-        if self.icar is None:
-            return identity / sigma**2, -self.areas * point[0]
-        phi = expit(point[1])
-        link = -np.sqrt(phi) / (sigma * (1 - phi)) * identity
-        blocks = [
-            [identity / (sigma**2 * (1 - phi)), link],
-            [link, self.icar + phi / (1 - phi) * identity],
-        ]
-        return sparse.block_array(blocks, format="csr"), -self.areas * np.log(
-            sigma**2 * (1 - phi)
-        ) / 2
-
-    def mode(self, point: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, _Normal, float]:
-        """By Fisher scoring: the mode, the normal there, and the log marginal likelihood."""
-        prior, log_factor = self.prior(point)
+    def mode(self, offset: np.ndarray) -> _Mode:
+        """By Fisher scoring."""
+        latent, likelihood, point = self.latent, self.likelihood, self.origin + offset
+        (prior, constant), weight = latent.prior(point), self._weight(point)
+        if self.residual is not None:
+            constant -= self.residual.people * point[-1] + weight * self.residual.squares / 2
 
         def pull(at: np.ndarray) -> np.ndarray:
-            return np.concatenate([self.ridge * at[: self.terms], prior @ at[self.terms :]])
+            return np.concatenate([latent.ridge * at[: latent.terms], prior @ at[latent.terms :]])
 
         def height(at: np.ndarray) -> float:
-            return self.likelihood.loglik(self.eta(at)) - float(at @ pull(at)) / 2
+            return weight * likelihood.loglik(latent.eta(at)) - float(at @ pull(at)) / 2
 
+        def slope(at: np.ndarray) -> np.ndarray:
+            return latent.lift(weight * likelihood.gradient(latent.eta(at))) - pull(at)
+
+        if self.is_normal:
+            normal = Gaussian(latent, prior, self._curvature(point, self._first))
+            state = self._first + normal.solve(slope(self._first))
+            return _Mode(state, normal, height(state) + constant)
+        state = self._nearest_mode(offset)
         here = height(state)
         for _ in range(60):
-            normal, start = _Normal(self, prior, self.eta(state)), here
-            for _ in range(1 if self.likelihood.is_normal else 4):
-                slope = self.lift(self.likelihood.gradient(self.eta(state))) - pull(state)
-                step = normal.solve(slope)
+            normal, start = Gaussian(latent, prior, self._curvature(point, state)), here
+            for _ in range(4):
+                step = normal.solve(gradient := slope(state))
                 for part in 0.5 ** np.arange(12):
                     if (there := height(state + part * step)) >= here:
                         state, here = state + part * step, there
                         break
-                if step @ slope < _SETTLED:
+                if step @ gradient < _SETTLED:
                     break
-            if self.likelihood.is_normal or here - start < _SETTLED:
+            if here - start < _SETTLED:
                 break
-        return state, normal, here + log_factor - normal.log_determinant / 2
+        self._modes[tuple(offset)] = state
+        return _Mode(state, normal, here + constant)
+
+    def log_density(self, offset: np.ndarray) -> float:
+        """The prior of a residual's log sd is flat."""
+        return self.mode(offset).marginal() + self.latent.log_prior(self.origin + offset)
+
+    def parameters(self, offsets: np.ndarray) -> list[Drawn]:
+        """From offsets with a column per draw."""
+        points = self.origin[:, None] + offsets
+        found = self.latent.parameters(points)
+        if self.residual is not None:
+            meaning = "variance of individuals about their cell's mean"
+            found.append(Drawn("residual_variance", np.exp(2 * points[-1]), meaning))
+        return found
+
+    def _skew(self, normal: Gaussian, mode: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The mean less the mode: a Newton step on the gradient averaged over the normal."""
+        centre, gradient = self.latent.eta(mode), self.likelihood.gradient
+        moves = map(self.latent.eta, noise.T)
+        total = sum(gradient(centre + move) + gradient(centre - move) for move in moves)
+        return normal.solve(self.latent.lift(total / (2 * noise.shape[1]) - gradient(centre)))
+
+    def _centred(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
+        """The state's mean at one point, and the normal about it."""
+        if self.is_normal:
+            return self.mode(offset)[:2]
+        point, state = self.origin + offset, self._nearest_mode(offset)
+        normal = Gaussian(self.latent, self.latent.prior(point)[0], self._curvature(point, state))
+        return state + self._skew(normal, state, normal.draw(pairs, run.rng)), normal
+
+    def posterior(self, run: Run) -> Posterior:
+        """A quick one holds the effects' parameters at their mode."""
+        latent, density = self.latent, _reporting(self.log_density, run.progress.part(0, 0.7))
+        offsets, probability = hyperparameters.explore(density, 0 * self.origin, run.quick)
+        coefficients = np.empty((latent.terms, run.draws))
+        effects = tuple(np.empty((e.levels, run.draws), np.float32) for e in latent.effects)
+        chosen = np.empty((len(self.origin), run.draws))
+        shares = share_out(probability, run.draws, run.rng)
+        for done, (offset, share) in enumerate(zip(offsets, shares, strict=True)):
+            run.progress.update(0.7 + 0.3 * done / len(offsets), "Drawing estimates")
+            if not len(share):
+                continue
+            mean, normal = self._centred(offset, 2 + _SKEW_PAIRS * len(share) // run.draws, run)
+            chosen[:, share] = offset[:, None]
+            for columns in np.array_split(share, 1 + len(share) * latent.size // _VALUES_AT_ONCE):
+                # Mirrored pairs remove most of the simulation error from the means.
+                half = normal.draw((len(columns) + 1) // 2, run.rng)
+                states = mean[:, None] + np.hstack([half, -half])[:, : len(columns)]
+                coefficients[:, columns] = states[: latent.terms]
+                for kept, values in zip(effects, latent.values(states), strict=True):
+                    kept[:, columns] = values
+        return Posterior(coefficients, effects, tuple(self.parameters(chosen)))
 
 
-def fit_field(
-    likelihood: Likelihood,
-    design: np.ndarray,
-    adjacency: sparse.csr_array | None,
-    *,
-    areas: int,
-    log_prior: Callable[[float], float],
-    start: tuple[np.ndarray, float],
-    ridge: float,
-    draws: int,
-    rng: np.random.Generator,
-    progress: Progress,
-    quick: bool = False,
-) -> FieldPosterior:
-    """`log_prior` is that of log sigma, `start` guesses b and sigma, and b ~ N(0, 1 / `ridge`).
+def _reporting(
+    log_density: hyperparameters.LogDensity, progress: Progress
+) -> hyperparameters.LogDensity:
+    calls = 0
 
-    A `quick` fit holds sigma and phi at their mode, which is enough for point estimates.
-    """
-    model = _Model(likelihood, design, areas, adjacency, ridge)
-    first = np.concatenate([start[0], model.pad(np.zeros(model.areas))])
-    origin = np.array([np.log(start[1])] + [0.0] * (adjacency is not None))
-    modes: dict[tuple[float, ...], np.ndarray] = {}
+    def reported(offset: np.ndarray) -> float:
+        nonlocal calls
+        progress.update(calls / (calls + 15 * len(offset)), "Working out the variances")
+        calls += 1
+        return log_density(offset)
 
-    def nearest_mode(point: np.ndarray) -> np.ndarray:
-        nearest = min(modes, key=lambda other: np.abs(point - other).sum(), default=None)
-        return first if nearest is None else modes[nearest]
-
-    def log_density(offset: np.ndarray) -> float:
-        progress.update(0.7 * len(modes) / (len(modes) + 15), "Integrating over the variance")
-        point = origin + offset
-        modes[tuple(point)], _, marginal = model.mode(point, nearest_mode(point))
-        uniform_phi = np.log(expit(point[1:]) * expit(-point[1:])).sum()
-        return marginal + log_prior(point[0]) + float(uniform_phi)
-
-    offsets, probability = explore(log_density, np.zeros(len(origin)), mode_only=quick)
-    eta = np.empty((len(design), draws), np.float32)
-    coefficients, points = np.empty((model.terms, draws)), np.empty((len(origin), draws))
-    shares = share_out(probability, draws, rng)
-    for done, (offset, columns) in enumerate(zip(offsets, shares, strict=True)):
-        progress.update(0.7 + 0.3 * done / len(offsets), "Drawing estimates")
-        if len(columns):
-            point = origin + offset
-            state = nearest_mode(point)
-            normal = _Normal(model, model.prior(point)[0], model.eta(state))
-            if not likelihood.is_normal:
-                pairs = 2 + _SKEW_PAIRS * len(columns) // draws
-                state = state + _skew(model, normal, state, normal.draw(pairs, rng))
-            # Mirrored pairs remove most of the simulation error from the means.
-            half = normal.draw((len(columns) + 1) // 2, rng)
-            states = state[:, None] + np.hstack([half, -half])[:, : len(columns)]
-            eta[:, columns], coefficients[:, columns] = model.eta(states), states[: model.terms]
-            points[:, columns] = point[:, None]
-    share = expit(points[1]) if adjacency is not None else None
-    return FieldPosterior(eta, coefficients, np.exp(2 * points[0]), share)
+    return reported
 
 
-def _skew(model: _Model, normal: _Normal, mode: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The posterior mean less the mode: a Newton step on the gradient averaged over the normal."""
-    centre, gradient = model.eta(mode), model.likelihood.gradient
-    total = sum(gradient(centre + each) + gradient(centre - each) for each in model.eta(noise).T)
-    return normal.solve(model.lift(total / (2 * noise.shape[1]) - gradient(centre)))
+class LaplaceMaximum:
+    """REML if `restricted`, else ML. The search starts from the posterior mode, or from `near`."""
 
+    def __init__(
+        self, model: Model, restricted: bool, progress: Progress, near: np.ndarray | None = None
+    ) -> None:
+        engine = self._engine = Laplace(model)
+        self._marginal = _reporting(lambda at: engine.mode(at).marginal(restricted), progress)
+        self.offset = 0 * engine.origin
+        if len(self.offset):
+            self.offset = self._search(self.offset if near is None else np.clip(near, -2.5, 4))
+        self._mode = engine.mode(self.offset)
+        self.coefficients = self._mode.state[: engine.latent.terms]
+        self.effects = engine.latent.values(self._mode.state)
+        self.eta = engine.latent.eta(self._mode.state)
 
-def half_normal_prior(log_sigma: float) -> float:
-    """The log density of log sigma, when sigma is the size of a standard normal."""
-    return float(log_sigma - np.exp(2 * log_sigma) / 2)
+    def _search(self, start: np.ndarray) -> np.ndarray:
+        # On the log scale the likelihood is flat towards a variance of zero, where a search from
+        # afar could stall. The posterior mode never lies there.
+        centre, spread = hyperparameters.climb(self._engine.log_density, start)
+        unit, limit = np.minimum(spread, 1.0), hyperparameters.LIMIT
+        top = self._marginal(centre)
+        found = optimize.minimize(
+            lambda z: top - self._marginal(centre + unit * z),
+            0 * centre,
+            method="L-BFGS-B",
+            jac=lambda z: hyperparameters.slope(lambda at: -self._marginal(centre + unit * at), z),
+            bounds=np.column_stack([-limit - centre, limit - centre]) / unit[:, None],
+            options={"ftol": 1e-12, "gtol": 1e-5, "maxiter": 60},
+        )
+        self._unit = unit
+        return centre + unit * found.x
+
+    def covariance(self, *, conditional: bool = False) -> np.ndarray:
+        return self._mode.normal.covariance
+
+    def parameters(self) -> list[Parameter]:
+        """Errors are by the delta method. A variance at zero has none."""
+        if not len(self.offset):
+            return []
+        bend = hyperparameters.curvature(self._marginal, self.offset, 0.05 * self._unit)
+        free = (self.offset > _NEGLIGIBLE) & (np.diag(bend) > 1e-4)
+        errors = np.full(len(free), np.nan)
+        errors[free] = np.sqrt(np.abs(np.diag(np.linalg.pinv(bend[np.ix_(free, free)]))))
+        found = self._engine.parameters(self.offset[:, None] + [0.0, 1e-6])
+        return [
+            Parameter(
+                name,
+                0.0 if name.endswith("_variance") and offset <= _NEGLIGIBLE else float(here),
+                float(abs(beyond - here) / 1e-6 * error),
+                meaning,
+            )
+            for (name, (here, beyond), meaning), offset, error in zip(
+                found, self.offset, errors, strict=True
+            )
+        ]
+
+    def loglik(self) -> float:
+        """NaN with a constrained effect, whose density is known only up to a constant."""
+        likelihood, residual = self._engine.likelihood, self._engine.residual
+        constant = np.nan if self._engine.latent.constraints.size else 0.0
+        if residual is not None:
+            constant -= residual.people * np.log(2 * np.pi) / 2
+        elif isinstance(likelihood, Normal):
+            precision = likelihood.precision[likelihood.precision > 0]
+            constant += np.log(precision / (2 * np.pi)).sum() / 2
+        return float(self._mode.marginal(restricted=False) + constant)
+
+    def posterior(self, run: Run) -> Posterior:
+        return self._engine.posterior(run)

@@ -6,17 +6,16 @@ import numpy as np
 from scipy.special import expit
 
 from sae_core.inference.engines.fay_herriot import Response
+from sae_core.inference.likelihoods.normal import Normal
 
 _LARGEST_LOGIT = 15.0
 
 
-def logit_working_response(
-    rate: np.ndarray, precision: np.ndarray, design: np.ndarray, logit: np.ndarray
-) -> Response:
+def logit_working_response(rate: np.ndarray, precision: np.ndarray, logit: np.ndarray) -> Normal:
     """Rates of the given precision, linearised on the logit scale about `logit`."""
     fitted = expit(np.clip(logit, -_LARGEST_LOGIT, _LARGEST_LOGIT))
     slope = fitted * (1 - fitted)
-    return Response(logit + (rate - fitted) / slope, precision * slope**2, design)
+    return Normal(logit + (rate - fitted) / slope, precision * slope**2)
 
 
 def iterate(

@@ -12,16 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, sparse
 
+from sae_core.inference.effects.sar import LARGEST_CORRELATION
 from sae_core.inference.engines.fay_herriot import Eblup, Response, estimate_variance, normal_draws
 from sae_core.inference.sparse_solver import SparseFactor
 from sae_core.parallel import in_threads
 
-_LARGEST_CORRELATION = 0.999
 _COLUMNS_AT_ONCE = 64
-
-
-def row_standardised(adjacency: sparse.csr_array) -> sparse.csr_array:
-    return sparse.diags_array(1 / np.maximum(adjacency.sum(axis=1), 1e-300)) @ adjacency
 
 
 @dataclass(frozen=True)
@@ -175,7 +171,7 @@ def fit_sar(
         guess = [np.log(max(estimate_variance(data) / typical, 0.05)), 0.4]
     else:
         guess = [np.log(start.variance / typical), np.arctanh(start.rho)]
-    limit = np.arctanh(_LARGEST_CORRELATION)
+    limit = np.arctanh(LARGEST_CORRELATION)
     found = optimize.minimize(
         lambda point: -model(point).loglik(restricted) / sampled,
         guess,

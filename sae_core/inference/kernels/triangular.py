@@ -1,4 +1,4 @@
-"""In-place solves with a sparse unit lower triangle, and its transpose, for many columns at once."""
+"""In-place solves with a sparse unit lower triangle, and its transpose, for many columns."""
 
 import numpy as np
 

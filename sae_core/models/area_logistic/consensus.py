@@ -29,11 +29,7 @@ def by_consensus(
     context: Context,
 ) -> tuple[Study, list[Check], list[str]]:
     """The study as if the assigned respondents had given their tract."""
-    if study.survey is None or not individual:
-        raise InputError(
-            "Consensus places respondents by their demographics.",
-            hint="Load respondents and margins, and list the variables under 'individual'.",
-        )
+    assert study.survey is not None
     names = individual_variables(study, individual)
     population = joint_population(study, names, from_survey=True)
     design = area_design(study, Terms())
@@ -64,4 +60,4 @@ def by_consensus(
         placement.consensus_check(votes.strongest(), int((tract >= 0).sum()), len(rows)),
         placement.census_check(population, variables[tract >= 0], rows["weight"][tract >= 0]),
     ]
-    return with_survey(replace(study, crosswalk=None), survey), checks, notes
+    return with_survey(replace(study, crosswalk=None, source_domains=None), survey), checks, notes

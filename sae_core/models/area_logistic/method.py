@@ -6,22 +6,23 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sae_core.errors import InputError
-from sae_core.inference.engines.fay_herriot import Response
+from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
-from sae_core.inference.field_likelihoods import BinomialMixture
-from sae_core.models import area_level, plug_in
-from sae_core.models.area_level import AreaFit
-from sae_core.models.area_logistic import consensus, mixture
+from sae_core.inference.likelihoods.binomial import Binomial
+from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.model import Model
+from sae_core.models import area_level, plug_in, random_effects
+from sae_core.models.area_logistic import consensus, mixture, published_sizes
 from sae_core.models.checks.check import Check
-from sae_core.models.checks.fitting import deviance_check
+from sae_core.models.checks.fitting import coefficient_check, deviance_check
 from sae_core.models.checks.placement import informativeness_check
 from sae_core.models.fit import Fit
-from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
-from sae_core.regression.design import Design, area_design, domain_design
+from sae_core.models.individuals import individual_variables
+from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
+from sae_core.regression.design import Design, domain_design
 from sae_core.regression.selection import BinomialRegression
 from sae_core.section import Names
 from sae_core.study.study import Study
@@ -31,7 +32,7 @@ def _has_crosswalk(study: Study) -> bool:
     return study.crosswalk is not None
 
 
-class AreaLogisticSettings(RegressionSettings):
+class AreaLogisticSettings(DomainSettings):
     method: Literal["area-logistic"] = "area-logistic"
     fit: Literal["bayes", "pql"] = option(
         "bayes",
@@ -44,6 +45,14 @@ class AreaLogisticSettings(RegressionSettings):
         "Allow for the survey design",
         "Uses weighted rates and effective sample sizes rather than plain counts.",
         advanced=True,
+    )
+    effective_size_from: Literal["design-effect", "variance"] = option(
+        "design-effect",
+        "Effective sizes from",
+        "Each area's own variance is the published way, and is unstable in small samples.",
+        labels={"design-effect": "A smoothed design effect", "variance": "Each area's variance"},
+        advanced=True,
+        shown=lambda study: study.survey is not None,
     )
     rescale: Literal["mixture", "consensus"] = option(
         "mixture",
@@ -95,36 +104,61 @@ class AreaLogisticSettings(RegressionSettings):
         ge=0,
         le=101,
     )
-    spatial: bool = area_level.SPATIAL_OPTION
+
+
+def check(study: Study, settings: AreaLogisticSettings) -> None:
+    if study.crosswalk is None and (settings.individual or settings.rescale == "consensus"):
+        raise InputError(
+            "'rescale' and 'individual' place respondents through a crosswalk, and there is none.",
+            hint="Add a [crosswalk], or leave them out.",
+        )
+    if settings.rescale == "consensus" and (study.survey is None or not settings.individual):
+        raise InputError(
+            "Consensus places respondents by their demographics.",
+            hint="Load respondents and margins, and list the variables under 'individual'.",
+        )
+    if study.crosswalk is not None and settings.rescale == "mixture" and settings.fit == "pql":
+        raise InputError(
+            "The mixture must integrate over the area variance, which PQL cannot.",
+            hint='Use fit = "bayes", or rescale = "consensus".',
+        )
+    individual_variables(study, settings.individual)
+    if settings.effective_size_from == "variance":
+        published_sizes.check_weights(study)
+    _counts(study, study.observed, settings.effective_size)
+    if settings.rescale == "consensus":
+        # The fit's own areas are the tracts, and which of those are sampled is not yet known.
+        settings.terms.resolved(study.covariates_by_domain)
+        random_effects.check_effects(study, settings)
+    else:
+        area_level.check_settings(study, settings, 1)
 
 
 def fit(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
-    if study.crosswalk is None:
-        if settings.individual or settings.rescale == "consensus":
-            raise InputError(
-                "'rescale' and 'individual' place respondents through a crosswalk, and there is "
-                "none.",
-                hint="Add a [crosswalk], or leave them out.",
-            )
-        return _fit_areas(study, settings, context, "", [], [])
-    if settings.rescale == "mixture":
+    placing = ""
+    checks: list[Check] = []
+    notes: list[str] = []
+    if settings.rescale == "consensus":
+        study, checks, notes = consensus.by_consensus(
+            study,
+            settings.individual,
+            settings.runs,
+            settings.min_support,
+            settings.max_inconsistency,
+            context.part(0, 0.8),
+        )
+        context = context.part(0.8, 1)
+        placing = (
+            "Respondents were assigned to areas by simulated annealing within each survey area, "
+            f"{settings.runs} runs for each of three sets of {', '.join(settings.individual)}, "
+            f"keeping assignments with Max of at least {settings.min_support:g} and Incons under "
+            f"{settings.max_inconsistency:g} per 100 runs. "
+        )
+    if settings.effective_size_from == "variance":
+        study = published_sizes.with_published_sizes(study)
+    if study.crosswalk is not None:
         return _fit_mixture(study, settings, context)
-    placed, checks, notes = consensus.by_consensus(
-        study,
-        settings.individual,
-        settings.runs,
-        settings.min_support,
-        settings.max_inconsistency,
-        replace(context, progress=context.progress.part(0, 0.8)),
-    )
-    placing = (
-        f"Respondents were assigned to areas by simulated annealing within each survey area, "
-        f"{settings.runs} runs for each of three sets of {', '.join(settings.individual)}, keeping "
-        f"assignments with Max of at least {settings.min_support:g} and Incons under "
-        f"{settings.max_inconsistency:g} per 100 runs. "
-    )
-    context = replace(context, progress=context.progress.part(0.8, 1))
-    return _fit_areas(placed, settings, context, placing, checks, notes)
+    return _fit_areas(study, settings, context, placing, checks, notes)
 
 
 def _counts(study: Study, rows: pd.DataFrame, effective: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -138,19 +172,20 @@ def _counts(study: Study, rows: pd.DataFrame, effective: bool) -> tuple[np.ndarr
 
 
 def _design(
-    study: Study, settings: AreaLogisticSettings, context: Context, rows: pd.DataFrame
+    study: Study, settings: AreaLogisticSettings, context: Context
 ) -> tuple[Design, list[Check], list[str]]:
     """As published, covariates are chosen on the unweighted rates where those are known."""
-    counts = _counts(study, rows, effective=study.survey is None and settings.effective_size)
-    build = partial(domain_design if study.crosswalk is None else area_design, study)
+    counts = _counts(study, study.observed, study.survey is None and settings.effective_size)
     design, checks, notes = area_level.chosen_design(
-        settings, build, partial(BinomialRegression, *counts)
+        settings, partial(domain_design, study), partial(BinomialRegression, *counts)
     )
     area_level.require_areas(design, 1)
     if design.terms.covariates and not context.quick:
-        checks.append(deviance_check(BinomialRegression(*counts, design).deviance_table()))
+        regression = BinomialRegression(*counts, design)
+        checks.append(coefficient_check(*regression.coefficients()))
+        checks.append(deviance_check(regression.deviance_table()))
     if study.survey is not None and not context.quick:
-        checks.append(informativeness_check(rows, settings.effective_size))
+        checks.append(informativeness_check(study.observed, settings.effective_size))
     return design, checks, notes
 
 
@@ -162,77 +197,56 @@ def _fit_areas(
     checks: list[Check],
     notes: list[str],
 ) -> Fit:
-    rows = study.domains[study.domains["sampled"]]
-    design, more_checks, more_notes = _design(study, settings, context, rows)
-    adjacency, spatial_notes = area_level.neighbours_of(study) if settings.spatial else (None, [])
+    design, more_checks, more_notes = _design(study, settings, context)
     seen = study.domains["sampled"].to_numpy() & design.estimable
     rate, size = np.zeros((2, len(seen)))
     rate[seen], size[seen] = _counts(study, study.domains[seen], settings.effective_size)
+    effects = random_effects.domain_effects(
+        study, settings, random_effects.Priors(), autoregression=settings.fit == "pql"
+    )
+    model = Model(Binomial(rate * size, size), design.matrix, effects)
+
+    def working(logits: np.ndarray) -> Normal:
+        fitted = expit(np.clip(logits, -15, 15))
+        return logit_working_response(rate, size / (fitted * (1 - fitted)), logits)
+
     if settings.fit == "pql":
-
-        def working(logits: np.ndarray) -> Response:
-            fitted = expit(np.clip(logits, -15, 15))
-            return logit_working_response(
-                rate, size / (fitted * (1 - fitted)), design.matrix, logits
-            )
-
-        start = np.full(len(rate), _overall_logit(rate * size, size))
-        found = plug_in.by_likelihood(study, context, (working, start), "logit", True, adjacency)
-    elif adjacency is not None:
-        mixing = sparse.eye_array(len(seen), format="csr")[np.flatnonzero(seen)]
-        counts = BinomialMixture(mixing, (rate * size)[seen], size[seen], np.zeros((seen.sum(), 0)))
-        found = _by_field(study, context, design.matrix, counts, adjacency)
+        flat = replace(model, ridge=0.0)
+        found = plug_in.by_likelihood(study, context, flat, seen, "logit", True, working)
     else:
-        from sae_core.inference.engines.sampler import HALF_NORMAL_SD
-        from sae_core.inference.kernels.units import BINOMIAL
-
-        found, _ = area_level.by_sampler(
-            study,
-            context,
-            design.matrix,
-            seen,
-            family=BINOMIAL,
-            data=np.column_stack([rate * size, size])[seen],
-            variance_prior=HALF_NORMAL_SD,
-            **area_level.rough_logits(rate[seen], size[seen]),
-        )
+        found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     return area_level.finish(
         study,
         settings,
         design,
         found,
         "logit",
-        placing + _description(settings, design),
+        placing + _description(study, settings, design),
         checks=[*checks, *more_checks],
-        notes=[*notes, *more_notes, *spatial_notes],
+        notes=[*notes, *more_notes],
     )
 
 
 def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
-    if settings.fit == "pql":
-        raise InputError(
-            "The mixture must integrate over the area variance, which PQL cannot.",
-            hint='Use fit = "bayes", or rescale = "consensus".',
-        )
-    design, checks, notes = _design(study, settings, context, study.direct)
-    adjacency, spatial_notes = area_level.neighbours_of(study) if settings.spatial else (None, [])
-    counts = _counts(study, study.direct, settings.effective_size)
+    design, checks, notes = _design(study, settings, context)
     cells = mixture.mixture_cells(
         study,
         design,
         settings.individual,
         settings.effective_size,
         settings.individual_effects,
-        counts,
+        _counts(study, study.observed, settings.effective_size),
     )
-    found = _by_field(study, context, cells.extended(design.matrix), cells.likelihood, adjacency)
-    found = cells.for_areas(found, design.matrix)
+    effects = random_effects.domain_effects(study, settings, random_effects.Priors())
+    model = cells.model(design.matrix, effects)
+    found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     expected = cells.respondents @ cells.likelihood.mixing
     placed = replace(study, domains=study.domains.assign(n=expected, sampled=expected > 0))
-    given = f" and their {', '.join(settings.individual)}" if settings.individual else ""
+    known = ", ".join(dict.fromkeys([*study.groups, *settings.individual]))
     placing = (
         "Each respondent's area was left unknown: their chance of the outcome is the mean of the "
-        f"areas' rates, weighted by each area's probability given their survey area{given}. "
+        "areas' rates, weighted by each area's probability given their survey area"
+        f"{f' and their {known}' if known else ''}. "
     )
     if cells.traits is not None:
         placing += (
@@ -242,51 +256,25 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         placed,
         settings,
         design,
-        found,
+        cells.for_areas(found, design.matrix),
         "logit",
-        placing + _description(settings, design),
+        placing + _description(study, settings, design),
         checks=[cells.check, *checks],
-        notes=[*cells.notes, *notes, *spatial_notes],
+        notes=[*cells.notes, *notes],
     )
 
 
-def _overall_logit(events: np.ndarray, trials: np.ndarray) -> float:
-    return float(logit((events.sum() + 0.5) / (trials.sum() + 1)))
-
-
-def _by_field(
-    study: Study,
-    context: Context,
-    design: np.ndarray,
-    likelihood: BinomialMixture,
-    adjacency: sparse.csr_array | None,
-) -> AreaFit:
-    from sae_core.inference.engines.laplace import half_normal_prior
-
-    start = np.zeros(design.shape[1])
-    start[0] = _overall_logit(likelihood.events, likelihood.trials)
-    return area_level.by_field(
-        study,
-        context,
-        likelihood,
-        design,
-        adjacency,
-        log_prior=half_normal_prior,
-        start=(start, 0.25),
-        ridge=0.01,
-    )
-
-
-def _description(settings: AreaLogisticSettings, design: Design) -> str:
+def _description(study: Study, settings: AreaLogisticSettings, design: Design) -> str:
     sizes = "effective sample sizes and counts" if settings.effective_size else "unweighted counts"
+    if settings.effective_size and settings.effective_size_from == "variance":
+        sizes += ", from each direct estimate's own variance,"
     if settings.fit == "pql":
-        how = "penalised quasi-likelihood with REML, with analytic mean squared errors."
+        how = "penalised quasi-likelihood with REML."
     else:
-        how = "Bayesian inference, with a half-normal prior on the effects' standard deviation."
-    spatial = area_level.BYM2_IN_WORDS if settings.fit == "bayes" else area_level.SAR_IN_WORDS
+        how = "Bayesian inference, with half-normal priors on the effects' standard deviations."
     return (
-        f"An area-level logistic mixed model with {design.terms.in_words()} and a random area "
-        f"effect was fitted to {sizes} by {how}{spatial if settings.spatial else ''}"
+        f"An area-level logistic mixed model with {design.terms.in_words()} and "
+        f"{random_effects.in_words(study, settings)} was fitted to {sizes} by {how}"
     )
 
 
@@ -296,7 +284,9 @@ def _unavailable(study: Study) -> str | None:
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     if study.crosswalk is not None and study.areas_nest:
-        return []
+        settings = AreaLogisticSettings(name="Area logistic", covariates=covariates)
+        reason = "Reaches the areas from the larger ones that the survey knows."
+        return [Recommendation(settings, reason, last_resort=True)]
     individual = study.individual_variables[:4] if study.crosswalk is not None else ()
     plain = AreaLogisticSettings(
         name="ZIP to tract" if study.crosswalk is not None else "Area logistic",
@@ -321,6 +311,7 @@ METHOD = Method(
     "Models each area's count of yeses. With a crosswalk, it reaches tracts from ZIP codes.",
     AreaLogisticSettings,
     _unavailable,
+    check,
     fit,
     _recommend,
     (
@@ -328,4 +319,5 @@ METHOD = Method(
         "Rescaling and small area estimation of health survey data as applied to smoking rates "
         "in Allegheny County, Pennsylvania.",
     ),
+    position=2,
 )

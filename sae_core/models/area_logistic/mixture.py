@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import logit
 
 from sae_core.errors import some
-from sae_core.inference.field_likelihoods import BinomialMixture
+from sae_core.inference.effects.effect import Effect
+from sae_core.inference.likelihoods.mixture import BinomialMixture
+from sae_core.inference.model import Model, Parameter
 from sae_core.models.area_level import AreaFit
+from sae_core.models.cells import Cells, guarded_logits
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.placement import mixture_check
-from sae_core.models.fit import Cells
 from sae_core.models.individuals import individual_variables, joint_population, respondents_of
 from sae_core.population.microsimulation import cell_mix, tract_probabilities
+from sae_core.population.raking import Population
 from sae_core.regression.design import Design
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import scaled_weights
@@ -39,47 +41,51 @@ class MixtureCells:
     check: Check
     notes: list[str]
 
-    def extended(self, design: np.ndarray) -> np.ndarray:
-        """The design with a row and a column for each trait's effect.
+    def model(self, design: np.ndarray, effects: tuple[Effect, ...]) -> Model:
+        """With a further row and coefficient for each trait's effect.
 
         Traits are measured from their area's mean, so that the covariates still describe the
         area's overall rate and not that of a fixed kind of person.
         """
-        if self.traits is None:
-            return design
-        means = self.traits.mix @ self.traits.indicators.to_numpy()
-        count = means.shape[1]
-        return np.block([[design, -means], [np.zeros((count, design.shape[1])), np.eye(count)]])
+        if self.traits is not None:
+            means = self.traits.mix @ self.traits.indicators.to_numpy()
+            count, terms = means.shape[1], design.shape[1]
+            design = np.block([[design, -means], [np.zeros((count, terms)), np.eye(count)]])
+            effects = tuple(replace(e, level=np.append(e.level, [-1] * count)) for e in effects)
+        return Model(self.likelihood, design, effects)
 
     def for_areas(self, found: AreaFit, design: np.ndarray) -> AreaFit:
-        """The fit of the extended design as one of the areas' overall rates."""
+        """The fit of that model as one of the areas' or domains' overall rates."""
         if self.traits is None:
             return found
-        areas, terms = design.shape
-        effects = (found.draws.mean(axis=1) - self.extended(design) @ found.coefficients)[:areas]
+        (rows, terms), traits = design.shape, self.traits
         logits = np.column_stack([found.draws.mean(axis=1), found.draws])
-        cell_logit = self.traits.indicators.to_numpy() @ logits[areas:]
-        _, rates, _ = Cells(self.traits.cells, self.traits.mix, cell_logit, logits[:areas]).rates(
-            self.traits.mix
-        )
+        cell_part = traits.indicators.to_numpy() @ logits[rows:]
+        _, rates, _ = Cells(traits.cells, traits.mix, cell_part, logits[:rows]).averages(traits.mix)
         errors = np.sqrt(np.diag(found.covariance))
+        meaning = "against the first category, within an area"
         own = [
-            (
-                str(name),
-                found.coefficients[i],
-                errors[i],
-                "against the first category, within an area",
-            )
-            for i, name in enumerate(self.traits.indicators, start=terms)
+            Parameter(str(name), found.coefficients[i], errors[i], meaning)
+            for i, name in enumerate(traits.indicators, start=terms)
         ]
         return replace(
             found,
-            draws=logit(np.clip(rates, 1e-7, 1 - 1e-7)),
+            draws=guarded_logits(rates),
             coefficients=found.coefficients[:terms],
             covariance=found.covariance[:terms, :terms],
             parameters=[*own, *found.parameters],
-            effects=effects,
+            effects=found.effects[:rows],
         )
+
+
+def _population_by_domain(study: Study, names: tuple[str, ...]) -> Population:
+    """With a row for each domain. A group that no margin counts has its area's mix of people."""
+    if set(study.groups) <= set(study.individual_variables):
+        joint = joint_population(study, (*study.groups, *names), from_survey=True)
+        counts = joint.counts.reshape(len(study.domains), -1)
+        return Population(joint.cells[list(names)][: counts.shape[1]], counts, joint.notes)
+    joint = joint_population(study, names, from_survey=True)
+    return replace(joint, counts=joint.counts[study.area_of_domain])
 
 
 def _indicators(variables: pd.DataFrame) -> pd.DataFrame:
@@ -102,23 +108,24 @@ def mixture_cells(
     with_effects: bool,
     counts: tuple[np.ndarray, np.ndarray],
 ) -> MixtureCells:
-    """`counts` are the survey areas' rates and sizes, used when there are no respondents."""
-    names = individual_variables(study, individual)
-    sizes = study.direct["n"].fillna(study.direct["effective_size"])
+    """`counts` are the rates and sizes of ``study.observed``, for want of demographics."""
+    names = tuple(n for n in individual_variables(study, individual) if n not in study.groups)
+    sizes = study.observed["n"].fillna(study.observed["effective_size"])
     notes = ["In this model n is the number of respondents expected to live in each area."]
     if not design.usable.all():
+        codes = study.direct.index[study.area_of_observed]
         notes.append(
             f"Left out {sizes[~design.usable].sum():,.0f} respondents whose survey area has no "
-            f"area that can be estimated: {some(sizes.index[~design.usable])}."
+            f"area that can be estimated: {some(codes[~design.usable])}."
         )
     traits, mixing = None, sparse.csr_array(design.shares[np.flatnonzero(design.usable)])
     rate, trials, n = (np.asarray(values)[design.usable] for values in (*counts, sizes))
     events, own = rate * trials, np.zeros((len(rate), 0))
     if names:
-        population = joint_population(study, names, from_survey=True)
+        population = _population_by_domain(study, names)
         notes += population.notes
-        rows, variables, source = respondents_of(study, names)
-        keep = design.usable[source]
+        (rows, variables, _), source = respondents_of(study, names), study.observed_of_respondent
+        keep = (source >= 0) & design.usable[source]
         rows, variables = rows[keep], variables[keep]
         mixing, kind = tract_probabilities(design.shares, source[keep], variables, population)
         weight = scaled_weights(rows, study.direct) if weighted else np.ones(len(rows))
@@ -134,7 +141,7 @@ def mixture_cells(
         if (unknown := np.isnan(population.counts).any(axis=1) & design.estimable).any():
             notes.append(
                 "Areas with no margins were given the overall mix of people: "
-                f"{some(study.areas.index[unknown])}."
+                f"{some(study.domains['area'][unknown])}."
             )
     check = mixture_check(mixing, n, sizes.sum())
     return MixtureCells(BinomialMixture(mixing, events, trials, own), n, traits, check, notes)

@@ -12,6 +12,7 @@ from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import steadied_rates
 
+_PRECISION = "Precision gained"
 _MOST_POINTS = 3500
 _MOST_INTERVALS = 60
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -20,7 +21,7 @@ _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
     if fit.design_based:
         return ()
-    pairs = beside_direct(study, fit, by_domain=True)
+    pairs, own = beside_direct(study, fit, by_domain=True), {check.title for check in fit.checks}
     if study.is_proportion and len(pairs):
         # A variance of zero, at an estimate of 0 or 1, would count as a certain disagreement.
         rate = steadied_rates(pairs["direct"].to_numpy(), pairs["size"].to_numpy())
@@ -35,7 +36,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
             _brown(pairs),
             _calibration(study, fit),
             _shrinkage(pairs, fit, percent),
-            _precision(pairs, percent),
+            None if _PRECISION in own else precision_check(study, fit, pairs),
             *checks,
         ]
     return tuple(check for check in checks if check is not None)
@@ -46,7 +47,7 @@ def evenly(rows: pd.DataFrame, most: int = _MOST_POINTS) -> pd.DataFrame:
     return rows.iloc[spaced(len(rows), most)]
 
 
-def _p(value: float) -> str:
+def p_in_words(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
@@ -92,8 +93,8 @@ def _brown(pairs: pd.DataFrame) -> Check:
         "good" if agrees else "caution",
         f"Model and direct estimates {'agree within' if agrees else 'differ by more than'} their "
         f"errors: Wald {tests.wald:,.1f} on {len(pairs):,} degrees of freedom "
-        f"({_p(tests.wald_p)}), and {tests.non_overlapping:,} of their adjusted intervals do not "
-        "overlap.",
+        f"({p_in_words(tests.wald_p)}), and {tests.non_overlapping:,} of their adjusted "
+        "intervals do not overlap.",
         "Brown's goodness-of-fit and coverage tests. They seldom fail, so passing is weak "
         "evidence.",
     )
@@ -165,18 +166,27 @@ def interval_reduction(pairs: pd.DataFrame) -> pd.Series:
     ).dropna()
 
 
-def _precision(pairs: pd.DataFrame, percent: bool) -> Check:
-    reduction = interval_reduction(pairs)
-    shown = evenly(pairs.sort_values("n", kind="stable"), _MOST_INTERVALS)
-    sides = {
-        "Direct": ["direct", "direct_lower", "direct_upper"],
-        "Model": ["estimate", "lower", "upper"],
-    }
+def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
+    """The intervals of the model and of the direct estimates in `pairs`, by sample size."""
+    reduction, percent = interval_reduction(pairs), study.is_proportion
+    rows = fit.estimates
+    names = study.area_labels.to_numpy() if fit.domains is None else study.domain_labels
+    unsampled = rows.assign(name=names, n=0.0)[~rows["sampled"] & rows["estimate"].notna()]
+    # Through a crosswalk, the pairs are the survey's own areas, which all have respondents.
+    every = pd.concat([unsampled if study.crosswalk is None else None, pairs], ignore_index=True)
+    shown = evenly(every.sort_values("n", kind="stable"), _MOST_INTERVALS)
+    shown, model = shown.assign(x=np.arange(1.0, len(shown) + 1)), ["estimate", "lower", "upper"]
+    has_direct = shown["direct"].notna()
+    sides = (
+        ("Direct", shown[has_direct], ["direct", "direct_lower", "direct_upper"], -0.15),
+        ("Model", shown[has_direct], model, 0.15),
+        ("Model, no respondents", shown[~has_direct], model, 0.0),
+    )
     data = pd.concat(
-        shown[columns]
+        own[columns]
         .set_axis(["y", "lower", "upper"], axis=1)
-        .assign(x=np.arange(1, len(shown) + 1) + 0.3 * i, series=side, label=shown["name"])
-        for i, (side, columns) in enumerate(sides.items())
+        .assign(x=own["x"] + offset, series=side, label=own["name"])
+        for side, own, columns, offset in sides
     )
     table = (
         (100 * reduction.quantile(_QUANTILES))
@@ -184,7 +194,7 @@ def _precision(pairs: pd.DataFrame, percent: bool) -> Check:
         .T.rename(columns="{:.1%}".format)
     )
     return Check(
-        "Precision gained",
+        _PRECISION,
         "info",
         f"A typical interval is {abs(reduction.median()):.0%} "
         f"{'shorter' if reduction.median() >= 0 else 'longer'} than the direct one.",
@@ -235,16 +245,18 @@ def _normality(fit: Fit) -> Check | None:
     test = stats.shapiro(effects)
     normal = special.ndtri((np.arange(len(effects)) + 0.5) / len(effects))
     quantiles = pd.DataFrame({"x": normal, "y": np.sort(effects - effects.mean()) / effects.std()})
+    in_order = pd.DataFrame({"x": np.arange(1, len(effects) + 1), "y": effects})
     return Check(
         "Normality of the area effects",
         "good" if test.pvalue >= 0.05 or test.statistic > 0.98 else "caution",
         f"The effects {'look normal' if test.pvalue >= 0.05 else 'depart from the normal'} "
-        f"(Shapiro-Wilk W = {test.statistic:.3f}, {_p(test.pvalue)}).",
+        f"(Shapiro-Wilk W = {test.statistic:.3f}, {p_in_words(test.pvalue)}).",
         "A small p-value is evidence against normality. Mild departures do little harm, and arise "
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
         plots=(
             Plot("histogram", pd.DataFrame({"x": effects}), "Area effect", "Areas"),
             Plot("scatter", quantiles, "Normal quantile", "Standardised effect", diagonal=True),
+            Plot("scatter", in_order, "Areas, in order", "Area effect", horizontal=0.0),
         ),
     )
 
@@ -253,7 +265,7 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     if (
         fit.effects is None
         or study.crosswalk is not None
-        or study.groups
+        or not fit.effects.index.is_unique
         or study.neighbours is None
     ):
         return None
@@ -264,15 +276,12 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     if links.nnz == 0 or fit.effects.std() < 1e-9:
         return None
     statistic, p_value = morans_i(fit.effects.to_numpy(), links)
-    found = (
-        "Neighbours are more alike than the model expects: try spatial effects, where a method "
-        "offers them"
-    )
+    found = "Neighbours are more alike than the model expects: try spatial effects"
     return Check(
         "Spatial pattern",
         "caution" if p_value < 0.05 else "good",
         f"{found if p_value < 0.05 else 'No spatial pattern is left'} (Moran's I = "
-        f"{statistic:.2f}, {_p(p_value)}).",
+        f"{statistic:.2f}, {p_in_words(p_value)}).",
         "Moran's I is the correlation between neighbouring areas in what the covariates leave "
         "unexplained.",
     )

@@ -1,7 +1,11 @@
 """Checks of the fitting itself: convergence, the variance, and the choice of covariates."""
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
+from sae_core.errors import counted
+from sae_core.inference.model import Parameter
 from sae_core.models.checks.check import Check, Status
 from sae_core.regression.selection import SIGNIFICANCE, Selection
 
@@ -46,6 +50,32 @@ def variance_check(variance: float, widened: bool) -> Check:
         verdict,
         "The area variance decides how far each area's own respondents are believed over the "
         "model.",
+    )
+
+
+def unshared_effect_check() -> Check:
+    return Check(
+        "Area totals",
+        "caution",
+        "An area's domains share no effect in this model, so the intervals of area totals and "
+        "subtotals are probably too narrow. Set area_effect = true to allow for one.",
+        "Real areas differ in all their groups at once. A model of independent domains expects "
+        "such differences to cancel when the domains are added up.",
+    )
+
+
+def coefficient_check(coefficients: list[Parameter], aic: float) -> Check:
+    names, estimate, error, _ = map(np.array, zip(*coefficients, strict=True))
+    columns = {"Term": names, "Estimate": estimate, "Standard error": error, "z": estimate / error}
+    table = pd.DataFrame(columns).assign(**{"p-value": 2 * ndtr(-np.abs(estimate / error))})
+    return Check(
+        "Regression without area effects",
+        "info",
+        f"{(table['p-value'][1:] < SIGNIFICANCE).sum()} of {counted(len(table) - 1, 'term')} "
+        f"have p < {SIGNIFICANCE}, and the AIC is {aic:,.1f}.",
+        "A binomial regression of the areas' rates, by which covariates are chosen. It leaves out "
+        "the areas' own effects, so its errors are smaller than the fitted model's.",
+        table,
     )
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sae_core.inference.likelihoods.three_part import ThreePart
 from sae_core.models.checks.check import Check, Plot, spaced
-from sae_core.models.three_part.rates import ThreePart
 
 _MOST_DOMAINS = 10_000
 _DRAWS_USED = 200
@@ -23,10 +23,9 @@ class Replicates:
     repeated: np.ndarray
 
 
-def checked_part(seen: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Enough to check on: positions among the seen domains, the same among all, and draws."""
-    among_seen = spaced(int(seen.sum()), _MOST_DOMAINS)
-    return among_seen, np.flatnonzero(seen)[among_seen], spaced(draws, _DRAWS_USED)
+def checked_part(seen: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
+    """Enough of the seen domains, and of the draws, to check on."""
+    return np.flatnonzero(seen)[spaced(int(seen.sum()), _MOST_DOMAINS)], spaced(draws, _DRAWS_USED)
 
 
 def _exceeds(repeated: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -81,41 +80,42 @@ def independence_check(shares: Replicates, rates: Replicates) -> Check:
 
 
 def three_part_checks(
-    model: ThreePart,
-    estimate: np.ndarray,
-    logits: np.ndarray,
-    seen: np.ndarray,
-    rng: np.random.Generator,
+    likelihood: ThreePart, logits: np.ndarray, positive: np.ndarray, rng: np.random.Generator
 ) -> tuple[list[Check], Replicates]:
-    among_seen, rows, draws = checked_part(seen, logits.shape[1])
+    """`positive` holds the draws of the likelihood's own parameters."""
+    rows, draws = checked_part(likelihood.size > 0, logits.shape[1])
     rate, observed, size = (
         expit(logits[np.ix_(rows, draws)]),
-        estimate[rows],
-        model.size[among_seen],
+        likelihood.y[rows],
+        likelihood.size[rows],
     )
-    parts = model.parts(rate, among_seen, draws)
-    replicates = Replicates(rows, observed, rate, model.simulate(parts, rng))
+    parts = likelihood.parts(rows, rate, positive[:, draws])
+    replicates = Replicates(rows, observed, rate, parts.simulate(rng))
     table = pd.DataFrame(
         {
             "Observed 0s": observed == 0,
-            "Predicted 0s": parts["zero"].mean(axis=1),
+            "Predicted 0s": parts.zero.mean(axis=1),
             "Observed 1s": observed == 1,
-            "Predicted 1s": parts["one"].mean(axis=1),
+            "Predicted 1s": parts.one.mean(axis=1),
         }
     )
-    moved = (np.abs(parts["raw"] / parts["spread"] - 1) > 0.1)[size > 1]
-    bounded = float(moved.mean()) if moved.size else 0.0
+    moved = (np.abs(parts.raw_spread / parts.spread - 1) > 0.1)[size > 1]
     return [
         discrepancy_check("rates", replicates),
         _extremes_check(table, size, rate.mean(axis=1)),
-        _zeta_check(model, bounded),
+        _zeta_check(likelihood, positive, float(moved.mean()) if moved.size else 0.0),
     ], replicates
 
 
 def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> Check:
-    def binned(values: np.ndarray, bins: np.ndarray) -> pd.DataFrame:
-        means = table.assign(x=values).groupby(bins).mean()
+    def binned(values: np.ndarray, bins: np.ndarray, rows: np.ndarray) -> pd.DataFrame:
+        means = table[rows].assign(x=values).groupby(bins).mean()
         return means.melt("x", var_name="series", value_name="y")
+
+    def by_rate(rows: np.ndarray) -> Plot:
+        data = binned(rate[rows], np.argsort(np.argsort(rate[rows])) * 8 // rows.sum(), rows)
+        title = f"Modelled rate, in samples of {size[rows].min():,.0f} to {size[rows].max():,.0f}"
+        return Plot("lines", data, title, "Share of domains", x_percent=True, y_percent=True)
 
     totals = table.sum()
     gaps = [
@@ -123,8 +123,8 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
         for k in (0, 1)
     ]
     close = all(abs(gap) <= 3 * np.sqrt(expected + 1) for gap, expected in gaps)
-    by_size = binned(size, np.floor(2 * np.log2(size)))
-    by_rate = binned(rate, np.argsort(np.argsort(rate)) * 10 // len(rate))
+    by_size = binned(size, np.floor(2 * np.log2(size)), size > 0)
+    third = np.searchsorted(np.quantile(size, [1 / 3, 2 / 3]), size)
     return Check(
         "Estimates of exactly 0 and 1",
         "good" if close else "caution",
@@ -134,29 +134,15 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
         "the observed ones.",
         plots=(
             Plot("lines", by_size, "Sample size", "Share of domains", y_percent=True, log_x=True),
-            Plot(
-                "lines",
-                by_rate,
-                "Modelled rate",
-                "Share of domains",
-                x_percent=True,
-                y_percent=True,
-            ),
+            *(by_rate(third == number) for number in np.unique(third)),
         ),
     )
 
 
-def _zeta_check(model: ThreePart, bounded: float) -> Check:
-    zeta0, zeta1 = np.split(model.positive[:-2], 2)
-    table = pd.DataFrame(
-        {
-            "Group": [label or "All" for label in model.zeta_groups],
-            "Zeta 0": zeta0.mean(axis=1),
-            "SD of zeta 0": zeta0.std(axis=1),
-            "Zeta 1": zeta1.mean(axis=1),
-            "SD of zeta 1": zeta1.std(axis=1),
-        }
-    )
+def _zeta_check(likelihood: ThreePart, positive: np.ndarray, bounded: float) -> Check:
+    names = [each.name for each in likelihood.positives]
+    columns = {"Parameter": names, "Mean": positive.mean(axis=1), "SD": positive.std(axis=1)}
+    table = pd.DataFrame(columns).iloc[:-2]
     return Check(
         "Zeta and the Beta part",
         "info",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted, some
+from sae_core.inference.model import Parameter
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import Z_95
-from sae_core.regression.design import Parameter
 from sae_core.study.study import Study
 
 
@@ -29,6 +29,17 @@ def odds_ratio_check(coefficients: list[Parameter]) -> Check:
         f"{clear} of {counted(len(table), 'term')} have an interval that excludes 1.",
         "An odds ratio above 1 means that the outcome is likelier, other things being equal.",
         table,
+    )
+
+
+def resampling_check() -> Check:
+    return Check(
+        "Bootstrap of respondents",
+        "caution",
+        "Resampling respondents leaves out how much areas differ beyond the model, so the "
+        "intervals are too narrow, most of all where an area has few respondents or none.",
+        "Each resample is pulled towards the regression just as the survey was, so the error of "
+        "that pull never shows. The other two kinds of interval include it.",
     )
 
 

@@ -7,6 +7,8 @@ from scipy import sparse
 from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.population.raking import Population
 
+_SUMMARIES = {"Least": "min", "Mean": "mean", "Most": "max", "In all": "sum"}
+
 
 def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
     ratio = float((rows["smoothed_size"] / rows["n"]).median())
@@ -24,6 +26,20 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
         f"{verdict}: a typical area's sample is worth {ratio:.0%} of its size.",
         "Unequal weights and clustering make a sample worth fewer respondents than it has. Points "
         "below the diagonal show the loss.",
+        pd.DataFrame(
+            {
+                "In an area": [
+                    "Sample size",
+                    "Effective size",
+                    "Count of yeses",
+                    "Effective count",
+                ],
+                **{
+                    label: np.append(sizes.agg(measure), counts.agg(measure))
+                    for label, measure in _SUMMARIES.items()
+                },
+            }
+        ),
         plots=(
             Plot("scatter", sizes, "Sample size", "Effective sample size", diagonal=True),
             Plot("scatter", counts, "Count of yeses", "Effective count", diagonal=True),

@@ -7,27 +7,34 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.special import logit
 
 from sae_core.errors import InputError
-from sae_core.inference.engines.fay_herriot import Response, estimate_variance, fit_posterior
+from sae_core.inference.effects.effect import UNIFORM_VARIANCE
+from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
-from sae_core.inference.field_likelihoods import NormalResponse
-from sae_core.models import area_level, plug_in
+from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
+from sae_core.inference.model import VAGUE, Model
+from sae_core.models import area_level, plug_in, random_effects
 from sae_core.models.area_level import AreaFit, Scale
+from sae_core.models.beside_survey import beside_direct
+from sae_core.models.checks.common import precision_check
 from sae_core.models.checks.predictive import deviance_measures, predictive_checks
-from sae_core.models.estimates import summarise
-from sae_core.models.fay_herriot.sampling_model import SamplingModel, VarianceSource, sampling_model
-from sae_core.models.fit import AREA_VARIANCE, VARIANCE_MEANING, Fit
-from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
+from sae_core.models.estimates import Z_95, summarise
+from sae_core.models.fay_herriot.sampling_model import (
+    SamplingModel,
+    VarianceSource,
+    check_source,
+    sampling_model,
+)
+from sae_core.models.fit import Fit
+from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
 from sae_core.regression.design import Design, domain_design
 from sae_core.study.study import Study
 
 _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
 
 
-class FayHerriotSettings(RegressionSettings):
+class FayHerriotSettings(DomainSettings):
     method: Literal["fay-herriot"] = "fay-herriot"
     scale: Scale = option(
         "arcsine",
@@ -61,7 +68,17 @@ class FayHerriotSettings(RegressionSettings):
         choices="regions",
         advanced=True,
     )
-    spatial: bool = area_level.SPATIAL_OPTION
+
+    @property
+    def spare_areas(self) -> int:
+        """Beyond the coefficients. A uniform prior on the variance needs three."""
+        return 3 if self.fit == "bayes" else 1
+
+
+def check(study: Study, settings: FayHerriotSettings) -> None:
+    _scale_of(study, settings)
+    area_level.check_settings(study, settings, settings.spare_areas)
+    check_source(study, settings.sampling_variance, settings.design_effect_by)
 
 
 def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
@@ -69,40 +86,42 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
     design, checks, notes = area_level.chosen_design(
         settings, partial(domain_design, study), area_level.domain_fitter(study)
     )
-    area_level.require_areas(design, 3 if settings.fit == "bayes" else 1)
-    adjacency, spatial_notes = area_level.neighbours_of(study) if settings.spatial else (None, [])
+    area_level.require_areas(design, settings.spare_areas)
     sampling = sampling_model(
         study,
         design,
         scale,
         settings.sampling_variance,
         settings.design_effect_by,
-        may_model=adjacency is None or settings.fit != "bayes",
+        may_model=not settings.spatial or settings.fit != "bayes",
     )
+    model = _model(study, settings, design, sampling, scale)
     if settings.fit == "bayes":
-        found = _bayesian(study, context, design, sampling, scale, adjacency)
+        found = _bayesian(study, context, model, scale)
         if not context.quick:
             found = _with_predictive_checks(study, found, sampling, scale)
     else:
-        found = _by_likelihood(
-            study, context, design, sampling, scale, settings.fit == "reml", adjacency
-        )
+        found = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
     data = np.round([sampling.y, sampling.precision * (not sampling.modelled)], 9).tobytes()
     response = "arcsine" if scale == "arcsine" else "untransformed"
-    return area_level.finish(
+    result = area_level.finish(
         study,
         settings,
         design,
         found,
         scale,
-        _description(settings, scale, design, sampling),
+        _description(study, settings, scale, design, sampling),
         checks=checks,
-        notes=[*notes, *spatial_notes, *sampling.notes],
+        notes=[*notes, *sampling.notes],
         likelihood=(
             f"normal, {response}, {sampling.source} variances "
             f"{hashlib.sha256(data).hexdigest()[:4]}"
         ),
     )
+    if scale != "arcsine" or context.quick or sampling.seen.sum() < 3:
+        return result
+    intervals = precision_check(study, result, _beside_arcsine_direct(study, result, sampling))
+    return replace(result, checks=(*result.checks, intervals))
 
 
 def _scale_of(study: Study, settings: FayHerriotSettings) -> Scale:
@@ -115,102 +134,70 @@ def _scale_of(study: Study, settings: FayHerriotSettings) -> Scale:
     return "identity"
 
 
-def _bayesian(
+def _model(
     study: Study,
-    context: Context,
+    settings: FayHerriotSettings,
     design: Design,
     sampling: SamplingModel,
     scale: Scale,
-    adjacency: sparse.csr_array | None,
-) -> AreaFit:
-    data = Response(sampling.y, sampling.precision, design.matrix)
-    if adjacency is not None:
-        return _bym2(study, context, design, data, scale, adjacency)
-    if scale == "logit" or sampling.modelled:
-        return _sampled(study, context, design, sampling, scale)
-    posterior = fit_posterior(data)
-    draws = posterior.draw(context.draws(study), context.rng)
-    mean, variance = posterior.moments(of_squared_sine=scale == "arcsine")
-    estimate = np.clip(mean, 0, 1) if study.is_proportion else mean
-    values = summarise(area_level.to_rates(draws, scale, study.is_proportion), estimate)
-    values["se"] = np.sqrt(variance)
-    parameters, covariance = posterior.parameter_moments()
-    area_variance = (AREA_VARIANCE, parameters[-1], np.sqrt(covariance[-1, -1]), VARIANCE_MEANING)
-    return AreaFit(draws, parameters[:-1], covariance[:-1, :-1], [area_variance], values)
-
-
-def _sampled(
-    study: Study, context: Context, design: Design, sampling: SamplingModel, scale: Scale
-) -> AreaFit:
-    from sae_core.inference.kernels.units import NORMAL, NORMAL_IDENTITY
-
-    seen = sampling.seen
-    y, size, variance = sampling.y[seen], sampling.size[seen], 1 / sampling.precision[seen]
-    limits = (
-        [sampling.least_variance[seen], np.maximum(0.25 / size, 0.25)]
-        if sampling.modelled
-        else [variance] * 2
-    )
-    rough = {"rough_value": y[None], "rough_precision": 1 / variance[None]}
-    return area_level.by_sampler(
-        study,
-        context,
-        design.matrix,
-        seen,
-        family=NORMAL if scale == "logit" else NORMAL_IDENTITY,
-        data=np.column_stack([y, 1 / size, *limits]),
-        **(area_level.rough_logits(y, size) if scale == "logit" else rough),
-    )[0]
-
-
-def _bym2(
-    study: Study,
-    context: Context,
-    design: Design,
-    data: Response,
-    scale: Scale,
-    adjacency: sparse.csr_array,
-) -> AreaFit:
-    overall = np.average(data.y, weights=data.precision)
-    start = np.zeros(len(design.columns))
-    if scale == "logit":
-        start[0], sigma = logit(np.clip(overall, 1e-4, 1 - 1e-4)), 0.3
+) -> Model:
+    y, precision, bayes = sampling.y, sampling.precision, settings.fit == "bayes"
+    likelihood: Normal | LogitNormal | ModelledNormal = Normal(y, precision)
+    if sampling.modelled and bayes:
+        most = 0.25 / np.clip(sampling.size, 1e-300, 1)
+        likelihood = ModelledNormal(
+            y, sampling.size, sampling.least_variance, most, scale == "logit"
+        )
+    elif scale == "logit":
+        likelihood = LogitNormal(y, precision, sampling.size)
+    if study.is_proportion:
+        unit = 1.0 if scale == "logit" else 0.25
     else:
-        start[0] = overall
-        sigma = np.sqrt(estimate_variance(data) + 0.1 / np.median(data.sampled().precision))
-    return area_level.by_field(
-        study,
-        context,
-        NormalResponse(data.y, data.precision, scale == "logit"),
-        design.matrix,
-        adjacency,
-        log_prior=lambda log_sigma: 2 * log_sigma,
-        start=(start, sigma),
-        ridge=0.01 * (scale == "logit"),
-    )
+        unit = 2 * np.sqrt(y[sampling.seen].var() + np.median(1 / precision[sampling.seen]))
+    priors = random_effects.Priors(unit, UNIFORM_VARIANCE if bayes else None)
+    effects = random_effects.domain_effects(study, settings, priors, autoregression=not bayes)
+    flat = not bayes or isinstance(likelihood, Normal)
+    return Model(likelihood, design.matrix, effects, 0.0 if flat else VAGUE)
+
+
+def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> AreaFit:
+    posterior = choice.posterior(model, context.run(study))
+    found = area_level.from_posterior(model, posterior)
+    if posterior.exact is None:
+        return found
+    mean, variance = posterior.exact.of_rows(of_squared_sine=scale == "arcsine")
+    estimate = np.clip(mean, 0, 1) if study.is_proportion else mean
+    values = summarise(area_level.to_rates(found.draws, scale, study.is_proportion), estimate)
+    return replace(found, values=values.assign(se=np.sqrt(variance)))
 
 
 def _by_likelihood(
     study: Study,
     context: Context,
-    design: Design,
+    model: Model,
     sampling: SamplingModel,
     scale: Scale,
     restricted: bool,
-    adjacency: sparse.csr_array | None,
 ) -> AreaFit:
-    def working(values: np.ndarray) -> Response:
+    def working(values: np.ndarray) -> Normal:
         variance = sampling.variance_at(area_level.to_rates(values, scale)[:, None])[:, 0]
         if scale == "logit":
-            return logit_working_response(sampling.y, 1 / variance, design.matrix, values)
-        return Response(sampling.y, 1 / variance, design.matrix)
+            return logit_working_response(sampling.y, 1 / variance, values)
+        return Normal(sampling.y, 1 / variance)
 
-    if scale != "logit" and not sampling.modelled:
-        data = Response(sampling.y, sampling.precision, design.matrix)
-        return plug_in.by_likelihood(study, context, data, scale, restricted, adjacency)
-    overall = np.clip(np.average(sampling.y, weights=sampling.precision), 1e-4, 1 - 1e-4)
-    start = np.full(len(sampling.y), logit(overall) if scale == "logit" else overall)
-    return plug_in.by_likelihood(study, context, (working, start), scale, restricted, adjacency)
+    linear = scale != "logit" and not sampling.modelled
+    return plug_in.by_likelihood(
+        study, context, model, sampling.seen, scale, restricted, None if linear else working
+    )
+
+
+def _beside_arcsine_direct(study: Study, result: Fit, sampling: SamplingModel) -> pd.DataFrame:
+    """With the direct intervals of the paper's Figure 2, which are made on the model's scale."""
+    pairs = beside_direct(study, result, by_domain=True)
+    rows = pairs.index if study.groups else study.areas.index.get_indexer(pairs.index)
+    ends = sampling.y[rows] + np.outer([-Z_95, Z_95], sampling.precision[rows] ** -0.5)
+    lower, upper = np.sin(np.clip(ends, 0, np.pi / 2)) ** 2
+    return pairs.assign(direct_lower=lower, direct_upper=upper)
 
 
 def _with_predictive_checks(
@@ -229,29 +216,27 @@ def _with_predictive_checks(
 
 
 def _description(
-    settings: FayHerriotSettings, scale: Scale, design: Design, sampling: SamplingModel
+    study: Study,
+    settings: FayHerriotSettings,
+    scale: Scale,
+    design: Design,
+    sampling: SamplingModel,
 ) -> str:
     model = {
         "arcsine": "the arcsine square root of the direct estimates",
         "identity": "the direct estimates",
         "logit": "the direct estimates, with normal sampling errors and a logit link,",
     }[scale]
-    if settings.fit != "bayes":
+    how = f"It was fitted by {_FITS[settings.fit]}."
+    if settings.fit == "bayes":
+        others = settings.within or (study.groups and settings.area_effect)
         how = (
-            f"It was fitted by {_FITS[settings.fit]}, with second-order analytic mean squared "
-            "errors."
+            "Priors were flat on the coefficients and uniform on the "
+            f"{'finest variance; other SDs were half-normal' if others else 'variance'}."
         )
-    else:
-        by_chains = (scale == "logit" or sampling.modelled) and not settings.spatial
-        how = (
-            "The posterior, under flat priors on the coefficients and a uniform prior on the "
-            "area variance, was computed by "
-            f"{'Markov chain Monte Carlo' if by_chains else 'numerical integration'}."
-        )
-    spatial = area_level.BYM2_IN_WORDS if settings.fit == "bayes" else area_level.SAR_IN_WORDS
     return (
-        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and a random "
-        f"area effect. {sampling.in_words} {how}{spatial if settings.spatial else ''}"
+        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and "
+        f"{random_effects.in_words(study, settings)}. {sampling.in_words} {how}"
     )
 
 
@@ -271,6 +256,7 @@ METHOD = Method(
     "Pulls each area's direct estimate towards what its covariates predict; the noisier, the more.",
     FayHerriotSettings,
     _unavailable,
+    check,
     fit,
     _recommend,
     (
@@ -279,4 +265,5 @@ METHOD = Method(
         "Liu B, Gilary A. Small area estimation for the Tobacco Use Supplement to the Current "
         "Population Survey. National Cancer Institute and US Census Bureau.",
     ),
+    position=1,
 )

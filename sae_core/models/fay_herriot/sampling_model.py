@@ -60,6 +60,19 @@ class SamplingModel:
             return np.fmax(rates * (1 - rates) / self.size[:, None], self.least_variance[:, None])
 
 
+def check_source(study: Study, source: VarianceSource | None, design_effect_by: str | None) -> None:
+    if source in ("synthetic", "modelled") and not study.is_proportion:
+        raise InputError(
+            f"{source.title()} variances are for proportions.", hint="Use the default."
+        )
+    if design_effect_by and (source or _usual_source(study)) != "given":
+        study.regions(design_effect_by)
+
+
+def _usual_source(study: Study) -> VarianceSource:
+    return "given" if study.variance_given else "design-effect"
+
+
 def sampling_model(
     study: Study,
     design: Design,
@@ -70,11 +83,7 @@ def sampling_model(
 ) -> SamplingModel:
     seen = study.domains["sampled"].to_numpy() & design.estimable
     rows, notes = study.domains[seen], []
-    source = source or ("given" if study.variance_given else "design-effect")
-    if source in ("synthetic", "modelled") and not study.is_proportion:
-        raise InputError(
-            f"{source.title()} variances are for proportions.", hint="Use the default."
-        )
+    source = source or _usual_source(study)
     if source in ("synthetic", "modelled") and scale == "arcsine":
         notes.append(
             f"On the arcsine scale the variance is free of the rate, so '{source}' is "

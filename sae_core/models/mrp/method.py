@@ -1,80 +1,66 @@
 """Multilevel regression and post-stratification, on population tables made by raking."""
 
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from sae_core import limits
 from sae_core.errors import InputError, counted, some
-from sae_core.inference.engines.glmm import GlmmDraws, Point, posterior_draws
+from sae_core.inference.engines import choice
+from sae_core.inference.engines.intercepts import InterceptsMaximum
+from sae_core.inference.model import Maximum, Parameter, Posterior
+from sae_core.models import random_effects
 from sae_core.models.area_level import chosen_design
+from sae_core.models.cells import Cells
 from sae_core.models.checks.fitting import variance_check
-from sae_core.models.checks.multilevel import extrapolation_check, odds_ratio_check
-from sae_core.models.estimates import Estimates, summarise
-from sae_core.models.fit import AREA_VARIANCE, VARIANCE_MEANING, Cells, Fit, parameter_table
+from sae_core.models.checks.multilevel import (
+    extrapolation_check,
+    odds_ratio_check,
+    resampling_check,
+)
+from sae_core.models.fit import Fit, parameter_table
 from sae_core.models.individuals import individual_variables, joint_population
-from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
+from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
-from sae_core.regression.design import Parameter, area_design
-from sae_core.section import Names
+from sae_core.models.mrp.post_stratifying import centred_on_draws, post_stratified
+from sae_core.models.mrp.settings import MrpSettings
+from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
 _FEW_AREAS = 50
+_MOST_FIXED_EFFECTS = 300
 
 
-class MrpSettings(RegressionSettings):
-    method: Literal["mrp"] = "mrp"
-    individual: Names = option(
-        (),
-        "Respondents' characteristics",
-        "Those that both the survey and the margins have.",
-        choices="individual",
-    )
-    interactions: tuple[tuple[str, str], ...] = option(
-        (),
-        "Interactions",
-        "Lets the effect of one characteristic depend on another.",
-        choices="pairs",
-        advanced=True,
-    )
-    area_effects: Literal["random", "fixed"] = option(
-        "random",
-        "Area effects",
-        "Fixed effects cannot estimate areas with no respondents.",
-        labels={"random": "Random", "fixed": "Fixed"},
-        advanced=True,
-    )
-    within: str | None = option(
-        None,
-        "Areas lie within",
-        "Adds a second level of effects, such as states.",
-        choices="regions",
-        advanced=True,
-    )
-    rake_from: Literal["survey", "flat"] = option(
-        "survey",
-        "Start raking from",
-        "The survey shows how characteristics go together.",
-        labels={"survey": "The survey's joint table", "flat": "A flat table"},
-        advanced=True,
-    )
-    weighted: bool = option(
-        False,
-        "Use the survey weights",
-        "Scaled to each survey area's effective size.",
-        advanced=True,
-    )
-    intervals: Literal["posterior", "bootstrap"] = option(
-        "posterior",
-        "Intervals",
-        "The bootstrap refits the model many times, so is slower.",
-        labels={"posterior": "Approximate posterior", "bootstrap": "Bootstrap"},
-        advanced=True,
-    )
-    replicates: int = option(
-        1000, "Bootstrap replicates", "Each one refits the model.", advanced=True, ge=20, le=20_000
-    )
+@dataclass(frozen=True)
+class _Found:
+    """Each array's first column is the point estimate, and the others are draws."""
+
+    coefficients: np.ndarray
+    effects: list[np.ndarray]
+    covariance: np.ndarray
+    variances: list[Parameter]
+    loglik: float = np.nan
+
+
+def check(study: Study, settings: MrpSettings) -> None:
+    _specification(study, settings)
+    area_design(study, settings.terms)
+    random_effects.check_effects(study, settings)
+    if settings.area_effects == "fixed" and len(study.direct) > _MOST_FIXED_EFFECTS:
+        raise InputError(
+            f"Fixed effects are limited to {_MOST_FIXED_EFFECTS} survey areas, and there are "
+            f"{len(study.direct):,}.",
+            hint='Use area_effects = "random".',
+        )
+    if settings.intervals != "posterior":
+        if settings.spatial or not study.is_proportion:
+            raise InputError(
+                "The bootstrap is for yes-or-no outcomes without spatial effects.",
+                hint='Use intervals = "posterior".',
+            )
+        draws = settings.replicates * len(study.domains)
+        limits.check_limit(draws, limits.DRAWS, "draws", "The bootstrap", "Use fewer replicates.")
 
 
 def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
@@ -88,44 +74,40 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     context.progress.update(0.05, "Raking the population tables")
     population = joint_population(study, specification.individual, settings.rake_from == "survey")
     context.progress.update(0.2, "Fitting the model")
-    point = model.glmm.fit()
-    draws = _draws(study, settings, context, model, point)
+    fitter = _bayesian if settings.spatial else _by_likelihood
+    found = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
-    cells = Cells(
-        population.cells,
-        population.counts,
-        *model.logits(population.cells, point, draws, context.rng),
-    )
-    reasons = design.reasons.copy()
-    reasons[np.isnan(population.counts).any(axis=1)] = "no margins"
-    reasons[population.counts.sum(axis=1) == 0] = "no population"
-    if specification.fixed:
-        reasons[(reasons == "") & ~model.sampled] = "no respondents, and fixed area effects"
-    areas = _post_stratified(study, cells, reasons, model)
+    parts = model.parts(population.cells, found.coefficients, found.effects)
+    cells = Cells(population.cells, population.counts, *parts, study.is_proportion)
+    cells = centred_on_draws(cells) if settings.spatial else cells
+    areas, domains = post_stratified(study, cells, model)
     if context.quick:
-        return Fit(settings.name, settings.method, areas, parameter_table([]), "")
-    covariance = model.glmm.covariance(point)
-    coefficients = model.parameters(point, covariance)
-    checks += [odds_ratio_check(coefficients[1:])] if len(coefficients) > 1 else []
-    if not specification.fixed:
-        checks.insert(0, variance_check(point.sds[0] ** 2, point.sds[0] == 0))
+        return Fit(settings.name, settings.method, areas, parameter_table([]), "", domains)
+    coefficients = model.parameters(found.coefficients[:, 0], found.covariance)
+    if study.is_proportion and len(coefficients) > 1:
+        checks.append(odds_ratio_check(coefficients[1:]))
+    if settings.intervals == "resample":
+        checks.insert(0, resampling_check())
+    elif not specification.fixed:
+        variance = found.variances[0].estimate
+        checks.insert(0, variance_check(variance, widened=variance == 0))
     checks.append(extrapolation_check(study, areas.table, len(model.units)))
-    parameters = [*coefficients, *_variances(point, covariance, settings.within)]
-    loglik = point.loglik
+    comparable = not settings.weighted and np.isfinite(found.loglik)
+    aic = 2 * (len(coefficients) + len(found.variances) - found.loglik)
+    notes += [*model.notes, *population.notes, *_notes(study, settings, domains is not None)]
     return Fit(
         settings.name,
         settings.method,
         areas,
-        parameter_table(parameters),
-        _description(settings, model),
-        cells=cells,
-        effects=model.effects(point),
-        measures={}
-        if settings.weighted
-        else {"loglik": loglik, "aic": 2 * len(point.gradient) - 2 * loglik},
-        likelihood="" if settings.weighted else model.likelihood,
+        parameter_table([*coefficients, *found.variances]),
+        _description(study, settings, model),
+        domains,
+        cells,
+        effects=None if specification.fixed else model.area_effects(found.effects[0][:, 0]),
+        measures={"loglik": found.loglik, "aic": aic} if comparable else {},
+        likelihood=model.likelihood if comparable else "",
         checks=tuple(checks),
-        notes=(*notes, *model.notes, *population.notes, *_crosswalk_notes(study)),
+        notes=tuple(notes),
     )
 
 
@@ -138,105 +120,102 @@ def _specification(study: Study, settings: MrpSettings) -> Specification:
                 f"The interaction of {some(pair)} needs two variables listed in 'individual'."
             )
     fixed = settings.area_effects == "fixed"
-    if fixed and (settings.covariates or settings.within):
+    if fixed and (settings.covariates or settings.within or settings.spatial):
         raise InputError(
-            "Fixed area effects leave nothing for area covariates or 'within' to explain.",
+            "Fixed area effects leave nothing for covariates, 'within' or 'spatial' to explain.",
             hint='Remove them, or use area_effects = "random".',
         )
     distinct = tuple({frozenset(pair): (pair[0], pair[1]) for pair in pairs}.values())
-    return Specification(names, distinct, fixed, settings.within, settings.weighted)
+    return Specification(
+        names, distinct, fixed, settings.within, settings.weighted, settings.spatial
+    )
+
+
+def _bayesian(
+    study: Study, settings: MrpSettings, context: Context, model: MultilevelModel
+) -> _Found:
+    posterior = choice.posterior(model.model, context.run(study))
+    coefficients, *effects = (
+        np.column_stack([draws.mean(axis=1), draws])
+        for draws in (posterior.coefficients, *posterior.effects)
+    )
+    return _Found(coefficients, effects, posterior.coefficient_moments()[1], posterior.parameters())
+
+
+def _by_likelihood(
+    study: Study, settings: MrpSettings, context: Context, model: MultilevelModel
+) -> _Found:
+    fitted = choice.maximum(model.model, context.progress.part(0, 0.1))
+    values = (fitted.coefficients, *fitted.effects)
+    if context.quick:
+        coefficients, *effects = (np.tile(each[:, None], 3) for each in values)
+        return _Found(coefficients, effects, np.zeros((0, 0)), [])
+    draws = _draws(study, settings, context.part(0.1, 1), model, fitted)
+    coefficients, *effects = map(
+        np.column_stack, zip(values, (draws.coefficients, *draws.effects), strict=True)
+    )
+    return _Found(coefficients, effects, fitted.covariance(), fitted.parameters(), fitted.loglik())
 
 
 def _draws(
-    study: Study, settings: MrpSettings, context: Context, model: MultilevelModel, point: Point
-) -> GlmmDraws:
-    progress = context.progress.part(0.25, 0.85)
-    if context.quick:
-        return GlmmDraws(
-            *(np.tile(v[:, None], 2) for v in (point.coefficients, point.sds, point.effects))
-        )
+    study: Study, settings: MrpSettings, context: Context, model: MultilevelModel, fitted: Maximum
+) -> Posterior:
+    run = context.run(study)
     if settings.intervals == "posterior":
-        return posterior_draws(model.glmm, point, context.draws(study), context.rng, progress)
-    limits.check_limit(
-        settings.replicates * len(study.areas),
-        limits.DRAWS,
-        "draws",
-        "The bootstrap",
-        "Use fewer replicates.",
-    )
-    sds = posterior_draws(
-        model.glmm, point, settings.replicates, context.rng, progress.part(0, 0.05)
-    ).sds
-    return model.bootstrap(point, sds, context.rng, progress.part(0.05, 1))
+        return fitted.posterior(run)
+    assert isinstance(fitted, InterceptsMaximum)
+    run = replace(run, draws=settings.replicates)
+    if settings.intervals == "resample":
+        return fitted.refits(partial(model.resampled, run.rng), run)
+    return fitted.bootstrap(partial(model.simulated_events, rng=run.rng), run)
 
 
-def _post_stratified(
-    study: Study, cells: Cells, reasons: np.ndarray, model: MultilevelModel
-) -> Estimates:
-    estimate, draws, population = cells.rates(cells.counts)
-    estimate[reasons != ""], draws[reasons != ""] = np.nan, np.nan
-    table = summarise(draws, estimate)
-    table.insert(0, "area", study.areas.index)
-    table = table.assign(
-        n=model.respondents,
-        sampled=model.sampled,
-        reason=reasons,
-        extrapolated=model.design.beyond_sample(),
-    )
-    return Estimates(table, draws, population)
-
-
-def _variances(point: Point, covariance: np.ndarray, within: str | None) -> list[Parameter]:
-    errors = np.sqrt(np.abs(np.diag(covariance)[len(point.coefficients) :]))
-    names = (AREA_VARIANCE, f"{within}_variance")
-    return [
-        (name, sd**2, 2 * sd * error, VARIANCE_MEANING)
-        for name, sd, error in zip(names, point.sds, errors, strict=False)
-    ]
-
-
-def _crosswalk_notes(study: Study) -> list[str]:
-    if study.crosswalk is None:
-        return []
-    return [
-        (
+def _notes(study: Study, settings: MrpSettings, has_domains: bool) -> list[str]:
+    notes = random_effects.island_notes(study, settings)
+    if study.crosswalk is not None:
+        notes.append(
             "Each area takes the effect and the n of the survey area it lies in "
             f"({counted(len(study.direct), 'survey area')}). Differences within a survey area "
             "beyond demographics and covariates cannot be seen, and the intervals do not include "
             "them."
         )
-    ]
+    if study.groups and not has_domains:
+        notes.append(
+            f"It estimates whole areas. For their domains, 'individual' needs {some(study.groups)}."
+        )
+    return notes
 
 
-def _description(settings: MrpSettings, model: MultilevelModel) -> str:
+def _description(study: Study, settings: MrpSettings, model: MultilevelModel) -> str:
     specification = model.specification
     terms = [*specification.individual, *(" by ".join(pair) for pair in specification.interactions)]
     seed = "the survey's weighted joint table" if settings.rake_from == "survey" else "a flat table"
     effects = "fixed effects" if specification.fixed else "random intercepts"
-    if settings.intervals == "bootstrap":
-        intervals = (
-            f"{settings.replicates:,} parametric bootstrap refits, with variances drawn from "
-            "their posterior"
-        )
-    else:
-        intervals = (
-            "an approximate posterior that integrates over the variances (half-normal priors)"
-        )
+    variances = (
+        "" if specification.fixed else " that integrates over the variances (half-normal priors)"
+    )
+    intervals = {
+        "posterior": f"an approximate posterior{variances}",
+        "bootstrap": f"{settings.replicates:,} parametric bootstrap refits"
+        + ", with variances drawn from their posterior" * (not specification.fixed),
+        "resample": f"refits to {settings.replicates:,} bootstrap samples of the respondents",
+    }[settings.intervals]
+    kind, how = (
+        ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
+    )
+    spatial = random_effects.spatial_in_words(model.model.effects[0]) if settings.spatial else ""
     return (
-        f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel logistic "
-        f"regression was fitted by the Laplace approximation to {model.size:,} respondents, with "
-        f"{', '.join(terms) or 'no individual terms'}, {model.design.terms.in_words()}, and "
-        f"{effects} for survey areas{f' and for {settings.within}' if settings.within else ''}. "
-        "Predicted rates were averaged over each area's demographic cells, whose counts were "
-        "raked to the margins from "
-        f"{seed}. "
-        f"Intervals come from {intervals}."
+        f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
+        f"regression was fitted by {'Bayesian inference' if spatial else how} to {model.size:,} "
+        f"respondents, with {', '.join(terms) or 'no individual terms'}, "
+        f"{model.design.terms.in_words()}, and {effects} for survey "
+        f"areas{f' and for {settings.within}' if settings.within else ''}.{spatial} Predictions "
+        "were averaged over each area's demographic cells, whose counts were raked to the margins "
+        f"from {seed}. Intervals come from {intervals}."
     )
 
 
 def _unavailable(study: Study) -> str | None:
-    if not study.is_proportion:
-        return "It is for yes-or-no outcomes."
     if study.survey is None:
         return "It needs a file of respondents, not a table of estimates."
     if not study.margins:
@@ -252,12 +231,14 @@ def _unavailable(study: Study) -> str | None:
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     assert study.survey is not None
     variables = study.survey.variables[study.survey.usable]
-    individual = tuple(
+    usable = [
         name
         for name in study.individual_variables
         if variables[name].value_counts().min() > 0 and variables[name].notna().mean() > 0.8
-    )[:5]
-    if not individual:
+    ]
+    others = [name for name in usable if name not in study.groups][: max(5 - len(study.groups), 0)]
+    individual = tuple(name for name in usable if name in (*study.groups, *others))
+    if not individual or not set(study.groups) <= set(individual):
         return []
     covariates = tuple(name for name in covariates if name in study.covariates)
     plain = MrpSettings(name="Multilevel", individual=individual, covariates=covariates)
@@ -287,10 +268,12 @@ METHOD = Method(
     "each area.",
     MrpSettings,
     _unavailable,
+    check,
     fit,
     _recommend,
     (
         "Huang Y, Liu H. Estimating county-level dental care utilization among adults in "
         "California using multilevel modeling with raking approach.",
     ),
+    position=3,
 )

@@ -1,22 +1,28 @@
-"""A survey as cells for the logistic mixed model, and the way back from its fit to areas."""
+"""A survey as cells for a mixed model, and the way back from its fit to areas."""
 
 import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import sparse
 
 from sae_core.errors import InputError, counted, some
-from sae_core.inference.engines.glmm import Factors, Glmm, GlmmDraws, Point
+from sae_core.inference.effects.bym2 import Bym2
+from sae_core.inference.effects.effect import Effect
+from sae_core.inference.effects.independent import Independent
+from sae_core.inference.engines import choice
+from sae_core.inference.likelihoods.binomial import Binomial
+from sae_core.inference.likelihoods.normal import Normal, Residual
+from sae_core.inference.model import Model, Parameter
+from sae_core.models import random_effects
 from sae_core.models.individuals import respondents_of
 from sae_core.population.raking import cell_of, cell_table
 from sae_core.progress import Progress
-from sae_core.regression.design import Design, Parameter
+from sae_core.regression.design import Design
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import scaled_weights
 
-_MOST_FIXED_EFFECTS = 300
 _WEAK_PRIOR = 2.5**-2
 
 
@@ -27,6 +33,7 @@ class Specification:
     fixed: bool
     within: str | None
     weighted: bool
+    spatial: bool = False
 
 
 class MultilevelModel:
@@ -38,7 +45,7 @@ class MultilevelModel:
         rows, variables, source = self._complete_cases()
         self.size = len(rows)
         self.likelihood = (
-            "Bernoulli, respondents "
+            f"{'Bernoulli' if study.is_proportion else 'normal'}, respondents "
             f"{hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
         )
         self.units, self._unit = np.unique(source, return_inverse=True)
@@ -46,6 +53,8 @@ class MultilevelModel:
         self._weight = (
             scaled_weights(rows, study.direct) if specification.weighted else np.ones(len(rows))
         )
+        self._variables = variables
+        self._scale = 1.0 if study.is_proportion else float(self._outcome.std())
         self._link_areas()
         cells = cell_table({name: study.categories[name] for name in specification.individual})
         places, self._cell = np.unique(
@@ -57,16 +66,31 @@ class MultilevelModel:
         if specification.fixed:
             columns.append(np.eye(len(self.units))[unit, 1:])
             self.names += [f"area={code}" for code in study.direct.index[self.units[1:]]]
-        levels = [] if specification.fixed else [unit]
-        if specification.within:
-            levels.append(self._region_of_unit[unit])
-        matrix = np.hstack(columns)
-        events, trials = (
-            np.bincount(self._cell, self._weight * self._outcome),
-            np.bincount(self._cell, self._weight),
-        )
-        ridge = self._ridge(matrix, trials, variables)
-        self.glmm = Glmm(matrix, events, trials, Factors(levels), ridge)
+        matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
+        effects = () if specification.fixed else self._effects(unit)
+        self.model = Model(self._likelihood(trials), matrix, effects, self._ridge(matrix, trials))
+
+    def _likelihood(self, weights: np.ndarray) -> Binomial | Normal:
+        totals = np.bincount(self._cell, self._weight * self._outcome)
+        if self.study.is_proportion:
+            return Binomial(totals, weights)
+        squares = self._weight @ (self._outcome - (totals / weights)[self._cell]) ** 2
+        return Normal(totals / weights, weights, Residual(weights.sum(), squares))
+
+    def _effects(self, unit: np.ndarray) -> tuple[Effect, ...]:
+        """For cells in these survey areas. Areas outside them all have levels of their own."""
+        priors, link = random_effects.Priors(self._scale), self._links[0]
+        options = {"name": "area", "level": unit, "levels": link.max() + 1, **priors.options()}
+        effects: list[Effect] = [Independent(**options)]
+        if self.specification.spatial:
+            member = sparse.eye_array(link.max() + 1, format="csr")[link]
+            touching = sparse.triu(member.T @ self.study.neighbours @ member, 1) > 0
+            adjacency = sparse.csr_array(touching + touching.T, dtype=float)
+            effects = [Bym2(adjacency=adjacency, **options)]
+        if within := self.specification.within:
+            region, regions = self._region_of_unit[unit], self._links[1].max() + 1
+            effects.append(random_effects.region_effect(within, region, regions, priors))
+        return tuple(effects)
 
     def _complete_cases(self) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
         rows, variables, source = respondents_of(self.study, self.specification.individual)
@@ -101,31 +125,24 @@ class MultilevelModel:
     def _link_areas(self) -> None:
         """For each area and factor, the position of its effect; unsampled effects come last."""
         study, specification = self.study, self.specification
-        if specification.fixed and len(self.units) > _MOST_FIXED_EFFECTS:
-            raise InputError(
-                f"Fixed effects are limited to {_MOST_FIXED_EFFECTS} survey areas, and there are "
-                f"{len(self.units):,}.",
-                hint='Use area_effects = "random".',
-            )
         codes = study.areas.index.to_series()
         if study.crosswalk is not None:
             source = study.crosswalk.set_index("target")["source"].reindex(codes.index)
             codes = source.fillna("alone: " + codes)
         self._links = [_positions(codes, study.direct.index[self.units])]
         self.sampled = self._links[0] < len(self.units)
-        self.respondents = np.append(np.bincount(self._unit), 0.0)[
-            np.minimum(self._links[0], len(self.units))
-        ]
         if specification.within:
             region = study.regions(specification.within)
             largest = self.design.shares[self.units].argmax(axis=1)
             self._region_of_unit, seen = pd.factorize(region.iloc[largest])
-            if len(seen) < 2:
-                raise InputError(
-                    f"All respondents have the same '{specification.within}'.",
-                    hint="Leave out 'within'.",
-                )
             self._links.append(_positions(region, pd.Index(seen)))
+
+    def respondents(self, groups: tuple[str, ...] = ()) -> np.ndarray:
+        """Areas by combinations of the groups: how many there are in each one's survey area."""
+        width = self.study.domains_per_area if groups else 1
+        place = self._unit * width + cell_of(self._variables[list(groups)])
+        counts = np.bincount(place, minlength=(len(self.units) + 1) * width).reshape(-1, width)
+        return counts[np.minimum(self._links[0], len(self.units))].astype(float)
 
     def _cell_design(self, cells: pd.DataFrame) -> pd.DataFrame:
         main = {
@@ -143,9 +160,10 @@ class MultilevelModel:
             }
         return pd.DataFrame(columns, index=cells.index, dtype=float)
 
-    def _ridge(self, matrix: np.ndarray, trials: np.ndarray, variables: pd.DataFrame) -> np.ndarray:
+    def _ridge(self, matrix: np.ndarray, trials: np.ndarray) -> np.ndarray:
         """A weak prior on the categories' effects, if the data alone would send one to infinity."""
-        outcome, specification = pd.Series(self._outcome, variables.index), self.specification
+        variables, specification = self._variables, self.specification
+        outcome = pd.Series(self._outcome, variables.index)
         sets = [[name] for name in specification.individual] + [
             list(pair) for pair in specification.interactions
         ]
@@ -162,12 +180,12 @@ class MultilevelModel:
             )
             .nunique()
             .items()
-            if answers < 2
+            if answers < 1 + self.study.is_proportion
         ]
         gram = matrix.T @ (matrix * trials[:, None])
         ridge = np.zeros(matrix.shape[1])
         if uniform or np.linalg.matrix_rank(gram, tol=1e-9 * trials.sum()) < len(gram):
-            ridge[1:] = _WEAK_PRIOR
+            ridge[1:] = _WEAK_PRIOR / self._scale**2
             cause = (
                 f"have no events, only events or no respondents ({some(uniform)})"
                 if uniform
@@ -175,79 +193,47 @@ class MultilevelModel:
             )
             self.notes.append(
                 f"Some categories {cause}, so every coefficient was given a weak normal prior "
-                "(SD 2.5) to keep it finite. Merging such categories is better."
+                f"(SD {2.5 * self._scale:.3g}) to keep it finite. Merging them is better."
             )
         return ridge
 
     def covariate_fitter(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For selection: the coefficients of the area design's columns in `mask`."""
         columns, kept = np.append(mask, np.ones(len(self.names), bool)), int(mask.sum())
-        glmm = replace(
-            self.glmm,
-            design=self.glmm.design[:, columns],
-            ridge=np.asarray(self.glmm.ridge)[columns],
+        ridge = np.asarray(self.model.ridge)[columns]
+        model = replace(self.model, design=self.model.design[:, columns], ridge=ridge)
+        fit = choice.maximum(model, Progress(), roughly=True)
+        return fit.coefficients[:kept], fit.covariance(conditional=True)[:kept, :kept]
+
+    def simulated_events(self, chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The cells' events, had their respondents answered with these chances."""
+        return np.bincount(self._cell, self._weight * (rng.random(self.size) < chance[self._cell]))
+
+    def resampled(self, rng: np.random.Generator) -> Binomial:
+        """The cells' counts, in a sample of the respondents drawn with replacement."""
+        weight = self._weight * np.bincount(rng.integers(0, self.size, self.size), None, self.size)
+        return Binomial(
+            np.bincount(self._cell, weight * self._outcome), np.bincount(self._cell, weight)
         )
-        point = glmm.fit(tolerance=1e-3)
-        return point.coefficients[:kept], glmm.conditional_covariance(point)[0][:kept, :kept]
 
-    def bootstrap(
-        self, fitted: Point, sds: np.ndarray, rng: np.random.Generator, progress: Progress
-    ) -> GlmmDraws:
-        """Refit to surveys simulated from the fit; each draw is the fit less one refit's error.
-
-        Resampling respondents instead would leave out the error of shrinking an area's effect.
-        So would a fitted variance near zero, so each survey takes its own column of `sds`.
-        """
-        # A rare category can have no events in a replicate; a faint prior keeps that fit finite.
-        glmm = replace(self.glmm, ridge=np.maximum(self.glmm.ridge, 1e-3))
-        fixed, draws = glmm.design @ fitted.coefficients, []
-        replicates = sds.shape[1]
-        for done, own in enumerate(sds.T):
-            progress.update(done / replicates, f"Bootstrap refit {done + 1:,} of {replicates:,}")
-            effects = own[glmm.factors.factor_of] * rng.standard_normal(glmm.factors.size)
-            outcome = (
-                rng.random(self.size) < expit(fixed + glmm.factors.expand(effects))[self._cell]
-            )
-            refit = glmm.with_events(np.bincount(self._cell, self._weight * outcome)).fit(
-                fitted, tolerance=1e-2
-            )
-            draws.append(
-                (
-                    2 * fitted.coefficients - refit.coefficients,
-                    own,
-                    fitted.effects - refit.effects + effects,
-                )
-            )
-        return GlmmDraws(*(np.array(values).T for values in zip(*draws, strict=True)))
-
-    def logits(
-        self, cells: pd.DataFrame, point: Point, draws: GlmmDraws, rng: np.random.Generator
+    def parts(
+        self, cells: pd.DataFrame, coefficients: np.ndarray, effects: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' and the areas' parts of the logit: plug-in values first, then the draws."""
-        coefficients = np.column_stack([point.coefficients, draws.coefficients]).astype(np.float32)
+        """The cells' and the areas' parts of the linear predictor, for columns of values."""
         cell_design = self._cell_design(cells).to_numpy(np.float32)
         own, by_cell, fixed = np.split(
-            coefficients, np.cumsum([len(self.design.columns), cell_design.shape[1]])
+            coefficients.astype(np.float32),
+            np.cumsum([len(self.design.columns), cell_design.shape[1]]),
         )
-        area_logit = self.design.matrix.astype(np.float32) @ own
+        area_part = self.design.matrix.astype(np.float32) @ own
         if self.specification.fixed:
             zero = np.zeros_like(own[:1])
-            area_logit += np.vstack([zero, fixed, zero])[
-                np.minimum(self._links[0], len(self.units))
-            ]
-            return cell_design @ by_cell, area_logit
-        effects = np.column_stack([point.effects, draws.effects])
-        starts = self.glmm.factors.starts
-        for factor, link in enumerate(self._links):
-            seen = effects[starts[factor] : starts[factor + 1]]
-            unseen = rng.standard_normal(
-                (max(link.max() + 1 - len(seen), 0), effects.shape[1]), np.float32
-            )
-            unseen *= np.append(0.0, draws.sds[factor]).astype(np.float32)
-            area_logit += np.vstack([seen.astype(np.float32), unseen])[link]
-        return cell_design @ by_cell, area_logit
+            area_part += np.vstack([zero, fixed, zero])[np.minimum(self._links[0], len(self.units))]
+        for values, link in zip(effects, self._links, strict=False):
+            area_part += values.astype(np.float32)[link]
+        return cell_design @ by_cell, area_part
 
-    def parameters(self, point: Point, covariance: np.ndarray) -> list[Parameter]:
+    def parameters(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Parameter]:
         own = len(self.design.columns)
         errors = np.sqrt(np.abs(np.diag(covariance)))
         first = {name: labels[0] for name, labels in self.study.categories.items()}
@@ -258,15 +244,13 @@ class MultilevelModel:
                 "interaction" if name.count("=") > 1 else f"against {first.get(name.split('=')[0])}"
             )
 
-        return self.design.parameters(point.coefficients[:own], covariance[:own, :own]) + [
-            (name, point.coefficients[own + i], errors[own + i], meaning(name))
+        return self.design.parameters(coefficients[:own], covariance[:own, :own]) + [
+            Parameter(name, coefficients[own + i], errors[own + i], meaning(name))
             for i, name in enumerate(self.names)
         ]
 
-    def effects(self, point: Point) -> pd.Series | None:
-        if self.specification.fixed:
-            return None
-        return pd.Series(point.effects[: len(self.units)], self.study.direct.index[self.units])
+    def area_effects(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values[: len(self.units)], self.study.direct.index[self.units])
 
 
 def _positions(labels: pd.Series, seen: pd.Index) -> np.ndarray:

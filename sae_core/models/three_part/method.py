@@ -3,48 +3,39 @@
 from functools import partial
 from typing import Literal
 
-from sae_core.models import area_level
-from sae_core.models.checks.insurance import three_part_checks
+from sae_core.inference.effects.effect import UNIFORM_VARIANCE
+from sae_core.models import area_level, random_effects
 from sae_core.models.fit import Fit
-from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
-from sae_core.models.three_part.rates import fit_three_part
+from sae_core.models.method import Context, Method, Recommendation
+from sae_core.models.three_part.rates import ZetaSettings, fit_rates, zeta_groups
 from sae_core.regression.design import domain_design
-from sae_core.section import Names
 from sae_core.study.study import Study
 
 CITATION = (
     "Bauder M, Szelepka S. A three-part model for survey estimates of proportions. US Census "
     "Bureau."
 )
-ZETA_OPTION = option(
-    (),
-    "Zeta differs by",
-    "Groups in which respondents cluster differently, such as children.",
-    choices="groups",
-    advanced=True,
-    shown=lambda study: bool(study.groups),
-)
+_SPARE_AREAS = 3
 
 
-class ThreePartSettings(RegressionSettings):
+class ThreePartSettings(ZetaSettings):
     method: Literal["three-part"] = "three-part"
-    zeta_by: Names = ZETA_OPTION
+
+
+def check(study: Study, settings: ThreePartSettings) -> None:
+    area_level.check_settings(study, settings, _SPARE_AREAS)
+    zeta_groups(study, settings, study.domains)
 
 
 def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
-    from sae_core.inference.engines.sampler import UNIFORM_VARIANCE
-
     design, checks, notes = area_level.chosen_design(
         settings, partial(domain_design, study), area_level.domain_fitter(study)
     )
-    area_level.require_areas(design, 3)
+    area_level.require_areas(design, _SPARE_AREAS)
     seen = study.domains["sampled"].to_numpy() & design.estimable
-    found, model = fit_three_part(
-        study, context, design.matrix, seen, settings.zeta_by, UNIFORM_VARIANCE
-    )
-    if not context.quick:
-        estimate = study.domains["estimate"].to_numpy()
-        checks += three_part_checks(model, estimate, found.draws, seen, context.rng)[0]
+    priors = random_effects.Priors(finest=UNIFORM_VARIANCE)
+    effects = random_effects.domain_effects(study, settings, priors)
+    found, _ = fit_rates(study, settings, context, design.matrix, seen, effects)
     if study.band:
         notes.append(
             f"Totals weight the bands of '{study.band}' by known populations or by the survey's "
@@ -54,8 +45,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     description = (
         "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, "
         f"and a Beta distribution between), with a logistic model for the rates on {groups}"
-        f"{design.terms.in_words()} and a random effect. The posterior was computed by Markov "
-        "chain Monte Carlo."
+        f"{design.terms.in_words()} and {random_effects.in_words(study, settings)}."
     )
     return area_level.finish(
         study, settings, design, found, "logit", description, checks=checks, notes=notes
@@ -83,7 +73,9 @@ METHOD = Method(
     "For tiny samples, where many direct estimates are exactly 0 or 100%.",
     ThreePartSettings,
     unavailable,
+    check,
     fit,
     _recommend,
     (CITATION,),
+    position=4,
 )

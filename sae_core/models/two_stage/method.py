@@ -2,22 +2,28 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from sae_core.errors import InputError, some
-from sae_core.models import area_level
+from sae_core.inference.effects.effect import VariancePrior
+from sae_core.inference.engines import choice
+from sae_core.inference.likelihoods.normal import ModelledNormal
+from sae_core.inference.model import Model
+from sae_core.models import area_level, random_effects
 from sae_core.models.area_level import AreaFit
 from sae_core.models.checks import insurance
 from sae_core.models.checks.check import Check
+from sae_core.models.checks.fitting import convergence_check
 from sae_core.models.estimates import summarise
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
-from sae_core.models.method import Context, Method, Recommendation, RegressionSettings, option
+from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.three_part import method as three_part
-from sae_core.models.three_part.rates import fit_three_part
+from sae_core.models.three_part.rates import fit_rates, zeta_groups
+from sae_core.models.two_stage.by_band import ByBand
+from sae_core.models.two_stage.settings import TwoStageSettings
 from sae_core.models.two_stage.shares import (
     LEAST_VARIANCE,
     MOST_VARIANCE,
@@ -25,63 +31,11 @@ from sae_core.models.two_stage.shares import (
     fit_shares,
     variance_constant,
 )
-from sae_core.regression.design import Design, Parameter, Terms, domain_design
-from sae_core.section import Names
+from sae_core.reading import cells
+from sae_core.regression.design import Design, Terms, domain_design
 from sae_core.study.study import Study
 
-_RATE_PRIOR = (0.5, 1.0, 0.0)
-
-
-class TwoStageSettings(RegressionSettings):
-    method: Literal["two-stage"] = "two-stage"
-    band: str | None = option(
-        None,
-        "Bands",
-        "The group whose shares are estimated. By default, the one they sum over.",
-        choices="groups",
-        advanced=True,
-    )
-    rate_model: Literal["three-part", "normal"] = option(
-        "three-part",
-        "Sampling model of the rates",
-        "The published normal model breaks when many estimates are exactly 0 or 100%.",
-        labels={"three-part": "Three-part", "normal": "Normal"},
-    )
-    share_model: Literal["multinomial", "normal"] | None = option(
-        None,
-        "Sampling model of the shares",
-        "By default multinomial, which is the more accurate; but normal, as published, when the "
-        "rates are normal or a constant b for shares is given.",
-        labels={"multinomial": "Multinomial", "normal": "Normal"},
-        advanced=True,
-    )
-    zeta_by: Names = three_part.ZETA_OPTION
-    guarded_logit: Names = option(
-        (),
-        "Administrative counts",
-        "Counts, such as Medicaid enrolment, to enter as logits of the population.",
-        choices="chosen covariates",
-        advanced=True,
-    )
-    gvf_share: float | None = option(
-        None,
-        "Variance constant b for shares",
-        "By default, people per effective respondent.",
-        advanced=True,
-        gt=0,
-    )
-    gvf_rate: float | None = option(
-        None,
-        "Variance constant b for rates",
-        "For the normal model. By default as for shares.",
-        advanced=True,
-        gt=0,
-    )
-
-    @property
-    def share_likelihood(self) -> str:
-        as_published = self.rate_model == "normal" or self.gvf_share is not None
-        return self.share_model or ("normal" if as_published else "multinomial")
+_RATE_PRIOR = VariancePrior(0.5, 1.0)
 
 
 def guarded_logit(count: np.ndarray, population: np.ndarray) -> np.ndarray:
@@ -92,38 +46,52 @@ def guarded_logit(count: np.ndarray, population: np.ndarray) -> np.ndarray:
         )
 
 
-def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
-    band = _band_of(study, settings)
-    study = _with_guarded_logits(study, settings)
-    design, checks, notes = area_level.chosen_design(
-        settings, partial(domain_design, study, skip_group=band), area_level.domain_fitter(study)
-    )
-    shares = fit_shares(
-        study,
-        band,
-        design,
-        settings.gvf_share,
-        settings.share_likelihood == "normal",
-        replace(context, progress=context.progress.part(0, 0.3, "Shares: ")),
-    )
-    population = shares.draws * study.domains["group_population"].to_numpy(np.float32)[:, None]
-    context = replace(context, progress=context.progress.part(0.3, 1, "Rates: "))
-    bands = pd.get_dummies(study.domains[band], dtype=float)
-    matrix = np.hstack([design.matrix * bands[[label]].to_numpy() for label in bands])
-    seen = study.domains["sampled"].to_numpy() & design.estimable
-    if unseen := [label for label in bands if bands[label][seen].sum() <= len(design.columns)]:
+def check(study: Study, settings: TwoStageSettings) -> None:
+    if settings.band and study.group_named(settings.band) != study.band:
         raise InputError(
-            f"Too few domains are sampled in the band {some(unseen)}.",
-            hint="Merge bands with 'recode'.",
+            f"The shares do not sum to 1 over '{settings.band}', but over '{study.band}'.",
+            hint=f'Set band = "{study.band}".',
         )
-    found, rate_checks, rates = _fit_rates(
-        study, settings, context, matrix, seen, population.mean(axis=1)
+    for key in ("shares_only", "rates_only", "common"):
+        if extra := [
+            name for name in getattr(settings, key) if not _among(name, settings.covariates)
+        ]:
+            raise InputError(f"{some(extra)} is in '{key}' but not in 'covariates'.")
+    if both := [name for name in settings.shares_only if _among(name, settings.rates_only)]:
+        raise InputError(f"{some(both)} is in both 'shares_only' and 'rates_only'.")
+    zeta_groups(study, settings, study.domains)
+    area_level.check_settings(_with_guarded_logits(study, settings), settings, 1, study.band)
+
+
+def _among(name: str, names: tuple[str, ...]) -> bool:
+    return cells.header_key(name) in map(cells.header_key, names)
+
+
+def _columns_of(design: Design, names: tuple[str, ...]) -> np.ndarray:
+    return np.array([bool(each.term) and _among(each.term, names) for each in design.columns])
+
+
+def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
+    study = _with_guarded_logits(study, settings)
+    # Selection looks at the rates alone, so cannot judge what is there for the shares.
+    design, checks, notes = area_level.chosen_design(
+        settings.model_copy(update={"keep": (*settings.keep, *settings.shares_only)}),
+        partial(domain_design, study, skip_group=study.band),
+        area_level.domain_fitter(study),
     )
+    common, used = _columns_of(design, settings.common), ~_columns_of(design, settings.rates_only)
+    first_stage = context.part(0, 0.3, "Shares: ")
+    shares = fit_shares(study, settings, first_stage, design, used & ~common, used & common)
+    population = shares.draws * study.domains["group_population"].to_numpy(np.float32)[:, None]
+    labels = list(study.domains[study.band].cat.categories)
+    used = ~_columns_of(design, settings.shares_only)
+    coding = ByBand(design, used & ~common, used & common, np.eye(len(labels)))
+    seen = study.domains["sampled"].to_numpy() & design.estimable
+    context = context.part(0.3, 1, "Rates: ")
+    found, rates = _fit_rates(study, settings, context, coding, seen, population.mean(axis=1))
     if rates is not None:
-        rate_checks += _share_checks(
-            study, shares, rates, settings.share_likelihood == "normal", context
-        )
-    effects = found.draws.mean(axis=1) - matrix @ found.coefficients
+        normal = settings.share_likelihood == "normal"
+        checks = [*_share_checks(study, shares, rates, normal, context), *checks]
     rate_draws = expit(found.draws, out=found.draws)
     share = summarise(shares.draws).where(pd.Series(design.estimable), axis=0)
     values = summarise(rate_draws).assign(
@@ -134,37 +102,33 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
         notes.append(
             "gvf_rate was not used: the three-part model estimates its own variance function."
         )
+    coefficients = coding.parameters(found.coefficients, found.covariance, labels, False)
     return Fit(
         settings.name,
         settings.method,
         areas,
-        parameter_table(
-            [*_rate_coefficients(design, found, list(bands)), *found.parameters, *shares.parameters]
-        ),
-        _description(study, settings, design, shares),
+        parameter_table([*coefficients, *found.parameters, *shares.parameters]),
+        f"{_description(study, settings, design, shares)} {found.how}",
         domains,
-        effects=pd.Series(effects, pd.Index(study.domains["area"]))[seen],
+        effects=area_level.area_effects(study, settings, found, seen),
         measures={
-            "max_rhat": max(found.measures["max_rhat"], shares.max_rhat),
-            "min_ess": min(found.measures["min_ess"], shares.min_ess),
+            "max_rhat": max(found.measures["max_rhat"], shares.convergence.max_rhat),
+            "min_ess": min(found.measures["min_ess"], shares.convergence.min_ess),
         },
-        checks=(shares.check, *found.checks, *rate_checks, *checks),
-        notes=tuple(notes),
+        checks=(
+            convergence_check(*shares.convergence, " of the shares"),
+            *found.checks,
+            *area_level.effect_checks(study, settings),
+            *checks,
+        ),
+        notes=(*notes, *random_effects.island_notes(study, settings)),
     )
-
-
-def _band_of(study: Study, settings: TwoStageSettings) -> str:
-    assert study.band is not None
-    if settings.band and study.group_named(settings.band) != study.band:
-        raise InputError(
-            f"The shares do not sum to 1 over '{settings.band}', but over '{study.band}'.",
-            hint=f'Set band = "{study.band}".',
-        )
-    return study.band
 
 
 def _with_guarded_logits(study: Study, settings: TwoStageSettings) -> Study:
     """Counts by area are taken over the area's people, and counts by group over the group's."""
+    if not settings.guarded_logit:
+        return study
     covariates, by_domain = study.covariates.copy(), study.domain_covariates
     for name in Terms(settings.guarded_logit).resolved(study.covariates_by_domain).covariates:
         counts = study.covariates_by_domain[name]
@@ -184,43 +148,36 @@ def _fit_rates(
     study: Study,
     settings: TwoStageSettings,
     context: Context,
-    matrix: np.ndarray,
+    coding: ByBand,
     seen: np.ndarray,
     population: np.ndarray,
-) -> tuple[AreaFit, list[Check], insurance.Replicates | None]:
-    estimate = study.domains["estimate"].to_numpy()
+) -> tuple[AreaFit, insurance.Replicates | None]:
+    bands, plain = study.domains[study.band].cat, coding.design.matrix
+    counts = np.bincount(bands.codes[seen], minlength=len(bands.categories))
+    if len(unseen := bands.categories[counts <= coding.own.sum()]):
+        raise InputError(
+            f"Too few domains are sampled in the band {some(unseen)}.",
+            hint="Merge bands with 'recode'.",
+        )
+    matrix = np.empty((len(plain), coding.matrix(plain[:1], 0).shape[1]))
+    for band in range(len(counts)):
+        matrix[bands.codes == band] = coding.matrix(plain[bands.codes == band], band)
+    priors = random_effects.Priors(finest=_RATE_PRIOR)
+    effects = random_effects.domain_effects(study, settings, priors)
     if settings.rate_model == "three-part":
-        found, model = fit_three_part(study, context, matrix, seen, settings.zeta_by, _RATE_PRIOR)
-        if context.quick:
-            return found, [], None
-        return found, *insurance.three_part_checks(model, estimate, found.draws, seen, context.rng)
-    from sae_core.inference.kernels.units import NORMAL
-
+        return fit_rates(study, settings, context, matrix, seen, effects)
     seen, known = seen & (population > 0), population > 0
-    size = study.domains["smoothed_size"].fillna(0).to_numpy()
-    constant = settings.gvf_rate or variance_constant(population[known], size[known])
-    factor = constant / np.where(known, population, np.nan)
-    limits = np.tile([LEAST_VARIANCE, MOST_VARIANCE], (int(seen.sum()), 1))
-    found, _ = area_level.by_sampler(
-        study,
-        context,
-        matrix,
-        seen,
-        family=NORMAL,
-        iterations=1000,
-        data=np.column_stack([estimate[seen], factor[seen], limits]),
-        variance_prior=_RATE_PRIOR,
-        **area_level.rough_logits(estimate[seen], 1 / factor[seen]),
-    )
-    _, rows, draws = insurance.checked_part(seen, found.draws.shape[1])
-    rates = _normal_replicates(
-        rows, estimate, expit(found.draws[np.ix_(rows, draws)]), factor, context
-    )
-    return (
-        found,
-        [insurance.boundary_check(estimate[seen]), insurance.discrepancy_check("rates", rates)],
-        rates,
-    )
+    estimate, size = study.domains["estimate"].to_numpy(), study.domains["smoothed_size"].fillna(0)
+    constant = settings.gvf_rate or variance_constant(population[known], size.to_numpy()[known])
+    size = np.where(seen, population / constant, 0.0)
+    likelihood = ModelledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
+    model = Model(likelihood, matrix, effects)
+    found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
+    rows, draws = insurance.checked_part(seen, found.draws.shape[1])
+    mean, factor = expit(found.draws[np.ix_(rows, draws)]), 1 / np.where(seen, size, np.nan)
+    rates = _normal_replicates(rows, estimate, mean, factor, context)
+    checks = (insurance.boundary_check(estimate[seen]), insurance.discrepancy_check("rates", rates))
+    return replace(found, checks=(*found.checks, *checks)), rates
 
 
 def _normal_replicates(
@@ -237,7 +194,7 @@ def _share_checks(
 ) -> list[Check]:
     observed = study.domains["share"].to_numpy()
     known = np.isfinite(observed) & np.isfinite(shares.variance_factor)
-    _, rows, draws = insurance.checked_part(known, shares.draws.shape[1])
+    rows, draws = insurance.checked_part(known, shares.draws.shape[1])
 
     def replicates(chosen: np.ndarray) -> insurance.Replicates:
         mean = shares.draws[np.ix_(chosen, draws)]
@@ -258,33 +215,24 @@ def _share_checks(
     ]
 
 
-def _rate_coefficients(design: Design, found: AreaFit, labels: list[str]) -> list[Parameter]:
-    blocks = np.split(np.arange(len(found.coefficients)), len(labels))
-    return [
-        parameter
-        for label, own in zip(labels, blocks, strict=True)
-        for parameter in design.parameters(
-            found.coefficients[own], found.covariance[np.ix_(own, own)], f"[{label}]"
-        )
-    ]
-
-
 def _description(study: Study, settings: TwoStageSettings, design: Design, shares: Shares) -> str:
     others = [name for name in study.groups if name != study.band]
     effects = f"effects of {', '.join(others)} and " if others else ""
-    guarded = (
-        f" {', '.join(settings.guarded_logit)} entered as guarded logits."
-        if settings.guarded_logit
-        else ""
-    )
+    roles = {
+        "Only in the shares": settings.shares_only,
+        "Only in the rates": settings.rates_only,
+        "With one coefficient for all bands": settings.common,
+        "As guarded logits": settings.guarded_logit,
+    }
+    exceptions = "".join(f" {role}: {', '.join(names)}." for role, names in roles.items() if names)
     return (
         f"A two-stage Bayesian model was fitted. The shares of each band of {study.band} follow a "
         f"multinomial logistic model, with {settings.share_likelihood} sampling errors from a "
         f"generalised variance function (b = {shares.constant:,.1f}). The rate within each band "
-        f"follows a logistic model with the {settings.rate_model} likelihood. Both stages have "
-        f"{effects}{design.terms.in_words()}, with coefficients by band, a random effect for "
-        f"every domain, and inverse gamma priors on its variance.{guarded} Counts are population "
-        "times share times rate, in each Markov chain Monte Carlo draw."
+        f"follows a logistic model with the {settings.rate_model} likelihood. The stages have "
+        f"{effects}{design.terms.in_words()}, with coefficients by band, and "
+        f"{random_effects.in_words(study, settings)}.{exceptions} The domains' variances have "
+        "inverse gamma priors. Counts are population times share times rate, draw by draw."
     )
 
 
@@ -309,6 +257,7 @@ METHOD = Method(
     "uninsured.",
     TwoStageSettings,
     _unavailable,
+    check,
     fit,
     _recommend,
     (
@@ -316,4 +265,5 @@ METHOD = Method(
         "sex and income, for CDC's National Breast and Cervical Cancer Early Detection Program.",
         three_part.CITATION,
     ),
+    position=5,
 )

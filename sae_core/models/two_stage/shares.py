@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import helmert
 
 from sae_core.errors import InputError
-from sae_core.models.checks.check import Check
-from sae_core.models.checks.fitting import convergence_check
-from sae_core.models.fit import posterior_parameter
+from sae_core.inference.effects.effect import VariancePrior
+from sae_core.inference.engines import choice
+from sae_core.inference.likelihoods.shares import BandShares
+from sae_core.inference.model import Convergence, Model, Parameter
+from sae_core.models import random_effects
 from sae_core.models.method import Context
-from sae_core.regression.design import Design, Parameter
+from sae_core.models.two_stage.by_band import ByBand
+from sae_core.models.two_stage.settings import TwoStageSettings
+from sae_core.regression.design import Design
 from sae_core.study.domains import group_of
 from sae_core.study.study import Study
 
 LEAST_VARIANCE, MOST_VARIANCE = 1e-4, 0.25
-_PRIOR = (0.1, 1.0, 0.0)
+_PRIOR = VariancePrior(0.1, 1.0)
 _GROUPS_AT_ONCE = 2000
 
 
@@ -27,9 +30,7 @@ class Shares:
     """b / N for each domain's group."""
     constant: float
     parameters: list[Parameter]
-    check: Check
-    max_rhat: float
-    min_ess: float
+    convergence: Convergence
 
 
 def variance_constant(population: np.ndarray, size: np.ndarray) -> float:
@@ -38,62 +39,59 @@ def variance_constant(population: np.ndarray, size: np.ndarray) -> float:
 
 
 def fit_shares(
-    study: Study, band: str, design: Design, constant: float | None, normal: bool, context: Context
+    study: Study,
+    settings: TwoStageSettings,
+    context: Context,
+    design: Design,
+    own: np.ndarray,
+    common: np.ndarray,
 ) -> Shares:
-    """A multinomial logit with an effect on every band.
+    """A multinomial logit with an effect on every band. `own` and `common` are as in `ByBand`.
 
-    The shares depend only on the differences between the bands' scores, so the model is sampled in
-    orthonormal contrasts of them, in which the effects are still independent with one variance.
+    A column with its own coefficients enters as its mean over the group's bands. A common one
+    enters band by band, and so tells on the shares only where it differs between them.
     """
-    from sae_core.inference.engines.sampler import UnitModel, sample
-    from sae_core.inference.kernels.units import MULTINOMIAL_SHARES, NORMAL_SHARES
-
-    rows, labels = study.domains, list(study.domains[band].cat.categories)
-    members = np.argsort(group_of(rows, study.groups, band), kind="stable").reshape(-1, len(labels))
-    share, people = (
-        rows["share"].to_numpy()[members],
-        rows["group_population"].to_numpy()[members[:, 0]],
-    )
-    matrix = design.matrix[members].mean(axis=1)
-    seen = np.isfinite(share).all(axis=1) & (people > 0) & design.estimable[members].all(axis=1)
-    if seen.sum() <= matrix.shape[1]:
+    assert study.band is not None
+    rows, labels = study.domains, list(study.domains[study.band].cat.categories)
+    members = np.argsort(group_of(rows, study.groups, study.band), kind="stable")
+    members = members.reshape(-1, len(labels))
+    share, people = rows["share"].to_numpy()[members], rows["group_population"].to_numpy()
+    values, group_people = design.matrix[members], people[members[:, 0]]
+    seen = np.isfinite(share).all(axis=1) & (group_people > 0)
+    seen &= design.estimable[members].all(axis=1)
+    if seen.sum() <= own.sum():
         raise InputError("Too few groups have both shares and a population to model the shares.")
-    size = np.nansum(rows["smoothed_size"].to_numpy()[members], axis=1)
-    constant = constant or variance_constant(people[people > 0], size[people > 0])
-    factor = constant / people[seen]
-    contrasts = helmert(len(labels))
-    steadied = (share[seen] / factor[:, None] + 0.5) / (1 / factor[:, None] + len(labels) / 2)
-    model = UnitModel(
-        NORMAL_SHARES if normal else MULTINOMIAL_SHARES,
-        np.column_stack(
-            [factor, np.tile([LEAST_VARIANCE, MOST_VARIANCE], (len(factor), 1)), share[seen]]
-        ),
-        matrix[seen],
-        contrasts @ np.log(steadied).T,
-        1 / (contrasts**2 @ (factor[:, None] / steadied).T),
-        _PRIOR,
-        contrasts=contrasts,
-        iterations=1000 if normal else 750,
+    size, inhabited = np.nansum(rows["smoothed_size"].to_numpy()[members], axis=1), group_people > 0
+    constant = settings.gvf_share or variance_constant(group_people[inhabited], size[inhabited])
+    limits = (LEAST_VARIANCE, MOST_VARIANCE) if settings.share_likelihood == "normal" else None
+    likelihood = BandShares(share, np.where(seen, group_people / constant, 0.0), limits)
+    contrasts = likelihood.contrasts
+    coding = ByBand(design, own, common & (np.ptp(values[seen], axis=1) > 0).any(axis=0), contrasts)
+    values = np.where(own, values.mean(axis=1, keepdims=True), values)
+    scores = [coding.matrix(values[:, band], band) for band in range(len(labels))]
+    effects = random_effects.domain_effects(
+        study,
+        settings,
+        random_effects.Priors(finest=_PRIOR),
+        area=study.area_of_domain[members[:, 0]],
+        copies=len(contrasts),
     )
-    result = sample(model, context.draws(study), context.rng, context.progress, quick=context.quick)
-    eta = result.everywhere(matrix, seen, context.rng)
+    model = Model(likelihood, np.vstack([*np.tensordot(contrasts, scores, 1)]), effects)
+    posterior = choice.posterior(model, context.run(study))
+    eta = posterior.eta(model).reshape(len(contrasts), len(members), -1)
     draws = np.empty((len(rows), eta.shape[2]), np.float32)
     for first in range(0, len(members), _GROUPS_AT_ONCE):
         block = slice(first, first + _GROUPS_AT_ONCE)
         odds = np.exp(np.tensordot(contrasts.T.astype(np.float32), eta[:, block], 1))
         draws[members[block].T] = odds / odds.sum(axis=0)
-    by_band = np.tensordot(contrasts.T, result.coefficients, 1)
-    parameters = [
-        (f"share: {name}", estimate, error, f"{meaning}, on the log odds against {labels[0]}")
-        for label, own in zip(labels[1:], by_band[1:] - by_band[0], strict=True)
-        for name, estimate, error, meaning in design.parameters(
-            own.mean(axis=1), np.atleast_2d(np.cov(own)), f"[{label}]"
-        )
+    coefficients = coding.parameters(*posterior.coefficient_moments(), labels, against_first=True)
+    finest = f"{'domain' if settings.area_effect else 'area'}_variance"
+    parameters = [each._replace(name=f"share: {each.name}") for each in coefficients] + [
+        each._replace(name="share_variance", meaning="variance of the bands' effects")
+        if each.name == finest
+        else each._replace(name=f"share: {each.name}")
+        for each in posterior.parameters()
     ]
-    parameters.append(
-        posterior_parameter("share_variance", result.variance, "variance of the bands' effects")
-    )
-    check = convergence_check(result.max_rhat, result.min_ess, " of the shares")
+    assert posterior.convergence is not None
     with np.errstate(divide="ignore"):
-        every_factor = constant / rows["group_population"].to_numpy()
-    return Shares(draws, every_factor, constant, parameters, check, result.max_rhat, result.min_ess)
+        return Shares(draws, constant / people, constant, parameters, posterior.convergence)

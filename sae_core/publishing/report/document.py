@@ -21,12 +21,18 @@ from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, unit_of
 from sae_core.publishing.maps.web_map import web_map
 from sae_core.publishing.report import summary_tables
-from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.charts import chart, interval_chart
 from sae_core.publishing.report.findings import findings, footnote
 from sae_core.summaries import reliability, subtotals
 from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
+_MOST_COMPARED = 60
+_CHART_OPTIONS = {
+    "full_html": False,
+    "include_plotlyjs": False,
+    "config": {"displayModeBar": False},
+}
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
@@ -66,12 +72,28 @@ def _figures(results: Results, plots: Sequence[Plot], settings: dict[str, Any]) 
     shown = [
         plot for plot in plots if not (results.analysis.reliability.suppress and _shows_areas(plot))
     ]
-    options = {"full_html": False, "include_plotlyjs": False, "config": {"displayModeBar": False}}
     return [
         chart(plot, settings)
         .update_layout(width=670 if len(shown) == 1 else 335, height=260, font_size=11)
-        .to_html(**options)
+        .to_html(**_CHART_OPTIONS)
         for plot in shown
+    ]
+
+
+def _side_by_side(results: Results) -> list[str]:
+    """Every model's intervals, area by area, in columns that each fit a page."""
+    if sum(not fit.design_based for fit in results.fits) < 2:
+        return []
+    rows = summary_tables.side_by_side(results, _MOST_COMPARED)
+    rows = rows[rows["series"].isin([fit.name for fit in results.fits if not fit.design_based])]
+    place, labels = pd.factorize(rows["label"])
+    each_column = -(-len(labels) // 2) if len(labels) > 15 else len(labels)
+    reach = [rows["lower"].min(), rows["upper"].max()]
+    return [
+        interval_chart(column, "Estimate", results.study.is_proportion)
+        .update_layout(width=440, font_size=11, xaxis_range=reach)
+        .to_html(**_CHART_OPTIONS)
+        for _, column in rows.groupby(place // max(each_column, 1))
     ]
 
 
@@ -134,7 +156,7 @@ def as_report(results: Results) -> bytes:
         today=date.today().isoformat(),
         simulated=SIMULATED,
         published=fit,
-        problems=[check.verdict for check in fit.checks if check.status == "problem"],
+        problems=[*results.setbacks, *(check.verdict for check in fit.problems)],
         findings=findings(results, fit),
         maps=_maps(results),
         estimates=_cells(
@@ -148,9 +170,14 @@ def as_report(results: Results) -> bytes:
         ranking_caption=summary_tables.ranking_caption(study),
         measures=_cells(summary_tables.measures_table(results)),
         validation={
-            side: _cells(summary_tables.validation_summary(results, side).iloc[:, :7])
+            side: _cells(summary_tables.validation_summary(results, side))
             for side in ("survey", "external")
         },
+        survey_areas=None
+        if results.analysis.reliability.suppress or fit.design_based
+        else _cells(summary_tables.survey_area_table(results, fit, _MOST_COMPARED)),
+        most_compared=_MOST_COMPARED,
+        side_by_side=_side_by_side(results),
         external=_figures(results, external, {}),
         models=_models(results),
         notes=results.notes,

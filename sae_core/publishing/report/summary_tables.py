@@ -9,7 +9,7 @@ from sae_core.evaluation.holdout import Holdout
 from sae_core.evaluation.validation import beside_external
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.check import Plot
-from sae_core.models.checks.common import evenly
+from sae_core.models.checks.common import evenly, p_in_words
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
@@ -116,6 +116,10 @@ def measures_table(results: Results) -> pd.DataFrame:
 def validation_summary(results: Results, against: str) -> pd.DataFrame:
     table, study = results.validation[results.validation["against"] == against], results.study
 
+    def correlations(kind: str) -> list[str]:
+        pairs = zip(table[kind], table[f"{kind}_p"], strict=True)
+        return ["" if np.isnan(p) else f"{value:.3f} ({p_in_words(p)})" for value, p in pairs]
+
     def quartiles(side: str) -> list[str]:
         values = table[[f"{side}_{part}" for part in ("min", "q1", "median", "q3", "max")]]
         return [", ".join(all_written(row, unit_of(study), 0)) for _, row in values.iterrows()]
@@ -124,8 +128,8 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
         {
             "Model": table["model"],
             "Areas": table["areas"],
-            "Pearson": table["pearson"].round(3),
-            "Spearman": table["spearman"].round(3),
+            "Pearson": correlations("pearson"),
+            "Spearman": correlations("spearman"),
             "Mean difference": all_written(table["mad"], error_unit(study)),
             "Root mean square": all_written(np.sqrt(table["mse"]), error_unit(study)),
             "Agree above median": all_written(table["agree_above_median"], "percent", 0),
@@ -135,8 +139,10 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
     )
 
 
-def survey_area_table(study: Study, fit: Fit) -> pd.DataFrame:
-    pairs, unit = beside_direct(study, fit), unit_of(study)
+def survey_area_table(results: Results, fit: Fit, most: int | None = None) -> pd.DataFrame:
+    """The model beside the direct estimates, in the `most` survey areas with most respondents."""
+    pairs, unit = beside_direct(results.study, fit), unit_of(results.study)
+    pairs = pairs if most is None else pairs.nlargest(most, "n")
     return pd.DataFrame(
         {
             "Survey area": pairs["name"],

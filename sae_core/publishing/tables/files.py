@@ -11,7 +11,21 @@ from sae_core.publishing import theme
 from sae_core.publishing.tables.dictionary import COLUMNS, GROUP
 from sae_core.reading import cells
 
-TABLES = ("estimates", "subtotals", "regions", "parameters", "comparison", "validation")
+TABLES = {
+    "published": "published_estimates",
+    "estimates": "estimates",
+    "overall": "overall",
+    "subtotals": "subtotals",
+    "regions": "regions",
+    "parameters": "parameters",
+    "comparison": "comparison",
+    "validation": "validation",
+    "checks": "checks",
+}
+"""Each table's name as a file or sheet, and the attribute of `Results` that holds it."""
+_OF_ESTIMATES = ("published", "estimates", "overall", "subtotals", "regions")
+_SHEET_ORDER = sorted(TABLES, key=lambda name: name in ("published", "overall", "checks"))
+"""Programs may read the first six sheets by position."""
 _RATES = {"estimate", "se", "lower", "upper", "share", "share_lower", "share_upper"}
 _SHEET_ROWS = 1_000_000
 _FORMULA = r"^([=@\t\r]|[+-](?![\d.]+$))"
@@ -44,10 +58,10 @@ def as_workbook(results: Results) -> bytes:
     }
     with xlsxwriter.Workbook(output, options) as book:
         book.set_properties({"title": results.analysis.title})
-        tables = {name: getattr(results, name) for name in TABLES}
+        tables = {name: getattr(results, TABLES[name]) for name in _SHEET_ORDER}
         meanings = []
         for name, table in tables.items():
-            percent = results.study.is_proportion and name in TABLES[:3]
+            percent = results.study.is_proportion and name in _OF_ESTIMATES
             for first in range(0, len(table), _SHEET_ROWS):
                 title = name.capitalize() + (f" {first // _SHEET_ROWS + 1}" if first else "")
                 _write_sheet(book, title, table.iloc[first : first + _SHEET_ROWS], percent)

@@ -1,4 +1,4 @@
-"""Saved projects: settings, data and results in one versioned zip file."""
+"""Writing and reading a project's zip file."""
 
 import json
 import shutil
@@ -8,17 +8,16 @@ from dataclasses import replace
 from typing import IO
 
 from sae_core import limits
-from sae_core.analysis.analysis_file import analysis_text, parse_analysis
+from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
+from sae_core.analysis.project.migrations import migrated
+from sae_core.analysis.project.schema import FORMAT, RESULTS
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import files_of, with_files
-from sae_core.analysis.storage import restore, store
 from sae_core.errors import InputError
 from sae_core.reading.source import SourceFile, check_archive
 from sae_core.version import VERSION
 
-PROJECT_FORMAT = 1
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
-_PARTS = ("study", "fitted", "holdout", "targets")
 
 
 def write_project(results: Results, stream: IO[bytes], respondents: bool = True) -> None:
@@ -35,8 +34,8 @@ def write_project(results: Results, stream: IO[bytes], respondents: bool = True)
             entry.compress_type = zipfile.ZIP_DEFLATED
             with files[name].open() as source, archive.open(entry, "w", force_zip64=True) as target:
                 shutil.copyfileobj(source, target)
-        manifest = {"format": PROJECT_FORMAT, "version": VERSION, "files": members}
-        parts = {part: store(getattr(results, part), archive) for part in _PARTS}
+        manifest = {"format": FORMAT, "version": VERSION, "files": members}
+        parts = {"results": RESULTS.save(results, archive)}
         archive.writestr(_MANIFEST, json.dumps(manifest | parts), zipfile.ZIP_DEFLATED)
 
 
@@ -51,23 +50,28 @@ def read_project(source: SourceFile) -> Results:
         with source.open() as stream, zipfile.ZipFile(stream) as archive:
             check_archive(archive, source.name, limits.UNPACKED_BYTES)
             manifest = json.loads(archive.read(_MANIFEST))
-            if manifest["format"] > PROJECT_FORMAT:
+            if manifest["format"] > FORMAT:
                 raise InputError(
                     f"It was saved in format {manifest['format']}, by a newer version of SAE "
                     "Workbench.",
                     where=source.name,
                     hint="Upgrade to open it.",
                 )
-            analysis, _ = parse_analysis(archive.read(_SETTINGS), source.name)
+            values = analysis_values(archive.read(_SETTINGS), source.name)
+            manifest = migrated(manifest, values)
+            analysis, _ = analysis_from(values, source.name)
             files = {
                 name: SourceFile(name, archive.read(member))
                 for name, member in manifest["files"].items()
             }
             results = Results(
-                with_files(analysis, files), *(restore(manifest[part], archive) for part in _PARTS)
+                with_files(analysis, files), **RESULTS.load(manifest["results"], archive)
             )
             names, areas = {model.name for model in analysis.models}, len(results.study.areas)
-            if any(f.name not in names or len(f.areas.draws) != areas for f in results.fitted):
+            named = {each.name for each in results.fitted} | {
+                each.name for each in results.failures
+            }
+            if named - names or any(len(fit.areas.draws) != areas for fit in results.fitted):
                 raise ValueError("a fit does not match the analysis")
             return results
     except (

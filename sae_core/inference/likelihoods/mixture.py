@@ -1,23 +1,12 @@
-"""Likelihoods for `latent_field`, as functions of the vector eta."""
+"""Counts of events among people whose row is known only by its probabilities."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
-
-class Likelihood(Protocol):
-    @property
-    def is_normal(self) -> bool: ...
-
-    def loglik(self, eta: np.ndarray) -> float: ...
-
-    def gradient(self, eta: np.ndarray) -> np.ndarray: ...
-
-    def information(self, eta: np.ndarray) -> sparse.sparray: ...
+from sae_core.inference.likelihoods.likelihood import overall_logit
 
 
 @dataclass(frozen=True)
@@ -33,7 +22,10 @@ class BinomialMixture:
     events: np.ndarray
     trials: np.ndarray
     traits: np.ndarray
-    is_normal = False
+
+    @property
+    def overall(self) -> float:
+        return overall_logit(self.events, self.trials)
 
     @cached_property
     def _entries_per_cell(self) -> np.ndarray:
@@ -74,29 +66,3 @@ class BinomialMixture:
         between = sparse.csr_array(by_area.T @ by_trait)
         within = sparse.csr_array(by_trait.T @ by_trait)
         return sparse.block_array([[by_area.T @ by_area, between], [between.T, within]])
-
-
-@dataclass(frozen=True)
-class NormalResponse:
-    """y ~ N(eta, 1 / precision), or N(expit(eta), 1 / precision) with the logit link."""
-
-    y: np.ndarray
-    precision: np.ndarray
-    logit_link: bool = False
-
-    @property
-    def is_normal(self) -> bool:
-        return not self.logit_link
-
-    def _mean_and_slope(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        return (expit(eta), expit(eta) * expit(-eta)) if self.logit_link else (eta, 1.0)
-
-    def loglik(self, eta: np.ndarray) -> float:
-        return float(-self.precision @ (self.y - self._mean_and_slope(eta)[0]) ** 2 / 2)
-
-    def gradient(self, eta: np.ndarray) -> np.ndarray:
-        mean, slope = self._mean_and_slope(eta)
-        return self.precision * (self.y - mean) * slope
-
-    def information(self, eta: np.ndarray) -> sparse.sparray:
-        return sparse.diags_array(self.precision * self._mean_and_slope(eta)[1] ** 2)

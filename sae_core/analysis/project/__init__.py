@@ -1,0 +1,1 @@
+"""Saved projects: settings, data and results in one versioned zip file."""

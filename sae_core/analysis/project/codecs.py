@@ -1,0 +1,148 @@
+"""The kinds of value that a project can hold, as JSON, Parquet and NumPy. None can run code.
+
+Saving gives JSON, in which an array or table is the name of its member of the archive.
+"""
+
+import io
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from sae_core.deferred import gpd
+
+
+class Codec(Protocol):
+    def save(self, value: Any, archive: zipfile.ZipFile) -> Any: ...
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        """Raises ValueError, TypeError or LookupError if what was saved is not of this kind."""
+
+
+def _new_member(archive: zipfile.ZipFile, suffix: str) -> str:
+    return f"results/{len(archive.filelist)}.{suffix}"
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Text, a number or a flag."""
+
+    kind: type
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> Any:
+        return self.kind(value)
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        if not isinstance(saved, (int, float) if self.kind is float else self.kind):
+            raise TypeError(f"expected {self.kind.__name__}")
+        return saved
+
+
+class Array:
+    def save(self, value: np.ndarray, archive: zipfile.ZipFile) -> str:
+        with archive.open(member := _new_member(archive, "npy"), "w", force_zip64=True) as stream:
+            np.save(stream, value, allow_pickle=False)
+        return member
+
+    def load(self, saved: str, archive: zipfile.ZipFile) -> np.ndarray:
+        with archive.open(saved) as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+class Table:
+    """A data frame with its index. It has at least the columns named."""
+
+    def __init__(self, *columns: str) -> None:
+        self.columns = columns
+
+    def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
+        if absent := set(self.columns) - set(table.columns):
+            raise ValueError(f"a table lacks {absent}")
+        return table
+
+    def save(self, value: pd.DataFrame, archive: zipfile.ZipFile) -> str:
+        content = self._checked(value).to_parquet(compression="zstd", index=True)
+        archive.writestr(member := _new_member(archive, "parquet"), content)
+        return member
+
+    def load(self, saved: str, archive: zipfile.ZipFile) -> pd.DataFrame:
+        return self._checked(pd.read_parquet(io.BytesIO(archive.read(saved))))
+
+
+class Series:
+    """As a table of one column."""
+
+    def save(self, value: pd.Series, archive: zipfile.ZipFile) -> str:
+        return Table().save(value.to_frame("value"), archive)
+
+    def load(self, saved: str, archive: zipfile.ZipFile) -> pd.Series:
+        return Table("value").load(saved, archive)["value"]
+
+
+class Shapes:
+    """As a series of well-known binary, in longitude and latitude."""
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> str:
+        return Series().save(value.to_wkb(), archive)
+
+    def load(self, saved: str, archive: zipfile.ZipFile) -> Any:
+        return gpd.GeoSeries.from_wkb(Series().load(saved, archive), crs="EPSG:4326")
+
+
+@dataclass(frozen=True)
+class Maybe:
+    inner: Codec
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> Any:
+        return None if value is None else self.inner.save(value, archive)
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        return None if saved is None else self.inner.load(saved, archive)
+
+
+@dataclass(frozen=True)
+class ListOf:
+    item: Codec
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> list[Any]:
+        return [self.item.save(each, archive) for each in value]
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> tuple[Any, ...]:
+        return tuple(self.item.load(each, archive) for each in saved)
+
+
+@dataclass(frozen=True)
+class ByName:
+    item: Codec
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> dict[str, Any]:
+        return {name: self.item.save(each, archive) for name, each in value.items()}
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> dict[str, Any]:
+        return {name: self.item.load(each, archive) for name, each in saved.items()}
+
+
+@dataclass(frozen=True)
+class Record:
+    """An object, by its saved keys. A key that an older project lacks takes `build`'s default."""
+
+    build: Callable[..., Any]
+    keys: Mapping[str, Codec]
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    """The attribute that holds each key, where it has another name."""
+
+    def attribute(self, key: str) -> str:
+        return self.attributes.get(key, key)
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> dict[str, Any]:
+        return {
+            key: codec.save(getattr(value, self.attribute(key)), archive)
+            for key, codec in self.keys.items()
+        }
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        values = {key: self.keys[key].load(each, archive) for key, each in saved.items()}
+        return self.build(**{self.attribute(key): each for key, each in values.items()})

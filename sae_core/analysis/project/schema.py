@@ -1,0 +1,163 @@
+"""The saved format of results. The keys and columns here are the format; the classes are not.
+
+A class or attribute may be renamed, by mapping its key in ``attributes``. Any change of keys, or of
+what they mean, needs a new `FORMAT` and a step in `migrations`.
+"""
+
+from sae_core.analysis.project.codecs import (
+    Array,
+    ByName,
+    ListOf,
+    Maybe,
+    Plain,
+    Record,
+    Series,
+    Shapes,
+    Table,
+)
+from sae_core.evaluation.holdout import Holdout
+from sae_core.models.cells import Cells
+from sae_core.models.checks.check import Check, Plot, Threshold
+from sae_core.models.estimates import Estimates
+from sae_core.models.fit import Failure, Fit
+from sae_core.population.margin import Margin
+from sae_core.study.study import Match, Study
+from sae_core.survey.design import Survey
+
+FORMAT = 2
+
+_TEXT, _NUMBER, _FLAG = Plain(str), Plain(float), Plain(bool)
+_TEXTS = ListOf(_TEXT)
+_DIRECT = ("estimate", "variance", "n", "effective_size", "smoothed_size", "df", "lower", "upper")
+_DOMAINS = Table("area", *_DIRECT, "sampled", "population")
+
+_SURVEY = Record(
+    Survey,
+    {
+        "respondents": Table("area", "outcome", "weight", "stratum", "cluster"),
+        "variables": Table(),
+        "single_cluster": _TEXT,
+    },
+)
+_MARGIN = Record(Margin, {"source": _TEXT, "categories": ByName(_TEXTS), "counts": Array()})
+_MATCH = Record(
+    Match,
+    {
+        "table": _TEXT,
+        "against": _TEXT,
+        "matched": Plain(int),
+        "unknown": _TEXTS,
+        "absent": _TEXTS,
+        "cause": _TEXT,
+        "is_survey": _FLAG,
+    },
+)
+_STUDY = Record(
+    Study,
+    {
+        "outcome_type": _TEXT,
+        "areas": Table("name", "population"),
+        "covariates": Table(),
+        "direct": Table(*_DIRECT, "weight_total"),
+        "domains": _DOMAINS,
+        "source_domains": Maybe(_DOMAINS),
+        "groups": _TEXTS,
+        "band": Maybe(_TEXT),
+        "domain_covariates": Maybe(Table()),
+        "variance_given": _FLAG,
+        "survey": Maybe(_SURVEY),
+        "margins": ListOf(_MARGIN),
+        "crosswalk": Maybe(Table("source", "target", "share", "inside")),
+        "boundaries": Maybe(Shapes()),
+        "validation": Maybe(Series()),
+        "matches": ListOf(_MATCH),
+        "notes": _TEXTS,
+    },
+)
+_ESTIMATES = Record(
+    Estimates,
+    {
+        "table": Table("area", "estimate", "se", "lower", "upper", "n", "sampled", "reason"),
+        "draws": Array(),
+        "population": Array(),
+    },
+)
+_CELLS = Record(
+    Cells,
+    {
+        "categories": Table(),
+        "counts": Array(),
+        "cell_part": Array(),
+        "area_part": Array(),
+        "are_rates": _FLAG,
+        "totals": Maybe(Array()),
+    },
+)
+_PLOT = Record(
+    Plot,
+    {
+        "kind": _TEXT,
+        "data": Table("x"),
+        "x_title": _TEXT,
+        "y_title": _TEXT,
+        "x_percent": _FLAG,
+        "y_percent": _FLAG,
+        "log_x": _FLAG,
+        "diagonal": _FLAG,
+        "horizontal": Maybe(_NUMBER),
+        "thresholds": ListOf(Record(Threshold, {"setting": _TEXT, "axis": _TEXT, "keeps": _TEXT})),
+    },
+)
+_CHECK = Record(
+    Check,
+    {
+        "title": _TEXT,
+        "status": _TEXT,
+        "verdict": _TEXT,
+        "explanation": _TEXT,
+        "table": Maybe(Table()),
+        "plots": ListOf(_PLOT),
+    },
+)
+_FIT = Record(
+    Fit,
+    {
+        "name": _TEXT,
+        "method": _TEXT,
+        "areas": _ESTIMATES,
+        "domains": Maybe(_ESTIMATES),
+        "cells": Maybe(_CELLS),
+        "parameters": Table("parameter", "estimate", "se", "meaning"),
+        "description": _TEXT,
+        "effects": Maybe(Series()),
+        "measures": ByName(_NUMBER),
+        "likelihood": _TEXT,
+        "checks": ListOf(_CHECK),
+        "notes": _TEXTS,
+        "design_based": _FLAG,
+    },
+)
+_HOLDOUT = Record(
+    Holdout,
+    {
+        "table": Table("model", "holdout_error", "difference", "rank", "tied_with_best"),
+        "blend": ByName(_NUMBER),
+        "blend_cells": Maybe(_TEXT),
+        "by_domain": _FLAG,
+        "scheme": _TEXT,
+        "notes": _TEXTS,
+    },
+)
+RESULTS = Record(
+    dict,
+    {
+        "study": _STUDY,
+        "fits": ListOf(_FIT),
+        "failures": ListOf(Record(Failure, {"name": _TEXT, "reason": _TEXT})),
+        "holdout": Maybe(_HOLDOUT),
+        "ranking_failure": _TEXT,
+        "benchmark_targets": Maybe(Table("region", "target", "se", "weight")),
+    },
+    attributes={"fits": "fitted", "benchmark_targets": "targets"},
+)
+"""It loads as the arguments of `Results`, apart from the analysis, which is saved as its file."""

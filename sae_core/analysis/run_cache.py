@@ -1,0 +1,162 @@
+"""What has been computed for an analysis, so that the runner need not compute it again.
+
+Each result is kept under a fingerprint of all that it depends on. So an edit refits only what it
+touches, and a result for other data or settings can never be taken for a current one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import pandas as pd
+
+from sae_core.analysis.results import Results
+from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
+from sae_core.errors import InputError
+from sae_core.evaluation.holdout import Holdout
+from sae_core.models.fit import Failure, Fit
+from sae_core.models.method import ModelSettings
+from sae_core.models.registry import fingerprint
+from sae_core.study.build import build_study
+from sae_core.study.study import Study
+from sae_core.summaries.benchmarking import benchmark_targets
+from sae_core.summaries.subtotals import check_regions, check_subtotal
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class _Kept(Generic[Value]):
+    key: str
+    outcome: Value | InputError
+
+
+def attempted(work: Callable[[], Value]) -> Value | InputError:
+    try:
+        return work()
+    except InputError as error:
+        return error.with_traceback(None)
+
+
+def checked_targets(analysis: Analysis, study: Study) -> pd.DataFrame | None:
+    """Check what is to be done with the fits, before any is made. Returns benchmark targets."""
+    for subtotal in analysis.subtotals:
+        check_subtotal(study, subtotal)
+    for regions in analysis.regions:
+        check_regions(study, regions.by)
+    return None if analysis.benchmark is None else benchmark_targets(study, analysis.benchmark)
+
+
+class RunCache:
+    """A fit in the background may add to it while a page reads it, so entries are only replaced."""
+
+    def __init__(self, saved: Results | None = None) -> None:
+        self._study: _Kept[Study] | None = None
+        self._fits: dict[str, _Kept[Fit]] = {}
+        self._holdout: _Kept[Holdout] | None = None
+        self._saved_targets: tuple[str, pd.DataFrame | None] | None = None
+        if saved is not None:
+            analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
+            self._study = _Kept(data_fingerprint(analysis), saved.study)
+            self._saved_targets = (_targets_key(analysis), saved.targets)
+            for fit in saved.fitted:
+                self.keep_fit(analysis, models[fit.name], fit)
+            for failure in saved.failures:
+                self.keep_fit(analysis, models[failure.name], InputError(failure.reason))
+            if saved.holdout is not None or saved.ranking_failure:
+                self.keep_holdout(analysis, saved.holdout or InputError(saved.ranking_failure))
+
+    def study(self, analysis: Analysis) -> Study:
+        key, kept = data_fingerprint(analysis), self._study
+        if kept is None or kept.key != key:
+            kept = _Kept(key, attempted(lambda: build_study(analysis, files_of(analysis))))
+            self._study = kept
+        if isinstance(kept.outcome, InputError):
+            raise kept.outcome.with_traceback(None)
+        return kept.outcome
+
+    def take_study(self, other: "RunCache") -> None:
+        self._study = other._study
+
+    def targets(self, analysis: Analysis) -> pd.DataFrame | None:
+        """A project without its respondents could not work its saved ones out again."""
+        if self._saved_targets and self._saved_targets[0] == _targets_key(analysis):
+            checked_targets(analysis.revised(benchmark=None), self.study(analysis))
+            return self._saved_targets[1]
+        return checked_targets(analysis, self.study(analysis))
+
+    def keep_fit(self, analysis: Analysis, model: ModelSettings, found: Fit | InputError) -> None:
+        self._fits = {**self._fits, model.name: _Kept(_fit_key(analysis, model), found)}
+
+    def outcome(self, analysis: Analysis, model: ModelSettings) -> Fit | InputError | None:
+        """The model's fit, or why it failed, for these data and settings."""
+        kept = self._fits.get(model.name)
+        return kept.outcome if kept and kept.key == _fit_key(analysis, model) else None
+
+    def has_fitted(self, name: str) -> bool:
+        """With any data or settings."""
+        return name in self._fits
+
+    def follow_names(self, analysis: Analysis) -> None:
+        """Forget models that the analysis no longer has, and give renamed ones their fits."""
+        by_key = {kept.key: kept.outcome for kept in self._fits.values()}
+        self._fits = {m.name: self._fits[m.name] for m in analysis.models if m.name in self._fits}
+        for model in analysis.models:
+            if isinstance(fit := by_key.get(_fit_key(analysis, model)), Fit):
+                self.keep_fit(analysis, model, replace(fit, name=model.name))
+
+    def fitted(self, analysis: Analysis) -> tuple[Fit, ...]:
+        outcomes = (self.outcome(analysis, model) for model in analysis.models)
+        return tuple(each for each in outcomes if isinstance(each, Fit))
+
+    def unfitted(self, analysis: Analysis) -> list[ModelSettings]:
+        return [model for model in analysis.models if self.outcome(analysis, model) is None]
+
+    def errors(self, analysis: Analysis) -> dict[str, InputError]:
+        outcomes = {model.name: self.outcome(analysis, model) for model in analysis.models}
+        return {name: each for name, each in outcomes.items() if isinstance(each, InputError)}
+
+    def _holdout_key(self, analysis: Analysis) -> str:
+        keys = [(fit.name, self._fits[fit.name].key) for fit in self.fitted(analysis)]
+        return repr([analysis.compare, keys])
+
+    def keep_holdout(self, analysis: Analysis, found: Holdout | InputError) -> None:
+        self._holdout = _Kept(self._holdout_key(analysis), found)
+
+    def holdout(self, analysis: Analysis) -> Holdout | InputError | None:
+        kept = self._holdout
+        return kept.outcome if kept and kept.key == self._holdout_key(analysis) else None
+
+    def results(self, analysis: Analysis) -> Results:
+        """Of whatever is computed so far."""
+        holdout = self.holdout(analysis)
+        return Results(
+            analysis,
+            self.study(analysis),
+            self.fitted(analysis),
+            holdout if isinstance(holdout, Holdout) else None,
+            self.targets(analysis),
+            tuple(Failure(name, str(error)) for name, error in self.errors(analysis).items()),
+            str(holdout) if isinstance(holdout, InputError) else "",
+        )
+
+    def results_key(self, analysis: Analysis) -> str:
+        """Equal for two calls exactly when `results` would give the same."""
+        done = [
+            self._holdout_key(analysis),
+            list(self.errors(analysis)),
+            self.holdout(analysis) is None,
+        ]
+        return repr([analysis.model_dump_json(), data_fingerprint(analysis), *done])
+
+    def draws_size(self) -> int:
+        fits = (kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit))
+        return sum((fit.domains or fit.areas).draws.nbytes for fit in fits)
+
+
+def _fit_key(analysis: Analysis, model: ModelSettings) -> str:
+    return f"{data_fingerprint(analysis)} {analysis.seed} {fingerprint(model)}"
+
+
+def _targets_key(analysis: Analysis) -> str:
+    return f"{data_fingerprint(analysis)} {analysis.benchmark!r}"

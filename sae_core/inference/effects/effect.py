@@ -1,0 +1,120 @@
+"""What an effect declares about itself, so that no engine needs to know its kind.
+
+    values ~ N(0, sd^2 R^-1),    each row of the model adds values[level[row]]
+
+Engines see an effect's parameters as an unbounded *point*: log sd, then a logit for each shape.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, log_expit
+
+
+class VariancePrior(NamedTuple):
+    """A density on v = sd^2 proportional to v^-(shape + 1) exp(-scale / v - rate v)."""
+
+    shape: float
+    scale: float
+    rate: float = 0.0
+
+    def of_log_sd(self, log_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log density of log sd, and its derivative."""
+        variance = np.exp(2 * log_sd)
+        inverse, direct = self.scale / variance, self.rate * variance
+        return -2 * self.shape * log_sd - inverse - direct, 2 * (inverse - self.shape - direct)
+
+
+UNIFORM_VARIANCE = VariancePrior(-1.0, 0.0)
+
+
+def half_normal(scale: float) -> VariancePrior:
+    """The standard deviation is the size of a N(0, scale^2)."""
+    return VariancePrior(-0.5, 0.0, 0.5 / scale**2)
+
+
+HALF_NORMAL_SD = half_normal(1.0)
+
+
+class Shape(NamedTuple):
+    """A parameter of R, with a uniform prior between two limits."""
+
+    name: str
+    meaning: str
+    low: float
+    high: float
+
+
+class Drawn(NamedTuple):
+    """A parameter's value in each draw."""
+
+    name: str
+    values: np.ndarray
+    meaning: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Effect(ABC):
+    name: str
+    """Its variance is reported as ``{name}_variance``."""
+    level: np.ndarray
+    """Which value each row takes, or -1 for none."""
+    levels: int
+    """How many there are, counting those that no row takes."""
+    prior: VariancePrior = HALF_NORMAL_SD
+    typical_sd: float = 0.25
+    """Where the search for the standard deviation starts."""
+    meaning: str = "variance of the random effects, on the model's scale"
+
+    shapes: ClassVar[tuple[Shape, ...]] = ()
+
+    @abstractmethod
+    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
+        """R, and its log determinant up to a constant."""
+
+    @property
+    def size(self) -> int:
+        """The order of R. Any values beyond the levels are auxiliary."""
+        return self.levels
+
+    @property
+    def constraints(self) -> np.ndarray:
+        """A column for each weighted sum of the values that must be zero."""
+        return np.zeros((self.size, 0))
+
+    @cached_property
+    def loading(self) -> sparse.csr_array:
+        """Rows by levels: how much of each value a row adds."""
+        rows = np.flatnonzero(self.level >= 0)
+        shape = (len(self.level), self.levels)
+        return sparse.csr_array((np.ones(len(rows)), (rows, self.level[rows])), shape)
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.append(np.log(self.typical_sd), np.zeros(len(self.shapes)))
+
+    def _shape_values(self, point: np.ndarray) -> list[np.ndarray]:
+        pairs = zip(self.shapes, point[1:], strict=True)
+        return [shape.low + (shape.high - shape.low) * expit(logit) for shape, logit in pairs]
+
+    def precision(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
+        """The values' precision matrix, and the log of their density's normalising factor."""
+        structure, log_determinant = self.structure(*map(float, self._shape_values(point)))
+        rank = self.size - self.constraints.shape[1]
+        return structure * np.exp(-2 * point[0]), log_determinant / 2 - rank * point[0]
+
+    def log_prior(self, point: np.ndarray) -> float:
+        uniform_shapes = (log_expit(point[1:]) + log_expit(-point[1:])).sum()
+        return float(self.prior.of_log_sd(point[0])[0] + uniform_shapes)
+
+    def parameters(self, points: np.ndarray) -> list[Drawn]:
+        """In their own units, from points with a column per draw."""
+        shapes = zip(self.shapes, self._shape_values(points), strict=True)
+        return [
+            Drawn(f"{self.name}_variance", np.exp(2 * points[0]), self.meaning),
+            *(Drawn(shape.name, values, shape.meaning) for shape, values in shapes),
+        ]

@@ -1,0 +1,166 @@
+"""Best linear predictions of a normal `Model`'s rows, with its variances fitted by REML or ML.
+
+One independent or SAR effect has an analytic mean squared error. With other effects, the error is
+the posterior's mean squared distance from the prediction.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from sae_core.inference.effects.sar import Sar
+from sae_core.inference.engines import linearised
+from sae_core.inference.engines.fay_herriot import Eblup, Response, fit_eblup, fit_posterior
+from sae_core.inference.engines.laplace import LaplaceMaximum
+from sae_core.inference.engines.sar import SarModel, fit_sar
+from sae_core.inference.likelihoods.likelihood import Smooth
+from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.model import Model, Parameter, Run
+
+
+class DidNotSettle(ArithmeticError):
+    """The linearisation found no fixed point."""
+
+
+@dataclass(frozen=True)
+class Predictions:
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    parameters: list[Parameter]
+    loglik: float
+    value: np.ndarray
+    effects: tuple[np.ndarray, ...]
+    conditional_variance: np.ndarray
+    """Of each row's value, were the parameters known."""
+    mse: np.ndarray
+    interval_variance: np.ndarray
+    """The MSE, widened where need be because the variances are only estimated."""
+    errors: np.ndarray
+    """Rows by joint draws."""
+    weak: bool
+    """Whether the first variance is so uncertain that the intervals come from its posterior."""
+    dropped_spatial: bool = False
+
+
+class _Fitter:
+    """Fits the model to one response after another, each from where the last ended."""
+
+    def __init__(self, model: Model, restricted: bool, run: Run) -> None:
+        self.model, self.restricted, self.run = model, restricted, run
+        first = model.effects[0]
+        alone = len(model.effects) == 1 and first.levels == len(model.design)
+        self.sar = first if alone and isinstance(first, Sar) else None
+        self.spatial: SarModel | None = None
+        self.general: LaplaceMaximum | None = None
+
+    def predict(self, data: Response) -> np.ndarray:
+        self.run.progress.update(0.2, "Estimating the variance")
+        if self.model.has_only_own_effect:
+            return fit_eblup(data, self.restricted).prediction
+        if self.sar is not None:
+            self.spatial = fit_sar(data, self.sar.neighbours, self.restricted, self.spatial)
+            return self.spatial.prediction()
+        model = replace(self.model, likelihood=Normal(data.y, data.precision))
+        near = None if self.general is None else self.general.offset
+        self.general = LaplaceMaximum(model, self.restricted, self.run.progress.silent(), near)
+        return self.general.eta
+
+    def finish(self, data: Response) -> Predictions:
+        self.run.progress.update(0.5, "Computing the errors")
+        if self.general is not None:
+            return self._from_posterior(self.general)
+        typical = np.median(data.precision[data.precision > 0])
+        if self.spatial is not None and self.spatial.variance * typical > 1e-4:
+            return self._analytic(self.spatial.eblup(self.restricted), data)
+        found = self._analytic(fit_eblup(data, self.restricted), data)
+        return replace(found, dropped_spatial=self.spatial is not None)
+
+    def _from_posterior(self, fit: LaplaceMaximum) -> Predictions:
+        run = replace(self.run, progress=self.run.progress.part(0.5, 1))
+        errors, parameters = fit.posterior(run).eta(self.model) - fit.eta[:, None], fit.parameters()
+        mse = (errors**2).mean(axis=1)
+        return Predictions(
+            coefficients=fit.coefficients,
+            covariance=fit.covariance(),
+            parameters=parameters,
+            loglik=fit.loglik(),
+            value=fit.eta,
+            effects=fit.effects,
+            conditional_variance=errors.var(axis=1),
+            mse=mse,
+            interval_variance=mse,
+            errors=errors,
+            weak=not parameters[0].estimate > 2 * parameters[0].se,
+        )
+
+    def _analytic(self, fit: Eblup, data: Response) -> Predictions:
+        effect = self.model.effects[0]
+        variance = (fit.variance, fit.variance_se)
+        parameters = [Parameter(f"{effect.name}_variance", *variance, effect.meaning)]
+        if fit.correlation:
+            (shape,) = effect.shapes
+            parameters.append(Parameter(shape.name, *fit.correlation, shape.meaning))
+        interval_variance, weak = _interval_variance(fit, data)
+        return Predictions(
+            coefficients=fit.coefficients,
+            covariance=fit.covariance,
+            parameters=parameters,
+            loglik=fit.loglik,
+            value=fit.prediction,
+            effects=(fit.prediction - data.design @ fit.coefficients,),
+            conditional_variance=fit.conditional_variance,
+            mse=fit.mse,
+            interval_variance=interval_variance,
+            errors=fit.errors(self.run.draws, self.run.rng),
+            weak=weak,
+        )
+
+
+def _interval_variance(fit: Eblup, data: Response) -> tuple[np.ndarray, bool]:
+    """The MSE, widened because the area variance is only estimated; and whether that is weakly.
+
+    The widening is Student's, with Satterthwaite's degrees of freedom. Where the variance is within
+    two errors of zero that fails, and the Bayesian posterior's variance is the floor instead.
+    """
+    if fit.correlation is not None:
+        return fit.mse, False
+    spare = np.count_nonzero(data.precision) - data.design.shape[1]
+    if fit.variance < 2 * fit.variance_se and spare > 2:
+        return np.maximum(fit.mse, fit_posterior(data).moments()[1]), True
+    error_of_mse = fit.variance_se / (1 + fit.variance * data.precision) ** 2
+    df = np.maximum(2 * (fit.mse / error_of_mse) ** 2, 4)
+    return fit.mse * (stdtrit(df, 0.975) / ndtri(0.975)) ** 2, False
+
+
+def predictions(
+    model: Model,
+    restricted: bool,
+    run: Run,
+    working: Callable[[np.ndarray], Normal] | None = None,
+) -> Predictions:
+    """`working` linearises the data about given etas, for a fit by penalised quasi-likelihood.
+
+    It starts with every eta at the overall value of the model's own likelihood.
+    """
+    fitter, plain = _Fitter(model, restricted, run), model.has_only_own_effect
+
+    def response(normal: Normal) -> Response:
+        return Response(normal.y, normal.precision, model.design)
+
+    if working is not None:
+        assert isinstance(model.likelihood, Smooth)
+        start = np.full(len(model.design), model.likelihood.overall)
+        tolerance = 1e-10 if plain else 1e-4
+        data, settled = linearised.iterate(
+            lambda eta: response(working(eta)), fitter.predict, start, tolerance
+        )
+        if not settled:
+            raise DidNotSettle
+    else:
+        assert isinstance(model.likelihood, Normal)
+        data = response(model.likelihood)
+        if not plain:
+            fitter.predict(data)
+    return fitter.finish(data)

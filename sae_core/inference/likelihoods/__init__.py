@@ -1,0 +1,1 @@
+"""How data arise from a linear predictor, one family to a file."""

@@ -1,0 +1,94 @@
+"""Normal errors, with a variance that is known, unknown, or a function of the rate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit
+
+from sae_core.deferred import unit_kernels
+from sae_core.inference.likelihoods.likelihood import Units, rough_logits
+
+
+class Residual(NamedTuple):
+    """For rows that are means of individuals: how many there are, and their sum of squares."""
+
+    people: float
+    squares: float
+
+
+@dataclass(frozen=True)
+class Normal:
+    """y ~ N(eta, 1 / precision). A row with no data has no precision, and any finite y.
+
+    With a `residual`, that variance is multiplied by the individuals' own, which is unknown.
+    """
+
+    y: np.ndarray
+    precision: np.ndarray
+    residual: Residual | None = None
+
+    @property
+    def overall(self) -> float:
+        return float(np.average(self.y, weights=self.precision))
+
+    def loglik(self, eta: np.ndarray) -> float:
+        return float(-self.precision @ (self.y - eta) ** 2 / 2)
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        return self.precision * (self.y - eta)
+
+    def information(self, eta: np.ndarray) -> sparse.sparray:
+        return sparse.diags_array(self.precision)
+
+
+@dataclass(frozen=True)
+class ModelledNormal:
+    """y ~ N(p, p (1 - p) / size), the variance held within limits. No data means no size."""
+
+    y: np.ndarray
+    size: np.ndarray
+    least: np.ndarray | float
+    most: np.ndarray | float
+    logit_link: bool = True
+    """Without it, p is eta."""
+    iterations: int = 250
+
+    def units(self) -> Units:
+        seen = self.size > 0
+        y, size, least, most = (
+            each[seen] for each in np.broadcast_arrays(self.y, self.size, self.least, self.most)
+        )
+        data, rough = np.column_stack([y, 1 / size, least, most]), rough_logits(y, size)
+        if self.logit_link:
+            return Units(unit_kernels.NORMAL, seen, data, *rough, self.iterations)
+        precision = size**2 / rough[1]
+        return Units(unit_kernels.NORMAL_IDENTITY, seen, data, y[None], precision, self.iterations)
+
+
+@dataclass(frozen=True)
+class LogitNormal:
+    """y ~ N(expit(eta), 1 / precision), for rates of about `size` respondents."""
+
+    y: np.ndarray
+    precision: np.ndarray
+    size: np.ndarray
+
+    @property
+    def overall(self) -> float:
+        return float(logit(np.clip(np.average(self.y, weights=self.precision), 1e-4, 1 - 1e-4)))
+
+    def loglik(self, eta: np.ndarray) -> float:
+        return float(-self.precision @ (self.y - expit(eta)) ** 2 / 2)
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        return self.precision * (self.y - expit(eta)) * expit(eta) * expit(-eta)
+
+    def information(self, eta: np.ndarray) -> sparse.sparray:
+        return sparse.diags_array(self.precision * (expit(eta) * expit(-eta)) ** 2)
+
+    def units(self) -> Units:
+        with np.errstate(divide="ignore"):
+            variance = 1 / self.precision
+        return ModelledNormal(self.y, self.size, variance, variance).units()

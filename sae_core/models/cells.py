@@ -1,0 +1,94 @@
+"""Values of demographic cells within areas, too many to keep draw by draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from sae_core.deferred import post_stratification
+
+EDGE = 1e-7
+"""How near to 0 or 1 a rate is taken before its logit."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A cell's value in an area is ``cell_part[cell] + area_part[area]``; for rates, its expit.
+
+    Column 0 of both parts is for the estimate, and the others are the fit's draws, in order.
+    """
+
+    categories: pd.DataFrame
+    """A row per cell and a categorical column per variable."""
+    counts: np.ndarray
+    """People: areas by cells."""
+    cell_part: np.ndarray
+    area_part: np.ndarray
+    are_rates: bool = True
+    totals: np.ndarray | None = None
+    """What each area's cells must average to, column by column. They all move alike to meet it."""
+
+    @cached_property
+    def _moved_area_part(self) -> np.ndarray:
+        if self.totals is None:
+            return self.area_part
+
+        def averages(shift: np.ndarray) -> np.ndarray:
+            moved = replace(self, area_part=self.area_part + shift, totals=None)
+            return np.column_stack(moved.averages(self.counts)[:2])
+
+        return self.area_part + shift_to(self.totals, averages, self.are_rates)
+
+    def averages(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each area's estimate, its draws and its population, weighting the cells by `counts`."""
+        used = np.nansum(counts, axis=0) > 0
+        population = counts.sum(axis=1, keepdims=True)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mix = counts[:, used] / population
+        cells, areas = self.cell_part[used], self._moved_area_part
+        values = cells[:, 0] + areas[:, :1].astype(float)
+        if self.are_rates:
+            estimate = (mix * expit(values)).sum(axis=1)
+            draws = np.minimum(
+                post_stratification.expected_cases(mix, cells[:, 1:], areas[:, 1:]), 1
+            )
+        else:
+            estimate = (mix * values).sum(axis=1)
+            draws = (mix @ cells[:, 1:] + areas[:, 1:]).astype(np.float32)
+        nobody = ~(population[:, 0] > 0)
+        estimate[nobody], draws[nobody] = np.nan, np.nan
+        return estimate, draws, population
+
+    def adding_up_to(self, totals: np.ndarray) -> "Cells":
+        """`totals` may have any number of draws. The work is put off until a value is asked for."""
+        columns = np.append(0, 1 + np.arange(totals.shape[1] - 1) % (self.area_part.shape[1] - 1))
+        cell_part, area_part = self.cell_part[:, columns], self.area_part[:, columns]
+        return replace(self, cell_part=cell_part, area_part=area_part, totals=totals)
+
+
+def guarded_logits(rates: np.ndarray) -> np.ndarray:
+    return logit(np.clip(rates, EDGE, 1 - EDGE))
+
+
+def shift_to(
+    totals: np.ndarray,
+    averages: Callable[[np.ndarray], np.ndarray],
+    are_rates: bool,
+    start: np.ndarray | None = None,
+) -> np.ndarray:
+    """What to add to each area's parts, or their logits, to make ``averages(shift)`` `totals`.
+
+    `start` is the areas' values with no shift, where those are already known.
+    """
+    link: Callable[[np.ndarray], np.ndarray] = guarded_logits if are_rates else np.asarray
+    shift = np.zeros(totals.shape, np.float32)
+    for number in range(40 if are_rates else 2):
+        current = averages(shift) if number or start is None else start
+        step = np.nan_to_num(link(totals) - link(current))
+        if are_rates and np.abs(step).max() < 2e-5:
+            break
+        shift += step
+    return shift

@@ -1,0 +1,70 @@
+"""The multilevel model's settings."""
+
+from typing import Literal
+
+from sae_core.models.method import RegressionSettings, option
+from sae_core.section import Names
+from sae_core.study.study import Study
+
+
+def _is_proportion(study: Study) -> bool:
+    return study.is_proportion
+
+
+class MrpSettings(RegressionSettings):
+    method: Literal["mrp"] = "mrp"
+    individual: Names = option(
+        (),
+        "Respondents' characteristics",
+        "Those that both the survey and the margins have.",
+        choices="individual",
+    )
+    interactions: tuple[tuple[str, str], ...] = option(
+        (),
+        "Interactions",
+        "Lets the effect of one characteristic depend on another.",
+        choices="pairs",
+        advanced=True,
+    )
+    area_effects: Literal["random", "fixed"] = option(
+        "random",
+        "Area effects",
+        "Fixed effects cannot estimate areas with no respondents.",
+        labels={"random": "Random", "fixed": "Fixed"},
+        advanced=True,
+    )
+    rake_from: Literal["survey", "flat"] = option(
+        "survey",
+        "Start raking from",
+        "The survey shows how characteristics go together.",
+        labels={"survey": "The survey's joint table", "flat": "A flat table"},
+        advanced=True,
+    )
+    weighted: bool = option(
+        False,
+        "Use the survey weights",
+        "Scaled to each survey area's effective size.",
+        advanced=True,
+    )
+    intervals: Literal["posterior", "bootstrap", "resample"] = option(
+        "posterior",
+        "Intervals",
+        "Both bootstraps refit the model many times, so are slower. Resampling respondents leaves "
+        "out how much areas differ, so is too narrow.",
+        labels={
+            "posterior": "Approximate posterior",
+            "bootstrap": "Parametric bootstrap",
+            "resample": "Bootstrap of respondents",
+        },
+        advanced=True,
+        shown=_is_proportion,
+    )
+    replicates: int = option(
+        1000,
+        "Bootstrap replicates",
+        "Each one refits the model.",
+        advanced=True,
+        shown=_is_proportion,
+        ge=20,
+        le=20_000,
+    )

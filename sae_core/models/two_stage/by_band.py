@@ -1,0 +1,51 @@
+"""Coefficients that differ by band, or are common to all bands, as one stage's own vector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sae_core.inference.model import Parameter
+from sae_core.regression.design import Design
+
+
+@dataclass(frozen=True)
+class ByBand:
+    design: Design
+    own: np.ndarray
+    """Which of the design's columns have a coefficient for each band."""
+    common: np.ndarray
+    """Which have one for all bands. A column that is neither is not in this stage."""
+    coding: np.ndarray
+    """Rows that span the bands' own coefficients: the identity, or contrasts for shares."""
+
+    def _expansion(self, band: int) -> np.ndarray:
+        """The matrix from the stage's coefficients to this band's, of all the design's columns."""
+        columns = np.eye(len(self.own))
+        by_band = np.kron(self.coding[:, band], columns[:, self.own])
+        return np.hstack([by_band, columns[:, self.common]])
+
+    def matrix(self, rows: np.ndarray, band: int) -> np.ndarray:
+        """The stage's design, for these rows of the plain one, which all lie in one band."""
+        return rows @ self._expansion(band)
+
+    def parameters(
+        self, mean: np.ndarray, covariance: np.ndarray, labels: list[str], against_first: bool
+    ) -> list[Parameter]:
+        def reported(expansion: np.ndarray, suffix: str, kept: np.ndarray) -> list[Parameter]:
+            moments = expansion @ mean, expansion @ covariance @ expansion.T
+            found = self.design.parameters(*moments, suffix)
+            return [found[column] for column in np.flatnonzero(kept)]
+
+        first = self._expansion(0)
+        by_band = [
+            parameter
+            for band, label in list(enumerate(labels))[against_first:]
+            for parameter in reported(
+                self._expansion(band) - against_first * first, f"[{label}]", self.own
+            )
+        ]
+        if against_first:
+            ending = f", on the log odds against {labels[0]}"
+            by_band = [each._replace(meaning=each.meaning + ending) for each in by_band]
+        common = reported(first, "", self.common)
+        return by_band + [each._replace(meaning=f"{each.meaning}, in all bands") for each in common]
