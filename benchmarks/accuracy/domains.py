@@ -11,14 +11,14 @@ from benchmarks.simulation import SHARED, insurance_survey
 from sae_core import Analysis, run
 
 _POVERTY = {"covariates": ["poverty_percent"]}
-INSURANCE_MODELS = [
+INSURANCE_MODELS: list[dict[str, Any]] = [
     {"name": "Two-stage", "method": "two-stage", **_POVERTY},
     {"name": "Three-part", "method": "three-part", **_POVERTY},
     {"name": "Area logistic", "method": "area-logistic", **_POVERTY},
     {"name": "Two-stage, no area effect", "method": "two-stage", "area_effect": False, **_POVERTY},
 ]
 _REAL = {"covariates": ["no_diploma"]}
-_REAL_MODELS = [
+_REAL_MODELS: list[dict[str, Any]] = [
     {"name": "Area logistic", "method": "area-logistic", **_REAL},
     {"name": "Three-part", "method": "three-part", **_REAL},
     {
@@ -26,6 +26,7 @@ _REAL_MODELS = [
         "method": "mrp",
         "individual": ["age", "sex"],
         "weighted": True,
+        "domain_effect": True,
         **_REAL,
     },
     {

@@ -30,6 +30,10 @@ class Cells:
     are_rates: bool = True
     totals: np.ndarray | None = None
     """What each area's cells must average to, column by column. They all move alike to meet it."""
+    group: np.ndarray | None = None
+    """Each cell's combination of the study's groups, if those have effects within areas."""
+    domain_part: np.ndarray | None = None
+    """Those effects, to be added too: combinations by areas by columns."""
 
     @cached_property
     def _moved_area_part(self) -> np.ndarray:
@@ -47,26 +51,46 @@ class Cells:
         used = np.nansum(counts, axis=0) > 0
         population = counts.sum(axis=1, keepdims=True)
         with np.errstate(invalid="ignore", divide="ignore"):
-            mix = counts[:, used] / population
-        cells, areas = self.cell_part[used], self._moved_area_part
-        values = cells[:, 0] + areas[:, :1].astype(float)
-        if self.are_rates:
-            estimate = (mix * expit(values)).sum(axis=1)
-            draws = np.minimum(
-                post_stratification.expected_cases(mix, cells[:, 1:], areas[:, 1:]), 1
-            )
+            mix = counts / population
+        if self.group is None or self.domain_part is None or not used.any():
+            estimate, draws = self._weighted(mix, used, self._moved_area_part)
         else:
-            estimate = (mix * values).sum(axis=1)
-            draws = (mix @ cells[:, 1:] + areas[:, 1:]).astype(np.float32)
+            parts = [
+                self._weighted(mix, used & (self.group == each), self._moved_area_part + own)
+                for each, own in enumerate(self.domain_part)
+                if each in self.group[used]
+            ]
+            estimate, draws = (np.sum(values, axis=0) for values in zip(*parts, strict=True))
         nobody = ~(population[:, 0] > 0)
         estimate[nobody], draws[nobody] = np.nan, np.nan
-        return estimate, draws, population
+        return estimate, np.minimum(draws, 1) if self.are_rates else draws, population
+
+    def _weighted(
+        self, mix: np.ndarray, used: np.ndarray, areas: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The sums over the cells that are `used`: of the estimates, and of the draws."""
+        mix, cells = mix[:, used], self.cell_part[used]
+        values = cells[:, 0] + areas[:, :1].astype(float)
+        if self.are_rates:
+            draws = post_stratification.expected_cases(mix, cells[:, 1:], areas[:, 1:])
+            return (mix * expit(values)).sum(axis=1), draws
+        draws = mix @ cells[:, 1:] + mix.sum(axis=1, keepdims=True) * areas[:, 1:]
+        return (mix * values).sum(axis=1), draws.astype(np.float32)
+
+    def only(self, columns: np.ndarray) -> "Cells":
+        """With these columns, and no totals to meet."""
+        return replace(
+            self,
+            cell_part=self.cell_part[:, columns],
+            area_part=self.area_part[:, columns],
+            domain_part=None if self.domain_part is None else self.domain_part[..., columns],
+            totals=None,
+        )
 
     def adding_up_to(self, totals: np.ndarray) -> "Cells":
         """`totals` may have any number of draws. The work is put off until a value is asked for."""
         columns = np.append(0, 1 + np.arange(totals.shape[1] - 1) % (self.area_part.shape[1] - 1))
-        cell_part, area_part = self.cell_part[:, columns], self.area_part[:, columns]
-        return replace(self, cell_part=cell_part, area_part=area_part, totals=totals)
+        return replace(self.only(columns), totals=totals)
 
 
 def guarded_logits(rates: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From the settings ``area_effect``, ``spatial`` and ``within`` to a model's list of effects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,12 @@ def region_effect(name: str, region: np.ndarray, regions: int, priors: Priors) -
     return Independent(name=name, level=region, levels=regions, meaning=meaning, **priors.options())
 
 
+def domain_effect(domain: np.ndarray, domains: int, priors: Priors) -> Effect:
+    meaning = "variance of a domain's own effect, beyond its area's"
+    options = priors.options(is_finest=True)
+    return Independent(name="domain", level=domain, levels=domains, meaning=meaning, **options)
+
+
 def domain_effects(
     study: Study,
     settings: DomainSettings,
@@ -84,9 +90,12 @@ def domain_effects(
             effects.append(Independent(**options))
     if study.groups:
         level, levels = levels_of(np.arange(len(area)), len(area))
-        own = Independent(name="area", level=level, levels=levels, **priors.options(True))
-        meaning = "variance of a domain's own effect, beyond its area's"
-        effects.append(replace(own, name="domain", meaning=meaning) if effects else own)
+        if effects:
+            effects.append(domain_effect(level, levels, priors))
+        else:
+            effects.append(
+                Independent(name="area", level=level, levels=levels, **priors.options(True))
+            )
     if settings.within:
         region, names = pd.factorize(study.regions(settings.within))
         level, levels = levels_of(region[area], len(names))

@@ -91,6 +91,8 @@ _CELLS = Record(
         "area_part": Array(),
         "are_rates": _FLAG,
         "totals": Maybe(Array()),
+        "group": Maybe(Array()),
+        "domain_part": Maybe(Array()),
     },
 )
 _PLOT = Record(

@@ -95,7 +95,8 @@ class Chains:
         self.working = self._working_model(position, latent.start)
         self.noise = rng.standard_normal((CHAINS, self.depth, self.count))
         self.place = self.evaluate(position, [(0,) * len(latent.start)] * CHAINS)
-        self.unit_step, self.step = np.eye(self.globals), 0.5
+        self.unit_step: np.ndarray = np.eye(self.globals)
+        self.step = 0.5
         self._middle, self._standardise = np.zeros(self.globals), self.unit_step
 
     def rows(self, block: int, out: np.ndarray | None = None) -> np.ndarray:

@@ -43,6 +43,16 @@ def resampling_check() -> Check:
     )
 
 
+def no_domain_effect_check() -> Check:
+    return Check(
+        "Domains",
+        "caution",
+        "The gaps between groups are taken to be the same in every area, so the domains' intervals "
+        "are probably too narrow. Set domain_effect = true to let them differ.",
+        "This matters little for area totals, in which such differences largely cancel.",
+    )
+
+
 def extrapolation_check(study: Study, table: pd.DataFrame, survey_areas: int) -> Check:
     estimated = table[table["reason"] == ""]
     beyond, unsampled = (

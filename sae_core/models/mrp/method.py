@@ -12,10 +12,10 @@ from sae_core.inference.engines.intercepts import InterceptsMaximum
 from sae_core.inference.model import Maximum, Parameter, Posterior
 from sae_core.models import random_effects
 from sae_core.models.area_level import chosen_design
-from sae_core.models.cells import Cells
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.checks.multilevel import (
     extrapolation_check,
+    no_domain_effect_check,
     odds_ratio_check,
     resampling_check,
 )
@@ -54,9 +54,13 @@ def check(study: Study, settings: MrpSettings) -> None:
             hint='Use area_effects = "random".',
         )
     if settings.intervals != "posterior":
-        if settings.spatial or not study.is_proportion:
+        if (
+            settings.spatial
+            or not study.is_proportion
+            or (settings.within and settings.domain_effect)
+        ):
             raise InputError(
-                "The bootstrap is for yes-or-no outcomes without spatial effects.",
+                "The bootstrap is for yes-or-no outcomes, with at most two independent effects.",
                 hint='Use intervals = "posterior".',
             )
         draws = settings.replicates * len(study.domains)
@@ -77,8 +81,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     fitter = _bayesian if settings.spatial else _by_likelihood
     found = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
-    parts = model.parts(population.cells, found.coefficients, found.effects)
-    cells = Cells(population.cells, population.counts, *parts, study.is_proportion)
+    cells = model.cells(population, found.coefficients, found.effects)
     cells = centred_on_draws(cells) if settings.spatial else cells
     areas, domains = post_stratified(study, cells, model)
     if context.quick:
@@ -91,6 +94,8 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     elif not specification.fixed:
         variance = found.variances[0].estimate
         checks.insert(0, variance_check(variance, widened=variance == 0))
+    if domains is not None and not settings.domain_effect:
+        checks.append(no_domain_effect_check())
     checks.append(extrapolation_check(study, areas.table, len(model.units)))
     comparable = not settings.weighted and np.isfinite(found.loglik)
     aic = 2 * (len(coefficients) + len(found.variances) - found.loglik)
@@ -125,9 +130,19 @@ def _specification(study: Study, settings: MrpSettings) -> Specification:
             "Fixed area effects leave nothing for covariates, 'within' or 'spatial' to explain.",
             hint='Remove them, or use area_effects = "random".',
         )
+    if settings.domain_effect and (fixed or not study.groups or set(study.groups) - set(names)):
+        raise InputError(
+            "'domain_effect' needs random area effects, and groups that are all in 'individual'."
+        )
     distinct = tuple({frozenset(pair): (pair[0], pair[1]) for pair in pairs}.values())
     return Specification(
-        names, distinct, fixed, settings.within, settings.weighted, settings.spatial
+        names,
+        distinct,
+        fixed,
+        settings.within,
+        settings.weighted,
+        settings.spatial,
+        settings.domain_effect,
     )
 
 
@@ -203,13 +218,14 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     kind, how = (
         ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
     )
+    units = ["survey areas", settings.within, "their domains" * settings.domain_effect]
     spatial = random_effects.spatial_in_words(model.model.effects[0]) if settings.spatial else ""
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {'Bayesian inference' if spatial else how} to {model.size:,} "
         f"respondents, with {', '.join(terms) or 'no individual terms'}, "
-        f"{model.design.terms.in_words()}, and {effects} for survey "
-        f"areas{f' and for {settings.within}' if settings.within else ''}.{spatial} Predictions "
+        f"{model.design.terms.in_words()}, and {effects} for "
+        f"{' and for '.join(filter(None, units))}.{spatial} Predictions "
         "were averaged over each area's demographic cells, whose counts were raked to the margins "
         f"from {seed}. Intervals come from {intervals}."
     )
@@ -241,7 +257,12 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     if not individual or not set(study.groups) <= set(individual):
         return []
     covariates = tuple(name for name in covariates if name in study.covariates)
-    plain = MrpSettings(name="Multilevel", individual=individual, covariates=covariates)
+    plain = MrpSettings(
+        name="Multilevel",
+        individual=individual,
+        covariates=covariates,
+        domain_effect=bool(study.groups),
+    )
     found = [
         Recommendation(plain, "Uses who lives in each area, as well as what is known about it.")
     ]
@@ -252,7 +273,9 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
             Recommendation(settings, "The same, in case the weights carry more than demographics.")
         )
     if covariates and len(study.direct) < _FEW_AREAS:
-        settings = MrpSettings(name="Demographics only", individual=individual, weighted=weighted)
+        settings = plain.model_copy(
+            update={"name": "Demographics only", "covariates": (), "weighted": weighted}
+        )
         found.append(
             Recommendation(
                 settings,

@@ -16,8 +16,9 @@ from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import Normal, Residual
 from sae_core.inference.model import Model, Parameter
 from sae_core.models import random_effects
+from sae_core.models.cells import Cells
 from sae_core.models.individuals import respondents_of
-from sae_core.population.raking import cell_of, cell_table
+from sae_core.population.raking import Population, cell_of, cell_table
 from sae_core.progress import Progress
 from sae_core.regression.design import Design
 from sae_core.study.study import Study
@@ -34,6 +35,7 @@ class Specification:
     within: str | None
     weighted: bool
     spatial: bool = False
+    domain_effect: bool = False
 
 
 class MultilevelModel:
@@ -67,7 +69,7 @@ class MultilevelModel:
             columns.append(np.eye(len(self.units))[unit, 1:])
             self.names += [f"area={code}" for code in study.direct.index[self.units[1:]]]
         matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
-        effects = () if specification.fixed else self._effects(unit)
+        effects = () if specification.fixed else self._effects(unit, cells.iloc[cell])
         self.model = Model(self._likelihood(trials), matrix, effects, self._ridge(matrix, trials))
 
     def _likelihood(self, weights: np.ndarray) -> Binomial | Normal:
@@ -77,7 +79,7 @@ class MultilevelModel:
         squares = self._weight @ (self._outcome - (totals / weights)[self._cell]) ** 2
         return Normal(totals / weights, weights, Residual(weights.sum(), squares))
 
-    def _effects(self, unit: np.ndarray) -> tuple[Effect, ...]:
+    def _effects(self, unit: np.ndarray, cells: pd.DataFrame) -> tuple[Effect, ...]:
         """For cells in these survey areas. Areas outside them all have levels of their own."""
         priors, link = random_effects.Priors(self._scale), self._links[0]
         options = {"name": "area", "level": unit, "levels": link.max() + 1, **priors.options()}
@@ -90,6 +92,10 @@ class MultilevelModel:
         if within := self.specification.within:
             region, regions = self._region_of_unit[unit], self._links[1].max() + 1
             effects.append(random_effects.region_effect(within, region, regions, priors))
+        if self.specification.domain_effect:
+            width = self.study.domains_per_area
+            level = unit * width + cell_of(cells[list(self.study.groups)])
+            effects.append(random_effects.domain_effect(level, (link.max() + 1) * width, priors))
         return tuple(effects)
 
     def _complete_cases(self) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
@@ -216,11 +222,11 @@ class MultilevelModel:
             np.bincount(self._cell, weight * self._outcome), np.bincount(self._cell, weight)
         )
 
-    def parts(
-        self, cells: pd.DataFrame, coefficients: np.ndarray, effects: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' and the areas' parts of the linear predictor, for columns of values."""
-        cell_design = self._cell_design(cells).to_numpy(np.float32)
+    def cells(
+        self, people: Population, coefficients: np.ndarray, effects: list[np.ndarray]
+    ) -> Cells:
+        """The population's cells, for columns of these values."""
+        cell_design = self._cell_design(people.cells).to_numpy(np.float32)
         own, by_cell, fixed = np.split(
             coefficients.astype(np.float32),
             np.cumsum([len(self.design.columns), cell_design.shape[1]]),
@@ -231,7 +237,13 @@ class MultilevelModel:
             area_part += np.vstack([zero, fixed, zero])[np.minimum(self._links[0], len(self.units))]
         for values, link in zip(effects, self._links, strict=False):
             area_part += values.astype(np.float32)[link]
-        return cell_design @ by_cell, area_part
+        cell_part, study = cell_design @ by_cell, self.study
+        cells = Cells(people.cells, people.counts, cell_part, area_part, study.is_proportion)
+        if not self.specification.domain_effect:
+            return cells
+        by_unit = effects[-1].astype(np.float32).reshape(-1, study.domains_per_area, own.shape[1])
+        group = cell_of(people.cells[list(study.groups)])
+        return replace(cells, group=group, domain_part=by_unit[self._links[0]].swapaxes(0, 1))
 
     def parameters(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Parameter]:
         own = len(self.design.columns)

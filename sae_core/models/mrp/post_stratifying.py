@@ -16,11 +16,10 @@ def centred_on_draws(cells: Cells) -> Cells:
     """With each area's estimate moved to the mean of its draws, as a Bayesian fit reports it."""
     means = cells.averages(cells.counts)[1].mean(axis=1, keepdims=True, dtype=float)
 
+    first = cells.only(np.array([0]))
+
     def estimates(shift: np.ndarray) -> np.ndarray:
-        first = replace(
-            cells, cell_part=cells.cell_part[:, :1], area_part=cells.area_part[:, :1] + shift
-        )
-        return first.averages(cells.counts)[0][:, None]
+        return replace(first, area_part=first.area_part + shift).averages(cells.counts)[0][:, None]
 
     area_part = cells.area_part.copy()
     area_part[:, :1] += shift_to(means, estimates, cells.are_rates)

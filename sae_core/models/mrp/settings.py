@@ -33,6 +33,13 @@ class MrpSettings(RegressionSettings):
         labels={"random": "Random", "fixed": "Fixed"},
         advanced=True,
     )
+    domain_effect: bool = option(
+        False,
+        "Let groups differ from area to area",
+        "Gives each domain an effect of its own. Without it, domains' intervals assume that the "
+        "gaps between groups are the same everywhere.",
+        shown=lambda study: bool(study.groups),
+    )
     rake_from: Literal["survey", "flat"] = option(
         "survey",
         "Start raking from",
