@@ -21,7 +21,7 @@ _DOWNLOADS = {
     },
     "To analyse": {
         "published.csv": "Published estimates",
-        "estimates.csv": "All models",
+        "estimates.csv": "Estimates of all models",
         "overall.csv": "Overall",
         "subtotals.csv": "Subtotals",
         "regions.csv": "Regional totals",

@@ -44,10 +44,9 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
 
 def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str) -> None:
     st.caption(plain(check.explanation))
-    for number, (place, plot) in enumerate(
-        zip(st.columns(len(check.plots) or 1), check.plots, strict=False)
-    ):
-        with place:
+    places = st.columns(2 if len(check.plots) > 1 else 1)
+    for number, plot in enumerate(check.plots):
+        with places[number % 2]:
             if plot.thresholds:
                 _with_thresholds(workspace, model, plot, f"{key}-{number}")
             else:

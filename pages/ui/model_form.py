@@ -85,13 +85,14 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
     advanced = st.expander("Advanced options") if fields else basic
     for name, field in fields.items():
         form = field.json_schema_extra
-        if form["shown"] is None or form["shown"](study):
+        if form["shown"] is None or form["shown"](study) or getattr(model, name) != field.default:
             with advanced if form["advanced"] else basic:
                 values[name] = _control(
                     field, form, getattr(model, name), study, values, f"{key}-{name}"
                 )
+    message = st.container()
     if st.button("Save and fit", type="primary"):
-        with reported():
+        with message, reported():
             models = list(workspace.analysis.models)
             models[position : position + 1] = [settings := model_settings(values)]
             check_model(study, settings)

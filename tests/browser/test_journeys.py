@@ -37,12 +37,14 @@ def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_pa
     user.see(re.compile("predicts held-out data best|it is a tie"))
     assert user.go("Maps").drawn_areas() == 67
     assert user.download("PNG", tmp_path).read_bytes().startswith(b"\x89PNG")
-    estimates = user.go("Report").download("Estimates", tmp_path).read_bytes()
+    estimates = user.go("Report").download("Estimates of all models", tmp_path).read_bytes()
     project = user.see("will hold respondents' records").download("Project", tmp_path)
 
     other = User(browser, user.address).open().upload(project)
     assert other.drawn_areas() == 67
-    assert other.go("Report").download("Estimates", tmp_path).read_bytes() == estimates
+    assert (
+        other.go("Report").download("Estimates of all models", tmp_path).read_bytes() == estimates
+    )
     other.leave()
 
 
