@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -17,9 +18,9 @@ from tests.support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
+def blocks(language, pages=PAGES):
     found = (
-        re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES
+        re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S) for page in pages
     )
     return [block for each in found for block in each]
 
@@ -41,9 +42,24 @@ def test_the_commands_run(tmp_path, monkeypatch):
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (example,) = blocks("python")
+    (example,) = blocks("python", [ROOT / "docs" / "python.md"])
     exec(example, {})
     assert (tmp_path / "radon" / "python" / "report.html").exists()
+
+
+def test_the_new_effect_and_method_work_as_one_added_file(tmp_path):
+    shutil.copytree(ROOT / "sae_core", tmp_path / "sae_core")
+    shutil.copytree(ROOT / "assets", tmp_path / "assets")
+    code = "\n".join(blocks("python", [ROOT / "docs" / "architecture.md"]))
+    (tmp_path / "sae_core" / "models" / "by_size.py").write_text(code)
+    script = """if True:
+        import sae_core
+        analysis = sae_core.load_analysis("assets/examples/radon/analysis.toml")
+        results = sae_core.run(analysis.revised(models=[{"method": "by-size"}]))
+        assert results.estimates["estimate"].between(0.05, 0.9).all()
+        assert "size_power" in set(results.parameters["parameter"])
+    """
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
 
 def test_the_analysis_file_runs(tmp_path):
