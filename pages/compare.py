@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
-from pages.ui.text import plain, show_notes
+from pages.ui.text import plain, show_notes, show_problems
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
 
@@ -15,6 +15,7 @@ results = layout.require_results(workspace)
 study, holdout, saved = results.study, results.holdout, workspace.analysis.compare
 
 with st.container():
+    show_problems(results.problems)
     if holdout is not None:
         st.success(plain(holdout.verdict))
         show_table(summary_tables.ranking_table(study, holdout))
@@ -84,7 +85,7 @@ with tab:
             "than the diagonal."
         )
         name = choose("Model", names, results.published.name, workspace.key("shrinkage"), width=380)
-        show_chart(chart(summary_tables.shrinkage_plot(study, results.fit(name))), "shrinkage")
+        show_chart(chart(summary_tables.shrinkage_plot(results, results.fit(name))), "shrinkage")
     elif label == "Precision":
         st.caption(
             "The CV is the standard error as a share of the estimate. Information criteria "
@@ -113,7 +114,7 @@ with tab:
                 "ranks."
             )
             show_table(summary_tables.validation_summary(results, "external"))
-            show_chart(chart(summary_tables.external_plot(study, results.fit(name))), "external")
+            show_chart(chart(summary_tables.external_plot(results, results.fit(name))), "external")
         st.subheader("Against the survey's direct estimates")
         st.caption(
             "The models were fitted to these, so agreement is expected and does not rank them."

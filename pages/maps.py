@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls
 from pages.ui.controls import KEPT, choose, show_chart, show_table
-from pages.ui.text import plain, reported
+from pages.ui.text import reported, show_problems
 from sae_core.deferred import static_map
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, build_layer, coloured, unit_of
@@ -26,6 +26,7 @@ workspace = layout.begin("maps")
 results = layout.require_results(workspace)
 study, title, published = results.study, workspace.analysis.title, results.published.name
 
+top = st.container()
 wanted = workspace.choices.get("group's model")
 first = wanted if wanted in [each.name for each in results.fits] else published
 views = [map_controls.choose_view(workspace, results, "left", first)]
@@ -35,8 +36,6 @@ second, drawing, tools = (
     st.container(),
     st.container(horizontal=True, vertical_alignment="center"),
 )
-for check in fit.problems:
-    second.error(plain(check.verdict), icon=":material/error:")
 
 if study.boundaries is None:
     drawing.info(
@@ -78,6 +77,9 @@ else:
                 icon=":material/download:",
                 help="This map as a slide.",
             )
+with top:
+    mapped = {name for view in views for name in (view.model, view.other)}
+    show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
 adjustments.subtotal_builder(workspace, results, fit)
 
 st.subheader("One area")

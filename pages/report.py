@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose_many, show_table
-from pages.ui.text import plain, show_notes
+from pages.ui.text import plain, show_notes, show_problems
 from sae_core.analysis.analysis_file import analysis_text
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import output_files
@@ -41,6 +41,8 @@ workspace = layout.begin("report")
 results = layout.require_results(workspace)
 analysis, study, fit = results.analysis, results.study, results.published
 
+with st.container():
+    show_problems(results.problems)
 first, second = st.columns([2, 1])
 title = first.text_input(
     "Title",

@@ -61,11 +61,8 @@ def run_file(
     analysis, saved = open_file(file)
     results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
     write_files(results, out, not no_respondents, progress.part(0.85, 1))
-    for setback in results.setbacks:
-        typer.echo(setback, err=True)
-    for fit in results.fits:
-        for check in fit.problems:
-            typer.echo(f"{fit.name}: {check.verdict}", err=True)
+    for warning in (*results.setbacks, *results.problems):
+        typer.echo(warning, err=True)
     typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
     if results.study.survey is not None and not no_respondents:
         typer.echo(

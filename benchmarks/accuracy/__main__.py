@@ -4,7 +4,16 @@ import argparse
 import os
 from importlib import import_module
 
-STUDIES = ("coverage", "tracts", "insurance", "domains", "ranking", "real_population")
+STUDIES = (
+    "coverage",
+    "tracts",
+    "insurance",
+    "domains",
+    "ranking",
+    "real_population",
+    "stress",
+    "gate",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the surveys already run side by side

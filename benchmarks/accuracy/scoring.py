@@ -51,7 +51,7 @@ def summary(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def repeated(one_survey: Callable[[int], list[Row]], seeds: Iterable[int]) -> pd.DataFrame:
+def repeated(one_survey: Callable[[Any], list[Row]], seeds: Iterable[Any]) -> pd.DataFrame:
     with ProcessPoolExecutor(core_count(), get_context("spawn")) as pool:
         return pd.DataFrame([row for rows in pool.map(one_survey, seeds) for row in rows])
 

@@ -17,6 +17,7 @@ _METHODS = {
     "ratio": "Scale every area alike",
     "difference": "Add the same to every area",
     "mse-weighted": "Move uncertain areas most",
+    "variance-share": "Move large, uncertain areas most",
 }
 
 
@@ -149,10 +150,13 @@ def benchmark_form(workspace: Workspace, results: Results) -> None:
             bool(saved and saved.target is not None),
             f"{key}-own",
         )
+    usual = "ratio" if own else "variance-share"
     with third:
         values = {
             "by": by,
-            "method": choose("How", _METHODS, saved.method if saved else "ratio", f"{key}-method"),
+            "method": choose(
+                "How", _METHODS, saved.method if saved else usual, f"{key}-method-{own}"
+            ),
         }
     if own:
         regions = sorted(study.regions(by).unique()) if by else ["all areas"]

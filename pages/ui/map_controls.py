@@ -12,7 +12,7 @@ from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
-from sae_core.publishing.maps.layers import MEASURES, View, overall_of
+from sae_core.publishing.maps.layers import MEASURES, View
 from sae_core.regression.screening import numeric_covariates
 from sae_core.summaries.subtotals import can_split
 
@@ -52,9 +52,8 @@ def choose_view(workspace: Workspace, results: Results, side: str, default_model
         measure = choose(f"Show{suffix}", measures, "estimate", f"{key}-measure")
         if measure == "exceedance":
             scale = 100 if study.is_proportion else 1
-            usual = float(
-                f"{scale * overall_of(results, model, subtotal).table['estimate'].fillna(0)[0]:.2g}"
-            )
+            whole = results.release.overall(results.fit(model), subtotal).estimates.table
+            usual = float(f"{scale * whole['estimate'].fillna(0)[0]:.2g}")
             threshold = st.number_input(
                 f"Threshold{' (%)' * study.is_proportion}",
                 value=usual,

@@ -9,6 +9,7 @@ import streamlit as st
 from pages.ui.controls import KEPT, choose, choose_many
 from sae_core.reading import cells, roles, wide
 from sae_core.reading.table import Table
+from sae_core.study.replicate_weights import Guess, guess_replicates, prefixes
 from sae_core.study.respondents import NO, YES
 from sae_core.study.sections import PRECISION_KEYS
 
@@ -34,14 +35,12 @@ class Form:
         )
 
     def column(
-        self, role: str, label: str, help: str, optional: bool = True, guess: bool = True
+        self, role: str, label: str, help: str, optional: bool = True, guess: bool | str = True
     ) -> Any:
+        """`guess` is the column to start from, or whether to look for one."""
         table = self.preview
-        default = self.spelt(
-            self.given(
-                role, roles.guess_column(table, role) if guess and self.saved is None else None
-            )
-        )
+        likely = roles.guess_column(table, role) if guess is True and self.saved is None else guess
+        default = self.spelt(self.given(role, likely or None))
         names = {
             name: f"{name}: {table.titles[name]}" if name in table.titles else name
             for name in table.columns
@@ -79,14 +78,81 @@ _AREA = ("area", "Area", _AREA_HELP, False)
 _ID = ("id", "Area", _AREA_HELP, False)
 
 
+_REPLICATE_METHODS = {
+    "successive-difference": "Successive differences (ACS)",
+    "fay": "Fay's method (CPS, TUS-CPS)",
+    "jk2": "Paired jackknife (CHIS)",
+    "jk1": "Delete-one jackknife",
+    "brr": "Balanced repeated replication",
+    "bootstrap": "Bootstrap",
+    "multipliers": "Multipliers that I give",
+}
+
+
+def _replicates(form: Form, guess: Guess | None) -> Values | None:
+    found = prefixes(form.preview)
+    given = form.given("replicates", guess and guess.section.model_dump()) or {}
+    names = {prefix: f"{prefix}1 and on ({count} columns)" for prefix, count in found.items()}
+    if given:
+        names.setdefault(given["prefix"], f"{given['prefix']}1 and on")
+    if not names:
+        return None
+    key, places = f"{form.key}-replicates", st.columns(3)
+    with places[0]:
+        help = "Variances then come from these, and not from strata and clusters."
+        prefix = choose(
+            "Replicate weights", names, given.get("prefix"), key, optional=True, help=help
+        )
+    if prefix is None:
+        return None
+    start = given or (guess.section.model_dump() if guess else {"method": "successive-difference"})
+    with places[1]:
+        method = choose(
+            "Their method",
+            _REPLICATE_METHODS,
+            start.get("method") or "multipliers",
+            f"{key}-method",
+        )
+    values: Values = {"prefix": prefix, "method": method}
+    if method == "fay":
+        rho = 0.5 if start.get("rho") is None else start["rho"]
+        values["rho"] = places[2].number_input(
+            "Fay's rho", 0.0, 0.99, rho, 0.1, key=f"{key}-rho", **KEPT
+        )
+    elif method == "multipliers":
+        saved = start.get("multipliers") or ()
+        typed = places[2].text_input(
+            "Multipliers",
+            ", ".join(map(str, [saved] if isinstance(saved, float) else saved)),
+            key=f"{key}-multipliers",
+            help="One for all replicates, or one for each, with commas between.",
+            **KEPT,
+        )
+        numbers = typed.replace(",", " ").split()
+        values = {"prefix": prefix, "multipliers": numbers[0] if len(numbers) == 1 else numbers}
+    if form.saved is None:
+        st.caption(
+            "The method is a guess from the weights. Check it in the survey's documentation."
+        )
+    return values
+
+
 def survey(form: Form, is_proportion: bool) -> Values:
+    guess = guess_replicates(form.preview)
     values = form.row(
         _AREA,
         ("outcome", "Outcome", "The question to estimate.", False),
-        ("weight", "Weight", "How many people each respondent stands for."),
+        (
+            "weight",
+            "Weight",
+            "How many people each respondent stands for.",
+            True,
+            guess.weight if guess else True,
+        ),
         ("stratum", "Stratum", "Groups that were sampled separately."),
         ("cluster", "Cluster", "Respondents sampled together, such as a household or school."),
     )
+    values["replicates"] = _replicates(form, guess)
     if is_proportion and values["outcome"]:
         answers = form.distinct(values["outcome"])
         saved = (

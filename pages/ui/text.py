@@ -1,7 +1,7 @@
 """Showing text that came from a user's files. Streamlit reads most strings as Markdown."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import streamlit as st
@@ -39,3 +39,8 @@ def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None
     if notes:
         with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):
             st.markdown("\n".join(f"- {plain(note)}" for note in notes))
+
+
+def show_problems(problems: Sequence[str]) -> None:
+    for problem in problems:
+        st.error(plain(problem), icon=":material/error:")

@@ -21,7 +21,12 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
             if each.unavailable(study)
         ]
         raise InputError("No method suits these data.", hint=" ".join(reasons))
+    benchmark = analysis.benchmark
+    if benchmark and benchmark.target is None and "method" not in benchmark.model_fields_set:
+        # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
+        benchmark = benchmark.model_copy(update={"method": "variance-share"})
     return analysis.revised(
+        benchmark=benchmark,
         models=merged(analysis.models, [each.settings for each in found]),
         compare=analysis.compare or {"stack": len(found) > 2},
     )

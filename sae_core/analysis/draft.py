@@ -4,7 +4,7 @@ from typing import Any
 
 from sae_core.analysis.automatic import with_automatic_models
 from sae_core.analysis.results import Results
-from sae_core.analysis.run_cache import RunCache, checked_targets
+from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import planned, run_analysis
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.caching import Cache
@@ -52,7 +52,7 @@ class Draft:
         for key, label in _APPLIED_TO_FITS.items():
             try:
                 if study is not None:
-                    checked_targets(analysis.revised(**{**off, key: getattr(analysis, key)}), study)
+                    check_summaries(analysis.revised(**{**off, key: getattr(analysis, key)}), study)
             except InputError as error:
                 analysis = analysis.revised(**{key: off[key]})
                 notices.append(f"Switched off {label}. {error}")
@@ -66,7 +66,7 @@ class Draft:
             changes.setdefault("publish", None)
         analysis = self.analysis.revised(**changes)
         if changes.keys() & _APPLIED_TO_FITS.keys():
-            self._cache.targets(analysis)
+            check_summaries(analysis, self.study())
         self.analysis = analysis
         if "models" in changes:
             self._cache.follow_names(analysis)

@@ -6,23 +6,26 @@ from functools import cached_property
 import pandas as pd
 
 from sae_core.analysis.settings import Analysis
-from sae_core.caching import Cache
 from sae_core.errors import counted
 from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
-from sae_core.evaluation.holdout import Holdout
+from sae_core.evaluation.holdout import Holdout, judged
 from sae_core.evaluation.validation import validation_table
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
-from sae_core.summaries.benchmarking import benchmarked
+from sae_core.summaries.benchmarking import benchmark_targets, benchmarked
+from sae_core.summaries.release import Release
 from sae_core.summaries.sections import SubtotalSection
 
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."
 )
-_SHOWN: Cache[tuple[str, str | None, bool], Estimates] = Cache("flagged estimates")
+_FORMAT_1 = (
+    "Some fits were saved by an earlier release, and keep its totals and reliability flags, which "
+    "were too lenient. Run the analysis again before publishing."
+)
 _FLAGS = ["reliability", "reliability_reason", "reason"]
 _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
 
@@ -42,7 +45,7 @@ class Results:
     """As the methods returned them: before blending, benchmarking and flagging."""
     holdout: Holdout | None = None
     targets: pd.DataFrame | None = None
-    """What each area is benchmarked to, if anything."""
+    """What the fits of a format 1 project were benchmarked to."""
     failures: tuple[Failure, ...] = ()
     ranking_failure: str = ""
     """Why there is no hold-out score, where one was tried."""
@@ -50,13 +53,20 @@ class Results:
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
         """With the blend, and benchmarked. What is shown of them goes through `shown`."""
-        fits = self.fitted
-        if self.holdout is not None and self.holdout.blend:
-            fits = (*fits, blended(self.study, fits, self.holdout))
-        if self.analysis.benchmark is None or self.targets is None:
+        study, fits, section = self.study, self.fitted, self.analysis.benchmark
+        if self.holdout is not None:
+            blend = (blended(study, fits, self.holdout),) if self.holdout.blend else ()
+            fits = judged(study, (*fits, *blend), self.holdout)
+        if section is None:
             return fits
-        method, seed = self.analysis.benchmark.method, self.analysis.seed
-        return tuple(benchmarked(self.study, fit, self.targets, method, seed) for fit in fits)
+
+        def targets(fit: Fit) -> pd.DataFrame:
+            if fit.from_format_1 and self.targets is not None:
+                return self.targets
+            return benchmark_targets(study, section, fit)
+
+        seed = self.analysis.seed
+        return tuple(benchmarked(study, fit, targets(fit), section.method, seed) for fit in fits)
 
     def fit(self, name: str) -> Fit:
         return next(fit for fit in self.fits if fit.name == name)
@@ -81,24 +91,17 @@ class Results:
             ),
         )
 
+    @cached_property
+    def release(self) -> Release:
+        return Release(self.study, self.analysis.reliability.suppress, self.analysis.seed)
+
     def shown(
         self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False
     ) -> Estimates:
         """A fit's areas, domains or subtotal, flagged for reliability and suppressed if asked."""
-        by_domain = by_domain and fit.domains is not None
-        request = (fit.name, subtotal.model_dump_json() if subtotal else None, by_domain)
-        return _SHOWN.get(self, request, lambda: self._flagged(fit, subtotal, by_domain))
-
-    def _flagged(self, fit: Fit, subtotal: SubtotalSection | None, by_domain: bool) -> Estimates:
-        study, kind, direct = self.study, str(self.study.outcome_type), None
         if subtotal is not None:
-            estimates = subtotals.subtotal(fit, subtotal)
-            kind = "gap" if subtotal.minus is not None and study.is_proportion else kind
-        else:
-            estimates = fit.domains if by_domain and fit.domains else fit.areas
-            if fit.design_based:
-                direct = study.domains if by_domain else study.direct.reindex(study.areas.index)
-        return reliability.flagged(estimates, kind, self.analysis.reliability.suppress, direct)
+            return self.release.subtotal(fit, subtotal)
+        return self.release.domains(fit) if by_domain else self.release.areas(fit)
 
     def table(self, estimates: Estimates) -> pd.DataFrame:
         """Flagged estimates with their names and counts, in the outputs' order of columns."""
@@ -114,6 +117,9 @@ class Results:
                 rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = found[
                     VALUE_COLUMNS
                 ]
+        if self.analysis.reliability.suppress:
+            imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
+            rest.loc[imprecise, rest.columns.str.startswith("complement_count")] = float("nan")
         rest["note"] = table["reason"].where(table["reason"] != "", table["reliability_reason"])
         return first.join(rest)
 
@@ -144,10 +150,21 @@ class Results:
     @cached_property
     def overall(self) -> pd.DataFrame:
         """A row per model: its areas together, and how much of the study they are."""
-        tables = [
-            ({"model": fit.name}, contrasts.overall_row(fit.areas, self.study.area_weights))
-            for fit in self.fits
-        ]
+        tables = []
+        for fit in self.fits:
+            found = self.release.overall(fit)
+            own = found.estimates.table
+            row = own[VALUE_COLUMNS].assign(
+                areas=found.areas,
+                population_share=found.population_share,
+                note=own["reason"].where(own["reason"] != "", own["reliability_reason"]),
+                reliability=own["reliability"],
+            )
+            if found.is_plain_average:
+                row[[*VALUE_COLUMNS, "population_share"]], row["areas"] = float("nan"), 0
+                row["note"] = "the areas' populations are not known"
+                row["reliability"] = reliability.NOT_ESTIMATED
+            tables.append(({"model": fit.name}, row))
         return self._stacked(tables, [])
 
     @cached_property
@@ -168,6 +185,19 @@ class Results:
             found.append(f"{self.published.name} is published in place of {self.analysis.publish}.")
         return tuple(found)
 
+    def problems_of(self, *fits: Fit) -> list[str]:
+        """What must be said at the top of anything that shows these fits."""
+        return [
+            f"Do not rely on the model {fit.name}: {' '.join(c.verdict for c in fit.problems)}"
+            for fit in fits
+            if fit.problems
+        ]
+
+    @cached_property
+    def problems(self) -> list[str]:
+        """Of all the fits, the published one first."""
+        return self.problems_of(*sorted(self.fits, key=lambda fit: fit is not self.published))
+
     @cached_property
     def parameters(self) -> pd.DataFrame:
         return self._stacked([({"model": fit.name}, fit.parameters) for fit in self.fits], [])
@@ -178,7 +208,7 @@ class Results:
 
     @cached_property
     def validation(self) -> pd.DataFrame:
-        return self._stacked([({}, validation_table(self.study, self.fits))], [])
+        return self._stacked([({}, validation_table(self.release, self.fits))], [])
 
     @cached_property
     def subtotals(self) -> pd.DataFrame:
@@ -197,10 +227,7 @@ class Results:
         tables = []
         for fit in self.fits:
             for section in self.analysis.regions:
-                totals = subtotals.by_region(self.study, fit.areas, section.by)
-                totals = reliability.flagged(
-                    totals, self.study.outcome_type, self.analysis.reliability.suppress
-                )
+                totals = self.release.regions(fit, section.by)
                 table = self.table(totals).drop(columns="name").rename(columns={"area": "region"})
                 tables.append(({"model": fit.name, "by": section.by}, table))
         return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])
@@ -222,11 +249,11 @@ class Results:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Every warning, and every row set aside."""
-        notes = [SIMULATED] * self.analysis.simulated + [*self.setbacks, *self.study.notes]
+        notes = [SIMULATED] * self.analysis.simulated + [*self.problems, *self.setbacks]
+        notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
+        notes += self.study.notes
         for fit in self.fits:
-            warnings = [
-                check.verdict for check in fit.checks if check.status in ("caution", "problem")
-            ]
+            warnings = [check.verdict for check in fit.checks if check.status == "caution"]
             notes += [f"{fit.name}: {note}" for note in (*self.notes_on(fit), *warnings)]
         if self.holdout is not None:
             notes += [

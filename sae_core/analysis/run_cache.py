@@ -19,7 +19,7 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fingerprint
 from sae_core.study.build import build_study
 from sae_core.study.study import Study
-from sae_core.summaries.benchmarking import benchmark_targets
+from sae_core.summaries.benchmarking import check_benchmark
 from sae_core.summaries.subtotals import check_regions, check_subtotal
 
 Value = TypeVar("Value")
@@ -38,13 +38,14 @@ def attempted(work: Callable[[], Value]) -> Value | InputError:
         return error.with_traceback(None)
 
 
-def checked_targets(analysis: Analysis, study: Study) -> pd.DataFrame | None:
-    """Check what is to be done with the fits, before any is made. Returns benchmark targets."""
+def check_summaries(analysis: Analysis, study: Study) -> None:
+    """Check what is to be done with the fits, before any is made."""
     for subtotal in analysis.subtotals:
         check_subtotal(study, subtotal)
     for regions in analysis.regions:
         check_regions(study, regions.by)
-    return None if analysis.benchmark is None else benchmark_targets(study, analysis.benchmark)
+    if analysis.benchmark is not None:
+        check_benchmark(study, analysis.benchmark)
 
 
 class RunCache:
@@ -54,11 +55,11 @@ class RunCache:
         self._study: _Kept[Study] | None = None
         self._fits: dict[str, _Kept[Fit]] = {}
         self._holdout: _Kept[Holdout] | None = None
-        self._saved_targets: tuple[str, pd.DataFrame | None] | None = None
+        self._saved_targets: dict[str, pd.DataFrame | None] = {}
         if saved is not None:
             analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
             self._study = _Kept(data_fingerprint(analysis), saved.study)
-            self._saved_targets = (_targets_key(analysis), saved.targets)
+            self._saved_targets[_targets_key(analysis)] = saved.targets
             for fit in saved.fitted:
                 self.keep_fit(analysis, models[fit.name], fit)
             for failure in saved.failures:
@@ -77,13 +78,6 @@ class RunCache:
 
     def take_study(self, other: "RunCache") -> None:
         self._study = other._study
-
-    def targets(self, analysis: Analysis) -> pd.DataFrame | None:
-        """A project without its respondents could not work its saved ones out again."""
-        if self._saved_targets and self._saved_targets[0] == _targets_key(analysis):
-            checked_targets(analysis.revised(benchmark=None), self.study(analysis))
-            return self._saved_targets[1]
-        return checked_targets(analysis, self.study(analysis))
 
     def keep_fit(self, analysis: Analysis, model: ModelSettings, found: Fit | InputError) -> None:
         self._fits = {**self._fits, model.name: _Kept(_fit_key(analysis, model), found)}
@@ -129,13 +123,14 @@ class RunCache:
 
     def results(self, analysis: Analysis) -> Results:
         """Of whatever is computed so far."""
+        check_summaries(analysis, self.study(analysis))
         holdout = self.holdout(analysis)
         return Results(
             analysis,
             self.study(analysis),
             self.fitted(analysis),
             holdout if isinstance(holdout, Holdout) else None,
-            self.targets(analysis),
+            self._saved_targets.get(_targets_key(analysis)),
             tuple(Failure(name, str(error)) for name, error in self.errors(analysis).items()),
             str(holdout) if isinstance(holdout, InputError) else "",
         )

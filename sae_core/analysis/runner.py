@@ -8,7 +8,7 @@ from sae_core.analysis.analysis_file import read_analysis, read_file
 from sae_core.analysis.automatic import with_automatic_models
 from sae_core.analysis.project.archive import is_project, read_project
 from sae_core.analysis.results import Results
-from sae_core.analysis.run_cache import RunCache, attempted
+from sae_core.analysis.run_cache import RunCache, attempted, check_summaries
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError
 from sae_core.evaluation.holdout import compare_models
@@ -49,7 +49,7 @@ def run_analysis(
     progress.update(0, "Reading the data")
     cache = cache or RunCache()
     study, analysis = cache.study(analysis), planned(analysis, cache)
-    cache.targets(analysis)
+    check_summaries(analysis, study)
     missing, compare = cache.unfitted(analysis), analysis.compare if rank else None
     _check_models(analysis, missing, cache)
     halfway = 0.05 if not missing else 0.5 if compare else 1.0

@@ -7,9 +7,10 @@ import numpy as np
 
 from sae_core.evaluation.holdout import BLEND, Holdout
 from sae_core.inference.model import Parameter
+from sae_core.models.checks import gate
 from sae_core.models.checks.common import common_checks
 from sae_core.models.estimates import Estimates, summarise
-from sae_core.models.fit import Fit, parameter_table
+from sae_core.models.fit import Fit, parameter_table, with_areas_from_domains
 from sae_core.study.study import Study
 
 
@@ -56,7 +57,10 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
         "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
         "the areas being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
+        from_format_1=all(fit.from_format_1 for fit in members),
     )
+    if blend.domains is not None and not blend.from_format_1:
+        blend = with_areas_from_domains(study, blend)
     problems = [
         replace(check, title=f"{check.title} ({fit.name})")
         for fit in members
@@ -69,4 +73,7 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
             f"differences between kinds of people from {lender.name}, and add up to its own areas."
         )
         blend = replace(blend, cells=lender.cells.adding_up_to(blend.areas.stacked), notes=(note,))
-    return replace(blend, checks=(*problems, *common_checks(study, blend)))
+    checks = common_checks(study, blend)
+    if blend.from_format_1:
+        checks = gate.as_cautions(checks, (gate.CALIBRATION, gate.AGAINST_DIRECT))
+    return replace(blend, checks=(*problems, *checks))

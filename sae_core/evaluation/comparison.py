@@ -9,6 +9,7 @@ from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import interval_reduction
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
+from sae_core.summaries.release import Release
 
 
 def comparison_table(study: Study, fits: Sequence[Fit], holdout: Holdout | None) -> pd.DataFrame:
@@ -42,11 +43,11 @@ def comparison_table(study: Study, fits: Sequence[Fit], holdout: Holdout | None)
     return comparison.merge(holdout.table.astype({"rank": "Int64"}), on="model", how="left")
 
 
-def disagreements(study: Study, fits: Sequence[Fit], most: int = 10) -> pd.DataFrame:
+def disagreements(release: Release, fits: Sequence[Fit], most: int = 10) -> pd.DataFrame:
     """The areas whose estimates span the widest range across models, with a column per model."""
     estimates = pd.DataFrame(
-        {fit.name: fit.areas.table["estimate"] for fit in fits if not fit.design_based}
+        {fit.name: release.areas(fit).table["estimate"] for fit in fits if not fit.design_based}
     )
     spread = estimates.max(axis=1) - estimates.min(axis=1)
     rows = spread[estimates.count(axis=1) > 1].nlargest(most).index
-    return estimates.loc[rows].set_axis(pd.Index(study.area_labels.iloc[rows], name="Area"))
+    return estimates.loc[rows].set_axis(pd.Index(release.study.area_labels.iloc[rows], name="Area"))

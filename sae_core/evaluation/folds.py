@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.study.build import with_direct, with_survey
+from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.survey.direct import DIRECT_COLUMNS, with_intervals
 
@@ -29,8 +30,9 @@ class Fold:
 def scheme_in_words(study: Study, folds: int) -> str:
     if study.survey is not None:
         by_group = f" by {', '.join(['area', *study.groups])}" if study.groups else ""
+        units = "respondents" if _areas_are_clusters(study) else "clusters"
         return (
-            f"The survey's clusters were dealt, within strata, into {folds} folds. Each model was "
+            f"The survey's {units} were dealt, within strata, into {folds} folds. Each model was "
             "refitted without each fold in turn, and compared with that fold's direct "
             f"estimates{by_group}."
         )
@@ -46,11 +48,20 @@ def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]
     return _thinned(study, count, rng) if study.survey is None else _by_cluster(study, count, rng)
 
 
+def _areas_are_clusters(study: Study) -> bool:
+    """Then no area could be both fitted and scored, unless its respondents were split."""
+    several = study.direct[study.direct["n"] > 1]
+    return bool((several["clusters"] == 1).mean() > 0.5)
+
+
 def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     assert study.survey is not None
     survey, direct = study.survey, study.observed
     everyone, usable = survey.respondents, survey.usable.to_numpy()
-    clusters = everyone.groupby("cluster")[["stratum", "area"]].first()
+    cluster = everyone["cluster"]
+    if _areas_are_clusters(study):
+        cluster = pd.Series(np.arange(len(everyone)), everyone.index)
+    clusters = everyone.groupby(cluster)[["stratum", "area"]].first()
     if len(clusters) < count:
         raise InputError(
             f"The survey has only {len(clusters)} clusters to deal into {count} folds."
@@ -60,7 +71,7 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
         .sort_values(["stratum", "area", "luck"])
         .index
     )
-    fold_of = everyone["cluster"].map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
+    fold_of = cluster.map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
     placed = study.observed_of_respondent >= 0
     rows, area = everyone[usable][placed], study.observed_of_respondent[placed]
     weight, outcome = rows["weight"].to_numpy(), rows["outcome"].to_numpy()
@@ -85,16 +96,18 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
 def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     rows = study.observed[list(DIRECT_COLUMNS)]
     estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
+    smoothed = with_smoothed_variances(study).observed
     if study.is_proportion:
         share, parts, spread = _split_counts(
-            estimate, rows["effective_size"].to_numpy(), count, rng
+            estimate, smoothed["effective_size"].to_numpy(), count, rng
         )
     else:
-        noise = rng.standard_normal((count, len(rows))) * np.sqrt(count * variance)
+        steady = smoothed["variance"].to_numpy()
+        noise = rng.standard_normal((count, len(rows))) * np.sqrt(count * steady)
         share, parts, spread = (
             np.full(noise.shape, 1 / count),
             estimate + noise - noise.mean(axis=0),
-            variance,
+            steady,
         )
     folds = []
     for held, part in zip(share, parts, strict=True):

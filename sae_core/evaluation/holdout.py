@@ -1,7 +1,7 @@
 """One score for every kind of model: the squared error against data that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,16 @@ from scipy import optimize, special
 from sae_core.errors import InputError, counted
 from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words
 from sae_core.models.beside_survey import predicted
+from sae_core.models.checks import gate
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fit_model
 from sae_core.parallel import in_threads
 from sae_core.progress import Progress
 from sae_core.section import Section
+from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
+from sae_core.study.weight_luck import weight_luck
 
 BLEND = "Stacked blend"
 _BLEND_FOLDS = 10
@@ -75,6 +78,28 @@ class Holdout:
         return verdict + (f" {_listed(worse)} did clearly worse." if worse else "")
 
 
+def judged(study: Study, fits: Sequence[Fit], holdout: Holdout) -> tuple[Fit, ...]:
+    """The fits, with a problem for any that scored clearly worse than the direct estimates."""
+    scores = holdout.table.set_index("model")
+    direct = next((fit.name for fit in fits if fit.design_based and fit.name in scores.index), None)
+    if direct is None:
+        return tuple(fits)
+    excess, errors = scores["difference"] - scores["difference"][direct], scores["difference_se"]
+    chance = special.stdtrit(len(study.direct) - 1, special.ndtr(gate.ERRORS_BEYOND_CHANCE))
+    worse = (
+        ~scores["tied_with_best"]
+        & (excess > chance * np.hypot(errors, errors[direct]))
+        & (excess > gate.CLEARLY_WORSE * abs(scores["holdout_error"][direct]))
+    )
+    problem = gate.against_direct_check(True, "On held-out data")
+    return tuple(
+        replace(fit, checks=(problem, *(c for c in fit.checks if c.title != problem.title)))
+        if worse.get(fit.name) and not fit.from_format_1 and bool(fit.domains) == holdout.by_domain
+        else fit
+        for fit in fits
+    )
+
+
 def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
@@ -105,12 +130,13 @@ def compare_models(
     if not units.all():
         left_out = counted((~units).sum(), "sampled domain" if study.groups else "sampled area")
         notes.append(f"The score leaves out {left_out} that not every model could predict.")
-    size = study.observed["smoothed_size"]
+    size, direct = study.observed["smoothed_size"], study.observed["estimate"].to_numpy()
     # Units count about equally, except that those with the noisiest held-out data count for less.
     weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
+    weight *= weight_luck(study)[1]
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
     blend: dict[str, float] = {}
-    rivals = [fit for fit in fits if fit.name in names and not fit.design_based]
+    rivals = [fit for fit in fits if fit.name in names and not (fit.design_based or fit.problems)]
     # A blend has rows for the groups only if all its members do.
     rivals = [fit for fit in rivals if fit.domains is not None] or rivals
     candidates = [names.index(fit.name) for fit in rivals]
@@ -129,13 +155,20 @@ def compare_models(
             )
     elif section.stack:
         kind = " of domains" if study.groups else ""
-        notes.append(f"A blend needs at least two models{kind} besides the direct estimates.")
+        notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
     noise = np.where(scored, variance, 0.0)[:, units]
     losses = np.array(
         [np.bincount(area, own) for own in (weight * (errors**2 - noise)).sum(axis=1)]
     )
+    # In a small population most of the error is the luck of who else lives there, and a difference
+    # between models of a fifth of that does not matter.
+    fraction = np.minimum(sampling_fractions(study), 0.999)[study.area_of_observed]
+    luck = (np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction))[
+        :, units
+    ]
+    negligible = float(0.2 * (weight * luck).sum())
     return Holdout(
-        _ranking(names, losses, np.bincount(area, weight.sum(axis=0))),
+        _ranking(names, losses, np.bincount(area, weight.sum(axis=0)), negligible),
         blend,
         scheme_in_words(study, section.folds),
         tuple(notes),
@@ -219,7 +252,9 @@ def _stack(
     return best_shares(part >= 0), blended
 
 
-def _ranking(names: list[str], losses: np.ndarray, weight: np.ndarray) -> pd.DataFrame:
+def _ranking(
+    names: list[str], losses: np.ndarray, weight: np.ndarray, negligible: float
+) -> pd.DataFrame:
     """`losses` is models by areas, already weighted."""
 
     def standard_error(parts: np.ndarray) -> np.ndarray:
@@ -238,7 +273,6 @@ def _ranking(names: list[str], losses: np.ndarray, weight: np.ndarray) -> pd.Dat
             "rank": pd.Series(error).rank(method="min").astype(int),
         }
     )
-    table["tied_with_best"] = (
-        table["difference"] <= special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
-    )
+    chance = special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
+    table["tied_with_best"] = table["difference"] <= chance + negligible
     return table.sort_values("rank", kind="stable", ignore_index=True)

@@ -10,7 +10,12 @@ from sae_core.models.registry import METHODS, check_model, fingerprint
 from sae_core.regression.design import Terms
 from sae_core.regression.screening import suggested_covariates
 from sae_core.section import Names, Section
+from sae_core.study.small_populations import finite_sizes
+from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
+from sae_core.study.weight_luck import weight_luck
+
+_NOTABLE_LUCK = 0.1
 
 
 class AutomaticSection(Section):
@@ -27,7 +32,18 @@ def automatic_terms(study: Study, section: AutomaticSection) -> Terms:
     )
     if both := set(include) & set(exclude):
         raise InputError(f"{some(both)} is in both 'include' and 'exclude'.", where="[automatic]")
-    return Terms(suggested_covariates(study, include, exclude))
+    return Terms(suggested_covariates(with_smoothed_variances(study), include, exclude))
+
+
+def _with_safeguards(study: Study, settings: ModelSettings) -> ModelSettings:
+    """With the settings that are off for a model that a file names, wherever they would act."""
+    wanted = {
+        "smooth_variances": study.variance_given,
+        "finite_population": (finite_sizes(study, True) != finite_sizes(study, False)).any(),
+        "sizes_by_weight": weight_luck(study)[1].std() > _NOTABLE_LUCK,
+    }
+    own = type(settings).model_fields
+    return settings.model_copy(update={k: True for k, acts in wanted.items() if acts and k in own})
 
 
 def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
@@ -35,7 +51,7 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     found, refusals = [], []
     for method in METHODS.values():
         for each in [] if method.unavailable(study) else method.recommend(study, terms.covariates):
-            settings = each.settings
+            settings = _with_safeguards(study, each.settings)
             if isinstance(settings, RegressionSettings):
                 settings = settings.model_copy(update={"log": terms.only(settings.covariates).log})
             try:
@@ -90,7 +106,7 @@ def new_model(
     changes: dict[str, Any] = {"name": unused_name(settings.name, models)}
     if isinstance(settings, RegressionSettings):
         changes["log"] = terms.only(settings.covariates).log
-    return settings.model_copy(update=changes)
+    return _with_safeguards(study, settings).model_copy(update=changes)
 
 
 def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> list[ModelSettings]:

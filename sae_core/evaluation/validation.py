@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from sae_core.models.beside_survey import beside_direct
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
-from sae_core.study.study import Study
+from sae_core.summaries.release import Release
 
 
-def beside_external(study: Study, fit: Fit) -> pd.DataFrame:
+def beside_external(release: Release, fit: Fit) -> pd.DataFrame:
     """``name``, ``estimate`` and ``external`` for the areas that have both."""
+    study = release.study
     assert study.validation is not None
-    table = fit.areas.table.set_index("area")[VALUE_COLUMNS].assign(name=study.area_labels)
+    table = release.areas(fit).table.set_index("area")[VALUE_COLUMNS].assign(name=study.area_labels)
     return table.assign(external=study.validation).dropna(subset=["estimate", "external"])
 
 
@@ -51,10 +51,10 @@ def _p_value(correlation: float, count: int) -> float:
     )
 
 
-def validation_table(study: Study, fits: tuple[Fit, ...]) -> pd.DataFrame:
-    rows = []
+def validation_table(release: Release, fits: tuple[Fit, ...]) -> pd.DataFrame:
+    study, rows = release.study, []
     for fit in fits:
-        pairs = beside_direct(study, fit)
+        pairs = release.beside_survey(fit)
         rows.append(
             {
                 "model": fit.name,
@@ -63,7 +63,7 @@ def validation_table(study: Study, fits: tuple[Fit, ...]) -> pd.DataFrame:
             }
         )
         if study.validation is not None:
-            pairs = beside_external(study, fit)
+            pairs = beside_external(release, fit)
             rows.append(
                 {
                     "model": fit.name,

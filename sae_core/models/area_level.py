@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
+from sae_core.inference.effects.effect import UNIFORM_VARIANCE, VariancePrior
 from sae_core.inference.model import Model, Parameter, Posterior
 from sae_core.models import random_effects
 from sae_core.models.checks.check import Check
@@ -21,6 +22,7 @@ from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
 Scale = Literal["arcsine", "identity", "logit"]
+_SPARE_FOR_UNIFORM = 8
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,12 @@ def require_areas(design: Design, spare: int) -> None:
             f"{counted(terms, 'coefficient')}{listed}, and has {units}.",
             hint="Use fewer covariates, or the direct estimates.",
         )
+
+
+def vague_prior(design: Design) -> VariancePrior | None:
+    """The papers' uniform prior on the variance, if there are areas enough to tame its tail."""
+    spare = design.usable.sum() - len(design.columns)
+    return UNIFORM_VARIANCE if spare >= _SPARE_FOR_UNIFORM else None
 
 
 def to_rates(values: np.ndarray, scale: Scale, bounded: bool = True) -> np.ndarray:

@@ -23,6 +23,11 @@ def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
         return (shares[:, known] @ values[known]) / (shares @ known)[:, None]
 
 
+def at_survey_areas(study: Study, fit: Fit) -> np.ndarray:
+    """For each row of ``study.direct``, the fit's estimate and then its draws."""
+    return _averaged(study.survey_area_shares, fit.areas.stacked)
+
+
 def predicted(study: Study, fit: Fit) -> np.ndarray:
     """For each row of ``study.observed``. A fit without domains gives each its area's value."""
     values = fit.estimates[["estimate"]].to_numpy()
@@ -39,7 +44,7 @@ def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFra
         model = fit.areas.table.set_index("area").loc[direct.index]
     else:
         direct, names = study.direct, study.direct.index
-        values = _averaged(study.survey_area_shares, fit.areas.stacked)
+        values = at_survey_areas(study, fit)
         model = summarise(values[:, 1:], values[:, 0]).set_axis(direct.index)
     table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
     table = table.assign(

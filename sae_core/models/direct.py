@@ -16,20 +16,20 @@ class DirectSettings(ModelSettings):
     method: Literal["direct"] = "direct"
 
 
-def _estimates(
-    rows: pd.DataFrame, study: Study, context: Context
+def sampling_draws(
+    rows: pd.DataFrame, is_proportion: bool, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Draws from each estimate's sampling distribution, and the table of values."""
     estimate, error = rows["estimate"].to_numpy(), np.sqrt(rows["variance"].to_numpy())
-    shape = (len(rows), context.draws(study))
-    if study.is_proportion:
+    shape = (len(rows), count)
+    if is_proportion:
         # A Beta with half a respondent added to each side still varies at an estimate of 0 or 1.
         size = rows["effective_size"].fillna(1).to_numpy()[:, None]
         events = size * np.nan_to_num(estimate)[:, None]
-        draws = context.rng.beta(events + 0.5, size - events + 0.5, shape)
+        draws = rng.beta(events + 0.5, size - events + 0.5, shape)
         draws = np.clip(draws + estimate[:, None] - (events + 0.5) / (size + 1), 0, 1)
     else:
-        draws = estimate[:, None] + error[:, None] * context.rng.standard_normal(shape)
+        draws = estimate[:, None] + error[:, None] * rng.standard_normal(shape)
     columns = ["estimate", "lower", "upper", "effective_size", "design_effect"]
     values = rows[columns].reset_index(drop=True)
     values.insert(1, "se", error)
@@ -37,16 +37,21 @@ def _estimates(
 
 
 def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
-    draws, values = _estimates(study.domains, study, context)
+    how = (study.is_proportion, context.draws(study), context.rng)
+    draws, values = sampling_draws(study.domains, *how)
     reasons = np.where(study.domains["sampled"], "", "no sample")
     areas, domains = domain_estimates(study, draws, reasons, values)
-    if study.groups and study.survey is not None:
+    if study.groups:
+        # A table's area lacks an estimate if a domain does; a survey's has its own respondents.
+        whole = areas.table["estimate"].notna() | (study.survey is not None)
+        reasons = np.where(whole, "no sample", areas.table["reason"])
         rows = study.direct.reindex(study.areas.index)
-        draws, values = _estimates(rows, study, context)
+        draws, values = sampling_draws(rows, *how)
         sampled = values["estimate"].notna()
+        values, draws[~whole] = values.where(whole, axis=0), np.nan
         table = values.assign(n=rows["n"].fillna(0).to_numpy(), sampled=sampled)
         table.insert(0, "area", study.areas.index)
-        table["reason"] = np.where(sampled, "", "no sample")
+        table["reason"] = np.where(sampled & whole, "", reasons)
         areas = Estimates(table, draws, study.areas[["population"]].to_numpy())
     flat = int((study.domains["variance"] == 0).sum())
     note = (
@@ -55,6 +60,8 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
     )
     if study.survey is None:
         source = "Direct estimates and their precision were taken from the table supplied"
+    elif study.survey.replicates is not None:
+        source = "Direct estimates are survey-weighted means, with variances from replicate weights"
     else:
         source = (
             "Direct estimates are survey-weighted means, with variances by Taylor linearisation "

@@ -1,7 +1,7 @@
 """The `Fit` that every method returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ class Fit:
     notes: tuple[str, ...] = ()
     design_based: bool = False
     """True for direct estimates, which borrow nothing from a model."""
+    from_format_1: bool = False
+    """Then it is totalled and flagged as in that release, so that its project opens as saved."""
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -84,6 +86,16 @@ def domain_estimates(
     if not study.groups:
         return domains, None
     return pool(domains, study.area_of_domain, study.areas.index), domains
+
+
+def with_areas_from_domains(study: Study, fit: Fit) -> Fit:
+    """With each area the total of its domains, wherever they have one."""
+    assert fit.domains is not None
+    totals = pool(fit.domains, study.area_of_domain, study.areas.index)
+    table, known = fit.areas.table.copy(), totals.table["estimate"].notna().to_numpy()
+    table.loc[known, VALUE_COLUMNS] = totals.table.loc[known, VALUE_COLUMNS]
+    draws = np.where(known[:, None], totals.draws, fit.areas.draws)
+    return replace(fit, areas=replace(fit.areas, table=table, draws=draws))
 
 
 def parameter_table(rows: Iterable[Parameter]) -> pd.DataFrame:

@@ -98,6 +98,25 @@ class RegressionSettings(ModelSettings):
         "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
         shown=lambda study: study.boundaries is not None,
     )
+    finite_population: bool = option(
+        False,
+        "Trust small populations",
+        "Where the respondents are much of an area's population, count their answers as known, "
+        "even if no weights or fpc confirm that population.",
+        advanced=True,
+    )
+    sizes_by_weight: bool = option(
+        False,
+        "Let areas count by the weight they drew",
+        "Removes the bias that weights leave where areas have only a few respondents.",
+        advanced=True,
+        shown=lambda study: study.is_weighted,
+    )
+
+    @property
+    def allows_for_fpc(self) -> bool:
+        """Whether the method's own fit is already of the finite population."""
+        return False
 
     @property
     def terms(self) -> Terms:
@@ -114,6 +133,12 @@ class DomainSettings(RegressionSettings):
         "intervals of area totals are too narrow.",
         advanced=True,
         shown=lambda study: bool(study.groups),
+    )
+    smooth_variances: bool = option(
+        False,
+        "Smooth the table's variances",
+        "A measured variance errs with its estimate, which biases a model that trusts it.",
+        shown=lambda study: study.variance_given,
     )
 
 

@@ -4,6 +4,7 @@ import hashlib
 import pkgutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -11,10 +12,20 @@ import numpy as np
 
 from sae_core import models
 from sae_core.errors import InputError
+from sae_core.models.finite_population import for_finite_population
 from sae_core.models.fit import Fit
-from sae_core.models.method import Context, Method, ModelSettings
+from sae_core.models.method import (
+    Context,
+    DomainSettings,
+    Method,
+    ModelSettings,
+    RegressionSettings,
+)
 from sae_core.progress import Progress
+from sae_core.study.small_populations import finite_sizes
+from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
+from sae_core.study.weight_luck import with_sizes_by_weight
 
 
 def _discovered() -> list[Method[Any]]:
@@ -74,6 +85,21 @@ def fit_model(
     """The random numbers depend on the seed and the settings, not on the name or other models."""
     check_model(study, settings)
     rng = np.random.default_rng([seed, int(fingerprint(settings)[:12], 16)])
+    prepared, words = _prepared(study, settings)
     with _naming(settings):
         context = Context(rng, seed, progress, quick, most_draws)
-        return METHODS[settings.method].fit(study, settings, context)
+        fit = METHODS[settings.method].fit(prepared, settings, context)
+    fit = replace(fit, description=words + fit.description)
+    if quick or not isinstance(settings, RegressionSettings) or settings.allows_for_fpc:
+        return fit
+    sizes = finite_sizes(study, settings.finite_population)
+    return for_finite_population(with_smoothed_variances(study), fit, sizes, rng)
+
+
+def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, str]:
+    """The study as the method is to see it, and the start of the methods paragraph."""
+    if isinstance(settings, DomainSettings) and settings.smooth_variances and study.variance_given:
+        return with_smoothed_variances(study), "The table's variances were first smoothed. "
+    if isinstance(settings, RegressionSettings) and settings.sizes_by_weight and study.is_weighted:
+        return with_sizes_by_weight(study), "Effective sizes followed each area's total weight. "
+    return study, ""

@@ -26,3 +26,7 @@ class Margin:
     def totals(self) -> np.ndarray:
         """Each area's population in this table."""
         return self.counts.reshape(len(self.counts), -1).sum(axis=1)
+
+    def times(self, factor: np.ndarray) -> "Margin":
+        """With each area's counts multiplied by its factor."""
+        return Margin(self.source, self.categories, (self.counts.T * factor).T)

@@ -125,7 +125,11 @@ def suggested_covariates(
     """Those in `include`; then forward selection by BIC among nearly complete covariates, up to
     one for every eight sampled areas."""
     own = numeric_covariates(study).drop(columns=list(exclude), errors="ignore")
-    complete_enough = own[study.areas["population"] != 0].isna().mean() <= 0.02
+    people = study.areas["population"]
+    lacking = own[people != 0].isna()
+    complete_enough = (lacking.mean() <= 0.02) & (
+        people[people != 0].fillna(0) @ lacking <= 0.02 * people.sum()
+    )
     x = at_survey_areas(study, own.loc[:, complete_enough | own.columns.isin(include)])
     complete = x.notna().all(axis=1).to_numpy()
     x = x[complete].loc[:, lambda found: found.std() > 0]

@@ -13,11 +13,12 @@ from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
 from sae_core.study import domains as domain_tables
+from sae_core.study import small_populations, totals, universe
 from sae_core.study.crosswalk import load_crosswalk, note_partial_sources
 from sae_core.study.direct_table import load_direct_table
 from sae_core.study.loading import Loader, proportions, refuse_duplicates
 from sae_core.study.margins import load_margins, margin_table
-from sae_core.study.respondents import load_survey, survey_table
+from sae_core.study.respondents import load_survey, survey_file
 from sae_core.study.sections import (
     PRECISION_KEYS,
     DataSettings,
@@ -34,7 +35,8 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     loader = Loader(files)
     source: SurveySection | DirectSection
     if settings.survey:
-        source, table = settings.survey, survey_table(loader, settings.survey, settings)
+        source, file = settings.survey, survey_file(loader, settings.survey, settings)
+        table = file.chosen
         domain_tables.check_group_names(source.groups, source.band)
     elif settings.direct:
         source, table = settings.direct, loader.table(settings.direct)
@@ -60,14 +62,18 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     study = replace(study, groups=source.groups)
     if settings.survey:
         survey = load_survey(
-            loader, settings.survey, table, area, study.margins, study.is_proportion
+            loader, settings.survey, file, area, study.margins, study.is_proportion
         )
+        study, survey = universe.for_those_asked(loader, settings.survey, study, survey)
+        study = universe.with_margins_agreeing(loader, study)
         study = with_survey(replace(study, band=settings.survey.band), survey)
     elif settings.direct:
+        study = universe.with_margins_agreeing(loader, study)
         study = _with_direct_table(loader, study, settings.direct, table, area)
     study = _with_domain_details(loader, settings, study)
     if study.crosswalk is not None:
         note_partial_sources(loader, study.crosswalk, study.direct.index)
+    loader.notes += [*totals.notes_on_weights(study), *small_populations.notes_on(study)]
     return replace(
         study,
         boundaries=area_tables.load_shapes(loader, settings.boundaries, study.areas),
@@ -146,14 +152,15 @@ def _areas_alone(
         states = counties.states()["abbreviation"].reindex(areas.index.str[:2])
         covariates = covariates.assign(state=states.array) if states.nunique() > 1 else covariates
     margins = load_margins(loader, settings.margins, areas)
-    if margins and areas["population"].isna().all():
-        areas["population"] = margins[0].totals
     if settings.direct and settings.direct.population and not settings.direct.groups:
         given = table.numbers(settings.direct.population).groupby(
             join_codes(codes, areas["name"]).codes
         )
         areas["population"] = areas["population"].fillna(given.first())
-    crosswalk = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, areas)
+    peopled = areas
+    if margins and areas["population"].isna().all():
+        peopled = areas.assign(population=margins[0].totals)
+    crosswalk = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, peopled)
     empty = pd.DataFrame()
     return Study(
         settings.outcome_type, areas, covariates, empty, empty, margins=margins, crosswalk=crosswalk
@@ -213,8 +220,7 @@ def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -
     if not study.groups:
         return study
     people = domains["population"].to_numpy().reshape(len(study.areas), -1).sum(axis=1)
-    population = study.areas["population"].fillna(pd.Series(people, study.areas.index))
-    study = replace(study, areas=study.areas.assign(population=population))
+    study = universe.with_population(loader, study, people, "The table of groups")
     if study.source_domains is not None and "population" not in study.source_domains:
         study = _with_grid(study, study.source_domains.assign(population=_source_mix(study)))
     if study.survey is None:

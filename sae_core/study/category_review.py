@@ -11,7 +11,7 @@ from sae_core.reading.table import Table
 from sae_core.study.categories import in_natural_order, translation
 from sae_core.study.loading import Loader
 from sae_core.study.margins import margin_table
-from sae_core.study.respondents import survey_table
+from sae_core.study.respondents import survey_file
 from sae_core.study.sections import DataSettings, TableSection
 
 _SURVEY = -1
@@ -49,7 +49,7 @@ def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -
             (
                 _SURVEY,
                 settings.survey,
-                survey_table(loader, _unrecoded(settings.survey, variables), settings),
+                survey_file(loader, _unrecoded(settings.survey, variables), settings).chosen,
             )
         )
     rows = []

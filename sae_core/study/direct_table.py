@@ -81,7 +81,9 @@ def _estimates(
         "effective_size": size,
         "smoothed_size": (n / typical).fillna(size),
         "design_effect": n / size,
+        "spread": blank,
         "df": blank,
+        "clusters": blank,
         "weight_total": blank,
         "unweighted": blank,
     }

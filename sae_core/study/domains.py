@@ -15,7 +15,7 @@ from sae_core.study.categories import as_categories
 from sae_core.study.loading import Loader, refuse_duplicates
 from sae_core.study.sections import CovariatesSection
 from sae_core.survey.design import Survey
-from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates, with_intervals
+from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates, pooled
 
 _RESERVED = {*DIRECT_COLUMNS, "area", "name", "model", "se", "share", "population", "reason"}
 
@@ -108,7 +108,7 @@ def with_populations(
     if "population" not in domains:
         domains = domains.assign(population=from_margins(list(groups)))
     if band is None:
-        return domains
+        return _by_survey_mix(loader, domains, areas, groups)
     group = group_of(domains, groups, band)
     if "group_population" not in domains:
         domains["group_population"] = from_margins([name for name in groups if name != band])
@@ -120,6 +120,24 @@ def with_populations(
             domains, groups, group
         )
     return domains
+
+
+def _by_survey_mix(
+    loader: Loader, domains: pd.DataFrame, areas: pd.DataFrame, groups: Sequence[str]
+) -> pd.DataFrame:
+    """Where nothing counts the groups, an area's people are divided as its respondents are."""
+    people, weight = areas["population"].loc[domains["area"]].to_numpy(), domains["weight_total"]
+    if domains["population"].notna().any() or weight.isna().all() or np.isnan(people).all():
+        return domains
+    loader.notes.append(
+        f"No margin counts people by {' and '.join(groups)}, so each area's population was divided "
+        "by the survey's own mix. Counts and area totals take that mix as exact: add margins."
+    )
+    area = areas.index.get_indexer(domains["area"])
+    share = weight.fillna(0) / weight.groupby(area).transform("sum")
+    return domains.assign(
+        population=people * _steadied_shares(domains.assign(share=share), groups, area)
+    )
 
 
 def _steadied_shares(domains: pd.DataFrame, groups: Sequence[str], group: np.ndarray) -> pd.Series:
@@ -136,21 +154,7 @@ def pooled_direct(domains: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
     """An area's direct estimate from its sampled domains, by population or else by sample size."""
     rows = domains[domains["sampled"]]
     weight = rows["population"] if (rows["population"] > 0).all() else rows["effective_size"]
-    share = weight / weight.groupby(rows["area"]).transform("sum")
-
-    def total(values: pd.Series) -> pd.Series:
-        return values.groupby(rows["area"], sort=False).sum(min_count=1)
-
-    estimate = total(share * rows["estimate"])
-    estimate = estimate.clip(0, 1) if is_proportion else estimate
-    size = 1 / total(share**2 / rows["effective_size"])
-    variance = (
-        estimate * (1 - estimate) / size if is_proportion else total(share**2 * rows["variance"])
-    )
-    n = total(rows["n"])
-    table = pd.DataFrame({"estimate": estimate, "variance": variance, "n": n})
-    table = table.assign(effective_size=size, smoothed_size=size, design_effect=n / size)
-    return with_intervals(table.reindex(columns=list(DIRECT_COLUMNS)), is_proportion)
+    return pooled(rows, weight, rows["area"], is_proportion)
 
 
 def load_domain_covariates(

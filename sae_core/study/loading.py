@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.errors import InputError, counted, some
 from sae_core.geography.area_codes import explain_mismatch, join_codes
-from sae_core.reading.reader import read_table
+from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study.sections import TableSection
@@ -49,6 +49,11 @@ class Loader:
         table = table.rename(section.rename).recode(section.recode).where(section.where)
         self.notes += table.notes
         return table
+
+    def header(self, section: TableSection) -> list[str]:
+        """The file's columns, without reading it all."""
+        source, sheet = self.source(section.file), section.sheet
+        return read_table(source, most=PREVIEW_ROWS, sheet=sheet, encoding=section.encoding).columns
 
     def note(self, table: Table, text: str) -> None:
         self.notes.append(f"{table.name}: {text}")

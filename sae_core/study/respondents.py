@@ -1,6 +1,8 @@
 """A file of respondents, checked and coded as a `Survey`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,11 @@ from sae_core.reading import bands, cells
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, in_natural_order, mismatch
 from sae_core.study.loading import Loader, non_negative
+from sae_core.study.replicate_weights import load_replicates, numbered_columns
 from sae_core.study.sections import DataSettings, SurveySection
 from sae_core.survey.design import Survey
-from sae_core.survey.direct import single_cluster_strata
+from sae_core.survey.design_effects import measured_clustering
+from sae_core.survey.variance import single_cluster_strata
 
 YES = ("1", "yes", "true", "y")
 NO = ("0", "no", "false", "n")
@@ -26,21 +30,36 @@ _SINGLE_CLUSTER_RULES = {
 }
 
 
-def survey_table(loader: Loader, section: SurveySection, settings: DataSettings) -> Table:
+class SurveyFile(NamedTuple):
     """Only the columns that the analysis uses."""
-    design = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
-    counted_by = [name for margin in settings.margins for name in margin.by]
-    return loader.table(section, [*design, section.fpc, *section.groups, *counted_by])
+
+    chosen: Table
+    whole: Table
+    """Before `where`, which selects a subpopulation but leaves the design as it was."""
+
+
+def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) -> SurveyFile:
+    columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
+    columns += [section.fpc, *section.groups, *section.where]
+    columns += [name for margin in settings.margins for name in margin.by]
+    if section.replicates:
+        header = loader.header(section)
+        columns += numbered_columns(header, section.replicates.prefix, section.weight)
+    whole = loader.table(section.model_copy(update={"where": {}}), columns)
+    chosen = whole.where(section.where)
+    loader.notes += chosen.notes
+    return SurveyFile(chosen, whole)
 
 
 def load_survey(
     loader: Loader,
     section: SurveySection,
-    table: Table,
+    file: SurveyFile,
     area: pd.Series,
     margins: Sequence[Margin],
     is_proportion: bool,
 ) -> Survey:
+    table = file.chosen
     outcome = _binary(loader, section, table) if is_proportion else table.numbers(section.outcome)
     loader.set_aside(table, outcome.isna(), f"with no answer in '{section.outcome}'")
     rows = pd.DataFrame({"area": area, "outcome": outcome, "weight": 1.0})
@@ -59,9 +78,17 @@ def load_survey(
     rows["stratum"] = rows.get("stratum", 0)
     nested = rows.groupby(["stratum", "cluster"]).ngroup() if section.cluster else None
     rows["cluster"] = np.arange(len(rows)) if nested is None else nested
+    if section.where:
+        rows["other_clusters"] = _other_clusters(section, file, rows.index)
     if section.fpc:
-        rows["fpc"] = _stratum_sizes(table, section.fpc, rows)
-    survey = Survey(rows, _variables(loader, section, table, margins), section.single_cluster)
+        rows = _with_stratum_sizes(table, section.fpc, rows)
+    replicates = None
+    if section.replicates and len(rows):
+        replicates, implied = load_replicates(loader, section, table, rows)
+        if not section.cluster:
+            rows["cluster"] = rows.groupby(["stratum", implied]).ngroup()
+    variables = _variables(loader, section, table, margins)
+    survey = Survey(rows, variables, section.single_cluster, replicates)
     if not survey.usable.any():
         raise InputError(
             "No respondent has an area, an outcome and a weight.",
@@ -72,7 +99,31 @@ def load_survey(
         strata = counted(single, "stratum has", "strata have")
         rule = section.single_cluster
         loader.note(table, f"{strata} a single cluster. {_SINGLE_CLUSTER_RULES[rule]} ({rule})")
-    return survey
+    answered = rows[survey.usable]
+    if (
+        not answered["cluster"].is_unique
+        and (answered.groupby("area")["cluster"].nunique() == 1).all()
+    ):
+        loader.note(
+            table,
+            "each area has one cluster, so clustering cannot be measured. Models take the cluster "
+            "for the whole area; if it is only a part, their intervals are too narrow.",
+        )
+    return replace(survey, clustering=measured_clustering(survey))
+
+
+def _other_clusters(section: SurveySection, file: SurveyFile, chosen: pd.Index) -> pd.Series:
+    """For each chosen row, the clusters of its stratum that `where` left with nobody."""
+    whole = file.whole
+    units = pd.DataFrame({"stratum": 0, "cluster": whole.frame.index}, whole.frame.index)
+    for role, column in (("stratum", section.stratum), ("cluster", section.cluster)):
+        if column:
+            units[role] = cells.by_value(whole.codes(column), cells.key)
+
+    def clusters(rows: pd.DataFrame) -> pd.Series:
+        return rows.groupby("stratum")["cluster"].transform("nunique").loc[chosen]
+
+    return clusters(units) - clusters(units.loc[file.chosen.frame.index])
 
 
 def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
@@ -101,15 +152,19 @@ def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
     return yes.astype(float).where(yes | no)
 
 
-def _stratum_sizes(table: Table, column: str, rows: pd.DataFrame) -> pd.Series:
+def _with_stratum_sizes(table: Table, column: str, rows: pd.DataFrame) -> pd.DataFrame:
     sizes = table.numbers(column)
     sampled = rows.groupby("stratum")["cluster"].transform("nunique")
+    others = rows.get("other_clusters", 0)
     if (sizes <= 1).all():
-        sizes = sampled / sizes
+        sizes = (sampled + others) / sizes
+    elif (sampled + others > sizes).any():
+        # Then `where` chose one of several surveys in the file, such as a year's.
+        rows = rows.assign(other_clusters=0)
     table.refuse(column, ~(sizes >= sampled), "A stratum cannot be smaller than its sample")
     varying = sizes != sizes.groupby(rows["stratum"]).transform("first")
     table.refuse(column, varying, "The size must be the same throughout a stratum")
-    return sizes
+    return rows.assign(fpc=sizes)
 
 
 def _variables(
@@ -145,9 +200,11 @@ def _matched(
         loader.note(table, f"'{name}' was cut into the bands of {source}.")
         if unmatched.any():
             outside = f"{counted(unmatched.sum(), 'value')} ({some(values[unmatched])})"
-            loader.note(table, f"in '{name}', {outside} outside every band count as missing.")
+            loader.note(
+                table,
+                f"in '{name}', {outside} outside every band count as missing. Those respondents "
+                "are still in the areas' direct estimates, unless 'where' leaves them out.",
+            )
     elif unmatched.any():
         raise mismatch(name, (table.name, labels), (source, categories))
-    if absent := [label for label, count in matched.value_counts().items() if not count]:
-        loader.note(table, f"no respondent has {some(absent)} in '{name}', though {source} does.")
     return matched

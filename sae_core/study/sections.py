@@ -2,9 +2,10 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from sae_core.section import Code, Codes, Names, Section, Where
+from sae_core.survey.replicates import Method
 
 OutcomeType = Literal["proportion", "mean"]
 LonelyRule = Literal["adjust", "average", "certainty", "remove", "fail"]
@@ -26,6 +27,23 @@ class TableSection(Section):
     encoding: str | None = None
 
 
+class ReplicatesSection(Section):
+    prefix: str = Field(min_length=1)
+    """The columns are this followed by a number."""
+    method: Method | None = None
+    rho: float | None = Field(default=None, ge=0, lt=1)
+    multipliers: PositiveFloat | tuple[NonNegativeFloat, ...] | None = None
+    """One for all replicates, or one for each in the order of their numbers."""
+
+    @model_validator(mode="after")
+    def _one_formula(self) -> Self:
+        if (self.method is None) == (self.multipliers is None):
+            raise ValueError("Give either 'method' or 'multipliers'.")
+        if (self.method == "fay") != (self.rho is not None):
+            raise ValueError("The method 'fay' needs 'rho', and no other method takes it.")
+        return self
+
+
 class SurveySection(TableSection):
     area: str
     outcome: str
@@ -36,9 +54,16 @@ class SurveySection(TableSection):
     cluster: str | None = None
     fpc: str | None = None
     single_cluster: LonelyRule = "adjust"
+    replicates: ReplicatesSection | None = None
     groups: Names = ()
     band: str | None = None
     """The group column whose shares are estimated too, for the two-stage model."""
+
+    @model_validator(mode="after")
+    def _replicates_of_a_weight(self) -> Self:
+        if self.replicates and not self.weight:
+            raise ValueError("Replicate weights need the full sample's 'weight' too.")
+        return self
 
 
 class DirectSection(TableSection):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +77,8 @@ class Study:
     notes: tuple[str, ...] = ()
     source_domains: pd.DataFrame | None = None
     """With both groups and a crosswalk: as ``domains``, but for the crosswalk's sources."""
+    saved_totals: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """In a project saved without its respondents, the totals that had been made from them."""
 
     @property
     def is_proportion(self) -> bool:
@@ -210,9 +212,13 @@ class Study:
         if population.notna().any() or self.crosswalk is not None:
             return population.to_numpy()
         totals = self.direct["weight_total"].reindex(self.areas.index)
-        return totals.to_numpy() * (
-            np.nan if self.direct["weight_total"].equals(self.direct["n"]) else 1
-        )
+        return totals.to_numpy() * (1 if self.is_weighted else np.nan)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the direct estimates are from respondents with weights."""
+        totals = self.direct["weight_total"]
+        return bool(totals.notna().all()) and not totals.equals(self.direct["n"])
 
     @cached_property
     def neighbours(self) -> sparse.csr_array | None:

@@ -8,45 +8,63 @@ from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
 from sae_core.models.cells import EDGE, guarded_logits, shift_to
+from sae_core.models.checks import gate
+from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
 from sae_core.study.study import Study
+from sae_core.study.totals import survey_totals, weighting
 from sae_core.summaries.sections import BenchmarkSection
-from sae_core.survey.direct import direct_estimates
 
 _EVERYWHERE = "all areas"
+_NONE = "for want of a target or an estimate"
+_MOST_LEFT_OUT = 0.05
+_FEWEST_EVENTS = 5
+_FAR = 0.2
 
 
 def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
     return study.regions(section.by) if section.by else pd.Series(_EVERYWHERE, study.areas.index)
 
 
-def benchmark_targets(study: Study, section: BenchmarkSection) -> pd.DataFrame:
-    """For each area: its ``region``, that region's ``target`` and ``se``, and its own ``weight``.
-
-    A target from the survey describes only the areas that the survey covers, so only those have
-    weight; the same adjustment then applies to the rest of the region.
-    """
-    region, weight = _regions(study, section), study.area_weights
-    if np.isnan(weight).all():
+def check_benchmark(study: Study, section: BenchmarkSection) -> None:
+    region = _regions(study, section)
+    if np.isnan(study.area_weights).all():
         raise InputError(
             "Benchmarking needs each area's population.", hint="Give 'population' in [areas]."
         )
+    if section.target is not None:
+        _given_targets(study, section, region)
+
+
+def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.DataFrame:
+    """For each area: its ``region``, that region's ``target`` and ``se``, and its own ``weight``.
+
+    The target and the areas with weight describe the same people. The adjustment that those need
+    applies to the rest of the region too. A region with no target has ``why``.
+    """
+    region, estimated = _regions(study, section), fit.areas.table["estimate"].notna().to_numpy()
     if section.target is None:
-        covered = study.survey_area_shares.sum(axis=0) > 0
-        weight = weight * (covered | (study.survey is not None and study.crosswalk is None))
-        found = _survey_targets(study, region, weight)
-        target, error = region.map(found["estimate"]), region.map(np.sqrt(found["variance"]))
-    else:
-        target = _by_region(section.target, region, "target")
-        error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
-        if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
-            raise InputError(
-                "A target must be a proportion between 0 and 1, not a percentage.",
-                where="[benchmark]",
-            )
-    return pd.DataFrame({"region": region, "target": target, "se": error, "weight": weight})
+        return _survey_targets(study, region, estimated)
+    found = _given_targets(study, section, region)
+    people = found["weight"].fillna(0)
+    lacking = (people * ~estimated).groupby(region).transform("sum")
+    partial = lacking > _MOST_LEFT_OUT * people.groupby(region).transform("sum")
+    why = f"as over {_MOST_LEFT_OUT:.0%} of the target's people are in areas with no estimate"
+    return found.assign(target=found["target"].mask(partial), why=found["why"].mask(partial, why))
+
+
+def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -> pd.DataFrame:
+    assert section.target is not None
+    target = _by_region(section.target, region, "target")
+    error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
+    if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
+        raise InputError(
+            "A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]"
+        )
+    columns = {"region": region, "target": target, "se": error, "weight": study.area_weights}
+    return pd.DataFrame(columns).assign(why=_NONE)
 
 
 def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> pd.Series:
@@ -61,21 +79,23 @@ def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> 
     return keys.map({cells.key(name): value for name, value in given.items()}).astype(float)
 
 
-def _survey_targets(study: Study, region: pd.Series, weight: np.ndarray) -> pd.DataFrame:
-    home = pd.Series(region.to_numpy()[study.survey_area_shares.argmax(axis=1)], study.direct.index)
-    if study.survey is not None:
-        domain = study.survey.respondents["area"].map(home)
-        return direct_estimates(study.survey, domain, study.is_proportion)
-    links = study.survey_area_shares > 0
-    people = pd.Series(
-        links @ (np.nan_to_num(weight) / np.maximum(links.sum(axis=0), 1)), home.index
+def _survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
+    (position, names), shares = pd.factorize(region), study.survey_area_shares
+    used = shares @ estimated > 0.5
+    found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
+    target, error = found["estimate"], np.sqrt(found["variance"])
+    weak = error == 0
+    if study.is_proportion:
+        size = found["effective_size"]
+        error = np.sqrt(target * (1 - target) / size)
+        weak = np.fmin(size, found["n"]) * np.minimum(target, 1 - target) < _FEWEST_EVENTS - 1e-6
+    covered = (used @ shares > 0) | weighting(study).covers_all
+    targets = pd.DataFrame({"target": target.mask(weak), "se": error})
+    targets["why"] = np.where(
+        weak, "as the survey has too few events there to give a target", _NONE
     )
-    share = people / people.groupby(home).transform("sum")
-    parts = {
-        "estimate": share * study.direct["estimate"],
-        "variance": share**2 * study.direct["variance"],
-    }
-    return pd.DataFrame(parts).groupby(home).sum(min_count=1)
+    targets = targets.iloc[position].set_axis(region.index)
+    return targets.assign(region=region, weight=study.area_weights * covered)
 
 
 def adjusted(
@@ -95,7 +115,8 @@ def adjusted(
         with np.errstate(invalid="ignore", divide="ignore"):
             moved = values * target / current
     else:
-        spread = mse / (share @ mse) if method == "mse-weighted" else np.ones(len(values))
+        spread = {"mse-weighted": mse, "variance-share": share * mse}.get(method, 0 * mse)
+        spread = spread / (share @ spread) if share @ spread > 0 else np.ones(len(values))
         moved = values + np.outer(spread, target - current)
     outside = ~((moved >= 0) & (moved <= 1)).all(axis=0) & bounded
     if outside.any():
@@ -120,38 +141,68 @@ def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
 def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed: int) -> Fit:
     rng = np.random.default_rng(seed)
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
-    estimated, skipped = np.isfinite(values[:, 0]), []
+    estimated, moved_far = np.isfinite(values[:, 0]), []
+    reasons = targets["why"].to_numpy() if "why" in targets else [_NONE] * len(targets)
+    skipped: dict[str, list[object]] = {}
     for region, members in targets.groupby("region").indices.items():
         rows = members[estimated[members]]
         weight = np.nan_to_num(targets["weight"].to_numpy()[rows])
         target, error = targets[["target", "se"]].iloc[members[0]]
         if np.isnan(target) or not weight.sum() > 0:
-            skipped.append(region)
+            skipped.setdefault(reasons[members[0]], []).append(region)
             continue
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
         drawn = np.clip(drawn, EDGE, 1 - EDGE) if study.is_proportion else drawn
+        if abs(weight @ values[rows, 0] / weight.sum() - target) > max(
+            _FAR * abs(target), 3 * error
+        ):
+            moved_far.append(region)
         values[rows] = adjusted(
             values[rows], weight / weight.sum(), drawn, method, mse[rows], study.is_proportion
         )
     notes = [
         f"Benchmarked by the {method} method, so that the areas add up to their region's target."
     ]
-    if skipped:
-        notes.append(f"Not benchmarked, for want of a target or an estimate: {some(skipped)}.")
+    if sum(map(len, skipped.values())) == targets["region"].nunique():
+        notes = []
+    notes += [f"Not benchmarked, {why}: {some(regions)}." for why, regions in skipped.items()]
+    checks = fit.checks
+    if fit.problems and not skipped and gate.errs_evenly(study, fit):
+        titles = (gate.CALIBRATION, gate.FEW_EVENTS)
+        checks = gate.as_cautions(checks, titles, "Before benchmarking set its totals:")
+    if moved_far:
+        checks = (*checks, _far_check(moved_far))
     left_out = (~estimated & (targets["weight"] > 0)) | (estimated & targets["weight"].isna())
     if left_out.any():
         notes.append(
             f"The benchmark's totals leave out {counted(left_out.sum(), 'area')} with no estimate "
             f"or population: {some(targets.index[left_out])}."
         )
+    if np.array_equal(values, fit.areas.stacked, equal_nan=True):
+        return replace(fit, notes=(*fit.notes, *notes))
+    areas = _restated(fit.areas, values)
+    if not fit.from_format_1:
+        untouched = (values == fit.areas.stacked).all(axis=1)
+        areas.table.loc[untouched] = fit.areas.table.loc[untouched]
     return replace(
         fit,
-        areas=_restated(fit.areas, values),
+        areas=areas,
         domains=None
         if fit.domains is None
         else _domains_moved(study, fit.domains, fit.areas, values),
         cells=None if fit.cells is None else fit.cells.adding_up_to(values),
+        checks=checks,
         notes=(*fit.notes, *notes),
+    )
+
+
+def _far_check(regions: list[object]) -> Check:
+    return Check(
+        "Benchmark",
+        "caution",
+        f"Benchmarking moved the total by over {_FAR:.0%} in {some(regions)}. Check that the "
+        "target is for the same question, people and years.",
+        "A target far from the model's own total suggests that the two measure different things.",
     )
 
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from sae_core.models.estimates import INTERVAL, VALUE_COLUMNS, Estimates, pool, summarise
+from sae_core.models.estimates import Estimates, summarise
+from sae_core.summaries.reliability import UNRELIABLE
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
+_FALSE_DISCOVERIES = 0.05
 
 
 def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
@@ -31,38 +34,32 @@ def exceedance(estimates: Estimates, threshold: float) -> pd.Series:
     return pd.Series(chance).where(estimates.table["estimate"].notna())
 
 
-def overall(estimates: Estimates, weights: np.ndarray) -> Estimates:
-    """All estimated areas together: by their own population, else by `weights`, else equally."""
-    for population in (estimates.population, weights[:, None], np.ones((len(weights), 1))):
-        known = estimates.table["estimate"].notna().to_numpy() & (population[:, 0] > 0)
-        if known.any():
-            break
-    return pool(
-        Estimates(estimates.table, estimates.draws, population), known - 1, pd.Index(["all"])
-    )
+def overall_weights(estimates: Estimates, weights: np.ndarray) -> np.ndarray | None:
+    """What the areas count for together: their own population, else `weights`, else nothing.
 
-
-def overall_row(estimates: Estimates, weights: np.ndarray) -> pd.DataFrame:
-    """The overall value, with the ``areas`` and the ``population_share`` that it covers.
-
-    Where no population is known there is none, since a plain average of areas describes nobody.
+    They are rows by one, or by draws.
     """
-    own = estimates.population.mean(axis=1)
-    people = weights if np.isnan(own).all() else np.where(np.isnan(own), weights, own)
-    covered = estimates.table["estimate"].notna().to_numpy() & (
-        (own if (own > 0).any() else weights) > 0
-    )
-    row = overall(estimates, weights).table[VALUE_COLUMNS].where(pd.Series([covered.any()]), axis=0)
-    note = "" if covered.any() else "the areas' populations are not known"
-    share = people[covered].sum() / people.sum() if covered.any() else np.nan
-    return row.assign(areas=covered.sum(), population_share=share, note=note)
+    options = (estimates.population, weights[:, None])
+    return next((people for people in options if (people[:, 0] > 0).any()), None)
 
 
 def against(estimates: Estimates, whole: Estimates) -> pd.Series:
-    """Whether the 95% interval of each area's difference from the whole excludes zero."""
-    above = (estimates.draws > whole.draws).mean(axis=1)
-    verdict = np.select([above >= INTERVAL[1], above <= INTERVAL[0]], [HIGHER, LOWER], SAME)
-    return pd.Series(verdict).where(estimates.table["estimate"].notna())
+    """Which areas differ from the whole, with a false discovery rate of 5% (Benjamini-Hochberg).
+
+    An estimate that is flagged unreliable is never said to differ.
+    """
+    table, gaps = estimates.table, estimates.draws - whole.draws
+    gap = (table["estimate"] - whole.table["estimate"][0]).to_numpy()
+    above, below = (gaps > 0).mean(axis=1), (gaps < 0).mean(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # The draws cannot show chances under one in their number, so a normal tail backs them up.
+        tail = np.maximum(1 - np.maximum(above, below), ndtr(-np.abs(gap) / gaps.std(axis=1)))
+    tested = np.isfinite(tail) & (table.get("reliability") != UNRELIABLE)
+    ordered = np.sort(2 * tail[tested])
+    passing = ordered[ordered <= _FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1) / len(ordered)]
+    clear = tested & (2 * tail <= passing.max(initial=-1))
+    verdict = np.select([clear & (gap > 0), clear & (gap < 0)], [HIGHER, LOWER], SAME)
+    return pd.Series(verdict).where(table["estimate"].notna())
 
 
 def ranks(estimates: Estimates) -> pd.DataFrame:

@@ -21,7 +21,7 @@ class BenchmarkSection(Section):
     by: str | None = None
     target: float | dict[str, float] | None = None
     target_se: float | dict[str, float] | None = None
-    method: Literal["ratio", "difference", "mse-weighted"] = "ratio"
+    method: Literal["ratio", "difference", "mse-weighted", "variance-share"] = "ratio"
 
 
 class RegionsSection(Section):

@@ -1,6 +1,5 @@
 """Rates for any group of people, gaps between groups, age adjustment, and regional totals."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,20 +9,12 @@ import pandas as pd
 from sae_core.errors import InputError, suggestion
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.models.fit import Fit
-from sae_core.reading import bands, cells
+from sae_core.reading import cells
 from sae_core.section import Where
 from sae_core.study.categories import translation
 from sae_core.study.study import Study
+from sae_core.summaries.age_standard import standard_bands
 from sae_core.summaries.sections import SubtotalSection
-
-US_STANDARD_2000: dict[bands.Span, float] = {
-    (18, 24): 0.128810,
-    (25, 34): 0.182648,
-    (35, 44): 0.219077,
-    (45, 54): 0.181652,
-    (55, 64): 0.117542,
-    (65, math.inf): 0.170271,
-}
 
 
 def breakdown(fit: Fit) -> pd.DataFrame:
@@ -42,7 +33,7 @@ def _column(parts: pd.DataFrame, name: str) -> pd.Series | None:
     return next(found, None)
 
 
-def _source(fit: Fit, section: SubtotalSection) -> Fit | None:
+def parts_for(fit: Fit, section: SubtotalSection) -> Fit | None:
     """The fit with just the parts to add up: its domains if they will do, else its cells."""
     for each in (replace(fit, cells=None), fit):
         if all(_column(breakdown(each), name) is not None for name in variables_used(section)):
@@ -51,7 +42,7 @@ def _source(fit: Fit, section: SubtotalSection) -> Fit | None:
 
 
 def can_split(fit: Fit, section: SubtotalSection) -> bool:
-    return _source(fit, section) is not None
+    return parts_for(fit, section) is not None
 
 
 def check_subtotal(study: Study, section: SubtotalSection) -> None:
@@ -76,28 +67,12 @@ def check_subtotal(study: Study, section: SubtotalSection) -> None:
                     hint=suggestion(value, labels),
                 )
     if section.age_adjust:
-        standard_bands(by_key[cells.header_key(section.age_adjust)])
+        key = cells.header_key(section.age_adjust)
+        for chosen in (section.where, *filter(None, [section.minus])):
+            named = [wanted for name, wanted in chosen.items() if cells.header_key(name) == key]
+            standard_bands(named[0] if named else by_key[key])
     if section.complement and not study.is_proportion:
         raise InputError("Only a proportion has a complement.", where=where)
-
-
-def standard_bands(labels: Sequence[str]) -> list[tuple[list[str], float]]:
-    """The age categories, pooled where they are finer than the standard's, with their weights."""
-    groups: dict[tuple[bands.Span, ...], list[str]] = {}
-    for label in labels:
-        first, last = bands.span(label) or (-1, -1)
-        touched = tuple(band for band in US_STANDARD_2000 if band[0] <= last and first <= band[1])
-        inside = len(touched) == 1 and touched[0][0] <= first
-        if not (inside or (touched and (touched[0][0], touched[-1][1]) == (first, last))):
-            raise InputError(
-                f"The age band '{label}' does not line up with the 2000 US standard population.",
-                hint="Use adult bands that start at 18, 25, 35, 45, 55 or 65.",
-            )
-        groups.setdefault(touched, []).append(label)
-    return [
-        (found, sum(map(US_STANDARD_2000.__getitem__, touched)))
-        for touched, found in groups.items()
-    ]
 
 
 def _chosen(parts: pd.DataFrame, where: Where) -> np.ndarray:
@@ -126,44 +101,43 @@ def _of_parts(fit: Fit, chosen: np.ndarray) -> Estimates:
     )
 
 
-def _combined(
-    parts: Sequence[Estimates], weights: Sequence[float], constant: float = 0.0
-) -> Estimates:
+def combined(parts: Sequence[Estimates], weights: Sequence[float]) -> Estimates:
     """A weighted sum of estimates of the same areas. It is no longer a count of anyone."""
     weighted = list(zip(parts, weights, strict=True))
-    draws = (
-        np.sum([np.float32(weight) * part.draws for part, weight in weighted], axis=0) + constant
-    )
-    estimate = np.dot(weights, [part.table["estimate"] for part in parts]) + constant
+    draws = np.sum([np.float32(weight) * part.draws for part, weight in weighted], axis=0)
+    estimate = np.dot(weights, [part.table["estimate"] for part in parts])
     table = parts[0].table[["area", "n", "sampled"]].join(summarise(draws, estimate))
     table["n"] = sum(part.table["n"] for part in parts)
     table["reason"] = pd.concat([part.table["reason"] for part in parts], axis=1).max(axis=1)
     return Estimates(table, draws, np.full((len(table), 1), np.nan))
 
 
-def _group_rate(fit: Fit, where: Where, section: SubtotalSection) -> Estimates:
-    parts = breakdown(fit)
+def weighted_sets(
+    parts: pd.DataFrame, where: Where, age_adjust: str | None
+) -> tuple[list[np.ndarray], list[float]]:
+    """Which parts make up a group: as one set, or one for each age band with its weight."""
     chosen = _chosen(parts, where)
-    age = _column(parts, section.age_adjust) if section.age_adjust else None
+    age = _column(parts, age_adjust) if age_adjust else None
     if age is None:
-        rate = _of_parts(fit, chosen)
-    else:
-        groups, weights = zip(*standard_bands(list(age[chosen].unique())), strict=True)
-        by_age = [_of_parts(fit, chosen & age.isin(group).to_numpy()) for group in groups]
-        rate = _combined(by_age, list(np.array(weights) / sum(weights)))
-    if not section.complement:
-        return rate
-    flipped = _combined([rate], [-1.0], 1.0)
-    return Estimates(flipped.table, flipped.draws, rate.population)
+        return [chosen], [1.0]
+    groups, weights = zip(*standard_bands(list(age[chosen].unique())), strict=True)
+    sets = [chosen & age.isin(group).to_numpy() for group in groups]
+    return sets, [weight / sum(weights) for weight in weights]
 
 
-def subtotal(fit: Fit, section: SubtotalSection) -> Estimates:
-    """The subtotal for every area. The fit must be one that `can_split`."""
-    fit = _source(fit, section) or fit
-    rate = _group_rate(fit, section.where, section)
-    if section.minus is None:
-        return rate
-    return _combined([rate, _group_rate(fit, section.minus, section)], [1.0, -1.0])
+def group_rate(fit: Fit, where: Where, age_adjust: str | None) -> Estimates:
+    """The group's value in every area. The fit must come from `parts_for`."""
+    sets, weights = weighted_sets(breakdown(fit), where, age_adjust)
+    rates = [_of_parts(fit, chosen) for chosen in sets]
+    return combined(rates, weights) if age_adjust else rates[0]
+
+
+def complement(rate: Estimates) -> Estimates:
+    own = rate.table
+    table = own[["area", "n", "sampled", "se", "reason"]].assign(
+        estimate=1 - own["estimate"], lower=1 - own["upper"], upper=1 - own["lower"]
+    )
+    return Estimates(table, 1 - rate.draws, rate.population)
 
 
 def check_regions(study: Study, column: str) -> None:
@@ -173,9 +147,3 @@ def check_regions(study: Study, column: str) -> None:
             f"Totals by '{column}' need each area's population.",
             hint="Give 'population' in [areas].",
         )
-
-
-def by_region(study: Study, areas: Estimates, column: str) -> Estimates:
-    """The areas rolled up to the regions that a column names; a blank belongs to none."""
-    position, names = pd.factorize(study.regions(column, complete=False), sort=True)
-    return pool(areas, position, pd.Index(names))

@@ -7,9 +7,14 @@ from scipy.special import expit, logit
 from sae_core.inference.engines.fay_herriot import Response
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import smoothed_sizes
-from sae_core.survey.direct import overall_design_effect
 
 LARGE_SAMPLE = 150
+
+
+def overall_rate(rows: pd.DataFrame) -> float:
+    """Of all effective respondents, kept off 0 and 1."""
+    size = rows["smoothed_size"]
+    return float((size @ rows["estimate"] + 0.5) / (size.sum() + 1))
 
 
 def steadied_rates(estimate: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -54,7 +59,7 @@ def regional_sizes(rows: pd.DataFrame, region: pd.Series, survey: Survey | None)
         return (rows["n"] / effect).fillna(rows["smoothed_size"]).to_numpy()
     people = survey.respondents[survey.usable]
     code, names = pd.factorize(region.loc[people["area"]].to_numpy())
-    effect = np.bincount(code) / smoothed_sizes(people, code, overall_design_effect(survey, people))
+    effect = np.bincount(code) / smoothed_sizes(survey, people, code)
     return rows["n"].to_numpy() / effect[pd.Index(names).get_indexer(own)]
 
 
@@ -63,6 +68,9 @@ def variances_of_means(rows: pd.DataFrame, given: bool) -> np.ndarray:
     measured = (rows["variance"] > 0) & ~(rows["df"] == 0)
     size = rows["effective_size"][measured]
     pooled = np.average(rows["variance"][measured] * size, weights=size) if len(size) else np.nan
+    own = rows["smoothed_size"].clip(lower=1)
+    if rows["spread"].notna().all() and (own > 1).any():
+        pooled = (rows["spread"] * own).sum() / (own - 1).sum()
     return rows["variance"].where(measured & given, pooled / rows["smoothed_size"]).to_numpy()
 
 

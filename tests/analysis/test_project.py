@@ -101,6 +101,10 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
     write_outputs(saved, tmp_path)
     for table in folder.glob("*.csv"):
         expected = pd.read_csv(table)
+        if table.stem == "validation" and saved.analysis.reliability.suppress:
+            # Format 1 wrote suppressed values here. Those pairs are now left out.
+            assert (saved.validation["areas"] < expected["areas"]).all()
+            continue
         found = pd.read_csv(tmp_path / table.name)[expected.columns]
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4, check_dtype=False)
     reopened = Draft(saved.analysis, saved).results()

@@ -8,11 +8,11 @@ from scipy import stats
 
 from benchmarks.simulation import area_survey
 from sae_core import Results, run
-from sae_core.analysis.run_cache import checked_targets
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.analysis.run_cache import check_summaries
+from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.summaries import contrasts
+from sae_core.summaries.age_standard import US_STANDARD_2000, standard_bands
 from sae_core.summaries.benchmarking import adjusted
-from sae_core.summaries.subtotals import US_STANDARD_2000, standard_bands
 from tests.support import direct_analysis, reference, refused
 
 MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
@@ -20,9 +20,8 @@ MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
 
 def revised(results, **changes):
     analysis = results.analysis.revised(**changes)
-    return Results(
-        analysis, results.study, results.fitted, None, checked_targets(analysis, results.study)
-    )
+    check_summaries(analysis, results.study)
+    return Results(analysis, results.study, results.fitted)
 
 
 @pytest.mark.parametrize("method", ["ratio", "difference", "mse-weighted"])
@@ -135,7 +134,11 @@ def test_standard_bands_pool_and_refuse():
     assert [
         weight for _, weight in standard_bands(["18-44", "45-64", "65-74", "75+"])
     ] == pytest.approx([0.530535, 0.299194, 0.170271])
-    refused(lambda: standard_bands(["18-39", "40+"]), "'18-39'")
+    # 85,671,821 of the standard's 203,852,188 adults are under 40.
+    assert [weight for _, weight in standard_bands(["18-39", "40+"])] == pytest.approx(
+        [0.420264, 0.579736], abs=1e-6
+    )
+    refused(lambda: standard_bands(["0-17", "18+"]), "'0-17'")
 
 
 def test_a_mistaken_subtotal_is_refused_before_fitting(example):
@@ -178,7 +181,7 @@ def test_contrasts_on_known_draws():
     )
     estimates = Estimates(summarise(draws).assign(n=1, sampled=True), draws, np.ones((5, 1)))
     assert_allclose(contrasts.exceedance(estimates, 0.52), [0, 0.159, 0.159, 1, np.nan], atol=0.02)
-    whole = contrasts.overall(estimates, np.ones(5))
+    whole = pool(estimates, np.array([0, 0, 0, 0, -1]), pd.Index(["all"]))
     assert list(contrasts.against(estimates, whole)[:4]) == [
         "Lower",
         *["Not clearly different"] * 2,

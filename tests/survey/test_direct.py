@@ -139,9 +139,14 @@ def test_a_simple_random_sample_has_the_textbook_variance():
     )
 
 
-def test_kish_formula_is_solved_for_the_correlation():
-    survey = survey_of([0] * 100, 1.0, np.arange(100) // 5)
-    assert intraclass_correlation(survey.respondents, 1 + 4 * 0.2) == pytest.approx(0.2)
+@pytest.mark.parametrize("correlation", [0.0, 0.2])
+def test_clustering_is_measured_within_areas_however_much_they_differ(correlation):
+    rng, cluster = np.random.default_rng(0), np.arange(20_000) // 10
+    shared = 3 * rng.standard_normal(500)[cluster // 4]
+    shared += np.sqrt(correlation) * rng.standard_normal(2000)[cluster]
+    outcome = shared + np.sqrt(1 - correlation) * rng.standard_normal(20_000)
+    rows = survey_of(outcome, 1.0, cluster).respondents.assign(area=cluster // 4)
+    assert intraclass_correlation(rows) == pytest.approx(correlation, abs=0.02)
 
 
 @given(

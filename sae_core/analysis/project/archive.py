@@ -15,6 +15,7 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import files_of, with_files
 from sae_core.errors import InputError
 from sae_core.reading.source import SourceFile, check_archive
+from sae_core.study.totals import totals_made
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
@@ -25,7 +26,10 @@ def write_project(results: Results, stream: IO[bytes], respondents: bool = True)
     analysis, files = results.analysis, files_of(results.analysis)
     if not respondents and analysis.survey is not None:
         files.pop(analysis.survey.file, None)
-        results = replace(results, study=replace(results.study, survey=None))
+        for table in ("overall", "subtotals", "regions"):
+            getattr(results, table)  # so that every total that needs the respondents has been made
+        study = replace(results.study, survey=None, saved_totals=totals_made(results.study))
+        results = replace(results, study=study)
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_SETTINGS, analysis_text(analysis))
         members = {name: f"data/{number}" for number, name in enumerate(files)}

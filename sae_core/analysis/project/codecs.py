@@ -53,10 +53,13 @@ class Array:
 
 
 class Table:
-    """A data frame with its index. It has at least the columns named."""
+    """A data frame with its index. It has at least the columns named.
 
-    def __init__(self, *columns: str) -> None:
-        self.columns = columns
+    Those in `newer` are blank where a project of an earlier format lacks them.
+    """
+
+    def __init__(self, *columns: str, newer: tuple[str, ...] = ()) -> None:
+        self.columns, self.newer = columns, newer
 
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         if absent := set(self.columns) - set(table.columns):
@@ -69,7 +72,8 @@ class Table:
         return member
 
     def load(self, saved: str, archive: zipfile.ZipFile) -> pd.DataFrame:
-        return self._checked(pd.read_parquet(io.BytesIO(archive.read(saved))))
+        table = self._checked(pd.read_parquet(io.BytesIO(archive.read(saved))))
+        return table.assign(**{name: np.nan for name in self.newer if name not in table})
 
 
 class Series:

@@ -34,6 +34,7 @@ def _untagged(value: Any) -> Any:
 def _from_format_1(manifest: Values, analysis: Values) -> Values:
     study, fits = _untagged(manifest["study"]), _untagged(manifest["fitted"])
     for fit in fits:
+        fit["from_format_1"] = True
         if cells := fit["cells"]:
             cells["cell_part"], cells["area_part"] = (
                 cells.pop("cell_logit"),

@@ -22,14 +22,15 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
 from sae_core.population.margin import Margin
 from sae_core.study.study import Match, Study
-from sae_core.survey.design import Survey
+from sae_core.survey.design import Clustering, Replicates, Survey
 
 FORMAT = 2
 
 _TEXT, _NUMBER, _FLAG = Plain(str), Plain(float), Plain(bool)
 _TEXTS = ListOf(_TEXT)
 _DIRECT = ("estimate", "variance", "n", "effective_size", "smoothed_size", "df", "lower", "upper")
-_DOMAINS = Table("area", *_DIRECT, "sampled", "population")
+_NEWER = ("spread", "clusters")
+_DOMAINS = Table("area", *_DIRECT, "sampled", "population", newer=_NEWER)
 
 _SURVEY = Record(
     Survey,
@@ -37,6 +38,10 @@ _SURVEY = Record(
         "respondents": Table("area", "outcome", "weight", "stratum", "cluster"),
         "variables": Table(),
         "single_cluster": _TEXT,
+        "replicates": Maybe(Record(Replicates, {"weights": Array(), "multipliers": Array()})),
+        "clustering": Maybe(
+            Record(Clustering, dict.fromkeys(("correlation", "factor", "of_weights"), _NUMBER))
+        ),
     },
 )
 _MARGIN = Record(Margin, {"source": _TEXT, "categories": ByName(_TEXTS), "counts": Array()})
@@ -58,7 +63,7 @@ _STUDY = Record(
         "outcome_type": _TEXT,
         "areas": Table("name", "population"),
         "covariates": Table(),
-        "direct": Table(*_DIRECT, "weight_total"),
+        "direct": Table(*_DIRECT, "weight_total", newer=_NEWER),
         "domains": _DOMAINS,
         "source_domains": Maybe(_DOMAINS),
         "groups": _TEXTS,
@@ -70,6 +75,7 @@ _STUDY = Record(
         "crosswalk": Maybe(Table("source", "target", "share", "inside")),
         "boundaries": Maybe(Shapes()),
         "validation": Maybe(Series()),
+        "saved_totals": ByName(Table(*_DIRECT, *_NEWER)),
         "matches": ListOf(_MATCH),
         "notes": _TEXTS,
     },
@@ -137,6 +143,7 @@ _FIT = Record(
         "checks": ListOf(_CHECK),
         "notes": _TEXTS,
         "design_based": _FLAG,
+        "from_format_1": _FLAG,
     },
 )
 _HOLDOUT = Record(

@@ -7,6 +7,7 @@ from sae_core.inference.effects.independent import Independent
 from sae_core.inference.engines import intercepts, sampler
 from sae_core.inference.engines.fay_herriot import Response, fit_posterior
 from sae_core.inference.engines.laplace import Laplace, LaplaceMaximum
+from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Separable, Smooth
 from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Maximum, Model, Posterior, Run
@@ -22,6 +23,7 @@ def posterior(model: Model, run: Run) -> Posterior:
             return fit_posterior(data).posterior(effect, run)
     # A row's own effect rests on that row's few data, where a normal approximation is at its worst.
     exact_and_fast = own is not None and all(isinstance(e, Independent) for e in model.effects)
+    exact_and_fast &= not (run.quick and isinstance(likelihood, Binomial))
     if isinstance(likelihood, Separable) and (exact_and_fast or not isinstance(likelihood, Smooth)):
         return sampler.sample(model, run)
     return Laplace(model).posterior(run)

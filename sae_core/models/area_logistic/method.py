@@ -18,6 +18,7 @@ from sae_core.models import area_level, plug_in, random_effects
 from sae_core.models.area_logistic import consensus, mixture, published_sizes
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import coefficient_check, deviance_check
+from sae_core.models.checks.gate import noisy_variances_checks
 from sae_core.models.checks.placement import informativeness_check
 from sae_core.models.fit import Fit
 from sae_core.models.individuals import individual_variables
@@ -186,6 +187,8 @@ def _design(
         checks.append(deviance_check(regression.deviance_table()))
     if study.survey is not None and not context.quick:
         checks.append(informativeness_check(study.observed, settings.effective_size))
+    if settings.effective_size:
+        checks += noisy_variances_checks(study)
     return design, checks, notes
 
 

@@ -7,6 +7,7 @@ from scipy import special
 from sae_core.deferred import stats
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.check import Check, Plot, spaced
+from sae_core.models.checks.gate import gate_checks
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
@@ -34,12 +35,11 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         checks = [
             _bias(pairs, percent),
             _brown(pairs),
-            _calibration(study, fit),
             _shrinkage(pairs, fit, percent),
             None if _PRECISION in own else precision_check(study, fit, pairs),
             *checks,
         ]
-    return tuple(check for check in checks if check is not None)
+    return (*gate_checks(study, fit), *(check for check in checks if check is not None))
 
 
 def evenly(rows: pd.DataFrame, most: int = _MOST_POINTS) -> pd.DataFrame:
@@ -97,33 +97,6 @@ def _brown(pairs: pd.DataFrame) -> Check:
         "intervals do not overlap.",
         "Brown's goodness-of-fit and coverage tests. They seldom fail, so passing is weak "
         "evidence.",
-    )
-
-
-def _calibration(study: Study, fit: Fit) -> Check | None:
-    pairs = beside_direct(study, fit)
-    if pairs.empty:
-        return None
-    people = study.direct["weight_total"]
-    if people.isna().any() or study.survey is None:
-        people = pd.Series(
-            study.survey_area_shares @ np.nan_to_num(study.area_weights, nan=1.0),
-            study.direct.index,
-        )
-    share = people.loc[pairs.index] / people.loc[pairs.index].sum()
-    direct, model = share @ pairs["direct"], share @ pairs["estimate"]
-    error = np.sqrt(share**2 @ pairs["direct_variance"])
-    gap, nonzero = pairs["direct"] - pairs["estimate"], pairs["direct"] != 0
-    shown = "{:.1%}" if study.is_proportion else "{:.4g}"
-    return Check(
-        "Calibration",
-        "good" if abs(direct - model) <= max(2.5 * error, 0.02 * abs(direct)) else "caution",
-        f"Over all sampled areas together, the model gives {shown.format(model)} and the survey "
-        f"{shown.format(direct)}.",
-        "Added up, a model should agree with the survey's own reliable total; benchmarking can "
-        "enforce that. Bias is the mean of direct less model, and RE the same relative to direct "
-        "estimates other than zero.",
-        pd.DataFrame({"Bias": [gap.mean()], "RE": [(gap / pairs["direct"])[nonzero].mean()]}),
     )
 
 

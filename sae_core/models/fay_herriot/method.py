@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.inference.effects.effect import UNIFORM_VARIANCE
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
 from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
@@ -18,6 +17,7 @@ from sae_core.models import area_level, plug_in, random_effects
 from sae_core.models.area_level import AreaFit, Scale
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import precision_check
+from sae_core.models.checks.gate import few_events_checks, has_few_events, noisy_variances_checks
 from sae_core.models.checks.predictive import deviance_measures, predictive_checks
 from sae_core.models.estimates import Z_95, summarise
 from sae_core.models.fay_herriot.sampling_model import (
@@ -30,6 +30,7 @@ from sae_core.models.fit import Fit
 from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
 from sae_core.regression.design import Design, domain_design
 from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import overall_rate
 
 _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
 
@@ -74,6 +75,10 @@ class FayHerriotSettings(DomainSettings):
         """Beyond the coefficients. A uniform prior on the variance needs three."""
         return 3 if self.fit == "bayes" else 1
 
+    @property
+    def allows_for_fpc(self) -> bool:
+        return self.sampling_variance == "given" and not self.smooth_variances
+
 
 def check(study: Study, settings: FayHerriotSettings) -> None:
     _scale_of(study, settings)
@@ -102,6 +107,8 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
             found = _with_predictive_checks(study, found, sampling, scale)
     else:
         found = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
+    if sampling.source == "given":
+        checks += noisy_variances_checks(study)
     data = np.round([sampling.y, sampling.precision * (not sampling.modelled)], 9).tobytes()
     response = "arcsine" if scale == "arcsine" else "untransformed"
     result = area_level.finish(
@@ -118,7 +125,10 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
             f"{hashlib.sha256(data).hexdigest()[:4]}"
         ),
     )
-    if scale != "arcsine" or context.quick or sampling.seen.sum() < 3:
+    if scale != "arcsine" or context.quick:
+        return result
+    result = replace(result, checks=(*result.checks, *few_events_checks(study, result)))
+    if sampling.seen.sum() < 3:
         return result
     intervals = precision_check(study, result, _beside_arcsine_direct(study, result, sampling))
     return replace(result, checks=(*result.checks, intervals))
@@ -150,11 +160,15 @@ def _model(
         )
     elif scale == "logit":
         likelihood = LogitNormal(y, precision, sampling.size)
+    finest = area_level.vague_prior(design) if bayes else None
     if study.is_proportion:
         unit = 1.0 if scale == "logit" else 0.25
+        if bayes and finest is None and scale != "logit":
+            rate = overall_rate(study.direct)
+            unit = rate * (1 - rate) if scale == "identity" else np.sqrt(rate * (1 - rate)) / 2
     else:
         unit = 2 * np.sqrt(y[sampling.seen].var() + np.median(1 / precision[sampling.seen]))
-    priors = random_effects.Priors(unit, UNIFORM_VARIANCE if bayes else None)
+    priors = random_effects.Priors(unit, finest)
     effects = random_effects.domain_effects(study, settings, priors, autoregression=not bayes)
     flat = not bayes or isinstance(likelihood, Normal)
     return Model(likelihood, design.matrix, effects, 0.0 if flat else VAGUE)
@@ -234,6 +248,8 @@ def _description(
             "Priors were flat on the coefficients and uniform on the "
             f"{'finest variance; other SDs were half-normal' if others else 'variance'}."
         )
+        if area_level.vague_prior(design) is None:
+            how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (
         f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and "
         f"{random_effects.in_words(study, settings)}. {sampling.in_words} {how}"
@@ -245,7 +261,7 @@ def _unavailable(study: Study) -> str | None:
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    if study.groups and study.is_proportion:
+    if study.is_proportion and (study.groups or has_few_events(study)):
         return []
     reason = "The standard model: it trusts each area's respondents as far as their number allows."
     return [Recommendation(FayHerriotSettings(name="Fay-Herriot", covariates=covariates), reason)]

@@ -97,7 +97,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
     checks.append(extrapolation_check(study, areas.table, len(model.units)))
-    comparable = not settings.weighted and np.isfinite(found.loglik)
+    comparable = not (settings.weighted or model.is_clustered) and np.isfinite(found.loglik)
     aic = 2 * (len(coefficients) + len(found.variances) - found.loglik)
     notes += [*model.notes, *population.notes, *_notes(study, settings, domains is not None)]
     return Fit(
@@ -220,12 +220,13 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     )
     units = ["survey areas", settings.within, "their domains" * settings.domain_effect]
     spatial = random_effects.spatial_in_words(model.model.effects[0]) if settings.spatial else ""
+    clusters = " Respondents counted for less by their area's clustering." * model.is_clustered
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {'Bayesian inference' if spatial else how} to {model.size:,} "
         f"respondents, with {', '.join(terms) or 'no individual terms'}, "
         f"{model.design.terms.in_words()}, and {effects} for "
-        f"{' and for '.join(filter(None, units))}.{spatial} Predictions "
+        f"{' and for '.join(filter(None, units))}.{spatial}{clusters} Predictions "
         "were averaged over each area's demographic cells, whose counts were raked to the margins "
         f"from {seed}. Intervals come from {intervals}."
     )

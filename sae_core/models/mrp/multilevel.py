@@ -22,7 +22,7 @@ from sae_core.population.raking import Population, cell_of, cell_table
 from sae_core.progress import Progress
 from sae_core.regression.design import Design
 from sae_core.study.study import Study
-from sae_core.survey.design_effects import scaled_weights
+from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
 _WEAK_PRIOR = 2.5**-2
 
@@ -52,9 +52,11 @@ class MultilevelModel:
         )
         self.units, self._unit = np.unique(source, return_inverse=True)
         self._outcome = rows["outcome"].to_numpy()
-        self._weight = (
-            scaled_weights(rows, study.direct) if specification.weighted else np.ones(len(rows))
-        )
+        assert study.survey is not None
+        self._clustering = np.maximum(clustering_effects(study.survey, rows, self._unit), 1)
+        self._weight = 1 / self._clustering[self._unit]
+        if specification.weighted:
+            self._weight = scaled_weights(rows, study.direct)
         self._variables = variables
         self._scale = 1.0 if study.is_proportion else float(self._outcome.std())
         self._link_areas()
@@ -71,6 +73,10 @@ class MultilevelModel:
         matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
         effects = () if specification.fixed else self._effects(unit, cells.iloc[cell])
         self.model = Model(self._likelihood(trials), matrix, effects, self._ridge(matrix, trials))
+
+    @property
+    def is_clustered(self) -> bool:
+        return bool((self._clustering > 1).any())
 
     def _likelihood(self, weights: np.ndarray) -> Binomial | Normal:
         totals = np.bincount(self._cell, self._weight * self._outcome)
@@ -213,7 +219,10 @@ class MultilevelModel:
 
     def simulated_events(self, chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The cells' events, had their respondents answered with these chances."""
-        return np.bincount(self._cell, self._weight * (rng.random(self.size) < chance[self._cell]))
+        own = chance[self._cell]
+        luck = ((rng.random(self.size) < own) - own) * np.sqrt(self._clustering)[self._unit]
+        events = np.bincount(self._cell, self._weight * (own + luck))
+        return np.clip(events, 0, np.bincount(self._cell, self._weight))
 
     def resampled(self, rng: np.random.Generator) -> Binomial:
         """The cells' counts, in a sample of the respondents drawn with replacement."""

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Literal
 
-from sae_core.inference.effects.effect import UNIFORM_VARIANCE
 from sae_core.models import area_level, random_effects
 from sae_core.models.fit import Fit
 from sae_core.models.method import Context, Method, Recommendation
@@ -33,7 +32,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     )
     area_level.require_areas(design, _SPARE_AREAS)
     seen = study.domains["sampled"].to_numpy() & design.estimable
-    priors = random_effects.Priors(finest=UNIFORM_VARIANCE)
+    priors = random_effects.Priors(finest=area_level.vague_prior(design))
     effects = random_effects.domain_effects(study, settings, priors)
     found, _ = fit_rates(study, settings, context, design.matrix, seen, effects)
     if study.band:

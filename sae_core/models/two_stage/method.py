@@ -29,7 +29,6 @@ from sae_core.models.two_stage.shares import (
     MOST_VARIANCE,
     Shares,
     fit_shares,
-    variance_constant,
 )
 from sae_core.reading import cells
 from sae_core.regression.design import Design, Terms, domain_design
@@ -108,7 +107,7 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
         settings.method,
         areas,
         parameter_table([*coefficients, *found.parameters, *shares.parameters]),
-        f"{_description(study, settings, design, shares)} {found.how}",
+        f"{_description(study, settings, design)} {found.how}",
         domains,
         effects=area_level.area_effects(study, settings, found, seen),
         measures={
@@ -166,10 +165,9 @@ def _fit_rates(
     effects = random_effects.domain_effects(study, settings, priors)
     if settings.rate_model == "three-part":
         return fit_rates(study, settings, context, matrix, seen, effects)
-    seen, known = seen & (population > 0), population > 0
-    estimate, size = study.domains["estimate"].to_numpy(), study.domains["smoothed_size"].fillna(0)
-    constant = settings.gvf_rate or variance_constant(population[known], size.to_numpy()[known])
-    size = np.where(seen, population / constant, 0.0)
+    seen, estimate = seen & (population > 0), study.domains["estimate"].to_numpy()
+    size = population / settings.gvf_rate if settings.gvf_rate else study.domains["smoothed_size"]
+    size = np.where(seen, size, 0.0)
     likelihood = ModelledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
     model = Model(likelihood, matrix, effects)
     found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
@@ -215,7 +213,7 @@ def _share_checks(
     ]
 
 
-def _description(study: Study, settings: TwoStageSettings, design: Design, shares: Shares) -> str:
+def _description(study: Study, settings: TwoStageSettings, design: Design) -> str:
     others = [name for name in study.groups if name != study.band]
     effects = f"effects of {', '.join(others)} and " if others else ""
     roles = {
@@ -225,10 +223,13 @@ def _description(study: Study, settings: TwoStageSettings, design: Design, share
         "As guarded logits": settings.guarded_logit,
     }
     exceptions = "".join(f" {role}: {', '.join(names)}." for role, names in roles.items() if names)
+    source = "each group's sample size"
+    if settings.gvf_share:
+        source = f"a generalised variance function (b = {settings.gvf_share:,.1f})"
     return (
         f"A two-stage Bayesian model was fitted. The shares of each band of {study.band} follow a "
-        f"multinomial logistic model, with {settings.share_likelihood} sampling errors from a "
-        f"generalised variance function (b = {shares.constant:,.1f}). The rate within each band "
+        f"multinomial logistic model, with {settings.share_likelihood} sampling errors from "
+        f"{source}. The rate within each band "
         f"follows a logistic model with the {settings.rate_model} likelihood. The stages have "
         f"{effects}{design.terms.in_words()}, with coefficients by band, and "
         f"{random_effects.in_words(study, settings)}.{exceptions} The domains' variances have "

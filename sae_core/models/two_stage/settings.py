@@ -61,7 +61,7 @@ class TwoStageSettings(ZetaSettings):
     gvf_share: float | None = option(
         None,
         "Variance constant b for shares",
-        "By default, people per effective respondent.",
+        "People per effective respondent. By default, each group's own sample size is used.",
         advanced=True,
         gt=0,
     )

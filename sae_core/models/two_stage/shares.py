@@ -27,15 +27,9 @@ class Shares:
     draws: np.ndarray
     """Domains by draws."""
     variance_factor: np.ndarray
-    """b / N for each domain's group."""
-    constant: float
+    """One over the effective size of each domain's group."""
     parameters: list[Parameter]
     convergence: Convergence
-
-
-def variance_constant(population: np.ndarray, size: np.ndarray) -> float:
-    """The b in b p (1 - p) / N: people per effective respondent."""
-    return float(population.sum() / size.sum())
 
 
 def fit_shares(
@@ -61,10 +55,14 @@ def fit_shares(
     seen &= design.estimable[members].all(axis=1)
     if seen.sum() <= own.sum():
         raise InputError("Too few groups have both shares and a population to model the shares.")
-    size, inhabited = np.nansum(rows["smoothed_size"].to_numpy()[members], axis=1), group_people > 0
-    constant = settings.gvf_share or variance_constant(group_people[inhabited], size[inhabited])
+    if settings.gvf_share:
+        size = group_people / settings.gvf_share
+    else:
+        size = np.nansum(rows["smoothed_size"].to_numpy()[members], axis=1)
+        if (unknown := seen & (size == 0)).any():
+            size[unknown] = group_people[unknown] * size[seen].sum() / group_people[seen].sum()
     limits = (LEAST_VARIANCE, MOST_VARIANCE) if settings.share_likelihood == "normal" else None
-    likelihood = BandShares(share, np.where(seen, group_people / constant, 0.0), limits)
+    likelihood = BandShares(share, np.where(seen, size, 0.0), limits)
     contrasts = likelihood.contrasts
     coding = ByBand(design, own, common & (np.ptp(values[seen], axis=1) > 0).any(axis=0), contrasts)
     values = np.where(own, values.mean(axis=1, keepdims=True), values)
@@ -93,5 +91,7 @@ def fit_shares(
         for each in posterior.parameters()
     ]
     assert posterior.convergence is not None
+    factor = np.empty(len(rows))
     with np.errstate(divide="ignore"):
-        return Shares(draws, constant / people, constant, parameters, posterior.convergence)
+        factor[members] = 1 / size[:, None]
+    return Shares(draws, factor, parameters, posterior.convergence)

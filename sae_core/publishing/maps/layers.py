@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.results import Results
-from sae_core.errors import InputError
+from sae_core.errors import InputError, counted
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Classes, Style, classify, thirds
 from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
+from sae_core.summaries.release import Overall
 from sae_core.summaries.sections import SubtotalSection
 
 MEASURES = {
@@ -27,8 +28,8 @@ MEASURES = {
         "How sure the model is that the true value is above it.",
     ),
     "versus": (
-        "Higher or lower than overall",
-        "Coloured only where 95% sure of a difference from all areas together.",
+        "Higher or lower than the whole",
+        "Coloured only where a usable estimate clearly differs, allowing for the many comparisons.",
     ),
     "rank": (
         "Rank",
@@ -99,11 +100,16 @@ def _shown(results: Results, model: str, subtotal: SubtotalSection | None) -> Es
     return results.shown(fit, subtotal)
 
 
-def overall_of(results: Results, model: str, subtotal: SubtotalSection | None = None) -> Estimates:
-    """All areas together, suppressed ones included."""
-    fit = results.fit(model)
-    estimates = fit.areas if subtotal is None else subtotals.subtotal(fit, subtotal)
-    return contrasts.overall(estimates, results.study.area_weights)
+def whole_in_words(whole: Overall) -> str:
+    """What an overall value is of, to follow "for" or "against"."""
+    areas = f"the {counted(whole.areas, 'area')} with estimates"
+    if whole.is_plain_average:
+        return f"the plain average of {areas}"
+    if np.isnan(whole.population_share):
+        return f"{areas} and a known size"
+    if whole.population_share > 1 - 1e-6:
+        return "all areas together"
+    return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 
 def build_layer(results: Results, view: View) -> Layer:
@@ -129,6 +135,9 @@ def build_layer(results: Results, view: View) -> Layer:
     marks = pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
     title = f"Model: {view.model}"
     title = title if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
+    models = [view.model, *[str(view.other)] * (view.measure == "difference")]
+    if doubtful := [name for name in models if results.fit(name).problems]:
+        title = f"DO NOT RELY ON THIS MAP: {doubtful[0]} has a problem. {title}"
     layer = Layer(
         title,
         MEASURES[view.measure][0],
@@ -188,13 +197,14 @@ def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) 
                 classes=classify(chance, "percent", _CHANCES, True),
             )
         case "versus":
-            whole = overall_of(results, view.model, view.subtotal)
+            whole = results.release.overall(results.fit(view.model), view.subtotal)
             verdict, labels = (
-                contrasts.against(estimates, whole),
+                contrasts.against(estimates, whole.estimates),
                 (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER),
             )
             classes = Classes(labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(verdict))
-            legend = f"Against the overall {theme.written(whole.table['estimate'][0], layer.unit)}"
+            value = theme.written(whole.estimates.table["estimate"][0], layer.unit)
+            legend = f"Against {whole_in_words(whole)}: {value or 'suppressed'}"
             return showing(
                 layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes
             )

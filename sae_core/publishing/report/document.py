@@ -67,16 +67,12 @@ def _maps(results: Results) -> dict[str, Any]:
     }
 
 
-def _figures(results: Results, plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
-    """Charts as HTML. Under suppression, those whose points are single areas are left out."""
-    shown = [
-        plot for plot in plots if not (results.analysis.reliability.suppress and _shows_areas(plot))
-    ]
+def _figures(plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
     return [
         chart(plot, settings)
-        .update_layout(width=670 if len(shown) == 1 else 335, height=260, font_size=11)
+        .update_layout(width=670 if len(plots) == 1 else 335, height=260, font_size=11)
         .to_html(**_CHART_OPTIONS)
-        for plot in shown
+        for plot in plots
     ]
 
 
@@ -86,6 +82,8 @@ def _side_by_side(results: Results) -> list[str]:
         return []
     rows = summary_tables.side_by_side(results, _MOST_COMPARED)
     rows = rows[rows["series"].isin([fit.name for fit in results.fits if not fit.design_based])]
+    if rows.empty:
+        return []
     place, labels = pd.factorize(rows["label"])
     each_column = -(-len(labels) // 2) if len(labels) > 15 else len(labels)
     reach = [rows["lower"].min(), rows["upper"].max()]
@@ -95,10 +93,6 @@ def _side_by_side(results: Results) -> list[str]:
         .to_html(**_CHART_OPTIONS)
         for _, column in rows.groupby(place // max(each_column, 1))
     ]
-
-
-def _shows_areas(plot: Plot) -> bool:
-    return plot.kind == "scatter" and not plot.thresholds
 
 
 def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
@@ -119,7 +113,11 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
 
 
 def _models(results: Results) -> list[dict[str, Any]]:
-    """The published model first, with its checks in full; the others with verdicts alone."""
+    """The published model first, with its checks in full; the others with verdicts alone.
+
+    A check's table and plots hold values as fitted, so under suppression they are left out.
+    """
+    evidence = not results.analysis.reliability.suppress
     settings = {model.name: model.model_dump() for model in results.analysis.models}
     return [
         {
@@ -128,9 +126,9 @@ def _models(results: Results) -> list[dict[str, Any]]:
             "checks": [
                 {
                     "check": check,
-                    "table": _cells(check.table) if full else None,
-                    "figures": _figures(results, check.plots, settings.get(fit.name, {}))
-                    if full
+                    "table": _cells(check.table) if full and evidence else None,
+                    "figures": _figures(check.plots, settings.get(fit.name, {}))
+                    if full and evidence
                     else [],
                 }
                 for check in fit.checks
@@ -146,7 +144,7 @@ def as_report(results: Results) -> bytes:
 
     study, fit, holdout = results.study, results.published, results.holdout
     methods = [METHODS[key] for key in dict.fromkeys(each.method for each in results.fitted)]
-    external = [] if study.validation is None else [summary_tables.external_plot(study, fit)]
+    external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
     )
@@ -156,7 +154,7 @@ def as_report(results: Results) -> bytes:
         today=date.today().isoformat(),
         simulated=SIMULATED,
         published=fit,
-        problems=[*results.setbacks, *(check.verdict for check in fit.problems)],
+        problems=[*results.problems, *results.setbacks],
         findings=findings(results, fit),
         maps=_maps(results),
         estimates=_cells(
@@ -174,11 +172,11 @@ def as_report(results: Results) -> bytes:
             for side in ("survey", "external")
         },
         survey_areas=None
-        if results.analysis.reliability.suppress or fit.design_based
+        if fit.design_based
         else _cells(summary_tables.survey_area_table(results, fit, _MOST_COMPARED)),
         most_compared=_MOST_COMPARED,
         side_by_side=_side_by_side(results),
-        external=_figures(results, external, {}),
+        external=_figures(external, {}),
         models=_models(results),
         notes=results.notes,
         rules=reliability.RULES_IN_WORDS,

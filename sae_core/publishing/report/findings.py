@@ -10,7 +10,7 @@ from sae_core.errors import counted
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
-from sae_core.publishing.maps.layers import overall_of, unit_of
+from sae_core.publishing.maps.layers import unit_of, whole_in_words
 from sae_core.summaries import contrasts, reliability
 from sae_core.summaries.sections import SubtotalSection
 from sae_core.version import VERSION
@@ -25,11 +25,6 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
     )
 
 
-def _whole_in_words(results: Results) -> str:
-    weighted = np.isfinite(results.study.area_weights).any()
-    return "all areas together" if weighted else "the plain average of all areas"
-
-
 def footnote(results: Results) -> str:
     source = (
         f"Small area estimates made with SAE Workbench {VERSION}. Read them with the report's "
@@ -39,29 +34,56 @@ def footnote(results: Results) -> str:
 
 
 def findings(results: Results, fit: Fit) -> list[str]:
-    shown, unit = results.shown(fit), unit_of(results.study)
-    table = shown.table.assign(name=results.study.area_labels.to_numpy()).dropna(subset="estimate")
-    if table.empty:
-        return ["No estimate can be shown: all are missing or suppressed."]
-    whole = overall_of(results, fit.name)
-    verdicts = contrasts.against(shown, whole).value_counts()
-    lowest, highest = table.loc[table["estimate"].idxmin()], table.loc[table["estimate"].idxmax()]
-    flags = shown.table["reliability"].value_counts()
+    shown, unit, whole = results.shown(fit), unit_of(results.study), results.release.overall(fit)
+    table = shown.table.assign(name=results.study.area_labels.to_numpy())
+    flags, total = table["reliability"].value_counts(), whole.estimates.table.iloc[0]
     doubtful = flags.get(reliability.UNRELIABLE, 0) + flags.get(reliability.SUPPRESSED, 0)
+    found = []
+    if not np.isnan(total["estimate"]):
+        caveat = f" It is unreliable: {total['reliability_reason']}."
+        found.append(
+            f"For {whole_in_words(whole)}, the estimate is {_with_interval(total, unit)}."
+            + caveat * (total["reliability"] == reliability.UNRELIABLE)
+        )
+    usable = table[table["reliability"].isin([reliability.RELIABLE, reliability.REVIEW])]
+    if usable.empty:
+        found.append("No area's estimate is reliable enough to be called high or low.")
+    else:
+        found += _high_and_low(
+            usable, contrasts.against(shown, whole.estimates), unit, doubtful > 0
+        )
     return [
-        (
-            f"For {_whole_in_words(results)}, the estimate is "
-            f"{_with_interval(whole.table.iloc[0], unit)}."
-        ),
-        f"The highest estimate is in {highest['name']}, at {_with_interval(highest, unit)}, and "
-        f"the lowest in {lowest['name']}, at {_with_interval(lowest, unit)}.",
-        f"Of {counted(len(table), 'area')} shown, {verdicts.get(contrasts.HIGHER, 0):,} are "
-        f"clearly higher than the whole and {verdicts.get(contrasts.LOWER, 0):,} clearly lower.",
-        "Too imprecise to rely "
-        f"on{', and suppressed' if results.analysis.reliability.suppress else ''}: "
+        *found,
+        f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}: "
         f"{counted(doubtful, 'estimate')}. With no respondents: "
         f"{counted((~table['sampled']).sum(), 'area')}. With no estimate: "
         f"{flags.get(reliability.NOT_ESTIMATED, 0):,}.",
+    ]
+
+
+def _high_and_low(
+    usable: pd.DataFrame, verdicts: pd.Series, unit: theme.Unit, leaves_out: bool
+) -> list[str]:
+    def extreme(row: pd.Series, verdict: str) -> str:
+        doubt = (
+            ""
+            if verdicts[row.name] == verdict
+            else f", though not clearly {verdict.lower()} than the whole"
+        )
+        return f"{row['name']}, at {_with_interval(row, unit)}{doubt}"
+
+    highest, lowest = (
+        usable.loc[usable["estimate"].idxmax()],
+        usable.loc[usable["estimate"].idxmin()],
+    )
+    counts = verdicts.value_counts()
+    return [
+        f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
+        f"{extreme(highest, contrasts.HIGHER)}. "
+        f"The lowest is in {extreme(lowest, contrasts.LOWER)}.",
+        f"Of {counted(len(usable), 'area')} compared, {counts.get(contrasts.HIGHER, 0):,} are "
+        f"clearly higher than the whole and {counts.get(contrasts.LOWER, 0):,} clearly lower, "
+        "allowing for the number of comparisons.",
     ]
 
 
@@ -81,12 +103,13 @@ def area_profile(
         study.area_labels,
         unit_of(study, subtotal),
     )
-    own, whole = shown.table.iloc[position], overall_of(results, fit.name, subtotal)
+    own, overall = shown.table.iloc[position], results.release.overall(fit, subtotal)
+    whole, words = overall.estimates, whole_in_words(overall)
     lines = [(labels[code], "This area", own)]
     has_direct = study.crosswalk is None and code in study.direct.index and subtotal is None
     if has_direct and not fit.design_based and not results.analysis.reliability.suppress:
         lines.append(("Its direct estimate", "Survey alone", study.direct.loc[code]))
-    lines.append((_whole_in_words(results).capitalize(), "The whole", whole.table.iloc[0]))
+    lines.append((words.capitalize(), "The whole", whole.table.iloc[0]))
     if study.neighbours is not None:
         nearby = study.neighbours[[position]].indices[:_MOST_NEIGHBOURS]
         lines += [(labels.iloc[row], "Neighbours", shown.table.iloc[row]) for row in nearby]
@@ -107,8 +130,7 @@ def area_profile(
         )
         sentence = (
             f"{topic}: in {labels[code]} the estimate is {_with_interval(own, unit)}, {verdict} "
-            f"the {theme.written(whole.table['estimate'][0], unit)} for "
-            f"{_whole_in_words(results)}."
+            f"the {theme.written(whole.table['estimate'][0], unit) or 'value'} for {words}."
         )
         sentence += (
             "" if own["sampled"] else " The area had no respondents, so this rests on the model."

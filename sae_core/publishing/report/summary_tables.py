@@ -7,7 +7,6 @@ from sae_core.analysis.results import Results
 from sae_core.evaluation.comparison import disagreements
 from sae_core.evaluation.holdout import Holdout
 from sae_core.evaluation.validation import beside_external
-from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
 from sae_core.models.fit import Fit
@@ -141,7 +140,7 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
 
 def survey_area_table(results: Results, fit: Fit, most: int | None = None) -> pd.DataFrame:
     """The model beside the direct estimates, in the `most` survey areas with most respondents."""
-    pairs, unit = beside_direct(results.study, fit), unit_of(results.study)
+    pairs, unit = results.release.beside_survey(fit), unit_of(results.study)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
     return pd.DataFrame(
         {
@@ -162,17 +161,18 @@ def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, ti
     return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
 
 
-def external_plot(study: Study, fit: Fit) -> Plot:
-    return _agreement_plot(study, fit, beside_external(study, fit), "external", "Outside estimate")
+def external_plot(results: Results, fit: Fit) -> Plot:
+    pairs = beside_external(results.release, fit)
+    return _agreement_plot(results.study, fit, pairs, "external", "Outside estimate")
 
 
-def shrinkage_plot(study: Study, fit: Fit) -> Plot:
-    pairs = beside_direct(study, fit, by_domain=True)
-    return _agreement_plot(study, fit, pairs, "direct", "Direct estimate")
+def shrinkage_plot(results: Results, fit: Fit) -> Plot:
+    pairs = results.release.beside_survey(fit, by_domain=True)
+    return _agreement_plot(results.study, fit, pairs, "direct", "Direct estimate")
 
 
 def disagreement_table(results: Results) -> pd.DataFrame:
-    table = disagreements(results.study, results.fits)
+    table = disagreements(results.release, results.fits)
     return table.map(theme.written, unit=unit_of(results.study)).add_suffix(" ").reset_index()
 
 

@@ -73,6 +73,8 @@ def as_workbook(results: Results) -> bytes:
         _write_sheet(
             book, "Notes", pd.DataFrame({"note": [results.analysis.title, *results.notes]}), False
         )
+        if results.problems:
+            book.get_worksheet_by_name("Notes").activate()
         _write_sheet(
             book,
             "Data dictionary",

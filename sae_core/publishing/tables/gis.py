@@ -33,7 +33,7 @@ def as_geopackage(results: Results) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "estimates.gpkg")
         for name, fit in layers.items():
-            about = {"DESCRIPTION": fit.name}
+            about = {"DESCRIPTION": " ".join(results.problems_of(fit)) or fit.name}
             pyogrio.write_dataframe(
                 _layer(results, fit), path, layer=name, promote_to_multi=True, layer_options=about
             )

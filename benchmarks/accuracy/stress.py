@@ -1,0 +1,97 @@
+"""The stress test: awkward surveys of simulated people, in which every pair of factors meets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.accuracy.scoring import Row, repeated
+from benchmarks.people import Cell, pairwise_cells, people_in
+from sae_core import InputError, Results, run
+from sae_core.analysis.runner import study_of
+from sae_core.models.fit import Fit
+from sae_core.models.registry import METHODS
+
+AUTOMATIC = "Automatic"
+_SURVEYS = {5: 10, 40: 3, 300: 1}
+"""By the number of areas, for each unit of `surveys`."""
+_NAMED: list[dict[str, Any]] = [
+    {"method": "fay-herriot"},
+    {"method": "area-logistic"},
+    {"method": "three-part"},
+    {"method": "mrp", "individual": ["sex"]},
+]
+
+
+def _sums(results: Results, fit: Fit, truth: np.ndarray) -> Row:
+    table, direct = fit.areas.table, results.study.direct["estimate"]
+    direct = direct.reindex(table["area"]).to_numpy()
+    known = table["estimate"].notna().to_numpy() & np.isfinite(direct)
+    error, slack = (table["estimate"] - truth)[known], 1e-6 * truth.mean()
+    covered = (table["lower"] - slack <= truth) & (truth <= table["upper"] + slack)
+    return {
+        "problem": bool(fit.problems),
+        "rows": known.sum(),
+        "truth": truth[known].sum(),
+        "error": error.sum(),
+        "squares": (error**2).sum(),
+        "direct_squares": ((direct - truth)[known] ** 2).sum(),
+        "covered": covered[known].sum(),
+        "reliable": (results.shown(fit).table["reliability"] == "reliable").sum(),
+    }
+
+
+def one_survey(task: tuple[int, Cell, int], named: bool = True) -> list[Row]:
+    number, cell, seed = task
+    simulated = people_in(cell, np.random.default_rng([number, seed]))
+    analysis, truth = simulated.analysis, simulated.truth
+    try:
+        study = study_of(analysis)
+        results = run(analysis)
+    except InputError:
+        return [{"cell": number, "model": AUTOMATIC, "refused": True}]
+    rows = [{"model": AUTOMATIC, **_sums(results, results.published, truth)}]
+    for model in _NAMED * named:
+        if not METHODS[model["method"]].unavailable(study):
+            covariates = ["x"] * (cell.areas > 5)
+            try:
+                results = run(analysis.revised(models=[{**model, "covariates": covariates}]))
+            except InputError:
+                continue
+            rows.append({"model": model["method"], **_sums(results, results.published, truth)})
+    return [{"cell": number, "refused": False, **row} for row in rows]
+
+
+def verdicts(rows: pd.DataFrame) -> pd.DataFrame:
+    """A named model is judged on the surveys in which it had no problem."""
+
+    def judged(own: pd.DataFrame) -> pd.Series:
+        fitted = own[~own["refused"]]
+        kept = fitted if own.name[1] == AUTOMATIC else fitted[~fitted["problem"].astype(bool)]
+        total = kept.drop(columns=["problem", "refused"]).sum().replace({0: np.nan})
+        return pd.Series(
+            {
+                "surveys": len(fitted),
+                "problem": fitted["problem"].mean(),
+                "coverage": total["covered"] / total["rows"],
+                "bias": total["error"] / total["truth"],
+                "its error": kept["error"].std() * np.sqrt(len(kept)) / total["truth"],
+                "RMSE over direct": np.sqrt(total["squares"] / total["direct_squares"]),
+                "reliable": total["reliable"] / total["rows"],
+            }
+        )
+
+    table = rows.groupby(["cell", "model"]).apply(judged).astype(float)
+    missed = (table["coverage"] < 0.9) | (table["bias"].abs() > 0.1)
+    return table.assign(met=~(missed | (table["RMSE over direct"] > 1 + 1e-9)))
+
+
+def study(surveys: int = 4) -> pd.DataFrame:
+    cells = pairwise_cells()
+    print(pd.DataFrame(cells).to_string())
+    tasks = [
+        (number, cell, seed)
+        for number, cell in enumerate(cells)
+        for seed in range(surveys * _SURVEYS[cell.areas])
+    ]
+    return verdicts(repeated(one_survey, tasks))

@@ -1,0 +1,229 @@
+"""The gate: checks against the survey that a fit must pass to be called reliable.
+
+A model is fitted to the same survey, so the gap between the two varies less than the survey does.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.beside_survey import at_survey_areas
+from sae_core.models.checks.check import Check, Status
+from sae_core.models.fit import Fit
+from sae_core.study.small_populations import sampling_fractions
+from sae_core.study.smoothing import with_smoothed_variances
+from sae_core.study.study import Study
+from sae_core.study.totals import weighting
+from sae_core.study.weight_luck import weight_luck
+from sae_core.survey.sampling_variance import overall_rate, steadied_rates, variances_of_means
+
+CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
+ERRORS_BEYOND_CHANCE = 3.0
+CLEARLY_WORSE = 0.25
+"""The share by which a mean squared error must exceed the direct estimates'."""
+_MATTERS = 0.05
+_LEAST_GAP_ERROR = 0.6
+"""As a share of the survey's own error. The difference of two variances is itself uncertain."""
+_FEW_EVENTS = 8
+_TOO_SURE = 0.15
+
+
+class _Evidence(NamedTuple):
+    """For each survey area that the fit estimates."""
+
+    direct: np.ndarray
+    variance: np.ndarray
+    """Smoothed, since a measured one errs with its estimate."""
+    size: np.ndarray
+    people: np.ndarray
+    luck: np.ndarray
+    estimate: np.ndarray
+    draws: np.ndarray
+
+    @property
+    def about_equally(self) -> np.ndarray:
+        """Weights for an average over areas, in which the noisiest count for less."""
+        return self.luck * self.size / (self.size + np.median(self.size))
+
+
+class _Total(NamedTuple):
+    survey: float
+    model: float
+    errors: float
+    """The gap, in its standard errors."""
+    share: float
+    """The gap as a share of the survey's total, or of its complement if that is the rarer."""
+    matters: bool
+
+
+def _evidence(study: Study, fit: Fit) -> _Evidence:
+    rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
+    direct, size = study.direct["estimate"].to_numpy(), rows["smoothed_size"].to_numpy()
+    if study.is_proportion:
+        rate = steadied_rates(direct, size)
+        variance = rate * (1 - rate) / size
+    else:
+        variance = variances_of_means(rows, study.variance_given)
+    variance = variance * np.maximum(1 - sampling_fractions(study), 1e-6)
+    values = at_survey_areas(study, fit)
+    people, luck = weighting(study).people, weight_luck(study)[0]
+    parts = (direct, variance, size, people, luck, values[:, 0], values[:, 1:])
+    return _Evidence(*(part[np.isfinite(values[:, 0]) & (variance > 0)] for part in parts))
+
+
+def _total(study: Study, found: _Evidence, weight: np.ndarray) -> _Total:
+    share = weight / weight.sum()
+    survey, model, variance = (
+        share @ found.direct,
+        share @ found.estimate,
+        share**2 @ found.variance,
+    )
+    error = np.sqrt(max(variance - (share @ found.draws).var(), _LEAST_GAP_ERROR**2 * variance))
+    level = max(min(survey, 1 - survey) if study.is_proportion else abs(survey), 1e-12)
+    gap = abs(model - survey)
+    matters = gap > min(_MATTERS * level, np.median(found.draws.std(axis=1)))
+    return _Total(survey, model, gap / error, gap / level, bool(matters))
+
+
+def _gap_in_words(total: _Total) -> str:
+    """Without the values, which may be suppressed."""
+    side = "above" if total.model > total.survey else "below"
+    if not total.survey:
+        return f"{side} the survey"
+    return f"{abs(total.model / total.survey - 1):.1%} {side} the survey"
+
+
+def gate_checks(study: Study, fit: Fit) -> list[Check]:
+    found = _evidence(study, fit)
+    if len(found.direct) < 3:
+        return []
+    return [_calibration(study, found), _against_direct(found)]
+
+
+def _calibration(study: Study, found: _Evidence) -> Check:
+    """By population; and by areas, so that one huge area cannot hide a bias in all the others."""
+    weights = {"Over all sampled areas together": np.nan_to_num(found.people)}
+    weights["On average over the sampled areas"] = found.about_equally
+    totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
+    levels = {
+        words: total.matters * ((total.errors > 2.5) + int(total.errors > ERRORS_BEYOND_CHANCE))
+        for words, total in totals.items()
+    }
+    words = max(levels, key=levels.__getitem__)
+    outcomes: list[tuple[Status, str]] = [
+        ("good", "which is within chance or too little to matter."),
+        ("caution", "which chance would seldom give."),
+        ("problem", "which is more than chance and enough to matter. Use another model."),
+    ]
+    status, ending = outcomes[levels[words]]
+    gap, nonzero = found.direct - found.estimate, found.direct != 0
+    values = {"Model": totals[words].model, "Survey": totals[words].survey, "Bias": gap.mean()}
+    relative = (gap[nonzero] / found.direct[nonzero]).mean() if nonzero.any() else np.nan
+    return Check(
+        CALIBRATION,
+        status,
+        f"{words}, the model is {_gap_in_words(totals[words])}, {ending}",
+        "Added up, a model should agree with the survey's own reliable total; benchmarking can "
+        "enforce that. Bias is the mean of direct less model, and RE the same relative to direct "
+        "estimates other than zero.",
+        pd.DataFrame([values | {"RE": relative}]),
+    )
+
+
+def _against_direct(found: _Evidence) -> Check:
+    """Stein's estimate of the model's squared error, less that of the direct estimates."""
+    own = np.minimum(found.draws.var(axis=1), found.variance)
+    squares = (found.estimate - found.direct) ** 2
+    excess = squares + 2 * (own - found.variance)
+    error = excess.std(ddof=1) / np.sqrt(len(excess))
+    worse = excess.mean() > max(ERRORS_BEYOND_CHANCE * error, CLEARLY_WORSE * found.variance.mean())
+    # A cautious model overstates `own`, so it must also lie further out than sampling error would.
+    worse &= squares.mean() > found.variance.mean()
+    return against_direct_check(bool(worse), "Judged by its distance from them")
+
+
+def against_direct_check(worse: bool, evidence: str) -> Check:
+    return Check(
+        AGAINST_DIRECT,
+        "problem" if worse else "good",
+        f"{evidence}, the model is clearly less accurate than the direct estimates. Use another."
+        if worse
+        else "Nothing shows the model to be less accurate than the direct estimates.",
+        "A model should lie about as far from the direct estimates as their sampling error "
+        "explains. If it lies much further, the survey alone is the better guide.",
+    )
+
+
+def has_few_events(study: Study) -> bool:
+    """Whether a typical area or domain expects too few of the rarer answer for the arcsine."""
+    rows = with_smoothed_variances(study).observed
+    rate = overall_rate(rows)
+    return bool(rows["smoothed_size"].median() * min(rate, 1 - rate) < _FEW_EVENTS)
+
+
+def few_events_checks(study: Study, fit: Fit) -> list[Check]:
+    """For the arcsine scale, whose bias with few events is no matter of chance."""
+    found = _evidence(study, fit)
+    if not has_few_events(study) or not len(found.direct):
+        return []
+    total = _total(study, found, found.about_equally)
+    outwards = abs(total.model - 0.5) > abs(total.survey - 0.5)
+    if not outwards or total.share <= _MATTERS:
+        return []
+    return [
+        Check(
+            FEW_EVENTS,
+            "problem" if total.share > 1.5 * _MATTERS else "caution",
+            "Areas have too few events for the arcsine scale, which leaves the model "
+            f"{_gap_in_words(total)}. Use the area-level logistic model.",
+            "The arcsine of a small count is biased towards 0 or 100%, in every area alike.",
+        )
+    ]
+
+
+def noisy_variances_checks(study: Study) -> list[Check]:
+    """For a model that takes a table's variances of rates as they are."""
+    rows = study.observed
+    if not (study.variance_given and study.is_proportion):
+        return []
+    unsampled = 1 - sampling_fractions(study)[study.area_of_observed]
+    too_sure = (rows["effective_size"] * unsampled > 2 * rows["n"]).to_numpy()
+    if too_sure.sum() < max(3, _TOO_SURE * len(rows)):
+        return []
+    return [
+        Check(
+            "Given variances",
+            "problem",
+            f"{too_sure.mean():.0%} of the table's estimates claim to be worth over twice their "
+            "respondents, so its variances are too noisy to trust. Set smooth_variances = true.",
+            "A variance measured from few respondents or clusters is often far too small.",
+        )
+    ]
+
+
+def errs_evenly(study: Study, fit: Fit) -> bool:
+    """Whether scaling the fit to the survey's total would put the typical area right too."""
+    found = _evidence(study, fit)
+    people = np.nan_to_num(found.people)
+    if not people @ found.estimate:
+        return False
+    scaled = found._replace(
+        estimate=found.estimate * (people @ found.direct) / (people @ found.estimate)
+    )
+    total = _total(study, scaled, found.about_equally)
+    return not (total.matters and total.errors > ERRORS_BEYOND_CHANCE)
+
+
+def as_cautions(
+    checks: Iterable[Check], titles: tuple[str, ...], why: str = ""
+) -> tuple[Check, ...]:
+    """With the problems of these titles made cautions."""
+    return tuple(
+        replace(check, status="caution", verdict=f"{why} {check.verdict}".strip())
+        if check.status == "problem" and check.title in titles
+        else check
+        for check in checks
+    )

@@ -1,0 +1,80 @@
+"""From a model's underlying rates to the actual people of a small area.
+
+    value = f x the respondents' mean + (1 - f) x a draw of the others' mean
+
+where f is the share of the people who answered.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import counted
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
+from sae_core.models.fit import Fit, with_areas_from_domains
+from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import variances_of_means
+
+
+def for_finite_population(
+    study: Study, fit: Fit, sizes: np.ndarray, rng: np.random.Generator
+) -> Fit:
+    """`sizes` has each area's people, and is infinite where they are many."""
+    if np.isinf(sizes).all():
+        return fit
+    by_area = study.direct.reindex(study.areas.index)
+    if fit.domains is None:
+        fit = replace(fit, areas=_finite(study, fit.areas, by_area, sizes, rng))
+    else:
+        people, n = fit.domains.population.mean(axis=1), study.domains["n"].to_numpy()
+        area = study.area_of_domain
+        # Where a domain's count is unknown or under its sample, it has its area's fraction.
+        alike = n * (sizes / by_area["n"].to_numpy())[area].clip(max=1e12)
+        people = np.where(people + 0.5 >= n, people, alike)
+        people = np.where(np.isfinite(sizes[area]) & (people > 0), people, np.inf)
+        domains = _finite(study, fit.domains, study.domains, people, rng)
+        fit = with_areas_from_domains(study, replace(fit, domains=domains))
+    words = (
+        f" In {counted(np.isfinite(sizes).sum(), 'area')} of few people, the estimate is of those "
+        "people: the respondents' answers count as known, and the others' were predicted."
+    )
+    cells = fit.cells and fit.cells.adding_up_to(fit.areas.stacked)
+    return replace(fit, cells=cells, description=fit.description + words)
+
+
+def _finite(
+    study: Study,
+    estimates: Estimates,
+    direct: pd.DataFrame,
+    people: np.ndarray,
+    rng: np.random.Generator,
+) -> Estimates:
+    rows = np.flatnonzero(np.isfinite(people) & estimates.table["estimate"].notna())
+    own, values = direct.iloc[rows], estimates.stacked[rows]
+    n = own["n"].fillna(0).to_numpy()
+    fraction = np.minimum(n / people[rows], 1)[:, None]
+    effect = (own["n"] / own["smoothed_size"]).fillna(1).clip(lower=1).to_numpy()
+    others = np.maximum(np.round((people[rows] - n) / effect), 1).astype(int)[:, None]
+    weighted = own["estimate"].fillna(0).to_numpy()
+    known = own["unweighted"].fillna(own["estimate"]).fillna(0).to_numpy()
+    # If the weights say that respondents are not typical, the others make up the difference.
+    values += n @ (weighted - known) / max(np.maximum(people[rows] - n, 0).sum(), 1)
+    noise = rng.standard_normal(values[:, 1:].shape)
+    if study.is_proportion:
+        values = np.clip(values, 0, 1)
+        spread = values[:, :1] * (1 - values[:, :1])
+        values[:, 1:] = rng.binomial(others, values[:, 1:]) / others
+    else:
+        observed = study.observed
+        spread = np.median(variances_of_means(observed, False) * observed["smoothed_size"])
+        values[:, 1:] += rng.standard_normal(noise.shape) * np.sqrt(spread / others)
+    values = fraction * known[:, None] + (1 - fraction) * values
+    # A table has only the respondents' weighted mean, which is a little off their plain one.
+    unknown = own["unweighted"].isna().to_numpy() * (effect - 1) / np.maximum(n, 1)
+    values[:, 1:] += noise * fraction * np.sqrt(spread * (1 - fraction) * unknown[:, None])
+    values = np.clip(values, 0, 1) if study.is_proportion else values
+    table, draws = estimates.table.copy(), estimates.draws.copy()
+    draws[rows] = values[:, 1:]
+    table.loc[rows, VALUE_COLUMNS] = summarise(values[:, 1:], values[:, 0]).to_numpy()
+    return replace(estimates, table=table, draws=draws)

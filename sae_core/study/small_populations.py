@@ -1,0 +1,75 @@
+"""Areas whose respondents are a real part of their people."""
+
+import numpy as np
+
+from sae_core.errors import counted
+from sae_core.study.study import Study
+from sae_core.survey.design_effects import COUNTING_WEIGHTS
+
+_SMALL = 0.02
+"""The sampling fraction from which an area's population is treated as finite."""
+_NOTABLE = 0.2
+
+
+def finite_sizes(study: Study, trusting: bool) -> np.ndarray:
+    """Each area's people where they are so few; infinite where they are many or not known.
+
+    A population counts if the weights or `fpc` bear it out. If `trusting`, it counts too where the
+    design is silent, unless some sample exceeds it, as when populations are in thousands.
+    """
+    sizes, population = _people(study), study.areas["population"].to_numpy()
+    n = study.direct["n"].reindex(study.areas.index).to_numpy()
+    if trusting and np.isnan(sizes).all() and _may_be_censuses(study, n, population):
+        sizes = population
+    small = (n >= _SMALL * sizes) & (n <= sizes + 0.5)
+    if small.any():
+        small |= np.isnan(n) & (np.nanmedian(n) >= _SMALL * sizes) & (sizes > 0)
+    return np.where(small, sizes, np.inf)
+
+
+def _may_be_censuses(study: Study, n: np.ndarray, population: np.ndarray) -> bool:
+    weights = study.direct["weight_total"].sum() / max(study.direct["n"].sum(), 1)
+    silent = study.crosswalk is None and weights < COUNTING_WEIGHTS
+    possible = not (n > population + 0.5).any() and (n < population).any()
+    return bool(silent and possible and (n > _NOTABLE * population).any())
+
+
+def sampling_fractions(study: Study) -> np.ndarray:
+    """For each row of ``study.direct``; zero where its population is large."""
+    if study.crosswalk is not None:
+        return np.zeros(len(study.direct))
+    sizes = finite_sizes(study, True)[study.areas.index.get_indexer(study.direct.index)]
+    return np.minimum(study.direct["n"].fillna(0).to_numpy() / sizes, 1)
+
+
+def _people(study: Study) -> np.ndarray:
+    population, survey = study.areas["population"], study.survey
+    unknown = np.full(len(population), np.nan)
+    if survey is None or study.crosswalk is not None:
+        return unknown
+    rows = survey.respondents
+    stands_for = rows["weight"]
+    if "fpc" in rows:
+        stands_for = rows["fpc"] / rows["stratum"].map(survey.stratum_clusters)
+    elif stands_for.mean() < COUNTING_WEIGHTS:
+        return unknown
+    implied = stands_for.groupby(rows["area"]).sum().reindex(population.index)
+    both = implied.notna() & population.notna()
+    ratio = population[both].sum() / implied[both].sum() if both.any() else np.nan
+    of_people = "fpc" in rows and rows["cluster"].is_unique
+    if 0.5 < ratio < 2 or (ratio >= 2 and "fpc" in rows and not of_people):
+        return population.to_numpy()
+    return implied.to_numpy() if of_people else unknown
+
+
+def notes_on(study: Study) -> list[str]:
+    if study.survey is None or study.crosswalk is not None:
+        return []
+    n = study.direct["n"].reindex(study.areas.index).to_numpy()
+    large = n > _NOTABLE * study.areas["population"].to_numpy()
+    doubtful = (large & np.isinf(finite_sizes(study, False))).sum()
+    note = (
+        f"In {counted(doubtful, 'area')} the respondents number over a fifth of the population, "
+        "which the design does not bear out. Check the populations' units, or give 'fpc'."
+    )
+    return [note] * bool(doubtful)

@@ -1,0 +1,104 @@
+"""The survey's own estimates for sets of areas or of groups, from its design."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sae_core.caching import Cache
+from sae_core.population.raking import cell_of
+from sae_core.study.study import Study
+from sae_core.survey.direct import direct_estimates, pooled
+
+_TOTALS: Cache[str, pd.DataFrame] = Cache("survey totals")
+
+
+class Weighting(NamedTuple):
+    people: np.ndarray
+    """What each survey area counts for in a total."""
+    rescaled: bool
+    """Whether that is its population, because the survey's weights do not follow those."""
+    covers_all: bool
+    """Whether areas with no respondents were missed only by chance, so a total speaks for them."""
+
+
+def weighting(study: Study) -> Weighting:
+    direct, population = study.direct, study.areas["population"].to_numpy()
+    links, weights = study.survey_area_shares > 0, direct["weight_total"].to_numpy()
+    people = links @ (population / np.maximum(links.sum(axis=0), 1))
+    if np.isnan(weights).any():
+        return Weighting(people, False, False)
+    if np.isnan(people).any() or not people.sum() or not study.areas_nest:
+        return Weighting(weights, False, False)
+    size = np.fmin(direct["smoothed_size"], direct["clusters"]).to_numpy()
+    effective, share = weights.sum() ** 2 / (weights**2 / size).sum(), weights / weights.sum()
+
+    def agrees(found: np.ndarray, counts: np.ndarray) -> bool:
+        """Whether the share of the weight in the wrong area is about what sampling would give."""
+        wanted = counts / counts.sum()
+        chance = np.minimum(np.sqrt(wanted * (1 - wanted) / (2 * np.pi * effective)), wanted).sum()
+        allowed = 1.5 * chance + (0.05 if study.is_weighted else 0.01)
+        return bool(np.abs(found - wanted).sum() / 2 <= allowed)
+
+    if not agrees(share, people):
+        return Weighting(people, True, False)
+    missed = np.nan_to_num(population[links.sum(axis=0) == 0])
+    expected = effective * missed / np.nansum(population)
+    by_chance = expected.sum() <= 2 * len(expected) + 3 and expected.max(initial=0) < 7
+    return Weighting(weights, False, bool(by_chance))
+
+
+def notes_on_weights(study: Study) -> list[str]:
+    note = (
+        "The survey's weights are not in proportion to the areas' populations, so its totals over "
+        "areas weight each area by its population."
+    )
+    return [note] * (study.is_weighted and weighting(study).rescaled)
+
+
+def survey_totals(
+    study: Study, unit: np.ndarray, count: int, groups: np.ndarray | None = None
+) -> pd.DataFrame:
+    """Direct estimates for `count` units. `unit` has that of each survey area, or -1 for none.
+
+    `groups` says which combinations of the study's groups count.
+    """
+    groups = None if groups is None or groups.all() else groups
+    chosen = b"" if groups is None else groups.tobytes()
+    key = hashlib.sha256(unit.astype("<i8").tobytes() + chosen).hexdigest()[:16]
+    found = study.saved_totals.get(key)
+    if found is None:
+        maker = _pooled if study.survey is None else _by_design
+        found = _TOTALS.get(study, key, lambda: maker(study, unit, groups))
+    return found.reindex(range(count))
+
+
+def totals_made(study: Study) -> dict[str, pd.DataFrame]:
+    return study.saved_totals | _TOTALS.of(study)
+
+
+def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
+    assert study.survey is not None
+    survey, areas = study.survey, weighting(study)
+    area = study.direct.index.get_indexer(survey.respondents["area"])
+    own = np.where(area < 0, -1, unit[area])
+    if groups is not None:
+        cell = cell_of(survey.variables[list(study.groups)])
+        own[(cell < 0) | ~groups[cell]] = -1
+    if areas.rescaled:
+        factor = np.maximum(areas.people, 1e-9) / study.direct["weight_total"].to_numpy()
+        survey = survey.reweighted(np.where(area < 0, 1.0, factor[area]))
+    domain = pd.Series(own, survey.respondents.index, "Int64").where(own >= 0)
+    found = direct_estimates(survey, domain, study.is_proportion)
+    return found.set_axis(found.index.astype(int))
+
+
+def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
+    rows, people = study.direct, weighting(study).people
+    if groups is not None:
+        rows, people = study.observed, study.observed["population"].to_numpy()
+        unit = np.where(groups[cell_of(rows[list(study.groups)])], unit[study.area_of_observed], -1)
+    kept = (unit >= 0) & (people > 0)
+    weight, own = (pd.Series(values, rows.index)[kept] for values in (people, unit))
+    return pooled(rows[kept], weight, own, study.is_proportion)

@@ -1,0 +1,115 @@
+"""One population: the people whom the survey's question, the margins and the areas all describe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sae_core.errors import some
+from sae_core.population.margin import Margin
+from sae_core.reading import cells
+from sae_core.study.loading import Loader
+from sae_core.study.sections import SurveySection
+from sae_core.study.study import Study
+from sae_core.survey.design import Survey
+
+_NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
+_ANSWERS_EXPECTED = 7
+"""A category that should have given so many answers, and gave none, was not asked."""
+_MANY_UNANSWERED = 0.15
+
+
+def for_those_asked(
+    loader: Loader, section: SurveySection, study: Study, survey: Survey
+) -> tuple[Study, Survey]:
+    """Without the margins' categories that the question skipped, or that `where` left out."""
+    answered, variables = survey.respondents["outcome"].notna(), survey.variables.copy()
+    margins, file = study.margins, loader.source(section.file).name
+    selecting = set(map(cells.header_key, section.where))
+    for name in (each for each in study.categories if each in variables):
+        answers = answered.groupby(variables[name], observed=False).agg(["sum", "size"])
+        silent = answers["sum"] == 0
+        skipped = answers["size"] * answered.mean() >= _ANSWERS_EXPECTED
+        outside = silent & (skipped | (cells.header_key(name) in selecting))
+        if outside.any() and not silent.all():
+            labels = list(answers.index[outside])
+            margins = _without(margins, name, ~outside.to_numpy())
+            answered = answered[~variables[name].isin(labels).loc[answered.index]]
+            variables[name] = variables[name].cat.remove_categories(labels)
+            loader.notes.append(
+                f"Nobody with {name} {some(labels)} answered, so the margins leave them out. "
+                "Populations, counts and totals are of the other people."
+            )
+        if len(absent := answers.index[silent & ~outside]):
+            loader.notes.append(
+                f"{file}: no respondent has {some(absent)} in '{name}' and an answer, though the "
+                "margins count such people. If the question was not for them, counts are too "
+                "high: leave them out of the margins with 'where'."
+            )
+    if margins or study.areas["population"].notna().any():
+        known = [*study.categories, section.area, section.state or ""]
+        others = [
+            n for n in section.where if cells.header_key(n) not in map(cells.header_key, known)
+        ]
+        if others:
+            loader.notes.append(
+                f"{file} is limited by {some(others)}. If that selects a kind of person, counts "
+                "and totals are right only if the populations are of that kind too."
+            )
+        if (unanswered := 1 - answered.mean()) > _MANY_UNANSWERED:
+            loader.notes.append(
+                f"{file}: {unanswered:.0%} of the respondents have no answer. Counts are of the "
+                "whole population, so are too high if the question was only for some people."
+            )
+    return replace(study, margins=margins), replace(survey, variables=variables)
+
+
+def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Margin, ...]:
+    """Margins that lack the variable shrink as the first that has it does."""
+
+    def cut(margin: Margin) -> Margin:
+        labels = tuple(np.array(margin.categories[name], object)[kept])
+        counts = margin.counts.compress(kept, axis=1 + margin.variables.index(name))
+        return Margin(margin.source, margin.categories | {name: labels}, counts)
+
+    first = next(margin for margin in margins if name in margin.variables)
+    factor = cut(first).totals / np.maximum(first.totals, 1e-300)
+    return tuple(cut(each) if name in each.variables else each.times(factor) for each in margins)
+
+
+def with_margins_agreeing(loader: Loader, study: Study) -> Study:
+    """The areas' own populations stand, unless the first margin is clearly of fewer people."""
+    if not study.margins:
+        return study
+    given, source = study.areas["population"].to_numpy(), study.margins[0].source
+    counted = study.margins[0].totals
+    both = (given > 0) & (counted > 0)
+    ratio = counted[both].sum() / given[both].sum() if both.any() else 1.0
+    if ratio < 1 - _OTHER_PEOPLE:
+        return with_population(loader, study, counted, source)
+    factor = np.divide(given, counted, out=np.ones(len(given)), where=both)
+    if abs(ratio - 1) > _NOTABLE or np.abs(factor - 1).max() > _OTHER_PEOPLE:
+        loader.notes.append(
+            f"{source} counts {ratio:.1%} as many people as the areas' populations. The margins "
+            "were scaled to those, area by area, so that every model counts the same people."
+        )
+    population = np.where((given > 0) | np.isnan(counted), given, counted)
+    return replace(
+        study,
+        areas=study.areas.assign(population=population),
+        margins=tuple(margin.times(factor) for margin in study.margins),
+    )
+
+
+def with_population(loader: Loader, study: Study, people: np.ndarray, source: str) -> Study:
+    """With these people in each area, and a note if it was given others."""
+    given = study.areas["population"].to_numpy()
+    both = (given > 0) & (people > 0)
+    if not np.allclose(people[both], given[both], rtol=_NOTABLE):
+        loader.notes.append(
+            f"{source} counts {people[both].sum() / given[both].sum():.0%} as many people as the "
+            "areas' populations. All counts, totals and benchmarks are of its people."
+        )
+    else:
+        people = np.where(np.isnan(people), given, people)
+    return replace(study, areas=study.areas.assign(population=people))

@@ -1,0 +1,66 @@
+"""Undoing the bias of weighted means in very small samples.
+
+Within an area of two respondents, weights can do little: two of an oversampled kind count as the
+whole area. That area drew less weight than usual, though, and across areas the bias cancels if it
+counts for that much less.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core.population.raking import cell_of
+from sae_core.study.study import Study
+
+_WITHIN_CHANCE = 2.5
+
+
+def _usual_weights(study: Study) -> np.ndarray | None:
+    """What a respondent of each survey area would weigh on average, up to a constant.
+
+    It is the same everywhere, or the area's people over its sample. If the weights stray from both
+    by more than chance, it is not known.
+    """
+    if study.survey is None or not study.is_weighted:
+        return None
+    rows, n = study.survey.respondents[study.survey.usable], study.direct["n"].to_numpy()
+    logs = np.log(rows["weight"])
+    within = ((logs - logs.groupby(rows["area"]).transform("mean")) ** 2).sum()
+    chance = within / max((n - 1).sum(), 1) * np.mean(1 / n)
+    people = study.areas["population"].reindex(study.direct.index).to_numpy()
+    options = [
+        np.ones(len(n)),
+        *[people / n] * bool(study.crosswalk is None and (people > 0).all()),
+    ]
+    spreads = [np.log(study.direct["weight_total"] / n / usual).var() for usual in options]
+    return options[np.argmin(spreads)] if min(spreads) < _WITHIN_CHANCE * chance else None
+
+
+def weight_luck(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """Mean weights over the usual ones: for the rows of ``direct``, and those of ``observed``."""
+    usual = _usual_weights(study)
+    if usual is None:
+        return np.ones(len(study.direct)), np.ones(len(study.observed))
+
+    def luck(rows: pd.DataFrame, expected: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        ratio = rows["weight_total"] / rows["n"] / expected
+        return (ratio / ratio.groupby(kind).transform("mean")).clip(0.2, 5).to_numpy()
+
+    groups = cell_of(study.observed[list(study.groups)])
+    return (
+        luck(study.direct, usual, np.zeros(len(usual))),
+        luck(study.observed, usual[study.area_of_observed], groups),
+    )
+
+
+def with_sizes_by_weight(study: Study) -> Study:
+    """The study with each smoothed size in proportion to the weight that its row drew."""
+    of_areas, of_observed = weight_luck(study)
+    direct = study.direct.assign(smoothed_size=study.direct["smoothed_size"] * of_areas)
+    grid, factor = study.survey_grid, pd.Series(of_observed, study.observed.index)
+    factor = factor.reindex(grid.index) if study.groups else grid["area"].map(factor)
+    grid = grid.assign(smoothed_size=grid["smoothed_size"] * factor)
+    if study.source_domains is not None:
+        return replace(study, direct=direct, source_domains=grid)
+    return replace(study, direct=direct, domains=grid)

@@ -1,0 +1,248 @@
+"""The one exit: every estimate that is shown or written is flagged, and suppressed, here."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sae_core.caching import Cache
+from sae_core.models.beside_survey import beside_direct
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool
+from sae_core.models.fit import Fit
+from sae_core.section import Where
+from sae_core.study.study import Study
+from sae_core.study.totals import weighting
+from sae_core.summaries import contrasts, subtotals
+from sae_core.summaries.direct_totals import design_rows, from_design
+from sae_core.summaries.reliability import NOT_ESTIMATED, RELIABLE, SUPPRESSED, UNRELIABLE, rules
+from sae_core.summaries.sections import SubtotalSection
+
+_RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
+_HIDDEN = [*VALUE_COLUMNS, "share", "share_lower", "share_upper"]
+_NEARLY_ALL = 0.999
+
+
+class _Total(NamedTuple):
+    """Before it is flagged."""
+
+    estimates: Estimates
+    direct: pd.DataFrame | None = None
+    """The same rows' design-based statistics, if they are direct estimates."""
+    barred: np.ndarray | bool = False
+    """Rows that would give away an estimate which must not be relied on."""
+
+
+class Overall(NamedTuple):
+    estimates: Estimates
+    """One row."""
+    areas: int
+    population_share: float
+    """NaN if some areas' populations are unknown."""
+    is_plain_average: bool
+    """With no populations it describes nobody, and serves only to compare areas with."""
+
+
+@dataclass(frozen=True)
+class Release:
+    study: Study
+    suppress: bool
+    seed: int
+
+    def _exit(self, fit: Fit | None, total: _Total, kind: str | None = None) -> Estimates:
+        """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
+        estimates, table = total.estimates, total.estimates.table
+        as_saved = fit is not None and fit.from_format_1 and not self.suppress
+        problems = [] if fit is None or as_saved else [check.title for check in fit.problems]
+        every = np.ones(len(table), bool)
+        failed, flags, reasons = zip(
+            (table["estimate"].isna().to_numpy(), NOT_ESTIMATED, ""),
+            (
+                every & bool(problems),
+                UNRELIABLE,
+                f"the model has a problem ({', '.join(problems)})",
+            ),
+            (every & total.barred, UNRELIABLE, "it rests on an unreliable estimate"),
+            *rules(table, kind or self.study.outcome_type, total.direct, as_saved),
+            strict=True,
+        )
+        flag = np.select(failed, flags, RELIABLE)
+        table = table.assign(reliability=flag, reliability_reason=np.select(failed, reasons, ""))
+        hidden = (flag == UNRELIABLE) & self.suppress
+        if not hidden.any():
+            return replace(estimates, table=table)
+        table.loc[hidden, table.columns.intersection(_HIDDEN)] = np.nan
+        table.loc[hidden, "reliability"] = SUPPRESSED
+        draws = np.where(hidden[:, None], np.float32("nan"), estimates.draws)
+        return replace(estimates, table=table, draws=draws)
+
+    def domains(self, fit: Fit) -> Estimates:
+        """The fit's finest rows."""
+        if fit.domains is None:
+            return self.areas(fit)
+        total = _Total(fit.domains, self.study.domains if fit.design_based else None)
+        return _RELEASED.get(self, (fit.name, "domains"), lambda: self._exit(fit, total))
+
+    def areas(self, fit: Fit) -> Estimates:
+        def released() -> Estimates:
+            study = self.study
+            direct = study.direct.reindex(study.areas.index) if fit.design_based else None
+            barred = fit.domains is not None and self._reveals(
+                fit, self.domains(fit), study.area_of_domain, len(study.areas)
+            )
+            return self._exit(fit, _Total(fit.areas, direct, barred))
+
+        return _RELEASED.get(self, (fit.name, "areas"), released)
+
+    def subtotal(self, fit: Fit, section: SubtotalSection) -> Estimates:
+        """The fit must be one that `can_split`."""
+        kind = "gap" if section.minus is not None and self.study.is_proportion else None
+        return _RELEASED.get(
+            self,
+            (fit.name, section.model_dump_json()),
+            lambda: self._exit(fit, self._subtotal(fit, section), kind),
+        )
+
+    def regions(self, fit: Fit, column: str) -> Estimates:
+        """The areas rolled up to the regions that a column names; a blank belongs to none."""
+        study = self.study
+        unit, names = pd.factorize(study.regions(column, complete=False), sort=True)
+        areas = fit.areas
+        if study.crosswalk is not None and study.areas_nest and not fit.from_format_1:
+            # Each area carries the whole n of its survey area.
+            n = study.direct["n"].to_numpy() @ study.survey_area_shares
+            areas = replace(areas, table=areas.table.assign(n=n))
+        totals = pool(areas, unit, pd.Index(names))
+        totals = replace(totals, table=totals.table.round({"n": 9}))
+        total = self._by_design(fit, totals, unit, weighting(study).covers_all)
+        barred = self._reveals(fit, self.areas(fit), unit, len(names))
+        return self._exit(fit, total._replace(barred=barred))
+
+    def overall(self, fit: Fit, section: SubtotalSection | None = None) -> Overall:
+        """All the areas that have estimates together, suppressed ones included."""
+        parts = fit.areas if section is None else self._subtotal(fit, section).estimates
+        shown = self.areas(fit) if section is None else self.subtotal(fit, section)
+        weights = contrasts.overall_weights(parts, self.study.area_weights)
+        people = np.ones((len(parts.table), 1)) if weights is None else weights
+        covered = parts.table["estimate"].notna().to_numpy() & (people[:, 0] > 0)
+        total = _Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
+        barred = self._reveals(fit, replace(shown, population=people), covered - 1, 1)
+        if section is None and weights is not None:
+            total = self._by_design(fit, total.estimates, covered - 1, False)
+            if fit.design_based and not fit.from_format_1 and weighting(self.study).covers_all:
+                covered = people[:, 0] > 0
+        is_gap = section is not None and section.minus is not None and self.study.is_proportion
+        return Overall(
+            self._exit(fit, total._replace(barred=barred), "gap" if is_gap else None),
+            int(covered.sum()),
+            people[covered].sum() / people.sum(),
+            weights is None,
+        )
+
+    def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
+        """As `beside_direct`, without the pairs in which either side is suppressed."""
+        if not self.suppress:
+            return beside_direct(self.study, fit, by_domain)
+        study, shown = self.study, self.as_shown(fit)
+        pairs = beside_direct(study, shown, by_domain)
+        if by_domain and fit.domains is not None and study.crosswalk is None:
+            return pairs[~self._hidden_direct(study.domains).loc[pairs.index]]
+        partial = study.survey_area_shares @ _is_hidden(shown.areas) > 0
+        return pairs[~(self._hidden_survey_areas | partial).loc[pairs.index]]
+
+    def as_shown(self, fit: Fit) -> Fit:
+        domains = None if fit.domains is None else self.domains(fit)
+        return replace(fit, areas=self.areas(fit), domains=domains, cells=None)
+
+    @cached_property
+    def _hidden_survey_areas(self) -> pd.Series:
+        return self._hidden_direct(self.study.direct)
+
+    def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
+        table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
+        shown = self._exit(None, _Total(Estimates(table, nothing, nothing), rows))
+        return pd.Series(_is_hidden(shown), rows.index)
+
+    def _subtotal(self, fit: Fit, section: SubtotalSection) -> _Total:
+        source = subtotals.parts_for(fit, section) or fit
+        wheres = [section.where] + ([] if section.minus is None else [section.minus])
+        groups = [self._group(source, where, section.age_adjust) for where in wheres]
+        if section.complement:
+            groups = [self._complement(fit, group) for group in groups]
+        if section.minus is None:
+            return groups[0]
+        barring = [SUPPRESSED, *[UNRELIABLE] * (fit.design_based and not fit.from_format_1)]
+        flags = [self._exit(fit, group).table["reliability"].isin(barring) for group in groups]
+        gap = subtotals.combined([group.estimates for group in groups], [1.0, -1.0])
+        return _Total(gap, None, np.any(flags, axis=0))
+
+    def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> _Total:
+        study, rate = self.study, subtotals.group_rate(fit, where, age_adjust)
+        everyone = np.arange(len(study.areas))
+        has_respondents = bool(study.direct["weight_total"].notna().all())
+        total = self._by_design(fit, rate, everyone, has_respondents, where, age_adjust)
+        if not self.suppress:
+            return total
+        areas = self.areas(fit)
+        people, of_area = rate.population.mean(axis=1), areas.population.mean(axis=1)
+        whole = (people >= _NEARLY_ALL * of_area) | (not where and not age_adjust)
+        if fit.design_based:
+            whole |= (total.estimates.table["n"] == areas.table["n"]).to_numpy() & (not age_adjust)
+        barred = whole & _is_hidden(areas)
+        if fit.cells is None and fit.domains is not None:
+            sets, _ = subtotals.weighted_sets(subtotals.breakdown(fit), where, None)
+            unit = np.where(sets[0], study.area_of_domain, -1)
+            barred |= self._reveals(fit, self.domains(fit), unit, len(everyone))
+        return total._replace(barred=barred)
+
+    def _complement(self, fit: Fit, total: _Total) -> _Total:
+        direct = total.direct
+        return _Total(
+            subtotals.complement(total.estimates),
+            None if direct is None else direct.assign(estimate=1 - direct["estimate"]),
+            self.suppress and _is_hidden(self._exit(fit, total)),
+        )
+
+    def _by_design(
+        self,
+        fit: Fit,
+        added_up: Estimates,
+        unit: np.ndarray,
+        despite_gaps: bool,
+        where: Where | None = None,
+        age_adjust: str | None = None,
+    ) -> _Total:
+        """A total of direct estimates has the design's values and rules; any other stays as it is.
+
+        With `despite_gaps`, the design gives a value where a part has no respondents.
+        """
+        if not fit.design_based or (fit.from_format_1 and not self.suppress):
+            return _Total(added_up)
+        rows = design_rows(self.study, unit, len(added_up.table), where or {}, age_adjust)
+        if fit.from_format_1:
+            return _Total(added_up, rows)
+        own = self.study.direct["estimate"].reindex(self.study.areas.index).to_numpy()
+        moved = np.abs(fit.areas.table["estimate"].to_numpy() - own) > 1e-9 * np.abs(own)
+        # Where benchmarking has moved the areas, their totals must move with them.
+        benchmarked = np.isin(np.arange(len(rows)), unit[moved])
+        wanted = (added_up.table["estimate"].notna().to_numpy() | despite_gaps) & ~benchmarked
+        return _Total(from_design(self.study, added_up, rows, wanted, self.seed), rows)
+
+    def _reveals(
+        self, fit: Fit, parts: Estimates, unit: np.ndarray, count: int
+    ) -> np.ndarray | bool:
+        """Which units are in effect one suppressed part."""
+        if not self.suppress:
+            return False
+        table, inside = parts.table, unit >= 0
+        size = parts.population.mean(axis=1)
+        if fit.design_based:
+            size = table["n"].fillna(1).to_numpy()
+        size, unit = np.nan_to_num(size, nan=1.0)[inside], unit[inside]
+        alone = (size >= _NEARLY_ALL * np.bincount(unit, size, count)[unit]) & (size > 0)
+        return np.bincount(unit, alone & _is_hidden(parts)[inside], count) > 0
+
+
+def _is_hidden(shown: Estimates) -> np.ndarray:
+    return (shown.table["reliability"] == SUPPRESSED).to_numpy()

@@ -1,0 +1,123 @@
+"""A biased fit is avoided by the automatic analysis, and has a problem where a file names it."""
+
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from benchmarks.accuracy import gate
+from benchmarks.simulation import codes, grid_boundaries
+from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.publishing.outputs import output_files
+from sae_core.publishing.report.findings import findings
+from sae_core.summaries import contrasts
+from tests.faults.support import (
+    DIRECT,
+    FH,
+    LOGISTIC,
+    areas,
+    coverage,
+    overall,
+    respondents,
+    results_of,
+    rows,
+)
+
+RARE = respondents(np.full(121, 0.015), 45)
+
+
+def test_a_rare_outcome_is_not_published_from_the_arcsine_scale():
+    results = results_of(RARE, areas(121), [FH, LOGISTIC], compare={"stack": True})
+    assert overall(results, "FH")["estimate"] < 0.85 * RARE["y"].mean()
+    assert set(rows(results, "FH")["reliability"]) == {"unreliable"}
+    assert (results.published.name, results.holdout.blend) == ("Logistic", {})
+    automatic = results_of(RARE, areas(121), [])
+    assert "fay-herriot" not in [fit.method for fit in automatic.fits]
+    assert automatic.published_estimates["estimate"].mean() == pytest.approx(RARE["y"].mean(), 0.08)
+
+
+def test_every_export_of_a_model_with_a_problem_says_so_first():
+    shapes = {"tables": {"map": grid_boundaries(121)}, "boundaries": {"file": "map", "id": "area"}}
+    files = output_files(results_of(RARE, areas(121), [FH], **shapes))
+    warning, report = "Do not rely on the model FH", files["report.html"]().decode()
+    assert files["notes.txt"]().decode().startswith(warning)
+    assert report.index(warning) < report.index('id="Findings"')
+    assert json.loads(files["estimates.geojson"]())["notes"][0].startswith(warning)
+    assert warning in openpyxl.load_workbook(io.BytesIO(files["results.xlsx"]())).active["A3"].value
+    assert b"DO NOT RELY ON THIS MAP" in files["map.svg"]()
+    assert pd.read_csv(io.BytesIO(files["published.csv"]()))["note"].str.contains("problem").all()
+
+
+def test_a_benchmark_repairs_a_bias_that_all_areas_share():
+    assert not results_of(RARE, areas(121), [FH], benchmark={}).published.problems
+
+
+def published_table(y, weight):
+    """Estimates with their own linearised errors, from areas by respondents."""
+    share = weight / weight.sum(axis=1, keepdims=True)
+    estimate, n = (share * y).sum(axis=1), y.shape[1]
+    se = np.sqrt(((share * (y - estimate[:, None])) ** 2).sum(axis=1) * n / (n - 1))
+    return pd.DataFrame({"area": codes(len(y)), "estimate": estimate, "se": se, "n": n})
+
+
+@pytest.mark.parametrize("kind", ["proportion", "mean"])
+def test_variances_that_come_with_a_table_are_smoothed(kind):
+    rng = np.random.default_rng(0)
+    level = 0.25 * rng.standard_normal((200, 1))
+    if kind == "proportion":
+        truth, weight = expit(level - 2.5), rng.lognormal(0, 0.9, (200, 80))
+        table = published_table(rng.random(weight.shape) < truth, weight)
+    else:
+        truth = 1000 * np.exp(level)
+        table = published_table(truth * rng.lognormal(-1.125, 1.5, (200, 30)), np.ones((200, 30)))
+    named, automatic = (
+        results_of(table, areas(200), models, {"se": "se"}, outcome_type=kind)
+        for models in ([FH], [])
+    )
+    assert named.published.problems
+    found = automatic.published_estimates
+    assert not automatic.published.design_based
+    assert found["estimate"].mean() == pytest.approx(table["estimate"].mean(), rel=0.03)
+    assert coverage(found, truth[:, 0]) >= 0.9
+
+
+def test_few_areas_do_not_pull_unsampled_ones_towards_a_half():
+    survey = respondents([0.05, 0.06, 0.07, 0.055, 0.065], 200, None)
+    places = areas(8, x=[0.1, -0.3, 0.6, 0.9, -0.8, 1.5, -1.5, 0.0])
+    found = results_of(survey, places, [{**FH, "covariates": ["x"]}]).estimates
+    assert found["estimate"].between(0.045, 0.075).all()
+
+
+def test_a_narrow_interval_does_not_make_a_large_cv_reliable():
+    truth = expit(-5.3 + np.random.default_rng(0).standard_normal(150))
+    found = results_of(respondents(truth, 200), areas(150), [LOGISTIC]).estimates
+    vague = found[(found["se"] > 0.6 * found["estimate"]) & (found["upper"] < 0.05)]
+    assert len(vague) > 50
+    assert set(vague["reliability"]) == {"unreliable"}
+
+
+def test_one_respondent_is_neither_clearly_higher_nor_the_highest():
+    survey = respondents([1, 1, 0.25, *[0.2] * 8], [1, 1, *[120] * 9], None)
+    results = results_of(survey, areas(11, [100, 100, *[12_000] * 9]), [DIRECT])
+    said = " ".join(findings(results, results.published))
+    assert "highest estimate is in a000002" in said
+    assert "0 are clearly higher" in said
+
+
+def test_alike_areas_are_seldom_called_different_however_many_they_are():
+    rng, called = np.random.default_rng(0), []
+    for _ in range(40):
+        draws = (rng.standard_normal((300, 1)) + rng.standard_normal((300, 500))).astype(np.float32)
+        each = Estimates(summarise(draws).assign(n=1, sampled=True), draws, np.ones((300, 1)))
+        whole = pool(each, np.zeros(300, int), pd.Index(["all"]))
+        called.append((contrasts.against(each, whole) != contrasts.SAME).any())
+    assert np.mean(called) <= 0.1
+
+
+def test_sound_fits_rarely_have_a_problem():
+    found = pd.DataFrame([row for seed in range(10) for row in gate.one_survey(seed)])
+    assert found["problem"].mean() <= 0.04
