@@ -8,7 +8,7 @@ from pages.ui import layout
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.model_form import edit_model
-from pages.ui.text import plain, reported, show_error
+from pages.ui.text import plain, reported, show_error, show_problems
 from sae_core.errors import InputError
 from sae_core.evaluation.recommend import (
     new_model,
@@ -23,7 +23,9 @@ workspace = layout.begin("models")
 study = layout.require_study(workspace)
 draft, models = workspace.draft, workspace.analysis.models
 terms = workspace.draft.starting_terms(workspace.choices.get("terms"))
-with st.container():
+with st.container(), reported():
+    if any(fit.problems for fit in draft.fitted()) and not workspace.busy:
+        show_problems(draft.results().problems)
     for warning in thin_data_warnings(study):
         st.warning(warning, icon=":material/warning:")
 

@@ -124,3 +124,12 @@ def awkward_analysis():
         publish=" ".join(AWKWARD[:5]),
         compare={},
     )
+
+
+def jackknifed(seed=0):
+    """Ten areas of eight clusters, whose twelve respondents are much alike."""
+    rng, cluster = np.random.default_rng(seed), np.arange(960) // 12
+    y = rng.random(960) < rng.beta(1.5, 2.5, 80)[cluster]
+    data = pd.DataFrame({"area": cluster // 8, "psu": cluster, "y": y * 1, "weight": 50.0})
+    dropped = cluster[:, None] == np.arange(80)
+    return data.join(pd.DataFrame(50 * 80 / 79 * ~dropped).rename(columns=lambda r: f"rep{r + 1}"))

@@ -188,7 +188,9 @@ class Results:
     def problems_of(self, *fits: Fit) -> list[str]:
         """What must be said at the top of anything that shows these fits."""
         return [
-            f"Do not rely on the model {fit.name}: {' '.join(c.verdict for c in fit.problems)}"
+            f"Do not rely on the model {fit.name}: {fit.problems[0].verdict}"
+            + f" The published estimates are those of {self.published.name}."
+            * (fit is not self.published)
             for fit in fits
             if fit.problems
         ]
@@ -253,7 +255,9 @@ class Results:
         notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
         notes += self.study.notes
         for fit in self.fits:
-            warnings = [check.verdict for check in fit.checks if check.status == "caution"]
+            warnings = [
+                check.verdict for check in fit.checks if check.status in ("caution", "problem")
+            ]
             notes += [f"{fit.name}: {note}" for note in (*self.notes_on(fit), *warnings)]
         if self.holdout is not None:
             notes += [

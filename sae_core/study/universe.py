@@ -1,5 +1,6 @@
 """One population: the people whom the survey's question, the margins and the areas all describe."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ _NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
 _ANSWERS_EXPECTED = 7
 """A category that should have given so many answers, and gave none, was not asked."""
 _MANY_UNANSWERED = 0.15
+_NO_PERSON = re.compile("state|fips|county|year|month|wave")
 
 
 def for_those_asked(
@@ -47,10 +49,9 @@ def for_those_asked(
                 "high: leave them out of the margins with 'where'."
             )
     if margins or study.areas["population"].notna().any():
-        known = [*study.categories, section.area, section.state or ""]
-        others = [
-            n for n in section.where if cells.header_key(n) not in map(cells.header_key, known)
-        ]
+        known = list(map(cells.header_key, [*study.categories, section.area]))
+        keys = {name: cells.header_key(name) for name in section.where}
+        others = [n for n, key in keys.items() if key not in known and not _NO_PERSON.search(key)]
         if others:
             loader.notes.append(
                 f"{file} is limited by {some(others)}. If that selects a kind of person, counts "
@@ -90,8 +91,8 @@ def with_margins_agreeing(loader: Loader, study: Study) -> Study:
     factor = np.divide(given, counted, out=np.ones(len(given)), where=both)
     if abs(ratio - 1) > _NOTABLE or np.abs(factor - 1).max() > _OTHER_PEOPLE:
         loader.notes.append(
-            f"{source} counts {ratio:.1%} as many people as the areas' populations. The margins "
-            "were scaled to those, area by area, so that every model counts the same people."
+            f"{source} differs from the areas' populations, by {ratio - 1:+.1%} in all. The "
+            "margins were scaled to those, area by area, so that all models count the same people."
         )
     population = np.where((given > 0) | np.isnan(counted), given, counted)
     return replace(

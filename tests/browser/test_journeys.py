@@ -12,7 +12,7 @@ from sae_core import run, write_example, write_outputs
 from sae_core.analysis.examples import example_path
 from sae_core.publishing.outputs import as_project
 from tests.browser.driver import User, server
-from tests.support import AWKWARD, awkward_analysis, shared
+from tests.support import AWKWARD, awkward_analysis, jackknifed, shared
 
 RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
 
@@ -46,6 +46,13 @@ def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_pa
         other.go("Report").download("Estimates of all models", tmp_path).read_bytes() == estimates
     )
     other.leave()
+
+
+def test_replicate_weights_are_detected_and_used(user, tmp_path):
+    jackknifed().drop(columns="psu").to_csv(tmp_path / "survey.csv", index=False)
+    user.open().click("Start with my data").upload(tmp_path / "survey.csv")
+    user.see("The method is a guess").click("Use this table").see("960 respondents")
+    user.press("Notes on reading the files").see("variances come from 80 replicate weights")
 
 
 def test_tract_maps_side_by_side_pan_together(user, tmp_path):

@@ -11,7 +11,7 @@ from sae_core.publishing.outputs import as_project
 from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile
 from sae_core.study.replicate_weights import guess_replicates
-from tests.support import reference, refused, shared, study_from
+from tests.support import jackknifed, reference, refused, shared, study_from
 
 METHODS = {
     "bootstrap": {"method": "bootstrap"},
@@ -77,15 +77,6 @@ def test_the_real_tobacco_survey_has_its_stated_error():
     )
     found = study.direct.iloc[0]
     assert (round(found["estimate"], 3), round(found["variance"] ** 0.5, 3)) == (13.587, 0.148)
-
-
-def jackknifed(seed=0):
-    """Ten areas of eight clusters, whose twelve respondents are much alike."""
-    rng, cluster = np.random.default_rng(seed), np.arange(960) // 12
-    y = rng.random(960) < rng.beta(1.5, 2.5, 80)[cluster]
-    data = pd.DataFrame({"area": cluster // 8, "psu": cluster, "y": y * 1, "weight": 50.0})
-    dropped = cluster[:, None] == np.arange(80)
-    return data.join(pd.DataFrame(50 * 80 / 79 * ~dropped).rename(columns=lambda r: f"rep{r + 1}"))
 
 
 def test_replicates_give_the_clusters_for_design_effects_and_folds():

@@ -58,6 +58,13 @@ class _Total(NamedTuple):
     """The gap as a share of the survey's total, or of its complement if that is the rarer."""
     matters: bool
 
+    @property
+    def level(self) -> int:
+        """0 for no concern, 1 for a caution and 2 for a problem."""
+        if self.matters and self.errors > ERRORS_BEYOND_CHANCE:
+            return 2
+        return int(self.errors > 2.5 and self.share > 0.02)
+
 
 def _evidence(study: Study, fit: Fit) -> _Evidence:
     rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
@@ -84,8 +91,8 @@ def _total(study: Study, found: _Evidence, weight: np.ndarray) -> _Total:
     error = np.sqrt(max(variance - (share @ found.draws).var(), _LEAST_GAP_ERROR**2 * variance))
     level = max(min(survey, 1 - survey) if study.is_proportion else abs(survey), 1e-12)
     gap = abs(model - survey)
-    matters = gap > min(_MATTERS * level, np.median(found.draws.std(axis=1)))
-    return _Total(survey, model, gap / error, gap / level, bool(matters))
+    limit = min(_MATTERS * abs(survey), 2 * _MATTERS * level, np.median(found.draws.std(axis=1)))
+    return _Total(survey, model, gap / error, gap / level, bool(gap > limit))
 
 
 def _gap_in_words(total: _Total) -> str:
@@ -108,17 +115,13 @@ def _calibration(study: Study, found: _Evidence) -> Check:
     weights = {"Over all sampled areas together": np.nan_to_num(found.people)}
     weights["On average over the sampled areas"] = found.about_equally
     totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
-    levels = {
-        words: total.matters * ((total.errors > 2.5) + int(total.errors > ERRORS_BEYOND_CHANCE))
-        for words, total in totals.items()
-    }
-    words = max(levels, key=levels.__getitem__)
+    words = max(totals, key=lambda each: totals[each].level)
     outcomes: list[tuple[Status, str]] = [
         ("good", "which is within chance or too little to matter."),
         ("caution", "which chance would seldom give."),
         ("problem", "which is more than chance and enough to matter. Use another model."),
     ]
-    status, ending = outcomes[levels[words]]
+    status, ending = outcomes[totals[words].level]
     gap, nonzero = found.direct - found.estimate, found.direct != 0
     values = {"Model": totals[words].model, "Survey": totals[words].survey, "Bias": gap.mean()}
     relative = (gap[nonzero] / found.direct[nonzero]).mean() if nonzero.any() else np.nan
@@ -213,8 +216,7 @@ def errs_evenly(study: Study, fit: Fit) -> bool:
     scaled = found._replace(
         estimate=found.estimate * (people @ found.direct) / (people @ found.estimate)
     )
-    total = _total(study, scaled, found.about_equally)
-    return not (total.matters and total.errors > ERRORS_BEYOND_CHANCE)
+    return _total(study, scaled, found.about_equally).level < 2
 
 
 def as_cautions(

@@ -136,8 +136,8 @@ def build_layer(results: Results, view: View) -> Layer:
     title = f"Model: {view.model}"
     title = title if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
     models = [view.model, *[str(view.other)] * (view.measure == "difference")]
-    if doubtful := [name for name in models if results.fit(name).problems]:
-        title = f"DO NOT RELY ON THIS MAP: {doubtful[0]} has a problem. {title}"
+    if any(results.fit(name).problems for name in models):
+        title = f"DO NOT RELY ON THIS MAP: the model has a problem. {title}"
     layer = Layer(
         title,
         MEASURES[view.measure][0],
