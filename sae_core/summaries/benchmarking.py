@@ -131,6 +131,10 @@ def adjusted(
     return moved
 
 
+def _at_an_end(rates: np.ndarray) -> np.ndarray:
+    return np.minimum(rates, 1 - rates) < 10 * EDGE
+
+
 def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
     draws = values[:, 1:].astype(np.float32)
     table = estimates.table.copy()
@@ -182,6 +186,9 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
         return replace(fit, notes=(*fit.notes, *notes))
     areas = _restated(fit.areas, values)
     if not fit.from_format_1:
+        if study.is_proportion:
+            # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
+            areas = _restated(fit.areas, np.where(_at_an_end(values), values.round(), values))
         untouched = (values == fit.areas.stacked).all(axis=1)
         areas.table.loc[untouched] = fit.areas.table.loc[untouched]
     return replace(

@@ -33,6 +33,7 @@ from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import overall_rate
 
 _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
+_ENOUGH_DF = 60
 
 
 class FayHerriotSettings(DomainSettings):
@@ -105,6 +106,8 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         found = _bayesian(study, context, model, scale)
         if not context.quick:
             found = _with_predictive_checks(study, found, sampling, scale)
+        if not study.is_proportion and study.survey is not None and sampling.source != "given":
+            found = _as_students_t(found, float((sampling.size.clip(1) - 1).sum()), context)
     else:
         found = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
     if sampling.source == "given":
@@ -183,6 +186,16 @@ def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> Are
     estimate = np.clip(mean, 0, 1) if study.is_proportion else mean
     values = summarise(area_level.to_rates(found.draws, scale, study.is_proportion), estimate)
     return replace(found, values=values.assign(se=np.sqrt(variance)))
+
+
+def _as_students_t(found: AreaFit, df: float, context: Context) -> AreaFit:
+    """Wider, where the pooled variance that was taken as known rests on few respondents."""
+    if df > _ENOUGH_DF:
+        return found
+    df = max(df, 3.0)
+    centre = found.draws.mean(axis=1, keepdims=True)
+    scale = np.sqrt(df / context.rng.chisquare(df, found.draws.shape[1]))
+    return replace(found, draws=centre + (found.draws - centre) * scale, values=None)
 
 
 def _by_likelihood(
