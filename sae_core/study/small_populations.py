@@ -1,8 +1,10 @@
 """Areas whose respondents are a real part of their people."""
 
 import numpy as np
+import pandas as pd
 
 from sae_core.errors import counted
+from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import COUNTING_WEIGHTS
 
@@ -17,7 +19,8 @@ def finite_sizes(study: Study, trusting: bool) -> np.ndarray:
     A population counts if the weights or `fpc` bear it out. If `trusting`, it counts too where the
     design is silent, unless some sample exceeds it, as when populations are in thousands.
     """
-    sizes, population = _people(study), study.areas["population"].to_numpy()
+    confirmed = kept(study, "confirmed people", lambda: pd.DataFrame({"people": _people(study)}))
+    sizes, population = confirmed["people"].to_numpy(), study.areas["population"].to_numpy()
     n = study.direct["n"].reindex(study.areas.index).to_numpy()
     if trusting and np.isnan(sizes).all() and _may_be_censuses(study, n, population):
         sizes = population

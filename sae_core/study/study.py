@@ -77,8 +77,8 @@ class Study:
     notes: tuple[str, ...] = ()
     source_domains: pd.DataFrame | None = None
     """With both groups and a crosswalk: as ``domains``, but for the crosswalk's sources."""
-    saved_totals: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """In a project saved without its respondents, the totals that had been made from them."""
+    from_respondents: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """In a project saved without its respondents, the tables that had been made from them."""
 
     @property
     def is_proportion(self) -> bool:

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
 from sae_core.population.raking import cell_of
+from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
 from sae_core.survey.direct import direct_estimates, pooled
-
-_TOTALS: Cache[str, pd.DataFrame] = Cache("survey totals")
 
 
 class Weighting(NamedTuple):
@@ -67,15 +65,8 @@ def survey_totals(
     groups = None if groups is None or groups.all() else groups
     chosen = b"" if groups is None else groups.tobytes()
     key = hashlib.sha256(unit.astype("<i8").tobytes() + chosen).hexdigest()[:16]
-    found = study.saved_totals.get(key)
-    if found is None:
-        maker = _pooled if study.survey is None else _by_design
-        found = _TOTALS.get(study, key, lambda: maker(study, unit, groups))
-    return found.reindex(range(count))
-
-
-def totals_made(study: Study) -> dict[str, pd.DataFrame]:
-    return study.saved_totals | _TOTALS.of(study)
+    maker = _pooled if study.survey is None else _by_design
+    return kept(study, f"totals {key}", lambda: maker(study, unit, groups)).reindex(range(count))
 
 
 def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
@@ -99,6 +90,6 @@ def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.Dat
     if groups is not None:
         rows, people = study.observed, study.observed["population"].to_numpy()
         unit = np.where(groups[cell_of(rows[list(study.groups)])], unit[study.area_of_observed], -1)
-    kept = (unit >= 0) & (people > 0)
-    weight, own = (pd.Series(values, rows.index)[kept] for values in (people, unit))
-    return pooled(rows[kept], weight, own, study.is_proportion)
+    used = (unit >= 0) & (people > 0)
+    weight, own = (pd.Series(values, rows.index)[used] for values in (people, unit))
+    return pooled(rows[used], weight, own, study.is_proportion)

@@ -11,19 +11,20 @@ import numpy as np
 import pandas as pd
 
 from sae_core.population.raking import cell_of
+from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
 
 _WITHIN_CHANCE = 2.5
 
 
-def _usual_weights(study: Study) -> np.ndarray | None:
+def _usual_weights(study: Study) -> np.ndarray:
     """What a respondent of each survey area would weigh on average, up to a constant.
 
     It is the same everywhere, or the area's people over its sample. If the weights stray from both
-    by more than chance, it is not known.
+    by more than chance, it is not known, and this is empty.
     """
     if study.survey is None or not study.is_weighted:
-        return None
+        return np.zeros(0)
     rows, n = study.survey.respondents[study.survey.usable], study.direct["n"].to_numpy()
     logs = np.log(rows["weight"])
     within = ((logs - logs.groupby(rows["area"]).transform("mean")) ** 2).sum()
@@ -34,13 +35,13 @@ def _usual_weights(study: Study) -> np.ndarray | None:
         *[people / n] * bool(study.crosswalk is None and (people > 0).all()),
     ]
     spreads = [np.log(study.direct["weight_total"] / n / usual).var() for usual in options]
-    return options[np.argmin(spreads)] if min(spreads) < _WITHIN_CHANCE * chance else None
+    return options[np.argmin(spreads)] if min(spreads) < _WITHIN_CHANCE * chance else np.zeros(0)
 
 
 def weight_luck(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """Mean weights over the usual ones: for the rows of ``direct``, and those of ``observed``."""
-    usual = _usual_weights(study)
-    if usual is None:
+    table = kept(study, "usual weights", lambda: pd.DataFrame({"weight": _usual_weights(study)}))
+    if not len(usual := table["weight"].to_numpy()):
         return np.ones(len(study.direct)), np.ones(len(study.observed))
 
     def luck(rows: pd.DataFrame, expected: np.ndarray, kind: np.ndarray) -> np.ndarray:

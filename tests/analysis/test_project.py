@@ -111,7 +111,8 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
     assert (reopened.holdout is None) == (saved.analysis.compare is None)
     assert_same(reopened, saved)
     assert_same(load_project(tmp_path / "project.sae"), saved)
-    assert run(saved.analysis).estimates["estimate"].notna().any()
+    if saved.analysis.survey is None or saved.study.survey is not None:
+        assert run(saved.analysis).estimates["estimate"].notna().any()
 
 
 def test_format_1_models_of_domains_are_known_to_lack_an_area_effect():

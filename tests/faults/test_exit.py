@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose
 
 from benchmarks.people import Cell, people_in
 from sae_core import Results, run
-from sae_core.publishing.outputs import output_files
+from sae_core.analysis.project.archive import read_project
+from sae_core.publishing.outputs import as_project, output_files
 from sae_core.publishing.report.findings import findings
+from sae_core.reading.source import SourceFile
 from tests.faults.support import DIRECT, FH, areas, margin_of, respondents, results_of
 
 HIDING = {"reliability": {"suppress": True}}
@@ -98,6 +100,12 @@ def test_a_models_parts_add_up_to_its_totals(results):
         if len(by_sex := subtotals[subtotals["subtotal"].isin(["Men", "Women"])]):
             found.append(total(by_sex))
         assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_a_project_without_respondents_has_the_same_numbers_and_checks(results):
+    saved = read_project(SourceFile("p.sae", as_project(results, respondents=False)))
+    pd.testing.assert_frame_equal(pd.concat(tables_of(saved)), pd.concat(tables_of(results)))
+    pd.testing.assert_frame_equal(saved.checks, results.checks)
 
 
 def test_no_suppressed_value_is_in_any_published_file(results):

@@ -15,7 +15,7 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import files_of, with_files
 from sae_core.errors import InputError
 from sae_core.reading.source import SourceFile, check_archive
-from sae_core.study.totals import totals_made
+from sae_core.study.from_respondents import without_respondents
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
@@ -28,8 +28,7 @@ def write_project(results: Results, stream: IO[bytes], respondents: bool = True)
         files.pop(analysis.survey.file, None)
         for table in ("overall", "subtotals", "regions"):
             getattr(results, table)  # so that every total that needs the respondents has been made
-        study = replace(results.study, survey=None, saved_totals=totals_made(results.study))
-        results = replace(results, study=study)
+        results = replace(results, study=without_respondents(results.study))
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_SETTINGS, analysis_text(analysis))
         members = {name: f"data/{number}" for number, name in enumerate(files)}

@@ -75,7 +75,7 @@ _STUDY = Record(
         "crosswalk": Maybe(Table("source", "target", "share", "inside")),
         "boundaries": Maybe(Shapes()),
         "validation": Maybe(Series()),
-        "saved_totals": ByName(Table(*_DIRECT, *_NEWER)),
+        "from_respondents": ByName(Table()),
         "matches": ListOf(_MATCH),
         "notes": _TEXTS,
     },
