@@ -15,9 +15,10 @@ from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
-from sae_core.summaries.benchmarking import benchmark_targets, benchmarked
+from sae_core.summaries.benchmarking import benchmarked
 from sae_core.summaries.release import Release
 from sae_core.summaries.sections import SubtotalSection
+from sae_core.summaries.targets import benchmark_targets
 
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."

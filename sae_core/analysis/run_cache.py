@@ -19,8 +19,8 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fingerprint
 from sae_core.study.build import build_study
 from sae_core.study.study import Study
-from sae_core.summaries.benchmarking import check_benchmark
 from sae_core.summaries.subtotals import check_regions, check_subtotal
+from sae_core.summaries.targets import check_benchmark
 
 Value = TypeVar("Value")
 

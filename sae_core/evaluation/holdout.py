@@ -80,10 +80,21 @@ class Holdout:
 
 def judged(study: Study, fits: Sequence[Fit], holdout: Holdout) -> tuple[Fit, ...]:
     """The fits, with a problem for any that scored clearly worse than the direct estimates."""
-    scores = holdout.table.set_index("model")
+    worse = _worse_than_direct(study, fits, holdout.table)
+    problem = gate.against_direct_check(True, "On held-out data")
+    return tuple(
+        replace(fit, checks=(problem, *(c for c in fit.checks if c.title != problem.title)))
+        if fit.name in worse
+        else fit
+        for fit in fits
+    )
+
+
+def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame) -> set[str]:
+    scores = ranking.set_index("model")
     direct = next((fit.name for fit in fits if fit.design_based and fit.name in scores.index), None)
     if direct is None:
-        return tuple(fits)
+        return set()
     excess, errors = scores["difference"] - scores["difference"][direct], scores["difference_se"]
     chance = special.stdtrit(len(study.direct) - 1, special.ndtr(gate.ERRORS_BEYOND_CHANCE))
     worse = (
@@ -91,13 +102,9 @@ def judged(study: Study, fits: Sequence[Fit], holdout: Holdout) -> tuple[Fit, ..
         & (excess > chance * np.hypot(errors, errors[direct]))
         & (excess > gate.CLEARLY_WORSE * abs(scores["holdout_error"][direct]))
     )
-    problem = gate.against_direct_check(True, "On held-out data")
-    return tuple(
-        replace(fit, checks=(problem, *(c for c in fit.checks if c.title != problem.title)))
-        if worse.get(fit.name) and not fit.from_format_1 and bool(fit.domains) == holdout.by_domain
-        else fit
-        for fit in fits
-    )
+    # A model of whole areas is not at fault for missing the differences between groups.
+    fair = (fit for fit in fits if bool(fit.domains) == bool(study.groups))
+    return {fit.name for fit in fair if worse.get(fit.name) and not fit.from_format_1}
 
 
 def _listed(names: list[str]) -> str:
@@ -135,8 +142,20 @@ def compare_models(
     weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
     weight *= weight_luck(study)[1]
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
+    noise = np.where(scored, variance, 0.0)[:, units]
+    # In a small population most of the error is the luck of who else lives there, and a difference
+    # between models of a fifth of that does not matter.
+    fraction = np.minimum(sampling_fractions(study), 0.999)[study.area_of_observed]
+    luck = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
+    negligible = float(0.2 * (weight * luck[:, units]).sum())
+
+    def ranking(names: list[str], errors: np.ndarray) -> pd.DataFrame:
+        losses = [np.bincount(area, own) for own in (weight * (errors**2 - noise)).sum(axis=1)]
+        return _ranking(names, np.array(losses), np.bincount(area, weight.sum(axis=0)), negligible)
+
     blend: dict[str, float] = {}
-    rivals = [fit for fit in fits if fit.name in names and not (fit.design_based or fit.problems)]
+    sound = set(names) - _worse_than_direct(study, fits, ranking(names, errors))
+    rivals = [fit for fit in fits if fit.name in sound and not (fit.design_based or fit.problems)]
     # A blend has rows for the groups only if all its members do.
     rivals = [fit for fit in rivals if fit.domains is not None] or rivals
     candidates = [names.index(fit.name) for fit in rivals]
@@ -156,19 +175,8 @@ def compare_models(
     elif section.stack:
         kind = " of domains" if study.groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
-    noise = np.where(scored, variance, 0.0)[:, units]
-    losses = np.array(
-        [np.bincount(area, own) for own in (weight * (errors**2 - noise)).sum(axis=1)]
-    )
-    # In a small population most of the error is the luck of who else lives there, and a difference
-    # between models of a fifth of that does not matter.
-    fraction = np.minimum(sampling_fractions(study), 0.999)[study.area_of_observed]
-    luck = (np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction))[
-        :, units
-    ]
-    negligible = float(0.2 * (weight * luck).sum())
     return Holdout(
-        _ranking(names, losses, np.bincount(area, weight.sum(axis=0)), negligible),
+        ranking(names, errors),
         blend,
         scheme_in_words(study, section.folds),
         tuple(notes),

@@ -6,96 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import counted, some
 from sae_core.models.cells import EDGE, guarded_logits, shift_to
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.models.fit import Fit
-from sae_core.reading import cells
 from sae_core.study.study import Study
-from sae_core.study.totals import survey_totals, weighting
-from sae_core.summaries.sections import BenchmarkSection
+from sae_core.summaries.targets import NO_TARGET
 
-_EVERYWHERE = "all areas"
-_NONE = "for want of a target or an estimate"
-_MOST_LEFT_OUT = 0.05
-_FEWEST_EVENTS = 5
 _FAR = 0.2
-
-
-def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
-    return study.regions(section.by) if section.by else pd.Series(_EVERYWHERE, study.areas.index)
-
-
-def check_benchmark(study: Study, section: BenchmarkSection) -> None:
-    region = _regions(study, section)
-    if np.isnan(study.area_weights).all():
-        raise InputError(
-            "Benchmarking needs each area's population.", hint="Give 'population' in [areas]."
-        )
-    if section.target is not None:
-        _given_targets(study, section, region)
-
-
-def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.DataFrame:
-    """For each area: its ``region``, that region's ``target`` and ``se``, and its own ``weight``.
-
-    The target and the areas with weight describe the same people. The adjustment that those need
-    applies to the rest of the region too. A region with no target has ``why``.
-    """
-    region, estimated = _regions(study, section), fit.areas.table["estimate"].notna().to_numpy()
-    if section.target is None:
-        return _survey_targets(study, region, estimated)
-    found = _given_targets(study, section, region)
-    people = found["weight"].fillna(0)
-    lacking = (people * ~estimated).groupby(region).transform("sum")
-    partial = lacking > _MOST_LEFT_OUT * people.groupby(region).transform("sum")
-    why = f"as over {_MOST_LEFT_OUT:.0%} of the target's people are in areas with no estimate"
-    return found.assign(target=found["target"].mask(partial), why=found["why"].mask(partial, why))
-
-
-def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -> pd.DataFrame:
-    assert section.target is not None
-    target = _by_region(section.target, region, "target")
-    error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
-    if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
-        raise InputError(
-            "A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]"
-        )
-    columns = {"region": region, "target": target, "se": error, "weight": study.area_weights}
-    return pd.DataFrame(columns).assign(why=_NONE)
-
-
-def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> pd.Series:
-    if not isinstance(given, dict):
-        return pd.Series(given, region.index)
-    keys = cells.by_value(region, cells.key)
-    if unknown := [name for name in given if cells.key(name) not in set(keys)]:
-        raise InputError(
-            f"'{key}' names {some(unknown)}, but the regions are {some(region)}.",
-            where="[benchmark]",
-        )
-    return keys.map({cells.key(name): value for name, value in given.items()}).astype(float)
-
-
-def _survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
-    (position, names), shares = pd.factorize(region), study.survey_area_shares
-    used = shares @ estimated > 0.5
-    found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
-    target, error = found["estimate"], np.sqrt(found["variance"])
-    weak = error == 0
-    if study.is_proportion:
-        size = found["effective_size"]
-        error = np.sqrt(target * (1 - target) / size)
-        weak = np.fmin(size, found["n"]) * np.minimum(target, 1 - target) < _FEWEST_EVENTS - 1e-6
-    covered = (used @ shares > 0) | weighting(study).covers_all
-    targets = pd.DataFrame({"target": target.mask(weak), "se": error})
-    targets["why"] = np.where(
-        weak, "as the survey has too few events there to give a target", _NONE
-    )
-    targets = targets.iloc[position].set_axis(region.index)
-    return targets.assign(region=region, weight=study.area_weights * covered)
 
 
 def adjusted(
@@ -131,10 +51,6 @@ def adjusted(
     return moved
 
 
-def _at_an_end(rates: np.ndarray) -> np.ndarray:
-    return np.minimum(rates, 1 - rates) < 10 * EDGE
-
-
 def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
     draws = values[:, 1:].astype(np.float32)
     table = estimates.table.copy()
@@ -145,62 +61,57 @@ def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
 def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed: int) -> Fit:
     rng = np.random.default_rng(seed)
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
-    estimated, moved_far = np.isfinite(values[:, 0]), []
-    reasons = targets["why"].to_numpy() if "why" in targets else [_NONE] * len(targets)
-    skipped: dict[str, list[object]] = {}
+    estimated, untouched, moved_far = np.isfinite(values[:, 0]), np.ones(len(values), bool), []
     for region, members in targets.groupby("region").indices.items():
         rows = members[estimated[members]]
         weight = np.nan_to_num(targets["weight"].to_numpy()[rows])
         target, error = targets[["target", "se"]].iloc[members[0]]
         if np.isnan(target) or not weight.sum() > 0:
-            skipped.setdefault(reasons[members[0]], []).append(region)
             continue
+        share, untouched[members] = weight / weight.sum(), False
+        if abs(share @ values[rows, 0] - target) > max(_FAR * abs(target), 3 * error):
+            moved_far.append(region)
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
         drawn = np.clip(drawn, EDGE, 1 - EDGE) if study.is_proportion else drawn
-        if abs(weight @ values[rows, 0] / weight.sum() - target) > max(
-            _FAR * abs(target), 3 * error
-        ):
-            moved_far.append(region)
-        values[rows] = adjusted(
-            values[rows], weight / weight.sum(), drawn, method, mse[rows], study.is_proportion
-        )
-    notes = [
-        f"Benchmarked by the {method} method, so that the areas add up to their region's target."
-    ]
-    if sum(map(len, skipped.values())) == targets["region"].nunique():
-        notes = []
-    notes += [f"Not benchmarked, {why}: {some(regions)}." for why, regions in skipped.items()]
+        values[rows] = adjusted(values[rows], share, drawn, method, mse[rows], study.is_proportion)
+    fit = replace(fit, notes=(*fit.notes, *_notes(targets, method, estimated, untouched)))
+    if untouched.all() and not fit.from_format_1:
+        return fit
     checks = fit.checks
-    if fit.problems and not skipped and gate.errs_evenly(study, fit):
+    if fit.problems and not untouched.any() and gate.errs_evenly(study, fit):
         titles = (gate.CALIBRATION, gate.FEW_EVENTS)
         checks = gate.as_cautions(checks, titles, "Before benchmarking set its totals:")
-    if moved_far:
-        checks = (*checks, _far_check(moved_far))
+    if study.is_proportion and not fit.from_format_1:
+        # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
+        values = np.where(np.minimum(values, 1 - values) < 10 * EDGE, values.round(), values)
+    areas = _restated(fit.areas, values)
+    if not fit.from_format_1:
+        areas.table.loc[untouched] = fit.areas.table.loc[untouched]
+    return replace(
+        fit,
+        areas=areas,
+        domains=fit.domains and _domains_moved(study, fit.domains, fit.areas, values),
+        cells=fit.cells and fit.cells.adding_up_to(values),
+        checks=(*checks, _far_check(moved_far)) if moved_far else checks,
+    )
+
+
+def _notes(
+    targets: pd.DataFrame, method: str, estimated: np.ndarray, untouched: np.ndarray
+) -> list[str]:
+    done = f"Benchmarked by the {method} method, so that the areas add up to their region's target."
+    notes = [] if untouched.all() else [done]
+    skipped = targets.assign(why=targets.get("why", NO_TARGET))[untouched]
+    notes += [
+        f"Not benchmarked, {why}: {some(own['region'])}." for why, own in skipped.groupby("why")
+    ]
     left_out = (~estimated & (targets["weight"] > 0)) | (estimated & targets["weight"].isna())
     if left_out.any():
         notes.append(
             f"The benchmark's totals leave out {counted(left_out.sum(), 'area')} with no estimate "
             f"or population: {some(targets.index[left_out])}."
         )
-    if np.array_equal(values, fit.areas.stacked, equal_nan=True):
-        return replace(fit, notes=(*fit.notes, *notes))
-    areas = _restated(fit.areas, values)
-    if not fit.from_format_1:
-        if study.is_proportion:
-            # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
-            areas = _restated(fit.areas, np.where(_at_an_end(values), values.round(), values))
-        untouched = (values == fit.areas.stacked).all(axis=1)
-        areas.table.loc[untouched] = fit.areas.table.loc[untouched]
-    return replace(
-        fit,
-        areas=areas,
-        domains=None
-        if fit.domains is None
-        else _domains_moved(study, fit.domains, fit.areas, values),
-        cells=None if fit.cells is None else fit.cells.adding_up_to(values),
-        checks=checks,
-        notes=(*fit.notes, *notes),
-    )
+    return notes
 
 
 def _far_check(regions: list[object]) -> Check:

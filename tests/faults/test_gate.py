@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -11,6 +12,8 @@ from scipy.special import expit
 
 from benchmarks.accuracy import gate
 from benchmarks.simulation import codes, grid_boundaries
+from sae_core.evaluation.holdout import Holdout, judged
+from sae_core.models.checks.gate import AGAINST_DIRECT, gate_checks
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
@@ -50,6 +53,29 @@ def test_every_export_of_a_model_with_a_problem_says_so_first():
     assert warning in openpyxl.load_workbook(io.BytesIO(files["results.xlsx"]())).active["A3"].value
     assert b"DO NOT RELY ON THIS MAP" in files["map.svg"]()
     assert pd.read_csv(io.BytesIO(files["published.csv"]()))["note"].str.contains("problem").all()
+
+
+def test_a_model_that_is_clearly_worse_than_the_direct_estimates_has_a_problem():
+    survey = respondents(np.tile([0.2, 0.5], 20), 300)
+    results = results_of(survey, areas(40), [DIRECT, LOGISTIC])
+    direct, sound = results.fits
+    table, draws = sound.areas.table, sound.areas.draws
+    flat = replace(
+        sound.areas,
+        table=table.assign(estimate=0.35),
+        draws=draws - draws.mean(axis=1, keepdims=True) + 0.35,
+    )
+    statuses = [
+        {check.title: check.status for check in gate_checks(results.study, fit)}
+        for fit in (sound, replace(sound, areas=flat))
+    ]
+    assert [each[AGAINST_DIRECT] for each in statuses] == ["good", "problem"]
+    ranking = pd.DataFrame({"model": ["Direct", "Logistic"], "holdout_error": [0.001, 0.02]})
+    ranking = ranking.assign(
+        difference=[0, 0.019], difference_se=[0, 0.002], tied_with_best=[True, False]
+    )
+    fits = judged(results.study, [direct, sound], Holdout(ranking, {}, "", ()))
+    assert [bool(fit.problems) for fit in fits] == [False, True]
 
 
 def test_a_benchmark_repairs_a_bias_that_all_areas_share():

@@ -1,0 +1,90 @@
+"""What a fit is benchmarked to: figures that the user gives, or the survey's own totals."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import InputError, some
+from sae_core.models.fit import Fit
+from sae_core.reading import cells
+from sae_core.study.study import Study
+from sae_core.study.totals import survey_totals, weighting
+from sae_core.summaries.sections import BenchmarkSection
+
+_EVERYWHERE = "all areas"
+NO_TARGET = "for want of a target or an estimate"
+_MOST_LEFT_OUT = 0.05
+_FEWEST_EVENTS = 5
+
+
+def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
+    return study.regions(section.by) if section.by else pd.Series(_EVERYWHERE, study.areas.index)
+
+
+def check_benchmark(study: Study, section: BenchmarkSection) -> None:
+    region = _regions(study, section)
+    if np.isnan(study.area_weights).all():
+        raise InputError(
+            "Benchmarking needs each area's population.", hint="Give 'population' in [areas]."
+        )
+    if section.target is not None:
+        _given_targets(study, section, region)
+
+
+def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.DataFrame:
+    """For each area: its ``region``, that region's ``target`` and ``se``, and its own ``weight``.
+
+    The target and the areas with weight describe the same people. The adjustment that those need
+    applies to the rest of the region too. A region with no target has ``why``.
+    """
+    region, estimated = _regions(study, section), fit.areas.table["estimate"].notna().to_numpy()
+    if section.target is None:
+        return _survey_targets(study, region, estimated)
+    found = _given_targets(study, section, region)
+    people = found["weight"].fillna(0)
+    lacking = (people * ~estimated).groupby(region).transform("sum")
+    partial = lacking > _MOST_LEFT_OUT * people.groupby(region).transform("sum")
+    why = f"as over {_MOST_LEFT_OUT:.0%} of the target's people are in areas with no estimate"
+    return found.assign(target=found["target"].mask(partial), why=found["why"].mask(partial, why))
+
+
+def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -> pd.DataFrame:
+    assert section.target is not None
+    target = _by_region(section.target, region, "target")
+    error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
+    if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
+        raise InputError(
+            "A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]"
+        )
+    columns = {"region": region, "target": target, "se": error, "weight": study.area_weights}
+    return pd.DataFrame(columns).assign(why=NO_TARGET)
+
+
+def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> pd.Series:
+    if not isinstance(given, dict):
+        return pd.Series(given, region.index)
+    keys = cells.by_value(region, cells.key)
+    if unknown := [name for name in given if cells.key(name) not in set(keys)]:
+        raise InputError(
+            f"'{key}' names {some(unknown)}, but the regions are {some(region)}.",
+            where="[benchmark]",
+        )
+    return keys.map({cells.key(name): value for name, value in given.items()}).astype(float)
+
+
+def _survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
+    (position, names), shares = pd.factorize(region), study.survey_area_shares
+    used = shares @ estimated > 0.5
+    found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
+    target, error = found["estimate"], np.sqrt(found["variance"])
+    weak = error == 0
+    if study.is_proportion:
+        size = found["effective_size"]
+        error = np.sqrt(target * (1 - target) / size)
+        weak = np.fmin(size, found["n"]) * np.minimum(target, 1 - target) < _FEWEST_EVENTS - 1e-6
+    covered = (used @ shares > 0) | weighting(study).covers_all
+    targets = pd.DataFrame({"target": target.mask(weak), "se": error})
+    targets["why"] = np.where(
+        weak, "as the survey has too few events there to give a target", NO_TARGET
+    )
+    targets = targets.iloc[position].set_axis(region.index)
+    return targets.assign(region=region, weight=study.area_weights * covered)
