@@ -11,6 +11,7 @@ from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import Holdout, judged
 from sae_core.evaluation.validation import validation_table
+from sae_core.models.checks import gate
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.study.study import Study
@@ -67,7 +68,10 @@ class Results:
             return benchmark_targets(study, section, fit)
 
         seed = self.analysis.seed
-        return tuple(benchmarked(study, fit, targets(fit), section.method, seed) for fit in fits)
+        fits = tuple(benchmarked(study, fit, targets(fit), section.method, seed) for fit in fits)
+        if section.target is not None:
+            return fits
+        return tuple(gate.after_benchmarking(study, fit) for fit in fits)
 
     def fit(self, name: str) -> Fit:
         return next(fit for fit in self.fits if fit.name == name)

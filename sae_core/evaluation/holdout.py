@@ -1,7 +1,7 @@
 """One score for every kind of model: the squared error against data that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -82,12 +82,7 @@ def judged(study: Study, fits: Sequence[Fit], holdout: Holdout) -> tuple[Fit, ..
     """The fits, with a problem for any that scored clearly worse than the direct estimates."""
     worse = _worse_than_direct(study, fits, holdout.table)
     problem = gate.against_direct_check(True, "On held-out data")
-    return tuple(
-        replace(fit, checks=(problem, *(c for c in fit.checks if c.title != problem.title)))
-        if fit.name in worse
-        else fit
-        for fit in fits
-    )
+    return tuple(gate.with_check(fit, problem) if fit.name in worse else fit for fit in fits)
 
 
 def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame) -> set[str]:

@@ -21,8 +21,6 @@ def for_finite_population(
     study: Study, fit: Fit, sizes: np.ndarray, rng: np.random.Generator
 ) -> Fit:
     """`sizes` has each area's people, and is infinite where they are many."""
-    if np.isinf(sizes).all():
-        return fit
     by_area = study.direct.reindex(study.areas.index)
     if fit.domains is None:
         fit = replace(fit, areas=_finite(study, fit.areas, by_area, sizes, rng))

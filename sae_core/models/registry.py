@@ -12,6 +12,7 @@ import numpy as np
 
 from sae_core import models
 from sae_core.errors import InputError
+from sae_core.models.checks.gate import tiny_population_checks
 from sae_core.models.finite_population import for_finite_population
 from sae_core.models.fit import Fit
 from sae_core.models.method import (
@@ -90,9 +91,11 @@ def fit_model(
         context = Context(rng, seed, progress, quick, most_draws)
         fit = METHODS[settings.method].fit(prepared, settings, context)
     fit = replace(fit, description=words + fit.description)
-    if quick or not isinstance(settings, RegressionSettings) or settings.allows_for_fpc:
+    if quick or not isinstance(settings, RegressionSettings):
         return fit
     sizes = finite_sizes(study, settings.finite_population)
+    if settings.allows_for_fpc or np.isinf(sizes).all():
+        return replace(fit, checks=(*fit.checks, *tiny_population_checks(study)))
     return for_finite_population(with_smoothed_variances(study), fit, sizes, rng)
 
 

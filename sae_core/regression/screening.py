@@ -14,6 +14,7 @@ from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
 _MOST_SUGGESTED = 6
+_AREAS_EACH = 8
 _SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
 
@@ -133,14 +134,14 @@ def suggested_covariates(
     x = at_survey_areas(study, own.loc[:, complete_enough | own.columns.isin(include)])
     complete = x.notna().all(axis=1).to_numpy()
     x = x[complete].loc[:, lambda found: found.std() > 0]
-    if complete.sum() < 5 or x.empty:
+    if complete.sum() < _AREAS_EACH or x.empty:
         return include
     evidence = _evidence(study)
     root = np.sqrt(evidence.weight[complete])
     y, pool = root * evidence.y[complete], root[:, None] * ((x - x.mean()) / x.std()).to_numpy()
     original, direction = (pool**2).sum(axis=0), root
     chosen, forced = list(include), [x.columns.get_loc(name) for name in include if name in x]
-    while forced or len(chosen) < min(_MOST_SUGGESTED, max(1, len(y) // 8)):
+    while forced or len(chosen) < min(_MOST_SUGGESTED, len(y) // _AREAS_EACH):
         direction = direction / max(np.linalg.norm(direction), 1e-300)
         y, pool = y - direction * (direction @ y), pool - np.outer(direction, direction @ pool)
         if forced:

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from sae_core.errors import InputError, some
+from sae_core.models.estimates import Z_95
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
 from sae_core.study.study import Study
@@ -81,6 +83,7 @@ def _survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> p
         size = found["effective_size"]
         error = np.sqrt(target * (1 - target) / size)
         weak = np.fmin(size, found["n"]) * np.minimum(target, 1 - target) < _FEWEST_EVENTS - 1e-6
+    error = error * (stdtrit(found["df"].where(found["df"] > 0), 0.975) / Z_95).fillna(1)
     covered = (used @ shares > 0) | weighting(study).covers_all
     targets = pd.DataFrame({"target": target.mask(weak), "se": error})
     targets["why"] = np.where(

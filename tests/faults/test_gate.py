@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from benchmarks.accuracy import gate
@@ -76,6 +77,27 @@ def test_a_model_that_is_clearly_worse_than_the_direct_estimates_has_a_problem()
     )
     fits = judged(results.study, [direct, sound], Holdout(ranking, {}, "", ()))
     assert [bool(fit.problems) for fit in fits] == [False, True]
+
+
+def test_a_model_of_underlying_rates_has_a_problem_where_areas_hold_a_handful_of_people():
+    table = pd.DataFrame({"area": codes(30), "estimate": np.resize([0, 0.25, 0.5], 30), "n": 4})
+    models = [LOGISTIC, {**LOGISTIC, "name": "Finite", "finite_population": True}]
+    results = results_of(table, areas(30, 5), models)
+    assert results.fits[0].problems[0].title == "Small populations"
+    assert results.published.name == "Finite"
+
+
+def test_a_ratio_that_spreads_one_huge_areas_luck_over_exact_ones_has_a_problem():
+    survey = respondents([0.36, *np.linspace(0.25, 0.35, 40)], [100, *[950] * 40], None)
+    survey["size"] = np.where(survey["area"] == "a000000", 1_000_000, 1000)
+    places, design = areas(41, [1_000_000, *[1000] * 40]), {"stratum": "area", "fpc": "size"}
+    named, automatic = (
+        results_of(survey, places, models, design, benchmark={}) for models in ([LOGISTIC], [])
+    )
+    assert "As benchmarked" in named.problems[0]
+    assert_allclose(
+        automatic.published_estimates["estimate"][1:], np.linspace(0.25, 0.35, 40), atol=0.005
+    )
 
 
 def test_a_benchmark_repairs_a_bias_that_all_areas_share():

@@ -13,7 +13,7 @@ import pandas as pd
 from sae_core.models.beside_survey import at_survey_areas
 from sae_core.models.checks.check import Check, Status
 from sae_core.models.fit import Fit
-from sae_core.study.small_populations import sampling_fractions
+from sae_core.study.small_populations import finite_sizes, sampling_fractions
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
@@ -29,6 +29,7 @@ _LEAST_GAP_ERROR = 0.6
 """As a share of the survey's own error. The difference of two variances is itself uncertain."""
 _FEW_EVENTS = 8
 _TOO_SURE = 0.15
+_HANDFUL = 30
 
 
 class _Evidence(NamedTuple):
@@ -107,7 +108,7 @@ def gate_checks(study: Study, fit: Fit) -> list[Check]:
     found = _evidence(study, fit)
     if len(found.direct) < 3:
         return []
-    return [_calibration(study, found), _against_direct(found)]
+    return [_calibration(study, found), _against_direct(found, "Judged by its distance from them")]
 
 
 def _calibration(study: Study, found: _Evidence) -> Check:
@@ -136,7 +137,7 @@ def _calibration(study: Study, found: _Evidence) -> Check:
     )
 
 
-def _against_direct(found: _Evidence) -> Check:
+def _against_direct(found: _Evidence, evidence: str) -> Check:
     """Stein's estimate of the model's squared error, less that of the direct estimates."""
     own = np.minimum(found.draws.var(axis=1), found.variance)
     squares = (found.estimate - found.direct) ** 2
@@ -145,7 +146,7 @@ def _against_direct(found: _Evidence) -> Check:
     worse = excess.mean() > max(ERRORS_BEYOND_CHANCE * error, CLEARLY_WORSE * found.variance.mean())
     # A cautious model overstates `own`, so it must also lie further out than sampling error would.
     worse &= squares.mean() > found.variance.mean()
-    return against_direct_check(bool(worse), "Judged by its distance from them")
+    return against_direct_check(bool(worse), evidence)
 
 
 def against_direct_check(worse: bool, evidence: str) -> Check:
@@ -205,6 +206,35 @@ def noisy_variances_checks(study: Study) -> list[Check]:
             "A variance measured from few respondents or clusters is often far too small.",
         )
     ]
+
+
+def tiny_population_checks(study: Study) -> list[Check]:
+    """For a fit of underlying rates, which are not those of a handful of people."""
+    if np.median(finite_sizes(study, True)) >= _HANDFUL:
+        return []
+    return [
+        Check(
+            "Small populations",
+            "problem",
+            f"Most areas have under {_HANDFUL} people, and the model does not estimate those very "
+            "people. Set finite_population = true, or check the populations.",
+            "The value for a handful of people differs by chance from the rate that underlies it.",
+        )
+    ]
+
+
+def after_benchmarking(study: Study, fit: Fit) -> Fit:
+    """With a problem if meeting the survey's own totals made it worse than the survey."""
+    found = _evidence(study, fit)
+    if fit.design_based or fit.from_format_1 or len(found.direct) < 3:
+        return fit
+    check = _against_direct(found, "As benchmarked")
+    return with_check(fit, check) if check.status == "problem" else fit
+
+
+def with_check(fit: Fit, check: Check) -> Fit:
+    """In place of any with its title."""
+    return replace(fit, checks=(check, *(own for own in fit.checks if own.title != check.title)))
 
 
 def errs_evenly(study: Study, fit: Fit) -> bool:
