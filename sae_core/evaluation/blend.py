@@ -75,5 +75,5 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
         blend = replace(blend, cells=lender.cells.adding_up_to(blend.areas.stacked), notes=(note,))
     checks = common_checks(study, blend)
     if blend.from_format_1:
-        checks = gate.as_cautions(checks, (gate.CALIBRATION, gate.AGAINST_DIRECT))
+        checks = gate.as_cautions(checks, (gate.CALIBRATION, gate.AGAINST_DIRECT, gate.NO_EVENTS))
     return replace(blend, checks=(*problems, *checks))

@@ -67,6 +67,9 @@ def _sizes_of_rates(rows: pd.DataFrame, unsampled: np.ndarray) -> np.ndarray:
 def _variances_of_means(rows: pd.DataFrame, unsampled: np.ndarray) -> np.ndarray:
     n, variance, mean = (rows[name].to_numpy() for name in ("n", "variance", "estimate"))
     if np.isfinite(n).all():
+        if np.mean(variance / unsampled) > 1.2 * mean.var():
+            # The estimates vary too little for their variances to have had a correction taken off.
+            unsampled = np.ones(len(n))
         own, trust = n * variance / unsampled, n / (n + _RESPONDENTS_TO_TRUST)
         return (trust * own + (1 - trust) * np.average(own, weights=n)) / n
     if len(mean) < 5 or mean.min() <= 0 or not np.ptp(mean):

@@ -100,6 +100,12 @@ def test_a_ratio_that_spreads_one_huge_areas_luck_over_exact_ones_has_a_problem(
     )
 
 
+def test_a_survey_with_one_event_supports_no_model():
+    results = results_of(respondents([0.1, *[0] * 9], 10, None), areas(10), [])
+    assert all(fit.problems for fit in results.fits if not fit.design_based)
+    assert results.published.name == "Direct"
+
+
 def test_a_benchmark_repairs_a_bias_that_all_areas_share():
     assert not results_of(RARE, areas(121), [FH], benchmark={}).published.problems
 

@@ -21,6 +21,7 @@ from sae_core.study.weight_luck import weight_luck
 from sae_core.survey.sampling_variance import overall_rate, steadied_rates, variances_of_means
 
 CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
+NO_EVENTS = "Events in the survey"
 ERRORS_BEYOND_CHANCE = 3.0
 CLEARLY_WORSE = 0.25
 """The share by which a mean squared error must exceed the direct estimates'."""
@@ -105,10 +106,28 @@ def _gap_in_words(total: _Total) -> str:
 
 
 def gate_checks(study: Study, fit: Fit) -> list[Check]:
-    found = _evidence(study, fit)
-    if len(found.direct) < 3:
+    found, checks = _evidence(study, fit), _nothing_to_model(study)
+    if len(found.direct) >= 3:
+        checks.append(_calibration(study, found))
+        checks.append(_against_direct(found, "Judged by its distance from them"))
+    return checks
+
+
+def _nothing_to_model(study: Study) -> list[Check]:
+    direct = study.direct
+    n, rate = direct["n"].fillna(direct["effective_size"]), direct["unweighted"]
+    events = n @ rate.fillna(direct["estimate"])
+    if not study.is_proportion or min(events, n.sum() - events) > 1.5:
         return []
-    return [_calibration(study, found), _against_direct(found, "Judged by its distance from them")]
+    return [
+        Check(
+            NO_EVENTS,
+            "problem",
+            "At most one respondent gave the rarer answer, so the estimates come from the model's "
+            "priors and not from the survey. Pool years, or use a broader outcome.",
+            "A rate cannot be modelled without people who have the outcome and people who do not.",
+        )
+    ]
 
 
 def _calibration(study: Study, found: _Evidence) -> Check:
