@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.speed.timing import in_r
-from sae_core.regression.design import Terms, domain_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
 
 _NODES = "p,b,variance"

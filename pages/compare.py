@@ -4,9 +4,12 @@ import streamlit as st
 
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
-from pages.ui.text import plain, show_notes, show_problems
+from pages.ui.text import plain, show_notes, show_problems, show_reach
+from sae_core.models.beside_survey import gain_in_words
+from sae_core.models.checks.reach import reach_check
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
+from sae_core.publishing.report.explanations import importance
 
 _MOST_AREAS = 25
 
@@ -16,10 +19,14 @@ study, holdout, saved = results.study, results.holdout, workspace.analysis.compa
 
 with st.container():
     show_problems(results.problems)
+    show_reach(reach := reach_check(study, results.published))
     if holdout is not None:
-        st.success(plain(holdout.verdict))
+        in_doubt = results.problems or (reach is not None and reach.status == "caution")
+        (st.info if in_doubt else st.success)(plain(holdout.verdict))
         show_table(summary_tables.ranking_table(study, holdout))
         st.caption(f"{holdout.scheme} {summary_tables.ranking_caption(study)}")
+        if gain := gain_in_words(study, results.published):
+            st.markdown(f"**{plain(results.published.name)}.** {gain}")
         show_notes(holdout.notes)
     elif len(results.fits) < 2:
         st.info("Only one model is fitted, so there is nothing to rank yet.")
@@ -60,7 +67,15 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             st.rerun()
 
 label, tab = open_tabs(
-    ["Intervals", "Shrinkage", "Precision", "Disagreement", "Validation", "Benchmark"],
+    [
+        "Intervals",
+        "Covariates",
+        "Shrinkage",
+        "Precision",
+        "Disagreement",
+        "Validation",
+        "Benchmark",
+    ],
     "compare-tab",
     workspace,
 )
@@ -79,6 +94,14 @@ with tab:
             ),
             "intervals",
         )
+    elif label == "Covariates":
+        name = choose("Model", names, results.published.name, workspace.key("explained"), width=380)
+        if (check := importance(results.fit(name))) is None:
+            st.info("This model has no covariates.")
+        else:
+            st.markdown(plain(check.verdict))
+            show_chart(chart(check.plots[0]), "importance")
+            st.caption(check.explanation)
     elif label == "Shrinkage":
         st.caption(
             "A model pulls noisy direct estimates towards the middle, so the points lie flatter "

@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.ui import layout
 from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
-from pages.ui.text import plain, reported
+from pages.ui.text import plain, reported, show_notes
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import coloured, covariate_layer
@@ -12,7 +12,8 @@ from sae_core.publishing.maps.web_map import web_map
 from sae_core.publishing.report import covariate_views
 from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
-from sae_core.regression.design import Terms
+from sae_core.regression.candidates import in_words, left_out
+from sae_core.regression.columns import Terms
 
 workspace = layout.begin("covariates")
 study = layout.require_study(workspace)
@@ -35,7 +36,8 @@ with left:
         candidates,
         start.covariates,
         key,
-        help="The recommended models, and any that you add, start with these.",
+        help="The recommended models, and any that you add, start with these. They use each "
+        "only as strongly as the survey supports, so there is no need to pick a few.",
     )
 with right:
     positive = [name for name in chosen if name in numeric and numeric[name].min() > 0]
@@ -45,21 +47,26 @@ with right:
             positive,
             start.log,
             f"{key}-log",
-            help="Helps with skewed covariates such as income.",
+            help="The recommended models already even out skewed covariates.",
         )
     )
 terms = workspace.choices["terms"] = Terms(tuple(chosen), log)
+reasons = left_out(study, workspace.analysis.outcome_names)
+show_notes(
+    in_words({name: why for name, why in reasons.items() if name not in chosen}, 40),
+    "Left out automatically; add any of them above to overrule that",
+)
 
 label, tab = open_tabs(
-    ["Association", "Overlap", "Automatic selection"], "covariates-tab", workspace
+    ["Association", "Overlap", "Backward selection"], "covariates-tab", workspace
 )
 with tab, reported():
     if label == "Association":
         ranked = screening.associations(study, log)
         st.caption(
             "The correlation is with the areas' true rates: it allows for the sampling error "
-            "that blurs the direct estimates. An area with a missing value gets no estimate from "
-            "a model that uses the covariate."
+            "that blurs the direct estimates. The recommended models fill a missing value with a "
+            "typical one, and say so."
         )
         show_table(covariate_views.association_table(ranked), height=35 + 33 * min(len(ranked), 6))
         name = choose(
@@ -105,7 +112,7 @@ with tab, reported():
     else:
         st.caption(
             "Starts from a pool, and drops the least useful covariate until all that remain are "
-            "significant."
+            "significant, as the papers do. Keeping them all is usually the more accurate."
         )
         pool = choose_many(
             "Pool",

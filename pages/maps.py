@@ -7,12 +7,14 @@ import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls
 from pages.ui.controls import KEPT, choose, show_chart, show_table
-from pages.ui.text import reported, show_problems
+from pages.ui.text import plain, reported, show_problems, show_reach
 from sae_core.deferred import static_map
+from sae_core.models.checks.reach import reach_check
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, build_layer, coloured, unit_of
 from sae_core.publishing.maps.web_map import web_map
-from sae_core.publishing.report.charts import interval_chart
+from sae_core.publishing.report.charts import chart, interval_chart
+from sae_core.publishing.report.explanations import area_account
 from sae_core.publishing.report.findings import area_profile, footnote
 from sae_core.publishing.report.summary_tables import estimates_table
 
@@ -80,6 +82,7 @@ else:
 with top:
     mapped = {name for view in views for name in (view.model, view.other)}
     show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
+    show_reach(reach_check(study, fit))
 adjustments.subtotal_builder(workspace, results, fit)
 
 st.subheader("One area")
@@ -99,6 +102,9 @@ if code is not None:
             interval_chart(profile.rows, "Estimate and 95% interval", study.is_proportion),
             "profile",
         )
+    if subtotal is None and (account := area_account(results, fit, code)):
+        st.markdown(f"**Where this estimate comes from.** {plain(account.sentence)}")
+        show_chart(chart(account.plot).update_layout(height=220), "account")
 panel = st.expander(
     "All areas as a table",
     expanded=study.boundaries is None,

@@ -11,6 +11,9 @@ STUDIES = (
     "domains",
     "ranking",
     "real_population",
+    "income_bands",
+    "real_rates",
+    "metro_areas",
     "stress",
     "gate",
 )

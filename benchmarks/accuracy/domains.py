@@ -74,7 +74,9 @@ def insurance(seed: int, models: list[dict[str, Any]]) -> list[Row]:
 
 def real(seed: int, outcome: str, models: list[dict[str, Any]]) -> list[Row]:
     """100 adults an area, by age and sex. The subtotal is women."""
-    analysis = real_population.sample_of(outcome, np.random.default_rng(seed), 100).analysis
+    analysis = real_population.sample_of(
+        real_population.adults(outcome), np.random.default_rng(seed), 100
+    ).analysis
     assert analysis.survey is not None
     survey = analysis.survey.model_copy(update={"groups": ("age", "sex")})
     people = real_population.adults(outcome).rename(columns={"puma": "area"})

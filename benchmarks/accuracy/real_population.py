@@ -5,29 +5,27 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy.scoring import Row, quick_fit, repeated, scores, summary
+from benchmarks.accuracy.scoring import Row, repeated, scores, summary
 from benchmarks.simulation import SHARED, Simulated, analysis_of
-from sae_core.analysis.results import Results
-from sae_core.analysis.runner import study_of
-from sae_core.analysis.settings import model_settings
-from sae_core.evaluation.holdout import CompareSection, compare_models
-from sae_core.evaluation.recommend import AutomaticSection, automatic_terms, recommended_models
-from sae_core.progress import Progress
+from sae_core import run
 
 OUTCOMES = ("Difficulty walking", "Poverty")
 _MARGINS = (["age", "sex"], ["race"], ["education"])
 
 
 @cache
-def adults(outcome: str) -> pd.DataFrame:
+def adults(outcome: str, with_income: bool = False) -> pd.DataFrame:
     people = pd.read_csv(
         SHARED / "data" / "pums" / "pums_31_pumas_2018_2019.csv.gz", dtype={"puma": str}
     )
     limit = {"Poverty": 100, "Under 200% of poverty": 200}.get(outcome)
-    y = people["diff_walking"]
+    y = people["renter" if outcome == "Renting" else "diff_walking"]
     if limit is not None:
         y = (people["povpip"] < limit).where(people["povpip"].notna())
     people = people.assign(y=y.astype(float))[people["age"] >= 18].dropna(subset=["y", "education"])
+    if with_income:
+        income = pd.cut(people["povpip"], [-1, 199, 399, np.inf], labels=["low", "middle", "top"])
+        people = people.assign(income=income.astype(str))[income.notna()]
     race = people["race"].where(people["race"].isin(["white", "black"]), "other")
     bands = pd.cut(people["age"], [17, 34, 49, 64, 200], labels=["18-34", "35-49", "50-64", "65+"])
     return people.assign(years=people["age"], age=bands.astype(str), race=race).reset_index(
@@ -35,9 +33,8 @@ def adults(outcome: str) -> pd.DataFrame:
     )
 
 
-def sample_of(outcome: str, rng: np.random.Generator, per_area: int = 30) -> Simulated:
+def sample_of(people: pd.DataFrame, rng: np.random.Generator, per_area: int = 30) -> Simulated:
     """Older people and women are the likelier to be drawn, as in telephone surveys."""
-    people = adults(outcome)
     chance = (
         (1 + people["years"] / 40)
         * np.where(people["sex"] == "female", 1.25, 1)
@@ -56,6 +53,8 @@ def sample_of(outcome: str, rng: np.random.Generator, per_area: int = 30) -> Sim
         black=people["race"] == "black",
         no_diploma=people["education"] == "less_than_hs",
     ).groupby("puma")
+    covariates = ["log_density", "older", "black", "hispanic", "no_diploma"]
+    covariates += ["renter"] * (not people["y"].equals(people["renter"]))
     tables = {
         "-".join(by): people.groupby(["puma", *by]).size().reset_index(name="people")
         for by in _MARGINS
@@ -63,9 +62,7 @@ def sample_of(outcome: str, rng: np.random.Generator, per_area: int = 30) -> Sim
     analysis = analysis_of(
         {
             "survey": people.assign(weight=1 / chance).iloc[drawn],
-            "areas": facts[["log_density", "older", "black", "hispanic", "no_diploma", "renter"]]
-            .mean()
-            .reset_index(),
+            "areas": facts[covariates].mean().reset_index(),
             **tables,
         },
         survey={"file": "survey", "area": "puma", "outcome": "y", "weight": "weight"},
@@ -80,28 +77,9 @@ def sample_of(outcome: str, rng: np.random.Generator, per_area: int = 30) -> Sim
 def one_survey(seed: int) -> list[Row]:
     rows = []
     for outcome in OUTCOMES:
-        simulated = sample_of(outcome, np.random.default_rng(seed))
-        data = study_of(simulated.analysis)
-        models = [
-            each.settings
-            for each in recommended_models(data, automatic_terms(data, AutomaticSection()))
-        ]
-        fits = [quick_fit(data, model, seed) for model in models]
-        holdout = compare_models(data, models, fits, CompareSection(stack=True), seed, Progress())
-        found = {fit.name: fit for fit in fits}
-        covariates = getattr(models[1], "covariates", ())
-        for model in (
-            {"name": "Three-part", "method": "three-part"},
-            {"name": "Fay-Herriot", "method": "fay-herriot"},
-        ):
-            if model["name"] not in found:
-                found[model["name"]] = quick_fit(
-                    data, model_settings({**model, "covariates": covariates}), seed
-                )
-        found["Best single model by hold-out"] = found[
-            next(name for name in holdout.table["model"] if name in found)
-        ]
-        found["Recommended"] = Results(simulated.analysis, data, tuple(fits), holdout).published
+        simulated = sample_of(adults(outcome), np.random.default_rng(seed))
+        results = run(simulated.analysis)
+        found = {fit.name: fit for fit in results.fitted} | {"Automatic": results.published}
         rows += [
             {"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)}
             for name, fit in found.items()
@@ -109,7 +87,7 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 200) -> pd.DataFrame:
+def study(surveys: int = 30) -> pd.DataFrame:
     table = summary(repeated(one_survey, range(surveys)), ["outcome", "model"])[
         ["RMSE", "coverage"]
     ]

@@ -11,7 +11,8 @@ from benchmarks.speed.timing import Result, faster, seconds, within
 from sae_core.analysis.runner import study_of
 from sae_core.caching import forget
 from sae_core.inference.engines.fay_herriot import Response, fit_eblup
-from sae_core.regression.design import Terms, domain_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import domain_design
 from sae_core.regression.screening import associations, select_covariates
 from sae_core.survey.sampling_variance import stabilised_response
 

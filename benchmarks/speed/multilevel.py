@@ -17,7 +17,8 @@ from sae_core.caching import forget
 from sae_core.inference.engines import choice
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.progress import Progress
-from sae_core.regression.design import Terms, area_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
 _INDIVIDUAL = tuple(CATEGORIES)

@@ -31,7 +31,7 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
         "chosen covariates": values.get("covariates", ()),
         "individual": study.individual_variables,
         "groups": study.groups,
-        "regions": study.region_columns,
+        "regions": [*study.region_columns, *study.implied_regions],
     }[kind]
 
 
@@ -85,6 +85,8 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
     advanced = st.expander("Advanced options") if fields else basic
     for name, field in fields.items():
         form = field.json_schema_extra
+        if form["goes_with"] and form["goes_with"] not in values.items():
+            continue
         if form["shown"] is None or form["shown"](study) or getattr(model, name) != field.default:
             with advanced if form["advanced"] else basic:
                 values[name] = _control(

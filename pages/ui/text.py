@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from sae_core.errors import InputError
+from sae_core.models.checks.check import Check
 
 _JOINER = "\u2060"
 
@@ -39,6 +40,13 @@ def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None
     if notes:
         with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):
             st.markdown("\n".join(f"- {plain(note)}" for note in notes))
+
+
+def show_reach(check: Check | None) -> None:
+    if check is not None and check.status == "caution":
+        st.warning(plain(check.verdict), icon=":material/explore_off:")
+    elif check is not None:
+        st.caption(plain(check.verdict))
 
 
 def show_problems(problems: Sequence[str]) -> None:

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from sae_core.analysis.automatic import with_automatic_models
+from sae_core.analysis.automatic import starting_terms, with_automatic_models
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import planned, run_analysis
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.caching import Cache
 from sae_core.errors import InputError
-from sae_core.evaluation.recommend import starting_terms
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.progress import Progress
-from sae_core.regression.design import Terms
+from sae_core.regression.columns import Terms
 from sae_core.study.study import Study
 
 _APPLIED_TO_FITS = {
@@ -72,7 +71,7 @@ class Draft:
             self._cache.follow_names(analysis)
 
     def starting_terms(self, chosen: Terms | None) -> Terms:
-        return starting_terms(self.study(), self.analysis.automatic, chosen, self.analysis.models)
+        return starting_terms(self.analysis, self.study(), chosen)
 
     def add_automatic_models(self, terms: Terms | None) -> None:
         self.analysis = with_automatic_models(self.analysis, self.study(), terms)

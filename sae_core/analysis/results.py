@@ -14,6 +14,8 @@ from sae_core.evaluation.validation import validation_table
 from sae_core.models.checks import gate
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
+from sae_core.models.method import RegressionSettings
+from sae_core.regression import candidates
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
 from sae_core.summaries.benchmarking import benchmarked
@@ -253,12 +255,27 @@ class Results:
             if not subtotals.can_split(fit, section)
         ]
 
+    def _columns_left_out(self) -> list[str]:
+        """Where models took the automatic analysis's candidates, the columns that none has."""
+        models = [each for each in self.analysis.models if isinstance(each, RegressionSettings)]
+        if not any(model.prepare_covariates or model.variance_by_size for model in models):
+            return []
+        used = {name for model in models for name in (*model.covariates, model.within)}
+        reasons = candidates.left_out(self.study, self.analysis.outcome_names)
+        reasons = reasons | dict.fromkeys(self.analysis.automatic.exclude, "as asked")
+        found = candidates.in_words(
+            {name: why for name, why in reasons.items() if name not in used}
+        )
+        return found + ["To use such a column, list it under 'include' in [automatic]."] * bool(
+            found
+        )
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Every warning, and every row set aside."""
         notes = [SIMULATED] * self.analysis.simulated + [*self.problems, *self.setbacks]
         notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
-        notes += self.study.notes
+        notes += [*self.study.notes, *self._columns_left_out()]
         for fit in self.fits:
             warnings = [
                 check.verdict for check in fit.checks if check.status in ("caution", "problem")

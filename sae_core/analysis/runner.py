@@ -16,6 +16,7 @@ from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model, fit_model
+from sae_core.parallel import ONE_THREAD_EACH
 from sae_core.progress import Progress
 from sae_core.study.study import Study
 
@@ -46,8 +47,12 @@ def run_analysis(
     A mistake in any model's settings is raised before anything is fitted. A model that then fails
     is reported in the results, unless all do.
     """
+    with ONE_THREAD_EACH:
+        return _run(analysis, progress, cache or RunCache(), rank)
+
+
+def _run(analysis: Analysis, progress: Progress, cache: RunCache, rank: bool) -> Results:
     progress.update(0, "Reading the data")
-    cache = cache or RunCache()
     study, analysis = cache.study(analysis), planned(analysis, cache)
     check_summaries(analysis, study)
     missing, compare = cache.unfitted(analysis), analysis.compare if rank else None

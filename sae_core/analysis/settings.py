@@ -119,6 +119,14 @@ class Analysis(DataSettings):
             raise ValueError(f"'publish' names no model. {suggestion(str(self.publish), models)}")
         return self
 
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """What the outcome is called: by its column, by any filter on a table, and by the title."""
+        if self.survey:
+            return (self.survey.outcome, self.title)
+        chosen = [str(codes) for codes in self.direct.where.values()] if self.direct else []
+        return (self.direct.estimate if self.direct else "", *chosen, self.title)
+
     def revised(self, **changes: Any) -> "Analysis":
         """A copy with some top-level keys replaced, given as they would be in the file."""
         values = {key: getattr(self, key) for key in type(self).model_fields}

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sae_core.evaluation.holdout import BLEND, Holdout
 from sae_core.inference.model import Parameter
 from sae_core.models.checks import gate
 from sae_core.models.checks.common import common_checks
+from sae_core.models.checks.importance import IMPORTANCE
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit, parameter_table, with_areas_from_domains
 from sae_core.study.study import Study
+
+_ROUNDING = 6e-8
 
 
 def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
@@ -34,8 +38,19 @@ def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
     first = parts[0].table
     keys = first[["area", *first.select_dtypes("category")]]
     table = keys.join(summarise(draws, estimate)).join(first[["n", "sampled"]])
+    # A small population's rate can be just a bound, such as 2 in 3, which float32 draws round off.
+    table["lower"] -= _ROUNDING * table["lower"].abs()
+    table["upper"] += _ROUNDING * table["upper"].abs() * (table["upper"] != 1)
     table["reason"] = np.where(np.isnan(estimate), "a model in the blend has none", "")
     return Estimates(table, draws, population if population.shape[1] > 1 else parts[0].population)
+
+
+def _mixed_sources(members: Sequence[Fit], shares: np.ndarray) -> pd.DataFrame | None:
+    parts = [fit.sources for fit in members if fit.sources is not None]
+    if len(parts) < len(members):
+        return None
+    mean = pd.DataFrame(np.tensordot(shares, np.array(parts, float), 1), columns=parts[0].columns)
+    return mean.assign(extrapolated=mean["extrapolated"] > 0)
 
 
 def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
@@ -58,6 +73,7 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
         "the areas being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
         from_format_1=all(fit.from_format_1 for fit in members),
+        sources=_mixed_sources(members, shares),
     )
     if blend.domains is not None and not blend.from_format_1:
         blend = with_areas_from_domains(study, blend)
@@ -76,4 +92,12 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
     checks = common_checks(study, blend)
     if blend.from_format_1:
         checks = gate.as_cautions(checks, (gate.CALIBRATION, gate.AGAINST_DIRECT, gate.NO_EVENTS))
-    return replace(blend, checks=(*problems, *checks))
+    heaviest = members[shares.argmax()]
+    importance = [
+        replace(
+            check, verdict=f"In {heaviest.name}, the largest part of the blend: {check.verdict}"
+        )
+        for check in heaviest.checks
+        if check.title == IMPORTANCE
+    ]
+    return replace(blend, checks=(*problems, *importance, *checks))

@@ -2,48 +2,64 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from sae_core.errors import InputError, counted, some
 from sae_core.models.method import ModelSettings, Recommendation, RegressionSettings
 from sae_core.models.registry import METHODS, check_model, fingerprint
-from sae_core.regression.design import Terms
-from sae_core.regression.screening import suggested_covariates
+from sae_core.regression.candidates import left_out, region_column
+from sae_core.regression.columns import Terms
 from sae_core.section import Names, Section
 from sae_core.study.small_populations import finite_sizes
-from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
-from sae_core.study.weight_luck import weight_luck
 
-_NOTABLE_LUCK = 0.1
+_AREAS_FOR_SPATIAL = 20
 
 
 class AutomaticSection(Section):
     include: Names = ()
-    """Covariates that the automatic analysis must use."""
+    """Columns to use even though they would be left out."""
     exclude: Names = ()
 
 
-def automatic_terms(study: Study, section: AutomaticSection) -> Terms:
-    """The covariates that it is told to use, and those that a forward selection adds to them."""
+def automatic_terms(
+    study: Study, section: AutomaticSection, outcome_names: tuple[str, ...] = ()
+) -> Terms:
+    """Every candidate, as the section overrules them."""
+    frame = study.covariates_by_domain
     include, exclude = (
-        Terms(names).resolved(study.covariates_by_domain).covariates
-        for names in (section.include, section.exclude)
+        Terms(names).resolved(frame).covariates for names in (section.include, section.exclude)
     )
     if both := set(include) & set(exclude):
         raise InputError(f"{some(both)} is in both 'include' and 'exclude'.", where="[automatic]")
-    return Terms(suggested_covariates(with_smoothed_variances(study), include, exclude))
+    unwanted = {*left_out(study, outcome_names), *exclude} - set(include)
+    return Terms(tuple(str(name) for name in frame if name not in unwanted))
 
 
-def _with_safeguards(study: Study, settings: ModelSettings) -> ModelSettings:
+def _completed(study: Study, recommended: Recommendation, terms: Terms) -> ModelSettings:
     """With the settings that are off for a model that a file names, wherever they would act."""
+    settings = recommended.settings
+    if not isinstance(settings, RegressionSettings):
+        return settings
+    has_covariates, is_full = bool(settings.covariates), not recommended.plain
+    has_neighbours = study.neighbours is not None and study.neighbours.nnz > 0
     wanted = {
+        "log": terms.only(settings.covariates).log,
+        "select": has_covariates and "shrink",
+        "prepare_covariates": has_covariates,
+        "curvature": has_covariates and is_full,
+        "variance_by_size": is_full,
+        "spatial": is_full and has_neighbours and len(study.direct) >= _AREAS_FOR_SPATIAL,
+        "within": region_column(study),
         "smooth_variances": study.variance_given,
-        "finite_population": (finite_sizes(study, True) != finite_sizes(study, False)).any(),
-        "sizes_by_weight": weight_luck(study)[1].std() > _NOTABLE_LUCK,
+        "smooth_weights": study.survey is not None
+        and study.is_weighted
+        and settings.can_smooth_weights,
+        "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }
     own = type(settings).model_fields
-    return settings.model_copy(update={k: True for k, acts in wanted.items() if acts and k in own})
+    return settings.model_copy(
+        update={k: value for k, value in wanted.items() if value and k in own}
+    )
 
 
 def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
@@ -51,9 +67,7 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     found, refusals = [], []
     for method in METHODS.values():
         for each in [] if method.unavailable(study) else method.recommend(study, terms.covariates):
-            settings = _with_safeguards(study, each.settings)
-            if isinstance(settings, RegressionSettings):
-                settings = settings.model_copy(update={"log": terms.only(settings.covariates).log})
+            settings = _completed(study, each, terms)
             try:
                 check_model(study, settings)
                 found.append(replace(each, settings=settings))
@@ -65,23 +79,6 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     if any(not each.last_resort for each in modelled):
         return [each for each in found if not each.last_resort]
     return found
-
-
-def starting_terms(
-    study: Study, section: AutomaticSection, chosen: Terms | None, models: Sequence[ModelSettings]
-) -> Terms:
-    """The covariates for a new model: as chosen, else the last model's, else automatic ones."""
-    used = [
-        model.terms
-        for model in models
-        if isinstance(model, RegressionSettings) and model.covariates
-    ]
-    try:
-        terms = chosen or (used[-1] if used else automatic_terms(study, section))
-    except InputError:
-        # The section names columns of other data, which the user has since replaced.
-        terms = automatic_terms(study, AutomaticSection())
-    return terms.only(list(study.covariates_by_domain))
 
 
 def unused_name(name: str, models: Sequence[ModelSettings]) -> str:
@@ -98,15 +95,12 @@ def new_model(
 ) -> ModelSettings:
     """Sensible settings to start a model of this method from."""
     chosen = METHODS[method]
-    suited = [each.settings for each in chosen.recommend(study, terms.covariates)]
     given = (
         {"covariates": terms.covariates} if issubclass(chosen.settings, RegressionSettings) else {}
     )
-    settings = suited[0] if suited else chosen.settings(name=chosen.label, **given)
-    changes: dict[str, Any] = {"name": unused_name(settings.name, models)}
-    if isinstance(settings, RegressionSettings):
-        changes["log"] = terms.only(settings.covariates).log
-    return _with_safeguards(study, settings).model_copy(update=changes)
+    bare = Recommendation(chosen.settings(name=chosen.label, **given), "", plain=True)
+    settings = _completed(study, [*chosen.recommend(study, terms.covariates), bare][0], terms)
+    return settings.model_copy(update={"name": unused_name(settings.name, models)})
 
 
 def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> list[ModelSettings]:
@@ -123,7 +117,7 @@ def thin_data_warnings(study: Study) -> list[str]:
     if len(direct) < 10:
         warnings.append(
             f"The survey covers only {counted(len(direct), 'area')}, too few to learn much about "
-            "how areas differ. Use at most one covariate, and expect wide intervals."
+            "how areas differ. Expect wide intervals."
         )
     unsampled = (study.survey_area_shares.sum(axis=0) == 0).mean()
     if unsampled > 0.25:

@@ -13,6 +13,7 @@ import numpy as np
 
 from sae_core.inference.effects.effect import Drawn, Effect
 from sae_core.inference.effects.independent import Independent
+from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.likelihoods.likelihood import Separable, Smooth
 from sae_core.progress import Progress
 
@@ -28,6 +29,8 @@ class Model:
     effects: tuple[Effect, ...]
     ridge: np.ndarray | float = VAGUE
     """The precision of a normal prior about zero on each coefficient."""
+    horseshoe: Horseshoe | None = None
+    """In place of that prior, for the coefficients that it names."""
 
     @property
     def own_effect(self) -> Effect | None:

@@ -22,6 +22,9 @@ class SparseFactor:
                     sparse.csc_array(matrix),
                     permc_spec="MMD_AT_PLUS_A",
                     diag_pivot_thresh=0.0,
+                    # The default pads columns into dense blocks, which a map's are too sparse for.
+                    relax=1,
+                    panel_size=4,
                     options={"SymmetricMode": True},
                 )
             except RuntimeError as error:

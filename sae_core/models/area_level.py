@@ -2,26 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from sae_core.errors import InputError, counted, some
 from sae_core.inference.effects.effect import UNIFORM_VARIANCE, VariancePrior
 from sae_core.inference.model import Model, Parameter, Posterior
-from sae_core.models import random_effects
+from sae_core.models import explanation, random_effects
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import convergence_check, selection_check, unshared_effect_check
+from sae_core.models.checks.importance import importance_checks
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import DomainSettings, RegressionSettings
-from sae_core.regression.design import Design, Terms, domain_design
+from sae_core.models.scales import Scale, to_rates
+from sae_core.regression.columns import Design, Terms
+from sae_core.regression.design import domain_design
 from sae_core.regression.selection import Fitter, backward, weighted_fitter
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
-Scale = Literal["arcsine", "identity", "logit"]
 _SPARE_FOR_UNIFORM = 8
 
 
@@ -37,6 +37,8 @@ class AreaFit:
     """Those other than the coefficients."""
     effects: np.ndarray
     """Each row's value of the model's first effect."""
+    shifts: np.ndarray
+    """What the effects add to each row: from its own data, then from other areas'."""
     how: str
     """The end of the methods paragraph."""
     values: pd.DataFrame | None = None
@@ -58,8 +60,8 @@ def chosen_design(
 ) -> tuple[Design, list[Check], list[str]]:
     """The design after any selection, with the check and note that report it."""
     design = build(settings.terms)
-    if settings.select == "none" or not design.terms.covariates:
-        return design, [], []
+    if settings.select != "backward" or not design.terms.covariates:
+        return design, [], list(design.notes)
     selection = backward(design, fitter(design))
     return build(selection.terms), [selection_check(selection)], [selection.note]
 
@@ -80,16 +82,17 @@ def check_settings(
 ) -> None:
     """The checks of the covariates and effects. Selection may yet make room for the fit."""
     design = domain_design(study, settings.terms, skip_group)
-    if settings.select == "none":
+    if settings.select != "backward":
         require_areas(design, spare)
     random_effects.check_effects(study, settings)
 
 
 def require_areas(design: Design, spare: int) -> None:
     """Refuse a fit with fewer than `spare` sampled units beyond its coefficients."""
-    units, terms = int(design.usable.sum()), len(design.columns)
+    units, terms = int(design.usable.sum()), design.free_columns
     if units < terms + spare:
-        listed = f" ({some(design.terms.covariates)})" if design.terms.covariates else ""
+        free = design.terms.keep if design.terms.shrink else design.terms.covariates
+        listed = f" ({some(free)})" if free else ""
         raise InputError(
             f"This model needs at least {terms + spare} sampled areas for its "
             f"{counted(terms, 'coefficient')}{listed}, and has {units}.",
@@ -97,27 +100,26 @@ def require_areas(design: Design, spare: int) -> None:
         )
 
 
-def vague_prior(design: Design) -> VariancePrior | None:
+def vague_prior(settings: RegressionSettings, design: Design) -> VariancePrior | None:
     """The papers' uniform prior on the variance, if there are areas enough to tame its tail."""
     spare = design.usable.sum() - len(design.columns)
-    return UNIFORM_VARIANCE if spare >= _SPARE_FOR_UNIFORM else None
-
-
-def to_rates(values: np.ndarray, scale: Scale, bounded: bool = True) -> np.ndarray:
-    if scale == "identity":
-        return np.clip(values, 0, 1) if bounded else values
-    return expit(values) if scale == "logit" else np.sin(values) ** 2
+    as_published = not (design.terms.shrink or settings.variance_by_size)
+    return UNIFORM_VARIANCE if as_published and spare >= _SPARE_FOR_UNIFORM else None
 
 
 def from_posterior(model: Model, posterior: Posterior) -> AreaFit:
     first, convergence = model.effects[0], posterior.convergence
     engine = "numerical integration" if convergence is None else "Markov chain Monte Carlo"
+    means = [values.mean(axis=1, dtype=float) for values in posterior.effects]
+    parameters = posterior.parameters()
     return AreaFit(
         posterior.eta(model),
         *posterior.coefficient_moments(),
-        posterior.parameters(),
-        effects=first.loading @ posterior.effects[0].mean(axis=1, dtype=float),
-        how=f"The posterior was computed by {engine}.{random_effects.spatial_in_words(first)}",
+        parameters,
+        effects=first.loading @ means[0],
+        shifts=random_effects.shifts(model.effects, means, parameters),
+        how=f"The posterior was computed by {engine}."
+        + random_effects.spatial_in_words(model.effects),
         measures={} if convergence is None else convergence._asdict(),
         checks=() if convergence is None else (convergence_check(*convergence),),
     )
@@ -152,12 +154,9 @@ def finish(
     rates = to_rates(found.draws, scale, study.is_proportion)
     areas, domains = domain_estimates(study, rates, design.reasons, found.values)
     notes = [*notes, *random_effects.island_notes(study, settings)]
-    beyond = study.domains["area"][design.beyond_sample() & ~seen].unique()
-    if len(beyond):
-        notes.append(
-            f"The estimates of {counted(len(beyond), 'unsampled area')} extrapolate beyond the "
-            f"covariates of every sampled area: {some(beyond, 10)}."
-        )
+    sources = explanation.sources(study, areas, design, found.shifts, scale)
+    moments = found.coefficients, found.covariance
+    checks = [*importance_checks(study, areas, design, *moments, scale), *checks]
     return Fit(
         settings.name,
         settings.method,
@@ -172,4 +171,5 @@ def finish(
         likelihood=likelihood,
         checks=(*found.checks, *effect_checks(study, settings), *checks),
         notes=(*notes, *found.notes),
+        sources=sources,
     )

@@ -6,7 +6,10 @@ from scipy import sparse
 
 from sae_core.models.estimates import VALUE_COLUMNS, summarise
 from sae_core.models.fit import Fit
+from sae_core.study.small_populations import sampling_fractions
+from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import steadied_rates, variances_of_means
 
 _DIRECT = {
     "estimate": "direct",
@@ -26,6 +29,46 @@ def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
 def at_survey_areas(study: Study, fit: Fit) -> np.ndarray:
     """For each row of ``study.direct``, the fit's estimate and then its draws."""
     return _averaged(study.survey_area_shares, fit.areas.stacked)
+
+
+def steady_precision(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of ``study.direct``, a smoothed sampling variance and effective size."""
+    rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
+    size = rows["smoothed_size"].to_numpy()
+    if study.is_proportion:
+        rate = steadied_rates(study.direct["estimate"].to_numpy(), size)
+        variance = rate * (1 - rate) / size
+    else:
+        variance = variances_of_means(rows, study.variance_given)
+    return variance * np.maximum(1 - sampling_fractions(study), 1e-6), size
+
+
+def survey_multiples(study: Study, fit: Fit) -> pd.Series:
+    """By sampled area: how many times its sample a direct estimate would need to be as precise."""
+    if fit.design_based or study.crosswalk is not None:
+        return pd.Series(dtype=float)
+    own = fit.areas.table.set_index("area").loc[study.direct.index]
+    variance, size = steady_precision(study)
+    fraction = sampling_fractions(study)
+    if study.is_proportion:
+        variance = own["estimate"] * (1 - own["estimate"]) / size * (1 - fraction)
+    # A larger sample gains the faster for using up a small population.
+    ratio = (variance / own["se"].where(own["se"] > 0) ** 2)[fraction < 1]
+    return (ratio / (1 + (ratio - 1) * fraction[fraction < 1])).dropna()
+
+
+def gain_in_words(study: Study, fit: Fit) -> str:
+    multiples = survey_multiples(study, fit)
+    if multiples.empty or fit.problems:
+        return ""
+    return (
+        "For a typical surveyed area, the model is like a survey "
+        f"{times(multiples.median())} as large."
+    )
+
+
+def times(multiple: float) -> str:
+    return f"{float(f'{multiple:.2g}'):,g} times"
 
 
 def predicted(study: Study, fit: Fit) -> np.ndarray:

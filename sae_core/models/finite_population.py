@@ -6,6 +6,7 @@ where f is the share of the people who answered.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ import pandas as pd
 from sae_core.errors import counted
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
 from sae_core.models.fit import Fit, with_areas_from_domains
+from sae_core.models.individuals import respondents_of
+from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import variances_of_means
 
@@ -23,7 +26,8 @@ def for_finite_population(
     """`sizes` has each area's people, and is infinite where they are many."""
     by_area = study.direct.reindex(study.areas.index)
     if fit.domains is None:
-        fit = replace(fit, areas=_finite(study, fit.areas, by_area, sizes, rng))
+        others = _others_by_cell(study, fit, sizes)
+        fit = replace(fit, areas=_finite(study, fit.areas, by_area, sizes, rng, others))
     else:
         people, n = fit.domains.population.mean(axis=1), study.domains["n"].to_numpy()
         area = study.area_of_domain
@@ -41,12 +45,43 @@ def for_finite_population(
     return replace(fit, cells=cells, description=fit.description + words)
 
 
+class _Others(NamedTuple):
+    """The people of each area who did not answer."""
+
+    values: np.ndarray
+    """Their mean: the estimate, then its draws."""
+    spread: float
+    """Of a mean: each one's variance about their cell. NaN for a rate."""
+
+
+def _others_by_cell(study: Study, fit: Fit, sizes: np.ndarray) -> _Others | None:
+    """A model of demographic cells knows what kinds of people the sample left."""
+    cells = fit.cells
+    if cells is None or cells.categories.columns.empty or study.survey is None:
+        return None
+    rows, variables, _ = respondents_of(study, list(cells.categories))
+    area, cell = study.areas.index.get_indexer(rows["area"]), cell_of(variables)
+    answered = np.zeros(cells.counts.shape)
+    np.add.at(answered, (area[cell >= 0], cell[cell >= 0]), 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        people = cells.counts / cells.counts.sum(axis=1, keepdims=True)
+    # A trace of everyone keeps a mean where the sample is a census.
+    left = np.maximum(
+        people * np.where(np.isinf(sizes), 0, sizes)[:, None] - answered, 1e-9 * people
+    )
+    variances = fit.parameters.set_index("parameter")["estimate"]
+    return _Others(
+        np.column_stack(cells.averages(left)[:2]), variances.get("residual_variance", np.nan)
+    )
+
+
 def _finite(
     study: Study,
     estimates: Estimates,
     direct: pd.DataFrame,
     people: np.ndarray,
     rng: np.random.Generator,
+    by_cell: _Others | None = None,
 ) -> Estimates:
     rows = np.flatnonzero(np.isfinite(people) & estimates.table["estimate"].notna())
     own, values = direct.iloc[rows], estimates.stacked[rows]
@@ -56,8 +91,11 @@ def _finite(
     others = np.maximum(np.round((people[rows] - n) / effect), 1).astype(int)[:, None]
     weighted = own["estimate"].fillna(0).to_numpy()
     known = own["unweighted"].fillna(own["estimate"]).fillna(0).to_numpy()
-    # If the weights say that respondents are not typical, the others make up the difference.
-    values += n @ (weighted - known) / max(np.maximum(people[rows] - n, 0).sum(), 1)
+    if by_cell is None:
+        # If the weights say that respondents are not typical, the others make up the difference.
+        values += n @ (weighted - known) / max(np.maximum(people[rows] - n, 0).sum(), 1)
+    else:
+        values = by_cell.values[rows].astype(float)
     noise = rng.standard_normal(values[:, 1:].shape)
     if study.is_proportion:
         values = np.clip(values, 0, 1)
@@ -66,6 +104,7 @@ def _finite(
     else:
         observed = study.observed
         spread = np.median(variances_of_means(observed, False) * observed["smoothed_size"])
+        spread = spread if by_cell is None else by_cell.spread
         values[:, 1:] += rng.standard_normal(noise.shape) * np.sqrt(spread / others)
     values = fraction * known[:, None] + (1 - fraction) * values
     # A table has only the respondents' weighted mean, which is a little off their plain one.

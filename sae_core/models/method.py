@@ -10,7 +10,7 @@ from pydantic import Field
 from sae_core.inference.model import Run
 from sae_core.models.fit import Fit
 from sae_core.progress import Progress
-from sae_core.regression.design import Terms
+from sae_core.regression.columns import Terms
 from sae_core.section import Names, Section
 from sae_core.study.study import Study
 
@@ -29,14 +29,17 @@ def option(
     labels: dict[str, str] | None = None,
     advanced: bool = False,
     shown: Callable[[Study], bool] | None = None,
+    goes_with: tuple[str, Any] | None = None,
     **limits: Any,
 ) -> Any:
     """A model's setting, with what the dashboard needs to draw its control.
 
     `choices` names the columns to pick from, `labels` gives plain words for a Literal's values,
-    `shown` hides the control for studies it does not apply to, and `limits` are pydantic's.
+    `shown` hides the control for studies it does not apply to, `goes_with` is an earlier setting
+    and the value that it needs, and `limits` are pydantic's.
     """
     form: Any = {"choices": choices, "labels": labels or {}, "advanced": advanced, "shown": shown}
+    form["goes_with"] = goes_with
     return Field(default, title=title, description=description, json_schema_extra=form, **limits)
 
 
@@ -70,27 +73,47 @@ class RegressionSettings(ModelSettings):
         choices="chosen covariates",
         advanced=True,
     )
-    select: Literal["none", "backward"] = option(
+    select: Literal["none", "backward", "shrink"] = option(
         "none",
         "Covariate selection",
-        "Backward selection drops covariates that add nothing.",
-        labels={"none": "Use them all", "backward": "Backward selection"},
-        advanced=True,
+        "Shrinking keeps them all, each only as strongly as the survey supports. Backward "
+        "selection drops those that add nothing.",
+        labels={"none": "Use them all", "backward": "Backward selection", "shrink": "Shrink"},
     )
     keep: Names = option(
         (),
         "Never drop",
-        "Covariates that selection must keep.",
+        "Covariates that selection must neither drop nor shrink.",
         choices="chosen covariates",
         advanced=True,
     )
-
+    prepare_covariates: bool = option(
+        False,
+        "Prepare the covariates",
+        "Fills gaps, evens out skewed covariates, holds them to the surveyed range, and adds the "
+        "areas' size.",
+        advanced=True,
+        goes_with=("select", "shrink"),
+    )
+    curvature: bool = option(
+        False,
+        "Let the covariates' effects bend",
+        "Allows curves and interactions, as far as the survey supports them.",
+        advanced=True,
+        goes_with=("select", "shrink"),
+    )
+    variance_by_size: bool = option(
+        False,
+        "Let small areas vary more",
+        "Areas with few people stray further from what their covariates predict, and so do areas "
+        "unlike any surveyed one.",
+    )
     within: str | None = option(
         None,
         "Areas lie within",
         "Gives each state, or other region, an effect that its areas share.",
         choices="regions",
-        shown=lambda study: bool(study.region_columns),
+        shown=lambda study: bool(study.region_columns or study.implied_regions),
     )
     spatial: bool = option(
         False,
@@ -105,10 +128,10 @@ class RegressionSettings(ModelSettings):
         "even if no weights or fpc confirm that population.",
         advanced=True,
     )
-    sizes_by_weight: bool = option(
+    smooth_weights: bool = option(
         False,
-        "Let areas count by the weight they drew",
-        "Removes the bias that weights leave where areas have only a few respondents.",
+        "Smooth the weights",
+        "Keeps what the weights say about the outcome, and leaves out their noise.",
         advanced=True,
         shown=lambda study: study.is_weighted,
     )
@@ -120,7 +143,28 @@ class RegressionSettings(ModelSettings):
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.covariates, self.log, self.categorical, self.keep)
+        return Terms(
+            self.covariates,
+            self.log,
+            self.categorical,
+            self.keep,
+            self.select == "shrink",
+            self.prepare_covariates,
+            self.curvature,
+        )
+
+    @property
+    def is_bayesian(self) -> bool:
+        return True
+
+    @property
+    def can_smooth_weights(self) -> bool:
+        return True
+
+    @property
+    def adjusts_for(self) -> tuple[str, ...]:
+        """Respondents' characteristics, besides the groups, that have effects in the model."""
+        return ()
 
 
 class DomainSettings(RegressionSettings):
@@ -175,6 +219,8 @@ class Recommendation:
     reason: str
     last_resort: bool = False
     """Recommended only where no other model is."""
+    plain: bool = False
+    """Too slow to fit with spatial effects, curvature and a variance by size."""
 
 
 Settings = TypeVar("Settings", bound=ModelSettings)

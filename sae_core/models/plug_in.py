@@ -11,10 +11,11 @@ from sae_core.inference.engines.eblup import DidNotSettle, Predictions, predicti
 from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Model
 from sae_core.models import random_effects
-from sae_core.models.area_level import AreaFit, Scale, to_rates
+from sae_core.models.area_level import AreaFit
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.estimates import Z_95
 from sae_core.models.method import Context
+from sae_core.models.scales import Scale, to_rates
 from sae_core.study.study import Study
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -55,7 +56,8 @@ def by_likelihood(
         fit.covariance,
         fit.parameters,
         effects=first.loading @ fit.effects[0],
-        how=f"Mean squared errors are {source}.{random_effects.spatial_in_words(first)}",
+        shifts=random_effects.shifts(model.effects, fit.effects, fit.parameters),
+        how=f"Mean squared errors are {source}.{random_effects.spatial_in_words(model.effects)}",
         values=_plug_in_values(fit, seen, scale, study.is_proportion),
         measures=measures if working is None and np.isfinite(fit.loglik) else {},
         checks=(variance_check(fit.parameters[0].estimate, widened=fit.weak),),

@@ -1,5 +1,6 @@
-"""From the settings ``area_effect``, ``spatial`` and ``within`` to a model's list of effects."""
+"""From the settings ``area_effect``, ``spatial``, ``within`` and others to a model's effects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.errors import InputError, counted, some
+from sae_core.inference.effects.by_size import BySize
 from sae_core.inference.effects.bym2 import Bym2
-from sae_core.inference.effects.effect import Effect, VariancePrior, half_normal
+from sae_core.inference.effects.effect import Effect, VariancePrior, half_normal, half_t
 from sae_core.inference.effects.independent import Independent
+from sae_core.inference.effects.intrinsic import Intrinsic
 from sae_core.inference.effects.sar import Sar
+from sae_core.inference.model import Parameter
 from sae_core.models.method import DomainSettings, RegressionSettings
+from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 
 
@@ -29,6 +34,18 @@ class Priors:
 
 
 def check_effects(study: Study, settings: RegressionSettings) -> None:
+    shrinks = settings.select == "shrink"
+    if (settings.prepare_covariates or settings.curvature) and not shrinks:
+        raise InputError(
+            "'prepare_covariates' and 'curvature' are part of shrinking the covariates.",
+            hint='Set select = "shrink", or leave them out.',
+        )
+    if (shrinks or settings.variance_by_size) and not settings.is_bayesian:
+        raise InputError(
+            'Shrinking the covariates (select = "shrink") and letting small areas vary more '
+            "('variance_by_size') need a Bayesian fit.",
+            hint="Fit it that way, or switch them off.",
+        )
     if settings.spatial:
         if study.neighbours is None:
             raise InputError("Spatial effects need boundaries.", hint="Set spatial = false.")
@@ -58,10 +75,41 @@ def domain_effect(domain: np.ndarray, domains: int, priors: Priors) -> Effect:
     return Independent(name="domain", level=domain, levels=domains, meaning=meaning, **options)
 
 
+def by_size(
+    study: Study,
+    settings: RegressionSettings,
+    priors: Priors,
+    design: Design,
+    level: np.ndarray,
+    *,
+    copies: int = 1,
+    mixing: sparse.csr_array | None = None,
+) -> list[Effect]:
+    """Each area's own effect, and apart from it any that neighbours share."""
+    size = np.log(study.areas["population"].where(lambda people: people > 0))
+    log_size = (size - size.median()).fillna(0) if size.notna().any() else size.fillna(0)
+    excess = np.zeros(len(size)) if design.excess is None else design.excess
+    options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
+    options |= {"prior": half_t(0.25 * priors.scale, 3), "typical_sd": 0.15 * priors.scale}
+    own = BySize(
+        name="area",
+        log_size=np.tile(log_size, copies),
+        widening=np.tile(1 + excess.reshape(len(size), -1).max(axis=1) ** 2, copies),
+        meaning="variance of the own effect of an area of median size, on the model's scale",
+        **options,
+    )
+    if not settings.spatial:
+        return [own]
+    adjacency = sparse.block_diag([study.neighbours] * copies, format="csr")
+    meaning = "variance of the effects that neighbours share, on the model's scale"
+    return [own, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
+
+
 def domain_effects(
     study: Study,
     settings: DomainSettings,
     priors: Priors,
+    design: Design,
     *,
     autoregression: bool = False,
     area: np.ndarray | None = None,
@@ -82,7 +130,9 @@ def domain_effects(
         level, levels = levels_of(area, len(study.areas))
         options: dict[str, Any] = {"name": "area", "level": level, "levels": levels}
         options |= priors.options(is_finest=not study.groups)
-        if settings.spatial:
+        if settings.variance_by_size:
+            effects += by_size(study, settings, priors, design, level, copies=copies)
+        elif settings.spatial:
             adjacency = sparse.block_diag([study.neighbours] * copies, format="csr")
             kind = Sar if autoregression and not study.groups else Bym2
             effects.append(kind(adjacency=adjacency, **options))
@@ -121,12 +171,35 @@ def in_words(study: Study, settings: DomainSettings) -> str:
     return f"a random effect for each {' and each '.join(units)}"
 
 
-def spatial_in_words(effect: Effect) -> str:
-    if isinstance(effect, Sar):
+def spatial_in_words(effects: Sequence[Effect]) -> str:
+    if isinstance(effects[0], Sar):
         return " Area effects follow a simultaneous autoregression over touching areas."
-    if isinstance(effect, Bym2):
+    if isinstance(effects[0], Bym2):
         return (
             " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over "
             "touching areas with independent effects."
         )
-    return ""
+    own = " An area's own variance is a power of its population, with a half-t prior on its scale."
+    shared = " Touching areas share a further effect, an intrinsic autoregression."
+    is_spatial = any(isinstance(effect, Intrinsic) for effect in effects)
+    return own * isinstance(effects[0], BySize) + shared * is_spatial
+
+
+def shifts(
+    effects: Sequence[Effect],
+    values: Sequence[np.ndarray],
+    parameters: Sequence[Parameter],
+    loadings: Sequence[sparse.csr_array] | None = None,
+) -> np.ndarray:
+    """What the effects add to each row: from its own area's data, and from other areas'."""
+    found = {each.name: each.estimate for each in parameters}
+    total = np.zeros((2, 1))
+    loadings = loadings or [effect.loading for effect in effects]
+    for effect, own, loading in zip(effects, values, loadings, strict=False):
+        borrowed = own * (effect.name not in ("area", "domain"))
+        if isinstance(effect, Intrinsic | Sar):
+            strength = found.get(effect.shapes[0].name, 0.0) if effect.shapes else 1.0
+            adjacency = effect.adjacency
+            borrowed = strength * (adjacency @ own) / np.maximum(adjacency.sum(axis=1), 1)
+        total = total + np.array([loading @ (own - borrowed), loading @ borrowed])
+    return total

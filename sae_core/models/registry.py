@@ -13,8 +13,10 @@ import numpy as np
 from sae_core import models
 from sae_core.errors import InputError
 from sae_core.models.checks.gate import tiny_population_checks
+from sae_core.models.common_error import with_common_error
 from sae_core.models.finite_population import for_finite_population
 from sae_core.models.fit import Fit
+from sae_core.models.individuals import individual_variables
 from sae_core.models.method import (
     Context,
     DomainSettings,
@@ -24,9 +26,9 @@ from sae_core.models.method import (
 )
 from sae_core.progress import Progress
 from sae_core.study.small_populations import finite_sizes
+from sae_core.study.smoothed_weights import with_smoothed_weights
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
-from sae_core.study.weight_luck import with_sizes_by_weight
 
 
 def _discovered() -> list[Method[Any]]:
@@ -72,6 +74,15 @@ def check_model(study: Study, settings: ModelSettings) -> None:
         if reason := method.unavailable(study):
             raise InputError(f"The method '{method.key}' cannot be used. {reason}")
         method.check(study, settings)
+        if (
+            isinstance(settings, RegressionSettings)
+            and settings.smooth_weights
+            and not settings.can_smooth_weights
+        ):
+            raise InputError(
+                "With its other settings, this model cannot use smoothed weights.",
+                hint="Leave out 'smooth_weights', or have the model use the weights as usual.",
+            )
 
 
 def fit_model(
@@ -86,23 +97,52 @@ def fit_model(
     """The random numbers depend on the seed and the settings, not on the name or other models."""
     check_model(study, settings)
     rng = np.random.default_rng([seed, int(fingerprint(settings)[:12], 16)])
-    prepared, words = _prepared(study, settings)
+    prepared, common_error = _prepared(study, settings)
     with _naming(settings):
         context = Context(rng, seed, progress, quick, most_draws)
         fit = METHODS[settings.method].fit(prepared, settings, context)
-    fit = replace(fit, description=words + fit.description)
     if quick or not isinstance(settings, RegressionSettings):
         return fit
+    fit = replace(fit, description=fit.description + _choices_in_words(study, settings))
+    fit = with_common_error(study, fit, common_error, rng) if common_error else fit
     sizes = finite_sizes(study, settings.finite_population)
     if settings.allows_for_fpc or np.isinf(sizes).all():
         return replace(fit, checks=(*fit.checks, *tiny_population_checks(study)))
     return for_finite_population(with_smoothed_variances(study), fit, sizes, rng)
 
 
-def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, str]:
-    """The study as the method is to see it, and the start of the methods paragraph."""
-    if isinstance(settings, DomainSettings) and settings.smooth_variances and study.variance_given:
-        return with_smoothed_variances(study), "The table's variances were first smoothed. "
-    if isinstance(settings, RegressionSettings) and settings.sizes_by_weight and study.is_weighted:
-        return with_sizes_by_weight(study), "Effective sizes followed each area's total weight. "
-    return study, ""
+def _smooths_variances(study: Study, settings: ModelSettings) -> bool:
+    return (
+        isinstance(settings, DomainSettings) and settings.smooth_variances and study.variance_given
+    )
+
+
+def _smooths_weights(study: Study, settings: RegressionSettings) -> bool:
+    return settings.smooth_weights and study.survey is not None and study.is_weighted
+
+
+def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, float]:
+    """The study as the method is to see it, and any error that this adds to all areas alike."""
+    if _smooths_variances(study, settings):
+        return with_smoothed_variances(study), 0.0
+    if isinstance(settings, RegressionSettings) and _smooths_weights(study, settings):
+        return with_smoothed_weights(study, individual_variables(study, settings.adjusts_for))
+    return study, 0.0
+
+
+def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
+    """The end of the methods paragraph, for the settings that all methods share."""
+    has_covariates = bool(settings.covariates)
+    sentences = {
+        " The covariates' coefficients had a regularised horseshoe prior.": has_covariates
+        and settings.select == "shrink",
+        " Covariates had gaps filled, were transformed if skewed, and were held to the surveyed "
+        "range; population size was added to them.": has_covariates and settings.prepare_covariates,
+        " Given 30 surveyed areas, a Gaussian process let their effects bend.": has_covariates
+        and settings.curvature,
+        " The table's variances were first smoothed.": _smooths_variances(study, settings),
+        " The weights were first smoothed, by their regression on the outcome.": _smooths_weights(
+            study, settings
+        ),
+    }
+    return "".join(words for words, applies in sentences.items() if applies)

@@ -1,115 +1,15 @@
-"""Design matrices from covariates, with every reason that one cannot be built named."""
-
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+"""The design matrices of a study's areas and domains."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from sae_core.caching import Cache
-from sae_core.errors import InputError, counted, some, suggestion
-from sae_core.inference.model import Parameter
 from sae_core.reading import cells
+from sae_core.regression import columns as coding
+from sae_core.regression.columns import Design, Terms
+from sae_core.regression.shrunken_design import shrunken_design
 from sae_core.study.study import Study
-
-_COLLINEAR = 1e-7
-
-
-@dataclass(frozen=True)
-class Terms:
-    covariates: tuple[str, ...] = ()
-    log: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
-    keep: tuple[str, ...] = ()
-
-    def resolved(self, frame: pd.DataFrame) -> "Terms":
-        """With every name as the frame spells it."""
-        spelling = {cells.header_key(name): name for name in frame.columns}
-
-        def spelt(names: Sequence[str]) -> tuple[str, ...]:
-            for name in names:
-                if cells.header_key(name) not in spelling:
-                    hint = suggestion(name, frame.columns) or "Load a table of covariates."
-                    raise InputError(f"There is no covariate '{name}'.", hint=hint)
-            found = (name if name in frame else spelling[cells.header_key(name)] for name in names)
-            return tuple(dict.fromkeys(found))
-
-        terms = Terms(*map(spelt, (self.covariates, self.log, self.categorical, self.keep)))
-        for key in ("log", "categorical", "keep"):
-            if extra := [name for name in getattr(terms, key) if name not in terms.covariates]:
-                raise InputError(f"{some(extra)} is in '{key}' but not in 'covariates'.")
-        return terms
-
-    def only(self, names: Sequence[str]) -> "Terms":
-        parts = (self.covariates, self.log, self.categorical, self.keep)
-        return Terms(*(tuple(name for name in part if name in names) for part in parts))
-
-    def in_words(self) -> str:
-        names = [
-            f"the logarithm of {name}" if name in self.log else name for name in self.covariates
-        ]
-        return f"the covariates {', '.join(names)}" if names else "no covariates"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    term: str
-    """The covariate it comes from; "" for the intercept and group effects, which always stay."""
-    meaning: str
-    values: np.ndarray
-
-
-@dataclass(frozen=True)
-class Design:
-    """Columns are centred and scaled, for well-conditioned fits. The first is the intercept."""
-
-    terms: Terms
-    columns: tuple[Column, ...]
-    matrix: np.ndarray
-    """A row per area or domain; zeros where there is a reason it cannot be estimated."""
-    reasons: np.ndarray
-    shares: sparse.csr_array
-    """Units of the fit by rows: the estimable rows that each is made of, summing to one."""
-    to_original: np.ndarray
-
-    @property
-    def estimable(self) -> np.ndarray:
-        return self.reasons == ""
-
-    @property
-    def usable(self) -> np.ndarray:
-        """Which units have any estimable row."""
-        return self.shares.sum(axis=1) > 0
-
-    @property
-    def observed(self) -> np.ndarray:
-        """The design of the units."""
-        return self.shares @ self.matrix
-
-    def beyond_sample(self) -> np.ndarray:
-        """Rows with a numeric covariate outside the range that the fit has seen."""
-        seen, margin = self.observed[self.usable], 1e-9
-        outside = (self.matrix < seen.min(axis=0) - margin) | (
-            self.matrix > seen.max(axis=0) + margin
-        )
-        numeric = [column.name == column.term for column in self.columns]
-        return outside[:, numeric].any(axis=1) & self.estimable
-
-    def parameters(
-        self, mean: np.ndarray, covariance: np.ndarray, suffix: str = ""
-    ) -> list[Parameter]:
-        """Coefficients in the covariates' own units."""
-        errors = np.sqrt(np.abs(np.diag(self.to_original @ covariance @ self.to_original.T)))
-        return [
-            Parameter(column.name + suffix, float(estimate), float(error), column.meaning)
-            for column, estimate, error in zip(
-                self.columns, self.to_original @ mean, errors, strict=True
-            )
-        ]
-
 
 _DOMAIN_DESIGNS: Cache[tuple[Terms, str | None], Design] = Cache("domain designs", most=3)
 _AREA_DESIGNS: Cache[Terms, Design] = Cache("area designs", most=3)
@@ -123,24 +23,26 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
         groups = rows[[name for name in study.groups if name != skip_group]]
         empty = (rows["population"] == 0) & ~rows["sampled"]
         frame = study.covariates_by_domain.set_axis(pd.Index(rows["area"]))
-        return build_design(frame, terms, study.observed_shares, empty.to_numpy(), groups)
+        people = study.areas["population"].to_numpy()[study.area_of_domain]
+        return _built(frame, terms, study.observed_shares, empty.to_numpy(), people, groups)
 
     return _DOMAIN_DESIGNS.get(study, (terms, skip_group), built)
 
 
 def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
-    empty, shares = (study.areas["population"] == 0).to_numpy(), study.survey_area_shares
+    people, shares = study.areas["population"].to_numpy(), study.survey_area_shares
     return _AREA_DESIGNS.get(
-        study, terms, lambda: build_design(study.covariates, terms, shares, empty)
+        study, terms, lambda: _built(study.covariates, terms, shares, people == 0, people)
     )
 
 
-def build_design(
+def _built(
     frame: pd.DataFrame,
     terms: Terms,
     shares: sparse.csr_array,
     empty: np.ndarray,
+    people: np.ndarray,
     groups: pd.DataFrame | None = None,
 ) -> Design:
     # Coefficients are named as the settings spell them, whatever the file's letter case.
@@ -152,138 +54,21 @@ def build_design(
     frame = frame[list(own_spelling)].rename(columns=own_spelling)
     terms = terms.resolved(frame)
     reasons = np.where(empty, "no population", "").astype(object)
-    for name in terms.covariates:
-        if frame[name].isna().all():
-            raise InputError(f"The covariate '{name}' is empty.", hint="Leave it out.")
-        reasons[(reasons == "") & frame[name].isna().to_numpy()] = f"no value of {name}"
-    seen = (shares.sum(axis=0) > 0) & (reasons == "")
-    if not seen.any():
-        raise InputError(f"No sampled area has a value of each of {some(terms.covariates)}.")
-    columns = [
-        Column("intercept", "", "the value with every covariate at zero", np.ones(len(frame)))
-    ]
-    if groups is not None:
-        columns += _group_columns(groups, seen, reasons)
+    if terms.shrink:
+        return shrunken_design(frame, terms, shares, reasons, groups, people)
+    seen = coding.surveyed(frame, terms.covariates, shares, reasons)
+    columns = coding.always(groups, seen, reasons)
     for name in terms.covariates:
         values = frame[name]
-        if name in terms.categorical or not pd.api.types.is_numeric_dtype(values):
-            columns += _indicators(name, name, _as_categories(values, terms), seen, reasons)
+        if coding.is_categorical(values, terms):
+            categories = coding.as_categories(values, terms)
+            columns += coding.indicators(name, name, categories, seen, reasons)
         else:
-            columns.append(_numeric(values, name in terms.log, reasons == ""))
-    shares = sparse.csr_array(shares @ sparse.diags_array((reasons == "").astype(float)))
-    shares = sparse.diags_array(1 / np.maximum(shares.sum(axis=1), 1e-300)) @ shares
-    shares.eliminate_zeros()
+            columns.append(coding.numeric(values, name in terms.log, reasons == ""))
+    shares = coding.among_estimable(shares, reasons == "")
     raw = np.column_stack([column.values for column in columns])
     raw[reasons != ""] = 0.0
     units = (shares @ raw)[shares.sum(axis=1) > 0]
-    _check_rank(columns, units)
+    coding.check_rank(columns, units)
     centre, scale = units.mean(axis=0), units.std(axis=0)
-    centre[0], scale[0] = 0.0, 1.0
-    to_original = np.diag(1 / scale)
-    to_original[0] -= centre / scale
-    matrix = np.where((reasons == "")[:, None], (raw - centre) / scale, 0.0)
-    named = tuple(replace(column, values=np.empty(0)) for column in columns)
-    return Design(terms, named, matrix, reasons, sparse.csr_array(shares), to_original)
-
-
-def _numeric(values: pd.Series, logged: bool, estimable: np.ndarray) -> Column:
-    name = str(values.name)
-    if not logged:
-        return Column(name, name, "change per unit", values.to_numpy(float))
-    if (bad := (values <= 0) & estimable).any():
-        raise InputError(
-            f"'{name}' has no logarithm where it is zero or negative: {some(values[bad], 3)} in "
-            f"{some(values.index[bad])}.",
-            hint="Use it without the logarithm.",
-        )
-    return Column(
-        name, name, "change per unit of its logarithm", np.log(values.where(values > 0)).to_numpy()
-    )
-
-
-def _as_categories(values: pd.Series, terms: Terms) -> pd.Series:
-    name = str(values.name)
-    if pd.api.types.is_numeric_dtype(values):
-        return values.astype("category").cat.rename_categories(cells.number_text)
-    text = cells.bare(values.dropna())
-    number = cells.fits(text, ".") | cells.fits(text, ",")
-    if name in terms.log or (number.mean() > 0.5 and name not in terms.categorical):
-        odd = values.dropna()[~number.to_numpy()]
-        raise InputError(
-            f"The covariate '{name}' has values that are not numbers: {some(odd)} in "
-            f"{some(odd.index)}.",
-            hint="Correct them, or list it under 'categorical'.",
-        )
-    return values.astype("category")
-
-
-def _indicators(
-    name: str, term: str, values: pd.Series, seen: np.ndarray, reasons: np.ndarray
-) -> list[Column]:
-    """A column for each category but the first. Rows in an unsampled category get a reason."""
-    levels = list(values[seen].cat.remove_unused_categories().cat.categories)
-    unseen = ~values.isin(levels).to_numpy() & (reasons == "")
-    reasons[unseen] = f"no sample in its category of {name}"
-    if term and len(levels) == 1:
-        raise _constant(name, levels[0])
-    if term and len(levels) >= seen.sum():
-        raise InputError(
-            f"The covariate '{name}' has as many categories as there are sampled areas "
-            f"({some(levels, 3)}).",
-            hint="Leave it out.",
-        )
-    return [
-        Column(f"{name}={level}", term, f"against {levels[0]}", (values == level).to_numpy(float))
-        for level in levels[1:]
-    ]
-
-
-def _group_columns(groups: pd.DataFrame, seen: np.ndarray, reasons: np.ndarray) -> list[Column]:
-    """Main effects, and the interaction of sex and age where the sample can estimate it."""
-    main = {str(name): _indicators(str(name), "", groups[name], seen, reasons) for name in groups}
-    columns = [column for found in main.values() for column in found]
-    sex, age = (
-        next((name for name in main if re.search(pattern, name, re.I)), None)
-        for pattern in ("sex|gender", r"(?<![a-z])age")
-    )
-    if sex and age and sex != age:
-        pairs = len(groups[seen].drop_duplicates([sex, age]))
-        if pairs == (len(main[sex]) + 1) * (len(main[age]) + 1):
-            columns += [
-                Column(f"{a.name}:{b.name}", "", "interaction", a.values * b.values)
-                for a in main[sex]
-                for b in main[age]
-            ]
-    return columns
-
-
-def _constant(name: str, value: object) -> InputError:
-    return InputError(
-        f"The covariate '{name}' is constant: it is {value} in every sampled area.",
-        hint="Leave it out.",
-    )
-
-
-def _check_rank(columns: list[Column], units: np.ndarray) -> None:
-    if len(columns) > 1 and len(columns) >= len(units):
-        raise InputError(
-            f"There are too many covariates: {counted(len(columns), 'coefficient')} (the "
-            f"intercept, {some(column.name for column in columns[1:])}) cannot be estimated from "
-            f"{counted(len(units), 'sampled area')}.",
-            hint="Use fewer covariates.",
-        )
-    spread = units.std(axis=0)
-    for column, values, found in zip(columns[1:], units.T[1:], spread[1:], strict=True):
-        if found <= 1e-12 * max(abs(values[0]), 1e-300):
-            raise _constant(column.name, f"{values[0]:g}")
-    standard = (units[:, 1:] - units[:, 1:].mean(axis=0)) / (spread[1:] * np.sqrt(len(units)))
-    triangle = np.linalg.qr(standard).R
-    for position in np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR)[:1]:
-        weights = np.linalg.solve(triangle[:position, :position], triangle[:position, position])
-        partners = [columns[1 + i].name for i in np.flatnonzero(np.abs(weights) > 1e-3)]
-        examples = some((f"{value:g}" for value in units[:, 1 + position]), 3)
-        raise InputError(
-            f"The covariate '{columns[1 + position].name}' ({examples}) is collinear with "
-            f"{some(partners)}: in the sampled areas, one can be worked out from the rest.",
-            hint="Leave one of them out.",
-        )
+    return coding.standardised(terms, columns, raw, centre, scale, reasons, shares)

@@ -8,13 +8,12 @@ from scipy import special
 
 from sae_core.caching import Cache
 from sae_core.inference.engines.fay_herriot import estimate_variance
-from sae_core.regression.design import Terms, area_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import area_design
 from sae_core.regression.selection import Selection, backward, weighted_fitter
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import stabilised_response
 
-_MOST_SUGGESTED = 6
-_AREAS_EACH = 8
 _SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
 
@@ -118,40 +117,3 @@ def usable_pool(study: Study) -> list[str]:
     x = x.loc[:, x.std() > 0]
     novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy()).R) ** 2 / max(len(x), 1)
     return [str(name) for name, new in zip(x, novelty, strict=False) if new > 0.01]
-
-
-def suggested_covariates(
-    study: Study, include: tuple[str, ...] = (), exclude: tuple[str, ...] = ()
-) -> tuple[str, ...]:
-    """Those in `include`; then forward selection by BIC among nearly complete covariates, up to
-    one for every eight sampled areas."""
-    own = numeric_covariates(study).drop(columns=list(exclude), errors="ignore")
-    people = study.areas["population"]
-    lacking = own[people != 0].isna()
-    complete_enough = (lacking.mean() <= 0.02) & (
-        people[people != 0].fillna(0) @ lacking <= 0.02 * people.sum()
-    )
-    x = at_survey_areas(study, own.loc[:, complete_enough | own.columns.isin(include)])
-    complete = x.notna().all(axis=1).to_numpy()
-    x = x[complete].loc[:, lambda found: found.std() > 0]
-    if complete.sum() < _AREAS_EACH or x.empty:
-        return include
-    evidence = _evidence(study)
-    root = np.sqrt(evidence.weight[complete])
-    y, pool = root * evidence.y[complete], root[:, None] * ((x - x.mean()) / x.std()).to_numpy()
-    original, direction = (pool**2).sum(axis=0), root
-    chosen, forced = list(include), [x.columns.get_loc(name) for name in include if name in x]
-    while forced or len(chosen) < min(_MOST_SUGGESTED, len(y) // _AREAS_EACH):
-        direction = direction / max(np.linalg.norm(direction), 1e-300)
-        y, pool = y - direction * (direction @ y), pool - np.outer(direction, direction @ pool)
-        if forced:
-            direction = pool[:, forced.pop()]
-            continue
-        left = (pool**2).sum(axis=0)
-        gain = np.where(left > 0.1 * original, (y @ pool) ** 2 / np.maximum(left, 1e-300), 0.0)
-        best = int(gain.argmax())
-        if gain[best] <= (y @ y) * (1 - len(y) ** (-1 / len(y))):
-            break
-        chosen.append(str(x.columns[best]))
-        direction = pool[:, best]
-    return tuple(chosen)

@@ -12,7 +12,7 @@ from scipy import special
 from sae_core.deferred import glm, linear_model, stats
 from sae_core.inference.engines.fay_herriot import Response, estimate_variance
 from sae_core.inference.model import Parameter
-from sae_core.regression.design import Design, Terms
+from sae_core.regression.columns import Design, Terms
 
 SIGNIFICANCE = 0.05
 

@@ -111,8 +111,20 @@ class Study:
             and (not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all())
         ]
 
+    @cached_property
+    def implied_regions(self) -> dict[str, pd.Series]:
+        """The ``state`` and ``county`` in the codes of US areas, where no column has that name."""
+        codes, found = self.areas.index.to_series(), {}
+        are_tracts = codes.str.fullmatch(r"\d{11,12}").all()
+        if (are_tracts or codes.str.len().eq(5).all()) and counties.are_counties(codes.str[:5]):
+            found = {"state": codes.str[:2], **({"county": codes.str[:5]} if are_tracts else {})}
+        taken = set(map(cells.header_key, self.covariates))
+        return {k: own for k, own in found.items() if k not in taken and own.nunique() > 1}
+
     def regions(self, column: str, complete: bool = True) -> pd.Series:
         """A column of the areas as text, to group them by."""
+        if column in self.implied_regions:
+            return self.implied_regions[column]
         name = _spelt(column, list(self.covariates), "The areas have no column")
         values = self.covariates[name]
         if complete and values.isna().any():

@@ -5,8 +5,6 @@ whole area. That area drew less weight than usual, though, and across areas the 
 counts for that much less.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -53,15 +51,3 @@ def weight_luck(study: Study) -> tuple[np.ndarray, np.ndarray]:
         luck(study.direct, usual, np.zeros(len(usual))),
         luck(study.observed, usual[study.area_of_observed], groups),
     )
-
-
-def with_sizes_by_weight(study: Study) -> Study:
-    """The study with each smoothed size in proportion to the weight that its row drew."""
-    of_areas, of_observed = weight_luck(study)
-    direct = study.direct.assign(smoothed_size=study.direct["smoothed_size"] * of_areas)
-    grid, factor = study.survey_grid, pd.Series(of_observed, study.observed.index)
-    factor = factor.reindex(grid.index) if study.groups else grid["area"].map(factor)
-    grid = grid.assign(smoothed_size=grid["smoothed_size"] * factor)
-    if study.source_domains is not None:
-        return replace(study, direct=direct, source_domains=grid)
-    return replace(study, direct=direct, domains=grid)

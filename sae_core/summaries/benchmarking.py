@@ -58,6 +58,14 @@ def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
     return replace(estimates, table=table, draws=draws)
 
 
+def _moved_sources(fit: Fit, estimates: np.ndarray) -> pd.DataFrame | None:
+    """A benchmark is not an area's own evidence, so it counts with the regression."""
+    if fit.sources is None:
+        return None
+    moved = estimates - fit.areas.table["estimate"].to_numpy()
+    return fit.sources.assign(regression=fit.sources["regression"] + moved)
+
+
 def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed: int) -> Fit:
     rng = np.random.default_rng(seed)
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
@@ -92,6 +100,7 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
         areas=areas,
         domains=fit.domains and _domains_moved(study, fit.domains, fit.areas, values),
         cells=fit.cells and fit.cells.adding_up_to(values),
+        sources=_moved_sources(fit, areas.table["estimate"].to_numpy()),
         checks=(*checks, _far_check(moved_far)) if moved_far else checks,
     )
 

@@ -16,6 +16,8 @@ from sae_core.survey.variance import domain_means
 
 COUNTING_WEIGHTS = 1.03
 """Weights that average less were scaled to the sample, and say nothing of the population."""
+MODEL_WEIGHT = "model_weight"
+"""A column of the respondents that, where it exists, has their `scaled_weights`."""
 _LEAST_FACTOR = 0.5
 
 
@@ -121,5 +123,7 @@ def smoothed_sizes(survey: Survey, rows: pd.DataFrame, code: np.ndarray) -> np.n
 
 def scaled_weights(rows: pd.DataFrame, direct: pd.DataFrame) -> np.ndarray:
     """Respondents' weights, scaled to sum to the effective size of each survey area."""
+    if MODEL_WEIGHT in rows:
+        return rows[MODEL_WEIGHT].to_numpy()
     per_weight = direct["smoothed_size"] / direct["weight_total"]
     return rows["weight"].to_numpy() * per_weight.loc[rows["area"]].to_numpy()

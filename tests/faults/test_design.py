@@ -161,7 +161,7 @@ def test_weights_in_samples_of_two_do_not_bias_the_automatic_analysis():
     assert overall(named, "Logistic")["estimate"] > 0.25
     assert named.published.problems
     own = results_of(
-        survey, areas(1500, 6000), [{**LOGISTIC, "sizes_by_weight": True}], {"weight": "w"}
+        survey, areas(1500, 6000), [{**LOGISTIC, "smooth_weights": True}], {"weight": "w"}
     )
     assert overall(own, "Logistic")["estimate"] == pytest.approx(0.2, abs=0.02)
 

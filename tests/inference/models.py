@@ -5,11 +5,11 @@ from scipy import sparse
 from scipy.special import expit
 
 from sae_core.inference.effects.autoregressive import Autoregressive
+from sae_core.inference.effects.by_size import BySize
 from sae_core.inference.effects.bym2 import Bym2
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.intrinsic import Intrinsic, random_walk
 from sae_core.inference.effects.sar import Sar
-from sae_core.inference.effects.shrunken import Shrunken
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Positive
 from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
@@ -26,9 +26,7 @@ EFFECTS = {
     "sar": lambda options: Sar(adjacency=CHAIN, **options),
     "walk": lambda options: Intrinsic(adjacency=random_walk(UNEVEN_TIMES), **options),
     "autoregressive": lambda options: Autoregressive(times=TIMES, **options),
-    "shrunken": lambda options: Shrunken(
-        name="area", levels=AREAS, covariates=np.cos(np.outer(options["level"], range(1, 13)))
-    ),
+    "by size": lambda options: BySize(log_size=np.linspace(-2, 2, AREAS), **options),
 }
 LIKELIHOODS = {
     "normal": lambda y, n: Normal(y, 4 * n),

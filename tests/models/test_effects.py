@@ -13,7 +13,8 @@ from sae_core import load_analysis, run
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import files_of, with_files
 from sae_core.reading.source import SourceFile
-from sae_core.regression.design import Terms, area_design, domain_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import area_design, domain_design
 from tests.models.test_spatial import icar_covariance
 from tests.support import refused, require_jags, run_r, shared
 

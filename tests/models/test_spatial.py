@@ -9,7 +9,8 @@ from benchmarks.simulation import area_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.inference.effects.intrinsic import scaled_icar
-from sae_core.regression.design import Terms, domain_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import domain_design
 from tests.support import refused, require_jags
 
 

@@ -8,7 +8,7 @@ from benchmarks.simulation import area_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.regression import screening
-from sae_core.regression.design import Terms
+from sae_core.regression.columns import Terms
 from tests.support import coefficients, direct_analysis, refused
 
 RNG = np.random.default_rng(0)

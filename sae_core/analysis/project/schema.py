@@ -144,6 +144,7 @@ _FIT = Record(
         "notes": _TEXTS,
         "design_based": _FLAG,
         "from_format_1": _FLAG,
+        "sources": Maybe(Table("regression", "borrowing", "extrapolated")),
     },
 )
 _HOLDOUT = Record(

@@ -16,17 +16,25 @@ from scipy.special import expit, log_expit
 
 
 class VariancePrior(NamedTuple):
-    """A density on v = sd^2 proportional to v^-(shape + 1) exp(-scale / v - rate v)."""
+    """A density on v = sd^2 proportional to v^-(shape + 1) exp(-scale / v - rate v).
+
+    With `df`, the last factor has the tail of Student's t. A row's own effect cannot take that.
+    """
 
     shape: float
     scale: float
     rate: float = 0.0
+    df: float | None = None
 
     def of_log_sd(self, log_sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density of log sd, and its derivative."""
         variance = np.exp(2 * log_sd)
         inverse, direct = self.scale / variance, self.rate * variance
-        return -2 * self.shape * log_sd - inverse - direct, 2 * (inverse - self.shape - direct)
+        fall = direct
+        if self.df is not None:
+            fall = (self.df + 1) / 2 * np.log1p(2 * direct / self.df)
+            direct = (self.df + 1) * direct / (self.df + 2 * direct)
+        return -2 * self.shape * log_sd - inverse - fall, 2 * (inverse - self.shape - direct)
 
 
 UNIFORM_VARIANCE = VariancePrior(-1.0, 0.0)
@@ -35,6 +43,11 @@ UNIFORM_VARIANCE = VariancePrior(-1.0, 0.0)
 def half_normal(scale: float) -> VariancePrior:
     """The standard deviation is the size of a N(0, scale^2)."""
     return VariancePrior(-0.5, 0.0, 0.5 / scale**2)
+
+
+def half_t(scale: float, df: float) -> VariancePrior:
+    """It expects a small standard deviation, and gives way to data that show a large one."""
+    return half_normal(scale)._replace(df=df)
 
 
 HALF_NORMAL_SD = half_normal(1.0)
@@ -70,6 +83,9 @@ class Effect(ABC):
     """Where the search for the standard deviation starts."""
     meaning: str = "variance of the random effects, on the model's scale"
 
+    mixing: sparse.csr_array | None = None
+    """Where a row is spread over levels: its row of this matrix, in place of one level."""
+
     shapes: ClassVar[tuple[Shape, ...]] = ()
 
     @abstractmethod
@@ -90,8 +106,9 @@ class Effect(ABC):
     def loading(self) -> sparse.csr_array:
         """Rows by levels: how much of each value a row adds."""
         rows = np.flatnonzero(self.level >= 0)
-        shape = (len(self.level), self.levels)
-        return sparse.csr_array((np.ones(len(rows)), (rows, self.level[rows])), shape)
+        shape = (len(self.level), self.levels if self.mixing is None else self.mixing.shape[0])
+        picked = sparse.csr_array((np.ones(len(rows)), (rows, self.level[rows])), shape)
+        return picked if self.mixing is None else picked @ self.mixing
 
     @property
     def start(self) -> np.ndarray:

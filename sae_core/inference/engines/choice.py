@@ -1,5 +1,7 @@
 """Which engine fits a model. Laplace is the general one; the rest are exact or faster."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sae_core.inference.effects.effect import UNIFORM_VARIANCE
@@ -7,6 +9,7 @@ from sae_core.inference.effects.independent import Independent
 from sae_core.inference.engines import intercepts, sampler
 from sae_core.inference.engines.fay_herriot import Response, fit_posterior
 from sae_core.inference.engines.laplace import Laplace, LaplaceMaximum
+from sae_core.inference.engines.shrinkage import Shrinking
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Separable, Smooth
 from sae_core.inference.likelihoods.normal import Normal
@@ -16,6 +19,10 @@ from sae_core.progress import Progress
 
 def posterior(model: Model, run: Run) -> Posterior:
     likelihood, own = model.likelihood, model.own_effect
+    if model.horseshoe is not None:
+        if isinstance(likelihood, Smooth):
+            return Shrinking(model).posterior(run)
+        return sampler.sample(_with_normal_prior(model, run), run)
     if isinstance(likelihood, Normal) and likelihood.residual is None and model.has_only_own_effect:
         (effect,) = model.effects
         if effect.prior == UNIFORM_VARIANCE and not np.any(model.ridge):
@@ -27,6 +34,17 @@ def posterior(model: Model, run: Run) -> Posterior:
     if isinstance(likelihood, Separable) and (exact_and_fast or not isinstance(likelihood, Smooth)):
         return sampler.sample(model, run)
     return Laplace(model).posterior(run)
+
+
+def _with_normal_prior(model: Model, run: Run) -> Model:
+    """The sampler takes no horseshoe, so its scales are learnt from the rows' rough values."""
+    assert isinstance(model.likelihood, Separable)
+    units = model.likelihood.units()
+    y, precision = np.zeros((2, len(units.rough_value), len(units.seen)))
+    y[:, units.seen], precision[:, units.seen] = units.rough_value, units.rough_precision
+    rough = Shrinking(replace(model, likelihood=Normal(y.ravel(), precision.ravel())))
+    ridge = rough.matched_ridge(replace(run, progress=run.progress.silent()))
+    return replace(model, ridge=ridge, horseshoe=None)
 
 
 def maximum(model: Model, progress: Progress, roughly: bool = False) -> Maximum:

@@ -42,7 +42,15 @@ def explore(log_density: LogDensity, start: np.ndarray, mode_only: bool = False)
     if mode_only or not len(mode):
         density(mode)
         return [mode], np.ones(1)
-    return (_lattice if len(mode) <= 3 else _sample)(density, mode, spread)
+    if len(mode) <= 3:
+        return _lattice(density, mode, spread)
+    return _sample(density, mode, spread, _POINTS_PER_PARAMETER * len(mode))
+
+
+def sampled(log_density: LogDensity, start: np.ndarray, count: int) -> Weighted:
+    """As `explore`, where every point is dear."""
+    density = remembered(log_density)
+    return _sample(density, *climb(density, start), count)
 
 
 def _lattice(density: LogDensity, mode: np.ndarray, spread: np.ndarray) -> Weighted:
@@ -65,9 +73,9 @@ def _lattice(density: LogDensity, mode: np.ndarray, spread: np.ndarray) -> Weigh
     return [mode + step * index for index in kept], probability / probability.sum()
 
 
-def _sample(density: LogDensity, mode: np.ndarray, spread: np.ndarray) -> Weighted:
+def _sample(density: LogDensity, mode: np.ndarray, spread: np.ndarray, count: int) -> Weighted:
     """Importance sampling, from the product of the flattened profiles along the principal axes."""
-    size, count = len(mode), _POINTS_PER_PARAMETER * len(mode)
+    size = len(mode)
     values, vectors = np.linalg.eigh(curvature(density, mode, np.minimum(spread, 1.0)))
     points, log_proposal = np.tile(mode, (count, 1)), np.zeros(count)
     axes = (vectors / np.sqrt(np.maximum(values, 0.25))).T

@@ -16,7 +16,7 @@ from sae_core.inference.engines import hyperparameters
 from sae_core.inference.engines.fay_herriot import share_out
 from sae_core.inference.engines.latent import Curvature, Gaussian, Latent
 from sae_core.inference.likelihoods.likelihood import Smooth
-from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.likelihoods.normal import Normal, Quadratic
 from sae_core.inference.model import Model, Parameter, Posterior, Run
 from sae_core.progress import Progress
 
@@ -50,13 +50,14 @@ class Laplace:
         assert isinstance(model.likelihood, Smooth)
         self.likelihood: Smooth = model.likelihood
         self.latent = Latent(model.design, model.effects, model.ridge)
-        self.is_normal = isinstance(model.likelihood, Normal)
+        self.is_normal = isinstance(model.likelihood, Normal | Quadratic)
         self.residual, self.origin = None, self.latent.start
         if isinstance(normal := model.likelihood, Normal) and normal.residual is not None:
             self.residual = count, squares = normal.residual
             total = squares - 2 * normal.loglik(np.full(len(normal.y), normal.overall))
             self.origin = np.append(self.origin, np.log(total / count) / 2)
         self._first = np.append(self.likelihood.overall, np.zeros(self.latent.size - 1))
+        self._start = self._first
         self._modes: dict[tuple[float, ...], np.ndarray] = {}
 
     @cached_property
@@ -74,9 +75,13 @@ class Laplace:
 
     def _nearest_mode(self, offset: np.ndarray) -> np.ndarray:
         nearest = min(self._modes, key=lambda other: np.abs(offset - other).sum(), default=None)
-        return self._first if nearest is None else self._modes[nearest]
+        return self._start if nearest is None else self._modes[nearest]
 
-    def mode(self, offset: np.ndarray) -> _Mode:
+    def forget_modes(self) -> None:
+        """For when the prior has changed. The latest still serves as a start."""
+        self._start, self._modes = next(reversed(self._modes.values()), self._start), {}
+
+    def mode(self, offset: np.ndarray, factorings: int = 60) -> _Mode:
         """By Fisher scoring."""
         latent, likelihood, point = self.latent, self.likelihood, self.origin + offset
         (prior, constant), weight = latent.prior(point), self._weight(point)
@@ -98,7 +103,7 @@ class Laplace:
             return _Mode(state, normal, height(state) + constant)
         state = self._nearest_mode(offset)
         here = height(state)
-        for _ in range(60):
+        for _ in range(factorings):
             normal, start = Gaussian(latent, prior, self._curvature(point, state)), here
             for _ in range(4):
                 step = normal.solve(gradient := slope(state))
@@ -126,25 +131,44 @@ class Laplace:
             found.append(Drawn("residual_variance", np.exp(2 * points[-1]), meaning))
         return found
 
-    def _skew(self, normal: Gaussian, mode: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """The mean less the mode: a Newton step on the gradient averaged over the normal."""
-        centre, gradient = self.latent.eta(mode), self.likelihood.gradient
+    def mean_gradient(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The likelihood's, averaged over the state plus and minus each column of noise."""
+        centre, gradient = self.latent.eta(state), self.likelihood.gradient
         moves = map(self.latent.eta, noise.T)
         total = sum(gradient(centre + move) + gradient(centre - move) for move in moves)
-        return normal.solve(self.latent.lift(total / (2 * noise.shape[1]) - gradient(centre)))
+        return total / (2 * noise.shape[1])
 
-    def _centred(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
+    def _skew(self, normal: Gaussian, mode: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """The mean less the mode: a Newton step on the gradient averaged over the normal."""
+        at_mode = self.likelihood.gradient(self.latent.eta(mode))
+        return normal.solve(self.latent.lift(self.mean_gradient(mode, noise) - at_mode))
+
+    def centred(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
         """The state's mean at one point, and the normal about it."""
+        if self.is_normal or tuple(offset) not in self._modes:
+            # Beside a known mode the curvature is near enough.
+            state, normal, _ = self.mode(offset, 1 if self._modes else 60)
+        else:
+            point, state = self.origin + offset, self._nearest_mode(offset)
+            normal = Gaussian(
+                self.latent, self.latent.prior(point)[0], self._curvature(point, state)
+            )
         if self.is_normal:
-            return self.mode(offset)[:2]
-        point, state = self.origin + offset, self._nearest_mode(offset)
-        normal = Gaussian(self.latent, self.latent.prior(point)[0], self._curvature(point, state))
+            return state, normal
         return state + self._skew(normal, state, normal.draw(pairs, run.rng)), normal
 
     def posterior(self, run: Run) -> Posterior:
         """A quick one holds the effects' parameters at their mode."""
-        latent, density = self.latent, _reporting(self.log_density, run.progress.part(0, 0.7))
-        offsets, probability = hyperparameters.explore(density, 0 * self.origin, run.quick)
+        density = reporting(self.log_density, run.progress.part(0, 0.7))
+        return self.drawn_at(hyperparameters.explore(density, 0 * self.origin, run.quick), run)
+
+    def _states(self, mean: np.ndarray, normal: Gaussian, count: int, run: Run) -> np.ndarray:
+        """In mirrored pairs, which remove most of the simulation error from the means."""
+        half = normal.draw((count + 1) // 2, run.rng)
+        return mean[:, None] + np.hstack([half, -half])[:, :count]
+
+    def drawn_at(self, points: hyperparameters.Weighted, run: Run) -> Posterior:
+        latent, (offsets, probability) = self.latent, points
         coefficients = np.empty((latent.terms, run.draws))
         effects = tuple(np.empty((e.levels, run.draws), np.float32) for e in latent.effects)
         chosen = np.empty((len(self.origin), run.draws))
@@ -153,19 +177,17 @@ class Laplace:
             run.progress.update(0.7 + 0.3 * done / len(offsets), "Drawing estimates")
             if not len(share):
                 continue
-            mean, normal = self._centred(offset, 2 + _SKEW_PAIRS * len(share) // run.draws, run)
+            mean, normal = self.centred(offset, 2 + _SKEW_PAIRS * len(share) // run.draws, run)
             chosen[:, share] = offset[:, None]
             for columns in np.array_split(share, 1 + len(share) * latent.size // _VALUES_AT_ONCE):
-                # Mirrored pairs remove most of the simulation error from the means.
-                half = normal.draw((len(columns) + 1) // 2, run.rng)
-                states = mean[:, None] + np.hstack([half, -half])[:, : len(columns)]
+                states = self._states(mean, normal, len(columns), run)
                 coefficients[:, columns] = states[: latent.terms]
                 for kept, values in zip(effects, latent.values(states), strict=True):
                     kept[:, columns] = values
         return Posterior(coefficients, effects, tuple(self.parameters(chosen)))
 
 
-def _reporting(
+def reporting(
     log_density: hyperparameters.LogDensity, progress: Progress
 ) -> hyperparameters.LogDensity:
     calls = 0
@@ -186,7 +208,7 @@ class LaplaceMaximum:
         self, model: Model, restricted: bool, progress: Progress, near: np.ndarray | None = None
     ) -> None:
         engine = self._engine = Laplace(model)
-        self._marginal = _reporting(lambda at: engine.mode(at).marginal(restricted), progress)
+        self._marginal = reporting(lambda at: engine.mode(at).marginal(restricted), progress)
         self.offset = 0 * engine.origin
         if len(self.offset):
             self.offset = self._search(self.offset if near is None else np.clip(near, -2.5, 4))

@@ -94,7 +94,9 @@ class Gaussian:
             self._pulls = np.linalg.solve(stiffness, pulls.T).T
             self.effects_log_determinant += np.linalg.slogdet(stiffness)[1]
         self._response = self._constrain(self._factor.solve(data.border))
-        schur = data.coefficients - data.border.T @ self._response + np.diag(latent.ridge)
+        self.information = data.coefficients - data.border.T @ self._response
+        """The data's about the coefficients, with the effects integrated out."""
+        schur = self.information + np.diag(latent.ridge)
         self.covariance = np.linalg.inv(schur)
         """Of the coefficients."""
         self.log_determinant = self.effects_log_determinant + np.linalg.slogdet(schur)[1]
@@ -119,8 +121,11 @@ class Gaussian:
 
     def colour(self, noise: np.ndarray) -> np.ndarray:
         """The linear map that takes standard normal columns to draws from this law."""
-        coefficients = self.root @ noise[: self._terms]
-        effects = self._constrain(self._factor.colour(noise[self._terms :]))
+        return self.given(self.root @ noise[: self._terms], noise[self._terms :])
+
+    def given(self, coefficients: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
+        """Draws with these coefficients, from standard normal noise; or with none, their means."""
+        effects = 0.0 if noise is None else self._constrain(self._factor.colour(noise))
         return np.concatenate([coefficients, effects - self._response @ coefficients])
 
     def colour_transposed(self, gradient: np.ndarray) -> np.ndarray:

@@ -44,6 +44,25 @@ class Normal:
 
 
 @dataclass(frozen=True)
+class Quadratic:
+    """Another likelihood's stand-in near `centre`, where it has this slope and information."""
+
+    centre: np.ndarray
+    slope: np.ndarray
+    bend: sparse.sparray
+    overall: float
+
+    def loglik(self, eta: np.ndarray) -> float:
+        return float((self.slope + self.gradient(eta)) @ (eta - self.centre) / 2)
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        return self.slope - self.bend @ (eta - self.centre)
+
+    def information(self, eta: np.ndarray) -> sparse.sparray:
+        return self.bend
+
+
+@dataclass(frozen=True)
 class ModelledNormal:
     """y ~ N(p, p (1 - p) / size), the variance held within limits. No data means no size."""
 

@@ -12,7 +12,8 @@ from sae_core.models.checks.check import Check
 from sae_core.models.individuals import individual_variables, joint_population, respondents_of
 from sae_core.models.method import Context
 from sae_core.population.microsimulation import Votes, count_votes
-from sae_core.regression.design import Terms, area_design
+from sae_core.regression.columns import Terms
+from sae_core.regression.design import area_design
 from sae_core.study.build import with_survey
 from sae_core.study.study import Study
 

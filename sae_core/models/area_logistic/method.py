@@ -23,7 +23,8 @@ from sae_core.models.checks.placement import informativeness_check
 from sae_core.models.fit import Fit
 from sae_core.models.individuals import individual_variables
 from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
-from sae_core.regression.design import Design, domain_design
+from sae_core.regression.columns import Design
+from sae_core.regression.design import domain_design
 from sae_core.regression.selection import BinomialRegression
 from sae_core.section import Names
 from sae_core.study.study import Study
@@ -106,6 +107,15 @@ class AreaLogisticSettings(DomainSettings):
         le=101,
     )
 
+    @property
+    def is_bayesian(self) -> bool:
+        return self.fit == "bayes"
+
+    @property
+    def can_smooth_weights(self) -> bool:
+        as_published = self.rescale == "consensus" or self.effective_size_from == "variance"
+        return self.effective_size and not as_published
+
 
 def check(study: Study, settings: AreaLogisticSettings) -> None:
     if study.crosswalk is None and (settings.individual or settings.rescale == "consensus"):
@@ -181,7 +191,7 @@ def _design(
         settings, partial(domain_design, study), partial(BinomialRegression, *counts)
     )
     area_level.require_areas(design, 1)
-    if design.terms.covariates and not context.quick:
+    if design.terms.covariates and not (context.quick or design.terms.shrink):
         regression = BinomialRegression(*counts, design)
         checks.append(coefficient_check(*regression.coefficients()))
         checks.append(deviance_check(regression.deviance_table()))
@@ -205,9 +215,9 @@ def _fit_areas(
     rate, size = np.zeros((2, len(seen)))
     rate[seen], size[seen] = _counts(study, study.domains[seen], settings.effective_size)
     effects = random_effects.domain_effects(
-        study, settings, random_effects.Priors(), autoregression=settings.fit == "pql"
+        study, settings, random_effects.Priors(), design, autoregression=settings.fit == "pql"
     )
-    model = Model(Binomial(rate * size, size), design.matrix, effects)
+    model = Model(Binomial(rate * size, size), design.matrix, effects, horseshoe=design.horseshoe())
 
     def working(logits: np.ndarray) -> Normal:
         fitted = expit(np.clip(logits, -15, 15))
@@ -240,8 +250,8 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         settings.individual_effects,
         _counts(study, study.observed, settings.effective_size),
     )
-    effects = random_effects.domain_effects(study, settings, random_effects.Priors())
-    model = cells.model(design.matrix, effects)
+    effects = random_effects.domain_effects(study, settings, random_effects.Priors(), design)
+    model = replace(cells.model(design.matrix, effects), horseshoe=design.horseshoe())
     found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     expected = cells.respondents @ cells.likelihood.mixing
     placed = replace(study, domains=study.domains.assign(n=expected, sampled=expected > 0))
@@ -291,7 +301,7 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Reaches the areas from the larger ones that the survey knows."
         return [Recommendation(settings, reason, last_resort=True)]
     individual = study.individual_variables[:4] if study.crosswalk is not None else ()
-    plain = AreaLogisticSettings(
+    settings = AreaLogisticSettings(
         name="ZIP to tract" if study.crosswalk is not None else "Area logistic",
         covariates=covariates,
         individual=individual,
@@ -300,13 +310,7 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Reaches tracts from ZIP codes without guessing where anyone lives."
     else:
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."
-    found = [Recommendation(plain, reason)]
-    if study.boundaries is not None and not study.groups and len(study.direct) >= 20:
-        spatial = plain.model_copy(update={"name": f"{plain.name} (spatial)", "spatial": True})
-        found.append(
-            Recommendation(spatial, "The same, with neighbouring areas informing each other.")
-        )
-    return found
+    return [Recommendation(settings, reason)]
 
 
 METHOD = Method(

@@ -17,7 +17,7 @@ from sae_core.models.checks.placement import mixture_check
 from sae_core.models.individuals import individual_variables, joint_population, respondents_of
 from sae_core.population.microsimulation import cell_mix, tract_probabilities
 from sae_core.population.raking import Population
-from sae_core.regression.design import Design
+from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import scaled_weights
 
@@ -75,6 +75,7 @@ class MixtureCells:
             covariance=found.covariance[:terms, :terms],
             parameters=[*own, *found.parameters],
             effects=found.effects[:rows],
+            shifts=found.shifts[:, :rows],
         )
 
 

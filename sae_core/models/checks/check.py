@@ -24,10 +24,10 @@ class Plot:
 
     ``data`` has ``x`` and, except in a histogram, ``y``. It may have ``series`` (a colour each),
     ``label`` (hover text), ``count`` (how many cases a point stands for), and ``lower`` and
-    ``upper`` (an interval about ``y``).
+    ``upper`` (an interval about ``y``). Intervals are drawn across, on a line for each ``x``.
     """
 
-    kind: Literal["scatter", "lines", "bars", "histogram"]
+    kind: Literal["scatter", "lines", "bars", "histogram", "intervals"]
     data: pd.DataFrame
     x_title: str
     y_title: str

@@ -5,9 +5,10 @@ import pandas as pd
 from scipy import special
 
 from sae_core.deferred import stats
-from sae_core.models.beside_survey import beside_direct
+from sae_core.models.beside_survey import beside_direct, gain_in_words
 from sae_core.models.checks.check import Check, Plot, spaced
 from sae_core.models.checks.gate import gate_checks
+from sae_core.models.checks.reach import reach_check
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
@@ -29,7 +30,12 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         pairs["direct_variance"] = pairs["direct_variance"].where(
             pairs["direct_variance"] > 0, rate * (1 - rate) / pairs["size"]
         )
-    checks = [_variation(fit), _normality(fit), _spatial_pattern(study, fit)]
+    checks = [
+        reach_check(study, fit),
+        _variation(fit),
+        _normality(fit),
+        _spatial_pattern(study, fit),
+    ]
     if len(pairs) >= 3:
         percent = study.is_proportion
         checks = [
@@ -169,8 +175,11 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
     return Check(
         _PRECISION,
         "info",
-        f"A typical interval is {abs(reduction.median()):.0%} "
-        f"{'shorter' if reduction.median() >= 0 else 'longer'} than the direct one.",
+        (
+            f"A typical interval is {abs(reduction.median()):.0%} "
+            f"{'shorter' if reduction.median() >= 0 else 'longer'} than the direct one. "
+            f"{gain_in_words(study, fit)}"
+        ).strip(),
         "Short intervals are good only if the model is right. The table has quantiles across "
         "areas.",
         table.reset_index(names="Interval"),

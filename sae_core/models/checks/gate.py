@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.models.beside_survey import at_survey_areas
+from sae_core.models.beside_survey import at_survey_areas, steady_precision
 from sae_core.models.checks.check import Check, Status
 from sae_core.models.fit import Fit
 from sae_core.study.small_populations import finite_sizes, sampling_fractions
@@ -18,7 +18,7 @@ from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 from sae_core.study.weight_luck import weight_luck
-from sae_core.survey.sampling_variance import overall_rate, steadied_rates, variances_of_means
+from sae_core.survey.sampling_variance import overall_rate
 
 CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
 NO_EVENTS = "Events in the survey"
@@ -69,14 +69,7 @@ class _Total(NamedTuple):
 
 
 def _evidence(study: Study, fit: Fit) -> _Evidence:
-    rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
-    direct, size = study.direct["estimate"].to_numpy(), rows["smoothed_size"].to_numpy()
-    if study.is_proportion:
-        rate = steadied_rates(direct, size)
-        variance = rate * (1 - rate) / size
-    else:
-        variance = variances_of_means(rows, study.variance_given)
-    variance = variance * np.maximum(1 - sampling_fractions(study), 1e-6)
+    direct, (variance, size) = study.direct["estimate"].to_numpy(), steady_precision(study)
     values = at_survey_areas(study, fit)
     people, luck = weighting(study).people, weight_luck(study)[0]
     parts = (direct, variance, size, people, luck, values[:, 0], values[:, 1:])

@@ -1,13 +1,12 @@
-"""What a multilevel regression says about people, and how far it reaches beyond its survey."""
+"""What a multilevel regression says about people, and what its intervals leave out."""
 
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import counted, some
+from sae_core.errors import counted
 from sae_core.inference.model import Parameter
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import Z_95
-from sae_core.study.study import Study
 
 
 def odds_ratio_check(coefficients: list[Parameter]) -> Check:
@@ -50,30 +49,4 @@ def no_domain_effect_check() -> Check:
         "The gaps between groups are taken to be the same in every area, so the domains' intervals "
         "are probably too narrow. Set domain_effect = true to let them differ.",
         "This matters little for area totals, in which such differences largely cancel.",
-    )
-
-
-def extrapolation_check(study: Study, table: pd.DataFrame, survey_areas: int) -> Check:
-    estimated = table[table["reason"] == ""]
-    beyond, unsampled = (
-        estimated["area"][estimated["extrapolated"]],
-        int((~estimated["sampled"]).sum()),
-    )
-    verdict = (
-        f"The survey covers {counted(survey_areas, 'survey area')}; {unsampled:,} of the "
-        f"{len(estimated):,} areas estimated lie outside them."
-    )
-    if len(beyond):
-        verdict += (
-            f" For {counted(len(beyond), 'area')} the model extrapolates, because a covariate is "
-            f"beyond the surveyed range: {some(study.areas['name'].loc[beyond])}."
-        )
-    return Check(
-        "Reach of the survey",
-        "caution"
-        if len(beyond) > 0.05 * len(estimated) or unsampled > len(estimated) / 2
-        else "good",
-        verdict,
-        "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
-        "No interval can allow for that assumption failing.",
     )

@@ -14,7 +14,7 @@ from sae_core.inference.engines.linearised import logit_working_response
 from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
 from sae_core.inference.model import VAGUE, Model
 from sae_core.models import area_level, plug_in, random_effects
-from sae_core.models.area_level import AreaFit, Scale
+from sae_core.models.area_level import AreaFit
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import precision_check
 from sae_core.models.checks.gate import few_events_checks, has_few_events, noisy_variances_checks
@@ -28,7 +28,9 @@ from sae_core.models.fay_herriot.sampling_model import (
 )
 from sae_core.models.fit import Fit
 from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
-from sae_core.regression.design import Design, domain_design
+from sae_core.models.scales import Scale, to_rates
+from sae_core.regression.columns import Design
+from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import overall_rate
 
@@ -75,6 +77,10 @@ class FayHerriotSettings(DomainSettings):
     def spare_areas(self) -> int:
         """Beyond the coefficients. A uniform prior on the variance needs three."""
         return 3 if self.fit == "bayes" else 1
+
+    @property
+    def is_bayesian(self) -> bool:
+        return self.fit == "bayes"
 
     @property
     def allows_for_fpc(self) -> bool:
@@ -163,7 +169,7 @@ def _model(
         )
     elif scale == "logit":
         likelihood = LogitNormal(y, precision, sampling.size)
-    finest = area_level.vague_prior(design) if bayes else None
+    finest = area_level.vague_prior(settings, design) if bayes else None
     if study.is_proportion:
         unit = 1.0 if scale == "logit" else 0.25
         if bayes and finest is None and scale != "logit":
@@ -172,9 +178,11 @@ def _model(
     else:
         unit = 2 * np.sqrt(y[sampling.seen].var() + np.median(1 / precision[sampling.seen]))
     priors = random_effects.Priors(unit, finest)
-    effects = random_effects.domain_effects(study, settings, priors, autoregression=not bayes)
+    effects = random_effects.domain_effects(
+        study, settings, priors, design, autoregression=not bayes
+    )
     flat = not bayes or isinstance(likelihood, Normal)
-    return Model(likelihood, design.matrix, effects, 0.0 if flat else VAGUE)
+    return Model(likelihood, design.matrix, effects, 0.0 if flat else VAGUE, design.horseshoe(unit))
 
 
 def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> AreaFit:
@@ -184,7 +192,7 @@ def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> Are
         return found
     mean, variance = posterior.exact.of_rows(of_squared_sine=scale == "arcsine")
     estimate = np.clip(mean, 0, 1) if study.is_proportion else mean
-    values = summarise(area_level.to_rates(found.draws, scale, study.is_proportion), estimate)
+    values = summarise(to_rates(found.draws, scale, study.is_proportion), estimate)
     return replace(found, values=values.assign(se=np.sqrt(variance)))
 
 
@@ -207,7 +215,7 @@ def _by_likelihood(
     restricted: bool,
 ) -> AreaFit:
     def working(values: np.ndarray) -> Normal:
-        variance = sampling.variance_at(area_level.to_rates(values, scale)[:, None])[:, 0]
+        variance = sampling.variance_at(to_rates(values, scale)[:, None])[:, 0]
         if scale == "logit":
             return logit_working_response(sampling.y, 1 / variance, values)
         return Normal(sampling.y, 1 / variance)
@@ -231,9 +239,7 @@ def _with_predictive_checks(
     study: Study, found: AreaFit, sampling: SamplingModel, scale: Scale
 ) -> AreaFit:
     seen, own = sampling.seen, sampling.sampled()
-    mean = (
-        area_level.to_rates(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
-    )
+    mean = to_rates(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
     variance, at_mean = own.variance_at(mean), own.variance_at(mean.mean(axis=1, keepdims=True))
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
@@ -261,7 +267,9 @@ def _description(
             "Priors were flat on the coefficients and uniform on the "
             f"{'finest variance; other SDs were half-normal' if others else 'variance'}."
         )
-        if area_level.vague_prior(design) is None:
+        if design.terms.shrink or settings.variance_by_size:
+            how = "It was fitted by Bayesian inference, with half-normal priors on SDs."
+        elif area_level.vague_prior(settings, design) is None:
             how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (
         f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and "
@@ -274,7 +282,8 @@ def _unavailable(study: Study) -> str | None:
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    if study.is_proportion and (study.groups or has_few_events(study)):
+    # Of respondents' rates, the logistic model makes the same use without approximating them.
+    if study.is_proportion and (study.survey or study.groups or has_few_events(study)):
         return []
     reason = "The standard model: it trusts each area's respondents as far as their number allows."
     return [Recommendation(FayHerriotSettings(name="Fay-Herriot", covariates=covariates), reason)]

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sae_core.errors import InputError
-from sae_core.regression.design import Design
+from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 from sae_core.survey import sampling_variance
 

@@ -10,11 +10,11 @@ from sae_core.errors import InputError, counted, some
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.intercepts import InterceptsMaximum
 from sae_core.inference.model import Maximum, Parameter, Posterior
-from sae_core.models import random_effects
+from sae_core.models import explanation, random_effects
 from sae_core.models.area_level import chosen_design
 from sae_core.models.checks.fitting import variance_check
+from sae_core.models.checks.importance import importance_checks
 from sae_core.models.checks.multilevel import (
-    extrapolation_check,
     no_domain_effect_check,
     odds_ratio_check,
     resampling_check,
@@ -25,10 +25,10 @@ from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.models.mrp.post_stratifying import centred_on_draws, post_stratified
 from sae_core.models.mrp.settings import MrpSettings
+from sae_core.models.scales import Scale
 from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
-_FEW_AREAS = 50
 _MOST_FIXED_EFFECTS = 300
 
 
@@ -78,17 +78,22 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     context.progress.update(0.05, "Raking the population tables")
     population = joint_population(study, specification.individual, settings.rake_from == "survey")
     context.progress.update(0.2, "Fitting the model")
-    fitter = _bayesian if settings.spatial else _by_likelihood
+    fitter = _bayesian if settings.needs_posterior else _by_likelihood
     found = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
     cells = model.cells(population, found.coefficients, found.effects)
-    cells = centred_on_draws(cells) if settings.spatial else cells
+    cells = centred_on_draws(cells) if settings.needs_posterior else cells
     areas, domains = post_stratified(study, cells, model)
     if context.quick:
         return Fit(settings.name, settings.method, areas, parameter_table([]), "", domains)
     coefficients = model.parameters(found.coefficients[:, 0], found.covariance)
-    if study.is_proportion and len(coefficients) > 1:
-        checks.append(odds_ratio_check(coefficients[1:]))
+    unshrunken = (
+        coefficients[1:]
+        if not design.terms.shrink
+        else coefficients[len(coefficients) - len(model.names) :]
+    )
+    if study.is_proportion and unshrunken:
+        checks.append(odds_ratio_check(unshrunken))
     if settings.intervals == "resample":
         checks.insert(0, resampling_check())
     elif not specification.fixed:
@@ -96,7 +101,11 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         checks.insert(0, variance_check(variance, widened=variance == 0))
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
-    checks.append(extrapolation_check(study, areas.table, len(model.units)))
+    scale: Scale = "logit" if study.is_proportion else "identity"
+    own = slice(len(design.columns))
+    moments = found.coefficients[own, 0], found.covariance[own, own]
+    checks += importance_checks(study, areas, design, *moments, scale)
+    shifts = model.shifts([each[:, 0] for each in found.effects], found.variances)
     comparable = not (settings.weighted or model.is_clustered) and np.isfinite(found.loglik)
     aic = 2 * (len(coefficients) + len(found.variances) - found.loglik)
     notes += [*model.notes, *population.notes, *_notes(study, settings, domains is not None)]
@@ -113,6 +122,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         likelihood=model.likelihood if comparable else "",
         checks=tuple(checks),
         notes=tuple(notes),
+        sources=explanation.sources(study, areas, design, shifts, scale),
     )
 
 
@@ -135,15 +145,7 @@ def _specification(study: Study, settings: MrpSettings) -> Specification:
             "'domain_effect' needs random area effects, and groups that are all in 'individual'."
         )
     distinct = tuple({frozenset(pair): (pair[0], pair[1]) for pair in pairs}.values())
-    return Specification(
-        names,
-        distinct,
-        fixed,
-        settings.within,
-        settings.weighted,
-        settings.spatial,
-        settings.domain_effect,
-    )
+    return Specification(names, distinct, settings)
 
 
 def _bayesian(
@@ -187,7 +189,9 @@ def _draws(
 
 def _notes(study: Study, settings: MrpSettings, has_domains: bool) -> list[str]:
     notes = random_effects.island_notes(study, settings)
-    if study.crosswalk is not None:
+    if study.crosswalk is not None and settings.variance_by_size:
+        notes.append("Each area's n is that of the survey area it lies in.")
+    elif study.crosswalk is not None:
         notes.append(
             "Each area takes the effect and the n of the survey area it lies in "
             f"({counted(len(study.direct), 'survey area')}). Differences within a survey area "
@@ -206,9 +210,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     terms = [*specification.individual, *(" by ".join(pair) for pair in specification.interactions)]
     seed = "the survey's weighted joint table" if settings.rake_from == "survey" else "a flat table"
     effects = "fixed effects" if specification.fixed else "random intercepts"
-    variances = (
-        "" if specification.fixed else " that integrates over the variances (half-normal priors)"
-    )
+    variances = "" if specification.fixed else " that integrates over the variances"
     intervals = {
         "posterior": f"an approximate posterior{variances}",
         "bootstrap": f"{settings.replicates:,} parametric bootstrap refits"
@@ -218,12 +220,16 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     kind, how = (
         ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
     )
-    units = ["survey areas", settings.within, "their domains" * settings.domain_effect]
-    spatial = random_effects.spatial_in_words(model.model.effects[0]) if settings.spatial else ""
+    units = [
+        "areas" if settings.variance_by_size else "survey areas",
+        settings.within,
+        "their domains" * settings.domain_effect,
+    ]
+    spatial = random_effects.spatial_in_words(model.model.effects) if model.model.effects else ""
     clusters = " Respondents counted for less by their area's clustering." * model.is_clustered
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
-        f"regression was fitted by {'Bayesian inference' if spatial else how} to {model.size:,} "
+        f"regression was fitted by {how} to {model.size:,} "
         f"respondents, with {', '.join(terms) or 'no individual terms'}, "
         f"{model.design.terms.in_words()}, and {effects} for "
         f"{' and for '.join(filter(None, units))}.{spatial}{clusters} Predictions "
@@ -258,32 +264,16 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     if not individual or not set(study.groups) <= set(individual):
         return []
     covariates = tuple(name for name in covariates if name in study.covariates)
-    plain = MrpSettings(
+    settings = MrpSettings(
         name="Multilevel",
         individual=individual,
         covariates=covariates,
         domain_effect=bool(study.groups),
+        weighted=study.is_weighted,
     )
-    found = [
-        Recommendation(plain, "Uses who lives in each area, as well as what is known about it.")
+    return [
+        Recommendation(settings, "Uses who lives in each area, as well as what is known about it.")
     ]
-    weighted = study.survey.respondents["weight"].nunique() > 1
-    if weighted:
-        settings = plain.model_copy(update={"name": "Weighted multilevel", "weighted": True})
-        found.append(
-            Recommendation(settings, "The same, in case the weights carry more than demographics.")
-        )
-    if covariates and len(study.direct) < _FEW_AREAS:
-        settings = plain.model_copy(
-            update={"name": "Demographics only", "covariates": (), "weighted": weighted}
-        )
-        found.append(
-            Recommendation(
-                settings,
-                "With few surveyed areas, area covariates can add more noise than they remove.",
-            )
-        )
-    return found
 
 
 METHOD = Method(

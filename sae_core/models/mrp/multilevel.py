@@ -18,9 +18,10 @@ from sae_core.inference.model import Model, Parameter
 from sae_core.models import random_effects
 from sae_core.models.cells import Cells
 from sae_core.models.individuals import respondents_of
+from sae_core.models.mrp.settings import MrpSettings
 from sae_core.population.raking import Population, cell_of, cell_table
 from sae_core.progress import Progress
-from sae_core.regression.design import Design
+from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
@@ -31,11 +32,11 @@ _WEAK_PRIOR = 2.5**-2
 class Specification:
     individual: tuple[str, ...]
     interactions: tuple[tuple[str, str], ...]
-    fixed: bool
-    within: str | None
-    weighted: bool
-    spatial: bool = False
-    domain_effect: bool = False
+    settings: MrpSettings
+
+    @property
+    def fixed(self) -> bool:
+        return self.settings.area_effects == "fixed"
 
 
 class MultilevelModel:
@@ -55,11 +56,13 @@ class MultilevelModel:
         assert study.survey is not None
         self._clustering = np.maximum(clustering_effects(study.survey, rows, self._unit), 1)
         self._weight = 1 / self._clustering[self._unit]
-        if specification.weighted:
+        if specification.settings.weighted:
             self._weight = scaled_weights(rows, study.direct)
         self._variables = variables
         self._scale = 1.0 if study.is_proportion else float(self._outcome.std())
         self._link_areas()
+        self._effect_links: list[np.ndarray] = []
+        """For each effect but the domains', each area's level of it."""
         cells = cell_table({name: study.categories[name] for name in specification.individual})
         places, self._cell = np.unique(
             self._unit * len(cells) + cell_of(variables), return_inverse=True
@@ -72,7 +75,8 @@ class MultilevelModel:
             self.names += [f"area={code}" for code in study.direct.index[self.units[1:]]]
         matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
         effects = () if specification.fixed else self._effects(unit, cells.iloc[cell])
-        self.model = Model(self._likelihood(trials), matrix, effects, self._ridge(matrix, trials))
+        ridge, horseshoe = self._ridge(matrix, trials), design.horseshoe(self._scale)
+        self.model = Model(self._likelihood(trials), matrix, effects, ridge, horseshoe)
 
     @property
     def is_clustered(self) -> bool:
@@ -88,17 +92,26 @@ class MultilevelModel:
     def _effects(self, unit: np.ndarray, cells: pd.DataFrame) -> tuple[Effect, ...]:
         """For cells in these survey areas. Areas outside them all have levels of their own."""
         priors, link = random_effects.Priors(self._scale), self._links[0]
+        settings = self.specification.settings
         options = {"name": "area", "level": unit, "levels": link.max() + 1, **priors.options()}
         effects: list[Effect] = [Independent(**options)]
-        if self.specification.spatial:
+        self._effect_links = [link]
+        if settings.variance_by_size:
+            mixing = self.design.shares[self.units]
+            effects = random_effects.by_size(
+                self.study, settings, priors, self.design, unit, mixing=mixing
+            )
+            self._effect_links = [np.arange(len(link))] * len(effects)
+        elif settings.spatial:
             member = sparse.eye_array(link.max() + 1, format="csr")[link]
             touching = sparse.triu(member.T @ self.study.neighbours @ member, 1) > 0
             adjacency = sparse.csr_array(touching + touching.T, dtype=float)
             effects = [Bym2(adjacency=adjacency, **options)]
-        if within := self.specification.within:
+        if within := settings.within:
             region, regions = self._region_of_unit[unit], self._links[1].max() + 1
             effects.append(random_effects.region_effect(within, region, regions, priors))
-        if self.specification.domain_effect:
+            self._effect_links.append(self._links[1])
+        if settings.domain_effect:
             width = self.study.domains_per_area
             level = unit * width + cell_of(cells[list(self.study.groups)])
             effects.append(random_effects.domain_effect(level, (link.max() + 1) * width, priors))
@@ -143,8 +156,8 @@ class MultilevelModel:
             codes = source.fillna("alone: " + codes)
         self._links = [_positions(codes, study.direct.index[self.units])]
         self.sampled = self._links[0] < len(self.units)
-        if specification.within:
-            region = study.regions(specification.within)
+        if within := specification.settings.within:
+            region = study.regions(within)
             largest = self.design.shares[self.units].argmax(axis=1)
             self._region_of_unit, seen = pd.factorize(region.iloc[largest])
             self._links.append(_positions(region, pd.Index(seen)))
@@ -194,8 +207,9 @@ class MultilevelModel:
             .items()
             if answers < 1 + self.study.is_proportion
         ]
+        ridge, design = np.zeros(matrix.shape[1]), self.design
+        matrix = np.delete(matrix, np.flatnonzero(design.shrunken | design.curved), axis=1)
         gram = matrix.T @ (matrix * trials[:, None])
-        ridge = np.zeros(matrix.shape[1])
         if uniform or np.linalg.matrix_rank(gram, tol=1e-9 * trials.sum()) < len(gram):
             ridge[1:] = _WEAK_PRIOR / self._scale**2
             cause = (
@@ -244,11 +258,11 @@ class MultilevelModel:
         if self.specification.fixed:
             zero = np.zeros_like(own[:1])
             area_part += np.vstack([zero, fixed, zero])[np.minimum(self._links[0], len(self.units))]
-        for values, link in zip(effects, self._links, strict=False):
+        for values, link in zip(effects, self._effect_links, strict=False):
             area_part += values.astype(np.float32)[link]
         cell_part, study = cell_design @ by_cell, self.study
         cells = Cells(people.cells, people.counts, cell_part, area_part, study.is_proportion)
-        if not self.specification.domain_effect:
+        if not self.specification.settings.domain_effect:
             return cells
         by_unit = effects[-1].astype(np.float32).reshape(-1, study.domains_per_area, own.shape[1])
         group = cell_of(people.cells[list(study.groups)])
@@ -271,7 +285,18 @@ class MultilevelModel:
         ]
 
     def area_effects(self, values: np.ndarray) -> pd.Series:
-        return pd.Series(values[: len(self.units)], self.study.direct.index[self.units])
+        mixing = self.model.effects[0].mixing
+        values = values[: len(self.units)] if mixing is None else mixing @ values
+        return pd.Series(values, self.study.direct.index[self.units])
+
+    def shifts(self, values: list[np.ndarray], variances: list[Parameter]) -> np.ndarray:
+        """What the effects add to each area: from its own respondents, and from others."""
+        effects = self.model.effects
+        if not effects:
+            return np.full((2, len(self.study.areas)), np.nan)
+        pairs = zip(effects, self._effect_links, strict=False)
+        loadings = [sparse.eye_array(effect.levels, format="csr")[link] for effect, link in pairs]
+        return random_effects.shifts(effects, values, variances, loadings)
 
 
 def _positions(labels: pd.Series, seen: pd.Index) -> np.ndarray:

@@ -75,3 +75,20 @@ class MrpSettings(RegressionSettings):
         ge=20,
         le=20_000,
     )
+
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether it can be. It is fitted that way if `needs_posterior`."""
+        return self.intervals == "posterior" and self.area_effects == "random"
+
+    @property
+    def needs_posterior(self) -> bool:
+        return self.spatial or self.select == "shrink" or self.variance_by_size
+
+    @property
+    def can_smooth_weights(self) -> bool:
+        return self.weighted
+
+    @property
+    def adjusts_for(self) -> tuple[str, ...]:
+        return self.individual

@@ -32,9 +32,9 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     )
     area_level.require_areas(design, _SPARE_AREAS)
     seen = study.domains["sampled"].to_numpy() & design.estimable
-    priors = random_effects.Priors(finest=area_level.vague_prior(design))
-    effects = random_effects.domain_effects(study, settings, priors)
-    found, _ = fit_rates(study, settings, context, design.matrix, seen, effects)
+    priors = random_effects.Priors(finest=area_level.vague_prior(settings, design))
+    effects = random_effects.domain_effects(study, settings, priors, design)
+    found, _ = fit_rates(study, settings, context, design.matrix, seen, effects, design.horseshoe())
     if study.band:
         notes.append(
             f"Totals weight the bands of '{study.band}' by known populations or by the survey's "
@@ -59,12 +59,17 @@ def unavailable(study: Study) -> str | None:
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     extreme = study.domains["estimate"].dropna().isin([0, 1]).mean()
-    if extreme < 0.1 or study.band:
+    # Its gain is that it learns the design effect, which respondents show directly.
+    if extreme < 0.1 or study.band or study.survey is not None:
         return []
     reason = (
         f"{extreme:.0%} of the direct estimates are exactly 0 or 100%, which this model expects."
     )
-    return [Recommendation(ThreePartSettings(name="Three-part", covariates=covariates), reason)]
+    return [
+        Recommendation(
+            ThreePartSettings(name="Three-part", covariates=covariates), reason, plain=True
+        )
+    ]
 
 
 METHOD = Method(

@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core.errors import InputError, suggestion
 from sae_core.inference.effects.effect import Effect
 from sae_core.inference.engines import choice
+from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.likelihoods.likelihood import Positive
 from sae_core.inference.likelihoods.three_part import ThreePart
 from sae_core.inference.model import Model
@@ -114,10 +115,11 @@ def fit_rates(
     design: np.ndarray,
     seen: np.ndarray,
     effects: tuple[Effect, ...],
+    horseshoe: Horseshoe | None,
 ) -> tuple[AreaFit, Replicates | None]:
     """With the paper's checks, and the repeated surveys behind them, unless the fit is quick."""
     likelihood = _likelihood(study, settings, seen)
-    model = Model(likelihood, design, effects)
+    model = Model(likelihood, design, effects, horseshoe=horseshoe)
     posterior = choice.posterior(model, context.run(study))
     found = area_level.from_posterior(model, posterior)
     if context.quick:

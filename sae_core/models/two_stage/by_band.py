@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.model import Parameter
-from sae_core.regression.design import Design
+from sae_core.regression.columns import Design
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,27 @@ class ByBand:
         """The stage's design, for these rows of the plain one, which all lie in one band."""
         return rows @ self._expansion(band)
 
+    def horseshoe(self) -> Horseshoe | None:
+        """The design's prior, for the stage's own coefficients."""
+        touched = sum(np.abs(self._expansion(band)) for band in range(self.coding.shape[1]))
+        design = self.design
+        sparse, dense = (
+            np.flatnonzero(kind @ touched) for kind in (design.shrunken, design.curved)
+        )
+        return Horseshoe(sparse, dense) if len(sparse) + len(dense) else None
+
+    def over_bands(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The moments of the design's coefficients, averaged over the bands."""
+        expansion = np.mean([self._expansion(band) for band in range(self.coding.shape[1])], axis=0)
+        return expansion @ mean, expansion @ covariance @ expansion.T
+
     def parameters(
         self, mean: np.ndarray, covariance: np.ndarray, labels: list[str], against_first: bool
     ) -> list[Parameter]:
         def reported(expansion: np.ndarray, suffix: str, kept: np.ndarray) -> list[Parameter]:
             moments = expansion @ mean, expansion @ covariance @ expansion.T
             found = self.design.parameters(*moments, suffix)
-            return [found[column] for column in np.flatnonzero(kept)]
+            return [found[column] for column in np.flatnonzero(kept & ~self.design.curved)]
 
         first = self._expansion(0)
         by_band = [

@@ -10,13 +10,15 @@ from scipy.special import expit
 from sae_core.errors import InputError, some
 from sae_core.inference.effects.effect import VariancePrior
 from sae_core.inference.engines import choice
+from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import ModelledNormal
 from sae_core.inference.model import Model
-from sae_core.models import area_level, random_effects
+from sae_core.models import area_level, explanation, random_effects
 from sae_core.models.area_level import AreaFit
 from sae_core.models.checks import insurance
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import convergence_check
+from sae_core.models.checks.importance import importance_checks
 from sae_core.models.estimates import summarise
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, Recommendation
@@ -31,7 +33,8 @@ from sae_core.models.two_stage.shares import (
     fit_shares,
 )
 from sae_core.reading import cells
-from sae_core.regression.design import Design, Terms, domain_design
+from sae_core.regression.columns import Design, Terms
+from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
 
 _RATE_PRIOR = VariancePrior(0.5, 1.0)
@@ -78,17 +81,20 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
         partial(domain_design, study, skip_group=study.band),
         area_level.domain_fitter(study),
     )
-    common, used = _columns_of(design, settings.common), ~_columns_of(design, settings.rates_only)
+    common = _columns_of(design, settings.common) | design.curved
+    used = ~_columns_of(design, settings.rates_only) & ~design.curved
     first_stage = context.part(0, 0.3, "Shares: ")
     shares = fit_shares(study, settings, first_stage, design, used & ~common, used & common)
     population = shares.draws * study.domains["group_population"].to_numpy(np.float32)[:, None]
     labels = list(study.domains[study.band].cat.categories)
     used = ~_columns_of(design, settings.shares_only)
+    if not settings.rates_by_band:
+        common = np.arange(len(common)) > 0
     coding = ByBand(design, used & ~common, used & common, np.eye(len(labels)))
     seen = study.domains["sampled"].to_numpy() & design.estimable
     context = context.part(0.3, 1, "Rates: ")
     found, rates = _fit_rates(study, settings, context, coding, seen, population.mean(axis=1))
-    if rates is not None:
+    if not context.quick:
         normal = settings.share_likelihood == "normal"
         checks = [*_share_checks(study, shares, rates, normal, context), *checks]
     rate_draws = expit(found.draws, out=found.draws)
@@ -98,10 +104,9 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     )
     areas, domains = domain_estimates(study, rate_draws, design.reasons, values, population)
     if settings.gvf_rate and settings.rate_model != "normal":
-        notes.append(
-            "gvf_rate was not used: the three-part model estimates its own variance function."
-        )
-    coefficients = coding.parameters(found.coefficients, found.covariance, labels, False)
+        notes.append("gvf_rate was not used: it is for the normal model of the rates.")
+    moments = found.coefficients, found.covariance
+    coefficients = coding.parameters(*moments, labels, False)
     return Fit(
         settings.name,
         settings.method,
@@ -111,16 +116,18 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
         domains,
         effects=area_level.area_effects(study, settings, found, seen),
         measures={
-            "max_rhat": max(found.measures["max_rhat"], shares.convergence.max_rhat),
-            "min_ess": min(found.measures["min_ess"], shares.convergence.min_ess),
+            "max_rhat": max(found.measures.get("max_rhat", 1.0), shares.convergence.max_rhat),
+            "min_ess": min(found.measures.get("min_ess", np.inf), shares.convergence.min_ess),
         },
         checks=(
             convergence_check(*shares.convergence, " of the shares"),
             *found.checks,
+            *importance_checks(study, areas, design, *coding.over_bands(*moments), "logit"),
             *area_level.effect_checks(study, settings),
             *checks,
         ),
         notes=(*notes, *random_effects.island_notes(study, settings)),
+        sources=explanation.sources(study, areas, design, found.shifts, "logit"),
     )
 
 
@@ -153,7 +160,7 @@ def _fit_rates(
 ) -> tuple[AreaFit, insurance.Replicates | None]:
     bands, plain = study.domains[study.band].cat, coding.design.matrix
     counts = np.bincount(bands.codes[seen], minlength=len(bands.categories))
-    if len(unseen := bands.categories[counts <= coding.own.sum()]):
+    if len(unseen := bands.categories[counts <= (coding.own & ~coding.design.shrunken).sum()]):
         raise InputError(
             f"Too few domains are sampled in the band {some(unseen)}.",
             hint="Merge bands with 'recode'.",
@@ -161,15 +168,24 @@ def _fit_rates(
     matrix = np.empty((len(plain), coding.matrix(plain[:1], 0).shape[1]))
     for band in range(len(counts)):
         matrix[bands.codes == band] = coding.matrix(plain[bands.codes == band], band)
-    priors = random_effects.Priors(finest=_RATE_PRIOR)
-    effects = random_effects.domain_effects(study, settings, priors)
+    priors = random_effects.Priors(
+        finest=_RATE_PRIOR if settings.priors == "inverse-gamma" else None
+    )
+    effects, horseshoe = (
+        random_effects.domain_effects(study, settings, priors, coding.design),
+        coding.horseshoe(),
+    )
     if settings.rate_model == "three-part":
-        return fit_rates(study, settings, context, matrix, seen, effects)
+        return fit_rates(study, settings, context, matrix, seen, effects, horseshoe)
+    if settings.rate_model == "binomial":
+        rate, size = np.where(seen, study.domains[["estimate", "smoothed_size"]].T, 0.0)
+        model = Model(Binomial(rate * size, size), matrix, effects, horseshoe=horseshoe)
+        return area_level.from_posterior(model, choice.posterior(model, context.run(study))), None
     seen, estimate = seen & (population > 0), study.domains["estimate"].to_numpy()
     size = population / settings.gvf_rate if settings.gvf_rate else study.domains["smoothed_size"]
     size = np.where(seen, size, 0.0)
     likelihood = ModelledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
-    model = Model(likelihood, matrix, effects)
+    model = Model(likelihood, matrix, effects, horseshoe=horseshoe)
     found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     rows, draws = insurance.checked_part(seen, found.draws.shape[1])
     mean, factor = expit(found.draws[np.ix_(rows, draws)]), 1 / np.where(seen, size, np.nan)
@@ -188,7 +204,7 @@ def _normal_replicates(
 
 
 def _share_checks(
-    study: Study, shares: Shares, rates: insurance.Replicates, normal: bool, context: Context
+    study: Study, shares: Shares, rates: insurance.Replicates | None, normal: bool, context: Context
 ) -> list[Check]:
     observed = study.domains["share"].to_numpy()
     known = np.isfinite(observed) & np.isfinite(shares.variance_factor)
@@ -203,12 +219,15 @@ def _share_checks(
             )
         return _normal_replicates(chosen, observed, mean, shares.variance_factor, context)
 
+    discrepancy = insurance.discrepancy_check("shares", replicates(rows))
+    if rates is None:
+        return [discrepancy]
     both = known[rates.rows]
     paired = insurance.Replicates(
         rates.rows[both], rates.observed[both], rates.mean[both], rates.repeated[both]
     )
     return [
-        insurance.discrepancy_check("shares", replicates(rows)),
+        discrepancy,
         insurance.independence_check(replicates(paired.rows), paired),
     ]
 
@@ -231,9 +250,11 @@ def _description(study: Study, settings: TwoStageSettings, design: Design) -> st
         f"multinomial logistic model, with {settings.share_likelihood} sampling errors from "
         f"{source}. The rate within each band "
         f"follows a logistic model with the {settings.rate_model} likelihood. The stages have "
-        f"{effects}{design.terms.in_words()}, with coefficients by band, and "
+        f"{effects}{design.terms.in_words()}, with coefficients by band"
+        f"{'' if settings.rates_by_band else ' for the shares'}, and "
         f"{random_effects.in_words(study, settings)}.{exceptions} The domains' variances have "
-        "inverse gamma priors. Counts are population times share times rate, draw by draw."
+        f"{settings.priors.replace('inverse-', 'inverse ')} priors. Counts are population times "
+        "share times rate, draw by draw."
     )
 
 
@@ -249,7 +270,14 @@ def _unavailable(study: Study) -> str | None:
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     reason = f"Estimates how many people are in each band of {study.band}, as well as their rate."
-    return [Recommendation(TwoStageSettings(name="Two-stage", covariates=covariates), reason)]
+    settings = TwoStageSettings(
+        name="Two-stage",
+        covariates=covariates,
+        rate_model="binomial",
+        priors="half-normal",
+        rates_by_band=False,
+    )
+    return [Recommendation(settings, reason, plain=True)]
 
 
 METHOD = Method(

@@ -16,11 +16,23 @@ class TwoStageSettings(ZetaSettings):
         choices="groups",
         advanced=True,
     )
-    rate_model: Literal["three-part", "normal"] = option(
+    rate_model: Literal["three-part", "normal", "binomial"] = option(
         "three-part",
         "Sampling model of the rates",
         "The published normal model breaks when many estimates are exactly 0 or 100%.",
-        labels={"three-part": "Three-part", "normal": "Normal"},
+        labels={"three-part": "Three-part", "normal": "Normal", "binomial": "Binomial"},
+    )
+    priors: Literal["inverse-gamma", "half-normal"] = option(
+        "inverse-gamma",
+        "Priors on the domains' variances",
+        "The published ones rule out small variances, so noise is taken for real differences.",
+        labels={"inverse-gamma": "Inverse gamma, as published", "half-normal": "Half-normal"},
+    )
+    rates_by_band: bool = option(
+        True,
+        "Give each band's rates their own coefficients",
+        "As published. Without this, bands differ only in their level, which takes far fewer "
+        "respondents to estimate.",
     )
     share_model: Literal["multinomial", "normal"] | None = option(
         None,

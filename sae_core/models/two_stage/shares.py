@@ -13,8 +13,9 @@ from sae_core.models import random_effects
 from sae_core.models.method import Context
 from sae_core.models.two_stage.by_band import ByBand
 from sae_core.models.two_stage.settings import TwoStageSettings
-from sae_core.regression.design import Design
+from sae_core.regression.columns import Design
 from sae_core.study.domains import group_of
+from sae_core.study.smoothed_weights import DESIGN_SIZE
 from sae_core.study.study import Study
 
 LEAST_VARIANCE, MOST_VARIANCE = 1e-4, 0.25
@@ -53,12 +54,13 @@ def fit_shares(
     values, group_people = design.matrix[members], people[members[:, 0]]
     seen = np.isfinite(share).all(axis=1) & (group_people > 0)
     seen &= design.estimable[members].all(axis=1)
-    if seen.sum() <= own.sum():
+    if seen.sum() <= (own & ~design.shrunken).sum():
         raise InputError("Too few groups have both shares and a population to model the shares.")
     if settings.gvf_share:
         size = group_people / settings.gvf_share
     else:
-        size = np.nansum(rows["smoothed_size"].to_numpy()[members], axis=1)
+        # The shares are of the weights as they came, even if the rates' were smoothed.
+        size = np.nansum(rows.get(DESIGN_SIZE, rows["smoothed_size"]).to_numpy()[members], axis=1)
         if (unknown := seen & (size == 0)).any():
             size[unknown] = group_people[unknown] * size[seen].sum() / group_people[seen].sum()
     limits = (LEAST_VARIANCE, MOST_VARIANCE) if settings.share_likelihood == "normal" else None
@@ -70,11 +72,13 @@ def fit_shares(
     effects = random_effects.domain_effects(
         study,
         settings,
-        random_effects.Priors(finest=_PRIOR),
+        random_effects.Priors(finest=_PRIOR if settings.priors == "inverse-gamma" else None),
+        design,
         area=study.area_of_domain[members[:, 0]],
         copies=len(contrasts),
     )
-    model = Model(likelihood, np.vstack([*np.tensordot(contrasts, scores, 1)]), effects)
+    matrix = np.vstack([*np.tensordot(contrasts, scores, 1)])
+    model = Model(likelihood, matrix, effects, horseshoe=coding.horseshoe())
     posterior = choice.posterior(model, context.run(study))
     eta = posterior.eta(model).reshape(len(contrasts), len(members), -1)
     draws = np.empty((len(rows), eta.shape[2]), np.float32)

@@ -72,6 +72,10 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> go.Figur
     """`thresholds` gives the present value of each setting that the plot has a line for."""
 
     data = plot.data
+    if plot.kind == "intervals":
+        rows = data.rename(columns={"x": "label", "y": "estimate"}).assign(series="")
+        figure = interval_chart(rows, plot.y_title, plot.y_percent).update_layout(showlegend=False)
+        return figure.add_vline(plot.horizontal or 0, line={"color": theme.MUTED, "width": 1})
     groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
     figure = styled(go.Figure([_trace(plot, literal(name), rows) for name, rows in groups]))
     figure.update_layout(showlegend=len(groups) > 1, bargap=0.1)

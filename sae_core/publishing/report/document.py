@@ -13,6 +13,7 @@ from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.deferred import jinja2, plotly_offline, static_map
 from sae_core.models.checks.check import Plot
+from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
@@ -155,6 +156,7 @@ def as_report(results: Results) -> bytes:
         simulated=SIMULATED,
         published=fit,
         problems=[*results.problems, *results.setbacks],
+        reach=reach_check(study, fit),
         findings=findings(results, fit),
         maps=_maps(results),
         estimates=_cells(

@@ -7,10 +7,12 @@ import pandas as pd
 
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.errors import counted
+from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of, whole_in_words
+from sae_core.publishing.report.explanations import importance
 from sae_core.summaries import contrasts, reliability
 from sae_core.summaries.sections import SubtotalSection
 from sae_core.version import VERSION
@@ -52,8 +54,10 @@ def findings(results: Results, fit: Fit) -> list[str]:
         found += _high_and_low(
             usable, contrasts.against(shown, whole.estimates), unit, doubtful > 0
         )
+    covariates = importance(fit)
     return [
         *found,
+        *filter(None, [gain_in_words(results.study, fit), covariates and covariates.verdict]),
         f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}: "
         f"{counted(doubtful, 'estimate')}. With no respondents: "
         f"{counted((~table['sampled']).sum(), 'area')}. With no estimate: "

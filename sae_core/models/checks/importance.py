@@ -1,0 +1,76 @@
+"""Which covariates mattered to a fit, and how much."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import counted
+from sae_core.models.checks.check import Check, Plot
+from sae_core.models.estimates import Z_95, Estimates
+from sae_core.models.scales import Scale
+from sae_core.regression.columns import Design
+from sae_core.study.study import Study
+
+IMPORTANCE = "What the covariates add"
+_MOST_SHOWN, _MOST_NAMED = 10, 3
+
+
+def importance_checks(
+    study: Study,
+    areas: Estimates,
+    design: Design,
+    coefficients: np.ndarray,
+    covariance: np.ndarray,
+    scale: Scale,
+) -> list[Check]:
+    """Each column's effect on a typical area's estimate, for one standard deviation of it."""
+    own = np.array([bool(column.term) for column in design.columns])
+    if not own.any():
+        return []
+    matrix, rate = design.matrix[design.estimable], float(areas.table["estimate"].median())
+    spread = rate * (1 - rate) if scale != "identity" else 1.0
+    slope = 2 * np.sqrt(spread) if scale == "arcsine" else spread
+    step = slope * matrix[:, own].std(axis=0)
+    change, error = step * coefficients[own], step * np.sqrt(np.abs(np.diag(covariance)[own]))
+    rows = pd.DataFrame(
+        {
+            "x": [column.name for column in design.columns if column.term],
+            "y": change,
+            "lower": change - Z_95 * error,
+            "upper": change + Z_95 * error,
+        }
+    ).sort_values("y", key=np.abs, ascending=False, ignore_index=True)
+    used = own | design.curved
+    together = slope * (matrix[:, used] @ coefficients[used]).std()
+
+    def amount(value: float, sign: str = "") -> str:
+        return f"{100 * value:{sign}.2g} points" if study.is_proportion else f"{value:{sign},.3g}"
+
+    first = rows.head(_MOST_NAMED)
+    named = ", ".join(f"{row.x} ({amount(row.y, '+')})" for row in first.itertuples())
+    certain = ((rows["lower"] > 0) | (rows["upper"] < 0)).sum()
+    return [
+        Check(
+            IMPORTANCE,
+            "info",
+            f"Together the covariates move a typical estimate by {amount(together)}. Those that "
+            f"count most, for a standard deviation more of each: {named}. "
+            + (
+                f"The direction is clear for {counted(certain, 'covariate')} of {len(rows)}."
+                if certain
+                else "No one of them is certain on its own."
+            ),
+            "Each point is how much higher or lower an area's estimate is when that covariate is "
+            "one standard deviation higher, with its 95% interval. Covariates that overlap share "
+            "the credit. They predict the outcome, which is not to say that they cause it.",
+            plots=(
+                Plot(
+                    "intervals",
+                    rows.head(_MOST_SHOWN),
+                    "",
+                    "Change in the estimate",
+                    y_percent=study.is_proportion,
+                    horizontal=0.0,
+                ),
+            ),
+        )
+    ]

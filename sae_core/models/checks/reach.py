@@ -1,0 +1,49 @@
+"""How much of a map lies beyond its survey."""
+
+import numpy as np
+
+from sae_core.errors import counted, some
+from sae_core.models.checks.check import Check
+from sae_core.models.fit import Fit
+from sae_core.study.study import Study
+
+_MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
+
+
+def _share(value: float) -> str:
+    return "under 1%" if value < 0.005 else f"{value:.0%}"
+
+
+def reach_check(study: Study, fit: Fit) -> Check | None:
+    """None where every area that has an estimate has respondents of its own."""
+    estimated = fit.areas.table["estimate"].notna().to_numpy()
+    outside = estimated & ~(study.survey_area_shares.sum(axis=0) > 0)
+    if fit.design_based or not (outside.any() or study.crosswalk is not None):
+        return None
+    beyond = estimated & (False if fit.sources is None else fit.sources["extrapolated"].to_numpy())
+    people, total, sentences = np.nan_to_num(study.areas["population"]), estimated.sum(), []
+    if outside.any():
+        part = people[outside].sum() / people[estimated].sum() if people[estimated].any() else None
+        sentences.append(
+            f"Extrapolation: {_share(outside.sum() / total)} of the map has no respondents and "
+            f"rests on the model alone ({outside.sum():,} of {counted(total, 'area')}"
+            f"{'' if part is None else f', with {_share(part)} of the people'})."
+        )
+    if beyond.any():
+        sentences.append(
+            f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the covariates of every "
+            f"surveyed one: {some(study.area_labels[beyond], 3)}."
+        )
+    if study.crosswalk is not None:
+        sentences.append(
+            f"The survey knows only {counted(len(study.direct), 'larger area')}, so differences "
+            "within those come from the model."
+        )
+    far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
+    return Check(
+        "Reach of the survey",
+        "caution" if far else "info",
+        " ".join([*sentences, "No hold-out score can test that part of the map."]),
+        "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
+        "No interval can fully allow for that assumption failing.",
+    )

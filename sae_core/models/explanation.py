@@ -1,0 +1,33 @@
+"""Where each area's estimate comes from."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.estimates import Estimates
+from sae_core.models.scales import Scale, from_rates, to_rates
+from sae_core.regression.columns import Design
+from sae_core.study.study import Study
+
+
+def sources(
+    study: Study, areas: Estimates, design: Design, shifts: np.ndarray, scale: Scale
+) -> pd.DataFrame:
+    """A fit's ``sources``. The design and `shifts` have a row, and a column, per area or domain."""
+    beyond = design.beyond_sample().reshape(len(study.areas), -1).any(axis=1)
+    if shifts.shape[1] > len(study.areas):
+        shifts = (shifts.reshape(2, len(study.areas), -1) * study.group_mix).sum(axis=2)
+    estimate, surveyed = (
+        areas.table["estimate"].to_numpy(),
+        study.survey_area_shares.sum(axis=0) > 0,
+    )
+    removed = np.array([shifts[0] * surveyed, shifts.sum(axis=0)])
+    values = from_rates(estimate, scale) - removed
+    values = np.clip(values, 0, np.pi / 2) if scale == "arcsine" else values
+    without_own, regression = to_rates(values, scale, study.is_proportion)
+    return pd.DataFrame(
+        {
+            "regression": regression,
+            "borrowing": without_own - regression,
+            "extrapolated": beyond & ~(surveyed & (study.crosswalk is None)),
+        }
+    )

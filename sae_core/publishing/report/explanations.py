@@ -1,0 +1,67 @@
+"""Why the estimates are what they are: for the whole map, and for one area."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_core.analysis.results import Results
+from sae_core.errors import counted
+from sae_core.models.beside_survey import survey_multiples, times
+from sae_core.models.checks.check import Check, Plot
+from sae_core.models.checks.importance import IMPORTANCE
+from sae_core.models.fit import Fit
+from sae_core.publishing import theme
+from sae_core.publishing.maps.layers import unit_of
+
+
+def importance(fit: Fit) -> Check | None:
+    return next((check for check in fit.checks if check.title == IMPORTANCE), None)
+
+
+@dataclass(frozen=True)
+class Account:
+    sentence: str
+    plot: Plot
+    """Its parts, which add up to the area's estimate less the whole's."""
+
+
+def area_account(results: Results, fit: Fit, code: str) -> Account | None:
+    """None for a direct estimate, and for one that is missing or suppressed."""
+    study, position = results.study, results.study.areas.index.get_loc(code)
+    own = results.shown(fit).table.iloc[position]
+    whole = results.release.overall(fit).estimates.table["estimate"].iloc[0]
+    if fit.sources is None:
+        return None
+    regression, borrowing = fit.sources[["regression", "borrowing"]].iloc[position]
+    if np.isnan([own["estimate"], whole, regression]).any():
+        return None
+    rest, is_surveyed = own["estimate"] - regression - borrowing, bool(own["sampled"])
+    respondents = (
+        "its own respondents" if study.crosswalk is None else "its survey area's respondents"
+    )
+    parts = {
+        "its covariates"
+        + " and its mix of people" * (fit.cells is not None or bool(study.groups)): (
+            regression - whole + rest * (not is_surveyed)
+        ),
+        "its neighbours": borrowing,
+        respondents: rest * is_surveyed,
+    }
+
+    def amount(value: float) -> str:
+        return f"{100 * value:+.1f} points" if study.is_proportion else f"{value:+,.3g}"
+
+    listed = "; ".join(f"{words}, {amount(value)}" for words, value in parts.items())
+    sentence = f"From the whole's {theme.written(whole, unit_of(study))}: {listed}."
+    multiple = survey_multiples(study, fit).get(code)
+    if multiple is not None and not fit.problems and own["n"] > 0:
+        sentence += (
+            f" With {counted(round(own['n']), 'respondent')}, its estimate is as precise as "
+            f"that of a survey {times(multiple)} as large."
+        )
+    data = pd.DataFrame({"x": [words.capitalize() for words in parts], "y": parts.values()})
+    plot = Plot(
+        "bars", data, "", "Added to the whole", y_percent=study.is_proportion, horizontal=0.0
+    )
+    return Account(sentence, plot)

@@ -1,0 +1,254 @@
+"""Which of the areas' columns the automatic analysis may use, and why it leaves out the rest."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from sae_core.caching import Cache
+from sae_core.errors import some
+from sae_core.reading import cells
+from sae_core.study.study import Study
+from sae_core.survey.sampling_variance import overall_rate
+
+PRECISION = "margins of error and intervals"
+IDENTIFIER = "names and codes"
+FLAG = "flags"
+COUNT = "counts that mostly measure size"
+SAME_OUTCOME = "other estimates of the outcome"
+SPARSE = "mostly blank"
+CONSTANT = "the same everywhere"
+REPEAT = "repeats of another column"
+NOT_NUMBERS = "numbers mixed with text"
+TOO_MANY = "beyond the most that can be used"
+
+MOST_CANDIDATES = 150
+_MOST_CATEGORIES = 12
+_PRECISION_WORDS = re.compile(
+    r"\b(moe\d*|margin of error|margin error|ci|[lu]c[il]|[lu]b|se|stderr|sterr|std err(or)?|rse|cv"
+    r"|standard error|variance|confidence|(lower|upper|low|high) (9[05]|bound|limit))\b"
+    r"|^(lower|upper)$|\b(lower|upper)$|^[a-z]+ \d+ [a-z]? ?(c \d+ )?\d+ p?m$"
+)
+_CODE_WORDS = re.compile(
+    r"\b(\w*fips|\w*geoid|id|objectid|fid|ansi|gnis|code|index|row|stcnty|st|tract|zip|zcta|puma|"
+    r"cbsa|(state|county|tract)(fp|ce|ns)|shape|unnamed)\b"
+)
+_FLAG_WORDS = re.compile(r"\b(flags?|footnotes?|annotation|suppress\w*|unreliable|imputed)\b")
+_RATIO_WORDS = re.compile(
+    r"\b(density|per|rate|ratio|pct|percent\w*|share|median|mean|average|avg|index|score|rank)\b"
+)
+_COUNT_WORDS = re.compile(r"\b(total|count|number|num|tot ?pop|population|pop|n)\b")
+_TOPICS = (
+    r"smok|cigar|tobacco",
+    r"insur|\baccess 2|hlthpl|\bcoverage",
+    r"obes|\bbmi",
+    r"diabet",
+    r"pover|\bpov\b",
+    r"binge|rfbing|excessive drink",
+    r"\bdental|denvst",
+    r"\blpa\b|inactiv|totinda|exerany|physical activ",
+    r"bphigh|hypert|blood press",
+    r"mammo",
+    r"asthma",
+    r"disab",
+    r"depress",
+    r"unemp",
+    r"cholest|highchol",
+    r"checkup",
+    r"arthri",
+    r"\bghlth|genhlth|rfhlth|(poor|fair) health",
+    r"mhlth|menthlth|mental",
+    r"\bphlth|physhlth",
+    r"vaccin|flu ?shot",
+    r"medcost|cost barrier",
+)
+"""The spellings of one subject, in surveys and in the tables that estimate it."""
+_REGIONS: Cache[None, str] = Cache("region columns")
+_REASONS: Cache[tuple[str, ...], dict[str, str]] = Cache("columns left out", most=2)
+
+
+def _words(name: str) -> str:
+    """In lower case, split at punctuation, capitals and digits."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def left_out(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
+    """The reason for each column that is no candidate.
+
+    `outcome_names` are what the analysis calls its outcome, the surest first.
+    """
+    return _REASONS.get(study, outcome_names, lambda: _reasons(study, outcome_names))
+
+
+def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
+    inhabited = (study.areas["population"] != 0).to_numpy()[study.area_of_domain]
+    frame = study.covariates_by_domain[inhabited]
+    people = study.areas["population"].to_numpy()[study.area_of_domain][inhabited]
+    keys = {str(name).upper() for name in frame}
+    found, estimates = {}, _known_estimates(study)
+    for name, values in frame.items():
+        reason = _by_name(str(name), keys) or _by_values(study, values, people)
+        is_of_areas = name in study.covariates
+        if not reason and is_of_areas and _is_outcome(study, str(name), outcome_names, estimates):
+            reason = SAME_OUTCOME
+        if reason:
+            found[str(name)] = reason
+    numbers = frame.drop(columns=list(found)).select_dtypes("number")
+    found |= dict.fromkeys(_repeats(numbers), REPEAT)
+    rest = frame.drop(columns=list(found)).isna().sum().sort_values(kind="stable")
+    return found | dict.fromkeys(map(str, rest.index[MOST_CANDIDATES:]), TOO_MANY)
+
+
+def _by_name(name: str, keys: set[str]) -> str:
+    """The Social Vulnerability Index marks each kind of column by a prefix."""
+    words, (prefix, _, subject) = _words(name), name.upper().partition("_")
+    has_estimate = bool({f"E_{subject}", f"EP_{subject}"} & keys)
+    if _PRECISION_WORDS.search(words) or (prefix in ("M", "MP") and has_estimate):
+        return PRECISION
+    if _FLAG_WORDS.search(words) or (prefix == "F" and any(key.startswith("EP_") for key in keys)):
+        return FLAG
+    if (prefix, f"EP_{subject}" in keys) == ("EPL", True):
+        return REPEAT
+    is_count = prefix == "E" and subject != "PCI" and any(key.startswith("EP_") for key in keys)
+    return COUNT * is_count
+
+
+def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
+    known, words = values.dropna(), _words(str(values.name))
+    distinct = known.nunique()
+    if len(known) < len(values) / 2:
+        return SPARSE
+    if distinct < 2:
+        return CONSTANT
+    if not pd.api.types.is_numeric_dtype(values):
+        text = cells.bare(known)
+        if (cells.fits(text, ".") | cells.fits(text, ",")).mean() > 0.5:
+            return NOT_NUMBERS
+        is_region = values.name == region_column(study)
+        return IDENTIFIER * (is_region or distinct > min(_MOST_CATEGORIES, len(study.areas) / 3))
+    if words.startswith("shape "):
+        return IDENTIFIER
+    if (known % 1 != 0).any() and _COUNT_WORDS.search(words) is None:
+        return ""
+    if _is_code(study, values, words):
+        return IDENTIFIER
+    return COUNT * _is_count(values.to_numpy(float), people, words)
+
+
+def _is_code(study: Study, values: pd.Series, words: str) -> bool:
+    if values.name not in study.covariates or (values.dropna() % 1 != 0).any():
+        return False
+    own, codes = study.covariates[values.name], study.areas.index
+    if values.name == region_column(study):
+        return True
+    if len(own) > _MOST_CATEGORIES and (np.diff(np.sort(own)) == 1).all():
+        return "rank" not in words
+    numbers = (cells.number_text(value) if np.isfinite(value) else "" for value in own)
+    if own.max() > 9 and all(number in code for number, code in zip(numbers, codes, strict=True)):
+        return True
+    is_named = _CODE_WORDS.search(words) and not _RATIO_WORDS.search(words)
+    return bool(is_named and own.nunique() > _MOST_CATEGORIES)
+
+
+def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
+    """Whether it grows in step with the population; or failing that knowledge, is named so."""
+    if _RATIO_WORDS.search(words) or np.nanmin(values) < 0:
+        return False
+    is_named = bool(_COUNT_WORDS.search(words)) and bool((np.nan_to_num(values) % 1 == 0).all())
+    both = (people > 0) & np.isfinite(values)
+    if both.sum() < 5 or not np.ptp(people[both]) or not np.ptp(values[both]):
+        return is_named and np.nanmax(values) > 100
+    size, count = np.log(people[both]), np.log1p(values[both])
+    slope, correlation = np.polyfit(size, count, 1)[0], np.corrcoef(size, count)[0, 1]
+    could_be_people = (values[both] <= 2 * people[both]).mean() > 0.9
+    return bool(slope > 0.6 and correlation > (0.35 if could_be_people or is_named else 0.8))
+
+
+def _known_estimates(study: Study) -> np.ndarray:
+    """A row for each estimate of the outcome that the study has, area by area."""
+    direct = study.direct if study.crosswalk is None else study.direct.iloc[:0]
+    known = direct[["estimate", "unweighted", "lower", "upper"]].reindex(study.areas.index)
+    return known.assign(outside=study.validation).to_numpy(float).T
+
+
+def _is_outcome(
+    study: Study, name: str, outcome_names: tuple[str, ...], estimates: np.ndarray
+) -> bool:
+    """Whether it copies an estimate that the study has, or has the outcome's subject and level."""
+    values = study.covariates[name]
+    if not pd.api.types.is_numeric_dtype(values) or values.nunique() <= 2:
+        return False
+    if any(_is_copy(values.to_numpy(), other) for other in estimates):
+        return True
+    level = overall_rate(study.direct) if study.is_proportion else study.direct["estimate"].mean()
+    mean = values.mean()
+    means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.is_proportion else [mean]
+    is_near = any(level and 0.4 < each / level < 2.5 for each in means)
+    return is_near and _same_subject(_words(name), map(_words, outcome_names))
+
+
+def _is_copy(values: np.ndarray, other: np.ndarray) -> bool:
+    """As it is, as a percentage or as its complement; a covariate that merely predicts is not."""
+    pairs = np.column_stack([values, other])
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    if len(pairs) < 5 or not pairs[:, 1].std():
+        return False
+    own, other_values = pairs.T
+    forms = (own, own / 100, 1 - own, 1 - own / 100)
+    return any(np.abs(form - other_values).mean() < 0.03 * other_values.std() for form in forms)
+
+
+def _same_subject(words: str, outcomes: Iterable[str]) -> bool:
+    """The first name that has a known subject decides. A title may name several; its first does."""
+    for position, outcome in enumerate(outcomes):
+        if not position and len(outcome) > 4 and f" {outcome} " in f" {words} ":
+            return True
+        found = [
+            (match.start(), topic) for topic in _TOPICS if (match := re.search(topic, outcome))
+        ]
+        if found:
+            return bool(re.search(min(found)[1], words))
+    return False
+
+
+def _repeats(numbers: pd.DataFrame) -> list[str]:
+    filled = numbers.fillna(numbers.median()).to_numpy(float)
+    standard = (filled - filled.mean(axis=0)) / np.maximum(filled.std(axis=0), 1e-300)
+    seen, repeated = set(), []
+    for name, values in zip(numbers, standard.T, strict=True):
+        key = (np.round(values * np.sign(values[np.abs(values).argmax()]), 6) + 0.0).tobytes()
+        repeated += [str(name)] * (key in seen)
+        seen.add(key)
+    return repeated
+
+
+def region_column(study: Study) -> str | None:
+    """The states, or else the counties, that the surveyed areas lie in, if there are several."""
+    return _REGIONS.get(study, None, lambda: _region_column(study)) or None
+
+
+def _region_column(study: Study) -> str:
+    surveyed = study.survey_area_shares.sum(axis=0) > 0
+    for kind, pattern in (
+        ("state", r"state( name| abbr\w*| fips| code)?|st( abbr)?|stusps|statefp|province"),
+        ("county", r"county( name| fips)?|stcnty"),
+        ("region", r"region( name)?"),
+    ):
+        named = [name for name in study.region_columns if re.fullmatch(pattern, _words(name))]
+        for name in (*named, *[kind] * (kind in study.implied_regions)):
+            if 3 <= study.regions(name)[surveyed].nunique() <= len(study.direct) / 2:
+                return name
+    return ""
+
+
+def in_words(reasons: dict[str, str], most: int = 8) -> list[str]:
+    """A sentence for each kind."""
+    kinds: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        kinds.setdefault(reason, []).append(name)
+    return [
+        f"Not used as covariates ({reason}): {some(names, most)}."
+        for reason, names in kinds.items()
+    ]
