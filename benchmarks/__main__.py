@@ -3,7 +3,16 @@
 import argparse
 from importlib import import_module
 
-PARTS = ("fay_herriot", "multilevel", "tracts", "insurance", "reading", "dashboard", "scaling")
+PARTS = (
+    "fay_herriot",
+    "multilevel",
+    "tracts",
+    "insurance",
+    "automatic",
+    "reading",
+    "dashboard",
+    "scaling",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

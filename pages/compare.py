@@ -62,7 +62,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             and (saved.folds, saved.stack) == (folds, stack)
         )
         if st.button("Rank the models", type="primary", disabled=current or workspace.busy):
-            workspace.draft.revise(compare={"folds": folds, "stack": stack})
+            workspace.draft.revise(compare={**dict(saved or {}), "folds": folds, "stack": stack})
             workspace.compute()
             st.rerun()
 

@@ -16,6 +16,7 @@ from sae_core.analysis.runner import study_of
 from sae_core.caching import forget
 from sae_core.inference.engines import choice
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
+from sae_core.models.mrp.settings import MrpSettings
 from sae_core.progress import Progress
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
@@ -29,7 +30,8 @@ def _fit(study: Study, covariate: str, level: str | None = None) -> np.ndarray:
     """From respondents to coefficients with their standard errors."""
     forget(study)
     design = area_design(study, Terms((covariate,)))
-    model = MultilevelModel(study, Specification(_INDIVIDUAL, (), False, level, False), design)
+    settings = MrpSettings(name="Multilevel", within=level)
+    model = MultilevelModel(study, Specification(_INDIVIDUAL, (), settings), design)
     return choice.maximum(model.model, Progress()).covariance()
 
 

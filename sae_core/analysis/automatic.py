@@ -42,6 +42,7 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
             if each.unavailable(study)
         ]
         raise InputError("No method suits these data.", hint=" ".join(reasons))
+    modelled = sum(isinstance(each.settings, RegressionSettings) for each in found)
     benchmark = analysis.benchmark
     if benchmark and benchmark.target is None and "method" not in benchmark.model_fields_set:
         # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
@@ -49,5 +50,5 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
     return analysis.revised(
         benchmark=benchmark,
         models=merged(analysis.models, [each.settings for each in found]),
-        compare=analysis.compare or {"stack": len(found) > 2},
+        compare=analysis.compare or {"stack": modelled > 1, "prefer_models": True},
     )

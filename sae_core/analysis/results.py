@@ -88,6 +88,9 @@ class Results:
         if self.analysis.publish in names:
             return self.fit(str(self.analysis.publish))
         ranked = [] if self.holdout is None else self.holdout.preference
+        if self.holdout and self.analysis.compare and self.analysis.compare.prefer_models:
+            models = {fit.name for fit in self.fits if not fit.design_based} & {*self.holdout.tied}
+            ranked = sorted(ranked, key=lambda name: name not in models)
         by_domain = bool(self.study.groups) and (self.holdout is None or self.holdout.by_domain)
         return min(
             self.fits,

@@ -30,6 +30,8 @@ _BOOTSTRAPS = 60
 class CompareSection(Section):
     folds: int = Field(default=5, ge=2, le=50)
     stack: bool = False
+    prefer_models: bool = False
+    """Publish a model that is tied with the direct estimates, even if those scored better."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,14 @@ class Holdout:
         return str(self.table["model"].iloc[0])
 
     @property
+    def tied(self) -> list[str]:
+        """The best, and those that cannot be told from it."""
+        return list(self.table.loc[self.table["tied_with_best"], "model"])
+
+    @property
     def preference(self) -> list[str]:
         """The ranking, but with the blend first if it is tied for best, as the steadier."""
-        tied = self.table.loc[self.table["tied_with_best"], "model"]
-        return [*tied[tied == BLEND], *self.table["model"]]
+        return [BLEND] * (BLEND in self.tied) + list(self.table["model"])
 
     @property
     def verdict(self) -> str:

@@ -17,7 +17,7 @@ def with_common_error(study: Study, fit: Fit, error: float, rng: np.random.Gener
     if study.is_proportion:
         rate = overall_rate(study.direct)
         error /= rate * (1 - rate)
-    shift = (error * rng.standard_normal(fit.areas.draws.shape[1])).astype(np.float32)
+    shift = np.float32(error) * rng.standard_normal(fit.areas.draws.shape[1:], np.float32)
     shift -= shift.mean()
 
     def moved(estimates: Estimates) -> Estimates:

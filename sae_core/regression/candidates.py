@@ -126,8 +126,8 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
         text = cells.bare(known)
         if (cells.fits(text, ".") | cells.fits(text, ",")).mean() > 0.5:
             return NOT_NUMBERS
-        is_region = values.name == region_column(study)
-        return IDENTIFIER * (is_region or distinct > min(_MOST_CATEGORIES, len(study.areas) / 3))
+        are_many = distinct > min(_MOST_CATEGORIES, len(study.areas) / 3)
+        return IDENTIFIER * (are_many or _names_regions(study, values))
     if words.startswith("shape "):
         return IDENTIFIER
     if (known % 1 != 0).any() and _COUNT_WORDS.search(words) is None:
@@ -137,11 +137,19 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
     return COUNT * _is_count(values.to_numpy(float), people, words)
 
 
+def _names_regions(study: Study, values: pd.Series) -> bool:
+    """Whether it only spells the regions, which have an effect of their own."""
+    if (column := region_column(study)) is None or values.name not in study.covariates:
+        return False
+    own = pd.factorize(study.covariates[values.name])[0]
+    return np.array_equal(own, pd.factorize(study.regions(column))[0])
+
+
 def _is_code(study: Study, values: pd.Series, words: str) -> bool:
     if values.name not in study.covariates or (values.dropna() % 1 != 0).any():
         return False
     own, codes = study.covariates[values.name], study.areas.index
-    if values.name == region_column(study):
+    if _names_regions(study, values):
         return True
     if len(own) > _MOST_CATEGORIES and (np.diff(np.sort(own)) == 1).all():
         return "rank" not in words
@@ -159,7 +167,7 @@ def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
     is_named = bool(_COUNT_WORDS.search(words)) and bool((np.nan_to_num(values) % 1 == 0).all())
     both = (people > 0) & np.isfinite(values)
     if both.sum() < 5 or not np.ptp(people[both]) or not np.ptp(values[both]):
-        return is_named and np.nanmax(values) > 100
+        return is_named and bool(np.nanmax(values) > 100)
     size, count = np.log(people[both]), np.log1p(values[both])
     slope, correlation = np.polyfit(size, count, 1)[0], np.corrcoef(size, count)[0, 1]
     could_be_people = (values[both] <= 2 * people[both]).mean() > 0.9

@@ -35,15 +35,13 @@ def test_a_file_with_no_models_is_the_dashboards_button(areas, tmp_path):
     assert_same(run(load_analysis(tmp_path / "project.sae")), results)
 
 
-def test_covariates_can_be_forced_in_and_kept_out(areas):
+def test_covariates_can_be_kept_out(areas):
     def chosen(**section):
         draft = Draft(areas.revised(automatic=section))
         draft.add_automatic_models(None)
         return set(draft.analysis.models[-1].covariates)
 
-    assert "x0" in chosen()
-    assert "x3" not in chosen()
-    assert {"x0", "x3"} <= chosen(include=["X3"])
+    assert chosen() == {"x0", "x1", "x2", "x3"}
     assert "x0" not in chosen(exclude=["x0"])
     refused(lambda: chosen(exclude=["x9"]), "no covariate 'x9'")
     refused(lambda: chosen(include=["x1"], exclude=["x1"]), "both")

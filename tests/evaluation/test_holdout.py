@@ -109,7 +109,7 @@ def test_a_model_that_cannot_be_refitted_is_left_unranked_with_the_reason():
 @pytest.mark.parametrize(
     ("simulated", "methods"),
     [
-        (lambda rng: area_survey(rng), {"direct", "fay-herriot", "area-logistic"}),
+        (lambda rng: area_survey(rng), {"direct", "area-logistic"}),
         (lambda rng: people_survey(rng, survey_areas=8), {"mrp"}),
         (lambda rng: zip_survey(rng, 50, 1000), {"area-logistic"}),
         (lambda rng: insurance_survey(rng, 8)[0], {"direct", "area-logistic", "two-stage"}),

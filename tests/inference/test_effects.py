@@ -28,6 +28,7 @@ def correlation(name, logit):
         "sar": np.linalg.inv(spread.T @ spread),
         "walk": centred_and_scaled(UNEVEN_TIMES),
         "autoregressive": linalg.block_diag(*[rho ** np.abs(TIMES[:, None] - TIMES)] * 3),
+        "by size": np.diag(np.exp(np.linspace(-2, 2, 12)) ** (-0.7 * share)),
     }.get(name, np.eye(12))
 
 

@@ -134,7 +134,7 @@ def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
 
 def test_selected_covariates_reach_the_recommended_models(example):
     dashboard = (
-        Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Automatic selection")
+        Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Backward selection")
     )
     dashboard.set("multiselect", "Never drop", ["adults"]).click("Use this selection")
     assert "adults" in dashboard.go("models").said("caption")

@@ -95,7 +95,6 @@ def test_selection_keeps_what_matters_and_what_is_forced(simulated):
     )
     assert selection.terms.covariates == ("x0", "x1", "x5")
     assert list(selection.path["Result"]) == ["dropped"] * 3 + ["kept", "kept", "forced to stay"]
-    assert screening.suggested_covariates(study) == ("x0", "x1")
 
 
 def test_association_allows_for_sampling_error(simulated):

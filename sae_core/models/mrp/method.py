@@ -220,6 +220,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     kind, how = (
         ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
     )
+    how = "Bayesian inference" if settings.needs_posterior else how
     units = [
         "areas" if settings.variance_by_size else "survey areas",
         settings.within,

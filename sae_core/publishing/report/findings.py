@@ -57,7 +57,9 @@ def findings(results: Results, fit: Fit) -> list[str]:
     covariates = importance(fit)
     return [
         *found,
-        *filter(None, [gain_in_words(results.study, fit), covariates and covariates.verdict]),
+        *filter(
+            None, [gain_in_words(results.study, fit), covariates.verdict if covariates else ""]
+        ),
         f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}: "
         f"{counted(doubtful, 'estimate')}. With no respondents: "
         f"{counted((~table['sampled']).sum(), 'area')}. With no estimate: "
