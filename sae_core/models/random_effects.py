@@ -11,7 +11,13 @@ from scipy import sparse
 from sae_core.errors import InputError, counted, some
 from sae_core.inference.effects.by_size import BySize
 from sae_core.inference.effects.bym2 import Bym2
-from sae_core.inference.effects.effect import Effect, VariancePrior, half_normal, half_t
+from sae_core.inference.effects.effect import (
+    Effect,
+    VariancePrior,
+    half_normal,
+    half_t,
+    log_logistic,
+)
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.intrinsic import Intrinsic
 from sae_core.inference.effects.sar import Sar
@@ -90,18 +96,21 @@ def by_size(
     log_size = (size - size.median()).fillna(0) if size.notna().any() else size.fillna(0)
     excess = np.zeros(len(size)) if design.excess is None else design.excess
     options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
-    options |= {"prior": half_t(0.25 * priors.scale, 3), "typical_sd": 0.15 * priors.scale}
+    options["typical_sd"] = 0.15 * priors.scale
     own = BySize(
         name="area",
         log_size=np.tile(log_size, copies),
         widening=np.tile(1 + excess.reshape(len(size), -1).max(axis=1) ** 2, copies),
         meaning="variance of the own effect of an area of median size, on the model's scale",
+        # Real covariates never explain everything, though a thin survey cannot show that.
+        prior=log_logistic(0.3 * priors.scale),
         **options,
     )
     if not settings.spatial:
         return [own]
     adjacency = sparse.block_diag([study.neighbours] * copies, format="csr")
     meaning = "variance of the effects that neighbours share, on the model's scale"
+    options["prior"] = half_t(0.25 * priors.scale, 3)
     return [own, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
 
 
@@ -179,7 +188,7 @@ def spatial_in_words(effects: Sequence[Effect]) -> str:
             " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over "
             "touching areas with independent effects."
         )
-    own = " An area's own variance is a power of its population, with a half-t prior on its scale."
+    own = " An area's own variance is a power of its population."
     shared = " Touching areas share a further effect, an intrinsic autoregression."
     is_spatial = any(isinstance(effect, Intrinsic) for effect in effects)
     return own * isinstance(effects[0], BySize) + shared * is_spatial

@@ -25,6 +25,7 @@ from sae_core.models.method import (
     RegressionSettings,
 )
 from sae_core.progress import Progress
+from sae_core.regression.shrunken_design import UNITS_FOR_CURVES
 from sae_core.study.small_populations import finite_sizes
 from sae_core.study.smoothed_weights import with_smoothed_weights
 from sae_core.study.smoothing import with_smoothed_variances
@@ -138,8 +139,9 @@ def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
         and settings.select == "shrink",
         " Covariates had gaps filled, were transformed if skewed, and were held to the surveyed "
         "range; population size was added to them.": has_covariates and settings.prepare_covariates,
-        " Given 30 surveyed areas, a Gaussian process let their effects bend.": has_covariates
-        and settings.curvature,
+        " A Gaussian process let their effects bend.": has_covariates
+        and settings.curvature
+        and len(study.observed) >= UNITS_FOR_CURVES,
         " The table's variances were first smoothed.": _smooths_variances(study, settings),
         " The weights were first smoothed, by their regression on the outcome.": _smooths_weights(
             study, settings

@@ -193,7 +193,7 @@ def _is_outcome(
     level = overall_rate(study.direct) if study.is_proportion else study.direct["estimate"].mean()
     mean = values.mean()
     means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.is_proportion else [mean]
-    is_near = any(level and 0.4 < each / level < 2.5 for each in means)
+    is_near = any(level and 0.25 < each / level < 4 for each in means)
     return is_near and _same_subject(_words(name), map(_words, outcome_names))
 
 

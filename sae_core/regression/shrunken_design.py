@@ -17,7 +17,7 @@ from sae_core.regression.columns import Column, Design, Terms
 from sae_core.regression.preparation import curves, prepared
 
 _SIZE = "population size"
-_UNITS_FOR_CURVES = 30
+UNITS_FOR_CURVES = 30
 _PER_LOG = "change per unit of its logarithm"
 
 
@@ -56,7 +56,7 @@ def shrunken_design(
     # Scaled by its own spread, a rare category would be allowed a huge effect.
     is_indicator = np.isin(raw[estimable], (0, 1)).all(axis=0)
     scale[is_indicator] = 0.5
-    if terms.curvature and not is_indicator.all() and units.sum() >= _UNITS_FOR_CURVES:
+    if terms.curvature and not is_indicator.all() and units.sum() >= UNITS_FOR_CURVES:
         bends = on_all_rows(curves(((raw - centre) / scale)[np.ix_(estimable, ~is_indicator)]))
         count = bends.shape[1]
         raw, columns = (
@@ -114,5 +114,5 @@ def _notes(frame: pd.DataFrame, columns: list[Column]) -> tuple[str, ...]:
     gaps = frame.isna().groupby(level=0).any().sum()
     if gaps.any():
         listed = (f"{name} ({counted(count, 'area')})" for name, count in gaps[gaps > 0].items())
-        notes.append(f"Gaps in covariates were filled with a typical value: {some(listed, 20)}.")
+        notes.append(f"Gaps were filled with a typical value in {', '.join(listed)}.")
     return tuple(notes)

@@ -29,7 +29,7 @@ def study_with(covariates, **areas):
 
 def download(name, code):
     table = pd.read_csv(shared(f"downloads/{name}"), dtype={code: str})
-    return table.set_index(code).reset_index().replace(-999, np.nan)
+    return table[[code, *table.columns.drop(code)]].replace(-999, np.nan)
 
 
 @pytest.mark.parametrize("file", ["SVI2018_US_COUNTY.csv", "SVI2018_Pennsylvania.csv"])
@@ -104,7 +104,7 @@ def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(tex
     assert f"{(~rows['sampled']).sum()} of 254" in reach["verdict"]
     report = as_report(texas).decode()
     assert report.index("Extrapolation:") < report.index('id="Findings"')
-    assert any("mostly measure size): population" in note for note in texas.notes)
+    assert any("mostly measure size): 'population'" in note for note in texas.notes)
 
 
 def test_the_map_and_each_area_are_explained():

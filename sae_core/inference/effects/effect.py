@@ -50,6 +50,11 @@ def half_t(scale: float, df: float) -> VariancePrior:
     return half_normal(scale)._replace(df=df)
 
 
+def log_logistic(median: float) -> VariancePrior:
+    """Half the standard deviations lie within a factor of 1.7 of `median`, and few near zero."""
+    return VariancePrior(-1.0, 0.0, 1.5 / median**2, 3.0)
+
+
 HALF_NORMAL_SD = half_normal(1.0)
 
 

@@ -284,7 +284,7 @@ def _description(study: Study, settings: AreaLogisticSettings, design: Design) -
     if settings.fit == "pql":
         how = "penalised quasi-likelihood with REML."
     else:
-        how = "Bayesian inference, with half-normal priors on the effects' standard deviations."
+        how = "Bayesian inference, with weakly informative priors on the effects' variances."
     return (
         f"An area-level logistic mixed model with {design.terms.in_words()} and "
         f"{random_effects.in_words(study, settings)} was fitted to {sizes} by {how}"

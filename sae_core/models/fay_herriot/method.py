@@ -268,7 +268,7 @@ def _description(
             f"{'finest variance; other SDs were half-normal' if others else 'variance'}."
         )
         if design.terms.shrink or settings.variance_by_size:
-            how = "It was fitted by Bayesian inference, with half-normal priors on SDs."
+            how = "It was fitted by Bayesian inference, with weakly informative priors on SDs."
         elif area_level.vague_prior(settings, design) is None:
             how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (

@@ -96,7 +96,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         checks.append(odds_ratio_check(unshrunken))
     if settings.intervals == "resample":
         checks.insert(0, resampling_check())
-    elif not specification.fixed:
+    elif not (specification.fixed or settings.variance_by_size):
         variance = found.variances[0].estimate
         checks.insert(0, variance_check(variance, widened=variance == 0))
     if domains is not None and not settings.domain_effect:
