@@ -51,13 +51,13 @@ def test_the_new_effect_and_method_work_as_one_added_file(tmp_path):
     shutil.copytree(ROOT / "sae_core", tmp_path / "sae_core")
     shutil.copytree(ROOT / "assets", tmp_path / "assets")
     code = "\n".join(blocks("python", [ROOT / "docs" / "architecture.md"]))
-    (tmp_path / "sae_core" / "models" / "by_size.py").write_text(code)
+    (tmp_path / "sae_core" / "models" / "uneven.py").write_text(code)
     script = """if True:
         import sae_core
         analysis = sae_core.load_analysis("assets/examples/radon/analysis.toml")
-        results = sae_core.run(analysis.revised(models=[{"method": "by-size"}]))
+        results = sae_core.run(analysis.revised(models=[{"method": "uneven"}]))
         assert results.estimates["estimate"].between(0.05, 0.9).all()
-        assert "size_power" in set(results.parameters["parameter"])
+        assert "variance_ratio" in set(results.parameters["parameter"])
     """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 

@@ -24,6 +24,7 @@ from sae_core.models.method import (
     ModelSettings,
     RegressionSettings,
 )
+from sae_core.models.unsurveyed import with_steady_unsurveyed
 from sae_core.progress import Progress
 from sae_core.regression.shrunken_design import UNITS_FOR_CURVES
 from sae_core.study.small_populations import finite_sizes
@@ -106,6 +107,7 @@ def fit_model(
         return fit
     fit = replace(fit, description=fit.description + _choices_in_words(study, settings))
     fit = with_common_error(study, fit, common_error, rng) if common_error else fit
+    fit = with_steady_unsurveyed(study, fit) if settings.variance_by_size else fit
     sizes = finite_sizes(study, settings.finite_population)
     if settings.allows_for_fpc or np.isinf(sizes).all():
         return replace(fit, checks=(*fit.checks, *tiny_population_checks(study)))

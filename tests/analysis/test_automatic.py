@@ -99,6 +99,8 @@ def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(tex
     assert texas.study.validation.between(rows["lower"], rows["upper"]).mean() > 0.95
     widths = (rows["upper"] - rows["lower"]).groupby(rows["sampled"]).median()
     assert widths[False] > 1.1 * widths[True]
+    tiny = texas.study.areas["population"].nsmallest(10).index
+    assert rows["estimate"][tiny].mean() < 1.1 * rows["estimate"].median()
     reach = texas.checks.set_index("check").loc["Reach of the survey"]
     assert reach["status"] == "caution"
     assert f"{(~rows['sampled']).sum()} of 254" in reach["verdict"]

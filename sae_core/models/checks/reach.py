@@ -1,8 +1,9 @@
 """How much of a map lies beyond its survey."""
 
 import numpy as np
+import pandas as pd
 
-from sae_core.errors import counted, some
+from sae_core.errors import counted
 from sae_core.models.checks.check import Check
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
@@ -31,14 +32,14 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if beyond.any():
         sentences.append(
-            f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the covariates of every "
-            f"surveyed one: {some(study.area_labels[beyond], 3)}."
+            f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the surveyed covariates."
         )
     if study.crosswalk is not None:
         sentences.append(
             f"The survey knows only {counted(len(study.direct), 'larger area')}, so differences "
             "within those come from the model."
         )
+    names = study.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
     return Check(
         "Reach of the survey",
@@ -46,4 +47,5 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         " ".join([*sentences, "No hold-out score can test that part of the map."]),
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can fully allow for that assumption failing.",
+        pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,
     )
