@@ -6,7 +6,8 @@ from pages.ui import data_review, layout
 from pages.ui.census_form import census_form
 from pages.ui.controls import KEPT, open_tabs
 from pages.ui.table_form import table_form, table_list
-from pages.ui.text import reported
+from pages.ui.text import reported, show_error
+from sae_core.study.matching import Unmatched
 
 workspace = layout.begin("data")
 analysis, study = workspace.analysis, None
@@ -17,8 +18,12 @@ with st.container(), reported():
             "and Parquet all work."
         )
     else:
-        study = workspace.draft.study()
-        data_review.summary(study)
+        try:
+            study = workspace.draft.study()
+            data_review.summary(study)
+        except Unmatched as error:
+            show_error(error)
+            data_review.unmatched(workspace, error)
 
 labels = [
     "Survey",
@@ -69,8 +74,8 @@ with tab:
         table_list(workspace, "covariates")
     elif label == "Map":
         st.caption(
-            "GeoJSON, a zipped shapefile or a GeoPackage. US counties are built in and need no "
-            "file."
+            "GeoJSON, TopoJSON, KML, a zipped shapefile or a GeoPackage. US counties are built in "
+            "and need no file."
         )
         table_form(workspace, "boundaries")
     elif label == "Population":
@@ -97,6 +102,6 @@ with tab:
 
 if study is not None:
     st.divider()
-    data_review.matches(study)
+    data_review.matches(workspace, study)
     data_review.direct_estimates(study)
     layout.next_step(workspace, "covariates", "choose covariates")

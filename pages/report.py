@@ -87,7 +87,7 @@ if analysis.revised(**changes).model_dump() != analysis.model_dump():
 st.markdown("\n".join(f"- {plain(finding)}" for finding in findings(results, fit)))
 show_notes(results.notes, "Notes to read before publishing")
 
-files = output_files(results)
+files = output_files(results, for_excel=True)
 empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
 for purpose, names in _DOWNLOADS.items():
     if offered := [name for name in names if name in files and not empty.get(name)]:

@@ -1,6 +1,8 @@
 """The ``sae`` command."""
 
+import signal
 import sys
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -55,10 +57,11 @@ def run_file(
     """Run an analysis and write its outputs."""
     from sae_core.analysis.run_cache import RunCache
     from sae_core.analysis.runner import open_file, run_analysis
-    from sae_core.publishing.outputs import write_files
+    from sae_core.publishing.outputs import check_destination, write_files
 
     progress = Progress(_Reporter())
     analysis, saved = open_file(file)
+    check_destination(analysis, out)
     results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
     write_files(results, out, not no_respondents, progress.part(0.85, 1))
     for warning in (*results.setbacks, *results.problems):
@@ -93,6 +96,9 @@ class _Reporter:
 
 
 def main() -> None:
+    if threading.current_thread() is threading.main_thread() and sys.argv[1:2] == ["run"]:
+        # By default this signal ends the process without removing files that are half-written.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         cli(prog_name="sae")
     except InputError as error:

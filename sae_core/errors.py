@@ -25,6 +25,12 @@ def some(values: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {len(distinct) - most:,} more" if len(distinct) > most else shown
 
 
+def row_numbers(rows: Iterable[object]) -> str:
+    """The first few, for a note: ``rows 2, 5 and 7 more``."""
+    listed = some(rows, 10).replace("'", "")
+    return f"row {listed}" if listed.isdigit() else f"rows {listed}"
+
+
 def counted(number: int, noun: str, plural: str = "") -> str:
     """A number with its noun: ``1 area``, ``2,708 areas``."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

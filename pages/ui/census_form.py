@@ -62,6 +62,7 @@ def census_form(workspace: Workspace) -> None:
             workspace.notices.append(
                 "The Census tables are loaded. See the Areas, Map and Population tabs."
             )
+            workspace.notices += filter(None, [tables.failure])
 
         workspace.start(fetch)
         st.rerun()

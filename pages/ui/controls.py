@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 
 from pages.ui.workspace import Workspace
 
@@ -75,6 +77,10 @@ def open_tabs(labels: Sequence[str], key: str, workspace: Workspace) -> tuple[st
     )
     workspace.choices[key] = label
     return label, tab
+
+
+# The server would otherwise spool an upload of over 1 MB to a temporary file on its disk.
+MultiPartParser.spool_max_size = sys.maxsize
 
 
 def take_uploads(workspace: Workspace, label: str, slot: str, **more: Any) -> list[SourceFile]:

@@ -1,5 +1,7 @@
 """The Data page once files are loaded: the match, the categories, the direct estimates."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 import streamlit as st
 
@@ -7,13 +9,15 @@ from pages.ui.controls import choose, show_chart, show_table
 from pages.ui.table_form import adopt
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Workspace
-from sae_core.analysis.settings import files_of
+from sae_core.analysis.settings import files_of, table_sections
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
 from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import direct_table
 from sae_core.study.category_review import review_categories, with_reviewed_categories
-from sae_core.study.study import Study
+from sae_core.study.match_review import doubtful_codes, with_corrections
+from sae_core.study.matching import Unmatched
+from sae_core.study.study import Match, Study
 
 _LISTED = 300
 
@@ -26,21 +30,68 @@ def summary(study: Study) -> None:
         if study.boundaries is None
         else f"{len(study.boundaries):,} are on the map"
     )
-    st.success(
+    source = next(match for match in study.matches if match.is_survey)
+    (st.info if source.lost or source.unknown else st.success)(
         f"{sample}{counted(len(study.direct), 'survey area')}. Of "
         f"{counted(len(study.areas), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
     )
-    source = next(match for match in study.matches if match.is_survey)
-    if source.unknown:
+    if source.lost or source.unknown:
+        rows = counted(source.lost, "row") if source.lost else "Some rows"
+        codes = f": {some(source.unknown)}" * bool(source.unknown)
         st.warning(
             plain(
-                f"{counted(len(source.unknown), 'code')} in {source.table} matched nothing, and "
-                f"those rows were set aside: {some(source.unknown)}. {source.cause}"
+                f"{rows} of {source.table} matched no area, and were set aside{codes}. "
+                f"{source.cause}"
             )
         )
 
 
-def matches(study: Study) -> None:
+def unmatched(workspace: Workspace, error: Unmatched) -> None:
+    """The two ways on from a table that lost too much: correct its codes, or accept the loss."""
+    survey = workspace.analysis.survey
+    if error.may_accept and survey and st.button("Go on without those respondents"):
+        accepted = survey.model_copy(update={"accept_unmatched": True})
+        adopt(workspace, workspace.analysis.revised(survey=accepted), check=False)
+        st.rerun()
+    code_editor(workspace, [error.match], expanded=True)
+
+
+def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = False) -> None:
+    rows = doubtful_codes(found)
+    if rows.empty:
+        return
+    analysis = workspace.analysis
+    with st.expander(
+        f"Check how doubtful codes were matched ({len(rows):,})", expanded, icon=":material/rule:"
+    ):
+        st.caption(
+            "These were not simply among the areas' codes. In the last column, type the right "
+            "area's code or name. A blank sets those rows aside. A map's codes must be "
+            "corrected in its file."
+        )
+        labels = {
+            "table": "Table",
+            "written": "In the file",
+            **({"label": "Its label"} if (rows["label"] != "").any() else {}),
+            "how": "Matched",
+            "area": "Area",
+        }
+        edited = st.data_editor(
+            rows,
+            hide_index=True,
+            column_order=list(labels),
+            column_config=labels,
+            disabled=list(labels)[:-1],
+            height=min(35 * len(rows) + 38, 300),
+            key=workspace.key("codes", hash(repr(table_sections(analysis)))),
+        )
+        if st.button("Apply these matches"):
+            changes = with_corrections(analysis, rows, edited["area"])
+            adopt(workspace, analysis.revised(**changes), check=False)
+            st.rerun()
+
+
+def matches(workspace: Workspace, study: Study) -> None:
     st.subheader("How the tables match")
     rows = [(m.table, m.against, m.matched, len(m.absent), len(m.unknown)) for m in study.matches]
     show_table(
@@ -64,6 +115,7 @@ def matches(study: Study) -> None:
         for words, codes in (("lacks", match.absent), ("has unmatched codes", match.unknown))
         if codes
     ]
+    code_editor(workspace, study.matches)
     show_notes(lists, "Unmatched codes")
     show_notes(study.notes, "Notes on reading the files")
 

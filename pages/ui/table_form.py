@@ -22,6 +22,7 @@ from sae_core.analysis.settings import Analysis, files_of, with_files
 from sae_core.errors import InputError
 from sae_core.paths import ASSETS
 from sae_core.reading.source import SourceFile
+from sae_core.study.matching import Unmatched
 
 _LISTS = ("covariates", "margins")
 _SOURCES = ("survey", "direct")
@@ -120,6 +121,8 @@ def _settings(
         filters = st.container()
         reading = reading_options(slot.kind, source, {} if is_new else saved or {}, key)
     preview = read_for_form(slot.kind, source, reading)
+    if is_new and saved and "accept_unmatched" in saved:
+        saved["accept_unmatched"] = False
     if is_new and saved and not all(preview.find(name) for name in _columns_named(saved)):
         saved = None
     distinct = partial(distinct_values, slot.kind, source, reading)
@@ -153,7 +156,8 @@ def _confirm(
         adopt(workspace, with_files(changed, {name: file}), check=pressed)
     except InputError as error:
         show_error(error)
-        st.button("Keep it anyway, and put things right afterwards", key=f"anyway-{slot.name}")
+        then = "check the codes" if isinstance(error, Unmatched) else "put things right afterwards"
+        st.button(f"Keep it anyway, and {then}", key=f"anyway-{slot.name}")
         return
     workspace.uploads.pop(slot.name, None)
     st.rerun()
@@ -172,9 +176,7 @@ def _survey_columns(analysis: Analysis) -> list[str]:
     source = files_of(analysis).get(analysis.survey.file) if analysis.survey else None
     if source is None or analysis.survey is None:
         return []
-    return read_for_form(
-        "survey", source, analysis.survey.model_dump(include={"sheet", "decimal", "encoding"})
-    ).columns
+    return read_for_form("survey", source, analysis.survey.reading).columns
 
 
 def table_list(workspace: Workspace, kind: str) -> None:

@@ -40,7 +40,7 @@ def reading_options(
             else {}
         )
     options: dict[str, Any] = {}
-    first, second, third = st.columns(3)
+    first, second, third, fourth = st.columns(4)
     automatic: dict[str, Any] = {"optional": True, "placeholder": "Work it out"}
     with first:
         options["decimal"] = choose(
@@ -64,8 +64,13 @@ def reading_options(
         options["encoding"] = choose(
             "Text encoding", list(encodings), saved.get("encoding"), f"{key}-encoding", **automatic
         )
+    with third:
+        counts = sorted({1, 2, 3, saved.get("header_rows") or 1})
+        options["header_rows"] = choose(
+            "Header rows", counts, saved.get("header_rows"), f"{key}-header", **automatic
+        )
     if len(sheets := sheet_names(source)) > 1:
-        with third:
+        with fourth:
             options["sheet"] = choose(
                 "Sheet",
                 sheets,
@@ -116,7 +121,9 @@ def row_filters(form: table_roles.Form, kind: str) -> dict[str, Any]:
             )
             values["recode"][column] = recode_rule(old, edited.iloc[:, 1])
         values["state"] = form.column(
-            "state", "Column of states", "If areas are county names or three-digit county codes."
+            "state",
+            "Column of states",
+            "If areas are county names, or codes such as PUMAs that recur between states.",
         )
     kept = {
         form.spelt(name) or name: wanted for name, wanted in (form.given("where") or {}).items()

@@ -1,7 +1,7 @@
 """For each kind of table, the controls that say which column is which."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import streamlit as st
@@ -9,8 +9,8 @@ import streamlit as st
 from pages.ui.controls import KEPT, choose, choose_many
 from sae_core.reading import cells, roles, wide
 from sae_core.reading.table import Table
+from sae_core.study.outcome import NO, YES
 from sae_core.study.replicate_weights import Guess, guess_replicates, prefixes
-from sae_core.study.respondents import NO, YES
 from sae_core.study.sections import PRECISION_KEYS
 
 Values = dict[str, Any]
@@ -137,6 +137,27 @@ def _replicates(form: Form, guess: Guess | None) -> Values | None:
     return values
 
 
+def _non_answers(form: Form, outcome: str, is_proportion: bool, chosen: Values) -> Values:
+    """For a yes-or-no outcome, the answers in neither list are already missing."""
+    is_same = form.saved is not None and form.spelt(form.saved["outcome"]) == outcome
+    saved = {role: list(form.given(role) or ()) * is_same for role in ("missing", "real")}
+    if is_proportion:
+        answers = {cells.key(code) for code in (*chosen["yes"], *chosen["no"])}
+        return {"missing": [code for code in saved["missing"] if cells.key(code) not in answers]}
+    words = {
+        "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
+        "real": ("True values that look like such codes", "You are asked about any that do."),
+    }
+    values, options = {}, form.distinct(outcome)
+    for place, (role, (label, help)) in zip(st.columns(2), words.items(), strict=True):
+        with place:
+            every = list(dict.fromkeys([*saved[role], *reversed(options)]))
+            values[role] = choose_many(
+                label, every, saved[role], f"{form.key}-{role}-{outcome}", help=help
+            )
+    return values
+
+
 def survey(form: Form, is_proportion: bool) -> Values:
     guess = guess_replicates(form.preview)
     values = form.row(
@@ -174,6 +195,9 @@ def survey(form: Form, is_proportion: bool) -> Values:
                     placeholder="Choose answers",
                 )
             values[role] = [] if usual and chosen == default and not saved.get(role) else chosen
+    if values["outcome"]:
+        values |= _non_answers(form, values["outcome"], is_proportion, values)
+    values["accept_unmatched"] = form.given("accept_unmatched")
     with st.expander("Groups within areas, and the rest of the design"):
         values["groups"] = form.columns(
             "groups", "Split areas by", "Gives an estimate for every area and group.", []
@@ -214,12 +238,22 @@ def direct(form: Form, is_proportion: bool) -> Values:
     kinds = dict(
         zip(
             PRECISION_KEYS,
-            ("Standard error", "Variance", "90% margin of error", "Effective sample size"),
+            (
+                "Standard error",
+                "Variance",
+                "90% margin of error",
+                "Effective sample size",
+                "95% margin of error",
+                "95% interval",
+            ),
             strict=True,
         )
     )
-    known = (key for key in kinds if form.given(key, roles.guess_column(form.preview, key)))
-    first, second, _ = st.columns(3)
+    likely = roles.guess_precision(form.preview, values["estimate"])
+    known = (key for key in kinds if form.given(key, likely.get(key)))
+    # The guess follows the estimate, so each estimate has controls of its own.
+    form = replace(form, key=f"{form.key}-{values['estimate']}") if form.saved is None else form
+    first, *others = st.columns(3)
     with first:
         kind = choose(
             "Precision is given as",
@@ -229,11 +263,12 @@ def direct(form: Form, is_proportion: bool) -> Values:
             optional=True,
             placeholder="Sample size only",
         )
-    if kind:
-        with second:
-            values[kind] = form.column(
-                kind, kinds[kind], "In the same units as the estimate.", False
-            )
+    ends = {"lower": "Lower end", "upper": "Upper end"}
+    wanted = ends if kind == "lower" else {kind: kinds[kind]} if kind else {}
+    for place, (role, label) in zip(others, wanted.items(), strict=False):
+        with place:
+            help = "In the same units as the estimate."
+            values[role] = form.column(role, label, help, False, likely.get(role, True))
     values["percent"] = is_proportion and form.percent(values["estimate"])
     guess = roles.guess_groups(form.preview, list(values.values()))
     values["groups"] = form.columns(

@@ -15,11 +15,13 @@ from sae_core.analysis.settings import (
     file_names,
     validated,
     with_files,
+    with_origin,
 )
 from sae_core.errors import InputError
 from sae_core.reading.delimited import decode
 from sae_core.reading.source import SourceFile, base_name
 
+_DEEPEST = 12
 _ITEM_BREAK = "\n    "
 _PLAIN_LIST = re.compile(r'= \[((?:\n    ".*",)+)\n\]\n')
 
@@ -32,15 +34,27 @@ def parse_analysis(content: bytes, name: str) -> tuple[Analysis, dict[str, str]]
     return analysis_from(analysis_values(content, name), name)
 
 
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        level = [
+            inner for each in level for inner in (each.values() if isinstance(each, dict) else each)
+        ]
+        depth += 1
+    return depth
+
+
 def analysis_values(content: bytes, name: str) -> dict[str, Any]:
     try:
         values = tomllib.loads(re.sub("\r\n?", "\n", decode(content, name)).replace("\u00a0", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"This is not a valid analysis file: {error}.",
             where=name,
             hint="Use straight quotation marks, and forward slashes in paths.",
         ) from None
+    if _depth(values) > _DEEPEST:
+        raise InputError("This is not a valid analysis file: it is nested too deeply.", where=name)
     if not values:
         raise InputError("The analysis file is empty.", where=name)
     if isinstance(values.get("format"), int) and values["format"] > FORMAT:
@@ -56,6 +70,12 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
     paths: dict[str, str] = {}
 
     def flatten(path: str) -> str:
+        if min(path, default=" ") < " ":
+            raise InputError(
+                f"A backslash in the path {path!r} was read as a special character.",
+                where=name,
+                hint="Use forward slashes in paths.",
+            )
         known = next((short for short, long in paths.items() if long == path), None)
         short = known or unique_name(base_name(path), paths.__contains__)
         paths[short] = path
@@ -93,7 +113,7 @@ def read_analysis(path: Path) -> Analysis:
         name: SourceFile(name, read_file(path.parent / paths[name].replace("\\", "/")).content)
         for name in file_names(analysis)
     }
-    return with_files(analysis, files)
+    return with_origin(with_files(analysis, files), path)
 
 
 def analysis_text(analysis: Analysis) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sae_core.analysis.settings import Analysis, with_files
+from sae_core.errors import InputError
 from sae_core.progress import Progress
 from sae_core.reading import wide
 from sae_core.reading.census_client import CensusClient, Place
@@ -27,7 +28,8 @@ _POVERTY = {
 class CensusTables:
     place: Place
     files: dict[str, SourceFile]
-    """By role: ``areas``, ``boundaries``, and each margin's name."""
+    """By role: ``areas``, each margin's name, and ``boundaries`` unless those failed."""
+    failure: str = ""
 
 
 def _columns(table: wide.WideTable, category: str) -> list[str]:
@@ -74,10 +76,12 @@ def fetch_census_tables(client: CensusClient, place: Place, progress: Progress) 
         role: SourceFile(f"{stem}_{role}.csv", table.to_csv().encode())
         for role, table in tables.items()
     }
-    return CensusTables(
-        place,
-        files | {"boundaries": SourceFile(f"{stem}_boundaries.zip", client.boundaries(place))},
-    )
+    try:
+        files["boundaries"] = SourceFile(f"{stem}_boundaries.zip", client.boundaries(place))
+    except InputError as error:
+        failure = f"The boundaries could not be fetched, so add them on the Map tab. {error}"
+        return CensusTables(place, files, failure)
+    return CensusTables(place, files)
 
 
 def with_census_tables(analysis: Analysis, tables: CensusTables) -> Analysis:
@@ -97,7 +101,7 @@ def with_census_tables(analysis: Analysis, tables: CensusTables) -> Analysis:
         changes["margins"] = [
             {"file": names[name], "area": "geoid", "by": by} for name, _, by in _MARGINS
         ]
-    if analysis.boundaries is None:
+    if analysis.boundaries is None and "boundaries" in names:
         where = {"STATEFP": place.state} | ({"COUNTYFP": place.county} if place.county else {})
         changes["boundaries"] = {"file": names["boundaries"], "id": "GEOID", "where": where}
     return with_files(

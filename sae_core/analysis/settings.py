@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -100,6 +101,8 @@ class Analysis(DataSettings):
     reliability: ReliabilitySection = ReliabilitySection()
 
     _files: dict[str, SourceFile] = PrivateAttr(default_factory=dict)
+    _origin: Path | None = PrivateAttr(default=None)
+    """The file that it was read from, which its outputs must not replace."""
 
     @field_validator("models", mode="before")
     @classmethod
@@ -130,15 +133,21 @@ class Analysis(DataSettings):
     def revised(self, **changes: Any) -> "Analysis":
         """A copy with some top-level keys replaced, given as they would be in the file."""
         values = {key: getattr(self, key) for key in type(self).model_fields}
-        return with_files(validated(Analysis, values | changes), self._files)
+        return with_origin(
+            with_files(validated(Analysis, values | changes), self._files), self._origin
+        )
+
+
+def table_sections(analysis: Analysis) -> list[Any]:
+    found = (getattr(analysis, key) for key in TABLE_KEYS)
+    sections = (
+        each for value in found for each in (value if isinstance(value, tuple) else [value])
+    )
+    return [section for section in sections if section]
 
 
 def file_names(analysis: Analysis) -> list[str]:
-    found = (getattr(analysis, key) for key in TABLE_KEYS)
-    sections = [
-        each for value in found for each in (value if isinstance(value, tuple) else [value])
-    ]
-    return list(dict.fromkeys(section.file for section in sections if section))
+    return list(dict.fromkeys(section.file for section in table_sections(analysis)))
 
 
 def files_of(analysis: Analysis) -> dict[str, SourceFile]:
@@ -151,6 +160,18 @@ def with_files(analysis: Analysis, files: Mapping[str, SourceFile]) -> Analysis:
     copy._files = {**analysis._files, **files}
     copy._files = files_of(copy)
     return copy
+
+
+def with_origin(analysis: Analysis, origin: object) -> Analysis:
+    copy = analysis.model_copy()
+    copy._origin = origin.resolve() if isinstance(origin, Path) else None
+    return copy
+
+
+def inputs_of(analysis: Analysis) -> list[Path]:
+    """The files on disk that it was read from."""
+    contents = (analysis._origin, *(file.content for file in files_of(analysis).values()))
+    return [content for content in contents if isinstance(content, Path)]
 
 
 def data_fingerprint(analysis: Analysis) -> str:

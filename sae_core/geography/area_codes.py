@@ -1,21 +1,34 @@
-"""Area codes as they arrive, and joining them to the codes of another table."""
+"""A column of area codes as it arrives, made clean."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from sae_core.errors import some
 from sae_core.geography import counties
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 
-RENAMED = {"46113": "46102", "02270": "02158", "12025": "12086"}
-MERGED = {"51515": "51019", "51560": "51005", "51780": "51083"}
-_RETIRED_IN_ALASKA = {"02201", "02231", "02232", "02261", "02280", "02063", "02066"}
 _FORMS = re.compile(r"\d{3}[0-9A-Z]{4}US(?P<geo_id>\w+)|(?P<float>\d+)[.,]0+")
 _ZIP_PLUS_4 = re.compile(r"(\d{3,5})\s?[- ]?\s?\d{4}")
+_STATE_AND_ZCTA = re.compile(r"[0-5]\d{6}|7[28]00\d{3}")
+"""Seven digits could be a ZIP+4 without its zeros, but those begin with 6 to 9."""
+_GISJOIN = re.compile(r"G(\d\d)0(?:(\d{3})0(\d{6,7})?)?")
 _ROUNDED = r"\d([.,]\d{1,5})?[eE]\+?\d+"
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column's area codes, with what else its table says of them."""
+
+    codes: pd.Series
+    written: pd.Series
+    """Each row's value as the file has it."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The name that the file gives a code."""
+    states: dict[str, str] = field(default_factory=dict)
+    """For a number, its state's code and then its own in five digits, as a PUMA's is written."""
+    notes: tuple[str, ...] = ()
 
 
 def is_zip_column(name: str) -> bool:
@@ -32,143 +45,134 @@ def clean_code(code: str) -> str | None:
     return found[found.lastgroup] if found and found.lastgroup else code
 
 
-def _zip_code(code: str) -> str:
-    found = _ZIP_PLUS_4.fullmatch(code)
+def zip_code(code: str) -> str:
+    found = None if _STATE_AND_ZCTA.fullmatch(code) else _ZIP_PLUS_4.fullmatch(code)
     code = found[1] if found else code
     return code.zfill(5) if code.isdigit() else code
 
 
+def from_gisjoin(code: str) -> str:
+    """NHGIS's code of a state, county, tract or block group as the Census Bureau's."""
+    found = _GISJOIN.fullmatch(code)
+    return "".join(found.groups("")) if found else code
+
+
 def area_codes(
     table: Table, column: str, state: str | None = None, *, zip_codes: bool = False
-) -> pd.Series:
-    """A column's area codes as clean text, with US codes zero-padded.
+) -> Coded:
+    """With US codes zero-padded, and codes that are labelled as no answer missing.
 
     With a `state` column, county names and three-digit county codes become five-digit codes.
     """
-    raw = table.codes(column)
+    raw, notes = _with_na(table, column)
     table.refuse(
         column,
         raw.str.fullmatch(_ROUNDED, na=False) & raw.str.contains("+", regex=False, na=False),
         "A spreadsheet has rounded these codes, and their digits are lost",
         "Format the column as text in the original file and save it again.",
     )
-    codes = cells.by_value(raw, clean_code)
-    if state:
-        return _within_states(table, codes, state)
-    distinct = pd.Series(codes.dropna().unique(), dtype="str")
+    codes = cells.by_value(raw.mask(table.no_answers(column)), clean_code)
+    known = table.labels.get(table.column(column), {})
+    label = cells.by_value(codes, lambda code: known.get(cells.key(code)))
+    distinct, states = pd.Series(codes.dropna().unique(), dtype="str"), {}
     if (zip_codes or is_zip_column(column)) and distinct.str.match(r"\d{3}").mean() > 0.5:
-        return cells.by_value(codes, _zip_code)
+        codes = cells.by_value(codes, zip_code)
+    elif state:
+        codes, states, more = _within_states(table, codes, label, state)
+        notes += more
+    else:
+        codes = _in_one_spelling(codes, distinct)
+    named = pd.DataFrame({"code": codes, "label": label}).dropna().drop_duplicates("code")
+    return Coded(codes, raw, dict(named.to_numpy()), states, tuple(notes))
+
+
+def _with_na(table: Table, column: str) -> tuple[pd.Series, list[str]]:
+    """Among other pairs of capitals, ``NA`` is a place, such as Napoli or Namibia."""
+    raw = table.codes(column)
+    rows = raw.index.intersection(table.written_na.get(table.column(column), []))
+    others = pd.Series(raw.dropna().unique() if len(rows) else [], dtype="str")
+    are_pairs = len(others) > 0 and others.str.fullmatch("[A-Z]{2}").all()
+    if not are_pairs or others.isin(counties.states()["abbreviation"]).all():
+        return raw, []
+    note = f"in '{column}', NA was read as a code like the others, and not as a blank."
+    return raw.mask(raw.index.isin(rows), "NA"), [note]
+
+
+def _in_one_spelling(codes: pd.Series, distinct: pd.Series) -> pd.Series:
     digits = distinct[distinct.str.isdigit()]
     if len(digits) < len(distinct) / 2:
-        return cells.by_value(table.text(column) if column not in table.labels else raw, clean_code)
+        commonest = {cells.key(code): code for code in reversed(codes.value_counts().index)}
+        return cells.by_value(codes, lambda code: commonest[cells.key(code)])
     for width in (5, 11, 12):
         fitting = digits[digits.str.len().between(width - 1, width)].str.zfill(width)
         if len(fitting) > len(digits) / 2 and counties.are_counties(fitting.str[:5]):
             short = codes.str.isdigit() & (codes.str.len() == width - 1)
             return codes.mask(short, codes.str.zfill(width))
-    spelling = {cells.key(code): code for code in sorted(distinct, key=len)}
-    return cells.by_value(codes, lambda code: spelling[cells.key(code)])
+    longest = {cells.key(code): code for code in sorted(distinct, key=len)}
+    return cells.by_value(codes, lambda code: longest[cells.key(code)])
 
 
-def _within_states(table: Table, codes: pd.Series, column: str) -> pd.Series:
-    state = cells.by_value(table.codes(column), counties.state_code)
-    table.refuse(column, state.isna() & table.codes(column).notna(), "These are not US states")
-
-    def county(pair: str) -> str:
-        state_code, code = pair[:2], pair[2:]
-        if code.isdigit():
-            return state_code + code.zfill(3) if len(code) <= 3 else code.zfill(5)
-        named = counties.counties_named(code, state_code)
-        return named[0] if len(named) == 1 else code
-
-    return cells.by_value(state + codes, county)
+def sole_meanings(candidates: dict[str, list[str]]) -> dict[str, str]:
+    """Each name's one meaning. Beside ``Baltimore city``, plain ``Baltimore`` is the county."""
+    claimed = {codes[0] for codes in candidates.values() if len(codes) == 1}
+    left = {
+        name: codes
+        if len(codes) != 2 or codes[0][:2] != codes[1][:2]
+        else list(set(codes) - claimed)
+        for name, codes in candidates.items()
+    }
+    return {name: codes[0] for name, codes in left.items() if len(codes) == 1}
 
 
-@dataclass(frozen=True)
-class Joined:
-    codes: pd.Series
-    """The known code of each row; missing where there is none."""
-    unknown: tuple[str, ...]
-    notes: tuple[str, ...]
+def _within_states(
+    table: Table, codes: pd.Series, label: pd.Series, column: str
+) -> tuple[pd.Series, dict[str, str], list[str]]:
+    """Counties' own codes. Others are kept apart by their state, if any recurs in another."""
+    given = table.codes(column).mask(table.no_answers(column))
+    state = cells.by_value(given, counties.state_code)
+    table.refuse(column, state.isna() & given.notna(), "These are not US states")
+    keys = state + codes
+    rows = pd.DataFrame({"key": keys, "state": state, "code": codes, "label": label})
+    rows = rows.dropna(subset="key").drop_duplicates("key").set_index("key")
+    names = rows["label"].fillna(rows["code"].mask(rows["code"].str.isdigit())).dropna()
+    meanings = {key: counties.counties_named(name, key[:2]) for key, name in names.items()}
+    found = pd.Series(sole_meanings(meanings), rows.index, "str")
+    is_number, padded = rows["code"].str.isdigit(), rows["code"].str.zfill(5)
+    own = padded.mask(rows["code"].str.len() <= 3, rows["state"] + rows["code"].str.zfill(3))
+    if (found[is_number].dropna() != own[is_number & found.notna()]).any():
+        # The numbers are the survey's own, so one with no county's name has no known county.
+        own, is_number = rows["label"].fillna(rows["code"]), is_number & False
+        rows = rows.assign(code=own)
+    found = found.fillna(own.where(is_number, rows["code"]))
+    says_state, notes = found.str.isdigit() & (found.str[:2] == rows["state"]), []
+    # Where nearly all numbers begin with their state, one that recurs is a slip and no new area.
+    numbers_recur = is_number & (says_state[is_number].mean() < 0.9)
+    names_recur = ~is_number & ~says_state
+    if (
+        found[numbers_recur | names_recur].duplicated() & ~(rows["state"] + found).duplicated()
+    ).any():
+        short = counties.states()["abbreviation"].reindex(rows["state"]).set_axis(rows.index)
+        found = found.mask(numbers_recur, rows["state"] + padded)
+        found = found.mask(names_recur, rows["code"] + ", " + short)
+        notes.append(f"its area codes recur between states, so were joined with '{column}'.")
+    states = dict(zip(found[is_number], (rows["state"] + padded)[is_number], strict=True))
+    return keys.map(found).astype("str"), states, notes
 
 
-def join_codes(codes: pd.Series, known: pd.Series, *, add_merged: bool = False) -> Joined:
-    """Find each code among the `known` areas (names indexed by code), by code or else by name.
+def wholes(codes: pd.Series, usual_length: int | None = None) -> pd.Series:
+    """Which rows, among US counties or smaller areas, are of a larger area or an unknown one.
 
-    With `add_merged`, a county that has since been merged goes to the one that absorbed it, which
-    is right for respondents and counts but not for rates.
+    A table of several levels keeps that of `usual_length`, or else its finest.
     """
-    by_key = {cells.key(code): code for code in known.index}
-    found: dict[str, str] = {}
-    renamed: list[str] = []
-    successors = (
-        RENAMED | {new: old for old, new in RENAMED.items()} | (MERGED if add_merged else {})
-    )
-    distinct = list(codes.dropna().unique())
-    for code in distinct:
-        if cells.key(code) in by_key:
-            found[code] = by_key[cells.key(code)]
-        elif "-" in code and cells.key(_zip_code(code)) in by_key:
-            found[code] = by_key[cells.key(_zip_code(code))]
-        elif successors.get(code) in known.index and counties.are_counties(known.index):
-            found[code] = successors[code]
-            renamed.append(f"{code} as {found[code]}")
-    found |= _by_other_forms([code for code in distinct if code not in found], known, not found)
-    notes = [f"renamed or merged counties were joined: {some(renamed)}."] if renamed else []
-    unknown = tuple(code for code in distinct if code not in found)
-    return Joined(cells.by_value(codes, found.get), unknown, tuple(notes))
-
-
-def _by_other_forms(codes: list[str], known: pd.Series, none_matched: bool) -> dict[str, str]:
-    """Match by name, or by the three-digit county code where all areas are in one state."""
-    if not codes:
-        return {}
-    us = counties.are_counties(known.index)
-    states = set(known.index.str[:2])
-    by_name: dict[str, list[str]] = {}
-    if not all(code.isdigit() for code in codes):
-        for code, name in known.items():
-            by_name.setdefault(counties.name_key(name), []).append(str(code))
-    found = {}
-    for code in codes:
-        if not code.isdigit():
-            candidates = by_name.get(counties.name_key(code) or code, [])
-            candidates = candidates or (counties.counties_named(code) if us else [])
-        elif us and none_matched and len(states) == 1 and len(code) <= 3:
-            candidates = [min(states) + code.zfill(3)]
-        else:
-            continue
-        candidates = [candidate for candidate in candidates if candidate in known.index]
-        if len(candidates) == 1:
-            found[code] = candidates[0]
-    return found
-
-
-def explain_mismatch(unknown: tuple[str, ...], absent: tuple[str, ...]) -> str:
-    """The likely cause, if there is a known one, of codes that are on one side only."""
-    causes = []
-    regions = [bool(re.match(r"091[1-9]0", code)) for code in unknown if code.startswith("09")]
-    others = [bool(re.match(r"091[1-9]0", code)) for code in absent if code.startswith("09")]
-    if regions and others and regions[0] != others[0]:
-        causes.append(
-            "One side has Connecticut's nine planning regions (09110 to 09190, used from 2022) and "
-            "the other its eight former counties. They do not nest, and tract codes changed with "
-            "them, so use files from the same side of 2022."
-        )
-    elif _tract_counties(unknown) & _tract_counties(absent):
-        causes.append(
-            "Tracts of the same county are missing on both sides, as happens when 2010 and 2020 "
-            "tracts are mixed. Tracts were redrawn in 2020, and a code that survived may cover "
-            "other ground, so use files of one vintage."
-        )
-    if set(unknown) & _RETIRED_IN_ALASKA and any(code.startswith("02") for code in absent):
-        causes.append("Some Alaskan areas have been split or redrawn, and have no simple recode.")
-    if merged := set(unknown) & set(MERGED):
-        causes.append(f"{some(sorted(merged))}: merged into a county, so a rate cannot be reused.")
-    if any(not code.isdigit() and len(counties.counties_named(code)) > 1 for code in unknown):
-        causes.append("Some names are those of several counties; name the column of states.")
-    return " ".join(causes)
-
-
-def _tract_counties(codes: tuple[str, ...]) -> set[str]:
-    return {code[:5] for code in codes if len(code) == 11 and code.isdigit()}
+    distinct = pd.Series(codes.dropna().unique(), dtype="str")
+    plain = distinct.map(from_gisjoin).astype("str")
+    local = plain[plain.str.fullmatch(r"\d{5}(\d{6,7})?")]
+    if len(local) < len(distinct) / 2 or not counties.are_counties(local.str[:5]):
+        return pd.Series(False, codes.index)
+    odd = plain.str.fullmatch(rf"{counties.NOT_A_COUNTY}|\d\d?|US|0100000US")
+    lengths = sorted(set(local[~odd].str.len()))
+    kept = usual_length if usual_length in lengths else lengths[-1]
+    level = set(local[local.str.len() == kept])
+    above = {code[:length] for code in level for length in lengths if length < kept}
+    odd |= plain.isin(above) | ((plain.str.len() > kept) & plain.str[:kept].isin(level))
+    return codes.isin(distinct[odd])

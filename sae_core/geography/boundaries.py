@@ -1,4 +1,4 @@
-"""Reading a user's boundaries: GeoJSON, a zipped shapefile or a GeoPackage."""
+"""Reading a user's boundaries: GeoJSON, TopoJSON, KML, a zipped shapefile or a GeoPackage."""
 
 from __future__ import annotations
 
@@ -11,20 +11,24 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sae_core import limits
 from sae_core.caching import Cache
 from sae_core.deferred import gpd, pyogrio, pyproj, shapely
 from sae_core.errors import InputError, counted, some, suggestion
+from sae_core.geography.map_formats import kml_features, topojson_features
 from sae_core.reading.delimited import decode
-from sae_core.reading.source import SourceFile, check_archive, unpacked
+from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.statistical import typed_table
 from sae_core.reading.table import Table
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_FORMATS = "Use GeoJSON, a GeoPackage, or a .zip with a shapefile's .shp, .shx, .dbf and .prj."
+_FORMATS = (
+    "Use GeoJSON, TopoJSON, KML, a GeoPackage, or a .zip with a shapefile's .shp, .shx, .dbf and "
+    ".prj."
+)
 
 
 @dataclass(frozen=True)
@@ -42,25 +46,44 @@ def read_boundaries(source: SourceFile, layer: str | None = None) -> BoundaryFil
     return _LAYERS.get(source, layer, lambda: _tidy(source.name, *_read(source, layer)))
 
 
+def only_layer(source: SourceFile, layer: str | None) -> bytes:
+    """The file, if it holds nothing but these boundaries; else GeoJSON of them alone."""
+    with unpacked(source) as stream:
+        is_plain = stream.read() == (content := source.read()) and not content.startswith(
+            (b"PK", b"SQLite")
+        )
+    file = read_boundaries(source, layer)
+    areas = file.shapes.notna() & ~file.shapes.is_empty
+    if is_plain and len(file.layers) < 2 and areas.all():
+        return content
+    shapes = gpd.GeoDataFrame(file.attributes.frame, geometry=file.shapes)[areas]
+    return shapes.to_json(drop_id=True).encode()
+
+
 def _read(source: SourceFile, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     # GDAL also has formats that point at other files or at web addresses. Only content that has
-    # been recognised as one of three plain formats is ever shown to it.
+    # been recognised as one of two plain formats is ever shown to it.
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            if parts := _shapefile_parts(source):
-                return _read_shapefile(source.name, parts, layer)
             with unpacked(source) as stream:
                 content = stream.read()
+                parts = _shapefile_parts(content)
+            if parts:
+                return _read_shapefile(source.name, parts, layer)
             if content.startswith(b"SQLite format 3") and content[68:70] == b"GP":
                 return _read_geopackage(source.name, content, layer)
-            return _read_geojson(source.name, content), []
+            return _read_text(source.name, content, layer)
     except (
         pyogrio.errors.DataLayerError,
         pyogrio.errors.DataSourceError,
         pyogrio.errors.FeatureError,
         pyogrio.errors.GeometryError,
-        zipfile.BadZipFile,
+        shapely.errors.ShapelyError,
+        pyproj.exceptions.ProjError,
+        pyogrio.errors.CRSError,
+        pyogrio.errors.FieldError,
+        ValueError,
     ):
         raise InputError("The boundaries are damaged.", where=source.name, hint=_FORMATS) from None
 
@@ -74,12 +97,10 @@ def _chosen(name: str, layers: list[str], layer: str | None) -> str:
     return layer or layers[0]
 
 
-def _shapefile_parts(source: SourceFile) -> dict[tuple[str, str], bytes]:
-    content = source.read()
+def _shapefile_parts(content: bytes) -> dict[tuple[str, str], bytes]:
     if not content.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_archive(archive, source.name, limits.UNPACKED_BYTES)
         paths = {name: PurePosixPath(name) for name in archive.namelist()}
         return {
             (path.stem, path.suffix.lower()): archive.read(name)
@@ -116,8 +137,7 @@ def _read_geopackage(
         return gpd.read_file(path, layer=_chosen(name, layers, layer)), layers
 
 
-def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
-
+def _read_text(name: str, content: bytes, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     def with_id(feature: dict[str, Any]) -> dict[str, Any]:
         own = {"id": feature["id"]} if "id" in feature else {}
         properties = own | (feature.get("properties") or {})
@@ -125,17 +145,27 @@ def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
         return {**feature, "properties": properties}
 
     try:
-        document = json.loads(decode(content, name))
-        features = [document] if document["type"] == "Feature" else document["features"]
+        text, layers = decode(content, name), []
+        is_kml = text.lstrip().startswith("<") and "<kml" in text[:2000]
+        document = {"type": "", "features": kml_features(text)} if is_kml else json.loads(text)
+        if document["type"] == "Topology":
+            objects = document["objects"]
+            layers = sorted(objects, key=lambda each: -len(objects[each].get("geometries", ())))
+            features = topojson_features(document, _chosen(name, layers, layer))
+        else:
+            features = [document] if document["type"] == "Feature" else document["features"]
         crs = (document.get("crs") or {}).get("properties", {}).get("name")
         if crs is not None and not crs.lower().startswith(("urn:ogc:def:crs:", "epsg:")):
             crs = None
-        return gpd.GeoDataFrame.from_features([with_id(each) for each in features], crs=crs)
+        return gpd.GeoDataFrame.from_features([with_id(each) for each in features], crs=crs), layers
     except (
         ValueError,
         LookupError,
         TypeError,
         AttributeError,
+        ArithmeticError,
+        RecursionError,
+        SyntaxError,
         shapely.errors.ShapelyError,
         pyproj.exceptions.CRSError,
     ):
@@ -143,7 +173,12 @@ def _read_geojson(name: str, content: bytes) -> gpd.GeoDataFrame:
 
 
 def _tidy(name: str, frame: gpd.GeoDataFrame, layers: list[str]) -> BoundaryFile:
-    if frame.empty or not frame.geom_type.str.contains("Polygon|Collection", na=False).any():
+    has_shapes = isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None
+    if (
+        frame.empty
+        or not has_shapes
+        or not frame.geom_type.str.contains("Polygon|Collection", na=False).any()
+    ):
         raise InputError("There are no polygons in the file.", where=name, hint=_FORMATS)
     columns = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     table = typed_table(name, columns, list(columns.columns))
@@ -157,7 +192,12 @@ def _tidy(name: str, frame: gpd.GeoDataFrame, layers: list[str]) -> BoundaryFile
                 hint="Include the .prj file, or export the boundaries in WGS 84.",
             )
         shapes = shapes.set_crs(LONGITUDE_LATITUDE)
-    shapes = shapes.to_crs(LONGITUDE_LATITUDE)
+    try:
+        shapes = shapes.to_crs(LONGITUDE_LATITUDE)
+    except pyproj.exceptions.ProjError:
+        raise InputError("Its projection is not one of the Earth.", where=name) from None
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError("Some coordinates do not fit the stated projection.", where=name)
     invalid = shapes.notna() & ~shapes.is_valid
     if invalid.any():
         shapes[invalid] = shapes[invalid].make_valid(method="structure", keep_collapsed=False)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from sae_core.deferred import gpd
 from sae_core.paths import ASSETS
+from sae_core.reading import cells
 
 VINTAGES = (2019, 2023)
+NOT_A_COUNTY = r"\d\d(000|777|888|999)"
 _FOLDER = ASSETS / "boundaries"
 _KINDS = r" (county|co|parish|city and borough|borough|census area|municipio|municipality|planning region)$"  # noqa: E501
 
@@ -40,6 +44,8 @@ def _file(year: int) -> str:
 
 
 def are_counties(codes: pd.Index | pd.Series) -> bool:
+    """Whether nearly all are, leaving aside those of whole states and of unknown counties."""
+    codes = codes[~np.asarray(codes.str.fullmatch(NOT_A_COUNTY, na=False), bool)]
     return len(codes) > 0 and (county_names().index.get_indexer(codes) >= 0).mean() >= 0.9
 
 
@@ -55,10 +61,42 @@ def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:
 
 
 def name_key(name: str) -> str:
-    """What spellings of a place name share: ``St. Mary's Parish`` and ``saint marys`` agree."""
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    plain = " ".join(re.sub(r"[.']", "", plain).replace("-", " ").split())
-    return re.sub(_KINDS, "", re.sub(r"\bsainte?\b|\bste\b", "st", plain)).replace(" ", "")
+    """What spellings of a place name share, in any script: ``St. Mary's`` and ``saint marys``."""
+    plain = re.sub(
+        r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", name.casefold())
+    )
+    plain = " ".join(re.sub(r"[.'\u2019]", "", plain).replace("-", " ").split())
+    plain = re.sub(r"^city of (.*)", r"\1 city", plain)
+    return re.sub(r"\bsainte?\b|\bste\b", "st", plain)
+
+
+class Names:
+    """Finds areas by name, with or without their kind, such as County."""
+
+    def __init__(self, names: pd.Series) -> None:
+        self._exact: dict[str, list[str]] = {}
+        self._whole: dict[str, list[str]] = {}
+        self._bare: dict[str, list[str]] = {}
+        self._cities: dict[str, list[str]] = {}
+        for code, name in zip(map(str, names.index), names, strict=True):
+            key = name_key(name)
+            self._exact.setdefault(cells.key(name), []).append(code)
+            self._whole.setdefault(key.replace(" ", ""), []).append(code)
+            self._bare.setdefault(re.sub(_KINDS, "", key).replace(" ", ""), []).append(code)
+            if name.endswith(" city"):
+                self._cities.setdefault(key[:-5].replace(" ", ""), []).append(code)
+
+    def meaning(self, name: str, among: Callable[[str], bool] = bool) -> list[str]:
+        """``Richmond`` may be the county or the city; ``Richmond County`` is only the first."""
+        key = name_key(name)
+        whole, bare = key.replace(" ", ""), re.sub(_KINDS, "", key).replace(" ", "")
+        tiers = (
+            self._exact.get(cells.key(name), []),
+            self._whole.get(whole, []),
+            self._bare.get(bare, []) + self._cities.get(whole, []),
+            self._cities.get(bare, []),
+        )
+        return next(filter(None, (list(filter(among, codes)) for codes in tiers)), [])
 
 
 @cache
@@ -76,11 +114,8 @@ def state_code(state: str) -> str | None:
 
 
 @cache
-def _counties_by_name() -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for code, name in county_names().items():
-        found.setdefault(name_key(name), []).append(str(code))
-    return found
+def _counties_by_name() -> Names:
+    return Names(county_names())
 
 
 def counties_named(name: str, state: str | None = None) -> list[str]:
@@ -88,5 +123,4 @@ def counties_named(name: str, state: str | None = None) -> list[str]:
     county, _, tail = name.rpartition(",")
     if county and state_code(tail):
         name, state = county, state_code(tail)
-    codes = _counties_by_name().get(name_key(name), [])
-    return [code for code in codes if state is None or code.startswith(state)]
+    return _counties_by_name().meaning(name, lambda code: code.startswith(state or ""))

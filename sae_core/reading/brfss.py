@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from sae_core.errors import some
 from sae_core.reading import cells
 from sae_core.reading.table import Table
@@ -47,6 +49,8 @@ DERIVED: dict[str, dict[str, Meanings]] = {
     "sex": {"sexvar": _SEX, "sex": _SEX, "sex1": _SEX},
     "race": {
         "race": _RACE,
+        "race1": _RACE,
+        "race2": _labels("White", "Black", "Asian", "Other", "Other", "Other", "Other", "Hispanic"),
         "imprace": _labels("White", "Black", "Asian", "Other", "Hispanic", "Other", missing=()),
     },
     "education": {"educag": _EDUCATION},
@@ -56,10 +60,15 @@ DERIVED: dict[str, dict[str, Meanings]] = {
     },
     "current_smoker": {"rfsmok3": _REVERSED},
     "ever_smoker": {"smoke100": _PLAIN},
-    "dental_visit": {"denvst3": _PLAIN, "denvst2": _PLAIN, "lastden4": _PAST_YEAR},
+    "dental_visit": {
+        "denvst3": _PLAIN,
+        "denvst2": _PLAIN,
+        "lastden4": _PAST_YEAR,
+        "lastden3": _PAST_YEAR,
+    },
     "any_teeth_removed": {"exteth3": _REVERSED, "exteth2": _REVERSED},
-    "uninsured": {"hlthpln1": _REVERSED, "hlthpln": _REVERSED, "hlthpl1": _REVERSED},
-    "uninsured_18_64": {"hcvu651": _REVERSED, "hcvu652": _REVERSED},
+    "uninsured": dict.fromkeys(("hlthpln1", "hlthpln", "hlthpl1", "hlthpl2"), _REVERSED),
+    "uninsured_18_64": dict.fromkeys(("hcvu651", "hcvu652", "hcvu653", "hcvu654"), _REVERSED),
     "cost_barrier": {"medcost1": _PLAIN, "medcost": _PLAIN},
     "checkup_past_year": {"checkup1": _PAST_YEAR},
     "fair_poor_health": {"rfhlth": _REVERSED, "genhlth": _binary([4, 5], [1, 2, 3])},
@@ -68,12 +77,14 @@ DERIVED: dict[str, dict[str, Meanings]] = {
     "obese": {"bmi5cat": _binary([4], [1, 2, 3])},
     "overweight_or_obese": {"rfbmi5": _REVERSED},
     "current_asthma": {"casthm1": _REVERSED},
-    "copd": {"chccopd3": _PLAIN, "chccopd2": _PLAIN, "chccopd1": _PLAIN},
+    "copd": dict.fromkeys(("chccopd3", "chccopd2", "chccopd1", "chccopd"), _PLAIN),
     "binge_drinking": {"rfbing6": _REVERSED, "rfbing5": _REVERSED},
     "no_exercise": {"totinda": _REVERSED, "exerany2": _REVERSED},
-    "flu_shot": {"flushot7": _PLAIN, "flushot6": _PLAIN},
+    "flu_shot": dict.fromkeys(("flushot7", "flushot6", "flushot5"), _PLAIN),
 }
-"""Columns added to a BRFSS file, each from the first of its variables that the file has."""
+"""Columns added to a BRFSS file. A row's value is from the first variable that it was asked."""
+COUNTY = ("ctycode", "ctycode1", "ctycode2", "impcty")
+_NONE_IS_88 = ("menthlth", "physhlth", "poorhlth", "children", "avedrnk2", "avedrnk3", "drnk3ge5")
 
 _LABELLED: dict[str, Meanings] = {
     **{
@@ -84,8 +95,10 @@ _LABELLED: dict[str, Meanings] = {
     "ageg5yr": _FIVE_YEARS,
     "income2": {"77": None, "99": None},
     "income3": {"77": None, "99": None},
-    "menthlth": {"77": None, "99": None},
-    "physhlth": {"77": None, "99": None},
+    "sleptim1": {"77": None, "99": None},
+    **{variable: {"77": None, "99": None, "88": "0"} for variable in _NONE_IS_88},
+    **{variable: {"777": None, "888": None, "999": None} for variable in COUNTY},
+    **{variable: {"9": None} for variable in ("racegr2", "racegr3", "racegr4")},
     **{
         variable: _labels("No", "Yes")
         for variable in ("rfsmok3", "rfbmi5", "rfbing5", "rfbing6", "casthm1")
@@ -98,8 +111,10 @@ _LABELLED: dict[str, Meanings] = {
             "medcost",
             "medcost1",
             "hlthpln1",
+            "flushot5",
             "flushot6",
             "flushot7",
+            "chccopd",
             "chccopd1",
             "chccopd2",
             "chccopd3",
@@ -108,7 +123,6 @@ _LABELLED: dict[str, Meanings] = {
         )
     },
 }
-_DAYS = ("menthlth", "physhlth")
 
 
 def variable_name(column: str) -> str:
@@ -116,53 +130,108 @@ def variable_name(column: str) -> str:
     return re.sub(r"^x[_.]|[_\s]", "", column.lower())
 
 
-def _variables(header: Sequence[str]) -> dict[str, str]:
-    """The file's columns by CDC's name, or nothing if it is not a BRFSS file."""
-    found = {variable_name(column): column for column in header}
-    return found if STRATUM in found and any(weight in found for weight in WEIGHTS) else {}
+def _style(column: str) -> tuple[bool, bool]:
+    """Whether it has CDC's leading underscore, in some form, and whether it is in capitals."""
+    return bool(re.match(r"_|x[_.]", column, re.I)), column.isupper()
 
 
-def _source_of(column: str, variables: dict[str, str]) -> str | None:
-    return next((name for name in DERIVED.get(column, ()) if name in variables), None)
+def _variables(header: Sequence[str]) -> dict[str, list[str]]:
+    """The file's columns by CDC's name, or nothing if it is not a BRFSS file.
+
+    A `race` or `sex` that is not spelt as the file spells CDC's names is the analyst's own.
+    """
+    found: dict[str, list[str]] = {}
+    for column in header:
+        found.setdefault(variable_name(column), []).append(column)
+    if STRATUM not in found or not any(weight in found for weight in WEIGHTS):
+        return {}
+    underscored, capitals = _style(found[STRATUM][0])
+    for name, styles in (
+        ("race", [(underscored, capitals), (True, capitals)]),
+        ("sex", [(True, capitals), (False, capitals)]),
+    ):
+        found[name] = [column for column in found.get(name, ()) if _style(column) in styles]
+    return found
 
 
 def sources_of(wanted: Iterable[str], header: Sequence[str]) -> set[str]:
     """The header keys of the columns that the wanted ones are derived from."""
     variables = _variables(header)
-    sources = (_source_of(column, variables) for column in wanted)
-    return {cells.header_key(variables[source]) for source in sources if source}
+    sources = (source for column in wanted for source in DERIVED.get(column, ()))
+    return {cells.header_key(own) for source in sources for own in variables.get(source, ())}
+
+
+def _has_cdc_codes(table: Table, name: str, column: str) -> bool:
+    codes = pd.Series(table.codes(column).dropna().unique(), dtype="str")
+    if not codes.str.fullmatch(r"\d+(\.0*)?").all():
+        return False
+    known = set(map(cells.key, codes))
+    if name == "race" and not _style(column)[0]:
+        # With no underscores to go by, only CDC's own high codes show that it is CDC's.
+        return bool(known & {"7", "8"}) and known <= set(_RACE)
+    return name != "sex" or known <= set(_SEX)
+
+
+def _derived(table: Table, sources: list[tuple[str, Meanings]]) -> pd.Series:
+    """Years that were pooled have their answers in different columns."""
+    values, asked = pd.Series(None, table.frame.index, "str"), pd.Series(False, table.frame.index)
+    for column, meanings in sources:
+        codes = cells.by_value(table.codes(column), cells.key)
+        values, asked = (
+            values.where(asked, cells.by_value(codes, meanings.get)),
+            asked | codes.notna(),
+        )
+    merged = "$50,000 or more"
+    return values.replace(list(_HIGH_INCOMES), merged) if (values == merged).any() else values
 
 
 def decode(table: Table) -> Table:
-    """Label a BRFSS file's codes and add its common outcomes; leave any other table as it is."""
+    """Label a BRFSS file's codes and add its common outcomes; leave any other table as it is.
+
+    The analyst's own columns are never touched, and codes stay as they are beside their labels.
+    """
     variables = _variables(table.header)
     if not variables:
         return table
-    present = {name: column for name, column in variables.items() if column in table.frame}
+    known = {*_LABELLED, *(source for sources in DERIVED.values() for source in sources)}
     coded = {
-        name: column
-        for name, column in present.items()
-        if (name in _LABELLED or any(name in sources for sources in DERIVED.values()))
-        and table.codes(column).dropna().str.fullmatch(r"\d+(\.0*)?").all()
+        column: name
+        for name in known & set(variables)
+        for column in variables[name]
+        if column in table.frame and _has_cdc_codes(table, name, column)
     }
-    decoded, added = table, []
-    for column, sources in DERIVED.items():
-        source = _source_of(column, variables)
-        if source in coded and source != column.replace("_", ""):
-            meanings = sources[source]
-            codes = cells.by_value(table.codes(coded[source]), cells.key)
-            values = cells.by_value(codes, meanings.get)
-            decoded = decoded.with_column(table.find(column) or column, values)
-            added.append(f"{column} from {coded[source]}")
-    for name in set(_DAYS) & set(coded):
-        decoded = decoded.with_column(coded[name], table.numbers(coded[name]).replace(88, 0))
-    labels = {
-        column: _LABELLED[name]
-        for name, column in coded.items()
-        if name in _LABELLED and not (name in DERIVED and _source_of(name, variables) != name)
-    }
-    offered = [column for column in DERIVED if _source_of(column, variables)]
-    header = tuple(dict.fromkeys([*table.header, *(table.find(c) or c for c in offered)]))
-    decoded = replace(decoded, labels={**labels, **decoded.labels}, header=header, layout="BRFSS")
-    derived = f" Derived: {some(added, 8)}." if added else ""
-    return decoded.noted(f"this is a BRFSS file; CDC's codes were read per variable.{derived}")
+    keys = {cells.header_key(column): column for column in table.header}
+    decoded, added, kept, offered = table, [], [], []
+    for new, meanings in DERIVED.items():
+        sources = [(own, meanings[name]) for name in meanings for own in variables.get(name, ())]
+        namesakes = [column for column in table.header if cells.header_key(column) == new]
+        offered += [new] * (bool(sources) and new not in keys)
+        sources = [source for source in sources if source[0] in coded]
+        if not sources:
+            continue
+        if any(column not in coded for column in namesakes):
+            kept += [
+                column for column in namesakes if column in table.frame and column not in coded
+            ]
+        elif len(sources) > 1 or not namesakes:
+            values, first = _derived(table, sources), sources[0][0]
+            if first in namesakes and values.equals(_derived(table, sources[:1])):
+                continue
+            # Where CDC's own column has the very name, the other years go into its blanks.
+            name = next((own for own in namesakes if own.lower() == new), new)
+            decoded = decoded.with_column(name, values)
+            coded.pop(name, None)
+            added.append(f"{name} from {' and '.join(column for column, _ in sources)}")
+    labels = {column: _LABELLED[name] for column, name in coded.items() if name in _LABELLED}
+    decoded = replace(
+        decoded,
+        labels={**labels, **decoded.labels},
+        amounts={column: {"88": 0.0} for column, name in coded.items() if name in _NONE_IS_88},
+        header=(*table.header, *offered),
+        layout="BRFSS",
+    )
+    derived = f" Derived: {some(added, 8)}." * bool(added)
+    own = f" The file's own {some(kept)} stayed as it is." * bool(kept)
+    return decoded.noted(
+        f"this is a BRFSS file; the codes of its usual variables were read.{derived}{own}"
+    )

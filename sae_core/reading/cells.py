@@ -23,8 +23,19 @@ NUMBER_BLANKS = BLANKS | {
     "..",
     "suppressed",
     "missing",
+    "unreliable",
+    "not available",
+    "not applicable",
+    "withheld",
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"),
 }
-"""And in a column of numbers."""
+"""And in a column of numbers. Stata and SAS write kinds of missing value as ``.a`` and on."""
+_NO_ANSWER = re.compile(
+    r"refus|\b(don'?t|do not|doesn'?t|does not) (know|apply|remember)|\bnot sure|\bunsure|\bdk\b|"
+    r"\bunknown|\bmissing|\bno (answer|response|data)|non-?response|\bskip|declined|prefer not|"
+    r"\bnot (avail|applic|ascertain|asked|answered|stated|reported|known|in universe)|inapplic|"
+    r"^(n/?a|niu|iap)\b|suppressed"
+)
 
 _DASHES = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'"}
@@ -46,6 +57,16 @@ def key(value: object) -> str:
     if whole and not re.fullmatch(r"\d{1,3},000", text):
         return whole.group(1).replace("+", "") + whole.group(2)
     return text.casefold().replace(" - ", "-")
+
+
+def is_no_answer(label: str) -> bool:
+    """Whether a label says that there is no answer, as "Refused" does."""
+    return bool(_NO_ANSWER.search(key(label)))
+
+
+def shape(cell: str) -> str:
+    """What values of one kind share: ``G3900010`` and ``G0100030`` are both ``a9``."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell.strip()))
 
 
 def header_key(name: str) -> str:

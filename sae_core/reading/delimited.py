@@ -5,12 +5,16 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import IO
 
+from sae_core import limits
 from sae_core.errors import InputError
-from sae_core.reading.grid import Chooser, table_from_rows
+from sae_core.reading import cells
+from sae_core.reading.grid import Wanted, table_from_rows
+from sae_core.reading.header import FOOTNOTE
 from sae_core.reading.table import Table
 
 _SEPARATORS = "\t;,|"
@@ -22,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 1 << 18
+_ROWS_TO_TELL = 20
 
 
 def encodings_to_try(start: bytes) -> list[str]:
@@ -59,14 +64,14 @@ def _check_western(content: bytes, encoding: str, name: str) -> None:
         )
 
 
-def read_delimited(
-    name: str, stream: IO[bytes], choose: Chooser, most: int | None, encoding: str | None
-) -> Table:
+def read_delimited(name: str, stream: IO[bytes], wanted: Wanted, encoding: str | None) -> Table:
+    # The limit is the whole process's, and by default too low for a column of shapes.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
     start = stream.read(_SAMPLE_BYTES)
     for candidate in [encoding] if encoding else encodings_to_try(start):
         try:
             sample = start.decode(candidate, errors="ignore")
-        except LookupError:
+        except (LookupError, ValueError):
             raise InputError(
                 f"There is no encoding '{candidate}'.", where=name, hint="Try utf-8 or cp1252."
             ) from None
@@ -81,7 +86,7 @@ def read_delimited(
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding=candidate, newline="")
         try:
-            table = _read(name, text, sample, choose, most)
+            table = _read(name, text, sample, wanted)
         except UnicodeError:
             continue
         finally:
@@ -99,36 +104,74 @@ def _undecodable(name: str) -> InputError:
     return InputError("The text cannot be decoded.", where=name, hint="Save it as UTF-8.")
 
 
-def _read(name: str, text: IO[str], sample: str, choose: Chooser, most: int | None) -> Table:
+def _read(name: str, text: IO[str], sample: str, wanted: Wanted) -> Table:
     declared = sample.lstrip('"')[:5]
-    if declared.lower().startswith("sep=") and len(declared) == 5:
+    if declared.lower().startswith("sep=") and len(declared) == 5 and declared[4] not in '" \r\n':
         separator = declared[4]
         text.readline()
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _regularity(sample, candidate))
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     try:
-        table = table_from_rows(name, (_checked(name, row) for row in reader), choose, most)
-    except csv.Error:
-        raise _unclosed_quote(name) from None
+        table = table_from_rows(name, _rows(name, text, separator), wanted)
+    except csv.Error as error:
+        raise InputError(f"The text cannot be split into values: {error}.", where=name) from None
     if table.decimal is None and separator == ",":
         return replace(table, decimal=".")
     return table
 
 
-def _checked(name: str, row: list[str]) -> list[str]:
-    # An unclosed quotation mark swallows the rest of the file into the row's last value.
-    if row and row[-1].endswith(("\n", "\r")) and any(mark in row[-1] for mark in _SEPARATORS):
-        raise _unclosed_quote(name)
-    return row
+def _rows(name: str, text: IO[str], separator: str) -> Iterator[list[str]]:
+    """Refuses rows that a stray quotation mark has run together, and a last row that is cut off."""
+    last_line = ""
+
+    def lines() -> Iterator[str]:
+        nonlocal last_line
+        for line in text:
+            last_line = line
+            yield line
+
+    reader, read = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 0
+    width, alike = 0, 0
+    for row in reader:
+        unclosed = bool(row) and row[-1].endswith(("\n", "\r")) and separator in row[-1]
+        if unclosed or (reader.line_num > read + 1 and _holds_rows(row, separator)):
+            raise InputError(
+                f"A quotation mark on line {read + 1} is not closed there, so the rows after it "
+                "run together.",
+                where=name,
+                hint='Look for a stray " on that line.',
+            )
+        if alike >= _ROWS_TO_TELL and 0 < len(row) < width and not last_line.endswith(("\n", "\r")):
+            _refuse_if_cut_off(name, row, reader.line_num)
+        read, alike, width = reader.line_num, alike + 1 if len(row) == width else 1, len(row)
+        yield row
 
 
-def _unclosed_quote(name: str) -> InputError:
-    return InputError(
-        "A quotation mark is never closed, so the rows after it run together.",
-        where=name,
-        hint='Look for a stray " in the file.',
-    )
+def _refuse_if_cut_off(name: str, row: list[str], line: int) -> None:
+    if not (FOOTNOTE.match(row[0]) or (len(row) <= 2 and " " in row[0].strip())):
+        raise InputError(
+            f"The file seems cut off: it ends part-way through line {line}.",
+            where=name,
+            hint="Copy or download it again. If it is whole, end that line with a line break.",
+        )
+
+
+def _holds_rows(row: list[str], separator: str) -> bool:
+    """Whether a value of several lines looks like further rows, and not like an address."""
+    start = cells.shape(row[0].split(separator)[0].strip('"'))
+    for position, value in enumerate(row):
+        lines = [line.split(separator) for line in value.splitlines()[1:200] if line.strip()]
+        needed = [len(row)] * (len(lines) - 1) + [position + 1]
+        alike = [
+            line
+            for line, width in zip(lines, needed, strict=False)
+            if len(line) >= width and cells.shape(line[0].strip('"')) == start
+        ]
+        has_number = any(cells.shape(each) in ("9", "9.9") for line in alike for each in line)
+        is_wide = value.count(separator) >= max(len(row) - 1, 1) * len(alike)
+        if len(alike) > len(lines) / 2 and is_wide and (has_number or len(alike) > 2):
+            return True
+    return False
 
 
 def _regularity(sample: str, separator: str) -> tuple[int, bool]:

@@ -10,7 +10,14 @@ from sae_core.errors import counted, some
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 
+HUD = "HUD crosswalk"
 CENSUS_VARIABLE = re.compile(r"[A-Z]+\d+[A-Z]*(_C\d\d)?_\d+P?[EM]A?", re.I)
+_CENSUS_TABLE = re.compile(
+    r"([BCK]\d{5,6}[A-Z]{0,3}|S\d{4}[A-Z]*_C\d\d|[DC]P\d\d(PR)?(_\d{4})?)_\d+P?[EM]A?"
+    r"|(P|H|PCT|HCT|DP)\d+[A-Z]?(_\d{3,4}[NCP]|\d{5})",
+    re.I,
+)
+"""The variables of the ACS and the decennial census, and not a survey's like-named questions."""
 _CENSUS_BLANK = (
     r"-(111111111|222222222|333333333|444444444|666666666|777777777|888888888|999999999)(\.0*)?"
 )
@@ -28,14 +35,10 @@ class _Layout:
 
 
 def _has_census_variables(keys: set[str]) -> bool:
-    return any(CENSUS_VARIABLE.fullmatch(key) for key in keys)
+    return any(_CENSUS_TABLE.fullmatch(key) for key in keys)
 
 
 def _tidy_census_download(table: Table) -> Table:
-    first = table.frame.iloc[0].astype("str")
-    if first.str.contains("!!", regex=False).any() or first.isin(["Geography", "id"]).any():
-        titles = {str(column): title for column, title in first.dropna().items()}
-        table = replace(table, frame=table.frame.iloc[1:], titles=titles)
     table = _drop(table, [c for c in table.columns if re.search(r"_\d+P?[EM]A$", c, re.I)])
     table, columns = _rewrite(table, _OPEN_ENDED, r"\1")
     if columns:
@@ -68,7 +71,7 @@ _LAYOUTS = (
     ),
     _Layout(
         "Census API",
-        _has_census_variables,
+        lambda keys: _has_census_variables(keys) and any(map(CENSUS_VARIABLE.fullmatch, keys)),
         "a Census API reply. Names ending in E are estimates and in M their 90% margins.",
         lambda table: _with_geoid(table, state=2, county=3, tract=6),
     ),
@@ -92,7 +95,7 @@ _LAYOUTS = (
         "SAHIE",
         lambda keys: {"statefips", "countyfips", "agecat", "iprcat"} <= keys,
         "Census SAHIE, with a row per group. Keep geocat 50 for counties, and 0 in agecat, "
-        "racecat, sexcat and iprcat for everyone; geoid is the area.",
+        "racecat, sexcat and iprcat for everyone under 65; geoid is the area.",
         lambda table: _with_geoid(table, statefips=2, countyfips=3),
     ),
     _Layout(
@@ -108,9 +111,9 @@ _LAYOUTS = (
         lambda table: _with_geoid(table, fips_state_code=2, fips_county_code=3),
     ),
     _Layout(
-        "HUD crosswalk",
+        HUD,
         lambda keys: {"zip", "res_ratio", "bus_ratio"} <= keys,
-        "a HUD crosswalk. RES_RATIO is the share of a ZIP code's homes in each area.",
+        "a HUD crosswalk. RES_RATIO is a share of the homes of the area in its first column.",
     ),
 )
 

@@ -7,13 +7,14 @@ from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.reading import brfss, cells, publishers
 from sae_core.reading.delimited import read_delimited
+from sae_core.reading.grid import Wanted
 from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.statistical import read_parquet, read_statistical, statistical_format
 from sae_core.reading.table import Table
-from sae_core.reading.workbook import read_json_rows, read_workbook
+from sae_core.reading.workbook import WORKBOOK_MARKS, read_json_rows, read_workbook
 
 PREVIEW_ROWS = 4000
-_Request = tuple[frozenset[str] | None, int | None, str | None, str | None]
+_Request = tuple[frozenset[str] | None, int | None, str | None, str | None, int | None]
 _TABLES: Cache[_Request, Table] = Cache("tables", most=12)
 _SHEETS: Cache[None, list[str]] = Cache("sheet names")
 
@@ -26,6 +27,7 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header_rows: int | None = None,
 ) -> Table:
     """Read a table in any supported format, which is told from its content.
 
@@ -33,7 +35,7 @@ def read_table(
     hundreds of columns fits in memory. With `most`, only the first rows are.
     """
     wanted = None if columns is None else frozenset(map(cells.header_key, columns))
-    request = (wanted, most, sheet, encoding)
+    request = (wanted, most, sheet, encoding, header_rows)
     table = _TABLES.get(source, request, lambda: _read(source, *request))
     return replace(table, decimal=decimal) if decimal else table
 
@@ -49,6 +51,7 @@ def _read(
     most: int | None,
     sheet: str | None,
     encoding: str | None,
+    header_rows: int | None,
 ) -> Table:
     def choose(header: Sequence[str]) -> list[str]:
         if wanted is None or publishers.needs_every_column(header):
@@ -56,20 +59,20 @@ def _read(
         needed = wanted | brfss.sources_of(wanted, header)
         return [column for column in header if cells.header_key(column) in needed]
 
-    name = source.name
+    name, request = source.name, Wanted(choose, most, header_rows)
     with unpacked(source) as stream:
         start = stream.read(64)
         stream.seek(0)
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            table, _SHEETS.of(source)[None] = read_workbook(name, stream, choose, most, sheet)
+        if start.startswith(WORKBOOK_MARKS):
+            table, _SHEETS.of(source)[None] = read_workbook(name, stream, request, sheet)
         elif start.startswith(b"PAR1"):
-            table = read_parquet(name, stream, choose, most)
+            table = read_parquet(name, stream, request)
         elif kind := statistical_format(start):
-            table = read_statistical(name, stream, kind, choose, most)
+            table = read_statistical(name, stream, kind, request)
         elif b"".join(start.lstrip(b"\xef\xbb\xbf").split()).startswith((b"[[", b'{"')):
-            table = read_json_rows(name, stream, choose, most)
+            table = read_json_rows(name, stream, request)
         else:
-            table = read_delimited(name, stream, choose, most, encoding)
+            table = read_delimited(name, stream, request, encoding)
     if len(table.frame) == 0:
         raise InputError(
             "The file has a header but no rows.", where=name, hint="Check that it saved properly."

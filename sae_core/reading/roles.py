@@ -12,10 +12,11 @@ _AREA = (
     r"geo_?id\d*",
     r".*fips(txt)?",
     "locationid",
+    "gisjoin",
     r"tract.*",
     r"zip.*|zcta.*",
-    r"_?mmsa",
-    "puma",
+    r"(x_)?(mmsa|ctycode\d?|impcty)",
+    r"puma\d*",
     r"area(_?(id|code))?",
     r"county.*",
     "id|code",
@@ -35,16 +36,19 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "data_value",
         r"direct.*",
         r"true?_?rate|truth",
-        r".*(rate|prev|pct|percent).*",
+        r".*(rate|prev|pct|percent).*|.*%",
         "p|y|insured",
     ),
     "se": (r"se(_.*)?|.*_se|sd", r".*(standard|std)_?err.*"),
     "variance": (r"var(iance)?(_.*)?",),
-    "moe90": (r".*moe.*",),
+    "moe90": (r".*moe(90)?(_.*)?|.*margin_of_error.*",),
+    "moe95": (r".*moe_?95.*",),
+    "lower": (r"(.*_)?(low(er)?|l[bc]l?|lci|cilow)(95)?(_.*)?",),
+    "upper": (r"(.*_)?(high|upper|u[bc]l?|uci|cihigh)(95)?(_.*)?",),
     "effective_n": (r".*eff.*",),
     "n": (r"n|sample_?size|respondents",),
     "name": (r".*name", "county|location"),
-    "population": (r"adults?.*", r"(group_|total_?)?pop(ulation)?", "e_totpop"),
+    "population": (r"adults?.*", r".*pop.*18_?plus", r"(group_|total_?)?pop(ulation)?", "e_totpop"),
     "count": (r"population|count|people|pop|n|total",),
     "share": (r"res_ratio|share|afact", r".*ratio"),
     "source": (r"zip.*|zcta.*", r"_?mmsa|cbsa.*", "source"),
@@ -76,10 +80,49 @@ def guess_column(table: Table, role: str) -> str | None:
         varied = [column for column in columns if table.frame[column].nunique() > 1]
         places = [column for column in varied if not re.fullmatch(_DEMOGRAPHICS, column.lower())]
         labels = (c for c in places if table.codes(c).str.contains("[A-Za-z]").any())
-        return _first(varied, _AREA) or next(labels, None) or next(iter(places or columns), None)
+        # A table of tracts names their counties too, and often first.
+        codes = [each for each in varied if _first([each], _AREA[:4])]
+        finest = max(codes, key=lambda each: table.frame[each].nunique(), default=None)
+        named = finest or _first(varied, _AREA) or next(labels, None)
+        return named or next(iter(places or columns), None)
+    if role == "state":
+        area = brfss.variable_name(guess_column(table, "area") or "")
+        is_within = area in brfss.COUNTY or area.startswith("puma")
+        return _first(columns, (r"(x_)?state|st|statefips?",)) if is_within else None
+    if role == "name":
+        areas = table.frame[guess_column(table, "area")].nunique()
+        return _first([c for c in columns if table.frame[c].nunique() > areas / 2], _NAMES[role])
     if role == "outcome":
         return next((column for column in columns if _is_yes_or_no(table.frame[column])), None)
     return _first(columns, _NAMES.get(role, ()))
+
+
+def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
+    """The keys for this estimate's own precision, where a table has that of several."""
+    columns = table.columns
+    if estimate not in columns:
+        return {}
+    own, place = cells.header_key(estimate), columns.index(estimate)
+    # The ACS and the SVI write M for the margin where the estimate has E.
+    margins = {re.sub(r"(?<=[\dp])e$", "m", own), re.sub(r"^e(p?)_", r"m\1_", own)} - {own}
+    if paired := [column for column in columns if cells.header_key(column) in margins]:
+        return {"moe90": paired[0]}
+
+    def nearness(column: str) -> tuple[int, int]:
+        key = cells.header_key(column)
+        shared = max(size for size in range(len(key) + 1) if own.startswith(key[:size]))
+        return shared * (shared > 2), -((columns.index(column) - place) % len(columns))
+
+    found = {}
+    for key in ("se", "variance", "moe95", "moe90", "lower", "upper", "effective_n"):
+        matches = [each for each in columns if each != estimate and _first([each], _NAMES[key])]
+        found |= {key: max(matches, key=nearness)} if matches else {}
+    upper = found.pop("upper", None)
+    kinds = [key for key in found if key != "lower" or upper]
+    kind = max(kinds, key=lambda key: nearness(found[key])[0], default=None)
+    if kind is None:
+        return {}
+    return {kind: found[kind]} | ({"upper": upper} if kind == "lower" and upper else {})
 
 
 def _is_yes_or_no(values: pd.Series) -> bool:

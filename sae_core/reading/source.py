@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,9 +17,15 @@ from sae_core import limits
 from sae_core.caching import Cache
 from sae_core.errors import InputError, some
 
-_UNPACKED_SIZE: Cache[None, int] = Cache("unpacked size")
+_UNPACKED_SIZE: Cache[int, int] = Cache("unpacked size")
 _SMALLER = "Keep only the rows and columns you need."
-_DOCUMENTATION = ("metadata", "table-notes", "table_title", "readme", "__macosx", ".ds_store")
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04")
+_DEEPEST = 3
+_CLUTTER = r"__macosx|\.ds_store|\.(pdf|docx?|rtf|html?|xml|md|png|jpe?g|do|sps|sas|r|cbk)\s*$"
+_DOCUMENTS = (
+    r"(metadata|table-notes|table_title|read_?me|code_?book|dictionary|licen[cs]e|layout|"
+    r"documentation)[^/]*$"
+)
 
 
 @dataclass(frozen=True)
@@ -62,32 +69,56 @@ def check_archive(archive: zipfile.ZipFile, name: str, limit: int) -> None:
 
 @contextmanager
 def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
-    """The file's content as a stream, decompressed on the fly if it is gzipped or zipped."""
-    with source.open() as stream:
-        magic = stream.read(4)
+    """The file's content as a stream, decompressed on the fly if it is gzipped or zipped.
+
+    A zip that is itself the format, as a workbook or a shapefile is, stays whole.
+    """
+    is_packed = False
     try:
         with ExitStack() as stack:
             stream = stack.enter_context(source.open())
-            if magic.startswith(b"\x1f\x8b"):
-                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
-                _UNPACKED_SIZE.get(source, None, lambda: _checked_size(stream, source))
-            elif magic == b"PK\x03\x04":
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-                if _is_workbook(archive):
-                    check_archive(archive, source.name, limits.WORKBOOK_BYTES)
-                    stream.seek(0)
-                else:
-                    check_archive(archive, source.name, limits.UNPACKED_BYTES)
-                    stream = stack.enter_context(archive.open(_only_table(archive, source.name)))
-            yield stream
+            for depth in range(_DEEPEST + 1):
+                magic = stream.read(4)
+                stream.seek(0)
+                is_packed |= magic.startswith(_PACKED)
+                inner = _inside(stream, magic, source, depth, stack)
+                if inner is None:
+                    yield stream
+                    return
+                stream = inner
+            raise InputError(
+                "It has archives within archives, too deeply.", where=source.name, hint="Unpack it."
+            )
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError):
-        if not magic.startswith((b"\x1f\x8b", b"PK")):
+        if not is_packed:
             raise
         raise InputError(
             "The compressed file is damaged, incomplete or packed in an unusual way.",
             where=source.name,
             hint="Download it again, or unpack it first.",
         ) from None
+
+
+def _inside(
+    stream: IO[bytes], magic: bytes, source: SourceFile, depth: int, stack: ExitStack
+) -> IO[bytes] | None:
+    if magic.startswith(_PACKED[0]):
+        inner = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
+        _UNPACKED_SIZE.get(source, depth, lambda: _checked_size(inner, source))
+        return inner
+    if magic != _PACKED[1]:
+        return None
+    # A zip is read from its end, and each step back in a compressed stream starts it again.
+    archive = stack.enter_context(zipfile.ZipFile(io.BytesIO(stream.read()) if depth else stream))
+    names = archive.namelist()
+    is_workbook = any(name.startswith("xl/") or name == "content.xml" for name in names)
+    check_archive(
+        archive, source.name, limits.WORKBOOK_BYTES if is_workbook else limits.UNPACKED_BYTES
+    )
+    if is_workbook or any(name.lower().endswith((".shp", ".shx")) for name in names):
+        stream.seek(0)
+        return None
+    return stack.enter_context(archive.open(_only_table(archive, source.name)))
 
 
 def _checked_size(stream: IO[bytes], source: SourceFile) -> int:
@@ -100,14 +131,11 @@ def _checked_size(stream: IO[bytes], source: SourceFile) -> int:
     return size
 
 
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
-
-
 def _only_table(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
-    files = [member for member in archive.infolist() if not member.is_dir()]
-    tables = [m for m in files if not any(word in m.filename.lower() for word in _DOCUMENTATION)]
-    tables = tables or files
+    """What is left without the documents; then, if that is several, without the plain text."""
+    tables = [member for member in archive.infolist() if not member.filename.endswith("/")]
+    for pattern in (_CLUTTER, _DOCUMENTS, r"\.txt\s*$"):
+        tables = [each for each in tables if not re.search(pattern, each.filename, re.I)] or tables
     if len(tables) != 1:
         raise InputError(
             f"The archive should hold one table, but holds {some(m.filename for m in tables)}.",

@@ -3,12 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.reading import cells
+
+
+def _without(known: Mapping[str, Any], column: str) -> dict[str, Any]:
+    return {name: own for name, own in known.items() if name != column}
 
 
 @dataclass(frozen=True)
@@ -25,15 +30,30 @@ class Table:
     """For a coded column, each code's meaning; None marks a code for a missing value."""
     titles: Mapping[str, str] = field(default_factory=dict)
     """Longer descriptions of columns, by which they can be named too."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Further names that a column answers to, and the column."""
+    amounts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """For a column of numbers, codes that stand for another number, as 88 does for no days."""
+    written_na: Mapping[str, pd.Index] = field(default_factory=dict)
+    """For a column, the rows that are missing because they say ``NA``, which can be a code."""
     layout: str = ""
-    notes: tuple[str, ...] = ()
+    remarks: tuple[tuple[str, str], ...] = ()
+    """Each note, and any text of the file's that goes with it."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(f"{note} It reads {text}." if text else note for note, text in self.remarks)
+
+    def discreet(self) -> "Table":
+        """With notes that quote nothing, as befits a file of respondents."""
+        return replace(self, remarks=tuple((note, "") for note, _ in self.remarks))
 
     @property
     def columns(self) -> list[str]:
         return list(self.frame.columns)
 
-    def noted(self, note: str) -> "Table":
-        return replace(self, notes=(*self.notes, f"{self.name}: {note}"))
+    def noted(self, note: str, quoting: str = "") -> "Table":
+        return replace(self, remarks=(*self.remarks, (f"{self.name}: {note}", quoting)))
 
     def error(self, column: str, problem: str, hint: str = "") -> InputError:
         return InputError(problem, where=f"{self.name}, column '{column}'", hint=hint)
@@ -52,7 +72,8 @@ class Table:
         found: dict[str, list[str]] = {}
         for column in self.frame.columns:
             found.setdefault(cells.header_key(column), []).append(column)
-        for column, title in self.titles.items():
+        titled = ((title, column) for column, title in self.titles.items())
+        for title, column in (*titled, *self.aliases.items()):
             if column in self.frame.columns:
                 found.setdefault(cells.header_key(title), [column])
         return found
@@ -62,6 +83,7 @@ class Table:
         found = self._by_key.get(cells.header_key(name), [])
         if f"{name} (2)".casefold() in (column.casefold() for column in self.frame.columns):
             raise self.error(name, "Two columns have this name.", "Rename one of them.")
+        found = [each for each in found if each.casefold() == name.casefold()] or found
         if name in found or len(found) == 1:
             return name if name in found else found[0]
         if found:
@@ -91,20 +113,30 @@ class Table:
             spelling.setdefault(cells.key(value), value)
         return cells.by_value(values, lambda value: spelling[cells.key(value)])
 
-    def numbers(self, name: str) -> pd.Series:
+    def numbers(
+        self, name: str, hint: str = "Correct them, or leave the cells empty."
+    ) -> pd.Series:
         """The column as floats. A value that is neither a number nor blank is an error."""
         values, unreadable = self._parse(name)
-        self.refuse(
-            name, unreadable, "These are not numbers", "Correct them, or leave the cells empty."
-        )
+        self.refuse(name, unreadable, "These are not numbers", hint)
         return values
 
     def values(self, name: str) -> pd.Series:
-        """Floats if every value is a number and the column has no labels; else text."""
-        if any(self.labels.get(self.column(name), {}).values()):
-            return self.text(name)
+        """Floats if every value is a number and most have no label; else text."""
         values, unreadable = self._parse(name)
-        return self.text(name) if unreadable.any() else values
+        labels, is_coded = self.labels.get(self.column(name), {}), False
+        if named := [code for code, label in labels.items() if label and not label.isdigit()]:
+            codes = cells.by_value(self.codes(name)[values.notna()], cells.key)
+            is_coded = codes.isin(named).mean() >= 0.5
+        return self.text(name) if is_coded or unreadable.any() else values
+
+    def no_answers(self, name: str) -> pd.Series:
+        """Which rows have a code that is labelled as no answer."""
+        labels = self.labels.get(self.column(name), {})
+        missing = [code for code, label in labels.items() if not label or cells.is_no_answer(label)]
+        if not missing:
+            return pd.Series(False, self.frame.index)
+        return cells.by_value(self.codes(name), cells.key).isin(missing)
 
     def has_percent_signs(self, name: str) -> bool:
         marked = self.codes(name).str.contains("%", regex=False, na=False)
@@ -119,9 +151,12 @@ class Table:
 
     def _parse(self, name: str) -> tuple[pd.Series, pd.Series]:
         column = self.frame[self.column(name)]
-        labels = self.labels.get(self.column(name), {})
-        if missing := [code for code, label in labels.items() if label is None]:
-            column = column.mask(cells.by_value(self.codes(name), cells.key).isin(missing))
+        if self.column(name) in self.labels:
+            column = column.mask(self.no_answers(name))
+        for code, amount in self.amounts.get(self.column(name), {}).items():
+            is_number = pd.api.types.is_numeric_dtype(column)
+            rows = cells.by_value(self.codes(name), cells.key) == code
+            column = column.mask(rows, amount if is_number else cells.number_text(amount))
         if pd.api.types.is_numeric_dtype(column):
             return column.astype(float), np.isinf(column)
         codes, distinct = pd.factorize(column)
@@ -160,17 +195,27 @@ class Table:
     def keep(self, rows: pd.Series) -> "Table":
         return replace(self, frame=self.frame[rows.to_numpy(bool)])
 
+    def with_blanks(self, name: str, rows: pd.Series) -> "Table":
+        return replace(self, frame=self.frame.assign(**{name: self.frame[name].mask(rows)}))
+
     def with_column(self, name: str, values: pd.Series) -> "Table":
-        labels = {column: found for column, found in self.labels.items() if column != name}
-        return replace(self, frame=self.frame.assign(**{name: values}), labels=labels)
+        return replace(
+            self,
+            frame=self.frame.assign(**{name: values}),
+            labels=_without(self.labels, name),
+            amounts=_without(self.amounts, name),
+            written_na=_without(self.written_na, name),
+        )
 
     def rename(self, names: Mapping[str, str]) -> "Table":
         """Give columns further names; `names` maps each new one to the old."""
         table = self
         for new, old in names.items():
-            target, labels = table.find(new) or new, self.labels.get(self.column(old))
-            table = table.with_column(target, self.frame[self.column(old)])
-            table = replace(table, labels={**table.labels, target: labels}) if labels else table
+            target, source = table.find(new) or new, self.column(old)
+            table = table.with_column(target, self.frame[source])
+            for key in ("labels", "amounts", "written_na"):
+                if source in (known := getattr(self, key)):
+                    table = replace(table, **{key: getattr(table, key) | {target: known[source]}})
         return table
 
     def where(self, conditions: Mapping[str, Sequence[str]]) -> "Table":
@@ -201,5 +246,6 @@ class Table:
                 table.refuse(name, rows & taken, "These values are recoded twice")
                 values[rows] = new or None
                 taken |= rows
-            table = table.with_column(table.column(name), values)
+            column, written_na = table.column(name), table.written_na
+            table = replace(table.with_column(column, values), written_na=written_na)
         return table

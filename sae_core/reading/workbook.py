@@ -2,17 +2,22 @@
 
 import io
 import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import IO
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from sae_core import limits
+from sae_core.deferred import xlsxwriter
 from sae_core.errors import InputError, some, suggestion
 from sae_core.reading import cells
 from sae_core.reading.delimited import decode
-from sae_core.reading.grid import Chooser, table_from_rows
+from sae_core.reading.grid import Wanted, table_from_rows
 from sae_core.reading.table import Table
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _whole(name: str, stream: IO[bytes]) -> bytes:
@@ -27,22 +32,81 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
+@contextmanager
+def _opened(name: str, stream: IO[bytes]) -> Iterator[CalamineWorkbook]:
+    try:
+        yield CalamineWorkbook.from_filelike(io.BytesIO(_whole(name, stream)))
+    except CalamineError as error:
+        if "limit exceeded" in str(error):
+            raise InputError(
+                "A sheet is too large, counting the empty cells up to its furthest value.",
+                where=name,
+                hint="Press Ctrl+End to find a stray cell, or copy the table to a new workbook.",
+            ) from None
+        raise InputError(
+            "The workbook is damaged or needs a password.",
+            where=name,
+            hint="Save it again. If it is a shapefile, load it as the boundaries.",
+        ) from None
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+    """From the sheet's corner. A cell that is merged down several rows has its value in each."""
+    if sheet.start is None:
+        return
+    downwards: dict[int, list[tuple[int, int]]] = {}
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        downwards.setdefault(top, []).append((left, bottom))
+    margin, merged = [""] * sheet.start[1], {}
+    for number, values in enumerate(sheet.iter_rows()):
+        row = [*margin, *map(_cell_text, values)] if values.count("") < len(values) else []
+        for left, bottom in downwards.get(number, ()):
+            merged[left] = (bottom, row[left] if left < len(row) else "")
+        for left, (bottom, value) in merged.items():
+            if number <= bottom and left < len(row):
+                row[left] = value
+        yield row
+
+
 def read_workbook(
-    name: str, stream: IO[bytes], choose: Chooser, most: int | None, sheet: str | None
+    name: str, stream: IO[bytes], wanted: Wanted, sheet: str | None
 ) -> tuple[Table, list[str]]:
     """The sheet's table (the fullest visible sheet if none is named), and every sheet's name."""
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_whole(name, stream)))
-        chosen = _named_sheet(book, sheet, name) if sheet else _fullest_sheet(book)
-        rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
-    except CalamineError:
-        raise InputError(
-            "The workbook is damaged or needs a password.", where=name, hint="Save it again."
-        ) from None
-    table = table_from_rows(name, ([*map(_cell_text, row)] for row in rows), choose, most)
+    with _opened(name, stream) as book:
+        chosen = _chosen_sheet(book, sheet, name)
+        own = book.get_sheet_by_name(chosen)
+        table = table_from_rows(name, _rows(own), wanted)
+    if any(top < bottom for (top, _), (bottom, _) in own.merged_cell_ranges or ()):
+        table = table.noted("a cell that is merged down several rows was read in each of them.")
     if not sheet and len(book.sheet_names) > 1:
         table = table.noted(f"read the sheet '{chosen}', the fullest of {some(book.sheet_names)}.")
     return replace(table, decimal="."), book.sheet_names
+
+
+def only_sheets(
+    name: str, stream: IO[bytes], kept: Iterable[str | None], never: Iterable[str | None]
+) -> bytes | None:
+    """A workbook in which all other sheets are empty; None if it could hold none of those `kept`.
+
+    They are named as for `read_workbook`.
+    """
+    output = io.BytesIO()
+    with _opened(name, stream) as book, xlsxwriter.Workbook(output, {"in_memory": True}) as copy:
+        names, barred = ({_chosen_sheet(book, each, name) for each in own} for own in (kept, never))
+        for about in book.sheets_metadata:
+            sheet = copy.add_worksheet(about.name[:31])
+            if about.visible != SheetVisibleEnum.Visible:
+                sheet.hide()
+            rows = _rows(book.get_sheet_by_name(about.name)) if about.name in names - barred else ()
+            for number, row in enumerate(rows):
+                for place, value in enumerate(row):
+                    if value:
+                        sheet.write_string(number, place, value)
+    return output.getvalue() if names - barred else None
+
+
+def _chosen_sheet(book: CalamineWorkbook, sheet: str | None, name: str) -> str:
+    return _named_sheet(book, sheet, name) if sheet else _fullest_sheet(book)
 
 
 def _named_sheet(book: CalamineWorkbook, sheet: str, name: str) -> str:
@@ -61,17 +125,18 @@ def _fullest_sheet(book: CalamineWorkbook) -> str:
     return max(sheets, key=lambda name: sheets[name].height * sheets[name].width, default="")
 
 
-def read_json_rows(name: str, stream: IO[bytes], choose: Chooser, most: int | None) -> Table:
+def read_json_rows(name: str, stream: IO[bytes], wanted: Wanted) -> Table:
     """A JSON list of rows with the header first."""
     try:
         rows = json.loads(decode(_whole(name, stream), name))
     except (ValueError, RecursionError):
         rows = None
-    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+    are_rows = isinstance(rows, list) and all(isinstance(row, list) for row in rows)
+    if not are_rows or any(isinstance(cell, list | dict) for row in rows for cell in row):
         raise InputError(
             "This JSON is not a list of rows, as the Census API gives.",
             where=name,
             hint="If it is a map, load it as the boundaries.",
         )
-    table = table_from_rows(name, ([*map(_cell_text, row)] for row in rows), choose, most)
+    table = table_from_rows(name, ([*map(_cell_text, row)] for row in rows), wanted)
     return replace(table, decimal=".")

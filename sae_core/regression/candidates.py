@@ -9,6 +9,7 @@ import pandas as pd
 from sae_core.caching import Cache
 from sae_core.errors import some
 from sae_core.reading import cells
+from sae_core.regression.columns import are_numbers
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import overall_rate
 
@@ -123,8 +124,7 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
     if distinct < 2:
         return CONSTANT
     if not pd.api.types.is_numeric_dtype(values):
-        text = cells.bare(known)
-        if (cells.fits(text, ".") | cells.fits(text, ",")).mean() > 0.5:
+        if are_numbers(known).mean() > 0.5:
             return NOT_NUMBERS
         are_many = distinct > min(_MOST_CATEGORIES, len(study.areas) / 3)
         return IDENTIFIER * (are_many or _names_regions(study, values))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core import limits
 from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.model import Parameter
@@ -17,6 +18,7 @@ CURVE = "(curvature)"
 """The name of each column that bends the regression. Those come last."""
 _COLLINEAR = 1e-7
 _MOST_LISTED = 12
+_MOST_MEASURED = 30
 
 
 @dataclass(frozen=True)
@@ -218,12 +220,32 @@ def numeric(values: pd.Series, logged: bool, estimable: np.ndarray) -> Column:
     )
 
 
-def as_categories(values: pd.Series, terms: Terms) -> pd.Series:
-    name = str(values.name)
-    if pd.api.types.is_numeric_dtype(values):
-        return values.astype("category").cat.rename_categories(cells.number_text)
+def are_numbers(values: pd.Series) -> pd.Series:
+    """For each value of a column of text: whether it would be read as a number, or as a blank."""
     text = cells.bare(values.dropna())
-    number = cells.fits(text, ".") | cells.fits(text, ",")
+    is_number = cells.fits(text, ".") | cells.fits(text, ",")
+    return is_number | (text.str.lower().isin(cells.NUMBER_BLANKS) & (is_number.mean() > 0.5))
+
+
+def as_categories(values: pd.Series, terms: Terms) -> pd.Series:
+    name, count, is_number = (
+        str(values.name),
+        values.nunique(),
+        pd.api.types.is_numeric_dtype(values),
+    )
+    is_measured = is_number and count > _MOST_MEASURED and (values.dropna() % 1 != 0).any()
+    if is_measured or (
+        count > limits.CATEGORIES
+        and (name in terms.categorical or are_numbers(values).mean() <= 0.5)
+    ):
+        raise InputError(
+            f"The covariate '{name}' has {count:,} categories, too many to estimate.",
+            hint="If it is a measurement, take it out of 'categorical'. If it names regions, "
+            "use 'within'.",
+        )
+    if is_number:
+        return values.astype("category").cat.rename_categories(cells.number_text)
+    number = are_numbers(values)
     if name in terms.log or (number.mean() > 0.5 and name not in terms.categorical):
         odd = values.dropna()[~number.to_numpy()]
         raise InputError(

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from sae_core.deferred import gpd
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties
-from sae_core.geography.area_codes import area_codes
+from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
 from sae_core.geography.boundaries import read_boundaries
+from sae_core.reading import cells
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
 from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection
@@ -39,16 +42,34 @@ def covariate_columns(table: Table, index: pd.Index, skip: list[str | None]) -> 
     return pd.DataFrame({name: table.values(name).array for name in columns}, index=index)
 
 
-def load_areas(loader: Loader, section: AreasSection) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _own_codes(loader: Loader, table: Table, coded: Coded, surveyed: pd.Series | None) -> pd.Series:
+    """The areas that a table defines. `surveyed` are the survey's codes, if of such areas."""
+    codes, length = coded.codes, None
+    loader.notes += [f"{table.name}: {note}" for note in coded.notes]
+    if surveyed is not None and surveyed.notna().any():
+        usual = surveyed.value_counts().index[0]
+        length = len(from_gisjoin(usual))
+        codes = cells.by_value(codes, from_gisjoin) if usual.isdigit() else codes
+    return loader.without_wholes(table, codes, length)
+
+
+def load_areas(
+    loader: Loader, section: AreasSection, surveyed: pd.Series | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The areas and their covariates."""
     table = loader.table(section)
-    codes = area_codes(table, section.id, section.state)
-    loader.set_aside(table, codes.isna(), f"with nothing in '{section.id}'")
+    coded = area_codes(table, section.id, section.state)
+    loader.set_aside(table, coded.codes.isna(), f"with nothing in '{section.id}'")
+    codes = _own_codes(loader, table, coded, surveyed)
     if codes.isna().all():
         raise table.error(section.id, "The column is empty.")
     table, codes = table.keep(codes.notna()), codes.dropna()
     refuse_duplicates(table, section.id, codes.to_frame())
-    areas = areas_of_codes(codes, table.codes(section.name) if section.name else None)
+    names = codes.map(coded.labels)
+    if section.name:
+        is_labelled = table.column(section.name) in table.labels
+        names = table.text(section.name) if is_labelled else table.codes(section.name)
+    areas = areas_of_codes(codes, names)
     if section.population:
         areas["population"] = non_negative(table, section.population, "Populations").to_numpy()
     return areas, covariate_columns(table, areas.index, [section.id, section.name])
@@ -62,10 +83,10 @@ def boundary_table(loader: Loader, section: BoundariesSection) -> tuple[Table, g
 
 
 def areas_of_boundaries(
-    loader: Loader, section: BoundariesSection
+    loader: Loader, section: BoundariesSection, surveyed: pd.Series | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     table, _ = boundary_table(loader, section)
-    codes = area_codes(table, section.id)
+    codes = _own_codes(loader, table, area_codes(table, section.id), surveyed)
     first = codes.notna() & ~codes.duplicated()
     table = table.keep(first)
     areas = areas_of_codes(codes[first], table.codes(section.name) if section.name else None)
@@ -80,8 +101,9 @@ def load_shapes(
         return _built_in_shapes(loader, areas)
 
     table, shapes = boundary_table(loader, section)
-    codes = area_codes(table, section.id).where(shapes.notna() & ~shapes.is_empty)
-    codes = loader.join(table, section.id, codes, areas["name"], add_merged=True)
+    coded = area_codes(table, section.id)
+    coded = replace(coded, codes=coded.codes.where(shapes.notna() & ~shapes.is_empty))
+    codes = loader.join(table, section.id, coded, areas["name"], add_merged=True)
     loader.note_absent(table, "so they are not on the map")
     frame = gpd.GeoDataFrame({"area": codes}, geometry=shapes).dropna(subset="area")
     if (repeated := frame["area"].duplicated()).any():
@@ -106,8 +128,8 @@ def load_area_covariates(
     loader: Loader, section: CovariatesSection, areas: pd.DataFrame
 ) -> pd.DataFrame:
     table = loader.table(section)
-    codes = area_codes(table, section.id, section.state)
-    codes = loader.join(table, section.id, codes, areas["name"])
+    coded = area_codes(table, section.id, section.state)
+    codes = loader.join(table, section.id, coded, areas["name"])
     loader.note_absent(table, "so they have none of its covariates")
     refuse_duplicates(table, section.id, codes.to_frame())
     table = table.keep(codes.notna())

@@ -8,7 +8,8 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.geography import counties
-from sae_core.geography.area_codes import area_codes, is_zip_column, join_codes
+from sae_core.geography.area_codes import Coded, area_codes, is_zip_column, wholes
+from sae_core.geography.joining import join_codes
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
@@ -18,6 +19,7 @@ from sae_core.study.crosswalk import load_crosswalk, note_partial_sources
 from sae_core.study.direct_table import load_direct_table
 from sae_core.study.loading import Loader, proportions, refuse_duplicates
 from sae_core.study.margins import load_margins, margin_table
+from sae_core.study.matching import check_loss
 from sae_core.study.respondents import load_survey, survey_file
 from sae_core.study.sections import (
     PRECISION_KEYS,
@@ -49,16 +51,25 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
             hint="Leave out 'band' or 'share', and give the groups' populations as margins.",
         )
     zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
-    codes = area_codes(table, source.area, source.state, zip_codes=zip_codes)
-    study = _areas_alone(loader, settings, table, source.area, codes)
+    coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
+    study = _areas_alone(loader, settings, table, source.area, coded)
     if study.crosswalk is None:
         known, against = study.areas["name"], "the areas"
     else:
         known, against = _survey_codes(study).to_series(), "the crosswalk's areas"
+    of_people = settings.survey is not None
     area = loader.join(
-        table, source.area, codes, known, against=against, add_merged=settings.survey is not None
+        table,
+        source.area,
+        coded,
+        known,
+        against=against,
+        add_merged=of_people,
+        of_respondents=of_people,
     )
     loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
+    if settings.survey and not settings.survey.accept_unmatched:
+        check_loss(loader.matches[-1], coded.codes, area, known.index)
     study = replace(study, groups=source.groups)
     if settings.survey:
         survey = load_survey(
@@ -130,18 +141,21 @@ def _area_domains(study: Study, direct: pd.DataFrame) -> pd.DataFrame:
 
 
 def _areas_alone(
-    loader: Loader, settings: DataSettings, table: Table, column: str, codes: pd.Series
+    loader: Loader, settings: DataSettings, table: Table, column: str, coded: Coded
 ) -> Study:
     """Everything that is known of the areas before the survey is looked at."""
+    surveyed = None if settings.crosswalk else coded.codes
     if settings.areas:
-        areas, covariates = area_tables.load_areas(loader, settings.areas)
+        areas, covariates = area_tables.load_areas(loader, settings.areas, surveyed)
     elif settings.boundaries:
-        areas, covariates = area_tables.areas_of_boundaries(loader, settings.boundaries)
+        areas, covariates = area_tables.areas_of_boundaries(loader, settings.boundaries, surveyed)
     else:
-        found = _codes_in_data(loader, settings, codes)
+        found = _codes_in_data(loader, settings, coded.codes)
         if found.empty:
             raise table.error(column, "There are no area codes that match the other tables.")
-        areas = area_tables.areas_of_codes(found)
+        areas = area_tables.areas_of_codes(
+            found, None if settings.crosswalk else found.map(coded.labels)
+        )
         covariates = pd.DataFrame(index=areas.index)
     for section in settings.covariates:
         if not section.groups:
@@ -154,7 +168,7 @@ def _areas_alone(
     margins = load_margins(loader, settings.margins, areas)
     if settings.direct and settings.direct.population and not settings.direct.groups:
         given = table.numbers(settings.direct.population).groupby(
-            join_codes(codes, areas["name"]).codes
+            join_codes(coded, areas["name"]).codes
         )
         areas["population"] = areas["population"].fillna(given.first())
     peopled = areas
@@ -171,13 +185,14 @@ def _codes_in_data(loader: Loader, settings: DataSettings, codes: pd.Series) -> 
     """With no table of areas and no map: the margins' areas, the crosswalk's, or the survey's."""
     aside = Loader(loader.files)
     if settings.margins:
-        _, codes, _ = margin_table(aside, settings.margins[0])
+        codes = margin_table(aside, settings.margins[0])[1].codes
     elif link := settings.crosswalk:
         table = aside.table(link, [link.source, link.target, link.share])
         surveyed = pd.Index(codes.dropna().unique()).to_series()
         reached = join_codes(area_codes(table, link.source), surveyed).codes.notna()
-        codes = area_codes(table, link.target, link.state)[reached]
+        codes = area_codes(table, link.target, link.state).codes[reached]
     distinct = codes.dropna().drop_duplicates()
+    distinct = distinct[~wholes(distinct)]
     if distinct.str.isdigit().all():
         return distinct.sort_values(key=lambda found: found.str.zfill(20))
     named = distinct.map(lambda name: counties.counties_named(name) if "," in name else [])
@@ -248,8 +263,8 @@ def _load_validation(
     if section is None:
         return None
     table = loader.table(section, [section.area, section.estimate])
-    codes = area_codes(table, section.area, section.state)
-    codes = loader.join(table, section.area, codes, study.areas["name"])
+    coded = area_codes(table, section.area, section.state)
+    codes = loader.join(table, section.area, coded, study.areas["name"])
     refuse_duplicates(table, section.area, codes.to_frame())
     table = table.keep(codes.notna())
     if study.is_proportion:

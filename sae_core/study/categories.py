@@ -5,10 +5,13 @@ from itertools import zip_longest
 
 import pandas as pd
 
+from sae_core import limits
 from sae_core.errors import InputError, some
 from sae_core.reading import bands, cells
+from sae_core.reading.table import Table
 
 _LISTED = 15
+_ALWAYS_FEW = 30
 
 
 def in_natural_order(labels: Sequence[str]) -> tuple[str, ...]:
@@ -17,6 +20,18 @@ def in_natural_order(labels: Sequence[str]) -> tuple[str, ...]:
     if all(spans.values()):
         return tuple(sorted(labels, key=lambda label: spans[label] or (0, 0)))
     return tuple(sorted(labels, key=str.casefold))
+
+
+def few_categories(table: Table, name: str, values: pd.Series) -> tuple[str, ...]:
+    """Those of a column that splits areas into groups, which an ID or a measurement cannot."""
+    labels = list(values.dropna().unique())
+    if len(labels) > limits.CATEGORIES or len(labels) > max(_ALWAYS_FEW, values.count() / 2):
+        raise table.error(
+            name,
+            f"It has {len(labels):,} categories, so it looks like an ID or a measurement.",
+            "Groups need a few categories. Leave it out, or merge its values with 'recode'.",
+        )
+    return in_natural_order(labels)
 
 
 def translation(labels: Sequence[str], categories: Sequence[str]) -> dict[str, str | None]:

@@ -5,6 +5,9 @@ import pandas as pd
 
 from sae_core.errors import counted, some
 from sae_core.geography.area_codes import area_codes
+from sae_core.geography.joining import join_codes
+from sae_core.reading.publishers import HUD
+from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import CrosswalkSection
 
@@ -14,8 +17,17 @@ _MOSTLY_INSIDE = 0.98
 def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFrame) -> pd.DataFrame:
     """``source``, ``target``, ``share`` and ``inside``, for the links into the areas."""
     table = loader.table(section, [section.source, section.target, section.share])
-    sources = area_codes(table, section.source)
-    given = area_codes(table, section.target, section.state)
+    coded = area_codes(table, section.source)
+    sources, given = coded.codes, area_codes(table, section.target, section.state)
+    if (
+        not join_codes(given, areas["name"]).codes.count()
+        and join_codes(coded, areas["name"]).codes.count()
+    ):
+        raise table.error(
+            section.source,
+            "It holds the areas to estimate, so the crosswalk is given backwards.",
+            "Swap them: 'source' is the survey's area, and 'target' the area to estimate.",
+        )
     targets = loader.join(table, section.target, given, areas["name"], add_merged=True)
     loader.note_absent(table, "so no survey area covers them")
     loader.set_aside(table, sources.isna() & targets.notna(), f"with no '{section.source}'")
@@ -23,6 +35,8 @@ def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFram
     if section.share:
         links["share"] = non_negative(table, section.share, "Shares")
         table.refuse(section.share, links["share"].isna() & targets.notna(), "Shares are missing")
+        if _are_shares_of_targets(table, section, links["share"], sources, given.codes):
+            links["share"] *= _people_in(loader, table, section.share, targets, areas)
         whole = links.groupby("source")["share"].sum()
         whole = whole.clip(lower=1) if (whole < 1.02).all() else whole
         loader.set_aside(table, (links["share"] == 0) & targets.notna(), "with a share of zero")
@@ -45,6 +59,41 @@ def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFram
         raise table.error(section.share or section.source, "No row links any people to an area.")
     inside = links.groupby("source")["share"].transform("sum")
     return links.assign(share=links["share"] / inside, inside=inside / links["source"].map(whole))
+
+
+def _are_shares_of_targets(
+    table: Table,
+    section: CrosswalkSection,
+    share: pd.Series,
+    sources: pd.Series,
+    targets: pd.Series,
+) -> bool:
+    """Whether each is a share of its area's people, rather than of its survey area's."""
+    by_source, by_target = (share.groupby(codes).sum() for codes in (sources, targets))
+    if by_target.max() > 1.02:
+        return False
+    if table.layout == HUD and table.header[0] == table.column(section.target):
+        return not by_source.between(0.98, 1.02).all()
+    return bool(by_source.max() > 1.05 and (by_target > 0.98).mean() > 0.5)
+
+
+def _people_in(
+    loader: Loader, table: Table, column: str, targets: pd.Series, areas: pd.DataFrame
+) -> pd.Series:
+    people, given = targets.map(areas["population"]), "of each area, and not of each survey area"
+    if people[targets.notna()].isna().any():
+        raise table.error(
+            column,
+            f"These are shares {given}: the crosswalk runs backwards.",
+            "Use the one that runs from the survey's areas, such as HUD's ZIP_TRACT, or give every "
+            "area's population.",
+        )
+    loader.note(
+        table,
+        f"the crosswalk runs backwards: '{column}' holds shares {given}. They were turned round "
+        "with the areas' populations.",
+    )
+    return people
 
 
 def note_partial_sources(loader: Loader, crosswalk: pd.DataFrame, sampled: pd.Index) -> None:

@@ -5,13 +5,14 @@ import pandas as pd
 
 from sae_core.errors import InputError, counted, some
 from sae_core.reading.table import Table
-from sae_core.study.categories import as_categories, in_natural_order
+from sae_core.study.categories import as_categories, few_categories
 from sae_core.study.loading import Loader, non_negative, proportions, refuse_duplicates
-from sae_core.study.sections import DirectSection
+from sae_core.study.sections import PRECISION_KEYS, DirectSection
 from sae_core.survey.direct import with_intervals
 
 Z_90 = 1.645
 """The Census Bureau's own factor for its 90% margins of error."""
+Z_95 = 1.96
 _SHARE_TOLERANCE = 0.02
 
 
@@ -23,7 +24,7 @@ def load_direct_table(
     for name in section.groups:
         values = table.text(name)
         table.refuse(name, values.isna(), "Every row needs its group")
-        rows[name] = as_categories(values, in_natural_order(list(values.unique())))
+        rows[name] = as_categories(values, few_categories(table, name, values))
     refuse_duplicates(table, section.area, rows, "domain" if section.groups else "area")
     estimates = _estimates(loader, section, table, is_proportion)
     band = None
@@ -93,12 +94,22 @@ def _estimates(
 def _variance(section: DirectSection, table: Table, scale: float) -> pd.Series | None:
     if section.variance:
         return non_negative(table, section.variance, "Variances") / scale**2
-    column = section.se or section.moe90
+    column = section.se or section.moe90 or section.moe95 or section.lower
     if column is None:
         return None
     scale = 100.0 if table.has_percent_signs(column) and scale == 1 else scale
+    if section.lower and section.upper:
+        lower, upper = table.numbers(section.lower), table.numbers(section.upper)
+        estimate, slack = table.numbers(section.estimate), 0.25 * (upper - lower).abs()
+        table.refuse(
+            section.lower,
+            (lower > upper) | (estimate < lower - slack) | (estimate > upper + slack),
+            f"With '{section.upper}', these do not enclose their estimate",
+            "Check which column is which, and that all are in the same units.",
+        )
+        return ((upper - lower) / scale / (2 * Z_95)) ** 2
     error = non_negative(table, column, "Errors") / scale
-    return (error / Z_90 if section.moe90 else error) ** 2
+    return (error / (Z_90 if section.moe90 else Z_95 if section.moe95 else 1)) ** 2
 
 
 def _effective_size(
@@ -113,7 +124,7 @@ def _effective_size(
         return non_negative(table, section.effective_n, "Effective sizes")
     if variance is None:
         return n
-    column = section.se or section.variance or section.moe90 or ""
+    column = next(filter(None, (getattr(section, key) for key in PRECISION_KEYS)))
     if variance.median() > 0.25:
         table.refuse(
             column,

@@ -164,8 +164,8 @@ def load_domain_covariates(
     table = loader.table(section)
     if unknown := [name for name in section.groups if name not in domains or name in _RESERVED]:
         raise InputError(f"{some(unknown)} is not one of the study's groups.", where=table.name)
-    codes = area_codes(table, section.id, section.state)
-    keys = loader.join(table, section.id, codes, areas["name"]).to_frame("area")
+    coded = area_codes(table, section.id, section.state)
+    keys = loader.join(table, section.id, coded, areas["name"]).to_frame("area")
     for name in section.groups:
         keys[name] = as_categories(table.text(name), domains[name].cat.categories)
         table.refuse(name, keys[name].isna(), "These are not categories of the survey")

@@ -18,4 +18,6 @@ def kept(study: Study, key: str, make: Callable[[], pd.DataFrame]) -> pd.DataFra
 
 
 def without_respondents(study: Study) -> Study:
-    return replace(study, survey=None, from_respondents=study.from_respondents | _TABLES.of(study))
+    matches = tuple(replace(each, doubts=()) if each.is_survey else each for each in study.matches)
+    tables = study.from_respondents | _TABLES.of(study)
+    return replace(study, survey=None, from_respondents=tables, matches=matches)

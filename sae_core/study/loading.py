@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from sae_core.errors import InputError, counted, some
-from sae_core.geography.area_codes import explain_mismatch, join_codes
+from sae_core.errors import InputError, counted, row_numbers, some
+from sae_core.geography.area_codes import Coded, wholes
+from sae_core.geography.joining import join_codes
 from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
-from sae_core.study.sections import TableSection
+from sae_core.study.matching import Account, Unmatched
+from sae_core.study.sections import SurveySection, TableSection
 from sae_core.study.study import Match
 
 _LISTED = 20
@@ -29,7 +31,11 @@ class Loader:
             raise InputError(f"The file '{name}' has not been loaded.", hint="Upload it.")
         return self.files[name]
 
-    def table(self, section: TableSection, columns: Iterable[str | None] | None = None) -> Table:
+    def table(
+        self,
+        section: TableSection,
+        columns: Iterable[str | None] | None = None,
+    ) -> Table:
         """The section's table, recoded and filtered; with `columns`, only what those need."""
         if columns is not None:
             columns = [
@@ -42,18 +48,16 @@ class Loader:
         table = read_table(
             self.source(section.file),
             columns=None if columns is None else [name for name in columns if name],
-            sheet=section.sheet,
-            decimal=section.decimal,
-            encoding=section.encoding,
+            **section.reading,
         )
+        table = table.discreet() if isinstance(section, SurveySection) else table
         table = table.rename(section.rename).recode(section.recode).where(section.where)
         self.notes += table.notes
         return table
 
     def header(self, section: TableSection) -> list[str]:
         """The file's columns, without reading it all."""
-        source, sheet = self.source(section.file), section.sheet
-        return read_table(source, most=PREVIEW_ROWS, sheet=sheet, encoding=section.encoding).columns
+        return read_table(self.source(section.file), most=PREVIEW_ROWS, **section.reading).columns
 
     def note(self, table: Table, text: str) -> None:
         self.notes.append(f"{table.name}: {text}")
@@ -61,46 +65,35 @@ class Loader:
     def set_aside(self, table: Table, rows: pd.Series, why: str) -> None:
         """Note the rows, if there are any, that are left out."""
         if rows.any():
-            numbers = some(rows.index[rows.to_numpy(bool)], 10).replace("'", "")
-            self.note(table, f"set aside {counted(rows.sum(), 'row')} {why} (rows {numbers}).")
+            numbers = row_numbers(rows.index[rows.to_numpy(bool)])
+            self.note(table, f"set aside {counted(rows.sum(), 'row')} {why} ({numbers}).")
 
     def join(
         self,
         table: Table,
         column: str,
-        codes: pd.Series,
+        coded: Coded,
         known: pd.Series,
         *,
         against: str = "the areas",
         add_merged: bool = False,
+        of_respondents: bool = False,
     ) -> pd.Series:
         """Each row's code among the `known` ones, or missing. No match at all is an error."""
-        joined = join_codes(codes, known, add_merged=add_merged)
-        absent = tuple(known.index.difference(pd.Index(joined.codes.dropna().unique()), sort=False))
-        cause = explain_mismatch(joined.unknown, absent)
-        if len(absent) == len(known):
-            raise table.error(
-                column,
+        joined = join_codes(coded, known, add_merged=add_merged)
+        account = Account(table.name, column, coded, joined, known, against, of_respondents)
+        self.matches.append(match := account.match())
+        if not match.matched:
+            raise Unmatched(
                 f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
                 f"{against} ({some(known.index, 3)}).",
-                cause
-                or (
-                    "Check that both columns hold the same kind of code; if not, a crosswalk can "
-                    "link them."
-                ),
+                match,
+                match.cause
+                or "Check that both columns hold the same kind of code; if not, a crosswalk can "
+                "link them.",
             )
-        matched = len(known) - len(absent)
-        self.matches.append(Match(table.name, against, matched, joined.unknown, absent, cause))
-        for note in joined.notes:
-            self.note(table, note)
-        self.set_aside(table, codes.isna(), f"with nothing in '{column}'")
-        if joined.unknown:
-            rows = (codes.notna() & joined.codes.isna()).sum()
-            self.note(
-                table,
-                f"set aside {counted(rows, 'row')} with {counted(len(joined.unknown), 'code')} in "
-                f"'{column}' not among {against}: {some(joined.unknown, _LISTED)}. {cause}".strip(),
-            )
+        self.set_aside(table, coded.codes.isna(), f"with nothing in '{column}'")
+        self.notes += [f"{table.name}: {note}" for note in account.notes(match)]
         return joined.codes
 
     def note_absent(self, table: Table, consequence: str) -> None:
@@ -108,6 +101,17 @@ class Loader:
         if absent := self.matches[-1].absent:
             listed = some(absent, _LISTED)
             self.note(table, f"lacks {counted(len(absent), 'area')}, {consequence}: {listed}.")
+
+    def without_wholes(self, table: Table, codes: pd.Series, usual_length: int | None) -> pd.Series:
+        """For a table that says what the areas are: its codes, but for totals among them."""
+        odd = wholes(codes, usual_length)
+        if odd.any():
+            self.note(
+                table,
+                f"set aside {counted(odd.sum(), 'row')} of a whole state or nation, another level "
+                f"or an unknown county: {some(codes[odd], _LISTED)}.",
+            )
+        return codes.mask(odd)
 
 
 def refuse_duplicates(table: Table, column: str, keys: pd.DataFrame, unit: str = "area") -> None:

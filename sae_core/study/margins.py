@@ -1,6 +1,7 @@
 """Population tables, long or wide, as arrays on the study's areas."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,17 @@ import pandas as pd
 
 from sae_core import limits
 from sae_core.errors import counted, some
-from sae_core.geography.area_codes import area_codes
+from sae_core.geography.area_codes import Coded, area_codes
 from sae_core.population.margin import Margin
 from sae_core.population.raking import cell_of
 from sae_core.reading import cells, wide
 from sae_core.reading.table import Table
-from sae_core.study.categories import as_categories, in_natural_order, mismatch
+from sae_core.study.categories import as_categories, few_categories, mismatch
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import MarginSection
 
 
-def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Series, str]:
+def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, Coded, str]:
     """The table with a row per area and category, its area codes, and its column of counts."""
     if section.count:
         table = loader.table(section, [section.area, *section.by, section.count])
@@ -33,7 +34,8 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Seri
     if not columns:
         name, columns = wide.count_columns(table, section.by)
         loader.note(table, f"read as {name} by {' and '.join(section.by)}.")
-    codes = area_codes(table, section.area, section.state)
+    coded = area_codes(table, section.area, section.state)
+    codes = coded.codes
     table.refuse(
         section.area,
         codes.duplicated(keep=False) & codes.notna(),
@@ -43,7 +45,8 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, pd.Seri
     table = wide.to_long(table.with_column("area code", codes), "area code", section.by, columns)
     table = table.recode({k: v for k, v in section.recode.items() if k in section.by})
     table = table.where({k: v for k, v in section.where.items() if k in section.by})
-    return table, table.codes("area code"), "count"
+    codes = table.codes("area code")
+    return table, replace(coded, codes=codes, written=codes), "count"
 
 
 def load_margins(
@@ -58,8 +61,8 @@ def load_margins(
 def _load_margin(
     loader: Loader, section: MarginSection, areas: pd.DataFrame, earlier: list[Margin]
 ) -> Margin:
-    table, codes, count_column = margin_table(loader, section)
-    codes = loader.join(table, section.area, codes, areas["name"], add_merged=True)
+    table, coded, count_column = margin_table(loader, section)
+    codes = loader.join(table, section.area, coded, areas["name"], add_merged=True)
     loader.note_absent(table, "so they have no margins")
     table, codes = table.keep(codes.notna()), codes.dropna()
     count = non_negative(table, count_column, "Counts").to_numpy()
@@ -91,7 +94,7 @@ def _load_margin(
 def _variable(table: Table, name: str, earlier: list[Margin]) -> tuple[str, pd.Series]:
     """A `by` column as categories: those of an earlier margin with the same variable, if any."""
     values = table.text(name)
-    labels = in_natural_order(list(values.dropna().unique()))
+    labels = few_categories(table, name, values)
     if not labels:
         raise table.error(name, "The column is empty.")
     table.refuse(

@@ -7,20 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import InputError, counted, row_numbers
 from sae_core.population.margin import Margin
 from sae_core.reading import bands, cells
 from sae_core.reading.table import Table
-from sae_core.study.categories import as_categories, in_natural_order, mismatch
+from sae_core.study.categories import as_categories, few_categories, in_natural_order, mismatch
 from sae_core.study.loading import Loader, non_negative
+from sae_core.study.outcome import outcome_of
 from sae_core.study.replicate_weights import load_replicates, numbered_columns
 from sae_core.study.sections import DataSettings, SurveySection
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import measured_clustering
 from sae_core.survey.variance import single_cluster_strata
 
-YES = ("1", "yes", "true", "y")
-NO = ("0", "no", "false", "n")
 _SINGLE_CLUSTER_RULES = {
     "adjust": "Each adds the square of its total to the variance, which errs on the wide side.",
     "average": "Each is given the average variance of the other strata.",
@@ -60,7 +59,7 @@ def load_survey(
     is_proportion: bool,
 ) -> Survey:
     table = file.chosen
-    outcome = _binary(loader, section, table) if is_proportion else table.numbers(section.outcome)
+    outcome = outcome_of(loader, section, table, is_proportion)
     loader.set_aside(table, outcome.isna(), f"with no answer in '{section.outcome}'")
     rows = pd.DataFrame({"area": area, "outcome": outcome, "weight": 1.0})
     keep = pd.Series(True, rows.index)
@@ -126,32 +125,6 @@ def _other_clusters(section: SurveySection, file: SurveyFile, chosen: pd.Index) 
     return clusters(units) - clusters(units.loc[file.chosen.frame.index])
 
 
-def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
-    column = section.outcome
-    answered = table.text(column).notna()
-    yes, no = table.matching(column, section.yes or YES), table.matching(column, section.no or NO)
-    other = answered & ~yes & ~no
-    if not (section.yes and section.no):
-        table.refuse(
-            column,
-            other,
-            "It is not clear whether these codes mean yes or no",
-            "List the codes under both 'yes' and 'no'; any others then count as missing.",
-        )
-    table.refuse(column, yes & no, "These codes are listed as both yes and no")
-    for rows, codes, meaning in ((yes, section.yes, "yes"), (no, section.no, "no")):
-        if codes and not rows.any():
-            found = some(table.text(column).dropna(), 8)
-            raise table.error(
-                column, f"No row has {some(codes)} for {meaning}.", f"It has {found}."
-            )
-    if other.any():
-        loader.note(
-            table, f"in '{column}', {some(table.text(column)[other], 10)} count as missing."
-        )
-    return yes.astype(float).where(yes | no)
-
-
 def _with_stratum_sizes(table: Table, column: str, rows: pd.DataFrame) -> pd.DataFrame:
     sizes = table.numbers(column)
     sampled = rows.groupby("stratum")["cluster"].transform("nunique")
@@ -182,7 +155,7 @@ def _variables(
     for name in section.groups:
         if name not in columns:
             values = table.text(name)
-            columns[name] = as_categories(values, in_natural_order(list(values.dropna().unique())))
+            columns[name] = as_categories(values, few_categories(table, name, values))
     return pd.DataFrame(columns, index=table.frame.index)
 
 
@@ -199,7 +172,8 @@ def _matched(
     if ages and unmatched.mean() < 0.5:
         loader.note(table, f"'{name}' was cut into the bands of {source}.")
         if unmatched.any():
-            outside = f"{counted(unmatched.sum(), 'value')} ({some(values[unmatched])})"
+            rows = row_numbers(values.index[unmatched])
+            outside = f"{counted(unmatched.sum(), 'value')} ({rows})"
             loader.note(
                 table,
                 f"in '{name}', {outside} outside every band count as missing. Those respondents "

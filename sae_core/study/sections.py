@@ -1,6 +1,6 @@
 """The sections of the analysis file that say where the data are and what the columns mean."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -9,7 +9,7 @@ from sae_core.survey.replicates import Method
 
 OutcomeType = Literal["proportion", "mean"]
 LonelyRule = Literal["adjust", "average", "certainty", "remove", "fail"]
-PRECISION_KEYS = ("se", "variance", "moe90", "effective_n")
+PRECISION_KEYS = ("se", "variance", "moe90", "effective_n", "moe95", "lower")
 
 
 class TableSection(Section):
@@ -25,6 +25,12 @@ class TableSection(Section):
     """The column of states, where the area column holds county names or three-digit codes."""
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    header_rows: int | None = Field(default=None, ge=1, le=20)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options of `read_table`."""
+        return self.model_dump(include={"sheet", "decimal", "encoding", "header_rows"})
 
 
 class ReplicatesSection(Section):
@@ -49,6 +55,11 @@ class SurveySection(TableSection):
     outcome: str
     yes: Codes = ()
     no: Codes = ()
+    missing: Codes = ()
+    """Codes of the outcome that are no answer."""
+    real: Codes = ()
+    """Values of a mean's outcome that look like such codes, and are not."""
+    accept_unmatched: bool = False
     weight: str | None = None
     stratum: str | None = None
     cluster: str | None = None
@@ -72,6 +83,9 @@ class DirectSection(TableSection):
     se: str | None = None
     variance: str | None = None
     moe90: str | None = None
+    moe95: str | None = None
+    lower: str | None = None
+    upper: str | None = None
     effective_n: str | None = None
     n: str | None = None
     percent: bool = False
@@ -84,8 +98,13 @@ class DirectSection(TableSection):
         given = [key for key in PRECISION_KEYS if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"Give only one of {' and '.join(given)}.")
+        if bool(self.lower) != bool(self.upper):
+            raise ValueError("A 95% interval needs both 'lower' and 'upper'.")
         if not given and not self.n:
-            raise ValueError("Give the precision: one of se, variance, moe90, effective_n or n.")
+            raise ValueError(
+                "Give the precision: one of se, variance, moe90, moe95, lower and upper, "
+                "effective_n or n."
+            )
         return self
 
 

@@ -22,6 +22,17 @@ from sae_core.survey.design import Survey
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """An area code that was not simply among the areas."""
+
+    written: str
+    label: str
+    area: str
+    """What it was taken for; "" for nothing."""
+    how: str
+
+
+@dataclass(frozen=True)
 class Match:
     """How the area codes of one table met those they are joined to."""
 
@@ -34,6 +45,11 @@ class Match:
     """Areas that the table lacks."""
     cause: str = ""
     is_survey: bool = False
+    column: str = ""
+    lost: int = 0
+    """Rows whose code is not among the areas."""
+    doubts: tuple[Doubt, ...] = ()
+    """These may be a respondent's own words, which `unknown` leaves out."""
 
 
 @dataclass(frozen=True)

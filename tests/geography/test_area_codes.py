@@ -4,21 +4,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sae_core.geography import counties
-from sae_core.geography.area_codes import area_codes, explain_mismatch, join_codes
+from sae_core.geography.area_codes import area_codes
+from sae_core.geography.joining import SUCCEEDED, explain_mismatch, join_codes
 from sae_core.reading.table import Table
 from tests.support import refused, shared
 
 FORMS = (str, lambda code: code.lstrip("0"), lambda code: f"{int(code)}.0", "0500000US{}".format)
 
 
-def codes_of(values, column="area", **other):
+def coded(values, column="area", **other):
     table = Table("t", pd.DataFrame({column: values, **other}, dtype="str"))
     return area_codes(table, column, "state" if other else None)
 
 
+def codes_of(*arguments, **other):
+    return coded(*arguments, **other).codes
+
+
 def joined(values, known, **options):
     names = counties.county_names().reindex(known).fillna("x")
-    return join_codes(codes_of(values), names, **options)
+    return join_codes(coded(values), names, **options)
 
 
 @given(
@@ -33,7 +38,7 @@ def test_county_codes_survive_every_usual_mangling(pairs):
 
 
 @given(
-    st.integers(501, 99_950),
+    st.integers(601, 99_950),
     st.sampled_from(["{}", "{:05d}", "{}.0", "{:05d}-0042", "{:05d}0042", "{}0042"]),
 )
 def test_zip_codes_survive_every_usual_mangling(number, form):
@@ -71,7 +76,7 @@ def test_a_name_that_several_counties_have_is_never_guessed():
 def test_renamed_counties_join_and_merged_ones_only_for_counts():
     found = joined(["46113", "02270", "51515"], ["46102", "02158", "51019"])
     assert (list(found.codes[:2]), found.unknown) == (["46102", "02158"], ("51515",))
-    assert "46113 as 46102" in found.notes[0]
+    assert found.how["46113"] == SUCCEEDED
     assert joined(["51515"], ["51019"], add_merged=True).codes.item() == "51019"
 
 

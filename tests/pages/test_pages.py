@@ -2,14 +2,19 @@
 
 import time
 
+import pandas as pd
 import pytest
+from starlette.formparsers import MultiPartParser
 from streamlit.testing.v1 import AppTest
 
+from benchmarks.simulation import analysis_of
 from pages.ui import workspace as workspaces
 from pages.ui.layout import STEPS
+from sae_core import limits
 from sae_core.analysis.examples import EXAMPLES, example_path
 from sae_core.publishing.maps.layers import MEASURES
 from tests.census_mock import KEY
+from tests.faults.files import people
 from tests.support import ROOT
 
 
@@ -174,3 +179,23 @@ def test_memory_stays_bounded(example, monkeypatch):
     assert "not available" in first.run().said("warning")
     later[-1].workspace.last_seen = time.time() - workspaces.IDLE_SECONDS - 1
     assert later[-1].workspace.token not in (Dashboard() and workspaces._workspaces)
+
+
+def test_a_large_loss_of_respondents_waits_for_the_user():
+    tables = {"s": people(["A", "B", "C"]), "a": pd.DataFrame({"area": ["A", "B"]})}
+    sections = {
+        "survey": {"file": "s", "area": "area", "outcome": "y"},
+        "areas": {"file": "a", "id": "area"},
+    }
+    dashboard = Dashboard()
+    dashboard.workspace.open(analysis_of(tables, **sections))
+    assert "10 respondents (33%)" in dashboard.go("data").said("error")
+    assert "10 rows of s matched no area" in dashboard.click(
+        "Go on without those respondents"
+    ).said("warning")
+    assert dashboard.said("success") == ""
+
+
+def test_uploads_stay_in_memory():
+    Dashboard()
+    assert MultiPartParser.spool_max_size > limits.FILE_BYTES

@@ -89,3 +89,15 @@ def test_failures_are_explained_without_the_key_and_not_cached(census, caplog, f
         census.client().table(PLACE, ["NAME"], Progress())
     assert KEY not in f"{caught.value} {caught.value.__context__} {caplog.text} {census.client()}"
     assert not list(census.client().cache.glob("*"))
+
+
+def test_failed_boundaries_keep_the_tables(census):
+    client = census.client()
+    client.boundaries = lambda place: (
+        census.faults.append("404"),
+        census.client().boundaries(place),
+    )
+    tables = fetch_census_tables(client, PLACE, Progress())
+    assert "boundaries could not be fetched" in tables.failure
+    analysis = with_census_tables(analysis_of({}), tables)
+    assert (analysis.boundaries, len(analysis.margins)) == (None, 3)

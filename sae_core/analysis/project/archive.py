@@ -9,23 +9,33 @@ from typing import IO
 
 from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
+from sae_core.analysis.project.excerpts import files_without_respondents
 from sae_core.analysis.project.migrations import migrated
 from sae_core.analysis.project.schema import FORMAT, RESULTS
 from sae_core.analysis.results import Results
-from sae_core.analysis.settings import files_of, with_files
+from sae_core.analysis.settings import files_of, with_files, with_origin
 from sae_core.errors import InputError
 from sae_core.reading.source import SourceFile, check_archive
 from sae_core.study.from_respondents import without_respondents
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
+BESIDE = "outputs.json"
 
 
-def write_project(results: Results, stream: IO[bytes], respondents: bool = True) -> None:
-    """Without `respondents`, the survey's file and rows are left out; its direct estimates stay."""
+def write_project(
+    results: Results,
+    stream: IO[bytes],
+    respondents: bool = True,
+    beside: dict[str, str] | None = None,
+) -> None:
+    """Without `respondents`, the survey's file and rows are left out; its direct estimates stay.
+
+    `beside` has the digests of the files that are written with it.
+    """
     analysis, files = results.analysis, files_of(results.analysis)
+    files = files if respondents else files_without_respondents(analysis)
     if not respondents and analysis.survey is not None:
-        files.pop(analysis.survey.file, None)
         for table in ("overall", "subtotals", "regions"):
             getattr(results, table)  # so that every total that needs the respondents has been made
         results = replace(results, study=without_respondents(results.study))
@@ -38,6 +48,8 @@ def write_project(results: Results, stream: IO[bytes], respondents: bool = True)
             with files[name].open() as source, archive.open(entry, "w", force_zip64=True) as target:
                 shutil.copyfileobj(source, target)
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
+        if beside is not None:
+            archive.writestr(BESIDE, json.dumps(beside))
         parts = {"results": RESULTS.save(results, archive)}
         archive.writestr(_MANIFEST, json.dumps(manifest | parts), zipfile.ZIP_DEFLATED)
 
@@ -67,9 +79,8 @@ def read_project(source: SourceFile) -> Results:
                 name: SourceFile(name, archive.read(member))
                 for name, member in manifest["files"].items()
             }
-            results = Results(
-                with_files(analysis, files), **RESULTS.load(manifest["results"], archive)
-            )
+            analysis = with_origin(with_files(analysis, files), source.content)
+            results = Results(analysis, **RESULTS.load(manifest["results"], archive))
             names, areas = {model.name for model in analysis.models}, len(results.study.areas)
             named = {each.name for each in results.fitted} | {
                 each.name for each in results.failures

@@ -40,6 +40,11 @@ def _from_format_1(manifest: Values, analysis: Values) -> Values:
                 cells.pop("cell_logit"),
                 cells.pop("area_logit"),
             )
+    if isinstance(analysis.get("survey"), dict) and any(
+        match["is_survey"] and match["unknown"] for match in study["matches"]
+    ):
+        # It was run, and saved, with those respondents left out.
+        analysis["survey"]["accept_unmatched"] = True
     # Its models of domains had no area effect, and the settings must say what the fits are.
     for model in analysis.get("models", ()) if study["groups"] else ():
         if model["method"] in _OF_DOMAINS:

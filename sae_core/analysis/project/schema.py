@@ -21,7 +21,7 @@ from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
 from sae_core.population.margin import Margin
-from sae_core.study.study import Match, Study
+from sae_core.study.study import Doubt, Match, Study
 from sae_core.survey.design import Clustering, Replicates, Survey
 
 FORMAT = 2
@@ -55,6 +55,9 @@ _MATCH = Record(
         "absent": _TEXTS,
         "cause": _TEXT,
         "is_survey": _FLAG,
+        "column": _TEXT,
+        "lost": Plain(int),
+        "doubts": ListOf(Record(Doubt, dict.fromkeys(("written", "label", "area", "how"), _TEXT))),
     },
 )
 _STUDY = Record(

@@ -1,0 +1,134 @@
+"""Telling how a table's area codes were matched, without giving away what a respondent wrote."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from sae_core.errors import InputError, counted, row_numbers, some
+from sae_core.geography import counties
+from sae_core.geography.area_codes import Coded
+from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch
+from sae_core.study.study import Doubt, Match
+
+_LISTED = 20
+_MOST_DOUBTS = 5000
+_SHARED_BY = 3
+"""So many respondents must have given a value for it to be a category, and not their own words."""
+_LARGE_SHARE, _NOTABLE_SHARE, _MANY = 0.25, 0.1, 100
+"""A join loses too much if it loses a large share, or a notable one that is many respondents."""
+
+
+class Unmatched(InputError):
+    """Too much of a table matched no area. The `match` lets the user put that right."""
+
+    def __init__(self, problem: str, match: Match, hint: str, may_accept: bool = False) -> None:
+        super().__init__(problem, where=f"{match.table}, column '{match.column}'", hint=hint)
+        self.match, self.may_accept = match, may_accept
+
+
+def quotable(values: pd.Series, longest_number: int = 4) -> pd.Series:
+    """Which of these answers a note may quote: short numbers, and what several gave alike."""
+    is_number = values.str.fullmatch(rf"-?\d{{1,{longest_number}}}(\.\d\d?)?", na=False)
+    is_shared = values.map(values.value_counts()) >= _SHARED_BY
+    return is_number | (is_shared & ~values.str.contains(r"\d.* |@|\d-\d{4}", na=False))
+
+
+@dataclass(frozen=True)
+class Account:
+    table: str
+    column: str
+    coded: Coded
+    joined: Joined
+    known: pd.Series
+    against: str
+    of_respondents: bool
+
+    @cached_property
+    def _lost(self) -> pd.Series:
+        """The codes of the rows that matched nothing."""
+        return self.coded.codes[self.joined.codes.isna()].dropna()
+
+    @cached_property
+    def _pairs(self) -> pd.DataFrame:
+        """A row for each way that the file writes an area."""
+        rows = {"written": self.coded.written, "code": self.coded.codes, "area": self.joined.codes}
+        return pd.DataFrame(rows).dropna(subset="code").drop_duplicates()
+
+    def _shown(self, values: pd.Series) -> pd.Series:
+        """Those that may be quoted. A number as long as the areas' codes is a code."""
+        if not self.of_respondents or values.empty:
+            return values
+        places = [value for value in values.unique() if counties.counties_named(value)]
+        return values[quotable(values, self.known.index.str.len().max()) | values.isin(places)]
+
+    def match(self) -> Match:
+        joined, known = self.joined, self.known
+        absent = tuple(known.index.difference(pd.Index(self._pairs["area"].dropna()), sort=False))
+        unknown, pairs = tuple(self._shown(self._lost).unique()), self._pairs
+        how = pairs["code"].map(joined.how).mask(pairs["area"].isna(), "no match")
+        labelled = pairs["code"].map(self.coded.labels).fillna("")
+        doubts = pairs.fillna("").assign(how=how, label=labelled).dropna(subset="how")
+        doubts = doubts.sort_values("area", key=lambda area: area != "", kind="stable")
+        return Match(
+            self.table,
+            self.against,
+            len(known) - len(absent),
+            unknown,
+            absent,
+            explain_mismatch(unknown, absent),
+            column=self.column,
+            lost=len(self._lost),
+            doubts=tuple(
+                Doubt(*row)
+                for row in doubts[["written", "label", "area", "how"]][:_MOST_DOUBTS].to_numpy()
+            ),
+        )
+
+    def notes(self, match: Match) -> list[str]:
+        notes, pairs = list(self.coded.notes), self._pairs.dropna()
+        for how, own in pairs.groupby(pairs["code"].map(self.joined.how)):
+            examples = own[own["code"].isin(self._shown(self.coded.codes.dropna()))]
+            listed = some(
+                examples["code"] + " as " + examples["area"], 20 if how == SUCCEEDED else 3
+            )
+            notes.append(
+                f"matched {counted(len(own), 'code')} {how}{f': {listed}' * bool(listed)}."
+            )
+        spellings = pairs.assign(written=pairs["written"].str.casefold()).drop_duplicates(
+            ["written", "area"]
+        )
+        if len(pooled := spellings.loc[spellings["area"].duplicated(), "area"].unique()):
+            notes.append(
+                f"different values of '{self.column}' were taken for the same area, in "
+                f"{counted(len(pooled), 'area')}: {some(pooled, _LISTED)}."
+            )
+        if match.lost:
+            codes = f": {some(match.unknown, _LISTED)}" * bool(match.unknown)
+            rows = f" ({row_numbers(self._lost.index)})" * self.of_respondents
+            notes.append(
+                f"set aside {counted(match.lost, 'row')} with "
+                f"{counted(len(self.joined.unknown), 'code')} in '{self.column}' not among "
+                f"{self.against}{codes}{rows}. {match.cause}".strip()
+            )
+        return notes
+
+
+def check_loss(match: Match, codes: pd.Series, area: pd.Series, known: pd.Index) -> None:
+    """Refuse to lose many respondents, other than those who plainly live in another state."""
+    lost = codes[area.isna()].dropna()
+    if counties.are_counties(known.str[:5]):
+        is_placed = lost.str.fullmatch(r"\d{5}(\d{6,7})?") & lost.str[:5].isin(
+            counties.county_names().index
+        )
+        lost = lost[~is_placed | lost.str[:2].isin(known.str[:2])]
+    share = len(lost) / (len(lost) + area.count())
+    if share > (_NOTABLE_SHARE if len(lost) >= _MANY else _LARGE_SHARE):
+        raise Unmatched(
+            f"{counted(len(lost), 'respondent')} ({share:.0%}) would be left out, because their "
+            f"codes are not among {match.against}: {some(lost, 8)}. {match.cause}".strip(),
+            match,
+            "Correct the codes, with 'recode' if need be. If those respondents do live elsewhere, "
+            "set accept_unmatched = true in [survey].",
+            may_accept=True,
+        )

@@ -1,0 +1,105 @@
+"""The outcome's column as numbers, without the codes that are no answer."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.errors import some
+from sae_core.reading import cells
+from sae_core.reading.table import Table
+from sae_core.study.loading import Loader
+from sae_core.study.matching import quotable
+from sae_core.study.sections import SurveySection
+
+YES = ("1", "yes", "true", "y")
+NO = ("0", "no", "false", "n")
+_HIGH_CODES = sorted(
+    {7, 8, 9}
+    | {int(digit * length) for digit in "789" for length in range(2, 9)}
+    | {10**length - less for length in range(2, 9) for less in (2, 3, 4, 5)}
+    | {555, 666}
+)
+_LOW_CODES = (-1, -2, -3, -4, -5, -6, -7, -8, -9, -77, -88, -97, -98, -99)
+
+
+def outcome_of(
+    loader: Loader, section: SurveySection, table: Table, is_proportion: bool
+) -> pd.Series:
+    column = table.column(section.outcome)
+    if section.missing:
+        missing = table.matching(column, section.missing)
+        both = missing & table.matching(column, (*section.yes, *section.no, *section.real))
+        table.refuse(column, both, "These codes are listed both as missing and as answers")
+        table = table.with_blanks(column, missing)
+    return _binary(loader, section, table) if is_proportion else _amounts(section, table)
+
+
+def _amounts(section: SurveySection, table: Table) -> pd.Series:
+    column = table.column(section.outcome)
+    values = table.numbers(column, "List those that are no answer under 'missing'.")
+    real = table.matching(column, section.real)
+    if real.any():
+        # The user's word outranks a label, or what BRFSS usually means by the code.
+        values = values.mask(
+            real, table.with_column(column, table.codes(column).where(real)).numbers(column)
+        )
+    if suspect := suspect_codes(values[~real]):
+        raise table.error(
+            column,
+            f"The values {some(map(cells.number_text, suspect), 10)} stand apart from the rest, as "
+            'codes for "don\'t know", "refused" or "none" do. Averaged in, they would spoil '
+            "every estimate.",
+            "List those that are no answer under 'missing', and true values under 'real'. Give one "
+            "that means none its value with 'recode'.",
+        )
+    return values
+
+
+def suspect_codes(values: pd.Series) -> list[float]:
+    """Usual codes for no answer, where they lie beyond a gap or tower over their neighbours."""
+    counts = values.value_counts().sort_index()
+    others = counts[~counts.index.isin([*_HIGH_CODES, *_LOW_CODES])]
+    if others.empty:
+        return []
+    found, top = [], others.index.max()
+    for code in counts.index.intersection(_HIGH_CODES):
+        count, near = counts[code], others[np.abs(others.index - code) <= 5]
+        if code <= top + 1 + 2 * (code > 9):
+            is_suspect = code > 9 and count >= 10 * max(near.max() if len(near) else 0, 1)
+        else:
+            is_suspect = code > 2 * top + 5 or count >= (3 if code > 9 else 5)
+        found += [code] * int(is_suspect)
+        top = top if is_suspect else max(top, code)
+    low = counts.index[counts.index < 0]
+    if others.index.min() >= 0 and len(low):
+        # On a scale about zero, negative values run on from it and the positive ones go no further.
+        is_scale = 0 in counts.index and len(low) == -low.min() and top <= max(10, -4 * low.min())
+        found += [] if is_scale else list(low)
+    return found
+
+
+def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
+    column = section.outcome
+    answered = table.text(column).notna()
+    yes, no = table.matching(column, section.yes or YES), table.matching(column, section.no or NO)
+    other = answered & ~yes & ~no
+    if not (section.yes and section.no):
+        table.refuse(
+            column,
+            other,
+            "It is not clear whether these codes mean yes or no",
+            "List the codes under both 'yes' and 'no'; any others then count as missing. Or list "
+            "those that are no answer under 'missing'.",
+        )
+    table.refuse(column, yes & no, "These codes are listed as both yes and no")
+    for rows, codes, meaning in ((yes, section.yes, "yes"), (no, section.no, "no")):
+        if codes and not rows.any():
+            found = some(table.text(column).dropna(), 8)
+            raise table.error(
+                column, f"No row has {some(codes)} for {meaning}.", f"It has {found}."
+            )
+    if other.any():
+        answers = table.text(column)[other]
+        shown = quotable(answers)
+        kinds = [some(answers[shown], 10), "answers that few gave" * (not shown.all())]
+        loader.note(table, f"in '{column}', {' and '.join(filter(None, kinds))} count as missing.")
+    return yes.astype(float).where(yes | no)
