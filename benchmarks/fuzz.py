@@ -51,7 +51,22 @@ _CELLS = (
     ),
 )
 _PIECES = (b'"', b",", b"\n", b"\r", b"\0", b"\xff", b"[" * 3000, b"{", b"-1e999", b"null", b"\\")
-_VALUES = (None, True, -1, 0, 1e308, 10**30, "", "x", [], {}, [[]], [None], {"a": 1}, [[1, 2]])
+_VALUES: tuple[Any, ...] = (
+    None,
+    True,
+    -1,
+    0,
+    1e308,
+    10**30,
+    "",
+    "x",
+    [],
+    {},
+    [[]],
+    [None],
+    {"a": 1},
+    [[1, 2]],
+)
 _CSV = (
     b'Title\n\narea,name,p,n\ncode,Name,Rate,Size\n39001,"A, a",0.2,50\n39003,B,0.3,"1,060"\n* x\n'
 )

@@ -27,8 +27,7 @@ def some(values: Iterable[object], most: int = 5) -> str:
 
 def row_numbers(rows: Iterable[object]) -> str:
     """The first few, for a note: ``rows 2, 5 and 7 more``."""
-    listed = some(rows, 10).replace("'", "")
-    return f"row {listed}" if listed.isdigit() else f"rows {listed}"
+    return "rows " + some(rows, 10).replace("'", "")
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

@@ -13,6 +13,8 @@ from sae_core.study.small_populations import finite_sizes
 from sae_core.study.study import Study
 
 _AREAS_FOR_SPATIAL = 20
+_ENOUGH_TO_SMOOTH = 100
+"""Degrees of freedom within areas. With fewer, the weights' slope is too rough to lean on."""
 
 
 class AutomaticSection(Section):
@@ -53,6 +55,7 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         "smooth_variances": study.variance_given,
         "smooth_weights": study.survey is not None
         and study.is_weighted
+        and (study.direct["n"] - 1).sum() >= _ENOUGH_TO_SMOOTH
         and settings.can_smooth_weights,
         "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }

@@ -74,7 +74,8 @@ def area_codes(
     codes = cells.by_value(raw.mask(table.no_answers(column)), clean_code)
     known = table.labels.get(table.column(column), {})
     label = cells.by_value(codes, lambda code: known.get(cells.key(code)))
-    distinct, states = pd.Series(codes.dropna().unique(), dtype="str"), {}
+    distinct = pd.Series(codes.dropna().unique(), dtype="str")
+    states: dict[str, str] = {}
     if (zip_codes or is_zip_column(column)) and distinct.str.match(r"\d{3}").mean() > 0.5:
         codes = cells.by_value(codes, zip_code)
     elif state:

@@ -46,6 +46,10 @@ def read_boundaries(source: SourceFile, layer: str | None = None) -> BoundaryFil
     return _LAYERS.get(source, layer, lambda: _tidy(source.name, *_read(source, layer)))
 
 
+def has_shape(shapes: gpd.GeoSeries) -> np.ndarray:
+    return shapely.get_num_coordinates(shapes.to_numpy()) > 0
+
+
 def only_layer(source: SourceFile, layer: str | None) -> bytes:
     """The file, if it holds nothing but these boundaries; else GeoJSON of them alone."""
     with unpacked(source) as stream:
@@ -53,7 +57,7 @@ def only_layer(source: SourceFile, layer: str | None) -> bytes:
             (b"PK", b"SQLite")
         )
     file = read_boundaries(source, layer)
-    areas = file.shapes.notna() & ~file.shapes.is_empty
+    areas = has_shape(file.shapes)
     if is_plain and len(file.layers) < 2 and areas.all():
         return content
     shapes = gpd.GeoDataFrame(file.attributes.frame, geometry=file.shapes)[areas]
@@ -145,9 +149,10 @@ def _read_text(name: str, content: bytes, layer: str | None) -> tuple[gpd.GeoDat
         return {**feature, "properties": properties}
 
     try:
-        text, layers = decode(content, name), []
+        text = decode(content, name)
+        layers: list[str] = []
         is_kml = text.lstrip().startswith("<") and "<kml" in text[:2000]
-        document = {"type": "", "features": kml_features(text)} if is_kml else json.loads(text)
+        document: Any = {"type": "", "features": kml_features(text)} if is_kml else json.loads(text)
         if document["type"] == "Topology":
             objects = document["objects"]
             layers = sorted(objects, key=lambda each: -len(objects[each].get("geometries", ())))

@@ -61,6 +61,8 @@ def ours(folder: Path, names: Iterable[str]) -> set[str]:
         }
         return same | {PROJECT}
     marked = {name for name in present if _has_our_marks(folder / name)}
+    if "map.svg" not in marked:
+        marked.discard("map.png")  # its mark is only that of the library that drew it
     # A download from the dashboard has the same marks, but only a run leaves this many of them.
     return marked if {"estimates.csv", "parameters.csv", "notes.txt"} <= marked else set()
 

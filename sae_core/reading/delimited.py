@@ -158,18 +158,23 @@ def _refuse_if_cut_off(name: str, row: list[str], line: int) -> None:
 
 def _holds_rows(row: list[str], separator: str) -> bool:
     """Whether a value of several lines looks like further rows, and not like an address."""
-    start = cells.shape(row[0].split(separator)[0].strip('"'))
+    shapes = [cells.shape(cell.split(separator)[0].strip('"')) for cell in row]
     for position, value in enumerate(row):
-        lines = [line.split(separator) for line in value.splitlines()[1:200] if line.strip()]
-        needed = [len(row)] * (len(lines) - 1) + [position + 1]
-        alike = [
-            line
-            for line, width in zip(lines, needed, strict=False)
-            if len(line) >= width and cells.shape(line[0].strip('"')) == start
-        ]
-        has_number = any(cells.shape(each) in ("9", "9.9") for line in alike for each in line)
-        is_wide = value.count(separator) >= max(len(row) - 1, 1) * len(alike)
-        if len(alike) > len(lines) / 2 and is_wide and (has_number or len(alike) > 2):
+        lines = [line.split(separator) for line in value.splitlines()[:200] if line.strip()]
+        if len(lines) < 2:
+            continue
+        # The first line would end one row, and the last would begin another.
+        first, *between, last = ([cells.shape(cell.strip('"')) for cell in line] for line in lines)
+        ends = last[:-1] + first[1:]
+        if ends == shapes[:position] + shapes[position + 1 :] and any("9" in each for each in ends):
+            return True
+        whole = [line for line in between if len(line) >= max(len(row), 2)]
+        has_numbers = any(each in ("9", "9.9") for line in whole for each in line)
+        if len(whole) > len(between) / 2 and len(whole) >= (
+            1 if has_numbers and len(row) > 3 else 3
+        ):
+            return True
+        if len(ends) == len(row) - 1 > 3 and len(last) == position + 1:
             return True
     return False
 

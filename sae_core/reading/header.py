@@ -138,11 +138,8 @@ def _are_labels(row: Row, names: Row, columns: list[tuple[str, ...]]) -> bool:
         ]
         if not cell or not values:
             continue
-        if (
-            cell in values
-            or cell.lower() in cells.NUMBER_BLANKS
-            or (cells.is_no_answer(cell) and len(cell) < 16)
-        ):
+        is_blank = cell.lower() in cells.NUMBER_BLANKS - {"n"}
+        if cell in values or is_blank or (cells.is_no_answer(cell) and len(cell) < 16):
             return False
         signs += cell == name or cell.startswith('{"')
         shape, count = Counter(cells.shape(each[:60]) for each in values).most_common(1)[0]

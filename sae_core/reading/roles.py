@@ -54,6 +54,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "source": (r"zip.*|zcta.*", r"_?mmsa|cbsa.*", "source"),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
 }
+STATE_COLUMNS = ("state", "x_state", "st", "statefip", "statefips", "statefp", "state_fips")
 _DEMOGRAPHICS = r".*(sex|gender|age|race|ethnic|educ|income).*"
 
 
@@ -81,20 +82,29 @@ def guess_column(table: Table, role: str) -> str | None:
         places = [column for column in varied if not re.fullmatch(_DEMOGRAPHICS, column.lower())]
         labels = (c for c in places if table.codes(c).str.contains("[A-Za-z]").any())
         # A table of tracts names their counties too, and often first.
-        codes = [each for each in varied if _first([each], _AREA[:4])]
+        codes = [each for pattern in _AREA[:4] for each in varied if _first([each], (pattern,))]
         finest = max(codes, key=lambda each: table.frame[each].nunique(), default=None)
         named = finest or _first(varied, _AREA) or next(labels, None)
         return named or next(iter(places or columns), None)
     if role == "state":
-        area = brfss.variable_name(guess_column(table, "area") or "")
-        is_within = area in brfss.COUNTY or area.startswith("puma")
-        return _first(columns, (r"(x_)?state|st|statefips?",)) if is_within else None
+        area = guess_column(table, "area")
+        is_code = area is not None and table.codes(area).str.fullmatch(r"\d{1,5}").mean() > 0.5
+        return states_needed(table, area) if area and is_code else None
     if role == "name":
         areas = table.frame[guess_column(table, "area")].nunique()
         return _first([c for c in columns if table.frame[c].nunique() > areas / 2], _NAMES[role])
     if role == "outcome":
         return next((column for column in columns if _is_yes_or_no(table.frame[column])), None)
     return _first(columns, _NAMES.get(role, ()))
+
+
+def states_needed(table: Table, area: str) -> str | None:
+    """The column of states, if the areas are of a kind whose codes begin again in each state."""
+    restarts = re.search(r"county|cnty|cty|puma|^tract", area, re.I)
+    is_whole = (
+        table.codes(area).str.fullmatch(r"\d{4,}").mean() > 0.5 and "puma" not in area.lower()
+    )
+    return _first(table.columns, STATE_COLUMNS) if restarts and not is_whole else None
 
 
 def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
@@ -113,7 +123,7 @@ def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
         shared = max(size for size in range(len(key) + 1) if own.startswith(key[:size]))
         return shared * (shared > 2), -((columns.index(column) - place) % len(columns))
 
-    found = {}
+    found: dict[str, str] = {}
     for key in ("se", "variance", "moe95", "moe90", "lower", "upper", "effective_n"):
         matches = [each for each in columns if each != estimate and _first([each], _NAMES[key])]
         found |= {key: max(matches, key=nearness)} if matches else {}

@@ -130,4 +130,4 @@ def to_long(
         labels = dict(zip(by, categories, strict=True))
         block = {area: table.codes(area), **labels, "count": table.numbers(column)}
         blocks.append(pd.DataFrame(block))
-    return Table(table.name, pd.concat(blocks, ignore_index=True), notes=table.notes)
+    return Table(table.name, pd.concat(blocks, ignore_index=True), remarks=table.remarks)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -94,7 +95,7 @@ def only_sheets(
     with _opened(name, stream) as book, xlsxwriter.Workbook(output, {"in_memory": True}) as copy:
         names, barred = ({_chosen_sheet(book, each, name) for each in own} for own in (kept, never))
         for about in book.sheets_metadata:
-            sheet = copy.add_worksheet(about.name[:31])
+            sheet = copy.add_worksheet(re.sub(r"[][:*?/\\]|^'|'$", "_", about.name[:31]))
             if about.visible != SheetVisibleEnum.Visible:
                 sheet.hide()
             rows = _rows(book.get_sheet_by_name(about.name)) if about.name in names - barred else ()

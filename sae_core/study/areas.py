@@ -11,11 +11,11 @@ from sae_core.deferred import gpd
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
-from sae_core.geography.boundaries import read_boundaries
+from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
-from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection
+from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection, DataSettings
 from sae_core.study.study import Match
 
 
@@ -93,6 +93,24 @@ def areas_of_boundaries(
     return areas, covariate_columns(table, areas.index, [section.id, section.name])
 
 
+def left_outside(loader: Loader, settings: DataSettings, areas: pd.Index) -> pd.Series:
+    """Names by code of the survey areas that the user's own tables know, in or out of the study."""
+    if link := settings.crosswalk:
+        table = loader.table(link.model_copy(update={"where": {}}))
+        targets = area_codes(table, link.target, link.state).codes
+        # A tract of one of the study's own counties is not outside it, but of another vintage.
+        codes = area_codes(table, link.source).codes[~targets.str[:5].isin(areas.str[:5])]
+    elif settings.areas:
+        table = loader.table(settings.areas.model_copy(update={"where": {}}))
+        codes = area_codes(table, settings.areas.id, settings.areas.state).codes
+    elif settings.boundaries:
+        table, _ = boundary_table(loader, settings.boundaries.model_copy(update={"where": {}}))
+        codes = area_codes(table, settings.boundaries.id).codes
+    else:
+        return pd.Series(dtype="str")
+    return areas_of_codes(codes.dropna().drop_duplicates())["name"]
+
+
 def load_shapes(
     loader: Loader, section: BoundariesSection | None, areas: pd.DataFrame
 ) -> gpd.GeoSeries | None:
@@ -102,7 +120,7 @@ def load_shapes(
 
     table, shapes = boundary_table(loader, section)
     coded = area_codes(table, section.id)
-    coded = replace(coded, codes=coded.codes.where(shapes.notna() & ~shapes.is_empty))
+    coded = replace(coded, codes=coded.codes.where(has_shape(shapes)))
     codes = loader.join(table, section.id, coded, areas["name"], add_merged=True)
     loader.note_absent(table, "so they are not on the map")
     frame = gpd.GeoDataFrame({"area": codes}, geometry=shapes).dropna(subset="area")

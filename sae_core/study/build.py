@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,8 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     )
     loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
     if settings.survey and not settings.survey.accept_unmatched:
-        check_loss(loader.matches[-1], coded.codes, area, known.index)
+        elsewhere = partial(area_tables.left_outside, Loader(files), settings, study.areas.index)
+        check_loss(loader.matches[-1], coded, area, known.index, elsewhere)
     study = replace(study, groups=source.groups)
     if settings.survey:
         survey = load_survey(

@@ -1,6 +1,7 @@
 """Telling how a table's area codes were matched, without giving away what a respondent wrote."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import Coded
-from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch
+from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch, join_codes
 from sae_core.study.study import Doubt, Match
 
 _LISTED = 20
@@ -60,14 +61,16 @@ class Account:
         if not self.of_respondents or values.empty:
             return values
         places = [value for value in values.unique() if counties.counties_named(value)]
-        return values[quotable(values, self.known.index.str.len().max()) | values.isin(places)]
+        longest = self.known.index.str.len().max()
+        is_short = values.str.len() <= min(longest, 2)
+        return values[quotable(values, longest) | is_short | values.isin(places)]
 
     def match(self) -> Match:
         joined, known = self.joined, self.known
         absent = tuple(known.index.difference(pd.Index(self._pairs["area"].dropna()), sort=False))
         unknown, pairs = tuple(self._shown(self._lost).unique()), self._pairs
-        how = pairs["code"].map(joined.how).mask(pairs["area"].isna(), "no match")
-        labelled = pairs["code"].map(self.coded.labels).fillna("")
+        how = pairs["code"].map(joined.how).astype("str").mask(pairs["area"].isna(), "no match")
+        labelled = pairs["code"].map(self.coded.labels).astype("str").fillna("")
         doubts = pairs.fillna("").assign(how=how, label=labelled).dropna(subset="how")
         doubts = doubts.sort_values("area", key=lambda area: area != "", kind="stable")
         return Match(
@@ -114,16 +117,27 @@ class Account:
         return notes
 
 
-def check_loss(match: Match, codes: pd.Series, area: pd.Series, known: pd.Index) -> None:
-    """Refuse to lose many respondents, other than those who plainly live in another state."""
-    lost = codes[area.isna()].dropna()
+def _is_large(lost: int, kept: int) -> bool:
+    return lost / (lost + kept) > (_NOTABLE_SHARE if lost >= _MANY else _LARGE_SHARE)
+
+
+def check_loss(
+    match: Match, coded: Coded, area: pd.Series, known: pd.Index, elsewhere: Callable[[], pd.Series]
+) -> None:
+    """Refuse to lose many respondents, other than those who live outside or did not say.
+
+    They do if their county is in another state, or their code is among those known `elsewhere`.
+    """
+    lost, kept = coded.codes[area.isna()].dropna(), area.count()
     if counties.are_counties(known.str[:5]):
-        is_placed = lost.str.fullmatch(r"\d{5}(\d{6,7})?") & lost.str[:5].isin(
-            counties.county_names().index
-        )
-        lost = lost[~is_placed | lost.str[:2].isin(known.str[:2])]
-    share = len(lost) / (len(lost) + area.count())
-    if share > (_NOTABLE_SHARE if len(lost) >= _MANY else _LARGE_SHARE):
+        is_placed = lost.str.fullmatch(r"\d{5}(\d{6,7})?")
+        is_placed &= lost.str[:5].isin(counties.county_names().index)
+        is_unknown = lost.str.fullmatch(counties.NOT_A_COUNTY)
+        lost = lost[(~is_placed | lost.str[:2].isin(known.str[:2])) & ~is_unknown]
+    if _is_large(len(lost), kept) and len(others := elsewhere()):
+        lost = lost[join_codes(replace(coded, codes=lost), others).codes.isna()]
+    if _is_large(len(lost), kept):
+        share = len(lost) / (len(lost) + kept)
         raise Unmatched(
             f"{counted(len(lost), 'respondent')} ({share:.0%}) would be left out, because their "
             f"codes are not among {match.against}: {some(lost, 8)}. {match.cause}".strip(),

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import InputError, counted, row_numbers
+from sae_core.errors import InputError, counted, row_numbers, some
+from sae_core.geography import counties
 from sae_core.population.margin import Margin
-from sae_core.reading import bands, cells
+from sae_core.reading import bands, cells, roles
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories, in_natural_order, mismatch
 from sae_core.study.loading import Loader, non_negative
+from sae_core.study.matching import quotable
 from sae_core.study.outcome import outcome_of
 from sae_core.study.replicate_weights import load_replicates, numbered_columns
 from sae_core.study.sections import DataSettings, SurveySection
@@ -39,7 +41,7 @@ class SurveyFile(NamedTuple):
 
 def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) -> SurveyFile:
     columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
-    columns += [section.fpc, *section.groups, *section.where]
+    columns += [section.fpc, *section.groups, *section.where, *roles.STATE_COLUMNS]
     columns += [name for margin in settings.margins for name in margin.by]
     if section.replicates:
         header = loader.header(section)
@@ -47,7 +49,25 @@ def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) 
     whole = loader.table(section.model_copy(update={"where": {}}), columns)
     chosen = whole.where(section.where)
     loader.notes += chosen.notes
+    if not section.state:
+        _check_states(chosen, section.area)
     return SurveyFile(chosen, whole)
+
+
+def _check_states(table: Table, area: str) -> None:
+    """Refuse to pool the like-numbered counties or PUMAs of several states."""
+    if (column := roles.states_needed(table, table.column(area))) is None:
+        return
+    state = cells.by_value(table.codes(column), counties.state_code)
+    states = state.groupby(table.codes(area).mask(table.no_answers(area))).nunique()
+    # A county's full name says its state, so one that recurs is a slip in the other column.
+    recurring = states.index[(states > 1) & ~states.index.str.contains(",", regex=False)]
+    if len(recurring):
+        raise table.error(
+            area,
+            f"The same codes occur in several states, and would be pooled: {some(recurring)}.",
+            f'Name the column of states: state = "{column}".',
+        )
 
 
 def load_survey(
@@ -172,8 +192,9 @@ def _matched(
     if ages and unmatched.mean() < 0.5:
         loader.note(table, f"'{name}' was cut into the bands of {source}.")
         if unmatched.any():
-            rows = row_numbers(values.index[unmatched])
-            outside = f"{counted(unmatched.sum(), 'value')} ({rows})"
+            odd = values[unmatched]
+            examples = some(odd[quotable(odd)]) or row_numbers(odd.index)
+            outside = f"{counted(len(odd), 'value')} ({examples})"
             loader.note(
                 table,
                 f"in '{name}', {outside} outside every band count as missing. Those respondents "

@@ -86,6 +86,14 @@ def test_codes_that_recur_between_states_stay_apart(written, expected):
     assert rates(directly({"survey": survey}, survey={"state": "st"})) == in_order(*expected)
 
 
+@pytest.mark.parametrize(
+    ("column", "code"), [("PUMA", "00300"), ("county", "3"), ("county", "Adams")]
+)
+def test_pooling_states_unawares_is_refused(column, code):
+    survey = people([code, code], column, ST=["OH", "PA"])
+    refused(lambda: directly({"survey": survey}, survey={"area": column}), 'state = "ST"')
+
+
 def test_one_states_codes_find_theirs_among_a_nations():
     tables = {"survey": people(["300"], st="NM"), "areas": areas(["0400300", "3500300"])}
     assert rates(directly(tables, survey={"state": "st"})) == in_order("3500300")
@@ -142,6 +150,11 @@ def test_losing_many_respondents_must_be_accepted_unless_they_live_in_another_st
     refused(lambda: directly(tables), "10 respondents (33%)", "39007", "accept_unmatched")
     assert rates(directly(tables, survey={"accept_unmatched": True})) == in_order(*OHIO[:2])
     assert rates(directly(tables | {"survey": people([*OHIO[:2], "42001"])})) == in_order(*OHIO[:2])
+
+
+def test_respondents_of_areas_that_where_left_out_are_not_a_loss():
+    tables = {"survey": people(list("ABC")), "areas": areas(list("ABC"), part=[1, 2, 2])}
+    assert rates(directly(tables, areas={"where": {"part": 1}})) == in_order("A")
 
 
 def test_a_shared_name_is_reported_and_can_be_corrected_twice():

@@ -156,7 +156,7 @@ def test_notes_give_row_numbers_and_never_a_respondents_text(tmp_path):
         {"survey": text, "areas": pd.DataFrame({"area": AREAS})}, survey={"yes": 1, "no": 0}
     )
     assert_keeps_the_secret(results, tmp_path)
-    assert all(any(f"(row {row})" in note for note in results.notes) for row in (1, 9, 10, 44))
+    assert all(any(f"(rows {row})" in note for note in results.notes) for row in (1, 9, 10, 44))
 
 
 def test_only_the_dashboards_csv_files_have_excels_mark(plain):

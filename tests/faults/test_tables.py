@@ -205,7 +205,7 @@ def test_a_95_percent_interval_is_a_precision(precision):
 )
 def test_publishers_columns_are_guessed(header, expected, precision):
     def value(name, row):
-        return {"County": row // 3, "statef": row // 3, "county": row % 3}.get(name[:6], row) + 1
+        return {"County": row // 3, "statef": 9}.get(name[:6], row) + 1
 
     table = read(
         pd.DataFrame({name: [value(name, row) for row in range(6)] for name in header.split(",")})

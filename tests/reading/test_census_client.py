@@ -92,12 +92,8 @@ def test_failures_are_explained_without_the_key_and_not_cached(census, caplog, f
 
 
 def test_failed_boundaries_keep_the_tables(census):
-    client = census.client()
-    client.boundaries = lambda place: (
-        census.faults.append("404"),
-        census.client().boundaries(place),
-    )
-    tables = fetch_census_tables(client, PLACE, Progress())
+    census.shapefile = lambda: b"<html>Down for maintenance</html>"
+    tables = fetch_census_tables(census.client(), PLACE, Progress())
     assert "boundaries could not be fetched" in tables.failure
     analysis = with_census_tables(analysis_of({}), tables)
     assert (analysis.boundaries, len(analysis.margins)) == (None, 3)

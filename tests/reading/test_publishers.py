@@ -56,7 +56,7 @@ def read(text):
 def test_publishers_files(file, rows, area, code, column, value):
     table = download(file)
     assert len(table.frame) == rows
-    assert_allclose(table.numbers(column)[area_codes(table, area) == code].iloc[0], value)
+    assert_allclose(table.numbers(column)[area_codes(table, area).codes == code].iloc[0], value)
 
 
 @pytest.mark.parametrize("file", ["DEMO_J.XPT", "HUQ_J.XPT", "nhanes2.dta"])

@@ -5,6 +5,7 @@ import shutil
 import zipfile
 import zlib
 from dataclasses import replace
+from tokenize import TokenError
 from typing import IO
 
 from sae_core import limits
@@ -100,6 +101,8 @@ def read_project(source: SourceFile) -> Results:
         NotImplementedError,
         RecursionError,
         MemoryError,
+        TokenError,
+        SyntaxError,
     ):
         raise InputError(
             "This is not a saved project, or it is damaged.",

@@ -10,7 +10,8 @@ from sae_core.study.sections import BoundariesSection, SurveySection, TableSecti
 
 def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
     """Of each file only the sheets, member or layer in use: the rest could hold anything."""
-    files, found = files_of(analysis), {}
+    files = files_of(analysis)
+    found: dict[str, SourceFile] = {}
     survey = files.get(analysis.survey.file) if analysis.survey else None
     for name, file in files.items():
         users = [each for each in table_sections(analysis) if each.file == name]
