@@ -17,7 +17,10 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 TASKS = {
-    "test": ("tests", ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"]),
+    "test": (
+        "tests",
+        ["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"],
+    ),
     "benchmark": ("benchmarks", ["-m", "benchmarks"]),
     "install-tools": ("tests", ["-c", ""]),
 }

@@ -6,8 +6,8 @@ import re
 import secrets
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sae_core.analysis.project.archive import BESIDE
@@ -72,12 +72,10 @@ def check_folder(
 ) -> set[str]:
     """Refuse to write `names` over an input or a user's file. Returns our own `others`."""
     names, others, read = list(names), list(others), [path for path in inputs if path.exists()]
-    try:
+    with explaining(folder):
         present = [name for name in (*names, *others) if (folder / name).exists()]
         used = [name for name in present if any(map((folder / name).samefile, read))]
         own = ours(folder, present) - set(used)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
     if clashing := [name for name in used if name in names]:
         problem = f"Writing here would overwrite the input {some(clashing)}."
         raise InputError(problem, where=str(folder), hint="Choose another folder.")
@@ -92,12 +90,17 @@ def check_folder(
     return own & set(others)
 
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(
-        f"The outputs cannot be written ({error.strerror}).",
-        where=str(error.filename or folder),
-        hint="Close the files if they are open, or choose another folder.",
-    )
+@contextmanager
+def explaining(folder: Path) -> Iterator[None]:
+    """A failure of the disk becomes an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The outputs cannot be written ({error.strerror}).",
+            where=str(error.filename or folder),
+            hint="Close the files if they are open, or choose another folder.",
+        ) from None
 
 
 def _clear_unfinished(folder: Path, names: set[str]) -> None:
@@ -130,8 +133,6 @@ def write_all(
             path.replace(folder / name)
         for name in stale:
             (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
     finally:
         for path in staged.values():
             with suppress(OSError):

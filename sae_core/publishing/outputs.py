@@ -10,7 +10,7 @@ from sae_core.analysis.project.archive import write_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
 from sae_core.progress import Progress
-from sae_core.publishing.folder import PROJECT, check_folder, digest, write_all
+from sae_core.publishing.folder import PROJECT, check_folder, digest, explaining, write_all
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.report.document import as_report, map_image
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
@@ -70,11 +70,12 @@ def write_files(
     check = partial(check_folder, folder, makers, others, inputs_of(results.analysis))
     check()
     files: dict[str, bytes] = {}
-    for done, name in enumerate(name for name in makers if name != PROJECT):
-        progress.update(done / len(makers), f"Writing {name}")
-        files[name] = makers[name]()
-    progress.update(1 - 1 / len(makers), f"Writing {PROJECT}")
-    digests = {name: digest(content) for name, content in files.items()}
-    files[PROJECT] = as_project(results, respondents, digests)
-    write_all(folder, files, check(), others)
+    with explaining(folder):
+        for done, name in enumerate(name for name in makers if name != PROJECT):
+            progress.update(done / len(makers), f"Writing {name}")
+            files[name] = makers[name]()
+        progress.update(1 - 1 / len(makers), f"Writing {PROJECT}")
+        digests = {name: digest(content) for name, content in files.items()}
+        files[PROJECT] = as_project(results, respondents, digests)
+        write_all(folder, files, check(), others)
     return [folder / name for name in makers]

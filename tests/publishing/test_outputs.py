@@ -101,12 +101,10 @@ def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_p
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "estimates.csv").write_text("earlier")
+    earlier = {path: path.read_bytes() for path in write_outputs(example("radon"), tmp_path)}
     monkeypatch.setattr(outputs, "as_report", full_disk)
     refused(lambda: write_outputs(example("radon"), tmp_path), "No space left")
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-        "estimates.csv": "earlier"
-    }
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
 
 
 @pytest.mark.parametrize("measure", MEASURES)
