@@ -140,6 +140,19 @@ def test_real_rates_are_estimated_better_than_by_lme4_and_metafor():
     assert row["covered"] > 0.92 * row["rows"]
 
 
+@pytest.mark.parametrize(
+    ("state", "outcome"), [("TX", "pct_veterans_2019"), ("CA", "pct_no_vehicle")]
+)
+def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
+    shared("data/county")
+    results = run(metro_areas.survey_of(state, outcome, np.random.default_rng(0)).analysis)
+    assert results.published.problems == []
+    assert (
+        results.published_estimates["estimate"].quantile(0.95)
+        < results.study.direct["estimate"].max()
+    )
+
+
 def test_real_counties_beyond_the_metro_areas_are_covered():
     shared("data/county")
     simulated = metro_areas.survey_of("NC", "pct_disability", np.random.default_rng(0))

@@ -5,7 +5,8 @@ the mean moved to allow for skewness. That is exact for a normal likelihood. The
 then integrated out, or the likelihood is maximised over them.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from sae_core.progress import Progress
 _SETTLED = 2e-3
 _SKEW_PAIRS = 150
 """Mirrored pairs of draws for the skewness correction, shared among the points."""
+_LONGEST_SKEW, _CURVATURE_PAIRS = 0.6, 20
 _VALUES_AT_ONCE = 4_000_000
 _NEGLIGIBLE = -5.0
 """A standard deviation this far below its start, on the log scale, is zero."""
@@ -58,6 +60,8 @@ class Laplace:
             self.origin = np.append(self.origin, np.log(total / count) / 2)
         self._first = np.append(self.likelihood.overall, np.zeros(self.latent.size - 1))
         self._start = self._first
+        self.is_near_normal = True
+        """Until a correction for skewness has overshot."""
         self._modes: dict[tuple[float, ...], np.ndarray] = {}
 
     @cached_property
@@ -138,10 +142,28 @@ class Laplace:
         total = sum(gradient(centre + move) + gradient(centre - move) for move in moves)
         return total / (2 * noise.shape[1])
 
-    def _skew(self, normal: Gaussian, mode: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """The mean less the mode: a Newton step on the gradient averaged over the normal."""
-        at_mode = self.likelihood.gradient(self.latent.eta(mode))
-        return normal.solve(self.latent.lift(self.mean_gradient(mode, noise) - at_mode))
+    def _skew(
+        self, point: np.ndarray, normal: Gaussian, mode: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        """The mean less the mode: a Newton step on the gradient averaged over the normal.
+
+        A logit's mean is at most half its variance from its mode. A longer step shows that the
+        curvature varies over the normal, as a mixture's does, so that is then averaged too.
+        """
+        latent, centre, moves = (
+            self.latent,
+            self.latent.eta(mode),
+            self.latent.eta(noise[:, :_CURVATURE_PAIRS]),
+        )
+        slope = latent.lift(self.mean_gradient(mode, noise) - self.likelihood.gradient(centre))
+        most = np.linalg.norm((moves**2).mean(axis=1)) * _LONGEST_SKEW
+        if np.linalg.norm(latent.eta(step := normal.solve(slope))) <= most:
+            return step
+        self.is_near_normal = False
+        places = centre + np.vstack([moves.T, -moves.T])
+        information = reduce(add, map(self.likelihood.information, places)) / len(places)
+        step = Gaussian(latent, latent.prior(point)[0], latent.curvature(information)).solve(slope)
+        return step * min(1.0, most / np.linalg.norm(latent.eta(step)))
 
     def centred(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
         """The state's mean at one point, and the normal about it."""
@@ -155,7 +177,9 @@ class Laplace:
             )
         if self.is_normal:
             return state, normal
-        return state + self._skew(normal, state, normal.draw(pairs, run.rng)), normal
+        return state + self._skew(
+            self.origin + offset, normal, state, normal.draw(pairs, run.rng)
+        ), normal
 
     def posterior(self, run: Run) -> Posterior:
         """A quick one holds the effects' parameters at their mode."""

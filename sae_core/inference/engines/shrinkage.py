@@ -51,6 +51,9 @@ class Shrinking(Laplace):
         mean, normal = self.centred(offset, _SKEW_PAIRS, run)
         centre, likelihood = self.latent.eta(mean), self.likelihood
         slope = self.mean_gradient(mean, normal.draw(_SKEW_PAIRS, run.rng))
+        if not self.is_near_normal:
+            centre = self.latent.eta(self.mode(offset).state)
+            slope = likelihood.gradient(centre)
         quadratic = Quadratic(centre, slope, likelihood.information(centre), likelihood.overall)
         return Laplace(replace(model, likelihood=quadratic))
 
