@@ -153,6 +153,14 @@ def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
     )
 
 
+def test_weights_are_not_counted_again_where_demographics_are_in_the_model():
+    analysis = load_analysis(shared("cases/king-smoking-tracts.toml"))
+    model = {"method": "area-logistic", "individual": ["age", "sex", "race", "education"]}
+    models = [{**model, "name": str(smooth), "smooth_weights": smooth} for smooth in (False, True)]
+    overall = run(analysis.revised(models=models, compare=None, publish=None)).overall
+    assert np.ptp(overall["estimate"]) < 1.5 * overall["se"].max()
+
+
 def test_real_counties_beyond_the_metro_areas_are_covered():
     shared("data/county")
     simulated = metro_areas.survey_of("NC", "pct_disability", np.random.default_rng(0))

@@ -116,6 +116,10 @@ class AreaLogisticSettings(DomainSettings):
         as_published = self.rescale == "consensus" or self.effective_size_from == "variance"
         return self.effective_size and not as_published
 
+    @property
+    def adjusts_for(self) -> tuple[str, ...]:
+        return self.individual if self.individual_effects else ()
+
 
 def check(study: Study, settings: AreaLogisticSettings) -> None:
     if study.crosswalk is None and (settings.individual or settings.rescale == "consensus"):
@@ -310,7 +314,14 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Reaches tracts from ZIP codes without guessing where anyone lives."
     else:
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."
-    return [Recommendation(settings, reason)]
+    found = [Recommendation(settings, reason)]
+    if individual:
+        alone = settings.model_copy(update={"name": "ZIP to tract, by area", "individual": ()})
+        reason = (
+            "The same without demographics, in case the margins count other people than the survey."
+        )
+        found.append(Recommendation(alone, reason))
+    return found
 
 
 METHOD = Method(
