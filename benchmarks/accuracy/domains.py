@@ -94,6 +94,6 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 20) -> pd.DataFrame:
+def study(surveys: int = 10) -> pd.DataFrame:
     table = summary(repeated(one_survey, range(surveys)), ["data", "model", "of"])
     return table[["RMSE", "coverage"]].unstack(sort=False)

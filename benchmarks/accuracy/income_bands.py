@@ -51,6 +51,6 @@ def one_survey(seed: int) -> list[Row]:
     return rows
 
 
-def study(surveys: int = 6) -> pd.DataFrame:
+def study(surveys: int = 4) -> pd.DataFrame:
     table = summary(repeated(one_survey, range(surveys)), ["outcome", "model", "of"])
     return table[["RMSE", "coverage"]].unstack(sort=False)

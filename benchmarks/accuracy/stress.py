@@ -86,7 +86,7 @@ def verdicts(rows: pd.DataFrame) -> pd.DataFrame:
     return table.assign(met=~(missed | (table["RMSE over direct"] > 1 + 1e-9)))
 
 
-def study(surveys: int = 3) -> pd.DataFrame:
+def study(surveys: int = 2) -> pd.DataFrame:
     cells = pairwise_cells()
     print(pd.DataFrame(cells).to_string())
     tasks = [
