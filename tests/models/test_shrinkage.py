@@ -66,7 +66,7 @@ def test_the_posterior_matches_jags():
     theirs = jags(
         "horseshoe",
         "p,b",
-        (2, 1000, 10_000),
+        (2, 1000, 40_000),  # JAGS mixes slowly where a coefficient may or may not be zero
         events=(60 * table["p"]).round(),
         trials=table["n"],
         x=table.filter(regex="^x").to_numpy(),
