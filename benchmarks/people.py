@@ -4,6 +4,7 @@ The truth is that of the people themselves. Area effects are heavy-tailed, the c
 through a curve, and neighbourhoods and a trait that the survey does not record both matter.
 """
 
+from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -98,7 +99,13 @@ def _population(cell: Cell, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.
     return areas.assign(people=np.bincount(area)), people
 
 
-def people_in(cell: Cell, rng: np.random.Generator) -> Simulated:
+@dataclass(frozen=True)
+class Surveyed(Simulated):
+    luck: np.ndarray
+    """The error of each area's Horvitz-Thompson mean, which over all samples is exactly zero."""
+
+
+def people_in(cell: Cell, rng: np.random.Generator) -> Surveyed:
     """A survey with no models named, and each area's true value."""
     areas, people = _population(cell, rng)
     passed = np.floor(np.cumsum(people["chance"].to_numpy()) + rng.random())
@@ -133,7 +140,9 @@ def people_in(cell: Cell, rng: np.random.Generator) -> Simulated:
     )
     if cell.source == "table":
         analysis = _as_table(analysis, tables, groups)
-    return Simulated(analysis, people.groupby("area")["y"].mean().to_numpy())
+    truth = people.groupby("area")["y"].mean().to_numpy()
+    totals = np.bincount(sample["area"], sample["weight"] * sample["y"], cell.areas)
+    return Surveyed(analysis, truth, totals / areas["people"].to_numpy() - truth)
 
 
 def _as_table(analysis: Analysis, tables: dict[str, pd.DataFrame], groups: list[str]) -> Analysis:

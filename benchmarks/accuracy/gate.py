@@ -21,6 +21,11 @@ _SOUND: dict[str, tuple[Any, dict[str, Any], dict[str, Any]]] = {
     ),
     "Area logistic, 60 areas of 5": (area_survey, {"size": 3}, _LOGISTIC),
     "Area logistic, a rate of 2%": (area_survey, {"intercept": -4.0}, _LOGISTIC),
+    "Area logistic, with idle weights left out": (
+        area_survey,
+        {},
+        {**_LOGISTIC, "effective_size": False},
+    ),
     "Unweighted multilevel": (people_survey, {}, {"method": "mrp", "individual": ["age"], **_X}),
 }
 

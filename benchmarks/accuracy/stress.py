@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.scoring import Row, repeated
-from benchmarks.people import Cell, pairwise_cells, people_in
+from benchmarks.people import Cell, Surveyed, pairwise_cells, people_in
 from sae_core import InputError, Results, run
 from sae_core.analysis.runner import study_of
 from sae_core.models.fit import Fit
@@ -23,7 +23,8 @@ _NAMED: list[dict[str, Any]] = [
 ]
 
 
-def _sums(results: Results, fit: Fit, truth: np.ndarray) -> Row:
+def _sums(results: Results, fit: Fit, simulated: Surveyed) -> Row:
+    truth = simulated.truth
     table, direct = fit.areas.table, results.study.direct["estimate"]
     direct = direct.reindex(table["area"]).to_numpy()
     known = table["estimate"].notna().to_numpy() & np.isfinite(direct)
@@ -34,6 +35,7 @@ def _sums(results: Results, fit: Fit, truth: np.ndarray) -> Row:
         "rows": known.sum(),
         "truth": truth[known].sum(),
         "error": error.sum(),
+        "luck": simulated.luck[known].sum(),
         "squares": (error**2).sum(),
         "direct_squares": ((direct - truth)[known] ** 2).sum(),
         "covered": covered[known].sum(),
@@ -44,13 +46,13 @@ def _sums(results: Results, fit: Fit, truth: np.ndarray) -> Row:
 def one_survey(task: tuple[int, Cell, int], named: bool = True) -> list[Row]:
     number, cell, seed = task
     simulated = people_in(cell, np.random.default_rng([number, seed]))
-    analysis, truth = simulated.analysis, simulated.truth
+    analysis = simulated.analysis
     try:
         study = study_of(analysis)
         results = run(analysis)
     except InputError:
         return [{"cell": number, "model": AUTOMATIC, "refused": True}]
-    rows = [{"model": AUTOMATIC, **_sums(results, results.published, truth)}]
+    rows = [{"model": AUTOMATIC, **_sums(results, results.published, simulated)}]
     for model in _NAMED * named:
         if not METHODS[model["method"]].unavailable(study):
             covariates = ["x"] * (cell.areas > 5)
@@ -58,24 +60,28 @@ def one_survey(task: tuple[int, Cell, int], named: bool = True) -> list[Row]:
                 results = run(analysis.revised(models=[{**model, "covariates": covariates}]))
             except InputError:
                 continue
-            rows.append({"model": model["method"], **_sums(results, results.published, truth)})
+            rows.append({"model": model["method"], **_sums(results, results.published, simulated)})
     return [{"cell": number, "refused": False, **row} for row in rows]
 
 
 def verdicts(rows: pd.DataFrame) -> pd.DataFrame:
-    """A named model is judged on the surveys in which it had no problem."""
+    """A named model is judged on the surveys in which it had no problem.
+
+    Bias is measured net of each sample's luck, whose mean is zero and which is most of its noise.
+    """
 
     def judged(own: pd.DataFrame) -> pd.Series:
         fitted = own[~own["refused"]]
         kept = fitted if own.name[1] == AUTOMATIC else fitted[~fitted["problem"].astype(bool)]
         total = kept.drop(columns=["problem", "refused"]).sum().replace({0: np.nan})
+        bias = kept["error"] - kept["luck"]
         return pd.Series(
             {
                 "surveys": len(fitted),
                 "problem": fitted["problem"].mean(),
                 "coverage": total["covered"] / total["rows"],
-                "bias": total["error"] / total["truth"],
-                "its error": kept["error"].std() * np.sqrt(len(kept)) / total["truth"],
+                "bias": bias.sum() / total["truth"],
+                "its error": bias.std() * np.sqrt(len(kept)) / total["truth"],
                 "RMSE over direct": np.sqrt(total["squares"] / total["direct_squares"]),
                 "reliable": total["reliable"] / total["rows"],
             }

@@ -70,7 +70,7 @@ class Results:
             return benchmark_targets(study, section, fit)
 
         seed = self.analysis.seed
-        fits = tuple(benchmarked(study, fit, targets(fit), section.method, seed) for fit in fits)
+        fits = tuple(benchmarked(study, fit, targets(fit), section, seed) for fit in fits)
         if section.target is not None:
             return fits
         return tuple(gate.after_benchmarking(study, fit) for fit in fits)

@@ -158,8 +158,12 @@ class RegressionSettings(ModelSettings):
         return True
 
     @property
-    def can_smooth_weights(self) -> bool:
+    def uses_weights(self) -> bool:
         return True
+
+    @property
+    def can_smooth_weights(self) -> bool:
+        return self.uses_weights
 
     @property
     def adjusts_for(self) -> tuple[str, ...]:

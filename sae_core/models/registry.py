@@ -13,6 +13,7 @@ import numpy as np
 from sae_core import models
 from sae_core.errors import InputError
 from sae_core.models.checks.gate import tiny_population_checks
+from sae_core.models.checks.weights import unweighted_checks
 from sae_core.models.common_error import with_common_error
 from sae_core.models.finite_population import for_finite_population
 from sae_core.models.fit import Fit
@@ -106,6 +107,8 @@ def fit_model(
     if quick or not isinstance(settings, RegressionSettings):
         return fit
     fit = replace(fit, description=fit.description + _choices_in_words(study, settings))
+    if not settings.uses_weights:
+        fit = replace(fit, checks=(*fit.checks, *unweighted_checks(study, settings.adjusts_for)))
     fit = with_common_error(study, fit, common_error, rng) if common_error else fit
     fit = with_steady_unsurveyed(study, fit) if settings.variance_by_size else fit
     sizes = finite_sizes(study, settings.finite_population)

@@ -12,7 +12,9 @@ from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.models.fit import Fit
+from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
+from sae_core.summaries.sections import BenchmarkSection
 from sae_core.summaries.targets import NO_TARGET
 
 _FAR = 0.2
@@ -25,17 +27,20 @@ def adjusted(
     method: str,
     mse: np.ndarray,
     bounded: bool,
+    unknown: np.ndarray | float = 1.0,
 ) -> np.ndarray:
     """Areas by columns, moved so that ``share @ values`` is each column's target.
 
+    By ratio or difference, only the `unknown` part of each area's people is moved.
     A column that this would push outside 0 to 1 is shifted on the logit scale instead.
     """
-    current = share @ values
+    current, unknown = share @ values, np.broadcast_to(unknown, len(values))
     if method == "ratio":
+        movable = unknown[:, None] * values
         with np.errstate(invalid="ignore", divide="ignore"):
-            moved = values * target / current
+            moved = values + movable * (target - current) / (share @ movable)
     else:
-        spread = {"mse-weighted": mse, "variance-share": share * mse}.get(method, 0 * mse)
+        spread = {"mse-weighted": mse, "variance-share": share * mse}.get(method, unknown)
         spread = spread / (share @ spread) if share @ spread > 0 else np.ones(len(values))
         moved = values + np.outer(spread, target - current)
     outside = ~((moved >= 0) & (moved <= 1)).all(axis=0) & bounded
@@ -66,8 +71,19 @@ def _moved_sources(fit: Fit, estimates: np.ndarray) -> pd.DataFrame | None:
     return fit.sources.assign(regression=fit.sources["regression"] + moved)
 
 
-def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed: int) -> Fit:
-    rng = np.random.default_rng(seed)
+def _unknown_parts(study: Study, fit: Fit, section: BenchmarkSection) -> np.ndarray:
+    """A total from the survey says nothing new of the people who answered that survey."""
+    unknown = np.ones(len(study.areas))
+    if section.target is None and study.crosswalk is None and not fit.from_format_1:
+        unknown[study.areas.index.get_indexer(study.direct.index)] -= sampling_fractions(study)
+    return np.maximum(unknown, 1e-6)
+
+
+def benchmarked(
+    study: Study, fit: Fit, targets: pd.DataFrame, section: BenchmarkSection, seed: int
+) -> Fit:
+    rng, method = np.random.default_rng(seed), section.method
+    unknown = _unknown_parts(study, fit, section)
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
     estimated, untouched, moved_far = np.isfinite(values[:, 0]), np.ones(len(values), bool), []
     for region, members in targets.groupby("region").indices.items():
@@ -81,13 +97,15 @@ def benchmarked(study: Study, fit: Fit, targets: pd.DataFrame, method: str, seed
             moved_far.append(region)
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
         drawn = np.clip(drawn, EDGE, 1 - EDGE) if study.is_proportion else drawn
-        values[rows] = adjusted(values[rows], share, drawn, method, mse[rows], study.is_proportion)
+        values[rows] = adjusted(
+            values[rows], share, drawn, method, mse[rows], study.is_proportion, unknown[rows]
+        )
     fit = replace(fit, notes=(*fit.notes, *_notes(targets, method, estimated, untouched)))
     if untouched.all() and not fit.from_format_1:
         return fit
     checks = fit.checks
     if fit.problems and not untouched.any() and gate.errs_evenly(study, fit):
-        titles = (gate.CALIBRATION, gate.FEW_EVENTS)
+        titles = (gate.CALIBRATION, gate.FEW_EVENTS, gate.WEIGHTS_LEFT_OUT)
         checks = gate.as_cautions(checks, titles, "Before benchmarking set its totals:")
     if study.is_proportion and not fit.from_format_1:
         # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.

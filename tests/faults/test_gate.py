@@ -12,9 +12,11 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from benchmarks.accuracy import gate
+from benchmarks.people import Cell, people_in
 from benchmarks.simulation import codes, grid_boundaries
+from sae_core import run
 from sae_core.evaluation.holdout import Holdout, judged
-from sae_core.models.checks.gate import AGAINST_DIRECT, gate_checks
+from sae_core.models.checks.gate import AGAINST_DIRECT, NO_EVENTS, WEIGHTS_LEFT_OUT, gate_checks
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
@@ -87,17 +89,20 @@ def test_a_model_of_underlying_rates_has_a_problem_where_areas_hold_a_handful_of
     assert results.published.name == "Finite"
 
 
-def test_a_ratio_that_spreads_one_huge_areas_luck_over_exact_ones_has_a_problem():
+def beside_a_huge_area(people, models):
     survey = respondents([0.36, *np.linspace(0.25, 0.35, 40)], [100, *[950] * 40], None)
-    survey["size"] = np.where(survey["area"] == "a000000", 1_000_000, 1000)
-    places, design = areas(41, [1_000_000, *[1000] * 40]), {"stratum": "area", "fpc": "size"}
-    named, automatic = (
-        results_of(survey, places, models, design, benchmark={}) for models in ([LOGISTIC], [])
-    )
-    assert "As benchmarked" in named.problems[0]
-    assert_allclose(
-        automatic.published_estimates["estimate"][1:], np.linspace(0.25, 0.35, 40), atol=0.005
-    )
+    survey["size"] = np.where(survey["area"] == "a000000", 1000 * people, people)
+    places = areas(41, [1000 * people, *[people] * 40])
+    return results_of(survey, places, models, {"stratum": "area", "fpc": "size"}, benchmark={})
+
+
+def test_a_ratio_that_spreads_one_huge_areas_luck_over_precise_ones_has_a_problem():
+    assert "As benchmarked" in beside_a_huge_area(100_000, [LOGISTIC]).problems[0]
+
+
+def test_the_automatic_benchmark_leaves_exact_areas_alone():
+    estimates = beside_a_huge_area(1000, []).published_estimates["estimate"]
+    assert_allclose(estimates[1:], np.linspace(0.25, 0.35, 40), atol=0.005)
 
 
 def test_a_survey_with_one_event_supports_no_model():
@@ -175,3 +180,31 @@ def test_alike_areas_are_seldom_called_different_however_many_they_are():
 def test_sound_fits_rarely_have_a_problem():
     found = pd.DataFrame([row for seed in range(10) for row in gate.one_survey(seed)])
     assert found["problem"].mean() <= 0.04
+
+
+@pytest.mark.parametrize(("weights", "flagged"), [("informative", True), ("ignorable", False)])
+def test_an_unweighted_model_has_a_problem_only_where_the_weights_matter(weights, flagged):
+    analysis = people_in(Cell("skewed", 100, 40, weights), np.random.default_rng(0)).analysis
+    models = [{"name": str(w), "method": "mrp", "weighted": w} for w in (False, True)]
+    checks = run(analysis.revised(models=models)).checks
+    assert list(checks.loc[checks["check"] == WEIGHTS_LEFT_OUT, "model"]) == ["False"] * flagged
+
+
+@pytest.mark.parametrize(("events", "flagged"), [(4, True), (5, False)])
+def test_a_handful_of_events_cannot_be_modelled(events, flagged):
+    data = respondents(np.zeros(20), 30)
+    data.loc[data.index[::31][:events], "y"] = 1
+    titles = [check.title for check in results_of(data, areas(20), [LOGISTIC]).fits[0].problems]
+    assert (NO_EVENTS in titles) == flagged
+
+
+@pytest.mark.parametrize("method", ["ratio", "difference"])
+def test_the_surveys_own_total_hardly_moves_an_area_where_nearly_all_answered(method):
+    cell = Cell(size=100, fraction="near-census")
+    analysis = people_in(cell, np.random.default_rng(1)).analysis.revised(models=[LOGISTIC])
+    before, after = (
+        run(analysis.revised(benchmark=each)).estimates["estimate"]
+        for each in (None, {"method": method})
+    )
+    moved = (after - before).abs()
+    assert 0 < moved[1:].max() < 0.25 * moved[0]

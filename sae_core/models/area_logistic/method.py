@@ -112,6 +112,10 @@ class AreaLogisticSettings(DomainSettings):
         return self.fit == "bayes"
 
     @property
+    def uses_weights(self) -> bool:
+        return self.effective_size
+
+    @property
     def can_smooth_weights(self) -> bool:
         as_published = self.rescale == "consensus" or self.effective_size_from == "variance"
         return self.effective_size and not as_published

@@ -21,14 +21,14 @@ from sae_core.study.weight_luck import weight_luck
 from sae_core.survey.sampling_variance import overall_rate
 
 CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
-NO_EVENTS = "Events in the survey"
+NO_EVENTS, WEIGHTS_LEFT_OUT = "Events in the survey", "Weights left out"
 ERRORS_BEYOND_CHANCE = 3.0
 CLEARLY_WORSE = 0.25
 """The share by which a mean squared error must exceed the direct estimates'."""
-_MATTERS = 0.05
+MATTERS = 0.05
 _LEAST_GAP_ERROR = 0.6
 """As a share of the survey's own error. The difference of two variances is itself uncertain."""
-_FEW_EVENTS = 8
+_FEWEST_EVENTS, _FEW_EVENTS = 5, 8
 _TOO_SURE = 0.15
 _HANDFUL = 30
 
@@ -86,7 +86,7 @@ def _total(study: Study, found: _Evidence, weight: np.ndarray) -> _Total:
     error = np.sqrt(max(variance - (share @ found.draws).var(), _LEAST_GAP_ERROR**2 * variance))
     level = max(min(survey, 1 - survey) if study.is_proportion else abs(survey), 1e-12)
     gap = abs(model - survey)
-    limit = min(_MATTERS * abs(survey), 2 * _MATTERS * level, np.median(found.draws.std(axis=1)))
+    limit = min(MATTERS * abs(survey), 2 * MATTERS * level, np.median(found.draws.std(axis=1)))
     return _Total(survey, model, gap / error, gap / level, bool(gap > limit))
 
 
@@ -110,14 +110,14 @@ def _nothing_to_model(study: Study) -> list[Check]:
     direct = study.direct
     n, rate = direct["n"].fillna(direct["effective_size"]), direct["unweighted"]
     events = n @ rate.fillna(direct["estimate"])
-    if not study.is_proportion or min(events, n.sum() - events) > 1.5:
+    if not study.is_proportion or min(events, n.sum() - events) > _FEWEST_EVENTS - 0.5:
         return []
     return [
         Check(
             NO_EVENTS,
             "problem",
-            "At most one respondent gave the rarer answer, so the estimates come from the model's "
-            "priors and not from the survey. Pool years, or use a broader outcome.",
+            f"Under {_FEWEST_EVENTS} respondents gave the rarer answer, so the estimates owe as "
+            "much to the model's priors as to the survey. Pool years, or use a broader outcome.",
             "A rate cannot be modelled without people who have the outcome and people who do not.",
         )
     ]
@@ -187,12 +187,12 @@ def few_events_checks(study: Study, fit: Fit) -> list[Check]:
         return []
     total = _total(study, found, found.about_equally)
     outwards = abs(total.model - 0.5) > abs(total.survey - 0.5)
-    if not outwards or total.share <= _MATTERS:
+    if not outwards or total.share <= MATTERS:
         return []
     return [
         Check(
             FEW_EVENTS,
-            "problem" if total.share > 1.5 * _MATTERS else "caution",
+            "problem" if total.share > 1.5 * MATTERS else "caution",
             "Areas have too few events for the arcsine scale, which leaves the model "
             f"{_gap_in_words(total)}. Use the area-level logistic model.",
             "The arcsine of a small count is biased towards 0 or 100%, in every area alike.",

@@ -86,7 +86,7 @@ class MrpSettings(RegressionSettings):
         return self.spatial or self.select == "shrink" or self.variance_by_size
 
     @property
-    def can_smooth_weights(self) -> bool:
+    def uses_weights(self) -> bool:
         return self.weighted
 
     @property

@@ -1,0 +1,52 @@
+"""Whether a model that leaves out the survey's weights could afford to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.checks.check import Check
+from sae_core.models.checks.gate import ERRORS_BEYOND_CHANCE, MATTERS, WEIGHTS_LEFT_OUT
+from sae_core.models.individuals import respondents_of
+from sae_core.study.study import Study
+from sae_core.study.totals import weighting
+
+_FEWEST_CLUSTERS = 30
+
+
+def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
+    """A problem if the weights surely go with the outcome, and by enough to matter in total.
+
+    That is tested on ranks, which is far sharper than setting the model against the survey's total.
+    """
+    if study.survey is None or not study.is_weighted:
+        return []
+    rows, variables, area = respondents_of(study, [*dict.fromkeys((*study.groups, *adjusted_for))])
+    if rows["cluster"].nunique() < _FEWEST_CLUSTERS:
+        return []
+
+    def unexplained(values: pd.Series) -> pd.Series:
+        for _ in range(5):
+            for kind in (*(own.cat.codes for _, own in variables.items()), area):
+                values = values - values.groupby(kind).transform("mean")
+        return values
+
+    standing = rows["weight"].groupby(area).rank(pct=True)
+    products = unexplained(standing) * unexplained(rows["outcome"].rank(pct=True))
+    chance = np.linalg.norm(products.groupby(rows["cluster"]).sum())
+    direct, people = study.direct, np.nan_to_num(weighting(study).people)
+    within = rows["weight"] / direct["weight_total"].to_numpy()[area]
+    gap = abs((people[area] * within) @ unexplained(rows["outcome"]))
+    level = abs(people @ direct["estimate"])
+    if abs(products.sum()) <= ERRORS_BEYOND_CHANCE * chance or gap <= MATTERS * level:
+        return []
+    return [
+        Check(
+            WEIGHTS_LEFT_OUT,
+            "problem",
+            "The weights go with the outcome in ways that the model leaves out, which biases it "
+            f"by about {gap / max(level, 1e-12):.0%}. Have it use the weights.",
+            "An unweighted model is sound only if it has every characteristic that decided who "
+            "was sampled.",
+        )
+    ]
