@@ -67,7 +67,7 @@ def run_file(
     for warning in (*results.setbacks, *results.problems):
         typer.echo(warning, err=True)
     typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
-    if results.study.survey is not None and not no_respondents:
+    if any(each.study.survey for each in results.outcomes) and not no_respondents:
         typer.echo(
             "project.sae holds respondents' records; --no-respondents leaves them out.", err=True
         )

@@ -1,8 +1,9 @@
 """How long work reports where it is, and learns that it should stop."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 
 class Cancelled(Exception):
@@ -31,6 +32,17 @@ class Progress:
         return Progress(
             self.listener, self.stop, self._overall(start), self._overall(end), self.prefix + prefix
         )
+
+    def side_by_side(self, names: Sequence[str]) -> list["Progress"]:
+        """One for each of these equal steps, which may run at once."""
+        done, lock = [0.0] * len(names), threading.Lock()
+
+        def report(step: int, fraction: float, message: str) -> None:
+            with lock:
+                done[step] = max(done[step], fraction)
+                self.update(sum(done) / len(done), f"{names[step]}: {message}")
+
+        return [Progress(partial(report, step), self.stop) for step in range(len(names))]
 
     def silent(self) -> "Progress":
         """One that can be cancelled but reports nothing, for steps that run side by side."""

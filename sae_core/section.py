@@ -42,5 +42,8 @@ Codes = Annotated[tuple[Code, ...], BeforeValidator(_as_list)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 """One column name or a list of them."""
 
+Periods = Annotated[tuple[int, ...], BeforeValidator(_as_list)]
+"""One period or a list of them."""
+
 Where = dict[str, Codes]
 """For each column, the values to keep."""

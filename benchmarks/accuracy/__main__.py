@@ -14,6 +14,7 @@ STUDIES = (
     "income_bands",
     "real_rates",
     "metro_areas",
+    "years",
     "stress",
     "gate",
 )

@@ -8,7 +8,7 @@ import streamlit as st
 from pages.ui.controls import KEPT, choose, choose_many
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.models.fit import Fit
 from sae_core.reading import bands
 from sae_core.summaries.subtotals import breakdown
@@ -27,7 +27,7 @@ def apply(workspace: Workspace, **changes: Any) -> None:
         st.rerun()
 
 
-def publish_choice(workspace: Workspace, results: Results) -> None:
+def publish_choice(workspace: Workspace, results: OneOutcome) -> None:
     names, current = [fit.name for fit in results.fits], results.published.name
     chosen = choose(
         "Model to publish",
@@ -55,7 +55,7 @@ def _conditions(parts: pd.DataFrame, key: str) -> dict[str, list[str]]:
     return {name: wanted for name, wanted in chosen.items() if wanted}
 
 
-def subtotal_builder(workspace: Workspace, results: Results, shown: Fit) -> None:
+def subtotal_builder(workspace: Workspace, results: OneOutcome, shown: Fit) -> None:
     fit = next((each for each in (shown, *results.fits) if breakdown(each).shape[1]), shown)
     parts, existing = breakdown(fit), workspace.analysis.subtotals
     if parts.shape[1] == 0 and not existing:
@@ -123,7 +123,7 @@ def _suggested_name(values: dict[str, Any]) -> str:
     )
 
 
-def benchmark_form(workspace: Workspace, results: Results) -> None:
+def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
     study, saved = results.study, workspace.analysis.benchmark
     key, scale = workspace.key("benchmark", hash(repr(saved))), 100 if study.is_proportion else 1
     st.caption(

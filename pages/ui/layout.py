@@ -13,7 +13,7 @@ from sae_core.errors import InputError
 from sae_core.paths import ASSETS
 
 if TYPE_CHECKING:
-    from sae_core.analysis.results import Results
+    from sae_core.analysis.one_outcome import OneOutcome
     from sae_core.study.study import Study
 
 STEPS = {
@@ -104,7 +104,7 @@ def require_study(workspace: Workspace) -> Study:
         st.stop()
 
 
-def require_results(workspace: Workspace) -> Results:
+def require_results(workspace: Workspace) -> OneOutcome:
     """The fitted models. Those that are out of date are never among them."""
     if (
         workspace.busy

@@ -7,7 +7,7 @@ import streamlit as st
 from pages.ui.controls import KEPT, choose, take_uploads
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
@@ -17,7 +17,7 @@ from sae_core.regression.screening import numeric_covariates
 from sae_core.summaries.subtotals import can_split
 
 
-def choose_view(workspace: Workspace, results: Results, side: str, default_model: str) -> View:
+def choose_view(workspace: Workspace, results: OneOutcome, side: str, default_model: str) -> View:
     study, names = results.study, [fit.name for fit in results.fits]
     key, numeric = workspace.key("map", side), list(numeric_covariates(study))
     lacking = {
@@ -104,7 +104,7 @@ class Backdrop:
     streets: bool
 
 
-def choose_backdrop(workspace: Workspace, results: Results) -> Backdrop:
+def choose_backdrop(workspace: Workspace, results: OneOutcome) -> Backdrop:
     zoomable = places(results.study)
     with st.popover("Zoom and overlay", icon=":material/layers:"):
         place = zoomable and choose(

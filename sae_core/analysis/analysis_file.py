@@ -81,8 +81,9 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
         paths[short] = path
         return short
 
-    for key in TABLE_KEYS:
-        sections: Any = values.get(key)
+    outcomes = values["outcomes"] if isinstance(values.get("outcomes"), list) else []
+    of_outcomes = [each.get("validation") for each in outcomes if isinstance(each, dict)]
+    for sections in (*map(values.get, TABLE_KEYS), of_outcomes):
         for section in sections if isinstance(sections, list) else [sections]:
             if isinstance(section, dict) and isinstance(section.get("file"), str):
                 section["file"] = flatten(section["file"])
@@ -119,10 +120,14 @@ def read_analysis(path: Path) -> Analysis:
 def analysis_text(analysis: Analysis) -> str:
     """The analysis file, naming its tables as if they lay beside it."""
     values = analysis.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
-    for model, written in zip(analysis.models, values.get("models", ()), strict=True):
-        rest = dict(written)
-        written.clear()
-        written |= {"name": model.name, "method": model.method, **rest}
+    owners: Any = zip(
+        (analysis, *analysis.outcomes), (values, *values.get("outcomes", ())), strict=True
+    )
+    for owner, own in owners:
+        for model, written in zip(owner.models, own.get("models", ()), strict=True):
+            rest = dict(written)
+            written.clear()
+            written |= {"name": model.name, "method": model.method, **rest}
     first = {"format": FORMAT, "title": analysis.title, "seed": analysis.seed}
     # The writer gives each item of a list a line of its own; short lists read better on one.
     return _PLAIN_LIST.sub(

@@ -10,14 +10,19 @@ from typing import Generic, TypeVar
 
 import pandas as pd
 
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcomes import survey_columns
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
+from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.analysis.trend import Trend
 from sae_core.errors import InputError
 from sae_core.evaluation.holdout import Holdout
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fingerprint
 from sae_core.study.build import build_study
+from sae_core.study.loading import Shared
 from sae_core.study.study import Study
 from sae_core.summaries.subtotals import check_regions, check_subtotal
 from sae_core.summaries.targets import check_benchmark
@@ -56,28 +61,52 @@ class RunCache:
         self._fits: dict[str, _Kept[Fit]] = {}
         self._holdout: _Kept[Holdout] | None = None
         self._saved_targets: dict[str, pd.DataFrame | None] = {}
-        if saved is not None:
-            analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
-            self._study = _Kept(data_fingerprint(analysis), saved.study)
-            self._saved_targets[_targets_key(analysis)] = saved.targets
-            for fit in saved.fitted:
-                self.keep_fit(analysis, models[fit.name], fit)
-            for failure in saved.failures:
-                self.keep_fit(analysis, models[failure.name], InputError(failure.reason))
-            if saved.holdout is not None or saved.ranking_failure:
-                self.keep_holdout(analysis, saved.holdout or InputError(saved.ranking_failure))
+        self._outcomes: dict[str, RunCache] = {}
+        self._shared: Shared | None = None
+        self._shared_key = ""
+        if isinstance(saved, SeveralOutcomes):
+            self._outcomes = {name: RunCache(own) for name, own in saved.by_name.items()}
+        elif isinstance(saved, OneOutcome):
+            self._restore(saved)
+
+    def _restore(self, saved: OneOutcome) -> None:
+        analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
+        self._study = _Kept(data_fingerprint(analysis), saved.study)
+        self._saved_targets[_targets_key(analysis)] = saved.targets
+        for fit in saved.fitted:
+            self.keep_fit(analysis, models[fit.name], fit)
+        for failure in saved.failures:
+            self.keep_fit(analysis, models[failure.name], InputError(failure.reason))
+        if saved.holdout is not None or saved.ranking_failure:
+            self.keep_holdout(analysis, saved.holdout or InputError(saved.ranking_failure))
+
+    def of_outcome(self, analysis: Analysis, name: str) -> "RunCache":
+        """For the outcome's own analysis. It is this very cache unless there are several."""
+        if len(analysis.outcomes) < 2:
+            return self
+        files = "".join(file.digest for file in files_of(analysis).values())
+        if self._shared is None or self._shared_key != files:
+            self._shared, self._shared_key = Shared(), files
+        self._shared.survey_columns = survey_columns(analysis)
+        own = self._outcomes.setdefault(name, RunCache())
+        own._shared = self._shared
+        return own
 
     def study(self, analysis: Analysis) -> Study:
+        """Of an analysis with one outcome."""
         key, kept = data_fingerprint(analysis), self._study
         if kept is None or kept.key != key:
-            kept = _Kept(key, attempted(lambda: build_study(analysis, files_of(analysis))))
+            shared = None if self._outcomes else self._shared
+            kept = _Kept(key, attempted(lambda: build_study(analysis, files_of(analysis), shared)))
             self._study = kept
         if isinstance(kept.outcome, InputError):
             raise kept.outcome.with_traceback(None)
         return kept.outcome
 
     def take_study(self, other: "RunCache") -> None:
-        self._study = other._study
+        self._study, self._shared, self._shared_key = other._study, other._shared, other._shared_key
+        for name, own in other._outcomes.items():
+            self._outcomes.setdefault(name, own).take_study(own)
 
     def keep_fit(self, analysis: Analysis, model: ModelSettings, found: Fit | InputError) -> None:
         self._fits = {**self._fits, model.name: _Kept(_fit_key(analysis, model), found)}
@@ -121,11 +150,11 @@ class RunCache:
         kept = self._holdout
         return kept.outcome if kept and kept.key == self._holdout_key(analysis) else None
 
-    def results(self, analysis: Analysis) -> Results:
+    def results(self, analysis: Analysis) -> OneOutcome:
         """Of whatever is computed so far."""
         check_summaries(analysis, self.study(analysis))
         holdout = self.holdout(analysis)
-        return Results(
+        return (Trend if self.study(analysis).timeline else OneOutcome)(
             analysis,
             self.study(analysis),
             self.fitted(analysis),
@@ -146,7 +175,8 @@ class RunCache:
 
     def draws_size(self) -> int:
         fits = (kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit))
-        return sum((fit.domains or fit.areas).draws.nbytes for fit in fits)
+        own = sum((fit.domains or fit.areas).draws.nbytes for fit in fits)
+        return own + sum(each.draws_size() for each in list(self._outcomes.values()))
 
 
 def _fit_key(analysis: Analysis, model: ModelSettings) -> str:

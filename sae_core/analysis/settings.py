@@ -1,16 +1,17 @@
 """The `Analysis`: every setting of an analysis file, with the files that it names."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
+    BeforeValidator,
     Field,
     PrivateAttr,
     SerializeAsAny,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
@@ -19,9 +20,11 @@ from sae_core.evaluation.holdout import BLEND, CompareSection
 from sae_core.evaluation.recommend import AutomaticSection
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
+from sae_core.reading.cells import header_key
+from sae_core.reading.indicators import in_words
 from sae_core.reading.source import SourceFile
-from sae_core.section import Section
-from sae_core.study.sections import DataSettings
+from sae_core.section import Code, Codes, Section, Where
+from sae_core.study.sections import DataSettings, OutcomeType, ValidationSection
 from sae_core.summaries.sections import (
     BenchmarkSection,
     RegionsSection,
@@ -40,6 +43,10 @@ TABLE_KEYS = (
     "boundaries",
     "validation",
 )
+
+_KINDS = re.compile("outcome|measure|indicator|question|topic")
+_BARE = re.compile(r"(direct_?)?(.|est(imate)?|rate|pct|percent|prevalence|(data_)?value|mean|)")
+"""Names of a column of estimates that do not say what is estimated."""
 
 AnySection = TypeVar("AnySection", bound=Section)
 
@@ -81,6 +88,34 @@ def model_settings(values: Any) -> ModelSettings:
     return validated(METHODS[method].settings, {"name": METHODS[method].label, **values}, where)
 
 
+def _by_method(given: Any) -> Any:
+    return tuple(map(model_settings, given)) if isinstance(given, list | tuple) else given
+
+
+Models = Annotated[tuple[SerializeAsAny[ModelSettings], ...], BeforeValidator(_by_method)]
+
+
+class OutcomeSection(Section):
+    """What it leaves out is as in the rest of the analysis."""
+
+    name: str = Field(min_length=1)
+    column: Code | None = None
+    """In a long table of direct estimates, its value in the ``outcome`` column."""
+    yes: Codes = ()
+    no: Codes = ()
+    missing: Codes = ()
+    real: Codes = ()
+    type: OutcomeType | None = None
+    where: Where = Field(default_factory=dict)
+    worse: Literal["higher", "lower"] | None = None
+    models: Models = ()
+    publish: str | None = None
+    automatic: AutomaticSection | None = None
+    compare: CompareSection | None = None
+    benchmark: BenchmarkSection | None = None
+    validation: ValidationSection | None = None
+
+
 class Analysis(DataSettings):
     """The settings of an analysis file. It is immutable: `revised` gives a changed copy."""
 
@@ -91,7 +126,8 @@ class Analysis(DataSettings):
     """Says on every page and export that the data are not real."""
     publish: str | None = None
     """The model that the report leads with; by default the best ranked, else the first model."""
-    models: tuple[SerializeAsAny[ModelSettings], ...] = ()
+    outcomes: tuple[OutcomeSection, ...] = ()
+    models: Models = ()
     automatic: AutomaticSection = AutomaticSection()
     """How the models are chosen, where none is named."""
     subtotals: tuple[SubtotalSection, ...] = ()
@@ -104,31 +140,42 @@ class Analysis(DataSettings):
     _origin: Path | None = PrivateAttr(default=None)
     """The file that it was read from, which its outputs must not replace."""
 
-    @field_validator("models", mode="before")
-    @classmethod
-    def _by_method(cls, given: Any) -> Any:
-        return tuple(map(model_settings, given)) if isinstance(given, list | tuple) else given
-
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
         models = [model.name for model in self.models]
         for kind, names in (
             ("models", [*models, BLEND]),
+            ("outcomes", [outcome.name for outcome in self.outcomes]),
             ("subtotals", [s.name for s in self.subtotals]),
         ):
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"Two {kind} are named {some(repeated)}. Give each its own name.")
         if models and self.publish not in (None, BLEND, *models):
             raise ValueError(f"'publish' names no model. {suggestion(str(self.publish), models)}")
+        if self.survey and not (self.survey.outcome or self.outcomes):
+            raise ValueError("The key 'outcome' is missing from [survey]. Or list [[outcomes]].")
         return self
+
+    @property
+    def outcome_label(self) -> str:
+        """The one outcome in words, for headings; empty if nothing says what it is."""
+        if self.outcomes:
+            return in_words(self.outcomes[0].name)
+        if self.direct is None:
+            return in_words(self.survey.outcome) if self.survey else ""
+        where = self.direct.where
+        chosen = [" or ".join(where[name]) for name in where if _KINDS.search(header_key(name))]
+        own = [self.direct.estimate] * (not _BARE.fullmatch(header_key(self.direct.estimate)))
+        return in_words(next(iter(chosen + own), ""))
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
         """What the outcome is called: by its column, by any filter on a table, and by the title."""
+        named = [outcome.name for outcome in self.outcomes]
         if self.survey:
-            return (self.survey.outcome, self.title)
+            return (self.survey.outcome, *named, self.title)
         chosen = [str(codes) for codes in self.direct.where.values()] if self.direct else []
-        return (self.direct.estimate if self.direct else "", *chosen, self.title)
+        return (self.direct.estimate if self.direct else "", *chosen, *named, self.title)
 
     def revised(self, **changes: Any) -> "Analysis":
         """A copy with some top-level keys replaced, given as they would be in the file."""
@@ -143,7 +190,7 @@ def table_sections(analysis: Analysis) -> list[Any]:
     sections = (
         each for value in found for each in (value if isinstance(value, tuple) else [value])
     )
-    return [section for section in sections if section]
+    return [each for each in (*sections, *(o.validation for o in analysis.outcomes)) if each]
 
 
 def file_names(analysis: Analysis) -> list[str]:

@@ -97,13 +97,22 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     rows = study.observed[list(DIRECT_COLUMNS)]
     estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
     smoothed = with_smoothed_variances(study).observed
-    if study.is_proportion:
+    timeline = study.timeline
+    is_correlated = timeline is not None and timeline.correlation is not None
+    is_correlated &= study.crosswalk is None
+    if study.is_proportion and not is_correlated:
         share, parts, spread = _split_counts(
             estimate, smoothed["effective_size"].to_numpy(), count, rng
         )
     else:
         steady = smoothed["variance"].to_numpy()
-        noise = rng.standard_normal((count, len(rows))) * np.sqrt(count * steady)
+        if timeline is not None and is_correlated:
+            grid = study.survey_grid if study.groups else study.areas
+            place = grid.index.get_indexer(rows.index)
+            noise = timeline.correlated_noise((len(grid), count), rng)[place].T
+        else:
+            noise = rng.standard_normal((count, len(rows)))
+        noise = noise * np.sqrt(count * steady)
         share, parts, spread = (
             np.full(noise.shape, 1 / count),
             estimate + noise - noise.mean(axis=0),

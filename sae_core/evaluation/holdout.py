@@ -10,10 +10,11 @@ from scipy import optimize, special
 
 from sae_core.errors import InputError, counted
 from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words
+from sae_core.evaluation.over_time import scores_over_time
 from sae_core.models.beside_survey import predicted
 from sae_core.models.checks import gate
 from sae_core.models.fit import Fit
-from sae_core.models.method import ModelSettings
+from sae_core.models.method import ModelSettings, RegressionSettings
 from sae_core.models.registry import fit_model
 from sae_core.parallel import in_threads
 from sae_core.progress import Progress
@@ -62,6 +63,16 @@ class Holdout:
         """The ranking, but with the blend first if it is tied for best, as the steadier."""
         return [BLEND] * (BLEND in self.tied) + list(self.table["model"])
 
+    def preference_against(self, doubtful: set[str]) -> list[str]:
+        """With those models behind any other that they do not beat by far more than chance."""
+        table = self.table.set_index("model")
+        near = table["difference"] <= gate.ERRORS_BEYOND_CHANCE * table["difference_se"]
+        others = [name for name in self.preference if name not in doubtful]
+        if not doubtful or not others or not (near | table["tied_with_best"])[others[0]]:
+            return self.preference
+        first = [BLEND] * (BLEND in others and bool(near[BLEND])) + others[:1]
+        return [*first, *self.preference]
+
     @property
     def verdict(self) -> str:
         others = self.table.iloc[1:]
@@ -97,7 +108,7 @@ def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame)
     if direct is None:
         return set()
     excess, errors = scores["difference"] - scores["difference"][direct], scores["difference_se"]
-    chance = special.stdtrit(len(study.direct) - 1, special.ndtr(gate.ERRORS_BEYOND_CHANCE))
+    chance = special.stdtrit(study.place_of_direct.max(), special.ndtr(gate.ERRORS_BEYOND_CHANCE))
     worse = (
         ~scores["tied_with_best"]
         & (excess > chance * np.hypot(errors, errors[direct]))
@@ -106,6 +117,13 @@ def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame)
     # A model of whole areas is not at fault for missing the differences between groups.
     fair = (fit for fit in fits if bool(fit.domains) == bool(study.groups))
     return {fit.name for fit in fair if worse.get(fit.name) and not fit.from_format_1}
+
+
+def yardsticks(models: Sequence[ModelSettings]) -> set[str]:
+    """Where there are trend models, those that take each period alone or pool them all."""
+    kinds = {m.name: m.over_time for m in models if isinstance(m, RegressionSettings)}
+    others = {name for name, kind in kinds.items() if kind != "trend"}
+    return others if len(others) < len(kinds) else set()
 
 
 def _listed(names: list[str]) -> str:
@@ -129,8 +147,8 @@ def compare_models(
     errors = np.reshape([predictions[name] for name in names], (-1, *held.shape)) - estimate
     scored = np.isfinite(errors).all(axis=0) & (held > 0)
     units = scored.any(axis=0)
-    # An area's domains err together, so the areas are the independent replicates.
-    _, area = np.unique(study.area_of_observed[units], return_inverse=True)
+    # An area's domains and periods err together, so the areas are the independent replicates.
+    _, area = np.unique(study.place_of_direct[study.area_of_observed[units]], return_inverse=True)
     if not names or area.max(initial=0) < 1:
         raise InputError(
             "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
@@ -157,6 +175,7 @@ def compare_models(
     blend: dict[str, float] = {}
     sound = set(names) - _worse_than_direct(study, fits, ranking(names, errors))
     rivals = [fit for fit in fits if fit.name in sound and not (fit.design_based or fit.problems)]
+    rivals = [fit for fit in rivals if fit.name not in yardsticks(models)]
     # A blend has rows for the groups only if all its members do.
     rivals = [fit for fit in rivals if fit.domains is not None] or rivals
     candidates = [names.index(fit.name) for fit in rivals]
@@ -176,8 +195,12 @@ def compare_models(
     elif section.stack:
         kind = " of domains" if study.groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
+    table = ranking(names, errors)
+    if study.period_count > 1:
+        scores = scores_over_time(study, units, errors, weight, noise).set_axis(names)
+        table = table.join(scores, on="model")
     return Holdout(
-        ranking(names, errors),
+        table,
         blend,
         scheme_in_words(study, section.folds),
         tuple(notes),

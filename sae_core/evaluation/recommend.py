@@ -50,7 +50,7 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         "prepare_covariates": has_covariates,
         "curvature": has_covariates and is_full,
         "variance_by_size": is_full,
-        "spatial": is_full and has_neighbours and len(study.direct) >= _AREAS_FOR_SPATIAL,
+        "spatial": is_full and has_neighbours and study.surveyed_places >= _AREAS_FOR_SPATIAL,
         "within": region_column(study),
         "smooth_variances": study.variance_given,
         "smooth_weights": study.survey is not None
@@ -80,8 +80,23 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     if refusals and not modelled and terms.covariates:
         raise refusals[0]
     if any(not each.last_resort for each in modelled):
-        return [each for each in found if not each.last_resort]
-    return found
+        found = [each for each in found if not each.last_resort]
+    return found + _without_trends(study, found)
+
+
+def _without_trends(study: Study, found: list[Recommendation]) -> list[Recommendation]:
+    """The first model in the two forms that a trend has to beat."""
+    first = next((each for each in found if isinstance(each.settings, RegressionSettings)), None)
+    if first is None or study.period_count == 1:
+        return []
+    forms = {
+        "separate": ("Each year alone", "In case areas change too erratically to have trends."),
+        "pooled": ("Years pooled", "In case all areas change alike."),
+    }
+    return [
+        Recommendation(first.settings.model_copy(update={"name": name, "over_time": kind}), reason)
+        for kind, (name, reason) in forms.items()
+    ]
 
 
 def unused_name(name: str, models: Sequence[ModelSettings]) -> str:
@@ -117,12 +132,13 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
 
 def thin_data_warnings(study: Study) -> list[str]:
     direct, warnings = study.direct, []
-    if len(direct) < 10:
+    if study.surveyed_places < 10:
         warnings.append(
-            f"The survey covers only {counted(len(direct), 'area')}, too few to learn much about "
-            "how areas differ. Expect wide intervals."
+            f"The survey covers only {counted(study.surveyed_places, 'area')}, too few to learn "
+            "much about how areas differ. Expect wide intervals."
         )
-    unsampled = (study.survey_area_shares.sum(axis=0) == 0).mean()
+    reached = study.survey_area_shares.sum(axis=0).reshape(study.period_count, -1)
+    unsampled = (reached.sum(axis=0) == 0).mean()
     if unsampled > 0.25:
         warnings.append(
             f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "

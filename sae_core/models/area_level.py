@@ -100,10 +100,10 @@ def require_areas(design: Design, spare: int) -> None:
         )
 
 
-def vague_prior(settings: RegressionSettings, design: Design) -> VariancePrior | None:
+def vague_prior(study: Study, settings: RegressionSettings, design: Design) -> VariancePrior | None:
     """The papers' uniform prior on the variance, if there are areas enough to tame its tail."""
     spare = design.usable.sum() - len(design.columns)
-    as_published = not (design.terms.shrink or settings.variance_by_size)
+    as_published = not (design.terms.shrink or settings.variance_by_size or study.period_count > 1)
     return UNIFORM_VARIANCE if as_published and spare >= _SPARE_FOR_UNIFORM else None
 
 
@@ -129,7 +129,8 @@ def area_effects(
     study: Study, settings: DomainSettings, found: AreaFit, seen: np.ndarray
 ) -> pd.Series:
     """The first effect's predicted values where there are data, by area code."""
-    effects = pd.Series(found.effects, pd.Index(study.domains["area"]))[seen]
+    place = random_effects.places_of(study, settings).of_area[study.area_of_domain]
+    effects = pd.Series(found.effects, study.areas.index[place])[seen]
     return effects[~effects.index.duplicated()] if settings.area_effect else effects
 
 

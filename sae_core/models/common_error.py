@@ -11,22 +11,26 @@ from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import overall_rate
 
 
-def with_common_error(study: Study, fit: Fit, error: float, rng: np.random.Generator) -> Fit:
-    """`error` is the standard error that it gives the overall mean."""
+def with_common_error(study: Study, fit: Fit, error: np.ndarray, rng: np.random.Generator) -> Fit:
+    """`error` is the standard error that it gives the overall mean of each period."""
     scale: Scale = "logit" if study.is_proportion else "identity"
     if study.is_proportion:
         rate = overall_rate(study.direct)
-        error /= rate * (1 - rate)
-    shift = np.float32(error) * rng.standard_normal(fit.areas.draws.shape[1:], np.float32)
-    shift -= shift.mean()
+        error = error / (rate * (1 - rate))
+    shift = rng.standard_normal((len(error), fit.areas.draws.shape[1]), np.float32)
+    shift *= error[:, None].astype(np.float32)
+    shift -= shift.mean(axis=1, keepdims=True)
+
+    def shifted(values: np.ndarray, by: np.ndarray) -> np.ndarray:
+        return (values.reshape(len(by), -1, by.shape[1]) + by[:, None]).reshape(values.shape)
 
     def moved(estimates: Estimates) -> Estimates:
-        draws = to_rates(from_rates(estimates.draws, scale) + shift, scale, False)
+        draws = to_rates(shifted(from_rates(estimates.draws, scale), shift), scale, False)
         values = summarise(draws, estimates.table["estimate"].to_numpy())
         return replace(estimates, table=estimates.table.assign(**values), draws=draws)
 
     cells = fit.cells and replace(
-        fit.cells, area_part=fit.cells.area_part + np.append(np.float32(0), shift)
+        fit.cells, area_part=shifted(fit.cells.area_part, np.pad(shift, ((0, 0), (1, 0))))
     )
     return replace(
         fit, areas=moved(fit.areas), domains=fit.domains and moved(fit.domains), cells=cells

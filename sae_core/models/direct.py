@@ -36,9 +36,18 @@ def sampling_draws(
     return draws.astype(np.float32), values
 
 
+def _correlated_over_time(study: Study, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row's draws, put in the order of noise that has the sampling errors' correlation."""
+    if study.timeline is None or study.timeline.correlation is None:
+        return draws
+    rank = study.timeline.correlated_noise(draws.shape, rng).argsort(axis=1).argsort(axis=1)
+    return np.take_along_axis(np.sort(draws, axis=1), rank, axis=1)
+
+
 def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
     how = (study.is_proportion, context.draws(study), context.rng)
     draws, values = sampling_draws(study.domains, *how)
+    draws = _correlated_over_time(study, draws, context.rng)
     reasons = np.where(study.domains["sampled"], "", "no sample")
     areas, domains = domain_estimates(study, draws, reasons, values)
     if study.groups:
@@ -47,6 +56,7 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
         reasons = np.where(whole, "no sample", areas.table["reason"])
         rows = study.direct.reindex(study.areas.index)
         draws, values = sampling_draws(rows, *how)
+        draws = _correlated_over_time(study, draws, context.rng)
         sampled = values["estimate"].notna()
         values, draws[~whole] = values.where(whole, axis=0), np.nan
         table = values.assign(n=rows["n"].fillna(0).to_numpy(), sampled=sampled)

@@ -11,7 +11,7 @@ from sae_core.population.raking import Population, raked_population, survey_seed
 from sae_core.reading import cells
 from sae_core.study.study import Study
 
-_POPULATIONS: Cache[tuple[tuple[str, ...], bool], Population] = Cache("raked populations")
+_POPULATIONS: Cache[tuple[tuple[str, ...], bytes], Population] = Cache("raked populations", 12)
 
 
 def individual_variables(study: Study, names: Sequence[str]) -> tuple[str, ...]:
@@ -43,13 +43,18 @@ def respondents_of(
 
 
 def joint_population(study: Study, names: tuple[str, ...], from_survey: bool) -> Population:
-    """Each area's people by every combination of the variables. Fits of one study share it."""
+    """Each area's people by every combination of the variables.
 
-    def raked() -> Population:
-        rows, variables, _ = respondents_of(study, names)
-        seeded = from_survey and names and variables.notna().all(axis=1).any()
-        seed = survey_seed(variables, rows["weight"].to_numpy()) if seeded else None
-        categories = {name: study.categories[name] for name in names}
-        return raked_population(study.margins, categories, study.areas.index, seed)
-
-    return _POPULATIONS.get(study, (names, from_survey), raked)
+    Respondents count whether or not they answered, so that outcomes as well as fits can share it.
+    """
+    assert study.survey is not None
+    placed = study.survey.respondents["area"].notna()
+    variables, seed = study.survey.variables.loc[placed, list(names)], None
+    if from_survey and names and variables.notna().all(axis=1).any():
+        seed = survey_seed(variables, study.survey.respondents["weight"][placed].to_numpy())
+    categories = {name: study.categories[name] for name in names}
+    return _POPULATIONS.get(
+        study.margins[0] if study.margins else study,
+        (names, b"" if seed is None else seed.tobytes()),
+        lambda: raked_population(study.margins, categories, study.areas.index, seed),
+    )

@@ -121,6 +121,17 @@ class RegressionSettings(ModelSettings):
         "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
         shown=lambda study: study.boundaries is not None,
     )
+    over_time: Literal["trend", "separate", "pooled"] = option(
+        "trend",
+        "Over the years",
+        "A trend lets each area borrow from its other years, and still change in its own way.",
+        labels={
+            "trend": "A trend for each area",
+            "separate": "Each year alone",
+            "pooled": "Years pooled: all areas change alike",
+        },
+        shown=lambda study: study.timeline is not None,
+    )
     finite_population: bool = option(
         False,
         "Trust small populations",
@@ -151,11 +162,17 @@ class RegressionSettings(ModelSettings):
             self.select == "shrink",
             self.prepare_covariates,
             self.curvature,
+            self.over_time == "trend" and self.is_bayesian,
         )
 
     @property
     def is_bayesian(self) -> bool:
         return True
+
+    @property
+    def takes_correlated_errors(self) -> bool:
+        """Whether its likelihood can have sampling errors that are correlated over time."""
+        return False
 
     @property
     def uses_weights(self) -> bool:

@@ -12,10 +12,12 @@ from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Model
 from sae_core.models import random_effects
 from sae_core.models.area_level import AreaFit
+from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.estimates import Z_95
 from sae_core.models.method import Context
 from sae_core.models.scales import Scale, to_rates
+from sae_core.models.time_effects import INTERACTION
 from sae_core.study.study import Study
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -39,7 +41,9 @@ def by_likelihood(
             hint='Use fit = "bayes", or fewer covariates.',
         ) from None
     errors = fit.errors - fit.errors.mean(axis=1, keepdims=True)
-    errors *= (np.sqrt(fit.interval_variance) / np.maximum(errors.std(axis=1), 1e-300))[:, None]
+    errors *= (np.sqrt(fit.interval_variance) / np.maximum(errors.std(axis=1, ddof=1), 1e-300))[
+        :, None
+    ]
     draws = (fit.value[:, None] + errors).astype(np.float32)
     count, first = len(fit.coefficients) + len(fit.parameters), model.effects[0]
     measures = {
@@ -47,8 +51,8 @@ def by_likelihood(
         "aic": 2 * count - 2 * fit.loglik,
         "bic": count * np.log(seen.sum()) - 2 * fit.loglik,
     }
-    analytic = len(model.effects) == 1
-    source = "second-order analytic" if analytic else "from the posterior, under half-normal priors"
+    source = "from the posterior, under half-normal priors"
+    source = "second-order analytic" if fit.is_analytic else source
     dropped = "The spatial variance was estimated at zero, so the effects are independent."
     return AreaFit(
         np.clip(draws, 0, np.pi / 2) if scale == "arcsine" else draws,
@@ -60,9 +64,26 @@ def by_likelihood(
         how=f"Mean squared errors are {source}.{random_effects.spatial_in_words(model.effects)}",
         values=_plug_in_values(fit, seen, scale, study.is_proportion),
         measures=measures if working is None and np.isfinite(fit.loglik) else {},
-        checks=(variance_check(fit.parameters[0].estimate, widened=fit.weak),),
+        checks=(
+            variance_check(fit.parameters[0].estimate, widened=fit.weak),
+            *_flat_trend_checks(fit),
+        ),
         notes=(dropped,) if fit.dropped_spatial else (),
     )
+
+
+def _flat_trend_checks(fit: Predictions) -> list[Check]:
+    if all(each.estimate for each in fit.parameters if each.name == f"{INTERACTION}_variance"):
+        return []
+    return [
+        Check(
+            "Areas' own trends",
+            "caution",
+            "Their variance was estimated at zero, so every area has the same trend. Areas may "
+            'still differ by more than the survey can detect: fit = "bayes" allows for that.',
+            "This variance decides how far an area's own change is believed over the common one.",
+        )
+    ]
 
 
 def _plug_in_values(

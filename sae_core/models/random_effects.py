@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,12 @@ from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.intrinsic import Intrinsic
 from sae_core.inference.effects.sar import Sar
 from sae_core.inference.model import Parameter
+from sae_core.models import time_effects
 from sae_core.models.method import DomainSettings, RegressionSettings
+from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
+from sae_core.study.timeline import dated
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,38 @@ class Priors:
         return {"prior": prior, "typical_sd": 0.25 * self.scale}
 
 
+class Places(NamedTuple):
+    """What has an area effect: each area, or if those last over time, each place."""
+
+    of_area: np.ndarray
+    number: int
+    neighbours: sparse.csr_array | None
+    """Only for a spatial model."""
+
+    def by_period(self, values: np.ndarray) -> np.ndarray:
+        """Values of areas or their domains, as periods by places by groups."""
+        return values.reshape(len(self.of_area) // self.number, self.number, -1)
+
+
+def places_of(study: Study, settings: RegressionSettings) -> Places:
+    copies = 1 if time_effects.links_periods(study, settings) else study.period_count
+    count, neighbours = copies * len(study.places), None
+    if settings.spatial:
+        neighbours = sparse.block_diag([study.neighbours] * copies, format="csr")
+    return Places(np.arange(len(study.areas)) % count, count, neighbours)
+
+
+def regions_of(study: Study, settings: RegressionSettings) -> pd.Series:
+    """Each area's value of ``within``: another in each period, if those are separate."""
+    assert settings.within
+    region = study.regions(settings.within)
+    if study.timeline is None or time_effects.links_periods(study, settings):
+        return region
+    return dated(region, pd.Series(study.period_of_area, region.index))
+
+
 def check_effects(study: Study, settings: RegressionSettings) -> None:
+    time_effects.check_periods(study, settings)
     shrinks = settings.select == "shrink"
     if (settings.prepare_covariates or settings.curvature) and not shrinks:
         raise InputError(
@@ -75,10 +109,20 @@ def region_effect(name: str, region: np.ndarray, regions: int, priors: Priors) -
     return Independent(name=name, level=region, levels=regions, meaning=meaning, **priors.options())
 
 
-def domain_effect(domain: np.ndarray, domains: int, priors: Priors) -> Effect:
-    meaning = "variance of a domain's own effect, beyond its area's"
+def domain_effect(
+    study: Study,
+    settings: RegressionSettings,
+    domain: np.ndarray,
+    domains: int,
+    area: np.ndarray,
+    priors: Priors,
+) -> Effect:
+    """For rows in these domains and areas. Under a trend it drifts."""
     options = priors.options(is_finest=True)
-    return Independent(name="domain", level=domain, levels=domains, meaning=meaning, **options)
+    options["meaning"] = "variance of a domain's own effect, beyond its area's"
+    if time_effects.has_trend(study, settings):
+        return time_effects.drifting(study, "domain", domain, domains, area, **options)
+    return Independent(name="domain", level=domain, levels=domains, **options)
 
 
 def by_size(
@@ -92,15 +136,17 @@ def by_size(
     mixing: sparse.csr_array | None = None,
 ) -> list[Effect]:
     """Each area's own effect, and apart from it any that neighbours share."""
-    size = np.log(study.areas["population"].where(lambda people: people > 0))
+    places = places_of(study, settings)
+    people = pd.DataFrame(places.by_period(study.areas["population"].to_numpy())[..., 0]).mean()
+    size = np.log(people.where(people > 0))
     log_size = (size - size.median()).fillna(0) if size.notna().any() else size.fillna(0)
-    excess = np.zeros(len(size)) if design.excess is None else design.excess
+    excess = np.zeros(len(study.areas)) if design.excess is None else design.excess
     options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
     options["typical_sd"] = 0.15 * priors.scale
     own = BySize(
         name="area",
         log_size=np.tile(log_size, copies),
-        widening=np.tile(1 + excess.reshape(len(size), -1).max(axis=1) ** 2, copies),
+        widening=np.tile(1 + places.by_period(excess).max(axis=(0, 2)) ** 2, copies),
         meaning="variance of the own effect of an area of median size, on the model's scale",
         # Real covariates never explain everything, though a thin survey cannot show that.
         prior=log_logistic(0.3 * priors.scale),
@@ -108,7 +154,7 @@ def by_size(
     )
     if not settings.spatial:
         return [own]
-    adjacency = sparse.block_diag([study.neighbours] * copies, format="csr")
+    adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
     meaning = "variance of the effects that neighbours share, on the model's scale"
     options["prior"] = half_t(0.25 * priors.scale, 3)
     return [own, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
@@ -135,37 +181,44 @@ def domain_effects(
         return (count * np.arange(copies)[:, None] + level).ravel(), count * copies
 
     effects: list[Effect] = []
+    places, every = places_of(study, settings), np.tile(area, copies)
+    parts = {
+        PERIOD: levels_of(0 * area, 1),
+        INTERACTION: levels_of(places.of_area[area], places.number),
+    }
     if settings.area_effect or not study.groups:
-        level, levels = levels_of(area, len(study.areas))
+        level, levels = parts[INTERACTION]
         options: dict[str, Any] = {"name": "area", "level": level, "levels": levels}
         options |= priors.options(is_finest=not study.groups)
         if settings.variance_by_size:
             effects += by_size(study, settings, priors, design, level, copies=copies)
         elif settings.spatial:
-            adjacency = sparse.block_diag([study.neighbours] * copies, format="csr")
+            adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
             kind = Sar if autoregression and not study.groups else Bym2
             effects.append(kind(adjacency=adjacency, **options))
         else:
             effects.append(Independent(**options))
     if study.groups:
-        level, levels = levels_of(np.arange(len(area)), len(area))
+        domains = len(area) * places.number // len(study.areas)
+        level, levels = levels_of(np.arange(len(area)) % domains, domains)
         if effects:
-            effects.append(domain_effect(level, levels, priors))
+            effects.append(domain_effect(study, settings, level, levels, every, priors))
         else:
             effects.append(
                 Independent(name="area", level=level, levels=levels, **priors.options(True))
             )
+            parts[INTERACTION] = level, levels
     if settings.within:
-        region, names = pd.factorize(study.regions(settings.within))
-        level, levels = levels_of(region[area], len(names))
+        region, names = pd.factorize(regions_of(study, settings))
+        parts[settings.within] = level, levels = levels_of(region[area], len(names))
         effects.append(region_effect(settings.within, level, levels, priors))
-    return tuple(effects)
+    return (*effects, *time_effects.trend_effects(study, settings, priors.scale, every, parts))
 
 
 def island_notes(study: Study, settings: RegressionSettings) -> list[str]:
     if not settings.spatial or study.neighbours is None:
         return []
-    islands = study.areas.index[study.neighbours.sum(axis=1) == 0]
+    islands = study.places[study.neighbours.sum(axis=1) == 0]
     note = (
         f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: "
         f"{some(islands)}."
@@ -205,7 +258,9 @@ def shifts(
     total = np.zeros((2, 1))
     loadings = loadings or [effect.loading for effect in effects]
     for effect, own, loading in zip(effects, values, loadings, strict=False):
-        borrowed = own * (effect.name not in ("area", "domain"))
+        if effect.name == PERIOD:
+            continue
+        borrowed = own * (effect.name not in ("area", "domain", INTERACTION))
         if isinstance(effect, Intrinsic | Sar):
             strength = found.get(effect.shapes[0].name, 0.0) if effect.shapes else 1.0
             adjacency = effect.adjacency

@@ -12,6 +12,7 @@ import numpy as np
 
 from sae_core import models
 from sae_core.errors import InputError
+from sae_core.models import time_effects
 from sae_core.models.checks.gate import tiny_population_checks
 from sae_core.models.checks.weights import unweighted_checks
 from sae_core.models.common_error import with_common_error
@@ -107,9 +108,10 @@ def fit_model(
     if quick or not isinstance(settings, RegressionSettings):
         return fit
     fit = replace(fit, description=fit.description + _choices_in_words(study, settings))
+    fit = replace(fit, checks=(*fit.checks, *time_effects.time_checks(study, settings)))
     if not settings.uses_weights:
         fit = replace(fit, checks=(*fit.checks, *unweighted_checks(study, settings.adjusts_for)))
-    fit = with_common_error(study, fit, common_error, rng) if common_error else fit
+    fit = with_common_error(study, fit, common_error, rng) if common_error.any() else fit
     fit = with_steady_unsurveyed(study, fit) if settings.variance_by_size else fit
     sizes = finite_sizes(study, settings.finite_population)
     if settings.allows_for_fpc or np.isinf(sizes).all():
@@ -127,13 +129,13 @@ def _smooths_weights(study: Study, settings: RegressionSettings) -> bool:
     return settings.smooth_weights and study.survey is not None and study.is_weighted
 
 
-def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, float]:
-    """The study as the method is to see it, and any error that this adds to all areas alike."""
+def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, np.ndarray]:
+    """The study as the method is to see it; and by period, any error that all areas then share."""
     if _smooths_variances(study, settings):
-        return with_smoothed_variances(study), 0.0
+        return with_smoothed_variances(study), np.zeros(1)
     if isinstance(settings, RegressionSettings) and _smooths_weights(study, settings):
         return with_smoothed_weights(study, individual_variables(study, settings.adjusts_for))
-    return study, 0.0
+    return study, np.zeros(1)
 
 
 def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
@@ -152,4 +154,5 @@ def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
             study, settings
         ),
     }
-    return "".join(words for words, applies in sentences.items() if applies)
+    chosen = "".join(words for words, applies in sentences.items() if applies)
+    return chosen + time_effects.time_in_words(study, settings)

@@ -10,6 +10,7 @@ from sae_core.caching import Cache
 from sae_core.errors import some
 from sae_core.reading import cells
 from sae_core.regression.columns import are_numbers
+from sae_core.study.one_period import latest
 from sae_core.study.study import Study
 from sae_core.survey.sampling_variance import overall_rate
 
@@ -80,7 +81,7 @@ def left_out(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
 
     `outcome_names` are what the analysis calls its outcome, the surest first.
     """
-    return _REASONS.get(study, outcome_names, lambda: _reasons(study, outcome_names))
+    return _REASONS.get(study, outcome_names, lambda: _reasons(latest(study), outcome_names))
 
 
 def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
@@ -239,6 +240,8 @@ def region_column(study: Study) -> str | None:
 
 def _region_column(study: Study) -> str:
     surveyed = study.survey_area_shares.sum(axis=0) > 0
+    # Two regions show nothing of how regions vary, but over time their steps do.
+    fewest = 2 if study.timeline or study.period is not None else 3
     for kind, pattern in (
         ("state", r"state( name| abbr\w*| fips| code)?|st( abbr)?|stusps|statefp|province"),
         ("county", r"county( name| fips)?|stcnty"),
@@ -246,7 +249,7 @@ def _region_column(study: Study) -> str:
     ):
         named = [name for name in study.region_columns if re.fullmatch(pattern, _words(name))]
         for name in (*named, *[kind] * (kind in study.implied_regions)):
-            if 3 <= study.regions(name)[surveyed].nunique() <= len(study.direct) / 2:
+            if fewest <= study.regions(name)[surveyed].nunique() <= study.surveyed_places / 2:
                 return name
     return ""
 

@@ -30,6 +30,8 @@ class Terms:
     shrink: bool = False
     prepare: bool = False
     curvature: bool = False
+    walk: bool = False
+    """Whether a random walk carries any periods, so that only breaks need coefficients."""
 
     def _with_names(self, change: Callable[[tuple[str, ...]], tuple[str, ...]]) -> "Terms":
         return replace(
@@ -170,11 +172,11 @@ def surveyed(
     return seen
 
 
-def always(groups: pd.DataFrame | None, seen: np.ndarray, reasons: np.ndarray) -> list[Column]:
+def always(groups: pd.DataFrame, seen: np.ndarray, reasons: np.ndarray) -> list[Column]:
     """The intercept, and the groups' effects."""
     meaning = "the value with every covariate at zero"
     intercept = Column("intercept", "", meaning, np.ones(len(seen)))
-    return [intercept, *([] if groups is None else _group_columns(groups, seen, reasons))]
+    return [intercept, *_group_columns(groups, seen, reasons)]
 
 
 def among_estimable(shares: sparse.csr_array, estimable: np.ndarray) -> sparse.csr_array:

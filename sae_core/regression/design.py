@@ -24,6 +24,7 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
         empty = (rows["population"] == 0) & ~rows["sampled"]
         frame = study.covariates_by_domain.set_axis(pd.Index(rows["area"]))
         people = study.areas["population"].to_numpy()[study.area_of_domain]
+        groups = groups.join(_periods(study, terms, study.area_of_domain))
         return _built(frame, terms, study.observed_shares, empty.to_numpy(), people, groups)
 
     return _DOMAIN_DESIGNS.get(study, (terms, skip_group), built)
@@ -32,9 +33,23 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
 def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
     people, shares = study.areas["population"].to_numpy(), study.survey_area_shares
+    periods = _periods(study, terms, np.arange(len(people)))
     return _AREA_DESIGNS.get(
-        study, terms, lambda: _built(study.covariates, terms, shares, people == 0, people)
+        study, terms, lambda: _built(study.covariates, terms, shares, people == 0, people, periods)
     )
+
+
+def _periods(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:
+    """For rows in these areas, the category of time that has a fixed effect, if there is one."""
+    frame, timeline = pd.DataFrame(index=range(len(area))), study.timeline
+    if timeline is None:
+        return frame
+    if terms.walk:
+        starts = [f"from {first}" for first in (timeline.periods[0], *timeline.breaks)]
+        values = pd.Categorical.from_codes(timeline.era[study.period_of_area[area]], starts)
+    else:
+        values = pd.Categorical.from_codes(study.period_of_area[area], timeline.periods)
+    return frame.assign(period=values)
 
 
 def _built(
@@ -43,7 +58,7 @@ def _built(
     shares: sparse.csr_array,
     empty: np.ndarray,
     people: np.ndarray,
-    groups: pd.DataFrame | None = None,
+    groups: pd.DataFrame,
 ) -> Design:
     # Coefficients are named as the settings spell them, whatever the file's letter case.
     given = {cells.header_key(name): name for name in terms.covariates}

@@ -26,7 +26,7 @@ def shrunken_design(
     terms: Terms,
     shares: sparse.csr_array,
     reasons: np.ndarray,
-    groups: pd.DataFrame | None,
+    groups: pd.DataFrame,
     people: np.ndarray,
 ) -> Design:
     """`people` are those of each row's area."""

@@ -8,52 +8,116 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.geography import counties
-from sae_core.geography.area_codes import Coded, area_codes, is_zip_column, wholes
-from sae_core.geography.joining import join_codes
+from sae_core.geography.area_codes import Coded, area_codes, is_zip_column
+from sae_core.reading.cells import header_key
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
 from sae_core.study import domains as domain_tables
-from sae_core.study import small_populations, totals, universe
-from sae_core.study.crosswalk import load_crosswalk, note_partial_sources
+from sae_core.study import over_periods, small_populations, totals, universe
+from sae_core.study.crosswalk import note_partial_sources
 from sae_core.study.direct_table import load_direct_table
-from sae_core.study.loading import Loader, proportions, refuse_duplicates
-from sae_core.study.margins import load_margins, margin_table
+from sae_core.study.ground import Ground
+from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
 from sae_core.study.matching import check_loss
+from sae_core.study.one_period import table_in
+from sae_core.study.outcome import outcome_of
 from sae_core.study.respondents import load_survey, survey_file
 from sae_core.study.sections import (
     PRECISION_KEYS,
+    CovariatesSection,
     DataSettings,
     DirectSection,
     SurveySection,
+    TrendsSection,
     ValidationSection,
 )
 from sae_core.study.study import Study
+from sae_core.study.timeline import dated
 from sae_core.survey.design import Survey
 from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates
 
 
-def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Study:
-    loader = Loader(files)
-    source: SurveySection | DirectSection
-    if settings.survey:
-        source, file = settings.survey, survey_file(loader, settings.survey, settings)
+def build_study(
+    settings: DataSettings, files: Mapping[str, SourceFile], shared: Shared | None = None
+) -> Study:
+    """`shared` must have served only for these files."""
+    loader, source = Loader(files, shared=shared or Shared()), _checked_source(settings)
+    if isinstance(source, SurveySection):
+        file = survey_file(loader, source, settings)
         table = file.chosen
-        domain_tables.check_group_names(source.groups, source.band)
-    elif settings.direct:
-        source, table = settings.direct, loader.table(settings.direct)
-        domain_tables.check_group_names(source.groups)
     else:
+        table = loader.table(source)
+    zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
+    coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
+    ground = Ground(loader, settings, table, coded)
+    study = places = ground.study(loader)
+    area = _joined(loader, settings, study, table, coded)
+    if source.period:
+        answered = area.notna() & _answered(files, settings, source, table)
+        timeline, period = over_periods.load_timeline(
+            loader, settings.trends, table, source.period, answered, study.areas["name"]
+        )
+        studies = [ground.study(loader, each) for each in timeline.periods]
+        study, area = over_periods.stacked(studies, timeline), dated(area, period)[period.notna()]
+        table = table.keep(period.notna())
+    study = replace(study, outcome_type=settings.outcome_type, groups=source.groups)
+    if isinstance(source, SurveySection):
+        file = file._replace(chosen=table)
+        survey = load_survey(loader, source, file, area, study.margins, study.is_proportion)
+        study, survey = universe.for_those_asked(loader, source, study, survey)
+        study = ground.with_margins_agreeing(loader, study)
+        study = with_survey(replace(study, band=source.band), survey)
+    else:
+        if source.population and not source.groups:
+            given = table.numbers(source.population).groupby(area).first()
+            study = replace(study, areas=study.areas.fillna({"population": given}))
+        study = universe.with_margins_agreeing(loader, study, ground.has_dated_people)
+        study = _with_direct_table(loader, study, source, table, area)
+    study = _with_domain_details(loader, settings, study, places.areas)
+    if study.crosswalk is not None:
+        note_partial_sources(loader, study.crosswalk, study.direct.index)
+    loader.notes += [*totals.notes_on_weights(study), *small_populations.notes_on(study)]
+    boundaries = ground.shapes(loader)
+    validation = _load_validation(loader, settings.validation, study, places.areas)
+    if study.timeline:
+        loader.notes += over_periods.notes_on_comings_and_goings(study)
+        loader.matches = list(dict.fromkeys(loader.matches))
+    return replace(
+        study,
+        boundaries=boundaries,
+        validation=validation,
+        matches=tuple(loader.matches),
+        notes=tuple(dict.fromkeys(loader.notes)),
+    )
+
+
+def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
+    if (source := settings.source) is None:
         raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
-    if settings.crosswalk and (source.band if isinstance(source, SurveySection) else source.share):
+    band = source.band if isinstance(source, SurveySection) else None
+    domain_tables.check_group_names(source.groups, band)
+    if settings.crosswalk and (band if isinstance(source, SurveySection) else source.share):
         raise InputError(
             "The shares of bands cannot be estimated through a crosswalk.",
             hint="Leave out 'band' or 'share', and give the groups' populations as margins.",
         )
-    zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
-    coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
-    study = _areas_alone(loader, settings, table, source.area, coded)
+    if not source.period and (settings.dated_tables or settings.trends != TrendsSection()):
+        raise InputError(
+            f"{settings.dated_tables[0].file if settings.dated_tables else '[trends]'} is for "
+            "several periods, but the survey has none.",
+            hint="Name the survey's column of years as its 'period'.",
+        )
+    if source.period and {"period", header_key(source.period)} & {*map(header_key, source.groups)}:
+        raise InputError("The periods cannot be one of the groups too.", hint="Take them out.")
+    return source
+
+
+def _joined(
+    loader: Loader, settings: DataSettings, study: Study, table: Table, coded: Coded
+) -> pd.Series:
+    """Each of the survey's rows' code among the areas that it could be in."""
+    assert settings.source is not None
     if study.crosswalk is None:
         known, against = study.areas["name"], "the areas"
     else:
@@ -61,7 +125,7 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     of_people = settings.survey is not None
     area = loader.join(
         table,
-        source.area,
+        settings.source.area,
         coded,
         known,
         against=against,
@@ -70,30 +134,21 @@ def build_study(settings: DataSettings, files: Mapping[str, SourceFile]) -> Stud
     )
     loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
     if settings.survey and not settings.survey.accept_unmatched:
-        elsewhere = partial(area_tables.left_outside, Loader(files), settings, study.areas.index)
+        aside = Loader(loader.files)
+        elsewhere = partial(area_tables.left_outside, aside, settings, study.areas.index)
         check_loss(loader.matches[-1], coded, area, known.index, elsewhere)
-    study = replace(study, groups=source.groups)
-    if settings.survey:
-        survey = load_survey(
-            loader, settings.survey, file, area, study.margins, study.is_proportion
-        )
-        study, survey = universe.for_those_asked(loader, settings.survey, study, survey)
-        study = universe.with_margins_agreeing(loader, study)
-        study = with_survey(replace(study, band=settings.survey.band), survey)
-    elif settings.direct:
-        study = universe.with_margins_agreeing(loader, study)
-        study = _with_direct_table(loader, study, settings.direct, table, area)
-    study = _with_domain_details(loader, settings, study)
-    if study.crosswalk is not None:
-        note_partial_sources(loader, study.crosswalk, study.direct.index)
-    loader.notes += [*totals.notes_on_weights(study), *small_populations.notes_on(study)]
-    return replace(
-        study,
-        boundaries=area_tables.load_shapes(loader, settings.boundaries, study.areas),
-        validation=_load_validation(loader, settings.validation, study),
-        matches=tuple(loader.matches),
-        notes=tuple(dict.fromkeys(loader.notes)),
-    )
+    return area
+
+
+def _answered(
+    files: Mapping[str, SourceFile],
+    settings: DataSettings,
+    source: SurveySection | DirectSection,
+    table: Table,
+) -> pd.Series:
+    if isinstance(source, DirectSection):
+        return table.numbers(source.estimate).notna()
+    return outcome_of(Loader(files), source, table, settings.outcome_type == "proportion").notna()
 
 
 def with_survey(study: Study, survey: Survey) -> Study:
@@ -142,67 +197,6 @@ def _area_domains(study: Study, direct: pd.DataFrame) -> pd.DataFrame:
     return domain_tables.on_grid(grid, own.set_axis(areas.index.get_indexer(own.index)))
 
 
-def _areas_alone(
-    loader: Loader, settings: DataSettings, table: Table, column: str, coded: Coded
-) -> Study:
-    """Everything that is known of the areas before the survey is looked at."""
-    surveyed = None if settings.crosswalk else coded.codes
-    if settings.areas:
-        areas, covariates = area_tables.load_areas(loader, settings.areas, surveyed)
-    elif settings.boundaries:
-        areas, covariates = area_tables.areas_of_boundaries(loader, settings.boundaries, surveyed)
-    else:
-        found = _codes_in_data(loader, settings, coded.codes)
-        if found.empty:
-            raise table.error(column, "There are no area codes that match the other tables.")
-        areas = area_tables.areas_of_codes(
-            found, None if settings.crosswalk else found.map(coded.labels)
-        )
-        covariates = pd.DataFrame(index=areas.index)
-    for section in settings.covariates:
-        if not section.groups:
-            added = area_tables.load_area_covariates(loader, section, areas)
-            name = loader.source(section.file).name
-            covariates = area_tables.add_covariates(loader, covariates, added, name)
-    if counties.are_counties(areas.index.str[:5]) and "state" not in map(str.lower, covariates):
-        states = counties.states()["abbreviation"].reindex(areas.index.str[:2])
-        covariates = covariates.assign(state=states.array) if states.nunique() > 1 else covariates
-    margins = load_margins(loader, settings.margins, areas)
-    if settings.direct and settings.direct.population and not settings.direct.groups:
-        given = table.numbers(settings.direct.population).groupby(
-            join_codes(coded, areas["name"]).codes
-        )
-        areas["population"] = areas["population"].fillna(given.first())
-    peopled = areas
-    if margins and areas["population"].isna().all():
-        peopled = areas.assign(population=margins[0].totals)
-    crosswalk = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, peopled)
-    empty = pd.DataFrame()
-    return Study(
-        settings.outcome_type, areas, covariates, empty, empty, margins=margins, crosswalk=crosswalk
-    )
-
-
-def _codes_in_data(loader: Loader, settings: DataSettings, codes: pd.Series) -> pd.Series:
-    """With no table of areas and no map: the margins' areas, the crosswalk's, or the survey's."""
-    aside = Loader(loader.files)
-    if settings.margins:
-        codes = margin_table(aside, settings.margins[0])[1].codes
-    elif link := settings.crosswalk:
-        table = aside.table(link, [link.source, link.target, link.share])
-        surveyed = pd.Index(codes.dropna().unique()).to_series()
-        reached = join_codes(area_codes(table, link.source), surveyed).codes.notna()
-        codes = area_codes(table, link.target, link.state).codes[reached]
-    distinct = codes.dropna().drop_duplicates()
-    distinct = distinct[~wholes(distinct)]
-    if distinct.str.isdigit().all():
-        return distinct.sort_values(key=lambda found: found.str.zfill(20))
-    named = distinct.map(lambda name: counties.counties_named(name) if "," in name else [])
-    if (named.map(len) == 1).all():
-        return named.str[0].astype("str").drop_duplicates().sort_values()
-    return distinct.sort_values()
-
-
 def _with_direct_table(
     loader: Loader, study: Study, section: DirectSection, table: Table, area: pd.Series
 ) -> Study:
@@ -219,14 +213,16 @@ def _with_direct_table(
     return _with_grid(study, domain_tables.on_grid(grid, values))
 
 
-def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -> Study:
+def _with_domain_details(
+    loader: Loader, settings: DataSettings, study: Study, places: pd.DataFrame
+) -> Study:
     domains = domain_tables.with_populations(
         loader, study.domains, study.areas, study.groups, study.band, study.margins
     )
     covariates = pd.DataFrame(index=domains.index)
     for section in settings.covariates:
         if section.groups:
-            added = domain_tables.load_domain_covariates(loader, section, study.areas, domains)
+            added = _domain_covariates(loader, section, replace(study, domains=domains), places)
             if taken := [name for name in added if name in study.covariates]:
                 added = added.rename(columns={name: f"{name} (by group)" for name in taken})
             name = loader.source(section.file).name
@@ -249,6 +245,20 @@ def _with_domain_details(loader: Loader, settings: DataSettings, study: Study) -
     return study
 
 
+def _domain_covariates(
+    loader: Loader, section: CovariatesSection, study: Study, places: pd.DataFrame
+) -> pd.DataFrame:
+    if study.timeline is None:
+        return domain_tables.load_domain_covariates(loader, section, places, study.domains)
+    parts = [
+        domain_tables.load_domain_covariates(
+            replace(loader, period=period), section, places, table_in(study, period, study.domains)
+        )
+        for period in study.timeline.periods
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
 def _source_mix(study: Study) -> np.ndarray:
     """Each group's share of each of the crosswalk's sources, row for row with their domains."""
     assert study.crosswalk is not None
@@ -260,17 +270,20 @@ def _source_mix(study: Study) -> np.ndarray:
 
 
 def _load_validation(
-    loader: Loader, section: ValidationSection | None, study: Study
+    loader: Loader, section: ValidationSection | None, study: Study, places: pd.DataFrame
 ) -> pd.Series | None:
     if section is None:
         return None
     table = loader.table(section, [section.area, section.estimate])
     coded = area_codes(table, section.area, section.state)
-    codes = loader.join(table, section.area, coded, study.areas["name"])
+    codes = loader.join(table, section.area, coded, places["name"])
     refuse_duplicates(table, section.area, codes.to_frame())
     table = table.keep(codes.notna())
     if study.is_proportion:
         values, _ = proportions(table, section.estimate, section.percent)
     else:
         values = table.numbers(section.estimate)
+    if study.timeline:
+        codes = dated(codes, study.timeline.periods[-1])
+        loader.note(table, f"is compared with the latest period, {study.timeline.periods[-1]}.")
     return values.set_axis(pd.Index(codes.dropna())).dropna()

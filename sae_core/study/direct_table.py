@@ -25,7 +25,8 @@ def load_direct_table(
         values = table.text(name)
         table.refuse(name, values.isna(), "Every row needs its group")
         rows[name] = as_categories(values, few_categories(table, name, values))
-    refuse_duplicates(table, section.area, rows, "domain" if section.groups else "area")
+    unit = "domain" if section.groups else "area"
+    refuse_duplicates(table, section.area, rows, unit + " in a period" * bool(section.period))
     estimates = _estimates(loader, section, table, is_proportion)
     band = None
     if section.population:

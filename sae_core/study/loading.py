@@ -1,21 +1,34 @@
 """Reading the table that a section names, and keeping account of what happened to it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.geography.area_codes import Coded, wholes
 from sae_core.geography.joining import join_codes
+from sae_core.reading.periods import periods_of
 from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study.matching import Account, Unmatched
-from sae_core.study.sections import SurveySection, TableSection
+from sae_core.study.sections import CovariatesSection, MarginSection, SurveySection, TableSection
 from sae_core.study.study import Match
 
+Value = TypeVar("Value")
+
 _LISTED = 20
+
+
+@dataclass
+class Shared:
+    """What the studies of one analysis's outcomes have in common, so that it is done once."""
+
+    survey_columns: tuple[str, ...] = ()
+    """Those of every outcome, to be read together."""
+    done: dict[Hashable, tuple[Any, "Loader"]] = field(default_factory=dict)
 
 
 @dataclass
@@ -25,6 +38,19 @@ class Loader:
     files: Mapping[str, SourceFile]
     notes: list[str] = field(default_factory=list)
     matches: list[Match] = field(default_factory=list)
+    shared: Shared = field(default_factory=Shared)
+    period: int | None = None
+    """Whose rows to take from covariates and margins that have several."""
+
+    def once(self, key: Hashable, work: Callable[["Loader"], Value]) -> Value:
+        """The work's result, with its notes and matches, whether it is done now or was before."""
+        if key not in self.shared.done:
+            own = replace(self, notes=[], matches=[])
+            self.shared.done[key] = work(own), own
+        value, own = self.shared.done[key]
+        self.notes += own.notes
+        self.matches += own.matches
+        return value
 
     def source(self, name: str) -> SourceFile:
         if name not in self.files:
@@ -37,9 +63,11 @@ class Loader:
         columns: Iterable[str | None] | None = None,
     ) -> Table:
         """The section's table, recoded and filtered; with `columns`, only what those need."""
+        period = section.period if isinstance(section, CovariatesSection | MarginSection) else None
         if columns is not None:
             columns = [
                 *columns,
+                period,
                 section.state,
                 *section.where,
                 *section.recode,
@@ -53,7 +81,18 @@ class Loader:
         table = table.discreet() if isinstance(section, SurveySection) else table
         table = table.rename(section.rename).recode(section.recode).where(section.where)
         self.notes += table.notes
-        return table
+        return self._in_period(table, period) if period else table
+
+    def _in_period(self, table: Table, column: str) -> Table:
+        """The rows of the period, or else of the nearest; with no period, of the latest."""
+        period = periods_of(table, column)
+        table.refuse(column, period.isna(), "Every row needs its period")
+        wanted = self.period or period.max()
+        nearest = min(sorted(period.unique()), key=lambda each: abs(each - wanted))
+        if nearest != wanted:
+            self.note(table, f"has no rows for {wanted}, so those of {nearest:.0f} stand in.")
+        table = table.keep(period == nearest)
+        return replace(table, frame=table.frame.drop(columns=table.column(column)))
 
     def header(self, section: TableSection) -> list[str]:
         """The file's columns, without reading it all."""

@@ -11,6 +11,7 @@ from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.geography import counties
 from sae_core.population.margin import Margin
 from sae_core.reading import bands, cells, roles
+from sae_core.reading.periods import periods_of
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories, in_natural_order, mismatch
 from sae_core.study.loading import Loader, non_negative
@@ -42,6 +43,7 @@ class SurveyFile(NamedTuple):
 def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) -> SurveyFile:
     columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
     columns += [section.fpc, *section.groups, *section.where, *roles.STATE_COLUMNS]
+    columns += [section.period, *loader.shared.survey_columns]
     columns += [name for margin in settings.margins for name in margin.by]
     if section.replicates:
         header = loader.header(section)
@@ -95,6 +97,9 @@ def load_survey(
             rows[role] = pd.factorize(codes, sort=True)[0]
     table, rows = table.keep(keep), rows[keep]
     rows["stratum"] = rows.get("stratum", 0)
+    if section.period:
+        rows["period"] = periods_of(table, section.period).astype(int)
+        rows["stratum"] = rows.groupby(["period", "stratum"]).ngroup()
     nested = rows.groupby(["stratum", "cluster"]).ngroup() if section.cluster else None
     rows["cluster"] = np.arange(len(rows)) if nested is None else nested
     if section.where:
@@ -138,9 +143,10 @@ def _other_clusters(section: SurveySection, file: SurveyFile, chosen: pd.Index) 
     for role, column in (("stratum", section.stratum), ("cluster", section.cluster)):
         if column:
             units[role] = cells.by_value(whole.codes(column), cells.key)
+    units["period"] = whole.codes(section.period) if section.period else ""
 
     def clusters(rows: pd.DataFrame) -> pd.Series:
-        return rows.groupby("stratum")["cluster"].transform("nunique").loc[chosen]
+        return rows.groupby(["period", "stratum"])["cluster"].transform("nunique").loc[chosen]
 
     return clusters(units) - clusters(units.loc[file.chosen.frame.index])
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from sae_core.section import Code, Codes, Names, Section, Where
+from sae_core.section import Code, Codes, Names, Periods, Section, Where
 from sae_core.survey.replicates import Method
 
 OutcomeType = Literal["proportion", "mean"]
@@ -52,7 +52,9 @@ class ReplicatesSection(Section):
 
 class SurveySection(TableSection):
     area: str
-    outcome: str
+    outcome: str = ""
+    """Left out where the analysis lists its outcomes."""
+    period: str | None = None
     yes: Codes = ()
     no: Codes = ()
     missing: Codes = ()
@@ -80,6 +82,9 @@ class SurveySection(TableSection):
 class DirectSection(TableSection):
     area: str
     estimate: str
+    outcome: str | None = None
+    """In a long table, the column that says which outcome each row is."""
+    period: str | None = None
     se: str | None = None
     variance: str | None = None
     moe90: str | None = None
@@ -116,12 +121,14 @@ class AreasSection(TableSection):
 
 class CovariatesSection(TableSection):
     id: str
+    period: str | None = None
     groups: Names = ()
     """Group columns, for a table with a row per domain."""
 
 
 class MarginSection(TableSection):
     area: str
+    period: str | None = None
     by: Names = Field(min_length=1)
     count: str | None = None
     """Omitted for a wide table, whose counts are in `columns` or in a known Census layout."""
@@ -149,6 +156,15 @@ class ValidationSection(TableSection):
     percent: bool = False
 
 
+class TrendsSection(Section):
+    breaks: Periods | None = None
+    """The first periods after a change of method. Unless it is empty, BRFSS's own is added."""
+    span: int | None = Field(default=None, ge=1, le=20)
+    """The years that each estimate averages. By default, what the table shows."""
+    error_correlation: float = Field(default=0.0, ge=0, lt=1)
+    """Between an area's sampling errors one period apart."""
+
+
 class DataSettings(Section):
     """Everything that decides what a `Study` holds."""
 
@@ -161,6 +177,16 @@ class DataSettings(Section):
     crosswalk: CrosswalkSection | None = None
     boundaries: BoundariesSection | None = None
     validation: ValidationSection | None = None
+    trends: TrendsSection = TrendsSection()
+
+    @property
+    def source(self) -> SurveySection | DirectSection | None:
+        return self.survey or self.direct
+
+    @property
+    def dated_tables(self) -> list[CovariatesSection | MarginSection]:
+        tables: list[CovariatesSection | MarginSection] = [*self.covariates, *self.margins]
+        return [each for each in tables if each.period]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

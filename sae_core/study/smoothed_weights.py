@@ -18,7 +18,8 @@ DESIGN_SIZE = "design_size"
 
 class Reweighted(NamedTuple):
     study: Study
-    common_error: float
+    common_error: np.ndarray
+    """For each period."""
 
 
 _STUDIES: Cache[tuple[str, ...], Reweighted] = Cache("studies with smoothed weights")
@@ -38,7 +39,13 @@ def _reweighted(study: Study, names: tuple[str, ...]) -> Reweighted:
     area, outcome = study.direct.index.get_indexer(rows["area"]), rows["outcome"].to_numpy()
     kinds = [survey.variables[name][usable].cat.codes.to_numpy(int) + 1 for name in names]
     cluster, luck = pd.factorize(rows["cluster"])[0], weight_luck(study)[0]
-    weight, error = smoothed(rows["weight"].to_numpy(), outcome, area, kinds, cluster, luck)
+    weight, error = rows["weight"].to_numpy(copy=True), np.zeros(study.period_count)
+    for period in np.unique(study.period_of_direct):
+        own = study.period_of_direct[area] == period
+        areas, position = np.unique(area[own], return_inverse=True)
+        weight[own], error[period] = smoothed(
+            weight[own], outcome[own], position, [k[own] for k in kinds], cluster[own], luck[areas]
+        )
 
     def refitted(table: pd.DataFrame, row: np.ndarray) -> pd.DataFrame:
         own, code = weight[row >= 0], row[row >= 0]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sae_core.caching import Cache
 from sae_core.deferred import gpd
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
@@ -18,7 +19,11 @@ from sae_core.population.margin import Margin
 from sae_core.population.raking import cell_of
 from sae_core.reading import cells
 from sae_core.study.sections import OutcomeType
+from sae_core.study.timeline import Timeline, undated
 from sae_core.survey.design import Survey
+
+_NEIGHBOURS: Cache[None, sparse.csr_array] = Cache("neighbours")
+"""Kept with the boundaries, which a study shares with its folds, periods and other outcomes."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,46 @@ class Study:
     """With both groups and a crosswalk: as ``domains``, but for the crosswalk's sources."""
     from_respondents: dict[str, pd.DataFrame] = field(default_factory=dict)
     """In a project saved without its respondents, the tables that had been made from them."""
+    timeline: Timeline | None = None
+    """With periods. Every code but the boundaries' is then that of an area in a period."""
+    period: int | None = None
+    """Which it is, if this is one period of such a study."""
+
+    @property
+    def period_count(self) -> int:
+        return len(self.timeline.periods) if self.timeline else 1
+
+    @property
+    def error_correlation(self) -> np.ndarray | None:
+        """Of one area's sampling errors, periods by periods; None if they are independent."""
+        return self.timeline.correlation if self.timeline else None
+
+    @cached_property
+    def places(self) -> pd.Index:
+        """The areas' own codes, each once whatever the periods."""
+        return self.timeline.places.index if self.timeline else self.areas.index
+
+    @cached_property
+    def period_of_area(self) -> np.ndarray:
+        """For each row of ``areas``, its period's position."""
+        return np.arange(len(self.areas)) // len(self.places)
+
+    @cached_property
+    def period_of_direct(self) -> np.ndarray:
+        """For each row of ``direct``, its period's position."""
+        if self.timeline is None:
+            return np.zeros(len(self.direct), int)
+        return self.timeline.position_of(self.direct.index)
+
+    @cached_property
+    def place_of_direct(self) -> np.ndarray:
+        """For each row of ``direct``, a number that its survey area has in every period."""
+        codes = self.direct.index
+        return pd.factorize(undated(codes) if self.timeline else codes)[0]
+
+    @property
+    def surveyed_places(self) -> int:
+        return int(self.place_of_direct.max(initial=-1)) + 1
 
     @property
     def is_proportion(self) -> bool:
@@ -123,19 +168,23 @@ class Study:
             str(name)
             for name, values in self.covariates.items()
             if values.notna().all()
-            and values.nunique() <= max(len(values) / 2, 1)
+            and values.nunique() <= max(len(self.places) / 2, 1)
             and (not pd.api.types.is_numeric_dtype(values) or (values % 1 == 0).all())
         ]
 
     @cached_property
     def implied_regions(self) -> dict[str, pd.Series]:
         """The ``state`` and ``county`` in the codes of US areas, where no column has that name."""
-        codes, found = self.areas.index.to_series(), {}
+        codes, found = self.places.to_series(), {}
         are_tracts = codes.str.fullmatch(r"\d{11,12}").all()
         if (are_tracts or codes.str.len().eq(5).all()) and counties.are_counties(codes.str[:5]):
             found = {"state": codes.str[:2], **({"county": codes.str[:5]} if are_tracts else {})}
         taken = set(map(cells.header_key, self.covariates))
-        return {k: own for k, own in found.items() if k not in taken and own.nunique() > 1}
+        return {
+            key: pd.concat([own] * self.period_count).set_axis(self.areas.index)
+            for key, own in found.items()
+            if key not in taken and own.nunique() > 1
+        }
 
     def regions(self, column: str, complete: bool = True) -> pd.Series:
         """A column of the areas as text, to group them by."""
@@ -157,7 +206,7 @@ class Study:
     def area_labels(self) -> pd.Series:
         """Names that tell areas apart: with the state if there are several, else with the code."""
         names, codes = self.areas["name"], self.areas.index
-        if codes.str[:2].nunique() > 1 and counties.are_counties(codes):
+        if self.timeline is None and codes.str[:2].nunique() > 1 and counties.are_counties(codes):
             state = counties.states()["abbreviation"].reindex(codes.str[:2]).set_axis(codes)
             names = names.mask(state.notna() & ~names.str.contains(","), names + ", " + state)
         return names.mask(names.duplicated(keep=False), names + " (" + codes.to_series() + ")")
@@ -250,8 +299,10 @@ class Study:
 
     @cached_property
     def neighbours(self) -> sparse.csr_array | None:
-        """Areas by areas, with ones where two touch; None without boundaries."""
-        return None if self.boundaries is None else adjacency(self.boundaries, self.areas.index)
+        """Places by places, with ones where two touch; None without boundaries."""
+        if (shapes := self.boundaries) is None:
+            return None
+        return _NEIGHBOURS.get(shapes, None, lambda: adjacency(shapes, self.places))
 
     @cached_property
     def area_of_domain(self) -> np.ndarray:

@@ -78,15 +78,18 @@ def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Ma
     return tuple(cut(each) if name in each.variables else each.times(factor) for each in margins)
 
 
-def with_margins_agreeing(loader: Loader, study: Study) -> Study:
-    """The areas' own populations stand, unless the first margin is clearly of fewer people."""
+def with_margins_agreeing(loader: Loader, study: Study, by_period: bool = False) -> Study:
+    """The areas' own populations stand, unless the first margin is clearly of fewer people.
+
+    Nor do they if it is `by_period`, since each period has its own people.
+    """
     if not study.margins:
         return study
     given, source = study.areas["population"].to_numpy(), study.margins[0].source
     counted = study.margins[0].totals
     both = (given > 0) & (counted > 0)
     ratio = counted[both].sum() / given[both].sum() if both.any() else 1.0
-    if ratio < 1 - _OTHER_PEOPLE:
+    if by_period or ratio < 1 - _OTHER_PEOPLE:
         return with_population(loader, study, counted, source)
     factor = np.divide(given, counted, out=np.ones(len(given)), where=both)
     if abs(ratio - 1) > _NOTABLE or np.abs(factor - 1).max() > _OTHER_PEOPLE:

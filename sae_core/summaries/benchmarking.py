@@ -15,7 +15,7 @@ from sae_core.models.fit import Fit
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
 from sae_core.summaries.sections import BenchmarkSection
-from sae_core.summaries.targets import NO_TARGET
+from sae_core.summaries.targets import NO_TARGET, benchmark_targets
 
 _FAR = 0.2
 
@@ -79,7 +79,17 @@ def _unknown_parts(study: Study, fit: Fit, section: BenchmarkSection) -> np.ndar
     return np.maximum(unknown, 1e-6)
 
 
-def benchmarked(
+def with_benchmark(
+    study: Study, fit: Fit, section: BenchmarkSection, seed: int, saved: pd.DataFrame | None = None
+) -> Fit:
+    """Benchmarked, and judged again. `saved` are the targets of a format 1 project."""
+    targets = saved if fit.from_format_1 else None
+    targets = benchmark_targets(study, section, fit) if targets is None else targets
+    fit = _benchmarked(study, fit, targets, section, seed)
+    return gate.after_benchmarking(study, fit) if section.target is None else fit
+
+
+def _benchmarked(
     study: Study, fit: Fit, targets: pd.DataFrame, section: BenchmarkSection, seed: int
 ) -> Fit:
     rng, method = np.random.default_rng(seed), section.method

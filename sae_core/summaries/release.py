@@ -140,6 +140,23 @@ class Release:
             weights is None,
         )
 
+    def change(
+        self, fit: Fit, earlier: "Release", before: Fit, is_common: bool, of_whole: bool = False
+    ) -> Estimates:
+        """Each area's rise since an earlier period, or the whole's, from their joint draws.
+
+        `is_common` says that the model gives all areas one change, so that no area's is its own.
+        """
+        sides = [(self, fit), (earlier, before)]
+        if of_whole:
+            ends = values = [release.overall(own).estimates for release, own in sides]
+        else:
+            ends, values = [r.areas(own) for r, own in sides], [fit.areas, before.areas]
+        doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
+        barred = np.any(doubtful, axis=0) | (is_common and not of_whole)
+        rise = subtotals.combined(values, [1.0, -1.0])
+        return self._exit(fit, _Total(rise, None, barred), "gap")
+
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
         """As `beside_direct`, without the pairs in which either side is suppressed."""
         if not self.suppress:

@@ -17,11 +17,25 @@ class SubtotalSection(Section):
     """The age variable, to standardise to the 2000 US population."""
 
 
+Figures = float | dict[str, float | dict[str, float]]
+"""One for all areas, or one for each region; with periods, either of those for each period."""
+
+
 class BenchmarkSection(Section):
     by: str | None = None
-    target: float | dict[str, float] | None = None
-    target_se: float | dict[str, float] | None = None
+    target: Figures | None = None
+    target_se: Figures | None = None
     method: Literal["ratio", "difference", "mse-weighted", "variance-share"] = "ratio"
+
+    def in_period(self, period: int) -> "BenchmarkSection | None":
+        """None if other periods have targets and this one has none."""
+        if not isinstance(self.target, dict):
+            return self
+        if (target := self.target.get(str(period))) is None:
+            return None
+        error = self.target_se
+        error = error.get(str(period)) if isinstance(error, dict) else error
+        return self.model_copy(update={"target": target, "target_se": error})
 
 
 class RegionsSection(Section):

@@ -8,9 +8,10 @@ from sae_core.errors import InputError, some
 from sae_core.models.estimates import Z_95
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
+from sae_core.study.one_period import study_in
 from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals, weighting
-from sae_core.summaries.sections import BenchmarkSection
+from sae_core.summaries.sections import BenchmarkSection, Figures
 
 _EVERYWHERE = "all areas"
 NO_TARGET = "for want of a target or an estimate"
@@ -23,6 +24,10 @@ def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
 
 
 def check_benchmark(study: Study, section: BenchmarkSection) -> None:
+    if study.timeline is not None:
+        for period in _target_periods(study.timeline.periods, section):
+            check_benchmark(study_in(study, period), section.in_period(period) or section)
+        return
     region = _regions(study, section)
     if np.isnan(study.area_weights).all():
         raise InputError(
@@ -30,6 +35,19 @@ def check_benchmark(study: Study, section: BenchmarkSection) -> None:
         )
     if section.target is not None:
         _given_targets(study, section, region)
+
+
+def _target_periods(periods: tuple[int, ...], section: BenchmarkSection) -> tuple[int, ...]:
+    if section.target is None:
+        return periods[-1:]
+    for given in (section.target, section.target_se if isinstance(section.target_se, dict) else {}):
+        if not isinstance(given, dict) or set(given) - set(map(str, periods)):
+            raise InputError(
+                f"With periods, each target needs its own, from {periods[0]} to {periods[-1]}.",
+                where="[benchmark]",
+                hint=f"Write them as target = {{ {periods[-1]} = 0.2 }}.",
+            )
+    return tuple(period for period in periods if section.in_period(period))
 
 
 def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.DataFrame:
@@ -61,9 +79,11 @@ def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -
     return pd.DataFrame(columns).assign(why=NO_TARGET)
 
 
-def _by_region(given: float | dict[str, float], region: pd.Series, key: str) -> pd.Series:
+def _by_region(given: Figures, region: pd.Series, key: str) -> pd.Series:
     if not isinstance(given, dict):
         return pd.Series(given, region.index)
+    if any(isinstance(value, dict) for value in given.values()):
+        raise InputError(f"'{key}' must have one number for each region.", where="[benchmark]")
     keys = cells.by_value(region, cells.key)
     if unknown := [name for name in given if cells.key(name) not in set(keys)]:
         raise InputError(

@@ -8,7 +8,8 @@ from sae_core.inference.effects.autoregressive import Autoregressive
 from sae_core.inference.effects.by_size import BySize
 from sae_core.inference.effects.bym2 import Bym2
 from sae_core.inference.effects.independent import Independent
-from sae_core.inference.effects.intrinsic import Intrinsic, random_walk
+from sae_core.inference.effects.intrinsic import Intrinsic
+from sae_core.inference.effects.random_walk import RandomWalk
 from sae_core.inference.effects.sar import Sar
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Positive
@@ -24,7 +25,8 @@ EFFECTS = {
     "independent": lambda options: Independent(**options),
     "bym2": lambda options: Bym2(adjacency=CHAIN, **options),
     "sar": lambda options: Sar(adjacency=CHAIN, **options),
-    "walk": lambda options: Intrinsic(adjacency=random_walk(UNEVEN_TIMES), **options),
+    "walk": lambda options: RandomWalk(times=UNEVEN_TIMES, **options),
+    "intrinsic": lambda options: Intrinsic(adjacency=CHAIN, **options),
     "autoregressive": lambda options: Autoregressive(times=TIMES, **options),
     "by size": lambda options: BySize(log_size=np.linspace(-2, 2, AREAS), **options),
 }

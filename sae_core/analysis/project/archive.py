@@ -6,16 +6,21 @@ import zipfile
 import zlib
 from dataclasses import replace
 from tokenize import TokenError
-from typing import IO
+from typing import IO, Any
 
 from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcomes import of_outcome
 from sae_core.analysis.project.excerpts import files_without_respondents
 from sae_core.analysis.project.migrations import migrated
 from sae_core.analysis.project.schema import FORMAT, RESULTS
 from sae_core.analysis.results import Results
-from sae_core.analysis.settings import files_of, with_files, with_origin
+from sae_core.analysis.settings import Analysis, files_of, with_files, with_origin
+from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.analysis.trend import Trend
 from sae_core.errors import InputError
+from sae_core.models.fit import Failure
 from sae_core.reading.source import SourceFile, check_archive
 from sae_core.study.from_respondents import without_respondents
 from sae_core.version import VERSION
@@ -36,10 +41,6 @@ def write_project(
     """
     analysis, files = results.analysis, files_of(results.analysis)
     files = files if respondents else files_without_respondents(analysis)
-    if not respondents and analysis.survey is not None:
-        for table in ("overall", "subtotals", "regions"):
-            getattr(results, table)  # so that every total that needs the respondents has been made
-        results = replace(results, study=without_respondents(results.study))
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_SETTINGS, analysis_text(analysis))
         members = {name: f"data/{number}" for number, name in enumerate(files)}
@@ -51,8 +52,47 @@ def write_project(
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
         if beside is not None:
             archive.writestr(BESIDE, json.dumps(beside))
-        parts = {"results": RESULTS.save(results, archive)}
-        archive.writestr(_MANIFEST, json.dumps(manifest | parts), zipfile.ZIP_DEFLATED)
+        outcomes = _saved_outcomes(results, archive, respondents or analysis.survey is None)
+        content = json.dumps(manifest | {"outcomes": outcomes})
+        archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
+
+
+def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> list[Any]:
+    is_several = isinstance(results, SeveralOutcomes)
+    saved: list[Any] = []
+    for own in results.outcomes:
+        if not whole:
+            for table in ("overall", "subtotals", "regions", "changes", "validation", "notes"):
+                getattr(own, table)  # so that all that needs the respondents has been made
+            own = replace(own, study=without_respondents(own.study))
+        name = own.analysis.outcomes[0].name if is_several else ""
+        saved.append({"name": name, "results": RESULTS.save(own, archive)})
+    if isinstance(results, SeveralOutcomes):
+        saved += [{"name": each.name, "failure": each.reason} for each in results.failures]
+    return saved
+
+
+def _loaded_outcome(analysis: Analysis, saved: Any, archive: zipfile.ZipFile) -> OneOutcome:
+    analysis, parts = of_outcome(analysis, saved["name"]), RESULTS.load(saved["results"], archive)
+    results = (Trend if parts["study"].timeline else OneOutcome)(analysis, **parts)
+    named = {each.name for each in results.fitted} | {each.name for each in results.failures}
+    if named - {model.name for model in analysis.models} or any(
+        len(fit.areas.draws) != len(results.study.areas) for fit in results.fitted
+    ):
+        raise ValueError("a fit does not match the analysis")
+    return results
+
+
+def _loaded(analysis: Analysis, saved: list[Any], archive: zipfile.ZipFile) -> Results:
+    if len(analysis.outcomes) < 2:
+        return _loaded_outcome(analysis, saved[0], archive)
+    if sorted(each["name"] for each in saved) != sorted(each.name for each in analysis.outcomes):
+        raise ValueError("the outcomes do not match the analysis")
+    return SeveralOutcomes(
+        analysis,
+        {s["name"]: _loaded_outcome(analysis, s, archive) for s in saved if "results" in s},
+        tuple(Failure(s["name"], str(s["failure"])) for s in saved if "results" not in s),
+    )
 
 
 def is_project(source: SourceFile) -> bool:
@@ -81,14 +121,7 @@ def read_project(source: SourceFile) -> Results:
                 for name, member in manifest["files"].items()
             }
             analysis = with_origin(with_files(analysis, files), source.content)
-            results = Results(analysis, **RESULTS.load(manifest["results"], archive))
-            names, areas = {model.name for model in analysis.models}, len(results.study.areas)
-            named = {each.name for each in results.fitted} | {
-                each.name for each in results.failures
-            }
-            if named - names or any(len(fit.areas.draws) != areas for fit in results.fitted):
-                raise ValueError("a fit does not match the analysis")
-            return results
+            return _loaded(analysis, manifest["outcomes"], archive)
     except (
         zipfile.BadZipFile,
         zlib.error,

@@ -12,7 +12,10 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from sae_core.caching import Cache
 from sae_core.deferred import gpd
+
+_SEEN: Cache[int | str, tuple[Any, Any]] = Cache("shared values")
 
 
 class Codec(Protocol):
@@ -105,6 +108,19 @@ class Maybe:
 
     def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
         return None if saved is None else self.inner.load(saved, archive)
+
+
+@dataclass(frozen=True)
+class Once:
+    """A value that several outcomes may share. It is saved once, and shared again when loaded."""
+
+    inner: Codec
+
+    def save(self, value: Any, archive: zipfile.ZipFile) -> Any:
+        return _SEEN.get(archive, id(value), lambda: (self.inner.save(value, archive), value))[0]
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        return _SEEN.get(archive, repr(saved), lambda: (self.inner.load(saved, archive), saved))[0]
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,12 @@ def _from_format_1(manifest: Values, analysis: Values) -> Values:
     return {"format": 2, "files": manifest["files"], "results": results}
 
 
-_STEPS: dict[int, Callable[[Values, Values], Values]] = {1: _from_format_1}
+def _from_format_2(manifest: Values, analysis: Values) -> Values:
+    outcomes = [{"name": "", "results": manifest["results"]}]
+    return {"format": 3, "files": manifest["files"], "outcomes": outcomes}
+
+
+_STEPS: dict[int, Callable[[Values, Values], Values]] = {1: _from_format_1, 2: _from_format_2}
 
 
 def migrated(manifest: Values, analysis: Values) -> Values:

@@ -9,6 +9,7 @@ from sae_core.analysis.project.codecs import (
     ByName,
     ListOf,
     Maybe,
+    Once,
     Plain,
     Record,
     Series,
@@ -22,9 +23,10 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
 from sae_core.population.margin import Margin
 from sae_core.study.study import Doubt, Match, Study
+from sae_core.study.timeline import Timeline
 from sae_core.survey.design import Clustering, Replicates, Survey
 
-FORMAT = 2
+FORMAT = 3
 
 _TEXT, _NUMBER, _FLAG = Plain(str), Plain(float), Plain(bool)
 _TEXTS = ListOf(_TEXT)
@@ -60,12 +62,22 @@ _MATCH = Record(
         "doubts": ListOf(Record(Doubt, dict.fromkeys(("written", "label", "area", "how"), _TEXT))),
     },
 )
+_TIMELINE = Record(
+    Timeline,
+    {
+        "periods": ListOf(Plain(int)),
+        "places": Series(),
+        "breaks": ListOf(Plain(int)),
+        "span": Plain(int),
+        "error_correlation": _NUMBER,
+    },
+)
 _STUDY = Record(
     Study,
     {
         "outcome_type": _TEXT,
         "areas": Table("name", "population"),
-        "covariates": Table(),
+        "covariates": Once(Table()),
         "direct": Table(*_DIRECT, "weight_total", newer=_NEWER),
         "domains": _DOMAINS,
         "source_domains": Maybe(_DOMAINS),
@@ -74,10 +86,11 @@ _STUDY = Record(
         "domain_covariates": Maybe(Table()),
         "variance_given": _FLAG,
         "survey": Maybe(_SURVEY),
-        "margins": ListOf(_MARGIN),
+        "margins": ListOf(Once(_MARGIN)),
         "crosswalk": Maybe(Table("source", "target", "share", "inside")),
-        "boundaries": Maybe(Shapes()),
+        "boundaries": Maybe(Once(Shapes())),
         "validation": Maybe(Series()),
+        "timeline": Maybe(_TIMELINE),
         "from_respondents": ByName(Table()),
         "matches": ListOf(_MATCH),
         "notes": _TEXTS,
@@ -173,4 +186,4 @@ RESULTS = Record(
     },
     attributes={"fits": "fitted", "benchmark_targets": "targets"},
 )
-"""It loads as the arguments of `Results`, apart from the analysis, which is saved as its file."""
+"""It loads as the arguments of `OneOutcome`, but for the analysis, which is saved as its file."""

@@ -1,7 +1,4 @@
-"""The intrinsic autoregression (ICAR): each value is normal about the mean of its neighbours'.
-
-Over a chain of periods it is the first-order random walk.
-"""
+"""The intrinsic autoregression (ICAR): each value is normal about the mean of its neighbours'."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,12 +27,6 @@ class Intrinsic(Effect):
     @property
     def constraints(self) -> np.ndarray:
         return self._scaled[1]
-
-
-def random_walk(times: np.ndarray) -> sparse.csr_array:
-    """The adjacency of increasing times. A step's variance grows with the time that it spans."""
-    links = sparse.diags_array([1 / np.diff(times)], offsets=[1], shape=(len(times),) * 2)
-    return sparse.csr_array(links + links.T)
 
 
 def scaled_icar(adjacency: sparse.csr_array) -> tuple[sparse.sparray, np.ndarray]:

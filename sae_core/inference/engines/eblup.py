@@ -1,7 +1,7 @@
 """Best linear predictions of a normal `Model`'s rows, with its variances fitted by REML or ML.
 
-One independent or SAR effect has an analytic mean squared error. With other effects, the error is
-the posterior's mean squared distance from the prediction.
+One independent or SAR effect has an analytic mean squared error, and so has the Rao-Yu model. With
+other effects, the error is the posterior's mean squared distance from the prediction.
 """
 
 from collections.abc import Callable
@@ -10,13 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from sae_core.inference.effects.autoregressive import Autoregressive
+from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.sar import Sar
 from sae_core.inference.engines import linearised
 from sae_core.inference.engines.fay_herriot import Eblup, Response, fit_eblup, fit_posterior
 from sae_core.inference.engines.laplace import LaplaceMaximum
+from sae_core.inference.engines.rao_yu import RaoYu, fit_rao_yu
 from sae_core.inference.engines.sar import SarModel, fit_sar
 from sae_core.inference.likelihoods.likelihood import Smooth
-from sae_core.inference.likelihoods.normal import Normal
+from sae_core.inference.likelihoods.normal import Normal, SerialNormal
 from sae_core.inference.model import Model, Parameter, Run
 
 
@@ -42,6 +45,7 @@ class Predictions:
     weak: bool
     """Whether the first variance is so uncertain that the intervals come from its posterior."""
     dropped_spatial: bool = False
+    is_analytic: bool = True
 
 
 class _Fitter:
@@ -54,6 +58,8 @@ class _Fitter:
         self.sar = first if alone and isinstance(first, Sar) else None
         self.spatial: SarModel | None = None
         self.general: LaplaceMaximum | None = None
+        self.times = _rao_yu_times(model)
+        self.over_time: RaoYu | None = None
 
     def predict(self, data: Response) -> np.ndarray:
         self.run.progress.update(0.2, "Estimating the variance")
@@ -62,7 +68,15 @@ class _Fitter:
         if self.sar is not None:
             self.spatial = fit_sar(data, self.sar.neighbours, self.restricted, self.spatial)
             return self.spatial.prediction()
-        model = replace(self.model, likelihood=Normal(data.y, data.precision))
+        normal = self.model.likelihood
+        correlation = normal.correlation if isinstance(normal, SerialNormal) else None
+        if self.times is not None:
+            correlation = np.eye(len(self.times)) if correlation is None else correlation
+            serial = SerialNormal(data.y, data.precision, correlation=correlation)
+            self.over_time = fit_rao_yu(serial, data.design, self.times, self.restricted)
+            return self.over_time.prediction
+        normal = normal if correlation is not None else Normal(data.y, data.precision)
+        model = replace(self.model, likelihood=normal)
         near = None if self.general is None else self.general.offset
         self.general = LaplaceMaximum(model, self.restricted, self.run.progress.silent(), near)
         return self.general.eta
@@ -71,6 +85,8 @@ class _Fitter:
         self.run.progress.update(0.5, "Computing the errors")
         if self.general is not None:
             return self._from_posterior(self.general)
+        if self.over_time is not None:
+            return self._from_rao_yu(self.over_time)
         typical = np.median(data.precision[data.precision > 0])
         if self.spatial is not None and self.spatial.variance * typical > 1e-4:
             return self._analytic(self.spatial.eblup(self.restricted), data)
@@ -93,6 +109,29 @@ class _Fitter:
             interval_variance=mse,
             errors=errors,
             weak=not parameters[0].estimate > 2 * parameters[0].se,
+            is_analytic=False,
+        )
+
+    def _from_rao_yu(self, fit: RaoYu) -> Predictions:
+        errors = np.sqrt(np.diag(fit.inverse_information(fit.identified)))
+        named = [each for effect in self.model.effects for each in effect.parameters(effect.start)]
+        found = zip(named, fit.point, np.where(fit.identified, errors, np.nan), strict=True)
+        lasting, passing = fit.effects
+        mse, conditional = (
+            np.diagonal(blocks, 0, 1, 2).T.ravel() for blocks in (fit.mse, fit.conditional)
+        )
+        return Predictions(
+            coefficients=fit.coefficients,
+            covariance=fit.covariance,
+            parameters=[Parameter(own.name, value, se, own.meaning) for own, value, se in found],
+            loglik=fit.loglik,
+            value=fit.prediction,
+            effects=(lasting, passing.ravel()),
+            conditional_variance=conditional,
+            mse=mse,
+            interval_variance=mse,
+            errors=fit.errors(self.run.draws, self.run.rng),
+            weak=False,
         )
 
     def _analytic(self, fit: Eblup, data: Response) -> Predictions:
@@ -116,6 +155,18 @@ class _Fitter:
             errors=fit.errors(self.run.draws, self.run.rng),
             weak=weak,
         )
+
+
+def _rao_yu_times(model: Model) -> np.ndarray | None:
+    """If its effects are those of Rao and Yu, on every area in each period in turn."""
+    lasting, passing = model.effects[0], model.effects[-1]
+    if len(model.effects) != 2 or not isinstance(passing, Autoregressive):
+        return None
+    period, area = np.divmod(np.arange(len(model.design)), lasting.levels)
+    in_order = np.array_equal(
+        [lasting.level, passing.level], [area, area * len(passing.times) + period]
+    )
+    return passing.times if in_order and isinstance(lasting, Independent) else None
 
 
 def _interval_variance(fit: Eblup, data: Response) -> tuple[np.ndarray, bool]:

@@ -289,8 +289,8 @@ class LaplaceMaximum:
         if residual is not None:
             constant -= residual.people * np.log(2 * np.pi) / 2
         elif isinstance(likelihood, Normal):
-            precision = likelihood.precision[likelihood.precision > 0]
-            constant += np.log(precision / (2 * np.pi)).sum() / 2
+            rows = np.count_nonzero(likelihood.precision)
+            constant += (likelihood.log_determinant - rows * np.log(2 * np.pi)) / 2
         return float(self._mode.marginal(restricted=False) + constant)
 
     def posterior(self, run: Run) -> Posterior:

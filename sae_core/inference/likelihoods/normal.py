@@ -1,6 +1,7 @@
 """Normal errors, with a variance that is known, unknown, or a function of the rate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,52 @@ class Normal:
 
     def information(self, eta: np.ndarray) -> sparse.sparray:
         return sparse.diags_array(self.precision)
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the precision of the rows with data."""
+        return float(np.log(self.precision[self.precision > 0]).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class SerialNormal(Normal):
+    """The rows run period by period, and the errors of one series are correlated over time."""
+
+    correlation: np.ndarray
+
+    @cached_property
+    def _correlations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' root precisions; and its correlations, with none for a missing row."""
+        root = np.sqrt(self.precision).reshape(len(self.correlation), -1).T
+        both = (root[:, :, None] > 0) & (root[:, None] > 0)
+        return root, np.where(both, self.correlation, np.eye(len(self.correlation)))
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """Series by periods by periods: the precision of each one's errors."""
+        root, correlations = self._correlations
+        return root[:, :, None] * np.linalg.inv(correlations) * root[:, None]
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        row = np.arange(len(self.y)).reshape(len(self.correlation), -1).T
+        first, second = np.broadcast_arrays(row[:, :, None], row[:, None])
+        matrix = sparse.csr_array((self.blocks.ravel(), (first.ravel(), second.ravel())))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def loglik(self, eta: np.ndarray) -> float:
+        return float((eta - self.y) @ self.gradient(eta) / 2)
+
+    def gradient(self, eta: np.ndarray) -> np.ndarray:
+        return self._matrix @ (self.y - eta)
+
+    def information(self, eta: np.ndarray) -> sparse.sparray:
+        return self._matrix
+
+    @property
+    def log_determinant(self) -> float:
+        return super().log_determinant - np.linalg.slogdet(self._correlations[1])[1].sum()
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from sae_core.deferred import stats
 from sae_core.models.beside_survey import beside_direct, gain_in_words
@@ -31,7 +31,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
             pairs["direct_variance"] > 0, rate * (1 - rate) / pairs["size"]
         )
     checks = [
-        reach_check(study, fit),
+        None if study.timeline else reach_check(study, fit),
         _variation(fit),
         _normality(fit),
         _spatial_pattern(study, fit),
@@ -254,7 +254,7 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     if fit.parameters["parameter"].str.startswith("spatial_").any() or len(fit.effects) < 10:
         return None
     position = study.areas.index.get_indexer(fit.effects.index)
-    links = study.neighbours[position][:, position]
+    links = sparse.block_diag([study.neighbours] * study.period_count, "csr")[position][:, position]
     if links.nnz == 0 or fit.effects.std() < 1e-9:
         return None
     statistic, p_value = morans_i(fit.effects.to_numpy(), links)

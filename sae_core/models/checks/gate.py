@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from sae_core.models.beside_survey import at_survey_areas, steady_precision
 from sae_core.models.checks.check import Check, Status
@@ -42,6 +43,7 @@ class _Evidence(NamedTuple):
     size: np.ndarray
     people: np.ndarray
     luck: np.ndarray
+    period: np.ndarray
     estimate: np.ndarray
     draws: np.ndarray
 
@@ -72,7 +74,16 @@ def _evidence(study: Study, fit: Fit) -> _Evidence:
     direct, (variance, size) = study.direct["estimate"].to_numpy(), steady_precision(study)
     values = at_survey_areas(study, fit)
     people, luck = weighting(study).people, weight_luck(study)[0]
-    parts = (direct, variance, size, people, luck, values[:, 0], values[:, 1:])
+    parts = (
+        direct,
+        variance,
+        size,
+        people,
+        luck,
+        study.period_of_direct,
+        values[:, 0],
+        values[:, 1:],
+    )
     return _Evidence(*(part[np.isfinite(values[:, 0]) & (variance > 0)] for part in parts))
 
 
@@ -128,6 +139,15 @@ def _calibration(study: Study, found: _Evidence) -> Check:
     weights = {"Over all sampled areas together": np.nan_to_num(found.people)}
     weights["On average over the sampled areas"] = found.about_equally
     totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
+    if study.timeline is not None and study.period_count > 1:
+        # So many totals are allowed more by chance. Correlated errors give no total over periods.
+        allowance = ndtri(ndtr(-ERRORS_BEYOND_CHANCE) / study.period_count) / -ERRORS_BEYOND_CHANCE
+        totals = totals if study.timeline.correlation is None else {}
+        for words, own in weights.items():
+            for position in np.unique(found.period[own > 0]):
+                total = _total(study, found, own * (found.period == position))
+                when = f"{words} in {study.timeline.periods[position]}"
+                totals[when] = total._replace(errors=total.errors / allowance)
     words = max(totals, key=lambda each: totals[each].level)
     outcomes: list[tuple[Status, str]] = [
         ("good", "which is within chance or too little to matter."),

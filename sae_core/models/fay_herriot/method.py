@@ -11,9 +11,9 @@ import pandas as pd
 from sae_core.errors import InputError
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
-from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
+from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal, SerialNormal
 from sae_core.inference.model import VAGUE, Model
-from sae_core.models import area_level, plug_in, random_effects
+from sae_core.models import area_level, plug_in, random_effects, time_effects
 from sae_core.models.area_level import AreaFit
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import precision_check
@@ -83,6 +83,10 @@ class FayHerriotSettings(DomainSettings):
         return self.fit == "bayes"
 
     @property
+    def takes_correlated_errors(self) -> bool:
+        return self.scale != "logit" and self.sampling_variance != "modelled"
+
+    @property
     def allows_for_fpc(self) -> bool:
         return self.sampling_variance == "given" and not self.smooth_variances
 
@@ -110,7 +114,7 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
     model = _model(study, settings, design, sampling, scale)
     if settings.fit == "bayes":
         found = _bayesian(study, context, model, scale)
-        if not context.quick:
+        if not (context.quick or isinstance(model.likelihood, SerialNormal)):
             found = _with_predictive_checks(study, found, sampling, scale)
         if not study.is_proportion and study.survey is not None and sampling.source != "given":
             found = _as_students_t(found, float((sampling.size.clip(1) - 1).sum()), context)
@@ -169,10 +173,13 @@ def _model(
         )
     elif scale == "logit":
         likelihood = LogitNormal(y, precision, sampling.size)
-    finest = area_level.vague_prior(settings, design) if bayes else None
+    elif study.error_correlation is not None and time_effects.links_periods(study, settings):
+        likelihood = SerialNormal(y, precision, correlation=study.error_correlation)
+    finest = area_level.vague_prior(study, settings, design) if bayes else None
     if study.is_proportion:
         unit = 1.0 if scale == "logit" else 0.25
-        if bayes and finest is None and scale != "logit":
+        is_fixed = scale == "logit" or (scale == "arcsine" and study.period_count > 1)
+        if bayes and finest is None and not is_fixed:
             rate = overall_rate(study.direct)
             unit = rate * (1 - rate) if scale == "identity" else np.sqrt(rate * (1 - rate)) / 2
     else:
@@ -269,7 +276,9 @@ def _description(
         )
         if design.terms.shrink or settings.variance_by_size:
             how = "It was fitted by Bayesian inference, with weakly informative priors on SDs."
-        elif area_level.vague_prior(settings, design) is None:
+        elif study.period_count > 1:
+            how = "Priors were flat on the coefficients, and half-normal on SDs."
+        elif area_level.vague_prior(study, settings, design) is None:
             how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (
         f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and "
@@ -283,7 +292,8 @@ def _unavailable(study: Study) -> str | None:
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     # Of respondents' rates, the logistic model makes the same use without approximating them.
-    if study.is_proportion and (study.survey or study.groups or has_few_events(study)):
+    has_counts = study.is_proportion and (study.survey or study.groups or has_few_events(study))
+    if has_counts and study.error_correlation is None:
         return []
     reason = "The standard model: it trusts each area's respondents as far as their number allows."
     return [Recommendation(FayHerriotSettings(name="Fay-Herriot", covariates=covariates), reason)]
@@ -300,6 +310,8 @@ METHOD = Method(
     (
         "Fay R, Herriot R (1979). Estimation of income from small places: an application of "
         "James-Stein procedures to census data. JASA 74, 269-277.",
+        "Rao JNK, Yu M (1994). Small-area estimation by combining time-series and cross-sectional "
+        "data. Canadian Journal of Statistics 22, 511-528.",
         "Liu B, Gilary A. Small area estimation for the Tobacco Use Supplement to the Current "
         "Population Survey. National Cancer Institute and US Census Bureau.",
     ),

@@ -26,6 +26,7 @@ from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.models.mrp.post_stratifying import centred_on_draws, post_stratified
 from sae_core.models.mrp.settings import MrpSettings
 from sae_core.models.scales import Scale
+from sae_core.models.time_effects import links_periods
 from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
@@ -53,6 +54,11 @@ def check(study: Study, settings: MrpSettings) -> None:
             f"{len(study.direct):,}.",
             hint='Use area_effects = "random".',
         )
+    if links_periods(study, settings) and not settings.is_bayesian:
+        raise InputError(
+            "Fixed area effects and bootstraps cannot carry an area from one period to the next.",
+            hint='Leave them out, or set over_time = "separate".',
+        )
     if settings.intervals != "posterior":
         if (
             settings.spatial
@@ -78,11 +84,11 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     context.progress.update(0.05, "Raking the population tables")
     population = joint_population(study, specification.individual, settings.rake_from == "survey")
     context.progress.update(0.2, "Fitting the model")
-    fitter = _bayesian if settings.needs_posterior else _by_likelihood
+    fitter = _bayesian if settings.needs_posterior(study) else _by_likelihood
     found = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
     cells = model.cells(population, found.coefficients, found.effects)
-    cells = centred_on_draws(cells) if settings.needs_posterior else cells
+    cells = centred_on_draws(cells) if settings.needs_posterior(study) else cells
     areas, domains = post_stratified(study, cells, model)
     if context.quick:
         return Fit(settings.name, settings.method, areas, parameter_table([]), "", domains)
@@ -220,7 +226,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     kind, how = (
         ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
     )
-    how = "Bayesian inference" if settings.needs_posterior else how
+    how = "Bayesian inference" if settings.needs_posterior(study) else how
     units = [
         "areas" if settings.variance_by_size else "survey areas",
         settings.within,

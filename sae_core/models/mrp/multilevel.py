@@ -15,14 +15,16 @@ from sae_core.inference.engines import choice
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import Normal, Residual
 from sae_core.inference.model import Model, Parameter
-from sae_core.models import random_effects
+from sae_core.models import random_effects, time_effects
 from sae_core.models.cells import Cells
 from sae_core.models.individuals import respondents_of
 from sae_core.models.mrp.settings import MrpSettings
+from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.population.raking import Population, cell_of, cell_table
 from sae_core.progress import Progress
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
+from sae_core.study.timeline import dated, undated
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
 _WEAK_PRIOR = 2.5**-2
@@ -91,30 +93,43 @@ class MultilevelModel:
 
     def _effects(self, unit: np.ndarray, cells: pd.DataFrame) -> tuple[Effect, ...]:
         """For cells in these survey areas. Areas outside them all have levels of their own."""
-        priors, link = random_effects.Priors(self._scale), self._links[0]
-        settings = self.specification.settings
-        options = {"name": "area", "level": unit, "levels": link.max() + 1, **priors.options()}
+        study, settings = self.study, self.specification.settings
+        priors, link = random_effects.Priors(self._scale), self._lasting
+        shares, places = self.design.shares[self.units], random_effects.places_of(study, settings)
+        area, count = shares.argmax(axis=1)[unit], link.max() + 1
+        options = {"name": "area", "level": link[area], "levels": count, **priors.options()}
         effects: list[Effect] = [Independent(**options)]
         self._effect_links = [link]
         if settings.variance_by_size:
-            mixing = self.design.shares[self.units]
+            mixing = shares @ sparse.eye_array(places.number, format="csr")[places.of_area]
             effects = random_effects.by_size(
-                self.study, settings, priors, self.design, unit, mixing=mixing
+                study, settings, priors, self.design, unit, mixing=mixing
             )
-            self._effect_links = [np.arange(len(link))] * len(effects)
+            self._effect_links = [places.of_area] * len(effects)
         elif settings.spatial:
-            member = sparse.eye_array(link.max() + 1, format="csr")[link]
-            touching = sparse.triu(member.T @ self.study.neighbours @ member, 1) > 0
+            member = sparse.eye_array(count, format="csr")[link[: places.number]]
+            touching = sparse.triu(member.T @ places.neighbours @ member, 1) > 0
             adjacency = sparse.csr_array(touching + touching.T, dtype=float)
             effects = [Bym2(adjacency=adjacency, **options)]
+        every = np.arange(len(link))
+        parts, of_areas = {PERIOD: (0 * link, 1), INTERACTION: (link, count)}, []
         if within := settings.within:
-            region, regions = self._region_of_unit[unit], self._links[1].max() + 1
-            effects.append(random_effects.region_effect(within, region, regions, priors))
-            self._effect_links.append(self._links[1])
+            region = random_effects.regions_of(study, settings)
+            level = _positions(region, pd.Index(region.iloc[shares.argmax(axis=1)].unique()))
+            parts[within] = level, level.max() + 1
+            of_areas.append(random_effects.region_effect(within, *parts[within], priors))
+        of_areas += time_effects.trend_effects(study, settings, self._scale, every, parts)
+        self._effect_links += [effect.level for effect in of_areas]
+        effects += [replace(effect, level=effect.level[area]) for effect in of_areas]
         if settings.domain_effect:
-            width = self.study.domains_per_area
-            level = unit * width + cell_of(cells[list(self.study.groups)])
-            effects.append(random_effects.domain_effect(level, (link.max() + 1) * width, priors))
+            width = study.domains_per_area
+            level = (link[:, None] * width + np.arange(width)).ravel()
+            effect = random_effects.domain_effect(
+                study, settings, level, count * width, study.area_of_domain, priors
+            )
+            self._domain_link = effect.level.reshape(-1, width)
+            own = self._domain_link[area, cell_of(cells[list(study.groups)])]
+            effects.append(replace(effect, level=own))
         return tuple(effects)
 
     def _complete_cases(self) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
@@ -148,26 +163,23 @@ class MultilevelModel:
         return rows[keep], variables[keep], source[keep]
 
     def _link_areas(self) -> None:
-        """For each area and factor, the position of its effect; unsampled effects come last."""
-        study, specification = self.study, self.specification
-        codes = study.areas.index.to_series()
+        """For each area, the position of its survey area; unsampled ones come last."""
+        study, codes = self.study, self.study.areas.index.to_series()
         if study.crosswalk is not None:
             source = study.crosswalk.set_index("target")["source"].reindex(codes.index)
             codes = source.fillna("alone: " + codes)
-        self._links = [_positions(codes, study.direct.index[self.units])]
-        self.sampled = self._links[0] < len(self.units)
-        if within := specification.settings.within:
-            region = study.regions(within)
-            largest = self.design.shares[self.units].argmax(axis=1)
-            self._region_of_unit, seen = pd.factorize(region.iloc[largest])
-            self._links.append(_positions(region, pd.Index(seen)))
+        surveyed = study.direct.index[self.units]
+        self._link = self._lasting = _positions(codes, surveyed)
+        self.sampled = self._link < len(self.units)
+        if time_effects.links_periods(study, self.specification.settings):
+            self._lasting = _positions(undated(codes), undated(surveyed).unique())
 
     def respondents(self, groups: tuple[str, ...] = ()) -> np.ndarray:
         """Areas by combinations of the groups: how many there are in each one's survey area."""
         width = self.study.domains_per_area if groups else 1
         place = self._unit * width + cell_of(self._variables[list(groups)])
         counts = np.bincount(place, minlength=(len(self.units) + 1) * width).reshape(-1, width)
-        return counts[np.minimum(self._links[0], len(self.units))].astype(float)
+        return counts[np.minimum(self._link, len(self.units))].astype(float)
 
     def _cell_design(self, cells: pd.DataFrame) -> pd.DataFrame:
         main = {
@@ -257,16 +269,17 @@ class MultilevelModel:
         area_part = self.design.matrix.astype(np.float32) @ own
         if self.specification.fixed:
             zero = np.zeros_like(own[:1])
-            area_part += np.vstack([zero, fixed, zero])[np.minimum(self._links[0], len(self.units))]
+            area_part += np.vstack([zero, fixed, zero])[np.minimum(self._link, len(self.units))]
         for values, link in zip(effects, self._effect_links, strict=False):
             area_part += values.astype(np.float32)[link]
         cell_part, study = cell_design @ by_cell, self.study
         cells = Cells(people.cells, people.counts, cell_part, area_part, study.is_proportion)
         if not self.specification.settings.domain_effect:
             return cells
-        by_unit = effects[-1].astype(np.float32).reshape(-1, study.domains_per_area, own.shape[1])
         group = cell_of(people.cells[list(study.groups)])
-        return replace(cells, group=group, domain_part=by_unit[self._links[0]].swapaxes(0, 1))
+        return replace(
+            cells, group=group, domain_part=effects[-1].astype(np.float32)[self._domain_link.T]
+        )
 
     def parameters(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Parameter]:
         own = len(self.design.columns)
@@ -286,8 +299,13 @@ class MultilevelModel:
 
     def area_effects(self, values: np.ndarray) -> pd.Series:
         mixing = self.model.effects[0].mixing
-        values = values[: len(self.units)] if mixing is None else mixing @ values
-        return pd.Series(values, self.study.direct.index[self.units])
+        level = self._lasting[self.design.shares[self.units].argmax(axis=1)]
+        values = values[level] if mixing is None else mixing @ values
+        effects = pd.Series(values, self.study.direct.index[self.units])
+        if time_effects.links_periods(self.study, self.specification.settings):
+            assert self.study.timeline is not None
+            effects.index = dated(undated(effects.index), self.study.timeline.periods[0])
+        return effects[~effects.index.duplicated()]
 
     def shifts(self, values: list[np.ndarray], variances: list[Parameter]) -> np.ndarray:
         """What the effects add to each area: from its own respondents, and from others."""

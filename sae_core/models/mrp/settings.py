@@ -3,6 +3,7 @@
 from typing import Literal
 
 from sae_core.models.method import RegressionSettings, option
+from sae_core.models.time_effects import has_trend
 from sae_core.section import Names
 from sae_core.study.study import Study
 
@@ -81,9 +82,9 @@ class MrpSettings(RegressionSettings):
         """Whether it can be. It is fitted that way if `needs_posterior`."""
         return self.intervals == "posterior" and self.area_effects == "random"
 
-    @property
-    def needs_posterior(self) -> bool:
-        return self.spatial or self.select == "shrink" or self.variance_by_size
+    def needs_posterior(self, study: Study) -> bool:
+        chosen = self.spatial or self.select == "shrink" or self.variance_by_size
+        return chosen or has_trend(study, self)
 
     @property
     def uses_weights(self) -> bool:

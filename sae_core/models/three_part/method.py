@@ -32,7 +32,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     )
     area_level.require_areas(design, _SPARE_AREAS)
     seen = study.domains["sampled"].to_numpy() & design.estimable
-    priors = random_effects.Priors(finest=area_level.vague_prior(settings, design))
+    priors = random_effects.Priors(finest=area_level.vague_prior(study, settings, design))
     effects = random_effects.domain_effects(study, settings, priors, design)
     found, _ = fit_rates(study, settings, context, design.matrix, seen, effects, design.horseshoe())
     if study.band:

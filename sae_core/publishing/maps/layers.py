@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.errors import InputError, counted
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
@@ -91,7 +91,7 @@ def covariate_layer(study: Study, name: str) -> Layer:
     return replace(layer, classes=Classes(tuple(labels), theme.SERIES[: len(labels)], index))
 
 
-def _shown(results: Results, model: str, subtotal: SubtotalSection | None) -> Estimates:
+def _shown(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> Estimates:
     fit = results.fit(model)
     if subtotal is not None and not subtotals.can_split(fit, subtotal):
         raise InputError(
@@ -112,7 +112,7 @@ def whole_in_words(whole: Overall) -> str:
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 
-def build_layer(results: Results, view: View) -> Layer:
+def build_layer(results: OneOutcome, view: View) -> Layer:
     study = results.study
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
@@ -150,7 +150,7 @@ def build_layer(results: Results, view: View) -> Layer:
     return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 
 
-def _measured(results: Results, view: View, estimates: Estimates, layer: Layer) -> Layer:
+def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Layer) -> Layer:
     table, spread = estimates.table, "number" if layer.unit == "number" else "points"
 
     def showing(

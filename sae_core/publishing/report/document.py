@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from sae_core.analysis.analysis_file import analysis_text
-from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import SIMULATED
 from sae_core.deferred import jinja2, plotly_offline, static_map
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
@@ -37,14 +38,14 @@ _CHART_OPTIONS = {
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
-def map_image(results: Results, view: View, kind: Any = "png", titled: bool = True) -> bytes:
+def map_image(results: OneOutcome, view: View, kind: Any = "png", titled: bool = True) -> bytes:
     """With `titled`, the image says what analysis it is from, so that it can stand alone."""
     layers = coloured([build_layer(results, view)], Style())
     title = results.analysis.title if titled else MEASURES[view.measure][0]
     return static_map.draw(map_frame(results.study), layers, title, footnote(results), kind)
 
 
-def _maps(results: Results) -> dict[str, Any]:
+def _maps(results: OneOutcome) -> dict[str, Any]:
     if results.study.boundaries is None:
         return {}
     fit = results.published
@@ -77,7 +78,7 @@ def _figures(plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
     ]
 
 
-def _side_by_side(results: Results) -> list[str]:
+def _side_by_side(results: OneOutcome) -> list[str]:
     """Every model's intervals, area by area, in columns that each fit a page."""
     if sum(not fit.design_based for fit in results.fits) < 2:
         return []
@@ -113,7 +114,7 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
     return {"head": list(table.columns), "rows": rows, "more": len(table) - len(rows)}
 
 
-def _models(results: Results) -> list[dict[str, Any]]:
+def _models(results: OneOutcome) -> list[dict[str, Any]]:
     """The published model first, with its checks in full; the others with verdicts alone.
 
     A check's table and plots hold values as fitted, so under suppression they are left out.
@@ -141,7 +142,7 @@ def _models(results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def as_report(results: Results) -> bytes:
+def as_report(results: OneOutcome) -> bytes:
 
     study, fit, holdout = results.study, results.published, results.holdout
     methods = [METHODS[key] for key in dict.fromkeys(each.method for each in results.fitted)]

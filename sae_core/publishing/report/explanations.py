@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.errors import counted
 from sae_core.models.beside_survey import survey_multiples, times
 from sae_core.models.checks.check import Check, Plot
@@ -26,7 +26,7 @@ class Account:
     """Its parts, which add up to the area's estimate less the whole's."""
 
 
-def area_account(results: Results, fit: Fit, code: str) -> Account | None:
+def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
     """None for a direct estimate, and for one that is missing or suppressed."""
     study, position = results.study, results.study.areas.index.get_loc(code)
     own = results.shown(fit).table.iloc[position]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import SIMULATED
 from sae_core.errors import counted
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.estimates import VALUE_COLUMNS
@@ -27,7 +28,7 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
     )
 
 
-def footnote(results: Results) -> str:
+def footnote(results: OneOutcome) -> str:
     source = (
         f"Small area estimates made with SAE Workbench {VERSION}. Read them with the report's "
         "notes."
@@ -35,7 +36,7 @@ def footnote(results: Results) -> str:
     return f"{SIMULATED} {source}" if results.analysis.simulated else source
 
 
-def findings(results: Results, fit: Fit) -> list[str]:
+def findings(results: OneOutcome, fit: Fit) -> list[str]:
     shown, unit, whole = results.shown(fit), unit_of(results.study), results.release.overall(fit)
     table = shown.table.assign(name=results.study.area_labels.to_numpy())
     flags, total = table["reliability"].value_counts(), whole.estimates.table.iloc[0]
@@ -101,7 +102,7 @@ class Profile:
 
 
 def area_profile(
-    results: Results, fit: Fit, code: str, subtotal: SubtotalSection | None = None
+    results: OneOutcome, fit: Fit, code: str, subtotal: SubtotalSection | None = None
 ) -> Profile:
     study, shown = results.study, results.shown(fit, subtotal)
     position, labels, unit = (

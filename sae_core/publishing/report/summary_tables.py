@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.evaluation.comparison import disagreements
 from sae_core.evaluation.holdout import Holdout
 from sae_core.evaluation.validation import beside_external
@@ -88,7 +88,7 @@ def ranking_caption(study: Study) -> str:
     )
 
 
-def measures_table(results: Results) -> pd.DataFrame:
+def measures_table(results: OneOutcome) -> pd.DataFrame:
     table = results.comparison
     shown = pd.DataFrame(
         {
@@ -112,7 +112,7 @@ def measures_table(results: Results) -> pd.DataFrame:
     return shown
 
 
-def validation_summary(results: Results, against: str) -> pd.DataFrame:
+def validation_summary(results: OneOutcome, against: str) -> pd.DataFrame:
     table, study = results.validation[results.validation["against"] == against], results.study
 
     def correlations(kind: str) -> list[str]:
@@ -138,7 +138,7 @@ def validation_summary(results: Results, against: str) -> pd.DataFrame:
     )
 
 
-def survey_area_table(results: Results, fit: Fit, most: int | None = None) -> pd.DataFrame:
+def survey_area_table(results: OneOutcome, fit: Fit, most: int | None = None) -> pd.DataFrame:
     """The model beside the direct estimates, in the `most` survey areas with most respondents."""
     pairs, unit = results.release.beside_survey(fit), unit_of(results.study)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
@@ -161,22 +161,22 @@ def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, ti
     return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
 
 
-def external_plot(results: Results, fit: Fit) -> Plot:
+def external_plot(results: OneOutcome, fit: Fit) -> Plot:
     pairs = beside_external(results.release, fit)
     return _agreement_plot(results.study, fit, pairs, "external", "Outside estimate")
 
 
-def shrinkage_plot(results: Results, fit: Fit) -> Plot:
+def shrinkage_plot(results: OneOutcome, fit: Fit) -> Plot:
     pairs = results.release.beside_survey(fit, by_domain=True)
     return _agreement_plot(results.study, fit, pairs, "direct", "Direct estimate")
 
 
-def disagreement_table(results: Results) -> pd.DataFrame:
+def disagreement_table(results: OneOutcome) -> pd.DataFrame:
     table = disagreements(results.release, results.fits)
     return table.map(theme.written, unit=unit_of(results.study)).add_suffix(" ").reset_index()
 
 
-def side_by_side(results: Results, most: int) -> pd.DataFrame:
+def side_by_side(results: OneOutcome, most: int) -> pd.DataFrame:
     """Every model's intervals for evenly spaced areas, from the published model's highest down."""
     order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
     rows = evenly(order.to_frame(), most).index
@@ -187,7 +187,7 @@ def side_by_side(results: Results, most: int) -> pd.DataFrame:
     )
 
 
-def subtotal_precision(results: Results) -> pd.DataFrame:
+def subtotal_precision(results: OneOutcome) -> pd.DataFrame:
     table = results.subtotals.assign(
         cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan)
     )

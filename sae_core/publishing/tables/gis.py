@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from sae_core.analysis.results import Results
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.deferred import gpd, pyogrio
 from sae_core.models.fit import Fit
 
 
-def _layer(results: Results, fit: Fit) -> gpd.GeoDataFrame:
+def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
 
     assert results.study.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
@@ -23,7 +23,7 @@ def _layer(results: Results, fit: Fit) -> gpd.GeoDataFrame:
     )
 
 
-def as_geopackage(results: Results) -> bytes:
+def as_geopackage(results: OneOutcome) -> bytes:
     """The published model as ``estimates``, a layer for each other model, and the notes."""
 
     others = [fit for fit in results.fits if fit is not results.published]
@@ -41,7 +41,7 @@ def as_geopackage(results: Results) -> bytes:
         return path.read_bytes()
 
 
-def as_geojson(results: Results) -> bytes:
+def as_geojson(results: OneOutcome) -> bytes:
     """The published model, with the title and notes as extra members."""
     layer = _layer(results, results.published)
     layer.geometry = layer.orient_polygons()

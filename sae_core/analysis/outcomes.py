@@ -1,0 +1,112 @@
+"""An analysis of several outcomes as an analysis of each one alone."""
+
+from typing import Any
+
+from sae_core.analysis.settings import Analysis, OutcomeSection, files_of
+from sae_core.errors import InputError, some
+from sae_core.limits import OUTCOMES, check_limit
+from sae_core.reading import cells
+from sae_core.reading.indicators import worse_if
+from sae_core.section import Where
+from sae_core.study.loading import Loader
+from sae_core.study.sections import PRECISION_KEYS
+
+OWN_KEYS = ("models", "publish", "automatic", "compare", "benchmark", "validation")
+"""The analysis's keys that an outcome can have for itself."""
+
+
+def with_outcomes_listed(analysis: Analysis) -> Analysis:
+    """For a long table with no ``[[outcomes]]``, every outcome that it has."""
+    direct = analysis.direct
+    if direct is None or not direct.outcome or analysis.outcomes:
+        return analysis
+    table = Loader(files_of(analysis)).table(direct)
+    names = table.text(direct.outcome)
+    table.refuse(direct.outcome, names.isna(), "Every row needs its outcome")
+    check_limit(names.nunique(), OUTCOMES, "outcomes", table.name, "Keep some with 'where'.")
+    return analysis.revised(outcomes=[{"name": name} for name in names.unique()])
+
+
+def check_outcomes(analysis: Analysis) -> None:
+    """Refuse settings that could be right for only one of them."""
+    if len(analysis.outcomes) < 2:
+        return
+    given = analysis.benchmark and analysis.benchmark.target is not None
+    if key := "validation" if analysis.validation else "benchmark" if given else None:
+        raise InputError(
+            "Its figures can be those of only one outcome, and there are several.",
+            where=f"[{key}]",
+            hint=f"Put it under its outcome, as [outcomes.{key}].",
+        )
+    direct = analysis.direct
+    if direct is None or direct.outcome:
+        return
+    rows = [(each.column, repr(each.where)) for each in analysis.outcomes]
+    shares_errors = any(getattr(direct, key) for key in PRECISION_KEYS)
+    if len(set(rows)) < len(rows) or (shares_errors and len(dict(rows)) > 1):
+        raise InputError(
+            f"{some(each.name for each in analysis.outcomes)} would share estimates or errors.",
+            where="[direct]",
+            hint="Give the table a row for each area and outcome, and name that column 'outcome'.",
+        )
+
+
+def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
+    """The analysis of only this outcome, or the first, with its settings in their usual places."""
+    if not analysis.outcomes:
+        return analysis
+    outcome = next((each for each in analysis.outcomes if each.name == name), analysis.outcomes[0])
+    changes: dict[str, Any] = {key: own for key in OWN_KEYS if (own := getattr(outcome, key))}
+    if outcome.models:
+        changes["publish"] = outcome.publish
+    kind, column = outcome.type or analysis.outcome_type, outcome.column
+    if survey := analysis.survey:
+        column = column or survey.outcome or outcome.name
+        own = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real")}
+        own = {key: codes for key, codes in own.items() if codes}
+        own |= {"outcome": column, "where": _both(survey.where, outcome.where)}
+        changes["survey"] = survey.model_copy(update=own)
+    elif direct := analysis.direct:
+        if outcome.yes or outcome.no or outcome.missing or outcome.real:
+            raise InputError("'yes', 'no', 'missing' and 'real' are for respondents' answers.")
+        own = {"where": _both(direct.where, outcome.where), "estimate": column or direct.estimate}
+        if direct.outcome:
+            column = column or outcome.name
+            own = {"where": _both(own["where"], {direct.outcome: (column,)}), "outcome": None}
+        changes["direct"] = direct.model_copy(update=own)
+    label = {"name": outcome.name, "worse": outcome.worse or worse_if(column or "")}
+    return analysis.revised(outcomes=[label], outcome_type=kind, **changes)
+
+
+def _both(first: Where, second: Where) -> Where:
+    found = dict(first)
+    for name, codes in second.items():
+        same = next((own for own in first if cells.header_key(own) == cells.header_key(name)), None)
+        allowed = set(map(cells.key, codes if same is None else first[same]))
+        found[same or name] = tuple(code for code in codes if cells.key(code) in allowed)
+        if not found[same or name]:
+            raise InputError(
+                f"The table's own 'where' leaves no row with {some(codes)} in '{name}'."
+            )
+    return found
+
+
+def revised_for(analysis: Analysis, name: str, **changes: Any) -> Analysis:
+    """With the changes. Those that an outcome can have for itself go to the one of this name."""
+    own = {key: changes[key] for key in OWN_KEYS if key in changes}
+    if len(analysis.outcomes) > 1:
+        changes = {key: value for key, value in changes.items() if key not in own}
+        for key in [key for key in own if not own[key] and getattr(analysis, key)]:
+            # It cannot be switched off for one while all share it, so the others get their own.
+            for other in analysis.outcomes:
+                if other.name != name and not getattr(other, key):
+                    analysis = revised_for(analysis, other.name, **{key: getattr(analysis, key)})
+            changes |= {key: Analysis.model_fields[key].default}
+    else:
+        own = {key: OutcomeSection.model_fields[key].default for key in own}
+    outcomes = [{**dict(o), **own} if o.name == name else o for o in analysis.outcomes]
+    return analysis.revised(**{"outcomes": outcomes} | changes)
+
+
+def survey_columns(analysis: Analysis) -> tuple[str, ...]:
+    return tuple(name for o in analysis.outcomes for name in (o.column or o.name, *o.where))

@@ -1,0 +1,96 @@
+"""The results for several outcomes: each one's own, and their tables together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import Results, labelled, merged_notes
+from sae_core.analysis.settings import Analysis
+from sae_core.analysis.spill import rest
+from sae_core.models.fit import Failure
+
+
+@dataclass(frozen=True)
+class SeveralOutcomes(Results):
+    analysis: Analysis
+    by_name: dict[str, OneOutcome]
+    failures: tuple[Failure, ...] = ()
+    """The outcomes that have no estimates."""
+
+    @property
+    def outcomes(self) -> tuple[OneOutcome, ...]:
+        return tuple(self.by_name.values())
+
+    def _of_each(self, table: str) -> pd.DataFrame:
+        tables = {}
+        for name, own in self.by_name.items():
+            tables[name] = getattr(own, table)
+            rest(own.fitted)
+        return labelled("outcome", tables)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self._of_each("estimates")
+
+    @cached_property
+    def published_estimates(self) -> pd.DataFrame:
+        return self._of_each("published_estimates")
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        return self._of_each("overall")
+
+    @cached_property
+    def subtotals(self) -> pd.DataFrame:
+        return self._of_each("subtotals")
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return self._of_each("regions")
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        return self._of_each("changes")
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return self._of_each("parameters")
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        return self._of_each("comparison")
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        return self._of_each("validation")
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """With a row for each outcome that could not be estimated."""
+        table, columns = self._of_each("checks"), ["check", "status", "verdict", "outcome"]
+        rows = [("Fitting", "problem", each.reason, each.name) for each in self.failures]
+        if not rows:
+            return table
+        table = pd.concat([table, pd.DataFrame(rows, columns=columns)], ignore_index=True)
+        return table.assign(simulated=True) if self.analysis.simulated else table
+
+    @cached_property
+    def _unestimated(self) -> tuple[str, ...]:
+        return tuple(f"{each.name} was not estimated. {each.reason}" for each in self.failures)
+
+    @cached_property
+    def setbacks(self) -> tuple[str, ...]:
+        own = (f"{name}: {each}" for name, one in self.by_name.items() for each in one.setbacks)
+        return (*self._unestimated, *own)
+
+    @cached_property
+    def problems(self) -> list[str]:
+        return [f"{name}: {each}" for name, one in self.by_name.items() for each in one.problems]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        merged = merged_notes({name: own.notes for name, own in self.by_name.items()})
+        urgent = {*self.problems, *self.setbacks}
+        return (*self._unestimated, *sorted(merged, key=lambda note: note not in urgent))

@@ -1,0 +1,194 @@
+"""One outcome over several periods: each period's own results, and the changes between them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, pairwise
+
+import pandas as pd
+
+from sae_core.analysis.one_outcome import CHANGE_COLUMNS, OneOutcome
+from sae_core.analysis.results import labelled, merged_notes
+from sae_core.errors import some
+from sae_core.evaluation.holdout import BLEND
+from sae_core.models.checks import gate
+from sae_core.models.checks.check import Check
+from sae_core.models.estimates import Estimates
+from sae_core.models.fit import Fit
+from sae_core.models.method import RegressionSettings
+from sae_core.models.one_period import fit_in
+from sae_core.models.time_effects import SMOOTHING
+from sae_core.study.one_period import study_in
+from sae_core.study.timeline import Timeline
+from sae_core.summaries import contrasts
+from sae_core.summaries.benchmarking import with_benchmark
+from sae_core.summaries.release import Release
+
+
+@dataclass(frozen=True)
+class Trend(OneOutcome):
+    """Its study and fits span the periods, for checks and ranking. Estimates leave by `periods`."""
+
+    @property
+    def timeline(self) -> Timeline:
+        assert self.study.timeline is not None
+        return self.study.timeline
+
+    @cached_property
+    def release(self) -> Release:
+        raise TypeError("Estimates are released period by period.")
+
+    @cached_property
+    def _by_period(self) -> dict[int, list[Fit]]:
+        """The fits that reach each period, benchmarked within it."""
+        found, benchmark = {}, self.analysis.benchmark
+        for period in self.timeline.periods:
+            study, section = study_in(self.study, period), benchmark and benchmark.in_period(period)
+            fits = [fit_in(self.study, fit, period) for fit in self.ranked]
+            fits = [fit for fit in fits if fit.estimates["estimate"].notna().any()]
+            if section and (section.target is not None or len(study.direct)):
+                fits = [
+                    with_benchmark(study, f, section, self.analysis.seed + period) for f in fits
+                ]
+            elif benchmark:
+                note = "Not benchmarked, for want of a target."
+                fits = [replace(fit, notes=(*fit.notes, note)) for fit in fits]
+            found[period] = fits
+        return {period: fits for period, fits in found.items() if fits}
+
+    def _judged_alike(self, fit: Fit) -> Fit:
+        """With just the problems that the model has in any surveyed period, once benchmarked."""
+        problems: dict[str, Check] = {
+            check.title: check
+            for period, fits in self._by_period.items()
+            for own in fits
+            if own.name == fit.name and len(study_in(self.study, period).direct)
+            for check in own.problems
+        }
+        others = tuple(check for check in fit.checks if check.title not in problems)
+        others = gate.as_cautions(others, tuple(check.title for check in others))
+        return replace(fit, checks=(*problems.values(), *others))
+
+    @cached_property
+    def fits(self) -> tuple[Fit, ...]:
+        return tuple(map(self._judged_alike, self.ranked))
+
+    @cached_property
+    def periods(self) -> dict[int, OneOutcome]:
+        analysis = self.analysis.model_copy(update={"publish": self.published.name})
+        fitted, found = {fit.name for fit in self.fitted}, {}
+        for period, own in self._by_period.items():
+            fits = tuple(map(self._judged_alike, own))
+            found[period] = OneOutcome(
+                analysis,
+                study_in(self.study, period),
+                tuple(fit for fit in fits if fit.name in fitted),
+                self.holdout,
+                failures=self.failures,
+                ranking_failure=self.ranking_failure,
+                finished=fits,
+            )
+        return found
+
+    def periods_of(self, model: str) -> dict[int, OneOutcome]:
+        """Those that the model estimates."""
+        reached = [p for p, fits in self._by_period.items() if model in [f.name for f in fits]]
+        return {period: self.periods[period] for period in reached}
+
+    @property
+    def latest(self) -> OneOutcome:
+        return next(reversed(self.periods_of(self.published.name).values()))
+
+    def eras(self, model: str) -> list[list[int]]:
+        """The model's periods, in runs that no break divides."""
+        era = dict(zip(self.timeline.periods, self.timeline.era, strict=True))
+        return [list(run) for _, run in groupby(self.periods_of(model), era.get)]
+
+    def pairs(self, model: str) -> list[tuple[int, int]]:
+        """Each period with the one before, and the last with the first; never across a break."""
+        found = [pair for run in self.eras(model) for pair in (*pairwise(run), (run[0], run[-1]))]
+        return [pair for pair in dict.fromkeys(found) if pair[0] < pair[1]]
+
+    def change(self, model: str, pair: tuple[int, int], of_whole: bool = False) -> Estimates:
+        """Flagged for reliability, and suppressed if asked."""
+        earlier, later = (self.periods[period] for period in pair)
+        is_common = any(
+            isinstance(each, RegressionSettings) and each.over_time == "pooled"
+            for each in self.analysis.models
+            if each.name == model
+            or (self.holdout and model == BLEND and each.name in self.holdout.blend)
+        )
+        fits = later.fit(model), earlier.fit(model)
+        return later.release.change(fits[0], earlier.release, fits[1], is_common, of_whole)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """A row per model, pair of periods and area."""
+        tables = []
+        for fit in self.fits:
+            for pair in self.pairs(fit.name):
+                change = self.change(fit.name, pair)
+                rows = change.table.assign(from_period=pair[0], to_period=pair[1])
+                rows["probability_increase"] = contrasts.exceedance(change, 0.0)
+                rows["name"] = self.timeline.places.to_numpy()
+                rows["note"] = rows["reason"].where(
+                    rows["reason"] != "", rows["reliability_reason"]
+                )
+                tables.append(({"model": fit.name}, rows[CHANGE_COLUMNS[1:]]))
+        return self._stacked(tables, CHANGE_COLUMNS)
+
+    def _of_each(self, table: str, periods: dict[int, OneOutcome] | None = None) -> pd.DataFrame:
+        parts = self.periods if periods is None else periods
+        return labelled("period", {period: getattr(own, table) for period, own in parts.items()})
+
+    def _of_all(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(period=pd.Series(index=table.index, dtype="Int64"))
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self._of_each("estimates")
+
+    @cached_property
+    def published_estimates(self) -> pd.DataFrame:
+        table = self._of_each("published_estimates", self.periods_of(self.published.name))
+        return table.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        return self._of_each("overall")
+
+    @cached_property
+    def subtotals(self) -> pd.DataFrame:
+        return self._of_each("subtotals")
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return self._of_each("regions")
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        surveyed = {period: own for period, own in self.periods.items() if len(own.study.direct)}
+        return self._of_each("validation", surveyed)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return self._of_all(super().parameters)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        return self._of_all(super().comparison)
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """Those of all periods together, then any that are one period's own."""
+        whole, each = self._of_all(super().checks), self._of_each("checks")
+        keys = ["model", "check"]
+        own = ~pd.MultiIndex.from_frame(each[keys]).isin(pd.MultiIndex.from_frame(whole[keys]))
+        return pd.concat([whole, each[own]], ignore_index=True)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        *notes, rules = merged_notes({str(p): own.notes for p, own in self.periods.items()})
+        for fit in self.fits:
+            if lacking := [p for p in self.timeline.periods if p not in self.periods_of(fit.name)]:
+                notes.append(f"{fit.name}: it has no estimates for {some(lacking, 20)}.")
+        return (*notes, *[SMOOTHING] * any(not fit.design_based for fit in self.fits), rules)

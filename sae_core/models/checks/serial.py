@@ -1,0 +1,34 @@
+"""Whether sampling errors that are taken as independent over time look so."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.models.beside_survey import steady_precision
+from sae_core.models.checks.check import Check
+from sae_core.study.study import Study
+
+_TOO_STEADY, _FEWEST_STEPS = 0.5, 60
+
+
+def serial_checks(study: Study) -> list[Check]:
+    """Even if nothing truly changed, independent estimates would step by their sampling errors."""
+    if study.timeline is None or study.timeline.correlation is not None:
+        return []
+    variance = np.fmin(steady_precision(study)[0], study.direct["variance"].where(lambda v: v > 0))
+    rows = pd.DataFrame({"estimate": study.direct["estimate"], "variance": variance})
+    rows = rows.set_axis(pd.MultiIndex.from_arrays([study.place_of_direct, study.period_of_direct]))
+    earlier = rows.sort_index().groupby(level=0).shift()
+    steps = (rows["estimate"] - earlier["estimate"]) ** 2 / (rows + earlier)["variance"]
+    steps = steps.dropna()
+    if len(steps) < _FEWEST_STEPS or steps.mean() > _TOO_STEADY:
+        return []
+    return [
+        Check(
+            "Errors over time",
+            "problem",
+            "The direct estimates change far less between periods than their errors imply, so the "
+            "periods probably share respondents, and the model counts those again in each. Give "
+            "'span' (5 for ACS five-year estimates) or 'error_correlation' in [trends].",
+            "Overlapping periods and panels have correlated errors, which pass for a steady truth.",
+        )
+    ]

@@ -1,0 +1,129 @@
+"""Everything that is known of the areas before the survey's answers are looked at."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from sae_core.deferred import gpd
+from sae_core.geography import counties
+from sae_core.geography.area_codes import Coded, area_codes, wholes
+from sae_core.geography.joining import join_codes
+from sae_core.reading.table import Table
+from sae_core.study import areas as area_tables
+from sae_core.study import universe
+from sae_core.study.crosswalk import load_crosswalk
+from sae_core.study.loading import Loader
+from sae_core.study.margins import load_margins, margin_table
+from sae_core.study.sections import DataSettings
+from sae_core.study.study import Study
+
+_SECTIONS = {"areas", "covariates", "margins", "crosswalk", "boundaries"}
+
+
+class Ground:
+    """Each part is loaded once for all the outcomes, and once for all periods if it can be."""
+
+    def __init__(self, loader: Loader, settings: DataSettings, table: Table, coded: Coded) -> None:
+        self._settings, codes = settings, coded.codes.dropna()
+        if settings.areas or settings.boundaries:
+            # Of the survey's codes, only the form of the commonest then matters.
+            surveyed = [re.sub(r"\d", "0", code) for code in codes.value_counts().index[:1]]
+        else:
+            surveyed = sorted(codes.unique())
+        self._key = (settings.model_dump_json(include=_SECTIONS), tuple(surveyed))
+        self._areas, self._covariates = loader.once(
+            ("areas", self._key), lambda own: _areas(own, settings, table, coded)
+        )
+
+    def study(self, loader: Loader, period: int | None = None) -> Study:
+        """With no survey yet. With no period, tables that change over time give their latest."""
+        period = period if self._settings.dated_tables else None
+        return loader.once(
+            ("tables", self._key, period), lambda own: self._study(replace(own, period=period))
+        )
+
+    @property
+    def has_dated_people(self) -> bool:
+        return bool(self._settings.margins and self._settings.margins[0].period)
+
+    def with_margins_agreeing(self, loader: Loader, study: Study) -> Study:
+        """Outcomes of the same people get the very same margins, so share what is raked to them."""
+        key = (
+            "people",
+            self._key,
+            repr(study.categories),
+            study.timeline and study.timeline.periods,
+        )
+        found = loader.once(
+            key, lambda own: universe.with_margins_agreeing(own, study, self.has_dated_people)
+        )
+        return replace(study, areas=found.areas, margins=found.margins)
+
+    def shapes(self, loader: Loader) -> gpd.GeoSeries | None:
+        section = self._settings.boundaries
+        return loader.once(
+            ("shapes", self._key), lambda own: area_tables.load_shapes(own, section, self._areas)
+        )
+
+    def _study(self, loader: Loader) -> Study:
+        settings, areas, covariates = self._settings, self._areas, self._covariates
+        for section in settings.covariates:
+            if not section.groups:
+                added = area_tables.load_area_covariates(loader, section, areas)
+                name = loader.source(section.file).name
+                covariates = area_tables.add_covariates(loader, covariates, added, name)
+        if counties.are_counties(areas.index.str[:5]) and "state" not in map(str.lower, covariates):
+            states = counties.states()["abbreviation"].reindex(areas.index.str[:2])
+            if states.nunique() > 1:
+                covariates = covariates.assign(state=states.array)
+        margins, peopled = load_margins(loader, settings.margins, areas), areas
+        if margins and areas["population"].isna().all():
+            peopled = areas.assign(population=margins[0].totals)
+        links = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, peopled)
+        empty = pd.DataFrame()
+        return Study(
+            "proportion", areas, covariates, empty, empty, margins=margins, crosswalk=links
+        )
+
+
+def _areas(
+    loader: Loader, settings: DataSettings, table: Table, coded: Coded
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The areas, and the covariates that come with them."""
+    assert settings.source is not None
+    surveyed = None if settings.crosswalk else coded.codes
+    if settings.areas:
+        return area_tables.load_areas(loader, settings.areas, surveyed)
+    if settings.boundaries:
+        return area_tables.areas_of_boundaries(loader, settings.boundaries, surveyed)
+    found = _codes_in_data(loader, settings, coded.codes)
+    if found.empty:
+        raise table.error(
+            settings.source.area, "There are no area codes that match the other tables."
+        )
+    names = None if settings.crosswalk else found.map(coded.labels)
+    areas = area_tables.areas_of_codes(found, names)
+    return areas, pd.DataFrame(index=areas.index)
+
+
+def _codes_in_data(loader: Loader, settings: DataSettings, codes: pd.Series) -> pd.Series:
+    """With no table of areas and no map: the margins' areas, the crosswalk's, or the survey's."""
+    aside = Loader(loader.files)
+    if settings.margins:
+        codes = margin_table(aside, settings.margins[0])[1].codes
+    elif link := settings.crosswalk:
+        table = aside.table(link, [link.source, link.target, link.share])
+        surveyed = pd.Index(codes.dropna().unique()).to_series()
+        reached = join_codes(area_codes(table, link.source), surveyed).codes.notna()
+        codes = area_codes(table, link.target, link.state).codes[reached]
+    distinct = codes.dropna().drop_duplicates()
+    distinct = distinct[~wholes(distinct)]
+    if distinct.str.isdigit().all():
+        return distinct.sort_values(key=lambda found: found.str.zfill(20))
+    named = distinct.map(lambda name: counties.counties_named(name) if "," in name else [])
+    if (named.map(len) == 1).all():
+        return named.str[0].astype("str").drop_duplicates().sort_values()
+    return distinct.sort_values()

@@ -1,0 +1,144 @@
+"""Building a study with periods: which they are, and the areas in each of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sae_core import limits
+from sae_core.errors import InputError, counted, some
+from sae_core.population.margin import Margin
+from sae_core.reading.periods import periods_of, span_of
+from sae_core.reading.table import Table
+from sae_core.study.loading import Loader
+from sae_core.study.sections import TrendsSection
+from sae_core.study.study import Study
+from sae_core.study.timeline import Timeline, dated, undated
+
+_BRFSS_BREAK = 2011
+_WELL_SAMPLED = 10
+
+
+def load_timeline(
+    loader: Loader,
+    section: TrendsSection,
+    table: Table,
+    column: str,
+    answered: pd.Series,
+    places: pd.Series,
+) -> tuple[Timeline, pd.Series]:
+    """With each row's period, which is missing if nobody answered in it."""
+    period = periods_of(table, column)
+    loader.set_aside(table, period.isna(), f"with nothing in '{column}'")
+    surveyed = sorted(map(int, period[answered].dropna().unique()))
+    if not surveyed:
+        raise table.error(column, "No row has an area, a period and an answer.")
+    count = surveyed[-1] - surveyed[0] + 1
+    hint = "Periods must be years, or numbered one by one."
+    limits.check_limit(count, limits.PERIODS, "periods", f"{table.name}, column '{column}'", hint)
+    limits.check_limit(count * len(places), limits.DOMAINS, "area-periods", "The study", hint)
+    periods = tuple(range(surveyed[0], surveyed[-1] + 1))
+    if gaps := [each for each in periods if each not in surveyed]:
+        loader.note(table, f"has no answers for {some(gaps, 20)}. Only a trend can estimate those.")
+    if outside := sorted(set(map(int, period.dropna().unique())) - set(periods)):
+        loader.note(table, f"has no answers for {some(outside, 20)}, which are not estimated.")
+    span = section.span or span_of(table, column)
+    if span > 1 and section.error_correlation:
+        raise InputError("Give either 'span' or 'error_correlation'.", where="[trends]")
+    if span > 1:
+        loader.note(
+            table,
+            f"each period is an average of {span} years. Those that overlap share respondents, so "
+            "their errors are modelled as correlated.",
+        )
+    breaks = _breaks(loader, section, table, periods)
+    timeline = Timeline(periods, places, breaks, span, section.error_correlation)
+    return timeline, period.where(period.isin(surveyed))
+
+
+def _breaks(
+    loader: Loader, section: TrendsSection, table: Table, periods: tuple[int, ...]
+) -> tuple[int, ...]:
+    breaks, inside = set(section.breaks or ()), set(periods[1:])
+    if idle := sorted(breaks - inside):
+        loader.notes.append(f"The break at {some(idle)} is not between two periods with answers.")
+    is_brfss = table.layout == "BRFSS" or "brfss" in table.name.lower()
+    if is_brfss and section.breaks != () and _BRFSS_BREAK in inside - breaks:
+        breaks.add(_BRFSS_BREAK)
+        loader.note(
+            table,
+            f"BRFSS added mobile phones and changed its weights in {_BRFSS_BREAK}, so a break was "
+            "declared there. To undo that, set breaks = [] in [trends].",
+        )
+    if breaks := breaks & inside:
+        loader.notes.append(
+            f"The survey's method changed in {some(sorted(breaks))}. No change is reported across "
+            "that, and estimates from its two sides should not be compared."
+        )
+    return tuple(sorted(breaks))
+
+
+def stacked(studies: Sequence[Study], timeline: Timeline) -> Study:
+    """One study, with no survey yet, from what is known of the places in each period."""
+    pairs, last = list(zip(timeline.periods, studies, strict=True)), studies[-1]
+    areas = pd.concat(
+        study.areas.assign(name=last.area_labels + f", {period}").set_axis(
+            dated(study.areas.index, period)
+        )
+        for period, study in pairs
+    ).rename_axis("area")
+    crosswalk = None
+    if last.crosswalk is not None:
+        links = [(period, s.crosswalk) for period, s in pairs if s.crosswalk is not None]
+        crosswalk = pd.concat(
+            (
+                own.assign(source=dated(own["source"], period), target=dated(own["target"], period))
+                for period, own in links
+            ),
+            ignore_index=True,
+        )
+    return replace(
+        last,
+        timeline=timeline,
+        areas=areas,
+        covariates=pd.concat(study.covariates for study in studies).set_axis(areas.index),
+        margins=tuple(map(_stacked_margin, zip(*(s.margins for s in studies), strict=True))),
+        crosswalk=crosswalk,
+    )
+
+
+def _stacked_margin(margins: Sequence[Margin]) -> Margin:
+    first = margins[0]
+    if other := next((each for each in margins if each.categories != first.categories), None):
+        name = next(k for k in first.categories if first.categories[k] != other.categories[k])
+        raise InputError(
+            f"'{name}' has {some(first.categories[name], 12)} in one period, and "
+            f"{some(other.categories[name], 12)} in another.",
+            where=first.source,
+            hint="Make them the same with 'recode'.",
+        )
+    return replace(first, counts=np.concatenate([each.counts for each in margins]))
+
+
+def notes_on_comings_and_goings(study: Study) -> list[str]:
+    """Areas with samples too large to be missing from the first or last period by chance."""
+    assert study.timeline is not None
+    period = np.array(study.timeline.periods)[study.period_of_direct]
+    rows = pd.DataFrame({"period": period, "n": study.direct["n"].to_numpy()})
+    found = rows.groupby(undated(study.direct.index)).agg(
+        first=("period", "min"), last=("period", "max"), n=("n", "mean")
+    )
+    found, notes = found[~(found["n"] < _WELL_SAMPLED)], []
+    for end, edge, words in (("first", period.min(), "before"), ("last", period.max(), "after")):
+        if len(own := found.loc[found[end] != edge, end]):
+            listed = some((f"{code} ({year})" for code, year in own.items()), 20)
+            notes.append(
+                f"{counted(len(own), 'area has', 'areas have')} no sample {words} a certain "
+                f"period, so the model alone carries them there: {listed}."
+            )
+    advice = (
+        "Areas come and go. If their codes or boundaries changed, put all periods on one set of "
+        "areas first, with 'recode' or a crosswalk."
+    )
+    return [*notes, advice] if notes else []
