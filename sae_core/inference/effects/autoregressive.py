@@ -1,6 +1,7 @@
 """Independent series over time, each stationary with correlation rho^lag (AR(1))."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -21,11 +22,22 @@ class Autoregressive(Effect):
         variance, shape = super().parameters(points)
         return [variance, shape._replace(name=f"{self.name}_{shape.name}")]
 
+    @cached_property
+    def _pattern(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """R's entries, and the position of each among three to a row."""
+        follows = np.arange(1.0, self.levels) % len(self.times)
+        bands = sparse.diags_array([follows, np.ones(self.levels), follows], offsets=[-1, 0, 1])
+        pattern = sparse.csr_array(bands).sorted_indices()
+        row, column = pattern.nonzero()
+        return pattern, 2 * row + column + 1
+
     def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
         carried = np.append(0.0, shapes[0] ** np.diff(self.times))
         carried = np.tile(carried, self.levels // len(self.times))
         scale = (1 - carried**2) ** -0.5
         link = (-carried * scale**2)[1:]
         own = scale**2 + np.append((carried * scale)[1:] ** 2, 0)
-        structure = sparse.diags_array([link, own, link], offsets=[-1, 0, 1], format="csr")
+        values = np.column_stack([np.append(0, link), own, np.append(link, 0)]).ravel()
+        pattern, entries = self._pattern
+        structure = sparse.csr_array((values[entries], pattern.indices, pattern.indptr))
         return structure, 2 * float(np.log(scale).sum())

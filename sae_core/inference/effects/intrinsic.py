@@ -50,4 +50,4 @@ def scaled_icar(adjacency: sparse.csr_array) -> tuple[sparse.sparray, np.ndarray
         scale[members] = np.exp(np.log(variances).mean())
     own = np.where(degree > 0, _JITTER, 1.0)
     precision = sparse.diags_array(scale) @ structure + sparse.diags_array(own)
-    return precision, (piece[:, None] == pieces).astype(float)
+    return sparse.csr_array(precision), (piece[:, None] == pieces).astype(float)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sae_core.inference.effects.effect import Drawn, Effect
-from sae_core.inference.sparse_solver import SparseFactor
+from sae_core.inference.sparse_solver import SparseFactor, block_diagonal
 
 
 class Curvature(NamedTuple):
@@ -41,6 +41,7 @@ class Latent:
         for effect in effects:
             blocks += [effect.loading, sparse.csr_array((len(design), effect.size - effect.levels))]
         self.loading = sparse.hstack(blocks, format="csr")[rows]
+        self._transposed = self.loading.T.tocsr()
         self.size = self.terms + self.loading.shape[1]
         self.constraints = linalg.block_diag(np.zeros((0, 0)), *(e.constraints for e in effects))
         self.start = np.concatenate([np.zeros(0), *(effect.start for effect in effects)])
@@ -54,7 +55,7 @@ class Latent:
         """The effects' precision, and the log of its normalising factor."""
         parts = [effect.precision(own) for effect, own in self._by_effect(point)]
         blocks = [block for block, _ in parts] or [sparse.csr_array((0, 0))]
-        precision = blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
+        precision = blocks[0] if len(blocks) == 1 else block_diagonal(blocks)
         return precision, sum(log_factor for _, log_factor in parts)
 
     def log_prior(self, point: np.ndarray) -> float:
@@ -73,11 +74,12 @@ class Latent:
 
     def lift(self, by_eta: np.ndarray) -> np.ndarray:
         """A gradient with respect to eta as one with respect to the state."""
-        return np.concatenate([self.design.T @ by_eta, self.loading.T @ by_eta])
+        return np.concatenate([self.design.T @ by_eta, self._transposed @ by_eta])
 
     def curvature(self, information: sparse.sparray) -> Curvature:
-        weighted, transposed = information @ self.design, self.loading.T
-        effects = sparse.csr_array(transposed @ (information @ self.loading))
+        information, transposed = information.tocsr(), self._transposed
+        weighted, effects = information @ self.design, transposed @ (information @ self.loading)
+        effects.sort_indices()
         return Curvature(self.design.T @ weighted, transposed @ weighted, effects)
 
 
