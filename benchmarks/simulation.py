@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sae_core import run
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.settings import Analysis, validated, with_files
 from sae_core.reading.source import SourceFile
 
@@ -29,6 +31,11 @@ def analysis_of(tables: Mapping[str, pd.DataFrame | bytes], **settings: Any) -> 
         for name, table in tables.items()
     }
     return with_files(validated(Analysis, settings), files)
+
+
+def run_one(analysis: Analysis) -> OneOutcome:
+    (results,) = run(analysis).outcomes
+    return results
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
+from pages.ui.outcome_views import outcome_summary
 from pages.ui.text import plain, show_notes, show_problems, show_reach
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
@@ -15,11 +16,12 @@ _MOST_AREAS = 25
 
 workspace = layout.begin("compare")
 results = layout.require_results(workspace)
-study, holdout, saved = results.study, results.holdout, workspace.analysis.compare
+study, holdout, saved = results.study, results.holdout, workspace.draft.current.compare
+outcome_summary(workspace)
 
 with st.container():
     show_problems(results.problems)
-    show_reach(reach := reach_check(study, results.published))
+    show_reach(reach := reach_check(results.latest.study, results.latest.published))
     if holdout is not None:
         in_doubt = results.problems or (reach is not None and reach.status == "caution")
         (st.info if in_doubt else st.success)(plain(holdout.verdict))
@@ -44,7 +46,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             2,
             50,
             saved.folds if saved else 5,
-            key=workspace.key("folds"),
+            key=workspace.own_key("folds"),
             help="How many parts the survey is split into.",
             width=130,
             **KEPT,
@@ -52,7 +54,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         stack = st.checkbox(
             "Also try a blend",
             bool(saved and saved.stack),
-            workspace.key("stack"),
+            workspace.own_key("stack"),
             help="The weighted average of the models that scores best.",
             **KEPT,
         )
@@ -66,6 +68,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             workspace.compute()
             st.rerun()
 
+whole, results = results, layout.in_period(workspace, results)
+study = results.study
 label, tab = open_tabs(
     [
         "Intervals",
@@ -95,7 +99,9 @@ with tab:
             "intervals",
         )
     elif label == "Covariates":
-        name = choose("Model", names, results.published.name, workspace.key("explained"), width=380)
+        name = choose(
+            "Model", names, results.published.name, workspace.own_key("explained"), width=380
+        )
         if (check := importance(results.fit(name))) is None:
             st.info("This model has no covariates.")
         else:
@@ -107,14 +113,16 @@ with tab:
             "A model pulls noisy direct estimates towards the middle, so the points lie flatter "
             "than the diagonal."
         )
-        name = choose("Model", names, results.published.name, workspace.key("shrinkage"), width=380)
+        name = choose(
+            "Model", names, results.published.name, workspace.own_key("shrinkage"), width=380
+        )
         show_chart(chart(summary_tables.shrinkage_plot(results, results.fit(name))), "shrinkage")
     elif label == "Precision":
         st.caption(
             "The CV is the standard error as a share of the estimate. Information criteria "
             "(lower is better) appear only among models of the same data on the same scale."
         )
-        show_table(summary_tables.measures_table(results))
+        show_table(summary_tables.measures_table(whole))
         if len(results.subtotals):
             show_table(summary_tables.subtotal_precision(results))
     elif label == "Disagreement":
@@ -128,7 +136,11 @@ with tab:
             show_table(table)
     elif label == "Validation":
         name = choose(
-            "Model to look at", names, results.published.name, workspace.key("validated"), width=380
+            "Model to look at",
+            names,
+            results.published.name,
+            workspace.own_key("validated"),
+            width=380,
         )
         if study.validation is not None:
             st.subheader("Against outside estimates")

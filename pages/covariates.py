@@ -14,9 +14,10 @@ from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
 from sae_core.regression.candidates import in_words, left_out
 from sae_core.regression.columns import Terms
+from sae_core.study.one_period import latest
 
 workspace = layout.begin("covariates")
-study = layout.require_study(workspace)
+study = latest(layout.require_study(workspace))
 candidates, numeric = list(study.covariates), screening.numeric_covariates(study)
 if not candidates:
     st.info(
@@ -27,8 +28,9 @@ if not candidates:
     layout.next_step(workspace, "models", "fit models")
     st.stop()
 
-start = workspace.draft.starting_terms(workspace.choices.get("terms"))
-key = workspace.key("terms", workspace.choices.get("selections", 0), hash(tuple(candidates)))
+chosen_terms = workspace.own_key("terms")
+start = workspace.draft.starting_terms(workspace.choices.get(chosen_terms))
+key = workspace.own_key("terms", workspace.choices.get("selections", 0), hash(tuple(candidates)))
 left, right = st.columns([2, 1])
 with left:
     chosen = choose_many(
@@ -50,13 +52,15 @@ with right:
             help="The recommended models already even out skewed covariates.",
         )
     )
-terms = workspace.choices["terms"] = Terms(tuple(chosen), log)
-reasons = left_out(study, workspace.analysis.outcome_names)
+terms = workspace.choices[chosen_terms] = Terms(tuple(chosen), log)
+reasons = left_out(study, workspace.draft.current.outcome_names)
 show_notes(
     in_words({name: why for name, why in reasons.items() if name not in chosen}, 40),
     "Left out automatically; add any of them above to overrule that",
 )
 
+if study.period is not None:
+    st.caption(f"Below is {study.period}, the latest year. The models use every year.")
 label, tab = open_tabs(
     ["Association", "Overlap", "Backward selection"], "covariates-tab", workspace
 )
@@ -128,7 +132,7 @@ with tab, reported():
         st.markdown(f"Selection leaves {plain(selection.terms.in_words())}.")
         if st.button("Use this selection", type="primary"):
             workspace.choices |= {
-                "terms": selection.terms,
+                chosen_terms: selection.terms,
                 "selections": workspace.choices.get("selections", 0) + 1,
             }
             st.rerun()

@@ -103,5 +103,5 @@ with tab:
 if study is not None:
     st.divider()
     data_review.matches(workspace, study)
-    data_review.direct_estimates(study)
+    data_review.direct_estimates(workspace, study)
     layout.next_step(workspace, "covariates", "choose covariates")

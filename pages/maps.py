@@ -5,14 +5,16 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui import adjustments, layout, map_controls
+from pages.ui import adjustments, layout, map_controls, outcome_views
 from pages.ui.controls import KEPT, choose, show_chart, show_table
 from pages.ui.text import plain, reported, show_problems, show_reach
 from sae_core.deferred import static_map
 from sae_core.models.checks.reach import reach_check
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import MEASURES, build_layer, coloured, unit_of
+from sae_core.publishing.maps.layers import unit_of
+from sae_core.publishing.maps.over_time import any_layer, caption_of, on_one_scale
 from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.outputs import named
 from sae_core.publishing.report.charts import chart, interval_chart
 from sae_core.publishing.report.explanations import area_account
 from sae_core.publishing.report.findings import area_profile, footnote
@@ -25,13 +27,16 @@ def image_of(*arguments: Any) -> bytes:
 
 
 workspace = layout.begin("maps")
-results = layout.require_results(workspace)
-study, title, published = results.study, workspace.analysis.title, results.published.name
-
+whole = layout.require_results(workspace)
 top = st.container()
+left, right = st.columns([5, 2], gap="medium") if whole.periods else (st.container(),) * 2
+with right:
+    results = layout.in_period(workspace, whole)
+study, title, published = results.study, workspace.analysis.title, results.published.name
 wanted = workspace.choices.get("group's model")
 first = wanted if wanted in [each.name for each in results.fits] else published
-views = [map_controls.choose_view(workspace, results, "left", first)]
+with left:
+    views = [map_controls.choose_view(workspace, whole, results, "left", first)]
 fit, subtotal = results.fit(views[0].model), views[0].subtotal
 second, drawing, tools = (
     st.container(),
@@ -52,11 +57,12 @@ else:
     ):
         with second:
             other = next((each.name for each in results.fits if each.name != published), published)
-            views.append(map_controls.choose_view(workspace, results, "right", other))
+            views.append(map_controls.choose_view(workspace, whole, results, "right", other))
     with drawing, reported():
-        layers = [build_layer(results, view) for view in views]
+        layers = [any_layer(whole, results, view) for view in views]
         with tools:
-            layers = coloured(layers, map_controls.choose_style(workspace, layers[0].unit))
+            style = map_controls.choose_style(workspace, layers[0].unit)
+            layers = on_one_scale(layers, whole, views, style)
             backdrop = map_controls.choose_backdrop(workspace, results)
         frame = map_frame(study, backdrop.place, workspace.uploads.get("outline"))
         st.iframe(
@@ -64,7 +70,7 @@ else:
                 frame,
                 layers,
                 streets=backdrop.streets,
-                caption=MEASURES[views[0].measure][1] * (len(views) == 1),
+                caption=caption_of(views[0]) * (len(views) == 1),
             ),
             height=480,
             alt=title,
@@ -74,7 +80,7 @@ else:
             tools.download_button(
                 kind.upper(),
                 image,
-                f"map.{kind}",
+                named(whole, f"map.{kind}"),
                 on_click="ignore",
                 icon=":material/download:",
                 help="This map as a slide.",
@@ -82,7 +88,10 @@ else:
 with top:
     mapped = {name for view in views for name in (view.model, view.other)}
     show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
-    show_reach(reach_check(study, fit))
+    if views[0].pair:
+        outcome_views.smoothing_warning(whole, fit.name)
+    else:
+        show_reach(reach_check(study, fit))
 adjustments.subtotal_builder(workspace, results, fit)
 
 st.subheader("One area")
@@ -102,6 +111,9 @@ if code is not None:
             interval_chart(profile.rows, "Estimate and 95% interval", study.is_proportion),
             "profile",
         )
+    if subtotal is None:
+        outcome_views.area_trend(whole, fit.name, code)
+    outcome_views.area_outcomes(workspace, code)
     if subtotal is None and (account := area_account(results, fit, code)):
         st.markdown(f"**Where this estimate comes from.** {plain(account.sentence)}")
         show_chart(chart(account.plot).update_layout(height=220), "account")

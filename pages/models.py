@@ -21,8 +21,8 @@ from sae_core.models.registry import METHODS
 
 workspace = layout.begin("models")
 study = layout.require_study(workspace)
-draft, models = workspace.draft, workspace.analysis.models
-terms = workspace.draft.starting_terms(workspace.choices.get("terms"))
+draft, models = workspace.draft, workspace.draft.current.models
+terms = workspace.draft.starting_terms(workspace.choices.get(workspace.own_key("terms")))
 with st.container(), reported():
     if any(fit.problems for fit in draft.fitted()) and not workspace.busy:
         show_problems(draft.results().problems)
@@ -38,6 +38,8 @@ with st.expander("**Recommended for these data**", expanded=not models), reporte
         )
     )
     st.caption(f"With {plain(terms.in_words())}. Change that on the Covariates page.")
+    if len(draft.outcome_names) > 1:
+        st.caption("Each other outcome that has no models gets its own recommended ones too.")
     if st.button("Fit and rank these", type="primary", disabled=workspace.busy):
         draft.add_automatic_models(terms)
         workspace.compute()

@@ -4,12 +4,15 @@ import streamlit as st
 
 from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose_many, show_table
+from pages.ui.outcome_views import outcome_summary, smoothing_warning
 from pages.ui.text import plain, show_notes, show_problems
 from sae_core.analysis.analysis_file import analysis_text
+from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.layers import unit_of
-from sae_core.publishing.outputs import output_files
+from sae_core.publishing.outputs import map_files, named, output_files
 from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.summary_tables import estimates_table
+from sae_core.publishing.report.trends import trend_findings
 from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {
@@ -23,6 +26,7 @@ _DOWNLOADS = {
         "published.csv": "Published estimates",
         "estimates.csv": "Estimates of all models",
         "overall.csv": "Overall",
+        "changes.csv": "Changes",
         "subtotals.csv": "Subtotals",
         "regions.csv": "Regional totals",
     },
@@ -39,10 +43,10 @@ _MOST_ROWS = 5000
 
 workspace = layout.begin("report")
 results = layout.require_results(workspace)
-analysis, study, fit = results.analysis, results.study, results.published
+analysis, study, everything = workspace.analysis, results.study, workspace.draft.all_results()
 
 with st.container():
-    show_problems(results.problems)
+    show_problems(everything.problems)
 first, second = st.columns([2, 1])
 title = first.text_input(
     "Title",
@@ -84,10 +88,19 @@ changes = {
 if analysis.revised(**changes).model_dump() != analysis.model_dump():
     adjustments.apply(workspace, **changes)
 
-st.markdown("\n".join(f"- {plain(finding)}" for finding in findings(results, fit)))
-show_notes(results.notes, "Notes to read before publishing")
+outcome_summary(workspace)
+found = findings(results.latest, results.latest.published)
+if isinstance(results, Trend):
+    found += trend_findings(results, results.published.name)
+st.markdown("\n".join(f"- {plain(finding)}" for finding in found))
+if isinstance(results, Trend):
+    smoothing_warning(results, results.published.name)
+show_notes(everything.notes, "Notes to read before publishing")
 
-files = output_files(results, for_excel=True)
+files = output_files(everything, for_excel=True)
+if everything is not results:
+    st.caption("The maps are of this outcome. The other files hold all the outcomes.")
+    files |= {name: make for name, make in map_files(results).items() if name in files}
 empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
 for purpose, names in _DOWNLOADS.items():
     if offered := [name for name in names if name in files and not empty.get(name)]:
@@ -97,7 +110,7 @@ for purpose, names in _DOWNLOADS.items():
                 st.download_button(
                     names[name],
                     files[name],
-                    name,
+                    named(results if name.startswith("map.") else everything, name),
                     on_click="ignore",
                     icon=":material/download:",
                     type="primary" if name == "report.html" else "secondary",
@@ -121,7 +134,7 @@ elif analysis.survey is not None:
 with st.container(horizontal=True):
     st.download_button(
         "Project",
-        output_files(results, respondents)["project.sae"],
+        output_files(everything, respondents)["project.sae"],
         "project.sae",
         on_click="ignore",
         icon=":material/save:",
@@ -137,6 +150,8 @@ with st.container(horizontal=True):
     )
 
 st.subheader("The estimates")
+results = layout.in_period(workspace, results)
+fit = results.published
 table = results.table(results.shown(fit, by_domain=True))
 show_table(
     estimates_table(table.head(_MOST_ROWS), unit_of(study), study.groups if fit.domains else ())

@@ -89,6 +89,20 @@ function tooltip(panel, area) {
   return box;
 }
 
+function slider(periods, show) {
+  const box = element("label", "", "slider");
+  const last = periods.length - 1;
+  const input = Object.assign(element("input"), { type: "range", min: 0, max: last, value: last });
+  const shown = element("b", periods[last]);
+  input.addEventListener("input", () => {
+    shown.textContent = input.ariaValueText = periods[input.value];
+    show(Number(input.value));
+  });
+  box.append("Year", input, shown);
+  L.DomEvent.disableClickPropagation(box);
+  return box;
+}
+
 function drawPanel(map, panel, shapes, geometry, content) {
   const weight = shapes.length > 1500 ? 0.2 : shapes.length > 200 ? 0.4 : 0.8;
   const edge = { color: "#52616b", weight };
@@ -103,8 +117,19 @@ function drawPanel(map, panel, shapes, geometry, content) {
 
   const title = place(map, element("div", panel.title, "panel-title"), "topleft");
   if (content.caption) title.append(element("small", content.caption));
-  const below = content.panels.length > 1 || map.getSize().x < 620;
+  const stepped = content.periods.length > 0;
+  const below = (content.panels.length > 1 && !stepped) || map.getSize().x < 620;
   const key = place(map, legend(panel, below), "bottomleft");
+  const show = (step) => {
+    panel = content.panels[step];
+    title.firstChild.textContent = panel.title;
+    key.replaceChildren(...legend(panel, below).children);
+    areas.eachLayer((shape) => {
+      const area = shape.options.area;
+      shape.setStyle({ fillColor: paint(panel.fills[area], panel.marks[area]) });
+    });
+  };
+  if (stepped) title.append(slider(content.periods, show));
   const [west, south, east, north] = geometry.bounds;
   const fit = () => map.invalidateSize().fitBounds([[south, west], [north, east]], {
     animate: false,
@@ -131,7 +156,7 @@ function drawMaps(maps, geometry, content) {
   if (!maps[0].getContainer().clientWidth) return setTimeout(drawMaps, 50, maps, geometry, content);
   maps.forEach((map) => map.invalidateSize());
   const shapes = geometry.shapes.map((rings) => unpack(rings, geometry));
-  maps.forEach((map, i) => drawPanel(map, content.panels[i], shapes, geometry, content));
+  maps.forEach((map, i) => drawPanel(map, content.panels.at(i - maps.length), shapes, geometry, content));
   let following = false;
   const follow = (leader) => {
     if (following) return;

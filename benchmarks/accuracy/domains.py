@@ -7,8 +7,8 @@ import pandas as pd
 
 from benchmarks.accuracy import real_population
 from benchmarks.accuracy.scoring import Row, repeated, scores, summary
-from benchmarks.simulation import SHARED, insurance_survey
-from sae_core import Analysis, run
+from benchmarks.simulation import SHARED, insurance_survey, run_one
+from sae_core import Analysis
 
 _POVERTY = {"covariates": ["poverty_percent"]}
 INSURANCE_MODELS: list[dict[str, Any]] = [
@@ -45,7 +45,7 @@ def _scored(analysis: Analysis, truth: pd.DataFrame, where: dict[str, Any]) -> l
         cases = (rows["people"] * rows["rate"]).groupby(rows["area"]).sum()
         return (cases / rows.groupby("area")["people"].sum()).to_numpy()
 
-    results = run(analysis.revised(subtotals=[{"name": "part", "where": where}]))
+    results = run_one(analysis.revised(subtotals=[{"name": "part", "where": where}]))
     part = truth[truth[list(where)].isin(where).all(axis=1)]
     fits = (
         {fit.name: fit for fit in results.fits}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.accuracy import real_population
 from benchmarks.accuracy.scoring import Row, quick_fit, repeated, scores, summary
-from sae_core import run
+from benchmarks.simulation import run_one
 
 _GROUPS = ("age", "sex", "income")
 _CHANGES: dict[str, dict[str, Any]] = {
@@ -34,7 +34,7 @@ def one_survey(seed: int) -> list[Row]:
         analysis = real_population.sample_of(people, np.random.default_rng(seed), 150).analysis
         assert analysis.survey is not None
         survey = analysis.survey.model_copy(update={"groups": _GROUPS, "band": "income"})
-        results = run(analysis.revised(survey=survey))
+        results = run_one(analysis.revised(survey=survey))
         fits = {name: quick_fit(results.study, model) for name, model in _models().items()}
         fits["Automatic"] = results.published
         keys = pd.MultiIndex.from_frame(results.study.domains[["area", *_GROUPS]].astype(str))

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.scoring import Row, repeated, scores, summary
-from benchmarks.simulation import SHARED, Simulated, analysis_of
-from sae_core import run
+from benchmarks.simulation import SHARED, Simulated, analysis_of, run_one
 
 _STATES = ("TX", "NC", "OH", "CA")
 _OUTCOMES = (
@@ -46,7 +45,7 @@ def one_survey(seed: int) -> list[Row]:
     for state in _STATES:
         for outcome in _OUTCOMES:
             simulated = survey_of(state, outcome, np.random.default_rng(seed))
-            results = run(simulated.analysis.revised(compare={"folds": 2}))
+            results = run_one(simulated.analysis.revised(compare={"folds": 2}))
             table, truth = results.published.areas.table, simulated.truth
             flat = results.study.direct["estimate"].mean()
             rows.append(

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.scoring import Row, repeated, scores, summary
-from benchmarks.simulation import SHARED, Simulated, analysis_of
-from sae_core import run
+from benchmarks.simulation import SHARED, Simulated, analysis_of, run_one
 
 OUTCOMES = ("Difficulty walking", "Poverty")
 _MARGINS = (["age", "sex"], ["race"], ["education"])
@@ -78,7 +77,7 @@ def one_survey(seed: int) -> list[Row]:
     rows = []
     for outcome in OUTCOMES:
         simulated = sample_of(adults(outcome), np.random.default_rng(seed))
-        results = run(simulated.analysis)
+        results = run_one(simulated.analysis)
         found = {fit.name: fit for fit in results.fitted} | {"Automatic": results.published}
         rows += [
             {"outcome": outcome, "model": name, **scores(fit.estimates, simulated.truth)}

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.scoring import Row, repeated, scores, summary
-from benchmarks.simulation import SHARED
+from benchmarks.simulation import SHARED, run_one
 from benchmarks.speed.timing import in_r
-from sae_core import load_analysis, run
+from sae_core import load_analysis
 from sae_core.study.study import Study
 
 _FOLDER = SHARED / "league"
@@ -40,7 +40,7 @@ def one_survey(task: tuple[str, int]) -> list[Row]:
     problem, sample = task
     with tempfile.TemporaryDirectory() as folder:
         truths = league()["draw"](problem, sample, Path(folder))
-        results = run(load_analysis(Path(folder, "analysis.toml")))
+        results = run_one(load_analysis(Path(folder, "analysis.toml")))
     table = results.published_estimates
     truth = truths.set_index("area")["truth"].reindex(table["area"]).to_numpy()
     row = {"problem": problem, "sample": sample, **scores(table, truth)}

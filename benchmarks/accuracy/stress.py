@@ -7,7 +7,9 @@ import pandas as pd
 
 from benchmarks.accuracy.scoring import Row, repeated
 from benchmarks.people import Cell, Surveyed, pairwise_cells, people_in
-from sae_core import InputError, Results, run
+from benchmarks.simulation import run_one
+from sae_core import InputError
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.runner import study_of
 from sae_core.models.fit import Fit
 from sae_core.models.registry import METHODS
@@ -23,7 +25,7 @@ _NAMED: list[dict[str, Any]] = [
 ]
 
 
-def _sums(results: Results, fit: Fit, simulated: Surveyed) -> Row:
+def _sums(results: OneOutcome, fit: Fit, simulated: Surveyed) -> Row:
     truth = simulated.truth
     table, direct = fit.areas.table, results.study.direct["estimate"]
     direct = direct.reindex(table["area"]).to_numpy()
@@ -49,7 +51,7 @@ def one_survey(task: tuple[int, Cell, int], named: bool = True) -> list[Row]:
     analysis = simulated.analysis
     try:
         study = study_of(analysis)
-        results = run(analysis)
+        results = run_one(analysis)
     except InputError:
         return [{"cell": number, "model": AUTOMATIC, "refused": True}]
     rows = [{"model": AUTOMATIC, **_sums(results, results.published, simulated)}]
@@ -57,7 +59,7 @@ def one_survey(task: tuple[int, Cell, int], named: bool = True) -> list[Row]:
         if not METHODS[model["method"]].unavailable(study):
             covariates = ["x"] * (cell.areas > 5)
             try:
-                results = run(analysis.revised(models=[{**model, "covariates": covariates}]))
+                results = run_one(analysis.revised(models=[{**model, "covariates": covariates}]))
             except InputError:
                 continue
             rows.append({"model": model["method"], **_sums(results, results.published, simulated)})

@@ -11,9 +11,8 @@ import pandas as pd
 import shapely
 from playwright.sync_api import sync_playwright
 
-from benchmarks.simulation import SHARED, analysis_of
+from benchmarks.simulation import SHARED, analysis_of, run_one
 from benchmarks.speed.timing import Result, within
-from sae_core import run
 from sae_core.analysis.examples import EXAMPLES
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.counties import county_names
@@ -52,7 +51,7 @@ def _large_map(browser: Any, what: str, codes: pd.Series, boundaries: bytes | No
         boundaries=boundaries and {"file": "map", "id": "geoid"},
         models=[{"name": "Direct", "method": "direct"}],
     )
-    found, user = run(analysis), User(browser)
+    found, user = run_one(analysis), User(browser)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "map.html")
         taken = _timed(

@@ -11,6 +11,7 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.models.fit import Fit
 from sae_core.reading import bands
+from sae_core.summaries.sections import BenchmarkSection
 from sae_core.summaries.subtotals import breakdown
 
 _METHODS = {
@@ -33,7 +34,7 @@ def publish_choice(workspace: Workspace, results: OneOutcome) -> None:
         "Model to publish",
         names,
         current,
-        workspace.key("publish", current),
+        workspace.own_key("publish", current),
         help="The maps open on it, and the report leads with it.",
     )
     if chosen != current:
@@ -123,9 +124,21 @@ def _suggested_name(values: dict[str, Any]) -> str:
     )
 
 
+def _other_periods(saved: BenchmarkSection | None, by: str | None, period: int | None) -> Any:
+    given = dict(saved) if saved and saved.by == by else {}
+    tables = {name: given.get(name) for name in ("target", "target_se")}
+    return {
+        name: {k: v for k, v in own.items() if k != str(period)} if isinstance(own, dict) else {}
+        for name, own in tables.items()
+    }
+
+
 def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
-    study, saved = results.study, workspace.analysis.benchmark
-    key, scale = workspace.key("benchmark", hash(repr(saved))), 100 if study.is_proportion else 1
+    study, saved = results.study, workspace.draft.current.benchmark
+    key, scale = (
+        workspace.own_key("benchmark", hash(repr(saved))),
+        100 if study.is_proportion else 1,
+    )
     st.caption(
         "Adjusts every model so that its areas add up to a figure that is already published, "
         "such as the state's."
@@ -159,6 +172,10 @@ def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
             ),
         }
     if own:
+        others = _other_periods(saved, by, study.period)
+        if study.period is not None:
+            st.caption(f"Figures for {study.period}. Move the year to give those of another.")
+            saved, key = saved and saved.in_period(study.period), f"{key}-{study.period}"
         regions = sorted(study.regions(by).unique()) if by else ["all areas"]
         unit = " (%)" if study.is_proportion else ""
         table = pd.DataFrame({"Region": regions})
@@ -181,6 +198,10 @@ def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
                 table[label] = place.number_input(label, value=start, key=f"{key}-{label}", **KEPT)
         for name, label in zip(("target", "target_se"), table.columns[1:], strict=True):
             values[name] = (table.set_index("Region")[label].dropna() / scale).to_dict()
+            if study.period is not None:
+                values[name] = others[name] | (
+                    {str(study.period): values[name]} if values[name] else {}
+                )
     with st.container(horizontal=True):
         if st.button("Benchmark", type="primary", disabled=own and not values["target"]):
             apply(workspace, benchmark=values)

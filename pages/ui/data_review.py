@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui.controls import choose, show_chart, show_table
+from pages.ui.layout import choose_period
 from pages.ui.table_form import adopt
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Workspace
@@ -17,6 +18,7 @@ from sae_core.publishing.report.summary_tables import direct_table
 from sae_core.study.category_review import review_categories, with_reviewed_categories
 from sae_core.study.match_review import doubtful_codes, with_corrections
 from sae_core.study.matching import Unmatched
+from sae_core.study.one_period import study_in
 from sae_core.study.study import Match, Study
 
 _LISTED = 300
@@ -31,9 +33,11 @@ def summary(study: Study) -> None:
         else f"{len(study.boundaries):,} are on the map"
     )
     source = next(match for match in study.matches if match.is_survey)
+    periods = study.timeline.periods if study.timeline else ()
+    when = f", from {periods[0]} to {periods[-1]}" if periods else ""
     (st.info if source.lost or source.unknown else st.success)(
-        f"{sample}{counted(len(study.direct), 'survey area')}. Of "
-        f"{counted(len(study.areas), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
+        f"{sample}{counted(study.surveyed_places, 'survey area')}{when}. Of "
+        f"{counted(len(study.places), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
     )
     if source.lost or source.unknown:
         rows = counted(source.lost, "row") if source.lost else "Some rows"
@@ -120,13 +124,15 @@ def matches(workspace: Workspace, study: Study) -> None:
     show_notes(study.notes, "Notes on reading the files")
 
 
-def direct_estimates(study: Study) -> None:
+def direct_estimates(workspace: Workspace, study: Study) -> None:
     st.subheader("Direct estimates")
     st.caption(
         "What each area's own respondents say, with no model. The effective size is what the "
         "sample is worth after weighting and clustering; the design effect is the sample size "
         "over that."
     )
+    if study.timeline is not None:
+        study = study_in(study, choose_period(workspace, study.timeline.periods))
     table, sizes = st.columns([5, 2])
     with table:
         show_table(direct_table(study), height=320)
@@ -140,7 +146,7 @@ def category_editor(workspace: Workspace) -> None:
     if not analysis.margins:
         return
     with reported():
-        review = review_categories(analysis, files_of(analysis))
+        review = review_categories(workspace.draft.current, files_of(analysis))
         if review.empty:
             return
         st.subheader("Match the categories")

@@ -78,7 +78,10 @@ def _with_thresholds(workspace: Workspace, model: ModelSettings, plot: Plot, key
         "Refit with these", disabled=moved == model or workspace.busy, key=f"{key}-refit"
     ):
         workspace.draft.revise(
-            models=[moved if each is model else each for each in workspace.analysis.models]
+            models=[
+                moved if each.name == model.name else each
+                for each in workspace.draft.current.models
+            ]
         )
         workspace.compute(rank=False)
         st.rerun()

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
 from pages.ui import workspace as workspaces
+from pages.ui.controls import KEPT, choose
 from pages.ui.text import plain, show_error
 from pages.ui.workspace import Workspace
 from sae_core.errors import InputError
@@ -61,6 +63,8 @@ def begin(step: str) -> Workspace:
         st.title(question, width="content")
         if not workspace.is_empty and workspace.analysis.simulated:
             st.badge("Simulated data", icon=":material/science:", color="orange")
+        if step != "start" and not workspace.is_empty:
+            _choose_outcome(workspace)
     # Messages share a container, so that their coming and going does not reset the controls.
     with st.container():
         while workspace.notices:
@@ -72,6 +76,37 @@ def begin(step: str) -> Workspace:
                 show_error(workspace.job.error)
             workspace.job = None
     return workspace
+
+
+def _choose_outcome(workspace: Workspace) -> None:
+    draft, names = workspace.draft, workspace.draft.outcome_names
+    if len(names) < 2:
+        draft.focus = ""
+        return
+    from sae_core.reading.indicators import in_words
+
+    st.space("stretch")
+    start = draft.focus if draft.focus in names else names[0]
+    words, key = {name: in_words(name) for name in names}, workspace.key("focus", *names)
+    draft.focus = choose("Outcome shown", words, start, key, width=260) or start
+
+
+def choose_period(workspace: Workspace, periods: Sequence[int]) -> int:
+    """The choice holds on every page."""
+    if len(periods) == 1:
+        return periods[0]
+    return st.select_slider(
+        "Year", periods, periods[-1], key=workspace.key("year", *periods), **KEPT
+    )
+
+
+def in_period(workspace: Workspace, results: OneOutcome) -> OneOutcome:
+    """The results themselves, unless there are periods to choose from."""
+    return (
+        results.periods[choose_period(workspace, list(results.periods))]
+        if results.periods
+        else results
+    )
 
 
 @st.fragment(run_every=0.4)
@@ -109,7 +144,7 @@ def require_results(workspace: Workspace) -> OneOutcome:
     if (
         workspace.busy
         and not workspace.is_empty
-        and (workspace.draft.unfitted() or not workspace.analysis.models)
+        and (workspace.draft.unfitted() or not workspace.draft.current.models)
     ):
         st.caption(
             "The page fills in when the models are fitted. You can look at other pages meanwhile."
@@ -129,7 +164,7 @@ def require_results(workspace: Workspace) -> OneOutcome:
         if not waiting:
             st.info(
                 "No model has been fitted yet."
-                if not draft.analysis.models
+                if not draft.current.models
                 else "No model could be fitted."
             )
             link(workspace, "models", "Go to the models")

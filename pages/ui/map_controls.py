@@ -8,16 +8,23 @@ from pages.ui.controls import KEPT, choose, take_uploads
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.trend import Trend
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
 from sae_core.publishing.maps.layers import MEASURES, View
+from sae_core.publishing.maps.over_time import CHANGE
+from sae_core.publishing.report.trends import main_pair
 from sae_core.regression.screening import numeric_covariates
 from sae_core.summaries.subtotals import can_split
 
 
-def choose_view(workspace: Workspace, results: OneOutcome, side: str, default_model: str) -> View:
+def choose_view(
+    workspace: Workspace, whole: OneOutcome, results: OneOutcome, side: str, default_model: str
+) -> View:
+    """`results` are those of the chosen period, if the `whole` has periods."""
+    pairs = whole.pairs if isinstance(whole, Trend) else lambda model: []
     study, names = results.study, [fit.name for fit in results.fits]
     key, numeric = workspace.key("map", side), list(numeric_covariates(study))
     lacking = {
@@ -29,7 +36,9 @@ def choose_view(workspace: Workspace, results: OneOutcome, side: str, default_mo
     measures = {name: label for name, (label, _) in MEASURES.items() if not lacking.get(name)}
     suffix = "" if side == "left" else " (second map)"
     with st.container(horizontal=True):
-        model = choose(f"Model{suffix}", names, default_model, f"{key}-model-{default_model}")
+        model = choose(
+            f"Model{suffix}", names, default_model, f"{key}-model-{default_model}-{names}"
+        )
         groups = {
             each.name: each
             for each in results.analysis.subtotals
@@ -49,17 +58,24 @@ def choose_view(workspace: Workspace, results: OneOutcome, side: str, default_mo
             else None
         )
         subtotal = groups[group] if group else None
-        measure = choose(f"Show{suffix}", measures, "estimate", f"{key}-measure")
+        if pairs(model) and subtotal is None:
+            measures = {"estimate": measures["estimate"], "change": CHANGE} | measures
+        measure = choose(f"Show{suffix}", measures, "estimate", f"{key}-measure") or "estimate"
+        if measure == "change" and isinstance(whole, Trend):
+            words = {pair: f"{pair[0]} to {pair[1]}" for pair in pairs(model)}
+            start = main_pair(whole, model)
+            pair = choose(f"Years{suffix}", words, start, f"{key}-years-{list(words)}")
+            return View(model, measure, pair=pair)
         if measure == "exceedance":
             scale = 100 if study.is_proportion else 1
-            whole = results.release.overall(results.fit(model), subtotal).estimates.table
-            usual = float(f"{scale * whole['estimate'].fillna(0)[0]:.2g}")
+            total = results.release.overall(results.fit(model), subtotal).estimates.table
+            usual = float(f"{scale * total['estimate'].fillna(0)[0]:.2g}")
             threshold = st.number_input(
                 f"Threshold{' (%)' * study.is_proportion}",
                 value=usual,
                 step=1.0,
                 format="%g",
-                key=f"{key}-threshold-{group}",
+                key=workspace.own_key(key, "threshold", group),
                 **KEPT,
             )
             return View(model, measure, subtotal, threshold / scale)

@@ -95,7 +95,7 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
     message = st.container()
     if st.button("Save and fit", type="primary"):
         with message, reported():
-            models = list(workspace.analysis.models)
+            models = list(workspace.draft.current.models)
             models[position : position + 1] = [settings := model_settings(values)]
             check_model(study, settings)
             workspace.draft.revise(models=models)

@@ -8,6 +8,7 @@ import streamlit as st
 
 from pages.ui import table_roles
 from pages.ui.controls import choose, take_uploads
+from pages.ui.form import Form
 from pages.ui.table_options import (
     distinct_values,
     read_for_form,
@@ -116,6 +117,8 @@ def _settings(
     section, is_new = slot.section(workspace.analysis), slot.name in workspace.uploads
     saved = section.model_dump() if section else None
     key = workspace.key(slot.kind, slot.position, source.digest[:8], hash(repr(section)))
+    if slot.kind in _SOURCES:
+        key += repr([each.column or each.name for each in workspace.analysis.outcomes])
     shown, controls = st.container(), st.container()
     with st.expander("Keep some rows, recode values, reading options"):
         filters = st.container()
@@ -127,7 +130,7 @@ def _settings(
         saved = None
     distinct = partial(distinct_values, slot.kind, source, reading)
     survey_columns = _survey_columns(workspace.analysis) if slot.kind == "margins" else []
-    form = table_roles.Form(preview, saved, key, partial(distinct, {}), survey_columns)
+    form = Form(preview, saved, key, partial(distinct, {}), survey_columns, workspace.analysis)
     with shown:
         show_preview(preview)
     with filters:
@@ -149,7 +152,8 @@ def _confirm(
     others = files_of(slot.filled(analysis, None))
     name = unique_name(source.name, lambda name: others.get(name, source).digest != source.digest)
     file = source if source.name == name else SourceFile(name, source.content)
-    changed = slot.filled(analysis, values | {"file": name}, outcome_type=outcome_type)
+    more = {key: values.pop(key) for key in ("outcomes", "trends") if key in values}
+    changed = slot.filled(analysis, values | {"file": name}, outcome_type=outcome_type, **more)
     if slot.kind in _SOURCES and analysis.title in (Analysis().title, _working_title(analysis)):
         changed = changed.revised(title=_working_title(changed))
     try:
@@ -164,7 +168,11 @@ def _confirm(
 
 
 def _working_title(analysis: Analysis) -> str:
-    return f"Estimates of {analysis.survey.outcome}" if analysis.survey else Analysis().title
+    if len(analysis.outcomes) > 1:
+        return "Health indicators"
+    if analysis.survey and not analysis.outcomes:
+        return f"Estimates of {analysis.survey.outcome}"
+    return analysis.outcome_label if analysis.outcomes else Analysis().title
 
 
 def _columns_named(section: dict[str, Any]) -> list[str]:

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.ui import table_roles
 from pages.ui.controls import choose, choose_many, show_table
+from pages.ui.form import Form
 from pages.ui.text import plain
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.reading.reader import PREVIEW_ROWS, read_table, sheet_names
@@ -98,7 +98,7 @@ def show_preview(table: Table) -> None:
         st.caption(f":material/info: {plain(note)}")
 
 
-def row_filters(form: table_roles.Form, kind: str) -> dict[str, Any]:
+def row_filters(form: Form, kind: str) -> dict[str, Any]:
     """``where``, ``recode`` and ``state``. Rules on columns that the file lacks stay."""
     values: dict[str, Any] = {}
     columns, first = form.preview.columns, st.container()

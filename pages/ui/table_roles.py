@@ -1,77 +1,15 @@
 """For each kind of table, the controls that say which column is which."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import streamlit as st
 
+from pages.ui import outcome_form
 from pages.ui.controls import KEPT, choose, choose_many
+from pages.ui.form import Form, Values
 from sae_core.reading import cells, roles, wide
-from sae_core.reading.table import Table
-from sae_core.study.outcome import NO, YES
 from sae_core.study.replicate_weights import Guess, guess_replicates, prefixes
 from sae_core.study.sections import PRECISION_KEYS
-
-Values = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Form:
-    preview: Table
-    saved: Values | None
-    """The section as it stands, or None for a new file, whose columns are guessed."""
-    key: str
-    distinct: Callable[[str], list[str]]
-    """A column's values in the whole file."""
-    survey_columns: list[str]
-
-    def given(self, role: str, guess: Any = None) -> Any:
-        return guess if self.saved is None else self.saved.get(role)
-
-    def spelt(self, name: str | None) -> str | None:
-        return name and next(
-            (c for c in self.preview.columns if cells.header_key(c) == cells.header_key(name)), None
-        )
-
-    def column(
-        self, role: str, label: str, help: str, optional: bool = True, guess: bool | str = True
-    ) -> Any:
-        """`guess` is the column to start from, or whether to look for one."""
-        table = self.preview
-        likely = roles.guess_column(table, role) if guess is True and self.saved is None else guess
-        default = self.spelt(self.given(role, likely or None))
-        names = {
-            name: f"{name}: {table.titles[name]}" if name in table.titles else name
-            for name in table.columns
-        }
-        return choose(label, names, default, f"{self.key}-{role}", optional=optional, help=help)
-
-    def columns(self, role: str, label: str, help: str, guess: list[str]) -> list[str]:
-        default = [self.spelt(name) for name in self.given(role, guess) or ()]
-        return choose_many(label, self.preview.columns, default, f"{self.key}-{role}", help=help)
-
-    def row(self, *specifications: tuple[Any, ...]) -> Values:
-        """Column choosers side by side, from the arguments of `column`."""
-        values = {}
-        for place, specification in zip(
-            st.columns(max(len(specifications), 3)), specifications, strict=False
-        ):
-            with place:
-                values[specification[0]] = self.column(*specification)
-        return values
-
-    def percent(self, column: str | None) -> bool:
-        default = self.given(
-            "percent", bool(column) and roles.looks_like_percent(self.preview, str(column))
-        )
-        return st.checkbox(
-            "Estimates are in percent (21.7, not 0.217)",
-            bool(default),
-            f"{self.key}-percent-{column}",
-            **KEPT,
-        )
-
 
 _AREA_HELP = "Codes such as FIPS, GEOID or ZIP, or county names. Lost leading zeros are restored."
 _AREA = ("area", "Area", _AREA_HELP, False)
@@ -137,29 +75,8 @@ def _replicates(form: Form, guess: Guess | None) -> Values | None:
     return values
 
 
-def _non_answers(form: Form, outcome: str, is_proportion: bool, chosen: Values) -> Values:
-    """For a yes-or-no outcome, the answers in neither list are already missing."""
-    is_same = form.saved is not None and form.spelt(form.saved["outcome"]) == outcome
-    saved = {role: list(form.given(role) or ()) * is_same for role in ("missing", "real")}
-    if is_proportion:
-        answers = {cells.key(code) for code in (*chosen["yes"], *chosen["no"])}
-        return {"missing": [code for code in saved["missing"] if cells.key(code) not in answers]}
-    words = {
-        "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
-        "real": ("True values that look like such codes", "You are asked about any that do."),
-    }
-    values, options = {}, form.distinct(outcome)
-    for place, (role, (label, help)) in zip(st.columns(2), words.items(), strict=True):
-        with place:
-            every = list(dict.fromkeys([*saved[role], *reversed(options)]))
-            values[role] = choose_many(
-                label, every, saved[role], f"{form.key}-{role}-{outcome}", help=help
-            )
-    return values
-
-
 def survey(form: Form, is_proportion: bool) -> Values:
-    guess = guess_replicates(form.preview)
+    guess, form = guess_replicates(form.preview), outcome_form.with_first_outcome(form)
     values = form.row(
         _AREA,
         ("outcome", "Outcome", "The question to estimate.", False),
@@ -174,29 +91,8 @@ def survey(form: Form, is_proportion: bool) -> Values:
         ("cluster", "Cluster", "Respondents sampled together, such as a household or school."),
     )
     values["replicates"] = _replicates(form, guess)
-    if is_proportion and values["outcome"]:
-        answers = form.distinct(values["outcome"])
-        saved = (
-            form.saved
-            if form.saved and form.spelt(form.saved["outcome"]) == values["outcome"]
-            else {}
-        )
-        usual = {cells.key(answer) for answer in answers} <= {*YES, *NO}
-        for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
-            wanted = {cells.key(code) for code in saved.get(role) or words}
-            default = [answer for answer in answers if cells.key(answer) in wanted]
-            with place:
-                chosen = choose_many(
-                    f"Counts as {role}",
-                    answers,
-                    default,
-                    f"{form.key}-{role}-{values['outcome']}",
-                    help="Answers in neither list are set aside as missing.",
-                    placeholder="Choose answers",
-                )
-            values[role] = [] if usual and chosen == default and not saved.get(role) else chosen
-    if values["outcome"]:
-        values |= _non_answers(form, values["outcome"], is_proportion, values)
+    values |= outcome_form.of_respondents(form, values["outcome"], is_proportion)
+    values |= outcome_form.periods(form, None, of_table=False)
     values["accept_unmatched"] = form.given("accept_unmatched")
     with st.expander("Groups within areas, and the rest of the design"):
         values["groups"] = form.columns(
@@ -271,6 +167,8 @@ def direct(form: Form, is_proportion: bool) -> Values:
             values[role] = form.column(role, label, help, False, likely.get(role, True))
     values["percent"] = is_proportion and form.percent(values["estimate"])
     guess = roles.guess_groups(form.preview, list(values.values()))
+    values |= outcome_form.of_table(form, values["area"])
+    values |= outcome_form.periods(form, values["area"], of_table=True)
     values["groups"] = form.columns(
         "groups", "Groups that split each area", "Such as age, sex and income.", guess
     )
@@ -301,7 +199,7 @@ def areas(form: Form, is_proportion: bool) -> Values:
 
 
 def covariates(form: Form, is_proportion: bool) -> Values:
-    values = form.row(_ID)
+    values = form.row(_ID, *outcome_form.own_period(form))
     values["groups"] = form.columns(
         "groups", "Groups that split each area", "Only if it has several rows an area.", []
     )
@@ -309,7 +207,8 @@ def covariates(form: Form, is_proportion: bool) -> Values:
 
 
 def margins(form: Form, is_proportion: bool) -> Values:
-    values, known = form.row(_AREA), wide.known_wide_tables(form.preview)
+    values = form.row(_AREA, *outcome_form.own_period(form))
+    known = wide.known_wide_tables(form.preview)
     is_wide = st.toggle(
         "Each category has a column of its own",
         bool(known) if form.saved is None else not form.saved["count"],

@@ -74,6 +74,10 @@ class Workspace:
     def key(self, *parts: object) -> str:
         return "-".join(map(str, (*parts, self.edition)))
 
+    def own_key(self, *parts: object) -> str:
+        """For a control whose value belongs to the outcome in focus."""
+        return self.key(*parts, *filter(None, [self.draft.focus]))
+
     def open(self, analysis: Analysis | None, saved: Results | None = None) -> None:
         """Replace everything with an analysis, and fit whatever of it is not fitted."""
         from sae_core.analysis.draft import Draft

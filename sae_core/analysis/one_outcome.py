@@ -68,7 +68,7 @@ class OneOutcome(Results):
         """The outcome in words, with its period if this is one."""
         timeline, period = self.study.timeline, self.study.period
         when = period if timeline is None else f"{timeline.periods[0]} to {timeline.periods[-1]}"
-        return ", ".join(filter(None, [self.analysis.outcome_label, when and str(when)]))
+        return ", ".join(filter(None, [self.analysis.outcome_label, str(when or "")]))
 
     @cached_property
     def ranked(self) -> tuple[Fit, ...]:
@@ -207,7 +207,6 @@ class OneOutcome(Results):
 
     @cached_property
     def setbacks(self) -> tuple[str, ...]:
-        """What was asked for and could not be done."""
         found = [f"Not fitted. {each.reason}" for each in self.failures]
         if self.ranking_failure:
             found.append(f"Not ranked. {self.ranking_failure}")
@@ -227,7 +226,6 @@ class OneOutcome(Results):
 
     @cached_property
     def problems(self) -> list[str]:
-        """Of all the fits, the published one first."""
         return self.problems_of(*sorted(self.fits, key=lambda fit: fit is not self.published))
 
     @cached_property
@@ -299,7 +297,6 @@ class OneOutcome(Results):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """Every warning, and every row set aside."""
         notes = [SIMULATED] * self.analysis.simulated + [*self.problems, *self.setbacks]
         notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
         notes += [f"The outcome is {label}." for label in [self.analysis.outcome_label] if label]

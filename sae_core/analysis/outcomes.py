@@ -108,5 +108,31 @@ def revised_for(analysis: Analysis, name: str, **changes: Any) -> Analysis:
     return analysis.revised(**{"outcomes": outcomes} | changes)
 
 
+def with_plan(analysis: Analysis, name: str, own: Analysis) -> Analysis:
+    """With what the automatic analysis chose for an outcome."""
+    chosen = {key: getattr(own, key) for key in ("models", "compare", "benchmark")}
+    return revised_for(analysis, name, **chosen)
+
+
+def with_own_choices(before: Analysis, after: Analysis) -> Analysis:
+    """Where one outcome has become several, what was chosen for it stays its own."""
+    if len(before.outcomes) > 1 or len(after.outcomes) < 2 or before.source is None:
+        return after
+    old = of_outcome(before)
+    chosen = {key: getattr(old, key) for key in OWN_KEYS if key != "automatic"}
+    outcomes = [
+        {**dict(each), **chosen} if _asks(of_outcome(after, each.name)) == _asks(old) else each
+        for each in after.outcomes
+    ]
+    cleared = {key: Analysis.model_fields[key].default for key in chosen}
+    return after.revised(outcomes=outcomes, **cleared)
+
+
+def _asks(analysis: Analysis) -> object:
+    if analysis.direct:
+        return analysis.direct.estimate, analysis.direct.where
+    return analysis.survey and analysis.survey.outcome
+
+
 def survey_columns(analysis: Analysis) -> tuple[str, ...]:
     return tuple(name for o in analysis.outcomes for name in (o.column or o.name, *o.where))

@@ -36,15 +36,30 @@ class Results(ABC):
     comparison: pd.DataFrame
     validation: pd.DataFrame
     checks: pd.DataFrame
-    notes: tuple[str, ...]
-    setbacks: tuple[str, ...]
-    """What was asked for and could not be done."""
-    problems: list[str]
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """Every warning, and every row set aside."""
+
+    @property
+    @abstractmethod
+    def setbacks(self) -> tuple[str, ...]:
+        """What was asked for and could not be done."""
+
+    @property
+    @abstractmethod
+    def problems(self) -> list[str]:
+        """Of all the fits, the published one first."""
 
     @property
     @abstractmethod
     def outcomes(self) -> "tuple[OneOutcome, ...]":
         """Those that were estimated."""
+
+    @property
+    def has_periods(self) -> bool:
+        return any(outcome.study.timeline for outcome in self.outcomes)
 
 
 def labelled(

@@ -8,7 +8,7 @@ from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis, read_file
 from sae_core.analysis.automatic import with_automatic_models
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.outcomes import check_outcomes, of_outcome, revised_for, with_outcomes_listed
+from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
 from sae_core.analysis.project.archive import is_project, read_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, attempted, check_summaries
@@ -56,9 +56,7 @@ def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Anal
             own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
             kept.study(own)
             if not own.models:
-                own = planned(own, kept)
-                chosen = {key: getattr(own, key) for key in ("models", "compare", "benchmark")}
-                analysis = revised_for(analysis, name, **chosen)
+                analysis = with_plan(analysis, name, planned(own, kept))
         except InputError:
             if len(names) == 1:
                 raise

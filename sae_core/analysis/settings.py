@@ -169,6 +169,11 @@ class Analysis(DataSettings):
         return in_words(next(iter(chosen + own), ""))
 
     @property
+    def worse(self) -> str | None:
+        """Whether a higher or a lower value of the one outcome is worse, if that is known."""
+        return self.outcomes[0].worse if self.outcomes else None
+
+    @property
     def outcome_names(self) -> tuple[str, ...]:
         """What the outcome is called: by its column, by any filter on a table, and by the title."""
         named = [outcome.name for outcome in self.outcomes]

@@ -80,7 +80,7 @@ def trend_effects(
         # A thin survey cannot show how areas differ in their changes, but real areas always do.
         own, shared = log_logistic(0.12 * scale), half_t(0.15 * scale, 3)
     meaning = "variance of an area's passing departure from the trend, on the model's scale"
-    options = {"meaning": meaning, "prior": own, "typical_sd": 0.12 * scale}
+    options: dict[str, Any] = {"meaning": meaning, "prior": own, "typical_sd": 0.12 * scale}
     effects = [drifting(study, INTERACTION, *parts[INTERACTION], area, **options)]
     walks = {PERIOD: (PERIOD, "all areas")} if settings.terms.walk else {}
     if settings.within:

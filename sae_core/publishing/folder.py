@@ -16,7 +16,7 @@ from sae_core.errors import InputError, some
 PROJECT = "project.sae"
 _UNFINISHED = ".writing-"
 _MARKS = {
-    ".csv": rb"\Amodel,(area,name|subtotal|by,region|parameter|method|against|estimate|check)\b"
+    ".csv": rb"\Amodel,(area,\w+|subtotal|by,region|parameter|method|against|estimate|check)\b"
     rb"|\A(simulated)?\r?\n\Z",
     ".txt": rb"flagged by the NCHS standard",
     ".html": rb"SAE Workbench \d",
@@ -49,15 +49,24 @@ def _has_our_marks(path: Path) -> bool:
     return bool(re.search(_MARKS[path.suffix], path.read_bytes()))
 
 
+def _digests(folder: Path) -> dict[str, str] | None:
+    with suppress(ValueError, TypeError):
+        return dict(json.loads(_member(folder / PROJECT, BESIDE) or b""))
+    return None
+
+
+def recorded(folder: Path, pattern: str) -> list[str]:
+    """The files there of this pattern that the folder's project was written with."""
+    digests = _digests(folder) or {}
+    return [path.name for path in folder.glob(pattern) if path.name in digests] if digests else []
+
+
 def ours(folder: Path, names: Iterable[str]) -> set[str]:
     """Those of these files that an earlier run wrote, and that nobody is seen to have changed."""
     present = {name for name in names if (folder / name).is_file()}
-    recorded = None
-    with suppress(ValueError, TypeError):
-        recorded = dict(json.loads(_member(folder / PROJECT, BESIDE) or b""))
-    if recorded is not None:
+    if (digests := _digests(folder)) is not None:
         same = {
-            name for name in present if recorded.get(name) == digest((folder / name).read_bytes())
+            name for name in present if digests.get(name) == digest((folder / name).read_bytes())
         }
         return same | {PROJECT}
     marked = {name for name in present if _has_our_marks(folder / name)}

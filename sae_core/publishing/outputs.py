@@ -2,21 +2,40 @@
 
 import codecs
 import io
+import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from pathlib import Path
 
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.project.archive import write_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
+from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.progress import Progress
-from sae_core.publishing.folder import PROJECT, check_folder, digest, explaining, write_all
+from sae_core.publishing.folder import (
+    PROJECT,
+    check_folder,
+    digest,
+    explaining,
+    recorded,
+    write_all,
+)
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.report.document import as_report, map_image
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
-from sae_core.publishing.tables.gis import as_geojson, as_geopackage
+from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
 
-_ALWAYS = (*(f"{name}.csv" for name in TABLES), "notes.txt", "report.html", "results.xlsx", PROJECT)
+_CHANGES = "changes.csv"
+_ALWAYS = (
+    *(f"{name}.csv" for name in TABLES if name != "changes"),
+    "notes.txt",
+    "report.html",
+    "results.xlsx",
+    PROJECT,
+)
 _NEED_BOUNDARIES = ("estimates.gpkg", "estimates.geojson", "map.png", "map.svg")
 
 
@@ -44,21 +63,43 @@ def output_files(
     files["report.html"] = partial(as_report, results)
     files["results.xlsx"] = partial(as_workbook, results)
     files[PROJECT] = partial(as_project, results, respondents)
-    if results.study.boundaries is not None and results.fits:
-        image = partial(map_image, results, View(results.published.name))
-        makers = (
-            partial(as_geopackage, results),
-            partial(as_geojson, results),
-            image,
-            partial(image, "svg"),
-        )
-        files |= dict(zip(_NEED_BOUNDARIES, makers, strict=True))
+    if not results.has_periods:
+        del files[_CHANGES]
+    if outcomes := mapped(results):
+        files["estimates.gpkg"] = partial(as_geopackage, results)
+        files["estimates.geojson"] = partial(as_geojson, results)
+        files |= map_files(outcomes[0])
+    for own in outcomes if isinstance(results, SeveralOutcomes) else ():
+        names = (f"map-{in_file_name(own)}{f'-{n}' * (n > 1)}.png" for n in count(1))
+        files[next(name for name in names if name not in files)] = map_files(own)["map.png"]
     return files
+
+
+def map_files(results: OneOutcome) -> dict[str, Callable[[], bytes]]:
+    view = View(results.published.name)
+    return {f"map.{kind}": partial(map_image, results, view, kind) for kind in ("png", "svg")}
+
+
+def in_file_name(results: OneOutcome) -> str:
+    """The outcome's name in letters that every system takes."""
+    letters = unicodedata.normalize("NFKD", results.analysis.outcome_label.lower())
+    return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
+
+
+def named(results: Results, file: str) -> str:
+    """For a download, which has no folder to say what outcome it is of."""
+    own = in_file_name(results) if isinstance(results, OneOutcome) else ""
+    return f"{own}-{file}" if own else file
+
+
+def _sometimes(folder: Path) -> list[str]:
+    """What only some analyses write, and an earlier run may have left."""
+    return [_CHANGES, *_NEED_BOUNDARIES, *recorded(folder, "map-*.png")]
 
 
 def check_destination(analysis: Analysis, folder: Path) -> None:
     """Refuse before a long run what would be refused after it."""
-    check_folder(folder, _ALWAYS, _NEED_BOUNDARIES, inputs_of(analysis))
+    check_folder(folder, _ALWAYS, _sometimes(folder), inputs_of(analysis))
 
 
 def write_files(
@@ -66,7 +107,7 @@ def write_files(
 ) -> list[Path]:
     """All files are made in memory first, so a run that is stopped leaves nothing behind."""
     makers = output_files(results, respondents)
-    others = [name for name in _NEED_BOUNDARIES if name not in makers]
+    others = [name for name in _sometimes(folder) if name not in makers]
     check = partial(check_folder, folder, makers, others, inputs_of(results.analysis))
     check()
     files: dict[str, bytes] = {}

@@ -41,9 +41,5 @@ def worse_if(column: str) -> str | None:
 
 def offered(table: Table) -> dict[str, str]:
     """The table's columns by their words, with the usual BRFSS indicators first."""
-    known = {column: _BRFSS[column] for column in _BRFSS if column in table.columns}
-    return known | {
-        name: f"{name}: {table.titles[name]}" if name in table.titles else name
-        for name in table.columns
-        if name not in known
-    }
+    known = {column: f"{_BRFSS[column]} ({column})" for column in _BRFSS if column in table.frame}
+    return known | {name: words for name, words in table.described.items() if name not in known}

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
@@ -52,6 +53,8 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "count": (r"population|count|people|pop|n|total",),
     "share": (r"res_ratio|share|afact", r".*ratio"),
     "source": (r"zip.*|zcta.*", r"_?mmsa|cbsa.*", "source"),
+    "period": ("year", r"(last|end|survey|data)_?year|period|wave|yr"),
+    "kind": (r"outcome|measure|indicator|question",),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
 }
 STATE_COLUMNS = ("state", "x_state", "st", "statefip", "statefips", "statefp", "state_fips")
@@ -138,6 +141,15 @@ def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
 def _is_yes_or_no(values: pd.Series) -> bool:
     found = {cells.key(value) for value in values.dropna().unique()[:10]}
     return found in ({"0", "1"}, {"yes", "no"}, {"true", "false"})
+
+
+def guess_varying(table: Table, role: str, area: str | None) -> str | None:
+    """The likely column of periods, or of kinds of outcome, if it tells an area's rows apart."""
+    found = _first(table.columns, _NAMES[role])
+    if found is None or found == area:
+        return None
+    kinds = table.frame[found] if area is None else table.frame[found].groupby(table.frame[area])
+    return found if np.max(kinds.nunique()) > 1 else None
 
 
 def guess_groups(table: Table, taken: list[str | None]) -> list[str]:

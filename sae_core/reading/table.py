@@ -52,6 +52,11 @@ class Table:
     def columns(self) -> list[str]:
         return list(self.frame.columns)
 
+    @property
+    def described(self) -> dict[str, str]:
+        """Each column's name, with its title if it has one."""
+        return {c: f"{c}: {self.titles[c]}" if c in self.titles else c for c in self.columns}
+
     def noted(self, note: str, quoting: str = "") -> "Table":
         return replace(self, remarks=(*self.remarks, (f"{self.name}: {note}", quoting)))
 

@@ -33,8 +33,8 @@ class BenchmarkSection(Section):
             return self
         if (target := self.target.get(str(period))) is None:
             return None
-        error = self.target_se
-        error = error.get(str(period)) if isinstance(error, dict) else error
+        errors = self.target_se
+        error = errors.get(str(period)) if isinstance(errors, dict) else errors
         return self.model_copy(update={"target": target, "target_se": error})
 
 

@@ -45,7 +45,7 @@ _FRAMES: Cache[tuple[str, str | None], MapFrame] = Cache("map frames", most=4)
 
 def places(study: Study) -> dict[str, str]:
     """The states and counties that a map of US areas can zoom to: their names by code."""
-    codes = study.areas.index
+    codes = study.places
     if not counties.are_counties(codes.str[:5]):
         return {}
     states = counties.states()
@@ -75,6 +75,6 @@ def map_frame(study: Study, place: str = "", outline: SourceFile | None = None) 
         if shapes.empty:
             raise InputError("No area there has a boundary.")
         lines = None if outline is None else read_boundaries(outline).shapes.dropna()
-        return MapFrame(for_display(shapes, lines), study.areas.index.get_indexer(shapes.index))
+        return MapFrame(for_display(shapes, lines), study.places.get_indexer(shapes.index))
 
-    return _FRAMES.get(study, (place, outline.digest if outline else None), framed)
+    return _FRAMES.get(boundaries, (place, outline.digest if outline else None), framed)

@@ -53,6 +53,8 @@ class View:
     threshold: float = 0.0
     other: str | None = None
     """The second model of a difference, or the covariate."""
+    pair: tuple[int, int] | None = None
+    """The periods of a change."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,11 @@ class Layer:
     """"", "unsampled", "unreliable" or "suppressed"."""
     classes: Classes | None = None
     diverging: bool = False
+    outcome: str = ""
+
+    @property
+    def legend_title(self) -> str:
+        return ": ".join(filter(None, [self.outcome, self.legend]))
 
 
 def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit:
@@ -117,12 +124,29 @@ def build_layer(results: OneOutcome, view: View) -> Layer:
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
     estimates, unit = _shown(results, view.model, view.subtotal), unit_of(study, view.subtotal)
+    subject = ", ".join(
+        filter(None, [results.subject, view.subtotal.name if view.subtotal else ""])
+    )
+    models = [view.model, *[str(view.other)] * (view.measure == "difference")]
+    layer = layer_of(results, estimates, unit, subject, models, MEASURES[view.measure][0])
+    return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
+
+
+def layer_of(
+    results: OneOutcome,
+    estimates: Estimates,
+    unit: theme.Unit,
+    subject: str,
+    models: Sequence[str],
+    legend: str,
+) -> Layer:
+    """Of flagged estimates. They are the first model's."""
     table, flags = estimates.table, estimates.table["reliability"]
     why = table["reason"].where(table["reason"] != "", table["reliability_reason"])
     unsampled = ~table["sampled"] & table["estimate"].notna()
     tooltips = pd.DataFrame(
         {
-            "name": study.area_labels.to_numpy(),
+            "name": results.study.area_labels.to_numpy(),
             "Estimate": all_written(table["estimate"], unit),
             "95% interval": intervals(table["lower"], table["upper"], unit),
             "Sample size": all_written(table["n"], "whole"),
@@ -133,21 +157,19 @@ def build_layer(results: OneOutcome, view: View) -> Layer:
     )
     conditions = [flags == reliability.SUPPRESSED, flags == reliability.UNRELIABLE, unsampled]
     marks = pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
-    title = f"Model: {view.model}"
-    title = title if view.subtotal is None else f"{view.subtotal.name} ({view.model})"
-    models = [view.model, *[str(view.other)] * (view.measure == "difference")]
+    title = f"{subject} ({models[0]})" if subject else f"Model: {models[0]}"
     if any(results.fit(name).problems for name in models):
         title = f"DO NOT RELY ON THIS MAP: the model has a problem. {title}"
-    layer = Layer(
+    return Layer(
         title,
-        MEASURES[view.measure][0],
+        legend,
         table["estimate"],
         unit,
         tooltips,
         marks,
         diverging=unit == "points",
+        outcome=results.analysis.outcome_label,
     )
-    return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 
 
 def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Layer) -> Layer:
@@ -233,13 +255,19 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
     )
 
 
-def coloured(layers: Sequence[Layer], style: Style) -> list[Layer]:
-    """The layers with their classes. Those that show the same thing share one scale."""
+def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ()) -> list[Layer]:
+    """The layers with their classes. Those that show the same thing share one scale.
+
+    It is that of the layers in `scale`, if any of those show it too.
+    """
+
+    def like(layer: Layer, others: Sequence[Layer]) -> list[pd.Series]:
+        return [
+            own.values for own in others if (own.legend, own.unit) == (layer.legend, layer.unit)
+        ]
 
     def classes_of(layer: Layer) -> Classes:
-        peers = [
-            each.values for each in layers if (each.legend, each.unit) == (layer.legend, layer.unit)
-        ]
+        peers = like(layer, scale) or like(layer, layers)
         found = classify(layer.values, layer.unit, style, layer.diverging, peers)
         return (
             replace(found, colours=found.colours[::-1])

@@ -112,7 +112,7 @@ def _draw(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
 def _legend(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
 
     entries, left = legend_entries(layer, frame.rows), axes.get_position(original=True).x0
-    title, anchor = layer.legend, (0.76, 0.45) if beside else (left, 0.25)
+    title, anchor = layer.legend_title, (0.76, 0.45) if beside else (left, 0.25)
     if layer.classes is not None and layer.classes.axes:
         square = axes.figure.add_axes(
             (0.79, 0.55, 0.12, 0.21) if beside else (left + 0.03, 0.11, 0.07, 0.12)

@@ -69,7 +69,7 @@ def _panel(layer: Layer, frame: MapFrame) -> dict[str, Any]:
     tooltips = layer.tooltips.iloc[frame.rows]
     return {
         "title": layer.title,
-        "legendTitle": layer.legend,
+        "legendTitle": layer.legend_title,
         "legend": legend_entries(layer, frame.rows),
         "axes": layer.classes and layer.classes.axes,
         "fills": fills(layer)[frame.rows].tolist(),
@@ -111,15 +111,24 @@ def _shell(panels: int, streets: bool) -> str:
 
 
 def web_map(
-    frame: MapFrame, layers: Sequence[Layer], *, streets: bool = False, caption: str = ""
+    frame: MapFrame,
+    layers: Sequence[Layer],
+    *,
+    streets: bool = False,
+    caption: str = "",
+    periods: Sequence[int] = (),
 ) -> str:
-    """A page with the `coloured` layers side by side, panning and zooming together."""
+    """A page with the `coloured` layers side by side, panning and zooming together.
+
+    With `periods`, there is a layer for each, and one map with a slider.
+    """
     streets = streets and not frame.display.composite
-    start, between, end = _shell(len(layers), streets).split("\0")
+    start, between, end = _shell(1 if periods else len(layers), streets).split("\0")
     content = {
         "panels": [_panel(layer, frame) for layer in layers],
         "streets": streets,
         "caption": caption,
+        "periods": periods,
     }
     geometry = _GEOMETRY.get(frame, None, lambda: _geometry(frame))
     return start + geometry + between + _as_script(content) + end

@@ -11,20 +11,26 @@ import pandas as pd
 
 from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import SIMULATED
+from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.analysis.trend import Trend
 from sae_core.deferred import jinja2, plotly_offline, static_map
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
+from sae_core.models.time_effects import SMOOTHING
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, unit_of
+from sae_core.publishing.maps.over_time import CHANGE, change_layer, on_one_scale, period_layers
 from sae_core.publishing.maps.web_map import web_map
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
 from sae_core.publishing.report.findings import findings, footnote
+from sae_core.publishing.report.outcome_tables import outcome_summary
+from sae_core.publishing.report.trends import TrendCharts, main_pair, trend_findings
 from sae_core.summaries import reliability, subtotals
 from sae_core.version import VERSION
 
@@ -39,33 +45,52 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
 def map_image(results: OneOutcome, view: View, kind: Any = "png", titled: bool = True) -> bytes:
-    """With `titled`, the image says what analysis it is from, so that it can stand alone."""
-    layers = coloured([build_layer(results, view)], Style())
+    """Of the latest period. With `titled`, it names its analysis, so that it can stand alone."""
+    layers = on_one_scale([build_layer(results.latest, view)], results, [view], Style())
     title = results.analysis.title if titled else MEASURES[view.measure][0]
-    return static_map.draw(map_frame(results.study), layers, title, footnote(results), kind)
+    return static_map.draw(map_frame(results.latest.study), layers, title, footnote(results), kind)
 
 
-def _maps(results: OneOutcome) -> dict[str, Any]:
+def _maps(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
+    results, fit = whole.latest, whole.latest.published
     if results.study.boundaries is None:
         return {}
-    fit = results.published
     views = [View(fit.name, measure) for measure in ("estimate", "versus", "width")]
     views += [
         View(fit.name, subtotal=each)
         for each in results.analysis.subtotals
         if subtotals.can_split(fit, each)
     ][:4]
+    by_period = period_layers(whole, views[0])
+    layers = coloured(list(by_period.values()) or [build_layer(results, views[0])], Style())
     return {
-        "interactive": web_map(
-            map_frame(results.study), coloured([build_layer(results, views[0])], Style())
-        ),
+        "interactive": web_map(map_frame(results.study), layers, periods=list(by_period)),
         "images": [
             (
-                base64.b64encode(map_image(results, view, titled=False)).decode(),
+                base64.b64encode(map_image(whole, view, titled=False)).decode(),
                 MEASURES[view.measure][1],
             )
-            for view in views
+            for view in (views if in_full else views[:1])
         ],
+    }
+
+
+def _over_time(trend: Trend) -> dict[str, Any]:
+    model, study = trend.published.name, trend.latest.study
+    charts, pair, image = TrendCharts(trend, model), main_pair(trend, model), None
+    if pair and study.boundaries is not None:
+        layers = coloured([change_layer(trend, model, pair)], Style())
+        image = static_map.draw(map_frame(study), layers, CHANGE, footnote(trend), "png")
+    values = [
+        pd.DataFrame(y).to_json(orient="values", double_precision=5) for _, y in charts.traces
+    ]
+    return {
+        "findings": trend_findings(trend, model),
+        "smoothing": "" if trend.published.design_based else SMOOTHING,
+        "change": image and base64.b64encode(image).decode(),
+        "areas": list(study.area_labels),
+        "chart": charts.figure(0).to_html(**_CHART_OPTIONS),
+        "values": f"[{','.join(values)}]",
     }
 
 
@@ -114,12 +139,12 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
     return {"head": list(table.columns), "rows": rows, "more": len(table) - len(rows)}
 
 
-def _models(results: OneOutcome) -> list[dict[str, Any]]:
+def _models(results: OneOutcome, in_full: bool) -> list[dict[str, Any]]:
     """The published model first, with its checks in full; the others with verdicts alone.
 
     A check's table and plots hold values as fitted, so under suppression they are left out.
     """
-    evidence = not results.analysis.reliability.suppress
+    evidence = in_full and not results.analysis.reliability.suppress
     settings = {model.name: model.model_dump() for model in results.analysis.models}
     return [
         {
@@ -142,11 +167,48 @@ def _models(results: OneOutcome) -> list[dict[str, Any]]:
     ]
 
 
-def as_report(results: OneOutcome) -> bytes:
-
-    study, fit, holdout = results.study, results.published, results.holdout
-    methods = [METHODS[key] for key in dict.fromkeys(each.method for each in results.fitted)]
+def _outcome(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
+    """Its part of the report. Among several outcomes, the charts of its checks are left out."""
+    results, holdout = whole.latest, whole.holdout
+    study, fit = results.study, results.published
     external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
+    table = results.table(results.shown(fit))
+    return {
+        "label": whole.analysis.outcome_label,
+        "subject": whole.subject,
+        "latest": study.period,
+        "benchmark": whole.analysis.benchmark,
+        "published": fit,
+        "problems": [*whole.problems, *whole.setbacks],
+        "reach": reach_check(study, fit),
+        "findings": findings(results, fit),
+        "maps": _maps(whole, in_full),
+        "over_time": _over_time(whole) if isinstance(whole, Trend) else None,
+        "estimates": _cells(summary_tables.estimates_table(table, unit_of(study))),
+        "subtotals": _cells(summary_tables.subtotal_precision(results))
+        if len(results.subtotals)
+        else None,
+        "holdout": holdout,
+        "ranking": holdout and _cells(summary_tables.ranking_table(study, holdout)),
+        "ranking_caption": summary_tables.ranking_caption(study),
+        "measures": _cells(summary_tables.measures_table(whole)),
+        "validation": {
+            side: _cells(summary_tables.validation_summary(results, side))
+            for side in ("survey", "external")
+        },
+        "survey_areas": _cells(summary_tables.survey_area_table(results, fit, _MOST_COMPARED))
+        if in_full and not fit.design_based
+        else None,
+        "side_by_side": _side_by_side(results) if in_full else [],
+        "external": _figures(external, {}),
+        "models": _models(whole, in_full),
+    }
+
+
+def as_report(results: Results) -> bytes:
+    fitted = (fit for outcome in results.outcomes for fit in outcome.fitted)
+    methods = [METHODS[key] for key in dict.fromkeys(fit.method for fit in fitted)]
+    several = results if isinstance(results, SeveralOutcomes) else None
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
     )
@@ -155,32 +217,10 @@ def as_report(results: OneOutcome) -> bytes:
         theme=theme,
         today=date.today().isoformat(),
         simulated=SIMULATED,
-        published=fit,
         problems=[*results.problems, *results.setbacks],
-        reach=reach_check(study, fit),
-        findings=findings(results, fit),
-        maps=_maps(results),
-        estimates=_cells(
-            summary_tables.estimates_table(results.table(results.shown(fit)), unit_of(study))
-        ),
-        subtotals=_cells(summary_tables.subtotal_precision(results))
-        if len(results.subtotals)
-        else None,
-        holdout=holdout,
-        ranking=holdout and _cells(summary_tables.ranking_table(study, holdout)),
-        ranking_caption=summary_tables.ranking_caption(study),
-        measures=_cells(summary_tables.measures_table(results)),
-        validation={
-            side: _cells(summary_tables.validation_summary(results, side))
-            for side in ("survey", "external")
-        },
-        survey_areas=None
-        if fit.design_based
-        else _cells(summary_tables.survey_area_table(results, fit, _MOST_COMPARED)),
+        summary=several and _cells(outcome_summary(several)),
+        outcomes=[_outcome(each, several is None) for each in results.outcomes],
         most_compared=_MOST_COMPARED,
-        side_by_side=_side_by_side(results),
-        external=_figures(external, {}),
-        models=_models(results),
         notes=results.notes,
         rules=reliability.RULES_IN_WORDS,
         standard=reliability.CITATION,

@@ -56,7 +56,7 @@ def findings(results: OneOutcome, fit: Fit) -> list[str]:
             usable, contrasts.against(shown, whole.estimates), unit, doubtful > 0
         )
     covariates = importance(fit)
-    return [
+    found = [
         *found,
         *filter(
             None, [gain_in_words(results.study, fit), covariates.verdict if covariates else ""]
@@ -66,6 +66,7 @@ def findings(results: OneOutcome, fit: Fit) -> list[str]:
         f"{counted((~table['sampled']).sum(), 'area')}. With no estimate: "
         f"{flags.get(reliability.NOT_ESTIMATED, 0):,}.",
     ]
+    return [f"{results.subject}: {each}" if results.subject else each for each in found]
 
 
 def _high_and_low(
@@ -126,7 +127,7 @@ def area_profile(
             for label, series, row in lines
         ]
     )
-    topic = results.analysis.title + (f", {subtotal.name}" if subtotal else "")
+    topic = (results.subject or results.analysis.title) + (f", {subtotal.name}" if subtotal else "")
     if np.isnan(own["estimate"]):
         sentence = (
             f"{labels[code]}: {own['reliability']} ({own['reason'] or own['reliability_reason']})."

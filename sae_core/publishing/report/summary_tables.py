@@ -6,6 +6,7 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.evaluation.comparison import disagreements
 from sae_core.evaluation.holdout import Holdout
+from sae_core.evaluation.over_time import CHANGE, LATEST
 from sae_core.evaluation.validation import beside_external
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
@@ -68,6 +69,11 @@ def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
         pairs = zip(scale * table[column], scale * table[f"{column}_se"], strict=True)
         return [f"{value:.3g} \u00b1 {error:.2g}" if error else "" for value, error in pairs]
 
+    over_time = {
+        label: [f"{value:.3g}" if np.isfinite(value) else "" for value in scale * table[column]]
+        for column, label in ((LATEST, "In the latest year"), (CHANGE, "Of the change"))
+        if column in table
+    }
     return pd.DataFrame(
         {
             "Rank": table["rank"],
@@ -75,6 +81,7 @@ def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
             "Verdict": verdict,
             "Hold-out error": with_error("holdout_error"),
             "Worse than the best by": with_error("difference"),
+            **over_time,
         }
     )
 

@@ -36,6 +36,13 @@ COLUMNS = {
             ("_upper", "{}: upper end of the interval"),
         )
     },
+    "outcome": "The outcome's name, where there are several",
+    "period": "The year, or the last of several; blank for what holds in all periods",
+    "from_period": "The period that the change is from",
+    "to_period": "The period that the change is to",
+    "probability_increase": "The chance that the true value rose",
+    "latest_error": "Hold-out error in the latest period alone",
+    "change_error": "Hold-out error of the change up to the latest period, since any break",
     "simulated": "Present, and true, when the data are simulated",
     "parameter": "The parameter's name",
     "meaning": "What the parameter measures",

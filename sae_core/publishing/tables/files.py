@@ -21,14 +21,21 @@ TABLES = {
     "comparison": "comparison",
     "validation": "validation",
     "checks": "checks",
+    "changes": "changes",
 }
 """Each table's name as a file or sheet, and the attribute of `Results` that holds it."""
-_OF_ESTIMATES = ("published", "estimates", "overall", "subtotals", "regions")
-_SHEET_ORDER = sorted(TABLES, key=lambda name: name in ("published", "overall", "checks"))
+_OF_ESTIMATES = ("published", "estimates", "overall", "subtotals", "regions", "changes")
+_SHEET_ORDER = sorted(
+    TABLES, key=lambda name: name in ("published", "overall", "checks", "changes")
+)
 """Programs may read the first six sheets by position."""
 _RATES = {"estimate", "se", "lower", "upper", "share", "share_lower", "share_upper"}
 _SHEET_ROWS = 1_000_000
 _FORMULA = r"^([=@\t\r]|[+-](?![\d.]+$))"
+
+
+def subjects(results: Results) -> str:
+    return "; ".join(filter(None, (each.subject for each in results.outcomes)))
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
@@ -57,11 +64,11 @@ def as_workbook(results: Results) -> bytes:
         "nan_inf_to_errors": True,
     }
     with xlsxwriter.Workbook(output, options) as book:
-        book.set_properties({"title": results.analysis.title})
+        book.set_properties({"title": results.analysis.title, "subject": subjects(results)})
         tables = {name: getattr(results, TABLES[name]) for name in _SHEET_ORDER}
-        meanings = []
+        meanings, are_rates = [], all(each.study.is_proportion for each in results.outcomes)
         for name, table in tables.items():
-            percent = results.study.is_proportion and name in _OF_ESTIMATES
+            percent = are_rates and name in _OF_ESTIMATES
             for first in range(0, len(table), _SHEET_ROWS):
                 title = name.capitalize() + (f" {first // _SHEET_ROWS + 1}" if first else "")
                 _write_sheet(book, title, table.iloc[first : first + _SHEET_ROWS], percent)
@@ -97,6 +104,7 @@ def _write_sheet(book: Any, title: str, table: pd.DataFrame, percent: bool) -> N
                 or pd.api.types.is_integer_dtype(values)
             )
             pattern = "0.0%" if percent and name in _RATES else "#,##0" if whole else "0.0000"
+            pattern = "0" if str(name).endswith("period") else pattern
             write, style, width = sheet.write_number, {"num_format": pattern}, 10
         else:
             longest = max((len(str(value)) for value in values.head(500)), default=0)

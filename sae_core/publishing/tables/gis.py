@@ -9,41 +9,66 @@ from pathlib import Path
 import pandas as pd
 
 from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import Results
+from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.deferred import gpd, pyogrio
 from sae_core.models.fit import Fit
+from sae_core.publishing.tables.files import subjects
 
 
 def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
-
     assert results.study.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
     table.insert(0, "model", fit.name)
+    named = {"period": results.study.period, "outcome": results.analysis.outcome_label}
+    table = table.assign(**{name: value for name, value in named.items() if value})
     return gpd.GeoDataFrame(
         table, geometry=results.study.boundaries.reindex(table["area"]).to_numpy(), crs="EPSG:4326"
     )
 
 
-def as_geopackage(results: OneOutcome) -> bytes:
-    """The published model as ``estimates``, a layer for each other model, and the notes."""
+def mapped(results: Results) -> list[OneOutcome]:
+    """The outcomes that have a map."""
+    return [own for own in results.outcomes if own.study.boundaries is not None and own.fits]
 
-    others = [fit for fit in results.fits if fit is not results.published]
-    layers = {"estimates": results.published} | {
-        f"model_{i}": fit for i, fit in enumerate(others, start=2)
-    }
+
+def _published(results: Results) -> gpd.GeoDataFrame:
+    """Each outcome's latest period."""
+    layers = [_layer(own.latest, own.latest.published) for own in mapped(results)]
+    if isinstance(results, SeveralOutcomes):
+        names = (own.analysis.outcomes[0].name for own in mapped(results))
+        layers = [layer.assign(outcome=name) for layer, name in zip(layers, names, strict=True)]
+    return pd.concat(layers, ignore_index=True)
+
+
+def as_geopackage(results: Results) -> bytes:
+    """The published model as ``estimates``, and the notes.
+
+    One outcome has a layer for each other model too. Periods have tables to join.
+    """
+    own = mapped(results)[0].latest
+    problems = [p for each in mapped(results) for p in each.problems_of(each.published)]
+    layers = {"estimates": (_published(results), " ".join(problems) or subjects(results))}
+    if not isinstance(results, SeveralOutcomes):
+        others = [fit for fit in own.fits if fit is not own.published]
+        for number, fit in enumerate(others, start=2):
+            layers[f"model_{number}"] = _layer(own, fit), " ".join(own.problems_of(fit)) or fit.name
+    tables = {"notes": pd.DataFrame({"note": results.notes})}
+    if results.has_periods:
+        tables |= {"all_periods": results.published_estimates, "changes": results.changes}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "estimates.gpkg")
-        for name, fit in layers.items():
-            about = {"DESCRIPTION": " ".join(results.problems_of(fit)) or fit.name}
-            pyogrio.write_dataframe(
-                _layer(results, fit), path, layer=name, promote_to_multi=True, layer_options=about
-            )
-        pyogrio.write_dataframe(pd.DataFrame({"note": results.notes}), path, layer="notes")
+        for name, (layer, about) in layers.items():
+            options = {"DESCRIPTION": about}
+            pyogrio.write_dataframe(layer, path, name, promote_to_multi=True, layer_options=options)
+        for name, table in tables.items():
+            pyogrio.write_dataframe(table, path, name)
         return path.read_bytes()
 
 
-def as_geojson(results: OneOutcome) -> bytes:
+def as_geojson(results: Results) -> bytes:
     """The published model, with the title and notes as extra members."""
-    layer = _layer(results, results.published)
+    layer = _published(results)
     layer.geometry = layer.orient_polygons()
     extra = json.dumps({"name": results.analysis.title, "notes": results.notes})
     return (extra[:-1] + "," + layer.to_json(drop_id=True, separators=(",", ":"))[1:]).encode()

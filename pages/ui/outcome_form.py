@@ -1,0 +1,221 @@
+"""The parts of the survey's form that say what to estimate, and for which years.
+
+Besides the table's own keys, they give the analysis's ``outcomes`` and ``trends``.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from pages.ui.controls import KEPT, choose, choose_many
+from pages.ui.form import Form, Values
+from pages.ui.text import plain
+from sae_core.reading import cells, indicators, roles
+from sae_core.study.outcome import NO, YES
+
+_CODES = ("yes", "no", "missing", "real")
+_KINDS = {"proportion": "Yes or no", "mean": "A number to average"}
+_WORSE = {"higher": "Higher", "lower": "Lower"}
+
+
+def _saved(form: Form, default: str = "") -> dict[str, Values]:
+    """The analysis's outcomes, by their columns."""
+    listed = () if form.saved is None else form.analysis.outcomes
+    columns = (each.column or default or each.name for each in listed)
+    return {
+        form.spelt(column) or column: dict(o) for column, o in zip(columns, listed, strict=True)
+    }
+
+
+def with_first_outcome(form: Form) -> Form:
+    """As if the table's section named it."""
+    if form.saved is None or not (saved := _saved(form, form.saved["outcome"])):
+        return form
+    return replace(form, saved=form.saved | {"outcome": next(iter(saved))})
+
+
+def _codes(form: Form, column: str, is_proportion: bool, saved: Values) -> Values:
+    values: Values = {}
+    answers, key = form.distinct(column), f"{form.key}-{column}"
+    if is_proportion:
+        usual = {cells.key(answer) for answer in answers} <= {*YES, *NO}
+        for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
+            wanted = {cells.key(code) for code in saved.get(role) or words}
+            default = [answer for answer in answers if cells.key(answer) in wanted]
+            with place:
+                chosen = choose_many(
+                    f"Counts as {role}",
+                    answers,
+                    default,
+                    f"{key}-{role}",
+                    help="Answers in neither list are set aside as missing.",
+                    placeholder="Choose answers",
+                )
+            values[role] = [] if usual and chosen == default and not saved.get(role) else chosen
+        taken = {cells.key(code) for code in (*values["yes"], *values["no"])}
+        return values | {
+            "missing": [c for c in saved.get("missing", ()) if cells.key(c) not in taken]
+        }
+    labels = {
+        "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
+        "real": ("True values that look like such codes", "You are asked about any that do."),
+    }
+    for place, (role, (label, help)) in zip(st.columns(2), labels.items(), strict=True):
+        with place:
+            given = list(saved.get(role, ()))
+            every = list(dict.fromkeys([*given, *reversed(answers)]))
+            values[role] = choose_many(label, every, given, f"{key}-{role}", help=help)
+    return values
+
+
+def _name(form: Form, column: str, saved: Values, usual: str) -> str:
+    help = "Shown on every map, finding and file."
+    typed = st.text_input(
+        "Name of the outcome",
+        saved.get("name", ""),
+        key=f"{form.key}-{column}-name",
+        help=help,
+        placeholder=usual,
+        **KEPT,
+    )
+    return typed.strip()
+
+
+def _one_of_several(form: Form, column: str, is_proportion: bool, saved: Values) -> Values:
+    key, usual = f"{form.key}-{column}", indicators.in_words(column)
+    first, second, third = st.columns(3)
+    with first:
+        values = {"name": _name(form, column, saved, usual) or usual, "column": column}
+    with second:
+        start = saved.get("type") or ("proportion" if is_proportion else "mean")
+        values["type"] = choose("It is", _KINDS, start, f"{key}-type")
+    with third:
+        start = saved.get("worse") or indicators.worse_if(column)
+        values["worse"] = choose(
+            "Worse if", _WORSE, start, f"{key}-worse", optional=True, placeholder="Neither"
+        )
+    given = {form.spelt(name): codes for name, codes in saved.get("where", {}).items()}
+    help = "For a question about some people only, such as women."
+    where = {
+        name: choose_many(
+            f"With {plain(name)}", form.distinct(name), given.get(name, ()), f"{key}-where-{name}"
+        )
+        for name in choose_many(
+            "Only for people by", form.preview.columns, given, f"{key}-who", help=help
+        )
+    }
+    codes = _codes(form, column, values["type"] == "proportion", saved)
+    chosen = {"where": {name: wanted for name, wanted in where.items() if wanted}}
+    return saved | dict.fromkeys(_CODES, ()) | values | codes | chosen
+
+
+def of_respondents(form: Form, first: str | None, is_proportion: bool) -> Values:
+    if first is None:
+        return {}
+    saved = _saved(form, form.given("outcome") or "")
+    if form.saved and (main := form.spelt(form.saved["outcome"])):
+        inherited = {role: form.saved[role] for role in _CODES}
+        for own in [saved.setdefault(main, {}), *saved.values()]:
+            own |= {role: own.get(role) or codes for role, codes in inherited.items()}
+    others = {k: words for k, words in indicators.offered(form.preview).items() if k != first}
+    more = choose_many(
+        "More outcomes",
+        others,
+        saved,
+        f"{form.key}-more",
+        help="Each gets its own models, checks and maps.",
+        placeholder="Tick any others to estimate too",
+    )
+    if not more:
+        own = saved.get(first, {})
+        codes = _codes(form, first, is_proportion, own)
+        name = _name(form, first, own, indicators.in_words(first))
+        cleared = dict.fromkeys(_CODES, ()) | {"column": None, "type": None, "name": name}
+        return codes | {"outcomes": [own | cleared] if name else []}
+    outcomes = []
+    for column in (first, *more):
+        is_plain = {cells.key(answer) for answer in form.distinct(column)} <= {*YES, *NO}
+        with st.expander(plain(indicators.in_words(column)), not is_plain and column not in saved):
+            outcomes.append(_one_of_several(form, column, is_proportion, saved.get(column, {})))
+    return {"outcome": "", "outcomes": outcomes}
+
+
+def of_table(form: Form, area: str | None) -> Values:
+    guess = roles.guess_varying(form.preview, "kind", area)
+    first, second = st.columns([1, 2])
+    with first:
+        help = "If the table has several outcomes: the column that says which each row is."
+        column = form.column("outcome", "Outcome", help, guess=guess or False)
+    saved = _saved(form)
+    with second:
+        if column is None:
+            if len(saved) > 1 and not form.given("outcome"):
+                return {"outcomes": list(saved.values())}
+            name = _name(form, "", own := next(iter(saved.values()), {}), "Such as Current smoking")
+            return {"outcomes": [own | {"name": name, "column": None}] if name else []}
+        every = {value: indicators.in_words(value) for value in form.distinct(column)}
+        saved = {own["column"] or own["name"]: own for own in saved.values()}
+        chosen = choose_many(
+            "Outcomes to estimate",
+            every,
+            () if set(saved) >= set(every) else saved,
+            f"{form.key}-{column}-which",
+            placeholder="All",
+        )
+    listed = [saved.get(value, {"name": value}) for value in chosen]
+    return {"outcome": column, "outcomes": listed or [*saved.values()] * (set(saved) >= set(every))}
+
+
+def periods(form: Form, area: str | None, of_table: bool) -> Values:
+    """Respondents of several years may be meant to be pooled, so their years are not presumed."""
+    guess, places = roles.guess_varying(form.preview, "period", area), st.columns(3)
+    with places[0]:
+        help = "Gives an estimate for each year, and the changes between them."
+        column = form.column("period", "Year", help, guess=(of_table and guess) or False)
+    if column is None:
+        if guess:
+            places[1].caption(plain(f"Choose {guess} here for trends, or its years are pooled."))
+        return {"trends": {}}
+    saved, key = form.analysis.trends, f"{form.key}-{column}"
+    years = sorted({int(year) for year in form.distinct(column) if year.isdigit()})
+    with places[1]:
+        breaks = choose_many(
+            "The method changed in",
+            sorted({*years[1:], *(saved.breaks or ())}),
+            saved.breaks or (),
+            f"{key}-breaks",
+            help="No change is reported across these. BRFSS's 2011 is declared for you.",
+        )
+    trends: Values = {"breaks": breaks or (() if saved.breaks == () else None), "span": saved.span}
+    with places[2].popover("If the years share respondents", width="stretch"):
+        trends["span"] = st.number_input(
+            "Years that each estimate averages",
+            1,
+            20,
+            saved.span,
+            key=f"{key}-span",
+            help="5 for the ACS's five-year estimates.",
+            placeholder="As the table shows",
+            **KEPT,
+        )
+        trends["error_correlation"] = st.number_input(
+            "Or the correlation of errors a year apart",
+            0.0,
+            0.99,
+            saved.error_correlation,
+            0.05,
+            key=f"{key}-correlation",
+            help="For a rotating panel, from the survey's documentation.",
+            **KEPT,
+        )
+    return {"period": column, "trends": trends}
+
+
+def own_period(form: Form) -> list[tuple[Any, ...]]:
+    """For a table that may change over time, where the survey has periods: its chooser."""
+    source = form.analysis.source
+    if not (form.given("period") or (source and source.period)):
+        return []
+    guess = roles.guess_varying(form.preview, "period", None)
+    return [("period", "Year", "If the table has rows for each year.", True, guess or False)]

@@ -1,0 +1,60 @@
+"""Maps of several periods on one scale, and of the change between two."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.trend import Trend
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, coloured, layer_of
+from sae_core.publishing.theme import Unit, all_written
+from sae_core.summaries import contrasts
+
+CHANGE = "Change between years"
+
+
+def change_unit(results: OneOutcome) -> Unit:
+    return "points" if results.study.is_proportion else "number"
+
+
+def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
+    change, later = trend.change(model, pair), trend.periods[pair[1]]
+    words = f"from {pair[0]} to {pair[1]}"
+    subject = f"{trend.analysis.outcome_label or 'Estimate'}, change {words}"
+    layer = layer_of(later, change, change_unit(trend), subject, [model], f"Change {words}")
+    tooltips = layer.tooltips.rename(columns={"Estimate": "Change"})
+    tooltips.insert(
+        3, "Chance of a rise", all_written(contrasts.exceedance(change, 0), "percent", 0)
+    )
+    return replace(layer, tooltips=tooltips, diverging=True)
+
+
+def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
+    """`results` are those of one period, if the `whole` has periods."""
+    if view.pair is not None and isinstance(whole, Trend):
+        return change_layer(whole, view.model, view.pair)
+    return build_layer(results, view)
+
+
+def caption_of(view: View) -> str:
+    if view.pair is None:
+        return MEASURES[view.measure][1]
+    return "Orange rose and blue fell. The tooltip has the chance of a rise."
+
+
+def period_layers(results: OneOutcome, view: View) -> dict[int, Layer]:
+    """The view in each period that its models reach; nothing if there are no periods."""
+    models = {view.model, *[str(view.other)] * (view.measure == "difference")}
+    return {
+        period: build_layer(own, view)
+        for period, own in results.periods.items()
+        if view.pair is None and models <= {fit.name for fit in own.fits}
+    }
+
+
+def on_one_scale(
+    layers: Sequence[Layer], results: OneOutcome, views: Sequence[View], style: Style
+) -> list[Layer]:
+    """The layers, coloured by a scale that holds for these views in every period."""
+    others = [layer for view in views for layer in period_layers(results, view).values()]
+    return coloured(layers, style, others)
