@@ -1,7 +1,10 @@
 """The one error type for mistakes in a user's files or settings."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Value = TypeVar("Value")
 
 
 class InputError(Exception):
@@ -18,6 +21,13 @@ class InputError(Exception):
         return f"{place}{self.problem} {self.hint}".strip()
 
 
+def attempted(work: Callable[[], Value]) -> Value | InputError:
+    try:
+        return work()
+    except InputError as error:
+        return error.with_traceback(None)
+
+
 def some(values: Iterable[object], most: int = 5) -> str:
     """List the first few distinct values for a message: ``'a', 'b' and 7 more``."""
     distinct = list(dict.fromkeys(str(value) for value in values))
@@ -25,9 +35,13 @@ def some(values: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {len(distinct) - most:,} more" if len(distinct) > most else shown
 
 
+def some_numbers(values: Iterable[object], most: int = 20) -> str:
+    return some(values, most).replace("'", "")
+
+
 def row_numbers(rows: Iterable[object]) -> str:
     """The first few, for a note: ``rows 2, 5 and 7 more``."""
-    return "rows " + some(rows, 10).replace("'", "")
+    return f"rows {some_numbers(rows, 10)}"
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

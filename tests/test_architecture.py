@@ -14,6 +14,7 @@ LAYERS = [
     "paths",
     "progress",
     "parallel",
+    "workers",
     "section",
     "caching",
     "deferred",

@@ -2,6 +2,7 @@
 
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError
+from sae_core.evaluation.holdout import yardsticks
 from sae_core.evaluation.recommend import (
     AutomaticSection,
     automatic_terms,
@@ -42,13 +43,16 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
             if each.unavailable(study)
         ]
         raise InputError("No method suits these data.", hint=" ".join(reasons))
-    modelled = sum(isinstance(each.settings, RegressionSettings) for each in found)
+    models = [each.settings for each in found]
+    modelled = sum(isinstance(each, RegressionSettings) for each in models) - len(
+        yardsticks(models)
+    )
     benchmark = analysis.benchmark
     if benchmark and benchmark.target is None and "method" not in benchmark.model_fields_set:
         # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
         benchmark = benchmark.model_copy(update={"method": "variance-share"})
     return analysis.revised(
         benchmark=benchmark,
-        models=merged(analysis.models, [each.settings for each in found]),
+        models=merged(analysis.models, models),
         compare=analysis.compare or {"stack": modelled > 1, "prefer_models": True},
     )

@@ -15,11 +15,11 @@ from sae_core.analysis.outcomes import (
     with_plan,
 )
 from sae_core.analysis.results import Results
-from sae_core.analysis.run_cache import RunCache, attempted, check_summaries
+from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import all_planned, gathered, run_analysis
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.caching import Cache
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.progress import Progress

@@ -70,6 +70,10 @@ class OneOutcome(Results):
         when = period if timeline is None else f"{timeline.periods[0]} to {timeline.periods[-1]}"
         return ", ".join(filter(None, [self.analysis.outcome_label, str(when or "")]))
 
+    @property
+    def naming(self) -> str:
+        return f"Outcome: {self.analysis.outcome_label}."
+
     @cached_property
     def ranked(self) -> tuple[Fit, ...]:
         """With the blend, and with any problem that the hold-out shows."""
@@ -102,14 +106,13 @@ class OneOutcome(Results):
         names = [fit.name for fit in self.fits]
         if self.analysis.publish in names:
             return self.fit(str(self.analysis.publish))
-        ranked = (
-            self.holdout.preference_against(yardsticks(self.analysis.models))
-            if self.holdout
-            else []
-        )
+        ranked = [] if self.holdout is None else self.holdout.preference
         if self.holdout and self.analysis.compare and self.analysis.compare.prefer_models:
             models = {fit.name for fit in self.fits if not fit.design_based} & {*self.holdout.tied}
             ranked = sorted(ranked, key=lambda name: name not in models)
+        if self.holdout and (others := yardsticks(self.analysis.models)):
+            direct = {fit.name for fit in self.fits if fit.design_based} - {ranked[0]}
+            ranked = self.holdout.with_trend_first(ranked, others | direct)
         by_domain = bool(self.study.groups) and (self.holdout is None or self.holdout.by_domain)
         return min(
             self.fits,
@@ -267,7 +270,10 @@ class OneOutcome(Results):
         return self._stacked([], CHANGE_COLUMNS)
 
     def notes_on(self, fit: Fit) -> list[str]:
-        notes = [*fit.notes, *notes_on_empty_rows(fit.estimates)]
+        return [*fit.notes, *notes_on_empty_rows(fit.estimates), *self.notes_on_release(fit)]
+
+    def notes_on_release(self, fit: Fit) -> list[str]:
+        notes = []
         flags = self.shown(fit, by_domain=True).table["reliability"]
         if hidden := int((flags == reliability.SUPPRESSED).sum()):
             notes.append(f"Suppressed {counted(hidden, 'unreliable estimate')}.")
@@ -299,7 +305,7 @@ class OneOutcome(Results):
     def notes(self) -> tuple[str, ...]:
         notes = [SIMULATED] * self.analysis.simulated + [*self.problems, *self.setbacks]
         notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
-        notes += [f"The outcome is {label}." for label in [self.analysis.outcome_label] if label]
+        notes += [self.naming] * bool(self.analysis.outcome_label)
         notes += [*self.study.notes, *self._columns_left_out()]
         for fit in self.fits:
             warnings = [

@@ -4,7 +4,6 @@ Each result is kept under a fingerprint of all that it depends on. So an edit re
 touches, and a result for other data or settings can never be taken for a current one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -16,7 +15,7 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.analysis.trend import Trend
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
 from sae_core.evaluation.holdout import Holdout
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
@@ -34,13 +33,6 @@ Value = TypeVar("Value")
 class _Kept(Generic[Value]):
     key: str
     outcome: Value | InputError
-
-
-def attempted(work: Callable[[], Value]) -> Value | InputError:
-    try:
-        return work()
-    except InputError as error:
-        return error.with_traceback(None)
 
 
 def check_summaries(analysis: Analysis, study: Study) -> None:

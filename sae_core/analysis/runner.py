@@ -1,29 +1,27 @@
 """Running an analysis. The dashboard, the command line and Python all come through here."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis, read_file
 from sae_core.analysis.automatic import with_automatic_models
+from sae_core.analysis.fitting import Fitting, Found
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
 from sae_core.analysis.project.archive import is_project, read_project
 from sae_core.analysis.results import Results
-from sae_core.analysis.run_cache import RunCache, attempted, check_summaries
+from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.caching import forget
-from sae_core.errors import InputError
-from sae_core.evaluation.holdout import compare_models
-from sae_core.models.checks.common import common_checks
+from sae_core.errors import InputError, attempted
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
-from sae_core.models.registry import check_model, fit_model
-from sae_core.parallel import ONE_THREAD_EACH, in_threads
+from sae_core.models.registry import check_model
+from sae_core.parallel import ONE_THREAD_EACH
 from sae_core.progress import Progress
 from sae_core.study.study import Study
+from sae_core.workers import Task, run_tasks
 
 
 def open_file(path: Path) -> tuple[Analysis, Results | None]:
@@ -74,18 +72,28 @@ def run_analysis(
     cache = cache or RunCache()
     with ONE_THREAD_EACH:
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
-        if len(analysis.outcomes) < 2:
-            return _run(of_outcome(analysis), progress.part(0.05, 1), cache, rank)
         names = [outcome.name for outcome in analysis.outcomes]
-        bars = dict(zip(names, progress.part(0.05, 1).side_by_side(names), strict=True))
+        if len(names) < 2:
+            own = of_outcome(analysis)
+            run_tasks([_task(own, cache, progress.part(0.05, 1), rank)], Fitting.__module__)
+            return _results(own, cache)
 
-        def run_one(name: str) -> OneOutcome:
+        def prepared(name: str, bar: Progress) -> Task:
             own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
             is_large = len(names) * len(kept.study(own).domains) > spill.ROWS_IN_MEMORY
-            return _run(planned(own, kept), bars[name], kept, rank, is_large)
+            return _task(planned(own, kept), kept, bar, rank, is_large)
 
-        found = in_threads(lambda name: attempted(partial(run_one, name)), names)
-        return gathered(analysis, dict(zip(names, found, strict=True)))
+        def results(name: str) -> OneOutcome:
+            return _results(of_outcome(analysis, name), cache.of_outcome(analysis, name))
+
+        bars = zip(names, progress.part(0.05, 1).side_by_side(names), strict=True)
+        tasks = {name: attempted(partial(prepared, name, bar)) for name, bar in bars}
+        run_tasks([task for task in tasks.values() if isinstance(task, Task)], Fitting.__module__)
+        found = {
+            name: attempted(partial(results, name)) if isinstance(task, Task) else task
+            for name, task in tasks.items()
+        }
+        return gathered(analysis, found)
 
 
 def gathered(analysis: Analysis, found: dict[str, OneOutcome | InputError]) -> SeveralOutcomes:
@@ -96,28 +104,39 @@ def gathered(analysis: Analysis, found: dict[str, OneOutcome | InputError]) -> S
     return SeveralOutcomes(analysis, done, tuple(Failure(n, str(e)) for n, e in errors.items()))
 
 
-def _run(
-    analysis: Analysis, progress: Progress, cache: RunCache, rank: bool, is_large: bool = False
-) -> OneOutcome:
+def _task(
+    analysis: Analysis, cache: RunCache, progress: Progress, rank: bool, is_large: bool = False
+) -> Task:
+    """What the cache lacks for one outcome, once its settings have been checked."""
     study = cache.study(analysis)
     check_summaries(analysis, study)
-    missing, compare = cache.unfitted(analysis), analysis.compare if rank else None
+    missing, failed = cache.unfitted(analysis), cache.errors(analysis)
     _check_models(analysis, missing, cache)
-    halfway = 0.0 if not missing else 0.5 if compare else 1.0
-    fitting = progress.part(0, halfway)
-    for done, model in enumerate(missing):
-        part = fitting.part(done / len(missing), (done + 1) / len(missing), f"{model.name}: ")
-        fit = attempted(partial(_fit, study, model, analysis.seed, part))
-        fit = spill.spilled(fit) if is_large and isinstance(fit, Fit) else fit
-        cache.keep_fit(analysis, model, fit)
-    if not (fits := cache.fitted(analysis)):
+    compare = analysis.compare if rank and (missing or cache.holdout(analysis) is None) else None
+    models = (
+        [model for model in analysis.models if model.name not in failed] if compare else missing
+    )
+    fitted = {fit.name: fit for fit in cache.fitted(analysis)} if compare else {}
+
+    def keep(found: Found) -> None:
+        if isinstance(found, tuple):
+            model, fit = found
+            fit = spill.spilled(fit) if is_large and isinstance(fit, Fit) else fit
+            cache.keep_fit(analysis, model, fit)
+            return
+        for model in cache.unfitted(analysis):
+            assert isinstance(found, InputError)
+            cache.keep_fit(analysis, model, found)
+        if compare:
+            cache.keep_holdout(analysis, found)
+
+    work = Fitting(study, tuple(models), fitted, compare, analysis.seed, forgets=is_large)
+    return Task(work, progress, keep)
+
+
+def _results(analysis: Analysis, cache: RunCache) -> OneOutcome:
+    if not cache.fitted(analysis):
         raise _together(list(cache.errors(analysis).values()))
-    if compare and cache.holdout(analysis) is None:
-        models = [model for model in analysis.models if model.name in {fit.name for fit in fits}]
-        arguments = (study, models, fits, compare, analysis.seed, progress.part(halfway, 1))
-        cache.keep_holdout(analysis, attempted(partial(compare_models, *arguments)))
-    if is_large:
-        forget(study)
     return cache.results(analysis)
 
 
@@ -135,10 +154,3 @@ def _together(errors: list[InputError]) -> InputError:
     first, *others = errors
     hint = " ".join(filter(None, [first.hint, *map(str, others)]))
     return InputError(first.problem, where=first.where, hint=hint)
-
-
-def _fit(study: Study, settings: ModelSettings, seed: int, progress: Progress) -> Fit:
-    """A model's fit, with the checks that apply to every method after its own."""
-    progress.update(0, "Fitting")
-    fit = fit_model(study, settings, seed, progress)
-    return replace(fit, checks=(*fit.checks, *common_checks(study, fit)))

@@ -91,6 +91,8 @@ class SeveralOutcomes(Results):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        merged = merged_notes({name: own.notes for name, own in self.by_name.items()})
+        merged = merged_notes(
+            {name: [n for n in own.notes if n != own.naming] for name, own in self.by_name.items()}
+        )
         urgent = {*self.problems, *self.setbacks}
         return (*self._unestimated, *sorted(merged, key=lambda note: note not in urgent))

@@ -8,7 +8,6 @@ import pandas as pd
 
 from sae_core.analysis.one_outcome import CHANGE_COLUMNS, OneOutcome
 from sae_core.analysis.results import labelled, merged_notes
-from sae_core.errors import some
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
@@ -185,10 +184,16 @@ class Trend(OneOutcome):
         own = ~pd.MultiIndex.from_frame(each[keys]).isin(pd.MultiIndex.from_frame(whole[keys]))
         return pd.concat([whole, each[own]], ignore_index=True)
 
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        *notes, rules = merged_notes({str(p): own.notes for p, own in self.periods.items()})
-        for fit in self.fits:
-            if lacking := [p for p in self.timeline.periods if p not in self.periods_of(fit.name)]:
-                notes.append(f"{fit.name}: it has no estimates for {some(lacking, 20)}.")
-        return (*notes, *[SMOOTHING] * any(not fit.design_based for fit in self.fits), rules)
+    def notes_on_release(self, fit: Fit) -> list[str]:
+        """What holds only in some periods."""
+        periods, titles, notes = self.periods_of(fit.name), {c.title for c in fit.checks}, {}
+        for period, results in periods.items():
+            own = results.fit(fit.name)
+            checks = [c for c in own.checks if c.status == "caution" and c.title not in titles]
+            notes[str(period)] = [
+                *own.notes[len(fit.notes) :],
+                *results.notes_on_release(own),
+                *(check.verdict for check in checks if fit is self.published),
+            ]
+        smoothing = [SMOOTHING] * (fit is self.published and not fit.design_based)
+        return [*merged_notes(notes), *smoothing]

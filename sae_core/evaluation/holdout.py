@@ -63,15 +63,13 @@ class Holdout:
         """The ranking, but with the blend first if it is tied for best, as the steadier."""
         return [BLEND] * (BLEND in self.tied) + list(self.table["model"])
 
-    def preference_against(self, doubtful: set[str]) -> list[str]:
-        """With those models behind any other that they do not beat by far more than chance."""
+    def with_trend_first(self, order: list[str], others: set[str]) -> list[str]:
+        """`others` have no trend, and stay first only if they beat all by far more than chance."""
         table = self.table.set_index("model")
         near = table["difference"] <= gate.ERRORS_BEYOND_CHANCE * table["difference_se"]
-        others = [name for name in self.preference if name not in doubtful]
-        if not doubtful or not others or not (near | table["tied_with_best"])[others[0]]:
-            return self.preference
-        first = [BLEND] * (BLEND in others and bool(near[BLEND])) + others[:1]
-        return [*first, *self.preference]
+        first = [name for name in order if name not in others and near[name]]
+        first.sort(key=lambda name: name != BLEND)
+        return [*first, *order] if order[0] in others else order
 
     @property
     def verdict(self) -> str:
@@ -196,6 +194,11 @@ def compare_models(
         kind = " of domains" if study.groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
     table = ranking(names, errors)
+    if yardsticks(models):
+        notes.append(
+            "Only a trend gives each area a change of its own that leans on its other years, so "
+            "one is preferred unless another model beats it by three standard errors."
+        )
     if study.period_count > 1:
         scores = scores_over_time(study, units, errors, weight, noise).set_axis(names)
         table = table.join(scores, on="model")

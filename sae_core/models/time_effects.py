@@ -78,7 +78,7 @@ def trend_effects(
     own = shared = half_normal(scale)
     if settings.variance_by_size:
         # A thin survey cannot show how areas differ in their changes, but real areas always do.
-        own, shared = log_logistic(0.12 * scale), half_t(0.15 * scale, 3)
+        own, shared = log_logistic(0.2 * scale), half_t(0.15 * scale, 3)
     meaning = "variance of an area's passing departure from the trend, on the model's scale"
     options: dict[str, Any] = {"meaning": meaning, "prior": own, "typical_sd": 0.12 * scale}
     effects = [drifting(study, INTERACTION, *parts[INTERACTION], area, **options)]

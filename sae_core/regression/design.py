@@ -22,7 +22,7 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
         rows = study.domains
         groups = rows[[name for name in study.groups if name != skip_group]]
         empty = (rows["population"] == 0) & ~rows["sampled"]
-        frame = study.covariates_by_domain.set_axis(pd.Index(rows["area"]))
+        frame = study.covariates_by_domain.set_axis(_places(study)[study.area_of_domain])
         people = study.areas["population"].to_numpy()[study.area_of_domain]
         groups = groups.join(_periods(study, terms, study.area_of_domain))
         return _built(frame, terms, study.observed_shares, empty.to_numpy(), people, groups)
@@ -34,9 +34,15 @@ def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
     people, shares = study.areas["population"].to_numpy(), study.survey_area_shares
     periods = _periods(study, terms, np.arange(len(people)))
+    frame = study.covariates.set_axis(_places(study))
     return _AREA_DESIGNS.get(
-        study, terms, lambda: _built(study.covariates, terms, shares, people == 0, people, periods)
+        study, terms, lambda: _built(frame, terms, shares, people == 0, people, periods)
     )
+
+
+def _places(study: Study) -> pd.Index:
+    """Each area's own code, whatever its period."""
+    return study.places[np.arange(len(study.areas)) % len(study.places)]
 
 
 def _periods(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from sae_core.regression.preparation import curves, prepared
 
 _SIZE = "population size"
 UNITS_FOR_CURVES = 30
+_CHANGING = 0.1
 _PER_LOG = "change per unit of its logarithm"
 
 
@@ -44,6 +45,7 @@ def shrunken_design(
     if terms.prepare and found:
         found, beyond = _prepared(found, terms, shares[:, estimable], people[estimable])
         excess = on_all_rows(beyond)
+        found += _usual_values(found, frame.index[estimable]) if terms.walk else []
     found = [each for each in found if np.ptp(each.values) > 1e-12 * np.abs(each.values).max()]
     limits.check_limit(
         len(found), limits.SHRUNKEN, "columns of covariates", "The model", "Leave some out."
@@ -105,6 +107,19 @@ def _prepared(
         found.append(replace(column, values=values, meaning=meaning))
         excesses.append(excess)
     return found, np.sqrt(np.mean(np.square(excesses), axis=0))
+
+
+def _usual_values(columns: list[Column], places: pd.Index) -> list[Column]:
+    """Each place's mean over the periods, of the covariates that change.
+
+    How areas differ may go with a covariate more, or less, than how they change does.
+    """
+    means = (pd.Series(each.values).groupby(places).transform("mean") for each in columns)
+    return [
+        replace(each, name=f"{each.name}, over all periods", values=mean.to_numpy())
+        for each, mean in zip(columns, means, strict=True)
+        if places.has_duplicates and (each.values - mean).std() > _CHANGING * each.values.std()
+    ]
 
 
 def _notes(frame: pd.DataFrame, columns: list[Column]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core import limits
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import InputError, counted, some, some_numbers
 from sae_core.population.margin import Margin
 from sae_core.reading.periods import periods_of, span_of
 from sae_core.reading.table import Table
@@ -40,9 +40,11 @@ def load_timeline(
     limits.check_limit(count * len(places), limits.DOMAINS, "area-periods", "The study", hint)
     periods = tuple(range(surveyed[0], surveyed[-1] + 1))
     if gaps := [each for each in periods if each not in surveyed]:
-        loader.note(table, f"has no answers for {some(gaps, 20)}. Only a trend can estimate those.")
+        loader.note(
+            table, f"has no answers for {some_numbers(gaps)}. Only a trend can estimate those."
+        )
     if outside := sorted(set(map(int, period.dropna().unique())) - set(periods)):
-        loader.note(table, f"has no answers for {some(outside, 20)}, which are not estimated.")
+        loader.note(table, f"has no answers for {some_numbers(outside)}, which are not estimated.")
     span = section.span or span_of(table, column)
     if span > 1 and section.error_correlation:
         raise InputError("Give either 'span' or 'error_correlation'.", where="[trends]")
@@ -62,7 +64,9 @@ def _breaks(
 ) -> tuple[int, ...]:
     breaks, inside = set(section.breaks or ()), set(periods[1:])
     if idle := sorted(breaks - inside):
-        loader.notes.append(f"The break at {some(idle)} is not between two periods with answers.")
+        loader.notes.append(
+            f"The break at {some_numbers(idle)} is not between two periods with answers."
+        )
     is_brfss = table.layout == "BRFSS" or "brfss" in table.name.lower()
     if is_brfss and section.breaks != () and _BRFSS_BREAK in inside - breaks:
         breaks.add(_BRFSS_BREAK)
@@ -73,8 +77,8 @@ def _breaks(
         )
     if breaks := breaks & inside:
         loader.notes.append(
-            f"The survey's method changed in {some(sorted(breaks))}. No change is reported across "
-            "that, and estimates from its two sides should not be compared."
+            f"The survey's method changed in {some_numbers(sorted(breaks))}. No change is reported "
+            "across that, and estimates from its two sides should not be compared."
         )
     return tuple(sorted(breaks))
 

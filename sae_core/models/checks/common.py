@@ -12,9 +12,9 @@ from sae_core.models.checks.reach import reach_check
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import steadied_rates
 
 _PRECISION = "Precision gained"
+_ENOUGH_EVENTS = 10
 _MOST_POINTS = 3500
 _MOST_INTERVALS = 60
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -25,10 +25,11 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         return ()
     pairs, own = beside_direct(study, fit, by_domain=True), {check.title for check in fit.checks}
     if study.is_proportion and len(pairs):
-        # A variance of zero, at an estimate of 0 or 1, would count as a certain disagreement.
-        rate = steadied_rates(pairs["direct"].to_numpy(), pairs["size"].to_numpy())
+        # With few events a low estimate has too low a variance, and would seem a sure disagreement.
+        spread = (pairs["estimate"] * (1 - pairs["estimate"])).clip(lower=1e-9)
+        is_measured = (pairs["direct_variance"] > 0) & (spread * pairs["size"] >= _ENOUGH_EVENTS)
         pairs["direct_variance"] = pairs["direct_variance"].where(
-            pairs["direct_variance"] > 0, rate * (1 - rate) / pairs["size"]
+            is_measured, spread / pairs["size"]
         )
     checks = [
         None if study.timeline else reach_check(study, fit),

@@ -59,8 +59,9 @@ def unavailable(study: Study) -> str | None:
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     extreme = study.domains["estimate"].dropna().isin([0, 1]).mean()
-    # Its gain is that it learns the design effect, which respondents show directly.
-    if extreme < 0.1 or study.band or study.survey is not None:
+    # Its gain is that it learns the design effect, which respondents show directly. Its chains are
+    # too slow over periods to refit on folds.
+    if extreme < 0.1 or study.band or study.survey is not None or study.period_count > 1:
         return []
     reason = (
         f"{extreme:.0%} of the direct estimates are exactly 0 or 100%, which this model expects."

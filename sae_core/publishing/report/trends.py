@@ -10,7 +10,7 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.deferred import go
-from sae_core.errors import counted, some
+from sae_core.errors import counted, some_numbers
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.maps.over_time import change_unit
@@ -56,7 +56,9 @@ def trend_findings(trend: Trend, model: str) -> list[str]:
             "comparisons.",
         ]
     if breaks:
-        found.append(f"The method changed in {some(breaks)}, so no change is given across that.")
+        found.append(
+            f"The method changed in {some_numbers(breaks)}, so no change is given across that."
+        )
     label = trend.analysis.outcome_label
     return [f"{label}: {sentence}" if label else sentence for sentence in found]
 
