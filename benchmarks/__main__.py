@@ -9,6 +9,7 @@ PARTS = (
     "tracts",
     "insurance",
     "automatic",
+    "trends",
     "reading",
     "dashboard",
     "scaling",

@@ -169,7 +169,10 @@ def of_table(form: Form, area: str | None) -> Values:
 
 def periods(form: Form, area: str | None, of_table: bool) -> Values:
     """Respondents of several years may be meant to be pooled, so their years are not presumed."""
-    guess, places = roles.guess_varying(form.preview, "period", area), st.columns(3)
+    guess, places = (
+        roles.guess_varying(form.preview, "period", area),
+        st.columns(3, vertical_alignment="bottom"),
+    )
     with places[0]:
         help = "Gives an estimate for each year, and the changes between them."
         column = form.column("period", "Year", help, guess=(of_table and guess) or False)
@@ -186,6 +189,7 @@ def periods(form: Form, area: str | None, of_table: bool) -> Values:
             saved.breaks or (),
             f"{key}-breaks",
             help="No change is reported across these. BRFSS's 2011 is declared for you.",
+            placeholder="No year, but BRFSS's 2011",
         )
     trends: Values = {"breaks": breaks or (() if saved.breaks == () else None), "span": saved.span}
     with places[2].popover("If the years share respondents", width="stretch"):

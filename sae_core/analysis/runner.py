@@ -124,9 +124,9 @@ def _task(
             fit = spill.spilled(fit) if is_large and isinstance(fit, Fit) else fit
             cache.keep_fit(analysis, model, fit)
             return
-        for model in cache.unfitted(analysis):
-            assert isinstance(found, InputError)
-            cache.keep_fit(analysis, model, found)
+        if isinstance(found, InputError):
+            for model in cache.unfitted(analysis):
+                cache.keep_fit(analysis, model, found)
         if compare:
             cache.keep_holdout(analysis, found)
 

@@ -81,20 +81,25 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
         raise refusals[0]
     if any(not each.last_resort for each in modelled):
         found = [each for each in found if not each.last_resort]
-    return found + _without_trends(study, found)
+    return _over_time(found) if study.period_count > 1 and modelled else found
 
 
-def _without_trends(study: Study, found: list[Recommendation]) -> list[Recommendation]:
-    """The first model in the two forms that a trend has to beat."""
-    first = next((each for each in found if isinstance(each.settings, RegressionSettings)), None)
-    if first is None or study.period_count == 1:
-        return []
+def _over_time(found: list[Recommendation]) -> list[Recommendation]:
+    """Named as trends, and with the first in the two forms that a trend has to beat."""
+
+    def changed(each: Recommendation, **changes: str) -> Recommendation:
+        return replace(each, settings=each.settings.model_copy(update=changes))
+
+    models = [each for each in found if isinstance(each.settings, RegressionSettings)]
     forms = {
         "separate": ("Each year alone", "In case areas change too erratically to have trends."),
         "pooled": ("Years pooled", "In case all areas change alike."),
     }
     return [
-        Recommendation(first.settings.model_copy(update={"name": name, "over_time": kind}), reason)
+        changed(each, name=f"{each.settings.name} trend") if each in models else each
+        for each in found
+    ] + [
+        replace(changed(models[0], name=name, over_time=kind), reason=reason)
         for kind, (name, reason) in forms.items()
     ]
 

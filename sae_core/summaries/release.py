@@ -148,13 +148,19 @@ class Release:
         `is_common` says that the model gives all areas one change, so that no area's is its own.
         """
         sides = [(self, fit), (earlier, before)]
-        if of_whole:
-            ends = values = [release.overall(own).estimates for release, own in sides]
-        else:
-            ends, values = [r.areas(own) for r, own in sides], [fit.areas, before.areas]
+        ends = [r.overall(own).estimates if of_whole else r.areas(own) for r, own in sides]
         doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
         barred = np.any(doubtful, axis=0) | (is_common and not of_whole)
-        rise = subtotals.combined(values, [1.0, -1.0])
+        is_counted = self.study.areas["population"].notna().any() or fit.design_based
+        if of_whole and is_counted:
+            return self._exit(fit, _Total(subtotals.combined(ends, [1, -1]), None, barred), "gap")
+        rise = subtotals.combined([fit.areas, before.areas], [1, -1])
+        if of_whole:
+            # The areas' sums of weights differ between periods by luck, which is no change.
+            people = sum(np.nan_to_num(release.study.area_weights) for release, _ in sides)
+            people = people if np.any(people) else np.ones(len(rise.table))
+            known = rise.table["estimate"].notna().to_numpy()
+            rise = pool(replace(rise, population=np.c_[people]), known - 1, pd.Index(["all"]))
         return self._exit(fit, _Total(rise, None, barred), "gap")
 
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:

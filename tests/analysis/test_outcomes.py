@@ -30,9 +30,9 @@ SURVEY, MARGIN, TRUTH = (
 )
 SURVEY = SURVEY.assign(y=SURVEY["y"].mask(SURVEY.index % 17 == 0), never=0)
 OUTCOMES = [
-    {"name": "Smoking", "column": "y", "worse": "higher"},
+    {"name": "Smoking", "column": "y"},
     {"name": AWKWARD[4], "column": "other", "where": {"age": "Old"}},
-    {"name": "Days", "column": "days", "type": "mean"},
+    {"name": "Days", "column": "days", "type": "mean", "worse": "higher"},
     {"name": "Misspelt", "column": "yy"},
 ]
 DIRECT, FH = {"method": "direct"}, {"method": "fay-herriot", "fit": "reml"}
@@ -97,12 +97,8 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
     verdicts = outcome_summary(results).set_index("Outcome")["Fit to publish"]
     assert list(verdicts[["Smoking", "Days", "Misspelt"]]) == ["Yes", "Yes", "No: not estimated"]
     assert verdicts["Never"].startswith("No: the model has a problem")
-    highest = SURVEY.groupby("area")["y"].mean().idxmax()
-    assert list(area_outcomes(results, highest)["Against it"][:3]) == [
-        "Higher (worse)",
-        "Lower",
-        "Higher",
-    ]
+    lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
+    assert list(area_outcomes(results, lowest)["Against it"][1:3]) == ["Higher", "Lower (better)"]
 
 
 def test_one_outcome_is_named_whatever_the_title():

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_core import Results, load_analysis, load_project, run, write_outputs
+from sae_core import load_analysis, load_project, run, write_outputs
 from sae_core.analysis.draft import Draft
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.project.codecs import Record
 from sae_core.analysis.project.schema import FORMAT, RESULTS
@@ -131,6 +132,6 @@ def test_the_schema_saves_every_field_of_every_class():
         return [codec, *inner] if isinstance(codec, Record) else inner
 
     for record in records(RESULTS):
-        kind = Results if record is RESULTS else record.build
-        names = {field.name for field in dataclasses.fields(kind)} - {"analysis"}
+        kind = OneOutcome if record is RESULTS else record.build
+        names = {field.name for field in dataclasses.fields(kind)} - {"analysis", "finished"}
         assert set(map(record.attribute, record.keys)) == names

@@ -77,11 +77,11 @@ def natural_breaks(values: np.ndarray, classes: int) -> np.ndarray:
     return np.array(breaks[::-1])
 
 
-def _inner_breaks(values: np.ndarray, style: Style, diverging: bool) -> np.ndarray:
+def _inner_breaks(values: np.ndarray, style: Style, diverging: bool, noise: float) -> np.ndarray:
     if style.scheme == "custom" and style.breaks:
         return np.array(style.breaks)
     if diverging:
-        reach = np.quantile(np.abs(values), 0.95)
+        reach = max(np.quantile(np.abs(values), 0.95), (style.classes | 1) * noise)
         return np.linspace(-reach, reach, (style.classes | 1) + 1)[1:-1]
     if style.scheme == "equal":
         return np.linspace(values.min(), values.max(), style.classes + 1)[1:-1]
@@ -96,12 +96,13 @@ def classify(
     style: Style,
     diverging: bool = False,
     pooled: Sequence[pd.Series] = (),
+    noise: float = 0.0,
 ) -> Classes:
     """Classes include their lower end. `pooled` are the values of all maps on this scale."""
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
     if not len(known):
         return Classes((), (), np.full(len(values), -1))
-    inner = np.unique(_inner_breaks(known, style, diverging))
+    inner = np.unique(_inner_breaks(known, style, diverging, noise))
     if unit == "whole":
         inner = np.unique(np.ceil(inner))
     colours = theme.ramp(

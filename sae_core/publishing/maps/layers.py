@@ -72,6 +72,8 @@ class Layer:
     classes: Classes | None = None
     diverging: bool = False
     outcome: str = ""
+    noise: float = 0.0
+    """For a diverging scale: how far from zero a value must be to get a colour."""
 
     @property
     def legend_title(self) -> str:
@@ -268,7 +270,7 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
 
     def classes_of(layer: Layer) -> Classes:
         peers = like(layer, scale) or like(layer, layers)
-        found = classify(layer.values, layer.unit, style, layer.diverging, peers)
+        found = classify(layer.values, layer.unit, style, layer.diverging, peers, layer.noise)
         return (
             replace(found, colours=found.colours[::-1])
             if layer.legend.startswith("Rank")

@@ -26,7 +26,8 @@ def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
     tooltips.insert(
         3, "Chance of a rise", all_written(contrasts.exceedance(change, 0), "percent", 0)
     )
-    return replace(layer, tooltips=tooltips, diverging=True)
+    noise = change.table["se"].median() if layer.values.notna().any() else 0.0
+    return replace(layer, tooltips=tooltips, diverging=True, noise=noise)
 
 
 def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
@@ -39,7 +40,7 @@ def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
 def caption_of(view: View) -> str:
     if view.pair is None:
         return MEASURES[view.measure][1]
-    return "Orange rose and blue fell. The tooltip has the chance of a rise."
+    return "Orange rose and blue fell. Pale areas changed by less than a typical error."
 
 
 def period_layers(results: OneOutcome, view: View) -> dict[int, Layer]:

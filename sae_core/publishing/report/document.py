@@ -24,7 +24,13 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, unit_of
-from sae_core.publishing.maps.over_time import CHANGE, change_layer, on_one_scale, period_layers
+from sae_core.publishing.maps.over_time import (
+    CHANGE,
+    caption_of,
+    change_layer,
+    on_one_scale,
+    period_layers,
+)
 from sae_core.publishing.maps.web_map import web_map
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
@@ -87,6 +93,7 @@ def _over_time(trend: Trend) -> dict[str, Any]:
     return {
         "findings": trend_findings(trend, model),
         "smoothing": "" if trend.published.design_based else SMOOTHING,
+        "caption": caption_of(View(model, pair=pair)),
         "change": image and base64.b64encode(image).decode(),
         "areas": list(study.area_labels),
         "chart": charts.figure(0).to_html(**_CHART_OPTIONS),

@@ -26,7 +26,7 @@ def _change(results: OneOutcome, row: int | None) -> dict[str, str]:
     if not isinstance(results, Trend) or not (pair := main_pair(results, results.published.name)):
         return {}
     change = results.change(results.published.name, pair, of_whole=row is None)
-    return {"Change": f"Since {pair[0]}, {change_in_words(results, change, row or 0)}"}
+    return {"Change": f"Since {pair[0]}, {change_in_words(results, change, row or 0, False)}"}
 
 
 def outcome_summary(results: SeveralOutcomes) -> pd.DataFrame:

@@ -31,16 +31,17 @@ def judged(results: OneOutcome, is_higher: bool) -> str:
     return f" ({'worse' if is_higher == (worse == 'higher') else 'better'})" if worse else ""
 
 
-def change_in_words(trend: Trend, change: Estimates, row: int = 0) -> str:
+def change_in_words(trend: Trend, change: Estimates, row: int = 0, in_full: bool = True) -> str:
     own, unit = change.table.iloc[row], change_unit(trend)
     if own["reliability"] not in (reliability.RELIABLE, reliability.REVIEW):
         return "no reliable estimate of change"
     ends = f"95% interval {theme.interval(own['lower'], own['upper'], unit)}"
     if own["lower"] <= 0 <= own["upper"]:
-        return f"no clear change ({theme.written(own['estimate'], unit)}, {ends})"
-    rose = own["estimate"] > 0
-    amount = theme.written(abs(own["estimate"]), unit)
-    return f"a {'rise' if rose else 'fall'} of {amount}{judged(trend, rose)}, {ends}"
+        return "no clear change" + f" ({theme.written(own['estimate'], unit)}, {ends})" * in_full
+    rose, amount = own["estimate"] > 0, theme.written(abs(own["estimate"]), unit)
+    return (
+        f"a {'rise' if rose else 'fall'} of {amount}{judged(trend, rose)}" + f", {ends}" * in_full
+    )
 
 
 def trend_findings(trend: Trend, model: str) -> list[str]:
