@@ -40,11 +40,10 @@ def by_likelihood(
             "The fit did not settle, as happens when nearly all respondents give one answer.",
             hint='Use fit = "bayes", or fewer covariates.',
         ) from None
-    errors = fit.errors - fit.errors.mean(axis=1, keepdims=True)
-    errors *= (np.sqrt(fit.interval_variance) / np.maximum(errors.std(axis=1, ddof=1), 1e-300))[
-        :, None
-    ]
-    draws = (fit.value[:, None] + errors).astype(np.float32)
+    draws = (fit.errors - fit.errors.mean(axis=1, keepdims=True)).astype(np.float32, copy=False)
+    drawn = np.einsum("ij,ij->i", draws, draws).astype(float) / (draws.shape[1] - 1)
+    draws *= np.sqrt(fit.interval_variance / np.maximum(drawn, 1e-60)).astype(np.float32)[:, None]
+    draws += fit.value.astype(np.float32)[:, None]
     count, first = len(fit.coefficients) + len(fit.parameters), model.effects[0]
     measures = {
         "loglik": fit.loglik,

@@ -133,5 +133,6 @@ def test_the_schema_saves_every_field_of_every_class():
 
     for record in records(RESULTS):
         kind = OneOutcome if record is RESULTS else record.build
-        names = {field.name for field in dataclasses.fields(kind)} - {"analysis", "finished"}
+        of_one_period = {"finished", "period"}
+        names = {field.name for field in dataclasses.fields(kind)} - {"analysis", *of_one_period}
         assert set(map(record.attribute, record.keys)) == names

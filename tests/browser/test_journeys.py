@@ -82,8 +82,8 @@ def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(
     user.see("Bootstrap refit").click("Cancel").finish().go("Models").see("Not fitted")
 
 
-def test_ten_users_never_see_each_others_data(browser, address, tmp_path):
-    users = [User(browser, address) for _ in range(10)]
+def test_users_never_see_each_others_data(browser, address, tmp_path):
+    users = [User(browser, address) for _ in range(3)]
     for user in users:
         user.page.goto(f"{address}/data")
     for number, user in enumerate(users):

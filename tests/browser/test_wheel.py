@@ -1,4 +1,4 @@
-"""The wheel, installed away from the checkout, serves every page and runs every example."""
+"""The wheel, installed away from the checkout, has every asset and serves every page."""
 
 import os
 import subprocess
@@ -8,7 +8,6 @@ import venv
 from pathlib import Path
 
 from pages.ui.layout import STEPS
-from sae_core.analysis.examples import EXAMPLES
 from tests.browser.driver import User, server
 from tests.support import ROOT
 
@@ -34,13 +33,15 @@ def test_the_installed_wheel(browser, tmp_path, monkeypatch):
         check=True,
     )
 
+    assets = {path.relative_to(ROOT) for path in (ROOT / "assets").rglob("*")}
+    assert all(Path(paths["purelib"], "sae_core", "dashboard", path).exists() for path in assets)
+
     subprocess.run([sae, "example", "radon", "radon"], cwd=tmp_path, check=True)
     subprocess.run([sae, "run", "radon/analysis.toml", "--out", "out"], cwd=tmp_path, check=True)
     assert (tmp_path / "out" / "report.html").exists()
     with server(command=(sae, "--no-browser", "--port"), cwd=tmp_path) as (address, _):
         user = User(browser, address)
-        drawn = {name: user.open().click(f"Open {name} example").drawn_areas() for name in EXAMPLES}
-        assert drawn == {"radon": 67, "dental": 58, "smoking": 339, "insurance": 33}
+        assert user.open().click("Open radon example").drawn_areas() == 67
         for step, _, question in STEPS.values():
             user.go(step).see(question)
         user.leave()

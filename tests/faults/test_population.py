@@ -114,7 +114,7 @@ def test_a_total_that_leaves_areas_out_says_how_many_people_it_covers():
 def test_a_plain_average_is_never_called_overall():
     results = results_of(respondents([0.2, 0.3, 0.4], 200), areas(3, np.nan), [DIRECT])
     assert results.overall["estimate"].isna().all()
-    assert findings(results, results.published)[0].startswith("For the plain average of")
+    assert findings(results, results.published)[0].startswith("Y: For the plain average of")
 
 
 def test_a_sampled_zero_is_no_target():

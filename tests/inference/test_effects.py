@@ -26,8 +26,9 @@ def correlation(name, logit):
     return {
         "bym2": (1 - share) * np.eye(12) + share * centred_and_scaled(np.arange(12)),
         "sar": np.linalg.inv(spread.T @ spread),
-        "walk": centred_and_scaled(UNEVEN_TIMES),
-        "autoregressive": linalg.block_diag(*[rho ** np.abs(TIMES[:, None] - TIMES)] * 3),
+        "walk": np.minimum.outer(UNEVEN_TIMES, UNEVEN_TIMES) - UNEVEN_TIMES[0] + 1e-4,
+        "intrinsic": centred_and_scaled(np.arange(12)),
+        "autoregressive": linalg.block_diag(*[share ** np.abs(TIMES[:, None] - TIMES)] * 3),
         "by size": np.diag(np.exp(np.linspace(-2, 2, 12)) ** (-0.7 * share)),
     }.get(name, np.eye(12))
 

@@ -170,6 +170,16 @@ def test_census_tables_are_fetched_only_on_a_click(census, monkeypatch):
     assert KEY not in analysis.model_dump_json() + repr(dashboard.workspace.choices)
 
 
+def test_ten_users_each_keep_their_own_data():
+    users = [Dashboard().go("data") for _ in range(10)]
+    for number, user in enumerate(users):
+        rows = pd.DataFrame({"area": f"place{number}", "y": [0, 1] * (number + 1)})
+        user.upload(f"survey{number}.csv", rows.to_csv(index=False).encode())
+    for number, user in enumerate(users):
+        assert f"{2 * number + 2} respondents in" in user.click("Use this table").said("success")
+        assert user.workspace.analysis.survey.file == f"survey{number}.csv"
+
+
 def test_memory_stays_bounded(example, monkeypatch):
     monkeypatch.setattr(workspaces, "_workspaces", {})
     first = Dashboard(example("radon"))

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sae_core import Results, run, write_outputs
+from sae_core import run, write_outputs
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.publishing import outputs
 from sae_core.publishing.maps import static_map
 from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
@@ -59,7 +60,7 @@ def test_gis_files_hold_the_estimates(written):
 
 def test_suppression_holds_in_every_export(example, tmp_path):
     open_ = example("radon")
-    results = Results(
+    results = OneOutcome(
         open_.analysis.revised(reliability={"suppress": True}), open_.study, open_.fitted
     )
     hidden = results.estimates.query("model == 'Fay-Herriot' and reliability == 'suppressed'")
@@ -118,7 +119,7 @@ def test_every_measure_can_be_mapped(example, measure):
         map_frame(results.study),
     )
     assert len(set(layers[0].classes.index) - {-1}) > 1
-    assert json.dumps(layers[0].legend) in web_map(frame, layers)
+    assert json.dumps(layers[0].legend_title) in web_map(frame, layers)
     assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
         frame, layers, "Title", "", "svg"
     )

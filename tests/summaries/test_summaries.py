@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from benchmarks.simulation import area_survey
-from sae_core import Results, run
+from sae_core import run
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.run_cache import check_summaries
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.summaries import contrasts
@@ -21,7 +22,7 @@ MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
 def revised(results, **changes):
     analysis = results.analysis.revised(**changes)
     check_summaries(analysis, results.study)
-    return Results(analysis, results.study, results.fitted)
+    return OneOutcome(analysis, results.study, results.fitted)
 
 
 @pytest.mark.parametrize("method", ["ratio", "difference", "mse-weighted"])

@@ -162,16 +162,16 @@ class RaoYu:
         return self._own_errors + left @ self.covariance @ _transposed(left)
 
     def errors(self, draws: int, rng: np.random.Generator) -> np.ndarray:
-        """Rows by joint draws. An area's have just its `mse`, so a change's error is exact too."""
-        areas, periods, terms = self.design.shape
-        shared = _root(self.covariance) @ rng.standard_normal((terms, draws))
-        noise = rng.standard_normal((areas, periods, draws), np.float32)
-        found = _root(self._own_errors).astype(np.float32) @ noise
-        found += (self._kept @ self.design).astype(np.float32) @ shared.astype(np.float32)
-        found -= found.mean(axis=2, keepdims=True)
-        drawn = (found @ _transposed(found)).astype(float) / (draws - 1)
+        """Rows by mirrored draws. An area's have just its `mse`, so a change's error is exact."""
+        (areas, periods, terms), pairs = self.design.shape, (draws + 1) // 2
+        shared = _root(self.covariance) @ rng.standard_normal((terms, pairs))
+        noise = rng.standard_normal((areas, periods, pairs), np.float32)
+        half = _root(self._own_errors).astype(np.float32) @ noise
+        half += (self._kept @ self.design).astype(np.float32) @ shared.astype(np.float32)
+        drawn = (half @ _transposed(half)).astype(float) / (pairs - 0.5)
         correction = _root(self.mse) @ np.linalg.pinv(_root(drawn), 1e-3, hermitian=True)
-        return (correction.astype(np.float32) @ found).swapaxes(0, 1).reshape(-1, draws)
+        half = (correction.astype(np.float32) @ half).swapaxes(0, 1).reshape(-1, pairs)
+        return np.hstack([half, -half])[:, :draws]
 
 
 def fit_rao_yu(

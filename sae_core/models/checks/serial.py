@@ -1,7 +1,6 @@
 """Whether sampling errors that are taken as independent over time look so."""
 
 import numpy as np
-import pandas as pd
 
 from sae_core.models.beside_survey import steady_precision
 from sae_core.models.checks.check import Check
@@ -14,12 +13,11 @@ def serial_checks(study: Study) -> list[Check]:
     """Even if nothing truly changed, independent estimates would step by their sampling errors."""
     if study.timeline is None or study.timeline.correlation is not None:
         return []
-    variance = np.fmin(steady_precision(study)[0], study.direct["variance"].where(lambda v: v > 0))
-    rows = pd.DataFrame({"estimate": study.direct["estimate"], "variance": variance})
-    rows = rows.set_axis(pd.MultiIndex.from_arrays([study.place_of_direct, study.period_of_direct]))
-    earlier = rows.sort_index().groupby(level=0).shift()
-    steps = (rows["estimate"] - earlier["estimate"]) ** 2 / (rows + earlier)["variance"]
-    steps = steps.dropna()
+    order = np.lexsort((study.period_of_direct, study.place_of_direct))
+    estimate, own = study.direct[["estimate", "variance"]].to_numpy(float)[order].T
+    variance = np.fmin(steady_precision(study)[0][order], np.where(own > 0, own, np.nan))
+    steps = np.diff(estimate) ** 2 / (variance[1:] + variance[:-1])
+    steps = steps[(np.diff(study.place_of_direct[order]) == 0) & ~np.isnan(steps)]
     if len(steps) < _FEWEST_STEPS or steps.mean() > _TOO_STEADY:
         return []
     return [
