@@ -87,7 +87,7 @@ def one_survey(task: tuple[str, str, str, int]) -> list[Row]:
     return [{"model": model, "truth": f"{states} {rate}", **row}]
 
 
-def study(surveys: int = 10, models: tuple[str, ...] = tuple(MODELS)) -> pd.DataFrame:
+def study(surveys: int = 6, models: tuple[str, ...] = tuple(MODELS)) -> pd.DataFrame:
     """RMSEs are for the latest year, in points."""
     tasks = [(*truth, m, seed) for m in models for truth in TRUTHS for seed in range(surveys)]
     table = repeated(one_survey, tasks).groupby(["model", "truth"], sort=False).mean()

@@ -136,7 +136,8 @@ def _nothing_to_model(study: Study) -> list[Check]:
 
 def _calibration(study: Study, found: _Evidence) -> Check:
     """By population; and by areas, so that one huge area cannot hide a bias in all the others."""
-    weights = {"Over all sampled areas together": np.nan_to_num(found.people)}
+    people = np.nan_to_num(found.people)
+    weights = {"Over all sampled areas together": people}
     weights["On average over the sampled areas"] = found.about_equally
     totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
     if study.timeline is not None and study.period_count > 1:
@@ -147,7 +148,11 @@ def _calibration(study: Study, found: _Evidence) -> Check:
             for position in np.unique(found.period[own > 0]):
                 total = _total(study, found, own * (found.period == position))
                 when = f"{words} in {study.timeline.periods[position]}"
-                totals[when] = total._replace(errors=total.errors / allowance)
+                # By population, one period's total is the luck of a few large areas' samples.
+                matters = total.matters and (
+                    own is not people or study.error_correlation is not None
+                )
+                totals[when] = total._replace(errors=total.errors / allowance, matters=matters)
     words = max(totals, key=lambda each: totals[each].level)
     outcomes: list[tuple[Status, str]] = [
         ("good", "which is within chance or too little to matter."),
