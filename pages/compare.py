@@ -6,6 +6,7 @@ from pages.ui import adjustments, layout
 from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
 from pages.ui.outcome_views import outcome_summary
 from pages.ui.text import plain, show_notes, show_problems, show_reach
+from pages.ui.workspace import Pending
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
 from sae_core.publishing.report import summary_tables
@@ -23,7 +24,13 @@ with st.container():
     show_problems(results.problems)
     show_reach(reach := reach_check(results.latest.study, results.latest.published))
     if holdout is not None:
-        in_doubt = results.problems or (reach is not None and reach.status == "caution")
+        in_doubt = (
+            results.problems
+            or results.setbacks
+            or workspace.work.pending
+            or workspace.draft.unfitted()
+            or (reach is not None and reach.status == "caution")
+        )
         (st.info if in_doubt else st.success)(plain(holdout.verdict))
         show_table(summary_tables.ranking_table(study, holdout))
         st.caption(f"{holdout.scheme} {summary_tables.ranking_caption(study)}")
@@ -67,6 +74,12 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             workspace.draft.revise(compare={**dict(saved or {}), "folds": folds, "stack": stack})
             workspace.compute()
             st.rerun()
+        pending = Pending(
+            "compare", "You changed the folds or the blend, but have not ranked again."
+        )
+        workspace.note_pending(
+            workspace.own_key("ranking"), None if current or holdout is None else pending
+        )
 
 whole, results = results, layout.in_period(workspace, results)
 study = results.study

@@ -5,6 +5,7 @@ import streamlit as st
 from pages.ui import layout
 from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
 from pages.ui.text import plain, reported, show_notes
+from pages.ui.workspace import Pending
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import coloured, covariate_layer
@@ -28,34 +29,56 @@ if not candidates:
     layout.next_step(workspace, "models", "fit models")
     st.stop()
 
-chosen_terms = workspace.own_key("terms")
-start = workspace.draft.starting_terms(workspace.choices.get(chosen_terms))
-key = workspace.own_key("terms", workspace.choices.get("selections", 0), hash(tuple(candidates)))
+draft, words = workspace.draft, study.labelled(study.covariates_by_domain)
+start = draft.terms()
+key = workspace.own_key("terms", hash((start, *words)), workspace.choices.get("undone", 0))
 left, right = st.columns([2, 1])
 with left:
     chosen = choose_many(
-        "Covariates for new models",
-        candidates,
+        "Covariates of the models",
+        words,
         start.covariates,
         key,
-        help="The recommended models, and any that you add, start with these. They use each "
-        "only as strongly as the survey supports, so there is no need to pick a few.",
+        help="The recommended models use each only as strongly as the survey supports, so there "
+        "is no need to pick a few.",
     )
 with right:
     positive = [name for name in chosen if name in numeric and numeric[name].min() > 0]
     log = tuple(
         choose_many(
             "Take the logarithm of",
-            positive,
+            study.labelled(positive),
             start.log,
             f"{key}-log",
             help="The recommended models already even out skewed covariates.",
         )
     )
-terms = workspace.choices[chosen_terms] = Terms(tuple(chosen), log)
+terms, pending_key = Terms(tuple(chosen), log), workspace.own_key("terms")
+is_changed = (set(chosen), set(log)) != (set(start.covariates), set(start.log))
+pending = Pending("covariates", "You changed the covariates, but the models do not use them yet.")
+workspace.note_pending(pending_key, pending if is_changed else None)
+
+
+def use(terms: Terms) -> None:
+    with reported():
+        draft.use_covariates(terms)
+        workspace.choices["undone"] = workspace.choices.get("undone", 0) + 1
+        if draft.current.models:
+            workspace.compute()
+        st.rerun()
+
+
+with st.container(horizontal=True):
+    if is_changed:
+        label = "Use these, and refit the models" if draft.current.models else "Use these"
+        if st.button(label, type="primary", disabled=workspace.busy):
+            use(terms)
+        if st.button("Undo my changes"):
+            workspace.choices["undone"] = workspace.choices.get("undone", 0) + 1
+            st.rerun()
 reasons = left_out(study, workspace.draft.current.outcome_names)
 show_notes(
-    in_words({name: why for name, why in reasons.items() if name not in chosen}, 40),
+    in_words({study.label(name): why for name, why in reasons.items() if name not in chosen}, 40),
     "Left out automatically; add any of them above to overrule that",
 )
 
@@ -68,14 +91,17 @@ with tab, reported():
     if label == "Association":
         ranked = screening.associations(study, log)
         st.caption(
-            "The correlation is with the areas' true rates: it allows for the sampling error "
-            "that blurs the direct estimates. The recommended models fill a missing value with a "
+            "With 30 or more surveyed areas, the correlation allows for the sampling error that "
+            "blurs the direct estimates. The recommended models fill a missing value with a "
             "typical one, and say so."
         )
-        show_table(covariate_views.association_table(ranked), height=35 + 33 * min(len(ranked), 6))
+        show_table(
+            covariate_views.association_table(ranked.rename(study.labels)),
+            height=35 + 33 * min(len(ranked), 6),
+        )
         name = choose(
             "Look at",
-            [*ranked.index, *study.covariates.columns.difference(ranked.index)],
+            study.labelled([*ranked.index, *study.covariates.columns.difference(ranked.index)]),
             [*ranked.index, *candidates][0],
             workspace.key("look"),
             width=400,
@@ -95,6 +121,7 @@ with tab, reported():
                 )
     elif label == "Overlap":
         values = screening.logged(numeric[[name for name in chosen if name in numeric]], log)
+        values = values.rename(columns=study.labels)
         if values.shape[1] < 2:
             st.info("Choose two or more numeric covariates above to see how much they overlap.")
         else:
@@ -120,21 +147,17 @@ with tab, reported():
         )
         pool = choose_many(
             "Pool",
-            candidates,
+            study.labelled(candidates),
             screening.usable_pool(study),
             workspace.key("pool", hash(tuple(candidates))),
         )
-        forced = choose_many("Never drop", pool, (), workspace.key("forced"))
+        forced = choose_many("Never drop", study.labelled(pool), (), workspace.key("forced"))
         selection = screening.select_covariates(
             study,
             Terms(tuple(pool), tuple(name for name in log if name in pool), keep=tuple(forced)),
         )
-        st.markdown(f"Selection leaves {plain(selection.terms.in_words())}.")
-        if st.button("Use this selection", type="primary"):
-            workspace.choices |= {
-                chosen_terms: selection.terms,
-                "selections": workspace.choices.get("selections", 0) + 1,
-            }
-            st.rerun()
-        show_table(selection.path)
+        st.markdown(f"Selection leaves {plain(selection.terms.in_words(study.labels))}.")
+        if st.button("Use this selection", type="primary", disabled=workspace.busy):
+            use(selection.terms)
+        show_table(selection.path.replace(study.labels))
 layout.next_step(workspace, "models", "fit models")

@@ -5,13 +5,14 @@ import streamlit as st
 from pages.ui import data_review, layout
 from pages.ui.census_form import census_form
 from pages.ui.controls import KEPT, open_tabs
-from pages.ui.table_form import table_form, table_list
-from pages.ui.text import reported, show_error
+from pages.ui.table_form import likely_kind, table_form, table_list
+from pages.ui.text import reported, show_error, take_errors
 from sae_core.study.matching import Unmatched
 
 workspace = layout.begin("data")
 analysis, study = workspace.analysis, None
 with st.container(), reported():
+    summary = st.container()
     if workspace.is_empty:
         st.info(
             "Begin with the survey. The other tables are optional. CSV, Excel, SAS, Stata, SPSS "
@@ -20,7 +21,6 @@ with st.container(), reported():
     else:
         try:
             study = workspace.draft.study()
-            data_review.summary(study)
         except Unmatched as error:
             show_error(error)
             data_review.unmatched(workspace, error)
@@ -39,14 +39,15 @@ label, tab = open_tabs(labels, "data-tab", workspace)
 with tab:
     if label == "Survey":
         kinds = {"survey": "A respondent", "direct": "An area's direct estimate"}
+        likely = likely_kind(workspace)
         outcomes = {"proportion": "Yes or no", "mean": "A number to average"}
         with st.container(horizontal=True, gap="large"):
             kind = st.radio(
                 "Each row is",
                 kinds,
-                int(analysis.direct is not None),
+                int(likely == "direct"),
                 kinds.__getitem__,
-                workspace.key("kind"),
+                workspace.key("kind", likely),
                 horizontal=True,
                 **KEPT,
             )
@@ -101,6 +102,9 @@ with tab:
         census_form(workspace)
 
 if study is not None:
+    with summary:
+        is_settled = not (take_errors() or workspace.uploads or workspace.work.pending)
+        data_review.summary(study, is_settled)
     st.divider()
     data_review.matches(workspace, study)
     data_review.direct_estimates(workspace, study)

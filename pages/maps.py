@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls, outcome_views
+from pages.ui.advice import show_advice
 from pages.ui.controls import KEPT, choose, show_chart, show_table
 from pages.ui.text import plain, reported, show_problems, show_reach
 from sae_core.deferred import static_map
@@ -92,6 +93,7 @@ with top:
         outcome_views.smoothing_warning(whole, fit.name)
     else:
         show_reach(reach_check(study, fit))
+show_advice(workspace)
 adjustments.subtotal_builder(workspace, results, fit)
 
 st.subheader("One area")

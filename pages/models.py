@@ -22,7 +22,7 @@ from sae_core.models.registry import METHODS
 workspace = layout.begin("models")
 study = layout.require_study(workspace)
 draft, models = workspace.draft, workspace.draft.current.models
-terms = workspace.draft.starting_terms(workspace.choices.get(workspace.own_key("terms")))
+terms = draft.terms()
 with st.container(), reported():
     if any(fit.problems for fit in draft.fitted()) and not workspace.busy:
         show_problems(draft.results().problems)
@@ -37,11 +37,11 @@ with st.expander("**Recommended for these data**", expanded=not models), reporte
             f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended
         )
     )
-    st.caption(f"With {plain(terms.in_words())}. Change that on the Covariates page.")
+    st.caption(f"With {plain(terms.in_words(study.labels))}. Change that on the Covariates page.")
     if len(draft.outcome_names) > 1:
         st.caption("Each other outcome that has no models gets its own recommended ones too.")
     if st.button("Fit and rank these", type="primary", disabled=workspace.busy):
-        draft.add_automatic_models(terms)
+        draft.add_automatic_models()
         workspace.compute()
         layout.go_to(workspace, "compare")
 
@@ -90,9 +90,6 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     )
     if st.button("Add", disabled=bool(reasons[method]) or workspace.busy):
         edit_model(new_model(study, method, terms, models), len(models), secrets.token_hex(4))
-    if draft.unfitted() and st.button("Fit the models", type="primary", disabled=workspace.busy):
-        workspace.compute(rank=False)
-        st.rerun()
 st.caption(f"{METHODS[method].summary} {reasons[method] or ''}")
 
 if fits := {fit.name: fit for fit in draft.fitted()}:

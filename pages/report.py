@@ -1,12 +1,11 @@
-"""Report: the report, tables, GIS files and figures, and the saved project."""
+"""Report: the report, tables, GIS files and figures."""
 
 import streamlit as st
 
 from pages.ui import adjustments, layout
-from pages.ui.controls import KEPT, choose_many, show_table
+from pages.ui.controls import choose_many, show_table
 from pages.ui.outcome_views import outcome_summary, smoothing_warning
 from pages.ui.text import plain, show_notes, show_problems
-from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import map_files, named, output_files
@@ -117,37 +116,7 @@ for purpose, names in _DOWNLOADS.items():
                     help=name,
                 )
 
-st.subheader("Save your work")
-respondents = study.survey is not None and st.checkbox(
-    "Include respondents' records", True, workspace.key("respondents"), **KEPT
-)
-if respondents:
-    st.warning(
-        "The project will hold respondents' records. Guard it as you do the survey file.",
-        icon=":material/lock:",
-    )
-elif analysis.survey is not None:
-    st.caption(
-        "Without the records, every result opens, but changing the data or refitting a "
-        "respondent-level model needs the survey file again."
-    )
-with st.container(horizontal=True):
-    st.download_button(
-        "Project",
-        output_files(everything, respondents)["project.sae"],
-        "project.sae",
-        on_click="ignore",
-        icon=":material/save:",
-        help="Settings, data and results. It also holds the values of suppressed estimates.",
-    )
-    st.download_button(
-        "Analysis file",
-        analysis_text(analysis),
-        "analysis.toml",
-        on_click="ignore",
-        icon=":material/code:",
-        help="The settings alone. Put it beside your tables to use with sae run.",
-    )
+st.caption("To go on later, use **Save** at the side of any page.")
 
 st.subheader("The estimates")
 results = layout.in_period(workspace, results)

@@ -1,26 +1,54 @@
-"""Start: what this is, the examples, and opening earlier work."""
+"""Start: from a file to a map by two questions; the examples; and earlier work."""
 
 import streamlit as st
 
-from pages.ui import layout
+from pages.ui import layout, saving
 from pages.ui.controls import take_uploads
-from pages.ui.text import plain, reported
+from pages.ui.text import reported
 from sae_core.analysis.examples import EXAMPLES, example_path
 
 workspace = layout.begin("start")
 if workspace.choices.pop("just launched", False):
     layout.go_to(workspace, "maps")
 
-st.markdown(
-    "Turn a health survey into county or tract estimates that you can publish.  \nLoad your "
-    "data, let the workbench fit and rank suitable models, and map the result with its "
-    "uncertainty.  \nEverything runs where the workbench is installed, and needs no internet."
-)
-if not workspace.is_empty:
-    st.info(
-        f"Open now: **{plain(workspace.analysis.title)}**. Anything below replaces it, so save it "
-        "first on the Report page."
+with st.container():
+    if not workspace.dropped:
+        st.markdown(
+            "Turn a health survey into county or tract estimates that you can publish. Drop in "
+            "your "
+            "file, say what to estimate and where, and get a map. US counties are built in, and "
+            "nothing needs the internet."
+        )
+with st.container(), reported():
+    label = (
+        "Add more files, if you have them"
+        if workspace.dropped
+        else "**Your survey** and any other tables, or a saved project"
     )
+    if files := take_uploads(workspace, label, "start", accept_multiple_files=True):
+        from pages.ui.opening import open_uploads
+
+        with st.spinner("Opening"):
+            is_open = open_uploads(workspace, files)
+        if is_open:
+            layout.go_to(
+                workspace,
+                "maps"
+                if workspace.analysis.models or workspace.busy or workspace.draft.fitted()
+                else "data",
+            )
+        workspace.dropped |= {file.name: file for file in files}
+        st.rerun()
+if workspace.dropped:
+    from pages.ui.questions import two_questions
+
+    two_questions(workspace)
+    st.stop()
+
+if st.button("Set it up table by table instead", type="tertiary", icon=":material/tune:"):
+    if not workspace.is_empty:
+        workspace.open(None)
+    layout.go_to(workspace, "data")
 
 st.subheader("See it work")
 for place, (name, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
@@ -36,21 +64,8 @@ for place, (name, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), s
                 from sae_core.analysis.analysis_file import read_analysis
 
                 workspace.open(read_analysis(example_path(name)))
+                workspace.work.is_example = True
             layout.go_to(workspace, "maps")
 
-own, earlier = st.columns(2)
-with own:
-    st.subheader("Use your own survey")
-    st.caption("A file of respondents, or a table of direct estimates, is enough to begin.")
-    if st.button("Start with my data", type="primary"):
-        if not workspace.is_empty:
-            workspace.open(None)
-        layout.go_to(workspace, "data")
-with earlier, reported():
-    st.subheader("Go on with earlier work")
-    label = "A saved project (.sae), or an analysis file (.toml) together with its tables"
-    if files := take_uploads(workspace, label, "project", accept_multiple_files=True):
-        from pages.ui.opening import open_uploads
-
-        open_uploads(workspace, files)
-        layout.go_to(workspace, "maps")
+if saving.earlier_work(workspace):
+    layout.go_to(workspace, "maps" if workspace.draft.fitted() else "data")

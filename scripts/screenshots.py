@@ -2,6 +2,7 @@
 
 from playwright.sync_api import sync_playwright
 
+from sae_core.analysis.examples import example_path
 from sae_core.paths import DASHBOARD
 from tests.browser.driver import FLAGS, User, browser_path, server
 
@@ -19,7 +20,9 @@ if __name__ == "__main__":
         visitor = User(
             playwright.chromium.launch(executable_path=browser_path(), args=FLAGS), address
         )
-        visitor.open().click("Open radon example").drawn_areas()
+        visitor.open().upload(example_path("radon").with_name("homes.csv"))
+        save(visitor.see("respondents in"), "start")
+        visitor.click("Remove").click("Open radon example").drawn_areas()
         save(visitor.go("Data"), "data")
         save(visitor.go("Covariates"), "covariates")
         visitor.go("Models").press("Recommended for these data").click("Fit and rank these")

@@ -13,6 +13,7 @@ import pytest
 from benchmarks.simulation import analysis_of, codes, grid_boundaries
 from sae_core import InputError
 from sae_core.analysis.runner import study_of
+from sae_core.geography import places
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -133,3 +134,22 @@ def jackknifed(seed=0):
     data = pd.DataFrame({"area": cluster // 8, "psu": cluster, "y": y * 1, "weight": 50.0})
     dropped = cluster[:, None] == np.arange(80)
     return data.join(pd.DataFrame(50 * 80 / 79 * ~dropped).rename(columns=lambda r: f"rep{r + 1}"))
+
+
+def zip_code_survey(state, people=3000, seed=0):
+    """Simulated respondents of a state's real ZIP codes, and each county's true rate.
+
+    Half the ZIP codes have a higher rate, and are sampled four times as heavily.
+    """
+    rng, table = np.random.default_rng(seed), places.county_table()
+    table = table.loc[places.counties_in_use(())].query("state == @state")
+    rows = places.main_counties(table.index).query("share > 0.5").reset_index()
+    rows["adults"] = rows["county"].map(table["adults"] / rows["county"].value_counts())
+    is_high = rng.random(len(rows)) < 0.5
+    rows["rate"] = rows["county"].map(table["poverty_percent"]) / 100 + 0.25 * is_high
+    chance = rows["adults"] * (1 + 3 * is_high) / (rows["adults"] @ (1 + 3 * is_high))
+    own = rows.assign(weight=rows["adults"] / chance / people).iloc[
+        rng.choice(len(rows), people, p=chance)
+    ]
+    survey = own[["zip", "weight"]].assign(asthma=1 * (rng.random(people) < own["rate"]))
+    return survey, rows.groupby("county")["rate"].mean()

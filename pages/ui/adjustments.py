@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.ui.controls import KEPT, choose, choose_many
 from pages.ui.text import plain, reported
-from pages.ui.workspace import Workspace
+from pages.ui.workspace import Pending, Workspace
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.models.fit import Fit
 from sae_core.reading import bands
@@ -25,6 +25,8 @@ _METHODS = {
 def apply(workspace: Workspace, **changes: Any) -> None:
     with reported():
         workspace.draft.revise(**changes)
+        for key in changes:
+            workspace.work.pending.pop(workspace.own_key(key), None)
         st.rerun()
 
 
@@ -103,10 +105,8 @@ def subtotal_builder(workspace: Workspace, results: OneOutcome, shown: Fit) -> N
             "Name of the group", key=f"{key}-name", placeholder=_suggested_name(values)
         ).strip() or _suggested_name(values)
         if st.button("Add and map it", type="primary"):
-            workspace.choices |= {
-                "group": name,
-                "group's model": None if fit is results.published else fit.name,
-            }
+            workspace.choices["group"] = name
+            workspace.choices["group's model"] = None if fit is results.published else fit.name
             apply(workspace, subtotals=[*existing, {"name": name, **values}])
 
 
@@ -144,7 +144,7 @@ def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
         "such as the state's."
     )
     if saved is not None:
-        st.success("Benchmarking is on: every map and export uses the adjusted estimates.")
+        st.info("Benchmarking is on: every map and export uses the adjusted estimates.")
     first, second, third = st.columns(3)
     with first:
         columns = dict.fromkeys([*study.region_columns, *filter(None, [saved and saved.by])]).keys()
@@ -202,6 +202,9 @@ def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
                 values[name] = others[name] | (
                     {str(study.period): values[name]} if values[name] else {}
                 )
+    is_edited = workspace.choices.setdefault(f"{key} as drawn", repr(values)) != repr(values)
+    pending = Pending("compare", "Your changes to the benchmark are not applied yet.")
+    workspace.note_pending(workspace.own_key("benchmark"), pending if is_edited else None)
     with st.container(horizontal=True):
         if st.button("Benchmark", type="primary", disabled=own and not values["target"]):
             apply(workspace, benchmark=values)

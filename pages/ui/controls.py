@@ -85,13 +85,13 @@ MultiPartParser.spool_max_size = sys.maxsize
 
 def take_uploads(workspace: Workspace, label: str, slot: str, **more: Any) -> list[SourceFile]:
     """Files that have just been uploaded. The control then empties, so Streamlit drops its copy."""
-    turn = workspace.choices.get(f"{slot} uploads", 0)
-    given = st.file_uploader(label, key=workspace.key("upload", slot, turn), **more)
+    turn = workspace.turns.get(slot, 0)
+    given = st.file_uploader(label, key=f"upload-{slot}-{turn}", **more)
     if not given:
         return []
     from sae_core.reading.source import SourceFile, base_name
 
-    workspace.choices[f"{slot} uploads"] = turn + 1
+    workspace.turns[slot] = turn + 1
     return [
         SourceFile(base_name(file.name), file.getvalue())
         for file in (given if isinstance(given, list) else [given])

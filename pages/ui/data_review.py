@@ -10,6 +10,7 @@ from pages.ui.layout import choose_period
 from pages.ui.table_form import adopt
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Workspace
+from sae_core.analysis.intake.account import loss_in_words
 from sae_core.analysis.settings import files_of, table_sections
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
@@ -24,7 +25,8 @@ from sae_core.study.study import Match, Study
 _LISTED = 300
 
 
-def summary(study: Study) -> None:
+def summary(study: Study, is_settled: bool) -> None:
+    """Green only if nothing was lost, and nothing else on the page is wrong or waiting."""
     respondents = study.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
     mapped = (
@@ -35,11 +37,17 @@ def summary(study: Study) -> None:
     source = next(match for match in study.matches if match.is_survey)
     periods = study.timeline.periods if study.timeline else ()
     when = f", from {periods[0]} to {periods[-1]}" if periods else ""
-    (st.info if source.lost or source.unknown else st.success)(
+    loss = loss_in_words(study)
+    sample = "In use now: " * (not is_settled) + sample
+    (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
         f"{sample}{counted(study.surveyed_places, 'survey area')}{when}. Of "
         f"{counted(len(study.places), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
     )
-    if source.lost or source.unknown:
+    if loss:
+        st.warning(loss, icon=":material/warning:")
+    if source.lost and source.lost == source.outside:
+        st.caption(f"{counted(source.lost, 'row lies', 'rows lie')} outside these areas.")
+    elif source.lost or source.unknown:
         rows = counted(source.lost, "row") if source.lost else "Some rows"
         codes = f": {some(source.unknown)}" * bool(source.unknown)
         st.warning(

@@ -79,7 +79,7 @@ def _with_thresholds(workspace: Workspace, model: ModelSettings, plot: Plot, key
     ):
         workspace.draft.revise(
             models=[
-                moved if each.name == model.name else each
+                moved.model_copy(update={"recommended": False}) if each.name == model.name else each
                 for each in workspace.draft.current.models
             ]
         )

@@ -45,7 +45,7 @@ class Form:
 
     def columns(self, role: str, label: str, help: str, guess: list[str]) -> list[str]:
         default = [self.spelt(name) for name in self.given(role, guess) or ()]
-        return choose_many(label, self.preview.columns, default, f"{self.key}-{role}", help=help)
+        return choose_many(label, self.preview.described, default, f"{self.key}-{role}", help=help)
 
     def row(self, *specifications: tuple[Any, ...]) -> Values:
         """Column choosers side by side, from the arguments of `column`."""

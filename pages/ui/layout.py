@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, NoReturn
 
 import streamlit as st
 
+from pages.ui import saving
 from pages.ui import workspace as workspaces
 from pages.ui.controls import KEPT, choose
-from pages.ui.text import plain, show_error
-from pages.ui.workspace import Workspace
+from pages.ui.text import plain, show_error, take_errors
+from pages.ui.workspace import Pending, Workspace
 from sae_core.errors import InputError
 from sae_core.paths import ASSETS
 
@@ -49,6 +50,7 @@ def begin(step: str) -> Workspace:
     st.set_page_config(f"{name} - SAE Workbench", ASSETS / "icon.svg", "wide", 200)
     st.html(ASSETS / "dashboard.css")
     workspace = workspaces.current()
+    take_errors()
     with st.sidebar:
         st.markdown("**SAE Workbench**")
         for each in STEPS:
@@ -56,6 +58,9 @@ def begin(step: str) -> Workspace:
         if not workspace.is_empty:
             st.divider()
             st.caption(plain(workspace.analysis.title))
+            saving.save_menu(workspace)
+        saving.undo(workspace)
+        saving.keep(workspace)
         with st.container(key="cookie"):
             cookie = f"{workspaces.COOKIE}={workspace.browser}; path=/; SameSite=Strict"
             st.html(f"<script>document.cookie = '{cookie}'</script>", unsafe_allow_javascript=True)
@@ -73,9 +78,32 @@ def begin(step: str) -> Workspace:
             _progress()
         elif workspace.job is not None:
             if workspace.job.error is not None:
-                show_error(workspace.job.error)
+                show_error(workspace.job.error, scroll=True)
             workspace.job = None
+        _not_yet_applied(workspace, step)
+        saving.offer_to_keep(workspace)
     return workspace
+
+
+def _not_yet_applied(workspace: Workspace, step: str) -> None:
+    found = [
+        Pending("data", f"{file.name} is not in use yet.")
+        for slot, file in workspace.uploads.items()
+        if slot != "outline" and step != "data"
+    ]
+    for each in dict.fromkeys([*found, *workspace.work.pending.values()]):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(plain(each.words), icon=":material/pending:")
+            if each.step != step:
+                link(workspace, each.step, f"Go to {STEPS[each.step][0]}", "arrow_forward")
+    if not (workspace.is_empty or workspace.busy) and (waiting := workspace.draft.waiting()):
+        changed = any(map(workspace.draft.is_out_of_date, workspace.draft.unfitted()))
+        why = "Out of date, because the data or settings changed" if changed else "Not fitted yet"
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.warning(f"{why}: {plain(', '.join(waiting))}.", icon=":material/pending:")
+            if st.button("Fit now", type="primary"):
+                workspace.compute()
+                st.rerun()
 
 
 def _choose_outcome(workspace: Workspace) -> None:
@@ -128,8 +156,7 @@ def next_step(workspace: Workspace, step: str, label: str) -> None:
 def require_study(workspace: Workspace) -> Study:
     if workspace.is_empty:
         st.info("This page needs a survey, and none is loaded yet.")
-        link(workspace, "data", "Load your data")
-        link(workspace, "start", "Try an example")
+        link(workspace, "start", "Drop in your file, or try an example")
         st.stop()
     try:
         return workspace.draft.study()
@@ -152,16 +179,8 @@ def require_results(workspace: Workspace) -> OneOutcome:
         st.stop()
     require_study(workspace)
     draft = workspace.draft
-    if waiting := draft.unfitted():
-        changed = any(map(draft.is_out_of_date, waiting))
-        why = "Out of date, because the data or settings changed" if changed else "Not fitted yet"
-        names = plain(", ".join(model.name for model in waiting))
-        st.warning(f"{why}: {names}.")
-        if st.button("Fit now", type="primary"):
-            workspace.compute(rank=False)
-            st.rerun()
     if not draft.fitted():
-        if not waiting:
+        if not draft.unfitted():
             st.info(
                 "No model has been fitted yet."
                 if not draft.current.models

@@ -13,7 +13,7 @@ from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
-from sae_core.publishing.maps.layers import MEASURES, View
+from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates
 from sae_core.publishing.maps.over_time import CHANGE
 from sae_core.publishing.report.trends import main_pair
 from sae_core.regression.screening import numeric_covariates
@@ -29,9 +29,9 @@ def choose_view(
     key, numeric = workspace.key("map", side), list(numeric_covariates(study))
     lacking = {
         "difference": len(names) < 2,
-        "covariate": study.covariates.empty,
+        "covariate": not mappable_covariates(study),
         "bivariate": not numeric,
-        "count": not study.is_proportion,
+        "count": not study.is_proportion or study.areas["population"].isna().all(),
     }
     measures = {name: label for name, (label, _) in MEASURES.items() if not lacking.get(name)}
     suffix = "" if side == "left" else " (second map)"
@@ -81,8 +81,8 @@ def choose_view(
             return View(model, measure, subtotal, threshold / scale)
         others = {
             "difference": [name for name in names if name != model],
-            "covariate": [*numeric, *study.covariates.columns.difference(numeric)],
-            "bivariate": numeric,
+            "covariate": study.labelled(mappable_covariates(study)),
+            "bivariate": study.labelled(numeric),
         }
         if measure in others:
             label = "Less the model" if measure == "difference" else "Covariate"
@@ -90,7 +90,9 @@ def choose_view(
                 model,
                 measure,
                 subtotal,
-                other=choose(label, others[measure], others[measure][0], f"{key}-{measure}"),
+                other=choose(
+                    label, others[measure], next(iter(others[measure])), f"{key}-{measure}"
+                ),
             )
     return View(model, measure, subtotal)
 

@@ -27,8 +27,8 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
         labels = {name: study.domains[name].cat.categories for name in study.groups}
         return {(name, each): f"{name}: {each}" for name in labels for each in labels[name]}
     return {
-        "covariates": list(study.covariates_by_domain),
-        "chosen covariates": values.get("covariates", ()),
+        "covariates": study.labelled(study.covariates_by_domain),
+        "chosen covariates": study.labelled(values.get("covariates", ())),
         "individual": study.individual_variables,
         "groups": study.groups,
         "regions": [*study.region_columns, *study.implied_regions],

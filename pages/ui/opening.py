@@ -2,24 +2,27 @@
 
 from pages.ui.workspace import Workspace
 from sae_core.analysis.analysis_file import parse_analysis
-from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.project.archive import read_saved
 from sae_core.analysis.settings import file_names, with_files
 from sae_core.errors import InputError, some
 from sae_core.reading.source import SourceFile, base_name
 
 
-def open_uploads(workspace: Workspace, files: list[SourceFile]) -> None:
-    """Tables are looked for among the uploads alone, never on the server's disk."""
-    settings = [file for file in files if file.name.lower().endswith(".toml")]
+def open_uploads(workspace: Workspace, files: list[SourceFile]) -> bool:
+    """Whether there was a project or analysis file among them, which is then open.
+
+    Tables are looked for among the uploads alone, never on the server's disk.
+    """
+    settings = [file for file in files if file.name.lower().endswith((".toml", ".sae"))]
+    if len(settings) > 1:
+        raise InputError(
+            f"{some(file.name for file in settings)} cannot be open together.", hint="Choose one."
+        )
     if not settings:
-        if len(files) > 1 or not files[0].name.lower().endswith(".sae"):
-            raise InputError(
-                f"{some(file.name for file in files)} is not a saved project or an analysis file.",
-                hint="To load tables, choose 'Start with my data'.",
-            )
-        saved = read_project(files[0])
-        workspace.open(saved.analysis, saved)
-        return
+        return False
+    if settings[0].name.lower().endswith(".sae"):
+        workspace.open(*read_saved(settings[0]), fit=False)
+        return True
     analysis, paths = parse_analysis(settings[0].read(), settings[0].name)
     if clashing := [name for name in paths if name != base_name(paths[name])]:
         raise InputError(
@@ -34,3 +37,4 @@ def open_uploads(workspace: Workspace, files: list[SourceFile]) -> None:
             hint="Select the analysis file and all of its tables together.",
         )
     workspace.open(with_files(analysis, uploaded))
+    return True

@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui import table_roles
+from pages.ui.built_in_form import KINDS, built_in_choice
 from pages.ui.controls import choose, take_uploads
 from pages.ui.form import Form
 from pages.ui.table_options import (
@@ -17,10 +18,12 @@ from pages.ui.table_options import (
     show_preview,
 )
 from pages.ui.text import plain, reported, show_error
-from pages.ui.workspace import Workspace
+from pages.ui.workspace import Pending, Workspace
 from sae_core.analysis.analysis_file import unique_name
+from sae_core.analysis.intake.sorting import sorted_roles
+from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis, files_of, with_files
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
 from sae_core.paths import ASSETS
 from sae_core.reading.source import SourceFile
 from sae_core.study.matching import Unmatched
@@ -55,8 +58,27 @@ class _Slot:
 
 
 def adopt(workspace: Workspace, analysis: Analysis, check: bool = True) -> None:
+    """A title that the user has not chosen follows the data."""
+    draft, untitled = workspace.draft, Analysis().title
     with st.spinner("Checking the data"):
-        workspace.notices += workspace.draft.change_data(analysis, check)
+        is_proposed = analysis.title in (untitled, _title(workspace))
+        workspace.notices += draft.change_data(analysis, check)
+        if is_proposed and (title := _title(workspace)):
+            draft.revise(title=title)
+
+
+def _title(workspace: Workspace) -> str:
+    study = attempted(workspace.draft.study)
+    return "" if isinstance(study, InputError) else proposed_title(workspace.analysis, study)
+
+
+def likely_kind(workspace: Workspace) -> str:
+    """Whether the survey is of respondents or of direct estimates: as it is, or as it looks."""
+    if (file := workspace.uploads.get("source")) is None:
+        return "direct" if workspace.analysis.direct else "survey"
+    return (
+        "direct" if attempted(lambda: sorted_roles([file])) == {file.name: "direct"} else "survey"
+    )
 
 
 def table_form(
@@ -67,7 +89,7 @@ def table_form(
     source = workspace.uploads.get(
         slot.name, files_of(analysis).get(section.file) if section else None
     )
-    if section and source is None:
+    if section and section.file and source is None:
         st.info(
             f"{plain(section.file)} is not in this project. Upload it to refit or to change its "
             "settings."
@@ -79,6 +101,25 @@ def table_form(
         with reported():
             values = _settings(workspace, slot, source, outcome_type == "proportion")
             _confirm(workspace, slot, source, values, outcome_type)
+    elif kind in KINDS and not (section and section.file):
+        _built_in(workspace, slot)
+
+
+def _built_in(workspace: Workspace, slot: _Slot) -> None:
+    section = slot.section(workspace.analysis)
+    key = workspace.key(slot.name, hash(repr(section)))
+    values = built_in_choice(slot.kind, section, key)
+    _note_edits(workspace, slot, key, values, "the built-in table")
+    pressed = bool(values) and st.button("Apply changes" if section else "Use this table")
+    if pressed or st.session_state.get(f"anyway-{slot.name}"):
+        _apply(workspace, slot, slot.filled(workspace.analysis, values), check=pressed)
+
+
+def _note_edits(workspace: Workspace, slot: _Slot, key: str, values: object, table: str) -> None:
+    """Against the form as it was first drawn, which may word the same settings another way."""
+    is_edited = workspace.choices.setdefault(f"{key} as drawn", repr(values)) != repr(values)
+    pending = Pending("data", f"Your changes to {table} are not applied yet.")
+    workspace.note_pending(slot.name, pending if is_edited else None)
 
 
 def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> None:
@@ -86,14 +127,20 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
     if source is not None:
         badge = ":orange-badge[Not in use yet]" if is_new else ":green-badge[In use]"
         st.markdown(f"**{plain(source.name)}** {badge}")
-    holder = st.container() if source is None else st.popover("Replace", icon=":material/upload:")
+    elif is_built_in := bool((section := slot.section(workspace.analysis)) and not section.file):
+        st.markdown("**Built in** :green-badge[In use]")
+    holder = (
+        st.container()
+        if source is None and not is_built_in
+        else st.popover("Replace", icon=":material/upload:")
+    )
     with holder, reported():
         for file in take_uploads(
             workspace, "Choose a file", slot.name, label_visibility="collapsed"
         ):
             workspace.uploads[slot.name] = file
             st.rerun()
-    if source is None and slot.kind != "boundaries":
+    if source is None and not is_built_in and slot.kind != "boundaries":
         template = ASSETS / "templates" / f"{slot.kind}.csv"
         st.download_button(
             "Template",
@@ -107,6 +154,7 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
     if removable and st.button("Discard" if is_new else "Remove", icon=":material/close:"):
         if workspace.uploads.pop(slot.name, None) is None:
             adopt(workspace, slot.filled(workspace.analysis, None), check=False)
+        workspace.work.pending.pop(slot.name, None)
         st.rerun()
 
 
@@ -115,8 +163,8 @@ def _settings(
 ) -> dict[str, Any]:
     """The section's keys, from the controls. A replacement file keeps the old roles if it can."""
     section, is_new = slot.section(workspace.analysis), slot.name in workspace.uploads
-    saved = section.model_dump() if section else None
-    key = workspace.key(slot.kind, slot.position, source.digest[:8], hash(repr(section)))
+    saved = section.model_dump() if section and section.file else None
+    key = workspace.key(slot.kind, slot.position, source.digest[:8], is_new, hash(repr(section)))
     if slot.kind in _SOURCES:
         key += repr([each.column or each.name for each in workspace.analysis.outcomes])
     shown, controls = st.container(), st.container()
@@ -138,7 +186,9 @@ def _settings(
     with controls:
         recoded = replace(form, distinct=partial(distinct, values.get("recode", {})))
         values |= table_roles.BY_KIND[slot.kind](recoded, is_proportion)
-    return {role: value for role, value in values.items() if value is not None}
+    values = {role: value for role, value in values.items() if value is not None}
+    _note_edits(workspace, slot, key, None if is_new else (values, is_proportion), source.name)
+    return values
 
 
 def _confirm(
@@ -154,25 +204,20 @@ def _confirm(
     file = source if source.name == name else SourceFile(name, source.content)
     more = {key: values.pop(key) for key in ("outcomes", "trends") if key in values}
     changed = slot.filled(analysis, values | {"file": name}, outcome_type=outcome_type, **more)
-    if slot.kind in _SOURCES and analysis.title in (Analysis().title, _working_title(analysis)):
-        changed = changed.revised(title=_working_title(changed))
+    _apply(workspace, slot, with_files(changed, {name: file}), check=pressed)
+
+
+def _apply(workspace: Workspace, slot: _Slot, analysis: Analysis, check: bool) -> None:
     try:
-        adopt(workspace, with_files(changed, {name: file}), check=pressed)
+        adopt(workspace, analysis, check)
     except InputError as error:
-        show_error(error)
+        show_error(error, scroll=True)
         then = "check the codes" if isinstance(error, Unmatched) else "put things right afterwards"
         st.button(f"Keep it anyway, and {then}", key=f"anyway-{slot.name}")
         return
     workspace.uploads.pop(slot.name, None)
+    workspace.work.pending.pop(slot.name, None)
     st.rerun()
-
-
-def _working_title(analysis: Analysis) -> str:
-    if len(analysis.outcomes) > 1:
-        return "Health indicators"
-    if analysis.survey and not analysis.outcomes:
-        return f"Estimates of {analysis.survey.outcome}"
-    return analysis.outcome_label if analysis.outcomes else Analysis().title
 
 
 def _columns_named(section: dict[str, Any]) -> list[str]:
@@ -192,8 +237,9 @@ def table_list(workspace: Workspace, kind: str) -> None:
     sections = getattr(workspace.analysis, kind)
     position = len(sections)
     if sections:
-        names = {number: f"{number + 1}. {section.file}" for number, section in enumerate(sections)}
-        st.caption(f"In use: {plain(', '.join(section.file for section in sections))}")
+        files = [section.file or "Built-in covariates" for section in sections]
+        names = {number: f"{number + 1}. {file}" for number, file in enumerate(files)}
+        st.caption(f"In use: {plain(', '.join(files))}")
         position = choose(
             "Table",
             {position: "Add another table", **names},

@@ -1,6 +1,7 @@
 """Showing text that came from a user's files. Streamlit reads most strings as Markdown."""
 
 import re
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -19,12 +20,23 @@ def plain(text: object) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", broken).replace("\n", " ")
 
 
-def show_error(error: InputError) -> None:
+def take_errors() -> bool:
+    """Whether any has been shown since this was last asked."""
+    return bool(st.session_state.pop("error shown", False))
+
+
+def show_error(error: InputError, scroll: bool = False) -> None:
+    """With `scroll`, the page moves to it if it is out of sight."""
+    st.session_state["error shown"] = True
     problem, _, listing = error.problem.partition("\n")
     place = f"**{plain(error.where)}**  \n" if error.where else ""
     st.error(f"{place}{plain(problem)} {plain(error.hint)}", icon=":material/error:")
     if listing:
         st.code(listing, language=None)
+    if scroll:
+        name = f"error-{secrets.token_hex(4)}"
+        script = f"document.getElementById('{name}').scrollIntoView({{block: 'center'}})"
+        st.html(f"<i id='{name}'></i><script>{script}</script>", unsafe_allow_javascript=True)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import streamlit as st
 
@@ -33,7 +33,35 @@ COOKIE, ADDRESS_KEY = "sae_browser", "w"
 MOST_WORKSPACES = 100
 MOST_BYTES = int(os.environ.get("SAE_WORKBENCH_MEMORY_MB", "4000")) * 2**20
 IDLE_SECONDS = 12 * 3600
-_BRIEF_WAIT = 1.0
+_BRIEF_WAIT, _MOST_EARLIER = 1.0, 5
+
+
+class Pending(NamedTuple):
+    """A change that has been made on a page, and is not yet in the analysis."""
+
+    step: str
+    words: str
+
+
+@dataclass
+class Work:
+    """One analysis, with all that the pages hold for it."""
+
+    draft: Draft | None = None
+    uploads: dict[str, SourceFile] = field(default_factory=dict)
+    """Files that have been uploaded and await confirmation, by the form they belong to."""
+    choices: dict[str, Any] = field(default_factory=dict)
+    """What pages remember that is no part of the analysis."""
+    pending: dict[str, Pending] = field(default_factory=dict)
+    key: str = field(default_factory=lambda: secrets.token_hex(8))
+    """It is in every control's key, so each work has controls of its own."""
+    is_example: bool = False
+    kept_state: str = ""
+    """The draft's state when it was last kept on the disk."""
+
+    def rough_size(self) -> int:
+        uploaded = sum(file.size for file in list(self.uploads.values()))
+        return uploaded + (self.draft.rough_size() if self.draft else 0)
 
 
 @dataclass
@@ -42,22 +70,30 @@ class Workspace:
     token: str = field(default_factory=lambda: secrets.token_urlsafe(12))
     last_seen: float = 0.0
     job: Job | None = None
-    uploads: dict[str, SourceFile] = field(default_factory=dict)
-    """Files that have been uploaded and await confirmation, by the form they belong to."""
-    choices: dict[str, Any] = field(default_factory=dict)
-    """What pages remember that is no part of the analysis."""
     notices: list[str] = field(default_factory=list)
-    edition: int = 0
-    """Counts the analyses opened here. It is in every control's key, so each starts afresh."""
-    _draft: Draft | None = None
+    work: Work = field(default_factory=Work)
+    earlier: list[Work] = field(default_factory=list)
+    """What opening something else has replaced, the latest last."""
+    dropped: dict[str, SourceFile] = field(default_factory=dict)
+    """The files on the Start page."""
+    turns: dict[str, int] = field(default_factory=dict)
+    """How often each uploader has been emptied."""
 
     @property
     def draft(self) -> Draft:
-        if self._draft is None:
+        if self.work.draft is None:
             from sae_core.analysis.draft import Draft
 
-            self._draft = Draft()
-        return self._draft
+            self.work.draft = Draft()
+        return self.work.draft
+
+    @property
+    def uploads(self) -> dict[str, SourceFile]:
+        return self.work.uploads
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return self.work.choices
 
     @property
     def analysis(self) -> Analysis:
@@ -65,29 +101,45 @@ class Workspace:
 
     @property
     def is_empty(self) -> bool:
-        return self._draft is None or not self._draft.has_data
+        return self.work.draft is None or not self.work.draft.has_data
 
     @property
     def busy(self) -> bool:
         return self.job is not None and self.job.running
 
     def key(self, *parts: object) -> str:
-        return "-".join(map(str, (*parts, self.edition)))
+        return "-".join(map(str, (*parts, self.work.key)))
 
     def own_key(self, *parts: object) -> str:
         """For a control whose value belongs to the outcome in focus."""
         return self.key(*parts, *filter(None, [self.draft.focus]))
 
-    def open(self, analysis: Analysis | None, saved: Results | None = None) -> None:
-        """Replace everything with an analysis, and fit whatever of it is not fitted."""
+    def open(
+        self, analysis: Analysis | None, saved: Results | None = None, fit: bool = True
+    ) -> None:
+        """Turn to another analysis, and if asked fit it, unless it comes with results."""
         from sae_core.analysis.draft import Draft
 
+        self.turn_to(Work(Draft(analysis, saved)))
+        if fit and not self.is_empty and saved is None:
+            self.compute()
+
+    def turn_to(self, work: Work) -> None:
+        """The present work stays within reach. Examples are the first to be forgotten."""
         if self.job is not None:
             self.job.cancel()
-        self._draft, self.job, self.edition = Draft(analysis, saved), None, self.edition + 1
-        self.uploads, self.choices = {}, {}
-        if self._draft.has_data and saved is None:
-            self.compute()
+        earlier = [each for each in self.earlier if each is not work]
+        earlier += [self.work] * (not self.is_empty)
+        if len(earlier) > _MOST_EARLIER:
+            earlier.pop(next((at for at, each in enumerate(earlier[:-1]) if each.is_example), 0))
+        self.work, self.earlier, self.job = work, earlier, None
+
+    def note_pending(self, key: str, pending: Pending | None) -> None:
+        """The frame has been drawn by now, so a change runs the page again."""
+        if self.work.pending.get(key) != pending:
+            self.work.pending.pop(key, None)
+            self.work.pending |= {key: pending} if pending else {}
+            st.rerun()
 
     def start(self, work: Callable[[Progress], None]) -> None:
         if not self.busy:
@@ -98,9 +150,8 @@ class Workspace:
         self.start(partial(self.draft.compute, rank=rank))
 
     def rough_size(self) -> int:
-        return sum(file.size for file in list(self.uploads.values())) + (
-            self._draft.rough_size() if self._draft else 0
-        )
+        dropped = sum(file.size for file in list(self.dropped.values()))
+        return dropped + sum(work.rough_size() for work in (self.work, *self.earlier))
 
 
 _workspaces: dict[str, Workspace] = {}
@@ -155,8 +206,8 @@ def current() -> Workspace:
         _open_launch_file(workspace, Path(path))
     elif is_new and token:
         workspace.notices.append(
-            "The earlier work at this address is not available here. Open a saved project to go "
-            "on with it."
+            "The earlier work at this address is not available here. To go on with it, open it "
+            "from the Start page, if it was kept or saved."
         )
     return workspace
 

@@ -85,7 +85,7 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
     of_outcomes = [each.get("validation") for each in outcomes if isinstance(each, dict)]
     for sections in (*map(values.get, TABLE_KEYS), of_outcomes):
         for section in sections if isinstance(sections, list) else [sections]:
-            if isinstance(section, dict) and isinstance(section.get("file"), str):
+            if isinstance(section, dict) and isinstance(section.get("file") or 0, str):
                 section["file"] = flatten(section["file"])
     return validated(Analysis, values, name), paths
 

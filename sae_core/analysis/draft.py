@@ -4,7 +4,12 @@ from contextlib import suppress
 from copy import copy
 from typing import Any
 
-from sae_core.analysis.automatic import starting_terms, with_automatic_models
+from sae_core.analysis.automatic import (
+    terms_in_use,
+    with_automatic_models,
+    with_covariates,
+    with_recommendations_renewed,
+)
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.outcomes import (
     check_outcomes,
@@ -17,7 +22,7 @@ from sae_core.analysis.outcomes import (
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import all_planned, gathered, run_analysis
-from sae_core.analysis.settings import Analysis, files_of
+from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
 from sae_core.caching import Cache
 from sae_core.errors import InputError, attempted
 from sae_core.models.fit import Fit
@@ -105,6 +110,8 @@ class Draft:
             except InputError as error:
                 trial.analysis = revised_for(trial.analysis, trial._name, **{key: off[key]})
                 notices.append(f"Switched off {label}. {error}")
+        if study is not None and data_fingerprint(analysis) != data_fingerprint(self.analysis):
+            trial._renew_recommendations()
         self._all.take_study(trial._all)
         self.analysis = trial.analysis
         return notices
@@ -121,12 +128,31 @@ class Draft:
         if "models" in changes:
             self._cache.follow_names(own)
 
-    def starting_terms(self, chosen: Terms | None) -> Terms:
-        return starting_terms(self.current, self.study(), chosen)
+    def terms(self) -> Terms:
+        return terms_in_use(self.current, self.study())
 
-    def add_automatic_models(self, terms: Terms | None) -> None:
-        own = with_automatic_models(self.current, self.study(), terms)
+    def use_covariates(self, terms: Terms) -> None:
+        own = with_covariates(self.current, self.study(), terms)
+        self._plan(with_recommendations_renewed(own, self.study()))
+
+    def add_automatic_models(self) -> None:
+        self._plan(with_automatic_models(self.current, self.study(), self.terms()))
+
+    def _plan(self, own: Analysis) -> None:
         self.analysis = with_plan(self.analysis, self._name, own)
+
+    def _renew_recommendations(self) -> None:
+        for name in self.outcome_names or [""]:
+            view = copy(self)
+            view.focus = name
+            with suppress(InputError):  # fitting will raise it
+                view._plan(with_recommendations_renewed(view.current, view.study()))
+            self.analysis = view.analysis
+
+    def waiting(self) -> list[str]:
+        """The models, of any outcome, that are not fitted to the data and settings as they are."""
+        views = self._views().values() or [self]
+        return list(dict.fromkeys(model.name for view in views for model in view.unfitted()))
 
     def outcome(self, model: ModelSettings) -> Fit | InputError | None:
         return self._cache.outcome(self.current, model)
@@ -164,6 +190,19 @@ class Draft:
         states = [str(own) if isinstance(own, InputError) else id(own) for own in found.values()]
         key = repr([self.analysis.model_dump_json(), states])
         return _TOGETHER.get(self._all, key, lambda: gathered(self.analysis, found))
+
+    def to_save(self) -> Analysis | Results:
+        """The results so far, or with none just the settings and data."""
+        found = attempted(self.all_results)
+        if isinstance(found, Results) and any(own.fitted for own in found.outcomes):
+            return found
+        return self.analysis
+
+    def state(self) -> str:
+        """Equal for two calls exactly when the same would be saved."""
+        views = self._views().values() or [self]
+        keys = [view._cache.results_key(view.current) for view in views]
+        return repr([self.analysis.model_dump_json(), keys])
 
     def rough_size(self) -> int:
         """Bytes held: the files with their parsed forms, and the draws with their derivatives."""

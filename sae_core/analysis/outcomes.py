@@ -110,7 +110,7 @@ def revised_for(analysis: Analysis, name: str, **changes: Any) -> Analysis:
 
 def with_plan(analysis: Analysis, name: str, own: Analysis) -> Analysis:
     """With what the automatic analysis chose for an outcome."""
-    chosen = {key: getattr(own, key) for key in ("models", "compare", "benchmark")}
+    chosen = {key: getattr(own, key) for key in OWN_KEYS if key != "validation"}
     return revised_for(analysis, name, **chosen)
 
 

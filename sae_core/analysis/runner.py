@@ -9,7 +9,7 @@ from sae_core.analysis.automatic import with_automatic_models
 from sae_core.analysis.fitting import Fitting, Found
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
-from sae_core.analysis.project.archive import is_project, read_project
+from sae_core.analysis.project.archive import is_project, read_saved
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.settings import Analysis
@@ -27,10 +27,7 @@ from sae_core.workers import Task, run_tasks
 def open_file(path: Path) -> tuple[Analysis, Results | None]:
     """An analysis file, or a project's analysis and saved results."""
     source = read_file(path)
-    if not is_project(source):
-        return read_analysis(path), None
-    saved = read_project(source)
-    return saved.analysis, saved
+    return read_saved(source) if is_project(source) else (read_analysis(path), None)
 
 
 def study_of(analysis: Analysis) -> Study:

@@ -45,7 +45,7 @@ TABLE_KEYS = (
 )
 
 _KINDS = re.compile("outcome|measure|indicator|question|topic")
-_BARE = re.compile(r"(direct_?)?(.|est(imate)?|rate|pct|percent|prevalence|(data_)?value|mean|)")
+_BARE = re.compile(r".|(direct|est(imate)?|rate|pct|percent|prevalence|data|value|mean|crude|_)*")
 """Names of a column of estimates that do not say what is estimated."""
 
 AnySection = TypeVar("AnySection", bound=Section)
@@ -199,7 +199,7 @@ def table_sections(analysis: Analysis) -> list[Any]:
 
 
 def file_names(analysis: Analysis) -> list[str]:
-    return list(dict.fromkeys(section.file for section in table_sections(analysis)))
+    return list(dict.fromkeys(each.file for each in table_sections(analysis) if each.file))
 
 
 def files_of(analysis: Analysis) -> dict[str, SourceFile]:

@@ -127,11 +127,13 @@ def new_model(
 
 
 def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> list[ModelSettings]:
-    """The models, followed by those of `added` that are not already among them."""
-    result = list(models)
+    """The user's own models, then the recommended ones that are not already among them."""
+    result = [model for model in models if not model.recommended]
     for model in added:
         if fingerprint(model) not in map(fingerprint, result):
-            result.append(model.model_copy(update={"name": unused_name(model.name, result)}))
+            is_taken = model.name in [each.name for each in result]
+            name = unused_name(model.name + " (recommended)" * is_taken, result)
+            result.append(model.model_copy(update={"name": name, "recommended": True}))
     return result
 
 

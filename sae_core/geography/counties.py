@@ -35,7 +35,6 @@ def county_names() -> pd.Series:
 
 @cache
 def _shapes(year: int) -> gpd.GeoSeries:
-
     return gpd.read_parquet(_file(year)).set_index("code").geometry
 
 
@@ -46,18 +45,24 @@ def _file(year: int) -> str:
 def are_counties(codes: pd.Index | pd.Series) -> bool:
     """Whether nearly all are, leaving aside those of whole states and of unknown counties."""
     codes = codes[~np.asarray(codes.str.fullmatch(NOT_A_COUNTY, na=False), bool)]
-    return len(codes) > 0 and (county_names().index.get_indexer(codes) >= 0).mean() >= 0.9
+    return len(codes) > 0 and bool((county_names().index.get_indexer(codes) >= 0).mean() >= 0.9)
 
 
 def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:
-    """The shapes of these counties, from the vintage that has the most of them."""
+    """The shapes of these counties, from the vintage that has the most of them.
 
-    def known(year: int) -> pd.Index:
-        return codes[_shapes(year).index.get_indexer(codes) >= 0]
+    Alaska touches no other state, so its vintage may differ.
+    """
 
-    complete = len(known(VINTAGES[0])) == len(codes)
-    year = VINTAGES[0] if complete else max(VINTAGES, key=lambda year: len(known(year)))
-    return _shapes(year).loc[known(year)]
+    def known(year: int, own: pd.Index) -> gpd.GeoSeries:
+        return _shapes(year).loc[own[_shapes(year).index.get_indexer(own) >= 0]]
+
+    if len(first := known(VINTAGES[0], codes)) == len(codes):
+        return first
+    in_alaska = codes.str.startswith("02")
+    parts = (codes[in_alaska], codes[~in_alaska])
+    shapes = pd.concat(max((known(year, own) for year in VINTAGES), key=len) for own in parts)
+    return shapes.loc[codes[codes.isin(shapes.index)]]
 
 
 def name_key(name: str) -> str:

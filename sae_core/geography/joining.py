@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sae_core.errors import some
-from sae_core.geography import counties
+from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, from_gisjoin, sole_meanings, zip_code
 from sae_core.reading import cells
 
@@ -107,6 +107,9 @@ def _rules(
             RENAMED | {new: old for old, new in RENAMED.items()} | (MERGED if add_merged else {})
         )
         yield SUCCEEDED, lambda code: plain.get(later.get(code), [])
+    if (own := places.states_of(known)) is not None:
+        by_state = _index(known, own.get)
+        yield BY_NAME, lambda code: by_state.get(counties.state_code(code), [])
     if any(re.fullmatch(r"\d+[.,]\d\d?", code) for code in left):
         numbers = _index(known, _decimal)
         yield "as a tract number", lambda code: numbers.get(_decimal(code), [])

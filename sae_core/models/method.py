@@ -48,6 +48,8 @@ class ModelSettings(Section):
 
     name: str = Field(min_length=1)
     method: str
+    recommended: bool = False
+    """It is the automatic analysis's own, so gives way when that is done again."""
 
 
 class RegressionSettings(ModelSettings):

@@ -46,7 +46,7 @@ METHODS = {method.key: method for method in _discovered()}
 
 def fingerprint(settings: ModelSettings) -> str:
     """Equal for two models exactly when they differ at most in name."""
-    chosen = settings.model_dump_json(exclude={"name"}, exclude_defaults=True)
+    chosen = settings.model_dump_json(exclude={"name", "recommended"}, exclude_defaults=True)
     return hashlib.sha256(f"{settings.method} {chosen}".encode()).hexdigest()
 
 

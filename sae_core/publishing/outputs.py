@@ -40,10 +40,10 @@ _NEED_BOUNDARIES = ("estimates.gpkg", "estimates.geojson", "map.png", "map.svg")
 
 
 def as_project(
-    results: Results, respondents: bool = True, beside: dict[str, str] | None = None
+    work: Results | Analysis, respondents: bool = True, beside: dict[str, str] | None = None
 ) -> bytes:
     stream = io.BytesIO()
-    write_project(results, stream, respondents, beside)
+    write_project(work, stream, respondents, beside)
     return stream.getvalue()
 
 

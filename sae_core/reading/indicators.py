@@ -23,6 +23,7 @@ _BRFSS = {
     "no_exercise": "No leisure-time exercise",
     "flu_shot": "Flu shot in the past year",
 }
+_TOPICS = {"smoking": "Smoking", "obesity": "Obesity", "poverty": "Poverty", "asthma": "Asthma"}
 _GOOD = ("dental_visit", "checkup_past_year", "flu_shot")
 
 
@@ -31,6 +32,13 @@ def in_words(name: str) -> str:
     if " " in name or not name.islower():
         return name
     return _BRFSS.get(name, name.replace("_", " ").strip().capitalize())
+
+
+def of_file(name: str) -> str:
+    """The outcome that a file's name speaks of, if it is a usual one."""
+    words = cells.header_key(name)
+    known = _BRFSS | _TOPICS
+    return next((known[key] for key in sorted(known, key=len, reverse=True) if key in words), "")
 
 
 def worse_if(column: str) -> str | None:

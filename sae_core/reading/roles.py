@@ -52,7 +52,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "population": (r"adults?.*", r".*pop.*18_?plus", r"(group_|total_?)?pop(ulation)?", "e_totpop"),
     "count": (r"population|count|people|pop|n|total",),
     "share": (r"res_ratio|share|afact", r".*ratio"),
-    "source": (r"zip.*|zcta.*", r"_?mmsa|cbsa.*", "source"),
+    "source": (r"zip.*|zcta.*", r"mmsa|cbsa.*", "source"),
     "period": ("year", r"(last|end|survey|data)_?year|period|wave|yr"),
     "kind": (r"outcome|measure|indicator|question",),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
@@ -67,6 +67,16 @@ def _first(columns: list[str], patterns: tuple[str, ...]) -> str | None:
         column for pattern in patterns for column in columns if re.fullmatch(pattern, keys[column])
     )
     return next(matches, None)
+
+
+def named_like(table: Table, role: str) -> list[str]:
+    """Every column whose name suits a key of the analysis file, the likeliest first."""
+    found = (name for each in _NAMES[role] for name in table.columns if _first([name], (each,)))
+    return list(dict.fromkeys(found))
+
+
+def guess_outcomes(table: Table) -> list[str]:
+    return [column for column in table.columns if _is_yes_or_no(table.frame[column])]
 
 
 def guess_column(table: Table, role: str) -> str | None:
@@ -97,7 +107,7 @@ def guess_column(table: Table, role: str) -> str | None:
         areas = table.frame[guess_column(table, "area")].nunique()
         return _first([c for c in columns if table.frame[c].nunique() > areas / 2], _NAMES[role])
     if role == "outcome":
-        return next((column for column in columns if _is_yes_or_no(table.frame[column])), None)
+        return next(iter(guess_outcomes(table)), None)
     return _first(columns, _NAMES.get(role, ()))
 
 

@@ -99,7 +99,9 @@ def read_parquet(name: str, stream: IO[bytes], wanted: Wanted) -> Table:
         raise InputError(
             "The Parquet file is damaged.", where=name, hint="Save it again."
         ) from None
-    return typed_table(name, frame, header)
+    labelled = ((each.name, (each.metadata or {}).get(b"label")) for each in file.schema_arrow)
+    titles = {column: label.decode(errors="replace") for column, label in labelled if label}
+    return typed_table(name, frame, header, titles=titles)
 
 
 def typed_table(

@@ -30,7 +30,7 @@ _MOST_CATEGORIES = 12
 _PRECISION_WORDS = re.compile(
     r"\b(moe\d*|margin of error|margin error|ci|[lu]c[il]|[lu]b|se|stderr|sterr|std err(or)?|rse|cv"
     r"|standard error|variance|confidence|(lower|upper|low|high) (9[05]|bound|limit))\b"
-    r"|^(lower|upper)$|\b(lower|upper)$|^[a-z]+ \d+ [a-z]? ?(c \d+ )?\d+ p?m$"
+    r"|\b(lower|upper)$|^[a-z]+ \d+ [a-z]? ?(c \d+ )?\d+ p?m$"
 )
 _CODE_WORDS = re.compile(
     r"\b(\w*fips|\w*geoid|id|objectid|fid|ansi|gnis|code|index|row|stcnty|st|tract|zip|zcta|puma|"
@@ -60,7 +60,7 @@ _TOPICS = (
     r"checkup",
     r"arthri",
     r"\bghlth|genhlth|rfhlth|(poor|fair) health",
-    r"mhlth|menthlth|mental",
+    r"mhlth|menthlth|\bmental",
     r"\bphlth|physhlth",
     r"vaccin|flu ?shot",
     r"medcost|cost barrier",

@@ -1,7 +1,7 @@
 """Covariates as the columns of a design matrix, with every reason that they cannot be."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,9 +63,10 @@ class Terms:
     def only(self, names: Sequence[str]) -> "Terms":
         return self._with_names(lambda part: tuple(name for name in part if name in names))
 
-    def in_words(self) -> str:
+    def in_words(self, labels: Mapping[str, str]) -> str:
         names = [
-            f"the logarithm of {name}" if name in self.log else name for name in self.covariates
+            "the logarithm of " * (name in self.log) + labels.get(name, name)
+            for name in self.covariates
         ]
         if len(names) > _MOST_LISTED:
             return f"{len(names)} covariates"

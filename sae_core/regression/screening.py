@@ -16,6 +16,8 @@ from sae_core.survey.sampling_variance import stabilised_response
 
 _SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
+_AREAS_TO_SHOW_SIGNAL = 30
+
 
 def numeric_covariates(study: Study) -> pd.DataFrame:
     numeric = study.covariates.select_dtypes("number")
@@ -51,7 +53,7 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
     """A row per numeric covariate, strongest first.
 
     ``correlation`` is with the areas' true rates: that with the direct estimates, weighted by
-    their precision, scaled up by how much their sampling error dilutes it.
+    their precision, scaled up by how much their sampling error dilutes it, given enough areas.
     """
     own = logged(numeric_covariates(study), log)
     x, evidence = at_survey_areas(study, own).to_numpy(), _evidence(study)
@@ -67,7 +69,8 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
         )
         df = np.isfinite(x).sum(axis=0) - 2
         p_value = 2 * special.stdtr(df, -np.abs(raw) * np.sqrt(df / np.maximum(1 - raw**2, 1e-15)))
-    correlation = np.clip(raw / np.sqrt(max(evidence.signal, 0.25)), -1, 1)
+    signal = max(evidence.signal, 0.25) if len(x) >= _AREAS_TO_SHOW_SIGNAL else 1.0
+    correlation = np.clip(raw / np.sqrt(signal), -1, 1)
     table = pd.DataFrame(
         {
             "correlation": correlation,

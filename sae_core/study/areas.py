@@ -9,7 +9,7 @@ import pandas as pd
 
 from sae_core.deferred import gpd
 from sae_core.errors import InputError, counted, some
-from sae_core.geography import counties
+from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
 from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
@@ -20,11 +20,15 @@ from sae_core.study.study import Match
 
 
 def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataFrame:
-    """A table of areas with no population. US counties and tracts with no names are given some."""
+    """A table of areas with no population. US places with no names are given some."""
     index = pd.Index(codes, name="area", dtype="str")
     name = pd.Series(None if names is None else names.to_numpy(), index, dtype="str")
     if counties.are_counties(index):
         name = name.fillna(counties.county_names().reindex(index))
+    elif places.are_metro_areas(index):
+        name = name.fillna(places.metro_names().reindex(index))
+    elif (states := places.states_of(index.to_series())) is not None:
+        name = name.fillna(states.map(counties.states()["name"]))
     elif (index.str.fullmatch(r"\d{11}")).all():
         number = (index.str[5:9].str.lstrip("0") + "." + index.str[9:]).str.removesuffix(".00")
         county = counties.county_names().reindex(index.str[:5]).to_numpy()
@@ -114,7 +118,7 @@ def left_outside(loader: Loader, settings: DataSettings, areas: pd.Index) -> pd.
 def load_shapes(
     loader: Loader, section: BoundariesSection | None, areas: pd.DataFrame
 ) -> gpd.GeoSeries | None:
-    """The user's boundaries, else the built-in counties if that is what the areas are."""
+    """The user's boundaries, else the built-in ones of counties, states or metro areas."""
     if section is None:
         return _built_in_shapes(loader, areas)
 
@@ -131,13 +135,16 @@ def load_shapes(
 
 
 def _built_in_shapes(loader: Loader, areas: pd.DataFrame) -> gpd.GeoSeries | None:
-    shapes = counties.county_boundaries(areas.index) if counties.are_counties(areas.index) else None
+    if counties.are_counties(areas.index):
+        shapes, name = counties.county_boundaries(areas.index), "Built-in US counties"
+    else:
+        shapes, name = places.larger_shapes(areas["name"]), "Built-in US map"
     if shapes is not None:
         absent = tuple(areas.index.difference(shapes.index))
-        loader.matches.append(Match("Built-in US counties", "the areas", len(shapes), (), absent))
+        loader.matches.append(Match(name, "the areas", len(shapes), (), absent))
         if absent:
             loader.notes.append(
-                f"The built-in county map lacks {counted(len(absent), 'area')}: {some(absent, 20)}."
+                f"The built-in map lacks {counted(len(absent), 'area')}: {some(absent, 20)}."
             )
     return shapes
 
@@ -152,6 +159,20 @@ def load_area_covariates(
     refuse_duplicates(table, section.id, codes.to_frame())
     table = table.keep(codes.notna())
     return covariate_columns(table, pd.Index(codes.dropna()), [section.id]).reindex(areas.index)
+
+
+def column_labels(
+    loader: Loader, settings: DataSettings, covariates: pd.DataFrame
+) -> dict[str, str]:
+    """The words that the covariates' files have for them, where those tell them apart."""
+    found: dict[str, str] = {}
+    for section in filter(None, (settings.areas, *settings.covariates)):
+        table = loader.table(section)
+        for name in table.columns:
+            own = next((c for c in (f"{name} ({table.name})", name) if c in covariates), None)
+            found.setdefault(own or "", table.titles.get(name, name).replace("!!", ", "))
+    words = [*found.values(), *covariates]
+    return {name: label for name, label in found.items() if name and words.count(label) == 1}
 
 
 def add_covariates(

@@ -15,11 +15,12 @@ from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
 from sae_core.study import domains as domain_tables
 from sae_core.study import over_periods, small_populations, totals, universe
+from sae_core.study.built_in import is_built_in, with_built_in
 from sae_core.study.crosswalk import note_partial_sources
 from sae_core.study.direct_table import load_direct_table
 from sae_core.study.ground import Ground
 from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
-from sae_core.study.matching import check_loss
+from sae_core.study.matching import check_loss, strays
 from sae_core.study.one_period import table_in
 from sae_core.study.outcome import outcome_of
 from sae_core.study.respondents import load_survey, survey_file
@@ -48,11 +49,15 @@ def build_study(
         table = file.chosen
     else:
         table = loader.table(source)
-    zip_codes = settings.crosswalk is not None and is_zip_column(settings.crosswalk.source)
+    link = settings.crosswalk
+    zip_codes = link is not None and is_zip_column(link.builtin or link.source)
     coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
+    settings, coded = with_built_in(loader, settings, coded)
     ground = Ground(loader, settings, table, coded)
     study = places = ground.study(loader)
-    area = _joined(loader, settings, study, table, coded)
+    area = _joined(
+        loader, settings, study, table, coded, is_placed=bool(link and not settings.crosswalk)
+    )
     if source.period:
         answered = area.notna() & _answered(files, settings, source, table)
         timeline, period = over_periods.load_timeline(
@@ -87,7 +92,10 @@ def build_study(
         study,
         boundaries=boundaries,
         validation=validation,
-        matches=tuple(loader.matches),
+        matches=tuple(
+            replace(each, unknown=(), doubts=(), cause="") if is_built_in(each.table) else each
+            for each in loader.matches
+        ),
         notes=tuple(dict.fromkeys(loader.notes)),
     )
 
@@ -114,9 +122,17 @@ def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
 
 
 def _joined(
-    loader: Loader, settings: DataSettings, study: Study, table: Table, coded: Coded
+    loader: Loader,
+    settings: DataSettings,
+    study: Study,
+    table: Table,
+    coded: Coded,
+    is_placed: bool,
 ) -> pd.Series:
-    """Each of the survey's rows' code among the areas that it could be in."""
+    """Each of the survey's rows' code among the areas that it could be in.
+
+    Codes that were placed in counties are not the file's own, so cannot be corrected one by one.
+    """
     assert settings.source is not None
     if study.crosswalk is None:
         known, against = study.areas["name"], "the areas"
@@ -126,17 +142,24 @@ def _joined(
     area = loader.join(
         table,
         settings.source.area,
-        coded,
+        replace(coded, written=coded.codes) if is_placed else coded,
         known,
         against=against,
         add_merged=of_people,
         of_respondents=of_people,
     )
-    loader.matches[-1] = replace(loader.matches[-1], is_survey=True)
+    match, aside = loader.matches[-1], Loader(loader.files)
+    elsewhere = partial(area_tables.left_outside, aside, settings, study.areas.index)
+    lost = strays(coded, area, known.index, elsewhere)
+    loader.matches[-1] = match = replace(
+        match,
+        is_survey=True,
+        rows=len(table.frame),
+        outside=match.lost - len(lost),
+        doubts=() if is_placed else match.doubts,
+    )
     if settings.survey and not settings.survey.accept_unmatched:
-        aside = Loader(loader.files)
-        elsewhere = partial(area_tables.left_outside, aside, settings, study.areas.index)
-        check_loss(loader.matches[-1], coded, area, known.index, elsewhere)
+        check_loss(match, lost, area.count())
     return area
 
 

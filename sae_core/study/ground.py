@@ -33,7 +33,8 @@ class Ground:
             surveyed = [re.sub(r"\d", "0", code) for code in codes.value_counts().index[:1]]
         else:
             surveyed = sorted(codes.unique())
-        self._key = (settings.model_dump_json(include=_SECTIONS), tuple(surveyed))
+        files = tuple(file.digest for file in loader.files.values())
+        self._key = (settings.model_dump_json(include=_SECTIONS), tuple(surveyed), files)
         self._areas, self._covariates = loader.once(
             ("areas", self._key), lambda own: _areas(own, settings, table, coded)
         )
@@ -84,8 +85,16 @@ class Ground:
             peopled = areas.assign(population=margins[0].totals)
         links = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, peopled)
         empty = pd.DataFrame()
+        labels = area_tables.column_labels(replace(loader, notes=[]), settings, covariates)
         return Study(
-            "proportion", areas, covariates, empty, empty, margins=margins, crosswalk=links
+            "proportion",
+            areas,
+            covariates,
+            empty,
+            empty,
+            margins=margins,
+            crosswalk=links,
+            labels=labels,
         )
 
 

@@ -121,21 +121,26 @@ def _is_large(lost: int, kept: int) -> bool:
     return lost / (lost + kept) > (_NOTABLE_SHARE if lost >= _MANY else _LARGE_SHARE)
 
 
-def check_loss(
-    match: Match, coded: Coded, area: pd.Series, known: pd.Index, elsewhere: Callable[[], pd.Series]
-) -> None:
-    """Refuse to lose many respondents, other than those who live outside or did not say.
+def strays(
+    coded: Coded, area: pd.Series, known: pd.Index, elsewhere: Callable[[], pd.Series]
+) -> pd.Series:
+    """The codes of the unmatched rows, but for those that lie outside or name no county.
 
     They do if their county is in another state, or their code is among those known `elsewhere`.
     """
-    lost, kept = coded.codes[area.isna()].dropna(), area.count()
+    lost = coded.codes[area.isna()].dropna()
     if counties.are_counties(known.str[:5]):
         is_placed = lost.str.fullmatch(r"\d{5}(\d{6,7})?")
         is_placed &= lost.str[:5].isin(counties.county_names().index)
         is_unknown = lost.str.fullmatch(counties.NOT_A_COUNTY)
         lost = lost[(~is_placed | lost.str[:2].isin(known.str[:2])) & ~is_unknown]
-    if _is_large(len(lost), kept) and len(others := elsewhere()):
+    if len(lost) and len(others := elsewhere()):
         lost = lost[join_codes(replace(coded, codes=lost), others).codes.isna()]
+    return lost
+
+
+def check_loss(match: Match, lost: pd.Series, kept: int) -> None:
+    """Refuse to lose many respondents as `strays`."""
     if _is_large(len(lost), kept):
         share = len(lost) / (len(lost) + kept)
         raise Unmatched(

@@ -1,6 +1,6 @@
 """The sections of the analysis file that say where the data are and what the columns mean."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -113,14 +113,40 @@ class DirectSection(TableSection):
         return self
 
 
-class AreasSection(TableSection):
-    id: str
+class MaybeBuiltIn(TableSection):
+    """A table that may be one of the workbench's own, whose columns are then known."""
+
+    file: str = ""
+    builtin: str | None = None
+    of_file: ClassVar[tuple[str, ...]] = ("file", "id")
+    of_built_in: ClassVar[tuple[str, ...]] = ("builtin",)
+
+    @model_validator(mode="after")
+    def _file_or_built_in(self) -> Self:
+        given = self.model_dump(exclude_defaults=True)
+        if self.builtin is None:
+            if absent := [key for key in self.of_file if key not in given]:
+                raise ValueError(f"The key '{absent[0]}' is missing.")
+            if "year" in given:
+                raise ValueError("The key 'year' is only for a built-in table.")
+        elif others := [key for key in given if key not in self.of_built_in]:
+            raise ValueError(f"A built-in table takes no '{others[0]}'.")
+        return self
+
+
+class AreasSection(MaybeBuiltIn):
+    builtin: Literal["counties", "states", "metro"] | None = None
+    year: int | None = Field(default=None, ge=1990, le=2100)
+    """Whose counties to use in Connecticut and Alaska. By default, those that the data have."""
+    id: str = ""
     name: str | None = None
     population: str | None = None
+    of_built_in = ("builtin", "where", "year")
 
 
-class CovariatesSection(TableSection):
-    id: str
+class CovariatesSection(MaybeBuiltIn):
+    builtin: Literal["counties"] | None = None
+    id: str = ""
     period: str | None = None
     groups: Names = ()
     """Group columns, for a table with a row per domain."""
@@ -136,10 +162,12 @@ class MarginSection(TableSection):
     """For a wide table: each column of counts, and its category of each `by` variable."""
 
 
-class CrosswalkSection(TableSection):
-    source: str
-    target: str
+class CrosswalkSection(MaybeBuiltIn):
+    builtin: Literal["metro", "zip"] | None = None
+    source: str = ""
+    target: str = ""
     share: str | None = None
+    of_file = ("file", "source", "target")
 
 
 class BoundariesSection(Section):

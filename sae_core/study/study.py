@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -55,6 +55,10 @@ class Match:
     """Rows whose code is not among the areas."""
     doubts: tuple[Doubt, ...] = ()
     """These may be a respondent's own words, which `unknown` leaves out."""
+    rows: int = 0
+    """Of the survey: all that it has, after any `where`."""
+    outside: int = 0
+    """Of the survey's lost rows, those that are known to lie outside the areas."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,14 @@ class Study:
     """With periods. Every code but the boundaries' is then that of an area in a period."""
     period: int | None = None
     """Which it is, if this is one period of such a study."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The covariates' names in words, where their files have any."""
+
+    def label(self, column: str) -> str:
+        return self.labels.get(column, column)
+
+    def labelled(self, columns: Iterable[str]) -> dict[str, str]:
+        return {name: self.label(name) for name in columns}
 
     @property
     def period_count(self) -> int:

@@ -26,7 +26,7 @@ def areas():
 
 def test_a_file_with_no_models_is_the_dashboards_button(areas, tmp_path):
     results, draft = run(areas), Draft(areas)
-    draft.add_automatic_models(draft.starting_terms(None))
+    draft.add_automatic_models()
     draft.compute(Progress())
     assert_same(draft.results(), results)
     assert results.comparison["rank"].notna().all()
@@ -38,7 +38,7 @@ def test_a_file_with_no_models_is_the_dashboards_button(areas, tmp_path):
 def test_covariates_can_be_kept_out(areas):
     def chosen(**section):
         draft = Draft(areas.revised(automatic=section))
-        draft.add_automatic_models(None)
+        draft.add_automatic_models()
         return set(draft.analysis.models[-1].covariates)
 
     assert chosen() == {"x0", "x1", "x2", "x3"}

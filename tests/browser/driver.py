@@ -94,9 +94,9 @@ class User:
         return self.settle()
 
     def click(self, name, nth=0):
-        self.page.get_by_role("button", name=re.compile(rf"(^|\s){re.escape(name)}$")).locator(
-            "visible=true"
-        ).nth(nth).click()
+        self.page.get_by_role(
+            "button", name=re.compile(rf"(^|\s){re.escape(name)}( expand_more)?$")
+        ).locator("visible=true").nth(nth).click()
         return self.settle()
 
     def tab(self, name):

@@ -32,13 +32,15 @@ def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):
 
 
 def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_path):
-    user.open().click("Start with my data").use(RADON / "homes.csv").see("2,389 respondents")
+    user.open().click("Set it up table by table instead").use(RADON / "homes.csv").see(
+        "2,389 respondents"
+    )
     user.tab("Areas").use(RADON / "counties.csv").go("Models").click("Fit and rank these").finish()
     user.see(re.compile("predicts held-out data best|it is a tie"))
     assert user.go("Maps").drawn_areas() == 67
     assert user.download("PNG", tmp_path).read_bytes().startswith(b"\x89PNG")
     estimates = user.go("Report").download("Estimates of all models", tmp_path).read_bytes()
-    project = user.see("will hold respondents' records").download("Project", tmp_path)
+    project = user.click("Save").see("will hold respondents' records").download("Project", tmp_path)
 
     other = User(browser, user.address).open().upload(project)
     assert other.drawn_areas() == 67
@@ -50,7 +52,7 @@ def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_pa
 
 def test_replicate_weights_are_detected_and_used(user, tmp_path):
     jackknifed().drop(columns="psu").to_csv(tmp_path / "survey.csv", index=False)
-    user.open().click("Start with my data").upload(tmp_path / "survey.csv")
+    user.open().click("Set it up table by table instead").upload(tmp_path / "survey.csv")
     user.see("The method is a guess").click("Use this table").see("960 respondents")
     user.press("Notes on reading the files").see("variances come from 80 replicate weights")
 

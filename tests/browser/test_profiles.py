@@ -16,7 +16,7 @@ def test_from_a_survey_file_to_outcomes_by_year_in_the_dashboard_and_report(
         tmp_path / "s.csv", index=False
     )
     (tmp_path / "map.geojson").write_bytes(grid_boundaries(16))
-    user.open().click("Start with my data").upload(tmp_path / "s.csv")
+    user.open().click("Set it up table by table instead").upload(tmp_path / "s.csv")
     user.choose("More outcomes", "Diabetes (diabetes)").choose("Year", "year")
     user.click("Use this table").see("from 2015 to 2017").tab("Map").use(tmp_path / "map.geojson")
     user.go("Models").click("Fit and rank these").finish().see("Which outcomes are fit to publish")

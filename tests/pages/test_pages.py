@@ -1,6 +1,7 @@
 """The pages' logic, without a browser."""
 
 import time
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ from starlette.formparsers import MultiPartParser
 from streamlit.testing.v1 import AppTest
 
 from benchmarks.simulation import analysis_of
+from pages.ui import saving
 from pages.ui import workspace as workspaces
 from pages.ui.layout import STEPS
 from sae_core import limits
@@ -133,16 +135,61 @@ def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
     dashboard.workspace.draft.revise(
         models=[direct, model.model_copy(update={"covariates": ("gone",)})]
     )
-    assert "no covariate 'gone'" in dashboard.go("models").click("Fit the models").said("error")
+    assert "no covariate 'gone'" in dashboard.go("models").click("Fit now").said("error")
     assert dashboard.go("maps").find("selectbox", "Model").value == "Direct"
 
 
-def test_selected_covariates_reach_the_recommended_models(example):
-    dashboard = (
-        Dashboard(example("dental")).go("covariates").tab("covariates-tab", "Backward selection")
-    )
-    dashboard.set("multiselect", "Never drop", ["adults"]).click("Use this selection")
-    assert "adults" in dashboard.go("models").said("caption")
+def test_changed_covariates_are_pending_on_every_page_until_the_models_use_them(example):
+    dashboard = Dashboard(example("radon")).go("covariates")
+    dashboard.set("multiselect", "Covariates of the models", ["median_income"])
+    for step in ("start", "data", "maps", "covariates"):
+        assert "the models do not use them yet" in dashboard.go(step).said("warning")
+    dashboard.set("multiselect", "Covariates of the models", ["median_income"])
+    assert dashboard.click("Use these, and refit the models").said("warning") == ""
+    used = set(dashboard.workspace.draft.results().parameters["parameter"])
+    assert "median_income" in used and "soil_uranium_ppm" not in used
+
+
+def test_an_edit_or_an_error_takes_the_green_banner_away(example):
+    dashboard = Dashboard(example("radon")).go("data")
+    assert "2,389 respondents" in dashboard.said("success")
+    assert dashboard.set("selectbox", "Weight", "high_radon").said("success") == ""
+    assert "not numbers" in dashboard.click("Apply changes").said("error")
+    assert dashboard.said("success") == ""
+    assert "homes.csv are not applied" in dashboard.go("report").said("warning")
+
+
+def test_opening_an_example_can_be_undone_and_a_server_with_no_address_keeps_nothing(example):
+    dashboard = Dashboard(example("dental")).go("start")
+    fits = dashboard.workspace.draft.fitted()
+    assert dashboard.click("Open radon example").workspace.analysis.survey.file == "homes.csv"
+    dashboard.app.button("undo").click()
+    assert dashboard.run().workspace.draft.fitted() == fits
+    assert "Keep your work" not in dashboard.said("caption")
+
+
+@pytest.mark.parametrize(
+    ("headers", "is_own"),
+    [
+        ({}, True),
+        ({"Origin": "https://sae.example.org"}, False),
+        ({"Host": "sae.example.org"}, False),
+        ({"X-Forwarded-For": "192.0.2.1"}, False),
+    ],
+)
+def test_work_is_kept_only_where_nothing_lies_between(monkeypatch, headers, is_own):
+    usual = {"Host": "127.0.0.1:8501", "Origin": "http://127.0.0.1:8501"}
+    monkeypatch.setattr(saving.st, "context", SimpleNamespace(headers=usual | headers))
+    monkeypatch.setattr(saving.st, "get_option", lambda name: "127.0.0.1")
+    assert saving.is_own_computer() == is_own
+    monkeypatch.setenv(saving.HOSTED_VARIABLE, "1")
+    assert not saving.is_own_computer()
+
+
+def test_dropped_files_that_are_no_survey_say_what_is_missing():
+    dashboard = Dashboard().upload("counties.csv", b"fips,population\n48001,5\n48003,7\n")
+    assert "does not seem to hold respondents" in dashboard.said("error")
+    assert "empty" in dashboard.upload("empty.csv", b"").said("error")
 
 
 def test_benchmarking_and_suppression_reach_the_results(example):

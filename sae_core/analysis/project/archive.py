@@ -30,7 +30,7 @@ BESIDE = "outputs.json"
 
 
 def write_project(
-    results: Results,
+    work: Results | Analysis,
     stream: IO[bytes],
     respondents: bool = True,
     beside: dict[str, str] | None = None,
@@ -39,8 +39,8 @@ def write_project(
 
     `beside` has the digests of the files that are written with it.
     """
-    analysis, files = results.analysis, files_of(results.analysis)
-    files = files if respondents else files_without_respondents(analysis)
+    analysis = work.analysis if isinstance(work, Results) else work
+    files = files_of(analysis) if respondents else files_without_respondents(analysis)
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_SETTINGS, analysis_text(analysis))
         members = {name: f"data/{number}" for number, name in enumerate(files)}
@@ -52,7 +52,8 @@ def write_project(
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
         if beside is not None:
             archive.writestr(BESIDE, json.dumps(beside))
-        outcomes = _saved_outcomes(results, archive, respondents or analysis.survey is None)
+        whole = respondents or analysis.survey is None
+        outcomes = _saved_outcomes(work, archive, whole) if isinstance(work, Results) else []
         content = json.dumps(manifest | {"outcomes": outcomes})
         archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
 
@@ -101,6 +102,16 @@ def is_project(source: SourceFile) -> bool:
 
 
 def read_project(source: SourceFile) -> Results:
+    if (results := read_saved(source)[1]) is None:
+        raise InputError(
+            "It was saved before any model was fitted, so has no results.",
+            where=source.name,
+            hint="Open it as an analysis, and run that.",
+        )
+    return results
+
+
+def read_saved(source: SourceFile) -> tuple[Analysis, Results | None]:
     """Everything comes from inside the archive: no path in it is ever opened."""
     try:
         with source.open() as stream, zipfile.ZipFile(stream) as archive:
@@ -121,7 +132,10 @@ def read_project(source: SourceFile) -> Results:
                 for name, member in manifest["files"].items()
             }
             analysis = with_origin(with_files(analysis, files), source.content)
-            return _loaded(analysis, manifest["outcomes"], archive)
+            if manifest["outcomes"] == []:
+                return analysis, None
+            results = _loaded(analysis, manifest["outcomes"], archive)
+            return results.analysis, results
     except (
         zipfile.BadZipFile,
         zlib.error,

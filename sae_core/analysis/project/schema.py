@@ -59,6 +59,8 @@ _MATCH = Record(
         "is_survey": _FLAG,
         "column": _TEXT,
         "lost": Plain(int),
+        "rows": Plain(int),
+        "outside": Plain(int),
         "doubts": ListOf(Record(Doubt, dict.fromkeys(("written", "label", "area", "how"), _TEXT))),
     },
 )
@@ -91,6 +93,7 @@ _STUDY = Record(
         "boundaries": Maybe(Once(Shapes())),
         "validation": Maybe(Series()),
         "timeline": Maybe(_TIMELINE),
+        "labels": ByName(_TEXT),
         "from_respondents": ByName(Table()),
         "matches": ListOf(_MATCH),
         "notes": _TEXTS,

@@ -294,7 +294,7 @@ def _description(study: Study, settings: AreaLogisticSettings, design: Design) -
     else:
         how = "Bayesian inference, with weakly informative priors on the effects' variances."
     return (
-        f"An area-level logistic mixed model with {design.terms.in_words()} and "
+        f"An area-level logistic mixed model with {design.terms.in_words(study.labels)} and "
         f"{random_effects.in_words(study, settings)} was fitted to {sizes} by {how}"
     )
 

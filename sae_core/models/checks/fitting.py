@@ -83,7 +83,7 @@ def selection_check(selection: Selection) -> Check:
     return Check(
         "Covariate selection",
         "info",
-        f"Selection left {selection.terms.in_words()}.",
+        f"Selection left {selection.terms.in_words({})}.",
         f"At each step the covariate with the largest p-value above {SIGNIFICANCE} was dropped.",
         selection.path,
     )

@@ -33,7 +33,11 @@ def importance_checks(
     change, error = step * coefficients[own], step * np.sqrt(np.abs(np.diag(covariance)[own]))
     rows = pd.DataFrame(
         {
-            "x": [column.name for column in design.columns if column.term],
+            "x": [
+                column.name.replace(column.term, study.label(column.term), 1)
+                for column in design.columns
+                if column.term
+            ],
             "y": change,
             "lower": change - Z_95 * error,
             "upper": change + Z_95 * error,

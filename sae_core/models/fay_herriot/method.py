@@ -281,7 +281,7 @@ def _description(
         elif area_level.vague_prior(study, settings, design) is None:
             how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (
-        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words()} and "
+        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words(study.labels)} and "
         f"{random_effects.in_words(study, settings)}. {sampling.in_words} {how}"
     )
 

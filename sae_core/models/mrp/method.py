@@ -238,7 +238,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {how} to {model.size:,} "
         f"respondents, with {', '.join(terms) or 'no individual terms'}, "
-        f"{model.design.terms.in_words()}, and {effects} for "
+        f"{model.design.terms.in_words(study.labels)}, and {effects} for "
         f"{' and for '.join(filter(None, units))}.{spatial}{clusters} Predictions "
         "were averaged over each area's demographic cells, whose counts were raked to the margins "
         f"from {seed}. Intervals come from {intervals}."

@@ -44,7 +44,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     description = (
         "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, "
         f"and a Beta distribution between), with a logistic model for the rates on {groups}"
-        f"{design.terms.in_words()} and {random_effects.in_words(study, settings)}."
+        f"{design.terms.in_words(study.labels)} and {random_effects.in_words(study, settings)}."
     )
     return area_level.finish(
         study, settings, design, found, "logit", description, checks=checks, notes=notes

@@ -250,7 +250,7 @@ def _description(study: Study, settings: TwoStageSettings, design: Design) -> st
         f"multinomial logistic model, with {settings.share_likelihood} sampling errors from "
         f"{source}. The rate within each band "
         f"follows a logistic model with the {settings.rate_model} likelihood. The stages have "
-        f"{effects}{design.terms.in_words()}, with coefficients by band"
+        f"{effects}{design.terms.in_words(study.labels)}, with coefficients by band"
         f"{'' if settings.rates_by_band else ' for the shares'}, and "
         f"{random_effects.in_words(study, settings)}.{exceptions} The domains' variances have "
         f"{settings.priors.replace('inverse-', 'inverse ')} priors. Counts are population times "

@@ -86,12 +86,26 @@ def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit
     return "points" if subtotal is not None and subtotal.minus is not None else "percent"
 
 
+def mappable_covariates(study: Study) -> list[str]:
+    """Numbers first, then those with few enough categories to tell apart."""
+    numbers = list(study.covariates.select_dtypes("number"))
+    kinds = study.covariates.drop(columns=numbers).nunique()
+    return [*numbers, *kinds.index[kinds.between(2, len(theme.SERIES))]]
+
+
 def covariate_layer(study: Study, name: str) -> Layer:
     values = study.covariates[name].reset_index(drop=True)
     numeric = pd.api.types.is_numeric_dtype(values)
     text = all_written(values, "number") if numeric else values.fillna("")
-    tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{name} ": text})
-    layer = Layer(name, name, values, "number", tooltips, pd.Series("", values.index))
+    tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{study.label(name)} ": text})
+    layer = Layer(
+        study.label(name),
+        study.label(name),
+        values,
+        "number",
+        tooltips,
+        pd.Series("", values.index),
+    )
     if numeric:
         return layer
     index, labels = pd.factorize(values, sort=True)

@@ -32,13 +32,15 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
         size = direct["smoothed_size"]
         means = (size * direct["estimate"]).groupby(category).sum() / size.groupby(category).sum()
         data = means.head(_MOST_CATEGORIES).rename_axis("x").reset_index(name="y")
-        return Plot("bars", data, name, "Mean direct estimate", y_percent=study.is_proportion)
+        return Plot(
+            "bars", data, study.label(name), "Mean direct estimate", y_percent=study.is_proportion
+        )
     labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
     x = at_survey_areas(study, logged(values, log))[name]
     data = pd.DataFrame(
         {"x": x, "y": direct["estimate"], "count": direct["smoothed_size"], "label": labels}
     )
-    title = f"Logarithm of {name}" if name in log else name
+    title = "Logarithm of " * (name in log) + study.label(name)
     return Plot(
         "scatter", evenly(data.dropna()), title, "Direct estimate", y_percent=study.is_proportion
     )

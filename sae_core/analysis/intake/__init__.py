@@ -1,0 +1,1 @@
+"""From files with no settings to an analysis, by two questions: what, and where."""

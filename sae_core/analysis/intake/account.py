@@ -1,0 +1,200 @@
+"""What was understood of the files, and what would most improve the estimates, in plain words."""
+
+from typing import NamedTuple
+
+from sae_core.analysis.intake.titles import place_in_words
+from sae_core.analysis.settings import Analysis
+from sae_core.errors import counted
+from sae_core.geography import counties
+from sae_core.geography.area_codes import is_zip_column
+from sae_core.study.sections import PRECISION_KEYS
+from sae_core.study.study import Study
+
+_MOST_USED, _FEW_USED = 0.75, 0.25
+_THIN = 30
+
+
+def loss_in_words(study: Study) -> str:
+    """Why many of the survey's rows give no estimate; empty if few do not."""
+    match = next(each for each in study.matches if each.is_survey)
+    if study.survey is None:
+        used, unit = match.rows - match.lost, "rows"
+    else:
+        used, unit = int(study.survey.usable.sum()), "respondents"
+    expected = match.rows - match.outside
+    if used >= _MOST_USED * expected and (study.survey is None or used >= _FEW_USED * match.rows):
+        return ""
+    causes = {
+        "lie outside these areas": match.outside,
+        "have a code that matches no area": match.lost - match.outside,
+        "have no area, answer or weight": match.rows - used - match.lost,
+    }
+    listed = "; ".join(f"{count:,} {words}" for words, count in causes.items() if count > 0)
+    return (
+        f"Only {used:,} of the {match.rows:,} {unit} are used ({used / match.rows:.0%}): {listed}."
+    )
+
+
+def doubts(study: Study) -> list[str]:
+    """What should give the user pause before any model is fitted."""
+    found = [loss_in_words(study)]
+    if study.crosswalk is None and len(study.places) > 1 and study.survey is not None:
+        sizes = study.direct["n"].groupby(study.place_of_direct).transform("sum")
+        if (share := sizes.max() / study.direct["n"].sum()) > _MOST_USED:
+            place = study.places[study.areas.index.get_loc(sizes.idxmax()) % len(study.places)]
+            name = (study.timeline.places if study.timeline else study.areas["name"])[place]
+            found.append(
+                f"{share:.0%} of the respondents are in {name}, so the survey says little about "
+                f"the other areas. To map within it, you need tracts. {for_tracts(True)}"
+            )
+    return list(filter(None, found))
+
+
+def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
+    """Of an analysis of one outcome."""
+    source, reached = (
+        analysis.source,
+        int(
+            (study.survey_area_shares.sum(axis=0) > 0)
+            .reshape(study.period_count, -1)
+            .any(axis=0)
+            .sum()
+        ),
+    )
+    assert source is not None
+    is_placed = analysis.crosswalk is not None and study.crosswalk is None
+    surveyed = counted(
+        study.surveyed_places,
+        *(("county", "counties") if is_placed or area_kind == "county" else (area_kind,)),
+    )
+    if survey := analysis.survey:
+        design = [
+            f"weighted by {survey.weight}" if survey.weight else "with no weights",
+            *(
+                f"{words} {name}"
+                for words, name in (
+                    ("in strata by", survey.stratum),
+                    ("in clusters by", survey.cluster),
+                )
+                if name
+            ),
+            *[
+                f"with replicate weights ({survey.replicates.method}, a guess to check)"
+                if survey.replicates
+                else ""
+            ],
+        ]
+        found = [
+            f"{study.direct['n'].sum():,.0f} respondents in {surveyed} (column {source.area}), "
+            f"{', '.join(filter(None, design))}."
+        ]
+    else:
+        assert analysis.direct is not None
+        given = dict(analysis.direct)
+        precision = next(given[key] for key in (*PRECISION_KEYS, "n") if given[key])
+        found = [
+            f"Direct estimates for {surveyed} (column {source.area}), from {given['estimate']}"
+            f"{' in percent' * given['percent']}, with their precision from {precision}."
+        ]
+    if outside := next(each for each in study.matches if each.is_survey).outside:
+        found[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
+    weights = study.direct["weight_total"].fillna(study.direct["smoothed_size"])
+    level = weights @ study.direct["estimate"] / weights.sum()
+    amount = f"{level:.1%}" if study.is_proportion else f"{level:,.4g} on average"
+    when = (
+        f", for each year from {study.timeline.periods[0]} to {study.timeline.periods[-1]}"
+        if study.timeline
+        else ""
+    )
+    found.append(
+        f"{analysis.outcome_label or 'The outcome'}: about {amount} in the survey as a whole."
+    )
+    built_in = " Their adults, covariates and shapes are built in." * bool(
+        analysis.areas and analysis.areas.builtin
+    )
+    found.append(
+        f"The estimates will be for {len(study.places):,} "
+        f"{place_in_words(study) or 'areas'}{when}. "
+        f"The survey reaches {'all' if reached == len(study.places) else f'{reached:,}'} of "
+        f"them.{built_in}"
+    )
+    return found
+
+
+class Advice(NamedTuple):
+    what: str
+    how: str
+    tab: str = ""
+    """Where on the Data page it goes."""
+
+
+def improvements(analysis: Analysis, study: Study) -> list[Advice]:
+    """The most valuable first."""
+    survey, found = analysis.survey, []
+    source, link = analysis.source, analysis.crosswalk
+    is_us = counties.are_counties(study.places.str[:5])
+    are_tracts = is_us and len(study.places[0]) > 5
+    fetch = " Get Census data, on the Data page, fetches it with a free key." * is_us
+    if study.boundaries is None:
+        how = "A GeoJSON file or zipped shapefile with the same codes as your areas."
+        if are_tracts:
+            how = (
+                "The Census Bureau's cartographic boundary file of your state's tracts, for the "
+                "same census as your codes."
+            )
+        found.append(Advice("Boundaries, to draw a map", how + fetch, "Map"))
+    if survey and not survey.weight:
+        how = (
+            "Without them the estimates describe the respondents, who may differ from everyone "
+            "else."
+        )
+        found.append(Advice("The survey's weights", how, "Survey"))
+    if study.covariates.empty:
+        how = (
+            "Facts that are known for every area, such as poverty, are what tell areas with few "
+            "respondents apart."
+        )
+        found.append(Advice("Covariates", how + fetch, "More covariates"))
+    if study.areas["population"].isna().all():
+        how = "A table with a row for each area and its people gives counts and totals."
+        found.append(Advice("Each area's population", how + fetch, "Areas"))
+    if survey and not study.margins:
+        how = (
+            "It lets the model use who the respondents are, and gives estimates for groups. Load a "
+            "table with a row for each area, age band and sex, or the ACS's table B01001 from "
+            "data.census.gov. The survey needs the same variables."
+        )
+        found.append(Advice("Population by age and sex", how + fetch, "Population"))
+    if link and link.builtin == "metro":
+        how = (
+            "A metro area says nothing of how its counties differ, nor of rural ones. BRFSS's "
+            "public files have no counties, but your state's coordinator holds them."
+        )
+        found.append(Advice("Each respondent's county", how, "Survey"))
+    if study.direct["smoothed_size"].median() < _THIN and study.timeline is None:
+        how = (
+            "A typical surveyed area has few respondents. Put several years in one file, to pool "
+            "them or fit a trend."
+        )
+        found.append(Advice("More years of the survey", how, "Survey"))
+    if analysis.areas and analysis.areas.builtin and not analysis.covariates:
+        how = (
+            "The built-in ones are general, and from 2013 to 2022. Add any that are newer or "
+            "closer to the outcome, such as CDC's Social Vulnerability Index."
+        )
+        found.append(Advice("Covariates of your own", how, "More covariates"))
+    if survey and source and is_us and not are_tracts:
+        has_zip = is_zip_column(source.area) or bool(link and link.builtin == "zip")
+        found.append(Advice("For tracts instead of counties", for_tracts(has_zip)))
+    return found
+
+
+def for_tracts(has_zip: bool) -> str:
+    first = "" if has_zip else "The survey needs each respondent's ZIP code or tract. "
+    return (
+        f"{first}Drop three files in with the survey, all of the same census's tracts: a table "
+        "with "
+        "each tract's GEOID, adults and covariates, such as CDC's Social Vulnerability Index; the "
+        "Census Bureau's cartographic boundary file of those tracts; and, for ZIP codes, HUD's "
+        "ZIP_TRACT crosswalk."
+    )

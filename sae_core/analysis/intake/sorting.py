@@ -1,0 +1,176 @@
+"""What each of the user's files is for, and which of its columns are which."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sae_core.caching import Cache
+from sae_core.errors import InputError
+from sae_core.geography.area_codes import area_codes
+from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of
+from sae_core.geography.boundaries import read_boundaries
+from sae_core.reading import cells, roles, wide
+from sae_core.reading.publishers import HUD
+from sae_core.reading.reader import PREVIEW_ROWS, read_table
+from sae_core.reading.source import SourceFile, unpacked
+from sae_core.reading.table import Table
+from sae_core.study.sections import PRECISION_KEYS
+
+ROLES = {
+    "survey": "Respondents",
+    "direct": "Direct estimates",
+    "areas": "The areas to estimate",
+    "covariates": "Covariates",
+    "margins": "Population by age, sex or the like",
+    "crosswalk": "A crosswalk",
+    "boundaries": "Boundaries",
+    "validation": "Outside estimates",
+}
+SOURCES = ("survey", "direct")
+_MAP_MARKS = (
+    rb'"(FeatureCollection|Topology|coordinates)"|<kml|\ASQLite format|\.sh[px]|\.kml|\.dbf'
+)
+_PLACE_WORDS = (
+    r".*(fips|geo_?id|county|cnty|cty|zip|zcta|postal|msa|cbsa|metro|tract|state|location).*"
+)
+_NARROW = 12
+_ROLES: Cache[None, str] = Cache("likely role")
+_CODES: Cache[str, tuple[pd.Series, str | None]] = Cache("area codes")
+
+
+def preview(file: SourceFile, role: str = "") -> Table:
+    if role == "boundaries":
+        return read_boundaries(file).attributes
+    return read_table(file, most=PREVIEW_ROWS)
+
+
+def whole_column(file: SourceFile, column: str) -> pd.Series:
+    return read_table(file, columns=[column]).text(column)
+
+
+def codes_in(file: SourceFile, column: str) -> tuple[pd.Series, str | None]:
+    """Every row's area code, and the column of states if that was needed to make it."""
+
+    def read() -> tuple[pd.Series, str | None]:
+        state = roles.states_needed(preview(file), column)
+        table = read_table(file, columns=filter(None, [column, state]))
+        return area_codes(table, column, state).codes, state
+
+    return _CODES.get(file, column, read)
+
+
+def area_columns(file: SourceFile) -> dict[str, Kind]:
+    """Those that may say where each row is, with their kinds, the most useful first."""
+    table = preview(file)
+    named = [name for name in table.columns if re.fullmatch(_PLACE_WORDS, cells.header_key(name))]
+    found: dict[str, Kind] = {}
+    for name in dict.fromkeys(filter(None, [roles.guess_column(table, "area"), *named[:8]])):
+        try:
+            codes = codes_in(file, name)[0]
+        except InputError:
+            continue
+        if codes.nunique() > 1:
+            found[name] = kind_of(name, codes)
+    return dict(sorted(found.items(), key=lambda pair: list(IN_WORDS).index(pair[1])))
+
+
+def estimate_columns(table: Table) -> list[str]:
+    """Of a table of direct estimates, the likeliest first."""
+    errors = {name for key in (*PRECISION_KEYS, "upper") for name in roles.named_like(table, key)}
+    likely = [name for name in roles.named_like(table, "estimate") if name not in errors]
+    return [name for name in likely if _is_numbers(table, name)]
+
+
+def _is_numbers(table: Table, column: str) -> bool:
+    values = table.values(column)
+    return pd.api.types.is_numeric_dtype(values) and values.nunique() > 2
+
+
+def _likely_role(file: SourceFile) -> str:
+    with unpacked(file) as stream:
+        if re.search(_MAP_MARKS, stream.read(4096)) and not file.name.lower().endswith(".csv"):
+            return "boundaries"
+    table = preview(file)
+    if table.layout == "BRFSS":
+        return "survey"
+    area, is_narrow = roles.guess_column(table, "area"), len(table.columns) <= _NARROW
+    ends = [roles.guess_column(table, end) for end in ("source", "target")]
+    has_answers = roles.guess_column(table, "outcome") or roles.guess_column(table, "weight")
+    is_link = all(ends) and ends[0] != ends[1] and not has_answers
+    if table.layout == HUD or (
+        is_link and (len(table.columns) <= 5 or roles.guess_column(table, "share"))
+    ):
+        return "crosswalk"
+    if wide.known_wide_tables(table):
+        return "margins"
+    if (
+        (estimates := estimate_columns(table))
+        and (roles.guess_precision(table, estimates[0]) or roles.guess_column(table, "n"))
+        and not roles.guess_column(table, "weight")
+    ):
+        return "direct"
+    if area is None or not table.frame[area].duplicated().any():
+        return "covariates"
+    count = roles.guess_column(table, "count")
+    if is_narrow and count and not has_answers and roles.guess_groups(table, [area, count]):
+        return "margins"
+    year = roles.guess_varying(table, "period", area)
+    return "covariates" if year and not table.frame.duplicated([area, year]).any() else "survey"
+
+
+def sorted_roles(files: Sequence[SourceFile]) -> dict[str, str]:
+    """Each file's likely role, with one survey at most, and one table of areas."""
+    found = {file.name: _ROLES.get(file, None, partial(_likely_role, file)) for file in files}
+    by_name = {file.name: file for file in files}
+    sources = sorted(
+        (name for name in found if found[name] in SOURCES), key=lambda name: found[name] != "survey"
+    )
+    for name in sources[1:]:
+        if found[name] == "direct":
+            found[name] = (
+                "validation" if len(preview(by_name[name]).columns) <= _NARROW else "covariates"
+            )
+    for name in (name for name in found if found[name] == "covariates"):
+        table = preview(by_name[name])
+        if re.search("truth|places|published", name, re.I) and estimate_columns(table):
+            found[name] = "validation"
+        elif "areas" not in found.values() and roles.guess_column(table, "population"):
+            area = roles.guess_column(table, "area")
+            found[name] = "covariates" if table.frame[area].duplicated().any() else "areas"
+    return found
+
+
+def section_of(file: SourceFile, role: str, has_periods: bool) -> dict[str, Any]:
+    """The keys of a table other than the survey's."""
+    table = preview(file, role)
+    area = roles.guess_column(table, "area")
+
+    def guessed(*keys: str) -> dict[str, Any]:
+        return {key: roles.guess_column(table, key) for key in keys}
+
+    values: dict[str, Any] = {"state": roles.guess_column(table, "state")}
+    if role in ("covariates", "margins") and has_periods:
+        values["period"] = roles.guess_varying(table, "period", None)
+    if role == "crosswalk":
+        values = guessed("source", "target", "share")
+    elif role == "boundaries":
+        values = {"id": area, **guessed("name")}
+    elif role == "margins":
+        values |= {"area": area, **_counts(table, area)}
+    elif role == "validation":
+        estimate = next(iter(estimate_columns(table)), None)
+        percent = bool(estimate) and roles.looks_like_percent(table, str(estimate))
+        values |= {"area": area, "estimate": estimate, "percent": percent}
+    else:
+        values |= {"id": area, **(guessed("name", "population") if role == "areas" else {})}
+    return {"file": file.name} | {key: value for key, value in values.items() if value}
+
+
+def _counts(table: Table, area: str | None) -> dict[str, Any]:
+    if known := wide.known_wide_tables(table):
+        return {"by": known[0].variables[-2:]}
+    count = roles.guess_column(table, "count")
+    return {"count": count, "by": roles.guess_groups(table, [area, count])}

@@ -1,0 +1,65 @@
+"""What kind of place a column's codes are, and which counties those lie in."""
+
+from typing import Literal
+
+import pandas as pd
+
+from sae_core.geography import counties, places
+from sae_core.geography.area_codes import is_zip_column, zip_code
+from sae_core.geography.joining import RENAMED
+from sae_core.reading import cells, roles
+
+Kind = Literal["county", "tract", "zip", "metro", "state", "other"]
+IN_WORDS: dict[Kind, str] = {
+    "county": "county",
+    "zip": "ZIP code",
+    "metro": "metro area",
+    "tract": "census tract",
+    "state": "state",
+    "other": "area",
+}
+"""In the order in which they serve a map of counties."""
+_MOST = 0.8
+
+
+def kind_of(column: str, codes: pd.Series) -> Kind:
+    """By most of the rows. The same five digits can be a county, a ZIP code and a metro area."""
+    codes = codes.dropna()
+    codes = codes[~codes.str.fullmatch(counties.NOT_A_COUNTY)] if len(codes) else codes
+    if codes.empty:
+        return "other"
+    is_zip = cells.by_value(codes, zip_code).isin(places.zip_links()["zip"]).mean()
+    if is_zip_column(column):
+        return "zip" if is_zip > 0.5 else "other"
+    if cells.by_value(codes, _county).notna().mean() > _MOST:
+        return "tract" if codes.str.fullmatch(r"\d{11}").mean() > 0.5 else "county"
+    if codes.isin(places.metro_names().index).mean() > _MOST:
+        return "metro"
+    is_named = cells.header_key(column).lstrip("_") in roles.STATE_COLUMNS
+    if cells.by_value(codes, counties.state_code).notna().mean() > _MOST and (
+        is_named or not codes.str.isdigit().any()
+    ):
+        return "state"
+    is_long = codes.str.len().mean() > 4.5
+    return "zip" if is_long and is_zip > 0.95 and codes.nunique() > 10 else "other"
+
+
+def _county(code: str) -> str | None:
+    if not code.isdigit():
+        named = counties.counties_named(code) if "," in code else []
+        return named[0] if len(named) == 1 else None
+    county = RENAMED.get(code[:5], code[:5])
+    return county if len(code) in (5, 11) and county in places.county_table().index else None
+
+
+def rows_by_county(kind: Kind, codes: pd.Series) -> pd.Series:
+    """How many rows each county has. A metro area's are shared out by its counties' adults."""
+    if kind == "zip":
+        main = places.main_counties(places.counties_in_use(()))["county"]
+        return cells.by_value(codes, zip_code).map(main).value_counts()
+    if kind != "metro":
+        return cells.by_value(codes, _county).value_counts()
+    links = places.metro_links()
+    adults = links["county"].map(places.county_table()["adults"])
+    share = adults / adults.groupby(links["code"]).transform("sum")
+    return (share * links["code"].map(codes.value_counts())).dropna().groupby(links["county"]).sum()

@@ -1,0 +1,113 @@
+"""Built-in facts about US counties, and the states, metro areas and ZIP codes that they form."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cache
+
+import pandas as pd
+
+from sae_core.deferred import gpd
+from sae_core.geography import counties
+from sae_core.paths import ASSETS
+
+_FOLDER = ASSETS / "us"
+_REDRAWN = ((2020, "02261", "0206[36]"), (2022, "090\\d\\d", "091[1-9]0"))
+"""The first year of Alaska's and of Connecticut's new counties, their old codes and their new."""
+_FEWEST = 3
+"""Fewer codes could be those of metro areas or states by chance."""
+
+
+@cache
+def county_table() -> pd.DataFrame:
+    """By code: ``name``, ``state``, ``adults`` and covariates. Old and new counties overlap."""
+    return pd.read_parquet(_FOLDER / "counties.parquet").set_index("code")
+
+
+@cache
+def columns() -> pd.DataFrame:
+    """The ``label`` and ``source`` of each of the county table's numbers."""
+    return pd.read_csv(_FOLDER / "columns.csv", index_col="column")
+
+
+@cache
+def metro_links() -> pd.DataFrame:
+    """``code``, ``name``, ``county``, and the ``whole`` metro area if the code is a division's."""
+    return pd.read_parquet(_FOLDER / "metro.parquet")
+
+
+@cache
+def zip_links() -> pd.DataFrame:
+    """``zip``, ``county`` and its ``share`` of the homes, for old and new counties alike."""
+    return pd.read_parquet(_FOLDER / "zip.parquet")
+
+
+@cache
+def metro_names() -> pd.Series:
+    return metro_links().drop_duplicates("code").set_index("code")["name"]
+
+
+def counties_in_use(seen: Collection[str], year: int | None = None) -> pd.Index:
+    """Without overlaps: those of the year, else the kind that was `seen`, else the newest."""
+    codes, given = county_table().index, pd.Index(list(seen), dtype="str")
+    for first, old, new in _REDRAWN:
+        is_old = year < first if year else given.str.match(old).sum() > given.str.match(new).sum()
+        codes = codes[~codes.str.fullmatch(new if is_old else old)]
+    return codes
+
+
+def metro_areas_as(seen: Collection[str]) -> pd.DataFrame:
+    """The `metro_links`, with each area whole unless it is its divisions that were `seen`."""
+    links = metro_links()
+    is_division, is_seen = links["code"] != links["whole"], links["code"].isin(seen)
+    is_divided = links["whole"].isin(links["whole"][is_division & is_seen])
+    return links[is_seen | (is_division == is_divided)]
+
+
+def main_counties(among: pd.Index) -> pd.DataFrame:
+    """By ZIP code, the ``county`` with most of its homes and that ``share`` of them."""
+    links = zip_links()[zip_links()["county"].isin(among)]
+    return (
+        links.sort_values("share", kind="stable")
+        .drop_duplicates("zip", keep="last")
+        .set_index("zip")
+    )
+
+
+def totalled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
+    """The county table for units that are made of counties. Covariates are means over adults."""
+    rows = county_table().loc[county].set_axis(pd.Index(unit, name="code"))
+    adults, facts = rows["adults"], rows[columns().index.drop("adults")]
+    sums = (each.mul(adults, axis=0).groupby("code").sum() for each in (facts, facts.notna()))
+    largest = rows.sort_values("adults").groupby("code")["state"].last()
+    totals = pd.DataFrame({"state": largest, "adults": adults.groupby("code").sum()})
+    return totals.join((next(sums) / next(sums)).round(2))
+
+
+def are_metro_areas(codes: pd.Index) -> bool:
+    return len(codes) >= _FEWEST and codes.isin(metro_names().index).mean() >= 0.9
+
+
+def states_of(names: pd.Series) -> pd.Series | None:
+    """Each area's state code, if all are states. Numbers alone could be anything's."""
+    found = [
+        None if name.isdigit() else counties.state_code(name) for name in names.head(60).fillna("")
+    ]
+    is_named = len(names) >= _FEWEST or list(names.index) == found
+    return pd.Series(found, names.index) if is_named and len(names) < 60 and all(found) else None
+
+
+def larger_shapes(names: pd.Series) -> gpd.GeoSeries | None:
+    """If the areas, given as names by code, are states or metro areas: their counties joined."""
+    if (states := states_of(names)) is not None:
+        county = counties_in_use((), counties.VINTAGES[0])
+        parts = states.reset_index(name="state").set_axis(["code", "state"], axis=1)
+        parts = parts.merge(pd.DataFrame({"county": county, "state": county.str[:2]}))
+    elif are_metro_areas(names.index) or names.equals(metro_names().reindex(names.index)):
+        parts = metro_links()[metro_links()["code"].isin(names.index)]
+    else:
+        return None
+    shapes = counties.county_boundaries(pd.Index(parts["county"].unique()))
+    parts = parts[parts["county"].isin(shapes.index)]
+    frame = gpd.GeoDataFrame({"area": parts["code"].array}, geometry=shapes[parts["county"]].array)
+    return frame.dissolve("area").geometry

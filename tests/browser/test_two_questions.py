@@ -1,0 +1,50 @@
+"""From one file to a map. Choosing from a list is two clicks, so none of these takes over five."""
+
+import time
+
+from playwright.sync_api import expect
+
+from sae_core.analysis.project import shelf
+from tests.browser.driver import User, server
+from tests.support import shared, zip_code_survey
+
+WHAT = "What do you want to estimate?"
+
+
+def test_from_a_brfss_file_to_texas(user):
+    user.open().upload(shared("data/county/brfss_smart_2016_ca_tx_coded.csv.gz"))
+    user.choose(WHAT, "Current smoking").choose("Where?", "Texas")
+    user.see("7,707 respondents in 9 metro areas")
+    assert user.click("Make the map").drawn_areas() == 254
+    expect(user.page.get_by_test_id("stSidebar")).to_contain_text("smoking, Texas counties, 2016")
+    user.see("Population by age and sex.").go("Covariates").see("People in poverty (%)")
+
+
+def test_from_the_county_smoking_table_to_ohio(user):
+    user.open().upload(shared("data/county/county_direct_smoking_brfss2006_2012.csv"))
+    assert user.choose("Where?", "Ohio").click("Make the map").drawn_areas() == 88
+    expect(user.page.get_by_test_id("stSidebar")).to_contain_text(
+        "Smoking, Ohio counties, 2006-2012"
+    )
+
+
+def test_from_zip_codes_to_counties_and_the_work_outlives_a_restart(browser, tmp_path, monkeypatch):
+    monkeypatch.setenv(shelf.FOLDER_VARIABLE, str(tmp_path / "kept"))
+    zip_code_survey("VT")[0].to_csv(tmp_path / "survey.csv", index=False)
+    with server() as (address, _):
+        user = User(browser, address).open().upload(tmp_path / "survey.csv")
+        assert user.click("Make the map").drawn_areas() == 14
+        assert user.see("hold respondents' records") and not (tmp_path / "kept").exists()
+        before = (
+            user.click("Keep").go("Report").download("Published estimates", tmp_path).read_bytes()
+        )
+        for _ in range(100):
+            time.sleep(0.2 * (not list(shelf.folder().glob("*.json"))))
+        user.leave()
+    with server() as (address, _):
+        user = User(browser, address).open().see("Asthma, Vermont counties")
+        assert user.click("Open").drawn_areas() == 14
+        assert user.go("Report").download("Published estimates", tmp_path).read_bytes() == before
+        user.go("Start").click("Delete")
+        assert [path.name for path in shelf.folder().iterdir()] == ["keep-work.txt"]
+        user.leave()
