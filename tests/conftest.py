@@ -1,6 +1,7 @@
 import os
 import tempfile
 from functools import cache
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -10,6 +11,17 @@ _KEPT = tempfile.TemporaryDirectory()  # never the work that the developer has k
 os.environ["SAE_WORKBENCH_KEEP_IN"] = _KEPT.name
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="Also run those in tests/long.txt.")
+
+
+def pytest_collection_modifyitems(config, items):
+    lines = Path(__file__).with_name("long.txt").read_text("utf-8").splitlines()
+    long = () if config.getoption("--long") else tuple(f"tests/{line}" for line in lines)
+    config.hook.pytest_deselected(items=[item for item in items if item.nodeid.startswith(long)])
+    items[:] = [item for item in items if not item.nodeid.startswith(long)]
 
 
 @pytest.fixture

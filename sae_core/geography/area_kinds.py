@@ -1,5 +1,6 @@
 """What kind of place a column's codes are, and which counties those lie in."""
 
+from functools import cache
 from typing import Literal
 
 import pandas as pd
@@ -28,12 +29,12 @@ def kind_of(column: str, codes: pd.Series) -> Kind:
     codes = codes[~codes.str.fullmatch(counties.NOT_A_COUNTY)] if len(codes) else codes
     if codes.empty:
         return "other"
-    is_zip = cells.by_value(codes, zip_code).isin(places.zip_links()["zip"]).mean()
+    is_zip = _zip_counties(codes).notna().mean()
     if is_zip_column(column):
         return "zip" if is_zip > 0.5 else "other"
     if cells.by_value(codes, _county).notna().mean() > _MOST:
         return "tract" if codes.str.fullmatch(r"\d{11}").mean() > 0.5 else "county"
-    if codes.isin(places.metro_names().index).mean() > _MOST:
+    if cells.by_value(codes, places.metro_names().get).notna().mean() > _MOST:
         return "metro"
     is_named = cells.header_key(column).lstrip("_") in roles.STATE_COLUMNS
     if cells.by_value(codes, counties.state_code).notna().mean() > _MOST and (
@@ -42,6 +43,15 @@ def kind_of(column: str, codes: pd.Series) -> Kind:
         return "state"
     is_long = codes.str.len().mean() > 4.5
     return "zip" if is_long and is_zip > 0.95 and codes.nunique() > 10 else "other"
+
+
+@cache
+def _main_counties() -> dict[str, str]:
+    return places.main_counties(places.counties_in_use(()))["county"].to_dict()
+
+
+def _zip_counties(codes: pd.Series) -> pd.Series:
+    return cells.by_value(codes, lambda code: _main_counties().get(zip_code(code)))
 
 
 def _county(code: str) -> str | None:
@@ -55,8 +65,7 @@ def _county(code: str) -> str | None:
 def rows_by_county(kind: Kind, codes: pd.Series) -> pd.Series:
     """How many rows each county has. A metro area's are shared out by its counties' adults."""
     if kind == "zip":
-        main = places.main_counties(places.counties_in_use(()))["county"]
-        return cells.by_value(codes, zip_code).map(main).value_counts()
+        return _zip_counties(codes).value_counts()
     if kind != "metro":
         return cells.by_value(codes, _county).value_counts()
     links = places.metro_links()

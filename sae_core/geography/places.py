@@ -85,7 +85,7 @@ def totalled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
 
 
 def are_metro_areas(codes: pd.Index) -> bool:
-    return len(codes) >= _FEWEST and codes.isin(metro_names().index).mean() >= 0.9
+    return len(codes) >= _FEWEST and (metro_names().index.get_indexer(codes) >= 0).mean() >= 0.9
 
 
 def states_of(names: pd.Series) -> pd.Series | None:
