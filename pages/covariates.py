@@ -4,12 +4,14 @@ import streamlit as st
 
 from pages.ui import layout
 from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
+from pages.ui.map_view import show_map
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Pending
+from sae_core.publishing.maps.book import layer_content
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import coloured, covariate_layer
-from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.maps.ground import ground_of
+from sae_core.publishing.maps.layers import coloured, covariate_layer, mappable_covariates
 from sae_core.publishing.report import covariate_views
 from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
@@ -111,14 +113,11 @@ with tab, reported():
             show_chart(chart(covariate_views.scatter(study, name, log)), "scatter")
             st.caption("Larger points have more respondents." if name in numeric else "")
         with small_map, reported():
-            if study.boundaries is not None:
-                st.iframe(
-                    web_map(
-                        map_frame(study),
-                        coloured([covariate_layer(study, name)], Style(palette="Purple")),
-                    ),
-                    height=340,
-                )
+            if study.boundaries is not None and name in mappable_covariates(study):
+                (layer,) = coloured([covariate_layer(study, name)], Style(palette="Purple"))
+                ground = ground_of(study, frame := map_frame(study))
+                content = layer_content(layer, frame) | {"ground": ground["id"]}
+                show_map(workspace, "covariate", [content], {ground["id"]: ground})
     elif label == "Overlap":
         values = screening.logged(numeric[[name for name in chosen if name in numeric]], log)
         values = values.rename(columns=study.labels)

@@ -17,6 +17,7 @@ from sae_core.summaries.reliability import RULES_IN_WORDS
 _DOWNLOADS = {
     "To read": {
         "report.html": "Report",
+        "atlas.html": "Atlas for the public",
         "results.xlsx": "Excel workbook",
         "map.png": "Map as PNG",
         "map.svg": "Map as SVG",

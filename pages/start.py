@@ -5,7 +5,7 @@ import streamlit as st
 from pages.ui import layout, saving
 from pages.ui.controls import take_uploads
 from pages.ui.text import reported
-from sae_core.analysis.examples import EXAMPLES, example_path
+from sae_core.analysis.examples import EXAMPLES
 
 workspace = layout.begin("start")
 if workspace.choices.pop("just launched", False):
@@ -61,9 +61,9 @@ for place, (name, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), s
         st.space("stretch")
         if st.button(f"Open {name} example", key=f"example-{name}", width="stretch"):
             with st.spinner("Opening"):
-                from sae_core.analysis.analysis_file import read_analysis
+                from sae_core.analysis.demonstration import ranked_example
 
-                workspace.open(read_analysis(example_path(name)))
+                workspace.open(ranked_example(name))
                 workspace.work.is_example = True
             layout.go_to(workspace, "maps")
 

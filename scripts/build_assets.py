@@ -161,6 +161,7 @@ def build(folder: Path) -> None:
     write_example("dental", practice_surveys.dental(facts, county_demography(folder)))
     write_example("smoking", practice_surveys.smoking(*bronx(folder)))
     write_example("insurance", practice_surveys.insurance(facts[facts.index.str.startswith("35")]))
+    write_example("profile", practice_surveys.profile(facts[facts.index.str.startswith("54")]))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The three simulated examples: made-up respondents on real geography, with the truth kept."""
+"""The simulated examples: made-up respondents on real geography, with the truth kept."""
 
 from itertools import product
 
@@ -186,4 +186,31 @@ def insurance(counties: pd.DataFrame) -> Tables:
         "simulated_estimates.csv": table,
         "counties.csv": counties.drop(columns="population").reset_index(),
         "simulated_truth.csv": _truth(truth, "fips"),
+    }
+
+
+def profile(counties: pd.DataFrame) -> Tables:
+    """Direct estimates of three outcomes over six years, and the last year's truth."""
+    rng, years = np.random.default_rng(4), np.arange(2018, 2024)
+    need, tables = _standard(counties["poverty_percent"]), []
+    for outcome, level, slope, drift in (
+        ("Current smoking", -1.05, 0.2, -0.06),
+        ("Obesity", -0.55, 0.12, 0.04),
+        ("Diabetes", -1.75, 0.15, 0.0),
+    ):
+        lasting = level + slope * need + rng.normal(0, 0.12, len(need))
+        wander = rng.normal(0, 0.06, (len(years), len(need))).cumsum(axis=0)
+        rate = expit(lasting + drift * (years - years[0])[:, None] + wander)
+        n = 1 + rng.poisson(0.4 * np.sqrt(counties["population"]), rate.shape)
+        cells = pd.DataFrame(product(years, counties.index), columns=["year", "fips"])
+        estimate = (rng.binomial(n, rate) / n).ravel()
+        tables.append(
+            cells.assign(outcome=outcome, n=n.ravel(), estimate=estimate, true_rate=rate.ravel())
+        )
+    table = pd.concat(tables).round(5)
+    return {
+        "simulated_estimates.csv": table.drop(columns="true_rate"),
+        "simulated_truth.csv": table.loc[
+            table["year"] == years[-1], ["fips", "outcome", "true_rate"]
+        ],
     }

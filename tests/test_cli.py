@@ -14,7 +14,7 @@ OUTPUTS = {
     "subtotals.csv": "model subtotal area estimate se lower upper count count_se",
     "validation.csv": "model against areas pearson spearman mse mad",
 }
-FILES = ("notes.txt", "report.html", "results.xlsx", "estimates.gpkg", "project.sae")
+FILES = ("notes.txt", "report.html", "atlas.html", "results.xlsx", "estimates.gpkg", "project.sae")
 
 
 @pytest.fixture

@@ -15,11 +15,10 @@ from benchmarks.simulation import SHARED, analysis_of, run_one
 from benchmarks.speed.timing import Result, within
 from sae_core.analysis.examples import EXAMPLES
 from sae_core.geography.boundaries import read_boundaries
-from sae_core.geography.counties import county_names
-from sae_core.publishing.maps.classes import Style
+from sae_core.geography.places import counties_in_use
+from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import View, build_layer, coloured
-from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.outputs import as_project
 from sae_core.reading.source import SourceFile
 from tests.browser.driver import FLAGS, User, browser_path, server
 
@@ -41,7 +40,26 @@ def _holes(shapes: Any) -> int:
     )
 
 
-def _large_map(browser: Any, what: str, codes: pd.Series, boundaries: bytes | None) -> list[Result]:
+_CHANGE = """async () => {
+    const box = document.querySelector('.viewer select[aria-label=Show]');
+    const start = performance.now();
+    box.selectedIndex = (box.selectedIndex + 1) % box.length;
+    box.dispatchEvent(new Event('input'));
+    await new Promise(done => requestAnimationFrame(() => setTimeout(done)));
+    return (performance.now() - start) / 1000;
+}"""
+_MEASURES = ("Standard error", "Coefficient of variation", "Interval width", "Estimate", "Rank")
+
+
+def _changes(user: User) -> float:
+    """The median of five, each shown for the first time but for the estimate."""
+    legends = {each: user.map.locator(".legend", has_text=each) for each in _MEASURES}
+    return float(np.median([_widget_change(user, "Show", *pair) for pair in legends.items()]))
+
+
+def _large_map(
+    browser: Any, address: str, what: str, codes: pd.Series, boundaries: bytes | None
+) -> list[Result]:
     table = pd.DataFrame(
         {"area": codes, "p": np.random.default_rng(1).uniform(0.1, 0.4, len(codes)), "n": 200}
     )
@@ -49,32 +67,34 @@ def _large_map(browser: Any, what: str, codes: pd.Series, boundaries: bytes | No
         {"direct": table, **({"map": boundaries} if boundaries else {})},
         direct={"file": "direct", "area": "area", "estimate": "p", "n": "n"},
         boundaries=boundaries and {"file": "map", "id": "geoid"},
-        models=[{"name": "Direct", "method": "direct"}],
+        models=[{"method": "fay-herriot", "fit": "reml"}],
     )
-    found, user = run_one(analysis), User(browser)
+    found, reader = run_one(analysis), User(browser)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "map.html")
+        path, project = Path(folder, "atlas.html"), Path(folder, "project.sae")
         taken = _timed(
-            lambda: path.write_text(
-                web_map(
-                    map_frame(found.study), coloured([build_layer(found, View("Direct"))], Style())
-                )
-            ),
-            lambda: user.page.goto(path.as_uri()),
-            user.page.locator("[data-areas-drawn]").wait_for,
-            lambda: user.page.evaluate(
-                "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
-            ),
+            lambda: path.write_bytes(as_atlas(found)),
+            lambda: reader.page.goto(path.as_uri()),
+            reader.drawn_areas,
         )
-        size = path.stat().st_size / 1e6
-    user.leave()
+        size, in_atlas = (
+            path.stat().st_size / 1e6,
+            [reader.page.evaluate(_CHANGE) for _ in range(5)],
+        )
+        reader.leave()
+        project.write_bytes(as_project(found))
+        user = User(browser, address).open().upload(project)
+        user.drawn_areas()
+        in_dashboard = _changes(user.settle())
+        user.leave()
     assert found.study.boundaries is not None
-    gaps = _holes(map_frame(found.study).display.shapes.to_numpy()) - _holes(
-        found.study.boundaries.to_numpy()
-    )
+    drawn, given = map_frame(found.study).display.shapes, found.study.boundaries
+    gaps = _holes(drawn.to_numpy()) - _holes(given.to_numpy())
     return [
-        within(f"Building and drawing {what}", taken, 3, "s"),
+        within(f"Building and drawing the atlas of {what}", taken, 5, "s"),
         within("Its size", size, 5, "MB"),
+        within("Changing what it shows", float(np.median(in_atlas)), 0.1, "s"),
+        within("The same in the dashboard", in_dashboard, 0.5, "s"),
         Result("Gaps opened between its shapes", str(max(gaps, 0)), "none", gaps <= 0),
     ]
 
@@ -111,7 +131,7 @@ def _pages(browser: Any, address: str) -> list[Result]:
     user = User(browser, address)
     start = _timed(
         lambda: user.page.goto(address),
-        user.page.get_by_role("button", name="Start with my data").wait_for,
+        user.page.get_by_role("button", name="Open radon example").wait_for,
     )
     rows = [within("Start page, server warm and browser cache empty", start, 2, "s")]
     rows += [
@@ -123,29 +143,20 @@ def _pages(browser: Any, address: str) -> list[Result]:
         )
         for name in EXAMPLES
     ]
-    user.click("Open dental example").drawn_areas()
-    changes = [
-        _widget_change(user, "Show", option, user.map.locator(".legend", has_text=option))
-        for option in ("Standard error", "Rank", "Interval width", "Number of people", "Estimate")
-    ]
-    return [
-        *rows,
-        within("Changing what a map shows, median of five", float(np.median(changes)), 0.5, "s"),
-    ]
+    user.click("Open dental example").explore()
+    return [*rows, within("Changing what a map of 58 counties shows", _changes(user), 0.5, "s")]
+
+
+def large_maps(browser: Any, address: str) -> list[Result]:
+    codes = counties_in_use((), 2019).to_series()
+    rows = _large_map(browser, address, "all US counties", codes[codes < "57"], None)
+    if _TRACTS.exists():
+        tracts = read_boundaries(SourceFile(_TRACTS.name, _TRACTS)).attributes.codes("geoid")
+        rows += _large_map(browser, address, "8,171 tracts", tracts, _TRACTS.read_bytes())
+    return rows
 
 
 def results() -> list[Result]:
-    with sync_playwright() as playwright:
+    with sync_playwright() as playwright, server() as (address, _):
         browser = playwright.chromium.launch(executable_path=browser_path(), args=FLAGS)
-        codes = county_names().index.to_series()
-        rows = _large_map(
-            browser,
-            "all US counties",
-            codes[(codes < "57") & ~codes.str.match("091|0206[36]")],
-            None,
-        )
-        if _TRACTS.exists():
-            tracts = read_boundaries(SourceFile(_TRACTS.name, _TRACTS)).attributes.codes("geoid")
-            rows += _large_map(browser, "8,171 tracts", tracts, _TRACTS.read_bytes())
-        with server() as (address, _):
-            return rows + _pages(browser, address)
+        return large_maps(browser, address) + _pages(browser, address)

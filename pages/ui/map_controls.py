@@ -1,10 +1,12 @@
 """The controls of the Maps page."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import streamlit as st
 
 from pages.ui.controls import KEPT, choose, take_uploads
+from pages.ui.layout import in_period
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
@@ -13,27 +15,59 @@ from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
-from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates
-from sae_core.publishing.maps.over_time import CHANGE
-from sae_core.publishing.report.trends import main_pair
+from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates, measures_of
+from sae_core.publishing.maps.over_time import CHANGE, main_pair
+from sae_core.publishing.story import Step, story
 from sae_core.regression.screening import numeric_covariates
 from sae_core.summaries.subtotals import can_split
 
 
-def choose_view(
+def choose_step(workspace: Workspace, whole: OneOutcome) -> Step | None:
+    """An example's story; None where the user explores for themselves."""
+    if not workspace.work.is_example or whole.published.design_based:
+        return None
+    steps = story(whole)
+    numbered = {name: f"{number}. {name}" for number, name in enumerate(steps, 1)}
+    chosen = st.segmented_control(
+        "The story",
+        [*steps, "Explore"],
+        default=next(iter(steps)),
+        format_func=lambda name: numbered.get(name, name),
+        key=workspace.key("story"),
+        label_visibility="collapsed",
+        required=True,
+        **KEPT,
+    )
+    return steps.get(chosen)
+
+
+def choose_views(
+    workspace: Workspace, whole: OneOutcome, tools: Any
+) -> tuple[OneOutcome, list[View]]:
+    """The chosen period's results, and one view or two."""
+    left, right = st.columns([5, 2], gap="medium") if whole.periods else (st.container(),) * 2
+    with right:
+        results = in_period(workspace, whole)
+    names, published = [each.name for each in results.fits], results.published.name
+    wanted = workspace.choices.get("group's model")
+    with left:
+        views = [_view(workspace, whole, results, "left", wanted if wanted in names else published)]
+    help = "Side by side. Maps of the same thing share one scale."
+    if results.study.boundaries is not None and tools.toggle(
+        "Two maps", key=workspace.key("two maps"), help=help, **KEPT
+    ):
+        other = next((name for name in names if name != published), published)
+        views.append(_view(workspace, whole, results, "right", other))
+    return results, views
+
+
+def _view(
     workspace: Workspace, whole: OneOutcome, results: OneOutcome, side: str, default_model: str
 ) -> View:
     """`results` are those of the chosen period, if the `whole` has periods."""
     pairs = whole.pairs if isinstance(whole, Trend) else lambda model: []
     study, names = results.study, [fit.name for fit in results.fits]
-    key, numeric = workspace.key("map", side), list(numeric_covariates(study))
-    lacking = {
-        "difference": len(names) < 2,
-        "covariate": not mappable_covariates(study),
-        "bivariate": not numeric,
-        "count": not study.is_proportion or study.areas["population"].isna().all(),
-    }
-    measures = {name: label for name, (label, _) in MEASURES.items() if not lacking.get(name)}
+    key = workspace.key("map", side)
     suffix = "" if side == "left" else " (second map)"
     with st.container(horizontal=True):
         model = choose(
@@ -58,6 +92,7 @@ def choose_view(
             else None
         )
         subtotal = groups[group] if group else None
+        measures = {name: MEASURES[name][0] for name in measures_of(results, model, subtotal)}
         if pairs(model) and subtotal is None:
             measures = {"estimate": measures["estimate"], "change": CHANGE} | measures
         measure = choose(f"Show{suffix}", measures, "estimate", f"{key}-measure") or "estimate"
@@ -82,7 +117,7 @@ def choose_view(
         others = {
             "difference": [name for name in names if name != model],
             "covariate": study.labelled(mappable_covariates(study)),
-            "bivariate": study.labelled(numeric),
+            "bivariate": study.labelled(numeric_covariates(study)),
         }
         if measure in others:
             label = "Less the model" if measure == "difference" else "Covariate"

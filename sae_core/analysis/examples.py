@@ -12,11 +12,15 @@ class Example:
     title: str
     summary: str
     simulated: bool
+    outcome: str = ""
 
 
 EXAMPLES = {
     "radon": Example(
-        "Radon in homes", "2,389 homes tested across Pennsylvania's counties. Fay-Herriot.", False
+        "Radon in homes",
+        "2,389 homes tested across Pennsylvania's counties. Fay-Herriot.",
+        False,
+        "Homes with high radon",
     ),
     "dental": Example(
         "Dental visits",
@@ -24,10 +28,21 @@ EXAMPLES = {
         True,
     ),
     "smoking": Example(
-        "Smoking by tract", "Bronx tracts, from a survey that only knows ZIP codes.", True
+        "Smoking by tract",
+        "Bronx tracts, from a survey that only knows ZIP codes.",
+        True,
+        "Smoking",
     ),
     "insurance": Example(
-        "Health insurance", "New Mexico's counties by age, sex and income. Two-stage model.", True
+        "Health insurance",
+        "New Mexico's counties by age, sex and income. Two-stage model.",
+        True,
+        "People under 65 with health insurance",
+    ),
+    "profile": Example(
+        "A health profile",
+        "Three outcomes over six years in West Virginia's counties. Trends.",
+        True,
     ),
 }
 
@@ -41,7 +56,7 @@ def example_path(name: str) -> Path:
 def write_example(name: str, folder: str | Path) -> Path:
     """Copy an example into a folder, and return the path of its analysis file.
 
-    The names are radon, dental, smoking and insurance. No file is ever overwritten.
+    The names are radon, dental, smoking, insurance and profile. No file is ever overwritten.
     """
     source, folder = example_path(name), Path(folder)
     contents = {folder / file.name: file.read_bytes() for file in source.parent.iterdir()}

@@ -303,15 +303,24 @@ class OneOutcome(Results):
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
+        """The gravest first: problems, the published model's, the data's, then the others'."""
         notes = [SIMULATED] * self.analysis.simulated + [*self.problems, *self.setbacks]
         notes += [_FORMAT_1] * any(fit.from_format_1 for fit in self.fits)
         notes += [self.naming] * bool(self.analysis.outcome_label)
-        notes += [*self.study.notes, *self._columns_left_out()]
-        for fit in self.fits:
+
+        def of(fit: Fit) -> list[str]:
             warnings = [
-                check.verdict for check in fit.checks if check.status in ("caution", "problem")
+                c.verdict
+                for status in ("problem", "caution")
+                for c in fit.checks
+                if c.status == status
             ]
-            notes += [f"{fit.name}: {note}" for note in (*self.notes_on(fit), *warnings)]
+            return [f"{fit.name}: {note}" for note in (*warnings, *self.notes_on(fit))]
+
+        notes += [*of(self.published), *self.study.notes]
+        notes += self._columns_left_out()
+        for fit in (each for each in self.fits if each is not self.published):
+            notes += of(fit)
         if self.holdout is not None:
             notes += [
                 f"Comparison: {note}"

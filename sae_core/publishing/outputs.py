@@ -15,6 +15,7 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.progress import Progress
+from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.folder import (
     PROJECT,
     check_folder,
@@ -23,8 +24,8 @@ from sae_core.publishing.folder import (
     recorded,
     write_all,
 )
-from sae_core.publishing.maps.layers import View
-from sae_core.publishing.report.document import as_report, map_image
+from sae_core.publishing.maps.slides import slide
+from sae_core.publishing.report.document import as_report
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
 from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
 
@@ -33,6 +34,7 @@ _ALWAYS = (
     *(f"{name}.csv" for name in TABLES if name != "changes"),
     "notes.txt",
     "report.html",
+    "atlas.html",
     "results.xlsx",
     PROJECT,
 )
@@ -61,6 +63,7 @@ def output_files(
     files: dict[str, Callable[[], bytes]] = {f"{name}.csv": partial(table, name) for name in TABLES}
     files["notes.txt"] = lambda: "".join(f"{note}\n" for note in results.notes).encode("utf-8")
     files["report.html"] = partial(as_report, results)
+    files["atlas.html"] = partial(as_atlas, results)
     files["results.xlsx"] = partial(as_workbook, results)
     files[PROJECT] = partial(as_project, results, respondents)
     if not results.has_periods:
@@ -76,8 +79,7 @@ def output_files(
 
 
 def map_files(results: OneOutcome) -> dict[str, Callable[[], bytes]]:
-    view = View(results.published.name)
-    return {f"map.{kind}": partial(map_image, results, view, kind) for kind in ("png", "svg")}
+    return {"map.png": partial(slide, results, "png"), "map.svg": partial(slide, results, "svg")}
 
 
 def in_file_name(results: OneOutcome) -> str:

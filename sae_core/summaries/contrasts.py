@@ -10,6 +10,7 @@ from sae_core.summaries.reliability import UNRELIABLE
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
 _FALSE_DISCOVERIES = 0.05
+_MOST_SHARED = 0.9
 
 
 def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
@@ -43,6 +44,24 @@ def overall_weights(estimates: Estimates, weights: np.ndarray) -> np.ndarray | N
     return next((people for people in options if (people[:, 0] > 0).any()), None)
 
 
+def shared_errors(estimates: Estimates) -> np.ndarray:
+    """The part of each row's standard error that moves with the mean of all the others."""
+    draws = estimates.draws[:, :1000]
+    known = np.isfinite(draws[:, 0])
+    if known.sum() < 3:
+        return np.zeros(len(draws))
+    centred = draws - draws.mean(axis=1, keepdims=True)
+    total = centred[known].sum(axis=0, dtype=float)
+    own = np.einsum("ij,ij->i", centred, centred)
+    with_others = centred @ total.astype(np.float32) - own
+    # Between distinct rows, the covariances add up to the square of all the shared errors' sum.
+    whole = np.nansum(with_others) * known.sum() / (known.sum() - 1)
+    if whole <= 0:
+        return np.zeros(len(draws))
+    shared = with_others * known.sum() / (known.sum() - 1) / np.sqrt(whole * draws.shape[1])
+    return np.clip(shared, 0, _MOST_SHARED * estimates.table["se"].to_numpy())
+
+
 def against(estimates: Estimates, whole: Estimates) -> pd.Series:
     """Which areas differ from the whole, with a false discovery rate of 5% (Benjamini-Hochberg).
 
@@ -60,6 +79,11 @@ def against(estimates: Estimates, whole: Estimates) -> pd.Series:
     clear = tested & (2 * tail <= passing.max(initial=-1))
     verdict = np.select([clear & (gap > 0), clear & (gap < 0)], [HIGHER, LOWER], SAME)
     return pd.Series(verdict).where(table["estimate"].notna())
+
+
+def against_zero(estimates: Estimates) -> pd.Series:
+    nothing = np.zeros((1, 1))
+    return against(estimates, Estimates(pd.DataFrame({"estimate": [0.0]}), nothing, nothing))
 
 
 def ranks(estimates: Estimates) -> pd.DataFrame:

@@ -174,6 +174,20 @@ class Release:
         partial = study.survey_area_shares @ _is_hidden(shown.areas) > 0
         return pairs[~(self._hidden_survey_areas | partial).loc[pairs.index]]
 
+    def direct(self, fit: Fit, only_reliable: bool = False) -> pd.DataFrame:
+        """Each area's direct estimate, flagged; with a crosswalk, that of its main survey area.
+
+        It is hidden where the fit's own is, and with `only_reliable` wherever it is unreliable.
+        """
+        study, shares = self.study, self.study.survey_area_shares
+        is_reached = shares.sum(axis=0) > 0
+        rows = study.direct.reset_index(drop=True)
+        rows = rows.reindex(np.where(is_reached, shares.argmax(axis=0) if len(rows) else -1, -1))
+        rows = rows.reset_index(drop=True).assign(sampled=is_reached)
+        table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
+        total = _Total(Estimates(table, nothing, nothing), rows, _is_hidden(self.areas(fit)))
+        return replace(self, suppress=self.suppress or only_reliable)._exit(None, total).table
+
     def as_shown(self, fit: Fit) -> Fit:
         domains = None if fit.domains is None else self.domains(fit)
         return replace(fit, areas=self.areas(fit), domains=domains, cells=None)

@@ -170,17 +170,16 @@ class User:
 
     @property
     def map(self):
-        return self.page.frame_locator("iframe").first
+        return self.page.locator(".viewer").first
 
     def drawn_areas(self):
-        """How many areas the map has, after checking that its canvas really holds colours."""
+        """How many areas the map has, after checking that its canvas really holds colour."""
         drawn = self.map.locator("[data-areas-drawn]").first
         drawn.wait_for(timeout=WAIT)
-        canvas = drawn.locator(".leaflet-overlay-pane canvas").element_handle()
-        canvas.owner_frame().wait_for_function(
-            """canvas => new Set(new Uint32Array(canvas.getContext('2d')
-                .getImageData(0, 0, canvas.width, canvas.height).data.buffer)).size > 5""",
-            arg=canvas,
+        self.page.wait_for_function(
+            """canvas => new Uint32Array(canvas.getContext('2d')
+                .getImageData(0, 0, canvas.width, canvas.height).data.buffer).some(Boolean)""",
+            arg=drawn.locator("canvas.fills").element_handle(),
         )
         return int(drawn.get_attribute("data-areas-drawn"))
 
@@ -188,7 +187,22 @@ class User:
         panel = self.map.locator("[data-areas-drawn]").first
         box = panel.bounding_box()
         panel.hover(position={"x": box["width"] * x, "y": box["height"] * y})
-        return self.map.locator(".leaflet-tooltip").last.inner_text()
+        return self.map.locator(".tooltip").inner_text()
+
+    def find(self, name, box="Find an area"):
+        self.map.get_by_label(box).fill(name)
+        self.map.get_by_label(box).press("Enter")
+        return self
+
+    def views(self):
+        """Each map's centre and zoom, in the dashboard or the atlas."""
+        viewer = "(window.atlas ?? root.parentElement).viewer"
+        return self.map.evaluate(f"root => {viewer}.maps.map(map => map.view)")
+
+    def explore(self):
+        """Leave an example's story, once its models are ranked."""
+        self.drawn_areas()
+        return self.finish().press("Explore")
 
     def leave(self):
         self.context.close()

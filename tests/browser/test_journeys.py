@@ -18,7 +18,7 @@ RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
 
 
 def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):
-    assert user.open().click("Open radon example").drawn_areas() == 67
+    assert user.open().click("Open radon example").explore().drawn_areas() == 67
     assert re.search(
         r"County\nEstimate: [\d.]+%\n95% interval: .+\nSample size: \d+", user.hover_map()
     )
@@ -26,9 +26,7 @@ def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):
     expect(user.map.locator(".legend")).to_contain_text("Rank")
     user.page.reload()
     assert user.drawn_areas() == 67
-    user.choose("Find an area by name", "Lancaster County").see(
-        "in Lancaster County the estimate is"
-    )
+    user.find("Lancaster").see("in Lancaster County the estimate is")
 
 
 def test_from_uploaded_files_to_a_map_then_save_and_reopen(user, browser, tmp_path):
@@ -62,13 +60,10 @@ def test_tract_maps_side_by_side_pan_together(user, tmp_path):
     assert user.drawn_areas() == 339
     user.press("Two maps").choose("Show (second map)", "Standard error")
     expect(user.map.locator(".legend")).to_have_count(2)
-    frame = user.page.locator("iframe").element_handle().content_frame()
-    centres = frame.evaluate(
-        "() => { maps[0].setView([40.8, -73.9], 14, {animate: false}); return maps.map(m => "
-        "[m.getZoom(), m.getCenter().lat]) }"
-    )
-    assert centres[1] == pytest.approx(centres[0], abs=1e-3)
-    assert centres[1][0] == 14
+    before = user.views()
+    user.map.get_by_role("button", name="Zoom in").first.click()
+    first, second = user.views()
+    assert second == pytest.approx(first, abs=1e-3) and first[2] == pytest.approx(before[0][2] + 1)
 
 
 def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(
@@ -107,18 +102,16 @@ def test_users_never_see_each_others_data(browser, address, tmp_path):
 def test_awkward_names_stay_text_on_every_page(user, tmp_path):
     (tmp_path / "p.sae").write_bytes(as_project(run(awkward_analysis())))
     user.open().upload(tmp_path / "p.sae").drawn_areas()
-    expect(user.map.locator(".panel-title")).to_contain_text(" ".join(AWKWARD[:5]))
-    frame = user.page.locator("iframe").element_handle().content_frame()
-    names = frame.evaluate(
-        "() => [0, 1, 2, 3, 4, 5].map(area => { let name; maps[0].eachLayer(l => { if "
-        "(l.getTooltip() && l.getLayers) name = "
-        "l.getTooltip().getContent()(l.getLayers()[area]).firstChild.textContent }); return name "
-        "})"
-    )
-    assert names == AWKWARD
+    expect(user.map.locator(".source")).to_contain_text(" ".join(AWKWARD[:5]))
+    for name in AWKWARD:
+        expect(user.find(name).map.locator("h3")).to_have_text(name)
+    user.press("All areas as a table")
+    assert user.map.locator("img, script").count() == 0
     for step, *_ in STEPS.values():
         user.go(step)
-        assert user.page.locator("img[src=x], b, .katex, a[href*='e.test']").count() == 0, step
+        assert (
+            user.page.locator("img[src=x], b:text-is('x'), .katex, a[href*='e.test']").count() == 0
+        ), step
     assert AWKWARD[5] in user.go("Models").page.inner_text("body").replace("\u2060", "")
 
 
@@ -126,7 +119,6 @@ def test_the_report_opens_offline_and_prints(browser, example, tmp_path):
     write_outputs(example("radon"), tmp_path)
     reader = User(browser)
     reader.page.goto((tmp_path / "report.html").as_uri())
-    reader.map.locator("body").scroll_into_view_if_needed()
     assert reader.see("The highest estimate is in").see("Random seed 1").drawn_areas() == 67
     assert reader.page.locator(".js-plotly-plot").count() > 4
     assert reader.page.pdf().startswith(b"%PDF")

@@ -21,26 +21,22 @@ def test_from_a_survey_file_to_outcomes_by_year_in_the_dashboard_and_report(
     user.click("Use this table").see("from 2015 to 2017").tab("Map").use(tmp_path / "map.geojson")
     user.go("Models").click("Fit and rank these").finish().see("Which outcomes are fit to publish")
     assert user.go("Maps").drawn_areas() == 16
-    title, legend = user.map.locator(".panel-title"), user.map.locator(".legend")
+    title, legend = user.map.locator(".heading"), user.map.locator(".legend")
     expect(title).to_contain_text("Obesity, 2017")
-    scale = legend.inner_text().splitlines()[:6]
+    scale = legend.inner_text().splitlines()[:2]
     user.page.get_by_role("slider", name="Year").press("ArrowLeft")
     expect(title).to_contain_text("Obesity, 2016")
-    assert legend.inner_text().splitlines()[:6] == scale
+    assert legend.inner_text().splitlines()[:2] == scale
     user.choose("Outcome shown", "Diabetes").choose("Show", "Change between years")
     expect(title).to_contain_text("Diabetes, change from 2015 to 2017")
     assert "Chance of a rise" in user.hover_map()
-    user.choose("Find an area by name", "a000003").see("Its trend.").see("Every outcome here")
+    user.find("a000003").see("Its trend").see("Every outcome here")
     user.see("cannot be used to evaluate a programme")
 
     reader = User(browser)
     reader.page.goto(user.go("Report").download("Report", tmp_path).as_uri())
     assert reader.drawn_areas() == 16
-    reader.map.get_by_role("slider").fill("0")
-    expect(reader.map.locator(".panel-title")).to_contain_text("Obesity, 2015")
-    line = "document.querySelector('.trend .plotly-graph-div').data[1].y"
-    reader.page.locator(".trend select").first.select_option("a000003")
-    third = reader.page.evaluate(line)
-    reader.page.locator(".trend select").first.select_option("a000004")
-    assert len(third) == 4 and reader.page.evaluate(line) != third
+    reader.map.get_by_role("slider", name="Year").fill("0")
+    expect(reader.map.locator(".heading")).to_contain_text("Obesity, 2015")
+    expect(reader.find("a000003").map.locator(".trend circle.estimate")).to_have_count(3)
     reader.leave()

@@ -120,7 +120,10 @@ def test_no_suppressed_value_is_in_any_published_file(results):
     assert len(hidden)
     files = output_files(hiding)
     texts = [make().decode() for name, make in files.items() if name.endswith(("csv", "txt"))]
-    texts.append(files["report.html"]().decode().partition("</head>")[2])
+    texts.append(files["report.html"]().decode().partition("</head>")[2].partition("<script>/*")[0])
+    texts += [
+        files[name]().decode().rpartition('{"layers"')[2] for name in ("report.html", "atlas.html")
+    ]
     book = openpyxl.load_workbook(io.BytesIO(files["results.xlsx"]()), read_only=True)
     texts += [str(list(sheet.values)) for sheet in book]
     written = np.unique(np.array(re.findall(r"\d+\.\d{6,}", " ".join(texts)), float))

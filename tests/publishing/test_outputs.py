@@ -14,15 +14,16 @@ from numpy.testing import assert_allclose
 from sae_core import run, write_outputs
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.publishing import outputs
-from sae_core.publishing.maps import static_map
+from sae_core.publishing.atlas import as_atlas
+from sae_core.publishing.maps import static_map, viewer
+from sae_core.publishing.maps.book import FLAT, Book
 from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, legend_entries
-from sae_core.publishing.maps.web_map import web_map
-from sae_core.publishing.report.findings import area_profile
 from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import TABLES
-from tests.support import AWKWARD, awkward_analysis, refused
+from sae_core.summaries import contrasts
+from tests.support import AWKWARD, awkward_analysis, direct_analysis, refused
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +31,59 @@ def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("out")
     write_outputs(run(awkward_analysis()), folder)
     return folder
+
+
+def sheet_in(atlas):
+    book = json.loads(atlas.decode().rpartition("openAtlas(")[2].rpartition(");</script>")[0])
+    return book["layers"] and book["parts"][book["layers"][0]["sheet"]]
+
+
+def test_the_atlas_has_no_unreliable_direct_estimate_and_no_model_with_a_problem(example):
+    results = example("radon")
+    flags = results.estimates.query("model == 'Direct'")["reliability"]
+    barred = list(flags.isin(["unreliable", "not estimated"]))
+    assert [each is None for each in sheet_in(as_atlas(results))["direct"]["estimate"]] == barred
+    direct = OneOutcome(results.analysis.revised(publish="Direct"), results.study, results.fitted)
+    assert [each is None for each in sheet_in(as_atlas(direct))["estimate"]] == barred
+    table = pd.DataFrame({"area": list("abcdef"), "p": 0.0, "n": 50})
+    eventless = as_atlas(
+        run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
+    )
+    assert sheet_in(eventless) == [] and b"no estimates fit to publish" in eventless
+
+
+@pytest.mark.parametrize("name", ["radon", "dental", "smoking"])
+def test_the_error_of_a_gap_between_two_areas_is_near_that_of_the_joint_draws(example, name):
+    shown = example(name).shown(example(name).published)
+    variance, shared = shown.table["se"].to_numpy() ** 2, contrasts.shared_errors(shown)
+    a, b = np.random.default_rng(0).integers(0, len(shared), (2, 2000))
+    approximate = np.sqrt(variance[a] + variance[b] - 2 * shared[a] * shared[b])[a != b]
+    ratio = approximate / (shown.draws[a] - shown.draws[b]).std(axis=1)[a != b]
+    assert abs(np.nanmedian(ratio) - 1) < 0.03 and np.nanquantile(ratio, 0.01) > 0.85
+
+
+def test_a_flat_map_has_one_colour_and_says_so():
+    rates = np.random.default_rng(0).binomial(100, 0.14, 60) / 100
+    table = pd.DataFrame({"area": range(100, 160), "p": rates, "n": 100})
+    results = run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
+    layer = Book().every_view([results])["layers"][0]
+    assert len(layer["palette"]) == 1 and FLAT in layer["finding"]
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=40), st.floats(0.001, 0.5), st.integers(3, 9))
+def test_no_class_is_narrower_than_the_noise(values, noise, count):
+    labels = classify(pd.Series(values), "percent", Style(classes=count), noise=noise).labels
+    ends = [[float(end[:-1]) / 100 for end in label.split(" to ")] for label in labels]
+    assert len(ends) == 1 or all(each[-1] - each[0] >= noise - 0.001 for each in ends)
+
+
+def test_the_report_and_workbook_lead_with_the_findings(written):
+    report = (written / "report.html").read_text("utf-8")
+    parts = ("Findings", "Map", "Estimates", "Notes", "Comparison", "Checks", "Methods")
+    places = [report.index(f'<h2 id="{part}">') for part in parts]
+    assert places == sorted(places)
+    sheet = openpyxl.load_workbook(written / "results.xlsx").active
+    assert sheet.title == "Summary" and "the estimate is" in sheet["A4"].value
 
 
 def test_awkward_names_stay_text_in_the_csv_and_workbook(written):
@@ -72,7 +126,11 @@ def test_suppression_holds_in_every_export(example, tmp_path):
     assert secret not in (tmp_path / "report.html").read_text("utf-8").split("</script>", 1)[1]
     for measure in ("estimate", "count", "rank", "exceedance", "se"):
         assert build_layer(results, View("Fay-Herriot", measure)).values.isna().sum() == len(hidden)
-    assert "suppressed" in area_profile(results, results.published, hidden["area"].iloc[0]).sentence
+    sheet = sheet_in(as_atlas(results))
+    for row in results.study.areas.index.get_indexer(hidden["area"]):
+        assert {sheet["estimate"][row], sheet["se"][row], sheet["direct"]["estimate"][row]} == {
+            None
+        }
 
 
 def test_simulated_data_say_so_in_every_export(example, tmp_path):
@@ -83,6 +141,7 @@ def test_simulated_data_say_so_in_every_export(example, tmp_path):
         "parameters.csv",
         "notes.txt",
         "report.html",
+        "atlas.html",
         "map.svg",
         "estimates.geojson",
     ):
@@ -112,14 +171,10 @@ def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_p
 def test_every_measure_can_be_mapped(example, measure):
     results = example("dental")
     other = "Direct" if measure == "difference" else "poverty_percent"
-    layers, frame = (
-        coloured(
-            [build_layer(results, View("Multilevel", measure, threshold=0.6, other=other))], Style()
-        ),
-        map_frame(results.study),
-    )
+    view, frame = View("Multilevel", measure, threshold=0.6, other=other), map_frame(results.study)
+    layers = coloured([build_layer(results, view)], Style())
+    assert layers[0].legend in Book().layer(results, results, view, layers[0])["legendTitle"]
     assert len(set(layers[0].classes.index) - {-1}) > 1
-    assert json.dumps(layers[0].legend_title) in web_map(frame, layers)
     assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
         frame, layers, "Title", "", "svg"
     )
@@ -132,7 +187,7 @@ def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
     )
     assert direct.classes.labels == model.classes.labels
     extras = [
-        [label for label, _, _ in legend_entries(layer, np.arange(58))[5:]]
+        [label for label, _, _ in legend_entries(layer, np.arange(58))[len(layer.classes.labels) :]]
         for layer in (direct, model)
     ]
     assert extras == [["Unreliable", "No estimate"], ["No respondents"]]
@@ -144,11 +199,8 @@ def test_the_map_names_no_outside_address_unless_streets_are_asked_for(example):
         map_frame(results.study),
         coloured([build_layer(results, View("Direct"))], Style()),
     )
-    assert 'src="http' not in web_map(frame, layers)
-    assert ["openstreetmap" in web_map(frame, layers, streets=on) for on in (False, True)] == [
-        False,
-        True,
-    ]
+    assert b'src="http' not in as_atlas(results)
+    assert ["openstreetmap" in viewer.script(streets=on) for on in (False, True)] == [False, True]
     assert io.BytesIO(static_map.draw(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
 
 

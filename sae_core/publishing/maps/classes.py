@@ -90,6 +90,14 @@ def _inner_breaks(values: np.ndarray, style: Style, diverging: bool, noise: floa
     return np.quantile(values, np.arange(1, style.classes) / style.classes)
 
 
+def _apart(breaks: np.ndarray, room: float) -> np.ndarray:
+    """Pushed outwards from their middle until no two are nearer than this."""
+    if len(breaks) < 2 or not room:
+        return breaks
+    spaced = np.append(0, np.cumsum(np.maximum(np.diff(breaks), room)))
+    return spaced - np.median(spaced) + np.median(breaks)
+
+
 def classify(
     values: pd.Series,
     unit: theme.Unit,
@@ -98,7 +106,10 @@ def classify(
     pooled: Sequence[pd.Series] = (),
     noise: float = 0.0,
 ) -> Classes:
-    """Classes include their lower end. `pooled` are the values of all maps on this scale."""
+    """Classes include their lower end. `pooled` are the values of all maps on this scale.
+
+    None is narrower than the `noise`. Those that go are the outer ones, with the strongest colours.
+    """
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
     if not len(known):
         return Classes((), (), np.full(len(values), -1))
@@ -108,14 +119,18 @@ def classify(
     colours = theme.ramp(
         theme.DIVERGING if diverging else theme.PALETTES[style.palette], len(inner) + 1
     )
-    first, last = np.searchsorted(inner, [known.min(), known.max()], side="right")
+    room = 0.0 if diverging or (style.scheme == "custom" and style.breaks) else noise
+    inner = _apart(inner, room)
+    first, last = np.searchsorted(inner, [known.min() + room, known.max() - room], side="right")
+    if first >= last and room:
+        first = last = np.clip(len(inner) // 2, *sorted((first, last)))
     edges = [known.min(), *inner[first:last], known.max()]
     for decimals in range(1, 6):
         words = [theme.written(edge, unit, decimals) for edge in edges]
         if len(set(words)) == len(set(edges)):
             break
     labels = tuple(low if low == high else f"{low} to {high}" for low, high in pairwise(words))
-    index = np.where(values.isna(), -1, np.searchsorted(inner, values, side="right") - first)
+    index = np.where(values.isna(), -1, np.searchsorted(inner[first:last], values, side="right"))
     return Classes(labels, tuple(colours[first : last + 1]), index)
 
 

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.errors import InputError, counted
+from sae_core.caching import Cache
+from sae_core.errors import InputError
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Classes, Style, classify, thirds
+from sae_core.publishing.maps.headings import heading, whole_in_words
 from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
-from sae_core.summaries.release import Overall
 from sae_core.summaries.sections import SubtotalSection
 
 MEASURES = {
     "estimate": ("Estimate", "The best estimate for each area."),
+    "direct": ("The survey alone", "What each area's own respondents say, with no model."),
+    "outside": ("Outside estimates", "The figures from another source that were loaded."),
     "count": ("Number of people", "The estimate times the population, so large places stand out."),
     "se": ("Standard error", "The typical size of the estimate's error."),
     "cv": ("Coefficient of variation", "The standard error as a share of the estimate."),
@@ -42,6 +45,7 @@ MEASURES = {
         "Thirds of the estimate crossed with thirds of the covariate.",
     ),
 }
+_LAYERS: Cache[str, "Layer"] = Cache("layers", most=16)
 _CHANCES = Style("custom", breaks=(0.05, 0.2, 0.8, 0.95))
 
 
@@ -65,15 +69,22 @@ class Layer:
     legend: str
     values: pd.Series
     unit: theme.Unit
-    tooltips: pd.DataFrame
-    """``name``, then a column of text for each line."""
     marks: pd.Series
     """"", "unsampled", "unreliable" or "suppressed"."""
+    detail: tuple[str, list[str]] | None = None
+    """For anything but the estimate itself: a label, and each area's value in words."""
     classes: Classes | None = None
     diverging: bool = False
     outcome: str = ""
     noise: float = 0.0
-    """For a diverging scale: how far from zero a value must be to get a colour."""
+    """A typical area's error. No class is narrower."""
+    scale: str = ""
+    """Layers with the same one share their classes. By default it is the legend."""
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether one class holds all the values, because they differ by less than their errors."""
+        return self.noise > 0 and self.classes is not None and len(self.classes.labels) == 1
 
     @property
     def legend_title(self) -> str:
@@ -97,15 +108,8 @@ def covariate_layer(study: Study, name: str) -> Layer:
     values = study.covariates[name].reset_index(drop=True)
     numeric = pd.api.types.is_numeric_dtype(values)
     text = all_written(values, "number") if numeric else values.fillna("")
-    tooltips = pd.DataFrame({"name": study.area_labels.to_numpy(), f"{study.label(name)} ": text})
-    layer = Layer(
-        study.label(name),
-        study.label(name),
-        values,
-        "number",
-        tooltips,
-        pd.Series("", values.index),
-    )
+    label, marks = study.label(name), pd.Series("", values.index)
+    layer = Layer(label, label, values, "number", marks, (label, list(text)))
     if numeric:
         return layer
     index, labels = pd.factorize(values, sort=True)
@@ -114,7 +118,7 @@ def covariate_layer(study: Study, name: str) -> Layer:
     return replace(layer, classes=Classes(tuple(labels), theme.SERIES[: len(labels)], index))
 
 
-def _shown(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> Estimates:
+def shown_in(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> Estimates:
     fit = results.fit(model)
     if subtotal is not None and not subtotals.can_split(fit, subtotal):
         raise InputError(
@@ -123,28 +127,35 @@ def _shown(results: OneOutcome, model: str, subtotal: SubtotalSection | None) ->
     return results.shown(fit, subtotal)
 
 
-def whole_in_words(whole: Overall) -> str:
-    """What an overall value is of, to follow "for" or "against"."""
-    areas = f"the {counted(whole.areas, 'area')} with estimates"
-    if whole.is_plain_average:
-        return f"the plain average of {areas}"
-    if np.isnan(whole.population_share):
-        return f"{areas} and a known size"
-    if whole.population_share > 1 - 1e-6:
-        return "all areas together"
-    return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
+def measures_of(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> list[str]:
+    """Those that can be mapped."""
+    study, shown = results.study, shown_in(results, model, subtotal)
+    is_rate = study.is_proportion and not (
+        subtotal and (subtotal.minus is not None or subtotal.age_adjust)
+    )
+    lacking = {
+        "direct": subtotal is not None or study.direct.empty or results.fit(model).design_based,
+        "outside": subtotal is not None or study.validation is None or study.validation.empty,
+        "difference": len(results.fits) < 2,
+        "covariate": not mappable_covariates(study),
+        "bivariate": study.covariates.select_dtypes("number").empty,
+        "count": not is_rate or bool(np.isnan(shown.population).all()),
+    }
+    return [name for name in MEASURES if not lacking.get(name)]
 
 
 def build_layer(results: OneOutcome, view: View) -> Layer:
+    return _LAYERS.get(results, repr(view), lambda: _built(results, view))
+
+
+def _built(results: OneOutcome, view: View) -> Layer:
     study = results.study
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
-    estimates, unit = _shown(results, view.model, view.subtotal), unit_of(study, view.subtotal)
-    subject = ", ".join(
-        filter(None, [results.subject, view.subtotal.name if view.subtotal else ""])
-    )
+    estimates, unit = shown_in(results, view.model, view.subtotal), unit_of(study, view.subtotal)
     models = [view.model, *[str(view.other)] * (view.measure == "difference")]
-    layer = layer_of(results, estimates, unit, subject, models, MEASURES[view.measure][0])
+    title, legend = heading(results, view.subtotal), MEASURES[view.measure][0]
+    layer = layer_of(results, estimates, unit, title, models, legend)
     return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 
 
@@ -152,40 +163,31 @@ def layer_of(
     results: OneOutcome,
     estimates: Estimates,
     unit: theme.Unit,
-    subject: str,
+    title: str,
     models: Sequence[str],
     legend: str,
 ) -> Layer:
     """Of flagged estimates. They are the first model's."""
-    table, flags = estimates.table, estimates.table["reliability"]
-    why = table["reason"].where(table["reason"] != "", table["reliability_reason"])
-    unsampled = ~table["sampled"] & table["estimate"].notna()
-    tooltips = pd.DataFrame(
-        {
-            "name": results.study.area_labels.to_numpy(),
-            "Estimate": all_written(table["estimate"], unit),
-            "95% interval": intervals(table["lower"], table["upper"], unit),
-            "Sample size": all_written(table["n"], "whole"),
-            "Note": (flags.str.capitalize() + ": " + why).where(
-                why != "", np.where(unsampled, "No respondents", "")
-            ),
-        }
-    )
-    conditions = [flags == reliability.SUPPRESSED, flags == reliability.UNRELIABLE, unsampled]
-    marks = pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
-    title = f"{subject} ({models[0]})" if subject else f"Model: {models[0]}"
     if any(results.fit(name).problems for name in models):
         title = f"DO NOT RELY ON THIS MAP: the model has a problem. {title}"
+    table = estimates.table
+    own = np.sqrt(np.maximum(table["se"] ** 2 - contrasts.shared_errors(estimates) ** 2, 0))
     return Layer(
         title,
         legend,
         table["estimate"],
         unit,
-        tooltips,
-        marks,
+        _marks(table),
         diverging=unit == "points",
         outcome=results.analysis.outcome_label,
+        noise=own.median() if own.notna().any() else 0.0,
     )
+
+
+def _marks(table: pd.DataFrame) -> pd.Series:
+    flags, unsampled = table["reliability"], ~table["sampled"] & table["estimate"].notna()
+    conditions = [flags == reliability.SUPPRESSED, flags == reliability.UNRELIABLE, unsampled]
+    return pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
 
 
 def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Layer) -> Layer:
@@ -194,12 +196,10 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
     def showing(
         values: pd.Series, unit: str, text: Sequence[str] | None = None, **changes: object
     ) -> Layer:
-        changed = replace(layer, **({"values": values, "unit": unit, "diverging": False} | changes))  # type: ignore[arg-type]
-        tooltips = layer.tooltips.copy()
-        tooltips.insert(
-            1, changed.legend, all_written(values, changed.unit) if text is None else text
-        )
-        return replace(changed, tooltips=tooltips)
+        usual = {"values": values, "unit": unit, "diverging": False, "noise": 0.0}
+        changed = replace(layer, **(usual | changes))  # type: ignore[arg-type]
+        words = all_written(values, changed.unit) if text is None else list(text)
+        return replace(changed, detail=(changed.legend, words))
 
     def with_interval(values: pd.Series, ends: pd.DataFrame) -> list[str]:
         parts = zip(
@@ -209,7 +209,16 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
         )
         return [f"{value} ({ends})" if ends else value for value, ends in parts]
 
+    like_estimates = {"scale": MEASURES["estimate"][0], "noise": layer.noise}
     match view.measure:
+        case "direct":
+            rows = results.release.direct(results.fit(view.model))
+            return showing(rows["estimate"], layer.unit, marks=_marks(rows), **like_estimates)
+        case "outside":
+            assert results.study.validation is not None
+            values = results.study.validation.reindex(results.study.areas.index)
+            marks = pd.Series("", table.index)
+            return showing(values.reset_index(drop=True), layer.unit, marks=marks, **like_estimates)
         case "se":
             return showing(table["se"], spread)
         case "width":
@@ -253,22 +262,22 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
                 "whole",
                 with_interval(found["rank"], found),
                 legend="Rank (1 is highest)",
+                noise=found["se"].median() if found["se"].notna().any() else 0.0,
             )
         case "difference":
             gap = (
                 table["estimate"]
-                - _shown(results, str(view.other), view.subtotal).table["estimate"]
+                - shown_in(results, str(view.other), view.subtotal).table["estimate"]
             )
             return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
     covariate = results.study.covariates[str(view.other)].reset_index(drop=True)
+    label = results.study.label(str(view.other))
     own, other, words = thirds(layer.values), thirds(covariate), ("low", "middle", "high")
-    crossed = tuple(f"{a.capitalize()} estimate, {b} {view.other}" for a in words for b in words)
+    crossed = tuple(f"{a.capitalize()} estimate, {b} {label}" for a in words for b in words)
     index = np.where((own < 0) | (other < 0), -1, 3 * own + other)
-    classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", str(view.other)))
-    tooltips = layer.tooltips.assign(**{f"{view.other} ": all_written(covariate, "number")})
-    return replace(
-        layer, legend=f"Estimate against {view.other}", classes=classes, tooltips=tooltips
-    )
+    classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", label))
+    detail = (label, all_written(covariate, "number"))
+    return replace(layer, legend=f"Estimate against {label}", classes=classes, detail=detail)
 
 
 def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ()) -> list[Layer]:
@@ -277,14 +286,14 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
     It is that of the layers in `scale`, if any of those show it too.
     """
 
-    def like(layer: Layer, others: Sequence[Layer]) -> list[pd.Series]:
-        return [
-            own.values for own in others if (own.legend, own.unit) == (layer.legend, layer.unit)
-        ]
+    def like(layer: Layer, others: Sequence[Layer]) -> list[Layer]:
+        key = (layer.scale or layer.legend, layer.unit)
+        return [own for own in others if (own.scale or own.legend, own.unit) == key]
 
     def classes_of(layer: Layer) -> Classes:
         peers = like(layer, scale) or like(layer, layers)
-        found = classify(layer.values, layer.unit, style, layer.diverging, peers, layer.noise)
+        values, noise = [own.values for own in peers], min(own.noise for own in peers)
+        found = classify(layer.values, layer.unit, style, layer.diverging, values, noise)
         return (
             replace(found, colours=found.colours[::-1])
             if layer.legend.startswith("Rank")

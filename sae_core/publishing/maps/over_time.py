@@ -6,6 +6,7 @@ from dataclasses import replace
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.headings import heading
 from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, coloured, layer_of
 from sae_core.publishing.theme import Unit, all_written
 from sae_core.summaries import contrasts
@@ -17,17 +18,19 @@ def change_unit(results: OneOutcome) -> Unit:
     return "points" if results.study.is_proportion else "number"
 
 
+def main_pair(trend: Trend, model: str) -> tuple[int, int] | None:
+    """The longest change that ends latest."""
+    return max(trend.pairs(model), key=lambda pair: (pair[1], -pair[0]), default=None)
+
+
 def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
     change, later = trend.change(model, pair), trend.periods[pair[1]]
     words = f"from {pair[0]} to {pair[1]}"
-    subject = f"{trend.analysis.outcome_label or 'Estimate'}, change {words}"
-    layer = layer_of(later, change, change_unit(trend), subject, [model], f"Change {words}")
-    tooltips = layer.tooltips.rename(columns={"Estimate": "Change"})
-    tooltips.insert(
-        3, "Chance of a rise", all_written(contrasts.exceedance(change, 0), "percent", 0)
-    )
+    title = heading(later, when=f"change {words}")
+    layer = layer_of(later, change, change_unit(trend), title, [model], f"Change {words}")
+    detail = ("Chance of a rise", all_written(contrasts.exceedance(change, 0), "percent", 0))
     noise = change.table["se"].median() if layer.values.notna().any() else 0.0
-    return replace(layer, tooltips=tooltips, diverging=True, noise=noise)
+    return replace(layer, detail=detail, diverging=True, noise=noise)
 
 
 def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
@@ -49,7 +52,9 @@ def period_layers(results: OneOutcome, view: View) -> dict[int, Layer]:
     return {
         period: build_layer(own, view)
         for period, own in results.periods.items()
-        if view.pair is None and models <= {fit.name for fit in own.fits}
+        if view.pair is None
+        and models <= {fit.name for fit in own.fits}
+        and (view.measure != "outside" or own is results.latest)
     }
 
 

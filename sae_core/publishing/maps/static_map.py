@@ -44,17 +44,20 @@ def draw(
         figure.text(
             0.03, 0.96, textwrap.fill(title, 88, max_lines=2), size=18, weight="bold", va="top"
         )
-        figure.text(0.03, 0.025, textwrap.fill(footnote, 160), size=10, color=theme.MUTED)
+        figure.text(0.03, 0.015, textwrap.fill(footnote, 180), size=9, color=theme.MUTED)
         for number, layer in enumerate(layers):
             box = (
-                (0.03, 0.07, 0.72, 0.75)
+                (0.03, 0.09, 0.72, 0.73)
                 if len(layers) == 1
                 else (0.03 + 0.48 * number, 0.25, 0.46, 0.57)
             )
             figure.text(
                 box[0],
                 0.84,
-                textwrap.shorten(layer.title, 120 // len(layers)),
+                textwrap.shorten(
+                    layer.title + ". The areas differ by less than their errors." * layer.is_flat,
+                    130 // len(layers),
+                ),
                 size=13,
                 color=theme.MUTED,
             )

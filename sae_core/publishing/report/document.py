@@ -1,6 +1,5 @@
 """The report: one HTML file that opens offline and prints well."""
 
-import base64
 import platform
 from collections.abc import Sequence
 from datetime import date
@@ -14,30 +13,22 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.analysis.trend import Trend
-from sae_core.deferred import jinja2, plotly_offline, static_map
+from sae_core.deferred import jinja2, plotly_offline
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
-from sae_core.publishing.maps.classes import Style
-from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, unit_of
-from sae_core.publishing.maps.over_time import (
-    CHANGE,
-    caption_of,
-    change_layer,
-    on_one_scale,
-    period_layers,
-)
-from sae_core.publishing.maps.web_map import web_map
+from sae_core.publishing.maps import viewer
+from sae_core.publishing.maps.book import Book
+from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
-from sae_core.publishing.report.findings import findings, footnote
+from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
-from sae_core.publishing.report.trends import TrendCharts, main_pair, trend_findings
-from sae_core.summaries import reliability, subtotals
+from sae_core.publishing.report.trends import trend_findings
+from sae_core.summaries import reliability
 from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
@@ -50,54 +41,10 @@ _CHART_OPTIONS = {
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
-def map_image(results: OneOutcome, view: View, kind: Any = "png", titled: bool = True) -> bytes:
-    """Of the latest period. With `titled`, it names its analysis, so that it can stand alone."""
-    layers = on_one_scale([build_layer(results.latest, view)], results, [view], Style())
-    title = results.analysis.title if titled else MEASURES[view.measure][0]
-    return static_map.draw(map_frame(results.latest.study), layers, title, footnote(results), kind)
-
-
-def _maps(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
-    results, fit = whole.latest, whole.latest.published
-    if results.study.boundaries is None:
-        return {}
-    views = [View(fit.name, measure) for measure in ("estimate", "versus", "width")]
-    views += [
-        View(fit.name, subtotal=each)
-        for each in results.analysis.subtotals
-        if subtotals.can_split(fit, each)
-    ][:4]
-    by_period = period_layers(whole, views[0])
-    layers = coloured(list(by_period.values()) or [build_layer(results, views[0])], Style())
-    return {
-        "interactive": web_map(map_frame(results.study), layers, periods=list(by_period)),
-        "images": [
-            (
-                base64.b64encode(map_image(whole, view, titled=False)).decode(),
-                MEASURES[view.measure][1],
-            )
-            for view in (views if in_full else views[:1])
-        ],
-    }
-
-
 def _over_time(trend: Trend) -> dict[str, Any]:
-    model, study = trend.published.name, trend.latest.study
-    charts, pair, image = TrendCharts(trend, model), main_pair(trend, model), None
-    if pair and study.boundaries is not None:
-        layers = coloured([change_layer(trend, model, pair)], Style())
-        image = static_map.draw(map_frame(study), layers, CHANGE, footnote(trend), "png")
-    values = [
-        pd.DataFrame(y).to_json(orient="values", double_precision=5) for _, y in charts.traces
-    ]
     return {
-        "findings": trend_findings(trend, model),
+        "findings": trend_findings(trend, trend.published.name),
         "smoothing": "" if trend.published.design_based else SMOOTHING,
-        "caption": caption_of(View(model, pair=pair)),
-        "change": image and base64.b64encode(image).decode(),
-        "areas": list(study.area_labels),
-        "chart": charts.figure(0).to_html(**_CHART_OPTIONS),
-        "values": f"[{','.join(values)}]",
     }
 
 
@@ -188,8 +135,8 @@ def _outcome(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
         "published": fit,
         "problems": [*whole.problems, *whole.setbacks],
         "reach": reach_check(study, fit),
+        "cautions": [check.verdict for check in fit.checks if check.status == "caution"],
         "findings": findings(results, fit),
-        "maps": _maps(whole, in_full),
         "over_time": _over_time(whole) if isinstance(whole, Trend) else None,
         "estimates": _cells(summary_tables.estimates_table(table, unit_of(study))),
         "subtotals": _cells(summary_tables.subtotal_precision(results))
@@ -207,7 +154,7 @@ def _outcome(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
         if in_full and not fit.design_based
         else None,
         "side_by_side": _side_by_side(results) if in_full else [],
-        "external": _figures(external, {}),
+        "external": _figures(external, {}) if in_full else [],
         "models": _models(whole, in_full),
     }
 
@@ -242,6 +189,9 @@ def as_report(results: Results) -> bytes:
             ]
         ),
         settings=analysis_text(results.analysis),
-        plotly=plotly_offline.get_plotlyjs(),
+        plotly=plotly_offline.get_plotlyjs() if several is None else "",
+        style=viewer.style(),
+        script=viewer.script("map/offline.js"),
+        book=viewer.as_script(Book().every_view(results.outcomes)),
     )
     return page.encode("utf-8")

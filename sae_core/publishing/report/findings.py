@@ -1,6 +1,4 @@
-"""Results in sentences that can be quoted: for the whole map, and for one area."""
-
-from dataclasses import dataclass
+"""Results in sentences that can be quoted."""
 
 import numpy as np
 import pandas as pd
@@ -9,16 +7,14 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import SIMULATED
 from sae_core.errors import counted
 from sae_core.models.beside_survey import gain_in_words
-from sae_core.models.estimates import VALUE_COLUMNS
+from sae_core.models.checks.reach import reach_check
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
-from sae_core.publishing.maps.layers import unit_of, whole_in_words
+from sae_core.publishing.maps.headings import whole_in_words
+from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report.explanations import importance
 from sae_core.summaries import contrasts, reliability
-from sae_core.summaries.sections import SubtotalSection
 from sae_core.version import VERSION
-
-_MOST_NEIGHBOURS = 12
 
 
 def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
@@ -28,10 +24,12 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
     )
 
 
-def footnote(results: OneOutcome) -> str:
+def footnote(results: OneOutcome, model: str) -> str:
+    reach = reach_check(results.study, results.fit(model))
+    warning = f" {reach.verdict}" if reach and reach.status == "caution" else ""
     source = (
-        f"Small area estimates made with SAE Workbench {VERSION}. Read them with the report's "
-        "notes."
+        f"Small area estimates from the model {model}, made with SAE Workbench {VERSION}. Read "
+        f"them with the report's notes.{warning}"
     )
     return f"{SIMULATED} {source}" if results.analysis.simulated else source
 
@@ -93,59 +91,3 @@ def _high_and_low(
         f"clearly higher than the whole and {counts.get(contrasts.LOWER, 0):,} clearly lower, "
         "allowing for the number of comparisons.",
     ]
-
-
-@dataclass(frozen=True)
-class Profile:
-    sentence: str
-    rows: pd.DataFrame
-    """``label``, ``series``, ``estimate``, ``lower`` and ``upper``, for an interval chart."""
-
-
-def area_profile(
-    results: OneOutcome, fit: Fit, code: str, subtotal: SubtotalSection | None = None
-) -> Profile:
-    study, shown = results.study, results.shown(fit, subtotal)
-    position, labels, unit = (
-        study.areas.index.get_loc(code),
-        study.area_labels,
-        unit_of(study, subtotal),
-    )
-    own, overall = shown.table.iloc[position], results.release.overall(fit, subtotal)
-    whole, words = overall.estimates, whole_in_words(overall)
-    lines = [(labels[code], "This area", own)]
-    has_direct = study.crosswalk is None and code in study.direct.index and subtotal is None
-    if has_direct and not fit.design_based and not results.analysis.reliability.suppress:
-        lines.append(("Its direct estimate", "Survey alone", study.direct.loc[code]))
-    lines.append((words.capitalize(), "The whole", whole.table.iloc[0]))
-    if study.neighbours is not None:
-        nearby = study.neighbours[[position]].indices[:_MOST_NEIGHBOURS]
-        lines += [(labels.iloc[row], "Neighbours", shown.table.iloc[row]) for row in nearby]
-    rows = pd.DataFrame(
-        [
-            {"label": label, "series": series, **row.reindex(VALUE_COLUMNS)}
-            for label, series, row in lines
-        ]
-    )
-    topic = (results.subject or results.analysis.title) + (f", {subtotal.name}" if subtotal else "")
-    if np.isnan(own["estimate"]):
-        sentence = (
-            f"{labels[code]}: {own['reliability']} ({own['reason'] or own['reliability_reason']})."
-        )
-    else:
-        verdict = {contrasts.HIGHER: "higher than", contrasts.LOWER: "lower than"}.get(
-            contrasts.against(shown, whole)[position], "not clearly different from"
-        )
-        sentence = (
-            f"{topic}: in {labels[code]} the estimate is {_with_interval(own, unit)}, {verdict} "
-            f"the {theme.written(whole.table['estimate'][0], unit) or 'value'} for {words}."
-        )
-        sentence += (
-            "" if own["sampled"] else " The area had no respondents, so this rests on the model."
-        )
-        if own["reliability"] == reliability.UNRELIABLE:
-            sentence += f" It is unreliable: {own['reliability_reason']}."
-    return Profile(
-        sentence + (" The data are simulated." if results.analysis.simulated else ""),
-        rows.dropna(subset="estimate"),
-    )

@@ -9,6 +9,7 @@ from sae_core.analysis.results import Results
 from sae_core.deferred import xlsxwriter
 from sae_core.publishing import theme
 from sae_core.publishing.tables.dictionary import COLUMNS, GROUP
+from sae_core.publishing.tables.summary_sheet import write_summary
 from sae_core.reading import cells
 
 TABLES = {
@@ -80,14 +81,13 @@ def as_workbook(results: Results) -> bytes:
         _write_sheet(
             book, "Notes", pd.DataFrame({"note": [results.analysis.title, *results.notes]}), False
         )
-        if results.problems:
-            book.get_worksheet_by_name("Notes").activate()
         _write_sheet(
             book,
             "Data dictionary",
             pd.DataFrame(meanings, columns=["sheet", "column", "meaning"]),
             False,
         )
+        write_summary(book, results)
     return output.getvalue()
 
 

@@ -1,0 +1,34 @@
+"""The map viewer on a page. It keeps its zoom, and is sent each of its parts only once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from pages.ui.workspace import Workspace
+from sae_core.publishing.maps import viewer
+from sae_core.publishing.maps.ground import Part
+
+
+def show_map(
+    workspace: Workspace,
+    name: str,
+    layers: Sequence[dict[str, Any]],
+    parts: Mapping[str, Part],
+    sheets: Sequence[str] = (),
+    streets: bool = False,
+) -> str | None:
+    """Returns the code of the chosen area."""
+    component = st.components.v2.component(
+        "sae_viewer",
+        js=viewer.script("map/dashboard.js", streets=True),
+        css=viewer.style(),
+        isolate_styles=False,
+    )
+    sent, key = st.session_state.setdefault("parts sent", set()), workspace.key("viewer", name)
+    shown = {"layers": layers, "sheets": sheets, "streets": streets}
+    data = {"name": key, "id": str(hash(viewer.as_script(shown))), "needs": list(parts), **shown}
+    data["parts"] = {each: part for each, part in parts.items() if each not in sent}
+    found = component(key=key, data=data, on_area_change=lambda: None, on_lacks_change=sent.clear)
+    sent.update(parts)
+    return found.area

@@ -1,0 +1,68 @@
+"""The atlas: every outcome and year in one file for the public, with only what may be published."""
+
+from dataclasses import replace
+from datetime import date
+
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.deferred import jinja2
+from sae_core.errors import counted
+from sae_core.models.checks.reach import reach_check
+from sae_core.paths import ASSETS
+from sae_core.publishing.maps import viewer
+from sae_core.publishing.maps.book import Book
+from sae_core.summaries.reliability import RULES_IN_WORDS
+from sae_core.version import VERSION
+
+
+def _for_the_public(results: OneOutcome) -> OneOutcome:
+    """An unreliable direct estimate can be one person's answer, so is always suppressed here."""
+    if not results.published.design_based:
+        return results
+    hiding = results.analysis.reliability.model_copy(update={"suppress": True})
+    return replace(results, analysis=results.analysis.model_copy(update={"reliability": hiding}))
+
+
+def _about(results: OneOutcome) -> dict[str, str]:
+    study, fit = results.study, results.published
+    people = study.direct["n"].sum()
+    basis = f"The survey had {f'{people:,.0f} respondents' if people else 'estimates'} in "
+    basis += f"{counted(study.surveyed_places, 'area')}."
+    if fit.design_based:
+        basis += " These are its own estimates, with no model."
+    elif results.holdout is not None:
+        basis += " The model was compared with others on parts of the survey that it had not seen."
+    reach = reach_check(results.latest.study, results.latest.published)
+    return {
+        "subject": results.subject,
+        "basis": basis,
+        "reach": reach.verdict if reach else "",
+        "description": fit.description,
+    }
+
+
+def as_atlas(results: Results) -> bytes:
+    sound = [_for_the_public(own) for own in results.outcomes if not own.published.problems]
+    withheld = [
+        own.subject or "the estimates" for own in results.outcomes if own.published.problems
+    ]
+    withheld += (
+        [each.name for each in results.failures] if isinstance(results, SeveralOutcomes) else []
+    )
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS / "atlas"), autoescape=True
+    )
+    page = environment.get_template("atlas.html").render(
+        title=results.analysis.title,
+        simulated=SIMULATED * results.analysis.simulated,
+        withheld=withheld,
+        outcomes=[_about(own) for own in sound],
+        rules=RULES_IN_WORDS,
+        version=VERSION,
+        today=date.today().isoformat(),
+        style=viewer.style(),
+        script=viewer.script("map/offline.js", "atlas/atlas.js"),
+        book=viewer.as_script(Book(is_public=True).every_view(sound)),
+    )
+    return page.encode("utf-8")

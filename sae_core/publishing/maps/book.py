@@ -1,0 +1,274 @@
+"""Results as the viewer takes them. A *sheet* holds a set of estimates, and a layer colours it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.trend import Trend
+from sae_core.caching import Cache
+from sae_core.errors import counted
+from sae_core.models.checks.reach import reach_check
+from sae_core.models.estimates import Estimates
+from sae_core.models.time_effects import SMOOTHING
+from sae_core.publishing import theme
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.frame import MapFrame, map_frame
+from sae_core.publishing.maps.ground import Part, ground_of, new_part
+from sae_core.publishing.maps.headings import heading, whole_in_words
+from sae_core.publishing.maps.layers import (
+    MEASURES,
+    Layer,
+    View,
+    build_layer,
+    coloured,
+    fills,
+    legend_entries,
+    shown_in,
+    unit_of,
+)
+from sae_core.publishing.maps.over_time import (
+    CHANGE,
+    caption_of,
+    change_layer,
+    change_unit,
+    main_pair,
+)
+from sae_core.reading.source import SourceFile
+from sae_core.summaries import contrasts, reliability
+from sae_core.summaries.sections import SubtotalSection
+from sae_core.summaries.subtotals import can_split
+
+FLAT = "The areas differ by less than their errors, so the map has one colour."
+_SHEETS: Cache[str, Part] = Cache("sheets")
+_MARKS = ["", "unsampled", "unreliable", "suppressed"]
+_ENDS = ("estimate", "lower", "upper")
+_OFFLINE = ("estimate", "versus", "width")
+
+
+def _numbers(values: Any, digits: int = 6) -> list[float | None]:
+    return [
+        float(f"{each:.{digits}g}") if np.isfinite(each) else None
+        for each in np.asarray(values, float).tolist()
+    ]
+
+
+def _ends(table: pd.DataFrame) -> dict[str, list[float | None]]:
+    return {name: _numbers(table[name]) for name in _ENDS}
+
+
+def _values(estimates: Estimates, verdicts: pd.Series) -> dict[str, Any]:
+    table, flags = estimates.table, estimates.table["reliability"]
+    why = table["reason"].where(table["reason"] != "", table["reliability_reason"])
+    notes = (flags.str.capitalize() + ": " + why).where(why != "", "")
+    unsampled = (notes == "") & ~table["sampled"] & table["estimate"].notna()
+    note, distinct = pd.factorize(notes.mask(unsampled, "No respondents, so it rests on the model"))
+    signs = verdicts.map({contrasts.HIGHER: "+", contrasts.LOWER: "-"}).fillna("=")
+    return {
+        **_ends(table),
+        "se": _numbers(table["se"], 3),
+        "shared": _numbers(contrasts.shared_errors(estimates), 3),
+        "n": _numbers(table["n"].round(), 9),
+        "note": note.tolist(),
+        "notes": distinct.tolist(),
+        "verdict": "".join(
+            signs.where(flags.isin([reliability.RELIABLE, reliability.REVIEW]), "?")
+        ),
+    }
+
+
+def _finding(sheet: Part) -> str:
+    higher, lower, unusable = (sheet["verdict"].count(sign) for sign in "+-?")
+    compared, whole = len(sheet["verdict"]) - unusable, sheet["whole"]
+    level = theme.written(np.nan if whole["estimate"] is None else whole["estimate"], sheet["unit"])
+    first = "" if whole["estimate"] is None else f"For {whole['words']}: {level}. "
+    if not compared:
+        return f"{first}No area's estimate is reliable enough to be called high or low."
+    areas = counted(compared, "area") + " reliable enough to compare" * bool(unusable)
+    if sheet.get("isChange"):
+        return f"{first}Of {areas}, {higher:,} clearly rose and {lower:,} clearly fell."
+    if not higher + lower:
+        return f"{first}Of {areas}, none is clearly higher or lower."
+    return (
+        f"{first}Of {areas}, {higher:,} {'is' if higher == 1 else 'are'} clearly higher and "
+        f"{lower:,} clearly lower."
+    )
+
+
+@dataclass
+class Book:
+    """Gathers the parts that its layers and sheets name."""
+
+    place: str = ""
+    outline: SourceFile | None = None
+    is_public: bool = False
+    """Whether to leave out direct estimates that are unreliable."""
+    parts: dict[str, Part] = field(default_factory=dict)
+
+    def _frame(self, results: OneOutcome) -> MapFrame | None:
+        if results.study.boundaries is None:
+            return None
+        return map_frame(results.study, self.place, self.outline)
+
+    def _kept(self, part: Part) -> str:
+        self.parts[part["id"]] = part
+        return str(part["id"])
+
+    def _ground(self, results: OneOutcome) -> str:
+        return self._kept(ground_of(results.study, self._frame(results)))
+
+    def sheet(
+        self,
+        whole: OneOutcome,
+        results: OneOutcome,
+        model: str,
+        subtotal: SubtotalSection | None = None,
+    ) -> str:
+        """`results` are those of one period, if the `whole` has periods."""
+        ground, fit, change = self._ground(results), results.fit(model), None
+        pair = main_pair(whole, model) if isinstance(whole, Trend) and subtotal is None else None
+        if (
+            isinstance(whole, Trend)
+            and pair
+            and results.study.period == max(whole.periods_of(model))
+        ):
+            change = self._change(whole, model, pair)
+
+        def made() -> Part:
+            study, timeline = results.study, whole.study.timeline
+            shown, overall = (
+                shown_in(results, model, subtotal),
+                results.release.overall(fit, subtotal),
+            )
+            has_direct = subtotal is None and study.crosswalk is None and not fit.design_based
+            direct = results.release.direct(fit, self.is_public) if has_direct else None
+            outcome, people = results.analysis.outcome_label, subtotal.name if subtotal else ""
+            total = _numbers(overall.estimates.table.loc[0, list(_ENDS)])
+            return new_part(
+                **_values(shown, contrasts.against(shown, overall.estimates)),
+                ground=ground,
+                change=change,
+                heading=heading(results, subtotal),
+                outcome=outcome,
+                people=people,
+                series=repr([outcome, people]),
+                period=study.period,
+                era=timeline and int(timeline.era[timeline.periods.index(study.period or 0)]),
+                unit=unit_of(study, subtotal),
+                worse=None if subtotal else results.analysis.worse,
+                direct=None if direct is None else _ends(direct),
+                whole=dict(zip(_ENDS, total, strict=True), words=whole_in_words(overall)),
+                simulated=results.analysis.simulated,
+                smoothing="" if fit.design_based else SMOOTHING,
+            )
+
+        return self._kept(
+            _SHEETS.get(results, repr([model, subtotal, ground, self.is_public]), made)
+        )
+
+    def _change(self, trend: Trend, model: str, pair: tuple[int, int]) -> str:
+        ground = self._ground(trend.periods[pair[1]])
+
+        def made() -> Part:
+            change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
+            total = _numbers(whole.table["estimate"])[0]
+            return new_part(
+                **_values(change, contrasts.against_zero(change)),
+                ground=ground,
+                isChange=True,
+                since=pair[0],
+                period=pair[1],
+                unit=change_unit(trend),
+                worse=trend.analysis.worse,
+                whole={"estimate": total, "words": "the areas together"},
+            )
+
+        return self._kept(_SHEETS.get(trend, repr([model, pair, ground]), made))
+
+    def series(self, whole: OneOutcome, model: str, subtotal: SubtotalSection | None) -> list[str]:
+        periods = whole.periods_of(model).values() if isinstance(whole, Trend) else [whole]
+        return [self.sheet(whole, own, model, subtotal) for own in periods]
+
+    def layer(
+        self, whole: OneOutcome, results: OneOutcome, view: View, layer: Layer
+    ) -> dict[str, Any]:
+        if view.pair and isinstance(whole, Trend):
+            results = whole.periods[view.pair[1]]
+            level, sheet = (
+                self.sheet(whole, results, view.model),
+                self._change(whole, view.model, view.pair),
+            )
+        else:
+            level = sheet = self.sheet(whole, results, view.model, view.subtotal)
+        fit = results.fit(view.model)
+        reach = reach_check(results.study, fit)
+        warnings = [reach.verdict] if reach and reach.status == "caution" else []
+        warnings = [SMOOTHING] * (not fit.design_based) if view.pair else warnings
+        is_modelled = view.measure not in ("direct", "outside", "covariate")
+        finding = (
+            _finding(self.parts[sheet]) if view.measure in ("estimate", "versus", "change") else ""
+        )
+        caption = (
+            FLAT
+            if layer.is_flat and not view.pair
+            else caption_of(view) * (view.measure != "estimate")
+        )
+        return layer_content(layer, self._frame(results)) | {
+            "ground": self._ground(results),
+            "sheet": sheet,
+            "level": level,
+            "name": f"{layer.legend}: {view.model}" if is_modelled else layer.legend,
+            "isLead": is_modelled,
+            "strip": _ends(results.release.direct(fit)) if view.measure == "direct" else None,
+            "finding": f"{finding} {caption}".strip(),
+            "warnings": warnings * is_modelled,
+            "source": f"Model: {view.model}." * is_modelled,
+        }
+
+    def every_view(self, outcomes: Sequence[OneOutcome]) -> dict[str, Any]:
+        """Of the published models, for a viewer that has no server."""
+        layers = []
+        for whole in outcomes:
+            fit, label = whole.published, whole.analysis.outcome_label
+            periods = whole.periods_of(fit.name) if isinstance(whole, Trend) else {0: whole}
+            groups = [
+                each for each in whole.analysis.subtotals if can_split(whole.latest.published, each)
+            ]
+            for group in (None, *groups):
+                choice = {"outcome": label, "people": group.name if group else "Everyone"}
+                for view in (View(fit.name, measure, group) for measure in _OFFLINE):
+                    built = coloured([build_layer(own, view) for own in periods.values()], Style())
+                    for (period, own), layer in zip(periods.items(), built, strict=True):
+                        more = {"period": str(period), "measure": MEASURES[view.measure][0]}
+                        layers.append(
+                            self.layer(whole, own, view, layer) | {"choice": choice | more}
+                        )
+            if isinstance(whole, Trend) and (pair := main_pair(whole, fit.name)):
+                (layer,) = coloured([change_layer(whole, fit.name, pair)], Style())
+                content = self.layer(whole, whole, View(fit.name, "change", pair=pair), layer)
+                layers.append(
+                    content
+                    | {"choice": {"outcome": label, "people": "Everyone", "measure": CHANGE}}
+                )
+        return {"layers": layers, "parts": self.parts}
+
+
+def layer_content(layer: Layer, frame: MapFrame | None) -> dict[str, Any]:
+    """Of a `coloured` layer, whatever lies behind it."""
+    index, palette = pd.factorize(fills(layer))
+    return {
+        "heading": layer.title,
+        "legendTitle": layer.legend_title,
+        "legend": legend_entries(layer, np.arange(len(index)) if frame is None else frame.rows),
+        "axes": layer.classes and layer.classes.axes,
+        "colours": index.tolist(),
+        "palette": [str(colour) for colour in palette],
+        "marks": "".join(map(str, pd.Index(_MARKS).get_indexer(layer.marks))),
+        "detail": layer.detail and dict(zip(("label", "values"), layer.detail, strict=True)),
+        "finding": "",
+        "source": "",
+        "warnings": [],
+    }

@@ -1,0 +1,75 @@
+"""The areas as the viewer takes them: names, neighbours and packed shapes."""
+
+from __future__ import annotations
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from sae_core.caching import Cache
+from sae_core.deferred import gpd, shapely
+from sae_core.publishing.maps.frame import MapFrame
+from sae_core.study.study import Study
+
+Part = dict[str, Any]
+"""Something that the viewer is sent once, and then knows by its ``id``."""
+
+_GROUNDS: Cache[int, Part] = Cache("grounds")
+_KEYS: Cache[None, int] = Cache("keys of the areas")
+_GRID = 200_000
+"""Coordinates are rounded to this many steps across the map, alike in shapes that share them."""
+
+
+def new_part(**content: Any) -> Part:
+    return {"id": secrets.token_hex(6), **content}
+
+
+def _packed(shapes: gpd.GeoSeries, origin: np.ndarray, step: float) -> list[list[list[int]]]:
+    """Each shape's rings as whole-number steps from one vertex to the next."""
+    parts, shape_of_part = shapely.get_parts(shapes.to_numpy(), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    points = np.round((shapely.get_coordinates(rings) - origin) / step).astype(int)
+    ends = np.cumsum(shapely.get_num_coordinates(rings))
+    starts = np.append(0, ends[:-1])
+    moves = np.diff(points, axis=0, prepend=0)
+    moves[starts] = points[starts]
+    flat = moves.ravel().tolist()
+    packed: list[list[list[int]]] = [[] for _ in range(len(shapes))]
+    for shape, start, end in zip(shape_of_part[part_of_ring], starts, ends, strict=True):
+        packed[shape].append(flat[2 * start : 2 * end - 2])
+    return packed
+
+
+def _geometry(frame: MapFrame) -> dict[str, Any]:
+    shapes = frame.display.shapes
+    bounds = shapes.total_bounds
+    origin, step = bounds[:2], max(bounds[2:] - bounds[:2]) / _GRID
+    inside = shapely.point_on_surface(shapes.to_numpy())
+    centres = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+    return {
+        "bounds": bounds.tolist(),
+        "step": step,
+        "rows": frame.rows.tolist(),
+        "shapes": _packed(shapes, origin, step),
+        "centres": np.nan_to_num((centres - origin) / step).round().astype(int).tolist(),
+        "lines": [] if frame.borders is None else _packed(frame.borders, origin, step),
+        "ownLines": frame.display.outline is not None,
+    }
+
+
+def ground_of(study: Study, frame: MapFrame | None) -> Part:
+    """Of one period's study. Periods and outcomes with the same areas get the very same."""
+
+    def made() -> Part:
+        touching = study.neighbours
+        near = None if touching is None else np.split(touching.indices, touching.indptr[1:-1])
+        return new_part(
+            codes=study.places.tolist(),
+            names=study.area_labels.tolist(),
+            neighbours=near and [each.tolist() for each in near],
+            geometry=frame and _geometry(frame),
+        )
+
+    key = _KEYS.get(study, None, lambda: hash(tuple(study.places)))
+    return _GROUNDS.get(frame or study, key, made)

@@ -1,0 +1,47 @@
+"""What a map is of, and its main finding, in words."""
+
+import re
+
+from sae_core.analysis.intake.titles import place_in_words, years_in_words
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.caching import Cache
+from sae_core.errors import counted
+from sae_core.summaries.release import Overall
+from sae_core.summaries.sections import SubtotalSection
+
+_SETTINGS: Cache[None, tuple[str, str, str]] = Cache("people, place and years")
+_OF_PEOPLE = re.compile("sex|gender|age|race|ethnic|educ|income", re.I)
+
+
+def whole_in_words(whole: Overall) -> str:
+    """What an overall value is of, to follow "for" or "against"."""
+    areas = f"the {counted(whole.areas, 'area')} with estimates"
+    if whole.is_plain_average:
+        return f"the plain average of {areas}"
+    if whole.population_share != whole.population_share:
+        return f"{areas} and a known size"
+    if whole.population_share > 1 - 1e-6:
+        return "all areas together"
+    return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
+
+
+def _setting(results: OneOutcome) -> tuple[str, str, str]:
+    """The people are named only as far as the analysis says who they are."""
+    analysis, source = results.analysis, results.analysis.source
+    kinds = [
+        f"{name} {' or '.join(wanted)}"
+        for name, wanted in (source.where.items() if source else ())
+        if _OF_PEOPLE.search(name)
+    ]
+    areas = analysis.areas
+    are_adults = areas is not None and (areas.builtin or "adult" in str(areas.population).lower())
+    people = ", ".join(kinds) or "adults" * bool(are_adults)
+    return people, place_in_words(results.study), years_in_words(analysis, results.study)
+
+
+def heading(results: OneOutcome, subtotal: SubtotalSection | None = None, when: str = "") -> str:
+    """Such as ``Current smoking, adults, Texas counties, 2016``."""
+    people, place, years = _SETTINGS.get(results, None, lambda: _setting(results))
+    outcome = results.analysis.outcome_label or results.analysis.title
+    parts = (subtotal.name if subtotal else people, place, when or years)
+    return ", ".join([outcome, *(part for part in parts if part.lower() not in outcome.lower())])

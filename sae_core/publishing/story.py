@@ -1,0 +1,71 @@
+"""An analysis told in a few steps: the survey alone, the model, the gain, and any truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.trend import Trend
+from sae_core.errors import counted
+from sae_core.models.beside_survey import gain_in_words
+from sae_core.publishing import theme
+from sae_core.publishing.maps.layers import View
+from sae_core.publishing.maps.over_time import main_pair
+from sae_core.publishing.report.summary_tables import error_unit
+from sae_core.summaries.reliability import RELIABLE, REVIEW
+
+
+class Step(NamedTuple):
+    views: tuple[View, ...]
+    words: str
+    """In place of the map's own finding, if there are any."""
+
+
+def story(whole: OneOutcome) -> dict[str, Step]:
+    """Of the published model, in the latest period."""
+    results, fit = whole.latest, whole.latest.published
+    study, unit = results.study, error_unit(results.study)
+    direct, own = results.release.direct(fit), results.shown(fit).table
+    survey, model = View(fit.name, "direct"), View(fit.name)
+    usable = [rows["reliability"].isin([RELIABLE, REVIEW]).sum() for rows in (direct, own)]
+    widths = [
+        theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, own)
+    ]
+    if study.crosswalk is None:
+        alone = (
+            f"A typical area has {direct['n'].fillna(0).median():,.0f} respondents, so much of "
+            "this "
+            f"pattern is noise. Only {usable[0]:,} of {counted(len(own), 'area')} can be relied on."
+        )
+        gain = (
+            f"Reliable areas go from {usable[0]:,} to {usable[1]:,}, and a typical interval from "
+            f"{widths[0]} wide to {widths[1]}."
+        )
+    else:
+        alone = (
+            f"The survey knows only {counted(len(study.direct), 'larger area')}, so all the areas "
+            "in each of those look alike."
+        )
+        gain = (
+            f"{counted(len(study.direct), 'survey area')} become {usable[1]:,} reliable "
+            "estimates, told apart by their covariates."
+        )
+    steps = {
+        "The survey alone": Step((survey,), alone),
+        "The model": Step((model,), ""),
+        "What was gained": Step((survey, model), f"{gain} {gain_in_words(study, fit)}".strip()),
+    }
+    if study.validation is not None:
+        truth = study.validation.reindex(study.areas.index).to_numpy()
+        errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, own)]
+        both = np.isfinite(errors).all(axis=0)
+        before, after = (theme.written(each[both].mean(), unit) for each in errors)
+        held = ((own["lower"] <= truth) & (truth <= own["upper"]))[np.isfinite(errors[1])].mean()
+        steps["The truth"] = Step(
+            (model, View(fit.name, "outside")),
+            f"The model misses the simulated truth by {after} on average, and the survey alone by "
+            f"{before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
+        )
+    if isinstance(whole, Trend) and (pair := main_pair(whole, fit.name)):
+        steps["The change"] = Step((View(fit.name, "change", pair=pair),), "")
+    return steps

@@ -1,0 +1,65 @@
+"""The sheet that the workbook opens on: warnings, findings, the map and the published estimates."""
+
+import io
+from typing import Any
+
+from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.trend import Trend
+from sae_core.models.checks.reach import reach_check
+from sae_core.publishing import theme
+from sae_core.publishing.maps.layers import unit_of
+from sae_core.publishing.maps.slides import slide
+from sae_core.publishing.report.findings import findings
+from sae_core.publishing.report.summary_tables import estimates_table
+from sae_core.publishing.report.trends import trend_findings
+
+_MAP_ROWS, _LINE, _MOST_ROWS = 23, 125, 300
+
+
+def write_summary(book: Any, results: Results) -> None:
+    sheet, row = book.add_worksheet("Summary"), 0
+    wrapped = {"text_wrap": True, "valign": "top"}
+    styles = {
+        "title": book.add_format({"bold": True, "font_size": 14, "font_color": theme.ACCENT}),
+        "warning": book.add_format({"bg_color": "#fff4dc", **wrapped}),
+        "text": book.add_format(wrapped),
+        "head": book.add_format({"bold": True, "bottom": 1}),
+    }
+
+    def say(kind: str, *lines: str) -> None:
+        nonlocal row
+        for line in lines:
+            sheet.set_row(row, 6 + 15 * (1 + len(line) // _LINE))
+            sheet.merge_range(row, 0, row, 5, "", styles[kind])
+            sheet.write_string(row, 0, line, styles[kind])
+            row += 1
+
+    for column, width in enumerate((30, 10, 18, 12, 12, 44)):
+        sheet.set_column(column, column, width)
+    say("title", results.analysis.title)
+    say("warning", *[SIMULATED] * results.analysis.simulated, *results.problems, *results.setbacks)
+    for whole in results.outcomes:
+        own, fit = whole.latest, whole.latest.published
+        reach, row = reach_check(own.study, fit), row + 1
+        say("title", f"{own.subject or 'Estimates'}, from the model {fit.name}")
+        say(
+            "text",
+            *findings(own, fit),
+            *(trend_findings(whole, fit.name) if isinstance(whole, Trend) else ()),
+        )
+        say("warning", *([reach.verdict] if reach and reach.status == "caution" else []))
+        if own.study.boundaries is not None:
+            picture = {
+                "image_data": io.BytesIO(slide(whole, "png")),
+                "description": f"Map. {own.subject}",
+            }
+            sheet.insert_image(row, 0, "map.png", picture | {"x_scale": 0.62, "y_scale": 0.62})
+            row += _MAP_ROWS
+        table = estimates_table(own.table(own.shown(fit)).head(_MOST_ROWS), unit_of(own.study))
+        for at, cells in enumerate([table.columns, *table.to_numpy()]):
+            for column, cell in enumerate(cells):
+                sheet.write_string(row, column, str(cell), None if at else styles["head"])
+            row += 1
+        say("text", "The sheet Published has every area and year, as numbers.")
+    sheet.hide_gridlines(2)
+    sheet.activate()
