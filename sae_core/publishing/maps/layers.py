@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -209,7 +210,7 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
         )
         return [f"{value} ({ends})" if ends else value for value, ends in parts]
 
-    like_estimates = {"scale": MEASURES["estimate"][0], "noise": layer.noise}
+    like_estimates: dict[str, Any] = {"scale": MEASURES["estimate"][0], "noise": layer.noise}
     match view.measure:
         case "direct":
             rows = results.release.direct(results.fit(view.model))

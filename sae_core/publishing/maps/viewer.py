@@ -32,9 +32,10 @@ def _map_builder(streets: bool) -> str:
         attribution_control=streets,
     )
     tiles = folium.TileLayer(show=False).add_to(chart).get_name() if streets else "null"
-    chart.get_root().render()
+    page: Any = chart.get_root()
+    page.render()
     name = chart.get_name()
-    script = chart.get_root().script.render().replace(f'"{name}"', "node")
+    script = page.script.render().replace(f'"{name}"', "node")
     credit = f"{name}.attributionControl.setPrefix(false);" * streets
     return (
         f"function buildMap(node) {{{script};{credit} return {{map: {name}, streets: {tiles}}};}}"
