@@ -62,9 +62,9 @@ def _taking(model: ModelSettings, terms: Terms) -> dict[str, Any]:
 
 def with_recommendations_renewed(analysis: Analysis, study: Study) -> Analysis:
     """Where it has recommended models, with those that suit the data and covariates now."""
+    analysis = analysis.revised(automatic=_for_these_data(analysis.automatic, study))
     if not any(model.recommended for model in analysis.models):
         return analysis
-    analysis = analysis.revised(automatic=_for_these_data(analysis.automatic, study))
     return with_automatic_models(analysis, study, terms_in_use(analysis, study))
 
 
@@ -73,9 +73,8 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
 
     `terms` are the user's own choice of covariates, in place of the automatic one.
     """
-    found = recommended_models(
-        study, terms or automatic_terms(study, analysis.automatic, analysis.outcome_names)
-    )
+    usual = automatic_terms(study, analysis.automatic, analysis.outcome_names)  # checks the names
+    found = recommended_models(study, terms or usual)
     if not found:
         reasons = [
             f"{each.label}: {each.unavailable(study)}"
