@@ -15,9 +15,8 @@ with st.container():
     if not workspace.dropped:
         st.markdown(
             "Turn a health survey into county or tract estimates that you can publish. Drop in "
-            "your "
-            "file, say what to estimate and where, and get a map. US counties are built in, and "
-            "nothing needs the internet."
+            "your file, say what to estimate and where, and get a map. US counties are built in, "
+            "and nothing needs the internet."
         )
 with st.container(), reported():
     label = (

@@ -89,7 +89,7 @@ function standingOut(sheet, choose) {
     const areas = clear(sign).sort((a, b) => way * (sheet.estimate[a] - sheet.estimate[b]));
     const line = (area) => element("button", { type: "button", className: "pick", onclick: () => choose(area) },
       element("span", {}, sheet.ground.names[area]), written(sheet.estimate[area], sheet.unit));
-    const title = `${words} than the whole${areas.length > MOST_LISTED ? `: ${MOST_LISTED} of ${areas.length}` : ""}`;
+    const title = `${words} than the whole${sheet.period ? ` in ${sheet.period}` : ""}${areas.length > MOST_LISTED ? `: ${MOST_LISTED} of ${areas.length}` : ""}`;
     return areas.length ? [element("h4", {}, title), ...areas.slice(0, MOST_LISTED).map(line)] : [];
   });
 }

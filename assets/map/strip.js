@@ -26,8 +26,9 @@ class Strip {
     sheet.order ??= [...estimate.keys()].filter((area) => estimate[area] != null).sort((a, b) => estimate[a] - estimate[b]);
     const order = (this.order = sheet.order), { canvas } = this;
     const [width, height] = [(canvas.width = 2 * this.plot.clientWidth), (canvas.height = 2 * this.plot.clientHeight)];
-    const low = order.reduce((least, area) => Math.min(least, lower[area] ?? estimate[area]), Infinity);
-    const high = order.reduce((most, area) => Math.max(most, upper[area] ?? estimate[area]), -Infinity);
+    // The widest hundredth of the intervals may run off the edge, so that one cannot flatten the rest.
+    const ends = (end, way) => Float64Array.from(order, (area) => way * (end[area] ?? estimate[area])).sort()[Math.floor(order.length / 100)] * way;
+    const low = Math.min(ends(lower, 1), estimate[order[0]]), high = Math.max(ends(upper, -1), estimate[order.at(-1)]);
     const y = (value) => 3 + ((high - value) / (high - low || 1)) * (height - 6), step = width / order.length;
     const pen = canvas.getContext("2d"), bar = Math.max(1, Math.min(step - 2, 10)), dot = Math.max(bar, 2);
     for (const isBar of [true, false]) {

@@ -48,7 +48,7 @@ class Viewer {
     root.append(
       part("heading", "h2"), part("finding", "p"), part("warnings"), element("div", { className: "controls" }, ...controls),
       element("div", { className: "body" }, element("div", { className: "main" }, part("panels"), this.strip.node), this.side),
-      part("source", "p", { className: "aside" }), this.details, this.names, part("tooltip", "div", { hidden: true }));
+      part("source", "p", { className: "source aside" }), this.details, this.names, part("tooltip", "div", { hidden: true }));
     this.resizing = new ResizeObserver(() => this.resize());
     this.resizing.observe(this.panels);
   }

@@ -85,8 +85,8 @@ def title_of(work: Work) -> str:
 def undo(workspace: Workspace) -> None:
     if workspace.earlier:
         work = workspace.earlier[-1]
-        label = f"Back to {title_of(work)}"
-        if st.button(label, "undo", icon=":material/undo:", type="tertiary", help=label, wrap=True):
+        back = f"Back to {title_of(work)}"
+        if st.button("Undo opening", "undo", icon=":material/undo:", type="tertiary", help=back):
             workspace.turn_to(work)
             st.rerun()
 

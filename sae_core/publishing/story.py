@@ -34,8 +34,8 @@ def story(whole: OneOutcome) -> dict[str, Step]:
     if study.crosswalk is None:
         alone = (
             f"A typical area has {direct['n'].fillna(0).median():,.0f} respondents, so much of "
-            "this "
-            f"pattern is noise. Only {usable[0]:,} of {counted(len(own), 'area')} can be relied on."
+            f"this pattern is noise. Only {usable[0]:,} of {counted(len(own), 'area')} can be "
+            "relied on."
         )
         gain = (
             f"Reliable areas go from {usable[0]:,} to {usable[1]:,}, and a typical interval from "
@@ -62,7 +62,7 @@ def story(whole: OneOutcome) -> dict[str, Step]:
         before, after = (theme.written(each[both].mean(), unit) for each in errors)
         held = ((own["lower"] <= truth) & (truth <= own["upper"]))[np.isfinite(errors[1])].mean()
         steps["The truth"] = Step(
-            (model, View(fit.name, "outside")),
+            (model, View(fit.name, "outside", legend="The simulated truth")),
             f"The model misses the simulated truth by {after} on average, and the survey alone by "
             f"{before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
         )

@@ -35,7 +35,9 @@ def test_a_click_opens_a_profile_and_a_change_keeps_the_zoom_and_sends_no_shapes
     user.page.mouse.down()
     user.page.mouse.up()
     user.see(f"in {name} the estimate is").see("Its survey alone").see(f"estimate for {name} comes")
-    user.find("Philadelphia", "Compare with another").see("The gap is")
+    user.find("Forest").find("Philadelphia", "Compare with another").see("cannot be compared")
+    name = "Lancaster County"
+    user.find(name).see(f"{name} is clearly higher than Philadelphia County. The gap is")
     view, sent = user.views(), len(frames)
     user.choose("Show", "Standard error").choose("Model", "Direct")
     expect(user.map.locator(".source")).to_have_text("Model: Direct.")

@@ -53,7 +53,7 @@ def test_every_export_of_a_model_with_a_problem_says_so_first():
     assert files["notes.txt"]().decode().startswith(warning)
     assert report.index(warning) < report.index('id="Findings"')
     assert json.loads(files["estimates.geojson"]())["notes"][0].startswith(warning)
-    assert warning in openpyxl.load_workbook(io.BytesIO(files["results.xlsx"]())).active["A3"].value
+    assert warning in openpyxl.load_workbook(io.BytesIO(files["results.xlsx"]())).active["A2"].value
     assert b"DO NOT RELY ON THIS MAP" in files["map.svg"]()
     assert pd.read_csv(io.BytesIO(files["published.csv"]()))["note"].str.contains("problem").all()
 
@@ -164,7 +164,7 @@ def test_one_respondent_is_neither_clearly_higher_nor_the_highest():
     results = results_of(survey, areas(11, [100, 100, *[12_000] * 9]), [DIRECT])
     said = " ".join(findings(results, results.published))
     assert "highest estimate is in a000002" in said
-    assert "0 are clearly higher" in said
+    assert "none is clearly higher" in said
 
 
 def test_alike_areas_are_seldom_called_different_however_many_they_are():

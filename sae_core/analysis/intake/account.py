@@ -193,8 +193,7 @@ def for_tracts(has_zip: bool) -> str:
     first = "" if has_zip else "The survey needs each respondent's ZIP code or tract. "
     return (
         f"{first}Drop three files in with the survey, all of the same census's tracts: a table "
-        "with "
-        "each tract's GEOID, adults and covariates, such as CDC's Social Vulnerability Index; the "
-        "Census Bureau's cartographic boundary file of those tracts; and, for ZIP codes, HUD's "
-        "ZIP_TRACT crosswalk."
+        "with each tract's GEOID, adults and covariates, such as CDC's Social Vulnerability "
+        "Index; the Census Bureau's cartographic boundary file of those tracts; and, for ZIP "
+        "codes, HUD's ZIP_TRACT crosswalk."
     )

@@ -61,7 +61,7 @@ def importance_checks(
             + (
                 f"The direction is clear for {counted(certain, 'covariate')} of {len(rows)}."
                 if certain
-                else "No one of them is certain on its own."
+                else "No covariate's direction is certain."
             ),
             "Each point is how much higher or lower an area's estimate is when that covariate is "
             "one standard deviation higher, with its 95% interval. Covariates that overlap share "

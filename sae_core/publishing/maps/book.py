@@ -18,7 +18,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import MapFrame, map_frame
 from sae_core.publishing.maps.ground import Part, ground_of, new_part
-from sae_core.publishing.maps.headings import heading, whole_in_words
+from sae_core.publishing.maps.headings import clear_counts, heading, whole_in_words
 from sae_core.publishing.maps.layers import (
     MEASURES,
     Layer,
@@ -89,13 +89,8 @@ def _finding(sheet: Part) -> str:
         return f"{first}No area's estimate is reliable enough to be called high or low."
     areas = counted(compared, "area") + " reliable enough to compare" * bool(unusable)
     if sheet.get("isChange"):
-        return f"{first}Of {areas}, {higher:,} clearly rose and {lower:,} clearly fell."
-    if not higher + lower:
-        return f"{first}Of {areas}, none is clearly higher or lower."
-    return (
-        f"{first}Of {areas}, {higher:,} {'is' if higher == 1 else 'are'} clearly higher and "
-        f"{lower:,} clearly lower."
-    )
+        return f"{first}Of {areas}, {clear_counts(higher, lower, of_change=True)}."
+    return f"{first}Of {areas}, {clear_counts(higher, lower)}."
 
 
 @dataclass

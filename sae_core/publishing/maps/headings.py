@@ -25,6 +25,16 @@ def whole_in_words(whole: Overall) -> str:
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 
+def clear_counts(higher: int, lower: int, of_change: bool = False) -> str:
+    """Such as ``3 are clearly higher and none clearly lower``."""
+    up, down = ("rose", "fell") if of_change else ("higher", "lower")
+    verb = "" if of_change else " are" if higher > 1 else " is"
+    if not higher + lower:
+        return f"none{verb} clearly {up} or {down}"
+    first, second = (f"{count:,}" if count else "none" for count in (higher, lower))
+    return f"{first}{verb} clearly {up} and {second} clearly {down}"
+
+
 def _setting(results: OneOutcome) -> tuple[str, str, str]:
     """The people are named only as far as the analysis says who they are."""
     analysis, source = results.analysis, results.analysis.source

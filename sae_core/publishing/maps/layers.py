@@ -60,6 +60,8 @@ class View:
     """The second model of a difference, or the covariate."""
     pair: tuple[int, int] | None = None
     """The periods of a change."""
+    legend: str = ""
+    """In place of the measure's name."""
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ def _built(results: OneOutcome, view: View) -> Layer:
         return covariate_layer(study, str(view.other))
     estimates, unit = shown_in(results, view.model, view.subtotal), unit_of(study, view.subtotal)
     models = [view.model, *[str(view.other)] * (view.measure == "difference")]
-    title, legend = heading(results, view.subtotal), MEASURES[view.measure][0]
+    title, legend = heading(results, view.subtotal), view.legend or MEASURES[view.measure][0]
     layer = layer_of(results, estimates, unit, title, models, legend)
     return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 

@@ -10,7 +10,7 @@ from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
-from sae_core.publishing.maps.headings import whole_in_words
+from sae_core.publishing.maps.headings import clear_counts, whole_in_words
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report.explanations import importance
 from sae_core.summaries import contrasts, reliability
@@ -59,11 +59,14 @@ def findings(results: OneOutcome, fit: Fit) -> list[str]:
         *filter(
             None, [gain_in_words(results.study, fit), covariates.verdict if covariates else ""]
         ),
-        f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}: "
-        f"{counted(doubtful, 'estimate')}. With no respondents: "
-        f"{counted((~table['sampled']).sum(), 'area')}. With no estimate: "
-        f"{flags.get(reliability.NOT_ESTIMATED, 0):,}.",
     ]
+    gaps = {
+        f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}": doubtful,
+        "With no respondents": (~table["sampled"]).sum(),
+        "With no estimate": flags.get(reliability.NOT_ESTIMATED, 0),
+    }
+    said = [f"{words}: {counted(count, 'area')}." for words, count in gaps.items() if count]
+    found.append(" ".join(said) or "Every area has respondents and a usable estimate.")
     return [f"{results.subject}: {each}" if results.subject else each for each in found]
 
 
@@ -82,12 +85,11 @@ def _high_and_low(
         usable.loc[usable["estimate"].idxmax()],
         usable.loc[usable["estimate"].idxmin()],
     )
-    counts = verdicts.value_counts()
+    counts = [int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER)]
     return [
         f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
         f"{extreme(highest, contrasts.HIGHER)}. "
         f"The lowest is in {extreme(lowest, contrasts.LOWER)}.",
-        f"Of {counted(len(usable), 'area')} compared, {counts.get(contrasts.HIGHER, 0):,} are "
-        f"clearly higher than the whole and {counts.get(contrasts.LOWER, 0):,} clearly lower, "
+        f"Of {counted(len(usable), 'area')} compared with the whole, {clear_counts(*counts)}, "
         "allowing for the number of comparisons.",
     ]

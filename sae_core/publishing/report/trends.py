@@ -5,6 +5,7 @@ from sae_core.analysis.trend import Trend
 from sae_core.errors import counted, some_numbers
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
+from sae_core.publishing.maps.headings import clear_counts
 from sae_core.publishing.maps.over_time import change_unit, main_pair
 from sae_core.summaries import contrasts, reliability
 
@@ -32,12 +33,12 @@ def trend_findings(trend: Trend, model: str) -> list[str]:
     breaks, found = trend.timeline.breaks, []
     if pair := main_pair(trend, model):
         change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
-        counts = contrasts.against_zero(change).value_counts()
+        verdicts = contrasts.against_zero(change)
+        rose, fell = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
         found = [
             f"From {pair[0]} to {pair[1]}, the areas together had {change_in_words(trend, whole)}.",
-            f"Over those years, {counted(counts.get(contrasts.HIGHER, 0), 'area')} clearly rose "
-            f"and {counts.get(contrasts.LOWER, 0):,} clearly fell, allowing for the number of "
-            "comparisons.",
+            f"Of {counted(len(verdicts), 'area')}, {clear_counts(rose, fell, of_change=True)}, "
+            "allowing for the number of comparisons.",
         ]
     if breaks:
         found.append(
