@@ -13,6 +13,4 @@ def ranked_example(name: str) -> Analysis:
     elif len(models) < 2:
         models.insert(0, model_settings({"name": "Direct", "method": "direct"}))
     outcomes = [{"name": outcome}] if outcome else analysis.outcomes
-    return analysis.revised(
-        models=models, outcomes=outcomes, compare={"folds": 3}, publish=last.name
-    )
+    return analysis.revised(models=models, outcomes=outcomes, compare={"folds": 3})

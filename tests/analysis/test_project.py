@@ -111,11 +111,11 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
             # The blend's are made afresh on opening, so they may improve.
             found = found[found["model"] != "Stacked blend"].reset_index(drop=True)
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4, check_dtype=False)
-    reopened = Draft(saved.analysis, saved).results()
-    assert (reopened.holdout is None) == (saved.analysis.compare is None)
+    reopened = Draft(saved.analysis, saved).all_results()
+    assert {own.holdout is None for own in reopened.outcomes} == {saved.analysis.compare is None}
     assert_same(reopened, saved)
     assert_same(load_project(tmp_path / "project.sae"), saved)
-    if saved.analysis.survey is None or saved.study.survey is not None:
+    if saved.analysis.survey is None or saved.outcomes[0].study.survey is not None:
         assert run(saved.analysis).estimates["estimate"].notna().any()
 
 

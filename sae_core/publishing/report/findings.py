@@ -60,8 +60,9 @@ def findings(results: OneOutcome, fit: Fit) -> list[str]:
             None, [gain_in_words(results.study, fit), covariates.verdict if covariates else ""]
         ),
     ]
+    hidden = ", and suppressed" * results.analysis.reliability.suppress
     gaps = {
-        f"Not to be relied on{', and suppressed' * results.analysis.reliability.suppress}": doubtful,
+        f"Not to be relied on{hidden}": doubtful,
         "With no respondents": (~table["sampled"]).sum(),
         "With no estimate": flags.get(reliability.NOT_ESTIMATED, 0),
     }
