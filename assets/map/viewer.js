@@ -54,7 +54,7 @@ class Viewer {
   }
 
   finder(label, isSecond) {
-    const box = element("input", { type: "search", placeholder: label, ariaLabel: label, autocomplete: "off" });
+    const box = element("input", { type: "search", placeholder: isSecond ? "Compare with\u2026" : label, ariaLabel: label, autocomplete: "off" });
     box.setAttribute("list", this.names.id);
     const find = (loosely) => {
       const typed = box.value.trim().toLowerCase(), names = this.ground.names.map((name) => name.toLowerCase());

@@ -5,6 +5,9 @@ each is replaced by its regression on the outcome, whose slope the whole survey 
 keeps the rest of its weights as far as its own slope seems to differ.
 
     smoothed weight = 1 + slope x (outcome - mean) + retained x residual
+
+Where areas differ in their mix of heavily and lightly weighted people, one slope would shrink the
+differences that this mix causes. Each area's slope then moves towards the one that its mix implies.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,8 @@ _USUAL_SPREAD = 0.1
 _UNUSUAL, _UNUSUAL_SPREAD = 0.03, 0.25
 """The share of areas with a design of their own, and the spread of their correlations."""
 _LEAST_WEIGHT = 0.05
+_ENOUGH_CLUSTERS, _BEYOND_CHANCE = 10, 4
+"""To measure an area's mix; and the standard errors that are taken off the mixes' variation."""
 
 
 class Smoothed(NamedTuple):
@@ -25,6 +30,15 @@ class Smoothed(NamedTuple):
     """Scaled to count as independent respondents, but for clustering."""
     common_error: float
     """The standard error that the slope adds to every mean alike."""
+
+
+class _Mix(NamedTuple):
+    trust: np.ndarray
+    """For each area, how far to go by its mix."""
+    shift: np.ndarray
+    """For each area, the sum of weight times outcome that its mix implies."""
+    variance: float
+    """Of a mean that is so shifted, for one respondent."""
 
 
 def _means(values: np.ndarray, code: np.ndarray) -> np.ndarray:
@@ -57,21 +71,52 @@ def smoothed(
     squares, n = np.bincount(area, within**2), np.bincount(area)
     if squares.sum() <= 1e-12 * np.abs(outcome).sum() or np.abs(relative).max() < 1e-9:
         return Smoothed(np.ones(len(weight)), 0.0)
-    relative = relative * luck[area]
+    mix, relative = _mix(relative, within, area, cluster), relative * luck[area]
     slope = relative @ within / squares.sum()
-    residual = relative - slope * within
+    # An area whose outcomes hardly vary cannot be shifted far.
+    usual = (n - 1) * squares.sum() / (n - 1).sum()
+    own = mix.trust * (mix.shift - slope * squares) / np.maximum(squares, usual / 4 + 1e-300)
+    residual = relative - (slope + own[area]) * within
     pooled = max(residual @ residual / (n - 1).sum(), 1e-12)
     noise = (np.bincount(area, residual**2) + 5 * pooled) / (n + 4)
     score = np.bincount(area, residual * within) / np.sqrt(np.maximum(noise * squares, 1e-300))
     retained = _retained(score, squares * (n - 1).sum() / squares.sum())[area]
     tilt = np.maximum(1 + slope * (outcome - by_kind), _LEAST_WEIGHT)
     departure = (outcome - by_kind - np.average(outcome - by_kind, weights=tilt)) ** 2
-    cost = (tilt**2 @ departure) / (tilt @ departure) + retained * noise[area]
+    trust, squared = mix.trust[area], tilt**2 @ departure
+    squared = (1 - trust) * squared + trust * mix.variance * len(tilt)
+    cost = squared / (tilt @ departure) + retained * noise[area]
     dropped = np.bincount(cluster, np.sqrt(1 - retained) * residual * within)
     return Smoothed(
-        np.maximum(tilt + retained * residual, _LEAST_WEIGHT) / cost,
+        np.maximum(tilt + own[area] * within + retained * residual, _LEAST_WEIGHT) / cost,
         float(np.linalg.norm(dropped) / (n - 1).sum()),
     )
+
+
+def _mix(relative: np.ndarray, within: np.ndarray, area: np.ndarray, cluster: np.ndarray) -> _Mix:
+    """An area's mix is how far weighting raises its mean log weight. Both arrays are centred."""
+    n, level = np.bincount(area), np.log1p(relative)
+    level -= _means(level, area)
+    sums, none = np.bincount(area, relative * level), np.zeros(len(n))
+    influence = (relative + 1) * (level - (sums / n)[area]) - level
+    _, first, unit = np.unique(cluster * len(n) + area, return_index=True, return_inverse=True)
+    clusters = np.bincount(area[first])
+    measured = clusters >= _ENOUGH_CLUSTERS
+    if measured.sum() < 2:
+        return _Mix(none, none, 0.0)
+    scatter = np.bincount(area[first], np.bincount(unit, influence) ** 2)
+    size, mixes = n[measured] - 1, sums[measured] / (n[measured] - 1)
+    noise, df = scatter[measured].sum() / size.sum(), measured.sum() - 1
+    between = size @ (mixes - np.average(mixes, weights=size)) ** 2
+    error = noise * np.sqrt(2 * df)
+    real = between - noise * df - _BEYOND_CHANCE * error
+    if real <= 0 or sums.sum() <= 0:
+        return _Mix(none, none, 0.0)
+    # The mixes are not shrunk, since the model shrinks the means. In tiny samples they are biased.
+    trust = real / (real + error) * (clusters - 1) / (clusters + 2)
+    effect = relative @ within / sums.sum()
+    variance = ((within + effect * influence) ** 2).sum() / (n - 1).sum()
+    return _Mix(trust, effect * sums, float(variance))
 
 
 def _retained(score: np.ndarray, size: np.ndarray) -> np.ndarray:

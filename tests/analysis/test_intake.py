@@ -82,6 +82,12 @@ def test_coded_answers_are_asked_about_and_amounts_are_averaged():
     assert Draft(analysis).study().direct["n"].sum() == 660
 
 
+@pytest.mark.parametrize("columns", [["weight", "asthma"], ["asthma", "weight"]])
+def test_neither_the_weight_nor_the_outcome_is_taken_for_a_missing_area(columns):
+    intake = intake_of(file_of(zip_code_survey("VT")[0][columns]))
+    refused(lambda: draft_of(intake), "No column of s.csv seems to say where")
+
+
 def test_a_survey_of_one_county_is_not_spread_over_its_state():
     path = shared("data/king/brfss_king_county_2009_2013.csv.gz")
     intake = intake_of(SourceFile(path.name, path))

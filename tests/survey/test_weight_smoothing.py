@@ -46,6 +46,17 @@ def test_it_removes_the_bias_with_less_noise_and_knows_its_own_errors():
     assert z.std() == pytest.approx(1, abs=0.2)
 
 
+def test_differences_that_come_from_an_oversampled_group_are_not_shrunk():
+    """Areas differ only in their share of a group with a high rate, sampled four times over."""
+    rng, area = np.random.default_rng(0), np.arange(200_000) // 100
+    share = rng.uniform(0.25, 0.75, 2000)
+    is_high = rng.random(len(area)) < (4 * share / (1 + 3 * share))[area]
+    y, truth = 1.0 * (rng.random(len(area)) < 0.1 + 0.3 * is_high), 0.1 + 0.3 * share
+    estimate, size, _ = means(np.where(is_high, 1.0, 4.0), y, area)
+    assert np.polyfit(truth, estimate, 1)[0] == pytest.approx(1, abs=0.07)
+    assert np.mean((estimate - truth) ** 2 * size / (truth * (1 - truth))) == pytest.approx(1, 0.1)
+
+
 def test_one_large_area_with_a_design_of_its_own_keeps_its_weights():
     truth, area, y, weight = survey(np.random.default_rng(0), 30, 2000, [3.0] + [1.0] * 29)
     assert means(weight, y, area)[0][0] == pytest.approx(truth[0], abs=0.03)

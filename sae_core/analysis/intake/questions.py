@@ -75,7 +75,9 @@ class Intake:
         found = {key: roles.guess_column(self.table, key) for key in keys}
         if self.of_respondents and (replicates := guess_replicates(self.table)):
             found["weight"] = replicates.weight
-        return {"area": self._likely_area(), **found} | self.corrections
+        area = self._likely_area()
+        is_other = area in (found.get("weight"), *roles.guess_outcomes(self.table))
+        return {"area": None if is_other else area, **found} | self.corrections
 
     def _likely_area(self) -> str | None:
         """The column that has most codes in common with the user's crosswalk, areas or map."""
@@ -167,6 +169,12 @@ class Intake:
     @cached_property
     def places(self) -> list[Place]:
         """The likeliest first."""
+        if self.columns["area"] is None:
+            raise InputError(
+                f"No column of {self.file.name} seems to say where people live.",
+                hint="It needs one, such as their county or ZIP code. If it has, choose it under "
+                "'Wrong columns?' below.",
+            )
         if own := self._having("areas") or self._having("boundaries"):
             whole = Place(f"The areas of {own[0]}", self._beside_own_areas(own[0]))
             return self._with_its_states(own[0], whole)

@@ -61,5 +61,7 @@ def write_summary(book: Any, results: Results) -> None:
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
             row += 1
         say("text", "The sheet Published has every area and year, as numbers.")
+    sheet.ignore_errors({"number_stored_as_text": f"A1:F{row}"})
     sheet.hide_gridlines(2)
+    sheet.fit_to_pages(1, 0)
     sheet.activate()
