@@ -86,11 +86,11 @@ def _high_and_low(
         usable.loc[usable["estimate"].idxmax()],
         usable.loc[usable["estimate"].idxmin()],
     )
-    counts = [int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER)]
+    up, down = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
     return [
         f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
         f"{extreme(highest, contrasts.HIGHER)}. "
         f"The lowest is in {extreme(lowest, contrasts.LOWER)}.",
-        f"Of {counted(len(usable), 'area')} compared with the whole, {clear_counts(*counts)}, "
+        f"Of {counted(len(usable), 'area')} compared with the whole, {clear_counts(up, down)}, "
         "allowing for the number of comparisons.",
     ]
