@@ -18,9 +18,10 @@ from sae_core.analysis.draft import Draft
 from sae_core.analysis.runner import run_analysis
 from sae_core.models import individuals
 from sae_core.progress import Cancelled, Progress
+from sae_core.publishing.maps.book import Book
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
-from sae_core.publishing.report.outcome_tables import area_outcomes, outcome_summary
+from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading import reader
 from tests.support import AWKWARD, refused
@@ -98,7 +99,12 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
     assert list(verdicts[["Smoking", "Days", "Misspelt"]]) == ["Yes", "Yes", "No: not estimated"]
     assert verdicts["Never"].startswith("No: the model has a problem")
     lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
-    assert list(area_outcomes(results, lowest)["Against it"][1:3]) == ["Higher", "Lower (better)"]
+    book, at = Book(), results.outcomes[0].study.areas.index.get_loc(lowest)
+    sheets = [book.parts[book.sheet(own, own, own.published.name)] for own in results.outcomes[1:3]]
+    assert [(each["verdict"][at], each["worse"]) for each in sheets] == [
+        ("+", None),
+        ("-", "higher"),
+    ]
 
 
 def test_one_outcome_is_named_whatever_the_title():

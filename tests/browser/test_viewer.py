@@ -67,6 +67,7 @@ def test_the_atlas_works_offline_and_keeps_its_view_in_the_address(
     view = reader.find("kanawha").see(words).see("Every outcome here").views()
     reader.page.reload()
     assert reader.see(words).views()[0] == pytest.approx(view[0], abs=0.02)
+    expect(reader.map.locator(".rest tr", has_text="Obesity")).to_contain_text("pts (worse)")
     assert reader.page.evaluate("document.documentElement.scrollWidth") <= width
     reader.page.get_by_text("All areas as a table").click()
     expect(reader.map.locator(".rows tbody tr")).to_have_count(55)
