@@ -14,6 +14,8 @@ from sae_core.publishing.maps.over_time import main_pair
 from sae_core.publishing.report.summary_tables import error_unit
 from sae_core.summaries.reliability import RELIABLE, REVIEW
 
+_MOSTLY = 0.8
+
 
 class Step(NamedTuple):
     views: tuple[View, ...]
@@ -32,10 +34,11 @@ def story(whole: OneOutcome) -> dict[str, Step]:
         theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, own)
     ]
     if study.crosswalk is None:
-        alone = (
-            f"A typical area has {direct['n'].fillna(0).median():,.0f} respondents, so much of "
-            f"this pattern is noise. Only {usable[0]:,} of {counted(len(own), 'area')} can be "
-            "relied on."
+        size, areas = direct["n"].fillna(0).median(), counted(len(own), "area")
+        alone = f"A typical area has {size:,.0f} respondents" + (
+            f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
+            if usable[0] < _MOSTLY * len(own)
+            else f". That is enough for {usable[0]:,} of {areas}, but the smallest are noisy."
         )
         gain = (
             f"Reliable areas go from {usable[0]:,} to {usable[1]:,}, and a typical interval from "
