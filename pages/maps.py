@@ -14,7 +14,6 @@ from pages.ui.text import plain, reported, show_problems
 from sae_core.deferred import static_map
 from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
-from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
 from sae_core.publishing.outputs import named
 from sae_core.publishing.report.charts import chart
@@ -65,7 +64,7 @@ with drawing, reported():
             else [book.sheet(own, own.latest, own.published.name)]
         )
     ]
-    frame = None if study.boundaries is None else map_frame(study, book.place, book.outline)
+    frame = book.frame(results)
     streets = backdrop.streets and frame is not None and not frame.display.composite
     code = show_map(workspace, "estimates", shown, book.parts, sheets, streets)
     for kind in ("png", "svg") if frame else ():

@@ -202,9 +202,8 @@ def benchmark_form(workspace: Workspace, results: OneOutcome) -> None:
                 values[name] = others[name] | (
                     {str(study.period): values[name]} if values[name] else {}
                 )
-    is_edited = workspace.choices.setdefault(f"{key} as drawn", repr(values)) != repr(values)
     pending = Pending("compare", "Your changes to the benchmark are not applied yet.")
-    workspace.note_pending(workspace.own_key("benchmark"), pending if is_edited else None)
+    workspace.note_edits(workspace.own_key("benchmark"), key, values, pending)
     with st.container(horizontal=True):
         if st.button("Benchmark", type="primary", disabled=own and not values["target"]):
             apply(workspace, benchmark=values)

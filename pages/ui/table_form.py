@@ -116,10 +116,8 @@ def _built_in(workspace: Workspace, slot: _Slot) -> None:
 
 
 def _note_edits(workspace: Workspace, slot: _Slot, key: str, values: object, table: str) -> None:
-    """Against the form as it was first drawn, which may word the same settings another way."""
-    is_edited = workspace.choices.setdefault(f"{key} as drawn", repr(values)) != repr(values)
     pending = Pending("data", f"Your changes to {table} are not applied yet.")
-    workspace.note_pending(slot.name, pending if is_edited else None)
+    workspace.note_edits(slot.name, key, values, pending)
 
 
 def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> None:

@@ -141,6 +141,11 @@ class Workspace:
             self.work.pending |= {key: pending} if pending else {}
             st.rerun()
 
+    def note_edits(self, key: str, form: str, values: object, pending: Pending) -> None:
+        """Against the form as it was first drawn, which may word the same settings another way."""
+        is_edited = self.choices.setdefault(f"{form} as drawn", repr(values)) != repr(values)
+        self.note_pending(key, pending if is_edited else None)
+
     def start(self, work: Callable[[Progress], None]) -> None:
         if not self.busy:
             self.job = Job(work)

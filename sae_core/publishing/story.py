@@ -12,7 +12,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.maps.over_time import main_pair
 from sae_core.publishing.report.summary_tables import error_unit
-from sae_core.summaries.reliability import RELIABLE, REVIEW
+from sae_core.summaries.reliability import USABLE
 
 _MOSTLY = 0.8
 
@@ -29,7 +29,7 @@ def story(whole: OneOutcome) -> dict[str, Step]:
     study, unit = results.study, error_unit(results.study)
     direct, own = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
-    usable = [rows["reliability"].isin([RELIABLE, REVIEW]).sum() for rows in (direct, own)]
+    usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, own)]
     widths = [
         theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, own)
     ]

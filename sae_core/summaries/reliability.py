@@ -6,6 +6,7 @@ import pandas as pd
 from sae_core.survey.direct import clopper_pearson, degrees_of_freedom_factor
 
 RELIABLE, REVIEW, UNRELIABLE = "reliable", "review", "unreliable"
+USABLE = (RELIABLE, REVIEW)
 SUPPRESSED, NOT_ESTIMATED = "suppressed", "not estimated"
 
 RULES_IN_WORDS = (

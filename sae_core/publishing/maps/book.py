@@ -74,9 +74,7 @@ def _values(estimates: Estimates, verdicts: pd.Series) -> dict[str, Any]:
         "n": _numbers(table["n"].round(), 9),
         "note": note.tolist(),
         "notes": distinct.tolist(),
-        "verdict": "".join(
-            signs.where(flags.isin([reliability.RELIABLE, reliability.REVIEW]), "?")
-        ),
+        "verdict": "".join(signs.where(flags.isin(reliability.USABLE), "?")),
     }
 
 
@@ -103,7 +101,7 @@ class Book:
     """Whether to leave out direct estimates that are unreliable."""
     parts: dict[str, Part] = field(default_factory=dict)
 
-    def _frame(self, results: OneOutcome) -> MapFrame | None:
+    def frame(self, results: OneOutcome) -> MapFrame | None:
         if results.study.boundaries is None:
             return None
         return map_frame(results.study, self.place, self.outline)
@@ -113,7 +111,7 @@ class Book:
         return str(part["id"])
 
     def _ground(self, results: OneOutcome) -> str:
-        return self._kept(ground_of(results.study, self._frame(results)))
+        return self._kept(ground_of(results.study, self.frame(results)))
 
     def sheet(
         self,
@@ -211,7 +209,7 @@ class Book:
             if layer.is_flat and not view.pair
             else caption_of(view) * (view.measure != "estimate")
         )
-        return layer_content(layer, self._frame(results)) | {
+        return layer_content(layer, self.frame(results)) | {
             "ground": self._ground(results),
             "sheet": sheet,
             "level": level,

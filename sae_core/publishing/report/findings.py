@@ -46,7 +46,7 @@ def findings(results: OneOutcome, fit: Fit) -> list[str]:
             f"For {whole_in_words(whole)}, the estimate is {_with_interval(total, unit)}."
             + caveat * (total["reliability"] == reliability.UNRELIABLE)
         )
-    usable = table[table["reliability"].isin([reliability.RELIABLE, reliability.REVIEW])]
+    usable = table[table["reliability"].isin(reliability.USABLE)]
     if usable.empty:
         found.append("No area's estimate is reliable enough to be called high or low.")
     else:

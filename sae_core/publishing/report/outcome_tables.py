@@ -34,9 +34,7 @@ def outcome_summary(results: SeveralOutcomes) -> pd.DataFrame:
     rows = []
     for whole in results.outcomes:
         own, fit = whole.latest, whole.latest.published
-        usable = (
-            own.shown(fit).table["reliability"].isin([reliability.RELIABLE, reliability.REVIEW])
-        )
+        usable = own.shown(fit).table["reliability"].isin(reliability.USABLE)
         total = own.release.overall(fit).estimates.table["estimate"].iloc[0]
         rows.append(
             {

@@ -18,7 +18,7 @@ def judged(results: OneOutcome, is_higher: bool) -> str:
 
 def change_in_words(trend: Trend, change: Estimates, in_full: bool = True) -> str:
     own, unit = change.table.iloc[0], change_unit(trend)
-    if own["reliability"] not in (reliability.RELIABLE, reliability.REVIEW):
+    if own["reliability"] not in reliability.USABLE:
         return "no reliable estimate of change"
     ends = f"95% interval {theme.interval(own['lower'], own['upper'], unit)}"
     if own["lower"] <= 0 <= own["upper"]:
