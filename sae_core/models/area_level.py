@@ -54,6 +54,7 @@ def lacks_own_estimates(study: Study) -> str | None:
 
 
 def chosen_design(
+    study: Study,
     settings: RegressionSettings,
     build: Callable[[Terms], Design],
     fitter: Callable[[Design], Fitter],
@@ -63,7 +64,7 @@ def chosen_design(
     if settings.select != "backward" or not design.terms.covariates:
         return design, [], list(design.notes)
     selection = backward(design, fitter(design))
-    return build(selection.terms), [selection_check(selection)], [selection.note]
+    return build(selection.terms), [selection_check(selection, study.labels)], [selection.note]
 
 
 def domain_fitter(study: Study) -> Callable[[Design], Fitter]:

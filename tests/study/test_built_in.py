@@ -140,3 +140,16 @@ def test_they_combine_with_the_users_own_tables():
 )
 def test_mistakes_are_named(sections, words):
     refused(lambda: study_of_codes(["48001", "48003"], **sections), words)
+
+
+def test_the_check_of_a_selection_names_covariates_by_their_labels():
+    section = {"file": "s", "area": "zip", "outcome": "asthma", "weight": "weight"}
+    study = study_from(
+        {"s": zip_code_survey("OH")[0]}, survey=section, crosswalk={"builtin": "zip"}
+    )
+    names = ["poverty_percent"]
+    model = {"method": "fay-herriot", "covariates": names, "keep": names, "select": "backward"}
+    checks = quick_fit(study, model).checks
+    (check,) = (each for each in checks if each.title == "Covariate selection")
+    assert "People in poverty (%)" in check.verdict
+    assert list(check.table["Covariate"]) == ["People in poverty (%)"]

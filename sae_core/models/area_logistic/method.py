@@ -196,7 +196,7 @@ def _design(
     """As published, covariates are chosen on the unweighted rates where those are known."""
     counts = _counts(study, study.observed, study.survey is None and settings.effective_size)
     design, checks, notes = area_level.chosen_design(
-        settings, partial(domain_design, study), partial(BinomialRegression, *counts)
+        study, settings, partial(domain_design, study), partial(BinomialRegression, *counts)
     )
     area_level.require_areas(design, 1)
     if design.terms.covariates and not (context.quick or design.terms.shrink):

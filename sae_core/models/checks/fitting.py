@@ -79,13 +79,13 @@ def coefficient_check(coefficients: list[Parameter], aic: float) -> Check:
     )
 
 
-def selection_check(selection: Selection) -> Check:
+def selection_check(selection: Selection, labels: dict[str, str]) -> Check:
     return Check(
         "Covariate selection",
         "info",
-        f"Selection left {selection.terms.in_words({})}.",
+        f"Selection left {selection.terms.in_words(labels)}.",
         f"At each step the covariate with the largest p-value above {SIGNIFICANCE} was dropped.",
-        selection.path,
+        selection.path.replace({"Covariate": labels}),
     )
 
 

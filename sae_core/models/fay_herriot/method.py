@@ -100,7 +100,7 @@ def check(study: Study, settings: FayHerriotSettings) -> None:
 def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
     scale = _scale_of(study, settings)
     design, checks, notes = area_level.chosen_design(
-        settings, partial(domain_design, study), area_level.domain_fitter(study)
+        study, settings, partial(domain_design, study), area_level.domain_fitter(study)
     )
     area_level.require_areas(design, settings.spare_areas)
     sampling = sampling_model(

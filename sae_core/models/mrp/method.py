@@ -76,6 +76,7 @@ def check(study: Study, settings: MrpSettings) -> None:
 def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     specification = _specification(study, settings)
     design, checks, notes = chosen_design(
+        study,
         settings,
         partial(area_design, study),
         lambda candidate: MultilevelModel(study, specification, candidate).covariate_fitter,

@@ -28,7 +28,7 @@ def check(study: Study, settings: ThreePartSettings) -> None:
 
 def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     design, checks, notes = area_level.chosen_design(
-        settings, partial(domain_design, study), area_level.domain_fitter(study)
+        study, settings, partial(domain_design, study), area_level.domain_fitter(study)
     )
     area_level.require_areas(design, _SPARE_AREAS)
     seen = study.domains["sampled"].to_numpy() & design.estimable

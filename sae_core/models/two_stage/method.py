@@ -77,6 +77,7 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     study = _with_guarded_logits(study, settings)
     # Selection looks at the rates alone, so cannot judge what is there for the shares.
     design, checks, notes = area_level.chosen_design(
+        study,
         settings.model_copy(update={"keep": (*settings.keep, *settings.shares_only)}),
         partial(domain_design, study, skip_group=study.band),
         area_level.domain_fitter(study),

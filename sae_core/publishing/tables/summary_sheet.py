@@ -60,7 +60,8 @@ def write_summary(book: Any, results: Results) -> None:
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
             row += 1
-        say("text", "The sheet Published has every area and year, as numbers.")
+        cut = f"These are the first {_MOST_ROWS} areas. " * (len(own.study.areas) > _MOST_ROWS)
+        say("text", f"{cut}The sheet Published has every area and year, as numbers.")
     sheet.ignore_errors({"number_stored_as_text": f"A1:F{row}"})
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
