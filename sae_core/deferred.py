@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     import xlsxwriter
 
     from sae_core.inference.kernels import annealing, post_stratification, triangular
+    from sae_core.inference.kernels import intercepts as intercept_kernels
     from sae_core.inference.kernels import units as unit_kernels
     from sae_core.publishing.maps import static_map
 else:
@@ -45,6 +46,7 @@ else:
     glm = _Deferred("statsmodels.genmod.generalized_linear_model")
     go = _Deferred("plotly.graph_objects")
     gpd = _Deferred("geopandas")
+    intercept_kernels = _Deferred("sae_core.inference.kernels.intercepts")
     jinja2 = _Deferred("jinja2")
     linear_model = _Deferred("statsmodels.regression.linear_model")
     parquet = _Deferred("pyarrow.parquet")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import expit
+from scipy.special import comb, expit
 
 from sae_core.inference.engines.glmm import Factors, Glmm
 from tests.support import reference, reference_values, run_r
@@ -13,7 +13,9 @@ def model_of(data, terms, factors, events, trials):
     design = np.column_stack([np.ones(len(data)), *columns]).astype(float)
     levels = [pd.factorize(data[factor], sort=True)[0] for factor in factors]
     trials = np.ones(len(data)) if trials is None else data[trials].to_numpy(float)
-    return Glmm(design, data[events].to_numpy(float), trials, Factors(levels))
+    return Glmm(
+        design, data[events].to_numpy(float, copy=True), trials.copy(), Factors(levels, len(data))
+    )
 
 
 @pytest.mark.parametrize(
@@ -36,12 +38,13 @@ def test_matches_lme4_reference(name, prefix, terms, factors, events, trials):
     conditional = np.sqrt(np.diag(model.conditional_covariance(point)[0]))
     assert_allclose(conditional, expected["se_conditional"], atol=1e-4)
     assert_allclose(point.sds**2, [fit[f"variance_{factor}"] for factor in factors], atol=1e-4)
-    assert point.loglik + model.binomial_constant() == pytest.approx(fit["loglik"], abs=1e-4)
+    constant = np.log(comb(model.trials, model.events)).sum()
+    assert point.loglik + constant == pytest.approx(fit["loglik"], abs=1e-4)
     effects = reference(name, f"expected_{prefix}random_effects", dtype={"level": str})
     order = [(f, str(level)) for f in factors for level in sorted(data[f].unique())]
     effects = effects.set_index(["factor", "level"]).loc[order]
     assert_allclose(point.effects, effects["mode"], atol=1e-4)
-    assert_allclose(point.effect_sds, effects["sd"], atol=1e-4)
+    assert_allclose(point.scale * np.sqrt(point.variance), effects["sd"], atol=1e-4)
 
 
 def simulated(nested, seed=1):
@@ -83,3 +86,17 @@ def test_identical_areas_give_a_variance_of_exactly_zero():
     point = model_of(data, [], ["area"], "y", "n").fit()
     assert point.sds[0] == 0
     assert expit(point.coefficients[0]) == pytest.approx(0.3, abs=1e-6)
+
+
+@pytest.mark.parametrize("nested", [True, False])
+@pytest.mark.parametrize("factors", [["state", "county"], ["county", "state"], ["state"]])
+def test_draws_have_the_inverse_curvature_as_their_covariance(nested, factors):
+    data = simulated(nested)
+    model = model_of(data, ["x"], factors, "y", "n")
+    point = model.at(np.array([-0.3, 0.4]), np.array([0.7, 0.3])[: len(factors)])
+    loading = np.column_stack([pd.get_dummies(data[each]) for each in factors]) * point.scale
+    exact = np.linalg.inv(np.eye(len(point.scale)) + loading.T * point.weight @ loading)
+    assert_allclose(point.variance, np.diag(exact))
+    draws = model.factors.draw(point.curvature, 20_000, np.random.default_rng(1))
+    errors = (np.cov(draws) - exact) / np.sqrt(np.outer(point.variance, point.variance))
+    assert abs(errors).max() < 0.04

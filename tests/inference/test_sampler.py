@@ -57,8 +57,9 @@ def test_the_three_part_density_is_the_papers():
     )
 
     def loglik(y):
-        row = np.array([y, size, np.log(y or 1), np.log(1 - y or 1), np.log(size)])
-        return kernels.three_part(special.logit(p), row, zeta0, zeta1, lambda1, lambda2)[0]
+        row = tuple(np.array([y, size, np.log(y or 1), np.log(1 - y or 1), np.log(size)]))
+        c = lambda1 / size**lambda2
+        return kernels.three_part(special.logit(p), row, zeta0, zeta1, c, lambda2)[0]
 
     assert_allclose([loglik(0), loglik(1)], np.log([zero, one]))
     expected = np.log(rest) + stats.beta.logpdf(0.6, mean * phi, (1 - mean) * phi)

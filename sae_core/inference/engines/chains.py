@@ -108,7 +108,10 @@ class Chains:
         """The sd itself is sampled, with either sign. Its log has a long tail that chains crawl."""
         return np.log(np.abs(position[:, 0]) * self._rough_sd)
 
-    def _pass(self, position: np.ndarray, mean: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def _pass(
+        self, position: np.ndarray, mean: np.ndarray, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The kernel's output, and each chain's log Jacobian."""
         units, kernel = self.units, unit_kernels.unit_pass
         rows = unit_kernels.FIRST_BY_MEAN + 3 * self.depth + 4 * bool(units.uses.size)
         out = np.empty((CHAINS, rows, self.count))
@@ -117,10 +120,8 @@ class Chains:
         values = (mean.reshape(noise.shape), noise, *scalars, out)
         arguments = (*data, self.site_precision, self.site_pull, *values)
         others = [self.pool.submit(kernel, *arguments, *block) for block in self._blocks[1:]]
-        kernel(*arguments, *self._blocks[0])
-        for other in others:
-            other.result()
-        return out
+        jacobian = kernel(*arguments, *self._blocks[0])
+        return out, sum((other.result() for other in others), jacobian)
 
     def _transports(self, points: list[Index]) -> list[tuple[slice, Transport]]:
         """Each with the chains that it serves: all of them, if there are no shared effects."""
@@ -144,9 +145,8 @@ class Chains:
         rest -= (position[:, self.scalars :] ** 2).sum(axis=1) / 2
         rest -= (position[:, 1 : self.scalars] - self._log_mean) ** 2 @ self._log_precision / 2
         rest[log_sd > np.log(VARIANCE_LIMIT) / 2] = -np.inf
-        return Place(
-            position, list(points), state, mean, self._pass(position, mean, self.noise), rest
-        )
+        out, jacobian = self._pass(position, mean, self.noise)
+        return Place(position, list(points), state, mean, out, rest + jacobian)
 
     def gradient(self, place: Place) -> np.ndarray:
         working, position, out = self.working, place.position, place.out
@@ -173,7 +173,7 @@ class Chains:
         chance = self.rng.random((CHAINS, self.count))
         walk, stride = chance < 0.25, np.where(chance < 0.08, 6.0, 2.0) / np.sqrt(self.depth)
         proposal = np.where(walk[:, None], self.noise + stride[:, None] * fresh, fresh)
-        out = self._pass(place.position, place.mean, proposal)
+        out, _ = self._pass(place.position, place.mean, proposal)
         gain = out[:, unit_kernels.DENSITY] - place.out[:, unit_kernels.DENSITY]
         gain += ~walk * (proposal**2 - self.noise**2).sum(axis=1) / 2
         rejected = ~(gain > -self.rng.standard_exponential(gain.shape))[:, None]

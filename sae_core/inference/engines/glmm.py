@@ -7,109 +7,76 @@ H = I + L Z'W Z L is diagonal within each factor. The larger factor is eliminate
 of the smaller one's size, itself diagonal when the factors are nested. The gradient is exact.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.special import expit, gammaln
 
+from sae_core.deferred import intercept_kernels
 from sae_core.inference.engines.fay_herriot import normal_draws
 
 _NEGLIGIBLE_SD = 1e-3
 
 
 class Factors:
-    """Which level of each factor every cell has. Effects are stacked, factor by factor."""
+    """Which level of each factor every cell has. Effects are stacked, factor by factor.
 
-    def __init__(self, levels: Sequence[np.ndarray]) -> None:
-        self.sizes = [int(found.max()) + 1 for found in levels]
-        self.starts = np.cumsum([0, *self.sizes])
-        self.size = int(self.starts[-1])
-        self.positions = [found + start for found, start in zip(levels, self.starts, strict=False)]
-        self.factor_of = np.repeat(np.arange(len(levels)), self.sizes)
-        if len(levels) == 2:
-            large = int(np.argmax(self.sizes))
-            self.large, self.small = (self.factor_of == large), (self.factor_of != large)
-            width = self.sizes[1 - large]
-            pairs, self.pair_of = np.unique(
-                levels[large] * width + levels[1 - large], return_inverse=True
-            )
-            self.pair_large, self.pair_small = np.divmod(pairs, width)
-            self.nested = len(pairs) == len(np.unique(self.pair_large))
+    The kernel always takes two factors, so any that is lacking follows as one level with s = 0.
+    """
 
-    def total(self, values: np.ndarray) -> np.ndarray:
-        """Z' values."""
-        return sum((np.bincount(p, values, self.size) for p in self.positions), np.zeros(self.size))
-
-    def expand(self, effects: np.ndarray) -> np.ndarray | float:
-        """Z effects."""
-        return sum((effects[positions] for positions in self.positions), 0.0)
-
-
-class _Curvature:
-    """H, factored."""
-
-    def __init__(self, factors: Factors, sds: np.ndarray, weight: np.ndarray) -> None:
-        self.factors = f = factors
-        self.diagonal = 1 + sds[f.factor_of] ** 2 * f.total(weight)
-        if len(sds) == 2:
-            cross = sds[0] * sds[1] * np.bincount(f.pair_of, weight)
-            large, small = self.diagonal[f.large], self.diagonal[f.small]
-            self.ratio = cross / large[f.pair_large]
-            self.pull = sparse.csr_array(
-                (self.ratio, (f.pair_large, f.pair_small)), (len(large), len(small))
-            )
-            if f.nested:
-                self.schur = small - np.bincount(f.pair_small, cross * self.ratio, len(small))
-            else:
-                self.schur = np.diag(small) - (self.pull.T @ (self.pull * large[:, None])).toarray()
-
-    @cached_property
-    def _schur_inverse(self) -> np.ndarray | sparse.sparray:
-        return (
-            sparse.diags_array(1 / self.schur) if self.factors.nested else np.linalg.inv(self.schur)
+    def __init__(self, levels: Sequence[np.ndarray], cells: int) -> None:
+        self.count = len(levels)
+        both = [*levels, *np.zeros((2 - self.count, cells), int)]
+        sizes = [int(found.max()) + 1 for found in both]
+        self.starts = np.cumsum([0, *sizes])
+        self.size, self.padded = int(self.starts[self.count]), int(self.starts[2])
+        self.factor_of = np.repeat([0, 1], sizes)[: self.size]
+        large, small = (0, 1) if sizes[0] >= sizes[1] else (1, 0)
+        found, of_cell = np.unique(both[large] * sizes[small] + both[small], return_inverse=True)
+        in_large, in_small = np.divmod(found, sizes[small])
+        self.pairs = intercept_kernels.Pairs(
+            in_large + self.starts[large],
+            in_small + self.starts[small],
+            of_cell,
+            int(self.starts[small]),
+            sizes[small],
+            bool(np.diff(in_large).all()),
         )
+        positions = np.column_stack(both) + self.starts[:2]
+        self.members = sparse.csc_array(
+            (np.ones(2 * cells), positions.ravel(), 2 * np.arange(cells + 1)), (self.padded, cells)
+        )
+        """Z'."""
 
-    def log_determinant(self) -> float:
-        f = self.factors
-        if len(f.sizes) < 2:
-            return float(np.log(self.diagonal).sum())
-        rest = np.log(self.schur).sum() if f.nested else np.linalg.slogdet(self.schur)[1]
-        return float(np.log(self.diagonal[f.large]).sum() + rest)
+    def with_padding(self, stacked: np.ndarray) -> np.ndarray:
+        padded = np.zeros((self.padded, *stacked.shape[1:]))
+        padded[: self.size] = stacked
+        return padded
 
-    def solve(self, right: np.ndarray) -> np.ndarray:
-        f = self.factors
-        result = (right.T / self.diagonal).T
-        if len(f.sizes) == 2:
-            result[f.small] = self._schur_inverse @ (right[f.small] - self.pull.T @ right[f.large])
-            result[f.large] -= self.pull @ result[f.small]
-        return result
+    def expand(self, effects: np.ndarray) -> np.ndarray:
+        """Z effects."""
+        padded, pairs = self.with_padding(effects), self.pairs
+        return (padded[pairs.large] + padded[pairs.small])[pairs.of_cell]
 
-    def inverse_entries(self) -> tuple[np.ndarray, np.ndarray | float]:
-        """The diagonal of H^-1, and for each cell the entry between its two levels."""
-        f, variance = self.factors, 1 / self.diagonal
-        if len(f.sizes) < 2:
-            return variance, 0.0
-        if f.nested:
-            between = -self.ratio / self.schur[f.pair_small]
+    def draw(
+        self, curvature: intercept_kernels.Curvature, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """From the normal whose precision is H."""
+        pairs, draws = self.pairs, self.with_padding(rng.standard_normal((self.size, count)))
+        small = slice(pairs.first_small, pairs.first_small + pairs.smalls)
+        if pairs.nested:
+            first = draws[small] * np.sqrt(curvature.inverse)
         else:
-            between = -(self.pull @ self._schur_inverse)[f.pair_large, f.pair_small]
-        variance[f.large] -= np.bincount(f.pair_large, self.ratio * between, f.large.sum())
-        variance[f.small] = self._schur_inverse.diagonal()
-        return variance, between[f.pair_of]
-
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        f = self.factors
-        draws = rng.standard_normal((f.size, count)) / np.sqrt(self.diagonal)[:, None]
-        if len(f.sizes) == 2:
-            if f.nested:
-                draws[f.small] *= np.sqrt(self.diagonal[f.small] / self.schur)[:, None]
-            else:
-                draws[f.small] = normal_draws(self._schur_inverse, count, rng)
-            draws[f.large] -= self.pull @ draws[f.small]
-        return draws
+            first = normal_draws(curvature.inverse, count, rng)
+        draws /= np.sqrt(curvature.diagonal)[:, None]
+        draws[small] = first
+        if self.count == 2:
+            pull = (curvature.ratio, (pairs.large, pairs.small))
+            draws -= sparse.csr_array(pull, (self.size, self.size)) @ draws
+        return draws[: self.size]
 
 
 @dataclass(frozen=True)
@@ -123,21 +90,17 @@ class Point:
     modes: np.ndarray
     skew: np.ndarray
     """The conditional mean of u less its mode, to first order."""
+    variance: np.ndarray
+    """Of u, given the coefficients."""
+    scale: np.ndarray
+    """Each level's s."""
     weight: np.ndarray
-    curvature: _Curvature
-
-    @property
-    def scale(self) -> np.ndarray:
-        return self.sds[self.curvature.factors.factor_of]
+    curvature: intercept_kernels.Curvature
 
     @property
     def effects(self) -> np.ndarray:
         """The conditional modes on the logit scale."""
         return self.scale * self.modes
-
-    @property
-    def effect_sds(self) -> np.ndarray:
-        return np.abs(self.scale) * np.sqrt(self.curvature.inverse_entries()[0])
 
 
 @dataclass(frozen=True)
@@ -149,72 +112,32 @@ class Glmm:
     ridge: np.ndarray | float = 0.0
     """The precision of a normal prior about zero on each coefficient."""
 
-    def _conditional_loglik(self, eta: np.ndarray, modes: np.ndarray) -> float:
-        log_odds_sum = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
-        return float(self.events @ eta - self.trials @ log_odds_sum - modes @ modes / 2)
-
     def at(
         self, coefficients: np.ndarray, sds: np.ndarray, modes: np.ndarray | None = None
     ) -> Point:
         f, scale = self.factors, sds[self.factors.factor_of]
-        fixed = self.design @ coefficients
-        modes = np.zeros(f.size) if modes is None else modes
-        for _ in range(100):
-            eta = fixed + f.expand(scale * modes)
-            chance = expit(eta)
-            residual, weight = (
-                self.events - self.trials * chance,
-                self.trials * chance * (1 - chance),
-            )
-            curvature = _Curvature(f, sds, weight)
-            step = curvature.solve(scale * f.total(residual) - modes)
-            size = np.abs(step).max(initial=0.0)
-            if size < 1e-9:
-                break
-            if np.abs(scale * step).max() > 0.5:
-                here = self._conditional_loglik(eta, modes)
-                for _ in range(30):
-                    moved = modes + step
-                    if self._conditional_loglik(fixed + f.expand(scale * moved), moved) >= here:
-                        break
-                    step = step / 2
-            modes = modes + step
-        variance, between = curvature.inverse_entries()
-        leverage = f.expand(scale**2 * variance) + 2 * sds.prod() * between
-        tilt = -weight * (0.5 - chance) * leverage
-        skew = curvature.solve(scale * f.total(tilt))
-        slope = residual + tilt - weight * f.expand(scale * skew)
-        by_level = (
-            modes * f.total(slope) + skew * f.total(residual) - scale * variance * f.total(weight)
+        found = np.zeros(f.padded) if modes is None else f.with_padding(modes)
+        cells = (self.events, self.trials, self.design @ coefficients)
+        loglik, curvature, (weight, slope), by_level, shared = intercept_kernels.laplace(
+            f.pairs, *cells, f.with_padding(scale), found.reshape(-1, 1)
         )
-        by_sd = np.bincount(f.factor_of, by_level, len(sds)) - sds[::-1] * (weight * between).sum()
+        skew, variance, by_scale = by_level[:, : f.size]
+        by_sd = np.bincount(f.factor_of, by_scale, f.count) - sds[::-1] * shared
         pull = self.ridge * coefficients
-        loglik = self._conditional_loglik(eta, modes) - curvature.log_determinant() / 2
-        gradient = np.concatenate([self.design.T @ slope - pull, by_sd])
+        gradient = np.concatenate([slope @ self.design - pull, by_sd])
         loglik -= float(pull @ coefficients) / 2
-        return Point(coefficients, sds, loglik, gradient, modes, skew, weight, curvature)
-
-    def binomial_constant(self) -> float:
-        others = self.trials - self.events
-        return float(
-            (gammaln(self.trials + 1) - gammaln(self.events + 1) - gammaln(others + 1)).sum()
-        )
-
-    @cached_property
-    def _membership(self) -> sparse.csr_array:
-        cells, positions = len(self.events), self.factors.positions
-        rows = np.concatenate([*positions, np.zeros(0, int)])
-        columns = np.tile(np.arange(cells), len(positions))
-        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (self.factors.size, cells))
+        levels = (found[: f.size], skew, variance, scale)
+        return Point(coefficients, sds, loglik, gradient, *levels, weight, curvature)
 
     def conditional_covariance(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """var(b) with the variances held fixed, and how the modes of u move against b."""
-        weighted = self.design * point.weight[:, None]
-        cross = point.scale[:, None] * (self._membership @ weighted)
-        response = point.curvature.solve(cross)
+        f, weighted = self.factors, self.design * point.weight[:, None]
+        cross = f.with_padding(point.scale)[:, None] * (f.members @ weighted)
+        response = cross.copy()
+        intercept_kernels.solve(f.pairs, point.curvature, response)
         information = self.design.T @ weighted - cross.T @ response
-        information += np.diag(np.broadcast_to(self.ridge, len(information)) + 1e-10)
-        return np.linalg.inv(information), response
+        information.flat[:: len(information) + 1] += self.ridge + 1e-10
+        return np.linalg.inv(information), response[: f.size]
 
     def profile(self, sds: np.ndarray, start: Point | None, tolerance: float) -> Point:
         """The best coefficients for given standard deviations, by Newton's method."""
@@ -241,13 +164,13 @@ class Glmm:
 
     def fit(self, start: Point | None = None, tolerance: float = 1e-6) -> Point:
         """Maximise over everything. The likelihood is even in each s, so zero needs no bound."""
-        count, terms = len(self.factors.sizes), self.design.shape[1]
+        count, terms = self.factors.count, self.design.shape[1]
         sds = np.full(count, 0.4) if start is None else np.maximum(start.sds, 0.15)
         latest = self.profile(sds, start, 1.0 if count else 1e-14)
         if not count:
             return latest
         # Work in units of rough standard errors, so that quasi-Newton steps start out right.
-        shrinkage = 1 - 1 / latest.curvature.diagonal
+        shrinkage = 1 - 1 / latest.curvature.diagonal[: self.factors.size]
         information = 2 * np.bincount(self.factors.factor_of, shrinkage**2) / sds**2
         unit = np.zeros((terms + count, terms + count))
         unit[:terms, :terms] = np.linalg.cholesky(self.conditional_covariance(latest)[0])
@@ -280,7 +203,6 @@ class Glmm:
         covariance[np.ix_(free, free)] = np.linalg.pinv(-(hessian + hessian.T) / 2)
         return covariance
 
-    def with_events(self, events: np.ndarray, trials: np.ndarray | None = None) -> "Glmm":
-        copy = replace(self, events=events, trials=self.trials if trials is None else trials)
-        copy.__dict__["_membership"] = self._membership
-        return copy
+    def with_events(self, events: np.ndarray, trials: np.ndarray | None = None) -> Glmm:
+        trials = self.trials if trials is None else trials
+        return replace(self, events=events.astype(float), trials=trials.astype(float))

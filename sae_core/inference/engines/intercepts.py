@@ -32,8 +32,9 @@ class InterceptsMaximum:
         self._model, counts = model, model.likelihood
         taken = [np.unique(effect.level, return_inverse=True) for effect in model.effects]
         self._taken = [levels for levels, _ in taken]
-        factors = Factors([positions for _, positions in taken])
-        self._glmm = Glmm(model.design, counts.events, counts.trials, factors, model.ridge)
+        factors = Factors([positions for _, positions in taken], len(model.design))
+        events, trials = counts.events.astype(float), counts.trials.astype(float)
+        self._glmm = Glmm(model.design, events, trials, factors, model.ridge)
         self._point = self._glmm.fit(tolerance=tolerance)
         self._points: dict[tuple[float, ...], Point] = {}
         self.coefficients = self._point.coefficients
@@ -111,7 +112,7 @@ class InterceptsMaximum:
             covariance, response = self._glmm.conditional_covariance(point)
             error = normal_draws(covariance, len(columns), run.rng)
             modes = (point.modes + point.skew)[:, None] - response @ error
-            noise = point.curvature.draw(len(columns), run.rng)
+            noise = self._glmm.factors.draw(point.curvature, len(columns), run.rng)
             coefficients[:, columns] = point.coefficients[:, None] + error
             sds[:, columns] = point.sds[:, None]
             stacked[:, columns] = point.scale[:, None] * (modes + noise)

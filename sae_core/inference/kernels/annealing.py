@@ -14,6 +14,9 @@ _LEAST_STEPS = 3000
 _HOT, _COLD = 1.0, 0.02
 _FEW_PEOPLE = 50
 """With at most so many, it is cheap to remember the best state that a run passed through."""
+_THRESHOLDS = -np.log((np.arange(4096) + 0.5) / 4096)
+"""Quantiles of the exponential. A swap is taken if it costs under the temperature times one."""
+_MOVED = np.array([0.0, 1.0])
 
 
 @compiled(inline="always")
@@ -26,49 +29,52 @@ def _next(state: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 
 @compiled(inline="always")
-def _below(bits: np.uint64, limit: int) -> int:
-    return int(((bits & np.uint64(0xFFFFFFFF)) * np.uint64(limit)) >> np.uint64(32))
+def _below(bits: np.uint64, limit: int) -> np.uint64:
+    """From the lowest 26 bits."""
+    return ((bits & np.uint64(0x3FFFFFF)) * np.uint64(limit)) >> np.uint64(26)
 
 
 @compiled(fastmath=True)
 def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uint64) -> float:
     """Improve `tract` in place, given each respondent's cell and tracts-by-cells targets.
 
-    Returns the final cost.
+    Returns the final cost. A swap that is refused moves nobody rather than being skipped, because
+    the processor cannot foresee which are, and a wrong guess costs more than the arithmetic.
     """
-    people = len(cell)
-    excess = -target
-    for i in range(people):
-        excess[tract[i], cell[i]] += 1.0
+    people, excess, cost = len(cell), np.empty(target.shape), 0.0
+    for row in range(len(target)):
+        for column in range(target.shape[1]):
+            excess[row, column] = -target[row, column]
+    for person in range(people):
+        excess[tract[person], cell[person]] += 1.0
+    for each in excess.ravel():
+        cost += abs(each)
     steps = max(SWEEPS * people, _LEAST_STEPS)
     cooling, temperature, state = (_COLD / _HOT) ** (1 / steps), _HOT, seed
-    cost = np.abs(excess).sum()
     least, best = cost, tract.copy()
     for _ in range(steps):
         temperature *= cooling
         state, bits = _next(state)
-        i, j = _below(bits, people), _below(bits >> np.uint64(32), people)
-        a, b, c, d = tract[i], tract[j], cell[i], cell[j]
-        if a == b:
-            continue
-        if c != d:
-            ac, ad, bc, bd = excess[a, c], excess[a, d], excess[b, c], excess[b, d]
-            change = abs(ac - 1) + abs(ad + 1) + abs(bc + 1) + abs(bd - 1)
-            change -= abs(ac) + abs(ad) + abs(bc) + abs(bd)
-            if change > 12 * temperature:
-                continue
-            if change > 0:
-                state, bits = _next(state)
-                if _below(bits, 1 << 30) >= np.exp(-change / temperature) * (1 << 30):
-                    continue
-            excess[a, c], excess[a, d], excess[b, c], excess[b, d] = ac - 1, ad + 1, bc + 1, bd - 1
-            cost += change
-        tract[i], tract[j] = b, a
+        i, j = _below(bits, people), _below(bits >> np.uint64(26), people)
+        a, b = np.uint64(tract[i]), np.uint64(tract[j])
+        c, d = np.uint64(cell[i]), np.uint64(cell[j])
+        ac, ad, bc, bd = excess[a, c], excess[a, d], excess[b, c], excess[b, d]
+        change = abs(ac - 1) + abs(ad + 1) + abs(bc + 1) + abs(bd - 1)
+        change -= abs(ac) + abs(ad) + abs(bc) + abs(bd)
+        alike = (a == b) | (c == d)
+        taken = (change < temperature * _THRESHOLDS[bits >> np.uint64(52)]) | alike
+        moved, swap = _MOVED[np.uint64(taken ^ alike)], (a ^ b) * np.uint64(taken)
+        excess[a, c], excess[a, d] = ac - moved, ad + moved
+        excess[b, c], excess[b, d] = bc + moved, bd - moved
+        cost += moved * change
+        tract[i], tract[j] = a ^ swap, b ^ swap
         if people <= _FEW_PEOPLE and cost < least - 1e-9:
-            least, best = cost, tract.copy()
+            least = cost
+            for person in range(people):
+                best[person] = tract[person]
     if people <= _FEW_PEOPLE and least < cost - 1e-9:
-        for i in range(people):
-            tract[i] = best[i]
+        for person in range(people):
+            tract[person] = best[person]
         return least
     return cost
 

@@ -31,12 +31,25 @@ DENSITY, BY_LOG_SD, FIRST_BY_MEAN = 0, 1, 2
 """Rows of the pass's output. After the derivatives by each mean come the values, the
 likelihood's slopes, and the derivatives by the logs of the positive parameters."""
 
-_compiled = compiled(error_model="numpy")
+_compiled = compiled(error_model="numpy", fastmath={"arcp", "contract", "reassoc"})
+_KEPT_AT_ONCE = 1e-150
+"""A running product is logged before it falls below this; a log for each factor is slow."""
 
 
 @_compiled
-def _log_expit(eta: float) -> float:
-    return min(eta, 0.0) - math.log1p(math.exp(-abs(eta)))
+def _chances(eta: float) -> tuple[float, float, float, float]:
+    """p, 1 - p and their logs, from one exponential."""
+    odds = math.exp(-abs(eta))
+    larger = 1 / (1 + odds)
+    log_larger = math.log(larger) if odds > 1e-3 else -math.log1p(odds)
+    if eta > 0:
+        return larger, odds * larger, log_larger, log_larger - eta
+    return odds * larger, larger, log_larger + eta, log_larger
+
+
+@_compiled
+def _one_less_exp(x: float) -> float:
+    return 1 - math.exp(x) if x < -1e-3 else -math.expm1(x)
 
 
 @_compiled
@@ -84,26 +97,24 @@ def bounded_spread(ratio: float, c: float) -> tuple[float, float, float]:
 
 @_compiled
 def three_part(
-    eta: float, row: np.ndarray, zeta0: float, zeta1: float, lambda1: float, lambda2: float
+    eta: float, row: tuple[float, ...], zeta0: float, zeta1: float, c: float, lambda2: float
 ) -> tuple[float, float, float, float, float, float]:
-    """The derivatives are by eta and by the logs of the four parameters.
+    """The derivatives are by eta and by the logs of zeta0, zeta1, lambda1 and lambda2.
 
     With k0 = zeta0 (S - 1) and k1 = zeta1 (S - 1): P(0) = q^(1 + k0), P(1) = p^(1 + k1). Let
     A = 1 - p^k1 and B = 1 - q^k0. The Beta part has mass T = p A + q B, mean m = p A / T, and
     v / (m (1 - m)) = 1 - (1 - c) T / (A B), where c = lambda1 / S^lambda2.
     """
-    y, size, log_y, log_not_y, log_size = row[0], row[1], row[2], row[3], row[4]
-    log_p = _log_expit(eta)
-    log_q, p = log_p - eta if eta > 0 else _log_expit(-eta), math.exp(log_p)
-    q, k0, k1 = math.exp(log_q), zeta0 * (size - 1), zeta1 * (size - 1)
+    y, size, log_y, log_not_y, log_size = row
+    p, q, log_p, log_q = _chances(eta)
+    k0, k1 = zeta0 * (size - 1), zeta1 * (size - 1)
     if y <= 0:
         return (1 + k0) * log_q, -(1 + k0) * p, k0 * log_q, 0.0, 0.0, 0.0
     if y >= 1:
         return (1 + k1) * log_p, (1 + k1) * q, 0.0, k1 * log_p, 0.0, 0.0
-    a, b = -math.expm1(k1 * log_p), -math.expm1(k0 * log_q)
+    a, b = _one_less_exp(k1 * log_p), _one_less_exp(k0 * log_q)
     mass = p * a + q * b
     m, not_m = p * a / mass, q * b / mass
-    c = lambda1 * math.exp(-lambda2 * log_size)
     excess = mass / (a * b)
     spread, by_ratio, by_c = bounded_spread(1 - (1 - c) * excess, c)
     phi = 1 / spread - 1
@@ -134,35 +145,76 @@ def three_part(
 @_compiled
 def _shares(
     family: int,
-    eta: np.ndarray,
-    row: np.ndarray,
+    data: np.ndarray,
     contrasts: np.ndarray,
-    slope: np.ndarray,
-    p: np.ndarray,
-    by_log_p: np.ndarray,
-) -> float:
-    """Fills `slope`. The last two arguments are working space, one value per band."""
-    total, loglik, pull = 0.0, 0.0, 0.0
-    for k in range(len(p)):
-        score = 0.0
-        for j in range(len(eta)):
-            score += contrasts[j, k] * eta[j]
-        p[k] = math.exp(score)
-        total += p[k]
-    for k in range(len(p)):
-        p[k] /= total
-        if family == NORMAL_SHARES:
-            term, by_p = _normal(row[3 + k], p[k], row[0], row[1], row[2])
-            by_log_p[k] = by_p * p[k]
+    out: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Fills in the log likelihoods and their slopes, from the values in one chain's `out`."""
+    depth, bands = contrasts.shape
+    values, slopes = FIRST_BY_MEAN + depth, FIRST_BY_MEAN + 2 * depth
+    scores, p, by_log_p = np.empty(bands), np.empty(bands), np.empty(bands)
+    for unit in range(first, last):
+        total, loglik, pull = 0.0, 0.0, 0.0
+        for k in range(bands):
+            score = 0.0
+            for j in range(depth):
+                score += contrasts[j, k] * out[values + j, unit]
+            scores[k], p[k] = score, math.exp(score)
+            total += p[k]
+        c, least, most = data[unit, 0], data[unit, 1], data[unit, 2]
+        for k in range(bands):
+            p[k] /= total
+            if family == NORMAL_SHARES:
+                term, by_p = _normal(data[unit, 3 + k], p[k], c, least, most)
+                by_log_p[k] = by_p * p[k]
+            else:
+                by_log_p[k] = data[unit, 3 + k] / c
+                term = by_log_p[k] * scores[k]
+            loglik, pull = loglik + term, pull + by_log_p[k]
+        out[DENSITY, unit] = loglik if family == NORMAL_SHARES else loglik - pull * math.log(total)
+        for j in range(depth):
+            slope = 0.0
+            for k in range(bands):
+                slope += contrasts[j, k] * (by_log_p[k] - p[k] * pull)
+            out[slopes + j, unit] = slope
+
+
+@_compiled
+def _rates(family: int, data: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
+    """The same for the families with one value and no positive parameters."""
+    for unit in range(first, last):
+        eta, y = out[FIRST_BY_MEAN + 1, unit], data[unit, 0]
+        if family == BINOMIAL:
+            p, _, log_p, log_q = _chances(eta)
+            density, slope = y * log_p + (data[unit, 1] - y) * log_q, y - data[unit, 1] * p
         else:
-            by_log_p[k] = row[3 + k] / row[0]
-            term = by_log_p[k] * math.log(p[k])
-        loglik, pull = loglik + term, pull + by_log_p[k]
-    for j in range(len(eta)):
-        slope[j] = 0.0
-        for k in range(len(p)):
-            slope[j] += contrasts[j, k] * (by_log_p[k] - p[k] * pull)
-    return loglik
+            p = 1 / (1 + math.exp(-eta)) if family == NORMAL else eta
+            density, slope = _normal(y, p, data[unit, 1], data[unit, 2], data[unit, 3])
+            slope *= p * (1 - p) if family == NORMAL else 1.0
+        out[DENSITY, unit], out[FIRST_BY_MEAN + 2, unit] = density, slope
+
+
+@_compiled
+def _three_parts(
+    data: np.ndarray,
+    uses: np.ndarray,
+    own: np.ndarray,
+    scale: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """The same, with the derivatives by the logs of the chain's `own` positive parameters."""
+    for unit in range(first, last):
+        row = (data[unit, 0], data[unit, 1], data[unit, 2], data[unit, 3], data[unit, 4])
+        zeta0, zeta1, lambda2 = own[uses[unit, 0]], own[uses[unit, 1]], own[uses[unit, 3]]
+        c = 1 / (scale[unit - first] * row[1])
+        found = three_part(out[FIRST_BY_MEAN + 1, unit], row, zeta0, zeta1, c, lambda2)
+        out[DENSITY, unit] = found[0]
+        for k in range(1, 6):
+            out[FIRST_BY_MEAN + 1 + k, unit] = found[k]
 
 
 @_compiled
@@ -173,68 +225,72 @@ def unit_pass(
     contrasts: np.ndarray,
     site_precision: np.ndarray,
     site_pull: np.ndarray,
-    mean: np.ndarray,
-    noise: np.ndarray,
+    means: np.ndarray,
+    noises: np.ndarray,
     log_sd: np.ndarray,
     positive: np.ndarray,
-    out: np.ndarray,
+    outs: np.ndarray,
     first: int,
     last: int,
-) -> None:
+) -> np.ndarray:
     """Each unit's log density and its derivatives, for every chain, as a function of its noise.
 
     A unit's value is eta = centre + noise / sqrt(tau): the normal posterior that it would have
     under N(mean, sd^2) if its log likelihood were site_pull * eta - site_precision * eta^2 / 2.
     For the three-part likelihood both terms are scaled by S^(lambda2 - 1) / lambda1, as its
     information is, so that the noise does not hold the lambdas in place.
+
+    Returns each chain's log Jacobian, which the densities leave out as it is free of the noise.
+    Each step is a plain loop of its own, so that the processor can take several units at once.
     """
-    depth, bands = mean.shape[1], contrasts.shape[1]
-    eta, centre, keep, slope = np.empty(depth), np.empty(depth), np.empty(depth), np.empty(depth)
-    shares, by_log_share = np.empty(bands), np.empty(bands)
-    extra = FIRST_BY_MEAN + 3 * depth
-    for chain in range(len(mean)):
-        variance, own = math.exp(2 * log_sd[chain]), positive[chain]
-        for unit in range(first, last):
-            row, kept, scale = data[unit], 1.0, 1.0
-            if family == THREE_PART:
-                scale = math.exp((own[uses[unit, 3]] - 1) * row[4]) / own[uses[unit, 2]]
-            for j in range(depth):
-                keep[j] = 1 / (1 + variance * scale * site_precision[j, unit])
-                centre[j] = keep[j] * (mean[chain, j, unit] + variance * scale * site_pull[j, unit])
-                eta[j] = centre[j] + noise[chain, j, unit] * math.sqrt(variance * keep[j])
-                kept *= keep[j]
-            if family == THREE_PART:
-                use = uses[unit]
-                found = three_part(eta[0], row, own[use[0]], own[use[1]], own[use[2]], own[use[3]])
-                density, slope[0] = found[0], found[1]
-                out[chain, extra, unit], out[chain, extra + 1, unit] = found[2], found[3]
-                shift = keep[0] * (centre[0] - mean[chain, 0, unit])
-                shift -= (1 - keep[0]) * (eta[0] - centre[0]) / 2
-                by_log_scale = (slope[0] - (eta[0] - mean[chain, 0, unit]) / variance) * shift
-                by_log_scale -= (1 - keep[0]) / 2
-                out[chain, extra + 2, unit] = found[4] - by_log_scale
-                out[chain, extra + 3, unit] = found[5] + by_log_scale * own[use[3]] * row[4]
-            elif family == BINOMIAL:
-                log_p = _log_expit(eta[0])
-                density = row[1] * log_p - (row[1] - row[0]) * eta[0]
-                slope[0] = row[0] - row[1] * math.exp(log_p)
-            elif family == NORMAL:
-                p = 1 / (1 + math.exp(-eta[0]))
-                density, by_p = _normal(row[0], p, row[1], row[2], row[3])
-                slope[0] = by_p * p * (1 - p)
-            elif family == NORMAL_IDENTITY:
-                density, slope[0] = _normal(row[0], eta[0], row[1], row[2], row[3])
-            else:
-                density = _shares(family, eta, row, contrasts, slope, shares, by_log_share)
-            density, by_log_sd = density + math.log(kept) / 2, 0.0
-            for j in range(depth):
-                effect = eta[j] - mean[chain, j, unit]
-                pull = effect / variance
-                by_eta = (slope[j] - pull) * keep[j]
-                density -= effect * pull / 2
-                by_log_sd += effect * pull - 1 + keep[j]
-                by_log_sd += by_eta * (effect + centre[j] - mean[chain, j, unit])
-                out[chain, FIRST_BY_MEAN + j, unit] = pull + by_eta
-                out[chain, FIRST_BY_MEAN + depth + j, unit] = eta[j]
-                out[chain, FIRST_BY_MEAN + 2 * depth + j, unit] = slope[j]
-            out[chain, DENSITY, unit], out[chain, BY_LOG_SD, unit] = density, by_log_sd
+    depth, count, jacobians = means.shape[1], last - first, np.zeros(len(means))
+    scale, keeps, centres = np.ones(count), np.empty((depth, count)), np.empty((depth, count))
+    for chain in range(len(means)):
+        variance, own, out = math.exp(2 * log_sd[chain]), positive[chain], outs[chain]
+        if family == THREE_PART:
+            for unit in range(first, last):
+                power = (own[uses[unit, 3]] - 1) * data[unit, 4]
+                scale[unit - first] = math.exp(power) / own[uses[unit, 2]]
+        for j in range(depth):
+            mean, noise = means[chain, j, first:last], noises[chain, j, first:last]
+            precision, pull = site_precision[j, first:last], site_pull[j, first:last]
+            keep, centre, eta = keeps[j], centres[j], out[FIRST_BY_MEAN + depth + j, first:last]
+            for i in range(count):
+                keep[i] = 1 / (1 + variance * scale[i] * precision[i])
+                centre[i] = keep[i] * (mean[i] + variance * scale[i] * pull[i])
+                eta[i] = centre[i] + noise[i] * math.sqrt(variance * keep[i])
+            kept = 1.0
+            for i in range(count):
+                kept *= keep[i]
+                if kept < _KEPT_AT_ONCE or i == count - 1:
+                    jacobians[chain] += math.log(kept) / 2
+                    kept = 1.0
+        if family == THREE_PART:
+            _three_parts(data, uses, own, scale, out, first, last)
+        elif family >= NORMAL_SHARES:
+            _shares(family, data, contrasts, out, first, last)
+        else:
+            _rates(family, data, out, first, last)
+        density, by_log_sd = out[DENSITY, first:last], out[BY_LOG_SD, first:last]
+        by_log_sd.fill(0.0)
+        for j in range(depth):
+            mean, keep, centre = means[chain, j, first:last], keeps[j], centres[j]
+            by_mean = out[FIRST_BY_MEAN + j, first:last]
+            eta = out[FIRST_BY_MEAN + depth + j, first:last]
+            slope = out[FIRST_BY_MEAN + 2 * depth + j, first:last]
+            for i in range(count):
+                effect = eta[i] - mean[i]
+                tension = effect / variance
+                by_eta = (slope[i] - tension) * keep[i]
+                density[i] -= effect * tension / 2
+                by_log_sd[i] += effect * tension - 1 + keep[i]
+                by_log_sd[i] += by_eta * (effect + centre[i] - mean[i])
+                by_mean[i] = tension + by_eta
+            for i in range(count if family == THREE_PART else 0):
+                shift = keep[i] * (centre[i] - mean[i]) - (1 - keep[i]) * (eta[i] - centre[i]) / 2
+                by_log_scale = (slope[i] - (eta[i] - mean[i]) / variance) * shift
+                by_log_scale -= (1 - keep[i]) / 2
+                unit = first + i
+                out[-2, unit] -= by_log_scale
+                out[-1, unit] += by_log_scale * own[uses[unit, 3]] * data[unit, 4]
+    return jacobians
