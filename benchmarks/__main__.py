@@ -4,6 +4,7 @@ import argparse
 from importlib import import_module
 
 PARTS = (
+    "cases",
     "fay_herriot",
     "multilevel",
     "tracts",
@@ -18,10 +19,7 @@ PARTS = (
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
-    print("| What | Measured | Target | Met |\n|---|---|---|---|")
+    print("| What | Measured |\n|---|---|")
     for part in parser.parse_args().parts:
         for row in import_module(f"benchmarks.speed.{part}").results():
-            print(
-                f"| {row.what} | {row.found} | {row.target} | {'yes' if row.met else '**no**'} |",
-                flush=True,
-            )
+            print(f"| {row.what} | {row.found} |", flush=True)

@@ -16,7 +16,7 @@ from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
 from sae_core.publishing.outputs import named
-from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.charts import chart, with_layout
 from sae_core.publishing.report.explanations import area_account
 from sae_core.publishing.report.findings import footnote
 
@@ -91,7 +91,7 @@ if (
         f"**Where the estimate for {plain(study.area_labels[code])} comes from.** "
         f"{plain(account.sentence)}"
     )
-    show_chart(chart(account.plot).update_layout(height=220), "account")
+    show_chart(with_layout(chart(account.plot), height=220), "account")
 show_advice(workspace)
 adjustments.subtotal_builder(workspace, results, fit)
 layout.next_step(workspace, "report", "save the report, the atlas and the tables")

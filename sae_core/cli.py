@@ -11,7 +11,9 @@ import typer
 from sae_core.analysis.examples import EXAMPLES, write_example
 from sae_core.errors import InputError
 from sae_core.launcher import serve
-from sae_core.progress import Progress
+from sae_core.parallel import collect_seldom
+from sae_core.terminal import progress_bar, say, tolerate_any_console
+from sae_core.workers import with_helpers
 
 cli = typer.Typer(
     help="Small area estimation for health surveys. With no command, opens the dashboard.",
@@ -19,6 +21,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+_HELPERS_NEED = ("sae_core.api", "sae_core.publishing.maps.static_map")
 Port = Annotated[
     int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")
 ]
@@ -55,22 +58,22 @@ def run_file(
     ] = False,
 ) -> None:
     """Run an analysis and write its outputs."""
-    from sae_core.analysis.run_cache import RunCache
-    from sae_core.analysis.runner import open_file, run_analysis
-    from sae_core.publishing.outputs import check_destination, write_files
+    collect_seldom()
+    with with_helpers(*_HELPERS_NEED), progress_bar() as progress:
+        from sae_core.analysis.run_cache import RunCache
+        from sae_core.analysis.runner import open_file, run_analysis
+        from sae_core.publishing.outputs import check_destination, write_files
+        from sae_core.publishing.report.findings import in_brief
 
-    progress = Progress(_Reporter())
-    analysis, saved = open_file(file)
-    check_destination(analysis, out)
-    results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
-    write_files(results, out, not no_respondents, progress.part(0.85, 1))
-    for warning in (*results.setbacks, *results.problems):
-        typer.echo(warning, err=True)
-    typer.echo(f"Wrote the outputs to {out}. Read notes.txt before publishing.", err=True)
+        analysis, saved = open_file(file)
+        check_destination(analysis, out)
+        results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
+        write_files(results, out, not no_respondents, progress.part(0.85, 1))
+    say(*in_brief(results))
+    say(f"Wrote the outputs to {out}. Read notes.txt before publishing.")
     if any(each.study.survey for each in results.outcomes) and not no_respondents:
-        typer.echo(
-            "project.sae holds respondents' records; --no-respondents leaves them out.", err=True
-        )
+        say("project.sae holds respondents' records; --no-respondents leaves them out.")
+    say(*results.setbacks, *results.problems)
 
 
 @cli.command("example")
@@ -82,25 +85,13 @@ def copy_example(
     typer.echo(write_example(name, folder))
 
 
-class _Reporter:
-    """A line on standard error for each new step, or each further 5% of a long one."""
-
-    def __init__(self) -> None:
-        self._last: tuple[str, int] | None = None
-
-    def __call__(self, fraction: float, message: str) -> None:
-        step = ("".join(filter(str.isalpha, message)), int(20 * fraction))
-        if step != self._last:
-            typer.echo(f"{fraction:4.0%}  {message}", err=True)
-        self._last = step
-
-
 def main() -> None:
     if threading.current_thread() is threading.main_thread() and sys.argv[1:2] == ["run"]:
         # By default this signal ends the process without removing files that are half-written.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    tolerate_any_console()
     try:
         cli(prog_name="sae")
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
+        say(f"Error: {error}")
         sys.exit(2)

@@ -23,16 +23,13 @@ if TYPE_CHECKING:
     import folium
     import geopandas as gpd
     import jinja2
-    import plotly.graph_objects as go
-    import plotly.offline as plotly_offline
     import pyarrow.parquet as parquet
     import pyogrio
     import pyproj
     import pyreadstat
-    import scipy.stats as stats
+    import scipy.optimize as optimize
     import shapely
     import statsmodels.genmod.generalized_linear_model as glm
-    import statsmodels.regression.linear_model as linear_model
     import xlsxwriter
 
     from sae_core.inference.kernels import annealing, post_stratification, triangular
@@ -44,20 +41,17 @@ else:
     arviz = _Deferred("arviz_stats.base")
     folium = _Deferred("folium")
     glm = _Deferred("statsmodels.genmod.generalized_linear_model")
-    go = _Deferred("plotly.graph_objects")
     gpd = _Deferred("geopandas")
     intercept_kernels = _Deferred("sae_core.inference.kernels.intercepts")
     jinja2 = _Deferred("jinja2")
-    linear_model = _Deferred("statsmodels.regression.linear_model")
+    optimize = _Deferred("scipy.optimize")
     parquet = _Deferred("pyarrow.parquet")
-    plotly_offline = _Deferred("plotly.offline")
     post_stratification = _Deferred("sae_core.inference.kernels.post_stratification")
     pyogrio = _Deferred("pyogrio")
     pyproj = _Deferred("pyproj")
     pyreadstat = _Deferred("pyreadstat")
     shapely = _Deferred("shapely")
     static_map = _Deferred("sae_core.publishing.maps.static_map")
-    stats = _Deferred("scipy.stats")
     triangular = _Deferred("sae_core.inference.kernels.triangular")
     unit_kernels = _Deferred("sae_core.inference.kernels.units")
     xlsxwriter = _Deferred("xlsxwriter")

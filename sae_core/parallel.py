@@ -4,6 +4,8 @@ Kernels are compiled with ``nogil`` rather than ``parallel``: numba's own thread
 process when two dashboard users enter it at once.
 """
 
+import atexit
+import gc
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +24,12 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def collect_seldom() -> None:
+    """For a process of our own. Python looks for cycles so often that loading is slowed."""
+    gc.set_threshold(100_000, 5, 5)
+    atexit.register(gc.freeze)
 
 
 class _OneThreadEach:

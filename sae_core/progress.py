@@ -40,7 +40,7 @@ class Progress:
         def report(step: int, fraction: float, message: str) -> None:
             with lock:
                 done[step] = max(done[step], fraction)
-                self.update(sum(done) / len(done), f"{names[step]}: {message}")
+                self.update(sum(done) / len(done), ": ".join(filter(None, (names[step], message))))
 
         return [Progress(partial(report, step), self.stop) for step in range(len(names))]
 

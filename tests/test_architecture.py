@@ -32,6 +32,7 @@ LAYERS = [
     "publishing",
     "api",
     "launcher",
+    "terminal",
     "cli",
     "__init__",
     "__main__",

@@ -28,7 +28,8 @@ def run(monkeypatch, folder, ending, listener=None):
     monkeypatch.setattr(workers, "core_count", lambda: 2)
     kept = []
     task = workers.Task(partial(work, os.getpid(), folder, ending), Progress(listener), kept.append)
-    workers.run_tasks([task, task], __name__)
+    with workers.with_helpers(__name__):
+        workers.run_tasks([task, task])
     return sorted(map(str, kept))
 
 

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.accuracy.real_rates import league
-from benchmarks.speed.timing import Result, faster
+from benchmarks.speed.timing import Result, faster, first_release
 from sae_core.paths import DASHBOARD
 
-_FIRST_RELEASE = "6897264"
 _TIMING = """
 import sys, time, sae_core
 {planning}
@@ -43,15 +42,13 @@ def _seconds(code: Path, planning: str, files: list[Path]) -> list[float]:
 
 def results() -> Iterator[Result]:
     problems = list(league()["PROBLEMS"])
-    with tempfile.TemporaryDirectory() as name:
+    with first_release() as then, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=DASHBOARD)
-        subprocess.run(["tar", "-x", "-C", name], input=archive, check=True)
         for problem in problems:
             league()["draw"](problem, 0, folder / problem)
         files = [folder / problem / "analysis.toml" for problem in problems]
-        pairs = zip(_seconds(DASHBOARD, _NOW, files), _seconds(folder, _THEN, files), strict=True)
+        pairs = zip(_seconds(DASHBOARD, _NOW, files), _seconds(then, _THEN, files), strict=True)
     for problem, (ours, theirs) in zip(problems, pairs, strict=True):
         yield faster(
-            f"The automatic analysis of {problem}, against the first release", ours, theirs, 1
+            f"The automatic analysis of {problem}, against the first release", ours, theirs
         )

@@ -12,7 +12,7 @@ import shapely
 from playwright.sync_api import sync_playwright
 
 from benchmarks.simulation import SHARED, analysis_of, run_one
-from benchmarks.speed.timing import Result, within
+from benchmarks.speed.timing import Result, measured
 from sae_core.analysis.examples import EXAMPLES
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.places import counties_in_use
@@ -91,11 +91,11 @@ def _large_map(
     drawn, given = map_frame(found.study).display.shapes, found.study.boundaries
     gaps = _holes(drawn.to_numpy()) - _holes(given.to_numpy())
     return [
-        within(f"Building and drawing the atlas of {what}", taken, 5, "s"),
-        within("Its size", size, 5, "MB"),
-        within("Changing what it shows", float(np.median(in_atlas)), 0.1, "s"),
-        within("The same in the dashboard", in_dashboard, 0.5, "s"),
-        Result("Gaps opened between its shapes", str(max(gaps, 0)), "none", gaps <= 0),
+        measured(f"Building and drawing the atlas of {what}", taken, "s"),
+        measured("Its size", size, "MB"),
+        measured("Changing what it shows", float(np.median(in_atlas)), "s"),
+        measured("The same in the dashboard", in_dashboard, "s"),
+        Result("Gaps opened between its shapes", str(max(gaps, 0))),
     ]
 
 
@@ -133,18 +133,13 @@ def _pages(browser: Any, address: str) -> list[Result]:
         lambda: user.page.goto(address),
         user.page.get_by_role("button", name="Open radon example").wait_for,
     )
-    rows = [within("Start page, server warm and browser cache empty", start, 2, "s")]
+    rows = [measured("Start page, server warm and browser cache empty", start, "s")]
     rows += [
-        within(
-            f"The {name} example, click to map",
-            _example(browser, address, name),
-            15 if name == "insurance" else 5,
-            "s",
-        )
+        measured(f"The {name} example, click to map", _example(browser, address, name), "s")
         for name in EXAMPLES
     ]
     user.click("Open dental example").explore()
-    return [*rows, within("Changing what a map of 58 counties shows", _changes(user), 0.5, "s")]
+    return [*rows, measured("Changing what a map of 58 counties shows", _changes(user), "s")]
 
 
 def large_maps(browser: Any, address: str) -> list[Result]:

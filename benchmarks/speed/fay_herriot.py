@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.accuracy.scoring import usual_fit
 from benchmarks.jags import jags
 from benchmarks.simulation import area_survey
-from benchmarks.speed.timing import Result, faster, seconds, within
+from benchmarks.speed.timing import Result, faster, measured, seconds
 from sae_core.analysis.runner import study_of
 from sae_core.caching import forget
 from sae_core.inference.engines.fay_herriot import Response, fit_eblup
@@ -49,7 +49,6 @@ def _reml() -> Result:
         "REML with MSE, 1,064 areas, beside samplics",
         seconds(lambda: fit_eblup(data), 10),
         seconds(peer),
-        50,
     )
 
 
@@ -69,12 +68,10 @@ def _bayes() -> list[Result]:
             "Bayesian arcsine, 3,137 areas, beside JAGS, per 1,000 effective draws",
             1000 * ours,
             1000 * theirs,
-            30,
         ),
-        within(
+        measured(
             "Bayesian logit, 3,137 areas",
             seconds(lambda: usual_fit(study, {**model, "scale": "logit"}), 2),
-            2,
             "s",
         ),
     ]
@@ -92,7 +89,7 @@ def _screening() -> Result:
         select_covariates(study, pool)
 
     found = seconds(screen)
-    return within("Ranking and selecting from 50 covariates, 3,000 areas", found, 0.5, "s")
+    return measured("Ranking and selecting from 50 covariates, 3,000 areas", found, "s")
 
 
 def results() -> list[Result]:

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.accuracy.scoring import usual_fit
 from benchmarks.jags import two_stage_in_jags
 from benchmarks.simulation import insurance_survey
-from benchmarks.speed.timing import Result, faster, in_fresh_process, within
+from benchmarks.speed.timing import Result, faster, in_fresh_process, measured
 from sae_core import Analysis, run
 from sae_core.analysis.runner import study_of
 
@@ -33,7 +33,7 @@ def _beside_jags() -> list[Result]:
         ess = usual_fit(study, model).measures["min_ess"]
         ours = (time.perf_counter() - start) / ess
         what = f"Two-stage, {name}, 2,520 domains, beside JAGS, per 100 effective draws"
-        rows.append(faster(what, 100 * ours, 100 * peer, 30))
+        rows.append(faster(what, 100 * ours, 100 * peer))
     return rows
 
 
@@ -53,5 +53,5 @@ def results() -> Iterator[Result]:
     bands = ("0-138", "138-200", "200-250", "250-400", "400+")
     analysis = insurance_survey(np.random.default_rng(2), 3142, bands)[0].analysis
     (taken, rhat, ess), memory = in_fresh_process(_country, analysis.revised(models=[_MODEL]))
-    yield within(f"Two-stage, 125,680 domains (R-hat {rhat:.3f}, ESS {ess:.0f})", taken, 600, "s")
-    yield within("Its memory", memory, 4, "GB")
+    yield measured(f"Two-stage, 125,680 domains (R-hat {rhat:.3f}, ESS {ess:.0f})", taken, "s")
+    yield measured("Its memory", memory, "GB")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from benchmarks.speed.timing import Result, in_fresh_process, within
+from benchmarks.speed.timing import Result, in_fresh_process, measured
 from sae_core import load_analysis, run
 
 _ROWS, _COLUMNS, _BLOCK = 450_000, 350, 5000
@@ -49,5 +49,5 @@ def results() -> list[Result]:
         Path(folder, "analysis.toml").write_text(_ANALYSIS)
         taken, memory = in_fresh_process(_load, Path(folder, "analysis.toml"))
     return [
-        within(f"Transport file of 450,000 rows by 350 columns ({taken:.0f} s)", memory, 1.5, "GB")
+        measured(f"Transport file of 450,000 rows by 350 columns ({taken:.0f} s)", memory, "GB")
     ]

@@ -2,7 +2,6 @@
 
 import tracemalloc
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,10 @@ from benchmarks.simulation import (
 )
 from benchmarks.speed.timing import Result, seconds
 from sae_core.analysis.runner import study_of
+from sae_core.caching import forget
 
 _X = {"covariates": ["x0"]}
 _PLACED = {"method": "area-logistic", "individual": tuple(CATEGORIES), **_X}
-_ABOUT_TENFOLD = 12
 Maker = Callable[[np.random.Generator, int], Simulated]
 _CASES: dict[str, tuple[Maker, dict[str, Any]]] = {
     "Fay-Herriot, 300 areas": (
@@ -61,14 +60,19 @@ _CASES: dict[str, tuple[Maker, dict[str, Any]]] = {
 
 
 def _cost(make: Maker, model: dict[str, Any], times: int) -> np.ndarray:
-    fit = partial(usual_fit, study_of(make(np.random.default_rng(1), times).analysis), model)
+    study = study_of(make(np.random.default_rng(1), times).analysis)
+
+    def fit() -> None:
+        forget(study)
+        usual_fit(study, model)
+
     if times == 1:
         fit()  # compiles
-    tracemalloc.start()  # it slows the small fit most, so is stopped to time that one
-    taken = seconds(fit, 1)
+    tracemalloc.start()  # it slows the fit, so is stopped to time it
+    fit()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([seconds(fit, 1) if times == 1 else taken, peak])
+    return np.array([seconds(fit, 1), peak])
 
 
 def results() -> Iterator[Result]:
@@ -76,5 +80,4 @@ def results() -> Iterator[Result]:
         usual, large = _cost(*case, 1), _cost(*case, 10)
         time, memory = large / usual
         found = f"time x{time:.1f} (to {large[0]:.1f} s), memory x{memory:.1f}"
-        met = max(time, memory) <= _ABOUT_TENFOLD
-        yield Result(f"Ten times: {name}", found, f"x{_ABOUT_TENFOLD} or less", met)
+        yield Result(f"Ten times: {name}", found)

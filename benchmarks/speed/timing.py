@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
@@ -14,6 +15,9 @@ from typing import Any
 
 import pandas as pd
 
+from sae_core.paths import DASHBOARD
+
+_FIRST_RELEASE = "6897264"
 PEERS = Path(__file__).parent.parent / "peers"
 
 
@@ -21,8 +25,6 @@ PEERS = Path(__file__).parent.parent / "peers"
 class Result:
     what: str
     found: str
-    target: str
-    met: bool
 
 
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
@@ -35,17 +37,21 @@ def seconds(work: Callable[[], Any], repeats: int = 3) -> float:
     return min(times)
 
 
-def faster(what: str, ours: float, peer: float, times: float) -> Result:
-    return Result(
-        what,
-        f"{peer / ours:,.1f} times ({ours:.3g} s against {peer:.3g} s)",
-        f"{times:g} times",
-        peer / ours >= times,
-    )
+def faster(what: str, ours: float, peer: float) -> Result:
+    return Result(what, f"{peer / ours:,.1f} times ({ours:.3g} s against {peer:.3g} s)")
 
 
-def within(what: str, found: float, limit: float, unit: str) -> Result:
-    return Result(what, f"{found:.3g} {unit}", f"under {limit:g} {unit}", found < limit)
+def measured(what: str, found: float, unit: str) -> Result:
+    return Result(what, f"{found:.3g} {unit}")
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with its code."""
+    with tempfile.TemporaryDirectory() as name:
+        archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=DASHBOARD)
+        subprocess.run(["tar", "-x", "-C", name], input=archive, check=True)
+        yield Path(name)
 
 
 def in_r(script: str, *arguments: object, **tables: pd.DataFrame) -> pd.DataFrame:

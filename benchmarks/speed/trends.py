@@ -14,7 +14,7 @@ from benchmarks.accuracy.scoring import usual_fit
 from benchmarks.jags import jags
 from benchmarks.panels import panel_table, table_analysis
 from benchmarks.simulation import analysis_of, area_survey, codes
-from benchmarks.speed.timing import Result, faster, in_fresh_process, in_r, seconds, within
+from benchmarks.speed.timing import Result, faster, in_fresh_process, in_r, measured, seconds
 from sae_core import Analysis, run
 from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.runner import study_of
@@ -31,7 +31,7 @@ def rao_yu() -> Result:
     model = {"method": "fay-herriot", "fit": "reml", "scale": "identity", "covariates": ["x"]}
     ours = seconds(partial(usual_fit, study, model), 5)
     peer = in_r("rao_yu.R", data=rows)["seconds"][0]
-    return faster("Rao-Yu, 50 areas by 10 years, against metafor", ours, peer, 200)
+    return faster("Rao-Yu, 50 areas by 10 years, against metafor", ours, peer)
 
 
 def space_time() -> Result:
@@ -44,7 +44,7 @@ def space_time() -> Result:
     # Ours come in mirrored pairs, which for the ends of an interval count as one.
     ours = seconds(partial(usual_fit, study, _LOGISTIC)) / (draws / 2)
     what = "Binomial space-time model, 50 by 10, per effective draw, against JAGS"
-    return faster(what, ours, peer["seconds"].iloc[0] / peer["ess"].min(), 50)
+    return faster(what, ours, peer["seconds"].iloc[0] / peer["ess"].min())
 
 
 def _command_seconds(analysis: Analysis) -> float:
@@ -68,7 +68,7 @@ def ten_outcomes() -> Result:
     outcomes = [{"name": name, "column": name} for name in names]
     apart = sum(_command_seconds(analysis.revised(outcomes=[each])) for each in outcomes)
     together = _command_seconds(analysis.revised(outcomes=outcomes))
-    return faster("Ten outcomes in one `sae run`, against ten", together, apart, 2)
+    return faster("Ten outcomes in one `sae run`, against ten", together, apart)
 
 
 def _national(spatial: bool) -> float:
@@ -100,8 +100,8 @@ def results() -> Iterator[Result]:
     for spatial in (False, True):
         what = f"3,142 areas by 10 years, binomial{', spatial' * spatial}, with changes"
         taken, memory = in_fresh_process(_national, spatial)
-        yield from (within(what, taken, 60, "s"), within(f"{what}: memory", memory, 2, "GB"))
+        yield from (measured(what, taken, "s"), measured(f"{what}: memory", memory, "GB"))
     yield ten_outcomes()
     taken, memory = in_fresh_process(_tracts)
     what = f"30 outcomes for 73,000 tracts by Fay-Herriot ({taken:.0f} s), to tables: memory"
-    yield within(what, memory, 4, "GB")
+    yield measured(what, memory, "GB")

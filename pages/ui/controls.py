@@ -6,10 +6,12 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import plotly.graph_objects as go
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
 from pages.ui.workspace import Workspace
+from sae_core.publishing.report.charts import Figure, with_layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,5 +114,6 @@ def show_table(table: pd.DataFrame, **more: Any) -> None:
     )
 
 
-def show_chart(figure: Any, key: str) -> None:
-    st.plotly_chart(figure, theme=None, key=key, config={"displayModeBar": False})
+def show_chart(figure: Figure, key: str) -> None:
+    drawn = go.Figure(with_layout(figure, template="none"))
+    st.plotly_chart(drawn, theme=None, key=key, config={"displayModeBar": False})

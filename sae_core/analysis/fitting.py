@@ -11,6 +11,7 @@ from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fit_model
+from sae_core.models.rounding import with_rounded_draws
 from sae_core.progress import Progress
 from sae_core.study.study import Study
 
@@ -50,4 +51,5 @@ class Fitting:
         """With the checks that apply to every method after its own."""
         progress.update(0, "Fitting")
         fit = fit_model(self.study, settings, self.seed, progress)
-        return replace(fit, checks=(*fit.checks, *common_checks(self.study, fit)))
+        fit = replace(fit, checks=(*fit.checks, *common_checks(self.study, fit)))
+        return with_rounded_draws(fit, self.study.timeline is not None)

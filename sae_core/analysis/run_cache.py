@@ -5,6 +5,7 @@ touches, and a result for other data or settings can never be taken for a curren
 """
 
 from dataclasses import dataclass, replace
+from threading import Lock
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -27,6 +28,8 @@ from sae_core.summaries.subtotals import check_regions, check_subtotal
 from sae_core.summaries.targets import check_benchmark
 
 Value = TypeVar("Value")
+_KEEPING = Lock()
+"""Two of an outcome's models may finish at once."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,9 @@ class RunCache:
             self._outcomes.setdefault(name, own).take_study(own)
 
     def keep_fit(self, analysis: Analysis, model: ModelSettings, found: Fit | InputError) -> None:
-        self._fits = {**self._fits, model.name: _Kept(_fit_key(analysis, model), found)}
+        kept = _Kept(_fit_key(analysis, model), found)
+        with _KEEPING:
+            self._fits = {**self._fits, model.name: kept}
 
     def outcome(self, analysis: Analysis, model: ModelSettings) -> Fit | InputError | None:
         """The model's fit, or why it failed, for these data and settings."""
@@ -167,7 +172,7 @@ class RunCache:
 
     def draws_size(self) -> int:
         fits = (kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit))
-        own = sum((fit.domains or fit.areas).draws.nbytes for fit in fits)
+        own = sum(fit.draws_size for fit in fits)
         return own + sum(each.draws_size() for each in list(self._outcomes.values()))
 
 

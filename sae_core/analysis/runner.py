@@ -21,7 +21,7 @@ from sae_core.models.registry import check_model
 from sae_core.parallel import ONE_THREAD_EACH
 from sae_core.progress import Progress
 from sae_core.study.study import Study
-from sae_core.workers import Task, run_tasks
+from sae_core.workers import Task, run_tasks, with_helpers
 
 
 def open_file(path: Path) -> tuple[Analysis, Results | None]:
@@ -71,9 +71,7 @@ def run_analysis(
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
         names = [outcome.name for outcome in analysis.outcomes]
         if len(names) < 2:
-            own = of_outcome(analysis)
-            run_tasks([_task(own, cache, progress.part(0.05, 1), rank)], Fitting.__module__)
-            return _results(own, cache)
+            return _run_one(of_outcome(analysis), cache, progress.part(0.05, 1), rank)
 
         def prepared(name: str, bar: Progress) -> Task:
             own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
@@ -85,12 +83,31 @@ def run_analysis(
 
         bars = zip(names, progress.part(0.05, 1).side_by_side(names), strict=True)
         tasks = {name: attempted(partial(prepared, name, bar)) for name, bar in bars}
-        run_tasks([task for task in tasks.values() if isinstance(task, Task)], Fitting.__module__)
+        with with_helpers(Fitting.__module__):
+            run_tasks([task for task in tasks.values() if isinstance(task, Task)])
         found = {
             name: attempted(partial(results, name)) if isinstance(task, Task) else task
             for name, task in tasks.items()
         }
         return gathered(analysis, found)
+
+
+def _run_one(analysis: Analysis, cache: RunCache, progress: Progress, rank: bool) -> OneOutcome:
+    """Each model is a task of its own, for any helpers to share. The ranking follows."""
+    study, missing = cache.study(analysis), _checked(analysis, cache)
+
+    def keep(model: ModelSettings, found: tuple[ModelSettings, Fit] | InputError) -> None:
+        cache.keep_fit(analysis, model, found[1] if isinstance(found, tuple) else found)
+
+    halfway = 0.0 if not missing else 0.5 if rank and analysis.compare else 1.0
+    bars = progress.part(0, halfway).side_by_side([""] * len(missing))
+    tasks = [
+        Task(Fitting(study, (model,), {}, None, analysis.seed), bar, partial(keep, model))
+        for model, bar in zip(missing, bars, strict=True)
+    ]
+    run_tasks(tasks)
+    run_tasks([_task(analysis, cache, progress.part(halfway, 1), rank)])
+    return _results(analysis, cache)
 
 
 def gathered(analysis: Analysis, found: dict[str, OneOutcome | InputError]) -> SeveralOutcomes:
@@ -105,10 +122,11 @@ def _task(
     analysis: Analysis, cache: RunCache, progress: Progress, rank: bool, is_large: bool = False
 ) -> Task:
     """What the cache lacks for one outcome, once its settings have been checked."""
-    study = cache.study(analysis)
-    check_summaries(analysis, study)
-    missing, failed = cache.unfitted(analysis), cache.errors(analysis)
-    _check_models(analysis, missing, cache)
+    study, missing, failed = (
+        cache.study(analysis),
+        _checked(analysis, cache),
+        cache.errors(analysis),
+    )
     compare = analysis.compare if rank and (missing or cache.holdout(analysis) is None) else None
     models = (
         [model for model in analysis.models if model.name not in failed] if compare else missing
@@ -137,14 +155,17 @@ def _results(analysis: Analysis, cache: RunCache) -> OneOutcome:
     return cache.results(analysis)
 
 
-def _check_models(analysis: Analysis, models: list[ModelSettings], cache: RunCache) -> None:
-    errors = []
+def _checked(analysis: Analysis, cache: RunCache) -> list[ModelSettings]:
+    """The models that are yet to be fitted, if they and the summaries have sound settings."""
+    check_summaries(analysis, cache.study(analysis))
+    models, errors = cache.unfitted(analysis), []
     for model in models:
         if error := attempted(partial(check_model, cache.study(analysis), model)):
             cache.keep_fit(analysis, model, error)
             errors.append(error)
     if errors:
         raise _together(errors)
+    return models
 
 
 def _together(errors: list[InputError]) -> InputError:

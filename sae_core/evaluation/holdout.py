@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy import optimize, special
+from scipy import special
 
+from sae_core.deferred import optimize
 from sae_core.errors import InputError, counted
 from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words
 from sae_core.evaluation.over_time import scores_over_time

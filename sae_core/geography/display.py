@@ -79,9 +79,9 @@ def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
         rows = np.array([each == place for each in places])
         scale = place.scale / _METRES_PER_DEGREE
         x, y = (np.array(place.shift) - [0, 1_600_000]) / _METRES_PER_DEGREE
-        composed[rows] = (
-            shapes[rows].to_crs(place.crs).affine_transform([scale, 0, 0, scale, x, y]).to_numpy()
-        )
+        projected = shapes[rows].to_crs(place.crs).to_numpy()
+        points = scale * shapely.get_coordinates(projected) + [x, y]
+        composed[rows] = shapely.set_coordinates(projected.copy(), points)
     return type(shapes)(composed, index=shapes.index)
 
 

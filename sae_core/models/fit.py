@@ -51,6 +51,11 @@ class Fit:
         return (self.domains or self.areas).table
 
     @property
+    def draws_size(self) -> int:
+        """In bytes."""
+        return (self.domains or self.areas).draws.nbytes
+
+    @property
     def problems(self) -> list[Check]:
         return [check for check in self.checks if check.status == "problem"]
 

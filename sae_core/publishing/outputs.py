@@ -4,16 +4,17 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import count
 from pathlib import Path
 
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.project.archive import write_project
+from sae_core.analysis.project.archive import with_digests, write_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
 from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.errors import InputError
 from sae_core.progress import Progress
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.folder import (
@@ -28,6 +29,7 @@ from sae_core.publishing.maps.slides import slide
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
 from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
+from sae_core.workers import Task, run_tasks
 
 _CHANGES = "changes.csv"
 _ALWAYS = (
@@ -39,13 +41,22 @@ _ALWAYS = (
     PROJECT,
 )
 _NEED_BOUNDARIES = ("estimates.gpkg", "estimates.geojson", "map.png", "map.svg")
+_MADE_TOGETHER = (
+    (".html",),
+    (".png", ".svg", ".xlsx"),
+    (".sae",),
+    (".gpkg",),
+    (".geojson",),
+    (".csv", ".txt"),
+)
+"""Files that share libraries or drawings are one task. The longest come first."""
+_MOST_SHARED_BYTES = 500_000_000
+"""Of draws. Each helper gets a copy."""
 
 
-def as_project(
-    work: Results | Analysis, respondents: bool = True, beside: dict[str, str] | None = None
-) -> bytes:
+def as_project(work: Results | Analysis, respondents: bool = True) -> bytes:
     stream = io.BytesIO()
-    write_project(work, stream, respondents, beside)
+    write_project(work, stream, respondents)
     return stream.getvalue()
 
 
@@ -104,21 +115,47 @@ def check_destination(analysis: Analysis, folder: Path) -> None:
     check_folder(folder, _ALWAYS, _sometimes(folder), inputs_of(analysis))
 
 
+def _made(
+    results: Results, names: list[str], respondents: bool, progress: Progress
+) -> Iterator[tuple[str, bytes]]:
+    makers = output_files(results, respondents)
+    for done, name in enumerate(names):
+        progress.update(done / len(names), f"Writing {name}")
+        yield name, makers[name]()
+
+
+def _in_groups(names: Iterable[str]) -> list[list[str]]:
+    groups = [[name for name in names if name.endswith(kinds)] for kinds in _MADE_TOGETHER]
+    return list(filter(None, groups))
+
+
 def write_files(
     results: Results, folder: Path, respondents: bool, progress: Progress
 ) -> list[Path]:
     """All files are made in memory first, so a run that is stopped leaves nothing behind."""
-    makers = output_files(results, respondents)
-    others = [name for name in _sometimes(folder) if name not in makers]
-    check = partial(check_folder, folder, makers, others, inputs_of(results.analysis))
+    names = list(output_files(results, respondents))
+    others = [name for name in _sometimes(folder) if name not in names]
+    check = partial(check_folder, folder, names, others, inputs_of(results.analysis))
     check()
     files: dict[str, bytes] = {}
+
+    def keep(made: tuple[str, bytes] | InputError) -> None:
+        if isinstance(made, InputError):
+            raise made
+        files.update([made])
+
+    progress.update(0, "Summarising")
+    for table in TABLES.values():
+        getattr(results, table)  # once here, rather than in every helper
+    groups = _in_groups(names)
+    draws = sum(fit.draws_size for own in results.outcomes for fit in own.fitted)
+    tasks = [
+        Task(partial(_made, results, group, respondents), bar, keep)
+        for group, bar in zip(groups, progress.side_by_side([""] * len(groups)), strict=True)
+    ]
     with explaining(folder):
-        for done, name in enumerate(name for name in makers if name != PROJECT):
-            progress.update(done / len(makers), f"Writing {name}")
-            files[name] = makers[name]()
-        progress.update(1 - 1 / len(makers), f"Writing {PROJECT}")
-        digests = {name: digest(content) for name, content in files.items()}
-        files[PROJECT] = as_project(results, respondents, digests)
-        write_all(folder, files, check(), others)
-    return [folder / name for name in makers]
+        run_tasks(tasks, share=draws < _MOST_SHARED_BYTES)
+        digests = {name: digest(files[name]) for name in names if name != PROJECT}
+        files[PROJECT] = with_digests(files[PROJECT], digests)
+        write_all(folder, {name: files[name] for name in (*digests, PROJECT)}, check(), others)
+    return [folder / name for name in names]

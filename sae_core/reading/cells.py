@@ -52,6 +52,8 @@ _WHOLE = re.compile(r"([+-]?)0*(\d+?)(?:[.,]0*)?")
 
 def key(value: object) -> str:
     """What two spellings of one label or code have in common: case, spaces and zeros aside."""
+    if isinstance(value, str) and value.isascii() and value.isdigit():
+        return value.lstrip("0") or "0"
     text = " ".join(unicodedata.normalize("NFKC", str(value)).translate(_DASHES).split())
     whole = _WHOLE.fullmatch(text)
     if whole and not re.fullmatch(r"\d{1,3},000", text):

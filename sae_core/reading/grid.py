@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
+import numpy as np
 import pandas as pd
 
 from sae_core import limits
@@ -16,6 +17,7 @@ from sae_core.reading.table import Table
 _ROWS_EXAMINED = 200
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(grand )?totals?:?", re.I)
+_QUOTED = r"""^(?:="(.*)"|'([-+=@\d].*))$"""
 _SMALLER = "Keep only the rows and columns you need."
 
 
@@ -38,10 +40,13 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 def tidy_text(column: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Text without stray spaces, with every spelling of a blank missing; and where that was NA."""
-    text = column.astype("str").str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
-    text = text.str.replace(r"""^(?:="(.*)"|'([-+=@\d].*))$""", r"\1\2", regex=True)
+    codes, distinct = pd.factorize(column.astype("str"), use_na_sentinel=False)
+    text = pd.Series(distinct).str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
+    if (quoted := text.str.startswith(("=", "'"), na=False)).any():
+        text[quoted] = text[quoted].str.replace(_QUOTED, r"\1\2", regex=True)
     # Nan is a province of Thailand; no program spells a missing value so.
-    return text.mask(text.str.lower().isin(cells.BLANKS) & (text != "Nan")), text == "NA"
+    kept, is_na = text.mask(text.str.lower().isin(cells.BLANKS) & (text != "Nan")), text == "NA"
+    return kept.take(codes).set_axis(column.index), is_na.take(codes).set_axis(column.index)
 
 
 def table_from_rows(name: str, rows: Iterator[Row], wanted: Wanted) -> Table:
@@ -113,7 +118,8 @@ class _Body:
         self.set_aside: dict[int, str] = {}
         self.short_rows: list[int] = []
         self._blocks: list[tuple[pd.DataFrame, pd.DataFrame]] = []
-        self._rows: dict[int, Row] = {}
+        self._numbers: list[int] = []
+        self._cells: list[str] = []
 
     def read(self, rows: Iterator[tuple[int, Row]]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The values, and which of them said NA."""
@@ -166,18 +172,18 @@ class _Body:
                 )
             self.short_rows += [number] * (len(row) < self.named)
             row = row + [""] * (self.width - len(row))
-        self._rows[number] = [row[position] for position in self.positions]
-        if len(self._rows) * (len(self.positions) + 4) >= _CELLS_AT_ONCE:
+        self._numbers.append(number)
+        self._cells += map(row.__getitem__, self.positions)
+        if len(self._cells) + len(self._numbers) >= _CELLS_AT_ONCE:
             self._close_block()
 
     def _close_block(self) -> None:
-        width, index = len(self.positions), pd.Index(list(self._rows), dtype=int)
-        flat = pd.Series([cell for row in self._rows.values() for cell in row], dtype="str")
-        text, is_na = tidy_text(flat)
+        width, index = len(self.positions), pd.Index(np.array(self._numbers, int))
+        text, is_na = tidy_text(pd.Series(self._cells, dtype="str"))
         values = text.array
         block = pd.DataFrame({column: values[column::width] for column in range(width)}, index)
         self._blocks.append(
             (block, pd.DataFrame(is_na.to_numpy(bool).reshape(len(index), width), index))
         )
-        self._rows = {}
+        self._numbers, self._cells = [], []
         check_size(self.name, sum(len(block) for block, _ in self._blocks), width)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.deferred import glm, linear_model, stats
+from sae_core.deferred import glm
 from sae_core.inference.engines.fay_herriot import Response, estimate_variance
+from sae_core.inference.likelihoods.binomial import log_chances
 from sae_core.inference.model import Parameter
 from sae_core.regression.columns import Design, Terms
 
@@ -73,10 +74,10 @@ def weighted_fitter(data: Response) -> Fitter:
     reduced = np.linalg.qr(root[:, None] * np.column_stack([data.design, data.y])).R
 
     def fit(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        result = linear_model.OLS(reduced[:, -1], reduced[:, :-1][:, mask], hasconst=False).fit(
-            method="qr"
-        )
-        return result.params, result.normalized_cov_params * result.ssr / (len(root) - mask.sum())
+        inverse = np.linalg.pinv(reduced[:, :-1][:, mask])
+        coefficients = inverse @ reduced[:, -1]
+        residual = reduced[:, -1] - reduced[:, :-1][:, mask] @ coefficients
+        return coefficients, inverse @ inverse.T * (residual @ residual) / (len(root) - mask.sum())
 
     return fit
 
@@ -105,7 +106,7 @@ class BinomialRegression:
         result = self._fit(np.ones(self.matrix.shape[1], bool))
         trials = np.round(self.size)
         events = np.minimum(np.round(self.size * self.rate), trials)
-        loglik = stats.binom.logpmf(events, trials, result.fittedvalues).sum()
+        loglik = log_chances(events, trials, result.fittedvalues).sum()
         found = self.design.parameters(result.params, result.cov_params())
         return found, float(2 * len(found) - 2 * loglik)
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 from sae_core.evaluation.validation import agreement
+from sae_core.models.checks import statistics
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
 from tests.support import reference, reference_values
 
@@ -60,3 +61,16 @@ def test_agreement_measures():
         [found[key] for key in ("mse", "mad", "agree_above_median", "other_median")],
         [0.035, 0.15, 0.5, 0.35],
     )
+
+
+@pytest.mark.parametrize("size", [8, 11, 12, 48, 2000])
+def test_the_checks_statistics_are_scipys(size):
+    rng = np.random.default_rng(size)
+    x, y = rng.standard_t(6, size), rng.gamma(9, size=size)
+    assert_allclose(statistics.shapiro_wilk(x), stats.shapiro(x), rtol=1e-4)
+    line = stats.linregress(x, y)
+    expected = [[line.intercept, line.slope], [line.intercept_stderr, line.stderr]]
+    assert_allclose(statistics.bias_regression(y, x), expected)
+    for count in (0, 1, size // 20, size // 10):
+        expected = stats.binomtest(count, size, 0.05).pvalue
+        assert statistics.binomial_test(count, size, 0.05) == pytest.approx(expected)

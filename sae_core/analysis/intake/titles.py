@@ -6,7 +6,7 @@ from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
 from sae_core.reading import brfss, roles
-from sae_core.reading.reader import PREVIEW_ROWS, read_table
+from sae_core.reading.reader import read_table
 from sae_core.study.study import Study
 
 _YEAR = r"(?<!\d)(?:19[89]|20[0-4])\d"
@@ -42,7 +42,7 @@ def _years_surveyed(analysis: Analysis) -> list[int]:
         return []
     if (file := files_of(analysis).get(source.file)) is not None:
         try:
-            table = read_table(file, most=PREVIEW_ROWS, **source.reading)
+            table = read_table(file, most=1, **source.reading)
             # BRFSS's record numbers begin with the survey's year.
             own = [name for name in table.columns if brfss.variable_name(name) == "seqno"]
             for column in (*roles.named_like(table, "period"), *own):

@@ -1,5 +1,6 @@
 """Writing and reading a project's zip file."""
 
+import io
 import json
 import shutil
 import zipfile
@@ -26,19 +27,13 @@ from sae_core.study.from_respondents import without_respondents
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
+_MOST_FOR_BZIP2 = 4 * limits.MEGABYTE
+"""It makes tables a third smaller than deflating does, but is slow to read."""
 BESIDE = "outputs.json"
 
 
-def write_project(
-    work: Results | Analysis,
-    stream: IO[bytes],
-    respondents: bool = True,
-    beside: dict[str, str] | None = None,
-) -> None:
-    """Without `respondents`, the survey's file and rows are left out; its direct estimates stay.
-
-    `beside` has the digests of the files that are written with it.
-    """
+def write_project(work: Results | Analysis, stream: IO[bytes], respondents: bool = True) -> None:
+    """Without `respondents`, the survey's file and rows are left out; its direct estimates stay."""
     analysis = work.analysis if isinstance(work, Results) else work
     files = files_of(analysis) if respondents else files_without_respondents(analysis)
     with zipfile.ZipFile(stream, "w") as archive:
@@ -46,16 +41,23 @@ def write_project(
         members = {name: f"data/{number}" for number, name in enumerate(files)}
         for name, member in members.items():
             entry = zipfile.ZipInfo(member)
-            entry.compress_type = zipfile.ZIP_DEFLATED
+            is_small = files[name].size < _MOST_FOR_BZIP2
+            entry.compress_type = zipfile.ZIP_BZIP2 if is_small else zipfile.ZIP_DEFLATED
             with files[name].open() as source, archive.open(entry, "w", force_zip64=True) as target:
                 shutil.copyfileobj(source, target)
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
-        if beside is not None:
-            archive.writestr(BESIDE, json.dumps(beside))
         whole = respondents or analysis.survey is None
         outcomes = _saved_outcomes(work, archive, whole) if isinstance(work, Results) else []
         content = json.dumps(manifest | {"outcomes": outcomes})
         archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
+
+
+def with_digests(project: bytes, digests: dict[str, str]) -> bytes:
+    """The project, with a record of the files that are written beside it."""
+    stream = io.BytesIO(project)
+    with zipfile.ZipFile(stream, "a") as archive:
+        archive.writestr(BESIDE, json.dumps(digests))
+    return stream.getvalue()
 
 
 def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> list[Any]:

@@ -1,6 +1,7 @@
-"""The kinds of value that a project can hold, as JSON, Parquet and NumPy. None can run code.
+"""The kinds of value that a project can hold, as JSON, Parquet, NumPy and packed integers.
 
-Saving gives JSON, in which an array or table is the name of its member of the archive.
+None can run code. Saving gives JSON, in which an array or table is the name of its member of the
+archive.
 """
 
 import io
@@ -12,10 +13,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from sae_core.analysis.project import packing
 from sae_core.caching import Cache
-from sae_core.deferred import gpd
+from sae_core.deferred import gpd, shapely
 
 _SEEN: Cache[int | str, tuple[Any, Any]] = Cache("shared values")
+_PER_DEGREE = 10**6
 
 
 class Codec(Protocol):
@@ -27,6 +30,11 @@ class Codec(Protocol):
 
 def _new_member(archive: zipfile.ZipFile, suffix: str) -> str:
     return f"results/{len(archive.filelist)}.{suffix}"
+
+
+def _compression(size: int) -> int:
+    """Small members are mostly headers and repeats. Large ones would take long and gain little."""
+    return zipfile.ZIP_DEFLATED if size < 1_000_000 else zipfile.ZIP_STORED
 
 
 @dataclass(frozen=True)
@@ -46,13 +54,46 @@ class Plain:
 
 class Array:
     def save(self, value: np.ndarray, archive: zipfile.ZipFile) -> str:
-        with archive.open(member := _new_member(archive, "npy"), "w", force_zip64=True) as stream:
+        entry = zipfile.ZipInfo(_new_member(archive, "npy"))
+        entry.compress_type = _compression(value.nbytes)
+        with archive.open(entry, "w", force_zip64=True) as stream:
             np.save(stream, value, allow_pickle=False)
-        return member
+        return entry.filename
 
     def load(self, saved: str, archive: zipfile.ZipFile) -> np.ndarray:
         with archive.open(saved) as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+class Draws:
+    """An array whose last axis may be draws. If they lie on a grid they are packed, losing nothing.
+
+    The first is kept apart, since it may be the estimate and not a draw.
+    """
+
+    def save(self, value: np.ndarray, archive: zipfile.ZipFile) -> Any:
+        rows = value.reshape(-1, value.shape[-1])
+        if rows.shape[1] < 2 or not len(rows) or (grid := packing.on_grid(rows[:, 1:])) is None:
+            return Array().save(value, archive)
+        return {
+            "first": Array().save(value[..., :1], archive),
+            "grid": Array().save(np.array(grid[1:]), archive),
+            "whole": _save_whole(grid.whole, archive),
+            "draws": grid.whole.shape[1],
+        }
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> np.ndarray:
+        if isinstance(saved, str):
+            return Array().load(saved, archive)
+        first, (centre, step) = (Array().load(saved[key], archive) for key in ("first", "grid"))
+        whole = packing.unpacked(archive.read(saved["whole"]), first.size * int(saved["draws"]))
+        rest = packing.Grid(whole.reshape(first.size, -1), centre, step).values(first.dtype)
+        return np.concatenate([first, rest.reshape(*first.shape[:-1], -1)], axis=-1)
+
+
+def _save_whole(whole: np.ndarray, archive: zipfile.ZipFile) -> str:
+    archive.writestr(member := _new_member(archive, "zstd"), packing.packed(whole))
+    return member
 
 
 class Table:
@@ -71,7 +112,9 @@ class Table:
 
     def save(self, value: pd.DataFrame, archive: zipfile.ZipFile) -> str:
         content = self._checked(value).to_parquet(compression="zstd", index=True)
-        archive.writestr(member := _new_member(archive, "parquet"), content)
+        archive.writestr(
+            member := _new_member(archive, "parquet"), content, _compression(len(content))
+        )
         return member
 
     def load(self, saved: str, archive: zipfile.ZipFile) -> pd.DataFrame:
@@ -90,13 +133,32 @@ class Series:
 
 
 class Shapes:
-    """As a series of well-known binary, in longitude and latitude."""
+    """Longitudes and latitudes to a tenth of a metre, as steps from each point to the next.
 
-    def save(self, value: Any, archive: zipfile.ZipFile) -> str:
-        return Series().save(value.to_wkb(), archive)
+    Beside them is a series of well-known binary with every point at zero, which before format 4
+    held the points too.
+    """
 
-    def load(self, saved: str, archive: zipfile.ZipFile) -> Any:
-        return gpd.GeoSeries.from_wkb(Series().load(saved, archive), crs="EPSG:4326")
+    def save(self, value: Any, archive: zipfile.ZipFile) -> Any:
+        points = np.round(shapely.get_coordinates(value.to_numpy()) * _PER_DEGREE).astype(np.int32)
+        outlines = shapely.transform(value.to_numpy(), np.zeros_like)
+        return {
+            "outlines": Series().save(pd.Series(shapely.to_wkb(outlines), value.index), archive),
+            "points": _save_whole(np.diff(points, axis=0, prepend=np.int32(0)).T, archive),
+        }
+
+    def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
+        binary = Series().load(saved if isinstance(saved, str) else saved["outlines"], archive)
+        shapes = gpd.GeoSeries.from_wkb(binary).to_numpy().copy()
+        if not isinstance(saved, str):
+            count = int(shapely.get_num_coordinates(shapes).sum())
+            steps = packing.unpacked(archive.read(saved["points"]), 2 * count).reshape(2, count)
+            shapes = shapely.set_coordinates(shapes, steps.cumsum(axis=1).T / _PER_DEGREE)
+            crossed = ~shapely.is_valid(shapes)
+            shapes[crossed] = shapely.make_valid(
+                shapes[crossed], method="structure", keep_collapsed=False
+            )
+        return gpd.GeoSeries(shapes, binary.index, crs="EPSG:4326")
 
 
 @dataclass(frozen=True)

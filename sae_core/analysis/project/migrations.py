@@ -65,7 +65,16 @@ def _from_format_2(manifest: Values, analysis: Values) -> Values:
     return {"format": 3, "files": manifest["files"], "outcomes": outcomes}
 
 
-_STEPS: dict[int, Callable[[Values, Values], Values]] = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(manifest: Values, analysis: Values) -> Values:
+    """Format 4 only adds packed forms of draws and shapes."""
+    return manifest | {"format": 4}
+
+
+_STEPS: dict[int, Callable[[Values, Values], Values]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}
 
 
 def migrated(manifest: Values, analysis: Values) -> Values:

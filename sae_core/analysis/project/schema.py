@@ -7,6 +7,7 @@ what they mean, needs a new `FORMAT` and a step in `migrations`.
 from sae_core.analysis.project.codecs import (
     Array,
     ByName,
+    Draws,
     ListOf,
     Maybe,
     Once,
@@ -26,7 +27,7 @@ from sae_core.study.study import Doubt, Match, Study
 from sae_core.study.timeline import Timeline
 from sae_core.survey.design import Clustering, Replicates, Survey
 
-FORMAT = 3
+FORMAT = 4
 
 _TEXT, _NUMBER, _FLAG = Plain(str), Plain(float), Plain(bool)
 _TEXTS = ListOf(_TEXT)
@@ -103,8 +104,8 @@ _ESTIMATES = Record(
     Estimates,
     {
         "table": Table("area", "estimate", "se", "lower", "upper", "n", "sampled", "reason"),
-        "draws": Array(),
-        "population": Array(),
+        "draws": Draws(),
+        "population": Draws(),
     },
 )
 _CELLS = Record(
@@ -112,12 +113,12 @@ _CELLS = Record(
     {
         "categories": Table(),
         "counts": Array(),
-        "cell_part": Array(),
-        "area_part": Array(),
+        "cell_part": Draws(),
+        "area_part": Draws(),
         "are_rates": _FLAG,
-        "totals": Maybe(Array()),
+        "totals": Maybe(Draws()),
         "group": Maybe(Array()),
-        "domain_part": Maybe(Array()),
+        "domain_part": Maybe(Draws()),
     },
 )
 _PLOT = Record(

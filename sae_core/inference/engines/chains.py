@@ -24,8 +24,8 @@ from sae_core.inference.likelihoods.likelihood import Units
 from sae_core.parallel import core_count
 
 CHAINS = 4
-_UNITS_PER_THREAD = 400
-_DENSE = 0.3
+"""As in the kernels."""
+_UNITS_PER_BLOCK, _MOST_BLOCKS = 600, 8
 
 
 @dataclass
@@ -83,11 +83,14 @@ class Chains:
             shape=(len(units.positives), units.uses.size),
         )
         matrix = sparse.hstack([sparse.csr_array(latent.design), latent.loading], "csr")
-        dense = matrix.nnz > _DENSE * np.prod(matrix.shape)
-        self._matrix = np.asfortranarray(matrix.toarray()) if dense else matrix
-        self._transposed = self._matrix.T
-        threads = int(np.clip(self.count // _UNITS_PER_THREAD, 1, core_count()))
-        self._blocks = list(pairwise(np.linspace(0, self.count, threads + 1).astype(int)))
+        self._matrix, self._transposed = (
+            (each.indptr.astype(np.uint64), each.indices.astype(np.uint32), each.data.astype(float))
+            for each in (matrix, matrix.T.tocsr())
+        )
+        # The blocks do not depend on the cores, so neither does the rounding of their sums.
+        blocks = int(np.clip(self.count // _UNITS_PER_BLOCK, 1, _MOST_BLOCKS))
+        edges = np.linspace(0, self.count, blocks + 1).astype(int)
+        self._shares = np.array_split(list(pairwise(edges)), min(blocks, core_count()))
         self.site_precision = np.ascontiguousarray(units.rough_precision, float)
         self.site_pull = np.ascontiguousarray(units.rough_precision * units.rough_value, float)
         position = rng.standard_normal((CHAINS, self.scalars + latent.size))
@@ -99,10 +102,10 @@ class Chains:
         self.step = 0.5
         self._middle, self._standardise = np.zeros(self.globals), self.unit_step
 
-    def rows(self, block: int, out: np.ndarray | None = None) -> np.ndarray:
+    def rows(self, block: int) -> np.ndarray:
         """Of a pass: derivatives by the mean (0), the etas (1) or the likelihood's slopes (2)."""
         first = unit_kernels.FIRST_BY_MEAN + block * self.depth
-        return (self.place.out if out is None else out)[:, first : first + self.depth]
+        return self.place.out[:, first : first + self.depth]
 
     def log_sd(self, position: np.ndarray) -> np.ndarray:
         """The sd itself is sampled, with either sign. Its log has a long tail that chains crawl."""
@@ -119,9 +122,15 @@ class Chains:
         scalars = (self.log_sd(position), np.exp(position[:, 1 : self.scalars]))
         values = (mean.reshape(noise.shape), noise, *scalars, out)
         arguments = (*data, self.site_precision, self.site_pull, *values)
-        others = [self.pool.submit(kernel, *arguments, *block) for block in self._blocks[1:]]
-        jacobian = kernel(*arguments, *self._blocks[0])
-        return out, sum((other.result() for other in others), jacobian)
+
+        def work(blocks: np.ndarray) -> list[np.ndarray]:
+            return [kernel(*arguments, first, last) for first, last in blocks]
+
+        others = [self.pool.submit(work, blocks) for blocks in self._shares[1:]]
+        jacobians = work(self._shares[0])
+        for other, blocks in zip(others, self._shares[1:], strict=True):
+            jacobians += work(blocks) if other.cancel() else other.result()
+        return out, np.sum(jacobians, axis=0)
 
     def _transports(self, points: list[Index]) -> list[tuple[slice, Transport]]:
         """Each with the chains that it serves: all of them, if there are no shared effects."""
@@ -129,29 +138,27 @@ class Chains:
             return [(slice(None), self.working.transport(()))]
         return [(slice(k, k + 1), self.working.transport(at)) for k, at in enumerate(points)]
 
-    def _located(self, position: np.ndarray, points: list[Index]) -> tuple[np.ndarray, np.ndarray]:
-        """Each chain's state, and the units' means."""
-        state = np.empty((CHAINS, self.latent.size))
+    def evaluate(self, position: np.ndarray, points: list[Index]) -> Place:
+        working, log_sd = self.working, self.log_sd(position)
+        state, mean = np.empty((self.latent.size, CHAINS)), np.empty((CHAINS, len(working.pull)))
         for chains, transport in self._transports(points):
             noise = position[chains, self.scalars :].T
-            state[chains] = transport.centre + transport.normal.colour(noise).T
-        return state, np.ascontiguousarray((self._matrix @ state.T).T)
-
-    def evaluate(self, position: np.ndarray, points: list[Index]) -> Place:
-        state, mean = self._located(position, points)
-        working, log_sd = self.working, self.log_sd(position)
+            state[:, chains] = transport.centre[:, None] + transport.normal.colour(noise)
         rest = self.prior.of_log_sd(log_sd)[0] + [working.transport(at).log_mass for at in points]
-        rest -= log_sd + mean @ working.pull - mean**2 @ working.precision / 2
+        rest -= log_sd + unit_kernels.unit_means(
+            self._matrix, state, working.precision, working.pull, mean
+        )
         rest -= (position[:, self.scalars :] ** 2).sum(axis=1) / 2
         rest -= (position[:, 1 : self.scalars] - self._log_mean) ** 2 @ self._log_precision / 2
         rest[log_sd > np.log(VARIANCE_LIMIT) / 2] = -np.inf
         out, jacobian = self._pass(position, mean, self.noise)
-        return Place(position, list(points), state, mean, out, rest + jacobian)
+        return Place(position, list(points), state.T, mean, out, rest + jacobian)
 
     def gradient(self, place: Place) -> np.ndarray:
         working, position, out = self.working, place.position, place.out
-        by_mean = self.rows(0, out).reshape(CHAINS, -1) + working.precision * place.mean
-        by_state = self._transposed @ (by_mean - working.pull).T
+        by_state = unit_kernels.by_state(
+            self._transposed, out, place.mean, working.precision, working.pull
+        )
         gradient = -position
         for chains, transport in self._transports(place.points):
             by_noise = transport.normal.colour_transposed(by_state[:, chains])
@@ -162,9 +169,8 @@ class Chains:
         ) / position[:, 0]
         if self.scalars > 1:
             pull = (position[:, 1 : self.scalars] - self._log_mean) * self._log_precision
-            gradient[:, 1 : self.scalars] = (
-                self._users @ out[:, -4:].reshape(CHAINS, -1).T
-            ).T - pull
+            by_user = out[:, -4:].reshape(CHAINS, -1)
+            gradient[:, 1 : self.scalars] = [self._users @ own for own in by_user] - pull
         return gradient
 
     def move_effects(self) -> None:
@@ -174,12 +180,9 @@ class Chains:
         walk, stride = chance < 0.25, np.where(chance < 0.08, 6.0, 2.0) / np.sqrt(self.depth)
         proposal = np.where(walk[:, None], self.noise + stride[:, None] * fresh, fresh)
         out, _ = self._pass(place.position, place.mean, proposal)
-        gain = out[:, unit_kernels.DENSITY] - place.out[:, unit_kernels.DENSITY]
-        gain += ~walk * (proposal**2 - self.noise**2).sum(axis=1) / 2
-        rejected = ~(gain > -self.rng.standard_exponential(gain.shape))[:, None]
-        np.copyto(proposal, self.noise, where=rejected)
-        np.copyto(out, place.out, where=rejected)
-        self.noise, place.out = proposal, out
+        least_gain = ~walk * (self.noise**2 - proposal**2).sum(axis=1) / 2
+        least_gain -= self.rng.standard_exponential(least_gain.shape)
+        unit_kernels.take_effects(self.noise, place.out, proposal, out, least_gain)
 
     def _metropolis(self, proposal: Place, log_ratio: np.ndarray) -> float:
         gain = proposal.density - self.place.density + log_ratio

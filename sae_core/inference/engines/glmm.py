@@ -13,10 +13,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from sae_core.deferred import intercept_kernels
 from sae_core.inference.engines.fay_herriot import normal_draws
+from sae_core.inference.searching import minimise
 
 _NEGLIGIBLE_SD = 1e-3
 
@@ -183,11 +184,8 @@ class Glmm:
             latest = self.at(values[:terms], values[terms:], latest.modes)
             return -latest.loglik, -unit.T @ latest.gradient
 
-        options = {"gtol": tolerance, "ftol": 1e-15, "maxcor": 20, "maxiter": 300}
-        found = optimize.minimize(
-            objective, 0 * origin, jac=True, method="L-BFGS-B", options=options
-        )
-        values = origin + unit @ found.x
+        at_origin = -latest.loglik, -unit.T @ latest.gradient
+        values = origin + unit @ minimise(objective, at_origin, tolerance)
         sds = np.where(np.abs(values[terms:]) < _NEGLIGIBLE_SD, 0.0, np.abs(values[terms:]))
         signs = np.sign(values[terms:])[self.factors.factor_of]
         return self.at(values[:terms], sds, latest.modes * signs)

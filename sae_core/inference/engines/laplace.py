@@ -10,8 +10,8 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
+from sae_core.deferred import optimize
 from sae_core.inference.effects.effect import Drawn
 from sae_core.inference.engines import hyperparameters
 from sae_core.inference.engines.fay_herriot import share_out

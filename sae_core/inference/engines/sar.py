@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
+from sae_core.deferred import optimize
 from sae_core.inference.effects.sar import LARGEST_CORRELATION
 from sae_core.inference.engines.fay_herriot import Eblup, Response, estimate_variance, normal_draws
 from sae_core.inference.sparse_solver import SparseFactor

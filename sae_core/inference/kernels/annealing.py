@@ -8,12 +8,13 @@ import numpy as np
 
 from sae_core.inference.kernels.compiling import compiled
 
-SWEEPS = 120
+SWEEPS = 50
 """Proposed swaps per respondent in one run."""
 _LEAST_STEPS = 3000
-_HOT, _COLD = 1.0, 0.02
+_HOT, _WARM, _COLD = 1.0, 0.15, 0.01
 _FEW_PEOPLE = 50
-"""With at most so many, it is cheap to remember the best state that a run passed through."""
+"""With at most so many, a run starts hot, and remembers the best state that it passed through.
+More people have so many even swaps that a warm start finds better tables."""
 _THRESHOLDS = -np.log((np.arange(4096) + 0.5) / 4096)
 """Quantiles of the exponential. A swap is taken if it costs under the temperature times one."""
 _MOVED = np.array([0.0, 1.0])
@@ -50,7 +51,8 @@ def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uin
     for each in excess.ravel():
         cost += abs(each)
     steps = max(SWEEPS * people, _LEAST_STEPS)
-    cooling, temperature, state = (_COLD / _HOT) ** (1 / steps), _HOT, seed
+    temperature, state = _HOT if people <= _FEW_PEOPLE else _WARM, seed
+    cooling = (_COLD / temperature) ** (1 / steps)
     least, best = cost, tract.copy()
     for _ in range(steps):
         temperature *= cooling
@@ -79,18 +81,26 @@ def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uin
     return cost
 
 
+@compiled()
+def _tally(
+    cell: np.ndarray, starts: np.ndarray, target: np.ndarray, seeds: np.ndarray, votes: np.ndarray
+) -> None:
+    for run in range(len(starts)):
+        if len(target) > 1:
+            anneal(cell, starts[run], target, seeds[run])
+        for person in range(len(cell)):
+            votes[person, starts[run, person]] += 1
+
+
 def count_assignments(
     cell: np.ndarray, target: np.ndarray, runs: int, rng: np.random.Generator
 ) -> np.ndarray:
     """How many of the runs put each respondent in each tract: respondents by tracts."""
     people, edges = len(cell), np.cumsum(target.sum(axis=1))
     votes = np.zeros((people, len(target)), np.int32)
-    everyone = np.arange(people)
-    for seed in rng.integers(0, 2**63, runs, dtype=np.uint64):
+    for seeds in np.array_split(rng.integers(0, 2**63, runs, dtype=np.uint64), -(-runs // 100)):
         # Systematic sampling gives each tract its expected number of respondents, rounded.
-        places = (rng.permutation(people) + rng.random()) * edges[-1] / people
-        tract = np.minimum(np.searchsorted(edges, places, side="right"), len(target) - 1)
-        if len(target) > 1:
-            anneal(cell, tract, target, seed)
-        votes[everyone, tract] += 1
+        places = (np.arange(people) + rng.random((len(seeds), 1))) * edges[-1] / people
+        starts = np.minimum(np.searchsorted(edges, places, side="right"), len(target) - 1)
+        _tally(cell, rng.permuted(starts, axis=1), target, seeds, votes)
     return votes

@@ -27,6 +27,8 @@ LEAST_SPREAD = 0.05
 """The floor under v / (m (1 - m)), as a multiple of lambda1 / S^lambda2."""
 MOST_SPREAD = 0.9
 
+CHAINS = 4
+"""The matrix products are written out for this many."""
 DENSITY, BY_LOG_SD, FIRST_BY_MEAN = 0, 1, 2
 """Rows of the pass's output. After the derivatives by each mean come the values, the
 likelihood's slopes, and the derivatives by the logs of the positive parameters."""
@@ -294,3 +296,78 @@ def unit_pass(
                 out[-2, unit] -= by_log_scale
                 out[-1, unit] += by_log_scale * own[uses[unit, 3]] * data[unit, 4]
     return jacobians
+
+
+@_compiled
+def unit_means(
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
+    state: np.ndarray,
+    precision: np.ndarray,
+    pull: np.ndarray,
+    mean: np.ndarray,
+) -> np.ndarray:
+    """Fills `mean`, chains by rows, with a CSR matrix times `state`, columns by chains.
+
+    Returns each chain's log likelihood under the working model.
+    """
+    (starts, columns, values), working = matrix, np.zeros(CHAINS)
+    for row in range(len(pull)):
+        a = b = c = d = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            at, value = columns[entry], values[entry]
+            a, b = a + value * state[at, 0], b + value * state[at, 1]
+            c, d = c + value * state[at, 2], d + value * state[at, 3]
+        mean[0, row], mean[1, row], mean[2, row], mean[3, row] = a, b, c, d
+    for chain in range(CHAINS):
+        own, total = mean[chain], 0.0
+        for row in range(len(pull)):
+            total += own[row] * (pull[row] - own[row] * precision[row] / 2)
+        working[chain] = total
+    return working
+
+
+@_compiled
+def by_state(
+    transposed: tuple[np.ndarray, np.ndarray, np.ndarray],
+    out: np.ndarray,
+    mean: np.ndarray,
+    precision: np.ndarray,
+    pull: np.ndarray,
+) -> np.ndarray:
+    """The derivatives of a pass's density less the working model's: columns by chains."""
+    (starts, rows, values), count = transposed, out.shape[2]
+    by_mean, found = np.empty((len(pull), CHAINS)), np.empty((len(starts) - 1, CHAINS))
+    for j in range(len(pull) // count):
+        for unit in range(count):
+            row = j * count + unit
+            for chain in range(CHAINS):
+                working = pull[row] - precision[row] * mean[chain, row]
+                by_mean[row, chain] = out[chain, FIRST_BY_MEAN + j, unit] - working
+    for column in range(len(found)):
+        a = b = c = d = 0.0
+        for entry in range(starts[column], starts[column + 1]):
+            at, value = rows[entry], values[entry]
+            a, b = a + value * by_mean[at, 0], b + value * by_mean[at, 1]
+            c, d = c + value * by_mean[at, 2], d + value * by_mean[at, 3]
+        found[column, 0], found[column, 1], found[column, 2], found[column, 3] = a, b, c, d
+    return found
+
+
+@_compiled
+def take_effects(
+    noise: np.ndarray,
+    out: np.ndarray,
+    proposal: np.ndarray,
+    proposed: np.ndarray,
+    least_gain: np.ndarray,
+) -> None:
+    """Give each unit its proposal, with the output of that pass, if its density gains enough."""
+    taken = np.empty(out.shape[2], np.bool_)
+    for chain in range(CHAINS):
+        for unit in range(len(taken)):
+            gain = proposed[chain, DENSITY, unit] - out[chain, DENSITY, unit]
+            taken[unit] = gain > least_gain[chain, unit]
+        for old, new in ((noise[chain], proposal[chain]), (out[chain], proposed[chain])):
+            for row in range(len(old)):
+                for unit in range(len(taken)):
+                    old[row, unit] = new[row, unit] if taken[unit] else old[row, unit]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.special import expit, log_expit
 
 from sae_core.deferred import unit_kernels
@@ -35,3 +35,11 @@ class Binomial:
         events, trials = self.events[seen], self.trials[seen]
         data = np.column_stack([events, trials])
         return Units(unit_kernels.BINOMIAL, seen, data, *rough_logits(events / trials, trials))
+
+
+def log_chances(
+    events: np.ndarray, trials: np.ndarray | int, rate: np.ndarray | float
+) -> np.ndarray:
+    """Of so many events, under the binomial."""
+    ways = -np.log1p(trials) - special.betaln(events + 1, trials - events + 1)
+    return ways + special.xlogy(events, rate) + special.xlog1py(trials - events, -rate)

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from sae_core.deferred import stats
 from sae_core.models.beside_survey import beside_direct, gain_in_words
 from sae_core.models.checks.check import Check, Plot, spaced
 from sae_core.models.checks.gate import gate_checks
 from sae_core.models.checks.reach import reach_check
-from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i
+from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i, shapiro_wilk
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 
@@ -225,15 +224,15 @@ def _normality(fit: Fit) -> Check | None:
     if fit.effects is None or len(fit.effects) < 8 or fit.effects.std() < 1e-9:
         return None
     effects = evenly(fit.effects.to_frame("x"))["x"].to_numpy()
-    test = stats.shapiro(effects)
+    statistic, p_value = shapiro_wilk(effects)
     normal = special.ndtri((np.arange(len(effects)) + 0.5) / len(effects))
     quantiles = pd.DataFrame({"x": normal, "y": np.sort(effects - effects.mean()) / effects.std()})
     in_order = pd.DataFrame({"x": np.arange(1, len(effects) + 1), "y": effects})
     return Check(
         "Normality of the area effects",
-        "good" if test.pvalue >= 0.05 or test.statistic > 0.98 else "caution",
-        f"The effects {'look normal' if test.pvalue >= 0.05 else 'depart from the normal'} "
-        f"(Shapiro-Wilk W = {test.statistic:.3f}, {p_in_words(test.pvalue)}).",
+        "good" if p_value >= 0.05 or statistic > 0.98 else "caution",
+        f"The effects {'look normal' if p_value >= 0.05 else 'depart from the normal'} "
+        f"(Shapiro-Wilk W = {statistic:.3f}, {p_in_words(p_value)}).",
         "A small p-value is evidence against normality. Mild departures do little harm, and arise "
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
         plots=(

@@ -1,17 +1,22 @@
-"""Plotly charts in the common theme."""
+"""Charts in the common theme, as the JSON that Plotly draws.
 
-from __future__ import annotations
+Reports carry only Plotly's basic bundle, so their charts keep to points, lines and bars.
+"""
 
 import html
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sae_core.deferred import go
 from sae_core.models.checks.check import Plot
 from sae_core.publishing import theme
+
+Figure = dict[str, Any]
+_BINS = 25
+_GUIDE = {"color": theme.MUTED, "width": 1, "dash": "dash"}
 
 
 def literal(text: object) -> str:
@@ -19,140 +24,159 @@ def literal(text: object) -> str:
     return html.escape(str(text), quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
 
 
-def styled(figure: go.Figure, height: int = 320) -> go.Figure:
-    figure.update_layout(
-        template="none",
-        height=height,
-        margin={"l": 10, "r": 10, "t": 10, "b": 10},
-        font={"family": theme.FONT, "color": theme.INK, "size": 13},
-        colorway=theme.SERIES,
-        legend={"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0},
-    )
-    axis = {"gridcolor": theme.GRID, "zeroline": False, "automargin": True, "title_standoff": 8}
-    return figure.update_xaxes(axis).update_yaxes(axis)
+def _numbers(values: Iterable[float]) -> list[float | None]:
+    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values]
 
 
-def _errors(rows: pd.DataFrame, centre: str = "y") -> dict[str, Any] | None:
-    if "lower" not in rows:
-        return None
+def _values(column: pd.Series) -> list[Any]:
+    is_number = pd.api.types.is_numeric_dtype(column)
+    return _numbers(column.astype(float)) if is_number else list(map(literal, column))
+
+
+def _axis(title: str = "", percent: bool = False, **more: Any) -> dict[str, Any]:
+    style = {"gridcolor": theme.GRID, "zeroline": False, "automargin": True}
+    words = {"title": {"text": literal(title), "standoff": 8}, "tickformat": ".1~%" * percent}
+    return style | words | more
+
+
+def _figure(traces: list[dict[str, Any]], height: int, **layout: Any) -> Figure:
+    common = {
+        "height": height,
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "font": {"family": theme.FONT, "color": theme.INK, "size": 13},
+        "colorway": theme.SERIES,
+        "legend": {"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0},
+        "showlegend": len(traces) > 1,
+    }
+    return {"data": traces, "layout": common | layout}
+
+
+def with_layout(figure: Figure, **changes: Any) -> Figure:
+    """A change that is a dictionary is added to the one that is there."""
+    layout = figure["layout"]
+    merged = {key: layout[key] | new for key, new in changes.items() if isinstance(new, dict)}
+    return figure | {"layout": layout | changes | merged}
+
+
+def _rule(axis: str, at: float, line: dict[str, Any]) -> dict[str, Any]:
+    """A line right across the plot, at this value of one axis."""
+    other, at = "y" if axis == "x" else "x", float(at)
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{other}0": 0, f"{other}1": 1}
+    return {"type": "line", f"{other}ref": f"{other} domain", "line": line} | ends
+
+
+def _errors(rows: pd.DataFrame, centre: str) -> dict[str, Any]:
     return {
-        "array": rows["upper"] - rows[centre],
-        "arrayminus": rows[centre] - rows["lower"],
+        "array": _numbers(rows["upper"] - rows[centre]),
+        "arrayminus": _numbers(rows[centre] - rows["lower"]),
         "width": 0,
         "thickness": 1.2,
     }
 
 
-def _trace(plot: Plot, name: str, rows: pd.DataFrame) -> Any:
+def _bin_edges(values: np.ndarray) -> np.ndarray:
+    """Whole numbers get bins of a whole width, or some bins would hold more of them than others."""
+    values = values[np.isfinite(values)]
+    if not len(values) or (values % 1).any():
+        return np.histogram_bin_edges(values, _BINS)
+    width = np.ceil((np.ptp(values) + 1) / _BINS)
+    return np.arange(values.min(), values.max() + width + 0.5, width) - 0.5
 
+
+def _trace(plot: Plot, rows: pd.DataFrame) -> dict[str, Any]:
     if plot.kind == "histogram":
-        return go.Histogram(x=rows["x"], name=name, nbinsx=25, bingroup=1)
+        edges = _bin_edges(plot.data["x"].to_numpy(float))
+        counts = np.histogram(rows["x"].to_numpy(float), edges)[0]
+        return {"type": "bar", "x": _numbers((edges[1:] + edges[:-1]) / 2), "y": counts.tolist()}
     if plot.kind == "bars":
-        return go.Bar(x=rows["x"].map(literal), y=rows["y"], name=name)
-    size = (
-        3 + 14 * np.sqrt(rows["count"] / rows["count"].max())
-        if "count" in rows
-        else 7
-        if len(rows) < 500
-        else 4
+        return {"type": "bar", "x": list(map(literal, rows["x"])), "y": _values(rows["y"])}
+    marker: dict[str, Any] = (
+        {"size": 7, "opacity": 0.8} if len(rows) < 500 else {"size": 4, "opacity": 0.45}
     )
-    return go.Scatter(
-        x=rows["x"],
-        y=rows["y"],
-        name=name,
-        error_y=_errors(rows),
-        mode="lines+markers" if plot.kind == "lines" else "markers",
-        marker={"size": size, "opacity": 0.8 if len(rows) < 500 else 0.45},
-        hovertext=rows["label"].map(literal) if "label" in rows else None,
-        hoverinfo="x+y+text",
-    )
+    if "count" in rows:
+        sizes = 3 + 14 * np.sqrt(rows["count"] / rows["count"].max())
+        marker["size"] = sizes.fillna(3).round(1).tolist()
+    trace = {
+        "type": "scatter",
+        "x": _values(rows["x"]),
+        "y": _values(rows["y"]),
+        "mode": "lines+markers" if plot.kind == "lines" else "markers",
+        "marker": marker,
+        "hoverinfo": "x+y+text",
+    }
+    trace |= {"error_y": _errors(rows, "y")} if "lower" in rows else {}
+    return trace | ({"hovertext": list(map(literal, rows["label"]))} if "label" in rows else {})
 
 
-def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> go.Figure:
+def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
     """`thresholds` gives the present value of each setting that the plot has a line for."""
-
     data = plot.data
     if plot.kind == "intervals":
         rows = data.rename(columns={"x": "label", "y": "estimate"}).assign(series="")
-        figure = interval_chart(rows, plot.y_title, plot.y_percent).update_layout(showlegend=False)
-        return figure.add_vline(plot.horizontal or 0, line={"color": theme.MUTED, "width": 1})
-    groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
-    figure = styled(go.Figure([_trace(plot, literal(name), rows) for name, rows in groups]))
-    figure.update_layout(showlegend=len(groups) > 1, bargap=0.1)
-    figure.update_xaxes(
-        title_text=literal(plot.x_title), tickformat=".1~%" if plot.x_percent else None
-    )
-    figure.update_yaxes(
-        title_text=literal(plot.y_title), tickformat=".1~%" if plot.y_percent else None
-    )
-    if plot.log_x:
-        figure.update_xaxes(type="log", dtick="D2")
-    guide = {"color": theme.MUTED, "width": 1, "dash": "dash"}
+        rule = _rule("x", plot.horizontal or 0, {"color": theme.MUTED, "width": 1})
+        return with_layout(interval_chart(rows, plot.y_title, plot.y_percent), shapes=[rule])
+    shapes = [] if plot.horizontal is None else [_rule("y", plot.horizontal, _GUIDE)]
     if plot.diagonal and len(data):
-        low, high = max(data["x"].min(), data["y"].min()), min(data["x"].max(), data["y"].max())
-        figure.add_shape(type="line", x0=low, y0=low, x1=high, y1=high, line=guide)
-    if plot.horizontal is not None:
-        figure.add_hline(plot.horizontal, line=guide)
-    for each in plot.thresholds if thresholds else ():
-        assert thresholds is not None
-        add = figure.add_vline if each.axis == "x" else figure.add_hline
-        add(thresholds[each.setting], line={"color": theme.SERIES[5], "width": 2})
-    return figure
+        low, high = _numbers((data[["x", "y"]].min().max(), data[["x", "y"]].max().min()))
+        shapes.append(
+            {"type": "line", "x0": low, "y0": low, "x1": high, "y1": high, "line": _GUIDE}
+        )
+    if thresholds:
+        line = {"color": theme.SERIES[5], "width": 2}
+        shapes += [_rule(each.axis, thresholds[each.setting], line) for each in plot.thresholds]
+    groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
+    logged = {"type": "log", "dtick": "D2"} if plot.log_x else {}
+    return _figure(
+        [_trace(plot, rows) | {"name": literal(name)} for name, rows in groups],
+        320,
+        xaxis=_axis(plot.x_title, plot.x_percent) | logged,
+        yaxis=_axis(plot.y_title, plot.y_percent),
+        shapes=shapes,
+        bargap=0.1,
+    )
 
 
-def interval_chart(rows: pd.DataFrame, title: str, percent: bool) -> go.Figure:
+def interval_chart(rows: pd.DataFrame, title: str, percent: bool) -> Figure:
     """A line per ``label``, with ``estimate``, ``lower`` and ``upper``; a colour per ``series``."""
-
     place, labels = pd.factorize(rows["label"])
-    groups: Sequence[tuple[Any, pd.DataFrame]] = list(
-        rows.assign(place=place).groupby("series", sort=False)
-    )
-    offsets = (
-        np.linspace(-0.28, 0.28, len(groups))
-        if rows["label"].duplicated().any()
-        else np.zeros(len(groups))
-    )
-    figure = go.Figure(
-        [
-            go.Scatter(
-                x=own["estimate"],
-                y=own["place"] + offset,
-                name=literal(name),
-                mode="markers",
-                marker_size=8,
-                error_x=_errors(own, "estimate"),
-                hovertext=own["label"].map(literal),
-                hoverinfo="x+text+name",
-            )
-            for (name, own), offset in zip(groups, offsets, strict=True)
-        ]
-    )
-    styled(figure, 100 + max(28 * len(labels), 9 * len(rows))).update_layout(
-        showlegend=len(groups) > 1
-    )
-    figure.update_yaxes(
+    groups = list(rows.assign(place=place).groupby("series", sort=False))
+    offsets = np.linspace(-0.28, 0.28, len(groups)) * rows["label"].duplicated().any()
+    traces = [
+        {
+            "type": "scatter",
+            "x": _numbers(own["estimate"]),
+            "y": _numbers(own["place"] + offset),
+            "name": literal(name),
+            "mode": "markers",
+            "marker": {"size": 8},
+            "error_x": _errors(own, "estimate"),
+            "hovertext": list(map(literal, own["label"])),
+            "hoverinfo": "x+text+name",
+        }
+        for (name, own), offset in zip(groups, offsets, strict=True)
+    ]
+    lines = _axis(
         tickvals=list(range(len(labels))),
-        ticktext=[literal(label) for label in labels],
+        ticktext=list(map(literal, labels)),
         range=[len(labels) - 0.5, -0.5],
         showgrid=False,
     )
-    return figure.update_xaxes(title_text=literal(title), tickformat=".1~%" if percent else None)
+    height = 100 + max(28 * len(labels), 9 * len(rows))
+    return _figure(traces, height, xaxis=_axis(title, percent), yaxis=lines)
 
 
-def correlation_chart(values: pd.DataFrame) -> go.Figure:
-
-    names = [literal(name) for name in values]
-    cells = go.Heatmap(
-        z=values.corr(),
-        x=names,
-        y=names,
-        zmin=-1,
-        zmax=1,
-        colorscale=list(theme.DIVERGING),
-        texttemplate="%{z:.2f}" if len(names) <= 10 else None,
-    )
-    return (
-        styled(go.Figure(cells), 200 + 18 * len(names))
-        .update_xaxes(type="category")
-        .update_yaxes(type="category", autorange="reversed")
-    )
+def correlation_chart(values: pd.DataFrame) -> Figure:
+    """For the dashboard only."""
+    names = list(map(literal, values))
+    cells = {
+        "type": "heatmap",
+        "z": list(map(_numbers, values.corr().to_numpy())),
+        "x": names,
+        "y": names,
+        "zmin": -1,
+        "zmax": 1,
+        "colorscale": list(theme.DIVERGING),
+        "texttemplate": "%{z:.2f}" * (len(names) <= 10),
+    }
+    down = _axis(type="category", autorange="reversed")
+    return _figure([cells], 200 + 18 * len(names), xaxis=_axis(type="category"), yaxis=down)

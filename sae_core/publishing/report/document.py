@@ -1,5 +1,6 @@
 """The report: one HTML file that opens offline and prints well."""
 
+import base64
 import platform
 from collections.abc import Sequence
 from datetime import date
@@ -13,7 +14,7 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.analysis.trend import Trend
-from sae_core.deferred import jinja2, plotly_offline
+from sae_core.deferred import jinja2
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
@@ -24,7 +25,7 @@ from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report import summary_tables
-from sae_core.publishing.report.charts import chart, interval_chart
+from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
 from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.report.trends import trend_findings
@@ -33,11 +34,7 @@ from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
 _MOST_COMPARED = 60
-_CHART_OPTIONS = {
-    "full_html": False,
-    "include_plotlyjs": False,
-    "config": {"displayModeBar": False},
-}
+_PLOTLY = ASSETS / "plotly" / "plotly-basic.min.js.gz"
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 
 
@@ -48,16 +45,16 @@ def _over_time(trend: Trend) -> dict[str, Any]:
     }
 
 
-def _figures(plots: Sequence[Plot], settings: dict[str, Any]) -> list[str]:
-    return [
-        chart(plot, settings)
-        .update_layout(width=670 if len(plots) == 1 else 335, height=260, font_size=11)
-        .to_html(**_CHART_OPTIONS)
-        for plot in plots
-    ]
+def _in_print(figure: Figure, **layout: Any) -> Figure:
+    return with_layout(figure, font={"size": 11}, **layout)
 
 
-def _side_by_side(results: OneOutcome) -> list[str]:
+def _figures(plots: Sequence[Plot], settings: dict[str, Any]) -> list[Figure]:
+    width = 670 if len(plots) == 1 else 335
+    return [_in_print(chart(plot, settings), width=width, height=260) for plot in plots]
+
+
+def _side_by_side(results: OneOutcome) -> list[Figure]:
     """Every model's intervals, area by area, in columns that each fit a page."""
     if sum(not fit.design_based for fit in results.fits) < 2:
         return []
@@ -67,11 +64,11 @@ def _side_by_side(results: OneOutcome) -> list[str]:
         return []
     place, labels = pd.factorize(rows["label"])
     each_column = -(-len(labels) // 2) if len(labels) > 15 else len(labels)
-    reach = [rows["lower"].min(), rows["upper"].max()]
+    reach = {"range": [float(rows["lower"].min()), float(rows["upper"].max())]}
     return [
-        interval_chart(column, "Estimate", results.study.is_proportion)
-        .update_layout(width=440, font_size=11, xaxis_range=reach)
-        .to_html(**_CHART_OPTIONS)
+        _in_print(
+            interval_chart(column, "Estimate", results.study.is_proportion), width=440, xaxis=reach
+        )
         for _, column in rows.groupby(place // max(each_column, 1))
     ]
 
@@ -166,6 +163,7 @@ def as_report(results: Results) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.get_template("report.html").render(
         analysis=results.analysis,
         theme=theme,
@@ -189,7 +187,7 @@ def as_report(results: Results) -> bytes:
             ]
         ),
         settings=analysis_text(results.analysis),
-        plotly=plotly_offline.get_plotlyjs() if several is None else "",
+        plotly=base64.b64encode(_PLOTLY.read_bytes()).decode() if several is None else "",
         style=viewer.style(),
         script=viewer.script("map/offline.js"),
         book=viewer.as_script(Book().every_view(results.outcomes)),

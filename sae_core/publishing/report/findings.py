@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import SIMULATED
+from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.trend import Trend
 from sae_core.errors import counted
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
@@ -13,6 +14,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import clear_counts, whole_in_words
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report.explanations import importance
+from sae_core.publishing.report.trends import trend_findings
 from sae_core.summaries import contrasts, reliability
 from sae_core.version import VERSION
 
@@ -94,3 +96,17 @@ def _high_and_low(
         f"Of {counted(len(usable), 'area')} compared with the whole, {clear_counts(up, down)}, "
         "allowing for the number of comparisons.",
     ]
+
+
+def in_brief(results: Results) -> list[str]:
+    """For the terminal: each outcome's findings, and how far they reach beyond the survey."""
+    lines = [results.analysis.title, *[SIMULATED] * results.analysis.simulated]
+    for whole in results.outcomes:
+        own, fit = whole.latest, whole.latest.published
+        said = findings(own, fit) + (
+            trend_findings(whole, fit.name) if isinstance(whole, Trend) else []
+        )
+        if (reach := reach_check(own.study, fit)) and reach.status == "caution":
+            said.append(reach.verdict)
+        lines += ["", f"From the model {fit.name}:", *(f"- {each}" for each in said)]
+    return [*lines, ""]

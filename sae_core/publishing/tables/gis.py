@@ -6,14 +6,17 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.deferred import gpd, pyogrio
+from sae_core.deferred import gpd, pyogrio, shapely
 from sae_core.models.fit import Fit
 from sae_core.publishing.tables.files import subjects
+
+_compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
@@ -60,7 +63,9 @@ def as_geopackage(results: Results) -> bytes:
         path = Path(folder, "estimates.gpkg")
         for name, (layer, about) in layers.items():
             options = {"DESCRIPTION": about}
-            pyogrio.write_dataframe(layer, path, name, promote_to_multi=True, layer_options=options)
+            pyogrio.write_dataframe(
+                layer, path, name, promote_to_multi=True, layer_options=options, use_arrow=True
+            )
         for name, table in tables.items():
             pyogrio.write_dataframe(table, path, name)
         return path.read_bytes()
@@ -69,6 +74,13 @@ def as_geopackage(results: Results) -> bytes:
 def as_geojson(results: Results) -> bytes:
     """The published model, with the title and notes as extra members."""
     layer = _published(results)
-    layer.geometry = layer.orient_polygons()
-    extra = json.dumps({"name": results.analysis.title, "notes": results.notes})
-    return (extra[:-1] + "," + layer.to_json(drop_id=True, separators=(",", ":"))[1:]).encode()
+    shapes = shapely.to_geojson(layer.orient_polygons().to_numpy())
+    facts = pd.DataFrame(layer.drop(columns="geometry")).replace([np.inf, -np.inf], np.nan)
+    features = ",".join(
+        f'{{"type":"Feature","properties":{_compact(own)},"geometry":{shape or "null"}}}'
+        for own, shape in zip(
+            facts.astype(object).where(facts.notna(), None).to_dict("records"), shapes, strict=True
+        )
+    )
+    head = {"name": results.analysis.title, "notes": results.notes, "type": "FeatureCollection"}
+    return f'{_compact(head)[:-1]},"features":[{features}]}}'.encode()
