@@ -19,7 +19,6 @@ class _Deferred:
 
 
 if TYPE_CHECKING:
-    import arviz_stats.base as arviz
     import folium
     import geopandas as gpd
     import jinja2
@@ -38,7 +37,6 @@ if TYPE_CHECKING:
     from sae_core.publishing.maps import static_map
 else:
     annealing = _Deferred("sae_core.inference.kernels.annealing")
-    arviz = _Deferred("arviz_stats.base")
     folium = _Deferred("folium")
     glm = _Deferred("statsmodels.genmod.generalized_linear_model")
     gpd = _Deferred("geopandas")

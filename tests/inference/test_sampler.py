@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from sae_core.inference.convergence import convergence
 from sae_core.inference.effects.effect import UNIFORM_VARIANCE
 from sae_core.inference.engines import chains, sampler
 from sae_core.inference.engines.fay_herriot import Response, fit_posterior
@@ -121,6 +122,6 @@ def test_sampling_reports_progress_and_can_be_cancelled():
 
 def test_chains_that_disagree_are_called_untrustworthy():
     draws = np.random.default_rng(0).standard_normal((2, 4, 500))
-    assert convergence_check(*sampler.convergence(draws)).status == "good"
+    assert convergence_check(*convergence(draws)).status == "good"
     draws[1, 0] += 3
-    assert "do not trust" in convergence_check(*sampler.convergence(draws)).verdict
+    assert "do not trust" in convergence_check(*convergence(draws)).verdict

@@ -41,7 +41,7 @@ class Factors:
         self.pairs = intercept_kernels.Pairs(
             in_large + self.starts[large],
             in_small + self.starts[small],
-            of_cell,
+            of_cell.astype(np.uint32),
             int(self.starts[small]),
             sizes[small],
             bool(np.diff(in_large).all()),
@@ -163,6 +163,11 @@ class Glmm:
             point = moved
         return point
 
+    def _information(self, point: Point) -> np.ndarray:
+        """About each s, roughly."""
+        shrinkage = 1 - 1 / point.curvature.diagonal[: self.factors.size]
+        return 2 * np.bincount(self.factors.factor_of, shrinkage**2) / point.sds**2 + 1e-12
+
     def fit(self, start: Point | None = None, tolerance: float = 1e-6) -> Point:
         """Maximise over everything. The likelihood is even in each s, so zero needs no bound."""
         count, terms = self.factors.count, self.design.shape[1]
@@ -170,12 +175,16 @@ class Glmm:
         latest = self.profile(sds, start, 1.0 if count else 1e-14)
         if not count:
             return latest
+        for _ in range(2):  # Fisher scoring of the variances, while they are far out
+            variances = sds**2 + 2 * sds * latest.gradient[terms:] / self._information(latest)
+            nearer = np.sqrt(np.clip(variances, 1e-3, 9 * sds**2))
+            if np.abs(np.log(nearer / sds)).max() < 0.3:
+                break
+            sds, latest = nearer, self.profile(nearer, latest, 1.0)
         # Work in units of rough standard errors, so that quasi-Newton steps start out right.
-        shrinkage = 1 - 1 / latest.curvature.diagonal[: self.factors.size]
-        information = 2 * np.bincount(self.factors.factor_of, shrinkage**2) / sds**2
         unit = np.zeros((terms + count, terms + count))
         unit[:terms, :terms] = np.linalg.cholesky(self.conditional_covariance(latest)[0])
-        unit[terms:, terms:] = np.diag(np.minimum(information**-0.5, 0.3))
+        unit[terms:, terms:] = np.diag(np.minimum(self._information(latest) ** -0.5, 0.3))
         origin = np.concatenate([latest.coefficients, sds])
 
         def objective(z: np.ndarray) -> tuple[float, np.ndarray]:

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from sae_core.deferred import arviz
+from sae_core.inference.convergence import convergence
 from sae_core.inference.effects.effect import Drawn, VariancePrior
 from sae_core.inference.engines.chains import CHAINS, Chains
 from sae_core.inference.engines.fay_herriot import Response, fit_eblup
@@ -99,14 +99,6 @@ def _draw(model: Model, chains: Chains, spacing: int, run: Run, progress: Progre
     pairs = zip(chains.units.positives, np.exp(positives), strict=True)
     drawn += [Drawn(each.name, found, each.meaning) for each, found in pairs]
     return Posterior(state[: latent.terms].astype(float), tuple(values), tuple(drawn), checked)
-
-
-def convergence(draws: np.ndarray) -> Convergence:
-    """The worst rank-normalised split R-hat and bulk ESS of quantities by chains by draws."""
-    rhat, ess = arviz.array_stats.rhat(draws), arviz.array_stats.ess(draws)
-    return Convergence(
-        float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
-    )
 
 
 def sample(model: Model, run: Run) -> Posterior:

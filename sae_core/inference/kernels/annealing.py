@@ -50,7 +50,7 @@ def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uin
         excess[tract[person], cell[person]] += 1.0
     for each in excess.ravel():
         cost += abs(each)
-    steps = max(SWEEPS * people, _LEAST_STEPS)
+    steps = max(SWEEPS * people, min(SWEEPS * people * people, _LEAST_STEPS))
     temperature, state = _HOT if people <= _FEW_PEOPLE else _WARM, seed
     cooling = (_COLD / temperature) ** (1 / steps)
     least, best = cost, tract.copy()

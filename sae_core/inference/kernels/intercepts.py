@@ -151,9 +151,9 @@ def _loglik(
     pairs: Pairs, cells: tuple[np.ndarray, ...], scale: np.ndarray, modes: np.ndarray
 ) -> float:
     (events, trials, fixed, odds), shifts = cells, _shifts(pairs, scale, modes)
-    own, total = _against(shifts), 0.0
+    own, total, of_cell = _against(shifts), 0.0, pairs.of_cell
     for cell in range(len(odds)):
-        pair = pairs.of_cell[cell]
+        pair = of_cell[cell]
         eta, against = fixed[cell] + shifts[pair], odds[cell] * own[pair]
         total += events[cell] * eta
         total -= trials[cell] * (max(eta, 0.0) + math.log(1 + min(against, 1 / against)))
@@ -202,12 +202,12 @@ def laplace(
     """
     size, count, odds = len(scale), len(pairs.large), _against(fixed)
     cells, step, iteration = (events, trials, fixed, odds), np.zeros((size, 1)), 0
-    chance, by_cell = np.zeros(len(odds)), np.zeros((2, len(odds)))
+    chance, by_cell, of_cell = np.zeros(len(odds)), np.zeros((2, len(odds))), pairs.of_cell
     while True:
         own = _against(_shifts(pairs, scale, modes))
         residual, weight, lean = np.zeros(count), np.zeros(count), np.zeros(count)
         for cell in range(len(odds)):
-            pair = pairs.of_cell[cell]
+            pair = of_cell[cell]
             p = chance[cell] = 1 / (1 + odds[cell] * own[pair])
             by_cell[0, cell] = trials[cell] * p * (1 - p)
             residual[pair] += events[cell] - trials[cell] * p
@@ -232,7 +232,7 @@ def laplace(
     solve(pairs, curvature, skew)
     shifts, slope, by_level = _shifts(pairs, scale, skew), np.zeros(count), np.zeros((3, size))
     for cell in range(len(odds)):
-        pair = pairs.of_cell[cell]
+        pair = of_cell[cell]
         tilt = by_cell[0, cell] * ((chance[cell] - 0.5) * leverage[pair] - shifts[pair])
         by_cell[1, cell] = events[cell] - trials[cell] * chance[cell] + tilt
         slope[pair] += by_cell[1, cell]
