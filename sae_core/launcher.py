@@ -9,6 +9,7 @@ import time
 import webbrowser
 from pathlib import Path
 
+from sae_core import preparing
 from sae_core.errors import InputError
 from sae_core.paths import DASHBOARD
 
@@ -44,6 +45,7 @@ def serve(file: Path | None, port: int | None, browser: bool) -> None:
         )
     if file is not None:
         os.environ[FILE_VARIABLE] = str(file.resolve())
+    preparing.in_background()
     if browser:
         threading.Thread(target=_open_when_ready, args=[chosen], daemon=True).start()
     options = {

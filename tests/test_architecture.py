@@ -31,6 +31,7 @@ LAYERS = [
     "analysis",
     "publishing",
     "api",
+    "preparing",
     "launcher",
     "terminal",
     "cli",

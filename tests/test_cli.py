@@ -1,9 +1,13 @@
+import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 
+from sae_core import load_project
+from sae_core.analysis.examples import example_path
 from sae_core.cli import main
 from tests.support import ROOT, shared
 
@@ -57,6 +61,7 @@ def checked_estimates(folder):
 def test_the_cases_run(sae, tmp_path, case, rows):
     assert sae("run", shared(f"cases/{case}.toml"), "--out", tmp_path) == 0
     assert len(checked_estimates(tmp_path)) == rows
+    assert (tmp_path / "report.html").stat().st_size < (5e6 if case == "us-smoking" else 2e6)
 
 
 def test_georgia_is_near_its_truth(sae, tmp_path):
@@ -117,3 +122,49 @@ def test_help_does_not_wait_for_the_numerical_libraries():
         "set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+def accented(folder):
+    (folder / "d.csv").write_text(
+        "area,p,n\nŁódź,0.5,900\n\x1b[2J[b]x,0.2,900\nc,0.3,900\n", "utf-8"
+    )
+    (folder / "a.toml").write_text(
+        "title = '健康 ≥ 18'\nmodels = [{method = 'direct', name = '[/b]Ω'}]\n"
+        "direct = {file = 'd.csv', area = 'area', estimate = 'p', n = 'n'}",
+        "utf-8",
+    )
+    return [sys.executable, "-m", "sae_core", "run", folder / "a.toml", "--out", folder / "Ω"]
+
+
+def test_the_findings_survive_a_cp1252_console(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    done = subprocess.run(accented(tmp_path), cwd=ROOT, capture_output=True, check=True)
+    said = done.stderr.decode("cp1252")
+    assert r"highest estimate is in \u0141ód\u017a, at 50.0%" in said and "\x1b" not in said
+    example = [sys.executable, "-m", "sae_core", "example", "radon", tmp_path / "Ω2"]
+    assert subprocess.run(example, cwd=ROOT, capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_terminal_gets_a_bar_and_then_the_findings(tmp_path, monkeypatch, encoding):
+    screen, terminal = pytest.importorskip("pty").openpty()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
+    with subprocess.Popen(accented(tmp_path), cwd=ROOT, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError), open(screen, "rb", 0) as stream:
+            while part := stream.read(4096):
+                shown += part
+    bar, findings = shown.decode(encoding).split("From the model [/b]")
+    assert process.returncode == 0 and "0:00:0" in bar and ("━" in bar or encoding != "utf-8")
+    assert "Wrote the outputs" in findings and "\x1b" not in findings
+
+
+def test_helpers_give_the_numbers_of_one_process(sae, tmp_path, example):
+    assert sae("run", example_path("smoking"), "--out", tmp_path) == 0
+    shared_out = load_project(tmp_path / "project.sae")
+    for table in ("estimates", "comparison", "overall"):
+        pd.testing.assert_frame_equal(
+            getattr(shared_out, table), getattr(example("smoking"), table)
+        )

@@ -19,13 +19,12 @@ from pages.ui.table_options import (
 )
 from pages.ui.text import plain, reported, show_error
 from pages.ui.workspace import Pending, Workspace
-from sae_core.analysis.analysis_file import unique_name
 from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis, files_of, with_files
 from sae_core.errors import InputError, attempted
 from sae_core.paths import ASSETS
-from sae_core.reading.source import SourceFile
+from sae_core.reading.source import SourceFile, unique_name
 from sae_core.study.matching import Unmatched
 
 _LISTS = ("covariates", "margins")

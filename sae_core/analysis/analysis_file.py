@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from sae_core.analysis.settings import (
 )
 from sae_core.errors import InputError
 from sae_core.reading.delimited import decode
-from sae_core.reading.source import SourceFile, base_name
+from sae_core.reading.source import SourceFile, base_name, read_file, unique_name
 
 _DEEPEST = 12
 _ITEM_BREAK = "\n    "
@@ -88,24 +87,6 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
             if isinstance(section, dict) and isinstance(section.get("file") or 0, str):
                 section["file"] = flatten(section["file"])
     return validated(Analysis, values, name), paths
-
-
-def unique_name(name: str, is_taken: Callable[[str], bool]) -> str:
-    """The name, or if that is taken, the name after the first free number."""
-    candidates = (name if number == 1 else f"{number}-{name}" for number in range(1, 10_000))
-    return next(candidate for candidate in candidates if not is_taken(candidate))
-
-
-def read_file(path: Path) -> SourceFile:
-    try:
-        path.open("rb").close()
-    except (OSError, ValueError) as error:
-        missing = isinstance(error, FileNotFoundError | ValueError)
-        problem = "There is no such file." if missing else "The file cannot be opened."
-        raise InputError(
-            problem, where=str(path), hint="Paths are relative to the analysis file."
-        ) from None
-    return SourceFile(path.name, path)
 
 
 def read_analysis(path: Path) -> Analysis:

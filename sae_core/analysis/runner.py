@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from sae_core.analysis import spill
-from sae_core.analysis.analysis_file import read_analysis, read_file
+from sae_core.analysis.analysis_file import read_analysis
 from sae_core.analysis.automatic import with_automatic_models
 from sae_core.analysis.fitting import Fitting, Found
 from sae_core.analysis.one_outcome import OneOutcome
@@ -20,6 +20,7 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
 from sae_core.parallel import ONE_THREAD_EACH
 from sae_core.progress import Progress
+from sae_core.reading.source import read_file
 from sae_core.study.study import Study
 from sae_core.workers import Task, run_tasks, with_helpers
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from sae_core.analysis.given_tables import with_files_named
 from sae_core.errors import InputError, some, suggestion
 from sae_core.evaluation.holdout import BLEND, CompareSection
 from sae_core.evaluation.recommend import AutomaticSection
@@ -117,7 +118,10 @@ class OutcomeSection(Section):
 
 
 class Analysis(DataSettings):
-    """The settings of an analysis file. It is immutable: `revised` gives a changed copy."""
+    """The settings of an analysis file. It is immutable: `revised` gives a changed copy.
+
+    ``Analysis().revised(...)`` starts from nothing.
+    """
 
     format: Literal[1] = 1
     title: str = "Untitled analysis"
@@ -139,6 +143,16 @@ class Analysis(DataSettings):
     _files: dict[str, SourceFile] = PrivateAttr(default_factory=dict)
     _origin: Path | None = PrivateAttr(default=None)
     """The file that it was read from, which its outputs must not replace."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_given_tables(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, dict):
+            return validate(given)
+        named, files = with_files_named(given)
+        analysis = validate(named)
+        analysis._files = files
+        return analysis
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
@@ -183,11 +197,13 @@ class Analysis(DataSettings):
         return (self.direct.estimate if self.direct else "", *chosen, *named, self.title)
 
     def revised(self, **changes: Any) -> "Analysis":
-        """A copy with some top-level keys replaced, given as they would be in the file."""
+        """A copy with some top-level keys replaced, given as they would be in the file.
+
+        A section's ``file`` may also be a data frame or a `Path`.
+        """
         values = {key: getattr(self, key) for key in type(self).model_fields}
-        return with_origin(
-            with_files(validated(Analysis, values | changes), self._files), self._origin
-        )
+        changed = validated(Analysis, values | changes)
+        return with_origin(with_files(changed, self._files | changed._files), self._origin)
 
 
 def table_sections(analysis: Analysis) -> list[Any]:

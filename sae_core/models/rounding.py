@@ -5,6 +5,7 @@ moves by less than its simulation error, and is the same before saving and after
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,8 @@ def with_rounded_draws(fit: Fit, has_periods: bool) -> Fit:
 
     if (cells := fit.cells) is not None:
         names = ("cell_part", "area_part", "totals", "domain_part")
-        parts = {name: getattr(cells, name) for name in names if getattr(cells, name) is not None}
-        cells = replace(cells, **{name: of_parts(values) for name, values in parts.items()})
+        held = {name: getattr(cells, name) for name in names}
+        parts: dict[str, Any] = {n: of_parts(own) for n, own in held.items() if own is not None}
+        cells = replace(cells, **parts)
     domains = fit.domains and of_estimates(fit.domains)
     return replace(fit, areas=of_estimates(fit.areas), domains=domains, cells=cells)

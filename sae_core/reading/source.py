@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -57,6 +57,24 @@ class SourceFile:
 def base_name(path: str) -> str:
     """The last part of a path written with either kind of slash."""
     return PurePosixPath(path.replace("\\", "/")).name
+
+
+def unique_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """The name, or if that is taken, the name after the first free number."""
+    candidates = (name if number == 1 else f"{number}-{name}" for number in range(1, 10_000))
+    return next(candidate for candidate in candidates if not is_taken(candidate))
+
+
+def read_file(path: Path) -> SourceFile:
+    try:
+        path.open("rb").close()
+    except (OSError, ValueError) as error:
+        missing = isinstance(error, FileNotFoundError | ValueError)
+        problem = "There is no such file." if missing else "The file cannot be opened."
+        raise InputError(
+            problem, where=str(path), hint="Paths are relative to the analysis file."
+        ) from None
+    return SourceFile(path.name, path)
 
 
 def check_archive(archive: zipfile.ZipFile, name: str, limit: int) -> None:

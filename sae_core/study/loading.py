@@ -54,7 +54,10 @@ class Loader:
 
     def source(self, name: str) -> SourceFile:
         if name not in self.files:
-            raise InputError(f"The file '{name}' has not been loaded.", hint="Upload it.")
+            raise InputError(
+                f"The file '{name}' has not been loaded.",
+                hint="Upload it. From Python, give a Path or a data frame.",
+            )
         return self.files[name]
 
     def table(

@@ -7,12 +7,11 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose
 
-from sae_core.analysis.analysis_file import read_file
 from sae_core.geography import counties
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.display import for_display, simplified
 from sae_core.geography.neighbours import adjacency
-from sae_core.reading.source import SourceFile
+from sae_core.reading.source import SourceFile, read_file
 from tests.support import refused, shared
 
 SQUARES = gpd.GeoDataFrame(

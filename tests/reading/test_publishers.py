@@ -4,12 +4,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sae_core import load_analysis, run
-from sae_core.analysis.analysis_file import read_file
 from sae_core.analysis.settings import with_files
 from sae_core.geography.area_codes import area_codes
 from sae_core.reading import bands, brfss, roles
 from sae_core.reading.reader import read_table
-from sae_core.reading.source import SourceFile
+from sae_core.reading.source import SourceFile, read_file
 from tests.support import shared, study_from
 
 

@@ -1,0 +1,79 @@
+"""Data frames and paths that Python code gives in place of the names of files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sae_core.deferred import gpd
+from sae_core.errors import InputError, some
+from sae_core.reading.cells import number_text
+from sae_core.reading.source import SourceFile, read_file, unique_name
+from sae_core.section import Section
+
+
+def _plain(frame: pd.DataFrame, where: str) -> pd.DataFrame:
+    """Numbers and text under distinct names. Named levels of the index become columns."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    table = (frame.reset_index(named) if named else frame).reset_index(drop=True)
+    table = pd.DataFrame(table.set_axis(list(map(str, table.columns)), axis=1))
+    if len(repeated := table.columns[table.columns.duplicated()]):
+        raise InputError(f"The data frame has several columns named {some(repeated)}.", where=where)
+    table = table.loc[:, [kind.name != "geometry" for kind in table.dtypes]]
+    for name, values in table.items():
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.astype(object).infer_objects()
+            is_number = pd.api.types.is_numeric_dtype(values)
+            table[name] = (
+                values if is_number else values.map(_text, na_action="ignore").astype("str")
+            )
+    return table
+
+
+def _text(value: object) -> str:
+    return number_text(value) if isinstance(value, float) else str(value)
+
+
+def _as_file(given: pd.DataFrame | Path, key: str) -> SourceFile:
+    if isinstance(given, Path):
+        return read_file(given.resolve())
+    if key != "boundaries":
+        return SourceFile(f"{key}.parquet", _plain(given, key).to_parquet(index=False))
+    if not isinstance(given, gpd.GeoDataFrame) or given.active_geometry_name is None:
+        raise InputError("The data frame has no shapes.", where=key, hint="Give a GeoDataFrame.")
+    shapes = gpd.GeoDataFrame(_plain(given, key), geometry=given.geometry.array)
+    text = shapes.to_json(drop_id=True, to_wgs84=shapes.crs is not None)
+    return SourceFile(f"{key}.geojson", text.encode())
+
+
+def _sections(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every section within these settings, and the key that it is under."""
+    if isinstance(value, list | tuple):
+        for each in value:
+            yield from _sections(each, key)
+    elif isinstance(value, dict | Section):
+        yield key, value
+        for name, each in dict(value).items():
+            yield from _sections(each, name)
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_copied, value))
+    return {key: _copied(each) for key, each in value.items()} if isinstance(value, dict) else value
+
+
+def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, SourceFile]]:
+    """The settings with a name for each data frame or path, and the files of those names."""
+    settings = _copied(settings)
+    found = [(key, each, dict(each).get("file")) for key, each in _sections(settings)]
+    taken = {given for _, _, given in found if isinstance(given, str)}
+    files: dict[str, SourceFile] = {}
+    for key, section, given in found:
+        if isinstance(given, pd.DataFrame | Path):
+            file = _as_file(given, key)
+            same = (name for name, each in files.items() if each.content == file.content)
+            name = next(same, None) or unique_name(file.name, {*taken, *files}.__contains__)
+            section["file"], files[name] = name, SourceFile(name, file.content)
+    return settings, files

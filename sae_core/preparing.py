@@ -1,0 +1,57 @@
+"""Compiling the kernels before anyone waits for them: at set-up, or behind the first dashboard."""
+
+import atexit
+import hashlib
+import os
+import subprocess
+import sys
+from contextlib import nullcontext, suppress
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+
+from sae_core.progress import Progress
+from sae_core.workers import Task, run_tasks, with_helpers
+
+_PACKAGE = Path(__file__).parent
+_TRIALS = "sae_core.inference.trials"
+
+
+def _stamp() -> Path:
+    """It exists once these kernels have been compiled for this environment."""
+    kernels = sorted((_PACKAGE / "inference" / "kernels").glob("*.py"))
+    facts = [sys.executable, version("numba"), os.environ.get("NUMBA_CACHE_DIR")]
+    key = repr([*facts, *((path, path.stat().st_mtime) for path in kernels)])
+    name = f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    return platformdirs.user_cache_path("SAE Workbench", appauthor=False) / name
+
+
+def in_background() -> None:
+    if _stamp().exists():
+        return
+    with suppress(OSError):
+        process = subprocess.Popen(
+            [sys.executable, "-m", __name__, "background"],
+            cwd=_PACKAGE.parent,
+            stderr=subprocess.DEVNULL,
+            creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
+        )
+        atexit.register(process.kill)
+
+
+def _prepare(is_background: bool) -> None:
+    if is_background and hasattr(os, "nice"):
+        os.nice(10)
+    with nullcontext() if is_background else with_helpers(_TRIALS):
+        run_tasks(
+            [Task(trial, Progress(), lambda _: None) for trial in import_module(_TRIALS).TRIALS]
+        )
+    with suppress(OSError):
+        _stamp().parent.mkdir(parents=True, exist_ok=True)
+        _stamp().touch()
+
+
+if __name__ == "__main__":
+    _prepare(sys.argv[1:] == ["background"])
