@@ -1,9 +1,14 @@
 """Renew the pictures in docs/images. From the project's folder: python -m scripts.screenshots"""
 
+import tempfile
+from pathlib import Path
+
 from playwright.sync_api import sync_playwright
 
+from sae_core import load_analysis, run
 from sae_core.analysis.examples import example_path
 from sae_core.paths import DASHBOARD
+from sae_core.publishing.atlas import as_atlas
 from tests.browser.driver import FLAGS, User, browser_path, server
 
 IMAGES = DASHBOARD / "docs" / "images"
@@ -29,3 +34,10 @@ if __name__ == "__main__":
         save(visitor.finish(), "compare")
         visitor.go("Maps").drawn_areas()
         save(visitor.find("Lancaster").settle(), "maps")
+        with tempfile.TemporaryDirectory() as folder:
+            (atlas := Path(folder, "atlas.html")).write_bytes(
+                as_atlas(run(load_analysis(example_path("profile"))))
+            )
+            visitor.page.goto(atlas.as_uri())
+            visitor.drawn_areas()
+            save(visitor.find("Kanawha"), "atlas")

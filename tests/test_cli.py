@@ -153,7 +153,7 @@ def test_a_terminal_gets_a_bar_and_then_the_findings(tmp_path, monkeypatch, enco
     with subprocess.Popen(accented(tmp_path), cwd=ROOT, stderr=terminal) as process:
         os.close(terminal)
         shown = b""
-        with suppress(OSError), open(screen, "rb", 0) as stream:
+        with suppress(OSError), os.fdopen(screen, "rb", 0) as stream:
             while part := stream.read(4096):
                 shown += part
     bar, findings = shown.decode(encoding).split("From the model [/b]")

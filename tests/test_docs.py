@@ -42,8 +42,7 @@ def test_the_commands_run(tmp_path, monkeypatch):
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (example,) = blocks("python", [ROOT / "docs" / "python.md"])
-    exec(example, {})
+    exec("".join(blocks("python", [ROOT / "docs" / "python.md"])), {})
     assert (tmp_path / "radon" / "python" / "report.html").exists()
 
 

@@ -1,10 +1,12 @@
 """The dashboard and its maps, in Chromium."""
 
+import os
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -151,7 +153,19 @@ def large_maps(browser: Any, address: str) -> list[Result]:
     return rows
 
 
+def _first_example(browser: Any, is_prepared: bool) -> float:
+    """On a server that has just started. Unless it is prepared, no kernel has been compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        empty = {"NUMBA_CACHE_DIR": folder, "XDG_CACHE_HOME": folder}
+        with patch.dict(os.environ, {} if is_prepared else empty), server() as (address, _):
+            return _example(browser, address, next(iter(EXAMPLES)))
+
+
 def results() -> list[Result]:
-    with sync_playwright() as playwright, server() as (address, _):
+    with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path(), args=FLAGS)
-        return large_maps(browser, address) + _pages(browser, address)
+        with server() as (address, _):
+            rows = large_maps(browser, address) + _pages(browser, address)
+        prepared, bare = (_first_example(browser, each) for each in (True, False))
+    found = f"{prepared:.1f} s; {bare:.1f} s if nothing is compiled"
+    return [*rows, Result("The first example after a start, click to map", found)]

@@ -68,6 +68,18 @@ def unmatched(workspace: Workspace, error: Unmatched) -> None:
     code_editor(workspace, [error.match], expanded=True)
 
 
+def _with_last_column_edited(rows: pd.DataFrame, labels: dict[str, str], key: str) -> pd.DataFrame:
+    return st.data_editor(
+        rows,
+        hide_index=True,
+        column_order=list(labels),
+        column_config=labels,
+        disabled=list(labels)[:-1],
+        height=min(35 * len(rows) + 38, 400),
+        key=key,
+    )
+
+
 def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = False) -> None:
     rows = doubtful_codes(found)
     if rows.empty:
@@ -88,15 +100,8 @@ def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = F
             "how": "Matched",
             "area": "Area",
         }
-        edited = st.data_editor(
-            rows,
-            hide_index=True,
-            column_order=list(labels),
-            column_config=labels,
-            disabled=list(labels)[:-1],
-            height=min(35 * len(rows) + 38, 300),
-            key=workspace.key("codes", hash(repr(table_sections(analysis)))),
-        )
+        key = workspace.key("codes", hash(repr(table_sections(analysis))))
+        edited = _with_last_column_edited(rows, labels, key)
         if st.button("Apply these matches"):
             changes = with_corrections(analysis, rows, edited["area"])
             adopt(workspace, analysis.revised(**changes), check=False)
@@ -179,14 +184,7 @@ def category_editor(workspace: Workspace) -> None:
             "matches": "Matches",
             "counts_as": "Counts as",
         }
-        edited = st.data_editor(
-            rows,
-            hide_index=True,
-            column_order=list(labels),
-            column_config=labels,
-            disabled=["file", "value", "matches"],
-            key=f"{key}-{variable}",
-        )
+        edited = _with_last_column_edited(rows, labels, f"{key}-{variable}")
         if st.button("Apply these categories"):
             adopt(
                 workspace,

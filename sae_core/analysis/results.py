@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -60,6 +61,11 @@ class Results(ABC):
     @property
     def has_periods(self) -> bool:
         return any(outcome.study.timeline for outcome in self.outcomes)
+
+
+def joined_table(name: str) -> Any:
+    """A property for a table that is its parts' tables together, by the owner's ``_of_each``."""
+    return cached_property(lambda results: results._of_each(name))
 
 
 def labelled(

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import Results, labelled, merged_notes
+from sae_core.analysis.results import Results, joined_table, labelled, merged_notes
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.spill import rest
 from sae_core.models.fit import Failure
@@ -30,41 +30,15 @@ class SeveralOutcomes(Results):
             rest(own.fitted)
         return labelled("outcome", tables)
 
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        return self._of_each("estimates")
-
-    @cached_property
-    def published_estimates(self) -> pd.DataFrame:
-        return self._of_each("published_estimates")
-
-    @cached_property
-    def overall(self) -> pd.DataFrame:
-        return self._of_each("overall")
-
-    @cached_property
-    def subtotals(self) -> pd.DataFrame:
-        return self._of_each("subtotals")
-
-    @cached_property
-    def regions(self) -> pd.DataFrame:
-        return self._of_each("regions")
-
-    @cached_property
-    def changes(self) -> pd.DataFrame:
-        return self._of_each("changes")
-
-    @cached_property
-    def parameters(self) -> pd.DataFrame:
-        return self._of_each("parameters")
-
-    @cached_property
-    def comparison(self) -> pd.DataFrame:
-        return self._of_each("comparison")
-
-    @cached_property
-    def validation(self) -> pd.DataFrame:
-        return self._of_each("validation")
+    estimates = joined_table("estimates")
+    published_estimates = joined_table("published_estimates")
+    overall = joined_table("overall")
+    subtotals = joined_table("subtotals")
+    regions = joined_table("regions")
+    changes = joined_table("changes")
+    parameters = joined_table("parameters")
+    comparison = joined_table("comparison")
+    validation = joined_table("validation")
 
     @cached_property
     def checks(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 import pandas as pd
 
 from sae_core.analysis.one_outcome import CHANGE_COLUMNS, OneOutcome
-from sae_core.analysis.results import labelled, merged_notes
+from sae_core.analysis.results import joined_table, labelled, merged_notes
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
@@ -142,26 +142,16 @@ class Trend(OneOutcome):
     def _of_all(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(period=pd.Series(index=table.index, dtype="Int64"))
 
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        return self._of_each("estimates")
+    estimates = joined_table("estimates")
 
     @cached_property
     def published_estimates(self) -> pd.DataFrame:
         table = self._of_each("published_estimates", self.periods_of(self.published.name))
         return table.reindex(columns=self.estimates.columns)
 
-    @cached_property
-    def overall(self) -> pd.DataFrame:
-        return self._of_each("overall")
-
-    @cached_property
-    def subtotals(self) -> pd.DataFrame:
-        return self._of_each("subtotals")
-
-    @cached_property
-    def regions(self) -> pd.DataFrame:
-        return self._of_each("regions")
+    overall = joined_table("overall")
+    subtotals = joined_table("subtotals")
+    regions = joined_table("regions")
 
     @cached_property
     def validation(self) -> pd.DataFrame:

@@ -64,7 +64,8 @@ def chosen_design(
     if settings.select != "backward" or not design.terms.covariates:
         return design, [], list(design.notes)
     selection = backward(design, fitter(design))
-    return build(selection.terms), [selection_check(selection, study.labels)], [selection.note]
+    check, note = selection_check(selection, study.labels), selection.note(study.labels)
+    return build(selection.terms), [check], [note]
 
 
 def domain_fitter(study: Study) -> Callable[[Design], Fitter]:

@@ -127,7 +127,7 @@ def count_votes(
         who, where = np.nonzero(most)
         return [people[who], links.indices[where], most[who, where], (most - least)[who, where]]
 
-    progress.update(0, "Placing respondents in tracts (compiled once, on first use)")
+    progress.update(0, "Placing respondents in tracts")
     parts = []
     for part in in_threads(one_zip_code, members):
         parts.append(part)

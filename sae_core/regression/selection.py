@@ -27,9 +27,8 @@ class Selection:
     path: pd.DataFrame
     """A row per covariate: dropped ones in the order they went, then those that stayed."""
 
-    @property
-    def note(self) -> str:
-        dropped = self.path.loc[self.path["Result"] == "dropped", "Covariate"]
+    def note(self, labels: dict[str, str]) -> str:
+        dropped = self.path.loc[self.path["Result"] == "dropped", "Covariate"].replace(labels)
         return (
             f"Backward selection dropped {', '.join(dropped) or 'nothing'}. "
             "The intervals do not allow for this choice."

@@ -151,7 +151,7 @@ def check_loss(match: Match, lost: pd.Series, kept: int) -> None:
             f"{counted(len(lost), 'respondent')} ({share:.0%}) would be left out, because their "
             f"codes are not among {match.against}: {some(lost, 8)}. {match.cause}".strip(),
             match,
-            "Correct the codes, with 'recode' if need be. If those respondents do live elsewhere, "
-            "set accept_unmatched = true in [survey].",
+            "Correct the codes or, if those respondents do live elsewhere, go on without them. In "
+            "an analysis file, those are 'recode' and accept_unmatched = true in [survey].",
             may_accept=True,
         )

@@ -103,7 +103,7 @@ def _draw(model: Model, chains: Chains, spacing: int, run: Run, progress: Progre
 
 def sample(model: Model, run: Run) -> Posterior:
     """Run the chains, and run them again for longer if they mix badly, unless it is a quick run."""
-    run.progress.update(0, "Preparing the sampler (compiled once, on first use)")
+    run.progress.update(0, "Preparing the sampler")
     with ThreadPoolExecutor(core_count()) as pool, np.errstate(all="ignore"):
         chains, kept = start_chains(model, run.rng, pool), run.draws // CHAINS
         spacing = 1 if run.quick else -(-chains.units.iterations // kept)

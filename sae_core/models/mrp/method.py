@@ -87,7 +87,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     context.progress.update(0.2, "Fitting the model")
     fitter = _bayesian if settings.needs_posterior(study) else _by_likelihood
     found = fitter(study, settings, context.part(0.2, 0.85), model)
-    context.progress.update(0.85, "Post-stratifying (compiled once, on first use)")
+    context.progress.update(0.85, "Post-stratifying")
     cells = model.cells(population, found.coefficients, found.effects)
     cells = centred_on_draws(cells) if settings.needs_posterior(study) else cells
     areas, domains = post_stratified(study, cells, model)
