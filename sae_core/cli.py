@@ -11,7 +11,7 @@ import typer
 from sae_core.analysis.examples import EXAMPLES, write_example
 from sae_core.errors import InputError
 from sae_core.launcher import serve
-from sae_core.parallel import collect_seldom
+from sae_core.parallel import tune_own_process
 from sae_core.terminal import progress_bar, say, tolerate_any_console
 from sae_core.workers import with_helpers
 
@@ -58,7 +58,7 @@ def run_file(
     ] = False,
 ) -> None:
     """Run an analysis and write its outputs."""
-    collect_seldom()
+    tune_own_process()
     with with_helpers(*_HELPERS_NEED), progress_bar() as progress:
         from sae_core.analysis.run_cache import RunCache
         from sae_core.analysis.runner import open_file, run_analysis

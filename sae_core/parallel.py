@@ -26,8 +26,12 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def collect_seldom() -> None:
-    """For a process of our own. Python looks for cycles so often that loading is slowed."""
+def tune_own_process() -> None:
+    """For a process of our own, before it loads the libraries.
+
+    Python looks for cycles too often, and linear algebra starts threads that we would not use.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)
 

@@ -20,7 +20,7 @@ from threading import Condition, Lock, Thread
 from typing import IO, Any, NamedTuple
 
 from sae_core.errors import InputError
-from sae_core.parallel import ONE_THREAD_EACH, collect_seldom, core_count
+from sae_core.parallel import ONE_THREAD_EACH, core_count, tune_own_process
 from sae_core.progress import Progress
 
 _MOST = 8
@@ -188,7 +188,7 @@ def _deliver(task: Task, kind: int, content: Any) -> None:
 def _help(needs: Sequence[str]) -> None:
     """It is sent a batch's works, and then the numbers of those that it should do."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_seldom()
+    tune_own_process()
     channel, sys.stdout, lock, works = sys.stdout.buffer, sys.stderr, Lock(), []
 
     def send(kind: int, content: Any = None) -> None:

@@ -62,5 +62,13 @@ def show_reach(check: Check | None) -> None:
 
 
 def show_problems(problems: Sequence[str]) -> None:
-    for problem in problems:
+    """Past two, the rest are folded away, or they would fill the screen."""
+    shown = problems if len(problems) <= 2 else problems[:1]
+    for problem in shown:
         st.error(plain(problem), icon=":material/error:")
+    if rest := problems[len(shown) :]:
+        with st.expander(
+            f":red[{len(rest)} more models should not be relied on]", icon=":material/error:"
+        ):
+            for problem in rest:
+                st.error(plain(problem))

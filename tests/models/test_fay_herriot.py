@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.accuracy.scoring import quick_fit
-from benchmarks.simulation import area_survey
-from sae_core import run
+from benchmarks.simulation import area_survey, run_one
+from sae_core import Analysis, run
 from sae_core.analysis.runner import study_of
 from tests.support import coefficients, direct_analysis, reference, reference_values, refused, run_r
 
@@ -209,3 +209,22 @@ def test_means_refuse_a_scale_for_proportions():
         se="se",
     )
     refused(lambda: run(analysis), "logit", "identity")
+
+
+@pytest.mark.parametrize("model", [{"fit": "reml"}, {"method": "area-logistic", "fit": "pql"}])
+def test_at_a_variance_of_zero_the_gaps_between_areas_are_as_uncertain_as_by_bayes(model):
+    table = pd.DataFrame({"area": list("abcdefghijklmnopqrst"), "p": [0.29, 0.31] * 10, "n": 60})
+    areas = pd.DataFrame({"area": [*table["area"], "y", "z"]})
+    fits = run_one(
+        Analysis().revised(
+            direct={"file": table, "area": "area", "estimate": "p", "n": "n"},
+            areas={"file": areas, "id": "area"},
+            models=[
+                {"name": "Plug-in", "method": "fay-herriot", **model},
+                {"method": "fay-herriot"},
+            ],
+        )
+    ).fits
+    assert fits[0].parameters.set_index("parameter").at["area_variance", "estimate"] == 0
+    plug_in, bayes = (np.diff(fit.areas.draws[-2:], axis=0).std() for fit in fits)
+    assert plug_in == pytest.approx(bayes, rel=0.35)

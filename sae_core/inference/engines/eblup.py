@@ -14,7 +14,13 @@ from sae_core.inference.effects.autoregressive import Autoregressive
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.sar import Sar
 from sae_core.inference.engines import linearised
-from sae_core.inference.engines.fay_herriot import Eblup, Response, fit_eblup, fit_posterior
+from sae_core.inference.engines.fay_herriot import (
+    Eblup,
+    Mixture,
+    Response,
+    fit_eblup,
+    fit_posterior,
+)
 from sae_core.inference.engines.laplace import LaplaceMaximum
 from sae_core.inference.engines.rao_yu import RaoYu, fit_rao_yu
 from sae_core.inference.engines.sar import SarModel, fit_sar
@@ -141,7 +147,12 @@ class _Fitter:
         if fit.correlation:
             (shape,) = effect.shapes
             parameters.append(Parameter(shape.name, *fit.correlation, shape.meaning))
-        interval_variance, weak = _interval_variance(fit, data)
+        interval_variance, posterior = _interval_variance(fit, data)
+        if posterior is None:
+            errors = fit.errors(self.run.draws, self.run.rng)
+        else:
+            # At a variance near zero the fit's own errors move as one, and cancel in contrasts.
+            errors = posterior.posterior(effect, self.run).eta(self.model) - fit.prediction[:, None]
         return Predictions(
             coefficients=fit.coefficients,
             covariance=fit.covariance,
@@ -152,8 +163,8 @@ class _Fitter:
             conditional_variance=fit.conditional_variance,
             mse=fit.mse,
             interval_variance=interval_variance,
-            errors=fit.errors(self.run.draws, self.run.rng),
-            weak=weak,
+            errors=errors,
+            weak=posterior is not None,
         )
 
 
@@ -169,20 +180,21 @@ def _rao_yu_times(model: Model) -> np.ndarray | None:
     return passing.times if in_order and isinstance(lasting, Independent) else None
 
 
-def _interval_variance(fit: Eblup, data: Response) -> tuple[np.ndarray, bool]:
-    """The MSE, widened because the area variance is only estimated; and whether that is weakly.
+def _interval_variance(fit: Eblup, data: Response) -> tuple[np.ndarray, Mixture | None]:
+    """The MSE, widened because the area variance is only estimated; and any posterior used.
 
     The widening is Student's, with Satterthwaite's degrees of freedom. Where the variance is within
     two errors of zero that fails, and the Bayesian posterior's variance is the floor instead.
     """
     if fit.correlation is not None:
-        return fit.mse, False
+        return fit.mse, None
     spare = np.count_nonzero(data.precision) - data.design.shape[1]
     if fit.variance < 2 * fit.variance_se and spare > 2:
-        return np.maximum(fit.mse, fit_posterior(data).moments()[1]), True
+        posterior = fit_posterior(data)
+        return np.maximum(fit.mse, posterior.moments()[1]), posterior
     error_of_mse = fit.variance_se / (1 + fit.variance * data.precision) ** 2
     df = np.maximum(2 * (fit.mse / error_of_mse) ** 2, 4)
-    return fit.mse * (stdtrit(df, 0.975) / ndtri(0.975)) ** 2, False
+    return fit.mse * (stdtrit(df, 0.975) / ndtri(0.975)) ** 2, None
 
 
 def predictions(
