@@ -21,7 +21,15 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_HELPERS_NEED = ("sae_core.api", "sae_core.publishing.maps.static_map")
+_HELPERS_NEED = (
+    "sae_core.api",
+    "sae_core.publishing.maps.static_map",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_svg",
+    "xlsxwriter",
+    "pyogrio",
+)
+"""Loaded while this process reads the data."""
 Port = Annotated[
     int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")
 ]

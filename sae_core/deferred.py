@@ -26,17 +26,22 @@ if TYPE_CHECKING:
     import pyogrio
     import pyproj
     import pyreadstat
+    import rich.console as rich_console
+    import rich.progress as bars
+    import rich.table as rich_table
     import scipy.optimize as optimize
     import shapely
     import statsmodels.genmod.generalized_linear_model as glm
     import xlsxwriter
 
+    from sae_core import preparing
     from sae_core.inference.kernels import annealing, post_stratification, triangular
     from sae_core.inference.kernels import intercepts as intercept_kernels
     from sae_core.inference.kernels import units as unit_kernels
     from sae_core.publishing.maps import static_map
 else:
     annealing = _Deferred("sae_core.inference.kernels.annealing")
+    bars = _Deferred("rich.progress")
     folium = _Deferred("folium")
     glm = _Deferred("statsmodels.genmod.generalized_linear_model")
     gpd = _Deferred("geopandas")
@@ -45,9 +50,12 @@ else:
     optimize = _Deferred("scipy.optimize")
     parquet = _Deferred("pyarrow.parquet")
     post_stratification = _Deferred("sae_core.inference.kernels.post_stratification")
+    preparing = _Deferred("sae_core.preparing")
     pyogrio = _Deferred("pyogrio")
     pyproj = _Deferred("pyproj")
     pyreadstat = _Deferred("pyreadstat")
+    rich_console = _Deferred("rich.console")
+    rich_table = _Deferred("rich.table")
     shapely = _Deferred("shapely")
     static_map = _Deferred("sae_core.publishing.maps.static_map")
     triangular = _Deferred("sae_core.inference.kernels.triangular")

@@ -9,7 +9,7 @@ import time
 import webbrowser
 from pathlib import Path
 
-from sae_core import preparing
+from sae_core.deferred import preparing
 from sae_core.errors import InputError
 from sae_core.paths import DASHBOARD
 

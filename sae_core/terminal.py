@@ -6,10 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import progress as bars
-from rich.console import Console
-from rich.table import Column
-
+from sae_core.deferred import bars, rich_console, rich_table
 from sae_core.progress import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -31,12 +28,11 @@ def say(*lines: str) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A bar on a terminal. In a log, a line for each new step or each further 5% of a long one."""
-    console = Console(stderr=True)
-    if not console.is_interactive:
+    if not (sys.stderr.isatty() and (console := rich_console.Console(stderr=True)).is_interactive):
         yield Progress(_Lines())
         return
     step = bars.TextColumn(
-        "{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)
+        "{task.description}", markup=False, table_column=rich_table.Column(no_wrap=True, ratio=1)
     )
     columns = (bars.BarColumn(20), bars.TaskProgressColumn(), bars.TimeElapsedColumn(), step)
     with bars.Progress(*columns, console=console, transient=True, expand=True) as bar:

@@ -5,7 +5,7 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import geopandas as gpd
 import matplotlib
@@ -29,6 +29,10 @@ _SETTINGS = {
     "hatch.linewidth": 0.4,
     "svg.fonttype": "none",
     "svg.hashsalt": "sae",
+}
+_SAVING: dict[str, Any] = {
+    "svg": {"metadata": {"Date": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
 }
 _DRAWING = threading.Lock()
 """Matplotlib's settings and fonts are shared by every user of the server."""
@@ -63,9 +67,7 @@ def draw(
             )
             _draw(figure.add_axes(box), frame, layer, beside=len(layers) == 1)
         output = io.BytesIO()
-        figure.savefig(
-            output, format=kind, dpi=144, metadata={"Date": None} if kind == "svg" else None
-        )
+        figure.savefig(output, format=kind, dpi=144, **_SAVING[kind])
     return output.getvalue()
 
 

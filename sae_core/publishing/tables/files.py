@@ -4,7 +4,10 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as compute
 
 from sae_core.analysis.results import Results
 from sae_core.deferred import xlsxwriter
@@ -44,10 +47,21 @@ def as_csv(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     text = table.select_dtypes(exclude=["number", "bool"]).astype("str")
     safe = table.assign(**{str(name): _defused(values) for name, values in text.items()})
+    safe = safe.assign(
+        **{str(name): _in_full(own) for name, own in table.select_dtypes("float64").items()}
+    )
     if "n" in safe:
         safe["n"] = cells.by_value(table["n"], cells.number_text)
     safe.columns = pd.Index(_defused(pd.Series(table.columns, dtype="str")))
     return safe.to_csv(index=False, lineterminator="\n").encode("utf-8")
+
+
+def _in_full(numbers: pd.Series) -> np.ndarray:
+    """The shortest text that reads back as each. Arrow finds it much faster than pandas."""
+    text = pa.array(numbers, from_pandas=True).cast(pa.string()).fill_null("")
+    return compute.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0").to_numpy(
+        zero_copy_only=False
+    )
 
 
 def _defused(text: pd.Series) -> pd.Series:
