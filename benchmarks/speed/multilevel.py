@@ -1,6 +1,8 @@
 """The logistic mixed model beside lme4 and GPBoost, and post-stratification at national size."""
 
+import sys
 import time
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -56,7 +58,8 @@ def _beside_gpboost(what: str, study: Study, level: str | None, repeats: int) ->
         found.fit(counts.events / counts.trials, model.design)
         return np.array(found.get_coef(std_err=True, format_pandas=False))
 
-    (estimate, error), theirs = ours(), peer()
+    with redirect_stdout(sys.stderr):
+        (estimate, error), theirs = ours(), peer()
     assert (np.abs(estimate - theirs[0]) < error).all()
     return faster(f"{what}, beside GPBoost", seconds(ours, repeats), seconds(peer, repeats))
 
