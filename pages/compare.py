@@ -3,9 +3,10 @@
 import streamlit as st
 
 from pages.ui import adjustments, layout
-from pages.ui.controls import KEPT, choose, open_tabs, show_chart, show_table
+from pages.ui.chart_view import show_chart
+from pages.ui.controls import KEPT, choose, open_tabs, show_table
 from pages.ui.outcome_views import outcome_summary
-from pages.ui.text import plain, show_notes, show_problems, show_reach
+from pages.ui.text import plain, show_every_problem, show_notes, show_reach
 from pages.ui.workspace import Pending
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
@@ -21,7 +22,7 @@ study, holdout, saved = results.study, results.holdout, workspace.draft.current.
 outcome_summary(workspace)
 
 with st.container():
-    show_problems(results.problems)
+    show_every_problem(results)
     show_reach(reach := reach_check(results.latest.study, results.latest.published))
     if holdout is not None:
         in_doubt = (

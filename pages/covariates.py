@@ -3,7 +3,8 @@
 import streamlit as st
 
 from pages.ui import layout
-from pages.ui.controls import choose, choose_many, open_tabs, show_chart, show_table
+from pages.ui.chart_view import show_chart
+from pages.ui.controls import choose, choose_many, open_tabs, show_table
 from pages.ui.map_view import show_map
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Pending

@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls
 from pages.ui.advice import show_advice
-from pages.ui.controls import show_chart
+from pages.ui.chart_view import show_chart
 from pages.ui.map_view import show_map
 from pages.ui.outcome_views import other_outcomes
 from pages.ui.text import plain, reported, show_problems

@@ -8,7 +8,7 @@ from pages.ui import layout
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.model_form import edit_model
-from pages.ui.text import plain, reported, show_error, show_problems
+from pages.ui.text import plain, reported, show_error, show_every_problem
 from sae_core.errors import InputError
 from sae_core.evaluation.recommend import (
     new_model,
@@ -25,7 +25,7 @@ draft, models = workspace.draft, workspace.draft.current.models
 terms = draft.terms()
 with st.container(), reported():
     if any(fit.problems for fit in draft.fitted()) and not workspace.busy:
-        show_problems(draft.results().problems)
+        show_every_problem(draft.results())
     for warning in thin_data_warnings(study):
         st.warning(warning, icon=":material/warning:")
 

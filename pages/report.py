@@ -5,13 +5,12 @@ import streamlit as st
 from pages.ui import adjustments, layout
 from pages.ui.controls import choose_many, show_table
 from pages.ui.outcome_views import outcome_summary, smoothing_warning
-from pages.ui.text import plain, show_notes, show_problems
+from pages.ui.text import plain, show_every_problem, show_notes
 from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import map_files, named, output_files
-from sae_core.publishing.report.findings import findings
+from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.summary_tables import estimates_table
-from sae_core.publishing.report.trends import trend_findings
 from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {
@@ -46,7 +45,7 @@ results = layout.require_results(workspace)
 analysis, study, everything = workspace.analysis, results.study, workspace.draft.all_results()
 
 with st.container():
-    show_problems(everything.problems)
+    show_every_problem(everything)
 first, second = st.columns([2, 1])
 title = first.text_input(
     "Title",
@@ -89,10 +88,7 @@ if analysis.revised(**changes).model_dump() != analysis.model_dump():
     adjustments.apply(workspace, **changes)
 
 outcome_summary(workspace)
-found = findings(results.latest, results.latest.published)
-if isinstance(results, Trend):
-    found += trend_findings(results, results.published.name)
-st.markdown("\n".join(f"- {plain(finding)}" for finding in found))
+st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(results)))
 if isinstance(results, Trend):
     smoothing_warning(results, results.published.name)
 show_notes(everything.notes, "Notes to read before publishing")

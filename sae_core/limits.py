@@ -21,6 +21,9 @@ DRAWS = 200_000_000
 """Rows of estimates times the draws of each."""
 
 
+SMALLER = "Keep only the rows and columns you need."
+
+
 def check_limit(size: int, limit: int, what: str, where: str, hint: str) -> None:
     """Refuse `size` of `what` if it is past the limit."""
     if size > limit:

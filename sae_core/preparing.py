@@ -10,8 +10,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-import platformdirs
-
+from sae_core.paths import cache_folder
 from sae_core.progress import Progress
 from sae_core.workers import Task, run_tasks, with_helpers
 
@@ -25,7 +24,7 @@ def _stamp() -> Path:
     facts = [sys.executable, version("numba"), os.environ.get("NUMBA_CACHE_DIR")]
     key = repr([*facts, *((path, path.stat().st_mtime) for path in kernels)])
     name = f"compiled-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-    return platformdirs.user_cache_path("SAE Workbench", appauthor=False) / name
+    return cache_folder() / name
 
 
 def in_background() -> None:

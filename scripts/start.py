@@ -31,7 +31,6 @@ TASKS = {
     ),
     "benchmark": ("benchmarks", ["-m", "benchmarks"]),
     "install-tools": ("tests", ["-c", ""]),
-    "check": (".", []),
 }
 
 

@@ -1,4 +1,4 @@
-"""Controls that keep their values when the user leaves the page, and tables and charts."""
+"""Controls that keep their values when the user leaves the page; uploads; and tables."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import plotly.graph_objects as go
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
 from pages.ui.workspace import Workspace
-from sae_core.publishing.report.charts import Figure, with_layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,8 +110,3 @@ def show_table(table: pd.DataFrame, **more: Any) -> None:
         column_config=formats | more.pop("column_config", {}),
         **more,
     )
-
-
-def show_chart(figure: Figure, key: str) -> None:
-    drawn = go.Figure(with_layout(figure, template="none"))
-    st.plotly_chart(drawn, theme=None, key=key, config={"displayModeBar": False})

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 import streamlit as st
 
-from pages.ui.controls import choose, show_chart, show_table
+from pages.ui.chart_view import show_chart
+from pages.ui.controls import choose, show_table
 from pages.ui.layout import choose_period
 from pages.ui.table_form import adopt
 from pages.ui.text import plain, reported, show_notes
@@ -29,10 +30,11 @@ def summary(study: Study, is_settled: bool) -> None:
     """Green only if nothing was lost, and nothing else on the page is wrong or waiting."""
     respondents = study.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
+    areas = counted(len(study.places), "area")
     mapped = (
-        "There is no map yet"
+        f"There is no map yet of the {areas} to estimate"
         if study.boundaries is None
-        else f"{len(study.boundaries):,} are on the map"
+        else f"Of {areas} to estimate, {len(study.boundaries):,} are on the map"
     )
     source = next(match for match in study.matches if match.is_survey)
     periods = study.timeline.periods if study.timeline else ()
@@ -40,8 +42,7 @@ def summary(study: Study, is_settled: bool) -> None:
     loss = loss_in_words(study)
     sample = "In use now: " * (not is_settled) + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
-        f"{sample}{counted(study.surveyed_places, 'survey area')}{when}. Of "
-        f"{counted(len(study.places), 'area')} to estimate, {mapped[0].lower()}{mapped[1:]}."
+        f"{sample}{counted(study.surveyed_places, 'survey area')}{when}. {mapped}."
     )
     if loss:
         st.warning(loss, icon=":material/warning:")
@@ -95,7 +96,7 @@ def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = F
         )
         labels = {
             "table": "Table",
-            "written": "In the file",
+            "written": "Written as",
             **({"label": "Its label"} if (rows["label"] != "").any() else {}),
             "how": "Matched",
             "area": "Area",

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from pages.ui.controls import show_chart, show_table
+from pages.ui.chart_view import show_chart
+from pages.ui.controls import show_table
 from pages.ui.text import plain, show_notes
 from pages.ui.workspace import Workspace
 from sae_core.models.checks.check import Check, Plot

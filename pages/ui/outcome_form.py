@@ -12,7 +12,7 @@ from pages.ui.controls import KEPT, choose, choose_many
 from pages.ui.form import Form, Values
 from pages.ui.text import plain
 from sae_core.reading import cells, indicators, roles
-from sae_core.study.outcome import NO, YES
+from sae_core.study.outcome import NO, YES, are_yes_or_no
 
 _CODES = ("yes", "no", "missing", "real")
 _KINDS = {"proportion": "Yes or no", "mean": "A number to average"}
@@ -39,7 +39,7 @@ def _codes(form: Form, column: str, is_proportion: bool, saved: Values) -> Value
     values: Values = {}
     answers, key = form.distinct(column), f"{form.key}-{column}"
     if is_proportion:
-        usual = {cells.key(answer) for answer in answers} <= {*YES, *NO}
+        usual = are_yes_or_no(answers)
         for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
             wanted = {cells.key(code) for code in saved.get(role) or words}
             default = [answer for answer in answers if cells.key(answer) in wanted]
@@ -135,7 +135,7 @@ def of_respondents(form: Form, first: str | None, is_proportion: bool) -> Values
         return codes | {"outcomes": [own | cleared] if name else []}
     outcomes = []
     for column in (first, *more):
-        is_plain = {cells.key(answer) for answer in form.distinct(column)} <= {*YES, *NO}
+        is_plain = are_yes_or_no(form.distinct(column))
         with st.expander(plain(indicators.in_words(column)), not is_plain and column not in saved):
             outcomes.append(_one_of_several(form, column, is_proportion, saved.get(column, {})))
     return {"outcome": "", "outcomes": outcomes}

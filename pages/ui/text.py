@@ -1,14 +1,20 @@
 """Showing text that came from a user's files. Streamlit reads most strings as Markdown."""
 
+from __future__ import annotations
+
 import re
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from sae_core.errors import InputError
-from sae_core.models.checks.check import Check
+
+if TYPE_CHECKING:
+    from sae_core.analysis.results import Results
+    from sae_core.models.checks.check import Check
 
 _JOINER = "\u2060"
 
@@ -62,13 +68,17 @@ def show_reach(check: Check | None) -> None:
 
 
 def show_problems(problems: Sequence[str]) -> None:
-    """Past two, the rest are folded away, or they would fill the screen."""
-    shown = problems if len(problems) <= 2 else problems[:1]
-    for problem in shown:
+    for problem in problems:
         st.error(plain(problem), icon=":material/error:")
-    if rest := problems[len(shown) :]:
-        with st.expander(
-            f":red[{len(rest)} more models should not be relied on]", icon=":material/error:"
-        ):
-            for problem in rest:
-                st.error(plain(problem))
+
+
+def show_every_problem(results: Results) -> None:
+    """Several of unpublished models are folded away, or they would fill the screen."""
+    problems = results.problems
+    published = sum(bool(own.published.problems) for own in results.outcomes)
+    shown = max(published, 1) if len(problems) > max(published, 1) + 1 else len(problems)
+    show_problems(problems[:shown])
+    if rest := problems[shown:]:
+        label = f":red[{len(rest)} other models should not be relied on]"
+        with st.expander(label, icon=":material/error:"):
+            show_problems(rest)

@@ -7,9 +7,9 @@ from typing import Any
 
 import tomli_w
 
+from sae_core.analysis.given_tables import tables_in
 from sae_core.analysis.settings import (
     FORMAT,
-    TABLE_KEYS,
     Analysis,
     file_names,
     validated,
@@ -80,12 +80,9 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
         paths[short] = path
         return short
 
-    outcomes = values["outcomes"] if isinstance(values.get("outcomes"), list) else []
-    of_outcomes = [each.get("validation") for each in outcomes if isinstance(each, dict)]
-    for sections in (*map(values.get, TABLE_KEYS), of_outcomes):
-        for section in sections if isinstance(sections, list) else [sections]:
-            if isinstance(section, dict) and isinstance(section.get("file") or 0, str):
-                section["file"] = flatten(section["file"])
+    for _, section in tables_in(values):
+        if isinstance(section.get("file") or 0, str):
+            section["file"] = flatten(section["file"])
     return validated(Analysis, values, name), paths
 
 

@@ -142,9 +142,8 @@ class Draft:
         self.analysis = with_plan(self.analysis, self._name, own)
 
     def _renew_recommendations(self) -> None:
-        for name in self.outcome_names or [""]:
-            view = copy(self)
-            view.focus = name
+        for view in self._views().values() or [self]:
+            view.analysis = self.analysis
             with suppress(InputError):  # fitting will raise it
                 view._plan(with_recommendations_renewed(view.current, view.study()))
             self.analysis = view.analysis

@@ -19,6 +19,11 @@ Found = tuple[ModelSettings, Fit | InputError] | Holdout | InputError
 """A model with its fit; or the ranking, or why there is none."""
 
 
+def share_for_fitting(models: int, ranks: bool) -> float:
+    """Of the progress bar. The rest is the ranking's."""
+    return 0.0 if not models else 0.5 if ranks else 1.0
+
+
 @dataclass(frozen=True)
 class Fitting:
     study: Study
@@ -33,7 +38,7 @@ class Fitting:
     def __call__(self, progress: Progress) -> Iterator[Found]:
         fits = dict(self.fitted)
         missing = [model for model in self.models if model.name not in fits]
-        halfway = 0.0 if not missing else 0.5 if self.compare else 1.0
+        halfway = share_for_fitting(len(missing), self.compare is not None)
         fitting = progress.part(0, halfway)
         for done, model in enumerate(missing):
             part = fitting.part(done / len(missing), (done + 1) / len(missing), f"{model.name}: ")

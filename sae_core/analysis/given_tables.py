@@ -1,6 +1,6 @@
-"""Data frames and paths that Python code gives in place of the names of files."""
+"""Where an analysis names its tables, and the data frames and paths given in place of names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,11 @@ from sae_core.errors import InputError, some
 from sae_core.reading.cells import number_text
 from sae_core.reading.source import SourceFile, read_file, unique_name
 from sae_core.section import Section
+
+TABLE_KEYS = (
+    *("survey", "direct", "areas", "covariates"),
+    *("margins", "crosswalk", "boundaries", "validation"),
+)
 
 
 def _plain(frame: pd.DataFrame, where: str) -> pd.DataFrame:
@@ -47,15 +52,17 @@ def _as_file(given: pd.DataFrame | Path, key: str) -> SourceFile:
     return SourceFile(f"{key}.geojson", text.encode())
 
 
-def _sections(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Every section within these settings, and the key that it is under."""
-    if isinstance(value, list | tuple):
-        for each in value:
-            yield from _sections(each, key)
-    elif isinstance(value, dict | Section):
-        yield key, value
-        for name, each in dict(value).items():
-            yield from _sections(each, name)
+def tables_in(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The sections that are tables, with their keys. They may be sections, or not yet checked."""
+
+    def listed(value: Any) -> list[Any]:
+        every = value if isinstance(value, list | tuple) else [value]
+        return [each for each in every if isinstance(each, dict | Section)]
+
+    for key in TABLE_KEYS:
+        yield from ((key, each) for each in listed(settings.get(key)))
+    for outcome in listed(settings.get("outcomes")):
+        yield from (("validation", each) for each in listed(dict(outcome).get("validation")))
 
 
 def _copied(value: Any) -> Any:
@@ -67,7 +74,7 @@ def _copied(value: Any) -> Any:
 def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, SourceFile]]:
     """The settings with a name for each data frame or path, and the files of those names."""
     settings = _copied(settings)
-    found = [(key, each, dict(each).get("file")) for key, each in _sections(settings)]
+    found = [(key, each, dict(each).get("file")) for key, each in tables_in(settings)]
     taken = {given for _, _, given in found if isinstance(given, str)}
     files: dict[str, SourceFile] = {}
     for key, section, given in found:

@@ -153,7 +153,7 @@ class OneOutcome(Results):
         if self.analysis.reliability.suppress:
             imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
             rest.loc[imprecise, rest.columns.str.startswith("complement_count")] = float("nan")
-        rest["note"] = table["reason"].where(table["reason"] != "", table["reliability_reason"])
+        rest["note"] = reliability.row_notes(table)
         return first.join(rest)
 
     def _stacked(
@@ -190,7 +190,7 @@ class OneOutcome(Results):
             row = own[VALUE_COLUMNS].assign(
                 areas=found.areas,
                 population_share=found.population_share,
-                note=own["reason"].where(own["reason"] != "", own["reliability_reason"]),
+                note=reliability.row_notes(own),
                 reliability=own["reliability"],
             )
             if found.is_plain_average:

@@ -51,7 +51,7 @@ class Results(ABC):
     @property
     @abstractmethod
     def problems(self) -> list[str]:
-        """Of all the fits, the published one first."""
+        """Of all the fits, the published ones first."""
 
     @property
     @abstractmethod

@@ -6,7 +6,7 @@ from pathlib import Path
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis
 from sae_core.analysis.automatic import with_automatic_models
-from sae_core.analysis.fitting import Fitting, Found
+from sae_core.analysis.fitting import Fitting, Found, share_for_fitting
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
 from sae_core.analysis.project.archive import is_project, read_saved
@@ -100,7 +100,7 @@ def _run_one(analysis: Analysis, cache: RunCache, progress: Progress, rank: bool
     def keep(model: ModelSettings, found: tuple[ModelSettings, Fit] | InputError) -> None:
         cache.keep_fit(analysis, model, found[1] if isinstance(found, tuple) else found)
 
-    halfway = 0.0 if not missing else 0.5 if rank and analysis.compare else 1.0
+    halfway = share_for_fitting(len(missing), rank and analysis.compare is not None)
     bars = progress.part(0, halfway).side_by_side([""] * len(missing))
     tasks = [
         Task(Fitting(study, (model,), {}, None, analysis.seed), bar, partial(keep, model))

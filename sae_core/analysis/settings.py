@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from sae_core.analysis.given_tables import with_files_named
+from sae_core.analysis.given_tables import tables_in, with_files_named
 from sae_core.errors import InputError, some, suggestion
 from sae_core.evaluation.holdout import BLEND, CompareSection
 from sae_core.evaluation.recommend import AutomaticSection
@@ -34,17 +34,6 @@ from sae_core.summaries.sections import (
 )
 
 FORMAT = 1
-TABLE_KEYS = (
-    "survey",
-    "direct",
-    "areas",
-    "covariates",
-    "margins",
-    "crosswalk",
-    "boundaries",
-    "validation",
-)
-
 _KINDS = re.compile("outcome|measure|indicator|question|topic")
 _BARE = re.compile(r".|(direct|est(imate)?|rate|pct|percent|prevalence|data|value|mean|crude|_)*")
 """Names of a column of estimates that do not say what is estimated."""
@@ -207,11 +196,7 @@ class Analysis(DataSettings):
 
 
 def table_sections(analysis: Analysis) -> list[Any]:
-    found = (getattr(analysis, key) for key in TABLE_KEYS)
-    sections = (
-        each for value in found for each in (value if isinstance(value, tuple) else [value])
-    )
-    return [each for each in (*sections, *(o.validation for o in analysis.outcomes)) if each]
+    return [section for _, section in tables_in(dict(analysis))]
 
 
 def file_names(analysis: Analysis) -> list[str]:

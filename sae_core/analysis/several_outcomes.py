@@ -61,7 +61,10 @@ class SeveralOutcomes(Results):
 
     @cached_property
     def problems(self) -> list[str]:
-        return [f"{name}: {each}" for name, one in self.by_name.items() for each in one.problems]
+        pairs = self.by_name.items()
+        first = [f"{name}: {one.problems[0]}" for name, one in pairs if one.published.problems]
+        every = (f"{name}: {each}" for name, one in pairs for each in one.problems)
+        return list(dict.fromkeys((*first, *every)))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

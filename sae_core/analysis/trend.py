@@ -21,6 +21,7 @@ from sae_core.study.timeline import Timeline
 from sae_core.summaries import contrasts
 from sae_core.summaries.benchmarking import with_benchmark
 from sae_core.summaries.release import Release
+from sae_core.summaries.reliability import row_notes
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,7 @@ class Trend(OneOutcome):
                 rows = change.table.assign(from_period=pair[0], to_period=pair[1])
                 rows["probability_increase"] = contrasts.exceedance(change, 0.0)
                 rows["name"] = self.timeline.places.to_numpy()
-                rows["note"] = rows["reason"].where(
-                    rows["reason"] != "", rows["reliability_reason"]
-                )
+                rows["note"] = row_notes(rows)
                 tables.append(({"model": fit.name}, rows[CHANGE_COLUMNS[1:]]))
         return self._stacked(tables, CHANGE_COLUMNS)
 

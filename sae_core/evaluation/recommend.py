@@ -144,8 +144,7 @@ def thin_data_warnings(study: Study) -> list[str]:
             f"The survey covers only {counted(study.surveyed_places, 'area')}, too few to learn "
             "much about how areas differ. Expect wide intervals."
         )
-    reached = study.survey_area_shares.sum(axis=0).reshape(study.period_count, -1)
-    unsampled = (reached.sum(axis=0) == 0).mean()
+    unsampled = (~study.is_place_surveyed).mean()
     if unsampled > 0.25:
         warnings.append(
             f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "

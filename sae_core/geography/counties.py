@@ -125,6 +125,8 @@ def _counties_by_name() -> Names:
 
 def counties_named(name: str, state: str | None = None) -> list[str]:
     """The counties that a name could mean. The state may follow it: ``Adams County, PA``."""
+    if name.isdigit():
+        return []
     county, _, tail = name.rpartition(",")
     if county and state_code(tail):
         name, state = county, state_code(tail)

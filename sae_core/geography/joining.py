@@ -162,9 +162,7 @@ def explain_mismatch(unknown: tuple[str, ...], absent: tuple[str, ...]) -> str:
         causes.append("Some Alaskan areas have been split or redrawn, and have no simple recode.")
     if merged := set(unknown) & set(MERGED):
         causes.append(f"{some(sorted(merged))}: merged into a county, so a rate cannot be reused.")
-    if shared := [
-        code for code in unknown if not code.isdigit() and len(counties.counties_named(code)) > 1
-    ]:
+    if shared := [code for code in unknown if len(counties.counties_named(code)) > 1]:
         causes.append(
             f"Ambiguous, as the name of several counties or of a county and a city: "
             f"{some(shared)}. Write it in full, or name the column of states."

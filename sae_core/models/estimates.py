@@ -51,6 +51,11 @@ def summarise(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataF
     return pd.DataFrame(values, columns=VALUE_COLUMNS)
 
 
+def variation(table: pd.DataFrame) -> pd.Series:
+    """Each row's coefficient of variation; missing where its estimate is zero."""
+    return (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan)
+
+
 def pool(parts: Estimates, whole: np.ndarray, codes: pd.Index) -> Estimates:
     """Average rows into larger units by population, draw by draw.
 

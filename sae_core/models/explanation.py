@@ -16,10 +16,7 @@ def sources(
     beyond = design.beyond_sample().reshape(len(study.areas), -1).any(axis=1)
     if shifts.shape[1] > len(study.areas):
         shifts = (shifts.reshape(2, len(study.areas), -1) * study.group_mix).sum(axis=2)
-    estimate, surveyed = (
-        areas.table["estimate"].to_numpy(),
-        study.survey_area_shares.sum(axis=0) > 0,
-    )
+    estimate, surveyed = areas.table["estimate"].to_numpy(), study.is_surveyed
     removed = np.array([shifts[0] * surveyed, shifts.sum(axis=0)])
     values = from_rates(estimate, scale) - removed
     values = np.clip(values, 0, np.pi / 2) if scale == "arcsine" else values

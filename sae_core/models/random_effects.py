@@ -96,12 +96,10 @@ def check_effects(study: Study, settings: RegressionSettings) -> None:
                 "The spatial effect is on the areas, and area_effect = false leaves theirs out.",
                 hint="Set area_effect = true, or spatial = false.",
             )
-    if settings.within:
-        surveyed = study.survey_area_shares.sum(axis=0) > 0
-        if study.regions(settings.within)[surveyed].nunique() < 2:
-            raise InputError(
-                f"All respondents have the same '{settings.within}'.", hint="Leave out 'within'."
-            )
+    if settings.within and study.regions(settings.within)[study.is_surveyed].nunique() < 2:
+        raise InputError(
+            f"All respondents have the same '{settings.within}'.", hint="Leave out 'within'."
+        )
 
 
 def region_effect(name: str, region: np.ndarray, regions: int, priors: Priors) -> Effect:

@@ -1,7 +1,7 @@
 """Rounding a finished fit's draws, so that a project can hold them exactly in a fifth of the room.
 
 The fit's own estimates and intervals are made before this. What is made from the draws afterwards
-moves by less than its simulation error, and is the same before saving and after.
+moves by about its simulation error or less, and is the same before saving and after.
 """
 
 from dataclasses import replace

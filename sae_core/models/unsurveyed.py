@@ -17,7 +17,7 @@ from sae_core.study.study import Study
 
 def with_steady_unsurveyed(study: Study, fit: Fit) -> Fit:
     """No unsurveyed area's estimate lies further from its median than a typical one's does."""
-    outside = ~(study.survey_area_shares.sum(axis=0) > 0)
+    outside = ~study.is_surveyed
     if not (study.is_proportion and outside.any()):
         return fit
     if fit.domains is None:

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
-import platformdirs
 import requests
 
 from sae_core.errors import InputError
+from sae_core.paths import cache_folder
 from sae_core.progress import Progress
 
 API_ADDRESS = "https://api.census.gov/data"
@@ -42,7 +42,7 @@ class CensusClient:
     key: str = field(repr=False)
     api_address: str = API_ADDRESS
     boundary_address: str = BOUNDARY_ADDRESS
-    cache: Path = field(default_factory=lambda: platformdirs.user_cache_path("sae-workbench"))
+    cache: Path = field(default_factory=cache_folder)
     timeout: float = 60.0
     pause: float = 1.0
 

@@ -18,7 +18,6 @@ _ROWS_EXAMINED = 200
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(grand )?totals?:?", re.I)
 _QUOTED = r"""^(?:="(.*)"|'([-+=@\d].*))$"""
-_SMALLER = "Keep only the rows and columns you need."
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,9 @@ class Wanted:
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
-    limits.check_limit(rows, limits.ROWS, "rows", name, _SMALLER)
-    limits.check_limit(columns, limits.COLUMNS, "columns", name, _SMALLER)
-    limits.check_limit(rows * columns, limits.CELLS, "cells", name, _SMALLER)
+    limits.check_limit(rows, limits.ROWS, "rows", name, limits.SMALLER)
+    limits.check_limit(columns, limits.COLUMNS, "columns", name, limits.SMALLER)
+    limits.check_limit(rows * columns, limits.CELLS, "cells", name, limits.SMALLER)
 
 
 def tidy_text(column: pd.Series) -> tuple[pd.Series, pd.Series]:

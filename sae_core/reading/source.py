@@ -18,7 +18,6 @@ from sae_core.caching import Cache
 from sae_core.errors import InputError, some
 
 _UNPACKED_SIZE: Cache[int, int] = Cache("unpacked size")
-_SMALLER = "Keep only the rows and columns you need."
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 _DEEPEST = 3
 _CLUTTER = r"__macosx|\.ds_store|\.(pdf|docx?|rtf|html?|xml|md|png|jpe?g|do|sps|sas|r|cbk)\s*$"
@@ -34,7 +33,7 @@ class SourceFile:
     content: bytes | Path = field(repr=False)
 
     def __post_init__(self) -> None:
-        limits.check_limit(self.size, limits.FILE_BYTES, "bytes", self.name, _SMALLER)
+        limits.check_limit(self.size, limits.FILE_BYTES, "bytes", self.name, limits.SMALLER)
 
     @property
     def size(self) -> int:
@@ -80,7 +79,7 @@ def read_file(path: Path) -> SourceFile:
 def check_archive(archive: zipfile.ZipFile, name: str, limit: int) -> None:
     """Refuse an archive that is too large unpacked, or that needs a password."""
     unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(unpacked, limit, "bytes unpacked", name, _SMALLER)
+    limits.check_limit(unpacked, limit, "bytes unpacked", name, limits.SMALLER)
     if any(member.flag_bits & 1 for member in archive.infolist()):
         raise InputError("The archive needs a password.", where=name, hint="Unpack it first.")
 
@@ -144,7 +143,9 @@ def _checked_size(stream: IO[bytes], source: SourceFile) -> int:
     size = 0
     while block := stream.read(8 * limits.MEGABYTE):
         size += len(block)
-        limits.check_limit(size, limits.UNPACKED_BYTES, "bytes unpacked", source.name, _SMALLER)
+        limits.check_limit(
+            size, limits.UNPACKED_BYTES, "bytes unpacked", source.name, limits.SMALLER
+        )
     stream.seek(0)
     return size
 

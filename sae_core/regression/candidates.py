@@ -239,7 +239,7 @@ def region_column(study: Study) -> str | None:
 
 
 def _region_column(study: Study) -> str:
-    surveyed = study.survey_area_shares.sum(axis=0) > 0
+    surveyed = study.is_surveyed
     # Two regions show nothing of how regions vary, but over time their steps do.
     fewest = 2 if study.timeline or study.period is not None else 3
     for kind, pattern in (

@@ -60,11 +60,7 @@ class Account:
         """Those that may be quoted. A number as long as the areas' codes is a code."""
         if not self.of_respondents or values.empty:
             return values
-        places = [
-            value
-            for value in values.unique()
-            if not value.isdigit() and counties.counties_named(value)
-        ]
+        places = [value for value in values.unique() if counties.counties_named(value)]
         longest = self.known.index.str.len().max()
         is_short = values.str.len() <= min(longest, 2)
         return values[quotable(values, longest) | is_short | values.isin(places)]

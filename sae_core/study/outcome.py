@@ -1,5 +1,7 @@
 """The outcome's column as numbers, without the codes that are no answer."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,11 @@ _HIGH_CODES = sorted(
     | {555, 666}
 )
 _LOW_CODES = (-1, -2, -3, -4, -5, -6, -7, -8, -9, -77, -88, -97, -98, -99)
+
+
+def are_yes_or_no(answers: Iterable[str]) -> bool:
+    """Whether all are spellings that need no explaining."""
+    return set(map(cells.key, answers)) <= {*YES, *NO}
 
 
 def outcome_of(

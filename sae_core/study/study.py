@@ -244,6 +244,16 @@ class Study:
         return sparse.csr_array((shares, places), shape=(len(self.direct), len(self.areas)))
 
     @property
+    def is_surveyed(self) -> np.ndarray:
+        """For each row of ``areas``, whether any survey area with respondents reaches it."""
+        return self.survey_area_shares.sum(axis=0) > 0
+
+    @property
+    def is_place_surveyed(self) -> np.ndarray:
+        """The same for each of the ``places``, in any period."""
+        return np.logical_or.reduce(self.is_surveyed.reshape(self.period_count, -1))
+
+    @property
     def survey_grid(self) -> pd.DataFrame:
         """The domains of the areas that the survey knows, sampled or not."""
         return self.domains if self.source_domains is None else self.source_domains

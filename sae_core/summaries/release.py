@@ -180,12 +180,9 @@ class Release:
         It is hidden where the fit's own is, and with `only_reliable` wherever it is unreliable.
         """
         study, shares = self.study, self.study.survey_area_shares
-        is_reached = shares.sum(axis=0) > 0
-        rows = study.direct.reset_index(drop=True)
-        rows = rows.reindex(np.where(is_reached, shares.argmax(axis=0) if len(rows) else -1, -1))
-        rows = rows.reset_index(drop=True).assign(sampled=is_reached)
-        table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
-        total = _Total(Estimates(table, nothing, nothing), rows, _is_hidden(self.areas(fit)))
+        main = np.where(study.is_surveyed, shares.argmax(axis=0) if len(study.direct) else -1, -1)
+        rows = study.direct.reset_index(drop=True).reindex(main).reset_index(drop=True)
+        total = _of_direct(rows.assign(sampled=study.is_surveyed), _is_hidden(self.areas(fit)))
         return replace(self, suppress=self.suppress or only_reliable)._exit(None, total).table
 
     def as_shown(self, fit: Fit) -> Fit:
@@ -197,9 +194,7 @@ class Release:
         return self._hidden_direct(self.study.direct)
 
     def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
-        table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
-        shown = self._exit(None, _Total(Estimates(table, nothing, nothing), rows))
-        return pd.Series(_is_hidden(shown), rows.index)
+        return pd.Series(_is_hidden(self._exit(None, _of_direct(rows))), rows.index)
 
     def _subtotal(self, fit: Fit, section: SubtotalSection) -> _Total:
         source = subtotals.parts_for(fit, section) or fit
@@ -279,6 +274,11 @@ class Release:
         size, unit = np.nan_to_num(size, nan=1.0)[inside], unit[inside]
         alone = (size >= _NEARLY_ALL * np.bincount(unit, size, count)[unit]) & (size > 0)
         return np.bincount(unit, alone & _is_hidden(parts)[inside], count) > 0
+
+
+def _of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> _Total:
+    table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
+    return _Total(Estimates(table, nothing, nothing), rows, barred)
 
 
 def _is_hidden(shown: Estimates) -> np.ndarray:

@@ -74,3 +74,8 @@ def rules(
         found.append((error > 0.5 * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT))
         found.append(((error > 0.3 * estimate) & (width <= 0.05), REVIEW, "the CV is over 30%"))
     return found
+
+
+def row_notes(flagged: pd.DataFrame) -> pd.Series:
+    """Why each row is empty, or else why it is flagged; "" if it is neither."""
+    return flagged["reason"].where(flagged["reason"] != "", flagged["reliability_reason"])

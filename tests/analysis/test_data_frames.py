@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 
 from sae_core import Analysis, InputError, load_analysis, load_project, run, write_outputs
 from sae_core.analysis.examples import example_path
+from sae_core.analysis.given_tables import TABLE_KEYS
 from sae_core.analysis.runner import study_of
-from sae_core.analysis.settings import TABLE_KEYS, files_of
+from sae_core.analysis.settings import files_of
 
 DIRECT = [{"method": "direct"}]
 

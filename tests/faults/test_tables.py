@@ -264,6 +264,7 @@ def test_deep_nesting_is_refused():
     refused(lambda: read_boundaries(SourceFile("m", deep)), "not readable")
     refused(lambda: read(b"[" * 500 + b"]" * 500), "not a list of rows")
     refused(lambda: parse_analysis(b"title" + b".a" * 900 + b" = 1", "a"), "deeply")
+    refused(lambda: parse_analysis(b"title" + b".a" * 2000 + b" = 1", "a"), "not a valid analysis")
     refused(
         lambda: read(gzip.compress(zipped({"a": zipped({"b": zipped({"c": "a\n1"})})}))), "deeply"
     )

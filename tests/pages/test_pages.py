@@ -12,7 +12,7 @@ from benchmarks.simulation import analysis_of
 from pages.ui import saving
 from pages.ui import workspace as workspaces
 from pages.ui.layout import STEPS
-from sae_core import limits
+from sae_core import limits, run
 from sae_core.analysis.examples import EXAMPLES, example_path
 from sae_core.publishing.maps.layers import MEASURES
 from tests.census_mock import KEY
@@ -137,6 +137,23 @@ def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
     )
     assert "no covariate 'gone'" in dashboard.go("models").click("Fit now").said("error")
     assert dashboard.go("maps").find("selectbox", "Model").value == "Direct"
+
+
+def test_no_published_models_problem_is_folded_away():
+    survey = people(list("ABCDEFGH"), never=0, always=1, nor_this=0)
+    analysis = analysis_of(
+        {"survey": survey},
+        survey={"file": "survey", "area": "area"},
+        outcomes=[{"name": name} for name in ("never", "always", "nor_this")],
+        models=[{"method": "fay-herriot"}, {"method": "area-logistic"}],
+    )
+    results = run(analysis)
+    app = Dashboard(results).go("report").app
+    (folded,) = [each for each in app.expander if each.error]
+    hidden = [each.value for each in folded.error]
+    shown = [each.value for each in app.error if each.value not in hidden]
+    assert len(shown) == len(hidden) == 3
+    assert all("The published estimates are those of" in each for each in hidden)
 
 
 def test_changed_covariates_are_pending_on_every_page_until_the_models_use_them(example):

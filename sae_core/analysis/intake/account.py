@@ -52,15 +52,7 @@ def doubts(study: Study) -> list[str]:
 
 def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
     """Of an analysis of one outcome."""
-    source, reached = (
-        analysis.source,
-        int(
-            (study.survey_area_shares.sum(axis=0) > 0)
-            .reshape(study.period_count, -1)
-            .any(axis=0)
-            .sum()
-        ),
-    )
+    source, reached = analysis.source, int(study.is_place_surveyed.sum())
     assert source is not None
     is_placed = analysis.crosswalk is not None and study.crosswalk is None
     surveyed = counted(

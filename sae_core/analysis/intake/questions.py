@@ -16,7 +16,7 @@ from sae_core.reading import cells, indicators, roles
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study.categories import in_natural_order
-from sae_core.study.outcome import NO, YES
+from sae_core.study.outcome import are_yes_or_no
 from sae_core.study.replicate_weights import guess_replicates, numbered_columns
 
 _LISTS = ("covariates", "margins")
@@ -158,7 +158,7 @@ class Intake:
         if not self.of_respondents:
             return []
         found = sorting.whole_column(self.file, outcome).dropna().unique()
-        if {*map(cells.key, found)} <= {*YES, *NO} or self._is_amount(outcome):
+        if are_yes_or_no(found) or self._is_amount(outcome):
             return []
         return list(in_natural_order(list(found[:200])))
 

@@ -20,11 +20,10 @@ from sae_core.inference.effects.effect import VariancePrior
 from sae_core.inference.engines.fay_herriot import VARIANCE_LIMIT
 from sae_core.inference.engines.latent import Latent
 from sae_core.inference.engines.transport import Index, Transport, WorkingModel
+from sae_core.inference.kernels import CHAINS
 from sae_core.inference.likelihoods.likelihood import Units
 from sae_core.parallel import core_count
 
-CHAINS = 4
-"""As in the kernels."""
 _UNITS_PER_BLOCK, _MOST_BLOCKS = 600, 8
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from sae_core.inference.convergence import convergence
 from sae_core.inference.effects.effect import Drawn, VariancePrior
-from sae_core.inference.engines.chains import CHAINS, Chains
+from sae_core.inference.engines.chains import Chains
 from sae_core.inference.engines.fay_herriot import Response, fit_eblup
 from sae_core.inference.engines.latent import Latent
+from sae_core.inference.kernels import CHAINS
 from sae_core.inference.likelihoods.likelihood import Separable, Units
 from sae_core.inference.model import Convergence, Model, Posterior, Run
 from sae_core.parallel import core_count

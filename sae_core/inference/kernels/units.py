@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sae_core.inference.kernels import CHAINS
 from sae_core.inference.kernels.compiling import compiled
 
 BINOMIAL = 0
@@ -27,8 +28,6 @@ LEAST_SPREAD = 0.05
 """The floor under v / (m (1 - m)), as a multiple of lambda1 / S^lambda2."""
 MOST_SPREAD = 0.9
 
-CHAINS = 4
-"""The matrix products are written out for this many."""
 DENSITY, BY_LOG_SD, FIRST_BY_MEAN = 0, 1, 2
 """Rows of the pass's output. After the derivatives by each mean come the values, the
 likelihood's slopes, and the derivatives by the logs of the positive parameters."""
@@ -298,6 +297,20 @@ def unit_pass(
     return jacobians
 
 
+@compiled(inline="always")
+def _row_times(
+    matrix: tuple[np.ndarray, np.ndarray, np.ndarray], row: int, dense: np.ndarray
+) -> tuple[float, float, float, float]:
+    """A row of a CSR matrix times a column for each chain."""
+    starts, columns, values = matrix
+    a = b = c = d = 0.0
+    for entry in range(starts[row], starts[row + 1]):
+        at, value = columns[entry], values[entry]
+        a, b = a + value * dense[at, 0], b + value * dense[at, 1]
+        c, d = c + value * dense[at, 2], d + value * dense[at, 3]
+    return a, b, c, d
+
+
 @_compiled
 def unit_means(
     matrix: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -310,14 +323,9 @@ def unit_means(
 
     Returns each chain's log likelihood under the working model.
     """
-    (starts, columns, values), working = matrix, np.zeros(CHAINS)
+    working = np.zeros(CHAINS)
     for row in range(len(pull)):
-        a = b = c = d = 0.0
-        for entry in range(starts[row], starts[row + 1]):
-            at, value = columns[entry], values[entry]
-            a, b = a + value * state[at, 0], b + value * state[at, 1]
-            c, d = c + value * state[at, 2], d + value * state[at, 3]
-        mean[0, row], mean[1, row], mean[2, row], mean[3, row] = a, b, c, d
+        mean[0, row], mean[1, row], mean[2, row], mean[3, row] = _row_times(matrix, row, state)
     for chain in range(CHAINS):
         own, total = mean[chain], 0.0
         for row in range(len(pull)):
@@ -335,21 +343,16 @@ def by_state(
     pull: np.ndarray,
 ) -> np.ndarray:
     """The derivatives of a pass's density less the working model's: columns by chains."""
-    (starts, rows, values), count = transposed, out.shape[2]
-    by_mean, found = np.empty((len(pull), CHAINS)), np.empty((len(starts) - 1, CHAINS))
+    columns, count = len(transposed[0]) - 1, out.shape[2]
+    by_mean, found = np.empty((len(pull), CHAINS)), np.empty((columns, CHAINS))
     for j in range(len(pull) // count):
         for unit in range(count):
             row = j * count + unit
             for chain in range(CHAINS):
                 working = pull[row] - precision[row] * mean[chain, row]
                 by_mean[row, chain] = out[chain, FIRST_BY_MEAN + j, unit] - working
-    for column in range(len(found)):
-        a = b = c = d = 0.0
-        for entry in range(starts[column], starts[column + 1]):
-            at, value = rows[entry], values[entry]
-            a, b = a + value * by_mean[at, 0], b + value * by_mean[at, 1]
-            c, d = c + value * by_mean[at, 2], d + value * by_mean[at, 3]
-        found[column, 0], found[column, 1], found[column, 2], found[column, 3] = a, b, c, d
+    for at in range(columns):
+        found[at, 0], found[at, 1], found[at, 2], found[at, 3] = _row_times(transposed, at, by_mean)
     return found
 
 

@@ -9,6 +9,7 @@ from sae_core.models.checks.check import Check, Plot, spaced
 from sae_core.models.checks.gate import gate_checks
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i, shapiro_wilk
+from sae_core.models.estimates import variation
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 
@@ -196,8 +197,7 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
 
 
 def _variation(fit: Fit) -> Check | None:
-    table = fit.estimates
-    cv = (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan).dropna()
+    cv = variation(fit.estimates).dropna()
     if cv.empty:
         return None
     return Check(

@@ -18,7 +18,7 @@ def _share(value: float) -> str:
 def reach_check(study: Study, fit: Fit) -> Check | None:
     """None where every area that has an estimate has respondents of its own."""
     estimated = fit.areas.table["estimate"].notna().to_numpy()
-    outside = estimated & ~(study.survey_area_shares.sum(axis=0) > 0)
+    outside = estimated & ~study.is_surveyed
     if fit.design_based or not (outside.any() or study.crosswalk is not None):
         return None
     beyond = estimated & (False if fit.sources is None else fit.sources["extrapolated"].to_numpy())
@@ -49,3 +49,9 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         "No interval can fully allow for that assumption failing.",
         pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,
     )
+
+
+def reach_warnings(study: Study, fit: Fit) -> list[str]:
+    """The check's verdict if it is a caution, which goes wherever the map does; else nothing."""
+    check = reach_check(study, fit)
+    return [check.verdict] if check and check.status == "caution" else []

@@ -286,10 +286,6 @@ def _description(
     )
 
 
-def _unavailable(study: Study) -> str | None:
-    return area_level.lacks_own_estimates(study)
-
-
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     # Of respondents' rates, the logistic model makes the same use without approximating them.
     has_counts = study.is_proportion and (study.survey or study.groups or has_few_events(study))
@@ -303,7 +299,7 @@ METHOD = Method(
     "Fay-Herriot",
     "Pulls each area's direct estimate towards what its covariates predict; the noisier, the more.",
     FayHerriotSettings,
-    _unavailable,
+    area_level.lacks_own_estimates,
     check,
     fit,
     _recommend,

@@ -11,7 +11,7 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.caching import Cache
 from sae_core.errors import counted
-from sae_core.models.checks.reach import reach_check
+from sae_core.models.checks.reach import reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
@@ -62,7 +62,7 @@ def _ends(table: pd.DataFrame) -> dict[str, list[float | None]]:
 
 def _values(estimates: Estimates, verdicts: pd.Series) -> dict[str, Any]:
     table, flags = estimates.table, estimates.table["reliability"]
-    why = table["reason"].where(table["reason"] != "", table["reliability_reason"])
+    why = reliability.row_notes(table)
     notes = (flags.str.capitalize() + ": " + why).where(why != "", "")
     unsampled = (notes == "") & ~table["sampled"] & table["estimate"].notna()
     note, distinct = pd.factorize(notes.mask(unsampled, "No respondents, so it rests on the model"))
@@ -197,8 +197,7 @@ class Book:
         else:
             level = sheet = self.sheet(whole, results, view.model, view.subtotal)
         fit = results.fit(view.model)
-        reach = reach_check(results.study, fit)
-        warnings = [reach.verdict] if reach and reach.status == "caution" else []
+        warnings = reach_warnings(results.study, fit)
         warnings = [SMOOTHING] * (not fit.design_based) if view.pair else warnings
         is_modelled = view.measure not in ("direct", "outside", "covariate")
         finding = (

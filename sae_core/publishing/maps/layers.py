@@ -10,7 +10,7 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.caching import Cache
 from sae_core.errors import InputError
-from sae_core.models.estimates import Estimates
+from sae_core.models.estimates import Estimates, variation
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Classes, Style, classify, thirds
 from sae_core.publishing.maps.headings import heading, whole_in_words
@@ -227,9 +227,7 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
         case "width":
             return showing(table["upper"] - table["lower"], spread)
         case "cv":
-            return showing(
-                (table["se"] / table["estimate"].abs()).replace(np.inf, np.nan), "percent"
-            )
+            return showing(variation(table), "percent")
         case "count":
             found = contrasts.counts(estimates)
             if found["estimate"].isna().all():

@@ -8,7 +8,7 @@ from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.trend import Trend
 from sae_core.errors import counted
 from sae_core.models.beside_survey import gain_in_words
-from sae_core.models.checks.reach import reach_check
+from sae_core.models.checks.reach import reach_warnings
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import clear_counts, whole_in_words
@@ -27,8 +27,7 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
 
 
 def footnote(results: OneOutcome, model: str) -> str:
-    reach = reach_check(results.study, results.fit(model))
-    warning = f" {reach.verdict}" if reach and reach.status == "caution" else ""
+    warning = "".join(f" {each}" for each in reach_warnings(results.study, results.fit(model)))
     source = (
         f"Small area estimates from the model {model}, made with SAE Workbench {VERSION}. Read "
         f"them with the report's notes.{warning}"
@@ -98,15 +97,17 @@ def _high_and_low(
     ]
 
 
+def main_findings(whole: OneOutcome) -> list[str]:
+    """Of the published model: in the latest period, and then over time."""
+    over_time = trend_findings(whole, whole.published.name) if isinstance(whole, Trend) else []
+    return [*findings(whole.latest, whole.latest.published), *over_time]
+
+
 def in_brief(results: Results) -> list[str]:
     """For the terminal: each outcome's findings, and how far they reach beyond the survey."""
     lines = [results.analysis.title, *[SIMULATED] * results.analysis.simulated]
     for whole in results.outcomes:
-        own, fit = whole.latest, whole.latest.published
-        said = findings(own, fit) + (
-            trend_findings(whole, fit.name) if isinstance(whole, Trend) else []
-        )
-        if (reach := reach_check(own.study, fit)) and reach.status == "caution":
-            said.append(reach.verdict)
-        lines += ["", f"From the model {fit.name}:", *(f"- {each}" for each in said)]
+        own, name = whole.latest, whole.published.name
+        said = [*main_findings(whole), *reach_warnings(own.study, own.published)]
+        lines += ["", f"From the model {name}:", *(f"- {each}" for each in said)]
     return [*lines, ""]

@@ -10,6 +10,7 @@ from sae_core.evaluation.over_time import CHANGE, LATEST
 from sae_core.evaluation.validation import beside_external
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
+from sae_core.models.estimates import variation
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
@@ -195,9 +196,7 @@ def side_by_side(results: OneOutcome, most: int) -> pd.DataFrame:
 
 
 def subtotal_precision(results: OneOutcome) -> pd.DataFrame:
-    table = results.subtotals.assign(
-        cv=lambda rows: (rows["se"] / rows["estimate"].abs()).replace(np.inf, np.nan)
-    )
+    table = results.subtotals.assign(cv=variation)
     means = table.groupby(["subtotal", "model"], sort=False)[["se", "cv"]].mean().reset_index()
     return pd.DataFrame(
         {

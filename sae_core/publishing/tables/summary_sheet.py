@@ -4,14 +4,12 @@ import io
 from typing import Any
 
 from sae_core.analysis.results import SIMULATED, Results
-from sae_core.analysis.trend import Trend
-from sae_core.models.checks.reach import reach_check
+from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.slides import slide
-from sae_core.publishing.report.findings import findings
+from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.summary_tables import estimates_table
-from sae_core.publishing.report.trends import trend_findings
 
 _MAP_ROWS, _LINE, _MOST_ROWS = 23, 125, 300
 
@@ -40,14 +38,10 @@ def write_summary(book: Any, results: Results) -> None:
     say("warning", *[SIMULATED] * results.analysis.simulated, *results.problems, *results.setbacks)
     for whole in results.outcomes:
         own, fit = whole.latest, whole.latest.published
-        reach, row = reach_check(own.study, fit), row + 1
+        row += 1
         say("title", f"{own.subject or 'Estimates'}, from the model {fit.name}")
-        say(
-            "text",
-            *findings(own, fit),
-            *(trend_findings(whole, fit.name) if isinstance(whole, Trend) else ()),
-        )
-        say("warning", *([reach.verdict] if reach and reach.status == "caution" else []))
+        say("text", *main_findings(whole))
+        say("warning", *reach_warnings(own.study, fit))
         if own.study.boundaries is not None:
             picture = {
                 "image_data": io.BytesIO(slide(whole, "png")),
