@@ -37,12 +37,18 @@ class _Mix(NamedTuple):
     """For each area, how far to go by its mix."""
     shift: np.ndarray
     """For each area, the sum of weight times outcome that its mix implies."""
-    variance: float
-    """Of a mean that is so shifted, for one respondent."""
+    squares: float
+    """Of the respondents' influences on the means that are so shifted."""
 
 
-def _means(values: np.ndarray, code: np.ndarray) -> np.ndarray:
+def group_means(values: np.ndarray, code: np.ndarray) -> np.ndarray:
+    """For each row, the mean of those with its code."""
     return (np.bincount(code, values) / np.maximum(np.bincount(code), 1))[code]
+
+
+def _squares(values: np.ndarray, weight: np.ndarray, power: int) -> float:
+    """About the weighted mean, each counted by this power of its weight."""
+    return float(weight**power @ (values - np.average(values, weights=weight)) ** 2)
 
 
 def smoothed(
@@ -59,15 +65,21 @@ def smoothed(
     """
     relative, within, by_kind = weight, outcome, np.full(len(outcome), outcome.mean())
     for _ in range(5 if kinds else 0):
-        relative, within = relative / _means(relative, area), within - _means(within, area)
+        relative, within = (
+            relative / group_means(relative, area),
+            within - group_means(within, area),
+        )
         for kind in kinds:
-            step = _means(within, kind)
+            step = group_means(within, kind)
             relative, within, by_kind = (
-                relative / _means(relative, kind),
+                relative / group_means(relative, kind),
                 within - step,
                 by_kind + step,
             )
-    relative, within = relative / _means(relative, area) - 1, within - _means(within, area)
+    relative, within = (
+        relative / group_means(relative, area) - 1,
+        within - group_means(within, area),
+    )
     squares, n = np.bincount(area, within**2), np.bincount(area)
     if squares.sum() <= 1e-12 * np.abs(outcome).sum() or np.abs(relative).max() < 1e-9:
         return Smoothed(np.ones(len(weight)), 0.0)
@@ -82,10 +94,11 @@ def smoothed(
     score = np.bincount(area, residual * within) / np.sqrt(np.maximum(noise * squares, 1e-300))
     retained = _retained(score, squares * (n - 1).sum() / squares.sum())[area]
     tilt = np.maximum(1 + slope * (outcome - by_kind), _LEAST_WEIGHT)
-    departure = (outcome - by_kind - np.average(outcome - by_kind, weights=tilt)) ** 2
-    trust, squared = mix.trust[area], tilt**2 @ departure
-    squared = (1 - trust) * squared + trust * mix.variance * len(tilt)
-    cost = squared / (tilt @ departure) + retained * noise[area]
+    trust, cost = mix.trust[area], _squares(outcome - by_kind, tilt, 2)
+    cost /= _squares(outcome - by_kind, tilt, 1)
+    # A mix's error is all within areas, so is set against the outcome's variation there.
+    cost = (1 - trust) * cost + trust * mix.squares / _squares(within, tilt, 1)
+    cost += retained * noise[area]
     dropped = np.bincount(cluster, np.sqrt(1 - retained) * residual * within)
     return Smoothed(
         np.maximum(tilt + own[area] * within + retained * residual, _LEAST_WEIGHT) / cost,
@@ -96,7 +109,7 @@ def smoothed(
 def _mix(relative: np.ndarray, within: np.ndarray, area: np.ndarray, cluster: np.ndarray) -> _Mix:
     """An area's mix is how far weighting raises its mean log weight. Both arrays are centred."""
     n, level = np.bincount(area), np.log1p(relative)
-    level -= _means(level, area)
+    level -= group_means(level, area)
     sums, none = np.bincount(area, relative * level), np.zeros(len(n))
     influence = (relative + 1) * (level - (sums / n)[area]) - level
     _, first, unit = np.unique(cluster * len(n) + area, return_index=True, return_inverse=True)
@@ -115,8 +128,7 @@ def _mix(relative: np.ndarray, within: np.ndarray, area: np.ndarray, cluster: np
     # The mixes are not shrunk, since the model shrinks the means. In tiny samples they are biased.
     trust = real / (real + error) * (clusters - 1) / (clusters + 2)
     effect = relative @ within / sums.sum()
-    variance = ((within + effect * influence) ** 2).sum() / (n - 1).sum()
-    return _Mix(trust, effect * sums, float(variance))
+    return _Mix(trust, effect * sums, float(((within + effect * influence) ** 2).sum()))
 
 
 def _retained(score: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -88,3 +88,15 @@ def test_the_total_is_as_uncertain_as_the_surveys_own():
     assert results.analysis.models[1].smooth_weights
     assert model["se"] == pytest.approx(direct["se"], rel=0.15)
     assert model["estimate"] == pytest.approx(direct["estimate"], abs=0.7 * direct["se"])
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.6, 1.5])
+def test_the_sizes_are_honest_however_much_areas_differ_besides_their_mix(spread):
+    rng, area = np.random.default_rng(0), np.arange(300_000) // 100
+    share, level = rng.uniform(0.25, 0.75, 3000), rng.normal(-0.5, spread, 3000)
+    is_high = rng.random(len(area)) < (4 * share / (1 + 3 * share))[area]
+    y = 1.0 * (rng.random(len(area)) < expit(level[area] + 0.5 * is_high))
+    truth = share * expit(level + 0.5) + (1 - share) * expit(level)
+    estimate, size, _ = means(np.where(is_high, 1.0, 4.0), y, area)
+    stated = truth * (1 - truth) / size
+    assert np.mean((estimate - truth) ** 2) / stated.mean() == pytest.approx(1, abs=0.08)
