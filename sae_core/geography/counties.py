@@ -16,6 +16,7 @@ from sae_core.reading import cells
 
 VINTAGES = (2019, 2023)
 NOT_A_COUNTY = r"\d\d(000|777|888|999)"
+_NEARLY_ALL = 0.9
 _FOLDER = ASSETS / "boundaries"
 _KINDS = r" (county|co|parish|city and borough|borough|census area|municipio|municipality|planning region)$"  # noqa: E501
 
@@ -45,7 +46,9 @@ def _file(year: int) -> str:
 def are_counties(codes: pd.Index | pd.Series) -> bool:
     """Whether nearly all are, leaving aside those of whole states and of unknown counties."""
     codes = codes[~np.asarray(codes.str.fullmatch(NOT_A_COUNTY, na=False), bool)]
-    return len(codes) > 0 and bool((county_names().index.get_indexer(codes) >= 0).mean() >= 0.9)
+    if len(codes) == 0 or (codes.str.len() == 5).mean() < _NEARLY_ALL:
+        return False
+    return bool((county_names().index.get_indexer(codes) >= 0).mean() >= _NEARLY_ALL)
 
 
 def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:

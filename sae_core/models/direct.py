@@ -11,6 +11,9 @@ from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, ModelSettings, Recommendation
 from sae_core.study.study import Study
 
+_MOST_DRAWS = 4000
+"""The intervals are exact, so draws serve only to compare, add up and benchmark."""
+
 
 class DirectSettings(ModelSettings):
     method: Literal["direct"] = "direct"
@@ -45,7 +48,7 @@ def _correlated_over_time(study: Study, draws: np.ndarray, rng: np.random.Genera
 
 
 def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
-    how = (study.is_proportion, context.draws(study), context.rng)
+    how = (study.is_proportion, min(context.draws(study), _MOST_DRAWS), context.rng)
     draws, values = sampling_draws(study.domains, *how)
     draws = _correlated_over_time(study, draws, context.rng)
     reasons = np.where(study.domains["sampled"], "", "no sample")

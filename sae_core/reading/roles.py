@@ -23,6 +23,13 @@ _AREA = (
     "id|code",
     r".*(region|district|area).*",
 )
+_PERIODS = (
+    "year",
+    *(f"{word}{gap}year" for word in ("last", "end", "survey", "data") for gap in ("_", "")),
+    *("period", "wave", "yr"),
+)
+YEAR_COLUMNS = (*_PERIODS, "seqno")
+"""Those that may say when a row is from. BRFSS's record numbers begin with the survey's year."""
 _NAMES: dict[str, tuple[str, ...]] = {
     "weight": (
         r"weights?",
@@ -53,7 +60,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "count": (r"population|count|people|pop|n|total",),
     "share": (r"res_ratio|share|afact", r".*ratio"),
     "source": (r"zip.*|zcta.*", r"mmsa|cbsa.*", "source"),
-    "period": ("year", r"(last|end|survey|data)_?year|period|wave|yr"),
+    "period": (_PERIODS[0], "|".join(_PERIODS[1:])),
     "kind": (r"outcome|measure|indicator|question",),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
 }

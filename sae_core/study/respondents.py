@@ -43,7 +43,7 @@ class SurveyFile(NamedTuple):
 def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) -> SurveyFile:
     columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
     columns += [section.fpc, *section.groups, *section.where, *roles.STATE_COLUMNS]
-    columns += [section.period, *loader.shared.survey_columns]
+    columns += [section.period, *roles.YEAR_COLUMNS, *loader.shared.survey_columns]
     columns += [name for margin in settings.margins for name in margin.by]
     if section.replicates:
         header = loader.header(section)

@@ -1,16 +1,23 @@
 """An analysis in a few words: its outcome, place and years."""
 
 import re
+from contextlib import suppress
+
+import pandas as pd
 
 from sae_core.analysis.settings import Analysis, files_of
+from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
-from sae_core.reading import brfss, roles
-from sae_core.reading.reader import read_table
+from sae_core.reading import roles
+from sae_core.study.loading import Loader
+from sae_core.study.respondents import survey_file
+from sae_core.study.sections import DirectSection, SurveySection, TableSection
 from sae_core.study.study import Study
 
 _YEAR = r"(?<!\d)(?:19[89]|20[0-4])\d"
 _MOST_STATES = 3
+_YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
 
 def place_in_words(study: Study) -> str:
@@ -40,20 +47,26 @@ def years_in_words(analysis: Analysis, study: Study) -> str:
 def _years_surveyed(analysis: Analysis) -> list[int]:
     if (source := analysis.source) is None:
         return []
+    found: list[int] = []
     if (file := files_of(analysis).get(source.file)) is not None:
-        try:
-            table = read_table(file, most=1, **source.reading)
-            # BRFSS's record numbers begin with the survey's year.
-            own = [name for name in table.columns if brfss.variable_name(name) == "seqno"]
-            for column in (*roles.named_like(table, "period"), *own):
-                wanted = [column, *source.where, *source.recode, *source.rename.values()]
-                rows = read_table(file, columns=wanted, **source.reading).rename(source.rename)
-                found = rows.recode(source.recode).where(source.where).codes(column).dropna()
-                if len(found) and found.str.match(_YEAR).all():
-                    return list(found.str[:4].astype(int).unique())
-        except InputError:
-            pass
-    return [int(year) for year in re.findall(rf"{_YEAR}(?!\d)", source.file)]
+        rows = source.model_dump_json(include=set(TableSection.model_fields))
+        with suppress(InputError):
+            found = _YEARS.get(file, rows, lambda: _years_in(analysis, source))
+    return found or [int(year) for year in re.findall(rf"{_YEAR}(?!\d)", source.file)]
+
+
+def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list[int]:
+    """The table is asked for as the study asked for it, so is not read again."""
+    loader = Loader(files_of(analysis))
+    if isinstance(source, SurveySection):
+        table = survey_file(loader, source, analysis).chosen
+    else:
+        table = loader.table(source)
+    for column in filter(None, map(table.find, roles.YEAR_COLUMNS)):
+        found = pd.Series(table.codes(column).dropna().unique(), dtype="str")
+        if len(found) and found.str.match(_YEAR).all():
+            return list(found.str[:4].astype(int).unique())
+    return []
 
 
 def proposed_title(analysis: Analysis, study: Study) -> str:

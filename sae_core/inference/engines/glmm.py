@@ -15,11 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from sae_core.caching import Cache
 from sae_core.deferred import intercept_kernels
 from sae_core.inference.engines.fay_herriot import normal_draws
 from sae_core.inference.searching import minimise
 
 _NEGLIGIBLE_SD = 1e-3
+_COVARIANCES: Cache[None, tuple[np.ndarray, np.ndarray]] = Cache("conditional covariance")
 
 
 class Factors:
@@ -132,6 +134,9 @@ class Glmm:
 
     def conditional_covariance(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """var(b) with the variances held fixed, and how the modes of u move against b."""
+        return _COVARIANCES.get(point, None, lambda: self._conditional_covariance(point))
+
+    def _conditional_covariance(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         f, weighted = self.factors, self.design * point.weight[:, None]
         cross = f.with_padding(point.scale)[:, None] * (f.members @ weighted)
         response = cross.copy()

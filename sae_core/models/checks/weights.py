@@ -10,6 +10,7 @@ from sae_core.models.checks.gate import ERRORS_BEYOND_CHANCE, MATTERS, WEIGHTS_L
 from sae_core.models.individuals import respondents_of
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
+from sae_core.survey.weight_smoothing import group_means
 
 _FEWEST_CLUSTERS = 30
 
@@ -25,15 +26,17 @@ def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
     if rows["cluster"].nunique() < _FEWEST_CLUSTERS:
         return []
 
-    def unexplained(values: pd.Series) -> pd.Series:
-        for _ in range(5):
-            for kind in (*(own.cat.codes for _, own in variables.items()), area):
-                values = values - values.groupby(kind).transform("mean")
+    kinds = (*(own.cat.codes.to_numpy(int) + 1 for _, own in variables.items()), area)
+
+    def unexplained(column: pd.Series) -> np.ndarray:
+        values = column.to_numpy(float)
+        for kind in kinds * 5:
+            values = values - group_means(values, kind)
         return values
 
     standing = rows["weight"].groupby(area).rank(pct=True)
     products = unexplained(standing) * unexplained(rows["outcome"].rank(pct=True))
-    chance = np.linalg.norm(products.groupby(rows["cluster"]).sum())
+    chance = np.linalg.norm(np.bincount(rows["cluster"], products))
     direct, people = study.direct, np.nan_to_num(weighting(study).people)
     within = rows["weight"] / direct["weight_total"].to_numpy()[area]
     gap = abs((people[area] * within) @ unexplained(rows["outcome"]))
