@@ -153,12 +153,12 @@ def large_maps(browser: Any, address: str) -> list[Result]:
     return rows
 
 
-def _first_example(browser: Any, is_prepared: bool) -> float:
+def _after_a_start(browser: Any, name: str, is_prepared: bool) -> float:
     """On a server that has just started. Unless it is prepared, no kernel has been compiled."""
     with tempfile.TemporaryDirectory() as folder:
         empty = {"NUMBA_CACHE_DIR": folder, "XDG_CACHE_HOME": folder}
         with patch.dict(os.environ, {} if is_prepared else empty), server() as (address, _):
-            return _example(browser, address, next(iter(EXAMPLES)))
+            return _example(browser, address, name)
 
 
 def results() -> list[Result]:
@@ -166,6 +166,9 @@ def results() -> list[Result]:
         browser = playwright.chromium.launch(executable_path=browser_path(), args=FLAGS)
         with server() as (address, _):
             rows = large_maps(browser, address) + _pages(browser, address)
-        prepared, bare = (_first_example(browser, each) for each in (True, False))
-    found = f"{prepared:.1f} s; {bare:.1f} s if nothing is compiled"
-    return [*rows, Result("The first example after a start, click to map", found)]
+        taken = _after_a_start(browser, next(iter(EXAMPLES)), True)
+        rows.append(measured("The first example after a start, click to map", taken, "s"))
+        for name in EXAMPLES:
+            taken = _after_a_start(browser, name, False)
+            rows.append(measured(f"The {name} example with nothing compiled", taken, "s"))
+    return rows
