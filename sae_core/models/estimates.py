@@ -68,9 +68,12 @@ def pool(parts: Estimates, whole: np.ndarray, codes: pd.Index) -> Estimates:
     member = sparse.csr_array(
         (np.ones(len(rows), np.float32), (whole[rows], rows)), shape=(len(codes), len(whole))
     )
-    population = member @ parts.population
+    population, weight = member @ parts.population, parts.population
+    if weight.shape[1] > 1 and not weight.all():
+        # A small population can be rounded to nobody in some draws, where its rate still stands.
+        weight = np.where(weight == 0, np.float32(1e-9) * people[:, None], weight)
     with np.errstate(invalid="ignore", divide="ignore"):
-        draws = (member @ (parts.draws * parts.population.astype(np.float32))) / population
+        draws = (member @ (parts.draws * weight.astype(np.float32))) / (member @ weight)
         estimate = (member @ (parts.table["estimate"].to_numpy() * people)) / (member @ people)
     if parts.population.shape[1] > 1:
         estimate = draws.mean(axis=1)

@@ -37,6 +37,10 @@ def adjusted(
     current, unknown = share @ values, np.broadcast_to(unknown, len(values))
     if method == "ratio":
         movable = unknown[:, None] * values
+        if not bounded:
+            # Values of both signs can add up to almost nothing, which no ratio can move.
+            cancels = np.abs(share @ movable) <= share @ np.abs(movable) / 2
+            movable[:, cancels] = unknown[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             moved = values + movable * (target - current) / (share @ movable)
     else:

@@ -11,6 +11,7 @@ from sae_core import run
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.run_cache import check_summaries
 from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.models.rounding import STEPS, rounded
 from sae_core.summaries import contrasts
 from sae_core.summaries.age_standard import US_STANDARD_2000, standard_bands
 from sae_core.summaries.benchmarking import adjusted
@@ -194,3 +195,28 @@ def test_contrasts_on_known_draws():
         [2, 3],
         [1, 1],
     ]
+
+
+@pytest.mark.parametrize("areas", [1, 2, 5])
+def test_a_ratio_benchmark_of_means_near_zero_moves_no_draw_wildly(areas):
+    """On a grid, as a fit's draws are, so that some add up to exactly zero."""
+    values = np.round(np.random.default_rng(0).normal(0.5, 1, (areas, 5000)) * 16) / 16
+    share, target = np.full(areas, 1 / areas), np.full(5000, 0.6)
+    moved = adjusted(values, share, target, "ratio", np.ones(areas), bounded=False)
+    assert share @ moved == pytest.approx(target)
+    assert (np.abs(moved - values) <= 2 * areas * np.abs(target - share @ values) + 1e-9).all()
+    positive = (values > 0).all(axis=0)
+    assert moved[:, positive] == pytest.approx(
+        values[:, positive] * 0.6 / (share @ values)[positive]
+    )
+
+
+def test_a_group_whose_people_round_to_none_in_some_draws_keeps_its_estimate():
+    rng = np.random.default_rng(0)
+    draws, people = rng.beta(8, 2, (2, 1000)).astype("f4"), rng.lognormal(0, 2, (2, 1000))
+    people = rounded(people.astype("f4"), STEPS)
+    assert (people == 0).all(axis=0).any()
+    table = summarise(draws).assign(n=1, sampled=True)
+    for unit in ([0, -1], [0, 0]):
+        total = pool(Estimates(table, draws, people), np.array(unit), pd.Index(["A"]))
+        assert total.table["estimate"][0] == pytest.approx(0.8, abs=0.02)
