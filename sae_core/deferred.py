@@ -18,6 +18,11 @@ class _Deferred:
         return getattr(import_module(self._name), attribute)
 
 
+def load_now(module: Any) -> None:
+    """For when it is sure to be used, and the wait costs less now than it would then."""
+    import_module(module._name)
+
+
 if TYPE_CHECKING:
     import folium
     import geopandas as gpd

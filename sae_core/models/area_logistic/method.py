@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sae_core.deferred import glm, load_now
 from sae_core.errors import InputError
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
@@ -158,6 +159,9 @@ def fit(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
     checks: list[Check] = []
     notes: list[str] = []
     if settings.rescale == "consensus":
+        if settings.covariates and settings.select != "shrink":
+            # Loading takes one core while other models have the rest. Annealing can use them all.
+            load_now(glm)
         study, checks, notes = consensus.by_consensus(
             study,
             settings.individual,
