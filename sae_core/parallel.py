@@ -31,7 +31,9 @@ def tune_own_process() -> None:
 
     Python looks for cycles too often, and linear algebra starts threads that we would not use.
     """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Apple's Accelerate can be limited only this way, since threadpoolctl cannot reach it.
+    for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from sae_core.analysis.settings import Analysis
-from sae_core.errors import InputError
+from sae_core.errors import InputError, some
 from sae_core.evaluation.holdout import BLEND, yardsticks
 from sae_core.evaluation.recommend import (
     AutomaticSection,
@@ -16,36 +16,58 @@ from sae_core.models.method import ModelSettings, RegressionSettings
 from sae_core.models.registry import METHODS
 from sae_core.reading.cells import header_key
 from sae_core.regression.columns import Terms
+from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
 
 
 def _for_these_data(section: AutomaticSection, study: Study) -> AutomaticSection:
     """Without the columns of other data, which the user has since replaced."""
     known = set(map(header_key, study.covariates_by_domain))
-    kept = {key: [n for n in names if header_key(n) in known] for key, names in section}
-    return AutomaticSection.model_validate(kept)
+    kept = {
+        key: tuple(name for name in names if header_key(name) in known)
+        for key, names in section
+        if isinstance(names, tuple)
+    }
+    return section.model_copy(update=kept)
+
+
+def _regressions(analysis: Analysis) -> list[RegressionSettings]:
+    return [model for model in analysis.models if isinstance(model, RegressionSettings)]
 
 
 def terms_in_use(analysis: Analysis, study: Study) -> Terms:
-    """The covariates of the last model that has any, else the automatic ones."""
-    regressions = [model for model in analysis.models if isinstance(model, RegressionSettings)]
-    used = [Terms(model.covariates, model.log) for model in regressions if model.covariates]
+    """The automatic analysis's; but where all models are the user's own, the last one's."""
+    regressions = _regressions(analysis)
+    recommended = [model for model in regressions if model.recommended]
+    used = [
+        Terms(model.covariates, model.log, population_size=model.population_size)
+        for model in recommended or regressions
+        if model.covariates
+    ]
     terms = (used[-1] if used else Terms()).only(list(study.covariates_by_domain))
-    if used and not any(model.recommended for model in regressions):
+    if used and not recommended:
         return terms
     section = _for_these_data(analysis.automatic, study)
-    found = automatic_terms(study, section, analysis.outcome_names)
-    return replace(found, log=terms.only(found.covariates).log)
+    automatic = automatic_terms(study, section, analysis.outcome_names)
+    return replace(automatic, log=automatic.log or terms.only(automatic.covariates).log)
+
+
+def takes_population_size(analysis: Analysis, study: Study) -> bool:
+    """Whether its models would add the areas' size to their covariates, unless told not to."""
+    regressions = _regressions(analysis)
+    prepares = any(model.prepare_covariates or model.recommended for model in regressions)
+    return (prepares or not regressions) and are_sizes_known(study.areas["population"].to_numpy())
 
 
 def with_covariates(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
-    """With these in the automatic analysis, and in every model of the user's that has any."""
+    """With just these in the automatic analysis, and in every model of the user's that has any."""
     usual = automatic_terms(study, AutomaticSection(), analysis.outcome_names).covariates
-    automatic = {
-        "include": [name for name in terms.covariates if name not in usual],
-        "exclude": [name for name in usual if name not in terms.covariates],
-    }
-    regressions = [model for model in analysis.models if isinstance(model, RegressionSettings)]
+    automatic = AutomaticSection(
+        covariates=None if set(terms.covariates) == set(usual) else terms.covariates,
+        log=terms.log,
+        population_size=terms.population_size,
+    )
+    regressions = _regressions(analysis)
     users = [model for model in regressions if model.covariates] or regressions
     models = [_taking(model, terms) if model in users else model for model in analysis.models]
     return analysis.revised(automatic=automatic, models=models)
@@ -57,7 +79,24 @@ def _taking(model: ModelSettings, terms: Terms) -> dict[str, Any]:
         form: Any = field.json_schema_extra
         if form and form["choices"] == "chosen covariates":
             values[key] = [name for name in values[key] if name in terms.covariates]
+    if values["prepare_covariates"]:
+        values["population_size"] = terms.population_size
     return values | {"covariates": terms.covariates, "log": terms.log}
+
+
+def picks_in_words(section: AutomaticSection, before: Study, after: Study) -> list[str]:
+    """What other data mean for covariates that the user has picked."""
+    if section.covariates is None:
+        return []
+    old, new = before.covariates_by_domain.columns, after.covariates_by_domain.columns
+    notices = []
+    if lost := [before.label(name) for name in section.covariates if name not in new]:
+        notices.append(f"The covariates that you picked no longer include {some(lost)}.")
+    if added := [after.label(name) for name in new if name not in old]:
+        notices.append(
+            f"The covariates stay as you picked them. To use {some(added)} too, go to Covariates."
+        )
+    return notices
 
 
 def with_recommendations_renewed(analysis: Analysis, study: Study) -> Analysis:

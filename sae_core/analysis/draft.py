@@ -1,10 +1,14 @@
 """An analysis that is being edited: its settings, and a cache in front of the runner."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sae_core.analysis.automatic import (
+    picks_in_words,
     terms_in_use,
     with_automatic_models,
     with_covariates,
@@ -25,8 +29,10 @@ from sae_core.analysis.runner import all_planned, gathered, run_analysis
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
 from sae_core.caching import Cache
 from sae_core.errors import InputError, attempted
+from sae_core.evaluation.holdout import BLEND
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
+from sae_core.models.registry import check_model
 from sae_core.progress import Progress
 from sae_core.regression.columns import Terms
 from sae_core.study.study import Study
@@ -36,6 +42,10 @@ _APPLIED_TO_FITS = {
     "regions": "the regional totals",
     "benchmark": "benchmarking",
 }
+_PRESENTATION = ("title", "simulated", "reliability")
+"""The settings that apply even to results that are out of date."""
+RANKING = "the ranking"
+_OUT_OF_DATE: Cache[str, OneOutcome] = Cache("results that are out of date", most=1)
 _RESULTS: Cache[str, OneOutcome] = Cache("results", most=1)
 _TOGETHER: Cache[str, Results] = Cache("results of all outcomes", most=1)
 
@@ -58,22 +68,29 @@ class Draft:
         return [outcome.name for outcome in self.analysis.outcomes]
 
     @property
-    def _name(self) -> str:
+    def outcome_name(self) -> str:
+        """Of the one in focus."""
         names = self.outcome_names
         return self.focus if self.focus in names else next(iter(names), "")
 
     @property
     def current(self) -> Analysis:
         """The analysis of the outcome in focus."""
-        return of_outcome(self.analysis, self._name)
+        return of_outcome(self.analysis, self.outcome_name)
 
     @property
     def _cache(self) -> RunCache:
-        return self._all.of_outcome(self.analysis, self._name)
+        return self._all.of_outcome(self.analysis, self.outcome_name)
+
+    def snapshot(self) -> "Draft":
+        """As it is now, with its fits, to go back to."""
+        twin = copy(self)
+        twin._all = self._all.snapshot()
+        return twin
 
     def _views(self) -> dict[str, "Draft"]:
         """The same draft with each outcome in focus."""
-        views = {name: copy(self) for name in self.outcome_names}
+        views = {name: copy(self) for name in self.outcome_names or [""]}
         for name, view in views.items():
             view.focus = name
         return views
@@ -91,8 +108,9 @@ class Draft:
     def change_data(self, analysis: Analysis, check: bool = True) -> list[str]:
         """Adopt other data. With `check`, data that make no study raise, and nothing changes.
 
-        Returns what had to be switched off because it no longer applies.
+        Returns what that meant for the other settings.
         """
+        self._remember_results()
         trial, notices = Draft(with_own_choices(self.analysis, analysis)), []
         try:
             trial._check_studies()
@@ -108,9 +126,12 @@ class Draft:
                     own = trial.current
                     check_summaries(own.revised(**{**off, key: getattr(own, key)}), study)
             except InputError as error:
-                trial.analysis = revised_for(trial.analysis, trial._name, **{key: off[key]})
+                trial.analysis = revised_for(trial.analysis, trial.outcome_name, **{key: off[key]})
                 notices.append(f"Switched off {label}. {error}")
         if study is not None and data_fingerprint(analysis) != data_fingerprint(self.analysis):
+            picks = trial.current.automatic
+            if picks.covariates is not None and isinstance(before := attempted(self.study), Study):
+                notices += picks_in_words(picks, before, study)
             trial._renew_recommendations()
         self._all.take_study(trial._all)
         self.analysis = trial.analysis
@@ -118,40 +139,76 @@ class Draft:
 
     def revise(self, **changes: Any) -> None:
         """Change settings other than the data's. A mistake raises, and nothing changes."""
-        if "models" in changes and self.current.publish not in [m.name for m in changes["models"]]:
-            changes.setdefault("publish", None)
-        analysis = revised_for(self.analysis, self._name, **changes)
-        own = of_outcome(analysis, self._name)
+        self._remember_results()
+        analysis = revised_for(self.analysis, self.outcome_name, **changes)
         if changes.keys() & _APPLIED_TO_FITS.keys():
-            check_summaries(own, self.study())
+            check_summaries(of_outcome(analysis, self.outcome_name), self.study())
         self.analysis = analysis
-        if "models" in changes:
-            self._cache.follow_names(own)
+
+    def _staying_published(self) -> str | None:
+        """The model that must stay published while the list of models is edited.
+
+        Direct estimates that lead for want of any model are nobody's choice.
+        """
+        results = attempted(self.latest_results)
+        if self.current.publish or not isinstance(results, OneOutcome):
+            return self.current.publish
+        return None if all(fit.design_based for fit in results.fits) else results.published.name
+
+    def put_model(self, model: ModelSettings, in_place_of: str | None = None) -> None:
+        """Add a model, or replace the one of that name. The published model stays so."""
+        check_model(self.study(), model)
+        before, published = self.current, self._staying_published()
+        models = [model if each.name == in_place_of else each for each in before.models]
+        if model not in models or in_place_of is None:
+            models.append(model)
+        if published and published == in_place_of:
+            published = model.name
+        self._set_models(models, published)
+        self._cache.follow_renaming(before, self.current, in_place_of or model.name, model.name)
+
+    def remove_model(self, name: str) -> None:
+        models = [each for each in self.current.models if each.name != name]
+        self._set_models(models, self._staying_published())
+        self._cache.follow_names(self.current)
+
+    def _set_models(self, models: list[ModelSettings], published: str | None) -> None:
+        names = [model.name for model in models]
+        self.revise(
+            models=models, publish=published if published in (BLEND, *names) and names else None
+        )
 
     def terms(self) -> Terms:
         return terms_in_use(self.current, self.study())
 
     def use_covariates(self, terms: Terms) -> None:
+        self._remember_results()
         own = with_covariates(self.current, self.study(), terms)
         self._plan(with_recommendations_renewed(own, self.study()))
 
     def add_automatic_models(self) -> None:
+        self._remember_results()
         self._plan(with_automatic_models(self.current, self.study(), self.terms()))
 
     def _plan(self, own: Analysis) -> None:
-        self.analysis = with_plan(self.analysis, self._name, own)
+        self.analysis = with_plan(self.analysis, self.outcome_name, own)
 
     def _renew_recommendations(self) -> None:
-        for view in self._views().values() or [self]:
+        for view in self._views().values():
             view.analysis = self.analysis
             with suppress(InputError):  # fitting will raise it
                 view._plan(with_recommendations_renewed(view.current, view.study()))
             self.analysis = view.analysis
 
     def waiting(self) -> list[str]:
-        """The models, of any outcome, that are not fitted to the data and settings as they are."""
-        views = self._views().values() or [self]
-        return list(dict.fromkeys(model.name for view in views for model in view.unfitted()))
+        """What is yet to be computed, for any outcome: models by name, or else the `RANKING`."""
+        views = self._views().values()
+        models = list(dict.fromkeys(model.name for view in views for model in view.unfitted()))
+        return models or ([RANKING] if any(view._is_unranked() for view in views) else [])
+
+    def _is_unranked(self) -> bool:
+        own = self.current
+        return bool(own.compare and self.fitted()) and self._cache.holdout(own) is None
 
     def outcome(self, model: ModelSettings) -> Fit | InputError | None:
         return self._cache.outcome(self.current, model)
@@ -165,45 +222,117 @@ class Draft:
     def unfitted(self) -> list[ModelSettings]:
         return self._cache.unfitted(self.current)
 
-    def compute(self, progress: Progress, rank: bool = True) -> None:
-        """Fit what is not fitted of every outcome, and rank it if asked."""
-        self.analysis = all_planned(self.analysis, self._all, progress.part(0, 0.02))
-        run_analysis(self.analysis, progress, self._all, rank)
+    def compute(self, progress: Progress) -> None:
+        """Fit and rank what is waiting, of every outcome. A model's mistake stops no other."""
+        before = self.analysis
+        planned = all_planned(before, self._all, progress.part(0, 0.02))
+        self._take_plan(before, planned)
+        for view in self._views().values():
+            view.analysis = planned
+            view._fail_unsuitable_models()
+        run_analysis(planned, progress, self._all)
+
+    def _take_plan(self, before: Analysis, planned: Analysis) -> None:
+        """Planning runs in the background, and must not undo what the user changed meanwhile."""
+        now = self.analysis
+        if data_fingerprint(now) == data_fingerprint(before):
+            untouched = {key for key, value in now if value == getattr(before, key)}
+            self.analysis = now.revised(**{key: getattr(planned, key) for key in untouched})
+
+    def _fail_unsuitable_models(self) -> None:
+        with suppress(InputError):  # the run reports data that make no study
+            for model in self.unfitted():
+                if error := attempted(partial(check_model, self.study(), model)):
+                    self._cache.keep_fit(self.current, model, error)
 
     def results(self) -> OneOutcome:
+        """Of whatever is computed so far for the settings as they are."""
         analysis, cache = self.current, self._cache
         return _RESULTS.get(cache, cache.results_key(analysis), lambda: cache.results(analysis))
 
-    def _estimated(self) -> OneOutcome:
-        self.study()
-        if not self.fitted():
-            errors = self._cache.errors(self.current).values()
-            raise next(iter(errors), InputError("No model has been fitted to it."))
+    @property
+    def has_results(self) -> bool:
+        """Whether there are `latest_results`."""
+        return self.shows_earlier_results or bool(self.fitted() and not self.unfitted())
+
+    @property
+    def shows_earlier_results(self) -> bool:
+        """Whether the `latest_results` are out of date."""
+        last = self._cache.last_results
+        return last is not None and (
+            bool(self.unfitted()) or (last.holdout is not None and self._is_unranked())
+        )
+
+    def latest_results(self) -> OneOutcome:
+        """Those to show. The last whole ones stand until a refit is done.
+
+        Part of a refit would lead with whichever model happened to finish first.
+        """
+        if self.shows_earlier_results and (last := self._cache.last_results):
+            changes = {key: getattr(self.analysis, key) for key in _PRESENTATION}
+            dressed = partial(replace, last, analysis=last.analysis.model_copy(update=changes))
+            return _OUT_OF_DATE.get(last, repr(changes), dressed)
+        self._cache.last_results = results = self._whole_results()
+        return results
+
+    def _whole_results(self) -> OneOutcome:
+        if self.unfitted() or not self.fitted():
+            self.study()
+            errors = () if self.unfitted() else self._cache.errors(self.current).values()
+            raise next(iter(errors), InputError("Its models have not been fitted."))
         return self.results()
 
+    def _remember_results(self) -> None:
+        for view in self._views().values():
+            if view.fitted():
+                attempted(view.latest_results)
+
+    def published(self) -> dict[str, tuple[str, frozenset[str]]]:
+        """By outcome: the published model, and those in it if it is the blend."""
+        published = {}
+        for outcome, view in self._views().items():
+            if view.has_results and isinstance(own := attempted(view.latest_results), OneOutcome):
+                is_blend = own.published.name == BLEND
+                parts = own.holdout.blend if own.holdout and is_blend else ()
+                published[outcome] = own.published.name, frozenset(parts)
+        return published
+
+    def chosen_to_publish(self, outcome: str) -> str | None:
+        return of_outcome(self.analysis, outcome).publish
+
+    @property
+    def any_out_of_date(self) -> bool:
+        """Whether `all_results` hold any that are."""
+        return any(view.shows_earlier_results for view in self._views().values())
+
     def all_results(self) -> Results:
-        """Of whatever is computed so far."""
+        """Every outcome's `latest_results`."""
+        return self._of_all(Draft.latest_results)
+
+    def _of_all(self, results_of: Callable[["Draft"], OneOutcome]) -> Results:
         if len(self.outcome_names) < 2:
-            return self.results()
-        found = {name: attempted(view._estimated) for name, view in self._views().items()}
+            return results_of(self)
+        found = {name: attempted(partial(results_of, view)) for name, view in self._views().items()}
         states = [str(own) if isinstance(own, InputError) else id(own) for own in found.values()]
         key = repr([self.analysis.model_dump_json(), states])
         return _TOGETHER.get(self._all, key, lambda: gathered(self.analysis, found))
 
     def to_save(self) -> Analysis | Results:
-        """The results so far, or with none just the settings and data."""
-        found = attempted(self.all_results)
-        if isinstance(found, Results) and any(own.fitted for own in found.outcomes):
-            return found
-        return self.analysis
+        """The results that are whole and current, or with none just the settings and data."""
+        results = attempted(partial(self._of_all, Draft._whole_results))
+        return results if isinstance(results, Results) else self.analysis
 
     def state(self) -> str:
-        """Equal for two calls exactly when the same would be saved."""
-        views = self._views().values() or [self]
-        keys = [view._cache.results_key(view.current) for view in views]
+        """Equal for two calls only when the same would be saved."""
+        keys = [view._cache.results_key(view.current) for view in self._views().values()]
         return repr([self.analysis.model_dump_json(), keys])
 
-    def rough_size(self) -> int:
-        """Bytes held: the files with their parsed forms, and the draws with their derivatives."""
-        sizes = (file.size for file in files_of(self.analysis).values())
-        return sum(min(6 * size, size + 2**28) for size in sizes) + 4 * self._all.draws_size()
+
+def rough_size(drafts: Iterable[Draft]) -> int:
+    """Bytes held: the files with their parsed forms, and the draws with their derivatives."""
+    files: dict[int, int] = {}
+    draws: dict[int, int] = {}
+    for draft in drafts:
+        files |= {id(file): file.size for file in files_of(draft.analysis).values()}
+        draws |= {id(fit.areas): fit.draws_size for fit in draft._all.all_fits()}
+    return sum(min(6 * size, size + 2**28) for size in files.values()) + 4 * sum(draws.values())

@@ -213,7 +213,7 @@ class OneOutcome(Results):
         found = [f"Not fitted. {each.reason}" for each in self.failures]
         if self.ranking_failure:
             found.append(f"Not ranked. {self.ranking_failure}")
-        if self.analysis.publish in [each.name for each in self.failures] and self.fits:
+        if self.fits and self.analysis.publish not in (None, *(fit.name for fit in self.fits)):
             found.append(f"{self.published.name} is published in place of {self.analysis.publish}.")
         return tuple(found)
 
@@ -293,7 +293,10 @@ class OneOutcome(Results):
             return []
         used = {name for model in models for name in (*model.covariates, model.within)}
         reasons = candidates.left_out(self.study, self.analysis.outcome_names)
-        reasons = reasons | dict.fromkeys(self.analysis.automatic.exclude, "as asked")
+        automatic = self.analysis.automatic
+        unpicked = () if automatic.covariates is None else self.study.covariates_by_domain.columns
+        reasons = dict.fromkeys(unpicked, "as asked") | reasons
+        reasons |= dict.fromkeys(automatic.exclude, "as asked")
         found = candidates.in_words(
             {name: why for name, why in reasons.items() if name not in used}
         )

@@ -4,6 +4,7 @@ Each result is kept under a fingerprint of all that it depends on. So an edit re
 touches, and a result for other data or settings can never be taken for a current one.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Generic, TypeVar
@@ -59,6 +60,8 @@ class RunCache:
         self._outcomes: dict[str, RunCache] = {}
         self._shared: Shared | None = None
         self._shared_key = ""
+        self.last_results: OneOutcome | None = None
+        """The last in which every model was fitted. The settings may have changed since."""
         if isinstance(saved, SeveralOutcomes):
             self._outcomes = {name: RunCache(own) for name, own in saved.by_name.items()}
         elif isinstance(saved, OneOutcome):
@@ -66,7 +69,7 @@ class RunCache:
 
     def _restore(self, saved: OneOutcome) -> None:
         analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
-        self._study = _Kept(data_fingerprint(analysis), saved.study)
+        self._study, self.last_results = _Kept(data_fingerprint(analysis), saved.study), saved
         self._saved_targets[_targets_key(analysis)] = saved.targets
         for fit in saved.fitted:
             self.keep_fit(analysis, models[fit.name], fit)
@@ -75,10 +78,17 @@ class RunCache:
         if saved.holdout is not None or saved.ranking_failure:
             self.keep_holdout(analysis, saved.holdout or InputError(saved.ranking_failure))
 
+    def snapshot(self) -> "RunCache":
+        """A cache that holds the same, and keeps it whatever this one forgets."""
+        twin = copy(self)
+        twin._outcomes = {name: own.snapshot() for name, own in list(self._outcomes.items())}
+        return twin
+
     def of_outcome(self, analysis: Analysis, name: str) -> "RunCache":
         """For the outcome's own analysis. It is this very cache unless there are several."""
         if len(analysis.outcomes) < 2:
             return self
+        self.last_results = None
         files = "".join(file.digest for file in files_of(analysis).values())
         if self._shared is None or self._shared_key != files:
             self._shared, self._shared_key = Shared(), files
@@ -125,6 +135,13 @@ class RunCache:
             if isinstance(fit := by_key.get(_fit_key(analysis, model)), Fit):
                 self.keep_fit(analysis, model, replace(fit, name=model.name))
 
+    def follow_renaming(self, before: Analysis, after: Analysis, old: str, new: str) -> None:
+        """If only a model's name has changed, the ranking still holds."""
+        holdout, keys = self.holdout(before), [_fit_key(before, m) for m in before.models]
+        self.follow_names(after)
+        if isinstance(holdout, Holdout) and keys == [_fit_key(after, m) for m in after.models]:
+            self.keep_holdout(after, holdout.renamed(old, new))
+
     def fitted(self, analysis: Analysis) -> tuple[Fit, ...]:
         outcomes = (self.outcome(analysis, model) for model in analysis.models)
         return tuple(each for each in outcomes if isinstance(each, Fit))
@@ -170,10 +187,11 @@ class RunCache:
         ]
         return repr([analysis.model_dump_json(), data_fingerprint(analysis), *done])
 
-    def draws_size(self) -> int:
-        fits = (kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit))
-        own = sum(fit.draws_size for fit in fits)
-        return own + sum(each.draws_size() for each in list(self._outcomes.values()))
+    def all_fits(self) -> list[Fit]:
+        """Every one that it keeps in memory, current or not."""
+        fits = [kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit)]
+        fits += self.last_results.fitted if self.last_results else ()
+        return fits + [fit for own in list(self._outcomes.values()) for fit in own.all_fits()]
 
 
 def _fit_key(analysis: Analysis, model: ModelSettings) -> str:

@@ -59,9 +59,7 @@ def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Anal
     return analysis
 
 
-def run_analysis(
-    analysis: Analysis, progress: Progress, cache: RunCache | None = None, rank: bool = True
-) -> Results:
+def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None = None) -> Results:
     """Fit and compare the models, apart from what the `cache` already holds.
 
     A mistake in any of an outcome's models is raised before any is fitted. A model that then fails
@@ -72,12 +70,12 @@ def run_analysis(
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
         names = [outcome.name for outcome in analysis.outcomes]
         if len(names) < 2:
-            return _run_one(of_outcome(analysis), cache, progress.part(0.05, 1), rank)
+            return _run_one(of_outcome(analysis), cache, progress.part(0.05, 1))
 
         def prepared(name: str, bar: Progress) -> Task:
             own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
             is_large = len(names) * len(kept.study(own).domains) > spill.ROWS_IN_MEMORY
-            return _task(planned(own, kept), kept, bar, rank, is_large)
+            return _task(planned(own, kept), kept, bar, is_large)
 
         def results(name: str) -> OneOutcome:
             return _results(of_outcome(analysis, name), cache.of_outcome(analysis, name))
@@ -93,21 +91,21 @@ def run_analysis(
         return gathered(analysis, found)
 
 
-def _run_one(analysis: Analysis, cache: RunCache, progress: Progress, rank: bool) -> OneOutcome:
+def _run_one(analysis: Analysis, cache: RunCache, progress: Progress) -> OneOutcome:
     """Each model is a task of its own, for any helpers to share. The ranking follows."""
     study, missing = cache.study(analysis), _checked(analysis, cache)
 
     def keep(model: ModelSettings, found: tuple[ModelSettings, Fit] | InputError) -> None:
         cache.keep_fit(analysis, model, found[1] if isinstance(found, tuple) else found)
 
-    halfway = share_for_fitting(len(missing), rank and analysis.compare is not None)
+    halfway = share_for_fitting(len(missing), analysis.compare is not None)
     bars = progress.part(0, halfway).side_by_side([""] * len(missing))
     tasks = [
         Task(Fitting(study, (model,), {}, None, analysis.seed), bar, partial(keep, model))
         for model, bar in zip(missing, bars, strict=True)
     ]
     run_tasks(tasks)
-    run_tasks([_task(analysis, cache, progress.part(halfway, 1), rank)])
+    run_tasks([_task(analysis, cache, progress.part(halfway, 1))])
     return _results(analysis, cache)
 
 
@@ -119,16 +117,14 @@ def gathered(analysis: Analysis, found: dict[str, OneOutcome | InputError]) -> S
     return SeveralOutcomes(analysis, done, tuple(Failure(n, str(e)) for n, e in errors.items()))
 
 
-def _task(
-    analysis: Analysis, cache: RunCache, progress: Progress, rank: bool, is_large: bool = False
-) -> Task:
+def _task(analysis: Analysis, cache: RunCache, progress: Progress, is_large: bool = False) -> Task:
     """What the cache lacks for one outcome, once its settings have been checked."""
     study, missing, failed = (
         cache.study(analysis),
         _checked(analysis, cache),
         cache.errors(analysis),
     )
-    compare = analysis.compare if rank and (missing or cache.holdout(analysis) is None) else None
+    compare = analysis.compare if missing or cache.holdout(analysis) is None else None
     models = (
         [model for model in analysis.models if model.name not in failed] if compare else missing
     )

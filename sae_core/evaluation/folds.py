@@ -45,6 +45,7 @@ def scheme_in_words(study: Study, folds: int) -> str:
 
 
 def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
+    """So many, or one for each cluster if those are fewer."""
     return _thinned(study, count, rng) if study.survey is None else _by_cluster(study, count, rng)
 
 
@@ -62,10 +63,12 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
     if _areas_are_clusters(study):
         cluster = pd.Series(np.arange(len(everyone)), everyone.index)
     clusters = everyone.groupby(cluster)[["stratum", "area"]].first()
-    if len(clusters) < count:
+    if len(clusters) < 2:
         raise InputError(
-            f"The survey has only {len(clusters)} clusters to deal into {count} folds."
+            "All respondents are in one cluster, so none can be held out.",
+            hint="Check the survey's column of clusters.",
         )
+    count = min(count, len(clusters))
     order = (
         clusters.assign(luck=rng.random(len(clusters)))
         .sort_values(["stratum", "area", "luck"])

@@ -1,7 +1,8 @@
 """One score for every kind of model: the squared error against data that it was not fitted to."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,17 @@ class Holdout:
     def preference(self) -> list[str]:
         """The ranking, but with the blend first if it is tied for best, as the steadier."""
         return [BLEND] * (BLEND in self.tied) + list(self.table["model"])
+
+    def renamed(self, old: str, new: str) -> "Holdout":
+        """After a model has been given another name."""
+        mention = re.compile(rf"(?<!\w){re.escape(old)}(?!\w)")
+        return replace(
+            self,
+            table=self.table.assign(model=self.table["model"].replace(old, new)),
+            blend={new if name == old else name: share for name, share in self.blend.items()},
+            notes=tuple(mention.sub(lambda _: new, note) for note in self.notes),
+            blend_cells=new if self.blend_cells == old else self.blend_cells,
+        )
 
     def with_trend_first(self, order: list[str], others: set[str]) -> list[str]:
         """`others` have no trend, and stay first only if they beat all by far more than chance."""
@@ -206,7 +218,7 @@ def compare_models(
     return Holdout(
         table,
         blend,
-        scheme_in_words(study, section.folds),
+        scheme_in_words(study, len(folds)),
         tuple(notes),
         by_domain=bool(study.groups),
         blend_cells=_finest_cells(fits, blend) if blend else None,
@@ -245,7 +257,8 @@ def _predict(
         progress.update(done / len(tasks), f"Hold-out refit {done} of {len(tasks)}")
         if isinstance(result, InputError):
             failures[model.name] = (
-                f"Not ranked, because a refit on part of the data failed. {result}"
+                f"Not ranked: {model.name} needs the whole survey, and could not be fitted with a "
+                f"part held out. {result.problem} Judge it by its checks, or simplify it."
             )
         else:
             found[model.name].append(result)

@@ -18,9 +18,13 @@ _ENOUGH_TO_SMOOTH = 100
 
 
 class AutomaticSection(Section):
+    covariates: Names | None = None
+    """Just these, whatever other columns there are. By default, every candidate."""
     include: Names = ()
     """Columns to use even though they would be left out."""
     exclude: Names = ()
+    log: Names = ()
+    population_size: bool = True
 
 
 def automatic_terms(
@@ -28,13 +32,17 @@ def automatic_terms(
 ) -> Terms:
     """Every candidate, as the section overrules them."""
     frame = study.covariates_by_domain
-    include, exclude = (
-        Terms(names).resolved(frame).covariates for names in (section.include, section.exclude)
+    picked, include, exclude, log = (
+        Terms(names).resolved(frame).covariates
+        for names in (section.covariates or (), section.include, section.exclude, section.log)
     )
     if both := set(include) & set(exclude):
         raise InputError(f"{some(both)} is in both 'include' and 'exclude'.", where="[automatic]")
-    unwanted = {*left_out(study, outcome_names), *exclude} - set(include)
-    return Terms(tuple(str(name) for name in frame if name not in unwanted))
+    if section.covariates is None:
+        picked = tuple(frame.columns.difference(list(left_out(study, outcome_names))))
+    wanted = {*picked, *include} - set(exclude)
+    covariates = tuple(str(name) for name in frame if name in wanted)
+    return Terms(covariates, log, population_size=section.population_size).only(covariates)
 
 
 def _completed(study: Study, recommended: Recommendation, terms: Terms) -> ModelSettings:
@@ -60,9 +68,12 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }
     own = type(settings).model_fields
-    return settings.model_copy(
-        update={k: value for k, value in wanted.items() if value and k in own}
-    )
+    changes: dict[str, object] = {
+        key: value for key, value in wanted.items() if value and key in own
+    }
+    if has_covariates:
+        changes["population_size"] = terms.population_size
+    return settings.model_copy(update=changes)
 
 
 def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:

@@ -1,5 +1,6 @@
 """What kind of place a column's codes are, and which counties those lie in."""
 
+import re
 from functools import cache
 from typing import Literal
 
@@ -20,7 +21,9 @@ IN_WORDS: dict[Kind, str] = {
     "other": "area",
 }
 """In the order in which they serve a map of counties."""
-_MOST = 0.8
+_MOST, _HALF = 0.8, 0.5
+_MOST_COUNTIES = 500
+"""About twice those of Texas, to leave room for misspellings."""
 
 
 def kind_of(column: str, codes: pd.Series) -> Kind:
@@ -43,6 +46,26 @@ def kind_of(column: str, codes: pd.Series) -> Kind:
         return "state"
     is_long = codes.str.len().mean() > 4.5
     return "zip" if is_long and is_zip > 0.95 and codes.nunique() > 10 else "other"
+
+
+def possible_states(column: str, codes: pd.Series) -> pd.Series:
+    """For counties that come without their state: the share of them that each likely state has.
+
+    It is by the state's code, the fullest first, and empty if they do not seem to be counties.
+    """
+    distinct, known = codes.dropna().unique()[:_MOST_COUNTIES], counties.county_names().index
+    is_named = bool(re.search("county|cnty|parish", column, re.I))
+
+    def states(code: str) -> set[str]:
+        if not code.isdigit():
+            return {county[:2] for county in counties.counties_named(code)}
+        if len(code) <= 3 and is_named:
+            return set(known[known.str[2:] == code.zfill(3)].str[:2])
+        return {code[:2]} if is_named and code in known else set()
+
+    found = pd.Series([state for code in distinct for state in sorted(states(code))], dtype="str")
+    shares = found.value_counts() / max(len(distinct), 1)
+    return shares[shares >= (_HALF if is_named else _MOST)]
 
 
 @cache

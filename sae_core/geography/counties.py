@@ -78,6 +78,12 @@ def name_key(name: str) -> str:
     return re.sub(r"\bsainte?\b|\bste\b", "st", plain)
 
 
+def bare_name(name: str) -> str:
+    """As `name_key`, without any state after it, or its kind, such as County."""
+    county, _, state = name.rpartition(",")
+    return re.sub(_KINDS, "", name_key(county if county and state_code(state) else name))
+
+
 class Names:
     """Finds areas by name, with or without their kind, such as County."""
 

@@ -56,6 +56,12 @@ def counties_in_use(seen: Collection[str], year: int | None = None) -> pd.Index:
     return codes
 
 
+def counties_of_state(state: str, year: int) -> pd.Series:
+    """Their names by code, as the state with this code was divided in that year."""
+    codes = counties_in_use((), year)
+    return county_table()["name"].loc[codes[codes.str.startswith(state)]]
+
+
 def metro_areas_as(seen: Collection[str]) -> pd.DataFrame:
     """The `metro_links`, with each area whole unless it is its divisions that were `seen`."""
     links = metro_links()

@@ -92,10 +92,15 @@ class RegressionSettings(ModelSettings):
     prepare_covariates: bool = option(
         False,
         "Prepare the covariates",
-        "Fills gaps, evens out skewed covariates, holds them to the surveyed range, and adds the "
-        "areas' size.",
+        "Fills gaps, evens out skewed covariates, and holds them to the surveyed range.",
         advanced=True,
         goes_with=("select", "shrink"),
+    )
+    population_size: bool = option(
+        True,
+        "Population size is a covariate too",
+        "Large and small areas often differ in ways that the other covariates miss.",
+        goes_with=("prepare_covariates", True),
     )
     curvature: bool = option(
         False,
@@ -165,6 +170,7 @@ class RegressionSettings(ModelSettings):
             self.prepare_covariates,
             self.curvature,
             self.over_time == "trend" and self.is_bayesian,
+            self.population_size,
         )
 
     @property

@@ -28,7 +28,7 @@ from sae_core.models.method import (
 )
 from sae_core.models.unsurveyed import with_steady_unsurveyed
 from sae_core.progress import Progress
-from sae_core.regression.shrunken_design import UNITS_FOR_CURVES
+from sae_core.regression.shrunken_design import UNITS_FOR_CURVES, are_sizes_known
 from sae_core.study.small_populations import finite_sizes
 from sae_core.study.smoothed_weights import with_smoothed_weights
 from sae_core.study.smoothing import with_smoothed_variances
@@ -141,11 +141,13 @@ def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, np.ndarray]
 def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
     """The end of the methods paragraph, for the settings that all methods share."""
     has_covariates = bool(settings.covariates)
+    has_size = settings.population_size and are_sizes_known(study.areas["population"].to_numpy())
+    size = "; population size was added to them" if has_size else ""
     sentences = {
         " The covariates' coefficients had a regularised horseshoe prior.": has_covariates
         and settings.select == "shrink",
         " Covariates had gaps filled, were transformed if skewed, and were held to the surveyed "
-        "range; population size was added to them.": has_covariates and settings.prepare_covariates,
+        f"range{size}.": has_covariates and settings.prepare_covariates,
         " A Gaussian process let their effects bend.": has_covariates
         and settings.curvature
         and len(study.observed) >= UNITS_FOR_CURVES,

@@ -11,12 +11,12 @@ from sae_core.reading.grid import Wanted
 from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.statistical import read_parquet, read_statistical, statistical_format
 from sae_core.reading.table import Table
-from sae_core.reading.workbook import WORKBOOK_MARKS, read_json_rows, read_workbook
+from sae_core.reading.workbook import WORKBOOK_MARKS, Sheets, read_json_rows, read_workbook
 
 PREVIEW_ROWS = 4000
 _Request = tuple[frozenset[str] | None, int | None, str | None, str | None, int | None]
 _TABLES: Cache[_Request, Table] = Cache("tables", most=12)
-_SHEETS: Cache[None, list[str]] = Cache("sheet names")
+_SHEETS: Cache[str | None, Sheets] = Cache("sheet names")
 
 
 def read_table(
@@ -35,14 +35,20 @@ def read_table(
     hundreds of columns fits in memory. With `most`, only the first rows are.
     """
     wanted = None if columns is None else frozenset(map(cells.header_key, columns))
-    request = (wanted, most, sheet, encoding, header_rows)
+    request = (wanted, most, sheet or source.sheet, encoding, header_rows)
     table = _TABLES.get(source, request, lambda: _read(source, *request))
     return replace(table, decimal=decimal) if decimal else table
 
 
 def sheet_names(source: SourceFile) -> list[str]:
     """The sheets of a workbook that has been read; none for other formats."""
-    return _SHEETS.of(source).get(None, [])
+    return next((sheets.names for sheets in _SHEETS.of(source).values()), [])
+
+
+def fullest_sheet(source: SourceFile) -> str | None:
+    """Of a workbook that has been opened without naming a sheet."""
+    sheets = _SHEETS.of(source).get(None)
+    return sheets.read if sheets else None
 
 
 def _read(
@@ -64,7 +70,7 @@ def _read(
         start = stream.read(64)
         stream.seek(0)
         if start.startswith(WORKBOOK_MARKS):
-            table, _SHEETS.of(source)[None] = read_workbook(name, stream, request, sheet)
+            table, _SHEETS.of(source)[sheet] = read_workbook(name, stream, request, sheet)
         elif start.startswith(b"PAR1"):
             table = read_parquet(name, stream, request)
         elif kind := statistical_format(start):

@@ -31,6 +31,8 @@ _DOCUMENTS = (
 class SourceFile:
     name: str
     content: bytes | Path = field(repr=False)
+    sheet: str | None = None
+    """Of a workbook, the one to read when none is named. By default that is the fullest."""
 
     def __post_init__(self) -> None:
         limits.check_limit(self.size, limits.FILE_BYTES, "bytes", self.name, limits.SMALLER)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import IO
+from typing import IO, NamedTuple
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
@@ -19,6 +19,11 @@ from sae_core.reading.grid import Wanted, table_from_rows
 from sae_core.reading.table import Table
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Sheets(NamedTuple):
+    names: list[str]
+    read: str
 
 
 def _whole(name: str, stream: IO[bytes]) -> bytes:
@@ -71,8 +76,8 @@ def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
 
 def read_workbook(
     name: str, stream: IO[bytes], wanted: Wanted, sheet: str | None
-) -> tuple[Table, list[str]]:
-    """The sheet's table (the fullest visible sheet if none is named), and every sheet's name."""
+) -> tuple[Table, Sheets]:
+    """The sheet's table: that of the fullest visible sheet if none is named."""
     with _opened(name, stream) as book:
         chosen = _chosen_sheet(book, sheet, name)
         own = book.get_sheet_by_name(chosen)
@@ -81,7 +86,7 @@ def read_workbook(
         table = table.noted("a cell that is merged down several rows was read in each of them.")
     if not sheet and len(book.sheet_names) > 1:
         table = table.noted(f"read the sheet '{chosen}', the fullest of {some(book.sheet_names)}.")
-    return replace(table, decimal="."), book.sheet_names
+    return replace(table, decimal="."), Sheets(book.sheet_names, chosen)
 
 
 def only_sheets(

@@ -66,6 +66,15 @@ _TOPICS = (
     r"medcost|cost barrier",
 )
 """The spellings of one subject, in surveys and in the tables that estimate it."""
+_NOT_OF_PEOPLE = re.compile(
+    r"\b(outlet|retailer|store|shop|vendor|licen[cs]e|sale|pack|tax|taxe|price|spending|funding|"
+    r"expenditure|budget|revenue|premium|dollar|law|ban|policy|policie|ordinance|program|"
+    r"programme|clinic|provider|facility|facilitie|center|centre|office|hospital|pharmacy|"
+    r"pharmacie|dentist|hygienist|physician|doctor|educator|counselor|therapist|bed|farm|acre|"
+    r"acreage|density|distance|shortage|death|mortality|admission|hospitalization|claim)s?\b"
+    r"|\bper (capita|square|sq|1 ?000|10 ?000|100 ?000|\d+ k)\b"
+)
+"""What a column can count that has to do with a subject, without saying how many people have it."""
 _REGIONS: Cache[None, str] = Cache("region columns")
 _REASONS: Cache[tuple[str, ...], dict[str, str]] = Cache("columns left out", most=2)
 
@@ -195,7 +204,11 @@ def _is_outcome(
     mean = values.mean()
     means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.is_proportion else [mean]
     is_near = any(level and 0.25 < each / level < 4 for each in means)
-    return is_near and _same_subject(_words(name), map(_words, outcome_names))
+    words, outcomes = _words(name), [_words(each) for each in outcome_names]
+    other_thing = _NOT_OF_PEOPLE.search(words)
+    if other_thing and not any(other_thing[0] in outcome for outcome in outcomes):
+        return False
+    return is_near and _same_subject(words, outcomes)
 
 
 def _is_copy(values: np.ndarray, other: np.ndarray) -> bool:

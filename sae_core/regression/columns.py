@@ -32,6 +32,8 @@ class Terms:
     curvature: bool = False
     walk: bool = False
     """Whether a random walk carries any periods, so that only breaks need coefficients."""
+    population_size: bool = True
+    """Whether preparing the covariates adds the areas' size to them."""
 
     def _with_names(self, change: Callable[[tuple[str, ...]], tuple[str, ...]]) -> "Terms":
         return replace(

@@ -16,7 +16,7 @@ from sae_core.regression import columns as coding
 from sae_core.regression.columns import Column, Design, Terms
 from sae_core.regression.preparation import curves, prepared
 
-_SIZE = "population size"
+POPULATION_SIZE = "population size"
 UNITS_FOR_CURVES = 30
 _CHANGING = 0.1
 _PER_LOG = "change per unit of its logarithm"
@@ -91,17 +91,22 @@ def _coded(frame: pd.DataFrame, terms: Terms) -> list[Column]:
     return columns
 
 
+def are_sizes_known(people: np.ndarray) -> bool:
+    """For enough areas that their size can be a covariate."""
+    return bool((people > 0).mean() > 0.5)
+
+
 def _prepared(
     columns: list[Column], terms: Terms, shares: sparse.csr_array, people: np.ndarray
 ) -> tuple[list[Column], np.ndarray]:
-    """With the areas' size among them; and each row's distance beyond the surveyed range."""
-    if (people > 0).mean() > 0.5:
+    """With the areas' size, if wanted; and each row's distance beyond the surveyed range."""
+    if terms.population_size and are_sizes_known(people):
         size = np.log(np.where(people > 0, people, np.nan))
-        columns = [*columns, Column(_SIZE, _SIZE, _PER_LOG, size)]
+        columns = [*columns, Column(POPULATION_SIZE, POPULATION_SIZE, _PER_LOG, size)]
     found, excesses = [], []
     for column in columns:
         values, start, excess = prepared(
-            column.values, column.term not in (*terms.log, _SIZE), shares
+            column.values, column.term not in (*terms.log, POPULATION_SIZE), shares
         )
         meaning = column.meaning if start is None else f"{_PER_LOG}, after adding {start:g}"
         found.append(replace(column, values=values, meaning=meaning))

@@ -20,7 +20,7 @@ from sae_core.study.crosswalk import note_partial_sources
 from sae_core.study.direct_table import load_direct_table
 from sae_core.study.ground import Ground
 from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
-from sae_core.study.matching import check_loss, strays
+from sae_core.study.matching import check_loss, strays, with_outside_marked
 from sae_core.study.one_period import table_in
 from sae_core.study.outcome import outcome_of
 from sae_core.study.respondents import load_survey, survey_file
@@ -156,10 +156,10 @@ def _joined(
         is_survey=True,
         rows=len(table.frame),
         outside=match.lost - len(lost),
-        doubts=() if is_placed else match.doubts,
+        doubts=() if is_placed else with_outside_marked(match.doubts, coded.written[lost.index]),
     )
     if settings.survey and not settings.survey.accept_unmatched:
-        check_loss(match, lost, area.count())
+        check_loss(match, known, lost, area.count())
     return area
 
 

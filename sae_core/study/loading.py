@@ -130,6 +130,7 @@ class Loader:
                 f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
                 f"{against} ({some(known.index, 3)}).",
                 match,
+                known,
                 match.cause
                 or "Check that both columns hold the same kind of code; if not, a crosswalk can "
                 "link them.",

@@ -12,6 +12,7 @@ from sae_core.geography.area_codes import Coded
 from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch, join_codes
 from sae_core.study.study import Doubt, Match
 
+NO_MATCH, OUTSIDE = "no match", "outside these areas"
 _LISTED = 20
 _MOST_DOUBTS = 5000
 _SHARED_BY = 3
@@ -21,11 +22,13 @@ _LARGE_SHARE, _NOTABLE_SHARE, _MANY = 0.25, 0.1, 100
 
 
 class Unmatched(InputError):
-    """Too much of a table matched no area. The `match` lets the user put that right."""
+    """Too much of a table matched no area. The `match` and the areas' `names` help to mend it."""
 
-    def __init__(self, problem: str, match: Match, hint: str, may_accept: bool = False) -> None:
+    def __init__(
+        self, problem: str, match: Match, names: pd.Series, hint: str, may_accept: bool = False
+    ) -> None:
         super().__init__(problem, where=f"{match.table}, column '{match.column}'", hint=hint)
-        self.match, self.may_accept = match, may_accept
+        self.match, self.names, self.may_accept = match, names, may_accept
 
 
 def quotable(values: pd.Series, longest_number: int = 4) -> pd.Series:
@@ -69,7 +72,7 @@ class Account:
         joined, known = self.joined, self.known
         absent = tuple(known.index.difference(pd.Index(self._pairs["area"].dropna()), sort=False))
         unknown, pairs = tuple(self._shown(self._lost).unique()), self._pairs
-        how = pairs["code"].map(joined.how).astype("str").mask(pairs["area"].isna(), "no match")
+        how = pairs["code"].map(joined.how).astype("str").mask(pairs["area"].isna(), NO_MATCH)
         labelled = pairs["code"].map(self.coded.labels).astype("str").fillna("")
         doubts = pairs.fillna("").assign(how=how, label=labelled).dropna(subset="how")
         doubts = doubts.sort_values("area", key=lambda area: area != "", kind="stable")
@@ -139,7 +142,16 @@ def strays(
     return lost
 
 
-def check_loss(match: Match, lost: pd.Series, kept: int) -> None:
+def with_outside_marked(doubts: tuple[Doubt, ...], mistaken: pd.Series) -> tuple[Doubt, ...]:
+    """`mistaken` are the `strays` as the file writes them. Other unmatched codes are no mistake."""
+    written = set(mistaken)
+    return tuple(
+        replace(doubt, how=OUTSIDE) if not doubt.area and doubt.written not in written else doubt
+        for doubt in doubts
+    )
+
+
+def check_loss(match: Match, names: pd.Series, lost: pd.Series, kept: int) -> None:
     """Refuse to lose many respondents as `strays`."""
     if _is_large(len(lost), kept):
         share = len(lost) / (len(lost) + kept)
@@ -147,6 +159,7 @@ def check_loss(match: Match, lost: pd.Series, kept: int) -> None:
             f"{counted(len(lost), 'respondent')} ({share:.0%}) would be left out, because their "
             f"codes are not among {match.against}: {some(lost, 8)}. {match.cause}".strip(),
             match,
+            names,
             "Correct the codes or, if those respondents do live elsewhere, go on without them. In "
             "an analysis file, those are 'recode' and accept_unmatched = true in [survey].",
             may_accept=True,

@@ -13,14 +13,14 @@ from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals, weighting
 from sae_core.summaries.sections import BenchmarkSection, Figures
 
-_EVERYWHERE = "all areas"
+EVERYWHERE = "all areas"
 NO_TARGET = "for want of a target or an estimate"
 _MOST_LEFT_OUT = 0.05
 _FEWEST_EVENTS = 5
 
 
-def _regions(study: Study, section: BenchmarkSection) -> pd.Series:
-    return study.regions(section.by) if section.by else pd.Series(_EVERYWHERE, study.areas.index)
+def regions_of(study: Study, by: str | None) -> pd.Series:
+    return study.regions(by) if by else pd.Series(EVERYWHERE, study.areas.index)
 
 
 def check_benchmark(study: Study, section: BenchmarkSection) -> None:
@@ -28,7 +28,7 @@ def check_benchmark(study: Study, section: BenchmarkSection) -> None:
         for period in _target_periods(study.timeline.periods, section):
             check_benchmark(study_in(study, period), section.in_period(period) or section)
         return
-    region = _regions(study, section)
+    region = regions_of(study, section.by)
     if np.isnan(study.area_weights).all():
         raise InputError(
             "Benchmarking needs each area's population.", hint="Give 'population' in [areas]."
@@ -56,9 +56,12 @@ def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.D
     The target and the areas with weight describe the same people. The adjustment that those need
     applies to the rest of the region too. A region with no target has ``why``.
     """
-    region, estimated = _regions(study, section), fit.areas.table["estimate"].notna().to_numpy()
+    region, estimated = (
+        regions_of(study, section.by),
+        fit.areas.table["estimate"].notna().to_numpy(),
+    )
     if section.target is None:
-        return _survey_targets(study, region, estimated)
+        return survey_targets(study, region, estimated)
     found = _given_targets(study, section, region)
     people = found["weight"].fillna(0)
     lacking = (people * ~estimated).groupby(region).transform("sum")
@@ -93,7 +96,7 @@ def _by_region(given: Figures, region: pd.Series, key: str) -> pd.Series:
     return keys.map({cells.key(name): value for name, value in given.items()}).astype(float)
 
 
-def _survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
+def survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
     (position, names), shares = pd.factorize(region), study.survey_area_shares
     used = shares @ estimated > 0.5
     found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))

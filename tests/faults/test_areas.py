@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sae_core.analysis.runner import study_of
-from sae_core.study.match_review import doubtful_codes, with_corrections
+from sae_core.study.match_review import corrections_in, doubtful_codes, with_corrections
 from tests.faults.files import directly, in_order, people, rates, statistical
 from tests.faults.support import noted
 from tests.support import refused
@@ -165,9 +165,9 @@ def test_a_shared_name_is_reported_and_can_be_corrected_twice():
     assert noted(results, "Ambiguous")
     analysis = results.analysis
     for typed, code in (("Richmond County", "51159"), ("51760", "51760")):
-        doubts = doubtful_codes(study_of(analysis).matches)
+        doubts = doubtful_codes(analysis, study_of(analysis).matches, results.study.area_labels)
         corrected = doubts["area"].mask(doubts["written"].str.startswith("Richmond"), typed)
-        analysis = analysis.revised(**with_corrections(analysis, doubts, corrected))
+        analysis = analysis.revised(**with_corrections(analysis, corrections_in(doubts, corrected)))
         assert study_of(analysis).direct["estimate"].round(6).to_dict() == in_order(
             *known[:3], code
         )

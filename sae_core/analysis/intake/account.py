@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from sae_core.analysis.intake.titles import place_in_words
 from sae_core.analysis.settings import Analysis
-from sae_core.errors import counted
+from sae_core.errors import counted, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import is_zip_column
+from sae_core.study.matching import NO_MATCH
 from sae_core.study.sections import PRECISION_KEYS
 from sae_core.study.study import Study
 
@@ -35,9 +36,20 @@ def loss_in_words(study: Study) -> str:
     )
 
 
+def _unmatched_in_words(study: Study) -> str:
+    """However few they are, since a misspelling can take most of one area's respondents."""
+    match = next(each for each in study.matches if each.is_survey)
+    if match.lost == match.outside:
+        return ""
+    written = [doubt.written for doubt in match.doubts if doubt.how == NO_MATCH]
+    rows = counted(match.lost - match.outside, "row is", "rows are")
+    listed = f": {some(written, 8)}" if written else ""
+    return f"{rows} left out, because '{match.column}' names no known area{listed}. {match.cause}"
+
+
 def doubts(study: Study) -> list[str]:
     """What should give the user pause before any model is fitted."""
-    found = [loss_in_words(study)]
+    found = [loss_in_words(study), _unmatched_in_words(study)]
     if study.crosswalk is None and len(study.places) > 1 and study.survey is not None:
         sizes = study.direct["n"].groupby(study.place_of_direct).transform("sum")
         if (share := sizes.max() / study.direct["n"].sum()) > _MOST_USED:

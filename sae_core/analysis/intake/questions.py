@@ -1,6 +1,6 @@
 """What can be estimated from some files and where, and the analysis that the answers give."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,12 +11,13 @@ from sae_core.analysis.intake.sorting import ROLES, SOURCES
 from sae_core.analysis.settings import Analysis, validated, with_files
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties, places
-from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of, rows_by_county
+from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of, possible_states, rows_by_county
 from sae_core.reading import cells, indicators, roles
+from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study.categories import in_natural_order
-from sae_core.study.outcome import are_yes_or_no
+from sae_core.study.outcome import are_yes_or_no, suspect_codes
 from sae_core.study.replicate_weights import guess_replicates, numbered_columns
 
 _LISTS = ("covariates", "margins")
@@ -30,6 +31,10 @@ that part of their due of rows."""
 class Place(NamedTuple):
     label: str
     sections: dict[str, Any]
+
+
+def _counties_of(label: str, link: dict[str, Any], **where: list[str]) -> Place:
+    return Place(label, {"areas": {"builtin": "counties", "where": where}, **link})
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,23 @@ class Intake:
     def kind(self) -> Kind:
         return kind_of(str(self.columns["area"]), self._codes)
 
+    @cached_property
+    def states(self) -> pd.Series:
+        """If the areas are counties of an unnamed state: the share of them in each it may be."""
+        is_open = self.columns["area"] and not self._having("areas", "boundaries", "crosswalk")
+        if not is_open or self.kind != "other":
+            return pd.Series(dtype=float)
+        return possible_states(str(self.columns["area"]), self._codes)
+
+    @property
+    def is_state_in_doubt(self) -> bool:
+        """Whether no one of the `states` fits better than the rest."""
+        return len(self.states) > 1 and self.states.iloc[0] == self.states.iloc[1]
+
+    @property
+    def area_in_words(self) -> str:
+        return IN_WORDS["county" if len(self.states) else self.kind]
+
     def _varying(self, role: str) -> str | None:
         """The column of years, or of kinds of outcome, if the whole file has several."""
         found = next(iter(roles.named_like(self.table, role)), None)
@@ -162,6 +184,14 @@ class Intake:
             return []
         return list(in_natural_order(list(found[:200])))
 
+    def suspects(self, outcome: str) -> list[str]:
+        """Of an amount: the values that look like codes for no answer."""
+        if not (self.of_respondents and self._is_amount(outcome)):
+            return []
+        values = read_table(self.file, columns=[outcome]).values(outcome)
+        is_numbers = pd.api.types.is_numeric_dtype(values)
+        return list(map(cells.number_text, suspect_codes(values.dropna()))) if is_numbers else []
+
     def _is_amount(self, outcome: str) -> bool:
         values = self.table.values(outcome)
         return pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_ANSWERS
@@ -183,7 +213,11 @@ class Intake:
         if self.kind == "state":
             return [Place("All states", {"areas": {"builtin": "states"}})]
         if self.kind in ("tract", "other"):
-            return [Place(f"The survey's own {IN_WORDS[self.kind]}s", {})]
+            states = counties.states().loc[self.states.index].itertuples()
+            return [
+                *(_counties_of(state.name, {}, state=[state.abbreviation]) for state in states),
+                Place(f"The survey's own {IN_WORDS[self.kind]}s", {}),
+            ]
         found = self._counties()
         if self.kind == "metro":
             codes = sorted(set(self._codes) & set(places.metro_names().index))
@@ -225,7 +259,7 @@ class Intake:
 
     def _counties(self) -> list[Place]:
         def place(label: str, **where: list[str]) -> Place:
-            return Place(label, {"areas": {"builtin": "counties", "where": where}, **self._link()})
+            return _counties_of(label, self._link(), **where)
 
         rows, table = rows_by_county(self.kind, self._codes), places.county_table()
         state = table["state"].loc[rows.index]
@@ -254,11 +288,12 @@ class Intake:
     def analysis(
         self, outcomes: dict[str, dict[str, Any]], place: Place, by_year: bool = True
     ) -> Analysis:
-        """`outcomes` are those chosen, each with any name, yes and no that it was given."""
+        """`outcomes` are those chosen, each with any name and codes that it was given."""
         period = self.years if by_year or not self.of_respondents else None
         state = sorting.codes_in(self.file, str(self.columns["area"]))[1]
         source: dict[str, Any] = {
             "file": self.file.name,
+            "sheet": self.file.sheet,
             "state": state,
             "period": period,
             **self.columns,
@@ -272,7 +307,8 @@ class Intake:
                 each["type"] = "mean" if self._is_amount(each["column"]) else "proportion"
             values = {"survey": source, "outcomes": listed, "outcome_type": listed[0]["type"]}
             if len(listed) == 1:
-                source |= {key: listed[0].pop(key) for key in ("yes", "no") if key in listed[0]}
+                codes = listed[0].keys() & {"yes", "no", "missing", "real"}
+                source |= {key: listed[0].pop(key) for key in codes}
                 source["outcome"], _ = listed[0].pop("column"), listed[0].pop("type")
         else:
             values = self._direct(source, listed)
@@ -284,7 +320,8 @@ class Intake:
             values[key] = [*values.get(key, []), *section] if key in _LISTS else section
         if len(listed) > 1 and "validation" in values:
             listed[0]["validation"] = values.pop("validation")
-        return with_files(validated(Analysis, values), self.files)
+        whole = {name: replace(file, sheet=None) for name, file in self.files.items() if file.sheet}
+        return with_files(validated(Analysis, values), self.files | whole)
 
     def _direct(self, source: dict[str, Any], listed: list[dict[str, Any]]) -> dict[str, Any]:
         table = self.table

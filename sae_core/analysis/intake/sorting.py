@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -38,7 +39,13 @@ _PLACE_WORDS = (
 )
 _NARROW = 12
 _ROLES: Cache[None, str] = Cache("likely role")
+_SHEETS: Cache[str, SourceFile] = Cache("sheets as files")
 _CODES: Cache[str, tuple[pd.Series, str | None]] = Cache("area codes")
+
+
+def one_sheet(workbook: SourceFile, sheet: str) -> SourceFile:
+    """The workbook as a file that holds just this sheet."""
+    return _SHEETS.get(workbook, sheet, partial(replace, workbook, sheet=sheet))
 
 
 def preview(file: SourceFile, role: str = "") -> Table:
@@ -166,6 +173,7 @@ def section_of(file: SourceFile, role: str, has_periods: bool) -> dict[str, Any]
         values |= {"area": area, "estimate": estimate, "percent": percent}
     else:
         values |= {"id": area, **(guessed("name", "population") if role == "areas" else {})}
+    values["sheet"] = file.sheet
     return {"file": file.name} | {key: value for key, value in values.items() if value}
 
 

@@ -37,7 +37,7 @@ def place_in_words(study: Study) -> str:
 
 
 def years_in_words(analysis: Analysis, study: Study) -> str:
-    """By the periods, else the survey's own column of years, else its file's name."""
+    """By the periods, else the survey's own column of years, else its sheet's or file's name."""
     if study.period is not None:
         return str(study.period)
     years = list(study.timeline.periods) if study.timeline else _years_surveyed(analysis)
@@ -52,7 +52,8 @@ def _years_surveyed(analysis: Analysis) -> list[int]:
         rows = source.model_dump_json(include=set(TableSection.model_fields))
         with suppress(InputError):
             found = _YEARS.get(file, rows, lambda: _years_in(analysis, source))
-    return found or [int(year) for year in re.findall(rf"{_YEAR}(?!\d)", source.file)]
+    named = (re.findall(rf"{_YEAR}(?!\d)", name) for name in (source.sheet or "", source.file))
+    return found or list(map(int, next(filter(None, named), [])))
 
 
 def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list[int]:

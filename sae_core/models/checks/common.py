@@ -173,14 +173,18 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
         .to_frame("Shorter by (%)")
         .T.rename(columns="{:.1%}".format)
     )
+    verdict = (
+        f"A typical interval{'' if fit.domains is None else ' of a group within an area'} is "
+        f"{abs(reduction.median()):.0%} {'shorter' if reduction.median() >= 0 else 'longer'} "
+        "than the direct one."
+    )
+    # The findings give the gain of whole areas in one period, and a second figure would confuse.
+    if fit.domains is None and study.timeline is None:
+        verdict = f"{verdict} {gain_in_words(study, fit)}".strip()
     return Check(
         _PRECISION,
         "info",
-        (
-            f"A typical interval is {abs(reduction.median()):.0%} "
-            f"{'shorter' if reduction.median() >= 0 else 'longer'} than the direct one. "
-            f"{gain_in_words(study, fit)}"
-        ).strip(),
+        verdict,
         "Short intervals are good only if the model is right. The table has quantiles across "
         "areas.",
         table.reset_index(names="Interval"),

@@ -125,11 +125,11 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
         line = {"color": theme.SERIES[5], "width": 2}
         shapes += [_rule(each.axis, thresholds[each.setting], line) for each in plot.thresholds]
     groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
-    logged = {"type": "log", "dtick": "D2"} if plot.log_x else {}
+    logged = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if plot.log_x else {}
     return _figure(
         [_trace(plot, rows) | {"name": literal(name)} for name, rows in groups],
         320,
-        xaxis=_axis(plot.x_title, plot.x_percent) | logged,
+        xaxis=_axis(plot.x_title + (" (log scale)" if plot.log_x else ""), plot.x_percent) | logged,
         yaxis=_axis(plot.y_title, plot.y_percent),
         shapes=shapes,
         bargap=0.1,

@@ -38,9 +38,18 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
     labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
     x = at_survey_areas(study, logged(values, log))[name]
     data = pd.DataFrame(
-        {"x": x, "y": direct["estimate"], "count": direct["smoothed_size"], "label": labels}
+        {
+            "x": np.exp(x) if name in log else x,
+            "y": direct["estimate"],
+            "count": direct["smoothed_size"],
+            "label": labels,
+        }
     )
-    title = "Logarithm of " * (name in log) + study.label(name)
     return Plot(
-        "scatter", evenly(data.dropna()), title, "Direct estimate", y_percent=study.is_proportion
+        "scatter",
+        evenly(data.dropna()),
+        study.label(name),
+        "Direct estimate",
+        y_percent=study.is_proportion,
+        log_x=name in log,
     )

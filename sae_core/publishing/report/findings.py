@@ -87,6 +87,11 @@ def _high_and_low(
         usable.loc[usable["estimate"].idxmax()],
         usable.loc[usable["estimate"].idxmin()],
     )
+    if len(usable) == 1:
+        return [f"Only {highest['name']} has a reliable estimate: {_with_interval(highest, unit)}."]
+    level = theme.written(highest["estimate"], unit)
+    if level == theme.written(lowest["estimate"], unit):
+        return [f"No area stands out: every reliable estimate is {level}."]
     up, down = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
     return [
         f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
