@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.ui.layout import STEPS
+from pages.ui.navigation import STEPS
 
 home = st.Page("pages/start.py", url_path="home", default=True)
 st.navigation([home, *(st.Page(f"pages/{name}.py") for name in STEPS)], position="hidden").run()

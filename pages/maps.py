@@ -9,11 +9,16 @@ from pages.ui import adjustments, layout, map_controls
 from pages.ui.advice import show_advice
 from pages.ui.chart_view import show_chart
 from pages.ui.map_view import show_map
+from pages.ui.navigation import next_step
 from pages.ui.outcome_views import other_outcomes
 from pages.ui.text import plain, reported, show_problems
+from pages.ui.transfers import download, results_name
+from pages.ui.workspace import Workspace
+from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.deferred import static_map
 from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.layers import View
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
 from sae_core.publishing.outputs import named
 from sae_core.publishing.report.charts import chart, with_layout
@@ -21,45 +26,31 @@ from sae_core.publishing.report.explanations import area_account
 from sae_core.publishing.report.findings import footnote
 
 
-def image_of(*arguments: Any) -> bytes:
-    """Called on a download's click, so that Matplotlib is loaded only then."""
-    return static_map.draw(*arguments)
-
-
-workspace = layout.begin("maps")
-with st.container():
-    whole = layout.require_results(workspace)
-top, choices, drawing = st.container(), st.container(), st.container()
-tools = st.container(horizontal=True, vertical_alignment="center")
-with choices:
-    step = map_controls.choose_step(workspace, whole)
-    if step is None:
-        results, views = map_controls.choose_views(workspace, whole, tools)
-    else:
-        results, views = whole.latest, list(step.views)
-study, fit, subtotal = results.study, results.fit(views[0].model), views[0].subtotal
-with top:
-    mapped = {name for view in views for name in (view.model, view.other)}
-    show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
-
-code = None
-with drawing, reported():
+def draw(
+    workspace: Workspace,
+    whole: OneOutcome,
+    results: OneOutcome,
+    views: list[View],
+    finding: str,
+    tools: Any,
+) -> str | None:
+    """Returns the code of the chosen area. Any `finding` stands in place of the map's own."""
     layers, style = [any_layer(whole, results, view) for view in views], Style()
     backdrop = map_controls.Backdrop("", False)
-    if study.boundaries is not None:
+    if results.study.boundaries is not None:
         with tools:
-            style = map_controls.choose_style(workspace, layers[0].unit)
+            style = map_controls.choose_style(layers[0].unit)
             backdrop = map_controls.choose_backdrop(workspace, results)
     layers = on_one_scale(layers, whole, views, style)
     book = Book(backdrop.place, workspace.uploads.get("outline"))
     shown = [book.layer(whole, results, *pair) for pair in zip(views, layers, strict=True)]
-    if step is not None and step.words:
-        shown[0]["finding"] = step.words
+    if finding:
+        shown[0]["finding"] = finding
     sheets = [
         sheet
         for own in other_outcomes(workspace, whole)
         for sheet in (
-            book.series(own, fit.name, subtotal)
+            book.series(own, views[0].model, views[0].subtotal)
             if own is whole
             else [book.sheet(own, own.latest, own.published.name)]
         )
@@ -68,30 +59,48 @@ with drawing, reported():
     streets = backdrop.streets and frame is not None and not frame.display.composite
     code = show_map(workspace, "estimates", shown, book.parts, sheets, streets)
     for kind in ("png", "svg") if frame else ():
-        words = workspace.analysis.title, footnote(results, fit.name)
-        tools.download_button(
-            kind.upper(),
-            partial(image_of, frame, layers, *words, kind),
-            named(whole, f"map.{kind}"),
-            on_click="ignore",
-            icon=":material/download:",
-            help="This map as a slide.",
-        )
-if study.boundaries is None:
-    tools.info(
-        "These areas have no boundaries, so there is no map. Load some under Map on the Data page."
-    )
+        name = results_name(named(whole, f"map.{kind}"), workspace.draft.shows_earlier_results)
+        words = workspace.analysis.title, footnote(results, views[0].model)
+        with tools:
+            make = partial(lambda *a: static_map.draw(*a), frame, layers, *words, kind)
+            download(kind.upper(), name, make, help="This map as a slide.")
+    return code
 
-if (
-    code in study.areas.index
-    and subtotal is None
-    and (account := area_account(results, fit, str(code)))
-):
-    st.markdown(
-        f"**Where the estimate for {plain(study.area_labels[code])} comes from.** "
-        f"{plain(account.sentence)}"
-    )
-    show_chart(with_layout(chart(account.plot), height=220), "account")
-show_advice(workspace)
-adjustments.subtotal_builder(workspace, results, fit)
-layout.next_step(workspace, "report", "save the report, the atlas and the tables")
+
+def account_for(results: OneOutcome, view: View, code: str) -> None:
+    if view.subtotal is None and (account := area_account(results, results.fit(view.model), code)):
+        st.markdown(
+            f"**Where the estimate for {plain(results.study.area_labels[code])} comes from,** in "
+            f"the model {plain(view.model)}. {plain(account.sentence)}"
+        )
+        show_chart(with_layout(chart(account.plot), height=220), "account")
+
+
+with layout.page("maps") as workspace:
+    whole = layout.require_results(workspace)
+    top, choices, drawing = st.container(), st.container(), st.container()
+    tools = st.container(horizontal=True, vertical_alignment="center")
+    with choices:
+        if (step := map_controls.choose_step(workspace, whole)) is None:
+            results, views = map_controls.choose_views(whole, tools)
+        else:
+            results, views = whole.latest, list(step.views)
+    with top:
+        mapped = {name for view in views for name in (view.model, view.other)}
+        show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
+    code = None
+    with drawing, reported():
+        code = draw(workspace, whole, results, views, step.words if step else "", tools)
+    if results.study.boundaries is None:
+        tools.info(
+            "These areas have no boundaries, so there is no map. Load some under Map on the Data "
+            "page."
+        )
+    with st.container():
+        if code is not None and code in results.study.areas.index:
+            account_for(results, views[0], code)
+    with st.container():
+        show_advice(workspace)
+    if not workspace.draft.shows_earlier_results:
+        adjustments.subtotal_builder(workspace, results, results.fit(views[0].model))
+    next_step(workspace, "report", "save the report, the atlas and the tables")

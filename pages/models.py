@@ -1,14 +1,16 @@
 """Models: the recommended set, the user's own, and each one's checks."""
 
-import secrets
+from functools import partial
 
 import streamlit as st
 
-from pages.ui import layout
+from pages.ui import layout, model_form
+from pages.ui.binding import action, button
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
-from pages.ui.model_form import edit_model
+from pages.ui.navigation import go_to, next_step
 from pages.ui.text import plain, reported, show_error, show_every_problem
+from pages.ui.workspace import Workspace
 from sae_core.errors import InputError
 from sae_core.evaluation.recommend import (
     new_model,
@@ -17,90 +19,109 @@ from sae_core.evaluation.recommend import (
     unused_name,
 )
 from sae_core.models.fit import Fit
+from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
+from sae_core.regression.shrunken_design import are_sizes_known
+from sae_core.study.study import Study
 
-workspace = layout.begin("models")
-study = layout.require_study(workspace)
-draft, models = workspace.draft, workspace.draft.current.models
-terms = draft.terms()
-with st.container(), reported():
-    if any(fit.problems for fit in draft.fitted()) and not workspace.busy:
-        show_every_problem(draft.results())
-    for warning in thin_data_warnings(study):
-        st.warning(warning, icon=":material/warning:")
 
-recommended = []
-with st.expander("**Recommended for these data**", expanded=not models), reported():
-    recommended = recommended_models(study, terms)
-    st.markdown(
-        "\n".join(
-            f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended
-        )
-    )
-    st.caption(f"With {plain(terms.in_words(study.labels))}. Change that on the Covariates page.")
-    if len(draft.outcome_names) > 1:
-        st.caption("Each other outcome that has no models gets its own recommended ones too.")
-    if st.button("Fit and rank these", type="primary", disabled=workspace.busy):
-        draft.add_automatic_models()
-        workspace.compute()
-        layout.go_to(workspace, "compare")
+def recommendations(workspace: Workspace, study: Study) -> str:
+    """Returns the method of the last, which is the fullest."""
+    draft, method = workspace.draft, "direct"
+    with st.expander("**Recommended for these data**", not draft.current.models), reported():
+        terms = draft.terms()
+        recommended = recommended_models(study, terms)
+        method = recommended[-1].settings.method if recommended else method
+        lines = (f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended)
+        st.markdown("\n".join(lines))
+        has_size = terms.population_size and are_sizes_known(study.areas["population"].to_numpy())
+        size = ", and population size" if terms.covariates and has_size else ""
+        words = plain(terms.in_words(study.labels))
+        st.caption(f"With {words}{size}. Change that on the Covariates page.")
+        if len(draft.outcome_names) > 1:
+            st.caption("Each other outcome that has no models gets its own recommended ones too.")
+        if button("Fit and rank these", type="primary", disabled=workspace.busy):
+            with workspace.undoable("adding the recommended models"):
+                draft.add_automatic_models()
+            workspace.compute()
+            go_to(workspace, "compare")
+    return method
 
-st.subheader("Your models")
-for position, model in enumerate(models):
-    outcome = draft.outcome(model)
-    if isinstance(outcome, Fit):
+
+def remove(workspace: Workspace, name: str) -> None:
+    draft = workspace.draft
+    if name in [model.name for model in draft.current.models]:
+        with workspace.undoable(f"removing {name}", removed=f"the model {name}"):
+            draft.remove_model(name)
+        if draft.fitted() and not draft.unfitted():
+            workspace.compute()
+
+
+def model_row(workspace: Workspace, model: ModelSettings) -> None:
+    draft = workspace.draft
+    if isinstance(outcome := draft.outcome(model), Fit):
         status = status_badge(outcome)
+    elif outcome:
+        status = ":red-badge[Failed]"
     else:
-        status = (
-            ":red-badge[Failed]"
-            if outcome
-            else f":gray-badge[{'Out of date' if draft.is_out_of_date(model) else 'Not fitted'}]"
-        )
+        status = f":gray-badge[{'Out of date' if draft.is_out_of_date(model) else 'Not fitted'}]"
+    copy = model.model_copy(update={"name": unused_name(model.name, draft.current.models)})
+    actions = {
+        "Edit": partial(model_form.begin, workspace, model, model.name),
+        "Copy": partial(model_form.begin, workspace, copy),
+        "Remove": partial(remove, workspace, model.name),
+    }
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(
             f"**{plain(model.name)}** :gray[({METHODS[model.method].label})] {status}",
             width="stretch",
         )
-        if st.button("Edit", key=f"edit-{position}", disabled=workspace.busy):
-            edit_model(model, position, secrets.token_hex(4))
-        if st.button("Copy", key=f"copy-{position}", disabled=workspace.busy):
-            edit_model(
-                model.model_copy(update={"name": unused_name(model.name, models)}),
-                len(models),
-                secrets.token_hex(4),
-            )
-        if st.button("Remove", key=f"remove-{position}", disabled=workspace.busy):
-            draft.revise(models=[each for each in models if each is not model])
-            st.rerun()
+        for label, act in actions.items():
+            action(label, act, f"{label} model {model.name}", disabled=workspace.busy)
     if isinstance(outcome, InputError):
         show_error(outcome)
 
-with st.container(horizontal=True, vertical_alignment="bottom"):
+
+def adding(workspace: Workspace, study: Study, usual: str) -> None:
     reasons = {key: method.unavailable(study) for key, method in METHODS.items()}
     names = {
         key: method.label + (" (not available)" if reasons[key] else "")
         for key, method in METHODS.items()
     }
-    method = choose(
-        "Add a model of your own",
-        names,
-        recommended[-1].settings.method if recommended else "direct",
-        workspace.key("method"),
-        width=380,
-    )
-    if st.button("Add", disabled=bool(reasons[method]) or workspace.busy):
-        edit_model(new_model(study, method, terms, models), len(models), secrets.token_hex(4))
-st.caption(f"{METHODS[method].summary} {reasons[method] or ''}")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        method = choose("Add a model of your own", names, usual, "method to add", width=380)
+        if button("Add", disabled=bool(reasons[method]) or workspace.busy):
+            draft = workspace.draft
+            model_form.begin(
+                workspace, new_model(study, method, draft.terms(), draft.current.models)
+            )
+    st.caption(f"{METHODS[method].summary} {reasons[method] or ''}")
 
-if fits := {fit.name: fit for fit in draft.fitted()}:
+
+def checks(workspace: Workspace, fits: dict[str, Fit]) -> None:
+    own = workspace.draft.current
     st.subheader("Checks")
-    with_checks = [name for name, fit in fits.items() if fit.checks]
-    name = choose(
-        "Model",
-        list(fits),
-        [*with_checks, *fits][0],
-        workspace.key("checked", bool(with_checks)),
-        width=380,
-    )
-    show_fit(workspace, next(model for model in models if model.name == name), fits[name])
-    layout.next_step(workspace, "compare", "compare the models")
+    first = next((name for name, fit in fits.items() if fit.checks), next(iter(fits)))
+    name = choose("Model", list(fits), first, "model checked", width=380)
+    if own.benchmark is not None:
+        st.caption("These are of the model before benchmarking. The other pages show it after.")
+    show_fit(workspace, next(model for model in own.models if model.name == name), fits[name])
+
+
+with layout.page("models") as workspace:
+    study, draft = layout.require_study(workspace), workspace.draft
+    with st.container(), reported():
+        if any(fit.problems for fit in draft.fitted()) and not draft.waiting():
+            show_every_problem(draft.results())
+        for warning in thin_data_warnings(study):
+            st.warning(warning, icon=":material/warning:")
+    usual = recommendations(workspace, study)
+    st.subheader("Your models")
+    with st.container():
+        for model in draft.current.models:
+            model_row(workspace, model)
+    adding(workspace, study, usual)
+    model_form.show_if_begun(workspace)
+    if fits := {fit.name: fit for fit in draft.fitted()}:
+        checks(workspace, fits)
+        next_step(workspace, "compare", "compare the models")

@@ -3,9 +3,14 @@
 import streamlit as st
 
 from pages.ui import adjustments, layout
-from pages.ui.controls import choose_many, show_table
+from pages.ui.controls import choose_many, text, toggle
 from pages.ui.outcome_views import outcome_summary, smoothing_warning
+from pages.ui.tables import show_table
 from pages.ui.text import plain, show_every_problem, show_notes
+from pages.ui.transfers import download, results_name
+from pages.ui.workspace import Workspace
+from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.results import Results
 from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import map_files, named, output_files
@@ -40,93 +45,103 @@ _DOWNLOADS = {
 }
 _MOST_ROWS = 5000
 
-workspace = layout.begin("report")
-results = layout.require_results(workspace)
-analysis, study, everything = workspace.analysis, results.study, workspace.draft.all_results()
 
-with st.container():
-    show_every_problem(everything)
-first, second = st.columns([2, 1])
-title = first.text_input(
-    "Title",
-    analysis.title,
-    key=workspace.key("title"),
-    help="Say what is estimated, for whom, where and when.",
-).strip()
-with second:
-    adjustments.publish_choice(workspace, results)
-with st.container(horizontal=True, vertical_alignment="bottom"):
-    regions = [section.by for section in analysis.regions]
-    if options := dict.fromkeys([*study.region_columns, *regions]):
-        regions = choose_many(
-            "Add totals by",
-            list(options),
-            regions,
-            workspace.key("regions", *regions),
-            help="Your own regions: any column of the areas.",
-            width=320,
-        )
-    suppress = st.toggle(
-        "Suppress unreliable estimates",
-        analysis.reliability.suppress,
-        workspace.key("suppress"),
-        help=RULES_IN_WORDS,
-    )
-    simulated = st.toggle(
-        "The data are simulated",
-        analysis.simulated,
-        workspace.key("simulated"),
-        help="Says so on every page and export.",
-    )
-changes = {
-    "title": title or analysis.title,
-    "simulated": simulated,
-    "reliability": {"suppress": suppress},
-    "regions": [{"by": name} for name in regions],
-}
-if analysis.revised(**changes).model_dump() != analysis.model_dump():
-    adjustments.apply(workspace, **changes)
+def settings(workspace: Workspace, results: OneOutcome) -> None:
+    analysis = workspace.analysis
 
-outcome_summary(workspace)
-st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(results)))
-if isinstance(results, Trend):
-    smoothing_warning(results, results.published.name)
-show_notes(everything.notes, "Notes to read before publishing")
+    def retitle(title: str) -> None:
+        if title.strip():
+            workspace.revise("changing the title", title=title.strip())
 
-files = output_files(everything, for_excel=True)
-if everything is not results:
-    st.caption("The maps are of this outcome. The other files hold all the outcomes.")
-    files |= {name: make for name, make in map_files(results).items() if name in files}
-empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
-for purpose, names in _DOWNLOADS.items():
-    if offered := [name for name in names if name in files and not empty.get(name)]:
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            st.markdown(f"**{purpose}**", width=100)
-            for name in offered:
-                st.download_button(
-                    names[name],
-                    files[name],
-                    named(results if name.startswith("map.") else everything, name),
-                    on_click="ignore",
-                    icon=":material/download:",
-                    type="primary" if name == "report.html" else "secondary",
-                    help=name,
-                )
+    def set_regions(names: list[str]) -> None:
+        workspace.revise("changing the totals", regions=[{"by": name} for name in names])
 
-st.caption("To go on later, use **Save** at the side of any page.")
+    def suppress(is_on: bool) -> None:
+        workspace.revise("changing suppression", reliability={"suppress": is_on})
 
-st.subheader("The estimates")
-results = layout.in_period(workspace, results)
-fit = results.published
-table = results.table(results.shown(fit, by_domain=True))
-show_table(
-    estimates_table(table.head(_MOST_ROWS), unit_of(study), study.groups if fit.domains else ())
-)
-if len(table) > _MOST_ROWS:
-    st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
-for section in analysis.regions:
-    totals = results.regions[
-        (results.regions["model"] == fit.name) & (results.regions["by"] == section.by)
-    ]
-    st.markdown(f"**Totals by {plain(section.by)}**")
-    show_table(estimates_table(totals.assign(name=totals["region"]), unit_of(study)))
+    def simulate(is_on: bool) -> None:
+        workspace.revise("changing whether it is simulated", simulated=is_on)
+
+    first, second = st.columns([2, 1])
+    with first:
+        help = "Say what is estimated, for whom, where and when."
+        text("Title", analysis.title, "title", retitle, help=help)
+    with second:
+        adjustments.publish_choice(workspace, results)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        regions = [section.by for section in analysis.regions]
+        if options := list(dict.fromkeys([*results.study.region_columns, *regions])):
+            choose_many(
+                "Add totals by",
+                options,
+                regions,
+                "regions",
+                set_regions,
+                help="Your own regions: any column of the areas.",
+                width=320,
+                disabled=workspace.draft.any_out_of_date,
+            )
+        is_on = analysis.reliability.suppress
+        toggle("Suppress unreliable estimates", is_on, "suppress", suppress, help=RULES_IN_WORDS)
+        help = "Says so on every page and export."
+        toggle("The data are simulated", analysis.simulated, "simulated", simulate, help=help)
+
+
+def download_buttons(
+    workspace: Workspace, everything: Results, results: OneOutcome, period: int | None
+) -> None:
+    files, analysis = output_files(everything, for_excel=True), results.analysis
+    if everything is not results:
+        st.caption("The maps are of this outcome. The other files hold all the outcomes.")
+        files |= {name: make for name, make in map_files(results).items() if name in files}
+    empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
+    is_out_of_date = workspace.draft.any_out_of_date
+    for purpose, labels in _DOWNLOADS.items():
+        if offered := [name for name in labels if name in files and not empty.get(name)]:
+            with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+                st.markdown(f"**{purpose}**", width=100)
+                for name in offered:
+                    file_name, make = (
+                        named(results if name.startswith("map.") else everything, name),
+                        files[name],
+                    )
+                    file_name = results_name(file_name, is_out_of_date)
+                    kind = "primary" if name == "report.html" else "secondary"
+                    download(labels[name], file_name, make, type=kind, help=file_name)
+    st.caption("To go on later, use **Save** at the side of any page.")
+
+
+def estimates(results: OneOutcome) -> None:
+    fit, study = results.published, results.study
+    st.subheader(f"The estimates for {study.period}" if study.period else "The estimates")
+    table = results.table(results.shown(fit, by_domain=True))
+    groups = study.groups if fit.domains else ()
+    show_table(estimates_table(table.head(_MOST_ROWS), unit_of(study), groups))
+    if len(table) > _MOST_ROWS:
+        st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
+    for section in results.analysis.regions:
+        totals = results.regions
+        totals = totals[(totals["model"] == fit.name) & (totals["by"] == section.by)]
+        st.markdown(f"**Totals by {plain(section.by)}**")
+        show_table(estimates_table(totals.assign(name=totals["region"]), unit_of(study)))
+
+
+with layout.page("report") as workspace:
+    whole = layout.require_results(workspace)
+    everything = workspace.draft.all_results()
+    with st.container():
+        show_every_problem(everything)
+    settings(workspace, whole)
+    with st.container():
+        outcome_summary(workspace)
+        st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(whole)))
+        if isinstance(whole, Trend):
+            smoothing_warning(whole, whole.published.name)
+    show_notes(everything.notes, "Notes to read before publishing")
+    with st.container():
+        period = None
+        if isinstance(whole, Trend):
+            period = layout.choose_period(list(whole.periods_of(whole.published.name)))
+            st.caption("The pictures, the GIS layers and the table below are of this year.")
+    download_buttons(workspace, everything, whole, period)
+    estimates(whole if period is None else whole.periods[period])

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from pages.ui import layout
+from pages.ui.binding import button
+from pages.ui.navigation import go_to
 from pages.ui.text import plain
 from pages.ui.workspace import Workspace
 from sae_core.analysis.intake.account import improvements
@@ -16,8 +17,9 @@ def show_advice(workspace: Workspace) -> None:
     is_new = bool(workspace.choices.get("advice is new"))
     with st.expander(label, is_new, icon=":material/lightbulb:"):
         for advice in found:
-            words, button = st.columns([8, 1], vertical_alignment="center")
+            words, place = st.columns([8, 1], vertical_alignment="center")
             words.markdown(f"**{advice.what}.** {plain(advice.how)}")
-            if advice.tab and button.button("Add it", f"advice-{advice.what}"):
-                workspace.choices["data-tab"] = advice.tab
-                layout.go_to(workspace, "data")
+            with place:
+                if advice.tab and button("Add it", f"add {advice.what}"):
+                    workspace.choices["data tab"] = advice.tab
+                    go_to(workspace, "data")

@@ -4,7 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.controls import choose, choose_many, show_table
+from pages.ui.controls import checkbox, choose, choose_many
+from pages.ui.tables import show_table
 from sae_core.geography import counties, places
 
 KINDS = {
@@ -39,9 +40,7 @@ def built_in_choice(kind: str, section: Any, key: str) -> dict[str, Any] | None:
             chosen = choose_many(
                 "States", names, states.reindex(saved), f"{key}-states", placeholder="All"
             )
-        if where and not st.checkbox(
-            "Only those that were chosen at the start", True, f"{key}-only"
-        ):
+        if where and not checkbox("Only those that were chosen at the start", True, f"{key}-only"):
             where = {}
         values["where"] = where | ({"state": chosen} if chosen else {})
         year = section and section.year

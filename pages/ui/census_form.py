@@ -4,10 +4,13 @@ from datetime import date
 
 import streamlit as st
 
+from pages.ui.binding import button
 from pages.ui.controls import choose
+from pages.ui.text import show_error
 from pages.ui.workspace import Workspace
 from sae_core.analysis.census_tables import fetch_census_tables, with_census_tables
-from sae_core.geography import counties
+from sae_core.errors import InputError
+from sae_core.geography import counties, places
 from sae_core.progress import Progress
 from sae_core.reading.census_client import CensusClient, Place
 
@@ -21,48 +24,38 @@ def census_form(workspace: Workspace) -> None:
     )
     first, second, third, fourth = st.columns(4)
     with first:
-        state = choose(
-            "State", counties.states()["name"].to_dict(), None, workspace.key("census-state")
-        )
+        state = choose("State", counties.states()["name"].to_dict(), None, "census state")
     with second:
-        tracts = choose(
-            "Areas", {False: "Counties", True: "Tracts"}, False, workspace.key("census-level")
-        )
+        tracts = choose("Areas", {False: "Counties", True: "Tracts"}, False, "census level")
     with third:
         years = range(date.today().year - 2, 2013, -1)
-        year = choose(
-            "Five-year ACS ending",
-            years,
-            years[0],
-            workspace.key("census-year"),
-            help="Tracts are those of 2010 until 2019, and of 2020 after.",
-        )
+        help = "Tracts are those of 2010 until 2019, and of 2020 after."
+        year = choose("Five-year ACS ending", years, years[0], "census year", help=help)
     county = None
     if tracts and state:
-        names = counties.county_names()
         with fourth:
+            names = places.counties_of_state(state, year).to_dict()
             county = choose(
-                "County",
-                names[names.index.str.startswith(state)].to_dict(),
-                None,
-                workspace.key("census-county", state),
-                optional=True,
-                placeholder="All",
+                "County", names, None, "census county", optional=True, placeholder="All"
             )
+    # The key is bound to nothing, so that it is not kept with the work.
     key = st.text_input("Census API key", type="password", autocomplete="off")
-    if st.button("Get it for me", type="primary", disabled=not (state and key) or workspace.busy):
-        place, draft = Place(year, state, tracts, (county or "")[2:]), workspace.draft
+    if not button("Get it for me", type="primary", disabled=workspace.busy):
+        return
+    if not (state and key.strip()):
+        show_error(InputError("Choose a state, and enter your key."))
+        return
+    place, work = Place(year, state, tracts, (county or "")[2:]), workspace.work
 
-        def fetch(progress: Progress) -> None:
-            tables = fetch_census_tables(CensusClient(key), place, progress)
-            progress.update(1, "Checking the data")
-            workspace.notices += draft.change_data(
-                with_census_tables(draft.analysis, tables), check=False
-            )
-            workspace.notices.append(
-                "The Census tables are loaded. See the Areas, Map and Population tabs."
-            )
-            workspace.notices += filter(None, [tables.failure])
+    def fetch(progress: Progress) -> None:
+        tables = fetch_census_tables(CensusClient(key), place, progress)
+        progress.update(1, "Checking the data")
+        if workspace.work is work:
+            with workspace.undoable("adding the Census tables"):
+                changed = with_census_tables(workspace.analysis, tables)
+                notices = workspace.draft.change_data(changed, check=False)
+            loaded = "The Census tables are loaded. See the Areas, Map and Population tabs."
+            workspace.notices += filter(None, [*notices, loaded, tables.failure])
 
-        workspace.start(fetch)
-        st.rerun()
+    workspace.start(fetch)
+    st.rerun()

@@ -5,22 +5,24 @@ from collections.abc import Sequence
 import pandas as pd
 import streamlit as st
 
+from pages.ui.binding import button, note_edits
 from pages.ui.chart_view import show_chart
-from pages.ui.controls import choose, show_table
+from pages.ui.controls import choose
 from pages.ui.layout import choose_period
 from pages.ui.table_form import adopt
+from pages.ui.tables import edit_table, show_table
 from pages.ui.text import plain, reported, show_notes
-from pages.ui.workspace import Workspace
+from pages.ui.workspace import Pending, Workspace
 from sae_core.analysis.intake.account import loss_in_words
-from sae_core.analysis.settings import files_of, table_sections
+from sae_core.analysis.settings import files_of
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
 from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import direct_table
 from sae_core.study.category_review import review_categories, with_reviewed_categories
-from sae_core.study.match_review import doubtful_codes, with_corrections
+from sae_core.study.match_review import ROW_KEYS, corrections_in, doubtful_codes, with_corrections
 from sae_core.study.matching import Unmatched
-from sae_core.study.one_period import study_in
+from sae_core.study.one_period import latest, study_in
 from sae_core.study.study import Match, Study
 
 _LISTED = 300
@@ -62,33 +64,20 @@ def summary(study: Study, is_settled: bool) -> None:
 def unmatched(workspace: Workspace, error: Unmatched) -> None:
     """The two ways on from a table that lost too much: correct its codes, or accept the loss."""
     survey = workspace.analysis.survey
-    if error.may_accept and survey and st.button("Go on without those respondents"):
+    if error.may_accept and survey and button("Go on without those respondents"):
         accepted = survey.model_copy(update={"accept_unmatched": True})
-        adopt(workspace, workspace.analysis.revised(survey=accepted), check=False)
-        st.rerun()
-    code_editor(workspace, [error.match], expanded=True)
+        changed = workspace.analysis.revised(survey=accepted)
+        adopt(workspace, changed, "leaving out those respondents", check=False)
+    code_editor(workspace, [error.match], error.names, expanded=True)
 
 
-def _with_last_column_edited(rows: pd.DataFrame, labels: dict[str, str], key: str) -> pd.DataFrame:
-    return st.data_editor(
-        rows,
-        hide_index=True,
-        column_order=list(labels),
-        column_config=labels,
-        disabled=list(labels)[:-1],
-        height=min(35 * len(rows) + 38, 400),
-        key=key,
-    )
-
-
-def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = False) -> None:
-    rows = doubtful_codes(found)
-    if rows.empty:
+def code_editor(
+    workspace: Workspace, found: Sequence[Match], names: pd.Series, expanded: bool = False
+) -> None:
+    analysis, form = workspace.analysis, "codes"
+    if (rows := doubtful_codes(analysis, found, names)).empty:
         return
-    analysis = workspace.analysis
-    with st.expander(
-        f"Check how doubtful codes were matched ({len(rows):,})", expanded, icon=":material/rule:"
-    ):
+    with st.expander("Check how doubtful codes were matched", expanded, icon=":material/rule:"):
         st.caption(
             "These were not simply among the areas' codes. In the last column, type the right "
             "area's code or name. A blank sets those rows aside. A map's codes must be "
@@ -97,16 +86,22 @@ def code_editor(workspace: Workspace, found: Sequence[Match], expanded: bool = F
         labels = {
             "table": "Table",
             "written": "Written as",
-            **({"label": "Its label"} if (rows["label"] != "").any() else {}),
+            "label": "Its label",
             "how": "Matched",
-            "area": "Area",
+            "name": "Taken for",
+            "suggested_name": "Perhaps",
         }
-        key = workspace.key("codes", hash(repr(table_sections(analysis))))
-        edited = _with_last_column_edited(rows, labels, key)
-        if st.button("Apply these matches"):
-            changes = with_corrections(analysis, rows, edited["area"])
-            adopt(workspace, analysis.revised(**changes), check=False)
-            st.rerun()
+        labels = {key: label for key, label in labels.items() if (rows[key] != "").any()}
+        edited = edit_table(rows, labels | {"area": "Area"}, ROW_KEYS, ["area"], f"{form}/areas")
+        note_edits(form, Pending("data", "Your corrections of the codes are not applied yet."))
+        areas, suggested = edited["area"].fillna(""), rows["suggestion"]
+        with st.container(horizontal=True):
+            is_pressed = button("Apply these matches")
+            if (suggested != "").any() and button("Use the suggested areas"):
+                areas, is_pressed = areas.mask(areas == "", suggested), True
+        if is_pressed:
+            changed = analysis.revised(**with_corrections(analysis, corrections_in(rows, areas)))
+            adopt(workspace, changed, "correcting the codes", form, check=False)
 
 
 def matches(workspace: Workspace, study: Study) -> None:
@@ -133,12 +128,12 @@ def matches(workspace: Workspace, study: Study) -> None:
         for words, codes in (("lacks", match.absent), ("has unmatched codes", match.unknown))
         if codes
     ]
-    code_editor(workspace, study.matches)
+    code_editor(workspace, study.matches, latest(study).area_labels)
     show_notes(lists, "Unmatched codes")
     show_notes(study.notes, "Notes on reading the files")
 
 
-def direct_estimates(workspace: Workspace, study: Study) -> None:
+def direct_estimates(study: Study) -> None:
     st.subheader("Direct estimates")
     st.caption(
         "What each area's own respondents say, with no model. The effective size is what the "
@@ -146,7 +141,7 @@ def direct_estimates(workspace: Workspace, study: Study) -> None:
         "over that."
     )
     if study.timeline is not None:
-        study = study_in(study, choose_period(workspace, study.timeline.periods))
+        study = study_in(study, choose_period(study.timeline.periods))
     table, sizes = st.columns([5, 2])
     with table:
         show_table(direct_table(study), height=320)
@@ -176,20 +171,16 @@ def category_editor(workspace: Workspace) -> None:
                 "leaves one out."
             )
         variables = list(review["variable"].unique())
-        key = workspace.key("categories", hash(repr((analysis.survey, analysis.margins))))
-        variable = choose("Variable", variables, [*unmatched, *variables][0], key, width=300)
-        rows = review[review["variable"] == variable]
+        variable = choose("Variable", variables, [*unmatched, *variables][0], "variable", width=300)
+        rows, form = review[review["variable"] == variable], f"categories of {variable}"
         labels = {
             "file": "Table",
             "value": "In the file",
             "matches": "Matches",
             "counts_as": "Counts as",
         }
-        edited = _with_last_column_edited(rows, labels, f"{key}-{variable}")
-        if st.button("Apply these categories"):
-            adopt(
-                workspace,
-                analysis.revised(**with_reviewed_categories(analysis, edited)),
-                check=False,
-            )
-            st.rerun()
+        edited = edit_table(rows, labels, ["table", "value"], ["counts_as"], f"{form}/names")
+        note_edits(form, Pending("data", f"Your changes to the {form} are not applied yet."))
+        if button("Apply these categories"):
+            changed = analysis.revised(**with_reviewed_categories(analysis, edited))
+            adopt(workspace, changed, "changing the categories", form, check=False)

@@ -2,9 +2,11 @@
 
 import streamlit as st
 
+from pages.ui.binding import button
 from pages.ui.chart_view import show_chart
-from pages.ui.controls import show_table
-from pages.ui.text import plain, show_notes
+from pages.ui.controls import slider
+from pages.ui.tables import show_table
+from pages.ui.text import message, plain, show_notes
 from pages.ui.workspace import Workspace
 from sae_core.models.checks.check import Check, Plot
 from sae_core.models.fit import Fit, notes_on_empty_rows
@@ -32,7 +34,7 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
         key = workspace.key("check", model.name, check.title)
         label = (
             f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] "
-            f"**{plain(check.title)}.** {plain(check.verdict)}"
+            f"**{plain(check.title)}.** {message(check.verdict)}"
         )
         panel = st.expander(label, expanded=check is first, key=key, on_change="rerun")
         if panel.open:
@@ -44,7 +46,7 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
 
 
 def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str) -> None:
-    st.caption(plain(check.explanation))
+    st.caption(message(check.explanation))
     places = st.columns(2 if len(check.plots) > 1 else 1)
     for number, plot in enumerate(check.plots):
         with places[number % 2]:
@@ -59,30 +61,29 @@ def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str
 def _with_thresholds(workspace: Workspace, model: ModelSettings, plot: Plot, key: str) -> None:
     drawing, controls = st.columns([2, 1])
     fields = type(model).model_fields
-    values = {
-        each.setting: controls.slider(
-            str(fields[each.setting].title),
-            0.0,
-            101.0 if each.keeps == "below" else 100.0,
-            float(getattr(model, each.setting)),
-            1.0,
-            "%d",
-            key=f"{key}-{each.setting}",
-        )
-        for each in plot.thresholds
-    }
+    form = workspace.of_outcome(f"thresholds of {model.name}")
+    with controls:
+        values = {
+            each.setting: slider(
+                str(fields[each.setting].title),
+                float(getattr(model, each.setting)),
+                f"{form}/{each.setting}",
+                min_value=0.0,
+                max_value=101.0 if each.keeps == "below" else 100.0,
+                step=1.0,
+                format="%d",
+            )
+            for each in plot.thresholds
+        }
+        st.caption(f"About {plot.kept(values):,} would be kept.")
+        moved = model.model_copy(update=values)
+        if button("Refit with these", key, disabled=moved == model or workspace.busy):
+            with workspace.undoable(f"changing {model.name}"):
+                workspace.draft.put_model(
+                    moved.model_copy(update={"recommended": False}), model.name
+                )
+            workspace.work.forget(form)
+            workspace.compute()
+            st.rerun()
     with drawing:
         show_chart(chart(plot, values), key)
-    controls.caption(f"About {plot.kept(values):,} would be kept.")
-    moved = model.model_copy(update=values)
-    if controls.button(
-        "Refit with these", disabled=moved == model or workspace.busy, key=f"{key}-refit"
-    ):
-        workspace.draft.revise(
-            models=[
-                moved.model_copy(update={"recommended": False}) if each.name == model.name else each
-                for each in workspace.draft.current.models
-            ]
-        )
-        workspace.compute(rank=False)
-        st.rerun()

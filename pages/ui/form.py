@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.controls import KEPT, choose, choose_many
+from pages.ui.controls import checkbox, choose, choose_many
 from sae_core.analysis.settings import Analysis
 from sae_core.reading import cells, indicators, roles
 from sae_core.reading.table import Table
@@ -61,9 +61,5 @@ class Form:
         default = self.given(
             "percent", bool(column) and roles.looks_like_percent(self.preview, str(column))
         )
-        return st.checkbox(
-            "Estimates are in percent (21.7, not 0.217)",
-            bool(default),
-            f"{self.key}-percent-{column}",
-            **KEPT,
-        )
+        label = "Estimates are in percent (21.7, not 0.217)"
+        return bool(checkbox(label, bool(default), f"{self.key}-percent-{column}"))

@@ -1,18 +1,24 @@
 """The form for a model's settings, drawn from what its method declares."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any, Literal, get_args, get_origin
 
 import streamlit as st
 from pydantic.fields import FieldInfo
 
-from pages.ui import workspace as workspaces
-from pages.ui.controls import choose, choose_many
+from pages.ui import workspaces
+from pages.ui.binding import button, take_changes
+from pages.ui.controls import checkbox, choose, choose_many, number, optional_number, text
 from pages.ui.text import reported
+from pages.ui.workspace import Workspace
 from sae_core.analysis.settings import model_settings
 from sae_core.models.method import ModelSettings
-from sae_core.models.registry import METHODS, check_model
+from sae_core.models.registry import METHODS
 from sae_core.study.study import Study
+
+_FORM = "model"
+_EDITING = f"{_FORM}/editing"
 
 
 def _literals(annotation: Any) -> list[Any]:
@@ -62,19 +68,34 @@ def _control(
         automatic = {"optional": True, "placeholder": "Automatic"} if field.default is None else {}
         return choose(label, words, value, key, help=help, **automatic)  # type: ignore[arg-type]
     if isinstance(field.default, bool):
-        return st.checkbox(label, value, key, help)
-    return st.number_input(label, value=value, key=key, help=help, placeholder="Automatic")
+        return checkbox(label, value, key, help=help)
+    if field.default is None:
+        step = 1 if int in get_args(field.annotation) else 0.1
+        return optional_number(label, value, key, help=help, step=step, placeholder="Automatic")
+    return number(label, value, key, help=help)
 
 
-@st.dialog("Model settings", width="medium", on_dismiss="rerun")
-def edit_model(model: ModelSettings, position: int, key: str) -> None:
-    """Save the model at `position` in the list, and fit it."""
+def begin(workspace: Workspace, model: ModelSettings, in_place_of: str | None = None) -> None:
+    """Open the form, for a new model or for the one of that name."""
+    workspace.work.forget(_FORM)
+    workspace.choices[_EDITING] = workspace.draft.outcome_name, model, in_place_of
+
+
+def show_if_begun(workspace: Workspace) -> None:
+    outcome, *editing = workspace.choices.get(_EDITING, [None])
+    if outcome == workspace.draft.outcome_name:
+        close = partial(workspace.work.forget, _FORM)
+        st.dialog("Model settings", width="medium", on_dismiss=close)(_edit)(*editing)
+
+
+def _edit(model: ModelSettings, in_place_of: str | None) -> None:
     workspace = workspaces.current()
+    take_changes()  # a dialog runs without its page
     study, method = workspace.draft.study(), METHODS[model.method]
     st.caption(f"**{method.label}.** {method.summary}")
     values: dict[str, Any] = {
         "method": model.method,
-        "name": st.text_input("Name", model.name, key=f"{key}-name").strip(),
+        "name": text("Name", model.name, f"{_FORM}/name").strip(),
     }
     fields: dict[str, Any] = {
         name: field
@@ -90,14 +111,17 @@ def edit_model(model: ModelSettings, position: int, key: str) -> None:
         if form["shown"] is None or form["shown"](study) or getattr(model, name) != field.default:
             with advanced if form["advanced"] else basic:
                 values[name] = _control(
-                    field, form, getattr(model, name), study, values, f"{key}-{name}"
+                    field, form, getattr(model, name), study, values, f"{_FORM}/{name}"
                 )
     message = st.container()
-    if st.button("Save and fit", type="primary"):
+    if button("Save and fit", type="primary"):
         with message, reported():
-            models = list(workspace.draft.current.models)
-            models[position : position + 1] = [settings := model_settings(values)]
-            check_model(study, settings)
-            workspace.draft.revise(models=models)
-            workspace.compute(rank=False)
+            settings = model_settings(values)
+            if in_place_of is None or settings != model.model_copy(update={"recommended": False}):
+                with workspace.undoable(
+                    f"changing {in_place_of}" if in_place_of else f"adding {settings.name}"
+                ):
+                    workspace.draft.put_model(settings, in_place_of)
+            workspace.work.forget(_FORM)
+            workspace.compute()
             st.rerun()

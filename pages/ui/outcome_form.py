@@ -8,13 +8,17 @@ from typing import Any
 
 import streamlit as st
 
-from pages.ui.controls import KEPT, choose, choose_many
+from pages.ui.controls import choose, choose_many, optional_number, text
 from pages.ui.form import Form, Values
 from pages.ui.text import plain
 from sae_core.reading import cells, indicators, roles
 from sae_core.study.outcome import NO, YES, are_yes_or_no
 
 _CODES = ("yes", "no", "missing", "real")
+CODES_OF_AMOUNTS = {
+    "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
+    "real": ("True values that look like such codes", "You are asked about any that do."),
+}
 _KINDS = {"proportion": "Yes or no", "mean": "A number to average"}
 _WORSE = {"higher": "Higher", "lower": "Lower"}
 
@@ -57,11 +61,7 @@ def _codes(form: Form, column: str, is_proportion: bool, saved: Values) -> Value
         return values | {
             "missing": [c for c in saved.get("missing", ()) if cells.key(c) not in taken]
         }
-    labels = {
-        "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
-        "real": ("True values that look like such codes", "You are asked about any that do."),
-    }
-    for place, (role, (label, help)) in zip(st.columns(2), labels.items(), strict=True):
+    for place, (role, (label, help)) in zip(st.columns(2), CODES_OF_AMOUNTS.items(), strict=True):
         with place:
             given = list(saved.get(role, ()))
             every = list(dict.fromkeys([*given, *reversed(answers)]))
@@ -71,15 +71,8 @@ def _codes(form: Form, column: str, is_proportion: bool, saved: Values) -> Value
 
 def _name(form: Form, column: str, saved: Values, usual: str) -> str:
     help = "Shown on every map, finding and file."
-    typed = st.text_input(
-        "Name of the outcome",
-        saved.get("name", ""),
-        key=f"{form.key}-{column}-name",
-        help=help,
-        placeholder=usual,
-        **KEPT,
-    )
-    return typed.strip()
+    start, name = saved.get("name", ""), f"{form.key}-{column}-name"
+    return str(text("Name of the outcome", start, name, help=help, placeholder=usual)).strip()
 
 
 def _one_of_several(form: Form, column: str, is_proportion: bool, saved: Values) -> Values:
@@ -193,25 +186,23 @@ def periods(form: Form, area: str | None, of_table: bool) -> Values:
         )
     trends: Values = {"breaks": breaks or (() if saved.breaks == () else None), "span": saved.span}
     with places[2].popover("If the years share respondents", width="stretch"):
-        trends["span"] = st.number_input(
+        trends["span"] = optional_number(
             "Years that each estimate averages",
-            1,
-            20,
             saved.span,
-            key=f"{key}-span",
+            f"{key}-span",
+            min_value=1,
+            max_value=20,
             help="5 for the ACS's five-year estimates.",
             placeholder="As the table shows",
-            **KEPT,
         )
-        trends["error_correlation"] = st.number_input(
+        trends["error_correlation"] = optional_number(
             "Or the correlation of errors a year apart",
-            0.0,
-            0.99,
             saved.error_correlation,
-            0.05,
-            key=f"{key}-correlation",
+            f"{key}-correlation",
+            min_value=0.0,
+            max_value=0.99,
+            step=0.05,
             help="For a rotating panel, from the survey's documentation.",
-            **KEPT,
         )
     return {"period": column, "trends": trends}
 

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from pages.ui.controls import show_table
-from pages.ui.text import plain, reported
+from pages.ui.tables import show_table
+from pages.ui.text import message, plain, reported
 from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.several_outcomes import SeveralOutcomes
@@ -22,8 +22,8 @@ def outcome_summary(workspace: Workspace) -> None:
     if results := _several(workspace):
         st.subheader("Which outcomes are fit to publish")
         show_table(outcome_tables.outcome_summary(results))
-        for failure in () if workspace.busy else results.failures:
-            st.warning(plain(f"{failure.name} was not estimated. {failure.reason}"))
+        for failure in () if workspace.draft.waiting() or workspace.busy else results.failures:
+            st.warning(message(f"{failure.name} was not estimated. {failure.reason}"))
         st.subheader(plain(workspace.draft.current.outcome_label))
 
 

@@ -4,185 +4,210 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
-from pages.ui import layout
-from pages.ui.controls import KEPT, choose, choose_many
-from pages.ui.text import plain, reported, show_error
+from pages.ui.binding import action, button
+from pages.ui.controls import choose, choose_many, text, toggle
+from pages.ui.dropped_files import list_files
+from pages.ui.navigation import go_to
+from pages.ui.outcome_form import CODES_OF_AMOUNTS
+from pages.ui.text import message, plain, reported, show_error
 from pages.ui.workspace import Work, Workspace
 from sae_core.analysis.draft import Draft
 from sae_core.analysis.intake.account import doubts, understood
-from sae_core.analysis.intake.questions import Intake
-from sae_core.analysis.intake.sorting import ROLES, SOURCES, sorted_roles
+from sae_core.analysis.intake.questions import Intake, Place
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis
 from sae_core.caching import Cache, forget
 from sae_core.errors import InputError, attempted
-from sae_core.geography.area_kinds import IN_WORDS
+from sae_core.study.match_review import corrections_in, doubtful_codes, with_corrections
+from sae_core.study.matching import NO_MATCH, Unmatched
+from sae_core.study.one_period import latest
 
-_INTAKES: Cache[str, Intake] = Cache("intakes", most=1)
-_DRAFTS: Cache[str, Draft | InputError] = Cache("trial drafts", most=1)
+_INTAKES: Cache[str, Intake] = Cache("intakes", most=2)
+_DRAFTS: Cache[str, Draft | InputError] = Cache("trial drafts", most=2)
 _COLUMNS = {"area": "Area", "weight": "Weight", "stratum": "Stratum", "cluster": "Cluster"}
+_FORM = "questions"
+_MOST_CORRECTED = 24
 
 
 def two_questions(workspace: Workspace) -> None:
-    role_of = _roles(workspace)
-    if len(role_of) < len(workspace.dropped):
+    with st.container():
+        files, role_of = list_files(workspace)
+    if not files:
         return
-    # The answers stay when a table is added beside the survey.
-    sources = [(workspace.dropped[name].digest, r) for name, r in role_of.items() if r in SOURCES]
-    key = f"questions-{hash(tuple(sources))}"
-    questions, found, corrections = st.container(), st.container(), st.container()
+    questions, found, columns = st.container(), st.container(), st.container()
     with found, reported():
-        roles = [(file.digest, name, role_of[name]) for name, file in workspace.dropped.items()]
-        intake = _INTAKES.get(
-            workspace, repr(roles), partial(Intake, dict(workspace.dropped), role_of)
+        given = repr(
+            [(file.digest, file.sheet, name, role_of[name]) for name, file in files.items()]
         )
-        with corrections:
-            intake = _corrected(intake, key)
+        intake = _INTAKES.get(workspace, given, partial(Intake, files, role_of))
+        # The answers stay when a table is added beside the survey.
+        form = f"{_FORM}/{intake.file.digest}"
+        with columns:
+            chosen = _columns(intake, form)
+        if chosen != intake.columns:
+            corrected = partial(replace, intake, corrections=chosen)
+            intake = _INTAKES.get(workspace, given + repr(chosen), corrected)
         with questions:
-            analysis = _answers(intake, key)
+            analysis = _answers(intake, form)
         if analysis is not None:
-            _understood(workspace, intake, analysis, key)
+            _understood(workspace, intake, analysis, form)
 
 
-def _roles(workspace: Workspace) -> dict[str, str]:
-    """Of the files that can be read."""
-    errors = {
-        name: attempted(partial(sorted_roles, [file])) for name, file in workspace.dropped.items()
-    }
-    files = [
-        file for name, file in workspace.dropped.items() if not isinstance(errors[name], InputError)
-    ]
-    likely, found = sorted_roles(files), {}
-    for name, file in list(workspace.dropped.items()):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f":material/description: **{plain(name)}**", width="stretch")
-            if name in likely:
-                key = f"role-{name}-{file.digest[:8]}-{likely[name]}"
-                found[name] = choose(
-                    f"What {plain(name)} holds",
-                    ROLES,
-                    likely[name],
-                    key,
-                    label_visibility="collapsed",
-                    width=300,
-                )
-            if st.button("Remove", f"drop-{name}", icon=":material/close:", type="tertiary"):
-                del workspace.dropped[name]
-                forget(workspace)
-                st.rerun()
-        if isinstance(error := errors[name], InputError):
-            show_error(error)
-    return found
-
-
-def _corrected(intake: Intake, key: str) -> Intake:
+def _columns(intake: Intake, form: str) -> dict[str, str | None]:
     with st.expander("Wrong columns? Choose others"):
-        chosen = {}
+        chosen, names = {}, intake.table.described
         for place, (role, column) in zip(st.columns(4), intake.columns.items(), strict=False):
             with place:
-                chosen[role] = choose(
-                    _COLUMNS[role],
-                    intake.table.described,
-                    column,
-                    f"{key}-{role}-{column}",
-                    optional=role != "area",
-                )
-    return intake if chosen == intake.columns else replace(intake, corrections=chosen)
+                label, name = _COLUMNS[role], f"{form}/{role}"
+                chosen[role] = choose(label, names, column, name, optional=role != "area")
+    return chosen
 
 
-def _answers(intake: Intake, key: str) -> Analysis | None:
+def _answers(intake: Intake, form: str) -> Analysis | None:
     what, where = st.columns(2)
-    label, likely = "What do you want to estimate?", intake.likely_outcomes
-    outcomes: dict[str, dict[str, Any]]
     with what:
-        if intake.allows_several:
-            chosen = choose_many(
-                label, intake.outcomes, likely, f"{key}-what", placeholder="Choose one or more"
-            )
-            outcomes = {name: _yes_and_no(intake, name, f"{key}-{name}") for name in chosen}
-        else:
-            column = next(iter(intake.outcomes))
-            if len(intake.outcomes) > 1:
-                column = choose("Which column?", intake.outcomes, column, f"{key}-column")
-            name = st.text_input(
-                label,
-                intake.name_of(column),
-                key=f"{key}-{column}-name",
-                placeholder="Such as Current smoking",
-                **KEPT,
-            )
-            outcomes = {column: {"name": name.strip()}}
+        outcomes = _what(intake, form)
     with where:
-        places = {each.label: each for each in intake.places}
-        place = places[
-            choose("Where?", list(places), next(iter(places)), f"{key}-where-{hash(tuple(places))}")
-        ]
-        by_year = bool(intake.years and intake.of_respondents) and st.toggle(
-            "An estimate for each year",
-            key=f"{key}-years",
-            help="Otherwise the years are pooled.",
-            **KEPT,
+        place = _where(intake, form)
+        help = "Otherwise the years are pooled."
+        by_year = bool(intake.years and intake.of_respondents) and toggle(
+            "An estimate for each year", False, f"{form}/years", help=help
         )
-    if not outcomes or any(
-        each.get("yes") == [] or each.get("no") == [] for each in outcomes.values()
-    ):
+    is_open = any(each.get("yes") == [] or each.get("no") == [] for each in outcomes.values())
+    if place is None or is_open or not outcomes:
         return None
     return intake.analysis(outcomes, place, by_year)
 
 
-def _yes_and_no(intake: Intake, outcome: str, key: str) -> dict[str, Any]:
-    if not (answers := intake.answers(outcome)):
-        return {}
-    help, name = "Answers in neither list are set aside.", plain(intake.name_of(outcome))
+def _what(intake: Intake, form: str) -> dict[str, dict[str, Any]]:
+    label = "What do you want to estimate?"
+    if intake.allows_several:
+        likely, empty = intake.likely_outcomes, "Choose one or more"
+        chosen = choose_many(label, intake.outcomes, likely, f"{form}/what", placeholder=empty)
+        return {name: _codes(intake, name, f"{form}/codes of {name}") for name in chosen}
+    column = next(iter(intake.outcomes))
+    if len(intake.outcomes) > 1:
+        column = choose("Which column?", intake.outcomes, column, f"{form}/column")
+    usual, example = intake.name_of(column), "Such as Current smoking"
+    name = text(label, usual, f"{form}/name of {column}", placeholder=example)
+    return {column: {"name": name.strip()}}
+
+
+def _codes(intake: Intake, outcome: str, name: str) -> dict[str, Any]:
+    """What the outcome's values mean, where that is not plain."""
+    words = plain(intake.name_of(outcome))
+    if answers := intake.answers(outcome):
+        help = "Answers in neither list are set aside."
+        asked = {side: (f"which answers mean {side}?", help) for side in ("yes", "no")}
+    else:
+        answers, asked = intake.suspects(outcome), CODES_OF_AMOUNTS
     return {
-        side: choose_many(
-            f"{name}: which answers mean {side}?",
+        key: choose_many(
+            f"{words}: {label}",
             answers,
             (),
-            f"{key}-{side}",
+            f"{name}/{key}",
             help=help,
             placeholder="Choose answers",
         )
-        for side in ("yes", "no")
+        for key, (label, help) in (asked if answers else {}).items()
     }
 
 
-def _understood(workspace: Workspace, intake: Intake, analysis: Analysis, key: str) -> None:
-    def tried() -> Draft:
-        (draft := Draft()).change_data(analysis)
-        return draft
+def _where(intake: Intake, form: str) -> Place | None:
+    places = {each.label: each for each in intake.places}
+    label = "Which state are these counties in?" if len(intake.states) else "Where?"
+    likely = None if intake.is_state_in_doubt else next(iter(places))
+    return places.get(
+        choose(label, list(places), likely, f"{form}/where", placeholder="Choose one")
+    )
 
-    study = None
+
+def _tried(intake: Intake, analysis: Analysis) -> Draft | InputError:
+    def draft() -> Draft:
+        (trial := Draft()).change_data(analysis)
+        return trial
+
     with st.spinner("Reading the data"):
-        found = _DRAFTS.get(intake, analysis.model_dump_json(), partial(attempted, tried))
-    if isinstance(found, InputError):
-        show_error(found)
-        draft = Draft(analysis)
-    else:
-        draft, study = found, found.study()
-        lines = understood(draft.current, study, IN_WORDS[intake.kind])
-        st.markdown("\n".join(f"- {plain(line)}" for line in lines))
-        for doubt in doubts(study):
-            st.warning(plain(doubt), icon=":material/warning:")
+        return _DRAFTS.get(intake, analysis.model_dump_json(), partial(attempted, draft))
+
+
+def _misspelled(analysis: Analysis, tried: Draft | InputError) -> tuple[pd.DataFrame, pd.Series]:
+    """The survey's codes that match nothing, and the names of the areas that they could be."""
+    matches, names = [], pd.Series(dtype="str")
+    if isinstance(tried, Unmatched) and tried.match.matched:
+        matches, names = [tried.match], tried.names
+    elif isinstance(tried, Draft) and (study := tried.study()).crosswalk is None:
+        matches, names = (
+            [each for each in study.matches if each.is_survey],
+            latest(study).area_labels,
+        )
+    rows = doubtful_codes(analysis, matches, names)
+    return rows[rows["how"] == NO_MATCH], names
+
+
+def _corrected(
+    workspace: Workspace, analysis: Analysis, rows: pd.DataFrame, names: pd.Series, form: str
+) -> Analysis:
+    shown, areas = rows.head(_MOST_CORRECTED), rows["area"].copy()
+    controls = f"{form}/area for " + shown["written"]
+    for number, row in enumerate(shown.itertuples()):
+        if number % 3 == 0:
+            places = st.columns(3, vertical_alignment="bottom")
+        with places[number % 3]:
+            guess = f"Did you mean {row.suggested_name}?" if row.suggestion else "Which area is it?"
+            label, name = plain(f"\u201c{row.written}\u201d: {guess}"), controls[row.Index]
+            left_out: dict[str, Any] = {"optional": True, "placeholder": "Leave its rows out"}
+            areas[row.Index] = choose(label, names.to_dict(), None, name, **left_out) or ""
+    open_rows = shown[(shown["suggestion"] != "") & (areas[shown.index] == "")]
+    if len(open_rows):
+        suggested = dict(zip(controls[open_rows.index], open_rows["suggestion"], strict=True))
+        action("Use the suggested areas", partial(workspace.choices.update, suggested))
+    if len(rows) > len(shown):
+        st.caption(f"The Data page has the other {len(rows) - len(shown):,}. Look closer first.")
+    return analysis.revised(**with_corrections(analysis, corrections_in(rows, areas)))
+
+
+def _understood(workspace: Workspace, intake: Intake, analysis: Analysis, form: str) -> None:
+    account, corrections = st.container(), st.container()
+    tried = _tried(intake, analysis)
+    rows, names = _misspelled(analysis, tried)
+    if len(rows):
+        with corrections:
+            analysis = _corrected(workspace, analysis, rows, names, form)
+            tried = _tried(intake, analysis)
+    with account:
+        if isinstance(tried, InputError):
+            show_error(tried)
+            draft, study = Draft(analysis), None
+        else:
+            draft, study = tried, tried.study()
+            lines = understood(draft.current, study, intake.area_in_words)
+            st.markdown("\n".join(f"- {plain(line)}" for line in lines))
+            for doubt in doubts(study):
+                st.warning(message(doubt), icon=":material/warning:")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if study is not None:
             proposed = proposed_title(draft.analysis, study)
-            title = st.text_input("Title", proposed, key=f"{key}-{proposed}", **KEPT).strip()
-            draft.revise(title=title or proposed)
+            draft.revise(title=text("Title", proposed, f"{form}/title").strip() or proposed)
             label = "Make the estimates" if study.boundaries is None else "Make the map"
-            if st.button(label, type="primary"):
-                _adopt(workspace, draft)
+            if button(label, type="primary"):
+                _adopt(workspace, intake, draft)
                 workspace.choices["advice is new"] = True
                 workspace.compute()
-                layout.go_to(workspace, "maps")
-        if st.button("Look closer first" if study else "Put it right on the Data page"):
-            _adopt(workspace, draft)
-            layout.go_to(workspace, "data")
+                go_to(workspace, "maps")
+        if button("Look closer first" if study else "Put it right on the Data page"):
+            _adopt(workspace, intake, draft)
+            go_to(workspace, "data")
 
 
-def _adopt(workspace: Workspace, draft: Draft) -> None:
+def _adopt(workspace: Workspace, intake: Intake, draft: Draft) -> None:
+    for name in workspace.dropped.keys() - intake.files.keys():
+        workspace.notices.append(f"{name} could not be read, so it is not used.")
+    workspace.work.forget(_FORM)
     workspace.turn_to(Work(draft))
     workspace.dropped = {}
     forget(workspace)

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import streamlit as st
 
 from pages.ui import table_roles
+from pages.ui.banners import discard_upload
+from pages.ui.binding import action, button, note_edits, was_pressed
 from pages.ui.built_in_form import KINDS, built_in_choice
-from pages.ui.controls import choose, take_uploads
+from pages.ui.controls import choose
 from pages.ui.form import Form
 from pages.ui.table_options import (
     distinct_values,
@@ -18,6 +20,7 @@ from pages.ui.table_options import (
     show_preview,
 )
 from pages.ui.text import plain, reported, show_error
+from pages.ui.transfers import take_uploads
 from pages.ui.workspace import Pending, Workspace
 from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.intake.titles import proposed_title
@@ -37,10 +40,8 @@ class _Slot:
 
     kind: str
     position: int
-
-    @property
-    def name(self) -> str:
-        return "source" if self.kind in _SOURCES else f"{self.kind}{self.position}"
+    name: str
+    """Of its form and its upload. It stays the same when an earlier table of a list is removed."""
 
     def section(self, analysis: Analysis) -> Any:
         found = getattr(analysis, self.kind)
@@ -56,14 +57,34 @@ class _Slot:
         return analysis.revised(**(rivals | {self.kind: section}), **more)
 
 
-def adopt(workspace: Workspace, analysis: Analysis, check: bool = True) -> None:
-    """A title that the user has not chosen follows the data."""
+def _slots(analysis: Analysis, kind: str) -> list[_Slot]:
+    """Those of a list end with an empty one."""
+    if kind not in _LISTS:
+        return [_Slot(kind, 0, "source" if kind in _SOURCES else kind)]
+    files = [*(section.file or "built in" for section in getattr(analysis, kind)), ""]
+    return [
+        _Slot(kind, at, f"{kind} {file} {files[:at].count(file)}") for at, file in enumerate(files)
+    ]
+
+
+def adopt(
+    workspace: Workspace,
+    analysis: Analysis,
+    words: str,
+    form: str = "",
+    check: bool = True,
+    removed: str = "",
+) -> NoReturn:
+    """Turn to these data, and start the `form` afresh. A title that nobody chose follows them."""
     draft, untitled = workspace.draft, Analysis().title
-    with st.spinner("Checking the data"):
+    with st.spinner("Checking the data"), workspace.undoable(words, removed):
         is_proposed = analysis.title in (untitled, _title(workspace))
         workspace.notices += draft.change_data(analysis, check)
         if is_proposed and (title := _title(workspace)):
             draft.revise(title=title)
+        workspace.uploads.pop(form, None)
+        workspace.work.forget(form)
+    st.rerun()
 
 
 def _title(workspace: Workspace) -> str:
@@ -83,7 +104,7 @@ def likely_kind(workspace: Workspace) -> str:
 def table_form(
     workspace: Workspace, kind: str, position: int = 0, outcome_type: str | None = None
 ) -> None:
-    slot, analysis = _Slot(kind, position), workspace.analysis
+    slot, analysis = _slots(workspace.analysis, kind)[position], workspace.analysis
     section = slot.section(analysis)
     source = workspace.uploads.get(
         slot.name, files_of(analysis).get(section.file) if section else None
@@ -106,17 +127,17 @@ def table_form(
 
 def _built_in(workspace: Workspace, slot: _Slot) -> None:
     section = slot.section(workspace.analysis)
-    key = workspace.key(slot.name, hash(repr(section)))
-    values = built_in_choice(slot.kind, section, key)
-    _note_edits(workspace, slot, key, values, "the built-in table")
-    pressed = bool(values) and st.button("Apply changes" if section else "Use this table")
-    if pressed or st.session_state.get(f"anyway-{slot.name}"):
-        _apply(workspace, slot, slot.filled(workspace.analysis, values), check=pressed)
+    values = built_in_choice(slot.kind, section, f"{slot.name}/built in")
+    _note_edits(slot, "the built-in table")
+    label = "Apply changes" if section else "Use this table"
+    pressed = bool(values) and button(label, f"apply {slot.name}")
+    if pressed or was_pressed(f"anyway {slot.name}"):
+        changed = slot.filled(workspace.analysis, values)
+        _apply(workspace, slot, changed, "changing the built-in table", check=pressed)
 
 
-def _note_edits(workspace: Workspace, slot: _Slot, key: str, values: object, table: str) -> None:
-    pending = Pending("data", f"Your changes to {table} are not applied yet.")
-    workspace.note_edits(slot.name, key, values, pending)
+def _note_edits(slot: _Slot, table: str) -> None:
+    note_edits(slot.name, Pending("data", f"Your changes to {table} are not applied yet."))
 
 
 def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> None:
@@ -136,6 +157,8 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
             workspace, "Choose a file", slot.name, label_visibility="collapsed"
         ):
             workspace.uploads[slot.name] = file
+            workspace.work.forget(f"{slot.name}/table")
+            workspace.work.pending.pop(slot.name, None)
             st.rerun()
     if source is None and not is_built_in and slot.kind != "boundaries":
         template = ASSETS / "templates" / f"{slot.kind}.csv"
@@ -147,12 +170,14 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
             icon=":material/download:",
             help="The layout, with made-up values.",
         )
-    removable = is_new or slot.section(workspace.analysis)
-    if removable and st.button("Discard" if is_new else "Remove", icon=":material/close:"):
-        if workspace.uploads.pop(slot.name, None) is None:
-            adopt(workspace, slot.filled(workspace.analysis, None), check=False)
-        workspace.work.pending.pop(slot.name, None)
-        st.rerun()
+    if is_new:
+        discard = partial(discard_upload, workspace, slot.name)
+        action("Discard", discard, f"discard {slot.name}", icon=":material/close:")
+    elif (section := slot.section(workspace.analysis)) and button(
+        "Remove", f"remove {slot.name}", icon=":material/close:"
+    ):
+        name, changed = section.file or "the built-in table", slot.filled(workspace.analysis, None)
+        adopt(workspace, changed, f"removing {name}", slot.name, check=False, removed=name)
 
 
 def _settings(
@@ -161,9 +186,7 @@ def _settings(
     """The section's keys, from the controls. A replacement file keeps the old roles if it can."""
     section, is_new = slot.section(workspace.analysis), slot.name in workspace.uploads
     saved = section.model_dump() if section and section.file else None
-    key = workspace.key(slot.kind, slot.position, source.digest[:8], is_new, hash(repr(section)))
-    if slot.kind in _SOURCES:
-        key += repr([each.column or each.name for each in workspace.analysis.outcomes])
+    key = f"{slot.name}/table/{slot.kind}"
     shown, controls = st.container(), st.container()
     with st.expander("Keep some rows, recode values, reading options"):
         filters = st.container()
@@ -184,7 +207,8 @@ def _settings(
         recoded = replace(form, distinct=partial(distinct, values.get("recode", {})))
         values |= table_roles.BY_KIND[slot.kind](recoded, is_proportion)
     values = {role: value for role, value in values.items() if value is not None}
-    _note_edits(workspace, slot, key, None if is_new else (values, is_proportion), source.name)
+    if not is_new:
+        _note_edits(slot, source.name)
     return values
 
 
@@ -193,28 +217,25 @@ def _confirm(
 ) -> None:
     analysis, is_new = workspace.analysis, slot.name in workspace.uploads
     label = "Use this table" if is_new else "Apply changes"
-    pressed = st.button(label, type="primary" if is_new else "secondary")
-    if not (pressed or st.session_state.get(f"anyway-{slot.name}")):
+    pressed = button(label, f"apply {slot.name}", type="primary" if is_new else "secondary")
+    if not (pressed or was_pressed(f"anyway {slot.name}")):
         return
     others = files_of(slot.filled(analysis, None))
     name = unique_name(source.name, lambda name: others.get(name, source).digest != source.digest)
     file = source if source.name == name else SourceFile(name, source.content)
     more = {key: values.pop(key) for key in ("outcomes", "trends") if key in values}
     changed = slot.filled(analysis, values | {"file": name}, outcome_type=outcome_type, **more)
-    _apply(workspace, slot, with_files(changed, {name: file}), check=pressed)
+    words = f"{'adding' if is_new else 'changing'} {source.name}"
+    _apply(workspace, slot, with_files(changed, {name: file}), words, check=pressed)
 
 
-def _apply(workspace: Workspace, slot: _Slot, analysis: Analysis, check: bool) -> None:
+def _apply(workspace: Workspace, slot: _Slot, analysis: Analysis, words: str, check: bool) -> None:
     try:
-        adopt(workspace, analysis, check)
+        adopt(workspace, analysis, words, slot.name, check)
     except InputError as error:
         show_error(error, scroll=True)
         then = "check the codes" if isinstance(error, Unmatched) else "put things right afterwards"
-        st.button(f"Keep it anyway, and {then}", key=f"anyway-{slot.name}")
-        return
-    workspace.uploads.pop(slot.name, None)
-    workspace.work.pending.pop(slot.name, None)
-    st.rerun()
+        button(f"Keep it anyway, and {then}", f"anyway {slot.name}")
 
 
 def _columns_named(section: dict[str, Any]) -> list[str]:
@@ -231,17 +252,13 @@ def _survey_columns(analysis: Analysis) -> list[str]:
 
 def table_list(workspace: Workspace, kind: str) -> None:
     """The forms of a kind of table that there can be several of, one at a time."""
-    sections = getattr(workspace.analysis, kind)
-    position = len(sections)
-    if sections:
-        files = [section.file or "Built-in covariates" for section in sections]
-        names = {number: f"{number + 1}. {file}" for number, file in enumerate(files)}
-        st.caption(f"In use: {plain(', '.join(files))}")
-        position = choose(
-            "Table",
-            {position: "Add another table", **names},
-            position,
-            workspace.key(kind, "which", position),
-            label_visibility="collapsed",
-        )
-    table_form(workspace, kind, position)
+    *slots, empty = _slots(workspace.analysis, kind)
+    files = [section.file or "Built-in covariates" for section in getattr(workspace.analysis, kind)]
+    chosen = empty.name
+    with st.container():
+        if slots:
+            st.caption(f"In use: {plain(', '.join(files))}")
+            words = {empty.name: "Add another table"}
+            words |= {slot.name: f"{slot.position + 1}. {files[slot.position]}" for slot in slots}
+            chosen = choose("Table", words, chosen, f"which {kind}", label_visibility="collapsed")
+    table_form(workspace, kind, [slot.name for slot in (*slots, empty)].index(chosen))

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.ui.controls import choose, choose_many, show_table
+from pages.ui.controls import choose, choose_many
 from pages.ui.form import Form
+from pages.ui.tables import edit_table, show_table
 from pages.ui.text import plain
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.reading.reader import PREVIEW_ROWS, read_table, sheet_names
@@ -113,13 +114,10 @@ def row_filters(form: Form, kind: str) -> dict[str, Any]:
             renamed = {
                 value: new for new, found in saved.get(column, {}).items() for value in found
             }
-            table = pd.DataFrame(
-                {"In the file": old, "Counts as (blank for missing)": old.map(renamed).fillna(old)}
-            )
-            edited = st.data_editor(
-                table, hide_index=True, disabled=["In the file"], key=f"{form.key}-recode-{column}"
-            )
-            values["recode"][column] = recode_rule(old, edited.iloc[:, 1])
+            table = pd.DataFrame({"old": old, "new": old.map(renamed).fillna(old)})
+            labels = {"old": "In the file", "new": "Counts as (blank for missing)"}
+            edited = edit_table(table, labels, ["old"], ["new"], f"{form.key}-recode-{column}")
+            values["recode"][column] = recode_rule(old, edited["new"])
         values["state"] = form.column(
             "state",
             "Column of states",

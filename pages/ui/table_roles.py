@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.ui import outcome_form
-from pages.ui.controls import KEPT, choose, choose_many
+from pages.ui.controls import choose, choose_many, number, text, toggle
 from pages.ui.form import Form, Values
 from sae_core.reading import cells, roles, wide
 from sae_core.study.replicate_weights import Guess, guess_replicates, prefixes
@@ -54,18 +54,18 @@ def _replicates(form: Form, guess: Guess | None) -> Values | None:
     values: Values = {"prefix": prefix, "method": method}
     if method == "fay":
         rho = 0.5 if start.get("rho") is None else start["rho"]
-        values["rho"] = places[2].number_input(
-            "Fay's rho", 0.0, 0.99, rho, 0.1, key=f"{key}-rho", **KEPT
-        )
+        with places[2]:
+            limits = {"min_value": 0.0, "max_value": 0.99, "step": 0.1}
+            values["rho"] = number("Fay's rho", float(rho), f"{key}-rho", **limits)
     elif method == "multipliers":
         saved = start.get("multipliers") or ()
-        typed = places[2].text_input(
-            "Multipliers",
-            ", ".join(map(str, [saved] if isinstance(saved, float) else saved)),
-            key=f"{key}-multipliers",
-            help="One for all replicates, or one for each, with commas between.",
-            **KEPT,
-        )
+        with places[2]:
+            typed = text(
+                "Multipliers",
+                ", ".join(map(str, [saved] if isinstance(saved, float) else saved)),
+                f"{key}-multipliers",
+                help="One for all replicates, or one for each, with commas between.",
+            )
         numbers = typed.replace(",", " ").split()
         values = {"prefix": prefix, "multipliers": numbers[0] if len(numbers) == 1 else numbers}
     if form.saved is None:
@@ -209,11 +209,10 @@ def covariates(form: Form, is_proportion: bool) -> Values:
 def margins(form: Form, is_proportion: bool) -> Values:
     values = form.row(_AREA, *outcome_form.own_period(form))
     known = wide.known_wide_tables(form.preview)
-    is_wide = st.toggle(
+    is_wide = toggle(
         "Each category has a column of its own",
         bool(known) if form.saved is None else not form.saved["count"],
         f"{form.key}-wide",
-        **KEPT,
     )
     if is_wide and known and not form.given("columns"):
         st.caption(f"Recognised: {', '.join(table.name for table in known)}.")
@@ -229,12 +228,11 @@ def margins(form: Form, is_proportion: bool) -> Values:
     if is_wide:
         saved = form.given("columns") or {}
         chosen = choose_many("Columns of counts", form.preview.columns, saved, f"{form.key}-counts")
-        by = st.text_input(
+        by = text(
             "They count people by",
             ", ".join(form.given("by") or ()),
-            key=f"{form.key}-variable",
+            f"{form.key}-variable",
             placeholder="race",
-            **KEPT,
         )
         return values | {
             "by": [name.strip() for name in by.split(",") if name.strip()],

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
+from pages.ui.wording import on_screen, place_on_screen
 from sae_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,17 +27,23 @@ def plain(text: object) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", broken).replace("\n", " ")
 
 
+def message(text: str) -> str:
+    """One of the workbench's own, which may quote a user's text and name settings."""
+    return plain(on_screen(text))
+
+
 def take_errors() -> bool:
     """Whether any has been shown since this was last asked."""
     return bool(st.session_state.pop("error shown", False))
 
 
-def show_error(error: InputError, scroll: bool = False) -> None:
-    """With `scroll`, the page moves to it if it is out of sight."""
+def show_error(error: InputError, scroll: bool = False, of_file: bool = False) -> None:
+    """With `scroll`, the page moves to it. If it is `of_file`, it names an analysis file's keys."""
     st.session_state["error shown"] = True
     problem, _, listing = error.problem.partition("\n")
-    place = f"**{plain(error.where)}**  \n" if error.where else ""
-    st.error(f"{place}{plain(problem)} {plain(error.hint)}", icon=":material/error:")
+    where = error.where if of_file else place_on_screen(error.where)
+    words = (plain if of_file else message)(f"{problem} {error.hint}")
+    st.error(f"**{plain(where)}**  \n{words}" if where else words, icon=":material/error:")
     if listing:
         st.code(listing, language=None)
     if scroll:
@@ -57,7 +64,7 @@ def reported() -> Iterator[None]:
 def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None:
     if notes:
         with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):
-            st.markdown("\n".join(f"- {plain(note)}" for note in notes))
+            st.markdown("\n".join(f"- {message(note)}" for note in notes))
 
 
 def show_reach(check: Check | None) -> None:
@@ -69,7 +76,7 @@ def show_reach(check: Check | None) -> None:
 
 def show_problems(problems: Sequence[str]) -> None:
     for problem in problems:
-        st.error(plain(problem), icon=":material/error:")
+        st.error(message(problem), icon=":material/error:")
 
 
 def show_every_problem(results: Results) -> None:

@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from tests.support import ROOT
 
 WAIT = 120_000
+KEY_MS = 15
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -121,8 +122,7 @@ class User:
         box = self._field(label).locator("input")
         box.evaluate("box => box.scrollIntoView({block: 'center'})")
         self.page.wait_for_timeout(400)  # scrolling would close the list
-        box.click()
-        box.fill(typed)
+        self.type_into(box, typed)
         self.page.get_by_role("option", name=typed, exact=True).wait_for()
 
     def choose(self, label, *options):
@@ -141,10 +141,17 @@ class User:
         return self.settle()
 
     def type(self, label, text):
-        box = self._field(label).locator("input")
-        box.fill(text)
-        box.press("Enter")
+        self.type_into(self._field(label).locator("input"), text)
+        self.page.keyboard.press("Enter")
         return self.settle()
+
+    def type_into(self, box, text):
+        """Key by key, over whatever the box holds."""
+        box.click()
+        if box.input_value():
+            self.page.keyboard.press("ControlOrMeta+a")
+            self.page.keyboard.press("Backspace")
+        self.page.keyboard.type(text, delay=KEY_MS)
 
     def upload(self, *paths):
         self.page.locator("input[type=file]").last.set_input_files([str(path) for path in paths])
@@ -190,8 +197,8 @@ class User:
         return self.map.locator(".tooltip").inner_text()
 
     def find(self, name, box="Find an area"):
-        self.map.get_by_label(box).fill(name)
-        self.map.get_by_label(box).press("Enter")
+        self.type_into(self.map.get_by_label(box), name)
+        self.page.keyboard.press("Enter")
         return self
 
     def views(self):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from pages.ui.layout import STEPS
+from pages.ui.navigation import STEPS
 from sae_core import run, write_example, write_outputs
 from sae_core.analysis.examples import example_path
 from sae_core.publishing.outputs import as_project

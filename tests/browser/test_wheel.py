@@ -7,7 +7,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
-from pages.ui.layout import STEPS
+from pages.ui.navigation import STEPS
 from tests.browser.driver import User, server
 from tests.support import ROOT
 

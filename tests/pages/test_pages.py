@@ -6,65 +6,16 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 from starlette.formparsers import MultiPartParser
-from streamlit.testing.v1 import AppTest
 
 from benchmarks.simulation import analysis_of
-from pages.ui import saving
-from pages.ui import workspace as workspaces
-from pages.ui.layout import STEPS
+from pages.ui import keeping, workspaces
+from pages.ui.navigation import STEPS
 from sae_core import limits, run
 from sae_core.analysis.examples import EXAMPLES, example_path
 from sae_core.publishing.maps.layers import MEASURES
 from tests.census_mock import KEY
 from tests.faults.files import people
-from tests.support import ROOT
-
-
-class Dashboard:
-    def __init__(self, results=None):
-        self.app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
-        self.workspace = workspaces._workspaces[self.app.session_state["workspace"]]
-        if results is not None:
-            self.workspace.open(results.analysis, results)
-
-    def run(self):
-        self.app.run()
-        if self.workspace.busy:
-            self.workspace.job.wait(120)
-            self.app.run()
-        assert not self.app.exception, self.app.exception[0].stack_trace
-        return self
-
-    def go(self, step):
-        self.app.switch_page(f"pages/{step}.py")
-        return self.run()
-
-    def tab(self, key, label):
-        self.app.session_state[self.workspace.key(key)] = label
-        self.workspace.choices[key] = self.workspace.choices[f"{key} start"] = label
-        return self.run()
-
-    def find(self, kind, label):
-        return next(each for each in self.app.get(kind) if each.label == label)
-
-    def set(self, kind, label, value):
-        self.find(kind, label).set_value(value)
-        return self.run()
-
-    def click(self, label):
-        self.find("button", label).click()
-        return self.run()
-
-    def upload(self, name, content):
-        self.app.file_uploader[0].upload(name, content)
-        return self.run()
-
-    def said(self, kind):
-        return (
-            " ".join(each.value for each in self.app.get(kind))
-            .replace("\\", "")
-            .replace("\u2060", "")
-        )
+from tests.pages.dashboard import Dashboard
 
 
 @pytest.mark.parametrize("step", list(STEPS)[2:])
@@ -78,7 +29,7 @@ def test_every_page_and_tab_works_for_every_example(example, name):
     for step in STEPS:
         dashboard.go(step)
         for label in [tab.label for tab in dashboard.app.tabs]:
-            assert dashboard.tab(f"{step}-tab", label).said("error") == ""
+            assert dashboard.tab(label).said("error") == ""
         assert ("Simulated data" in dashboard.said("markdown")) == EXAMPLES[name].simulated
 
 
@@ -125,7 +76,7 @@ def test_applying_a_form_untouched_changes_no_number(example):
     dashboard = Dashboard(example("smoking")).go("data")
     before = dashboard.workspace.analysis.model_dump()
     for tab in ("Survey", "Areas", "Map", "Crosswalk", "Outside estimates"):
-        dashboard.tab("data-tab", tab).click("Apply changes")
+        dashboard.tab(tab).click("Apply changes")
     assert dashboard.workspace.analysis.model_dump() == before
 
 
@@ -180,8 +131,7 @@ def test_opening_an_example_can_be_undone_and_a_server_with_no_address_keeps_not
     dashboard = Dashboard(example("dental")).go("start")
     fits = dashboard.workspace.draft.fitted()
     assert dashboard.click("Open radon example").workspace.analysis.survey.file == "homes.csv"
-    dashboard.app.button("undo").click()
-    assert dashboard.run().workspace.draft.fitted() == fits
+    assert dashboard.undo().workspace.draft.fitted() == fits
     assert "Keep your work" not in dashboard.said("caption")
 
 
@@ -196,11 +146,11 @@ def test_opening_an_example_can_be_undone_and_a_server_with_no_address_keeps_not
 )
 def test_work_is_kept_only_where_nothing_lies_between(monkeypatch, headers, is_own):
     usual = {"Host": "127.0.0.1:8501", "Origin": "http://127.0.0.1:8501"}
-    monkeypatch.setattr(saving.st, "context", SimpleNamespace(headers=usual | headers))
-    monkeypatch.setattr(saving.st, "get_option", lambda name: "127.0.0.1")
-    assert saving.is_own_computer() == is_own
-    monkeypatch.setenv(saving.HOSTED_VARIABLE, "1")
-    assert not saving.is_own_computer()
+    monkeypatch.setattr(keeping.st, "context", SimpleNamespace(headers=usual | headers))
+    monkeypatch.setattr(keeping.st, "get_option", lambda name: "127.0.0.1")
+    assert keeping.is_own_computer() == is_own
+    monkeypatch.setenv(keeping.HOSTED_VARIABLE, "1")
+    assert not keeping.is_own_computer()
 
 
 def test_dropped_files_that_are_no_survey_say_what_is_missing():
@@ -210,7 +160,7 @@ def test_dropped_files_that_are_no_survey_say_what_is_missing():
 
 
 def test_benchmarking_and_suppression_reach_the_results(example):
-    dashboard = Dashboard(example("radon")).go("compare").tab("compare-tab", "Benchmark")
+    dashboard = Dashboard(example("radon")).go("compare").tab("Benchmark")
     dashboard.set("selectbox", "To match", True).set("number_input", "Figure (%)", 35.0).click(
         "Benchmark"
     )
@@ -224,7 +174,7 @@ def test_census_tables_are_fetched_only_on_a_click(census, monkeypatch):
     dashboard = (
         Dashboard()
         .go("data")
-        .tab("data-tab", "Get Census data")
+        .tab("Get Census data")
         .set("selectbox", "State", "42")
         .set("text_input", "Census API key", KEY)
     )

@@ -1,0 +1,78 @@
+"""Messages name the keys of the analysis file. On a page they must name the controls instead."""
+
+import re
+from functools import cache
+
+_PHRASES = {
+    "under both 'yes' and 'no'; any others then count as missing. Or list those that are no answer "
+    "under 'missing'.": "under both <Counts as yes> and <Counts as no>; any others are set aside.",
+    "under 'missing'": "under <Values that are no answer>",
+    "under 'real'": "under <True values that look like such codes>",
+    "Give 'count', or for a wide table 'columns'": "Choose its <Number of people>, or turn on "
+    "<Each category has a column of its own>",
+    "Give 'population' in [areas]": "Choose <Population> under Areas on the Data page",
+    "Give 'n'": "Choose its <Sample size> on the Data page",
+    "Give 'se'": "Say how <Precision is given as>",
+    "as its 'period'": "as its <Year> on the Data page",
+    "in 'by'": "in <Counts people by>",
+    "Leave out 'band' or 'share'": "Empty <Also estimate the shares of> or <Share>",
+    "Shares need 'groups'": "Shares need <Groups that split each area>",
+    "full sample's 'weight'": "full sample's <Weight>",
+    "both 'lower' and 'upper'": "both its <Lower end> and its <Upper end>",
+    "'source' is the survey's area, and 'target' the area": "<Survey's area> is the survey's own, "
+    "and <Area to estimate> the area",
+    "Add a [[margins]] table with it in": "Add a table under Population on the Data page, with"
+    " it in",
+    "list it under 'include' in [automatic]": "add it on the Covariates page",
+    " In an analysis file, those are 'recode' and accept_unmatched = true in [survey].": "",
+    " in [trends]": " under <If the years share respondents> on the Data page",
+}
+_CONTROLS = {
+    "recode": "Recode the values of",
+    "where": "Keep only some rows",
+    "encoding": "Text encoding",
+    "header_rows": "Header rows",
+    "span": "Years that each estimate averages",
+    "error_correlation": "Or the correlation of errors a year apart",
+    "fpc": "Stratum's population",
+    "prefix": "Replicate weights",
+    "percent": "Estimates are in percent",
+}
+_SECTIONS = {"[benchmark]": "The benchmark", "[trends]": "The years", "[automatic]": "Covariates"}
+_COMMON_WORDS = {"name", "method", "percent", "band", "scale", "fit", "log", "keep", "replicates"}
+"""These keys could as well be a user's columns or values, so quotes do not show them to be keys."""
+
+
+@cache
+def _labels() -> dict[str, str]:
+    from sae_core.models.registry import METHODS
+
+    fields = (each for method in METHODS.values() for each in method.settings.model_fields.items())
+    return {key: field.title for key, field in fields if field.title} | _CONTROLS
+
+
+def _quoted(found: re.Match[str]) -> str:
+    label = None if found[1] in _COMMON_WORDS else _labels().get(found[1])
+    return f"\u201c{label}\u201d" if label else found[0]
+
+
+def _switched(found: re.Match[str]) -> str:
+    verb, key, state = found[1], found[2], "on" if found[3] == "true" else "off"
+    if key not in _labels():
+        return found[0]
+    label = f"\u201c{_labels()[key]}\u201d"
+    return f"{'Turn' if verb == 'Set ' else 'turn'} {state} {label}" if verb else f"{label} {state}"
+
+
+def on_screen(text: str) -> str:
+    for phrase, words in _PHRASES.items():
+        text = text.replace(phrase, words.replace("<", "\u201c").replace(">", "\u201d"))
+    text = re.sub(r"\b([Ss]et )?(\w+) = (true|false)\b", _switched, text)
+    return re.sub(r"(?<!column )(?<!because )'([a-z_]+)'", _quoted, text)
+
+
+def place_on_screen(where: str) -> str:
+    """The place of a mistake, whose last part may be a key."""
+    *rest, last = where.split(", ")
+    is_key = bool(rest) and re.fullmatch("[a-z_]+", last)
+    return ", ".join([*rest, _labels().get(last, last) if is_key else _SECTIONS.get(last, last)])
