@@ -57,7 +57,7 @@ def ranking(workspace: Workspace, results: OneOutcome) -> None:
         )
 
 
-def ranking_form(workspace: Workspace, results: OneOutcome) -> None:
+def ranking_form(workspace: Workspace) -> None:
     saved, form = workspace.draft.current.compare, workspace.of_outcome("ranking")
     start, help = saved or CompareSection(), "How many parts the survey is split into."
     values = {
@@ -74,10 +74,12 @@ def ranking_form(workspace: Workspace, results: OneOutcome) -> None:
     pending = Pending("compare", "You changed the folds or the blend, but have not ranked again.")
     note_edits(form, pending if saved else None)
     wanted = start.model_copy(update=values)
-    if button("Rank the models", type="primary", disabled=workspace.busy):
+    is_ranked = wanted == saved and not workspace.draft.waiting()
+    kind = "secondary" if is_ranked else "primary"
+    if button("Rank the models", type=kind, disabled=workspace.busy):
         if wanted != saved:
             workspace.revise("ranking the models", compare=wanted)
-        elif not workspace.draft.waiting():
+        elif is_ranked:
             workspace.notices.append("The models are already ranked with these settings.")
         workspace.work.forget(form)
         workspace.compute()
@@ -156,7 +158,7 @@ with layout.page("compare") as workspace:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         adjustments.publish_choice(workspace, whole)
         if len(whole.fitted) > 1:
-            ranking_form(workspace, whole)
+            ranking_form(workspace)
     with st.container():
         results = layout.in_period(whole)
     label, tab = open_tabs(_TABS, "compare tab")

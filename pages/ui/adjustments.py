@@ -21,7 +21,6 @@ _FORM = "subtotal"
 
 def publish_choice(workspace: Workspace, results: OneOutcome) -> None:
     chosen, names = results.analysis.publish, [fit.name for fit in results.fits]
-    automatic = "Automatic" if chosen in names else f"Automatic: {results.published.name}"
     choose(
         "Model to publish",
         names,
@@ -29,7 +28,7 @@ def publish_choice(workspace: Workspace, results: OneOutcome) -> None:
         "model to publish",
         lambda name: workspace.revise("changing the published model", publish=name),
         optional=True,
-        placeholder=automatic,
+        placeholder=f"Automatic: {results.best.name}",
         disabled=workspace.draft.shows_earlier_results,
         help="The maps open on it, and the report leads with it. Automatic is the best ranked "
         "model that passes its checks.",

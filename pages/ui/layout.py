@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -65,7 +66,11 @@ def page(step: str) -> Iterator[Workspace]:
 
 @cache
 def _script() -> str:
-    return (ASSETS / "page.js").read_text("utf-8")
+    """Streamlit drops a script with anything like a tag in it, so this one travels as a string."""
+    text = json.dumps((ASSETS / "page.js").read_text("utf-8")).replace("<", "\\u003c")
+    return (
+        f"document.head.append(Object.assign(document.createElement('script'), {{text: {text}}}))"
+    )
 
 
 def _sidebar(workspace: Workspace) -> None:

@@ -114,7 +114,9 @@ def row_filters(form: Form, kind: str) -> dict[str, Any]:
             renamed = {
                 value: new for new, found in saved.get(column, {}).items() for value in found
             }
-            table = pd.DataFrame({"old": old, "new": old.map(renamed).fillna(old)})
+            table = pd.DataFrame(
+                {"old": old, "new": [renamed.get(value, value) for value in old]}, dtype="str"
+            )
             labels = {"old": "In the file", "new": "Counts as (blank for missing)"}
             edited = edit_table(table, labels, ["old"], ["new"], f"{form.key}-recode-{column}")
             values["recode"][column] = recode_rule(old, edited["new"])

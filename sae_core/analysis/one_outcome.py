@@ -99,13 +99,17 @@ class OneOutcome(Results):
 
     @cached_property
     def published(self) -> Fit:
-        """The user's choice; else the best ranked, or the first, of the models with no problem.
+        """The user's choice, or else the `best`."""
+        return (
+            next((fit for fit in self.fits if fit.name == self.analysis.publish), None) or self.best
+        )
+
+    @cached_property
+    def best(self) -> Fit:
+        """The best ranked, or the first, of the models with no problem.
 
         With groups it has rows for them, unless it was whole areas that were ranked.
         """
-        names = [fit.name for fit in self.fits]
-        if self.analysis.publish in names:
-            return self.fit(str(self.analysis.publish))
         ranked = [] if self.holdout is None else self.holdout.preference
         if self.holdout and self.analysis.compare and self.analysis.compare.prefer_models:
             models = {fit.name for fit in self.fits if not fit.design_based} & {*self.holdout.tied}

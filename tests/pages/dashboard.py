@@ -6,8 +6,16 @@ from pages.ui import workspaces
 from tests.support import ROOT
 
 
+CONTROLS = (
+    *("selectbox", "multiselect", "radio", "button_group", "checkbox", "toggle"),
+    *("text_input", "number_input", "slider", "select_slider"),
+)
+_WITH_OPTIONS = ("selectbox", "radio", "button_group", "select_slider")
+
+
 class Dashboard:
     def __init__(self, results=None):
+        self.step = "start"
         self.app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
         self.workspace = workspaces._workspaces[self.app.session_state["workspace"]]
         if results is not None:
@@ -40,6 +48,15 @@ class Dashboard:
     def find(self, kind, label, nth=0):
         return [each for each in self.app.get(kind) if _read(each.label) == label][nth]
 
+    def controls(self):
+        """Every one that can be used, by its kind, its label and its place among any alike."""
+        found = {}
+        for kind in CONTROLS:
+            for each in self.app.get(kind):
+                label = _read(each.label)
+                found[kind, label, sum(key[:2] == (kind, label) for key in found)] = each
+        return {key: each for key, each in found.items() if not each.disabled}
+
     def set(self, kind, label, value):
         self.find(kind, label).set_value(value)
         return self.run()
@@ -64,6 +81,38 @@ class Dashboard:
 
     def said(self, kind):
         return _read(" ".join(each.value for each in self.app.get(kind)))
+
+
+def reading(control):
+    """Its value as the user sees it."""
+    if control.type == "multiselect":
+        return [control.format_func(each) for each in control.value]
+    has_words = control.type in _WITH_OPTIONS and control.value is not None
+    return control.format_func(control.value) if has_words else control.value
+
+
+def another_value(control, pick=lambda values: values[0]):
+    """As the user would see it; None if there is no other."""
+    now = reading(control)
+    if control.type == "multiselect":
+        others = [[*now, each] for each in control.options if each not in now]
+        others += [[each for each in now if each != gone] for gone in now]
+    elif control.type in _WITH_OPTIONS:
+        others = [each for each in control.options if each != now]
+    elif control.type == "text_input":
+        others = [f"{now} 1".strip()]
+    elif isinstance(now, bool):
+        others = [not now]
+    else:
+        steps = (control.step, -control.step)
+        nearby = [(now or 0) + (int(step) if isinstance(now, int) else step) for step in steps]
+        low, high = control.min, control.max
+        others = [
+            each
+            for each in nearby
+            if (low is None or low <= each) and (high is None or each <= high)
+        ]
+    return pick(others) if others else None
 
 
 def _read(markdown):

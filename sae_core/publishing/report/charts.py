@@ -108,6 +108,12 @@ def _trace(plot: Plot, rows: pd.DataFrame) -> dict[str, Any]:
     return trace | ({"hovertext": list(map(literal, rows["label"]))} if "label" in rows else {})
 
 
+def _log_scale(values: pd.Series) -> dict[str, Any]:
+    """Ticks at 1, 2 and 5 in each power of ten, if the values span enough of them."""
+    is_wide = values.max() >= 10 * values.min()
+    return {"type": "log", "minorloglabels": "complete"} | ({"dtick": "D2"} if is_wide else {})
+
+
 def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
     """`thresholds` gives the present value of each setting that the plot has a line for."""
     data = plot.data
@@ -125,7 +131,7 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
         line = {"color": theme.SERIES[5], "width": 2}
         shapes += [_rule(each.axis, thresholds[each.setting], line) for each in plot.thresholds]
     groups = list(data.groupby("series", sort=False)) if "series" in data else [("", data)]
-    logged = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if plot.log_x else {}
+    logged = _log_scale(data["x"]) if plot.log_x else {}
     return _figure(
         [_trace(plot, rows) | {"name": literal(name)} for name, rows in groups],
         320,
