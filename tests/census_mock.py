@@ -1,6 +1,10 @@
-"""A stand-in for the Census Bureau's two servers, on the loopback address."""
+"""A stand-in for the Census Bureau's two servers, on the loopback address.
+
+It refuses what the API's user guide says that the API refuses, with the same statuses.
+"""
 
 import json
+import re
 import shutil
 import threading
 import time
@@ -14,12 +18,16 @@ from sae_core.geography.counties import county_boundaries
 from sae_core.reading.census_client import CensusClient
 
 KEY = "secret0123456789"
+LAST_YEAR = 2023
 _COUNTIES = ("001", "003", "005")
 _FAULTS = {
     "redirect": (302, b"", {"Location": "/missing_key.html"}),
     "key page": (200, b"<html><title>Invalid Key</title></html>", {}),
     "key header": (200, b"<html></html>", {"X-DataWebAPI-KeyError": "1"}),
     "junk": (200, b"[[", {}),
+    "empty": (200, b"", {}),
+    "header only": (200, b'[["NAME", "state", "county"]]', {}),
+    "other columns": (200, b'[["state", "county"], ["42", "001"]]', {}),
 }
 
 
@@ -50,6 +58,7 @@ def _rows(query):
         special = {
             "NAME": f"County {county}",
             "B19013_001E": "-666666666" if county == "005" else "50000",
+            "B17001_002E": None if county == "005" else "100",
         }
         return special.get(name, "100")
 
@@ -59,6 +68,21 @@ def _rows(query):
         for county in _COUNTIES
     ]
     return json.dumps([[*names, "state", "county", *["tract"] * tract], *rows]).encode()
+
+
+def _reply(path, query):
+    names = query["get"].split(",")
+    if "key" not in query:
+        return _FAULTS["redirect"]
+    if query["key"] != KEY:
+        return _FAULTS["key header"]
+    if int(path.split("/")[1]) > LAST_YEAR:
+        return 404, b"<html>HTTP Status 404</html>", {}
+    if len(names) > 50:
+        return 400, b"error: 'get' is limited to 50 variables", {}
+    if unknown := [name for name in names if not re.fullmatch(r"NAME|[BC]\d{5}_\d{3}E", name)]:
+        return 400, f"error: unknown variable '{unknown[0]}'".encode(), {}
+    return (200, _rows(query), {}) if query["in"].startswith("state:42") else (204, b"", {})
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -75,8 +99,10 @@ class _Handler(BaseHTTPRequestHandler):
                 b"" if fault == "204" else self.path.encode(),
                 {},
             )
+        elif query:
+            status, body, headers = _reply(urlsplit(self.path).path, query)
         else:
-            status, body, headers = 200, _rows(query) if query else self.server.shapefile(), {}
+            status, body, headers = 200, self.server.shapefile(), {}
         with suppress(OSError):
             self.send_response(status)
             for name, value in {**headers, "Content-Length": str(len(body))}.items():

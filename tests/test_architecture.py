@@ -74,6 +74,20 @@ def test_pages_neither_calculate_nor_know_the_methods():
         ), path
 
 
+def test_widgets_are_made_only_where_they_are_bound():
+    widgets = (
+        "selectbox|multiselect|radio|checkbox|toggle|text_input|number_input|slider|select_slider|"
+        "segmented_control|pills|tabs|data_editor|button|stop"
+    )
+    made = {
+        path.name
+        for path in (ROOT / "pages").rglob("*.py")
+        if re.search(rf"\w\.({widgets})\(", path.read_text("utf-8"))
+    }
+    # The Census key is the one value that must not be remembered.
+    assert made == {"binding.py", "controls.py", "tables.py", "census_form.py"}
+
+
 def test_every_dependency_is_used_declared_and_pinned():
     def names(lines):
         return {re.split("[<>=]", line)[0] for line in lines}

@@ -25,6 +25,8 @@ _PHRASES = {
     " it in",
     "list it under 'include' in [automatic]": "add it on the Covariates page",
     " In an analysis file, those are 'recode' and accept_unmatched = true in [survey].": "",
+    "Add a [crosswalk]": "Add a crosswalk on the Data page",
+    "Add a [survey] or a [direct] table": "Load one on the Data page",
     " in [trends]": " under <If the years share respondents> on the Data page",
 }
 _CONTROLS = {
@@ -39,8 +41,11 @@ _CONTROLS = {
     "percent": "Estimates are in percent",
 }
 _SECTIONS = {"[benchmark]": "The benchmark", "[trends]": "The years", "[automatic]": "Covariates"}
-_COMMON_WORDS = {"name", "method", "percent", "band", "scale", "fit", "log", "keep", "replicates"}
-"""These keys could as well be a user's columns or values, so quotes do not show them to be keys."""
+_RARE_WORDS = {
+    *("recode", "where", "encoding", "span", "fpc", "prefix", "rescale"),
+    *("covariates", "individual", "within", "spatial", "categorical", "curvature"),
+}
+"""Other keys of one word could as well be a user's columns or values, so need a whole phrase."""
 
 
 @cache
@@ -52,7 +57,7 @@ def _labels() -> dict[str, str]:
 
 
 def _quoted(found: re.Match[str]) -> str:
-    label = None if found[1] in _COMMON_WORDS else _labels().get(found[1])
+    label = _labels().get(found[1]) if "_" in found[1] or found[1] in _RARE_WORDS else None
     return f"\u201c{label}\u201d" if label else found[0]
 
 

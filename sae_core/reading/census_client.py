@@ -65,8 +65,6 @@ class CensusClient:
             )
             reply = pd.DataFrame(rows, columns=header, dtype="str")
             levels = ["state", "county", "tract"][: 3 if place.tracts else 2]
-            if not {*batch, *levels} <= set(reply):
-                raise InputError("The reply lacks some of the columns asked for.", where=_WHERE)
             parts.append(reply.set_index(reply[levels].sum(axis=1).rename("geoid"))[batch])
         return pd.concat(parts, axis=1).sort_index()
 
@@ -82,6 +80,8 @@ class CensusClient:
         with suppress(OSError):
             return path.read_bytes()
         content = self._checked(self._get(address, query), is_table=query is not None)
+        if query and not _columns_of(query) <= set(json.loads(content)[0]):
+            raise InputError("The reply lacks some of the columns asked for.", where=_WHERE)
         with suppress(OSError):  # a cache that cannot be written only costs another download
             self.cache.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=self.cache, delete=False) as partial:
@@ -134,6 +134,10 @@ class CensusClient:
         else:
             return content
         raise InputError(problem, where=_WHERE, hint=hint)
+
+
+def _columns_of(query: dict[str, str]) -> set[str]:
+    return {*query["get"].split(","), "state", "county", query["for"].partition(":")[0]}
 
 
 def _is_rows(content: bytes) -> bool:

@@ -45,6 +45,6 @@ def test_from_zip_codes_to_counties_and_the_work_outlives_a_restart(browser, tmp
         user = User(browser, address).open().see("Asthma, Vermont counties")
         assert user.click("Open").drawn_areas() == 14
         assert user.go("Report").download("Published estimates", tmp_path).read_bytes() == before
-        user.go("Start").click("Delete")
+        user.go("Start").click("Delete").click("Yes, delete it")
         assert [path.name for path in shelf.folder().iterdir()] == ["keep-work.txt"]
         user.leave()

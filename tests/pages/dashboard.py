@@ -5,7 +5,6 @@ from streamlit.testing.v1 import AppTest
 from pages.ui import workspaces
 from tests.support import ROOT
 
-
 CONTROLS = (
     *("selectbox", "multiselect", "radio", "button_group", "checkbox", "toggle"),
     *("text_input", "number_input", "slider", "select_slider"),

@@ -144,7 +144,7 @@ def take_a_step(dashboard, rng):
 
 
 def assert_current_or_marked(dashboard):
-    """What the Report page gives is what a new run of the settings gives, or says that it is not."""
+    """The Report page gives what a new run of the settings gives, or says that it does not."""
     if "Published estimates" not in [each.label for each in dashboard.go("report").app.button]:
         return None
     file, warnings = dashboard.download("Published estimates"), dashboard.said("warning")

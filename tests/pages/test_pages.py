@@ -1,19 +1,21 @@
 """The pages' logic, without a browser."""
 
+import asyncio
+import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from starlette.formparsers import MultiPartParser
+from starlette.requests import Request
 
 from benchmarks.simulation import analysis_of
 from pages.ui import keeping, workspaces
 from pages.ui.navigation import STEPS
-from sae_core import limits, run
+from sae_core import run
 from sae_core.analysis.examples import EXAMPLES, example_path
 from sae_core.publishing.maps.layers import MEASURES
-from tests.census_mock import KEY
 from tests.faults.files import people
 from tests.pages.dashboard import Dashboard
 
@@ -169,21 +171,6 @@ def test_benchmarking_and_suppression_reach_the_results(example):
     assert (dashboard.workspace.draft.results().estimates["reliability"] == "suppressed").any()
 
 
-def test_census_tables_are_fetched_only_on_a_click(census, monkeypatch):
-    monkeypatch.setattr("pages.ui.census_form.CensusClient", census.client)
-    dashboard = (
-        Dashboard()
-        .go("data")
-        .tab("Get Census data")
-        .set("selectbox", "State", "42")
-        .set("text_input", "Census API key", KEY)
-    )
-    assert census.queries == []
-    analysis = dashboard.click("Get it for me").workspace.analysis
-    assert len(analysis.margins) == 3
-    assert KEY not in analysis.model_dump_json() + repr(dashboard.workspace.choices)
-
-
 def test_ten_users_each_keep_their_own_data():
     users = [Dashboard().go("data") for _ in range(10)]
     for number, user in enumerate(users):
@@ -220,6 +207,18 @@ def test_a_large_loss_of_respondents_waits_for_the_user():
     assert dashboard.said("success") == ""
 
 
-def test_uploads_stay_in_memory():
+def test_a_large_upload_never_reaches_the_disk(monkeypatch):
     Dashboard()
-    assert MultiPartParser.spool_max_size > limits.FILE_BYTES
+    monkeypatch.setattr(tempfile.SpooledTemporaryFile, "rollover", lambda _: pytest.fail("spooled"))
+    head = b'--x\r\nContent-Disposition: form-data; name="f"; filename="s.csv"\r\n\r\n'
+
+    async def receive():
+        return {"type": "http.request", "body": head + bytes(2**22) + b"\r\n--x--\r\n"}
+
+    async def size():
+        scope = {"type": "http", "headers": [(b"content-type", b"multipart/form-data; boundary=x")]}
+        return (await Request(scope, receive).form())["f"].size
+
+    # A browser test may have left an event loop running in this thread.
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(asyncio.run, size()).result() == 2**22

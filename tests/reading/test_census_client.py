@@ -37,6 +37,7 @@ def test_fetched_tables_complete_an_analysis_and_the_key_is_never_saved(census):
     assert list(results.estimates["population"]) == [3800] * 3
     assert results.study.covariates["hispanic_percent"].iloc[0] == 12.5
     assert results.study.covariates["median_income"].isna().tolist() == [False, False, True]
+    assert results.study.covariates["poverty_percent"].isna().tolist() == [False, False, True]
     assert len(results.study.boundaries) == 3
     with zipfile.ZipFile(io.BytesIO(as_project(results))) as project:
         assert not any(KEY.encode() in project.read(name) for name in project.namelist())
@@ -79,7 +80,11 @@ def test_passing_failures_are_retried(census):
         ("503", "busy"),
         ("slow", "in time"),
         ("hang up", "cannot be reached"),
+        ("429", "busy"),
         ("junk", "not the data"),
+        ("empty", "not the data"),
+        ("header only", "not the data"),
+        ("other columns", "lacks some of the columns"),
     ],
 )
 def test_failures_are_explained_without_the_key_and_not_cached(census, caplog, fault, words):
