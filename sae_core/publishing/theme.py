@@ -51,14 +51,17 @@ def ramp(stops: tuple[str, ...], count: int) -> list[str]:
 
 
 def written(value: float, unit: Unit, decimals: int = 1) -> str:
-    """A number as a reader sees it; a dash if it is missing."""
+    """A number as a reader sees it; a dash if it is missing. numbers.js must agree with it."""
+    value = float(value)  # a float32 would be rounded once more on its way to a percentage
     if value != value:
         return "\u2013"
     if unit in ("percent", "points"):
         # Rare outcomes would otherwise all read 0.0%.
         decimals = max(decimals, 2 if 0 < abs(value) < 0.005 else 0)
-        return f"{100 * value:.{decimals}f}{'%' if unit == 'percent' else ' pts'}"
-    return f"{value:,.0f}" if unit == "whole" or abs(value) >= 1000 else f"{value:.{decimals + 2}g}"
+        return f"{100 * value:z.{decimals}f}{'%' if unit == 'percent' else ' pts'}"
+    if unit == "whole" or abs(value) >= 999.5:
+        return f"{value:z,.0f}"
+    return f"{value:z.{decimals + 2}g}"
 
 
 def interval(lower: float, upper: float, unit: Unit) -> str:

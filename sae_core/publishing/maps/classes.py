@@ -1,5 +1,6 @@
 """Cutting a map's values into coloured classes, with a legend in their own units."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,6 +17,13 @@ SCHEMES = {
     "natural": "Natural breaks",
     "custom": "My own breaks",
 }
+_MOST_BREAKS = 11
+_NUMBER = re.compile(r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_HOW_TO_TYPE = (
+    "Put a semicolon between them, as in 10; 20; 30 or 1,000; 2,000, and use a point for decimals."
+)
+_ROUNDING_ERROR = 1e-6
+"""Values that differ by less than this share of their size are one value: draws are float32."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class Style:
     palette: str = "Blue"
     breaks: tuple[float, ...] = ()
     """For the custom scheme, in the values' own units."""
+
+    @property
+    def has_own_breaks(self) -> bool:
+        return self.scheme == "custom" and bool(self.breaks)
 
 
 @dataclass(frozen=True)
@@ -37,22 +49,38 @@ class Classes:
     """For nine classes that form a square: what rises up it, and what rises across it."""
 
 
+def _numbers(parts: Sequence[str]) -> list[float]:
+    """Nothing, unless all are numbers."""
+    if not all(_NUMBER.fullmatch(part) for part in parts):
+        return []
+    return [float(part.replace(",", "")) for part in parts]
+
+
+def _typed_breaks(text: str, is_share: bool) -> list[float]:
+    """A comma between two digits may end a break or mark thousands, so both readings are tried."""
+    words = re.sub(r";|(?<!\d),|,(?![\d.+-])", " ", text).split()
+    as_thousands = _numbers(words)
+    if not any("," in word for word in words) or (";" in text and not is_share):
+        return as_thousands
+    parts = [part for word in words for part in word.split(",")]
+    # Nobody writes a break as 000 or 050.
+    as_list = [] if ";" in text or any(re.match(r"0\d", p) for p in parts) else _numbers(parts)
+    readings = [each for each in ([] if is_share else as_thousands, as_list) if each]
+    if len(words) > 1 or len(readings) > 1:
+        # Breaks are typed in rising order, which rules out 1,500 2,500 as 1, 500, 2, 500.
+        readings = [each for each in readings if all(a < b for a, b in pairwise(each))]
+    if len(readings) != 1:
+        raise InputError("These breaks can be read in more than one way.", hint=_HOW_TO_TYPE)
+    return readings[0]
+
+
 def parse_breaks(text: str, unit: theme.Unit) -> tuple[float, ...]:
     """Breaks as a user types them, in the units that the legend shows."""
-    try:
-        values = [
-            float(part)
-            for part in text.replace("%", " ").replace(",", " ").replace(";", " ").split()
-        ]
-    except ValueError:
-        values = []
-    if not 0 < len(values) < 12 or not np.isfinite(values).all():
-        raise InputError(
-            "Breaks must be up to 11 numbers.", hint="Separate them with commas, as in 10, 20, 30."
-        )
-    return tuple(
-        value / (100 if unit in ("percent", "points") else 1) for value in sorted(set(values))
-    )
+    is_share = unit in ("percent", "points")
+    values = _typed_breaks(re.sub("%|pts", "", text).replace("\u2212", "-"), is_share)
+    if not 0 < len(values) <= _MOST_BREAKS or not np.isfinite(values).all():
+        raise InputError(f"Breaks must be up to {_MOST_BREAKS} numbers.", hint=_HOW_TO_TYPE)
+    return tuple(value / (100 if is_share else 1) for value in sorted(set(values)))
 
 
 def natural_breaks(values: np.ndarray, classes: int) -> np.ndarray:
@@ -78,7 +106,7 @@ def natural_breaks(values: np.ndarray, classes: int) -> np.ndarray:
 
 
 def _inner_breaks(values: np.ndarray, style: Style, diverging: bool, noise: float) -> np.ndarray:
-    if style.scheme == "custom" and style.breaks:
+    if style.has_own_breaks:
         return np.array(style.breaks)
     if diverging:
         reach = max(np.quantile(np.abs(values), 0.95), (style.classes | 1) * noise)
@@ -113,25 +141,44 @@ def classify(
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
     if not len(known):
         return Classes((), (), np.full(len(values), -1))
+    if np.ptp(known) <= _ROUNDING_ERROR * np.abs(known).max():
+        known = known[:1]
     inner = np.unique(_inner_breaks(known, style, diverging, noise))
     if unit == "whole":
         inner = np.unique(np.ceil(inner))
     colours = theme.ramp(
         theme.DIVERGING if diverging else theme.PALETTES[style.palette], len(inner) + 1
     )
-    room = 0.0 if diverging or (style.scheme == "custom" and style.breaks) else noise
+    room = 0.0 if diverging or style.has_own_breaks else noise
     inner = _apart(inner, room)
     first, last = np.searchsorted(inner, [known.min() + room, known.max() - room], side="right")
     if first >= last and room:
         first = last = np.clip(len(inner) // 2, *sorted((first, last)))
     edges = [known.min(), *inner[first:last], known.max()]
+    index = np.where(values.isna(), -1, np.searchsorted(inner[first:last], values, side="right"))
+    return Classes(_labels(edges, unit, diverging), tuple(colours[first : last + 1]), index)
+
+
+def _labels(edges: Sequence[float], unit: theme.Unit, diverging: bool) -> tuple[str, ...]:
+    """With the fewest decimals that tell the classes apart."""
+    # Diverging breaks are set about zero, so an extreme value can lie very near to one.
+    told_apart = slice(1, -1) if diverging or len(edges) == 2 else slice(None)
     for decimals in range(1, 6):
         words = [theme.written(edge, unit, decimals) for edge in edges]
-        if len(set(words)) == len(set(edges)):
+        labels = tuple(low if low == high else f"{low} to {high}" for low, high in pairwise(words))
+        are_distinct = len(set(words[told_apart])) == len(set(edges[told_apart]))
+        if are_distinct and len(set(labels)) == len(labels):
             break
-    labels = tuple(low if low == high else f"{low} to {high}" for low, high in pairwise(words))
-    index = np.where(values.isna(), -1, np.searchsorted(inner[first:last], values, side="right"))
-    return Classes(labels, tuple(colours[first : last + 1]), index)
+    return labels
+
+
+def as_one_class(values: pd.Series, unit: theme.Unit, classes: Classes) -> Classes:
+    """All the values in the colour that the middle one has."""
+    known = values.notna().to_numpy()
+    if not known.any():
+        return classes
+    colour = classes.colours[int(np.median(classes.index[known]))]
+    return Classes(_labels([values.min(), values.max()], unit, False), (colour,), known - 1)
 
 
 def thirds(values: pd.Series) -> np.ndarray:
