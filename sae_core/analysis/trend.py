@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core.analysis.one_outcome import CHANGE_COLUMNS, OneOutcome
 from sae_core.analysis.results import joined_table, labelled, merged_notes
+from sae_core.caching import Cache
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
@@ -22,6 +23,9 @@ from sae_core.summaries import contrasts
 from sae_core.summaries.benchmarking import with_benchmark
 from sae_core.summaries.release import Release
 from sae_core.summaries.reliability import row_notes
+
+_SHARED_TRENDS: Cache[tuple[str, tuple[int, int]], bool] = Cache("shared trends")
+_VERDICTS: Cache[tuple[str, tuple[int, int]], pd.Series] = Cache("verdicts on change")
 
 
 @dataclass(frozen=True)
@@ -108,17 +112,44 @@ class Trend(OneOutcome):
         found = [pair for run in self.eras(model) for pair in (*pairwise(run), (run[0], run[-1]))]
         return [pair for pair in dict.fromkeys(found) if pair[0] < pair[1]]
 
+    def _pooled_parts(self, model: str) -> list[bool]:
+        """Whether it gives all areas one change; for the blend, whether each of its models does."""
+        names = self.holdout.blend if self.holdout and model == BLEND else [model]
+        pooled = {
+            each.name
+            for each in self.analysis.models
+            if isinstance(each, RegressionSettings) and each.over_time == "pooled"
+        }
+        return [name in pooled for name in names]
+
     def change(self, model: str, pair: tuple[int, int], of_whole: bool = False) -> Estimates:
         """Flagged for reliability, and suppressed if asked."""
         earlier, later = (self.periods[period] for period in pair)
-        is_common = any(
-            isinstance(each, RegressionSettings) and each.over_time == "pooled"
-            for each in self.analysis.models
-            if each.name == model
-            or (self.holdout and model == BLEND and each.name in self.holdout.blend)
-        )
-        fits = later.fit(model), earlier.fit(model)
+        fits, is_common = (later.fit(model), earlier.fit(model)), any(self._pooled_parts(model))
         return later.release.change(fits[0], earlier.release, fits[1], is_common, of_whole)
+
+    def shares_trend(self, model: str, pair: tuple[int, int]) -> bool:
+        """Whether the areas' changes are one trend: by the model's design, or as it came out."""
+        earlier, later = (self.periods[period].fit(model) for period in pair)
+        if later.design_based:
+            return False
+        return all(self._pooled_parts(model)) or _SHARED_TRENDS.get(
+            self, (model, pair), lambda: contrasts.share_one_trend(earlier.areas, later.areas)
+        )
+
+    def change_verdicts(self, model: str, pair: tuple[int, int]) -> pd.Series:
+        """Which areas clearly rose or fell. Maps, profiles and the report all take it from here.
+
+        A trend that all areas share is one finding, and not one for each of them.
+        """
+
+        def judged() -> pd.Series:
+            verdicts = contrasts.against_zero(self.change(model, pair))
+            if self.shares_trend(model, pair):
+                return verdicts.where(verdicts.isna(), contrasts.SAME)
+            return verdicts
+
+        return _VERDICTS.get(self, (model, pair), judged)
 
     @cached_property
     def changes(self) -> pd.DataFrame:

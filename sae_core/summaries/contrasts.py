@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import expit, logit, ndtr
 
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.summaries.reliability import UNRELIABLE
@@ -11,6 +11,16 @@ HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
 _FALSE_DISCOVERIES = 0.05
 _MOST_SHARED = 0.9
+_TYPICAL_DEPARTURE, _LARGEST_DEPARTURE = 0.4, 1.96
+"""From a shared trend, in standard errors. In simulated panels whose areas all change alike, trend
+models leave a root mean square of up to 0.36."""
+_SCALES = (
+    (np.positive, np.positive),
+    (np.log, np.exp),
+    (logit, expit),
+    (lambda rate: np.arcsin(np.sqrt(rate)), lambda angle: np.sin(angle) ** 2),
+)
+"""Those on which a model can add one trend to all areas, each with its inverse."""
 
 
 def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
@@ -84,6 +94,27 @@ def against(estimates: Estimates, whole: Estimates) -> pd.Series:
 def against_zero(estimates: Estimates) -> pd.Series:
     nothing = np.zeros((1, 1))
     return against(estimates, Estimates(pd.DataFrame({"estimate": [0.0]}), nothing, nothing))
+
+
+def share_one_trend(earlier: Estimates, later: Estimates) -> bool:
+    """Whether one step, taken by all areas, leaves next to nothing of their estimated changes.
+
+    An equal step in log odds moves unequal rates by unequal amounts, so each scale is tried.
+    """
+    before, after = (each.table["estimate"].to_numpy(float) for each in (earlier, later))
+    error = (later.draws[:, :1000] - earlier.draws[:, :1000]).std(axis=1)
+    known = np.isfinite(after - before) & (error > 0)
+    if known.sum() < 2:
+        return False
+    before, after, error = before[known], after[known], error[known]
+    for scale, inverse in _SCALES:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            step = np.mean(scale(after) - scale(before))
+            departure = np.abs(after - inverse(scale(before) + step)) / error
+        typical = np.sqrt(np.mean(departure**2))
+        if typical < _TYPICAL_DEPARTURE and departure.max() < _LARGEST_DEPARTURE:
+            return True
+    return False
 
 
 def ranks(estimates: Estimates) -> pd.DataFrame:

@@ -32,6 +32,7 @@ class _Total(NamedTuple):
     """The same rows' design-based statistics, if they are direct estimates."""
     barred: np.ndarray | bool = False
     """Rows that would give away an estimate which must not be relied on."""
+    why_barred: str = "it rests on an unreliable estimate"
 
 
 class Overall(NamedTuple):
@@ -63,7 +64,7 @@ class Release:
                 UNRELIABLE,
                 f"the model has a problem ({', '.join(problems)})",
             ),
-            (every & total.barred, UNRELIABLE, "it rests on an unreliable estimate"),
+            (every & total.barred, UNRELIABLE, total.why_barred),
             *rules(table, kind or self.study.outcome_type, total.direct, as_saved),
             strict=True,
         )
@@ -161,7 +162,10 @@ class Release:
             people = people if np.any(people) else np.ones(len(rise.table))
             known = rise.table["estimate"].notna().to_numpy()
             rise = pool(replace(rise, population=np.c_[people]), known - 1, pd.Index(["all"]))
-        return self._exit(fit, _Total(rise, None, barred), "gap")
+        total = _Total(rise, None, barred)
+        if is_common and not of_whole:
+            total = total._replace(why_barred="it rests on a model in which all areas change alike")
+        return self._exit(fit, total, "gap")
 
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
         """As `beside_direct`, without the pairs in which either side is suppressed."""
