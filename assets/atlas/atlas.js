@@ -1,49 +1,50 @@
-// The atlas keeps its view in the address, prints a profile, and gives its table.
+// The atlas's page: its two parts, its download, and the address that follows the reader.
 
-function fromAddress() {
-  const state = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  const view = state.view?.split(",").map(Number);
-  return { ...state, view: view?.length === 3 && view.every(Number.isFinite) ? view : null };
+/** Each part's id, by its name in the address. */
+const ATLAS_PAGES = new Map([
+  ["", "atlas"],
+  ["about", "about"],
+]);
+
+/** @param {string} id */
+function atlasPart(id) {
+  return /** @type {HTMLElement} */ (document.getElementById(id));
 }
 
-function toAddress(state) {
-  const given = Object.entries({ ...state, view: state.view?.map((each) => each.toFixed(4)) }).filter(([, value]) => value);
-  history.replaceState(null, "", `#${new URLSearchParams(given)}`);
+/** @param {ViewerState} state */
+function turnPage({ page = "" }) {
+  const shown = ATLAS_PAGES.get(page) ?? "atlas";
+  for (const id of ATLAS_PAGES.values()) {
+    atlasPart(id).hidden = id !== shown;
+    atlasPart(`to-${id}`).ariaPressed = String(id === shown);
+  }
 }
 
-// Text that a spreadsheet would run as a formula gets an apostrophe in front.
-function asCsv(sheets) {
-  const cell = (value) => (typeof value === "string" ? `"${value.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"` : value ?? "");
-  const rows = sheets.flatMap((sheet) => sheet.ground.codes.map((code, area) => [
-    sheet.outcome, sheet.people, sheet.period, code, sheet.ground.names[area], sheet.estimate[area], sheet.lower[area], sheet.upper[area],
-    againstWhole(sheet, area), [sheet.simulated && "Simulated", noteOn(sheet, area)].filter(Boolean).join(". "),
-  ]));
-  const head = ["outcome", "people", "period", "area", "name", "estimate", "lower", "upper", "against_the_whole", "note"];
-  return "\ufeff" + [head, ...rows].map((row) => row.map(cell).join(",")).join("\r\n");
-}
-
+/** @param {Book} book */
 function openAtlas(book) {
-  const state = fromAddress(), pages = { "": "atlas", about: "about" };
-  const print = element("button", { type: "button", onclick: () => window.print() }, "Print");
-  const turn = () => {
-    const shown = pages[state.page] || "atlas";
-    for (const id of Object.values(pages)) {
-      document.getElementById(id).hidden = id !== shown;
-      document.getElementById(`to-${id}`).ariaPressed = id === shown;
-    }
-  };
-  for (const [page, id] of Object.entries(pages)) document.getElementById(`to-${id}`).onclick = () => ((state.page = page), turn(), toAddress(state));
-  turn();
+  const state = fromAddress(location.hash);
+  const changed = () => history.replaceState(null, "", asAddress(state));
+  for (const [page, id] of ATLAS_PAGES) {
+    onSingleClick(atlasPart(`to-${id}`), () => {
+      state.page = page;
+      turnPage(state);
+      changed();
+    });
+  }
+  turnPage(state);
   if (!book.layers.length) return;
-  const opened = (window.atlas = openBook(document.getElementById("viewer"), book, { state, changed: toAddress, tools: [print] }));
-  document.getElementById("download").onclick = () => {
+
+  const tools = [button(() => window.print(), "Print")];
+  const opened = openBook(atlasPart("viewer"), book, { state, changed, tools });
+  window.atlas = opened;
+  onSingleClick(atlasPart("download"), () => {
     const href = URL.createObjectURL(new Blob([asCsv(opened.sheets)], { type: "text/csv" }));
     element("a", { href, download: "estimates-from-the-atlas.csv" }).click();
-  };
-  addEventListener("hashchange", () => {
-    for (const key of Object.keys(state)) delete state[key];
-    Object.assign(state, fromAddress());
-    turn();
+  });
+  window.addEventListener("hashchange", () => {
+    for (const key of Object.keys(state)) Reflect.deleteProperty(state, key);
+    Object.assign(state, fromAddress(location.hash));
+    turnPage(state);
     opened.show();
     opened.viewer.resize(true);
   });

@@ -1,20 +1,56 @@
 // The viewer as a Streamlit component. Shapes and sheets are sent once, and kept in the page.
 
-const kept = (window.saeViewer ??= { parts: {}, states: {} });
+/**
+ * @typedef {object} Mounted What stays on the component's element between reruns.
+ * @property {Viewer} [viewer]
+ * @property {string} [shown] The id of the data that it has.
+ * @property {(name: string, value: string | null) => void} [tell]
+ */
 
-export default function ({ data, parentElement, setStateValue, setTriggerValue }) {
-  Object.assign(kept.parts, data.parts);
-  if (data.needs.some((id) => !kept.parts[id])) return void setTriggerValue("lacks", Date.now());
-  if (!parentElement.viewer) {
-    const state = (kept.states[data.name] ??= {});
-    let told;
-    const changed = () => state.area !== told && parentElement.tell("area", (told = state.area) ?? null);
-    parentElement.viewer = new Viewer(parentElement.appendChild(element("div")), { state, changed });
-    setTimeout(changed);
+/**
+ * @typedef {object} Component
+ * @property {DashboardData} data
+ * @property {HTMLElement & Mounted} parentElement
+ * @property {(name: string, value: string | null) => void} setStateValue
+ * @property {(name: string, value: number) => void} setTriggerValue
+ */
+
+window.saeViewer ??= { parts: {}, states: {} };
+const kept = window.saeViewer;
+
+/**
+ * @param {HTMLElement & Mounted} parent
+ * @param {ViewerState} state
+ */
+function mount(parent, state) {
+  /** @type {string | undefined} */
+  let told;
+  const changed = () => {
+    if (state.area === told) return;
+    told = state.area;
+    parent.tell?.("area", told ?? null);
+  };
+  // An area that was chosen on an earlier visit to the page is news to this run.
+  setTimeout(changed);
+  return new Viewer(parent.appendChild(element("div")), { state, changed });
+}
+
+/** @param {Component} component */
+export default function render({ data, parentElement, setStateValue, setTriggerValue }) {
+  const { parts, states } = kept;
+  Object.assign(parts, data.parts);
+  if (data.needs.some((id) => !parts[id])) {
+    setTriggerValue("lacks", Date.now());
+    return;
   }
+  states[data.name] ??= {};
+  parentElement.viewer ??= mount(parentElement, states[data.name]);
   parentElement.tell = setStateValue;
   if (parentElement.shown === data.id) return;
   parentElement.shown = data.id;
-  const sheets = data.sheets.map((id) => resolved(kept.parts[id], kept.parts));
-  parentElement.viewer.show(data.layers.map((layer) => resolved(layer, kept.parts)), sheets, data.streets);
+  const layers = data.layers.map((layer) => resolved(layer, parts));
+  const sheets = data.sheets.map((id) =>
+    resolved(/** @type {Sent<LevelSheet>} */ (parts[id]), parts),
+  );
+  parentElement.viewer.show(layers, sheets, data.streets);
 }

@@ -1,37 +1,101 @@
 // The viewer with controls of its own, for a book that holds every view: the report and the atlas.
 
-const CHOICES = { outcome: "Outcome", people: "People", period: "Year", measure: "Show" };
+/** @type {[key: keyof Choice, label: string][]} */
+const CHOICES = [
+  ["outcome", "Outcome"],
+  ["people", "People"],
+  ["period", "Year"],
+  ["measure", "Show"],
+];
 
-function openBook(root, book, { only, state = {}, changed = () => {}, tools } = {}) {
-  const all = book.layers.map((layer) => resolved(layer, book.parts));
-  const sheets = [...new Set(all.map((layer) => layer.level))];
-  const layers = all.filter((layer) => only == null || layer.choice.outcome === only);
-  const controls = Object.entries(CHOICES).map(([key, label]) => {
-    const input = key === "period" ? element("input", { type: "range", min: 0 }) : element("select");
-    const control = { key, input, shown: element("b", { ariaHidden: true }) };
-    input.ariaLabel = label;
-    input.oninput = () => {
-      state[key] = control.options[key === "period" ? input.value : input.selectedIndex];
-      show();
-      changed(state);
-    };
-    return Object.assign(control, { node: element("label", {}, label, input, control.shown) });
+/** @typedef {{viewer: Viewer, sheets: LevelSheet[], show(): void}} OpenedBook */
+
+/**
+ * The layer that the state asks for, and what each control offers. Each choice narrows the next,
+ * and a change between years belongs to every year.
+ * @param {Layer[]} layers
+ * @param {ViewerState} state
+ */
+function narrowed(layers, state) {
+  let left = layers;
+  const offers = CHOICES.map(([key]) => {
+    const distinct = new Set(left.map((layer) => layer.choice?.[key]));
+    const options = [...distinct].filter((option) => option !== undefined);
+    const usual = key === "period" ? options[options.length - 1] : options[0];
+    const value = options.find((option) => option === state[key]) ?? usual;
+    left = left.filter((layer) => (layer.choice?.[key] ?? value) === value);
+    return { options, value };
   });
-  const viewer = new Viewer(root, { state, changed, tools, controls: controls.map((each) => each.node) });
+  return { layer: left[0], offers };
+}
 
-  // Each choice narrows the next. A change between years belongs to every year.
-  function show() {
-    let left = layers;
-    for (const control of controls) {
-      const { key, input } = control, options = [...new Set(left.map((layer) => layer.choice[key]))].filter((each) => each != null);
-      const value = options.includes(state[key]) ? state[key] : options.at(key === "period" ? -1 : 0);
-      left = left.filter((layer) => (layer.choice[key] ?? value) === value);
-      if (key === "period") Object.assign(input, { max: options.length - 1, value: options.indexOf(value), ariaValueText: (control.shown.textContent = value) });
-      else input.replaceChildren(...options.map((each) => element("option", { selected: each === value }, each)));
-      Object.assign(control, { options }).node.hidden = options.length < 2;
+class ChoiceControl {
+  /**
+   * @param {string} label
+   * @param {boolean} isSlider
+   * @param {(option: string) => void} choose
+   */
+  constructor(label, isSlider, choose) {
+    /** @type {string[]} */
+    this.options = [];
+    const input = isSlider ? element("input", { type: "range", min: "0" }) : element("select");
+    input.ariaLabel = label;
+    input.addEventListener("input", () => {
+      choose(this.options["selectedIndex" in input ? input.selectedIndex : Number(input.value)]);
+    });
+    this.input = input;
+    this.value = element("b", { ariaHidden: "true" });
+    this.node = element("label", {}, label, input, this.value);
+  }
+
+  /** @param {{options: string[], value: string}} offer */
+  show({ options, value }) {
+    const { input } = this;
+    if ("selectedIndex" in input) {
+      // New options would close the list under a reader who is stepping through it.
+      if (JSON.stringify(options) !== JSON.stringify(this.options)) {
+        input.replaceChildren(...options.map((option) => element("option", {}, option)));
+      }
+      input.selectedIndex = options.indexOf(value);
+    } else {
+      input.max = String(options.length - 1);
+      input.value = String(options.indexOf(value));
+      input.ariaValueText = value;
+      this.value.textContent = value;
     }
-    controls[2].input.disabled = left[0].choice.period == null;
-    viewer.show([left[0]], sheets);
+    this.options = options;
+    this.node.hidden = options.length < 2;
+  }
+}
+
+/**
+ * @param {HTMLElement} root
+ * @param {Book} book
+ * @param {ViewerOptions & {only?: string}} options `only` keeps to one outcome.
+ * @returns {OpenedBook}
+ */
+function openBook(root, book, { only, state = {}, changed = () => {}, tools }) {
+  const all = book.layers.map((layer) => resolved(layer, book.parts));
+  const sheets = [...new Set(all.flatMap((layer) => layer.level ?? []))];
+  const layers = all.filter((layer) => only === undefined || layer.choice?.outcome === only);
+  const controls = CHOICES.map(
+    ([key, label]) =>
+      new ChoiceControl(label, key === "period", (option) => {
+        state[key] = option;
+        show();
+        changed(state);
+      }),
+  );
+  const nodes = controls.map((control) => control.node);
+  const viewer = new Viewer(root, { state, changed, tools, controls: nodes });
+
+  function show() {
+    const { layer, offers } = narrowed(layers, state);
+    CHOICES.forEach(([key], i) => {
+      controls[i].show(offers[i]);
+      controls[i].input.disabled = layer.choice?.[key] === undefined;
+    });
+    viewer.show([layer], sheets);
   }
   show();
   return { viewer, sheets, show };

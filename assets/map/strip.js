@@ -1,60 +1,148 @@
 // Every area from the lowest to the highest, with its interval. The arrow keys walk along it.
 
+/** @type {WeakMap<Estimates, number[]>} */
+const STRIP_ORDERS = new WeakMap();
+
+/**
+ * How far along so many areas a key moves; 0 for any other key.
+ * @param {string} key
+ * @param {number} count
+ */
+function stepFor(key, count) {
+  const leap = Math.ceil((count - 1) / 10);
+  const forwards = { ArrowRight: 1, ArrowUp: 1, PageUp: leap, End: count }[key];
+  const backwards = { ArrowLeft: 1, ArrowDown: 1, PageDown: leap, Home: count }[key];
+  return forwards ?? (backwards ? -backwards : 0);
+}
+
+/**
+ * The widest hundredth of the intervals may run off the edge, so that one cannot flatten the rest.
+ * @param {Estimates} values
+ * @param {number[]} order
+ */
+function stripRange({ estimate, lower, upper }, order) {
+  const [lows, highs] = [lower, upper].map((ends) =>
+    Float64Array.from(order, (area) => Number(ends[area] ?? estimate[area])).sort(),
+  );
+  const cut = Math.floor(order.length / 100);
+  const last = order.length - 1;
+  return {
+    low: Math.min(lows[cut], Number(estimate[order[0]])),
+    high: Math.max(highs[last - cut], Number(estimate[order[last]])),
+  };
+}
+
 class Strip {
+  /** @param {PointerEvents} events */
   constructor({ hover, choose }) {
+    /** @type {number[]} */
+    this.order = [];
+    /** The chosen area's place in that order. */
+    this.rank = -1;
+    /** @type {{values: Estimates, unit: Unit} | undefined} */
+    this.shown = undefined;
     this.canvas = element("canvas");
-    this.markers = ["chosen", "second", "hovered"].map((name) => element("i", { className: name }));
-    this.plot = element("div", { className: "plot", tabIndex: 0, role: "slider", ariaLabel: "Areas from lowest to highest", ariaValueMin: 1 }, this.canvas, ...this.markers);
-    this.axis = element("div", { className: "axis", ariaHidden: true });
+    this.markers = ["chosen", "second", "hovered"].map((className) => element("i", { className }));
+    const slider = {
+      className: "plot",
+      tabIndex: 0,
+      role: "slider",
+      ariaLabel: "Areas from lowest to highest",
+      ariaValueMin: "1",
+    };
+    this.plot = element("div", slider, this.canvas, ...this.markers);
+    this.axis = element("div", { className: "axis", ariaHidden: "true" });
     this.caption = element("p", { className: "aside" });
     this.node = element("div", { className: "strip" }, this.axis, this.plot, this.caption);
-    const under = (event) => this.order[Math.floor((event.offsetX / this.plot.clientWidth) * this.order.length)] ?? -1;
-    this.plot.onmousemove = (event) => hover(under(event), event);
-    this.plot.onmouseleave = () => hover(-1);
-    this.plot.onclick = (event) => choose(under(event), event.shiftKey);
-    this.plot.onkeydown = (event) => {
-      const last = this.order.length - 1, leap = Math.ceil(last / 10);
-      const step = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: leap, PageDown: -leap, End: last + 1, Home: -last - 1 }[event.key];
-      if (!step || last < 0) return;
+    this.plot.addEventListener("mousemove", (event) => hover(this.areaUnder(event), event));
+    this.plot.addEventListener("mouseleave", () => hover(-1));
+    this.plot.addEventListener("click", (event) => {
+      choose(this.areaUnder(event), event.shiftKey, event);
+    });
+    this.plot.addEventListener("keydown", (event) => {
+      const count = this.order.length;
+      const step = stepFor(event.key, count);
+      if (!step || !count || event.altKey || event.ctrlKey || event.metaKey) return;
       event.preventDefault();
-      choose(this.order[Math.max(0, Math.min(last, this.rank + step))], false);
-    };
+      choose(this.order[Math.max(0, Math.min(count - 1, this.rank + step))], false);
+    });
   }
 
-  show(layer) {
-    const sheet = (this.sheet = layer.strip ? { ...layer.sheet, order: null, ...layer.strip } : layer.sheet), { estimate, lower, upper, unit } = sheet;
-    sheet.order ??= [...estimate.keys()].filter((area) => estimate[area] != null).sort((a, b) => estimate[a] - estimate[b]);
-    const order = (this.order = sheet.order), { canvas } = this;
-    const [width, height] = [(canvas.width = 2 * this.plot.clientWidth), (canvas.height = 2 * this.plot.clientHeight)];
-    // The widest hundredth of the intervals may run off the edge, so that one cannot flatten the rest.
-    const ends = (end, way) => Float64Array.from(order, (area) => way * (end[area] ?? estimate[area])).sort()[Math.floor(order.length / 100)] * way;
-    const low = Math.min(ends(lower, 1), estimate[order[0]]), high = Math.max(ends(upper, -1), estimate[order.at(-1)]);
-    const y = (value) => 3 + ((high - value) / (high - low || 1)) * (height - 6), step = width / order.length;
-    const pen = canvas.getContext("2d"), bar = Math.max(1, Math.min(step - 2, 10)), dot = Math.max(bar, 2);
-    for (const isBar of [true, false]) {
-      order.forEach((area, rank) => {
-        const x = Math.round((rank + 0.5) * step);
-        pen.fillStyle = isBar ? (layer.marks[area] < 2 ? "#9db2bf" : "#d3dbe0") : INK;
-        if (!isBar) pen.fillRect(x - dot / 2, y(estimate[area]) - 2, dot, 4);
-        else if (lower[area] != null) pen.fillRect(x - bar / 2, y(upper[area]), bar, y(lower[area]) - y(upper[area]));
-      });
-    }
-    const line = sheet.isChange ? 0 : sheet.whole.estimate;
+  /** @param {MouseEvent} event */
+  areaUnder({ offsetX }) {
+    return this.order[Math.floor((offsetX / this.plot.clientWidth) * this.order.length)] ?? -1;
+  }
+
+  /**
+   * @param {Layer} layer
+   * @param {string} whose Which map it is of, if there are two.
+   */
+  show({ sheet, strip, marks }, whose) {
+    if (!sheet) return;
+    const values = strip ?? sheet;
+    this.shown = { values, unit: sheet.unit };
+    this.order = STRIP_ORDERS.get(values) ?? risingOrder(values);
+    STRIP_ORDERS.set(values, this.order);
+    const range = stripRange(values, this.order);
+    this.draw(values, marks, range, sheet.isChange ? 0 : sheet.whole.estimate);
+    const ends = this.order.length ? [range.high, range.low] : [];
+    this.axis.replaceChildren(...ends.map((end) => element("span", {}, written(end, sheet.unit))));
+    this.caption.textContent =
+      `Every area from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
+      `The dashed line is ${sheet.isChange ? "no change" : "the whole"}.`;
+    this.plot.ariaValueMax = String(Math.max(this.order.length, 1));
+  }
+
+  /**
+   * @param {Estimates} values
+   * @param {string} marks
+   * @param {{low: number, high: number}} range
+   * @param {Value} line
+   */
+  draw({ estimate, lower, upper }, marks, { low, high }, line) {
+    const width = 2 * this.plot.clientWidth;
+    const height = 2 * this.plot.clientHeight;
+    this.canvas.width = width;
+    this.canvas.height = height;
+    const pen = penOf(this.canvas);
+    const step = width / this.order.length;
+    const bar = Math.max(1, Math.min(step - 2, 10));
+    const dot = Math.max(bar, 2);
+    /** @param {number} rank */
+    const x = (rank) => Math.round((rank + 0.5) * step);
+    /** @param {Value} value */
+    const y = (value) => 3 + ((high - Number(value)) / (high - low || 1)) * (height - 6);
+    this.order.forEach((area, rank) => {
+      if (lower[area] == null) return;
+      pen.fillStyle = Number(marks[area]) < UNRELIABLE ? "#9db2bf" : "#d3dbe0";
+      pen.fillRect(x(rank) - bar / 2, y(upper[area]), bar, y(lower[area]) - y(upper[area]));
+    });
+    pen.fillStyle = INK;
+    this.order.forEach((area, rank) => {
+      pen.fillRect(x(rank) - dot / 2, y(estimate[area]) - 2, dot, 4);
+    });
+    if (line == null) return;
     pen.fillStyle = HIGHLIGHT;
-    for (let x = 0; line != null && x < width; x += 16) pen.fillRect(x, y(line) - 1, 9, 2);
-    this.axis.replaceChildren(...(order.length ? [high, low] : []).map((value) => element("span", {}, written(value, unit))));
-    this.caption.textContent = `Every area from lowest to highest, with its 95% interval. The dashed line is ${sheet.isChange ? "no change" : "the whole"}.`;
-    this.plot.ariaValueMax = Math.max(order.length, 1);
+    for (let start = 0; start < width; start += 16) pen.fillRect(start, y(line) - 1, 9, 2);
   }
 
+  /**
+   * @param {number[]} areas The chosen one, the second, and the hovered one.
+   * @param {string[]} names
+   */
   mark(areas, names) {
+    if (!this.shown) return;
     const ranks = areas.map((area) => this.order.indexOf(area));
     this.markers.forEach((marker, i) => {
       marker.hidden = ranks[i] < 0;
       marker.style.left = `${(100 * (ranks[i] + 0.5)) / this.order.length}%`;
     });
     this.rank = ranks[0];
-    this.plot.ariaValueNow = Math.max(ranks[0], 0) + 1;
-    this.plot.ariaValueText = ranks[0] < 0 ? "No area chosen" : `${names[areas[0]]}, ${withInterval(this.sheet, areas[0])}`;
+    this.plot.ariaValueNow = String(Math.max(this.rank, 0) + 1);
+    const { values, unit } = this.shown;
+    this.plot.ariaValueText =
+      this.rank < 0
+        ? "No area chosen"
+        : `${names[areas[0]]}, ${withInterval(valuesOf(values, areas[0]), unit)}`;
   }
 }

@@ -1,182 +1,297 @@
-// The viewer of the dashboard, the report and the atlas. Its data are made in book.py.
+// The viewer of the dashboard, the report and the atlas: it keeps maps, strip and profile in step.
 
-let viewersMade = 0;
+/** Milliseconds. A second tap within this is a zoom, and the map must still be under the finger. */
+const DOUBLE_TAP = 350;
+const PROFILE_HINT = "Click an area, or find it by name, for its profile and a sentence to quote.";
 
-// Layers and sheets name their parts by ID. This puts the parts themselves in those places.
-function resolved(item, parts) {
-  for (const key of ["ground", "sheet", "level", "change"]) {
-    if (typeof item[key] === "string") item[key] = resolved(parts[item[key]], parts);
-  }
-  return item;
-}
-
-function legendOf(layer) {
-  const swatch = ([label, colour, mark]) => {
-    const patch = element("i", { className: mark, title: label });
-    patch.style.backgroundColor = colour;
-    return patch;
-  };
-  // Nine classes form a square, the lowest of both at the bottom left.
-  const square = layer.axes && element("span", { className: "square" },
-    element("span", { className: "up" }, `${layer.axes[0]} \u2192`),
-    ...[6, 7, 8, 3, 4, 5, 0, 1, 2].map((i) => swatch(layer.legend[i])),
-    element("span", { className: "across" }, `${layer.axes[1]} \u2192`));
-  const entries = layer.legend.slice(square ? 9 : 0).map((entry) => element("span", {}, swatch(entry), entry[0]));
-  return [element("b", {}, layer.legendTitle), square, ...entries].filter(Boolean);
-}
+/**
+ * @typedef {object} ViewerOptions
+ * @property {ViewerState} [state] It is changed in place.
+ * @property {(state: ViewerState) => void} [changed]
+ * @property {HTMLElement[]} [controls] They go above the map.
+ * @property {HTMLElement[]} [tools] They go in the profile.
+ */
 
 class Viewer {
-  // `changed` hears of a new `state`: the chosen area's code, the second one's, and the view.
+  /**
+   * @param {HTMLElement} root
+   * @param {ViewerOptions} options
+   */
   constructor(root, { state = {}, changed = () => {}, controls = [], tools = [] }) {
-    Object.assign(this, { root, state, changed, maps: [], hovered: -1 });
-    const events = (this.events = {
-      hover: (area, event, map) => this.hover(area, event, map),
-      choose: (area, isSecond) => area >= 0 && this.choose(area, isSecond),
+    this.root = root;
+    this.state = state;
+    this.changed = changed;
+    /** @type {Layer[]} */
+    this.layers = [];
+    /** @type {LevelSheet[]} */
+    this.sheets = [];
+    /** @type {AreaMap[]} */
+    this.maps = [];
+    this.hovered = -1;
+    this.size = "";
+    /** The view that the maps last agreed on, and whether they are being brought to it. */
+    this.settled = "";
+    this.isFollowing = false;
+    this.revealing = 0;
+
+    /** @type {PointerEvents & {moved(map: AreaMap): void}} */
+    this.events = {
+      hover: (area, event, layer) => this.hover(area, event, layer),
+      choose: (area, isSecond, cause) => {
+        clearTimeout(this.revealing);
+        if (area < 0 || (cause && cause.detail > 1)) return;
+        this.choose(area, isSecond);
+        if (cause) this.revealing = setTimeout(() => this.revealProfile(), DOUBLE_TAP);
+      },
       moved: (map) => this.follow(map),
+    };
+    this.strip = new Strip(this.events);
+    this.finder = new Finder("Find an area", "Find an area", (area) => this.openProfile(area));
+    this.secondFinder = new Finder("Compare with another", "Compare with\u2026", (area) =>
+      this.choose(area, true),
+    );
+    this.heading = element("h2", { className: "heading" });
+    this.finding = element("p", { className: "finding" });
+    this.warnings = element("div", { className: "warnings" });
+    this.panels = element("div", { className: "panels" });
+    this.source = element("p", { className: "source aside" });
+    this.tooltip = element("div", { className: "tooltip", hidden: true });
+    this.top = element("div", { className: "top", ariaLive: "polite" });
+    this.rest = element("div", { className: "rest" });
+    const close = button(() => this.choose(-1), "Close");
+    this.tools = element("div", { className: "tools" }, this.secondFinder.node, ...tools, close);
+    // These two scroll, so the keyboard must be able to reach them.
+    const scrolling = { tabIndex: 0, role: "group" };
+    this.rows = element("div", { className: "rows", ariaLabel: "All areas", ...scrolling });
+    this.side = element("div", {
+      className: "side",
+      ariaLabel: "The area's profile",
+      ...scrolling,
     });
-    this.strip = new Strip(events);
-    this.names = element("datalist", { id: `areas-${++viewersMade}` });
-    this.search = this.finder("Find an area", false);
-    this.secondSearch = this.finder("Compare with another", true);
-    const part = (name, tag = "div", more = {}) => (this[name] = element(tag, { className: name, ...more }));
-    const close = element("button", { type: "button", onclick: () => this.choose(-1) }, "Close");
-    this.details = element("details", { ontoggle: () => this.showTable() }, element("summary", {}, "All areas as a table"), part("rows", "div", { tabIndex: 0, role: "group", ariaLabel: "All areas" }));
-    this.side = element("div", { className: "side", tabIndex: 0, role: "group", ariaLabel: "The area's profile" },
-      this.search, part("top", "div", { ariaLive: "polite" }), part("tools"), part("rest"));
-    this.tools.append(this.secondSearch, ...tools, close);
+    this.side.append(this.finder.node, this.top, this.tools, this.rest);
+    this.details = element(
+      "details",
+      {},
+      element("summary", {}, "All areas as a table"),
+      this.rows,
+    );
+    this.details.addEventListener("toggle", () => this.showTable());
+    this.main = element("div", { className: "main" }, this.panels, this.strip.node);
     root.classList.add("viewer");
     root.append(
-      part("heading", "h2"), part("finding", "p"), part("warnings"), element("div", { className: "controls" }, ...controls),
-      element("div", { className: "body" }, element("div", { className: "main" }, part("panels"), this.strip.node), this.side),
-      part("source", "p", { className: "source aside" }), this.details, this.names, part("tooltip", "div", { hidden: true }));
-    this.resizing = new ResizeObserver(() => this.resize());
-    this.resizing.observe(this.panels);
+      this.heading,
+      this.finding,
+      this.warnings,
+      element("div", { className: "controls" }, ...controls),
+      element("div", { className: "body" }, this.main, this.side),
+      this.source,
+      this.details,
+      this.tooltip,
+    );
+    new ResizeObserver(() => this.resize()).observe(this.panels);
   }
 
-  finder(label, isSecond) {
-    const box = element("input", { type: "search", placeholder: isSecond ? "Compare with\u2026" : label, ariaLabel: label, autocomplete: "off" });
-    box.setAttribute("list", this.names.id);
-    const find = (loosely) => {
-      const typed = box.value.trim().toLowerCase(), names = this.ground.names.map((name) => name.toLowerCase());
-      const tests = [(name) => name === typed, (name) => loosely && name.startsWith(typed), (name) => loosely && name.includes(typed)];
-      const found = [...tests.map((test) => names.findIndex(test)), loosely ? areaIn(this.ground, box.value.trim()) : -1];
-      const area = typed ? found.find((each) => each >= 0) ?? -1 : -1;
-      box.setCustomValidity(loosely && typed && area < 0 ? "No area has that name." : "");
-      if (area >= 0) (box.value = ""), this.choose(area, isSecond);
-      else if (loosely) box.reportValidity();
-    };
-    box.onfocus = () => {
-      if (this.listed !== this.ground) this.names.replaceChildren(...(this.listed = this.ground).names.map((value) => element("option", { value })));
-    };
-    box.oninput = (event) => (!event.inputType || event.inputType === "insertReplacementText" ? find(false) : box.setCustomValidity(""));
-    box.onkeydown = (event) => event.key === "Enter" && find(true);
-    return box;
+  get ground() {
+    return this.layers[0].ground;
   }
 
-  // One layer, or two side by side; and the sheets that a profile may draw on.
-  show(layers, sheets = [], streets = false) {
-    const [first] = layers, isNew = first.ground !== this.ground || layers.length !== this.layers.length;
-    if (this.ground && first.ground !== this.ground && String(first.ground.geometry?.bounds) !== String(this.ground.geometry?.bounds)) this.state.view = null;
-    Object.assign(this, { layers, sheets, ground: first.ground, lead: layers.findLast((layer) => layer.isLead) ?? first });
-    this.root.classList.toggle("bare", !this.lead.sheet);
-    this.root.classList.toggle("unmapped", !this.ground.geometry);
-    this.root.classList.toggle("paired", layers.length > 1);
-    this.heading.textContent = first.heading;
-    this.finding.textContent = first.finding;
-    this.source.textContent = first.source;
-    const warnings = new Set(layers.flatMap((layer) => layer.warnings));
-    this.warnings.replaceChildren(...[...warnings].map((text) => element("p", { className: "warning" }, text)));
-    if (isNew) this.buildPanels();
-    this.maps.forEach((map, i) => {
-      const panel = map.node.parentNode;
-      panel.firstChild.textContent = layers.length > 1 ? layers[i].name : "";
-      panel.lastChild.replaceChildren(...legendOf(layers[i]));
-      map.showStreets(streets);
-      map.colour(layers[i]);
-    });
-    if (isNew) this.resize(true);
-    else if (this.lead.sheet) this.strip.show(this.lead);
-    this.showProfile();
-    this.showTable();
-  }
-
-  buildPanels() {
-    for (const each of this.maps) each.map.remove();
-    const nodes = this.ground.geometry ? this.layers.map((_, i) => element("div", { className: "map", role: "group", ariaLabel: `Map ${i + 1}. Its values are in the table below.` })) : [];
-    this.panels.replaceChildren(...nodes.map((node) => element("div", { className: "panel" }, element("b"), node, element("div", { className: "legend" }))));
-    this.maps = nodes.map((node) => new AreaMap(node, this.ground, this.events));
-  }
-
-  resize(always) {
-    const size = [this.root.clientWidth, this.maps[0]?.node.clientWidth, this.maps[0]?.node.clientHeight].join();
-    if (!this.layers || !this.root.clientWidth || (size === this.size && !always)) return;
-    this.size = size;
-    this.quietly(() => this.maps.forEach((map) => map.look(this.state.view)));
-    if (this.lead.sheet) this.strip.show(this.lead), this.mark();
-  }
-
-  quietly(move) {
-    this.isFollowing = true;
-    move();
-    this.isFollowing = false;
-    this.settled = String(this.maps[0]?.view);
-  }
-
-  follow(leader) {
-    if (this.isFollowing || String(leader.view) === this.settled) return;
-    this.state.view = leader.view;
-    this.quietly(() => this.maps.forEach((map) => map !== leader && map.look(leader.view)));
-    this.changed(this.state);
+  /** The layer that the strip is of. */
+  get lead() {
+    return this.layers.find((layer) => layer.isLead) ?? this.layers[0];
   }
 
   get chosen() {
     return [this.state.area, this.state.second].map((code) => areaIn(this.ground, code));
   }
 
-  choose(area, isSecond) {
-    if (!this.lead.sheet) return;
-    const code = this.ground.codes[area];
-    if (isSecond && this.state.area) this.state.second = code;
-    else this.state.area = code;
-    if (!code || this.state.second === this.state.area) this.state.second = undefined;
+  /**
+   * @param {Layer[]} layers One, or two side by side.
+   * @param {LevelSheet[]} sheets Those that a profile may draw on.
+   * @param {Tiles | null} streets
+   */
+  show(layers, sheets = [], streets = null) {
+    const [first] = layers;
+    const before = this.layers.at(0)?.ground;
+    const isNew = first.ground !== before || layers.length !== this.layers.length;
+    if (before && String(before.geometry?.bounds) !== String(first.ground.geometry?.bounds)) {
+      this.state.view = null;
+    }
+    this.layers = layers;
+    this.sheets = sheets;
+    this.root.classList.toggle("bare", !this.lead.sheet);
+    this.root.classList.toggle("unmapped", !this.ground.geometry);
+    this.root.classList.toggle("paired", layers.length > 1);
+    this.finder.searchIn(this.ground);
+    this.secondFinder.searchIn(this.ground);
+    if (isNew) this.buildPanels();
+    this.showWords();
+    this.maps.forEach((map, i) => {
+      map.legend.replaceChildren(...legendOf(layers[i]));
+      map.colour(layers[i]);
+    });
+    if (isNew) this.resize(true);
+    else this.showStrip();
+    // Only now is the view known, so no tile of anywhere else is asked for.
+    for (const map of this.maps) map.showStreets(streets);
     this.showProfile();
-    this.maps[0]?.bringIntoSight(area);
+    this.showTable();
+  }
+
+  /** What is said of only one of two maps goes with that map, and not above both. */
+  showWords() {
+    const { layers } = this;
+    const headings = new Set(layers.map((layer) => layer.heading));
+    const hasTwoFindings = profiled(layers).length > 1;
+    this.heading.textContent = [...headings].join("; ");
+    this.finding.textContent = hasTwoFindings ? "" : layers[0].finding;
+    this.source.textContent = [...new Set(layers.map((layer) => layer.source))].join(" ").trim();
+    const warnings = new Set(layers.flatMap((layer) => layer.warnings));
+    const lines = [...warnings].map((text) => element("p", { className: "warning" }, text));
+    this.warnings.replaceChildren(...lines);
+    this.maps.forEach((map, i) => {
+      const { heading, name, finding } = layers[i];
+      const title = headings.size > 1 && heading !== name ? `${heading}. ${name}` : name;
+      map.title.textContent = layers.length > 1 ? (title ?? "") : "";
+      map.finding.textContent = hasTwoFindings ? finding : "";
+    });
+  }
+
+  buildPanels() {
+    for (const each of this.maps) each.map.remove();
+    const { names, geometry } = this.ground;
+    this.maps = [];
+    for (const number of this.layers.keys()) {
+      const label = `Map ${number + 1}. Its values are in the table below.`;
+      if (geometry) this.maps.push(new AreaMap(label, names, geometry, this.events));
+    }
+    this.panels.replaceChildren(...this.maps.map((map) => map.panel));
+  }
+
+  showStrip() {
+    const { lead } = this;
+    const isOneOfTwo = this.layers.length > 1 && lead.isLead;
+    this.strip.show(lead, isOneOfTwo ? `the model ${lead.level?.model}` : "");
+  }
+
+  resize(always = false) {
+    const map = this.maps.at(0)?.node;
+    const size = [this.root.clientWidth, map?.clientWidth, map?.clientHeight].join();
+    if (!this.layers.length || !this.root.clientWidth || (size === this.size && !always)) return;
+    this.size = size;
+    this.lookTogether(this.maps);
+    this.showStrip();
+    this.mark();
+  }
+
+  /**
+   * Brings these maps to the state's view, without taking that for a move of the reader's.
+   * @param {AreaMap[]} maps
+   */
+  lookTogether(maps) {
+    this.isFollowing = true;
+    for (const map of maps) map.look(this.state.view);
+    this.isFollowing = false;
+    this.settled = String(this.maps.at(0)?.view);
+  }
+
+  /** @param {AreaMap} leader */
+  follow(leader) {
+    if (this.isFollowing || String(leader.view) === this.settled) return;
+    this.state.view = leader.view;
+    this.lookTogether(this.maps.filter((map) => map !== leader));
     this.changed(this.state);
+  }
+
+  /** @param {number} area Or -1, to close the profile. */
+  choose(area, isSecond = false) {
+    if (!this.lead.sheet) return;
+    const { state } = this;
+    const code = area < 0 ? undefined : this.ground.codes[area];
+    if (isSecond && state.area) {
+      state.second = code;
+    } else {
+      state.area = code;
+      this.side.scrollTop = 0;
+    }
+    if (!code || state.second === state.area) state.second = undefined;
+    this.showProfile();
+    this.maps.at(0)?.bringIntoSight(area);
+    this.changed(state);
+  }
+
+  /** @param {number} area */
+  openProfile(area) {
+    this.choose(area);
+    this.revealProfile();
+  }
+
+  /** On a narrow screen the profile is under the map, where it would open unseen. */
+  revealProfile() {
+    const isUnder = this.side.offsetTop >= this.main.offsetTop + this.main.offsetHeight;
+    if (!isUnder || !this.state.area) return;
+    this.hover(-1);
+    this.top.scrollIntoView({ block: "nearest" });
   }
 
   mark() {
     const areas = [...this.chosen, this.hovered];
     for (const map of this.maps) map.outline(areas);
-    if (this.lead.sheet) this.strip.mark(areas, this.ground.names);
+    this.strip.mark(areas, this.ground.names);
   }
 
-  hover(area, event, map) {
-    if (area !== this.hovered) (this.hovered = area), this.mark();
+  /**
+   * @param {number} area
+   * @param {MouseEvent} [event]
+   * @param {Layer} [layer]
+   */
+  hover(area, event, layer) {
+    if (area !== this.hovered) {
+      this.hovered = area;
+      this.mark();
+    }
     this.tooltip.hidden = area < 0;
-    if (area < 0) return;
-    const lines = facts(map?.layer ?? this.lead, area).filter(([, text]) => text);
-    this.tooltip.replaceChildren(element("b", {}, this.ground.names[area]), ...lines.map(([label, text]) => element("div", {}, element("span", {}, `${label}: `), text)));
-    const box = this.root.getBoundingClientRect(), { offsetWidth, offsetHeight } = this.tooltip;
-    const left = Math.max(0, Math.min(event.clientX - box.left + 14, box.width - offsetWidth));
-    Object.assign(this.tooltip.style, { left: `${left}px`, top: `${event.clientY - box.top - offsetHeight - 10}px` });
+    if (area < 0 || !event) return;
+    const lines = facts(layer ?? this.lead, area)
+      .filter(([, text]) => text)
+      .map(([label, text]) => element("div", {}, element("span", {}, `${label}: `), text));
+    this.tooltip.replaceChildren(element("b", {}, this.ground.names[area]), ...lines);
+    const box = this.root.getBoundingClientRect();
+    const { offsetWidth, offsetHeight, style } = this.tooltip;
+    style.left = `${Math.max(0, Math.min(event.clientX - box.left + 14, box.width - offsetWidth))}px`;
+    style.top = `${event.clientY - box.top - offsetHeight - 10}px`;
   }
 
   showProfile() {
-    const [area, second] = this.chosen, level = this.lead.level, isOpen = area >= 0 && Boolean(level);
-    const hint = element("p", { className: "aside" }, "Click an area, or find it by name, for its profile and a sentence to quote.");
-    const { top, rest } = isOpen ? profileOf(level, area, second, this.sheets) : { top: [hint], rest: this.lead.isLead && level ? standingOut(level, (each) => this.choose(each)) : [] };
-    const hadFocus = this.side.contains(document.activeElement);
-    this.top.replaceChildren(...top);
-    this.rest.replaceChildren(...rest);
+    const [area, second] = this.chosen;
+    const { sheet, isLead } = this.lead;
+    const isOpen = area >= 0 && Boolean(sheet);
+    const focused = this.side.contains(document.activeElement) ? document.activeElement : null;
+    if (isOpen) {
+      const { top, rest } = profileOf(this.layers, area, second, this.sheets);
+      this.top.replaceChildren(...top);
+      this.rest.replaceChildren(...rest);
+    } else {
+      const listed = sheet && isLead ? standingOut(sheet, (each) => this.openProfile(each)) : [];
+      this.top.replaceChildren(element("p", { className: "aside" }, PROFILE_HINT));
+      this.rest.replaceChildren(...listed);
+    }
     this.tools.hidden = !isOpen;
-    if (hadFocus && !document.activeElement.offsetParent) this.side.focus({ preventScroll: true });
     this.root.classList.toggle("open", isOpen);
+    // A button that has just gone would leave the keyboard at the top of the page.
+    if (focused && !focused.getClientRects().length) this.side.focus({ preventScroll: true });
     this.mark();
   }
 
   showTable() {
-    const tableOf = (layer) => table(["Area", ...facts(layer, 0).map(([label]) => label)],
-      this.ground.names.map((name, area) => [name, ...facts(layer, area).map(([, text]) => text)]), layer.heading);
-    this.rows.replaceChildren(...(this.details.open ? this.layers.map(tableOf) : []));
+    const tables = (this.details.open ? this.layers : []).map((layer) => {
+      const head = ["Area", ...facts(layer, 0).map(([label]) => label)];
+      const rows = this.ground.names.map((name, area) => [
+        name,
+        ...facts(layer, area).map(([, text]) => text),
+      ]);
+      const caption = this.layers.length > 1 ? `${layer.heading}. ${layer.name}` : layer.heading;
+      return table(head, rows, caption);
+    });
+    this.rows.replaceChildren(...tables);
   }
 }

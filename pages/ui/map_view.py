@@ -1,13 +1,24 @@
 """The map viewer on a page. It keeps its zoom, and is sent each of its parts only once."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import streamlit as st
 
+from pages.ui.text import reported
 from pages.ui.workspace import Workspace
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.ground import Part
+from sae_core.publishing.maps.streets import street_tiles
+
+
+@cache
+def _component() -> Any:
+    """Registered once. Streamlit itself adds it to any later runtime in which it is mounted."""
+    return st.components.v2.component(
+        "sae_viewer", js=viewer.script("map/dashboard.js"), css=viewer.style(), isolate_styles=False
+    )
 
 
 def show_map(
@@ -19,16 +30,16 @@ def show_map(
     streets: bool = False,
 ) -> str | None:
     """Returns the code of the chosen area."""
-    component = st.components.v2.component(
-        "sae_viewer",
-        js=viewer.script("map/dashboard.js", streets=True),
-        css=viewer.style(),
-        isolate_styles=False,
-    )
+    tiles = None
+    if streets:
+        with reported():
+            tiles = street_tiles()
     sent, key = st.session_state.setdefault("parts sent", set()), workspace.key("viewer", name)
-    shown = {"layers": layers, "sheets": sheets, "streets": streets}
+    shown: dict[str, Any] = {"layers": layers, "sheets": sheets, "streets": tiles}
     data = {"name": key, "id": str(hash(viewer.as_script(shown))), "needs": list(parts), **shown}
     data["parts"] = {each: part for each, part in parts.items() if each not in sent}
-    found = component(key=key, data=data, on_area_change=lambda: None, on_lacks_change=sent.clear)
+    found = _component()(
+        key=key, data=data, on_area_change=lambda: None, on_lacks_change=sent.clear
+    )
     sent.update(parts)
     return found.area

@@ -12,6 +12,7 @@ from sae_core.models.checks.reach import reach_check
 from sae_core.paths import ASSETS
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.book import Book
+from sae_core.reading.indicators import in_words
 from sae_core.summaries.reliability import RULES_IN_WORDS
 from sae_core.version import VERSION
 
@@ -48,7 +49,9 @@ def as_atlas(results: Results) -> bytes:
         own.subject or "the estimates" for own in results.outcomes if own.published.problems
     ]
     withheld += (
-        [each.name for each in results.failures] if isinstance(results, SeveralOutcomes) else []
+        [in_words(each.name) for each in results.failures]
+        if isinstance(results, SeveralOutcomes)
+        else []
     )
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "atlas"), autoescape=True
@@ -62,7 +65,9 @@ def as_atlas(results: Results) -> bytes:
         version=VERSION,
         today=date.today().isoformat(),
         style=viewer.style(),
-        script=viewer.script("map/offline.js", "atlas/atlas.js"),
+        script=viewer.script(
+            "map/offline.js", "atlas/address.js", "atlas/csv.js", "atlas/atlas.js"
+        ),
         book=viewer.as_script(Book(is_public=True).every_view(sound)),
     )
     return page.encode("utf-8")

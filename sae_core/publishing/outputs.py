@@ -4,11 +4,13 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import get_args
 
+from sae_core.analysis.intake.titles import years_in_words
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.project.archive import with_digests, write_project
 from sae_core.analysis.results import Results
@@ -25,10 +27,13 @@ from sae_core.publishing.folder import (
     recorded,
     write_all,
 )
-from sae_core.publishing.maps.slides import slide
+from sae_core.publishing.maps.headings import outcome_in_words, says
+from sae_core.publishing.maps.layers import MEASURES, View
+from sae_core.publishing.maps.slides import Kind, slide
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
 from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
+from sae_core.reading import indicators
 from sae_core.workers import Task, run_tasks
 
 _CHANGES = "changes.csv"
@@ -50,6 +55,7 @@ _MADE_TOGETHER = (
     (".csv", ".txt"),
 )
 """Files that share libraries or drawings are one task. The longest come first."""
+_LONGEST_SUBJECT = 150
 _MOST_SHARED_BYTES = 500_000_000
 """Of draws. Each helper gets a copy."""
 
@@ -84,7 +90,7 @@ def output_files(
         files["estimates.geojson"] = partial(as_geojson, results)
         files |= map_files(outcomes[0])
     for own in outcomes if isinstance(results, SeveralOutcomes) else ():
-        names = (f"map-{in_file_name(own)}{f'-{n}' * (n > 1)}.png" for n in count(1))
+        names = (f"map-{_in_folder(own)}{f'-{n}' * (n > 1)}.png" for n in count(1))
         files[next(name for name in names if name not in files)] = map_files(own)["map.png"]
     return files
 
@@ -93,15 +99,73 @@ def map_files(results: OneOutcome) -> dict[str, Callable[[], bytes]]:
     return {"map.png": partial(slide, results, "png"), "map.svg": partial(slide, results, "svg")}
 
 
-def in_file_name(results: OneOutcome) -> str:
-    """The outcome's name in letters that every system takes."""
-    letters = unicodedata.normalize("NFKD", results.analysis.outcome_label.lower())
+def _slug(words: str) -> str:
+    """In letters that every system takes."""
+    letters = unicodedata.normalize("NFKD", words.lower())
     return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
+
+
+def _in_folder(results: OneOutcome) -> str:
+    """Programs find an outcome's map by this, so it does not follow the wording of headings."""
+    name = results.analysis.outcomes[0].name
+    return _slug(indicators.in_words(name) if indicators.is_derived(name) else name)
+
+
+def _file_name(parts: Iterable[str], ending: str) -> str:
+    slugs = (_slug(part).rstrip("-") for part in parts)
+    return "-".join([*dict.fromkeys(filter(None, slugs)), ending])
+
+
+def picture_name(results: OneOutcome, views: Sequence[View], kind: Kind) -> str:
+    """Such as ``obesity-women-2019-map.png``. `results` are those of the period shown."""
+    subjects, measures, years = [], [], []
+    for view in views:
+        outcome = outcome_in_words(results, view.subtotal)
+        group = view.subtotal.name if view.subtotal else ""
+        if view.measure == "covariate":
+            outcome, group = results.study.label(str(view.other)), ""
+        subjects += [group] if group and says(group, outcome) else [outcome, group]
+        if view.pair:
+            years.append(f"change {view.pair[0]} to {view.pair[1]}")
+            continue
+        years.append(years_in_words(results.analysis, results.study))
+        if view.measure not in ("estimate", "covariate"):
+            measures.append(MEASURES[view.measure][0])
+    # Most systems refuse a name of over 255 letters, and the years must not be what is cut.
+    subject = _file_name([*subjects, *measures], "")[:_LONGEST_SUBJECT]
+    return (subject and subject.rstrip("-") + "-") + _file_name(years, f"map.{kind}")
+
+
+def downloads(
+    everything: Results, own: OneOutcome, period: int | None
+) -> dict[str, tuple[str, Callable[[], bytes]]]:
+    """By the name that `sae run` gives each file: its name as a download, and its maker.
+
+    Pictures are of the outcome `own`. They and the GIS layers are of the period, and are left out
+    where no published model reaches it. The other files hold every outcome and period.
+    """
+    files = output_files(everything, for_excel=True)
+    found = {
+        name: (named(everything, name), files[name])
+        for name in (*_ALWAYS, _CHANGES)
+        if name in files
+    }
+    period = period if own.periods else None
+    if mapped(everything, period):
+        for name, make in (("estimates.gpkg", as_geopackage), ("estimates.geojson", as_geojson)):
+            dated = name if period is None else f"{period}-{name}"
+            found[name] = named(everything, dated), partial(make, everything, period)
+    if mapped(own, period):
+        shown = own.latest if period is None else own.periods[period]
+        for kind in get_args(Kind):
+            name = picture_name(shown, [View(own.published.name)], kind)
+            found[f"map.{kind}"] = name, partial(slide, own, kind, period)
+    return found
 
 
 def named(results: Results, file: str) -> str:
     """For a download, which has no folder to say what outcome it is of."""
-    own = in_file_name(results) if isinstance(results, OneOutcome) else ""
+    own = _slug(results.analysis.outcome_label) if isinstance(results, OneOutcome) else ""
     return f"{own}-{file}" if own else file
 
 

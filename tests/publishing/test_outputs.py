@@ -193,14 +193,14 @@ def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
     assert extras == [["Unreliable", "No estimate"], ["No respondents"]]
 
 
-def test_the_map_names_no_outside_address_unless_streets_are_asked_for(example):
+def test_the_map_names_no_outside_address(example):
     results = example("radon")
     frame, layers = (
         map_frame(results.study),
         coloured([build_layer(results, View("Direct"))], Style()),
     )
     assert b'src="http' not in as_atlas(results)
-    assert ["openstreetmap" in viewer.script(streets=on) for on in (False, True)] == [False, True]
+    assert "openstreetmap.org" not in viewer.script()
     assert io.BytesIO(static_map.draw(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
 
 

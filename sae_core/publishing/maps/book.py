@@ -1,5 +1,6 @@
 """Results as the viewer takes them. A *sheet* holds a set of estimates, and a layer colours it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,7 +19,14 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import MapFrame, map_frame
 from sae_core.publishing.maps.ground import Part, ground_of, new_part
-from sae_core.publishing.maps.headings import clear_counts, heading, whole_in_words
+from sae_core.publishing.maps.headings import (
+    clear_counts,
+    distinct_labels,
+    group_in_words,
+    heading,
+    outcome_in_words,
+    whole_in_words,
+)
 from sae_core.publishing.maps.layers import (
     MEASURES,
     Layer,
@@ -27,11 +35,13 @@ from sae_core.publishing.maps.layers import (
     coloured,
     fills,
     legend_entries,
+    name_of,
     shown_in,
     unit_of,
 )
 from sae_core.publishing.maps.over_time import (
     CHANGE,
+    SHARED_TREND,
     caption_of,
     change_layer,
     change_unit,
@@ -49,18 +59,39 @@ _ENDS = ("estimate", "lower", "upper")
 _OFFLINE = ("estimate", "versus", "width")
 
 
-def _numbers(values: Any, digits: int = 6) -> list[float | None]:
+def _numbers(values: Any, digits: int) -> list[float | None]:
     return [
-        float(f"{each:.{digits}g}") if np.isfinite(each) else None
+        float(f"{each:.{digits}g}") if math.isfinite(each) else None
         for each in np.asarray(values, float).tolist()
     ]
 
 
-def _ends(table: pd.DataFrame) -> dict[str, list[float | None]]:
-    return {name: _numbers(table[name]) for name in _ENDS}
+def to_be_written(values: Any, unit: theme.Unit) -> list[float | None]:
+    """Short, to keep the atlas small, but in full where rounding twice would change a digit."""
+
+    def shortened(value: float) -> float:
+        text = f"{value:.6g}"
+        short = float(text)
+        # Rounding can cross the edge between two digits only by landing on it, which ends in 5.
+        is_safe = text[-1] != "5" and 1e-4 <= abs(value) < 100
+        is_same = is_safe or theme.written(short, unit) == theme.written(value, unit)
+        return short if is_same else value
+
+    exact = np.asarray(values, float).tolist()
+    return [shortened(each) if math.isfinite(each) else None for each in exact]
 
 
-def _values(estimates: Estimates, verdicts: pd.Series) -> dict[str, Any]:
+def _ends(table: pd.DataFrame, unit: theme.Unit) -> dict[str, list[float | None]]:
+    return {name: to_be_written(table[name], unit) for name in _ENDS}
+
+
+def _overall(estimates: Estimates, unit: theme.Unit, words: str) -> dict[str, Any]:
+    ends = {name: values[0] for name, values in _ends(estimates.table, unit).items()}
+    is_usable = estimates.table["reliability"].iloc[0] in reliability.USABLE
+    return {**ends, "words": words, "isUsable": is_usable}
+
+
+def _values(estimates: Estimates, unit: theme.Unit, verdicts: pd.Series) -> dict[str, Any]:
     table, flags = estimates.table, estimates.table["reliability"]
     why = reliability.row_notes(table)
     notes = (flags.str.capitalize() + ": " + why).where(why != "", "")
@@ -68,7 +99,8 @@ def _values(estimates: Estimates, verdicts: pd.Series) -> dict[str, Any]:
     note, distinct = pd.factorize(notes.mask(unsampled, "No respondents, so it rests on the model"))
     signs = verdicts.map({contrasts.HIGHER: "+", contrasts.LOWER: "-"}).fillna("=")
     return {
-        **_ends(table),
+        **_ends(table, unit),
+        "unit": unit,
         "se": _numbers(table["se"], 3),
         "shared": _numbers(contrasts.shared_errors(estimates), 3),
         "n": _numbers(table["n"].round(), 9),
@@ -83,6 +115,8 @@ def _finding(sheet: Part) -> str:
     compared, whole = len(sheet["verdict"]) - unusable, sheet["whole"]
     level = theme.written(np.nan if whole["estimate"] is None else whole["estimate"], sheet["unit"])
     first = "" if whole["estimate"] is None else f"For {whole['words']}: {level}. "
+    if sheet.get("isShared"):
+        return f"{first}{SHARED_TREND}"
     if not compared:
         return f"{first}No area's estimate is reliable enough to be called high or low."
     areas = counted(compared, "area") + " reliable enough to compare" * bool(unusable)
@@ -100,6 +134,8 @@ class Book:
     is_public: bool = False
     """Whether to leave out direct estimates that are unreliable."""
     parts: dict[str, Part] = field(default_factory=dict)
+    _labels: dict[int, str] = field(default_factory=dict, init=False)
+    """The outcomes' distinct names in words, by the identity of their results."""
 
     def frame(self, results: OneOutcome) -> MapFrame | None:
         if results.study.boundaries is None:
@@ -129,6 +165,9 @@ class Book:
             and results.study.period == max(whole.periods_of(model))
         ):
             change = self._change(whole, model, pair)
+        outcome = outcome_in_words(results, subtotal)
+        if not (subtotal and subtotal.complement):
+            outcome = self._labels.get(id(whole), outcome)
 
         def made() -> Part:
             study, timeline = results.study, whole.study.timeline
@@ -138,28 +177,28 @@ class Book:
             )
             has_direct = subtotal is None and study.crosswalk is None and not fit.design_based
             direct = results.release.direct(fit, self.is_public) if has_direct else None
-            outcome, people = results.analysis.outcome_label, subtotal.name if subtotal else ""
-            total = _numbers(overall.estimates.table.loc[0, list(_ENDS)])
+            people, unit = subtotal.name if subtotal else "", unit_of(study, subtotal)
+            names = [each.name for each in results.analysis.outcomes]
             return new_part(
-                **_values(shown, contrasts.against(shown, overall.estimates)),
+                **_values(shown, unit, contrasts.against(shown, overall.estimates)),
                 ground=ground,
                 change=change,
                 heading=heading(results, subtotal),
                 outcome=outcome,
                 people=people,
-                series=repr([outcome, people]),
+                model=model,
+                series=repr([names, people, model]),
                 period=study.period,
                 era=timeline and int(timeline.era[timeline.periods.index(study.period or 0)]),
-                unit=unit_of(study, subtotal),
                 worse=None if subtotal else results.analysis.worse,
-                direct=None if direct is None else _ends(direct),
-                whole=dict(zip(_ENDS, total, strict=True), words=whole_in_words(overall)),
+                direct=None if direct is None else _ends(direct, unit),
+                whole=_overall(overall.estimates, unit, whole_in_words(overall)),
                 simulated=results.analysis.simulated,
                 smoothing="" if fit.design_based else SMOOTHING,
             )
 
         return self._kept(
-            _SHEETS.get(results, repr([model, subtotal, ground, self.is_public]), made)
+            _SHEETS.get(results, repr([model, subtotal, ground, outcome, self.is_public]), made)
         )
 
     def _change(self, trend: Trend, model: str, pair: tuple[int, int]) -> str:
@@ -167,16 +206,16 @@ class Book:
 
         def made() -> Part:
             change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
-            total = _numbers(whole.table["estimate"])[0]
+            unit = change_unit(trend)
             return new_part(
-                **_values(change, contrasts.against_zero(change)),
+                **_values(change, unit, trend.change_verdicts(model, pair)),
                 ground=ground,
                 isChange=True,
+                isShared=trend.shares_trend(model, pair),
                 since=pair[0],
                 period=pair[1],
-                unit=change_unit(trend),
                 worse=trend.analysis.worse,
-                whole={"estimate": total, "words": "the areas together"},
+                whole=_overall(whole, unit, "the areas together"),
             )
 
         return self._kept(_SHEETS.get(trend, repr([model, pair, ground]), made))
@@ -199,22 +238,21 @@ class Book:
         fit = results.fit(view.model)
         warnings = reach_warnings(results.study, fit)
         warnings = [SMOOTHING] * (not fit.design_based) if view.pair else warnings
-        is_modelled = view.measure not in ("direct", "outside", "covariate")
+        is_modelled = view.is_modelled
         finding = (
             _finding(self.parts[sheet]) if view.measure in ("estimate", "versus", "change") else ""
         )
-        caption = (
-            FLAT
-            if layer.is_flat and not view.pair
-            else caption_of(view) * (view.measure != "estimate")
-        )
+        caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
+        if layer.is_flat and not view.pair:
+            caption = FLAT
+        direct = results.release.direct(fit) if view.measure == "direct" else None
         return layer_content(layer, self.frame(results)) | {
             "ground": self._ground(results),
             "sheet": sheet,
             "level": level,
-            "name": f"{layer.legend}: {view.model}" if is_modelled else layer.legend,
+            "name": name_of(view, layer),
             "isLead": is_modelled,
-            "strip": _ends(results.release.direct(fit)) if view.measure == "direct" else None,
+            "strip": None if direct is None else _ends(direct, layer.unit),
             "finding": f"{finding} {caption}".strip(),
             "warnings": warnings * is_modelled,
             "source": f"Model: {view.model}." * is_modelled,
@@ -223,14 +261,15 @@ class Book:
     def every_view(self, outcomes: Sequence[OneOutcome]) -> dict[str, Any]:
         """Of the published models, for a viewer that has no server."""
         layers = []
+        self._labels = dict(zip(map(id, outcomes), distinct_labels(outcomes), strict=True))
         for whole in outcomes:
-            fit, label = whole.published, whole.analysis.outcome_label
+            fit, label = whole.published, self._labels[id(whole)]
             periods = whole.periods_of(fit.name) if isinstance(whole, Trend) else {0: whole}
             groups = [
                 each for each in whole.analysis.subtotals if can_split(whole.latest.published, each)
             ]
             for group in (None, *groups):
-                choice = {"outcome": label, "people": group.name if group else "Everyone"}
+                choice = {"outcome": label, "people": group_in_words(whole, group)}
                 for view in (View(fit.name, measure, group) for measure in _OFFLINE):
                     built = coloured([build_layer(own, view) for own in periods.values()], Style())
                     for (period, own), layer in zip(periods.items(), built, strict=True):

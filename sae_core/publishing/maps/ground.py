@@ -9,6 +9,7 @@ import numpy as np
 
 from sae_core.caching import Cache
 from sae_core.deferred import gpd, shapely
+from sae_core.geography import counties
 from sae_core.publishing.maps.frame import MapFrame
 from sae_core.study.study import Study
 
@@ -58,6 +59,14 @@ def _geometry(frame: MapFrame) -> dict[str, Any]:
     }
 
 
+def _states(study: Study) -> dict[str, str]:
+    """Each state's abbreviation and name by its code, for searches; nothing outside US counties."""
+    if not counties.are_counties(study.places.str[:5]):
+        return {}
+    states = counties.states().reindex(study.places.str[:2].unique()).dropna(subset="name")
+    return dict(zip(states.index, states["abbreviation"] + " " + states["name"], strict=True))
+
+
 def ground_of(study: Study, frame: MapFrame | None) -> Part:
     """Of one period's study. Periods and outcomes with the same areas get the very same."""
 
@@ -67,6 +76,7 @@ def ground_of(study: Study, frame: MapFrame | None) -> Part:
         return new_part(
             codes=study.places.tolist(),
             names=study.area_labels.tolist(),
+            states=_states(study),
             neighbours=near and [each.tolist() for each in near],
             geometry=frame and _geometry(frame),
         )

@@ -1,11 +1,13 @@
 """What a map is of, and its main finding, in words."""
 
 import re
+from collections.abc import Sequence
 
 from sae_core.analysis.intake.titles import place_in_words, years_in_words
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.caching import Cache
 from sae_core.errors import counted
+from sae_core.reading.indicators import opposite
 from sae_core.summaries.release import Overall
 from sae_core.summaries.sections import SubtotalSection
 
@@ -49,9 +51,47 @@ def _setting(results: OneOutcome) -> tuple[str, str, str]:
     return people, place_in_words(results.study), years_in_words(analysis, results.study)
 
 
+def outcome_in_words(results: OneOutcome, subtotal: SubtotalSection | None = None) -> str:
+    """What is counted: for a subtotal of those without the outcome, its opposite."""
+    outcome = results.analysis.outcome_label
+    return opposite(outcome) if subtotal and subtotal.complement else outcome
+
+
+def distinct_labels(outcomes: Sequence[OneOutcome]) -> list[str]:
+    """Two columns can have the same name in words, and then each keeps its own name too."""
+    labels = [own.analysis.outcome_label for own in outcomes]
+    return [
+        label if labels.count(label) == 1 else f"{label} ({own.analysis.outcomes[0].name})"
+        for label, own in zip(labels, outcomes, strict=True)
+    ]
+
+
+def says(text: str, words: str) -> bool:
+    """Whether it has them as whole words: "Uninsured women" does not say "insured"."""
+    return bool(re.search(rf"(?<!\w){re.escape(words)}(?!\w)", text, re.I))
+
+
+def group_in_words(results: OneOutcome, subtotal: SubtotalSection | None) -> str:
+    """For a list of groups, where the name of a complement must show that it is one."""
+    if subtotal is None:
+        return "Everyone"
+    outcome = outcome_in_words(results, subtotal)
+    is_plain = not subtotal.complement or says(subtotal.name, outcome)
+    if is_plain or says(subtotal.name, opposite("")):
+        return subtotal.name
+    return f"{subtotal.name}: {outcome}"
+
+
 def heading(results: OneOutcome, subtotal: SubtotalSection | None = None, when: str = "") -> str:
     """Such as ``Current smoking, adults, Texas counties, 2016``."""
     people, place, years = _SETTINGS.get(results, None, lambda: _setting(results))
-    outcome = results.analysis.outcome_label or results.analysis.title
-    parts = (subtotal.name if subtotal else people, place, when or years)
-    return ", ".join([outcome, *(part for part in parts if part.lower() not in outcome.lower())])
+    outcome = outcome_in_words(results, subtotal) or results.analysis.title
+    if subtotal is not None:
+        people = subtotal.name
+        if subtotal.complement:
+            # The dashboard ends a complement's name so, and the heading has already said it.
+            people = people.replace(", without the outcome", "")
+        if says(people, outcome):
+            outcome, people = people, ""
+    parts = (people, place, when or years)
+    return ", ".join([outcome, *(part for part in parts if part and not says(outcome, part))])

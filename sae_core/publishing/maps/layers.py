@@ -12,8 +12,8 @@ from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.models.estimates import Estimates, variation
 from sae_core.publishing import theme
-from sae_core.publishing.maps.classes import Classes, Style, classify, thirds
-from sae_core.publishing.maps.headings import heading, whole_in_words
+from sae_core.publishing.maps.classes import Classes, Style, as_one_class, classify, thirds
+from sae_core.publishing.maps.headings import heading, outcome_in_words, whole_in_words
 from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
 from sae_core.summaries import contrasts, reliability, subtotals
@@ -63,6 +63,15 @@ class View:
     legend: str = ""
     """In place of the measure's name."""
 
+    @property
+    def is_modelled(self) -> bool:
+        return self.measure not in ("direct", "outside", "covariate")
+
+    @property
+    def models(self) -> list[str]:
+        """Those whose estimates it needs."""
+        return [self.model, str(self.other)] if self.measure == "difference" else [self.model]
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -83,6 +92,8 @@ class Layer:
     """A typical area's error. No class is narrower."""
     scale: str = ""
     """Layers with the same one share their classes. By default it is the legend."""
+    is_shared_trend: bool = False
+    """Whether the values are changes that all come from one trend, and so get one colour."""
 
     @property
     def is_flat(self) -> bool:
@@ -92,6 +103,11 @@ class Layer:
     @property
     def legend_title(self) -> str:
         return ": ".join(filter(None, [self.outcome, self.legend]))
+
+
+def name_of(view: View, layer: Layer) -> str:
+    """What tells a map from the one beside it."""
+    return f"{layer.legend}: {view.model}" if view.is_modelled else layer.legend
 
 
 def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit:
@@ -156,9 +172,9 @@ def _built(results: OneOutcome, view: View) -> Layer:
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
     estimates, unit = shown_in(results, view.model, view.subtotal), unit_of(study, view.subtotal)
-    models = [view.model, *[str(view.other)] * (view.measure == "difference")]
     title, legend = heading(results, view.subtotal), view.legend or MEASURES[view.measure][0]
-    layer = layer_of(results, estimates, unit, title, models, legend)
+    layer = layer_of(results, estimates, unit, title, view.models, legend)
+    layer = replace(layer, outcome=outcome_in_words(results, view.subtotal))
     return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
 
 
@@ -288,13 +304,15 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
     """
 
     def like(layer: Layer, others: Sequence[Layer]) -> list[Layer]:
-        key = (layer.scale or layer.legend, layer.unit)
-        return [own for own in others if (own.scale or own.legend, own.unit) == key]
+        key = (layer.scale or layer.legend, layer.unit, layer.outcome)
+        return [own for own in others if (own.scale or own.legend, own.unit, own.outcome) == key]
 
     def classes_of(layer: Layer) -> Classes:
         peers = like(layer, scale) or like(layer, layers)
         values, noise = [own.values for own in peers], min(own.noise for own in peers)
         found = classify(layer.values, layer.unit, style, layer.diverging, values, noise)
+        if layer.is_shared_trend and not style.has_own_breaks:
+            return as_one_class(layer.values, layer.unit, found)
         return (
             replace(found, colours=found.colours[::-1])
             if layer.legend.startswith("Rank")

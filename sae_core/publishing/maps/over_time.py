@@ -12,6 +12,10 @@ from sae_core.publishing.theme import Unit, all_written
 from sae_core.summaries import contrasts
 
 CHANGE = "Change between years"
+SHARED_TREND = (
+    "The trend is shared: this model cannot tell the areas' changes apart, so no area is said to "
+    "have changed on its own."
+)
 
 
 def change_unit(results: OneOutcome) -> Unit:
@@ -28,9 +32,17 @@ def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
     words = f"from {pair[0]} to {pair[1]}"
     title = heading(later, when=f"change {words}")
     layer = layer_of(later, change, change_unit(trend), title, [model], f"Change {words}")
-    detail = ("Chance of a rise", all_written(contrasts.exceedance(change, 0), "percent", 0))
-    noise = change.table["se"].median() if layer.values.notna().any() else 0.0
-    return replace(layer, detail=detail, diverging=True, noise=noise)
+    label, chance = "Chance of a rise", contrasts.exceedance(change, 0)
+    if is_shared := trend.shares_trend(model, pair):
+        overall = contrasts.exceedance(trend.change(model, pair, of_whole=True), 0)[0]
+        label, chance = f"{label} in the shared trend", chance.where(chance.isna(), overall)
+    return replace(
+        layer,
+        detail=(label, all_written(chance, "percent", 0)),
+        diverging=True,
+        noise=change.table["se"].median() if layer.values.notna().any() else 0.0,
+        is_shared_trend=is_shared,
+    )
 
 
 def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
@@ -43,17 +55,16 @@ def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
 def caption_of(view: View) -> str:
     if view.pair is None:
         return MEASURES[view.measure][1]
-    return "Orange rose and blue fell. Pale areas changed by less than a typical error."
+    return "Orange is an estimated rise and blue a fall, whether or not it is clear."
 
 
 def period_layers(results: OneOutcome, view: View) -> dict[int, Layer]:
     """The view in each period that its models reach; nothing if there are no periods."""
-    models = {view.model, *[str(view.other)] * (view.measure == "difference")}
     return {
         period: build_layer(own, view)
         for period, own in results.periods.items()
         if view.pair is None
-        and models <= {fit.name for fit in own.fits}
+        and set(view.models) <= {fit.name for fit in own.fits}
         and (view.measure != "outside" or own is results.latest)
     }
 

@@ -39,36 +39,45 @@ _DRAWING = threading.Lock()
 
 
 def draw(
-    frame: MapFrame, layers: Sequence[Layer], title: str, footnote: str, kind: Literal["png", "svg"]
+    frame: MapFrame,
+    layers: Sequence[Layer],
+    title: str,
+    footnote: str,
+    kind: Literal["png", "svg"],
+    names: Sequence[str] = (),
 ) -> bytes:
-
+    """`names` tell two maps apart."""
     with _DRAWING, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(13.333, 7.5))
         figure.text(
-            0.03, 0.96, textwrap.fill(title, 88, max_lines=2), size=18, weight="bold", va="top"
+            0.03, 0.96, textwrap.fill(title, 82, max_lines=2), size=18, weight="bold", va="top"
         )
         figure.text(0.03, 0.015, textwrap.fill(footnote, 180), size=9, color=theme.MUTED)
         for number, layer in enumerate(layers):
             box = (
-                (0.03, 0.09, 0.72, 0.73)
+                (0.03, 0.09, 0.72, 0.71)
                 if len(layers) == 1
-                else (0.03 + 0.48 * number, 0.25, 0.46, 0.57)
+                else (0.03 + 0.48 * number, 0.25, 0.46, 0.465)
             )
-            figure.text(
-                box[0],
-                0.84,
-                textwrap.shorten(
-                    layer.title + ". The areas differ by less than their errors." * layer.is_flat,
-                    130 // len(layers),
-                ),
-                size=13,
-                color=theme.MUTED,
-            )
+            subtitle = _subtitle(layer, title, 124 // len(layers))
+            figure.text(box[0], 0.865, subtitle, size=13, color=theme.MUTED, va="top")
+            if names:
+                name = textwrap.shorten(names[number], 110)
+                figure.text(box[0], 0.76, textwrap.fill(name, 62), size=11, weight="bold", va="top")
             _draw(figure.add_axes(box), frame, layer, beside=len(layers) == 1)
         output = io.BytesIO()
         figure.savefig(output, format=kind, dpi=144, **_SAVING[kind])
     return output.getvalue()
+
+
+def _subtitle(layer: Layer, title: str, width: int) -> str:
+    lines = [] if layer.title == title else textwrap.wrap(layer.title, width, max_lines=2)
+    if layer.is_shared_trend:
+        lines.append("The trend is shared: the areas cannot be told apart.")
+    elif layer.is_flat:
+        lines.append("The areas differ by less than their errors.")
+    return "\n".join(lines)
 
 
 def _paths(shapes: gpd.GeoSeries) -> list[Path]:

@@ -11,15 +11,18 @@ from sae_core.deferred import folium
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
 
-_PARTS = ("words", "area_map", "strip", "profile", "viewer")
+_PARTS = (
+    *("dom", "numbers", "book", "sentences", "search", "finder", "shapes", "streets"),
+    *("area_map", "legend", "strip", "charts", "profile", "viewer"),
+)
 
 
 def _asset(path: str) -> str:
     return (ASSETS / path).read_text("utf-8").replace("//# sourceMappingURL=leaflet.js.map", "")
 
 
-def _map_builder(streets: bool) -> str:
-    """folium's map as a function of its element, with a street layer that can be added to it."""
+def _map_builder() -> str:
+    """folium's script as a function, and the id of the element that it looks for."""
     chart = folium.Map(
         location=(0, 0),
         tiles=None,
@@ -29,24 +32,21 @@ def _map_builder(streets: bool) -> str:
         track_resize=False,
         zoom_control="topright",
         scroll_wheel_zoom=False,
-        attribution_control=streets,
+        attribution_control=False,
     )
-    tiles = folium.TileLayer(show=False).add_to(chart).get_name() if streets else "null"
     page: Any = chart.get_root()
     page.render()
     name = chart.get_name()
-    script = page.script.render().replace(f'"{name}"', "node")
-    credit = f"{name}.attributionControl.setPrefix(false);" * streets
     return (
-        f"function buildMap(node) {{{script};{credit} return {{map: {name}, streets: {tiles}}};}}"
+        f'const foliumMap = {{id: "{name}", build() {{{page.script.render()}; return {name};}}}};'
     )
 
 
 @cache
-def script(*ends: str, streets: bool = False) -> str:
+def script(*ends: str) -> str:
     """With these further assets after it."""
     own = (_asset(path) for path in (*(f"map/{part}.js" for part in _PARTS), *ends))
-    return "\n;".join([_asset("leaflet/leaflet.js"), _map_builder(streets), *own])
+    return "\n;".join([_asset("leaflet/leaflet.js"), _map_builder(), *own])
 
 
 @cache

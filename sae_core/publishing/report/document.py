@@ -23,6 +23,7 @@ from sae_core.paths import ASSETS
 from sae_core.publishing import theme
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.book import Book
+from sae_core.publishing.maps.headings import distinct_labels
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
@@ -118,14 +119,14 @@ def _models(results: OneOutcome, in_full: bool) -> list[dict[str, Any]]:
     ]
 
 
-def _outcome(whole: OneOutcome, in_full: bool) -> dict[str, Any]:
+def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
     """Its part of the report. Among several outcomes, the charts of its checks are left out."""
     results, holdout = whole.latest, whole.holdout
     study, fit = results.study, results.published
     external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
     table = results.table(results.shown(fit))
     return {
-        "label": whole.analysis.outcome_label,
+        "label": label,
         "subject": whole.subject,
         "latest": study.period,
         "benchmark": whole.analysis.benchmark,
@@ -171,7 +172,10 @@ def as_report(results: Results) -> bytes:
         simulated=SIMULATED,
         problems=[*results.problems, *results.setbacks],
         summary=several and _cells(outcome_summary(several)),
-        outcomes=[_outcome(each, several is None) for each in results.outcomes],
+        outcomes=[
+            _outcome(each, label, several is None)
+            for each, label in zip(results.outcomes, distinct_labels(results.outcomes), strict=True)
+        ],
         most_compared=_MOST_COMPARED,
         notes=results.notes,
         rules=reliability.RULES_IN_WORDS,
@@ -189,7 +193,7 @@ def as_report(results: Results) -> bytes:
         settings=analysis_text(results.analysis),
         plotly=base64.b64encode(_PLOTLY.read_bytes()).decode() if several is None else "",
         style=viewer.style(),
-        script=viewer.script("map/offline.js"),
+        script=viewer.script("map/offline.js", "report/report.js"),
         book=viewer.as_script(Book().every_view(results.outcomes)),
     )
     return page.encode("utf-8")

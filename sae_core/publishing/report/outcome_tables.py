@@ -9,6 +9,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.over_time import main_pair
 from sae_core.publishing.report.trends import change_in_words
+from sae_core.reading.indicators import in_words
 from sae_core.summaries import reliability
 
 _MOST, _SOME = 0.8, 0.3
@@ -46,5 +47,8 @@ def outcome_summary(results: SeveralOutcomes) -> pd.DataFrame:
                 "Model": fit.name,
             }
         )
-    rows += [{"Outcome": f.name, "Fit to publish": "No: not estimated"} for f in results.failures]
+    rows += [
+        {"Outcome": in_words(f.name), "Fit to publish": "No: not estimated"}
+        for f in results.failures
+    ]
     return pd.DataFrame(rows).fillna("")

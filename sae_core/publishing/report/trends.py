@@ -6,7 +6,7 @@ from sae_core.errors import counted, some_numbers
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import clear_counts
-from sae_core.publishing.maps.over_time import change_unit, main_pair
+from sae_core.publishing.maps.over_time import SHARED_TREND, change_unit, main_pair
 from sae_core.summaries import contrasts, reliability
 
 
@@ -32,13 +32,15 @@ def change_in_words(trend: Trend, change: Estimates, in_full: bool = True) -> st
 def trend_findings(trend: Trend, model: str) -> list[str]:
     breaks, found = trend.timeline.breaks, []
     if pair := main_pair(trend, model):
-        change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
-        verdicts = contrasts.against_zero(change)
+        whole = trend.change(model, pair, of_whole=True)
+        verdicts = trend.change_verdicts(model, pair)
         rose, fell = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
         found = [
             f"From {pair[0]} to {pair[1]}, the areas together had {change_in_words(trend, whole)}.",
-            f"Of {counted(len(verdicts), 'area')}, {clear_counts(rose, fell, of_change=True)}, "
-            "allowing for the number of comparisons.",
+            SHARED_TREND
+            if trend.shares_trend(model, pair)
+            else f"Of {counted(len(verdicts), 'area')}, "
+            f"{clear_counts(rose, fell, of_change=True)}, allowing for the number of comparisons.",
         ]
     if breaks:
         found.append(

@@ -12,6 +12,7 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.analysis.trend import Trend
 from sae_core.deferred import gpd, pyogrio, shapely
 from sae_core.models.fit import Fit
 from sae_core.publishing.tables.files import subjects
@@ -30,28 +31,43 @@ def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
     )
 
 
-def mapped(results: Results) -> list[OneOutcome]:
-    """The outcomes that have a map."""
-    return [own for own in results.outcomes if own.study.boundaries is not None and own.fits]
+def mapped(results: Results, period: int | None = None) -> list[OneOutcome]:
+    """The outcomes that have a map; given a period, those whose published model reaches it."""
+    found = [own for own in results.outcomes if own.study.boundaries is not None and own.fits]
+    return [
+        own
+        for own in found
+        if period is None
+        or (isinstance(own, Trend) and period in own.periods_of(own.published.name))
+    ]
 
 
-def _published(results: Results) -> gpd.GeoDataFrame:
-    """Each outcome's latest period."""
-    layers = [_layer(own.latest, own.latest.published) for own in mapped(results)]
+def _in_period(results: OneOutcome, period: int | None) -> OneOutcome:
+    return results.latest if period is None else results.periods[period]
+
+
+def _published(results: Results, period: int | None) -> gpd.GeoDataFrame:
+    """In this period, or else in each outcome's latest."""
+    outcomes = [_in_period(own, period) for own in mapped(results, period)]
+    layers = [_layer(own, own.published) for own in outcomes]
     if isinstance(results, SeveralOutcomes):
-        names = (own.analysis.outcomes[0].name for own in mapped(results))
+        names = (own.analysis.outcomes[0].name for own in outcomes)
         layers = [layer.assign(outcome=name) for layer, name in zip(layers, names, strict=True)]
     return pd.concat(layers, ignore_index=True)
 
 
-def as_geopackage(results: Results) -> bytes:
+def as_geopackage(results: Results, period: int | None = None) -> bytes:
     """The published model as ``estimates``, and the notes.
 
     One outcome has a layer for each other model too. Periods have tables to join.
     """
-    own = mapped(results)[0].latest
-    problems = [p for each in mapped(results) for p in each.problems_of(each.published)]
-    layers = {"estimates": (_published(results), " ".join(problems) or subjects(results))}
+    outcomes = mapped(results, period)
+    own = _in_period(outcomes[0], period)
+    problems = [p for each in outcomes for p in each.problems_of(each.published)]
+    subject = subjects(results)
+    if period is not None:
+        subject = "; ".join(each.periods[period].subject for each in outcomes)
+    layers = {"estimates": (_published(results, period), " ".join(problems) or subject)}
     if not isinstance(results, SeveralOutcomes):
         others = [fit for fit in own.fits if fit is not own.published]
         for number, fit in enumerate(others, start=2):
@@ -71,9 +87,9 @@ def as_geopackage(results: Results) -> bytes:
         return path.read_bytes()
 
 
-def as_geojson(results: Results) -> bytes:
+def as_geojson(results: Results, period: int | None = None) -> bytes:
     """The published model, with the title and notes as extra members."""
-    layer = _published(results)
+    layer = _published(results, period)
     shapes = shapely.to_geojson(layer.orient_polygons().to_numpy())
     facts = pd.DataFrame(layer.drop(columns="geometry")).replace([np.inf, -np.inf], np.nan)
     features = ",".join(
@@ -82,5 +98,6 @@ def as_geojson(results: Results) -> bytes:
             facts.astype(object).where(facts.notna(), None).to_dict("records"), shapes, strict=True
         )
     )
-    head = {"name": results.analysis.title, "notes": results.notes, "type": "FeatureCollection"}
+    title = results.analysis.title + ("" if period is None else f": estimates for {period}")
+    head = {"name": title, "notes": results.notes, "type": "FeatureCollection"}
     return f'{_compact(head)[:-1]},"features":[{features}]}}'.encode()

@@ -1,0 +1,185 @@
+// The data that sae_core/publishing/maps/ gives the viewer. Every list has an entry for each area
+// unless it says otherwise, and null stands for a value that is missing or suppressed.
+
+type Unit = "percent" | "points" | "number" | "whole";
+type Value = number | null;
+/** Latitude, longitude and zoom. */
+type MapView = [number, number, number];
+/** West, south, east and north; on a screen, left, top, right and bottom. */
+type Box = [number, number, number, number];
+
+interface Estimate {
+  estimate: Value;
+  lower: Value;
+  upper: Value;
+}
+
+interface Estimates {
+  estimate: Value[];
+  lower: Value[];
+  upper: Value[];
+}
+
+/** All the areas together. */
+interface Overall extends Estimate {
+  words: string;
+  isUsable: boolean;
+}
+
+interface Geometry {
+  bounds: Box;
+  /** Of the grid that coordinates are on, in degrees. */
+  step: number;
+  /** Each shape's area. */
+  rows: number[];
+  /** Each shape's rings, as steps on the grid from one vertex to the next. */
+  shapes: number[][][];
+  centres: number[][];
+  lines: number[][][];
+  /** Whether the lines are the user's outline, and not the states. */
+  ownLines: boolean;
+}
+
+interface Ground {
+  id: string;
+  codes: string[];
+  names: string[];
+  /** Abbreviation and name, by the first two digits of an area's code. */
+  states: Record<string, string>;
+  neighbours: number[][] | null;
+  geometry: Geometry | null;
+}
+
+interface BaseSheet extends Estimates {
+  id: string;
+  ground: Ground;
+  unit: Unit;
+  se: Value[];
+  /** The part of the standard error that all areas share. */
+  shared: Value[];
+  n: Value[];
+  /** Positions in `notes`, which lists each note once. */
+  note: number[];
+  notes: string[];
+  /** A letter for each area: + higher, - lower, = not clearly different, ? not usable. */
+  verdict: string;
+  worse: "higher" | "lower" | null;
+  whole: Overall;
+}
+
+/** One model's estimates of one outcome, for one group and period. */
+interface LevelSheet extends BaseSheet {
+  isChange?: undefined;
+  heading: string;
+  outcome: string;
+  people: string;
+  model: string;
+  /** The same in sheets that differ only in their period. */
+  series: string;
+  period: number | null;
+  /** It goes up by one at each change of method. */
+  era: number | null;
+  /** In the last period, the longest change that ends there. */
+  change: ChangeSheet | null;
+  direct: Estimates | null;
+  simulated: boolean;
+  smoothing: string;
+}
+
+/** Its verdicts are against no change. */
+interface ChangeSheet extends BaseSheet {
+  isChange: true;
+  /** Whether all areas share one trend. */
+  isShared: boolean;
+  since: number;
+  period: number;
+}
+
+type Sheet = LevelSheet | ChangeSheet;
+type LegendEntry = [label: string, colour: string, mark: string];
+
+interface Choice {
+  outcome: string;
+  people: string;
+  period?: string;
+  measure: string;
+}
+
+/** A map of a covariate alone has no sheets, and none of the optional keys. */
+interface Layer {
+  ground: Ground;
+  heading: string;
+  finding: string;
+  source: string;
+  warnings: string[];
+  legendTitle: string;
+  legend: LegendEntry[];
+  axes: [up: string, across: string] | null;
+  /** Positions in `palette`. */
+  colours: number[];
+  palette: string[];
+  /** A digit for each area: 0 none, 1 no respondents, 2 unreliable, 3 suppressed. */
+  marks: string;
+  detail: { label: string; values: string[] } | null;
+  sheet?: Sheet;
+  /** The sheet itself, or for a change the later period's. */
+  level?: LevelSheet;
+  name?: string;
+  /** Whether it shows a model's estimates, so that a profile can describe it. */
+  isLead?: boolean;
+  /** What the strip shows in place of the sheet's estimates. */
+  strip?: Estimates | null;
+  choice?: Choice;
+}
+
+/** As it is sent, with ids in place of the parts that it names. */
+type Sent<Item> = {
+  [Key in keyof Item]: Key extends "ground" | "sheet" | "level" | "change"
+    ? Item[Key] | string
+    : Item[Key];
+};
+type Parts = Record<string, Ground | Sent<LevelSheet> | Sent<ChangeSheet>>;
+
+interface Book {
+  layers: Sent<Layer>[];
+  parts: Parts;
+}
+
+interface Tiles {
+  address: string;
+  credit: string;
+  link: string;
+}
+
+/** What the reader has chosen. Areas are given by their codes. */
+interface ViewerState extends Partial<Choice> {
+  area?: string;
+  second?: string;
+  view?: MapView | null;
+  page?: string;
+}
+
+/** An area is its position in the ground's lists, or -1 for none. */
+interface PointerEvents {
+  hover(area: number, event?: MouseEvent, layer?: Layer): void;
+  /** `cause` is the click, if it was one. */
+  choose(area: number, isSecond: boolean, cause?: MouseEvent): void;
+}
+
+/** What pages/ui/map_view.py sends. `parts` has only those that it has not sent before. */
+interface DashboardData extends Book {
+  name: string;
+  id: string;
+  needs: string[];
+  sheets: string[];
+  streets: Tiles | null;
+}
+
+/** Written by viewer.py. `build` makes the map in the page's element that has this id. */
+declare const foliumMap: { id: string; build(): L.Map };
+declare const Plotly: { newPlot(node: Element, figure: object): void };
+
+interface Window {
+  atlas?: OpenedBook;
+  saeViewer?: { parts: Parts; states: Record<string, ViewerState> };
+}
