@@ -1,0 +1,108 @@
+"""Maps of change, where areas share one trend and where they do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from benchmarks.panels import panel_table, table_analysis
+from sae_core import run
+from sae_core.evaluation.holdout import BLEND
+from sae_core.publishing.maps.book import Book
+from sae_core.publishing.maps.classes import Style
+from sae_core.publishing.maps.frame import map_frame
+from sae_core.publishing.maps.layers import View, coloured
+from sae_core.publishing.maps.over_time import SHARED_TREND, change_layer
+from sae_core.publishing.maps.slides import picture
+from sae_core.publishing.report.trends import trend_findings
+
+PAIR = (2015, 2018)
+MODELS = [
+    {"name": "Direct", "method": "direct"},
+    {"name": "Logistic", "method": "area-logistic"},
+    {"name": "REML", "method": "fay-herriot", "fit": "reml"},
+    {"name": "Pooled", "method": "area-logistic", "over_time": "pooled"},
+]
+
+
+def rising(slopes):
+    """Each area's log odds rise by its slope in every year."""
+    rng = np.random.default_rng(0)
+    rows = panel_table(rng, len(slopes), 4, 400)
+    area = pd.factorize(rows["area"])[0]
+    rate = expit(rng.normal(-0.5, 0.4, len(slopes))[area] + (rows["year"] - 2015) * slopes[area])
+    rows["estimate"] = rng.binomial(400, rate) / 400
+    return run(table_analysis(rows, models=MODELS, compare={}))
+
+
+@pytest.fixture(scope="module")
+def alike():
+    return rising(np.full(30, 0.15))
+
+
+@pytest.fixture(scope="module")
+def unlike():
+    return rising(np.linspace(-0.2, 0.3, 30))
+
+
+def mapped(trend, model, pair=PAIR, style=None):
+    book, (layer,) = Book(), coloured([change_layer(trend, model, pair)], style or Style())
+    content = book.layer(trend, trend.latest, View(model, "change", pair=pair), layer)
+    return layer, content, book.parts[content["sheet"]]
+
+
+@pytest.mark.parametrize("model", ["Logistic", "REML", "Pooled"])
+def test_a_shared_trend_is_one_finding_and_one_colour(alike, model):
+    layer, content, sheet = mapped(alike, model)
+    assert SHARED_TREND in content["finding"] and "clearly" not in content["finding"]
+    assert not set(sheet["verdict"]) & set("+-")
+    assert len(content["palette"]) == len(set(content["detail"]["values"])) == 1
+    assert trend_findings(alike, model)[1] == SHARED_TREND
+    view, frame = View(model, "change", pair=PAIR), map_frame(alike.latest.study)
+    assert b"The trend is shared" in picture(alike.latest, [view], [layer], frame, "svg")
+
+
+def test_a_model_whose_areas_turn_out_to_change_alike_says_so_to_one_decimal(example):
+    obesity = example("profile").by_name["Obesity"]
+    rise = obesity.change("Rao-Yu", (2018, 2023)).table["estimate"]
+    _, content, _ = mapped(obesity, "Rao-Yu", (2018, 2023))
+    assert [entry[0] for entry in content["legend"]] == [f"{100 * rise.mean():.1f} pts"]
+    assert SHARED_TREND in content["finding"]
+
+
+def test_the_users_own_breaks_are_kept_under_a_shared_trend(alike):
+    middle = alike.change("Logistic", PAIR).table["estimate"].median()
+    assert (
+        len(mapped(alike, "Logistic", style=Style("custom", breaks=(middle,)))[1]["palette"]) == 2
+    )
+
+
+@pytest.mark.parametrize("model", ["Direct", "Logistic", "REML"])
+def test_areas_that_change_differently_keep_their_own_verdicts(unlike, model):
+    _, content, sheet = mapped(unlike, model)
+    rose, fell = (sheet["verdict"].count(sign) for sign in "+-")
+    assert rose > 5 and fell > 2 and "+" not in sheet["verdict"][:10]
+    counts = f"{rose} clearly rose and {fell} clearly fell"
+    assert counts in content["finding"] and counts in trend_findings(unlike, model)[1]
+
+
+def test_one_area_that_goes_its_own_way_is_not_hidden_in_a_shared_trend():
+    results = rising(np.append(np.full(29, 0.1), -0.5))
+    assert mapped(results, "Logistic")[2]["verdict"][-1] == "-"
+
+
+def test_direct_estimates_never_share_a_trend_and_pooled_years_always_do(alike, unlike):
+    assert not alike.shares_trend("Direct", PAIR) and unlike.shares_trend("Pooled", PAIR)
+    assert set(alike.changes.query("model == 'Pooled'")["note"]) == {
+        "it rests on a model in which all areas change alike"
+    }
+
+
+def test_a_blend_shares_a_trend_only_if_its_areas_changes_do(alike, unlike):
+    weights = {"Logistic": 0.8, "Pooled": 0.2}
+    blends = [
+        replace(each, holdout=replace(each.holdout, blend=weights)) for each in (alike, unlike)
+    ]
+    assert [each.shares_trend(BLEND, PAIR) for each in blends] == [True, False]
