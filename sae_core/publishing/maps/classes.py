@@ -20,7 +20,8 @@ SCHEMES = {
 _MOST_BREAKS = 11
 _NUMBER = re.compile(r"[+-]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _HOW_TO_TYPE = (
-    "Put a semicolon between them, as in 10; 20; 30 or 1,000; 2,000, and use a point for decimals."
+    "Separate them with commas and spaces, as in 10, 20, 30, or with semicolons, as in "
+    "1,000; 2,000. Use a point for decimals."
 )
 _ROUNDING_ERROR = 1e-6
 """Values that differ by less than this share of their size are one value: draws are float32."""
