@@ -34,7 +34,13 @@
     }
   }
 
-  const POINTING = /** @type {const} */ (["pointerdown", "mousedown", "pointerup", "mouseup", "click"]);
+  const POINTING = /** @type {const} */ ([
+    "pointerdown",
+    "mousedown",
+    "pointerup",
+    "mouseup",
+    "click",
+  ]);
   for (const type of POINTING) window.addEventListener(type, dropRepeat, true);
 
   // A file that has been made arrives as a hidden download button, to be clicked once.
@@ -43,7 +49,9 @@
 
   function fetchFiles() {
     for (const button of document.querySelectorAll(FILE)) {
-      const key = button.closest('[class*="st-key-file-"]')?.className.match(/st-key-file-\S+/)?.[0];
+      const key = button
+        .closest('[class*="st-key-file-"]')
+        ?.className.match(/st-key-file-\S+/)?.[0];
       if (!key || fetched.has(key) || !(button instanceof HTMLElement)) continue;
       fetched.add(key);
       button.click();

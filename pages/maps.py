@@ -1,7 +1,7 @@
 """Maps: the estimates and their uncertainty, with each area's profile."""
 
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import streamlit as st
 
@@ -15,15 +15,14 @@ from pages.ui.text import plain, reported, show_problems
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.deferred import static_map
 from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
-from sae_core.publishing.outputs import named
+from sae_core.publishing.maps.slides import Kind, picture
+from sae_core.publishing.outputs import picture_name
 from sae_core.publishing.report.charts import chart, with_layout
 from sae_core.publishing.report.explanations import area_account
-from sae_core.publishing.report.findings import footnote
 
 
 def draw(
@@ -58,11 +57,13 @@ def draw(
     frame = book.frame(results)
     streets = backdrop.streets and frame is not None and not frame.display.composite
     code = show_map(workspace, "estimates", shown, book.parts, sheets, streets)
-    for kind in ("png", "svg") if frame else ():
-        name = results_name(named(whole, f"map.{kind}"), workspace.draft.shows_earlier_results)
-        words = workspace.analysis.title, footnote(results, views[0].model)
+    if frame is None:
+        return code
+    for kind in get_args(Kind):
+        name = picture_name(results, views, kind)
+        name = results_name(name, workspace.draft.shows_earlier_results)
         with tools:
-            make = partial(lambda *a: static_map.draw(*a), frame, layers, *words, kind)
+            make = partial(picture, results, views, layers, frame, kind)
             download(kind.upper(), name, make, help="This map as a slide.")
     return code
 

@@ -13,9 +13,9 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import Results
 from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.layers import unit_of
-from sae_core.publishing.outputs import map_files, named, output_files
+from sae_core.publishing.outputs import downloads
 from sae_core.publishing.report.findings import main_findings
-from sae_core.publishing.report.summary_tables import estimates_table
+from sae_core.publishing.report.summary_tables import areas_table, estimates_table
 from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {
@@ -90,10 +90,9 @@ def settings(workspace: Workspace, results: OneOutcome) -> None:
 def download_buttons(
     workspace: Workspace, everything: Results, results: OneOutcome, period: int | None
 ) -> None:
-    files, analysis = output_files(everything, for_excel=True), results.analysis
+    files, analysis = downloads(everything, results, period), results.analysis
     if everything is not results:
-        st.caption("The maps are of this outcome. The other files hold all the outcomes.")
-        files |= {name: make for name, make in map_files(results).items() if name in files}
+        st.caption("The pictures are of this outcome. The other files hold all the outcomes.")
     empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
     is_out_of_date = workspace.draft.any_out_of_date
     for purpose, labels in _DOWNLOADS.items():
@@ -101,10 +100,7 @@ def download_buttons(
             with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
                 st.markdown(f"**{purpose}**", width=100)
                 for name in offered:
-                    file_name, make = (
-                        named(results if name.startswith("map.") else everything, name),
-                        files[name],
-                    )
+                    file_name, make = files[name]
                     file_name = results_name(file_name, is_out_of_date)
                     kind = "primary" if name == "report.html" else "secondary"
                     download(labels[name], file_name, make, type=kind, help=file_name)
@@ -116,7 +112,7 @@ def estimates(results: OneOutcome) -> None:
     st.subheader(f"The estimates for {study.period}" if study.period else "The estimates")
     table = results.table(results.shown(fit, by_domain=True))
     groups = study.groups if fit.domains else ()
-    show_table(estimates_table(table.head(_MOST_ROWS), unit_of(study), groups))
+    show_table(areas_table(table.head(_MOST_ROWS), study, groups))
     if len(table) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
     for section in results.analysis.regions:

@@ -19,6 +19,7 @@ from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
+from sae_core.publishing.maps.headings import group_in_words
 from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates, measures_of
 from sae_core.publishing.maps.over_time import CHANGE, main_pair
 from sae_core.publishing.story import Step, story
@@ -77,8 +78,9 @@ def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str)
             for each in results.analysis.subtotals
             if can_split(results.fit(model), each)
         }
+        people = {name: group_in_words(results, each) for name, each in groups.items()}
         everyone: dict[str, Any] = {"optional": True, "placeholder": "Everyone"}
-        group = groups and choose(f"People{suffix}", list(groups), None, f"{key}/group", **everyone)
+        group = groups and choose(f"People{suffix}", people, None, f"{key}/group", **everyone)
         subtotal = groups[group] if group else None
         measures = {name: MEASURES[name][0] for name in measures_of(results, model, subtotal)}
         if pairs(model) and subtotal is None:
@@ -150,7 +152,7 @@ def choose_backdrop(workspace: Workspace, results: OneOutcome) -> Backdrop:
             False,
             "streets",
             help=(
-                "Needs the internet: OpenStreetMap sees which part of the map you look at, but "
+                "Needs the internet: the tile server sees which part of the map you look at, but "
                 "none of your data. Not for the national layout."
             ),
         )

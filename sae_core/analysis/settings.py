@@ -161,15 +161,20 @@ class Analysis(DataSettings):
 
     @property
     def outcome_label(self) -> str:
-        """The one outcome in words, for headings; empty if nothing says what it is."""
+        """The one outcome in words, for headings."""
+        return in_words(self.outcome_name)
+
+    @property
+    def outcome_name(self) -> str:
+        """The one outcome as the settings or the file have it; empty if nothing says what it is."""
         if self.outcomes:
-            return in_words(self.outcomes[0].name)
+            return self.outcomes[0].name
         if self.direct is None:
-            return in_words(self.survey.outcome) if self.survey else ""
+            return self.survey.outcome if self.survey else ""
         where = self.direct.where
         chosen = [" or ".join(where[name]) for name in where if _KINDS.search(header_key(name))]
         own = [self.direct.estimate] * (not _BARE.fullmatch(header_key(self.direct.estimate)))
-        return in_words(next(iter(chosen + own), ""))
+        return next(iter(chosen + own), "")
 
     @property
     def worse(self) -> str | None:

@@ -106,9 +106,7 @@ def _slug(words: str) -> str:
 
 
 def _in_folder(results: OneOutcome) -> str:
-    """Programs find an outcome's map by this, so it does not follow the wording of headings."""
-    name = results.analysis.outcomes[0].name
-    return _slug(indicators.in_words(name) if indicators.is_derived(name) else name)
+    return _slug(indicators.for_programs(results.analysis.outcome_name))
 
 
 def _file_name(parts: Iterable[str], ending: str) -> str:

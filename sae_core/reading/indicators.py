@@ -57,11 +57,9 @@ _CDC_VARIABLES = {
 answer as the outcome, the words give only the topic."""
 _PLACES = {
     "access2": "No health insurance, ages 18-64",
-    "binge": "Binge drinking",
     "bphigh": "High blood pressure",
     "bpmed": "Taking blood pressure medication",
     "casthma": "Current asthma",
-    "chd": "Coronary heart disease",
     "cholscreen": "Cholesterol screening",
     "colonscreen": "Colorectal cancer screening",
     "corem": "Core preventive services, older men",
@@ -75,7 +73,6 @@ _PLACES = {
     "housinsecu": "Housing insecurity",
     "indeplive": "Independent living disability",
     "lacktrpt": "Lack of reliable transportation",
-    "lpa": "No leisure-time physical activity",
     "mammouse": "Mammography",
     "mhlth": "Frequent mental distress",
     "phlth": "Frequent physical distress",
@@ -83,19 +80,22 @@ _PLACES = {
     "teethlost": "All teeth lost",
 }
 _PLACES_ONLY = {
+    "binge": "Binge drinking",
     "cancer": "Cancer, other than skin",
     "cervical": "Cervical cancer screening",
+    "chd": "Coronary heart disease",
     "checkup": "Check-up in the past year",
     "cognition": "Cognitive disability",
     "dental": "Dental visit in the past year",
     "hearing": "Hearing disability",
     "kidney": "Chronic kidney disease",
+    "lpa": "No leisure-time physical activity",
     "mobility": "Mobility disability",
     "selfcare": "Self-care disability",
     "sleep": "Short sleep",
     "vision": "Vision disability",
 }
-"""PLACES measures that are also plain words, which in another file may mean something else."""
+"""PLACES measures that may mean something else in another file, as CHD does in one of births."""
 _PLACES_COLUMN = re.compile(r"(.+)_(crude|adj)prev", re.I)
 _ACRONYMS = {"adhd", "aids", "bmi", "copd", "covid", "hiv", "hpv", "ptsd", "snap", "std", "wic"}
 _LONGEST_ACRONYM = 4
@@ -157,9 +157,11 @@ def _spaced(name: str) -> str:
     return words[:1].upper() + words[1:] if words.partition(" ")[0].islower() else words
 
 
-def is_derived(name: str) -> bool:
-    """Whether it is one of the indicators that are added to a BRFSS file."""
-    return name in _BRFSS
+def for_programs(name: str) -> str:
+    """As in the names of files and in GIS layers. Programs rely on it, so it must not change."""
+    if " " in name or not name.islower():
+        return name
+    return _BRFSS.get(name, name.replace("_", " ").strip().capitalize())
 
 
 def opposite(outcome: str) -> str:

@@ -298,7 +298,11 @@ class Intake:
             "period": period,
             **self.columns,
         }
-        listed = [{"name": self.name_of(key), "column": key} | own for key, own in outcomes.items()]
+        words = [self.name_of(key) for key in outcomes]
+        listed = [
+            {"name": name if words.count(name) == 1 else f"{name} ({key})", "column": key} | own
+            for name, (key, own) in zip(words, outcomes.items(), strict=True)
+        ]
         if self.of_respondents:
             replicates = guess_replicates(self.table)
             if replicates and replicates.weight == self.columns["weight"]:

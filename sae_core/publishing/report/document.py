@@ -24,7 +24,6 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.headings import distinct_labels
-from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
 from sae_core.publishing.report.findings import findings
@@ -136,7 +135,7 @@ def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
         "cautions": [check.verdict for check in fit.checks if check.status == "caution"],
         "findings": findings(results, fit),
         "over_time": _over_time(whole) if isinstance(whole, Trend) else None,
-        "estimates": _cells(summary_tables.estimates_table(table, unit_of(study))),
+        "estimates": _cells(summary_tables.areas_table(table, study)),
         "subtotals": _cells(summary_tables.subtotal_precision(results))
         if len(results.subtotals)
         else None,

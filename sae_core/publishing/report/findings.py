@@ -16,7 +16,6 @@ from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report.explanations import importance
 from sae_core.publishing.report.trends import trend_findings
 from sae_core.summaries import contrasts, reliability
-from sae_core.version import VERSION
 
 
 def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
@@ -24,15 +23,6 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
         f"{theme.written(row['estimate'], unit)} (95% interval "
         f"{theme.interval(row['lower'], row['upper'], unit)})"
     )
-
-
-def footnote(results: OneOutcome, model: str) -> str:
-    warning = "".join(f" {each}" for each in reach_warnings(results.study, results.fit(model)))
-    source = (
-        f"Small area estimates from the model {model}, made with SAE Workbench {VERSION}. Read "
-        f"them with the report's notes.{warning}"
-    )
-    return f"{SIMULATED} {source}" if results.analysis.simulated else source
 
 
 def findings(results: OneOutcome, fit: Fit) -> list[str]:

@@ -40,6 +40,12 @@ def estimates_table(
     return shown
 
 
+def areas_table(table: pd.DataFrame, study: Study, groups: tuple[str, ...] = ()) -> pd.DataFrame:
+    """As `estimates_table`, with names that tell the study's areas apart."""
+    named = table.assign(name=table["area"].map(study.area_labels))
+    return estimates_table(named, unit_of(study), groups)
+
+
 def direct_table(study: Study) -> pd.DataFrame:
     direct, unit = study.direct, unit_of(study)
     return pd.DataFrame(

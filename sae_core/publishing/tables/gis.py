@@ -16,6 +16,7 @@ from sae_core.analysis.trend import Trend
 from sae_core.deferred import gpd, pyogrio, shapely
 from sae_core.models.fit import Fit
 from sae_core.publishing.tables.files import subjects
+from sae_core.reading.indicators import for_programs
 
 _compact = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -24,7 +25,7 @@ def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
     assert results.study.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
     table.insert(0, "model", fit.name)
-    named = {"period": results.study.period, "outcome": results.analysis.outcome_label}
+    named = {"period": results.study.period, "outcome": for_programs(results.analysis.outcome_name)}
     table = table.assign(**{name: value for name, value in named.items() if value})
     return gpd.GeoDataFrame(
         table, geometry=results.study.boundaries.reindex(table["area"]).to_numpy(), crs="EPSG:4326"

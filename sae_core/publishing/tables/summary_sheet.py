@@ -6,10 +6,9 @@ from typing import Any
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing import theme
-from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.slides import slide
 from sae_core.publishing.report.findings import main_findings
-from sae_core.publishing.report.summary_tables import estimates_table
+from sae_core.publishing.report.summary_tables import areas_table
 
 _MAP_ROWS, _LINE, _MOST_ROWS = 23, 125, 300
 
@@ -49,7 +48,7 @@ def write_summary(book: Any, results: Results) -> None:
             }
             sheet.insert_image(row, 0, "map.png", picture | {"x_scale": 0.62, "y_scale": 0.62})
             row += _MAP_ROWS
-        table = estimates_table(own.table(own.shown(fit)).head(_MOST_ROWS), unit_of(own.study))
+        table = areas_table(own.table(own.shown(fit)).head(_MOST_ROWS), own.study)
         for at, cells in enumerate([table.columns, *table.to_numpy()]):
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
