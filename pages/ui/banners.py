@@ -82,7 +82,19 @@ def _not_yet_applied(workspace: Workspace, step: str) -> None:
             words = f"{file.name} is not in use yet."
             _pending(workspace, words, "data", step, slot, partial(discard_upload, workspace, slot))
     for form, pending in list(work.pending.items()):
-        _pending(workspace, pending.words, pending.step, step, form, partial(work.forget, form))
+        _pending(
+            workspace,
+            pending.words,
+            pending.step,
+            step,
+            form,
+            partial(_discard_edits, workspace, form),
+        )
+
+
+def _discard_edits(workspace: Workspace, form: str) -> None:
+    with workspace.undoable("discarding changes", removed="the changes that were not applied"):
+        workspace.work.forget(form)
 
 
 def discard_upload(workspace: Workspace, slot: str) -> None:

@@ -84,8 +84,12 @@ def begin(workspace: Workspace, model: ModelSettings, in_place_of: str | None = 
 def show_if_begun(workspace: Workspace) -> None:
     outcome, *editing = workspace.choices.get(_EDITING, [None])
     if outcome == workspace.draft.outcome_name:
-        close = partial(workspace.work.forget, _FORM)
+        close = partial(_close, workspace)
         st.dialog("Model settings", width="medium", on_dismiss=close)(_edit)(*editing)
+
+
+def _close(workspace: Workspace) -> None:
+    workspace.work.forget(_FORM)
 
 
 def _edit(model: ModelSettings, in_place_of: str | None) -> None:
@@ -122,6 +126,6 @@ def _edit(model: ModelSettings, in_place_of: str | None) -> None:
                     f"changing {in_place_of}" if in_place_of else f"adding {settings.name}"
                 ):
                     workspace.draft.put_model(settings, in_place_of)
-            workspace.work.forget(_FORM)
+            _close(workspace)
             workspace.compute()
             st.rerun()

@@ -39,6 +39,9 @@ class Change(NamedTuple):
     draft: Draft | None
     uploads: dict[str, SourceFile]
     dropped: dict[str, SourceFile]
+    choices: dict[str, Any]
+    pending: dict[str, Pending]
+    """With the `choices`: the edits to forms that went with a removal."""
 
 
 class Removal(NamedTuple):
@@ -139,7 +142,8 @@ class Workspace:
         """The present work stays within reach. Examples are the first to be forgotten."""
         self.cancel()
         earlier = [each for each in self.earlier if each is not work]
-        if not self.is_empty:
+        drafts = [self.work.draft, *(change.draft for change in self.work.history)]
+        if any(draft and draft.has_data for draft in drafts):
             earlier.append(self.work)
         if len(earlier) > MOST_EARLIER:
             earlier.pop(next((at for at, each in enumerate(earlier[:-1]) if each.is_example), 0))
@@ -153,10 +157,13 @@ class Workspace:
         """
         work = self.work
         draft = work.draft and work.draft.snapshot()
-        before = Change(words, draft, dict(work.uploads), dict(self.dropped))
+        before = Change(words, draft, dict(work.uploads), dict(self.dropped), {}, {})
+        choices, pending = dict(work.choices), dict(work.pending)
         yield
         work.history = [*work.history, before][-MOST_UNDONE:]
         if removed:
+            before.choices.update({name: choices[name] for name in choices.keys() - work.choices})
+            before.pending.update({form: pending[form] for form in pending.keys() - work.pending})
             self.notices.append(Removal(f"Removed {removed}."))
 
     def revise(self, words: str, **changes: Any) -> None:
@@ -164,12 +171,17 @@ class Workspace:
             self.draft.revise(**changes)
 
     def undo(self) -> None:
-        """Files that have been added since stay."""
-        if self.work.history:
+        """Files that have been added since stay, and so do fits that still serve."""
+        if not (work := self.work).history:
+            return
+        before = work.history.pop()
+        draft = before.draft and self.draft.back_to(before.draft)
+        if draft is not work.draft:
             self.cancel()
-            before = self.work.history.pop()
-            self.work.draft, self.work.uploads = before.draft, before.uploads | self.uploads
-            self.dropped = before.dropped | self.dropped
+        work.draft, work.uploads = draft, before.uploads | work.uploads
+        self.dropped = before.dropped | self.dropped
+        work.choices.update(before.choices)
+        work.pending.update(before.pending)
 
     def start(self, work: Callable[[Progress], None]) -> None:
         if not self.busy:

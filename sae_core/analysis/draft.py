@@ -88,6 +88,20 @@ class Draft:
         twin._all = self._all.snapshot()
         return twin
 
+    def back_to(self, snapshot: "Draft") -> "Draft":
+        """This very draft if its fits still serve, since they may be newer; else the snapshot."""
+
+        def fitted_from(draft: Draft) -> list[object]:
+            analyses = (view.current for view in draft._views().values())
+            return [(data_fingerprint(own), own.seed, own.models, own.compare) for own in analyses]
+
+        if self.outcome_names != snapshot.outcome_names or attempted(
+            partial(fitted_from, self)
+        ) != attempted(partial(fitted_from, snapshot)):
+            return snapshot
+        self.analysis, self.focus = snapshot.analysis, snapshot.focus
+        return self
+
     def _views(self) -> dict[str, "Draft"]:
         """The same draft with each outcome in focus."""
         views = {name: copy(self) for name in self.outcome_names or [""]}

@@ -169,6 +169,8 @@ def opposite(outcome: str) -> str:
     for pair in _OPPOSITES:
         if outcome in pair:
             return pair[1 - pair.index(outcome)]
+    if people := re.fullmatch(r"(.+) with(out)? ((?:health )?insurance)", outcome):
+        return f"{people[1]} {'with' if people[2] else 'without'} {people[3]}"
     return f"Without the outcome \u201c{outcome}\u201d" if outcome else "Without the outcome"
 
 

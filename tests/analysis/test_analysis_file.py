@@ -107,12 +107,8 @@ def test_a_draft_refits_only_what_changed_and_never_shows_a_stale_fit(example):
     draft = Draft(example("radon").analysis)
     draft.compute(Progress())
     direct, model = draft.analysis.models
-    draft.revise(
-        models=[
-            direct.model_copy(update={"name": "Renamed"}),
-            model.model_copy(update={"fit": "reml"}),
-        ]
-    )
+    draft.put_model(direct.model_copy(update={"name": "Renamed"}), direct.name)
+    draft.put_model(model.model_copy(update={"fit": "reml"}), model.name)
     assert [fit.name for fit in draft.fitted()] == ["Renamed"]
     survey = draft.analysis.survey
     refused(

@@ -1,6 +1,7 @@
 """The pages' logic, without a browser."""
 
 import asyncio
+import json
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -222,3 +223,20 @@ def test_a_large_upload_never_reaches_the_disk(monkeypatch):
     # A browser test may have left an event loop running in this thread.
     with ThreadPoolExecutor() as pool:
         assert pool.submit(asyncio.run, size()).result() == 2**22
+
+
+def test_the_uninsured_of_the_example_are_not_called_insured():
+    dashboard = Dashboard().click("Open insurance example").go("maps")
+    dashboard.set("button_group", "The story", "Explore")
+    people = dashboard.find("selectbox", "People")
+    file = dashboard.set("selectbox", "People", people.options[1]).download("SVG")
+    assert file.name.startswith("people-under-65-without-health-insurance")
+    assert b"with health insurance" not in file.content
+
+
+def test_pictures_and_gis_files_are_of_the_year_on_screen(example):
+    dashboard = Dashboard(example("profile")).go("report").set("select_slider", "Year", 2020)
+    picture, layer = dashboard.download("Map as SVG"), dashboard.download("GeoJSON")
+    assert "2020" in picture.name and b"counties, 2020" in picture.content
+    features = json.loads(layer.content)["features"]
+    assert "2020" in layer.name and {each["properties"]["period"] for each in features} == {2020}

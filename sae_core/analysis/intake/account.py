@@ -7,6 +7,7 @@ from sae_core.analysis.settings import Analysis
 from sae_core.errors import counted, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import is_zip_column
+from sae_core.geography.area_kinds import possible_states
 from sae_core.study.matching import NO_MATCH
 from sae_core.study.sections import PRECISION_KEYS
 from sae_core.study.study import Study
@@ -139,7 +140,14 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     is_us = counties.are_counties(study.places.str[:5])
     are_tracts = is_us and len(study.places[0]) > 5
     fetch = " Get Census data, on the Data page, fetches it with a free key." * is_us
-    if study.boundaries is None:
+    if (
+        study.boundaries is None
+        and source
+        and len(possible_states(source.area, study.places.to_series()))
+    ):
+        how = "Your areas seem to be US counties. Choose the built-in counties, and their state."
+        found.append(Advice("The counties' state, to draw a map", how, "Areas"))
+    elif study.boundaries is None:
         how = "A GeoJSON file or zipped shapefile with the same codes as your areas."
         if are_tracts:
             how = (
