@@ -59,18 +59,26 @@ def takes_population_size(analysis: Analysis, study: Study) -> bool:
     return (prepares or not regressions) and are_sizes_known(study.areas["population"].to_numpy())
 
 
-def with_covariates(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
-    """With just these in the automatic analysis, and in every model of the user's that has any."""
+def with_automatic_terms(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
+    """With just these in the automatic analysis, whatever tables are added later."""
+    section = _for_these_data(analysis.automatic, study)
+    if terms == automatic_terms(study, section, analysis.outcome_names):
+        return analysis
     usual = automatic_terms(study, AutomaticSection(), analysis.outcome_names).covariates
     automatic = AutomaticSection(
         covariates=None if set(terms.covariates) == set(usual) else terms.covariates,
         log=terms.log,
         population_size=terms.population_size,
     )
+    return analysis.revised(automatic=automatic)
+
+
+def with_covariates(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
+    """With just these in the automatic analysis, and in every model of the user's that has any."""
     regressions = _regressions(analysis)
     users = [model for model in regressions if model.covariates] or regressions
     models = [_taking(model, terms) if model in users else model for model in analysis.models]
-    return analysis.revised(automatic=automatic, models=models)
+    return with_automatic_terms(analysis, study, terms).revised(models=models)
 
 
 def _taking(model: ModelSettings, terms: Terms) -> dict[str, Any]:

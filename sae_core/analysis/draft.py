@@ -11,6 +11,7 @@ from sae_core.analysis.automatic import (
     picks_in_words,
     terms_in_use,
     with_automatic_models,
+    with_automatic_terms,
     with_covariates,
     with_recommendations_renewed,
 )
@@ -202,7 +203,9 @@ class Draft:
 
     def add_automatic_models(self) -> None:
         self._remember_results()
-        self._plan(with_automatic_models(self.current, self.study(), self.terms()))
+        study, terms = self.study(), self.terms()
+        own = with_automatic_terms(self.current, study, terms)
+        self._plan(with_automatic_models(own, study, terms))
 
     def _plan(self, own: Analysis) -> None:
         self.analysis = with_plan(self.analysis, self.outcome_name, own)

@@ -57,6 +57,13 @@ def test_picked_covariates_and_logarithms_are_the_models_and_gain_no_others(ohio
     assert again.analysis.models == ohio.draft.current.models
 
 
+def test_the_covariates_listed_are_those_that_the_recommended_models_took(example):
+    dashboard = Dashboard(example("radon")).go("models").click("Fit and rank these")
+    assert dashboard.draft.current.models[-1].covariates == ("soil_uranium_ppm",)
+    listed = reading(dashboard.go("covariates").find("multiselect", COVARIATES))
+    assert listed == ["soil_uranium_ppm", "Population size"]
+
+
 def test_a_cause_of_the_outcome_is_used_and_an_estimate_of_it_is_left_out_openly(ohio):
     rng = np.random.default_rng(0)
     causes = ["tobacco_outlets", "cigarette_tax", "smoke_free_laws", "tobacco_sales_per_capita"]
