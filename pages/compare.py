@@ -96,7 +96,7 @@ def intervals(results: OneOutcome) -> None:
     shown = shown if len(study.areas) > _MOST_AREAS else "each area"
     st.caption(f"Each model's estimate and 95% interval, for {shown}.")
     rows = summary_tables.side_by_side(results, _MOST_AREAS)
-    show_chart(interval_chart(rows, "Estimate", study.is_proportion), "intervals")
+    show_chart(interval_chart(rows, "Estimate", study.family.in_percent), "intervals")
 
 
 def covariates(results: OneOutcome) -> None:

@@ -6,6 +6,7 @@ from pages.ui import data_review, layout
 from pages.ui.census_form import census_form
 from pages.ui.controls import open_tabs, radio
 from pages.ui.navigation import next_step
+from pages.ui.outcome_form import KINDS
 from pages.ui.table_form import likely_kind, table_form, table_list
 from pages.ui.text import reported, show_error, take_errors
 from pages.ui.workspace import Workspace
@@ -47,10 +48,9 @@ _TABLES = {
 
 def survey_form(workspace: Workspace) -> None:
     kinds = {"survey": "A respondent", "direct": "An area's direct estimate"}
-    outcomes = {"proportion": "Yes or no", "mean": "A number to average"}
     with st.container(horizontal=True, gap="large"):
         kind = radio("Each row is", kinds, likely_kind(workspace), "source/kind")
-        outcome = radio("The outcome is", outcomes, workspace.analysis.outcome_type, "source/type")
+        outcome = radio("The outcome is", KINDS, workspace.analysis.outcome_type, "source/type")
     table_form(workspace, kind, outcome_type=outcome)
 
 

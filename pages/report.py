@@ -12,11 +12,11 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import Results
 from sae_core.analysis.trend import Trend
+from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import downloads
 from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.summary_tables import areas_table, estimates_table
-from sae_core.summaries.reliability import RULES_IN_WORDS
 
 _DOWNLOADS = {
     "To read": {

@@ -19,6 +19,7 @@ LAYERS = [
     "caching",
     "deferred",
     "inference",
+    "families",
     "reading",
     "geography",
     "survey",

@@ -14,9 +14,14 @@ from sae_core.inference.engines.fay_herriot import Response, fit_eblup
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import domain_design
 from sae_core.regression.screening import associations, select_covariates
-from sae_core.survey.sampling_variance import stabilised_response
+from sae_core.study.study import Study
 
 _COVARIATES = tuple(f"x{number}" for number in range(10))
+
+
+def _response(study: Study) -> Response:
+    design = domain_design(study, Terms(_COVARIATES))
+    return Response(*study.family.stabilized(study.domains), design.matrix)
 
 
 def _reml() -> Result:
@@ -27,9 +32,7 @@ def _reml() -> Result:
     study = study_of(
         area_survey(np.random.default_rng(1), 1064, covariates=10, unsampled=0).analysis
     )
-    data: Response = stabilised_response(
-        study.domains, domain_design(study, Terms(_COVARIATES)).matrix, True
-    )
+    data = _response(study)
     areas = np.arange(len(data.y))
 
     def peer() -> np.ndarray:
@@ -57,7 +60,7 @@ def _bayes() -> list[Result]:
         area_survey(np.random.default_rng(2), 3137, covariates=10, unsampled=0).analysis
     )
     model = {"method": "fay-herriot", "covariates": _COVARIATES}
-    data = stabilised_response(study.domains, domain_design(study, Terms(_COVARIATES)).matrix, True)
+    data = _response(study)
     peer = jags(
         "arcsine", "b,variance", (1, 200, 1500), y=data.y, precision=data.precision, x=data.design
     )

@@ -65,7 +65,7 @@ def benchmark_form(workspace: Workspace) -> None:
 
 
 def _figures(study: Study, table: pd.DataFrame, name: str) -> pd.DataFrame:
-    unit = " (%)" if study.is_proportion else ""
+    unit = " (%)" if study.family.in_percent else ""
     labels = {"target": f"Figure{unit}", "target_se": f"Its standard error{unit}"}
     if len(table) > 1:
         keys = {"period": "Year", "region": "Region"}

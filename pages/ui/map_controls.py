@@ -92,10 +92,10 @@ def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str)
             pair = choose(f"Years{suffix}", words, start, f"{key}/years")
             return View(model, measure, pair=pair)
         if measure == "exceedance":
-            scale = 100 if study.is_proportion else 1
+            scale = study.family.multiplier
             total = results.release.overall(results.fit(model), subtotal).estimates.table
             usual = float(f"{scale * total['estimate'].fillna(0)[0]:.2g}")
-            label = "Threshold (%)" if study.is_proportion else "Threshold"
+            label = "Threshold (%)" if study.family.in_percent else "Threshold"
             name = f"{key}/threshold of {results.analysis.outcome_label}, {group}"
             threshold = number(f"{label}{suffix}", usual, name, step=1.0, format="%g")
             return View(model, measure, subtotal, threshold / scale)

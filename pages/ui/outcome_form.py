@@ -11,6 +11,8 @@ import streamlit as st
 from pages.ui.controls import choose, choose_many, optional_number, text
 from pages.ui.form import Form, Values
 from pages.ui.text import plain
+from sae_core.families.family import Family
+from sae_core.families.registry import FAMILIES
 from sae_core.reading import cells, indicators, roles
 from sae_core.study.outcome import NO, YES, are_yes_or_no
 
@@ -19,7 +21,7 @@ CODES_OF_AMOUNTS = {
     "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
     "real": ("True values that look like such codes", "You are asked about any that do."),
 }
-_KINDS = {"proportion": "Yes or no", "mean": "A number to average"}
+KINDS = {name: family.label for name, family in FAMILIES.items()}
 _WORSE = {"higher": "Higher", "lower": "Lower"}
 
 
@@ -39,10 +41,10 @@ def with_first_outcome(form: Form) -> Form:
     return replace(form, saved=form.saved | {"outcome": next(iter(saved))})
 
 
-def _codes(form: Form, column: str, is_proportion: bool, saved: Values) -> Values:
+def _codes(form: Form, column: str, family: Family, saved: Values) -> Values:
     values: Values = {}
     answers, key = form.distinct(column), f"{form.key}-{column}"
-    if is_proportion:
+    if family.has_coded_answers:
         usual = are_yes_or_no(answers)
         for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
             wanted = {cells.key(code) for code in saved.get(role) or words}
@@ -75,14 +77,14 @@ def _name(form: Form, column: str, saved: Values, usual: str) -> str:
     return str(text("Name of the outcome", start, name, help=help, placeholder=usual)).strip()
 
 
-def _one_of_several(form: Form, column: str, is_proportion: bool, saved: Values) -> Values:
+def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> Values:
     key, usual = f"{form.key}-{column}", indicators.in_words(column)
     first, second, third = st.columns(3)
     with first:
         values = {"name": _name(form, column, saved, usual) or usual, "column": column}
     with second:
-        start = saved.get("type") or ("proportion" if is_proportion else "mean")
-        values["type"] = choose("It is", _KINDS, start, f"{key}-type")
+        start = saved.get("type") or family.name
+        values["type"] = choose("It is", KINDS, start, f"{key}-type")
     with third:
         start = saved.get("worse") or indicators.worse_if(column)
         values["worse"] = choose(
@@ -98,12 +100,12 @@ def _one_of_several(form: Form, column: str, is_proportion: bool, saved: Values)
             "Only for people by", form.preview.columns, given, f"{key}-who", help=help
         )
     }
-    codes = _codes(form, column, values["type"] == "proportion", saved)
+    codes = _codes(form, column, FAMILIES[values["type"]], saved)
     chosen = {"where": {name: wanted for name, wanted in where.items() if wanted}}
     return saved | dict.fromkeys(_CODES, ()) | values | codes | chosen
 
 
-def of_respondents(form: Form, first: str | None, is_proportion: bool) -> Values:
+def of_respondents(form: Form, first: str | None, family: Family) -> Values:
     if first is None:
         return {}
     saved = _saved(form, form.given("outcome") or "")
@@ -122,7 +124,7 @@ def of_respondents(form: Form, first: str | None, is_proportion: bool) -> Values
     )
     if not more:
         own = saved.get(first, {})
-        codes = _codes(form, first, is_proportion, own)
+        codes = _codes(form, first, family, own)
         name = _name(form, first, own, indicators.in_words(first))
         cleared = dict.fromkeys(_CODES, ()) | {"column": None, "type": None, "name": name}
         return codes | {"outcomes": [own | cleared] if name else []}
@@ -130,7 +132,7 @@ def of_respondents(form: Form, first: str | None, is_proportion: bool) -> Values
     for column in (first, *more):
         is_plain = are_yes_or_no(form.distinct(column))
         with st.expander(plain(indicators.in_words(column)), not is_plain and column not in saved):
-            outcomes.append(_one_of_several(form, column, is_proportion, saved.get(column, {})))
+            outcomes.append(_one_of_several(form, column, family, saved.get(column, {})))
     return {"outcome": "", "outcomes": outcomes}
 
 

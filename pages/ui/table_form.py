@@ -26,6 +26,8 @@ from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis, files_of, with_files
 from sae_core.errors import InputError, attempted
+from sae_core.families.family import Family
+from sae_core.families.registry import FAMILIES
 from sae_core.paths import ASSETS
 from sae_core.reading.source import SourceFile, unique_name
 from sae_core.study.matching import Unmatched
@@ -119,7 +121,7 @@ def table_form(
     if source is not None:
         outcome_type = outcome_type or analysis.outcome_type
         with reported():
-            values = _settings(workspace, slot, source, outcome_type == "proportion")
+            values = _settings(workspace, slot, source, FAMILIES[outcome_type])
             _confirm(workspace, slot, source, values, outcome_type)
     elif kind in KINDS and not (section and section.file):
         _built_in(workspace, slot)
@@ -181,7 +183,7 @@ def _file_bar(workspace: Workspace, slot: _Slot, source: SourceFile | None) -> N
 
 
 def _settings(
-    workspace: Workspace, slot: _Slot, source: SourceFile, is_proportion: bool
+    workspace: Workspace, slot: _Slot, source: SourceFile, family: Family
 ) -> dict[str, Any]:
     """The section's keys, from the controls. A replacement file keeps the old roles if it can."""
     section, is_new = slot.section(workspace.analysis), slot.name in workspace.uploads
@@ -205,7 +207,7 @@ def _settings(
         values = reading | row_filters(form, slot.kind)
     with controls:
         recoded = replace(form, distinct=partial(distinct, values.get("recode", {})))
-        values |= table_roles.BY_KIND[slot.kind](recoded, is_proportion)
+        values |= table_roles.BY_KIND[slot.kind](recoded, family)
     values = {role: value for role, value in values.items() if value is not None}
     if not is_new:
         _note_edits(slot, source.name)

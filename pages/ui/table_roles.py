@@ -7,6 +7,7 @@ import streamlit as st
 from pages.ui import outcome_form
 from pages.ui.controls import choose, choose_many, number, text, toggle
 from pages.ui.form import Form, Values
+from sae_core.families.family import Family
 from sae_core.reading import cells, roles, wide
 from sae_core.study.replicate_weights import Guess, guess_replicates, prefixes
 from sae_core.study.sections import PRECISION_KEYS
@@ -75,7 +76,7 @@ def _replicates(form: Form, guess: Guess | None) -> Values | None:
     return values
 
 
-def survey(form: Form, is_proportion: bool) -> Values:
+def survey(form: Form, family: Family) -> Values:
     guess, form = guess_replicates(form.preview), outcome_form.with_first_outcome(form)
     values = form.row(
         _AREA,
@@ -91,7 +92,7 @@ def survey(form: Form, is_proportion: bool) -> Values:
         ("cluster", "Cluster", "Respondents sampled together, such as a household or school."),
     )
     values["replicates"] = _replicates(form, guess)
-    values |= outcome_form.of_respondents(form, values["outcome"], is_proportion)
+    values |= outcome_form.of_respondents(form, values["outcome"], family)
     values |= outcome_form.periods(form, None, of_table=False)
     values["accept_unmatched"] = form.given("accept_unmatched")
     with st.expander("Groups within areas, and the rest of the design"):
@@ -125,7 +126,7 @@ def survey(form: Form, is_proportion: bool) -> Values:
     return values
 
 
-def direct(form: Form, is_proportion: bool) -> Values:
+def direct(form: Form, family: Family) -> Values:
     values = form.row(
         _AREA,
         ("estimate", "Estimate", "Blank where there is no sample.", False),
@@ -165,7 +166,7 @@ def direct(form: Form, is_proportion: bool) -> Values:
         with place:
             help = "In the same units as the estimate."
             values[role] = form.column(role, label, help, False, likely.get(role, True))
-    values["percent"] = is_proportion and form.percent(values["estimate"])
+    values["percent"] = family.in_percent and form.percent(values["estimate"])
     guess = roles.guess_groups(form.preview, list(values.values()))
     values |= outcome_form.of_table(form, values["area"])
     values |= outcome_form.periods(form, values["area"], of_table=True)
@@ -186,7 +187,7 @@ def direct(form: Form, is_proportion: bool) -> Values:
     return values
 
 
-def areas(form: Form, is_proportion: bool) -> Values:
+def areas(form: Form, family: Family) -> Values:
     return form.row(
         _ID,
         ("name", "Name", "Shown on maps."),
@@ -198,7 +199,7 @@ def areas(form: Form, is_proportion: bool) -> Values:
     )
 
 
-def covariates(form: Form, is_proportion: bool) -> Values:
+def covariates(form: Form, family: Family) -> Values:
     values = form.row(_ID, *outcome_form.own_period(form))
     values["groups"] = form.columns(
         "groups", "Groups that split each area", "Only if it has several rows an area.", []
@@ -206,7 +207,7 @@ def covariates(form: Form, is_proportion: bool) -> Values:
     return values
 
 
-def margins(form: Form, is_proportion: bool) -> Values:
+def margins(form: Form, family: Family) -> Values:
     values = form.row(_AREA, *outcome_form.own_period(form))
     known = wide.known_wide_tables(form.preview)
     is_wide = toggle(
@@ -273,7 +274,7 @@ def margins(form: Form, is_proportion: bool) -> Values:
     }
 
 
-def crosswalk(form: Form, is_proportion: bool) -> Values:
+def crosswalk(form: Form, family: Family) -> Values:
     return form.row(
         ("source", "Survey's area", "Such as the ZIP code or metro area.", False),
         ("target", "Area to estimate", "Such as the tract or county.", False),
@@ -281,13 +282,13 @@ def crosswalk(form: Form, is_proportion: bool) -> Values:
     )
 
 
-def boundaries(form: Form, is_proportion: bool) -> Values:
+def boundaries(form: Form, family: Family) -> Values:
     return form.row(_ID, ("name", "Name", "Used when there is no table of areas.", True, False))
 
 
-def validation(form: Form, is_proportion: bool) -> Values:
+def validation(form: Form, family: Family) -> Values:
     values = form.row(_AREA, ("estimate", "Estimate", "The outside figure.", False))
-    return values | {"percent": is_proportion and form.percent(values["estimate"])}
+    return values | {"percent": family.in_percent and form.percent(values["estimate"])}
 
 
 BY_KIND = {

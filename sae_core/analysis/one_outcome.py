@@ -12,12 +12,13 @@ from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import Holdout, judged, yardsticks
 from sae_core.evaluation.validation import validation_table
+from sae_core.families import reliability
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.models.method import RegressionSettings
 from sae_core.regression import candidates
 from sae_core.study.study import Study
-from sae_core.summaries import contrasts, reliability, subtotals
+from sae_core.summaries import contrasts, subtotals
 from sae_core.summaries.benchmarking import with_benchmark
 from sae_core.summaries.release import Release
 from sae_core.summaries.sections import SubtotalSection
@@ -148,7 +149,7 @@ class OneOutcome(Results):
         first.insert(1, "name", table["area"].map(self.study.areas["name"]))
         rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
         rest["population"] = estimates.population.mean(axis=1, dtype=float)
-        if self.study.is_proportion:
+        if self.study.family.counts_people:
             for label, complement in (("count", False), ("complement_count", True)):
                 found = contrasts.counts(estimates, complement)
                 rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = found[

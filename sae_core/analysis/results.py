@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sae_core.analysis.settings import Analysis
-from sae_core.summaries.reliability import RULES_IN_WORDS
+from sae_core.families.reliability import RULES_IN_WORDS
 
 if TYPE_CHECKING:
     from sae_core.analysis.one_outcome import OneOutcome

@@ -10,6 +10,7 @@ from sae_core.analysis.one_outcome import CHANGE_COLUMNS, OneOutcome
 from sae_core.analysis.results import joined_table, labelled, merged_notes
 from sae_core.caching import Cache
 from sae_core.evaluation.holdout import BLEND
+from sae_core.families.reliability import row_notes
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import Estimates
@@ -22,7 +23,6 @@ from sae_core.study.timeline import Timeline
 from sae_core.summaries import contrasts
 from sae_core.summaries.benchmarking import with_benchmark
 from sae_core.summaries.release import Release
-from sae_core.summaries.reliability import row_notes
 
 _SHARED_TRENDS: Cache[tuple[str, tuple[int, int]], bool] = Cache("shared trends")
 _VERDICTS: Cache[tuple[str, tuple[int, int]], pd.Series] = Cache("verdicts on change")

@@ -103,10 +103,9 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     timeline = study.timeline
     is_correlated = timeline is not None and timeline.correlation is not None
     is_correlated &= study.crosswalk is None
-    if study.is_proportion and not is_correlated:
-        share, parts, spread = _split_counts(
-            estimate, smoothed["effective_size"].to_numpy(), count, rng
-        )
+    sizes = smoothed["effective_size"].to_numpy()
+    if not is_correlated and (split := study.family.split(rows, sizes, count, rng)):
+        share, parts, spread = split
     else:
         steady = smoothed["variance"].to_numpy()
         if timeline is not None and is_correlated:
@@ -129,39 +128,7 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
             )
             training = rows.assign(estimate=rest, variance=variance / (1 - held))
         training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
-        if study.is_proportion:
-            rest = np.clip(np.round(rest, 12), 0, 1)
-            training = training.assign(
-                estimate=rest, variance=rest * (1 - rest) / training["effective_size"]
-            )
-        rest_of_study = with_direct(study, with_intervals(training[held < 1], study.is_proportion))
+        training = study.family.with_implied_variance(training)
+        rest_of_study = with_direct(study, with_intervals(training[held < 1], study.family))
         folds.append(Fold(rest_of_study, part, (part - estimate) ** 2 + spread, held))
     return folds
-
-
-def _split_counts(
-    estimate: np.ndarray, size: np.ndarray, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Deal each unit's effective respondents into folds, so that every part stays within 0 and 1.
-
-    Returns each fold's share of the unit, its estimate, and the variance of the whole estimate.
-    """
-    people = np.clip(np.round(size), 1, 1e8).astype(int)
-    events = np.floor(people * estimate + 1e-9).astype(int)
-    turn = (np.arange(count)[:, None] + rng.integers(0, count, len(people))) % count
-    sizes = people // count + (turn < people % count)
-    # One respondent carries the fraction of an event that weighting leaves over.
-    fraction = np.maximum(people * estimate - events, 0.0)
-    odd = (fraction > 1e-9) & (np.cumsum(sizes, axis=0) > rng.integers(0, people))
-    odd &= np.cumsum(odd, axis=0) == 1
-    others, found = people - events - odd.sum(axis=0), []
-    for taken in sizes - odd:
-        found.append(rng.hypergeometric(events, others, taken))
-        events, others = events - found[-1], others - (taken - found[-1])
-    with np.errstate(invalid="ignore"):
-        parts = (np.array(found) + odd * fraction) / sizes
-    overall = np.average(estimate, weights=people)
-    variance = np.where(
-        people > 1, estimate * (1 - estimate) / np.maximum(people - 1, 1), overall * (1 - overall)
-    )
-    return sizes / people, parts, variance

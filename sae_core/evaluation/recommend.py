@@ -161,9 +161,8 @@ def thin_data_warnings(study: Study) -> list[str]:
             f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "
             "the model alone."
         )
-    if study.is_proportion:
-        size = direct["smoothed_size"]
-        events = min(size @ direct["estimate"], size @ (1 - direct["estimate"]))
+    size = direct["smoothed_size"]
+    if (events := study.family.rarer_events(direct["estimate"], size)) is not None:
         if events < 50:
             warnings.append(
                 f"The rarer answer was given by only about {events:.0f} effective respondents, "

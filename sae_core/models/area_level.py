@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, counted, some
+from sae_core.families.scales import Scale
 from sae_core.inference.effects.effect import UNIFORM_VARIANCE, VariancePrior
+from sae_core.inference.engines.fay_herriot import Response
 from sae_core.inference.model import Model, Parameter, Posterior
 from sae_core.models import explanation, random_effects
 from sae_core.models.checks.check import Check
@@ -15,12 +17,10 @@ from sae_core.models.checks.fitting import convergence_check, selection_check, u
 from sae_core.models.checks.importance import importance_checks
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import DomainSettings, RegressionSettings
-from sae_core.models.scales import Scale, to_rates
 from sae_core.regression.columns import Design, Terms
 from sae_core.regression.design import domain_design
 from sae_core.regression.selection import Fitter, backward, weighted_fitter
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import stabilised_response
 
 _SPARE_FOR_UNIFORM = 8
 
@@ -74,7 +74,7 @@ def domain_fitter(study: Study) -> Callable[[Design], Fitter]:
     def fitter(design: Design) -> Fitter:
         rows = study.observed[design.usable]
         observed = design.observed[design.usable]
-        return weighted_fitter(stabilised_response(rows, observed, study.is_proportion))
+        return weighted_fitter(Response(*study.family.stabilized(rows), observed))
 
     return fitter
 
@@ -154,7 +154,7 @@ def finish(
 ) -> Fit:
     """The `Fit` of a model whose rows are the study's domains."""
     seen = design.shares.sum(axis=0) > 0
-    rates = to_rates(found.draws, scale, study.is_proportion)
+    rates = study.family.from_scale(found.draws, scale)
     areas, domains = domain_estimates(study, rates, design.reasons, found.values)
     notes = [*notes, *random_effects.island_notes(study, settings)]
     sources = explanation.sources(study, areas, design, found.shifts, scale)

@@ -9,7 +9,6 @@ from sae_core.models.fit import Fit
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import steadied_rates, variances_of_means
 
 _DIRECT = {
     "estimate": "direct",
@@ -35,11 +34,8 @@ def steady_precision(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """For each row of ``study.direct``, a smoothed sampling variance and effective size."""
     rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
     size = rows["smoothed_size"].to_numpy()
-    if study.is_proportion:
-        rate = steadied_rates(study.direct["estimate"].to_numpy(), size)
-        variance = rate * (1 - rate) / size
-    else:
-        variance = variances_of_means(rows, study.variance_given)
+    rows = rows.assign(estimate=study.direct["estimate"])
+    variance = study.family.steady_variances(rows, study.variance_given)
     return variance * np.maximum(1 - sampling_fractions(study), 1e-6), size
 
 
@@ -50,8 +46,8 @@ def survey_multiples(study: Study, fit: Fit) -> pd.Series:
     own = fit.areas.table.set_index("area").loc[study.direct.index]
     variance, size = steady_precision(study)
     fraction = sampling_fractions(study)
-    if study.is_proportion:
-        variance = own["estimate"] * (1 - own["estimate"]) / size * (1 - fraction)
+    if study.family.has_variance_function:
+        variance = study.family.variance(own["estimate"]) / size * (1 - fraction)
     # A larger sample gains the faster for using up a small population.
     ratio = (variance / own["se"].where(own["se"] > 0) ** 2)[fraction < 1]
     return (ratio / (1 + (ratio - 1) * fraction[fraction < 1])).dropna()

@@ -6,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sae_core.deferred import post_stratification
-
-EDGE = 1e-7
-"""How near to 0 or 1 a rate is taken before its logit."""
+from sae_core.families.scales import guarded_logits
 
 
 @dataclass(frozen=True)
@@ -91,10 +89,6 @@ class Cells:
         """`totals` may have any number of draws. The work is put off until a value is asked for."""
         columns = np.append(0, 1 + np.arange(totals.shape[1] - 1) % (self.area_part.shape[1] - 1))
         return replace(self.only(columns), totals=totals)
-
-
-def guarded_logits(rates: np.ndarray) -> np.ndarray:
-    return logit(np.clip(rates, EDGE, 1 - EDGE))
 
 
 def shift_to(

@@ -4,19 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from sae_core.families.scales import from_scale, to_scale
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit
-from sae_core.models.scales import Scale, from_rates, to_rates
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import overall_rate
 
 
 def with_common_error(study: Study, fit: Fit, error: np.ndarray, rng: np.random.Generator) -> Fit:
     """`error` is the standard error that it gives the overall mean of each period."""
-    scale: Scale = "logit" if study.is_proportion else "identity"
-    if study.is_proportion:
-        rate = overall_rate(study.direct)
-        error = error / (rate * (1 - rate))
+    family = study.family
+    if family.has_variance_function:
+        # On the scale of the link, whose slope is one over the variance.
+        error = error / family.variance(family.overall(study.direct))
     shift = rng.standard_normal((len(error), fit.areas.draws.shape[1]), np.float32)
     shift *= error[:, None].astype(np.float32)
     shift -= shift.mean(axis=1, keepdims=True)
@@ -25,7 +24,7 @@ def with_common_error(study: Study, fit: Fit, error: np.ndarray, rng: np.random.
         return (values.reshape(len(by), -1, by.shape[1]) + by[:, None]).reshape(values.shape)
 
     def moved(estimates: Estimates) -> Estimates:
-        draws = to_rates(shifted(from_rates(estimates.draws, scale), shift), scale, False)
+        draws = from_scale(shifted(to_scale(estimates.draws, family.link), shift), family.link)
         values = summarise(draws, estimates.table["estimate"].to_numpy())
         return replace(estimates, table=estimates.table.assign(**values), draws=draws)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
+from sae_core.families.family import Family
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, ModelSettings, Recommendation
@@ -20,22 +21,13 @@ class DirectSettings(ModelSettings):
 
 
 def sampling_draws(
-    rows: pd.DataFrame, is_proportion: bool, count: int, rng: np.random.Generator
+    rows: pd.DataFrame, family: Family, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Draws from each estimate's sampling distribution, and the table of values."""
-    estimate, error = rows["estimate"].to_numpy(), np.sqrt(rows["variance"].to_numpy())
-    shape = (len(rows), count)
-    if is_proportion:
-        # A Beta with half a respondent added to each side still varies at an estimate of 0 or 1.
-        size = rows["effective_size"].fillna(1).to_numpy()[:, None]
-        events = size * np.nan_to_num(estimate)[:, None]
-        draws = rng.beta(events + 0.5, size - events + 0.5, shape)
-        draws = np.clip(draws + estimate[:, None] - (events + 0.5) / (size + 1), 0, 1)
-    else:
-        draws = estimate[:, None] + error[:, None] * rng.standard_normal(shape)
+    draws = family.sampling_draws(rows, count, rng)
     columns = ["estimate", "lower", "upper", "effective_size", "design_effect"]
     values = rows[columns].reset_index(drop=True)
-    values.insert(1, "se", error)
+    values.insert(1, "se", np.sqrt(rows["variance"].to_numpy()))
     return draws.astype(np.float32), values
 
 
@@ -48,7 +40,7 @@ def _correlated_over_time(study: Study, draws: np.ndarray, rng: np.random.Genera
 
 
 def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
-    how = (study.is_proportion, min(context.draws(study), _MOST_DRAWS), context.rng)
+    how = (study.family, min(context.draws(study), _MOST_DRAWS), context.rng)
     draws, values = sampling_draws(study.domains, *how)
     draws = _correlated_over_time(study, draws, context.rng)
     reasons = np.where(study.domains["sampled"], "", "no sample")
@@ -80,13 +72,12 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
             "Direct estimates are survey-weighted means, with variances by Taylor linearisation "
             "over the design's strata and clusters"
         )
-    interval = "Korn-Graubard" if study.is_proportion else "Student t"
     return Fit(
         settings.name,
         settings.method,
         areas,
         parameter_table([]),
-        f"{source}; 95% intervals are {interval} intervals.",
+        f"{source}; 95% intervals are {study.family.interval_name} intervals.",
         domains,
         notes=(note,) if flat else (),
         design_based=True,

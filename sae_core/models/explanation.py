@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from sae_core.families.scales import Scale, to_scale
 from sae_core.models.estimates import Estimates
-from sae_core.models.scales import Scale, from_rates, to_rates
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 
@@ -18,9 +18,9 @@ def sources(
         shifts = (shifts.reshape(2, len(study.areas), -1) * study.group_mix).sum(axis=2)
     estimate, surveyed = areas.table["estimate"].to_numpy(), study.is_surveyed
     removed = np.array([shifts[0] * surveyed, shifts.sum(axis=0)])
-    values = from_rates(estimate, scale) - removed
+    values = to_scale(estimate, scale) - removed
     values = np.clip(values, 0, np.pi / 2) if scale == "arcsine" else values
-    without_own, regression = to_rates(values, scale, study.is_proportion)
+    without_own, regression = study.family.from_scale(values, scale)
     return pd.DataFrame(
         {
             "regression": regression,

@@ -17,7 +17,6 @@ from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.models.individuals import respondents_of
 from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import variances_of_means
 
 
 def for_finite_population(
@@ -97,20 +96,19 @@ def _finite(
     else:
         values = by_cell.values[rows].astype(float)
     noise = rng.standard_normal(values[:, 1:].shape)
-    if study.is_proportion:
-        values = np.clip(values, 0, 1)
-        spread = values[:, :1] * (1 - values[:, :1])
-        values[:, 1:] = rng.binomial(others, values[:, 1:]) / others
+    family, observed = study.family, study.observed
+    values = family.clip(values)
+    if family.has_variance_function:
+        spread = family.variance(values[:, :1])
     else:
-        observed = study.observed
-        spread = np.median(variances_of_means(observed, False) * observed["smoothed_size"])
+        spread = np.median(family.steady_variances(observed, False) * observed["smoothed_size"])
         spread = spread if by_cell is None else by_cell.spread
-        values[:, 1:] += rng.standard_normal(noise.shape) * np.sqrt(spread / others)
+    values[:, 1:] = family.sample_means(values[:, 1:], others, spread, rng)
     values = fraction * known[:, None] + (1 - fraction) * values
     # A table has only the respondents' weighted mean, which is a little off their plain one.
     unknown = own["unweighted"].isna().to_numpy() * (effect - 1) / np.maximum(n, 1)
     values[:, 1:] += noise * fraction * np.sqrt(spread * (1 - fraction) * unknown[:, None])
-    values = np.clip(values, 0, 1) if study.is_proportion else values
+    values = family.clip(values)
     table, draws = estimates.table.copy(), estimates.draws.copy()
     draws[rows] = values[:, 1:]
     table.loc[rows, VALUE_COLUMNS] = summarise(values[:, 1:], values[:, 0]).to_numpy()

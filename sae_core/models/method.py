@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
+from sae_core.families.proportion import PROPORTION
 from sae_core.inference.model import Run
 from sae_core.models.fit import Fit
 from sae_core.progress import Progress
@@ -240,6 +241,11 @@ class Context:
     def part(self, start: float, end: float, prefix: str = "") -> "Context":
         """For one step of a fit, with its slice of the progress bar."""
         return replace(self, progress=self.progress.part(start, end, prefix))
+
+
+def only_yes_or_no(study: Study) -> str | None:
+    """Why a method for proportions cannot take the study, or None if it can."""
+    return None if study.family is PROPORTION else "It is for yes-or-no outcomes."
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from sae_core.errors import InputError
+from sae_core.families.family import Family
+from sae_core.families.scales import Scale
 from sae_core.inference.engines.eblup import DidNotSettle, Predictions, predictions
 from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Model
@@ -16,7 +18,6 @@ from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.estimates import Z_95
 from sae_core.models.method import Context
-from sae_core.models.scales import Scale, to_rates
 from sae_core.models.time_effects import INTERACTION
 from sae_core.study.study import Study
 
@@ -61,7 +62,7 @@ def by_likelihood(
         effects=first.loading @ fit.effects[0],
         shifts=random_effects.shifts(model.effects, fit.effects, fit.parameters),
         how=f"Mean squared errors are {source}.{random_effects.spatial_in_words(model.effects)}",
-        values=_plug_in_values(fit, seen, scale, study.is_proportion),
+        values=_plug_in_values(fit, seen, scale, study.family),
         measures=measures if working is None and np.isfinite(fit.loglik) else {},
         checks=(
             variance_check(fit.parameters[0].estimate, widened=fit.weak),
@@ -86,12 +87,12 @@ def _flat_trend_checks(fit: Predictions) -> list[Check]:
 
 
 def _plug_in_values(
-    eblup: Predictions, sampled: np.ndarray, scale: Scale, bounded: bool
+    eblup: Predictions, sampled: np.ndarray, scale: Scale, family: Family
 ) -> pd.DataFrame:
     centre, reach = eblup.value, Z_95 * np.sqrt(eblup.interval_variance)
     ends = np.array([centre, centre - reach, centre + reach])
-    estimate, lower, upper = to_rates(
-        np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale, bounded
+    estimate, lower, upper = family.from_scale(
+        np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale
     )
     error = np.sqrt(eblup.mse)
     if scale == "logit":

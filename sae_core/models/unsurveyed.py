@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from sae_core.models.cells import guarded_logits
+from sae_core.families.scales import guarded_logits
 from sae_core.models.estimates import Estimates, summarise
 from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.study.study import Study
@@ -18,7 +18,7 @@ from sae_core.study.study import Study
 def with_steady_unsurveyed(study: Study, fit: Fit) -> Fit:
     """No unsurveyed area's estimate lies further from its median than a typical one's does."""
     outside = ~study.is_surveyed
-    if not (study.is_proportion and outside.any()):
+    if not (study.family.link == "logit" and outside.any()):
         return fit
     if fit.domains is None:
         fit = replace(fit, areas=_steadied(fit.areas, outside))

@@ -8,12 +8,12 @@ from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.deferred import jinja2
 from sae_core.errors import counted
+from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.models.checks.reach import reach_check
 from sae_core.paths import ASSETS
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.book import Book
 from sae_core.reading.indicators import in_words
-from sae_core.summaries.reliability import RULES_IN_WORDS
 from sae_core.version import VERSION
 
 

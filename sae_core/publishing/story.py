@@ -7,12 +7,11 @@ import numpy as np
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.errors import counted
+from sae_core.families.reliability import USABLE
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.maps.over_time import main_pair
-from sae_core.publishing.report.summary_tables import error_unit
-from sae_core.summaries.reliability import USABLE
 
 _MOSTLY = 0.8
 
@@ -26,7 +25,7 @@ class Step(NamedTuple):
 def story(whole: OneOutcome) -> dict[str, Step]:
     """Of the published model, in the latest period."""
     results, fit = whole.latest, whole.latest.published
-    study, unit = results.study, error_unit(results.study)
+    study, unit = results.study, results.study.family.difference_unit
     direct, own = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
     usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, own)]

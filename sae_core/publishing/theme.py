@@ -1,7 +1,8 @@
 """One look for pages, charts, maps and the report, in colours safe for colour-blind readers."""
 
 from collections.abc import Iterable
-from typing import Literal
+
+from sae_core.families.family import Unit
 
 INK, MUTED, GRID, ACCENT = "#1d2b36", "#5b6b77", "#e3e8ec", "#0b6e8a"
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'DejaVu Sans', sans-serif"
@@ -34,8 +35,6 @@ STATUS_WORDS = {
     "problem": "Problem",
     "info": "For information",
 }
-
-Unit = Literal["percent", "points", "number", "whole"]
 
 
 def ramp(stops: tuple[str, ...], count: int) -> list[str]:

@@ -12,7 +12,6 @@ from sae_core.reading import cells
 from sae_core.regression.columns import are_numbers
 from sae_core.study.one_period import latest
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import overall_rate
 
 PRECISION = "margins of error and intervals"
 IDENTIFIER = "names and codes"
@@ -200,9 +199,9 @@ def _is_outcome(
         return False
     if any(_is_copy(values.to_numpy(), other) for other in estimates):
         return True
-    level = overall_rate(study.direct) if study.is_proportion else study.direct["estimate"].mean()
+    level = study.family.overall(study.direct)
     mean = values.mean()
-    means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.is_proportion else [mean]
+    means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.family.in_percent else [mean]
     is_near = any(level and 0.25 < each / level < 4 for each in means)
     words, outcomes = _words(name), [_words(each) for each in outcome_names]
     other_thing = _NOT_OF_PEOPLE.search(words)

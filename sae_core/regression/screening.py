@@ -7,12 +7,11 @@ import pandas as pd
 from scipy import special
 
 from sae_core.caching import Cache
-from sae_core.inference.engines.fay_herriot import estimate_variance
+from sae_core.inference.engines.fay_herriot import Response, estimate_variance
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
 from sae_core.regression.selection import Selection, backward, weighted_fitter
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import stabilised_response
 
 _SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
@@ -43,7 +42,7 @@ class _Evidence:
 
 
 def _evidence(study: Study) -> _Evidence:
-    data = stabilised_response(study.direct, np.ones((len(study.direct), 1)), study.is_proportion)
+    data = Response(*study.family.stabilized(study.direct), np.ones((len(study.direct), 1)))
     variance = estimate_variance(data) if len(data.y) > 1 else 0.0
     weight = 1 / (variance + 1 / data.precision)
     return _Evidence(data.y, weight, float(variance * weight.mean()))
@@ -103,9 +102,7 @@ def select_covariates(study: Study, terms: Terms) -> Selection:
 def _selected(study: Study, terms: Terms) -> Selection:
     design = area_design(study, terms)
     rows, observed = study.direct[design.usable], design.observed[design.usable]
-    return backward(
-        design, weighted_fitter(stabilised_response(rows, observed, study.is_proportion))
-    )
+    return backward(design, weighted_fitter(Response(*study.family.stabilized(rows), observed)))
 
 
 def usable_pool(study: Study) -> list[str]:

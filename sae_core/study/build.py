@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.families.registry import FAMILIES
 from sae_core.geography.area_codes import Coded, area_codes, is_zip_column
 from sae_core.reading.cells import header_key
 from sae_core.reading.source import SourceFile
@@ -69,7 +70,7 @@ def build_study(
     study = replace(study, outcome_type=settings.outcome_type, groups=source.groups)
     if isinstance(source, SurveySection):
         file = file._replace(chosen=table)
-        survey = load_survey(loader, source, file, area, study.margins, study.is_proportion)
+        survey = load_survey(loader, source, file, area, study.margins, study.family)
         study, survey = universe.for_those_asked(loader, source, study, survey)
         study = ground.with_margins_agreeing(loader, study)
         study = with_survey(replace(study, band=source.band), survey)
@@ -171,16 +172,16 @@ def _answered(
 ) -> pd.Series:
     if isinstance(source, DirectSection):
         return table.numbers(source.estimate).notna()
-    return outcome_of(Loader(files), source, table, settings.outcome_type == "proportion").notna()
+    return outcome_of(Loader(files), source, table, FAMILIES[settings.outcome_type]).notna()
 
 
 def with_survey(study: Study, survey: Survey) -> Study:
     """The study with these respondents in place of its own."""
-    direct = direct_estimates(survey, survey.respondents["area"], study.is_proportion)
+    direct = direct_estimates(survey, survey.respondents["area"], study.family)
     if not study.groups:
         return replace(study, survey=survey, direct=direct, domains=_area_domains(study, direct))
     grid = domain_tables.survey_domains(
-        survey, _survey_codes(study), study.groups, study.band, study.is_proportion
+        survey, _survey_codes(study), study.groups, study.band, study.family
     )
     populations = study.survey_grid.filter(["population", "group_population"])
     return _with_grid(replace(study, survey=survey, direct=direct), grid.join(populations))
@@ -191,7 +192,7 @@ def with_direct(study: Study, rows: pd.DataFrame) -> Study:
     if not study.groups:
         return replace(study, direct=rows, domains=_area_domains(study, rows))
     grid = domain_tables.on_grid(study.survey_grid, rows)
-    direct = domain_tables.pooled_direct(grid, study.is_proportion)
+    direct = domain_tables.pooled_direct(grid, study.family)
     return _with_grid(replace(study, direct=direct), grid)
 
 
@@ -223,7 +224,7 @@ def _area_domains(study: Study, direct: pd.DataFrame) -> pd.DataFrame:
 def _with_direct_table(
     loader: Loader, study: Study, section: DirectSection, table: Table, area: pd.Series
 ) -> Study:
-    rows, band = load_direct_table(loader, section, table, area, study.is_proportion)
+    rows, band = load_direct_table(loader, section, table, area, study.family)
     given = any(getattr(section, key) for key in PRECISION_KEYS)
     study = replace(study, band=band, variance_given=given)
     if not section.groups:
@@ -260,7 +261,7 @@ def _with_domain_details(
     if study.source_domains is not None and "population" not in study.source_domains:
         study = _with_grid(study, study.source_domains.assign(population=_source_mix(study)))
     if study.survey is None:
-        direct = domain_tables.pooled_direct(study.survey_grid, study.is_proportion)
+        direct = domain_tables.pooled_direct(study.survey_grid, study.family)
         return replace(study, direct=direct)
     ungrouped = study.survey.usable & study.survey.variables[list(study.groups)].isna().any(axis=1)
     if ungrouped.any():
@@ -302,7 +303,7 @@ def _load_validation(
     codes = loader.join(table, section.area, coded, places["name"])
     refuse_duplicates(table, section.area, codes.to_frame())
     table = table.keep(codes.notna())
-    if study.is_proportion:
+    if study.family.in_percent:
         values, _ = proportions(table, section.estimate, section.percent)
     else:
         values = table.numbers(section.estimate)

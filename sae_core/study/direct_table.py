@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, counted, some
+from sae_core.families.family import Family
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories
 from sae_core.study.loading import Loader, non_negative, proportions, refuse_duplicates
@@ -17,7 +18,7 @@ _SHARE_TOLERANCE = 0.02
 
 
 def load_direct_table(
-    loader: Loader, section: DirectSection, table: Table, area: pd.Series, is_proportion: bool
+    loader: Loader, section: DirectSection, table: Table, area: pd.Series, family: Family
 ) -> tuple[pd.DataFrame, str | None]:
     """The rows with their area, groups and direct estimates; and the band that shares split."""
     table, rows = table.keep(area.notna()), area.dropna().to_frame("area")
@@ -27,7 +28,7 @@ def load_direct_table(
         rows[name] = as_categories(values, few_categories(table, name, values))
     unit = "domain" if section.groups else "area"
     refuse_duplicates(table, section.area, rows, unit + " in a period" * bool(section.period))
-    estimates = _estimates(loader, section, table, is_proportion)
+    estimates = _estimates(loader, section, table, family)
     band = None
     if section.population:
         rows["population"] = non_negative(table, section.population, "Populations")
@@ -45,9 +46,9 @@ def load_direct_table(
 
 
 def _estimates(
-    loader: Loader, section: DirectSection, table: Table, is_proportion: bool
+    loader: Loader, section: DirectSection, table: Table, family: Family
 ) -> pd.DataFrame:
-    if is_proportion:
+    if family.in_percent:
         estimate, scale = proportions(table, section.estimate, section.percent)
         if section.percent and estimate.max() <= 0.01:
             loader.note(table, "every estimate is under 1%. Check that they are percentages.")
@@ -56,15 +57,15 @@ def _estimates(
     blank = pd.Series(np.nan, estimate.index)
     n = non_negative(table, section.n, "Sample sizes") if section.n else blank
     fractional = (estimate > 0) & (estimate < 1)
-    if is_proportion:
+    if family.counts_people:
         table.refuse(
             section.estimate, fractional & (n == 1), "A sample of one can only give 0 or 1, not"
         )
     variance = _variance(section, table, scale)
-    if is_proportion:
+    if family.has_variance_function:
         size = _effective_size(loader, section, table, estimate, variance, n)
         variance = (blank if variance is None else variance).fillna(
-            estimate * (1 - estimate) / size
+            family.variance(estimate) / size
         )
     elif variance is None:
         raise InputError("Means need their precision.", where=table.name, hint="Give 'se'.")
@@ -89,7 +90,7 @@ def _estimates(
         "weight_total": blank,
         "unweighted": blank,
     }
-    return with_intervals(pd.DataFrame(columns)[sampled], is_proportion)
+    return with_intervals(pd.DataFrame(columns)[sampled], family)
 
 
 def _variance(section: DirectSection, table: Table, scale: float) -> pd.Series | None:

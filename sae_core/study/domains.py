@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_core import limits
 from sae_core.errors import InputError, some
+from sae_core.families.family import Family
 from sae_core.geography.area_codes import area_codes
 from sae_core.population.margin import Margin
 from sae_core.population.raking import cell_of, cell_table, raked_population
@@ -68,13 +69,13 @@ def group_of(domains: pd.DataFrame, groups: Sequence[str], band: str) -> np.ndar
 
 
 def survey_domains(
-    survey: Survey, areas: pd.Index, groups: Sequence[str], band: str | None, is_proportion: bool
+    survey: Survey, areas: pd.Index, groups: Sequence[str], band: str | None, family: Family
 ) -> pd.DataFrame:
     """Direct estimates for every domain, with the weighted shares of a band if there is one."""
     variables = survey.variables[list(groups)]
     position = grid_position(areas, survey.respondents["area"], variables)
     grid = domain_grid(areas, variables)
-    domains = on_grid(grid, direct_estimates(survey, position, is_proportion))
+    domains = on_grid(grid, direct_estimates(survey, position, family))
     if band:
         weight = pd.Series(survey.respondents["weight"].groupby(position).sum(), grid.index).fillna(
             0
@@ -150,11 +151,11 @@ def _steadied_shares(domains: pd.DataFrame, groups: Sequence[str], group: np.nda
     return (size * domains["share"].fillna(mean) + 10 * mean) / (size + 10)
 
 
-def pooled_direct(domains: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
+def pooled_direct(domains: pd.DataFrame, family: Family) -> pd.DataFrame:
     """An area's direct estimate from its sampled domains, by population or else by sample size."""
     rows = domains[domains["sampled"]]
     weight = rows["population"] if (rows["population"] > 0).all() else rows["effective_size"]
-    return pooled(rows, weight, rows["area"], is_proportion)
+    return pooled(rows, weight, rows["area"], family)
 
 
 def load_domain_covariates(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import some
+from sae_core.families.family import Family
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader
@@ -28,16 +29,14 @@ def are_yes_or_no(answers: Iterable[str]) -> bool:
     return set(map(cells.key, answers)) <= {*YES, *NO}
 
 
-def outcome_of(
-    loader: Loader, section: SurveySection, table: Table, is_proportion: bool
-) -> pd.Series:
+def outcome_of(loader: Loader, section: SurveySection, table: Table, family: Family) -> pd.Series:
     column = table.column(section.outcome)
     if section.missing:
         missing = table.matching(column, section.missing)
         both = missing & table.matching(column, (*section.yes, *section.no, *section.real))
         table.refuse(column, both, "These codes are listed both as missing and as answers")
         table = table.with_blanks(column, missing)
-    return _binary(loader, section, table) if is_proportion else _amounts(section, table)
+    return _binary(loader, section, table) if family.has_coded_answers else _amounts(section, table)
 
 
 def _amounts(section: SurveySection, table: Table) -> pd.Series:

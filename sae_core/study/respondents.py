@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, counted, row_numbers, some
+from sae_core.families.family import Family
 from sae_core.geography import counties
 from sae_core.population.margin import Margin
 from sae_core.reading import bands, cells, roles
@@ -78,10 +79,10 @@ def load_survey(
     file: SurveyFile,
     area: pd.Series,
     margins: Sequence[Margin],
-    is_proportion: bool,
+    family: Family,
 ) -> Survey:
     table = file.chosen
-    outcome = outcome_of(loader, section, table, is_proportion)
+    outcome = outcome_of(loader, section, table, family)
     loader.set_aside(table, outcome.isna(), f"with no answer in '{section.outcome}'")
     rows = pd.DataFrame({"area": area, "outcome": outcome, "weight": 1.0})
     keep = pd.Series(True, rows.index)

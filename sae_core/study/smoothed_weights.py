@@ -53,7 +53,7 @@ def _reweighted(study: Study, names: tuple[str, ...]) -> Reweighted:
         estimate = np.bincount(code, own * outcome[row >= 0]) / total
         return table.assign(
             **{DESIGN_SIZE: table["smoothed_size"]},
-            estimate=np.clip(estimate, 0, 1) if study.is_proportion else estimate,
+            estimate=study.family.clip(estimate),
             smoothed_size=total / clustering_effects(survey, rows[row >= 0], code),
         )
 

@@ -13,6 +13,8 @@ from scipy import sparse
 from sae_core.caching import Cache
 from sae_core.deferred import gpd
 from sae_core.errors import InputError, some, suggestion
+from sae_core.families.family import Family
+from sae_core.families.registry import FAMILIES
 from sae_core.geography import counties
 from sae_core.geography.neighbours import adjacency
 from sae_core.population.margin import Margin
@@ -154,8 +156,8 @@ class Study:
         return int(self.place_of_direct.max(initial=-1)) + 1
 
     @property
-    def is_proportion(self) -> bool:
-        return self.outcome_type == "proportion"
+    def family(self) -> Family:
+        return FAMILIES[self.outcome_type]
 
     @cached_property
     def categories(self) -> dict[str, tuple[str, ...]]:

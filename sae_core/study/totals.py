@@ -81,7 +81,7 @@ def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.
         factor = np.maximum(areas.people, 1e-9) / study.direct["weight_total"].to_numpy()
         survey = survey.reweighted(np.where(area < 0, 1.0, factor[area]))
     domain = pd.Series(own, survey.respondents.index, "Int64").where(own >= 0)
-    found = direct_estimates(survey, domain, study.is_proportion)
+    found = direct_estimates(survey, domain, study.family)
     return found.set_axis(found.index.astype(int))
 
 
@@ -92,4 +92,4 @@ def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.Dat
         unit = np.where(groups[cell_of(rows[list(study.groups)])], unit[study.area_of_observed], -1)
     used = (unit >= 0) & (people > 0)
     weight, own = (pd.Series(values, rows.index)[used] for values in (people, unit))
-    return pooled(rows[used], weight, own, study.is_proportion)
+    return pooled(rows[used], weight, own, study.family)

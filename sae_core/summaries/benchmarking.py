@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from sae_core.errors import counted, some
-from sae_core.models.cells import EDGE, guarded_logits, shift_to
+from sae_core.families.scales import EDGE, from_scale, guarded_logits, to_scale
+from sae_core.models.cells import shift_to
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
@@ -110,9 +111,9 @@ def _benchmarked(
         if abs(share @ values[rows, 0] - target) > max(_FAR * abs(target), 3 * error):
             moved_far.append(region)
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
-        drawn = np.clip(drawn, EDGE, 1 - EDGE) if study.is_proportion else drawn
+        drawn = study.family.clip(drawn, EDGE)
         values[rows] = adjusted(
-            values[rows], share, drawn, method, mse[rows], study.is_proportion, unknown[rows]
+            values[rows], share, drawn, method, mse[rows], study.family.is_bounded, unknown[rows]
         )
     fit = replace(fit, notes=(*fit.notes, *_notes(targets, method, estimated, untouched)))
     if untouched.all() and not fit.from_format_1:
@@ -121,7 +122,7 @@ def _benchmarked(
     if fit.problems and not untouched.any() and gate.errs_evenly(study, fit):
         titles = (gate.CALIBRATION, gate.FEW_EVENTS, gate.WEIGHTS_LEFT_OUT)
         checks = gate.as_cautions(checks, titles, "Before benchmarking set its totals:")
-    if study.is_proportion and not fit.from_format_1:
+    if study.family.is_bounded and not fit.from_format_1:
         # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
         values = np.where(np.minimum(values, 1 - values) < 10 * EDGE, values.round(), values)
     areas = _restated(fit.areas, values)
@@ -169,13 +170,14 @@ def _domains_moved(
     study: Study, domains: Estimates, areas: Estimates, wanted: np.ndarray
 ) -> Estimates:
     """Each area's domains shifted alike, until they add up to its benchmarked values."""
-    start = guarded_logits(domains.stacked) if study.is_proportion else domains.stacked
+    link = study.family.link
+    start = to_scale(domains.stacked, link)
 
     def moved(shift: np.ndarray) -> Estimates:
         values = start + shift[study.area_of_domain]
-        return _restated(domains, expit(values) if study.is_proportion else values)
+        return _restated(domains, from_scale(values, link))
 
     def totals(shift: np.ndarray) -> np.ndarray:
         return pool(moved(shift), study.area_of_domain, study.areas.index).stacked
 
-    return moved(shift_to(wanted, totals, study.is_proportion, areas.stacked))
+    return moved(shift_to(wanted, totals, link == "logit", areas.stacked))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtr
 
+from sae_core.families.reliability import UNRELIABLE
 from sae_core.models.estimates import Estimates, summarise
-from sae_core.summaries.reliability import UNRELIABLE
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192

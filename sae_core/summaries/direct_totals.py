@@ -24,7 +24,7 @@ def design_rows(
         return parts[0]
     rows = pd.concat(parts, keys=weights, names=["weight", "unit"]).reset_index()
     rows = rows[rows["estimate"].notna().groupby(rows["unit"]).transform("all")]
-    return pooled(rows, rows["weight"], rows["unit"], study.is_proportion).reindex(range(count))
+    return pooled(rows, rows["weight"], rows["unit"], study.family).reindex(range(count))
 
 
 def from_design(
@@ -32,7 +32,7 @@ def from_design(
 ) -> Estimates:
     """With the values of `rows`, in the units that are `wanted`."""
     rng, table = np.random.default_rng([seed, int(rows["n"].sum())]), added_up.table.copy()
-    draws, values = sampling_draws(rows, study.is_proportion, added_up.draws.shape[1], rng)
+    draws, values = sampling_draws(rows, study.family, added_up.draws.shape[1], rng)
     known = values["estimate"].notna().to_numpy() & wanted
     table.loc[known, VALUE_COLUMNS] = values.loc[known, VALUE_COLUMNS]
     table.loc[known, "reason"] = ""

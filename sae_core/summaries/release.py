@@ -1,5 +1,6 @@
 """The one exit: every estimate that is shown or written is flagged, and suppressed, here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sae_core.caching import Cache
+from sae_core.families.reliability import (
+    NOT_ESTIMATED,
+    RELIABLE,
+    SUPPRESSED,
+    UNRELIABLE,
+    Rule,
+    wide_interval_rules,
+)
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool
 from sae_core.models.fit import Fit
@@ -16,12 +25,14 @@ from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 from sae_core.summaries import contrasts, subtotals
 from sae_core.summaries.direct_totals import design_rows, from_design
-from sae_core.summaries.reliability import NOT_ESTIMATED, RELIABLE, SUPPRESSED, UNRELIABLE, rules
 from sae_core.summaries.sections import SubtotalSection
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
 _HIDDEN = [*VALUE_COLUMNS, "share", "share_lower", "share_upper"]
 _NEARLY_ALL = 0.999
+
+
+_Rules = Callable[[pd.DataFrame, pd.DataFrame | None, bool], list[Rule]]
 
 
 class _Total(NamedTuple):
@@ -51,8 +62,9 @@ class Release:
     suppress: bool
     seed: int
 
-    def _exit(self, fit: Fit | None, total: _Total, kind: str | None = None) -> Estimates:
+    def _exit(self, fit: Fit | None, total: _Total, rules: _Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
+        rules = rules or self.study.family.reliability_rules
         estimates, table = total.estimates, total.estimates.table
         as_saved = fit is not None and fit.from_format_1 and not self.suppress
         problems = [] if fit is None or as_saved else [check.title for check in fit.problems]
@@ -65,7 +77,7 @@ class Release:
                 f"the model has a problem ({', '.join(problems)})",
             ),
             (every & total.barred, UNRELIABLE, total.why_barred),
-            *rules(table, kind or self.study.outcome_type, total.direct, as_saved),
+            *rules(table, total.direct, as_saved),
             strict=True,
         )
         flag = np.select(failed, flags, RELIABLE)
@@ -98,11 +110,11 @@ class Release:
 
     def subtotal(self, fit: Fit, section: SubtotalSection) -> Estimates:
         """The fit must be one that `can_split`."""
-        kind = "gap" if section.minus is not None and self.study.is_proportion else None
+        rules = None if section.minus is None else self.study.family.gap_rules
         return _RELEASED.get(
             self,
             (fit.name, section.model_dump_json()),
-            lambda: self._exit(fit, self._subtotal(fit, section), kind),
+            lambda: self._exit(fit, self._subtotal(fit, section), rules),
         )
 
     def regions(self, fit: Fit, column: str) -> Estimates:
@@ -133,9 +145,11 @@ class Release:
             total = self._by_design(fit, total.estimates, covered - 1, False)
             if fit.design_based and not fit.from_format_1 and weighting(self.study).covers_all:
                 covered = people[:, 0] > 0
-        is_gap = section is not None and section.minus is not None and self.study.is_proportion
+        is_gap = section is not None and section.minus is not None
         return Overall(
-            self._exit(fit, total._replace(barred=barred), "gap" if is_gap else None),
+            self._exit(
+                fit, total._replace(barred=barred), self.study.family.gap_rules if is_gap else None
+            ),
             int(covered.sum()),
             people[covered].sum() / people.sum(),
             weights is None,
@@ -154,7 +168,9 @@ class Release:
         barred = np.any(doubtful, axis=0) | (is_common and not of_whole)
         is_counted = self.study.areas["population"].notna().any() or fit.design_based
         if of_whole and is_counted:
-            return self._exit(fit, _Total(subtotals.combined(ends, [1, -1]), None, barred), "gap")
+            return self._exit(
+                fit, _Total(subtotals.combined(ends, [1, -1]), None, barred), wide_interval_rules
+            )
         rise = subtotals.combined([fit.areas, before.areas], [1, -1])
         if of_whole:
             # The areas' sums of weights differ between periods by luck, which is no change.
@@ -165,7 +181,7 @@ class Release:
         total = _Total(rise, None, barred)
         if is_common and not of_whole:
             total = total._replace(why_barred="it rests on a model in which all areas change alike")
-        return self._exit(fit, total, "gap")
+        return self._exit(fit, total, wide_interval_rules)
 
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
         """As `beside_direct`, without the pairs in which either side is suppressed."""

@@ -71,7 +71,7 @@ def check_subtotal(study: Study, section: SubtotalSection) -> None:
         for chosen in (section.where, *filter(None, [section.minus])):
             named = [wanted for name, wanted in chosen.items() if cells.header_key(name) == key]
             standard_bands(named[0] if named else by_key[key])
-    if section.complement and not study.is_proportion:
+    if section.complement and not study.family.counts_people:
         raise InputError("Only a proportion has a complement.", where=where)
 
 

@@ -17,10 +17,6 @@ _TIMES_TOO_FAR, _ERRORS_TOO_FAR = 1.5, 3.0
 and this many standard errors from it. Two sources seldom differ so much; two units do."""
 
 
-def _scale(study: Study) -> int:
-    return 100 if study.is_proportion else 1
-
-
 def _by_period(study: Study) -> dict[int, Study]:
     """Where there are no periods, the one study is under 0."""
     periods = study.timeline.periods if study.timeline else ()
@@ -40,7 +36,9 @@ def target_table(study: Study, by: str | None, saved: BenchmarkSection | None) -
         section = usable.in_period(period) if usable and period else usable
         given = (section.target, section.target_se) if section else (None, None)
         for region in sorted(regions_of(own, by).dropna().unique()):
-            figures = (round(_scale(study) * _of_region(each, region), 10) for each in given)
+            figures = (
+                round(study.family.multiplier * _of_region(each, region), 10) for each in given
+            )
             rows.append((period, region, *figures))
     return pd.DataFrame(rows, columns=["period", "region", "target", "target_se"])
 
@@ -51,13 +49,13 @@ def _place(row: Any) -> str:
 
 def _check(study: Study, table: pd.DataFrame) -> None:
     for row in table.itertuples():
-        if study.is_proportion and (row.target <= 0 or row.target >= 100):
+        if study.family.in_percent and (row.target <= 0 or row.target >= 100):
             raise InputError(
                 f"The figure for {_place(row)} is {row.target:g}%. It must be between 0 and 100."
             )
         if row.target_se < 0:
             raise InputError(f"The standard error for {_place(row)} cannot be negative.")
-        if study.is_proportion and row.target_se >= 50:
+        if study.family.in_percent and row.target_se >= 50:
             raise InputError(f"The standard error for {_place(row)} must be under 50 points.")
         if np.isnan(row.target) and not np.isnan(row.target_se):
             raise InputError(f"There is a standard error for {_place(row)}, but no figure.")
@@ -70,7 +68,7 @@ def as_targets(study: Study, table: pd.DataFrame) -> dict[str, Figures | None]:
     _check(study, table)
 
     def figures(rows: pd.DataFrame, key: str) -> Any:
-        values = (rows.set_index("region")[key] / _scale(study)).round(12).to_dict()
+        values = (rows.set_index("region")[key] / study.family.multiplier).round(12).to_dict()
         return values.get(EVERYWHERE, values)
 
     targets: dict[str, Figures | None] = {}
@@ -83,20 +81,20 @@ def as_targets(study: Study, table: pd.DataFrame) -> dict[str, Figures | None]:
 
 def implausible_targets(study: Study, by: str | None, table: pd.DataFrame) -> list[str]:
     """A question about each figure that is far from what the survey found."""
-    questions, unit = [], "%" if study.is_proportion else ""
+    questions, unit = [], "%" if study.family.in_percent else ""
     for period, own in _by_period(study).items():
         if own.direct.empty:
             continue
         survey = survey_targets(own, regions_of(own, by), np.ones(len(own.areas), bool))
-        survey = _scale(study) * survey.groupby("region")[["target", "se"]].first()
+        survey = study.family.multiplier * survey.groupby("region")[["target", "se"]].first()
         rows = table[table["period"] == period].join(survey.add_suffix("_of_survey"), "region")
         for row in rows.dropna(subset=["target", "target_of_survey"]).itertuples():
             found, gap = row.target_of_survey, abs(row.target - row.target_of_survey)
             level = min(abs(found), abs(row.target))
-            if study.is_proportion:
+            if study.family.in_percent:
                 level = min(level, 100 - found, 100 - row.target)
             if gap > (_TIMES_TOO_FAR - 1) * level and gap > _ERRORS_TOO_FAR * row.se_of_survey:
-                is_fraction = study.is_proportion and row.target < 1 and found > 10 * row.target
+                is_fraction = study.family.in_percent and row.target < 1 and found > 10 * row.target
                 questions.append(
                     f"You gave {row.target:g}{unit} for {_place(row)}, but the survey found "
                     f"{found:,.3g}{unit}."

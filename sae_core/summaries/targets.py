@@ -74,7 +74,7 @@ def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -
     assert section.target is not None
     target = _by_region(section.target, region, "target")
     error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
-    if study.is_proportion and not target.dropna().between(0, 1, "neither").all():
+    if not target.dropna().between(*study.family.bounds, "neither").all():
         raise InputError(
             "A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]"
         )
@@ -102,10 +102,10 @@ def survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd
     found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
     target, error = found["estimate"], np.sqrt(found["variance"])
     weak = error == 0
-    if study.is_proportion:
+    if study.family.has_variance_function:
         size = found["effective_size"]
-        error = np.sqrt(target * (1 - target) / size)
-        weak = np.fmin(size, found["n"]) * np.minimum(target, 1 - target) < _FEWEST_EVENTS - 1e-6
+        error = np.sqrt(study.family.variance(target) / size)
+        weak = np.fmin(size, found["n"]) * study.family.size_of(target) < _FEWEST_EVENTS - 1e-6
     error = error * (stdtrit(found["df"].where(found["df"] > 0), 0.975) / Z_95).fillna(1)
     covered = (used @ shares > 0) | weighting(study).covers_all
     targets = pd.DataFrame({"target": target.mask(weak), "se": error})

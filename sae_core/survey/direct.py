@@ -1,9 +1,9 @@
-"""Direct estimates: weighted means with design variances and Korn-Graubard intervals."""
+"""Direct estimates: weighted means with design variances, and their family's intervals."""
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from sae_core.families.family import Family
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import kish_sizes, smoothed_sizes
 from sae_core.survey.variance import domain_means
@@ -27,7 +27,7 @@ DIRECT_COLUMNS = {
 """What every table of direct estimates holds."""
 
 
-def direct_estimates(survey: Survey, domain: pd.Series, is_proportion: bool) -> pd.DataFrame:
+def direct_estimates(survey: Survey, domain: pd.Series, family: Family) -> pd.DataFrame:
     """A row for each value of `domain` that has respondents with a known outcome."""
     rows = survey.respondents[domain.notna() & survey.respondents["outcome"].notna()]
     code, names = pd.factorize(domain[rows.index], sort=True)
@@ -40,12 +40,10 @@ def direct_estimates(survey: Survey, domain: pd.Series, is_proportion: bool) -> 
             design_effect=np.where(spread > 0, variance * (n - 1) / spread, np.nan),
             unweighted=np.bincount(code, rows["outcome"]) / n,
         )
-    return with_intervals(table, is_proportion)
+    return with_intervals(table, family)
 
 
-def pooled(
-    rows: pd.DataFrame, weight: pd.Series, unit: pd.Series, is_proportion: bool
-) -> pd.DataFrame:
+def pooled(rows: pd.DataFrame, weight: pd.Series, unit: pd.Series, family: Family) -> pd.DataFrame:
     """Independent direct estimates averaged with known weights: a row for each `unit`."""
 
     def total(values: pd.Series) -> pd.Series:
@@ -55,9 +53,9 @@ def pooled(
     estimate = total(share * rows["estimate"])
     variance = total(share**2 * rows["variance"])
     size = 1 / total(share**2 / rows["effective_size"])
-    if is_proportion:
-        estimate = estimate.clip(0, 1).round(14)
-        spread = estimate * (1 - estimate)
+    if family.has_variance_function:
+        estimate = estimate.clip(*family.bounds).round(14)
+        spread = family.variance(estimate)
         # A part with no measured variance, as at a rate of 0, is no surer for that.
         filled = unit.map(spread) / rows["effective_size"]
         variance = total(share**2 * rows["variance"].where(rows["variance"] > 0, filled))
@@ -69,32 +67,10 @@ def pooled(
         design_effect=n / size,
         df=rows["df"].groupby(unit).max(),
     )
-    return with_intervals(table.reindex(columns=list(DIRECT_COLUMNS)), is_proportion)
+    return with_intervals(table.reindex(columns=list(DIRECT_COLUMNS)), family)
 
 
-def with_intervals(table: pd.DataFrame, is_proportion: bool) -> pd.DataFrame:
+def with_intervals(table: pd.DataFrame, family: Family) -> pd.DataFrame:
     """Add ``lower``, ``upper`` and ``sampled`` to a table of direct estimates."""
-    estimate, df = table["estimate"].to_numpy(), table["df"].to_numpy()
-    if is_proportion:
-        size = table["effective_size"].to_numpy() * degrees_of_freedom_factor(table)
-        lower, upper = clopper_pearson(estimate, size)
-    else:
-        reach = special.stdtrit(np.where(df > 0, df, 1e12), 0.975) * np.sqrt(table["variance"])
-        reach = np.where(reach > 0, reach, np.nan)
-        lower, upper = estimate - reach, estimate + reach
+    lower, upper = family.interval(table)
     return table.assign(lower=lower, upper=upper, sampled=True)
-
-
-def degrees_of_freedom_factor(table: pd.DataFrame) -> np.ndarray:
-    """Korn and Graubard's (t(n - 1) / t(df))^2; one where the design's df is unknown or zero."""
-    n, df = table["n"].to_numpy(), table["df"].to_numpy()
-    factor = (special.stdtrit(n - 1, 0.975) / special.stdtrit(df, 0.975)) ** 2
-    return np.where(df > 0, factor, 1.0)
-
-
-def clopper_pearson(estimate: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The exact binomial 95% interval, for sizes that need not be whole."""
-    events, others = size * estimate, size * (1 - estimate)
-    lower = np.where(estimate <= 0, 0.0, special.betaincinv(events, others + 1, 0.025))
-    upper = np.where(estimate >= 1, 1.0, special.betaincinv(events + 1, others, 0.975))
-    return lower, upper

@@ -105,7 +105,7 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         found[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
     weights = study.direct["weight_total"].fillna(study.direct["smoothed_size"])
     level = weights @ study.direct["estimate"] / weights.sum()
-    amount = f"{level:.1%}" if study.is_proportion else f"{level:,.4g} on average"
+    amount = f"{level:.1%}" if study.family.in_percent else f"{level:,.4g} on average"
     when = (
         f", for each year from {study.timeline.periods[0]} to {study.timeline.periods[-1]}"
         if study.timeline

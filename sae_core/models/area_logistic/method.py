@@ -23,7 +23,14 @@ from sae_core.models.checks.gate import noisy_variances_checks
 from sae_core.models.checks.placement import informativeness_check
 from sae_core.models.fit import Fit
 from sae_core.models.individuals import individual_variables
-from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
+from sae_core.models.method import (
+    Context,
+    DomainSettings,
+    Method,
+    Recommendation,
+    only_yes_or_no,
+    option,
+)
 from sae_core.regression.columns import Design
 from sae_core.regression.design import domain_design
 from sae_core.regression.selection import BinomialRegression
@@ -303,10 +310,6 @@ def _description(study: Study, settings: AreaLogisticSettings, design: Design) -
     )
 
 
-def _unavailable(study: Study) -> str | None:
-    return None if study.is_proportion else "It is for yes-or-no outcomes."
-
-
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     if study.crosswalk is not None and study.areas_nest:
         settings = AreaLogisticSettings(name="Area logistic", covariates=covariates)
@@ -336,7 +339,7 @@ METHOD = Method(
     "Area-level logistic",
     "Models each area's count of yeses. With a crosswalk, it reaches tracts from ZIP codes.",
     AreaLogisticSettings,
-    _unavailable,
+    only_yes_or_no,
     check,
     fit,
     _recommend,

@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.errors import some
+from sae_core.families.scales import guarded_logits
 from sae_core.inference.effects.effect import Effect
 from sae_core.inference.likelihoods.mixture import BinomialMixture
 from sae_core.inference.model import Model, Parameter
 from sae_core.models.area_level import AreaFit
-from sae_core.models.cells import Cells, guarded_logits
+from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.placement import mixture_check
 from sae_core.models.individuals import individual_variables, joint_population, respondents_of

@@ -24,9 +24,9 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
     if fit.design_based:
         return ()
     pairs, own = beside_direct(study, fit, by_domain=True), {check.title for check in fit.checks}
-    if study.is_proportion and len(pairs):
+    if study.family.has_variance_function and len(pairs):
         # With few events a low estimate has too low a variance, and would seem a sure disagreement.
-        spread = (pairs["estimate"] * (1 - pairs["estimate"])).clip(lower=1e-9)
+        spread = study.family.variance(pairs["estimate"]).clip(lower=1e-9)
         is_measured = (pairs["direct_variance"] > 0) & (spread * pairs["size"] >= _ENOUGH_EVENTS)
         pairs["direct_variance"] = pairs["direct_variance"].where(
             is_measured, spread / pairs["size"]
@@ -38,7 +38,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         _spatial_pattern(study, fit),
     ]
     if len(pairs) >= 3:
-        percent = study.is_proportion
+        percent = study.family.in_percent
         checks = [
             _bias(pairs, percent),
             _brown(pairs),
@@ -148,7 +148,7 @@ def interval_reduction(pairs: pd.DataFrame) -> pd.Series:
 
 def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
     """The intervals of the model and of the direct estimates in `pairs`, by sample size."""
-    reduction, percent = interval_reduction(pairs), study.is_proportion
+    reduction, percent = interval_reduction(pairs), study.family.in_percent
     rows = fit.estimates
     names = study.area_labels.to_numpy() if fit.domains is None else study.domain_labels
     unsampled = rows.assign(name=names, n=0.0)[~rows["sampled"] & rows["estimate"].notna()]

@@ -19,7 +19,6 @@ from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 from sae_core.study.weight_luck import weight_luck
-from sae_core.survey.sampling_variance import overall_rate
 
 CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
 NO_EVENTS, WEIGHTS_LEFT_OUT = "Events in the survey", "Weights left out"
@@ -95,7 +94,7 @@ def _total(study: Study, found: _Evidence, weight: np.ndarray) -> _Total:
         share**2 @ found.variance,
     )
     error = np.sqrt(max(variance - (share @ found.draws).var(), _LEAST_GAP_ERROR**2 * variance))
-    level = max(min(survey, 1 - survey) if study.is_proportion else abs(survey), 1e-12)
+    level = max(study.family.size_of(survey), 1e-12)
     gap = abs(model - survey)
     limit = min(MATTERS * abs(survey), 2 * MATTERS * level, np.median(found.draws.std(axis=1)))
     return _Total(survey, model, gap / error, gap / level, bool(gap > limit))
@@ -120,8 +119,8 @@ def gate_checks(study: Study, fit: Fit) -> list[Check]:
 def _nothing_to_model(study: Study) -> list[Check]:
     direct = study.direct
     n, rate = direct["n"].fillna(direct["effective_size"]), direct["unweighted"]
-    events = n @ rate.fillna(direct["estimate"])
-    if not study.is_proportion or min(events, n.sum() - events) > _FEWEST_EVENTS - 0.5:
+    events = study.family.rarer_events(rate.fillna(direct["estimate"]), n)
+    if events is None or events > _FEWEST_EVENTS - 0.5:
         return []
     return [
         Check(
@@ -201,8 +200,8 @@ def against_direct_check(worse: bool, evidence: str) -> Check:
 def has_few_events(study: Study) -> bool:
     """Whether a typical area or domain expects too few of the rarer answer for the arcsine."""
     rows = with_smoothed_variances(study).observed
-    rate = overall_rate(rows)
-    return bool(rows["smoothed_size"].median() * min(rate, 1 - rate) < _FEW_EVENTS)
+    rarer = study.family.size_of(study.family.overall(rows))
+    return bool(rows["smoothed_size"].median() * rarer < _FEW_EVENTS)
 
 
 def few_events_checks(study: Study, fit: Fit) -> list[Check]:
@@ -228,7 +227,7 @@ def few_events_checks(study: Study, fit: Fit) -> list[Check]:
 def noisy_variances_checks(study: Study) -> list[Check]:
     """For a model that takes a table's variances of rates as they are."""
     rows = study.observed
-    if not (study.variance_given and study.is_proportion):
+    if not (study.variance_given and study.family.has_variance_function):
         return []
     unsampled = 1 - sampling_fractions(study)[study.area_of_observed]
     too_sure = (rows["effective_size"] * unsampled > 2 * rows["n"]).to_numpy()

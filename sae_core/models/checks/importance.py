@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
+from sae_core.families.scales import Scale
 from sae_core.models.checks.check import Check, Plot
 from sae_core.models.estimates import Z_95, Estimates
-from sae_core.models.scales import Scale
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 
@@ -47,7 +47,9 @@ def importance_checks(
     together = slope * (matrix[:, used] @ coefficients[used]).std()
 
     def amount(value: float, sign: str = "") -> str:
-        return f"{100 * value:{sign}.2g} points" if study.is_proportion else f"{value:{sign},.3g}"
+        return (
+            f"{100 * value:{sign}.2g} points" if study.family.in_percent else f"{value:{sign},.3g}"
+        )
 
     first = rows.head(_MOST_NAMED)
     named = ", ".join(f"{row.x} ({amount(row.y, '+')})" for row in first.itertuples())
@@ -72,7 +74,7 @@ def importance_checks(
                     rows.head(_MOST_SHOWN),
                     "",
                     "Change in the estimate",
-                    y_percent=study.is_proportion,
+                    y_percent=study.family.in_percent,
                     horizontal=0.0,
                 ),
             ),

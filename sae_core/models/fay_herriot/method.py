@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.families.scales import Scale, from_scale
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
 from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal, SerialNormal
@@ -28,11 +29,9 @@ from sae_core.models.fay_herriot.sampling_model import (
 )
 from sae_core.models.fit import Fit
 from sae_core.models.method import Context, DomainSettings, Method, Recommendation, option
-from sae_core.models.scales import Scale, to_rates
 from sae_core.regression.columns import Design
 from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
-from sae_core.survey.sampling_variance import overall_rate
 
 _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
 _ENOUGH_DF = 60
@@ -45,7 +44,7 @@ class FayHerriotSettings(DomainSettings):
         "Scale",
         "Arcsine and logit keep rates between 0 and 100%; identity is the classic.",
         labels={"arcsine": "Arcsine", "identity": "Identity", "logit": "Logit"},
-        shown=lambda study: study.is_proportion,
+        shown=lambda study: len(study.family.scales) > 1,
     )
     fit: Literal["bayes", "reml", "ml"] = option(
         "bayes",
@@ -116,7 +115,8 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         found = _bayesian(study, context, model, scale)
         if not (context.quick or isinstance(model.likelihood, SerialNormal)):
             found = _with_predictive_checks(study, found, sampling, scale)
-        if not study.is_proportion and study.survey is not None and sampling.source != "given":
+        is_pooled = study.survey is not None and sampling.source != "given"
+        if is_pooled and not study.family.has_variance_function:
             found = _as_students_t(found, float((sampling.size.clip(1) - 1).sum()), context)
     else:
         found = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
@@ -148,9 +148,9 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
 
 
 def _scale_of(study: Study, settings: FayHerriotSettings) -> Scale:
-    if study.is_proportion:
+    if settings.scale in study.family.scales:
         return settings.scale
-    if "scale" in settings.model_fields_set and settings.scale != "identity":
+    if "scale" in settings.model_fields_set:
         raise InputError(
             f"The {settings.scale} scale is for proportions.", hint='Use scale = "identity".'
         )
@@ -176,12 +176,12 @@ def _model(
     elif study.error_correlation is not None and time_effects.links_periods(study, settings):
         likelihood = SerialNormal(y, precision, correlation=study.error_correlation)
     finest = area_level.vague_prior(study, settings, design) if bayes else None
-    if study.is_proportion:
+    if study.family.has_variance_function:
         unit = 1.0 if scale == "logit" else 0.25
         is_fixed = scale == "logit" or (scale == "arcsine" and study.period_count > 1)
         if bayes and finest is None and not is_fixed:
-            rate = overall_rate(study.direct)
-            unit = rate * (1 - rate) if scale == "identity" else np.sqrt(rate * (1 - rate)) / 2
+            variance = study.family.variance(study.family.overall(study.direct))
+            unit = variance if scale == "identity" else np.sqrt(variance) / 2
     else:
         unit = 2 * np.sqrt(y[sampling.seen].var() + np.median(1 / precision[sampling.seen]))
     priors = random_effects.Priors(unit, finest)
@@ -198,8 +198,7 @@ def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> Are
     if posterior.exact is None:
         return found
     mean, variance = posterior.exact.of_rows(of_squared_sine=scale == "arcsine")
-    estimate = np.clip(mean, 0, 1) if study.is_proportion else mean
-    values = summarise(to_rates(found.draws, scale, study.is_proportion), estimate)
+    values = summarise(study.family.from_scale(found.draws, scale), study.family.clip(mean))
     return replace(found, values=values.assign(se=np.sqrt(variance)))
 
 
@@ -222,7 +221,7 @@ def _by_likelihood(
     restricted: bool,
 ) -> AreaFit:
     def working(values: np.ndarray) -> Normal:
-        variance = sampling.variance_at(to_rates(values, scale)[:, None])[:, 0]
+        variance = sampling.variance_at(study.family.from_scale(values, scale)[:, None])[:, 0]
         if scale == "logit":
             return logit_working_response(sampling.y, 1 / variance, values)
         return Normal(sampling.y, 1 / variance)
@@ -246,7 +245,7 @@ def _with_predictive_checks(
     study: Study, found: AreaFit, sampling: SamplingModel, scale: Scale
 ) -> AreaFit:
     seen, own = sampling.seen, sampling.sampled()
-    mean = to_rates(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
+    mean = from_scale(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
     variance, at_mean = own.variance_at(mean), own.variance_at(mean.mean(axis=1, keepdims=True))
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
@@ -288,7 +287,9 @@ def _description(
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     # Of respondents' rates, the logistic model makes the same use without approximating them.
-    has_counts = study.is_proportion and (study.survey or study.groups or has_few_events(study))
+    has_counts = study.family.counts_people and (
+        study.survey or study.groups or has_few_events(study)
+    )
     if has_counts and study.error_correlation is None:
         return []
     reason = "The standard model: it trusts each area's respondents as far as their number allows."

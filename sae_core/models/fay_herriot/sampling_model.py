@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sae_core.errors import InputError
+from sae_core.families.proportion import steadied_rates
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 from sae_core.survey import sampling_variance
@@ -61,7 +62,7 @@ class SamplingModel:
 
 
 def check_source(study: Study, source: VarianceSource | None, design_effect_by: str | None) -> None:
-    if source in ("synthetic", "modelled") and not study.is_proportion:
+    if source in ("synthetic", "modelled") and not study.family.has_variance_function:
         raise InputError(
             f"{source.title()} variances are for proportions.", hint="Use the default."
         )
@@ -102,18 +103,18 @@ def sampling_model(
         )
     y = rows["estimate"].to_numpy()
     size = rows["effective_size" if source == "given" else "smoothed_size"].to_numpy()
-    if not study.is_proportion:
-        variance = sampling_variance.variances_of_means(rows, source == "given")
+    if not study.family.has_variance_function:
+        variance = study.family.steady_variances(rows, source == "given")
         if not (variance > 0).all():
             raise InputError("The outcome does not vary within any area, so it has no variance.")
     elif scale == "arcsine":
         y, variance = np.arcsin(np.sqrt(y)), 1 / (4 * size)
     else:
-        rate = sampling_variance.steadied_rates(y, size)
+        rate = steadied_rates(y, size)
         if source == "synthetic":
             rate, note = sampling_variance.synthetic_rates(rows, design.matrix[seen])
             notes += [note] if note else []
-        variance = rate * (1 - rate) / size
+        variance = study.family.variance(rate) / size
         if source == "given":
             measured = (rows["variance"] > 0) & ~(rows["df"] == 0)
             variance = np.where(measured, rows["variance"], variance)

@@ -24,8 +24,7 @@ from sae_core.models.individuals import individual_variables, joint_population
 from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.models.mrp.post_stratifying import centred_on_draws, post_stratified
-from sae_core.models.mrp.settings import MrpSettings
-from sae_core.models.scales import Scale
+from sae_core.models.mrp.settings import MrpSettings, can_bootstrap
 from sae_core.models.time_effects import links_periods
 from sae_core.regression.design import area_design
 from sae_core.study.study import Study
@@ -62,7 +61,7 @@ def check(study: Study, settings: MrpSettings) -> None:
     if settings.intervals != "posterior":
         if (
             settings.spatial
-            or not study.is_proportion
+            or not can_bootstrap(study)
             or (settings.within and settings.domain_effect)
         ):
             raise InputError(
@@ -99,7 +98,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         if not design.terms.shrink
         else coefficients[len(coefficients) - len(model.names) :]
     )
-    if study.is_proportion and unshrunken:
+    if study.family.link == "logit" and unshrunken:
         checks.append(odds_ratio_check(unshrunken))
     if settings.intervals == "resample":
         checks.insert(0, resampling_check())
@@ -108,7 +107,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         checks.insert(0, variance_check(variance, widened=variance == 0))
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
-    scale: Scale = "logit" if study.is_proportion else "identity"
+    scale = study.family.link
     own = slice(len(design.columns))
     moments = found.coefficients[own, 0], found.covariance[own, own]
     checks += importance_checks(study, areas, design, *moments, scale)
@@ -224,9 +223,8 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
         + ", with variances drawn from their posterior" * (not specification.fixed),
         "resample": f"refits to {settings.replicates:,} bootstrap samples of the respondents",
     }[settings.intervals]
-    kind, how = (
-        ("logistic", "the Laplace approximation") if study.is_proportion else ("linear", "REML")
-    )
+    kind = study.family.regression_name
+    how = "REML" if study.family.link == "identity" else "the Laplace approximation"
     how = "Bayesian inference" if settings.needs_posterior(study) else how
     units = [
         "areas" if settings.variance_by_size else "survey areas",

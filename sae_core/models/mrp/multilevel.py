@@ -13,7 +13,6 @@ from sae_core.inference.effects.effect import Effect
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.engines import choice
 from sae_core.inference.likelihoods.binomial import Binomial
-from sae_core.inference.likelihoods.normal import Normal, Residual
 from sae_core.inference.model import Model, Parameter
 from sae_core.models import random_effects, time_effects
 from sae_core.models.cells import Cells
@@ -50,7 +49,7 @@ class MultilevelModel:
         rows, variables, source = self._complete_cases()
         self.size = len(rows)
         self.likelihood = (
-            f"{'Bernoulli' if study.is_proportion else 'normal'}, respondents "
+            f"{study.family.likelihood_name}, respondents "
             f"{hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
         )
         self.units, self._unit = np.unique(source, return_inverse=True)
@@ -61,7 +60,7 @@ class MultilevelModel:
         if specification.settings.weighted:
             self._weight = scaled_weights(rows, study.direct)
         self._variables = variables
-        self._scale = 1.0 if study.is_proportion else float(self._outcome.std())
+        self._scale = 1.0 if study.family.has_variance_function else float(self._outcome.std())
         self._link_areas()
         self._effect_links: list[np.ndarray] = []
         """For each effect but the domains', each area's level of it."""
@@ -78,18 +77,12 @@ class MultilevelModel:
         matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
         effects = () if specification.fixed else self._effects(unit, cells.iloc[cell])
         ridge, horseshoe = self._ridge(matrix, trials), design.horseshoe(self._scale)
-        self.model = Model(self._likelihood(trials), matrix, effects, ridge, horseshoe)
+        likelihood = study.family.likelihood(self._outcome, self._weight, self._cell)
+        self.model = Model(likelihood, matrix, effects, ridge, horseshoe)
 
     @property
     def is_clustered(self) -> bool:
         return bool((self._clustering > 1).any())
-
-    def _likelihood(self, weights: np.ndarray) -> Binomial | Normal:
-        totals = np.bincount(self._cell, self._weight * self._outcome)
-        if self.study.is_proportion:
-            return Binomial(totals, weights)
-        squares = self._weight @ (self._outcome - (totals / weights)[self._cell]) ** 2
-        return Normal(totals / weights, weights, Residual(weights.sum(), squares))
 
     def _effects(self, unit: np.ndarray, cells: pd.DataFrame) -> tuple[Effect, ...]:
         """For cells in these survey areas. Areas outside them all have levels of their own."""
@@ -212,12 +205,10 @@ class MultilevelModel:
         uniform = [
             f"{' and '.join(names)} {', '.join(np.atleast_1d(cell))}"
             for names in sets
-            for cell, answers in outcome.groupby(
-                [variables[name] for name in names], observed=False
-            )
-            .nunique()
+            for cell, mean in outcome.groupby([variables[name] for name in names], observed=False)
+            .mean()
             .items()
-            if answers < 1 + self.study.is_proportion
+            if np.isnan(mean) or mean in self.study.family.bounds
         ]
         ridge, design = np.zeros(matrix.shape[1]), self.design
         matrix = np.delete(matrix, np.flatnonzero(design.shrunken | design.curved), axis=1)
@@ -273,7 +264,9 @@ class MultilevelModel:
         for values, link in zip(effects, self._effect_links, strict=False):
             area_part += values.astype(np.float32)[link]
         cell_part, study = cell_design @ by_cell, self.study
-        cells = Cells(people.cells, people.counts, cell_part, area_part, study.is_proportion)
+        cells = Cells(
+            people.cells, people.counts, cell_part, area_part, study.family.link == "logit"
+        )
         if not self.specification.settings.domain_effect:
             return cells
         group = cell_of(people.cells[list(study.groups)])

@@ -2,14 +2,14 @@
 
 from typing import Literal
 
-from sae_core.models.method import RegressionSettings, option
+from sae_core.models.method import RegressionSettings, only_yes_or_no, option
 from sae_core.models.time_effects import has_trend
 from sae_core.section import Names
 from sae_core.study.study import Study
 
 
-def _is_proportion(study: Study) -> bool:
-    return study.is_proportion
+def can_bootstrap(study: Study) -> bool:
+    return only_yes_or_no(study) is None
 
 
 class MrpSettings(RegressionSettings):
@@ -65,14 +65,14 @@ class MrpSettings(RegressionSettings):
             "resample": "Bootstrap of respondents",
         },
         advanced=True,
-        shown=_is_proportion,
+        shown=can_bootstrap,
     )
     replicates: int = option(
         1000,
         "Bootstrap replicates",
         "Each one refits the model.",
         advanced=True,
-        shown=_is_proportion,
+        shown=can_bootstrap,
         ge=20,
         le=20_000,
     )

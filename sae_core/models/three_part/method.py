@@ -5,7 +5,7 @@ from typing import Literal
 
 from sae_core.models import area_level, random_effects
 from sae_core.models.fit import Fit
-from sae_core.models.method import Context, Method, Recommendation
+from sae_core.models.method import Context, Method, Recommendation, only_yes_or_no
 from sae_core.models.three_part.rates import ZetaSettings, fit_rates, zeta_groups
 from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
@@ -52,9 +52,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
 
 
 def unavailable(study: Study) -> str | None:
-    if not study.is_proportion:
-        return "It is for yes-or-no outcomes."
-    return area_level.lacks_own_estimates(study)
+    return only_yes_or_no(study) or area_level.lacks_own_estimates(study)
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:

@@ -12,6 +12,7 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.caching import Cache
 from sae_core.errors import counted
+from sae_core.families import reliability
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.time_effects import SMOOTHING
@@ -44,11 +45,10 @@ from sae_core.publishing.maps.over_time import (
     SHARED_TREND,
     caption_of,
     change_layer,
-    change_unit,
     main_pair,
 )
 from sae_core.reading.source import SourceFile
-from sae_core.summaries import contrasts, reliability
+from sae_core.summaries import contrasts
 from sae_core.summaries.sections import SubtotalSection
 from sae_core.summaries.subtotals import can_split
 
@@ -206,7 +206,7 @@ class Book:
 
         def made() -> Part:
             change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
-            unit = change_unit(trend)
+            unit = trend.study.family.difference_unit
             return new_part(
                 **_values(change, unit, trend.change_verdicts(model, pair)),
                 ground=ground,

@@ -10,13 +10,14 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.caching import Cache
 from sae_core.errors import InputError
+from sae_core.families import reliability
 from sae_core.models.estimates import Estimates, variation
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Classes, Style, as_one_class, classify, thirds
 from sae_core.publishing.maps.headings import heading, outcome_in_words, whole_in_words
 from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
-from sae_core.summaries import contrasts, reliability, subtotals
+from sae_core.summaries import contrasts, subtotals
 from sae_core.summaries.sections import SubtotalSection
 
 MEASURES = {
@@ -111,9 +112,8 @@ def name_of(view: View, layer: Layer) -> str:
 
 
 def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit:
-    if not study.is_proportion:
-        return "number"
-    return "points" if subtotal is not None and subtotal.minus is not None else "percent"
+    is_gap = subtotal is not None and subtotal.minus is not None
+    return study.family.difference_unit if is_gap else study.family.unit
 
 
 def mappable_covariates(study: Study) -> list[str]:
@@ -149,7 +149,7 @@ def shown_in(results: OneOutcome, model: str, subtotal: SubtotalSection | None) 
 def measures_of(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> list[str]:
     """Those that can be mapped."""
     study, shown = results.study, shown_in(results, model, subtotal)
-    is_rate = study.is_proportion and not (
+    is_rate = study.family.counts_people and not (
         subtotal and (subtotal.minus is not None or subtotal.age_adjust)
     )
     lacking = {
@@ -210,7 +210,7 @@ def _marks(table: pd.DataFrame) -> pd.Series:
 
 
 def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Layer) -> Layer:
-    table, spread = estimates.table, "number" if layer.unit == "number" else "points"
+    table, spread = estimates.table, results.study.family.difference_unit
 
     def showing(
         values: pd.Series, unit: str, text: Sequence[str] | None = None, **changes: object

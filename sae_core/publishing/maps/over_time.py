@@ -8,7 +8,7 @@ from sae_core.analysis.trend import Trend
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.headings import heading
 from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, coloured, layer_of
-from sae_core.publishing.theme import Unit, all_written
+from sae_core.publishing.theme import all_written
 from sae_core.summaries import contrasts
 
 CHANGE = "Change between years"
@@ -16,10 +16,6 @@ SHARED_TREND = (
     "The trend is shared: this model cannot tell the areas' changes apart, so no area is said to "
     "have changed on its own."
 )
-
-
-def change_unit(results: OneOutcome) -> Unit:
-    return "points" if results.study.is_proportion else "number"
 
 
 def main_pair(trend: Trend, model: str) -> tuple[int, int] | None:
@@ -31,7 +27,9 @@ def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
     change, later = trend.change(model, pair), trend.periods[pair[1]]
     words = f"from {pair[0]} to {pair[1]}"
     title = heading(later, when=f"change {words}")
-    layer = layer_of(later, change, change_unit(trend), title, [model], f"Change {words}")
+    layer = layer_of(
+        later, change, trend.study.family.difference_unit, title, [model], f"Change {words}"
+    )
     label, chance = "Chance of a rise", contrasts.exceedance(change, 0)
     if is_shared := trend.shares_trend(model, pair):
         overall = contrasts.exceedance(trend.change(model, pair, of_whole=True), 0)[0]

@@ -33,7 +33,11 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
         means = (size * direct["estimate"]).groupby(category).sum() / size.groupby(category).sum()
         data = means.head(_MOST_CATEGORIES).rename_axis("x").reset_index(name="y")
         return Plot(
-            "bars", data, study.label(name), "Mean direct estimate", y_percent=study.is_proportion
+            "bars",
+            data,
+            study.label(name),
+            "Mean direct estimate",
+            y_percent=study.family.in_percent,
         )
     labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
     x = at_survey_areas(study, logged(values, log))[name]
@@ -50,6 +54,6 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
         evenly(data.dropna()),
         study.label(name),
         "Direct estimate",
-        y_percent=study.is_proportion,
+        y_percent=study.family.in_percent,
         log_x=name in log,
     )

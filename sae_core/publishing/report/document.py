@@ -15,6 +15,7 @@ from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.analysis.trend import Trend
 from sae_core.deferred import jinja2
+from sae_core.families import reliability
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
@@ -29,7 +30,6 @@ from sae_core.publishing.report.charts import Figure, chart, interval_chart, wit
 from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.report.trends import trend_findings
-from sae_core.summaries import reliability
 from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
@@ -67,7 +67,9 @@ def _side_by_side(results: OneOutcome) -> list[Figure]:
     reach = {"range": [float(rows["lower"].min()), float(rows["upper"].max())]}
     return [
         _in_print(
-            interval_chart(column, "Estimate", results.study.is_proportion), width=440, xaxis=reach
+            interval_chart(column, "Estimate", results.study.family.in_percent),
+            width=440,
+            xaxis=reach,
         )
         for _, column in rows.groupby(place // max(each_column, 1))
     ]

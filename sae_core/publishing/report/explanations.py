@@ -50,7 +50,7 @@ def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
     }
 
     def amount(value: float) -> str:
-        return f"{100 * value:+.1f} points" if study.is_proportion else f"{value:+,.3g}"
+        return f"{100 * value:+.1f} points" if study.family.in_percent else f"{value:+,.3g}"
 
     listed = "; ".join(f"{words}, {amount(value)}" for words, value in parts.items())
     sentence = f"From the whole's {theme.written(whole, unit_of(study))}: {listed}."
@@ -62,6 +62,6 @@ def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
         )
     data = pd.DataFrame({"x": [words.capitalize() for words in parts], "y": parts.values()})
     plot = Plot(
-        "bars", data, "", "Added to the whole", y_percent=study.is_proportion, horizontal=0.0
+        "bars", data, "", "Added to the whole", y_percent=study.family.in_percent, horizontal=0.0
     )
     return Account(sentence, plot)

@@ -7,6 +7,7 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import SIMULATED, Results
 from sae_core.analysis.trend import Trend
 from sae_core.errors import counted
+from sae_core.families import reliability
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.models.fit import Fit
@@ -15,7 +16,7 @@ from sae_core.publishing.maps.headings import clear_counts, whole_in_words
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.report.explanations import importance
 from sae_core.publishing.report.trends import trend_findings
-from sae_core.summaries import contrasts, reliability
+from sae_core.summaries import contrasts
 
 
 def _with_interval(row: pd.Series, unit: theme.Unit) -> str:

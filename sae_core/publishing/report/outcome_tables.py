@@ -5,12 +5,12 @@ import pandas as pd
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.analysis.trend import Trend
+from sae_core.families import reliability
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.over_time import main_pair
 from sae_core.publishing.report.trends import change_in_words
 from sae_core.reading.indicators import in_words
-from sae_core.summaries import reliability
 
 _MOST, _SOME = 0.8, 0.3
 

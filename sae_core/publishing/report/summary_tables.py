@@ -18,10 +18,6 @@ from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.study import Study
 
 
-def error_unit(study: Study) -> theme.Unit:
-    return "points" if study.is_proportion else "number"
-
-
 def estimates_table(
     table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()
 ) -> pd.DataFrame:
@@ -67,7 +63,7 @@ def parameters_table(fit: Fit) -> pd.DataFrame:
 
 
 def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
-    table, scale = holdout.table, 1e4 if study.is_proportion else 1.0
+    table, scale = holdout.table, study.family.multiplier**2
     verdict = np.where(
         table["rank"] == 1, "Best", np.where(table["tied_with_best"], "Tied with the best", "Worse")
     )
@@ -96,7 +92,7 @@ def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
 def ranking_caption(study: Study) -> str:
     return (
         "The error is a mean "
-        f"square{', in percentage points squared' if study.is_proportion else ''}, \u00b1 its "
+        f"square{', in percentage points squared' if study.family.in_percent else ''}, \u00b1 its "
         "standard error. Sampling noise has been subtracted, so by chance it can be negative. "
         "Differences between models are measured far more precisely than the error itself."
     )
@@ -109,7 +105,7 @@ def measures_table(results: OneOutcome) -> pd.DataFrame:
             "Model": table["model"],
             "Estimates": all_written(table["estimated"], "whole"),
             "Typical interval width": all_written(
-                table["median_interval_width"], error_unit(results.study)
+                table["median_interval_width"], results.study.family.difference_unit
             ),
             "Shorter than direct by": all_written(table["median_interval_reduction"], "percent", 0),
             "Typical CV": all_written(table["median_cv"], "percent", 0),
@@ -143,8 +139,8 @@ def validation_summary(results: OneOutcome, against: str) -> pd.DataFrame:
             "Areas": table["areas"],
             "Pearson": correlations("pearson"),
             "Spearman": correlations("spearman"),
-            "Mean difference": all_written(table["mad"], error_unit(study)),
-            "Root mean square": all_written(np.sqrt(table["mse"]), error_unit(study)),
+            "Mean difference": all_written(table["mad"], study.family.difference_unit),
+            "Root mean square": all_written(np.sqrt(table["mse"]), study.family.difference_unit),
             "Agree above median": all_written(table["agree_above_median"], "percent", 0),
             "Model's quartiles": quartiles("model"),
             "Their quartiles": quartiles("other"),
@@ -171,7 +167,7 @@ def survey_area_table(results: OneOutcome, fit: Fit, most: int | None = None) ->
 def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, title: str) -> Plot:
     shown = evenly(pairs)
     data = pd.DataFrame({"x": shown[column], "y": shown["estimate"], "label": shown["name"]})
-    percent = study.is_proportion
+    percent = study.family.in_percent
     return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
 
 
@@ -208,7 +204,7 @@ def subtotal_precision(results: OneOutcome) -> pd.DataFrame:
         {
             "Subtotal": means["subtotal"],
             "Model": means["model"],
-            "Mean SD": all_written(means["se"], error_unit(results.study)),
+            "Mean SD": all_written(means["se"], results.study.family.difference_unit),
             "Mean CV": all_written(means["cv"], "percent", 0),
         }
     )

@@ -3,11 +3,12 @@
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.trend import Trend
 from sae_core.errors import counted, some_numbers
+from sae_core.families import reliability
 from sae_core.models.estimates import Estimates
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import clear_counts
-from sae_core.publishing.maps.over_time import SHARED_TREND, change_unit, main_pair
-from sae_core.summaries import contrasts, reliability
+from sae_core.publishing.maps.over_time import SHARED_TREND, main_pair
+from sae_core.summaries import contrasts
 
 
 def judged(results: OneOutcome, is_higher: bool) -> str:
@@ -17,7 +18,7 @@ def judged(results: OneOutcome, is_higher: bool) -> str:
 
 
 def change_in_words(trend: Trend, change: Estimates, in_full: bool = True) -> str:
-    own, unit = change.table.iloc[0], change_unit(trend)
+    own, unit = change.table.iloc[0], trend.study.family.difference_unit
     if own["reliability"] not in reliability.USABLE:
         return "no reliable estimate of change"
     ends = f"95% interval {theme.interval(own['lower'], own['upper'], unit)}"

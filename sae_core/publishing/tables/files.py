@@ -71,7 +71,7 @@ def _defused(text: pd.Series) -> pd.Series:
 
 def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame, bool]]:
     """Each one's title and table, and whether it shows rates as percentages."""
-    meanings, are_rates = [], all(each.study.is_proportion for each in results.outcomes)
+    meanings, are_rates = [], all(each.study.family.in_percent for each in results.outcomes)
     for name in _SHEET_ORDER:
         table = getattr(results, TABLES[name])
         for first in range(0, len(table), _SHEET_ROWS):

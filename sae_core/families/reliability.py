@@ -1,0 +1,38 @@
+"""The flags of reliable, for review and unreliable. Each family has its own rules for them."""
+
+import numpy as np
+import pandas as pd
+
+RELIABLE, REVIEW, UNRELIABLE = "reliable", "review", "unreliable"
+USABLE = (RELIABLE, REVIEW)
+SUPPRESSED, NOT_ESTIMATED = "suppressed", "not estimated"
+
+RULES_IN_WORDS = (
+    "Direct proportions are flagged by the NCHS standard (Parker and others, 2017): unreliable "
+    "with an effective sample under 30, with no degrees of freedom, or with an interval at least "
+    "30 points wide, or over 5 points wide and over 130% of the estimate. Model estimates are "
+    "flagged by the same rules on interval width, and are unreliable when their standard error is "
+    "over half their size; that is an adaptation and not an NCHS standard. Means are unreliable "
+    "when their standard error is over 30% of their size. All the estimates of a model with a "
+    "problem are unreliable."
+)
+IMPRECISE_COMPLEMENT = "the complement is imprecise"
+CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
+Rule = tuple[np.ndarray, str, str]
+"""Which rows fail it, their flag, and why."""
+
+
+def wide_interval_rules(
+    table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
+) -> list[Rule]:
+    """The one rule of the NCHS's that also suits a difference, whose size may be near zero."""
+    return [wide_interval((table["upper"] - table["lower"]).to_numpy())]
+
+
+def wide_interval(width: np.ndarray) -> Rule:
+    return width >= 0.30, UNRELIABLE, "the interval is at least 30 points wide"
+
+
+def row_notes(flagged: pd.DataFrame) -> pd.Series:
+    """Why each row is empty, or else why it is flagged; "" if it is neither."""
+    return flagged["reason"].where(flagged["reason"] != "", flagged["reliability_reason"])
