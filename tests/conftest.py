@@ -1,7 +1,6 @@
 import os
 import tempfile
 from functools import cache
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -14,14 +13,19 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="Also run those in tests/long.txt.")
+    parser.addoption("--quick", action="store_true", help="Leave out the tests marked slow.")
+    parser.addoption("--long", action="store_true", help="Also run the tests marked long.")
 
 
 def pytest_collection_modifyitems(config, items):
-    lines = Path(__file__).with_name("long.txt").read_text("utf-8").splitlines()
-    long = () if config.getoption("--long") else tuple(f"tests/{line}" for line in lines)
-    config.hook.pytest_deselected(items=[item for item in items if item.nodeid.startswith(long)])
-    items[:] = [item for item in items if not item.nodeid.startswith(long)]
+    left_out = set() if config.getoption("--long") else {"long"}
+    left_out |= {"slow", "long"} if config.getoption("--quick") else set()
+
+    def is_wanted(item):
+        return not any(mark.name in left_out for mark in item.iter_markers())
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 @pytest.fixture

@@ -19,9 +19,13 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 
 
+def long(*values):
+    """One case of a test, which runs only with --long."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def shared(path):
-    if not (SHARED / path).exists():
-        pytest.skip(f"../shared/{path} is not here")
+    require((SHARED / path).exists(), f"../shared/{path}")
     return SHARED / path
 
 
@@ -34,11 +38,11 @@ def reference_values(name, file):
 
 
 def require(found, what):
-    """A missing tool skips the test, except in CI, which installs them all."""
+    """A missing tool or reference file skips the test, except in CI, which has them all."""
     if not found and os.environ.get("CI"):
-        pytest.fail(f"{what} is not installed")
+        pytest.fail(f"{what} is missing")
     if not found:
-        pytest.skip(f"{what} is not installed")
+        pytest.skip(f"{what} is missing")
 
 
 def run_r(script, package, **tables):

@@ -9,7 +9,7 @@ import pytest
 from sae_core import load_project
 from sae_core.analysis.examples import example_path
 from sae_core.cli import main
-from tests.support import ROOT, shared
+from tests.support import ROOT, long, shared
 
 OUTPUTS = {
     "estimates.csv": "model area name estimate se lower upper n sampled reliability",
@@ -53,8 +53,8 @@ def checked_estimates(folder):
     [
         ("us-smoking", 5 * 3142),
         ("king-diabetes", 2 * 48),
-        ("california-dental", 5 * 58),
-        ("king-smoking-tracts", 2 * 397),
+        long("california-dental", 5 * 58),
+        long("king-smoking-tracts", 2 * 397),
         ("allegheny-smoking", 2 * 402),
     ],
 )
@@ -64,6 +64,7 @@ def test_the_cases_run(sae, tmp_path, case, rows):
     assert (tmp_path / "report.html").stat().st_size < (5e6 if case == "us-smoking" else 2e6)
 
 
+@pytest.mark.long
 def test_georgia_is_near_its_truth(sae, tmp_path):
     assert sae("run", shared("cases/georgia-insurance.toml"), "--out", tmp_path) == 0
     truth = pd.read_csv(

@@ -12,7 +12,7 @@ from sae_core.evaluation.recommend import AutomaticSection, automatic_terms
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.report.explanations import area_account, importance
 from sae_core.regression import candidates
-from tests.support import run_r, shared
+from tests.support import long, run_r, shared
 
 
 def study_with(covariates, **areas):
@@ -141,7 +141,7 @@ def test_real_rates_are_estimated_better_than_by_lme4_and_metafor():
 
 
 @pytest.mark.parametrize(
-    ("state", "outcome"), [("TX", "pct_veterans_2019"), ("CA", "pct_no_vehicle")]
+    ("state", "outcome"), [long("TX", "pct_veterans_2019"), ("CA", "pct_no_vehicle")]
 )
 def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
     shared("data/county")

@@ -127,6 +127,7 @@ def test_a_crosswalk_goes_with_periods(model):
     assert len(results.validation) == 4
 
 
+@pytest.mark.long
 def test_the_two_stage_model_goes_with_periods():
     survey = PEOPLE[0].query("year < 2018")
     model = {"method": "two-stage", "rate_model": "binomial", "priors": "half-normal"}

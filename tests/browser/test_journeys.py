@@ -12,7 +12,7 @@ from sae_core import run, write_example, write_outputs
 from sae_core.analysis.examples import example_path
 from sae_core.publishing.outputs import as_project
 from tests.browser.driver import User, server
-from tests.support import AWKWARD, awkward_analysis, jackknifed, shared
+from tests.support import AWKWARD, awkward_analysis, jackknifed, long, shared
 
 RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
 
@@ -143,7 +143,7 @@ def test_streamlit_run_serves_any_page_first(browser):
         user.leave()
 
 
-@pytest.mark.parametrize(("case", "areas"), [("king-diabetes", 48), ("us-smoking", 3142)])
+@pytest.mark.parametrize(("case", "areas"), [("king-diabetes", 48), long("us-smoking", 3142)])
 def test_sae_app_opens_a_real_case_on_its_map(browser, case, areas):
     with server(shared(f"cases/{case}.toml")) as (address, _):
         user = User(browser, address).open()

@@ -9,9 +9,10 @@ from benchmarks.accuracy.ranking import as_direct_table
 from benchmarks.simulation import area_survey, insurance_survey, people_survey, zip_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
-from sae_core.evaluation.folds import _split_counts, make_folds
+from sae_core.evaluation.folds import make_folds
 from sae_core.evaluation.recommend import thin_data_warnings
-from tests.support import direct_analysis, study_from
+from sae_core.families.proportion import _split_counts
+from tests.support import direct_analysis, long, study_from
 
 GOOD = {"name": "good", "method": "fay-herriot", "covariates": ["x0", "x1"]}
 MODELS = [{"name": "direct", "method": "direct"}, {"name": "bare", "method": "fay-herriot"}, GOOD]
@@ -112,7 +113,7 @@ def test_a_model_that_cannot_be_refitted_is_left_unranked_with_the_reason():
         (lambda rng: area_survey(rng), {"direct", "area-logistic"}),
         (lambda rng: people_survey(rng, survey_areas=8), {"mrp"}),
         (lambda rng: zip_survey(rng, 50, 1000), {"area-logistic"}),
-        (lambda rng: insurance_survey(rng, 8)[0], {"direct", "area-logistic", "two-stage"}),
+        long(lambda rng: insurance_survey(rng, 8)[0], {"direct", "area-logistic", "two-stage"}),
     ],
 )
 def test_the_recommended_models_suit_the_data_and_can_all_be_ranked(simulated, methods):

@@ -177,6 +177,7 @@ def test_alike_areas_are_seldom_called_different_however_many_they_are():
     assert np.mean(called) <= 0.1
 
 
+@pytest.mark.long
 def test_sound_fits_rarely_have_a_problem():
     found = pd.DataFrame([row for seed in range(10) for row in gate.one_survey(seed)])
     assert found["problem"].mean() <= 0.04

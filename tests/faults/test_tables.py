@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sae_core import InputError, load_analysis, run
 from sae_core.analysis.analysis_file import parse_analysis
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.reading import roles
@@ -27,7 +26,7 @@ from tests.faults.files import (
     workbook,
     zipped,
 )
-from tests.support import SHARED, refused, shared
+from tests.support import refused
 
 
 def read(content, **options):
@@ -288,37 +287,3 @@ def test_ordinary_mistakes_are_refused_by_name():
 def test_a_last_respondent_whose_id_begins_with_a_star_is_read():
     survey = people(["A"]).assign(id=[*"abcdefghi", "*j k"])[["id", "area", "y"]]
     assert rates(directly({"survey": survey})) == in_order("A")
-
-
-REFUSED = {
-    "continuous-as-categorical": "categories",
-    "deep-geojson": "not readable",
-    "excel-stray-far-cell": "too large",
-    "id-as-group": "5,000 categories",
-    "sahie-guess": "precision",
-    "stray-quotes-swallow-rows": "line 12",
-    "toml-backslash-path": "forward slashes",
-    "truncated-xpt": "incomplete",
-}
-FIRST_AREA = {
-    "brfss-88-listed-as-no": 0.1356015,
-    "brfss-own-column-overwritten": 0.1512953,
-    "brfss-poorhlth-88-days": 5.448291,
-    "chr-analytic-two-headers": 0.267175,
-    "wonder-unreliable": 0.266514,
-}
-
-
-@pytest.mark.parametrize(
-    "case", sorted(path.parent.name for path in SHARED.glob("faults/reading/*/*.toml"))
-)
-def test_the_reported_files(case):
-    try:
-        results = run(load_analysis(shared(f"faults/reading/{case}/analysis.toml")))
-    except InputError as error:
-        assert REFUSED[case] in str(error)
-        return
-    assert case not in REFUSED
-    assert len(rates(results)) >= 2
-    if case in FIRST_AREA:
-        assert results.estimates["estimate"][0] == pytest.approx(FIRST_AREA[case], abs=1e-6)

@@ -20,6 +20,7 @@ from sae_core.inference.model import Run
 from sae_core.models.checks.fitting import convergence_check
 from sae_core.progress import Cancelled, Progress
 from tests.inference.models import EFFECTS, LIKELIHOODS, model_of, own_effect
+from tests.support import long
 
 
 @pytest.mark.parametrize("effect", [None, "independent", "bym2"])
@@ -85,7 +86,14 @@ def test_chains_find_the_exact_normal_posterior():
 
 
 @pytest.mark.parametrize(
-    ("effect", "own"), [*((name, True) for name in EFFECTS), ("independent", False)]
+    ("effect", "own"),
+    [
+        *(
+            long(name, True) if name in ("autoregressive", "intrinsic") else (name, True)
+            for name in EFFECTS
+        ),
+        ("independent", False),
+    ],
 )
 def test_chains_agree_with_exact_integration_for_every_shared_effect(effect, own):
     model = model_of("normal", effect)

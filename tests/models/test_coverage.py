@@ -10,6 +10,7 @@ from benchmarks.accuracy.coverage import AREA_MODELS, PEOPLE_MODELS
 from benchmarks.accuracy.scoring import quick_fit, scores, summary
 from benchmarks.simulation import area_survey, people_survey, zip_survey
 from sae_core.analysis.runner import study_of
+from tests.support import long
 
 SURVEYS = {
     "areas": lambda rng: area_survey(rng, 150, unsampled=0.35),
@@ -27,9 +28,13 @@ def surveys(kind):
 @pytest.mark.parametrize(
     ("kind", "model"),
     [
-        *(("areas", AREA_MODELS[name]) for name in AREA_MODELS if name != "Three-part"),
+        *(
+            long("areas", model) if model.get("scale") == "logit" else ("areas", model)
+            for name, model in AREA_MODELS.items()
+            if name != "Three-part"
+        ),
         ("people", PEOPLE_MODELS["Multilevel"]),
-        (
+        long(
             "zip codes",
             {"method": "area-logistic", "covariates": ["x0"], "individual": ["age", "race"]},
         ),

@@ -9,14 +9,14 @@ from benchmarks.accuracy import domains
 from benchmarks.accuracy.scoring import quick_fit, summary, usual_fit
 from benchmarks.jags import jags
 from benchmarks.simulation import area_survey, grid_boundaries, people_survey, zip_survey
-from sae_core import load_analysis, run
+from sae_core import run
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import files_of, with_files
 from sae_core.reading.source import SourceFile
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design, domain_design
 from tests.models.test_spatial import icar_covariance
-from tests.support import refused, require_jags, run_r, shared
+from tests.support import long, refused, require_jags, run_r
 
 PEOPLE = {"method": "mrp", "individual": ["age", "sex"], "covariates": ["x0"]}
 
@@ -123,6 +123,7 @@ def test_mrp_of_a_mean_matches_lme4(states, within):
     assert not fit.estimates["sampled"].all()
 
 
+@pytest.mark.long
 def test_spatial_mrp_matches_jags():
     require_jags()
     simulated = people_survey(np.random.default_rng(2), 25, 1200, ("sex",), sd=0.6)
@@ -174,17 +175,7 @@ def test_domains_with_an_area_effect_match_jags():
     assert (abs(gap) / variances["sd"]).max() < 0.2
 
 
-def test_area_totals_of_the_case_with_groups_hold_the_truth():
-    folder = shared("faults/numbers/groups-no-area-effect")
-    results, truth = run(load_analysis(folder / "analysis.toml")), pd.read_csv(folder / "areas.csv")
-    errors = {}
-    for fit in results.fits:
-        table = results.shown(fit).table
-        errors[fit.name] = ((table["estimate"] - truth["truth"]) ** 2).mean()
-        assert truth["truth"].between(table["lower"], table["upper"]).mean() >= 0.92
-    assert max(errors, key=errors.get) == "Direct"
-
-
+@pytest.mark.long
 def test_totals_and_subtotals_of_domains_cover_only_with_an_area_effect():
     models = [
         {**domains.INSURANCE_MODELS[2], "name": str(on), "area_effect": on} for on in (True, False)
@@ -203,7 +194,7 @@ def test_totals_and_subtotals_of_domains_cover_only_with_an_area_effect():
         {"method": "fay-herriot", "scale": "logit"},
         {"method": "area-logistic"},
         {"method": "area-logistic", "fit": "pql"},
-        {"method": "three-part"},
+        long({"method": "three-part"}),
         {"method": "mrp", "individual": ["sex"], "domain_effect": True},
     ],
     ids=lambda model: "-".join(map(str, model.values())),

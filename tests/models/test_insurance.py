@@ -49,6 +49,7 @@ def nodes(table, name):
     return table[table.index.str.startswith(f"{name}[")]
 
 
+@pytest.mark.long
 def test_three_part_matches_jags():
     require_jags()
     study = study_of(direct_analysis(areas(50, 1)[0], estimate="p", n="n"))

@@ -11,7 +11,7 @@ from benchmarks.jags import jags
 from benchmarks.simulation import codes, insurance_survey, people_survey, zip_survey
 from sae_core import run
 from sae_core.inference.horseshoe import Horseshoe
-from tests.support import coefficients, direct_analysis, refused, require_jags
+from tests.support import coefficients, direct_analysis, long, refused, require_jags
 
 SHRINK = {"method": "area-logistic", "select": "shrink"}
 
@@ -55,6 +55,7 @@ def test_the_scales_give_the_posterior_that_weighting_the_prior_gives(kind):
     assert_allclose(means.mean(axis=0), weight @ b / weight.sum(), atol=0.004)
 
 
+@pytest.mark.long
 def test_the_posterior_matches_jags():
     require_jags()
     table, _ = counties(40, 6)
@@ -139,7 +140,7 @@ def test_the_covariates_units_do_not_matter(scale):
         (lambda rng: people_survey(rng), {"method": "fay-herriot"}),
         (lambda rng: people_survey(rng), {"method": "three-part"}),
         (lambda rng: zip_survey(rng, 60, 3000), {"method": "area-logistic", "individual": ["age"]}),
-        (lambda rng: insurance_survey(rng, 15)[0], {"method": "two-stage"}),
+        long(lambda rng: insurance_survey(rng, 15)[0], {"method": "two-stage"}),
     ],
 )
 def test_every_method_shrinks_one_strong_covariate_only_a_little(simulated, model):

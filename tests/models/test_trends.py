@@ -9,7 +9,7 @@ from benchmarks.accuracy import years
 from benchmarks.panels import panel_people, panel_table, people_analysis, table_analysis
 from benchmarks.simulation import analysis_of
 from sae_core import run
-from tests.support import reference, refused, run_r, shared
+from tests.support import long, reference, refused, run_r, shared
 
 LOGISTIC = {"name": "Logistic", "method": "area-logistic", "covariates": ["x"]}
 REML = {"name": "REML", "method": "fay-herriot", "fit": "reml", "scale": "identity"}
@@ -116,9 +116,9 @@ def over_surveys(panels, **settings):
 @pytest.mark.parametrize(
     "model",
     [
-        LOGISTIC | {"spatial": True, "within": "region"},
+        long(LOGISTIC | {"spatial": True, "within": "region"}),
         LOGISTIC | {"fit": "pql"},
-        LOGISTIC | {"over_time": "separate", "spatial": True, "within": "region"},
+        long(LOGISTIC | {"over_time": "separate", "spatial": True, "within": "region"}),
         {"method": "fay-herriot", "scale": "logit"},
         REML | {"spatial": True, "within": "region"},
     ],

@@ -96,6 +96,7 @@ def test_subtotals_add_up_to_the_benchmarked_areas(example, name, parts):
     assert cases.sum() / people.sum() == pytest.approx(0.7, abs=5e-4)
 
 
+@pytest.mark.long
 def test_regional_intervals_cover_because_they_come_from_joint_draws():
     covered = []
     for seed in range(40):
