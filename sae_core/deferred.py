@@ -1,4 +1,4 @@
-"""Modules that are slow to load and not always needed. Each loads when it is first used.
+"""Libraries that are slow to load and not always needed. Each loads when it is first used.
 
 Import them from here. A file that names one in an annotation needs ``from __future__ import
 annotations``, or loading the file would count as a use.
@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 
-class _Deferred:
+class Deferred:
     def __init__(self, name: str) -> None:
         self._name = name
 
@@ -38,31 +38,18 @@ if TYPE_CHECKING:
     import shapely
     import statsmodels.genmod.generalized_linear_model as glm
     import xlsxwriter
-
-    from sae_core import preparing
-    from sae_core.inference.kernels import annealing, post_stratification, triangular
-    from sae_core.inference.kernels import intercepts as intercept_kernels
-    from sae_core.inference.kernels import units as unit_kernels
-    from sae_core.publishing.maps import static_map
 else:
-    annealing = _Deferred("sae_core.inference.kernels.annealing")
-    bars = _Deferred("rich.progress")
-    folium = _Deferred("folium")
-    glm = _Deferred("statsmodels.genmod.generalized_linear_model")
-    gpd = _Deferred("geopandas")
-    intercept_kernels = _Deferred("sae_core.inference.kernels.intercepts")
-    jinja2 = _Deferred("jinja2")
-    optimize = _Deferred("scipy.optimize")
-    parquet = _Deferred("pyarrow.parquet")
-    post_stratification = _Deferred("sae_core.inference.kernels.post_stratification")
-    preparing = _Deferred("sae_core.preparing")
-    pyogrio = _Deferred("pyogrio")
-    pyproj = _Deferred("pyproj")
-    pyreadstat = _Deferred("pyreadstat")
-    rich_console = _Deferred("rich.console")
-    rich_table = _Deferred("rich.table")
-    shapely = _Deferred("shapely")
-    static_map = _Deferred("sae_core.publishing.maps.static_map")
-    triangular = _Deferred("sae_core.inference.kernels.triangular")
-    unit_kernels = _Deferred("sae_core.inference.kernels.units")
-    xlsxwriter = _Deferred("xlsxwriter")
+    bars = Deferred("rich.progress")
+    folium = Deferred("folium")
+    glm = Deferred("statsmodels.genmod.generalized_linear_model")
+    gpd = Deferred("geopandas")
+    jinja2 = Deferred("jinja2")
+    optimize = Deferred("scipy.optimize")
+    parquet = Deferred("pyarrow.parquet")
+    pyogrio = Deferred("pyogrio")
+    pyproj = Deferred("pyproj")
+    pyreadstat = Deferred("pyreadstat")
+    rich_console = Deferred("rich.console")
+    rich_table = Deferred("rich.table")
+    shapely = Deferred("shapely")
+    xlsxwriter = Deferred("xlsxwriter")

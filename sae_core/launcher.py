@@ -9,7 +9,6 @@ import time
 import webbrowser
 from pathlib import Path
 
-from sae_core.deferred import preparing
 from sae_core.errors import InputError
 from sae_core.paths import DASHBOARD
 
@@ -45,6 +44,8 @@ def serve(file: Path | None, port: int | None, browser: bool) -> None:
         )
     if file is not None:
         os.environ[FILE_VARIABLE] = str(file.resolve())
+    from sae_core import preparing  # the dashboard's pages import this file, and need none of that
+
     preparing.in_background()
     if browser:
         threading.Thread(target=_open_when_ready, args=[chosen], daemon=True).start()

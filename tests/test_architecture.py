@@ -1,6 +1,7 @@
 import ast
 import re
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 
 import sae_core
@@ -56,8 +57,55 @@ def test_imports_run_one_way():
         own = path.relative_to(ROOT / "sae_core").parts[0].removesuffix(".py")
         assert not module.startswith(("streamlit", "pages")), path
         assert not (own == "inference" and module.startswith("pandas")), path
-        if module.startswith("sae_core.") and own != "deferred":
+        if module.startswith("sae_core."):
             assert LAYERS.index(module.split(".")[1]) <= LAYERS.index(own), (path, module)
+
+
+def loaded_by(path, modules):
+    """The modules that it can load: at the top, within a function, or by their names as text."""
+
+    def names(node):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            children = node.orelse
+        else:
+            children = ast.iter_child_nodes(node)
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            full = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (name if name in modules else node.module for name in full)
+        elif isinstance(node, ast.Constant):
+            yield node.value
+        for child in children:
+            yield from names(child)
+
+    return {name for name in names(ast.parse(path.read_text("utf-8"))) if name in modules}
+
+
+def test_no_modules_load_each_other_in_a_circle():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for folder in ("sae_core", "pages")
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    graph = {name: loaded_by(path, modules) - {name} for name, path in modules.items()}
+    assert "sae_core.inference.kernels.units" in graph["sae_core.inference.kernels.deferred"]
+    assert "sae_core.publishing.maps.static_map" in graph["sae_core.publishing.maps.slides"]
+    # The registry loads every module beside it, to find the methods.
+    graph["sae_core.models.registry"] |= {
+        name for name, path in modules.items() if "\nMETHOD = " in path.read_text("utf-8")
+    }
+    TopologicalSorter(graph).prepare()
+
+
+def test_only_the_families_know_which_an_outcome_is_of():
+    asking = {
+        path.name
+        for path in [*(ROOT / "sae_core").rglob("*.py"), *(ROOT / "pages").rglob("*.py")]
+        if re.search(r'\b(PROPORTION|MEAN)\b|[=!]= "(proportion|mean)"', path.read_text("utf-8"))
+        and path.parent.name != "families"
+    }
+    assert asking == {"method.py"}
 
 
 def test_pages_neither_calculate_nor_know_the_methods():

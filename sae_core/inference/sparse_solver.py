@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sae_core.deferred import triangular
+from sae_core.inference.kernels.deferred import triangular
 
 
 class _Plan(NamedTuple):

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sae_core.deferred import annealing, post_stratification
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.engines import choice, sampler
+from sae_core.inference.kernels.deferred import annealing, post_stratification
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.model import Model, Run
 from sae_core.inference.sparse_solver import SparseFactor

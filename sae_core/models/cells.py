@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.deferred import post_stratification
 from sae_core.families.scales import guarded_logits
+from sae_core.inference.kernels.deferred import post_stratification
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.deferred import annealing
+from sae_core.inference.kernels.deferred import annealing
 from sae_core.parallel import in_threads
 from sae_core.population.raking import Population, cell_of
 from sae_core.progress import Progress

@@ -15,12 +15,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, sparse
 
-from sae_core.deferred import unit_kernels
 from sae_core.inference.effects.effect import VariancePrior
 from sae_core.inference.engines.fay_herriot import VARIANCE_LIMIT
 from sae_core.inference.engines.latent import Latent
 from sae_core.inference.engines.transport import Index, Transport, WorkingModel
 from sae_core.inference.kernels import CHAINS
+from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units
 from sae_core.parallel import core_count
 

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from sae_core.caching import Cache
-from sae_core.deferred import intercept_kernels
 from sae_core.inference.engines.fay_herriot import normal_draws
+from sae_core.inference.kernels.deferred import intercept_kernels
 from sae_core.inference.searching import minimise
 
 _NEGLIGIBLE_SD = 1e-3

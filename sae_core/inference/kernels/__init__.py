@@ -1,4 +1,4 @@
-"""Compiled loops. Reach them through `sae_core.deferred`, since numba is slow to load."""
+"""Compiled loops. Reach them through `deferred.py` here, since numba is slow to load."""
 
 CHAINS = 4
 """Of the sampler. Its kernels' matrix products are written out for just this many."""

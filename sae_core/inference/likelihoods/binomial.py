@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.special import expit, log_expit
 
-from sae_core.deferred import unit_kernels
+from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units, overall_logit, rough_logits
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
-from sae_core.deferred import unit_kernels
+from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units, rough_logits
 
 

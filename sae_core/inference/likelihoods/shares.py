@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import helmert
 
-from sae_core.deferred import unit_kernels
+from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units
 
 

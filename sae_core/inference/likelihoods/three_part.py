@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sae_core.deferred import unit_kernels
+from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Positive, Units, rough_logits
 
 

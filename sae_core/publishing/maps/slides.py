@@ -6,7 +6,6 @@ from typing import Literal
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import SIMULATED
 from sae_core.caching import Cache
-from sae_core.deferred import static_map
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import MapFrame, map_frame
@@ -43,6 +42,8 @@ def picture(
     results: OneOutcome, views: Sequence[View], layers: Sequence[Layer], frame: MapFrame, kind: Kind
 ) -> bytes:
     """One map or two, from their `coloured` layers. `results` are those of the period shown."""
+    from sae_core.publishing.maps import static_map  # Matplotlib is slow to load
+
     names = [name_of(*pair) for pair in zip(views, layers, strict=True)] if len(views) > 1 else []
     title, footnote = _title(results, views, layers), _footnote(results, views)
     return static_map.draw(frame, layers, title, footnote, kind, names)
