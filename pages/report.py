@@ -13,36 +13,12 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.results import Results
 from sae_core.analysis.trend import Trend
 from sae_core.families.reliability import RULES_IN_WORDS
+from sae_core.publishing.exports import EXPORTS, PURPOSES
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import downloads
 from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.summary_tables import areas_table, estimates_table
 
-_DOWNLOADS = {
-    "To read": {
-        "report.html": "Report",
-        "atlas.html": "Atlas for the public",
-        "results.xlsx": "Excel workbook",
-        "map.png": "Map as PNG",
-        "map.svg": "Map as SVG",
-    },
-    "To analyse": {
-        "published.csv": "Published estimates",
-        "estimates.csv": "Estimates of all models",
-        "overall.csv": "Overall",
-        "changes.csv": "Changes",
-        "subtotals.csv": "Subtotals",
-        "regions.csv": "Regional totals",
-    },
-    "To check": {
-        "checks.csv": "Checks",
-        "parameters.csv": "Parameters",
-        "comparison.csv": "Comparison",
-        "validation.csv": "Validation",
-        "notes.txt": "Notes",
-    },
-    "For GIS": {"estimates.gpkg": "GeoPackage", "estimates.geojson": "GeoJSON"},
-}
 _MOST_ROWS = 5000
 
 
@@ -93,17 +69,17 @@ def download_buttons(
     files, analysis = downloads(everything, results, period), results.analysis
     if everything is not results:
         st.caption("The pictures are of this outcome. The other files hold all the outcomes.")
-    empty = {"subtotals.csv": not analysis.subtotals, "regions.csv": not analysis.regions}
     is_out_of_date = workspace.draft.any_out_of_date
-    for purpose, labels in _DOWNLOADS.items():
-        if offered := [name for name in labels if name in files and not empty.get(name)]:
+    offered = [each for each in EXPORTS if each.name in files and not each.is_empty(analysis)]
+    for purpose in PURPOSES:
+        if exports := [each for each in offered if each.purpose == purpose]:
             with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
                 st.markdown(f"**{purpose}**", width=100)
-                for name in offered:
-                    file_name, make = files[name]
-                    file_name = results_name(file_name, is_out_of_date)
-                    kind = "primary" if name == "report.html" else "secondary"
-                    download(labels[name], file_name, make, type=kind, help=file_name)
+                for export in exports:
+                    name, make = files[export.name]
+                    name = results_name(name, is_out_of_date)
+                    kind = "primary" if export.name == "report.html" else "secondary"
+                    download(export.label, name, make, type=kind, help=name)
     st.caption("To go on later, use **Save** at the side of any page.")
 
 

@@ -19,8 +19,8 @@ from sae_core.analysis.examples import EXAMPLES
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.places import counties_in_use
 from sae_core.publishing.atlas import as_atlas
+from sae_core.publishing.exports import as_project
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.outputs import as_project
 from sae_core.reading.source import SourceFile
 from tests.browser.driver import FLAGS, User, browser_path, server
 

@@ -1,24 +1,20 @@
-"""Every file that an analysis produces."""
+"""Naming the exports, and writing them all to a folder."""
 
-import codecs
-import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import get_args
 
 from sae_core.analysis.intake.titles import years_in_words
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.project.archive import with_digests, write_project
+from sae_core.analysis.project.archive import with_digests
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
-from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.errors import InputError
 from sae_core.progress import Progress
-from sae_core.publishing.atlas import as_atlas
+from sae_core.publishing.exports import EXPORTS, Export, Request
 from sae_core.publishing.folder import (
     PROJECT,
     check_folder,
@@ -29,23 +25,12 @@ from sae_core.publishing.folder import (
 )
 from sae_core.publishing.maps.headings import outcome_in_words, says
 from sae_core.publishing.maps.layers import MEASURES, View
-from sae_core.publishing.maps.slides import Kind, slide
-from sae_core.publishing.report.document import as_report
-from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
-from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
+from sae_core.publishing.maps.slides import slide
+from sae_core.publishing.tables.files import TABLES
+from sae_core.publishing.tables.gis import mapped
 from sae_core.reading import indicators
 from sae_core.workers import Task, run_tasks
 
-_CHANGES = "changes.csv"
-_ALWAYS = (
-    *(f"{name}.csv" for name in TABLES if name != "changes"),
-    "notes.txt",
-    "report.html",
-    "atlas.html",
-    "results.xlsx",
-    PROJECT,
-)
-_NEED_BOUNDARIES = ("estimates.gpkg", "estimates.geojson", "map.png", "map.svg")
 _MADE_TOGETHER = (
     (".html",),
     (".png", ".svg", ".xlsx"),
@@ -60,43 +45,22 @@ _MOST_SHARED_BYTES = 500_000_000
 """Of draws. Each helper gets a copy."""
 
 
-def as_project(work: Results | Analysis, respondents: bool = True) -> bytes:
-    stream = io.BytesIO()
-    write_project(work, stream, respondents)
-    return stream.getvalue()
+def _applies(export: Export, request: Request) -> bool:
+    return export.applies is None or export.applies(request)
 
 
 def output_files(
     results: Results, respondents: bool = True, for_excel: bool = False
 ) -> dict[str, Callable[[], bytes]]:
-    """Each file's name, and a function that makes it.
-
-    Excel takes a CSV file for UTF-8 only if it begins with a mark, which some programs trip over.
-    """
-
-    def table(name: str) -> bytes:
-        return codecs.BOM_UTF8 * for_excel + as_csv(getattr(results, TABLES[name]))
-
-    files: dict[str, Callable[[], bytes]] = {f"{name}.csv": partial(table, name) for name in TABLES}
-    files["notes.txt"] = lambda: "".join(f"{note}\n" for note in results.notes).encode("utf-8")
-    files["report.html"] = partial(as_report, results)
-    files["atlas.html"] = partial(as_atlas, results)
-    files["results.xlsx"] = partial(as_workbook, results)
-    files[PROJECT] = partial(as_project, results, respondents)
-    if not results.has_periods:
-        del files[_CHANGES]
-    if outcomes := mapped(results):
-        files["estimates.gpkg"] = partial(as_geopackage, results)
-        files["estimates.geojson"] = partial(as_geojson, results)
-        files |= map_files(outcomes[0])
-    for own in outcomes if isinstance(results, SeveralOutcomes) else ():
-        names = (f"map-{_in_folder(own)}{f'-{n}' * (n > 1)}.png" for n in count(1))
-        files[next(name for name in names if name not in files)] = map_files(own)["map.png"]
+    """Each file's name, and a function that makes it. Each of several outcomes has a map too."""
+    request = Request(results, None, respondents, for_excel)
+    files: dict[str, Callable[[], bytes]] = {
+        each.name: partial(each.write, request) for each in EXPORTS if _applies(each, request)
+    }
+    for own in mapped(results) if len(results.analysis.outcomes) > 1 else ():
+        names = (f"map-{_in_folder(own)}{f'-{n}' if n > 1 else ''}.png" for n in count(1))
+        files[next(name for name in names if name not in files)] = partial(slide, own, "png")
     return files
-
-
-def map_files(results: OneOutcome) -> dict[str, Callable[[], bytes]]:
-    return {"map.png": partial(slide, results, "png"), "map.svg": partial(slide, results, "svg")}
 
 
 def _slug(words: str) -> str:
@@ -114,7 +78,7 @@ def _file_name(parts: Iterable[str], ending: str) -> str:
     return "-".join([*dict.fromkeys(filter(None, slugs)), ending])
 
 
-def picture_name(results: OneOutcome, views: Sequence[View], kind: Kind) -> str:
+def picture_name(results: OneOutcome, views: Sequence[View], kind: str) -> str:
     """Such as ``obesity-women-2019-map.png``. `results` are those of the period shown."""
     subjects, measures, years = [], [], []
     for view in views:
@@ -142,23 +106,19 @@ def downloads(
     Pictures are of the outcome `own`. They and the GIS layers are of the period, and are left out
     where no published model reaches it. The other files hold every outcome and period.
     """
-    files = output_files(everything, for_excel=True)
-    found = {
-        name: (named(everything, name), files[name])
-        for name in (*_ALWAYS, _CHANGES)
-        if name in files
-    }
-    period = period if own.periods else None
-    if mapped(everything, period):
-        for name, make in (("estimates.gpkg", as_geopackage), ("estimates.geojson", as_geojson)):
-            dated = name if period is None else f"{period}-{name}"
-            found[name] = named(everything, dated), partial(make, everything, period)
-    if mapped(own, period):
-        shown = own.latest if period is None else own.periods[period]
-        for kind in get_args(Kind):
-            name = picture_name(shown, [View(own.published.name)], kind)
-            found[f"map.{kind}"] = name, partial(slide, own, kind, period)
-    return found
+    period, offered = period if own.periods else None, {}
+    for export in EXPORTS:
+        request = Request(own if export.holds == "one map" else everything, period, for_excel=True)
+        if not _applies(export, request):
+            continue
+        if export.holds == "one map":
+            shown = own.latest if period is None else own.periods[period]
+            name = picture_name(shown, [View(own.published.name)], export.name.partition(".")[2])
+        else:
+            is_dated = export.holds == "one period" and period is not None
+            name = named(everything, f"{period}-{export.name}" if is_dated else export.name)
+        offered[export.name] = name, partial(export.write, request)
+    return dict(offered)
 
 
 def named(results: Results, file: str) -> str:
@@ -169,12 +129,13 @@ def named(results: Results, file: str) -> str:
 
 def _sometimes(folder: Path) -> list[str]:
     """What only some analyses write, and an earlier run may have left."""
-    return [_CHANGES, *_NEED_BOUNDARIES, *recorded(folder, "map-*.png")]
+    return [*(each.name for each in EXPORTS if each.applies), *recorded(folder, "map-*.png")]
 
 
 def check_destination(analysis: Analysis, folder: Path) -> None:
     """Refuse before a long run what would be refused after it."""
-    check_folder(folder, _ALWAYS, _sometimes(folder), inputs_of(analysis))
+    always = [each.name for each in EXPORTS if each.applies is None]
+    check_folder(folder, always, _sometimes(folder), inputs_of(analysis))
 
 
 def _made(
@@ -186,9 +147,10 @@ def _made(
         yield name, makers[name]()
 
 
-def _in_groups(names: Iterable[str]) -> list[list[str]]:
+def _in_groups(names: Sequence[str]) -> list[list[str]]:
     groups = [[name for name in names if name.endswith(kinds)] for kinds in _MADE_TOGETHER]
-    return list(filter(None, groups))
+    alone = [[name] for name in names if not any(name in group for group in groups)]
+    return list(filter(None, groups)) + alone
 
 
 def write_files(

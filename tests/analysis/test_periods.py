@@ -15,7 +15,8 @@ from sae_core import run
 from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import with_files
-from sae_core.publishing.outputs import as_project, output_files
+from sae_core.publishing.exports import as_project
+from sae_core.publishing.outputs import output_files
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
 from tests.support import refused, run_r, shared

@@ -14,7 +14,7 @@ from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.project.codecs import Record
 from sae_core.analysis.project.schema import FORMAT, RESULTS
-from sae_core.publishing.outputs import as_project
+from sae_core.publishing.exports import as_project
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
 from tests.support import refused

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from sae_core.publishing.exports import as_project
 from sae_core.publishing.maps.streets import TILES
-from sae_core.publishing.outputs import as_project
 from tests.browser.driver import User, server
 from tests.browser.tile_mock import CLOSEST, MockTiles
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from benchmarks.simulation import codes
 from sae_core.analysis.project.archive import read_project
-from sae_core.publishing.outputs import as_project
+from sae_core.publishing.exports import as_project
 from sae_core.reading.source import SourceFile
 from tests.faults.support import (
     DIRECT,

@@ -13,7 +13,8 @@ from benchmarks.people import Cell, people_in
 from sae_core import run
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.project.archive import read_project
-from sae_core.publishing.outputs import as_project, output_files
+from sae_core.publishing.exports import as_project
+from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
 from sae_core.reading.source import SourceFile
 from tests.faults.support import DIRECT, FH, areas, margin_of, respondents, results_of

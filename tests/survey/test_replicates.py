@@ -7,7 +7,7 @@ from benchmarks.simulation import analysis_of
 from sae_core import run
 from sae_core.analysis.project.archive import read_project
 from sae_core.evaluation.folds import make_folds
-from sae_core.publishing.outputs import as_project
+from sae_core.publishing.exports import as_project
 from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile
 from sae_core.study.replicate_weights import guess_replicates

@@ -1,0 +1,106 @@
+"""The table of files that an analysis gives. `sae run` and the Report page both go by it."""
+
+import codecs
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from sae_core.analysis.project.archive import write_project
+from sae_core.analysis.results import Results
+from sae_core.analysis.settings import Analysis
+from sae_core.publishing.atlas import as_atlas
+from sae_core.publishing.folder import PROJECT
+from sae_core.publishing.maps.slides import Kind, slide
+from sae_core.publishing.report.document import as_report
+from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
+from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
+
+PURPOSES = READ, ANALYZE, CHECK, GIS = "To read", "To analyze", "To check", "For GIS"
+"""The rows of the Report page's downloads."""
+
+
+class Request(NamedTuple):
+    results: Results
+    period: int | None = None
+    """For the files that hold only one. By default it is the latest."""
+    respondents: bool = True
+    for_excel: bool = False
+    """Excel takes a CSV file for UTF-8 only if it begins with a mark, which trips some programs."""
+
+
+@dataclass(frozen=True)
+class Export:
+    name: str
+    label: str
+    purpose: str | None
+    """None if the Report page does not offer it."""
+    write: Callable[[Request], bytes]
+    applies: Callable[[Request], bool] | None = None
+    """None if every analysis gives it."""
+    is_empty: Callable[[Analysis], bool] = lambda analysis: False
+    """It is then still written, for programs that expect it, but not offered."""
+    holds: Literal["everything", "one period", "one map"] = "everything"
+
+
+def as_project(work: Results | Analysis, respondents: bool = True) -> bytes:
+    stream = io.BytesIO()
+    write_project(work, stream, respondents)
+    return stream.getvalue()
+
+
+def _table(name: str, request: Request) -> bytes:
+    mark = codecs.BOM_UTF8 if request.for_excel else b""
+    return mark + as_csv(getattr(request.results, TABLES[name]))
+
+
+def _csv(name: str, label: str, purpose: str, **more: Any) -> Export:
+    return Export(f"{name}.csv", label, purpose, partial(_table, name), **more)
+
+
+def _notes(request: Request) -> bytes:
+    return "".join(f"{note}\n" for note in request.results.notes).encode("utf-8")
+
+
+def _has_map(request: Request) -> bool:
+    return bool(mapped(request.results, request.period))
+
+
+def _layer(name: str, label: str, write: Callable[[Results, int | None], bytes]) -> Export:
+    def layer(request: Request) -> bytes:
+        return write(request.results, request.period)
+
+    return Export(name, label, GIS, layer, _has_map, holds="one period")
+
+
+def _picture(kind: Kind) -> Export:
+    def picture(request: Request) -> bytes:
+        return slide(mapped(request.results, request.period)[0], kind, request.period)
+
+    return Export(f"map.{kind}", f"Map as {kind.upper()}", READ, picture, _has_map, holds="one map")
+
+
+EXPORTS = (
+    _csv("published", "Published estimates", ANALYZE),
+    _csv("estimates", "Estimates of all models", ANALYZE),
+    _csv("overall", "Overall", ANALYZE),
+    _csv("subtotals", "Subtotals", ANALYZE, is_empty=lambda analysis: not analysis.subtotals),
+    _csv("regions", "Regional totals", ANALYZE, is_empty=lambda analysis: not analysis.regions),
+    _csv("parameters", "Parameters", CHECK),
+    _csv("comparison", "Comparison", CHECK),
+    _csv("validation", "Validation", CHECK),
+    _csv("checks", "Checks", CHECK),
+    _csv("changes", "Changes", ANALYZE, applies=lambda request: request.results.has_periods),
+    Export("notes.txt", "Notes", CHECK, _notes),
+    Export("report.html", "Report", READ, lambda request: as_report(request.results)),
+    Export("atlas.html", "Atlas for the public", READ, lambda request: as_atlas(request.results)),
+    Export("results.xlsx", "Excel workbook", READ, lambda request: as_workbook(request.results)),
+    Export(
+        PROJECT, "Project", None, lambda request: as_project(request.results, request.respondents)
+    ),
+    _layer("estimates.gpkg", "GeoPackage", as_geopackage),
+    _layer("estimates.geojson", "GeoJSON", as_geojson),
+    _picture("png"),
+    _picture("svg"),
+)
