@@ -22,8 +22,8 @@ from sae_core.paths import DASHBOARD
 
 TOLERANCE = 1e-9
 _TIMES = "seconds.tsv"
-_CHANCE = re.compile(r'"[0-9a-f]{12}"|\d{4}-\d\d-\d\d')
-"""The viewer's random IDs, and the date."""
+_CHANCE = re.compile(r'"[0-9a-f]{12}"|_[0-9a-f]{32}|\d{4}-\d\d-\d\d')
+"""The viewer's and folium's random IDs, and the date."""
 
 
 def _variants() -> Iterator[tuple[str, Analysis]]:
