@@ -25,9 +25,12 @@ def two_stage_in_jags(
     study: Study, covariates: tuple[str, ...], constant: float, length: Length
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The published model's shares, then its rates. The band must be the last group."""
-    rows, band = study.domains, study.domains[study.band].cat
-    bands, x = len(band.categories), domain_design(study, Terms(covariates), study.band).matrix
-    people = rows["group_population"].to_numpy()
+    rows, band = study.domains, study.domains[study.frame.band].cat
+    bands, x = (
+        len(band.categories),
+        domain_design(study, Terms(covariates), study.frame.band).matrix,
+    )
+    people = study.population.by_group
     y = rows["share"].to_numpy().reshape(-1, bands)
     shares = jags("shares", _NODES, length, y=y, x=x[::bands], factor=constant / people[::bands])
     in_order = [f"p[{i // bands + 1},{i % bands + 1}]" for i in range(len(rows))]

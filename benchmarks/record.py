@@ -76,6 +76,34 @@ def _variants() -> Iterator[tuple[str, Analysis]]:
     return ((name, analysis.revised(**own)) for name, (analysis, own) in changes.items())
 
 
+def _combinations() -> Iterator[tuple[str, Analysis]]:
+    """Periods, groups and a crosswalk together, by dealing the examples' respondents into years."""
+    effects = [{"over_time": "trend"}, {"over_time": "separate", "within": "half"}]
+    for example, method in (("dental", "mrp"), ("smoking", "area-logistic")):
+        analysis, folder = load_analysis(example_path(example)), example_path(example).parent
+        assert analysis.survey and analysis.areas
+        people, areas = (
+            pd.read_csv(folder / section.file) for section in (analysis.survey, analysis.areas)
+        )
+        people["year"], areas["half"] = 2020 + people.index % 2, areas.index % 2
+        individual = {"individual": ["sex"]} if method == "mrp" else {}
+        models = [
+            {"name": each["over_time"], "method": method} | each | individual for each in effects
+        ]
+        survey = dict(analysis.survey) | {"file": people, "period": "year"}
+        for groups in ([], ["sex"]):
+            changed = analysis.revised(
+                survey=survey | {"groups": groups},
+                areas=dict(analysis.areas) | {"file": areas},
+                models=models,
+                publish=None,
+                subtotals=[],
+                benchmark={},
+                compare={"folds": 2},
+            )
+            yield "-".join([example, "by-year", *groups]), changed
+
+
 def _write(folder: Path, analysis: Analysis) -> None:
     try:
         write_outputs(run(analysis), folder)
@@ -84,18 +112,23 @@ def _write(folder: Path, analysis: Analysis) -> None:
         (folder / "error.txt").write_text(repr(error), "utf-8")
 
 
-def record(folder: Path) -> None:
+def record(folder: Path, only: str) -> None:
     paths = {name: example_path(name) for name in EXAMPLES}
     paths |= {path.stem: path for path in sorted(SHARED.glob("cases/*.toml"))}
     paths |= {path.parent.name: path for path in sorted(SHARED.glob("faults/*/*/analysis.toml"))}
-    analyses = {name: load_analysis(path) for name, path in paths.items()} | dict(_variants())
+    analyses = (
+        {name: load_analysis(path) for name, path in paths.items()}
+        | dict(_variants())
+        | dict(_combinations())
+    )
     seconds = {}
-    for name, analysis in analyses.items():
+    for name in filter(re.compile(only).search, analyses):
         start = time.perf_counter()
-        _write(folder / name, analysis)
+        _write(folder / name, analyses[name])
         seconds[name] = time.perf_counter() - start
     for path in sorted(DASHBOARD.glob("tests/analysis/formats/*/*.sae")):
-        write_outputs(load_project(path), folder / f"format-{path.parent.name}")
+        if re.search(only, name := f"format-{path.parent.name}"):
+            write_outputs(load_project(path), folder / name)
     pd.Series(seconds).round(2).to_csv(folder / _TIMES, sep="\t", header=False)
 
 
@@ -115,9 +148,13 @@ def _difference(before: Path, after: Path) -> str:
     return ""
 
 
-def differences(before: Path, after: Path) -> list[str]:
+def differences(before: Path, after: Path, only: str) -> list[str]:
     names = {path.relative_to(root) for root in (before, after) for path in root.glob("*/*")}
-    found = {name: _difference(before / name, after / name) for name in sorted(names)}
+    found = {
+        name: _difference(before / name, after / name)
+        for name in sorted(names)
+        if re.search(only, name.parts[0])
+    }
     return [f"{name}: {words}" for name, words in found.items() if words]
 
 
@@ -125,9 +162,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("before", type=Path, nargs="?")
+    parser.add_argument("--only", default="", help="A pattern that their names must have.")
     arguments = parser.parse_args()
-    record(arguments.folder)
+    record(arguments.folder, arguments.only)
     if arguments.before:
-        lines = differences(arguments.before, arguments.folder)
+        lines = differences(arguments.before, arguments.folder, arguments.only)
         print("\n".join(lines) or "Nothing differs.")
         sys.exit(bool(lines))

@@ -44,7 +44,7 @@ def ranking(workspace: Workspace, results: OneOutcome) -> None:
         show_table(summary_tables.ranking_table(study, holdout))
         st.caption(f"{holdout.scheme} {summary_tables.ranking_caption(study)}")
         if gain := gain_in_words(latest.study, latest.published):
-            when = f", {latest.study.period}" if latest.study.period else ""
+            when = f", {latest.study.frame.period}" if latest.study.frame.period else ""
             st.markdown(f"**{plain(results.published.name)}{when}.** {gain}")
         show_notes(holdout.notes)
     elif len(results.fits) < 2:
@@ -93,7 +93,7 @@ def chosen_fit(results: OneOutcome, label: str = "Model") -> Fit:
 
 def intervals(results: OneOutcome) -> None:
     study, shown = results.study, f"{_MOST_AREAS} areas spread from the highest to the lowest"
-    shown = shown if len(study.areas) > _MOST_AREAS else "each area"
+    shown = shown if study.frame.size > _MOST_AREAS else "each area"
     st.caption(f"Each model's estimate and 95% interval, for {shown}.")
     rows = summary_tables.side_by_side(results, _MOST_AREAS)
     show_chart(interval_chart(rows, "Estimate", study.family.in_percent), "intervals")

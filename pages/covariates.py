@@ -21,7 +21,6 @@ from sae_core.publishing.report import covariate_views
 from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
 from sae_core.regression.columns import Terms
-from sae_core.study.one_period import latest
 from sae_core.study.study import Study
 
 
@@ -33,18 +32,18 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
         "typical one, and say so."
     )
     show_table(
-        covariate_views.association_table(ranked.rename(study.labels)),
+        covariate_views.association_table(ranked.rename(study.frame.covariate_labels)),
         height=35 + 33 * min(len(ranked), 6),
     )
-    names = [*ranked.index, *study.covariates.columns.difference(ranked.index)]
-    name = choose("Look at", study.labelled(names), names[0], "covariate shown", width=400)
+    names = [*ranked.index, *study.frame.covariates.columns.difference(ranked.index)]
+    name = choose("Look at", study.frame.labelled(names), names[0], "covariate shown", width=400)
     plot, small_map = st.columns(2)
     with plot:
         show_chart(chart(covariate_views.scatter(study, name, terms.log)), "scatter")
         if name in screening.numeric_covariates(study):
             st.caption("Larger points have more respondents.")
     with small_map, reported():
-        if study.boundaries is not None and name in mappable_covariates(study):
+        if study.frame.boundaries is not None and name in mappable_covariates(study):
             (layer,) = coloured([covariate_layer(study, name)], Style(palette="Purple"))
             ground = ground_of(study, frame := map_frame(study))
             content = layer_content(layer, frame) | {"ground": ground["id"]}
@@ -54,7 +53,7 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
 def overlap(workspace: Workspace, study: Study, terms: Terms) -> None:
     numeric = screening.numeric_covariates(study)
     values = screening.logged(numeric[[n for n in terms.covariates if n in numeric]], terms.log)
-    values = values.rename(columns=study.labels)
+    values = values.rename(columns=study.frame.covariate_labels)
     if values.shape[1] < 2:
         st.info("Choose two or more numeric covariates above to see how much they overlap.")
         return
@@ -75,23 +74,25 @@ def backward_selection(workspace: Workspace, study: Study, terms: Terms) -> None
         "Starts from a pool, and drops the least useful covariate until all that remain are "
         "significant, as the papers do. Keeping them all is usually the more accurate."
     )
-    words = study.labelled(study.covariates)
+    words = study.frame.labelled(study.frame.covariates)
     pool = choose_many("Pool", words, screening.usable_pool(study), "pool")
-    forced = choose_many("Never drop", study.labelled(pool), (), "never drop")
+    forced = choose_many("Never drop", study.frame.labelled(pool), (), "never drop")
     start = Terms(tuple(pool), terms.log, keep=tuple(forced)).only(pool)
     selection = screening.select_covariates(study, start)
-    st.markdown(f"Selection leaves {plain(selection.terms.in_words(study.labels))}.")
+    st.markdown(
+        f"Selection leaves {plain(selection.terms.in_words(study.frame.covariate_labels))}."
+    )
     if button("Use this selection", type="primary", disabled=workspace.busy):
         kept = selection.terms
         use_covariates(workspace, Terms(kept.covariates, kept.log, population_size=False))
-    show_table(selection.path.replace(study.labels))
+    show_table(selection.path.replace(study.frame.covariate_labels))
 
 
 _TABS = {"Association": association, "Overlap": overlap, "Backward selection": backward_selection}
 
 with layout.page("covariates") as workspace:
-    study = latest(layout.require_study(workspace))
-    if study.covariates.columns.empty:
+    study = layout.require_study(workspace).latest
+    if study.frame.covariates.columns.empty:
         st.info(
             "No covariates are loaded. Models work without them, by pulling areas towards the "
             "overall rate, but good ones make the estimates much sharper."
@@ -100,8 +101,10 @@ with layout.page("covariates") as workspace:
     else:
         with st.container():
             terms = covariates_form(workspace, study)
-            if study.period is not None:
-                st.caption(f"Below is {study.period}, the latest year. The models use every year.")
+            if study.frame.period is not None:
+                st.caption(
+                    f"Below is {study.frame.period}, the latest year. The models use every year."
+                )
         label, tab = open_tabs(list(_TABS), "covariates tab")
         with tab, reported():
             _TABS[label](workspace, study, terms)

@@ -36,7 +36,7 @@ def draw(
     """Returns the code of the chosen area. Any `finding` stands in place of the map's own."""
     layers, style = [any_layer(whole, results, view) for view in views], Style()
     backdrop = map_controls.Backdrop("", False)
-    if results.study.boundaries is not None:
+    if results.study.frame.boundaries is not None:
         with tools:
             style = map_controls.choose_style(layers[0].unit)
             backdrop = map_controls.choose_backdrop(workspace, results)
@@ -71,8 +71,8 @@ def draw(
 def account_for(results: OneOutcome, view: View, code: str) -> None:
     if view.subtotal is None and (account := area_account(results, results.fit(view.model), code)):
         st.markdown(
-            f"**Where the estimate for {plain(results.study.area_labels[code])} comes from,** in "
-            f"the model {plain(view.model)}. {plain(account.sentence)}"
+            f"**Where the estimate for {plain(results.study.frame.area_labels[code])} comes "
+            f"from,** in the model {plain(view.model)}. {plain(account.sentence)}"
         )
         show_chart(with_layout(chart(account.plot), height=220), "account")
 
@@ -92,13 +92,13 @@ with layout.page("maps") as workspace:
     code = None
     with drawing, reported():
         code = draw(workspace, whole, results, views, step.words if step else "", tools)
-    if results.study.boundaries is None:
+    if results.study.frame.boundaries is None:
         tools.info(
             "These areas have no boundaries, so there is no map. Load some under Map on the Data "
             "page."
         )
     with st.container():
-        if code is not None and code in results.study.areas.index:
+        if code is not None and code in results.study.frame.index:
             account_for(results, views[0], code)
     with st.container():
         show_advice(workspace)

@@ -34,9 +34,9 @@ def recommendations(workspace: Workspace, study: Study) -> str:
         method = recommended[-1].settings.method if recommended else method
         lines = (f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended)
         st.markdown("\n".join(lines))
-        has_size = terms.population_size and are_sizes_known(study.areas["population"].to_numpy())
+        has_size = terms.population_size and are_sizes_known(study.population.by_area)
         size = ", and population size" if terms.covariates and has_size else ""
-        words = plain(terms.in_words(study.labels))
+        words = plain(terms.in_words(study.frame.covariate_labels))
         st.caption(f"With {words}{size}. Change that on the Covariates page.")
         if len(draft.outcome_names) > 1:
             st.caption("Each other outcome that has no models gets its own recommended ones too.")

@@ -46,7 +46,7 @@ def settings(workspace: Workspace, results: OneOutcome) -> None:
         adjustments.publish_choice(workspace, results)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         regions = [section.by for section in analysis.regions]
-        if options := list(dict.fromkeys([*results.study.region_columns, *regions])):
+        if options := list(dict.fromkeys([*results.study.frame.region_columns, *regions])):
             choose_many(
                 "Add totals by",
                 options,
@@ -85,9 +85,11 @@ def download_buttons(
 
 def estimates(results: OneOutcome) -> None:
     fit, study = results.published, results.study
-    st.subheader(f"The estimates for {study.period}" if study.period else "The estimates")
+    st.subheader(
+        f"The estimates for {study.frame.period}" if study.frame.period else "The estimates"
+    )
     table = results.table(results.shown(fit, by_domain=True))
-    groups = study.groups if fit.domains else ()
+    groups = study.frame.groups if fit.domains else ()
     show_table(areas_table(table.head(_MOST_ROWS), study, groups))
     if len(table) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")

@@ -79,7 +79,7 @@ def run_file(
         write_files(results, out, not no_respondents, progress.part(0.85, 1))
     say(*in_brief(results))
     say(f"Wrote the outputs to {out}. Read notes.txt before publishing.")
-    if any(each.study.survey for each in results.outcomes) and not no_respondents:
+    if any(each.study.sample.survey for each in results.outcomes) and not no_respondents:
         say("project.sae holds respondents' records; --no-respondents leaves them out.")
     say(*results.setbacks, *results.problems)
 

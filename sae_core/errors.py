@@ -28,9 +28,14 @@ def attempted(work: Callable[[], Value]) -> Value | InputError:
         return error.with_traceback(None)
 
 
+def as_text(value: object) -> str:
+    """An area in a period, which is a pair, is written as ``48001 (2019)``."""
+    return "{} ({})".format(*value) if isinstance(value, tuple) else str(value)
+
+
 def some(values: Iterable[object], most: int = 5) -> str:
     """List the first few distinct values for a message: ``'a', 'b' and 7 more``."""
-    distinct = list(dict.fromkeys(str(value) for value in values))
+    distinct = list(dict.fromkeys(map(as_text, values)))
     shown = ", ".join(f"'{value}'" for value in distinct[:most])
     return f"{shown} and {len(distinct) - most:,} more" if len(distinct) > most else shown
 

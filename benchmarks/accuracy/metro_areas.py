@@ -47,7 +47,7 @@ def one_survey(seed: int) -> list[Row]:
             simulated = survey_of(state, outcome, np.random.default_rng(seed))
             results = run_one(simulated.analysis.revised(compare={"folds": 2}))
             table, truth = results.published.areas.table, simulated.truth
-            flat = results.study.direct["estimate"].mean()
+            flat = results.study.sample.direct["estimate"].mean()
             rows.append(
                 {
                     "outcome": outcome,

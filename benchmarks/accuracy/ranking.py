@@ -35,7 +35,7 @@ _PEOPLE_MODELS = [
 def as_direct_table(simulated: Simulated) -> Simulated:
     data = study_of(simulated.analysis)
     analysis = analysis_of(
-        {"direct": data.direct.reset_index(), "areas": data.covariates.reset_index()},
+        {"direct": data.sample.direct.reset_index(), "areas": data.frame.covariates.reset_index()},
         direct={
             "file": "direct",
             "area": "area",

@@ -25,13 +25,13 @@ def league() -> dict[str, Any]:
 
 
 def _peers(study: Study) -> pd.DataFrame:
-    numbers = study.covariates.select_dtypes("number").loc[:, lambda table: table.std() > 0]
+    numbers = study.frame.covariates.select_dtypes("number").loc[:, lambda table: table.std() > 0]
     numbers = ((numbers - numbers.mean()) / numbers.std()).fillna(0)
-    direct = study.direct.reindex(study.areas.index)
+    direct = study.direct_by_area
     areas = numbers.set_axis([f"x{i}" for i in range(numbers.shape[1])], axis=1).assign(
         rate=direct["estimate"],
         size=direct["smoothed_size"].fillna(0),
-        state=study.covariates.get("state", "one"),
+        state=study.frame.covariates.get("state", "one"),
     )
     return in_r("statistician.R", areas=areas)
 
@@ -45,7 +45,7 @@ def one_survey(task: tuple[str, int]) -> list[Row]:
     truth = truths.set_index("area")["truth"].reindex(table["area"]).to_numpy()
     row = {"problem": problem, "sample": sample, **scores(table, truth)}
     row["width"] = (table["upper"] - table["lower"]).sum()
-    if not results.study.margins:
+    if not results.study.population.margins:
         row |= (_peers(results.study).sub(truth, axis=0) ** 2).sum().to_dict()
     return [row]
 

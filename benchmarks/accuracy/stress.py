@@ -27,7 +27,7 @@ _NAMED: list[dict[str, Any]] = [
 
 def _sums(results: OneOutcome, fit: Fit, simulated: Surveyed) -> Row:
     truth = simulated.truth
-    table, direct = fit.areas.table, results.study.direct["estimate"]
+    table, direct = fit.areas.table, results.study.sample.direct["estimate"]
     direct = direct.reindex(table["area"]).to_numpy()
     known = table["estimate"].notna().to_numpy() & np.isfinite(direct)
     error, slack = (table["estimate"] - truth)[known], 1e-6 * truth.mean()

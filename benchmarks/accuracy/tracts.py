@@ -43,11 +43,11 @@ def _allegheny() -> tuple[Analysis, Study, pd.DataFrame]:
 
 def allegheny_survey(rng: np.random.Generator, respondents: int = 8836) -> Simulated:
     analysis, county, links = _allegheny()
-    themes = county.covariates[["rpl_theme1", "rpl_theme3"]].to_numpy()
+    themes = county.frame.covariates[["rpl_theme1", "rpl_theme3"]].to_numpy()
     truth = expit(-0.3 + themes @ [TRUE_SLOPE, -0.7] + rng.normal(0, 0.2, len(themes)))
     # HUD gives each ZIP code's split among tracts; scale the ZIP codes until the tracts add up.
-    tract = county.areas.index.get_indexer(links["geoid"])
-    adults = np.where(np.isnan(truth), 0, county.areas["population"])
+    tract = county.frame.index.get_indexer(links["geoid"])
+    adults = np.where(np.isnan(truth), 0, county.population.by_area)
     people = links["res_ratio"] * (adults[tract] > 0)
     for _ in range(50):
         people = (people * adults[tract] / people.groupby(tract).transform("sum")).fillna(0)
@@ -61,7 +61,7 @@ def allegheny_survey(rng: np.random.Generator, respondents: int = 8836) -> Simul
     survey = pd.DataFrame(
         {"zip": links["zip"].to_numpy()[link], "weight": rng.gamma(5.0, 22.0, respondents)}
     )
-    for margin in county.margins:
+    for margin in county.population.margins:
         ((name, labels),) = margin.categories.items()
         mix = margin.counts[home] + 1e-9
         below = (mix / mix.sum(axis=1, keepdims=True)).cumsum(axis=1)[:, :-1]

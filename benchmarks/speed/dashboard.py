@@ -89,8 +89,8 @@ def _large_map(
         user.drawn_areas()
         in_dashboard = _changes(user.settle())
         user.leave()
-    assert found.study.boundaries is not None
-    drawn, given = map_frame(found.study).display.shapes, found.study.boundaries
+    assert found.study.frame.boundaries is not None
+    drawn, given = map_frame(found.study).display.shapes, found.study.frame.boundaries
     gaps = _holes(drawn.to_numpy()) - _holes(given.to_numpy())
     return [
         measured(f"Building and drawing the atlas of {what}", taken, "s"),

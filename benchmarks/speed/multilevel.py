@@ -66,11 +66,16 @@ def _beside_gpboost(what: str, study: Study, level: str | None, repeats: int) ->
 
 def _glmer(study: Study, covariate: str, level: str | None, points: int, repeats: int) -> float:
     """On cells."""
-    assert study.survey is not None
-    rows = study.survey.respondents[["area", "outcome"]].join(study.survey.variables).dropna()
-    x = pd.Series(area_design(study, Terms((covariate,))).observed[:, 1], study.direct.index)
+    assert study.sample.survey is not None
+    rows = (
+        study.sample.survey.respondents[["area", "outcome"]]
+        .join(study.sample.survey.variables)
+        .dropna()
+    )
+    x = pd.Series(area_design(study, Terms((covariate,))).observed[:, 1], study.sample.direct.index)
     rows = rows.assign(
-        x=rows["area"].map(x), level=rows["area"].map(study.regions(level)) if level else "one"
+        x=rows["area"].map(x),
+        level=rows["area"].map(study.frame.regions(level)) if level else "one",
     )
     keys = ["area", "level", "x", *_INDIVIDUAL]
     rows = rows.groupby(keys, observed=True)["outcome"].agg(["sum", "size"]).reset_index()

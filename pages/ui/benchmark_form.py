@@ -34,7 +34,9 @@ def benchmark_form(workspace: Workspace) -> None:
             st.info("Benchmarking is on: every map and export uses the adjusted estimates.")
     first, second, third = st.columns(3)
     with first:
-        columns = list(dict.fromkeys([*study.region_columns, *filter(None, [saved and saved.by])]))
+        columns = list(
+            dict.fromkeys([*study.frame.region_columns, *filter(None, [saved and saved.by])])
+        )
         whole: dict[str, Any] = {"optional": True, "placeholder": "All areas as one"}
         by = choose("Add up within", columns, saved and saved.by, f"{form}/by", **whole)
     with second:

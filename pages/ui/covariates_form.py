@@ -20,7 +20,7 @@ _SIZE = "\0size"
 def covariates_form(workspace: Workspace, study: Study) -> Terms:
     """Returns those on screen, whether or not the models use them yet."""
     draft, form = workspace.draft, workspace.of_outcome("covariates")
-    words, used = study.labelled(study.covariates_by_domain), draft.terms()
+    words, used = study.frame.labelled(study.frame.covariates_by_domain), draft.terms()
     start = list(used.covariates)
     if has_size := takes_population_size(draft.current, study):
         words[_SIZE] = "Population size"
@@ -37,7 +37,11 @@ def covariates_form(workspace: Workspace, study: Study) -> Terms:
         positive = [name for name in covariates if name in numeric and numeric[name].min() > 0]
         help = "The recommended models already even out skewed covariates."
         log = choose_many(
-            "Take the logarithm of", study.labelled(positive), used.log, f"{form}/log", help=help
+            "Take the logarithm of",
+            study.frame.labelled(positive),
+            used.log,
+            f"{form}/log",
+            help=help,
         )
     size = _SIZE in chosen if has_size else used.population_size
     terms = Terms(tuple(covariates), tuple(log), population_size=size)
@@ -67,7 +71,7 @@ def use_covariates(workspace: Workspace, terms: Terms) -> None:
 def _left_out(workspace: Workspace, study: Study, chosen: list[str]) -> None:
     """A column that is taken for the outcome might be the best covariate, so is named openly."""
     found = left_out(study, workspace.draft.current.outcome_names)
-    reasons = {study.label(name): why for name, why in found.items() if name not in chosen}
+    reasons = {study.frame.label(name): why for name, why in found.items() if name not in chosen}
     if copies := [name for name, why in reasons.items() if why == SAME_OUTCOME]:
         st.info(
             f"Left out, as it seems to estimate the outcome itself: {plain(some(copies, 8))}. If "

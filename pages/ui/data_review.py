@@ -21,30 +21,29 @@ from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import direct_table
 from sae_core.study.category_review import review_categories, with_reviewed_categories
 from sae_core.study.match_review import ROW_KEYS, corrections_in, doubtful_codes, with_corrections
-from sae_core.study.matching import Unmatched
-from sae_core.study.one_period import latest, study_in
-from sae_core.study.study import Match, Study
+from sae_core.study.matching import Match, Unmatched
+from sae_core.study.study import Study
 
 _LISTED = 300
 
 
 def summary(study: Study, is_settled: bool) -> None:
     """Green only if nothing was lost, and nothing else on the page is wrong or waiting."""
-    respondents = study.direct["n"].sum()
+    respondents = study.sample.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
-    areas = counted(len(study.places), "area")
+    areas = counted(len(study.frame.codes), "area")
     mapped = (
         f"There is no map yet of the {areas} to estimate"
-        if study.boundaries is None
-        else f"Of {areas} to estimate, {len(study.boundaries):,} are on the map"
+        if study.frame.boundaries is None
+        else f"Of {areas} to estimate, {len(study.frame.boundaries):,} are on the map"
     )
     source = next(match for match in study.matches if match.is_survey)
-    periods = study.timeline.periods if study.timeline else ()
+    periods = study.frame.periods
     when = f", from {periods[0]} to {periods[-1]}" if periods else ""
     loss = loss_in_words(study)
     sample = "In use now: " * (not is_settled) + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
-        f"{sample}{counted(study.surveyed_places, 'survey area')}{when}. {mapped}."
+        f"{sample}{counted(study.sample.area_count, 'survey area')}{when}. {mapped}."
     )
     if loss:
         st.warning(loss, icon=":material/warning:")
@@ -128,7 +127,7 @@ def matches(workspace: Workspace, study: Study) -> None:
         for words, codes in (("lacks", match.absent), ("has unmatched codes", match.unknown))
         if codes
     ]
-    code_editor(workspace, study.matches, latest(study).area_labels)
+    code_editor(workspace, study.matches, study.latest.frame.area_labels)
     show_notes(lists, "Unmatched codes")
     show_notes(study.notes, "Notes on reading the files")
 
@@ -140,13 +139,13 @@ def direct_estimates(study: Study) -> None:
         "sample is worth after weighting and clustering; the design effect is the sample size "
         "over that."
     )
-    if study.timeline is not None:
-        study = study_in(study, choose_period(study.timeline.periods))
+    if study.frame.periods:
+        study = study.in_period(choose_period(study.frame.periods))
     table, sizes = st.columns([5, 2])
     with table:
         show_table(direct_table(study), height=320)
     with sizes:
-        data = study.direct["n"].fillna(study.direct["effective_size"]).to_frame("x")
+        data = study.sample.direct["n"].fillna(study.sample.direct["effective_size"]).to_frame("x")
         show_chart(chart(Plot("histogram", data, "Sample size", "Areas")), "sample-sizes")
 
 

@@ -27,7 +27,7 @@ def status_badge(fit: Fit) -> str:
 
 def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
     st.caption(plain(fit.description))
-    show_notes([*fit.notes, *notes_on_empty_rows(fit.estimates)])
+    show_notes([*fit.notes, *notes_on_empty_rows(workspace.draft.study(), fit)])
     checks = sorted(fit.checks, key=lambda check: list(_COLOURS).index(check.status))
     first = next((check for check in checks if check.plots), None)
     for check in checks:

@@ -57,7 +57,7 @@ def choose_views(whole: OneOutcome, tools: Any) -> tuple[OneOutcome, list[View]]
         views = [_view(whole, results, "left", published)]
     with tools:
         help = "Side by side. Maps of the same thing share one scale."
-        has_map = results.study.boundaries is not None
+        has_map = results.study.frame.boundaries is not None
         is_paired = has_map and toggle("Two maps", False, "two maps", help=help)
     if is_paired:
         other = next((name for name in names if name != published), published)
@@ -101,8 +101,8 @@ def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str)
             return View(model, measure, subtotal, threshold / scale)
         others = {
             "difference": [name for name in names if name != model],
-            "covariate": study.labelled(mappable_covariates(study)),
-            "bivariate": study.labelled(numeric_covariates(study)),
+            "covariate": study.frame.labelled(mappable_covariates(study)),
+            "bivariate": study.frame.labelled(numeric_covariates(study)),
         }
         if measure in others:
             label = ("Less the model" if measure == "difference" else "Covariate") + suffix

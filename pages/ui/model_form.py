@@ -30,14 +30,14 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
     if kind == "pairs":
         return {pair: " by ".join(pair) for pair in combinations(values.get("individual", ()), 2)}
     if kind == "categories":
-        labels = {name: study.domains[name].cat.categories for name in study.groups}
+        labels = {name: study.domains[name].cat.categories for name in study.frame.groups}
         return {(name, each): f"{name}: {each}" for name in labels for each in labels[name]}
     return {
-        "covariates": study.labelled(study.covariates_by_domain),
-        "chosen covariates": study.labelled(values.get("covariates", ())),
+        "covariates": study.frame.labelled(study.frame.covariates_by_domain),
+        "chosen covariates": study.frame.labelled(values.get("covariates", ())),
         "individual": study.individual_variables,
-        "groups": study.groups,
-        "regions": [*study.region_columns, *study.implied_regions],
+        "groups": study.frame.groups,
+        "regions": [*study.frame.region_columns, *study.frame.implied_regions],
     }[kind]
 
 

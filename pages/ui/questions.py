@@ -23,7 +23,6 @@ from sae_core.caching import Cache, forget
 from sae_core.errors import InputError, attempted
 from sae_core.study.match_review import corrections_in, doubtful_codes, with_corrections
 from sae_core.study.matching import NO_MATCH, Unmatched
-from sae_core.study.one_period import latest
 
 _INTAKES: Cache[str, Intake] = Cache("intakes", most=2)
 _DRAFTS: Cache[str, Draft | InputError] = Cache("trial drafts", most=2)
@@ -140,10 +139,10 @@ def _misspelled(analysis: Analysis, tried: Draft | InputError) -> tuple[pd.DataF
     matches, names = [], pd.Series(dtype="str")
     if isinstance(tried, Unmatched) and tried.match.matched:
         matches, names = [tried.match], tried.names
-    elif isinstance(tried, Draft) and (study := tried.study()).crosswalk is None:
+    elif isinstance(tried, Draft) and (study := tried.study()).link.is_identity:
         matches, names = (
             [each for each in study.matches if each.is_survey],
-            latest(study).area_labels,
+            study.latest.frame.area_labels,
         )
     rows = doubtful_codes(analysis, matches, names)
     return rows[rows["how"] == NO_MATCH], names
@@ -193,7 +192,7 @@ def _understood(workspace: Workspace, intake: Intake, analysis: Analysis, form: 
         if study is not None:
             proposed = proposed_title(draft.analysis, study)
             draft.revise(title=text("Title", proposed, f"{form}/title").strip() or proposed)
-            label = "Make the estimates" if study.boundaries is None else "Make the map"
+            label = "Make the estimates" if study.frame.boundaries is None else "Make the map"
             if button(label, type="primary"):
                 _adopt(workspace, intake, draft)
                 workspace.choices["advice is new"] = True

@@ -22,7 +22,7 @@ from sae_core.study.study import Study
 
 def _for_these_data(section: AutomaticSection, study: Study) -> AutomaticSection:
     """Without the columns of other data, which the user has since replaced."""
-    known = set(map(header_key, study.covariates_by_domain))
+    known = set(map(header_key, study.frame.covariates_by_domain))
     kept = {
         key: tuple(name for name in names if header_key(name) in known)
         for key, names in section
@@ -44,7 +44,7 @@ def terms_in_use(analysis: Analysis, study: Study) -> Terms:
         for model in recommended or regressions
         if model.covariates
     ]
-    terms = (used[-1] if used else Terms()).only(list(study.covariates_by_domain))
+    terms = (used[-1] if used else Terms()).only(list(study.frame.covariates_by_domain))
     if used and not recommended:
         return terms
     section = _for_these_data(analysis.automatic, study)
@@ -56,7 +56,7 @@ def takes_population_size(analysis: Analysis, study: Study) -> bool:
     """Whether its models would add the areas' size to their covariates, unless told not to."""
     regressions = _regressions(analysis)
     prepares = any(model.prepare_covariates or model.recommended for model in regressions)
-    return (prepares or not regressions) and are_sizes_known(study.areas["population"].to_numpy())
+    return (prepares or not regressions) and are_sizes_known(study.population.by_area)
 
 
 def with_automatic_terms(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
@@ -96,11 +96,11 @@ def picks_in_words(section: AutomaticSection, before: Study, after: Study) -> li
     """What other data mean for covariates that the user has picked."""
     if section.covariates is None:
         return []
-    old, new = before.covariates_by_domain.columns, after.covariates_by_domain.columns
+    old, new = before.frame.covariates_by_domain.columns, after.frame.covariates_by_domain.columns
     notices = []
-    if lost := [before.label(name) for name in section.covariates if name not in new]:
+    if lost := [before.frame.label(name) for name in section.covariates if name not in new]:
         notices.append(f"The covariates that you picked no longer include {some(lost)}.")
-    if added := [after.label(name) for name in new if name not in old]:
+    if added := [after.frame.label(name) for name in new if name not in old]:
         notices.append(
             f"The covariates stay as you picked them. To use {some(added)} too, go to Covariates."
         )

@@ -57,4 +57,4 @@ class Fitting:
         progress.update(0, "Fitting")
         fit = fit_model(self.study, settings, self.seed, progress)
         fit = replace(fit, checks=(*fit.checks, *common_checks(self.study, fit)))
-        return with_rounded_draws(fit, self.study.timeline is not None)
+        return with_rounded_draws(fit, bool(self.study.frame.periods))

@@ -67,8 +67,8 @@ class OneOutcome(Results):
     @property
     def subject(self) -> str:
         """The outcome in words, with its period if this is one."""
-        timeline, period = self.study.timeline, self.study.period
-        when = period if timeline is None else f"{timeline.periods[0]} to {timeline.periods[-1]}"
+        periods = self.study.frame.periods
+        when = f"{periods[0]} to {periods[-1]}" if periods else self.study.frame.period
         return ", ".join(filter(None, [self.analysis.outcome_label, str(when or "")]))
 
     @property
@@ -118,7 +118,9 @@ class OneOutcome(Results):
         if self.holdout and (others := yardsticks(self.analysis.models)):
             direct = {fit.name for fit in self.fits if fit.design_based} - {ranked[0]}
             ranked = self.holdout.with_trend_first(ranked, others | direct)
-        by_domain = bool(self.study.groups) and (self.holdout is None or self.holdout.by_domain)
+        by_domain = bool(self.study.frame.groups) and (
+            self.holdout is None or self.holdout.by_domain
+        )
         return min(
             self.fits,
             key=lambda fit: (
@@ -130,7 +132,7 @@ class OneOutcome(Results):
 
     @cached_property
     def release(self) -> Release:
-        seed = self.analysis.seed + (self.study.period or 0)
+        seed = self.analysis.seed + (self.study.frame.period or 0)
         return Release(self.study, self.analysis.reliability.suppress, seed)
 
     def shown(
@@ -146,7 +148,7 @@ class OneOutcome(Results):
         table = estimates.table
         keys = ["area", *table.select_dtypes("category")]
         first = table[[*keys, *VALUE_COLUMNS, "n", "sampled", "reliability"]].copy()
-        first.insert(1, "name", table["area"].map(self.study.areas["name"]))
+        first.insert(1, "name", table["area"].map(self.study.frame.names))
         rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
         rest["population"] = estimates.population.mean(axis=1, dtype=float)
         if self.study.family.counts_people:
@@ -176,7 +178,7 @@ class OneOutcome(Results):
         tables = [
             ({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits
         ]
-        return self._stacked(tables, ["model", "area", "name", *self.study.groups])
+        return self._stacked(tables, ["model", "area", "name", *self.study.frame.groups])
 
     @cached_property
     def published_estimates(self) -> pd.DataFrame:
@@ -275,7 +277,7 @@ class OneOutcome(Results):
         return self._stacked([], CHANGE_COLUMNS)
 
     def notes_on(self, fit: Fit) -> list[str]:
-        return [*fit.notes, *notes_on_empty_rows(fit.estimates), *self.notes_on_release(fit)]
+        return [*fit.notes, *notes_on_empty_rows(self.study, fit), *self.notes_on_release(fit)]
 
     def notes_on_release(self, fit: Fit) -> list[str]:
         notes = []
@@ -299,7 +301,9 @@ class OneOutcome(Results):
         used = {name for model in models for name in (*model.covariates, model.within)}
         reasons = candidates.left_out(self.study, self.analysis.outcome_names)
         automatic = self.analysis.automatic
-        unpicked = () if automatic.covariates is None else self.study.covariates_by_domain.columns
+        unpicked = (
+            () if automatic.covariates is None else self.study.frame.covariates_by_domain.columns
+        )
         reasons = dict.fromkeys(unpicked, "as asked") | reasons
         reasons |= dict.fromkeys(automatic.exclude, "as asked")
         found = candidates.in_words(

@@ -60,7 +60,7 @@ class Results(ABC):
 
     @property
     def has_periods(self) -> bool:
-        return any(outcome.study.timeline for outcome in self.outcomes)
+        return any(outcome.study.frame.periods for outcome in self.outcomes)
 
 
 def joined_table(name: str) -> Any:

@@ -168,7 +168,7 @@ class RunCache:
         """Of whatever is computed so far."""
         check_summaries(analysis, self.study(analysis))
         holdout = self.holdout(analysis)
-        return (Trend if self.study(analysis).timeline else OneOutcome)(
+        return (Trend if self.study(analysis).frame.periods else OneOutcome)(
             analysis,
             self.study(analysis),
             self.fitted(analysis),

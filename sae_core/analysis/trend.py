@@ -18,8 +18,7 @@ from sae_core.models.fit import Fit
 from sae_core.models.method import RegressionSettings
 from sae_core.models.one_period import fit_in
 from sae_core.models.time_effects import SMOOTHING
-from sae_core.study.one_period import study_in
-from sae_core.study.timeline import Timeline
+from sae_core.study.frame import Timeline
 from sae_core.summaries import contrasts
 from sae_core.summaries.benchmarking import with_benchmark
 from sae_core.summaries.release import Release
@@ -34,8 +33,7 @@ class Trend(OneOutcome):
 
     @property
     def timeline(self) -> Timeline:
-        assert self.study.timeline is not None
-        return self.study.timeline
+        return self.study.frame.timeline
 
     @cached_property
     def release(self) -> Release:
@@ -46,10 +44,10 @@ class Trend(OneOutcome):
         """The fits that reach each period, benchmarked within it."""
         found, benchmark = {}, self.analysis.benchmark
         for period in self.timeline.periods:
-            study, section = study_in(self.study, period), benchmark and benchmark.in_period(period)
+            study, section = self.study.in_period(period), benchmark and benchmark.in_period(period)
             fits = [fit_in(self.study, fit, period) for fit in self.ranked]
             fits = [fit for fit in fits if fit.estimates["estimate"].notna().any()]
-            if section and (section.target is not None or len(study.direct)):
+            if section and (section.target is not None or len(study.sample.direct)):
                 fits = [
                     with_benchmark(study, f, section, self.analysis.seed + period) for f in fits
                 ]
@@ -65,7 +63,7 @@ class Trend(OneOutcome):
             check.title: check
             for period, fits in self._by_period.items()
             for own in fits
-            if own.name == fit.name and len(study_in(self.study, period).direct)
+            if own.name == fit.name and len(self.study.in_period(period).sample.direct)
             for check in own.problems
         }
         others = tuple(check for check in fit.checks if check.title not in problems)
@@ -84,7 +82,7 @@ class Trend(OneOutcome):
             fits = tuple(map(self._judged_alike, own))
             found[period] = OneOutcome(
                 analysis,
-                study_in(self.study, period),
+                self.study.in_period(period),
                 tuple(fit for fit in fits if fit.name in fitted),
                 self.holdout,
                 failures=self.failures,
@@ -160,7 +158,7 @@ class Trend(OneOutcome):
                 change = self.change(fit.name, pair)
                 rows = change.table.assign(from_period=pair[0], to_period=pair[1])
                 rows["probability_increase"] = contrasts.exceedance(change, 0.0)
-                rows["name"] = self.timeline.places.to_numpy()
+                rows["name"] = self.study.frame.names.to_numpy()
                 rows["note"] = row_notes(rows)
                 tables.append(({"model": fit.name}, rows[CHANGE_COLUMNS[1:]]))
         return self._stacked(tables, CHANGE_COLUMNS)
@@ -185,7 +183,9 @@ class Trend(OneOutcome):
 
     @cached_property
     def validation(self) -> pd.DataFrame:
-        surveyed = {period: own for period, own in self.periods.items() if len(own.study.direct)}
+        surveyed = {
+            period: own for period, own in self.periods.items() if len(own.study.sample.direct)
+        }
         return self._of_each("validation", surveyed)
 
     @cached_property

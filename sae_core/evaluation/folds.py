@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.study.build import with_direct, with_survey
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.survey.direct import DIRECT_COLUMNS, with_intervals
@@ -28,8 +27,8 @@ class Fold:
 
 
 def scheme_in_words(study: Study, folds: int) -> str:
-    if study.survey is not None:
-        by_group = f" by {', '.join(['area', *study.groups])}" if study.groups else ""
+    if study.sample.survey is not None:
+        by_group = f" by {', '.join(['area', *study.frame.groups])}" if study.frame.groups else ""
         units = "respondents" if _areas_are_clusters(study) else "clusters"
         return (
             f"The survey's {units} were dealt, within strata, into {folds} folds. Each model was "
@@ -46,37 +45,37 @@ def scheme_in_words(study: Study, folds: int) -> str:
 
 def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     """So many, or one for each cluster if those are fewer."""
-    return _thinned(study, count, rng) if study.survey is None else _by_cluster(study, count, rng)
+    return (
+        _thinned(study, count, rng)
+        if study.sample.survey is None
+        else _by_cluster(study, count, rng)
+    )
 
 
 def _areas_are_clusters(study: Study) -> bool:
     """Then no area could be both fitted and scored, unless its respondents were split."""
-    several = study.direct[study.direct["n"] > 1]
+    several = study.sample.direct[study.sample.direct["n"] > 1]
     return bool((several["clusters"] == 1).mean() > 0.5)
 
 
 def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
-    assert study.survey is not None
-    survey, direct = study.survey, study.observed
+    assert study.sample.survey is not None
+    survey, direct = study.sample.survey, study.sample.observed
     everyone, usable = survey.respondents, survey.usable.to_numpy()
     cluster = everyone["cluster"]
     if _areas_are_clusters(study):
         cluster = pd.Series(np.arange(len(everyone)), everyone.index)
-    clusters = everyone.groupby(cluster)[["stratum", "area"]].first()
+    clusters = everyone.filter(["stratum", "area", "period"]).groupby(cluster).first()
     if len(clusters) < 2:
         raise InputError(
             "All respondents are in one cluster, so none can be held out.",
             hint="Check the survey's column of clusters.",
         )
     count = min(count, len(clusters))
-    order = (
-        clusters.assign(luck=rng.random(len(clusters)))
-        .sort_values(["stratum", "area", "luck"])
-        .index
-    )
+    order = clusters.assign(lot=rng.random(len(clusters))).sort_values([*clusters, "lot"]).index
     fold_of = cluster.map(pd.Series(np.arange(len(order)) % count, order)).to_numpy()
-    placed = study.observed_of_respondent >= 0
-    rows, area = everyone[usable][placed], study.observed_of_respondent[placed]
+    placed = study.sample.observed_of_respondent >= 0
+    rows, area = everyone[usable][placed], study.sample.observed_of_respondent[placed]
     weight, outcome = rows["weight"].to_numpy(), rows["outcome"].to_numpy()
     size = direct["smoothed_size"].to_numpy()
     squares = np.bincount(area, weight * (outcome - direct["estimate"].to_numpy()[area]) ** 2)
@@ -91,27 +90,25 @@ def _by_cluster(study: Study, count: int, rng: np.random.Generator) -> list[Fold
         with np.errstate(invalid="ignore"):
             part = np.bincount(area, held * outcome) / total
         variance = (part - direct["estimate"].to_numpy()) ** 2 + spread / size
-        training = with_survey(study, survey.subset(fold_of != number))
+        training = study.with_survey(survey.subset(fold_of != number))
         folds.append(Fold(training, part, variance, total / direct["weight_total"].to_numpy()))
     return folds
 
 
 def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
-    rows = study.observed[list(DIRECT_COLUMNS)]
+    rows = study.sample.observed[list(DIRECT_COLUMNS)]
     estimate, variance = rows["estimate"].to_numpy(), rows["variance"].to_numpy()
-    smoothed = with_smoothed_variances(study).observed
-    timeline = study.timeline
-    is_correlated = timeline is not None and timeline.correlation is not None
-    is_correlated &= study.crosswalk is None
+    smoothed = with_smoothed_variances(study).sample.observed
+    timeline = study.frame.timeline
+    is_correlated = timeline.correlation is not None and study.link.is_identity
     sizes = smoothed["effective_size"].to_numpy()
     if not is_correlated and (split := study.family.split(rows, sizes, count, rng)):
         share, parts, spread = split
     else:
         steady = smoothed["variance"].to_numpy()
-        if timeline is not None and is_correlated:
-            grid = study.survey_grid if study.groups else study.areas
-            place = grid.index.get_indexer(rows.index)
-            noise = timeline.correlated_noise((len(grid), count), rng)[place].T
+        if is_correlated:
+            domain = rows.index if study.frame.groups else study.area_of_direct
+            noise = timeline.correlated_noise((len(study.domains), count), rng)[domain].T
         else:
             noise = rng.standard_normal((count, len(rows)))
         noise = noise * np.sqrt(count * steady)
@@ -129,6 +126,6 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
             training = rows.assign(estimate=rest, variance=variance / (1 - held))
         training[["n", "effective_size", "smoothed_size"]] *= (1 - held)[:, None]
         training = study.family.with_implied_variance(training)
-        rest_of_study = with_direct(study, with_intervals(training[held < 1], study.family))
+        rest_of_study = study.with_observed(with_intervals(training[held < 1], study.family))
         folds.append(Fold(rest_of_study, part, (part - estimate) ** 2 + spread, held))
     return folds

@@ -21,9 +21,9 @@ from sae_core.models.registry import fit_model
 from sae_core.parallel import in_threads
 from sae_core.progress import Progress
 from sae_core.section import Section
+from sae_core.study.relative_weights import relative_weights
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
-from sae_core.study.weight_luck import weight_luck
 
 BLEND = "Stacked blend"
 _BLEND_FOLDS = 10
@@ -119,14 +119,16 @@ def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame)
     if direct is None:
         return set()
     excess, errors = scores["difference"] - scores["difference"][direct], scores["difference_se"]
-    chance = special.stdtrit(study.place_of_direct.max(), special.ndtr(gate.ERRORS_BEYOND_CHANCE))
+    chance = special.stdtrit(
+        study.sample.area_number.max(), special.ndtr(gate.ERRORS_BEYOND_CHANCE)
+    )
     worse = (
         ~scores["tied_with_best"]
         & (excess > chance * np.hypot(errors, errors[direct]))
         & (excess > gate.CLEARLY_WORSE * abs(scores["holdout_error"][direct]))
     )
     # A model of whole areas is not at fault for missing the differences between groups.
-    fair = (fit for fit in fits if bool(fit.domains) == bool(study.groups))
+    fair = (fit for fit in fits if bool(fit.domains) == bool(study.frame.groups))
     return {fit.name for fit in fair if worse.get(fit.name) and not fit.from_format_1}
 
 
@@ -159,23 +161,30 @@ def compare_models(
     scored = np.isfinite(errors).all(axis=0) & (held > 0)
     units = scored.any(axis=0)
     # An area's domains and periods err together, so the areas are the independent replicates.
-    _, area = np.unique(study.place_of_direct[study.area_of_observed[units]], return_inverse=True)
+    _, area = np.unique(
+        study.sample.area_number[study.sample.area_of_observed[units]], return_inverse=True
+    )
     if not names or area.max(initial=0) < 1:
         raise InputError(
             "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
         )
     if not units.all():
-        left_out = counted((~units).sum(), "sampled domain" if study.groups else "sampled area")
+        left_out = counted(
+            (~units).sum(), "sampled domain" if study.frame.groups else "sampled area"
+        )
         notes.append(f"The score leaves out {left_out} that not every model could predict.")
-    size, direct = study.observed["smoothed_size"], study.observed["estimate"].to_numpy()
+    size, direct = (
+        study.sample.observed["smoothed_size"],
+        study.sample.observed["estimate"].to_numpy(),
+    )
     # Units count about equally, except that those with the noisiest held-out data count for less.
     weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
-    weight *= weight_luck(study)[1]
+    weight *= relative_weights(study)[1]
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
     noise = np.where(scored, variance, 0.0)[:, units]
     # In a small population most of the error is the luck of who else lives there, and a difference
     # between models of a fifth of that does not matter.
-    fraction = np.minimum(sampling_fractions(study), 0.999)[study.area_of_observed]
+    fraction = np.minimum(sampling_fractions(study), 0.999)[study.sample.area_of_observed]
     luck = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
     negligible = float(0.2 * (weight * luck[:, units]).sum())
 
@@ -204,7 +213,7 @@ def compare_models(
                 f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}."
             )
     elif section.stack:
-        kind = " of domains" if study.groups else ""
+        kind = " of domains" if study.frame.groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
     table = ranking(names, errors)
     if yardsticks(models):
@@ -212,7 +221,7 @@ def compare_models(
             "Only a trend gives each area a change of its own that leans on its other years, so "
             "one is preferred unless another model beats it by three standard errors."
         )
-    if study.period_count > 1:
+    if study.frame.period_count > 1:
         scores = scores_over_time(study, units, errors, weight, noise).set_axis(names)
         table = table.join(scores, on="model")
     return Holdout(
@@ -220,7 +229,7 @@ def compare_models(
         blend,
         scheme_in_words(study, len(folds)),
         tuple(notes),
-        by_domain=bool(study.groups),
+        by_domain=bool(study.frame.groups),
         blend_cells=_finest_cells(fits, blend) if blend else None,
     )
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
 
 LATEST, CHANGE = "latest_error", "change_error"
@@ -16,10 +15,9 @@ def scores_over_time(
 
     The change runs from the first period since any break to the latest.
     """
-    assert study.timeline is not None
-    area, era = study.area_of_observed[units], study.timeline.era
-    period, cell = study.period_of_direct[area], cell_of(study.observed[list(study.groups)])[units]
-    series = study.place_of_direct[area] * study.domains_per_area + cell
+    area, era = study.sample.area_of_observed[units], study.frame.timeline.era
+    period, cell = study.period_of_direct[area], study.sample.group_of_observed[units]
+    series = study.sample.area_number[area] * study.frame.domains_per_area + cell
     last = period.max()
     first = period[era[period] == era[last]].min()
     start, end = np.flatnonzero(period == first), np.flatnonzero(period == last)
@@ -27,7 +25,7 @@ def scores_over_time(
     _, before, after = np.intersect1d(series[start], series[end], return_indices=True)
     start, end = start[before], end[after]
     shared = 0.0
-    if (correlation := study.timeline.correlation) is not None:
+    if (correlation := study.frame.timeline.correlation) is not None:
         shared = correlation[first, last] * np.sqrt(noise[:, start].mean(0) * noise[:, end].mean(0))
     squares = (errors[..., end] - errors[..., start]) ** 2 - noise[:, end] - noise[:, start]
     both = np.sqrt(weight[:, start] * weight[:, end]) * (first < last)

@@ -31,7 +31,7 @@ def automatic_terms(
     study: Study, section: AutomaticSection, outcome_names: tuple[str, ...] = ()
 ) -> Terms:
     """Every candidate, as the section overrules them."""
-    frame = study.covariates_by_domain
+    frame = study.frame.covariates_by_domain
     picked, include, exclude, log = (
         Terms(names).resolved(frame).covariates
         for names in (section.covariates or (), section.include, section.exclude, section.log)
@@ -51,19 +51,19 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
     if not isinstance(settings, RegressionSettings):
         return settings
     has_covariates, is_full = bool(settings.covariates), not recommended.plain
-    has_neighbours = study.neighbours is not None and study.neighbours.nnz > 0
+    has_neighbours = study.frame.neighbours is not None and study.frame.neighbours.nnz > 0
     wanted = {
         "log": terms.only(settings.covariates).log,
         "select": has_covariates and "shrink",
         "prepare_covariates": has_covariates,
         "curvature": has_covariates and is_full,
         "variance_by_size": is_full,
-        "spatial": is_full and has_neighbours and study.surveyed_places >= _AREAS_FOR_SPATIAL,
+        "spatial": is_full and has_neighbours and study.sample.area_count >= _AREAS_FOR_SPATIAL,
         "within": region_column(study),
-        "smooth_variances": study.variance_given,
-        "smooth_weights": study.survey is not None
-        and study.is_weighted
-        and (study.direct["n"] - 1).sum() >= _ENOUGH_TO_SMOOTH
+        "smooth_variances": study.sample.variance_given,
+        "smooth_weights": study.sample.survey is not None
+        and study.sample.is_weighted
+        and (study.sample.direct["n"] - 1).sum() >= _ENOUGH_TO_SMOOTH
         and settings.can_smooth_weights,
         "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }
@@ -92,7 +92,7 @@ def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
         raise refusals[0]
     if any(not each.last_resort for each in modelled):
         found = [each for each in found if not each.last_resort]
-    return _over_time(found) if study.period_count > 1 and modelled else found
+    return _over_time(found) if study.frame.period_count > 1 and modelled else found
 
 
 def _over_time(found: list[Recommendation]) -> list[Recommendation]:
@@ -149,13 +149,13 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
 
 
 def thin_data_warnings(study: Study) -> list[str]:
-    direct, warnings = study.direct, []
-    if study.surveyed_places < 10:
+    direct, warnings = study.sample.direct, []
+    if study.sample.area_count < 10:
         warnings.append(
-            f"The survey covers only {counted(study.surveyed_places, 'area')}, too few to learn "
+            f"The survey covers only {counted(study.sample.area_count, 'area')}, too few to learn "
             "much about how areas differ. Expect wide intervals."
         )
-    unsampled = (~study.is_place_surveyed).mean()
+    unsampled = (~study.is_ever_surveyed).mean()
     if unsampled > 0.25:
         warnings.append(
             f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "

@@ -13,7 +13,11 @@ def beside_external(release: Release, fit: Fit) -> pd.DataFrame:
     """``name``, ``estimate`` and ``external`` for the areas that have both."""
     study = release.study
     assert study.validation is not None
-    table = release.areas(fit).table.set_index("area")[VALUE_COLUMNS].assign(name=study.area_labels)
+    table = (
+        release.areas(fit)
+        .table.set_index("area")[VALUE_COLUMNS]
+        .assign(name=study.frame.area_labels)
+    )
     return table.assign(external=study.validation).dropna(subset=["estimate", "external"])
 
 

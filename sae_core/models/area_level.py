@@ -48,7 +48,7 @@ class AreaFit:
 
 
 def lacks_own_estimates(study: Study) -> str | None:
-    if study.crosswalk is not None:
+    if not study.link.is_identity:
         return "It needs direct estimates for the areas themselves, and the survey has other areas."
     return None
 
@@ -64,7 +64,10 @@ def chosen_design(
     if settings.select != "backward" or not design.terms.covariates:
         return design, [], list(design.notes)
     selection = backward(design, fitter(design))
-    check, note = selection_check(selection, study.labels), selection.note(study.labels)
+    check, note = (
+        selection_check(selection, study.frame.covariate_labels),
+        selection.note(study.frame.covariate_labels),
+    )
     return build(selection.terms), [check], [note]
 
 
@@ -72,7 +75,7 @@ def domain_fitter(study: Study) -> Callable[[Design], Fitter]:
     """Selection by weighted regression of the sampled domains' direct estimates."""
 
     def fitter(design: Design) -> Fitter:
-        rows = study.observed[design.usable]
+        rows = study.sample.observed[design.usable]
         observed = design.observed[design.usable]
         return weighted_fitter(Response(*study.family.stabilized(rows), observed))
 
@@ -105,7 +108,9 @@ def require_areas(design: Design, spare: int) -> None:
 def vague_prior(study: Study, settings: RegressionSettings, design: Design) -> VariancePrior | None:
     """The papers' uniform prior on the variance, if there are areas enough to tame its tail."""
     spare = design.usable.sum() - len(design.columns)
-    as_published = not (design.terms.shrink or settings.variance_by_size or study.period_count > 1)
+    as_published = not (
+        design.terms.shrink or settings.variance_by_size or study.frame.period_count > 1
+    )
     return UNIFORM_VARIANCE if as_published and spare >= _SPARE_FOR_UNIFORM else None
 
 
@@ -131,13 +136,13 @@ def area_effects(
     study: Study, settings: DomainSettings, found: AreaFit, seen: np.ndarray
 ) -> pd.Series:
     """The first effect's predicted values where there are data, by area code."""
-    place = random_effects.places_of(study, settings).of_area[study.area_of_domain]
-    effects = pd.Series(found.effects, study.areas.index[place])[seen]
+    place = random_effects.places_of(study, settings).of_area[study.frame.area_of_domain]
+    effects = pd.Series(found.effects, study.frame.index[place])[seen]
     return effects[~effects.index.duplicated()] if settings.area_effect else effects
 
 
 def effect_checks(study: Study, settings: DomainSettings) -> list[Check]:
-    return [unshared_effect_check()] if study.groups and not settings.area_effect else []
+    return [unshared_effect_check()] if study.frame.groups and not settings.area_effect else []
 
 
 def finish(
@@ -151,11 +156,12 @@ def finish(
     checks: list[Check],
     notes: list[str],
     likelihood: str = "",
+    n: np.ndarray | None = None,
 ) -> Fit:
     """The `Fit` of a model whose rows are the study's domains."""
     seen = design.shares.sum(axis=0) > 0
     rates = study.family.from_scale(found.draws, scale)
-    areas, domains = domain_estimates(study, rates, design.reasons, found.values)
+    areas, domains = domain_estimates(study, rates, design.reasons, found.values, n=n)
     notes = [*notes, *random_effects.island_notes(study, settings)]
     sources = explanation.sources(study, areas, design, found.shifts, scale)
     moments = found.coefficients, found.covariance

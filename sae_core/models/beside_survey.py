@@ -26,30 +26,38 @@ def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
 
 
 def at_survey_areas(study: Study, fit: Fit) -> np.ndarray:
-    """For each row of ``study.direct``, the fit's estimate and then its draws."""
+    """For each direct estimate, the fit's estimate and then its draws."""
     return _averaged(study.survey_area_shares, fit.areas.stacked)
 
 
+def _at_direct(study: Study, fit: Fit) -> pd.DataFrame:
+    """The fit's values, row for row with the direct estimates."""
+    if study.link.is_identity:
+        return fit.areas.table.iloc[study.area_of_direct].set_axis(study.sample.direct.index)
+    values = at_survey_areas(study, fit)
+    return summarise(values[:, 1:], values[:, 0]).set_axis(study.sample.direct.index)
+
+
 def steady_precision(study: Study) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of ``study.direct``, a smoothed sampling variance and effective size."""
-    rows = with_smoothed_variances(study).direct.reindex(study.direct.index)
+    """For each direct estimate, a smoothed sampling variance and effective size."""
+    rows = with_smoothed_variances(study).sample.direct.reindex(study.sample.direct.index)
     size = rows["smoothed_size"].to_numpy()
-    rows = rows.assign(estimate=study.direct["estimate"])
-    variance = study.family.steady_variances(rows, study.variance_given)
+    rows = rows.assign(estimate=study.sample.direct["estimate"])
+    variance = study.family.steady_variances(rows, study.sample.variance_given)
     return variance * np.maximum(1 - sampling_fractions(study), 1e-6), size
 
 
 def survey_multiples(study: Study, fit: Fit) -> pd.Series:
     """By sampled area: how many times its sample a direct estimate would need to be as precise."""
-    if fit.design_based or study.crosswalk is not None:
+    if fit.design_based or not study.link.is_identity:
         return pd.Series(dtype=float)
-    own = fit.areas.table.set_index("area").loc[study.direct.index]
+    model = _at_direct(study, fit)
     variance, size = steady_precision(study)
     fraction = sampling_fractions(study)
     if study.family.has_variance_function:
-        variance = study.family.variance(own["estimate"]) / size * (1 - fraction)
+        variance = study.family.variance(model["estimate"]) / size * (1 - fraction)
     # A larger sample gains the faster for using up a small population.
-    ratio = (variance / own["se"].where(own["se"] > 0) ** 2)[fraction < 1]
+    ratio = (variance / model["se"].where(model["se"] > 0) ** 2)[fraction < 1]
     return (ratio / (1 + (ratio - 1) * fraction[fraction < 1])).dropna()
 
 
@@ -68,23 +76,18 @@ def times(multiple: float) -> str:
 
 
 def predicted(study: Study, fit: Fit) -> np.ndarray:
-    """For each row of ``study.observed``. A fit without domains gives each its area's value."""
+    """For each of the finest direct estimates. Without domains, each has its area's value."""
     values = fit.estimates[["estimate"]].to_numpy()
-    by_domain = values[study.area_of_domain] if fit.domains is None else values
+    by_domain = values[study.frame.area_of_domain] if fit.domains is None else values
     return _averaged(study.observed_shares, by_domain)[:, 0]
 
 
 def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
     """A row per sampled, estimated unit: ``name``, ``n``, its values and the direct ones."""
-    if by_domain and fit.domains is not None and study.crosswalk is None:
-        direct, model, names = study.domains, fit.domains.table, study.domain_labels
-    elif study.crosswalk is None:
-        direct, names = study.direct, study.area_labels.loc[study.direct.index]
-        model = fit.areas.table.set_index("area").loc[direct.index]
+    if by_domain and fit.domains is not None and study.link.is_identity:
+        direct, model, names = study.domains, fit.domains.table, study.frame.domain_labels
     else:
-        direct, names = study.direct, study.direct.index
-        values = at_survey_areas(study, fit)
-        model = summarise(values[:, 1:], values[:, 0]).set_axis(direct.index)
+        direct, model, names = study.sample.direct, _at_direct(study, fit), study.survey_area_labels
     table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
     table = table.assign(
         name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]

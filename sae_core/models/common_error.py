@@ -15,7 +15,7 @@ def with_common_error(study: Study, fit: Fit, error: np.ndarray, rng: np.random.
     family = study.family
     if family.has_variance_function:
         # On the scale of the link, whose slope is one over the variance.
-        error = error / family.variance(family.overall(study.direct))
+        error = error / family.variance(family.overall(study.sample.direct))
     shift = rng.standard_normal((len(error), fit.areas.draws.shape[1]), np.float32)
     shift *= error[:, None].astype(np.float32)
     shift -= shift.mean(axis=1, keepdims=True)

@@ -33,9 +33,9 @@ def sampling_draws(
 
 def _correlated_over_time(study: Study, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each row's draws, put in the order of noise that has the sampling errors' correlation."""
-    if study.timeline is None or study.timeline.correlation is None:
+    if study.frame.timeline.correlation is None:
         return draws
-    rank = study.timeline.correlated_noise(draws.shape, rng).argsort(axis=1).argsort(axis=1)
+    rank = study.frame.timeline.correlated_noise(draws.shape, rng).argsort(axis=1).argsort(axis=1)
     return np.take_along_axis(np.sort(draws, axis=1), rank, axis=1)
 
 
@@ -45,27 +45,27 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
     draws = _correlated_over_time(study, draws, context.rng)
     reasons = np.where(study.domains["sampled"], "", "no sample")
     areas, domains = domain_estimates(study, draws, reasons, values)
-    if study.groups:
+    if study.frame.groups:
         # A table's area lacks an estimate if a domain does; a survey's has its own respondents.
-        whole = areas.table["estimate"].notna() | (study.survey is not None)
+        whole = areas.table["estimate"].notna() | (study.sample.survey is not None)
         reasons = np.where(whole, "no sample", areas.table["reason"])
-        rows = study.direct.reindex(study.areas.index)
+        rows = study.direct_by_area
         draws, values = sampling_draws(rows, *how)
         draws = _correlated_over_time(study, draws, context.rng)
         sampled = values["estimate"].notna()
         values, draws[~whole] = values.where(whole, axis=0), np.nan
         table = values.assign(n=rows["n"].fillna(0).to_numpy(), sampled=sampled)
-        table.insert(0, "area", study.areas.index)
+        table.insert(0, "area", study.frame.code_of_row)
         table["reason"] = np.where(sampled & whole, "", reasons)
-        areas = Estimates(table, draws, study.areas[["population"]].to_numpy())
+        areas = Estimates(table, draws, study.population.by_area[:, None])
     flat = int((study.domains["variance"] == 0).sum())
     note = (
         f"{counted(flat, 'estimate has', 'estimates have')} a standard error of zero, because all "
         "respondents agreed or came from one cluster. That is not certainty: read the interval."
     )
-    if study.survey is None:
+    if study.sample.survey is None:
         source = "Direct estimates and their precision were taken from the table supplied"
-    elif study.survey.replicates is not None:
+    elif study.sample.survey.replicates is not None:
         source = "Direct estimates are survey-weighted means, with variances from replicate weights"
     else:
         source = (
@@ -85,7 +85,7 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
 
 
 def _unavailable(study: Study) -> str | None:
-    if study.crosswalk is not None:
+    if not study.link.is_identity:
         return "The survey does not say which of the areas to estimate each respondent lives in."
     return None
 

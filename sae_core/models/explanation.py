@@ -13,9 +13,9 @@ def sources(
     study: Study, areas: Estimates, design: Design, shifts: np.ndarray, scale: Scale
 ) -> pd.DataFrame:
     """A fit's ``sources``. The design and `shifts` have a row, and a column, per area or domain."""
-    beyond = design.beyond_sample().reshape(len(study.areas), -1).any(axis=1)
-    if shifts.shape[1] > len(study.areas):
-        shifts = (shifts.reshape(2, len(study.areas), -1) * study.group_mix).sum(axis=2)
+    beyond = design.beyond_sample().reshape(study.frame.size, -1).any(axis=1)
+    if shifts.shape[1] > study.frame.size:
+        shifts = (shifts.reshape(2, study.frame.size, -1) * study.population.group_mix).sum(axis=2)
     estimate, surveyed = areas.table["estimate"].to_numpy(), study.is_surveyed
     removed = np.array([shifts[0] * surveyed, shifts.sum(axis=0)])
     values = to_scale(estimate, scale) - removed
@@ -25,6 +25,6 @@ def sources(
         {
             "regression": regression,
             "borrowing": without_own - regression,
-            "extrapolated": beyond & ~(surveyed & (study.crosswalk is None)),
+            "extrapolated": beyond & ~(surveyed & (study.link.is_identity)),
         }
     )

@@ -14,7 +14,6 @@ import pandas as pd
 from sae_core.errors import counted
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
 from sae_core.models.fit import Fit, with_areas_from_domains
-from sae_core.models.individuals import respondents_of
 from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
 
@@ -23,13 +22,13 @@ def for_finite_population(
     study: Study, fit: Fit, sizes: np.ndarray, rng: np.random.Generator
 ) -> Fit:
     """`sizes` has each area's people, and is infinite where they are many."""
-    by_area = study.direct.reindex(study.areas.index)
+    by_area = study.direct_by_area
     if fit.domains is None:
         others = _others_by_cell(study, fit, sizes)
         fit = replace(fit, areas=_finite(study, fit.areas, by_area, sizes, rng, others))
     else:
         people, n = fit.domains.population.mean(axis=1), study.domains["n"].to_numpy()
-        area = study.area_of_domain
+        area = study.frame.area_of_domain
         # Where a domain's count is unknown or under its sample, it has its area's fraction.
         alike = n * (sizes / by_area["n"].to_numpy())[area].clip(max=1e12)
         people = np.where(people + 0.5 >= n, people, alike)
@@ -56,10 +55,10 @@ class _Others(NamedTuple):
 def _others_by_cell(study: Study, fit: Fit, sizes: np.ndarray) -> _Others | None:
     """A model of demographic cells knows what kinds of people the sample left."""
     cells = fit.cells
-    if cells is None or cells.categories.columns.empty or study.survey is None:
+    if cells is None or cells.categories.columns.empty or study.sample.survey is None:
         return None
-    rows, variables, _ = respondents_of(study, list(cells.categories))
-    area, cell = study.areas.index.get_indexer(rows["area"]), cell_of(variables)
+    _, variables, source = study.sample.respondents(*cells.categories)
+    area, cell = study.area_of_direct[source], cell_of(variables)
     answered = np.zeros(cells.counts.shape)
     np.add.at(answered, (area[cell >= 0], cell[cell >= 0]), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -96,7 +95,7 @@ def _finite(
     else:
         values = by_cell.values[rows].astype(float)
     noise = rng.standard_normal(values[:, 1:].shape)
-    family, observed = study.family, study.observed
+    family, observed = study.family, study.sample.observed
     values = family.clip(values)
     if family.has_variance_function:
         spread = family.variance(values[:, :1])

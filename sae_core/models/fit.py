@@ -74,32 +74,34 @@ def domain_estimates(
     reasons: np.ndarray,
     values: pd.DataFrame | None = None,
     population: np.ndarray | None = None,
+    n: np.ndarray | None = None,
 ) -> tuple[Estimates, Estimates | None]:
     """A fit's ``areas`` and ``domains``, from draws for every row of ``study.domains``.
 
     `reasons` says why a row has no estimate ("" if it has one); such rows are emptied, in `draws`
-    too. `values` holds the estimate, error and interval where they are not those of the draws.
+    too. `values` holds the estimate, error and interval where they are not those of the draws,
+    and `n` the respondents where they are not those of the direct estimates.
     """
     empty = reasons != ""
     draws = draws.astype(np.float32, copy=False)
     draws[empty] = np.nan
     values = summarise(draws) if values is None else values.reset_index(drop=True)
     values.loc[empty, VALUE_COLUMNS] = np.nan
-    rows = study.domains
-    table = pd.concat([rows[["area", *study.groups]], values, rows[["n", "sampled"]]], axis=1)
+    rows = study.domains if n is None else study.domains.assign(n=n, sampled=n > 0)
+    table = pd.concat([rows[["area", *study.frame.groups]], values, rows[["n", "sampled"]]], axis=1)
     table["reason"] = reasons
     if population is None:
         population = rows["population"].to_numpy(float)[:, None]
     domains = Estimates(table, draws, population)
-    if not study.groups:
+    if not study.frame.groups:
         return domains, None
-    return pool(domains, study.area_of_domain, study.areas.index), domains
+    return pool(domains, study.frame.area_of_domain, study.frame.code_of_row), domains
 
 
 def with_areas_from_domains(study: Study, fit: Fit) -> Fit:
     """With each area the total of its domains, wherever they have one."""
     assert fit.domains is not None
-    totals = pool(fit.domains, study.area_of_domain, study.areas.index)
+    totals = pool(fit.domains, study.frame.area_of_domain, study.frame.code_of_row)
     table, known = fit.areas.table.copy(), totals.table["estimate"].notna().to_numpy()
     table.loc[known, VALUE_COLUMNS] = totals.table.loc[known, VALUE_COLUMNS]
     draws = np.where(known[:, None], totals.draws, fit.areas.draws)
@@ -111,11 +113,12 @@ def parameter_table(rows: Iterable[Parameter]) -> pd.DataFrame:
     return table.astype({"estimate": float, "se": float})
 
 
-def notes_on_empty_rows(table: pd.DataFrame) -> list[str]:
-    """One note for each reason that rows of an estimates table are empty."""
-    empty = table[table["reason"] != ""]
-    unit = "area" if table["area"].is_unique else "domain"
+def notes_on_empty_rows(study: Study, fit: Fit) -> list[str]:
+    """One note for each reason that rows of its finest table are empty."""
+    frame, reasons = study.frame, fit.estimates["reason"]
+    areas = frame.index[frame.area_of_domain] if fit.domains else frame.index
+    unit = "area" if areas.is_unique else "domain"
     return [
-        f"No estimate for {counted(len(rows), unit)} ({reason}): {some(rows['area'], 20)}."
-        for reason, rows in empty.groupby("reason", sort=False)
+        f"No estimate for {counted(len(rows), unit)} ({reason}): {some(areas[rows.index], 20)}."
+        for reason, rows in reasons[reasons != ""].groupby(reasons, sort=False)
     ]

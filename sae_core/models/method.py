@@ -121,13 +121,13 @@ class RegressionSettings(ModelSettings):
         "Areas lie within",
         "Gives each state, or other region, an effect that its areas share.",
         choices="regions",
-        shown=lambda study: bool(study.region_columns or study.implied_regions),
+        shown=lambda study: bool(study.frame.region_columns or study.frame.implied_regions),
     )
     spatial: bool = option(
         False,
         "Let neighbours inform each other",
         "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
-        shown=lambda study: study.boundaries is not None,
+        shown=lambda study: study.frame.boundaries is not None,
     )
     over_time: Literal["trend", "separate", "pooled"] = option(
         "trend",
@@ -138,7 +138,7 @@ class RegressionSettings(ModelSettings):
             "separate": "Each year alone",
             "pooled": "Years pooled: all areas change alike",
         },
-        shown=lambda study: study.timeline is not None,
+        shown=lambda study: bool(study.frame.periods),
     )
     finite_population: bool = option(
         False,
@@ -152,7 +152,7 @@ class RegressionSettings(ModelSettings):
         "Smooth the weights",
         "Keeps what the weights say about the outcome, and leaves out their noise.",
         advanced=True,
-        shown=lambda study: study.is_weighted,
+        shown=lambda study: study.sample.is_weighted,
     )
 
     @property
@@ -206,13 +206,13 @@ class DomainSettings(RegressionSettings):
         "Real areas differ in all their groups at once. Without this, as in the papers, the "
         "intervals of area totals are too narrow.",
         advanced=True,
-        shown=lambda study: bool(study.groups),
+        shown=lambda study: bool(study.frame.groups),
     )
     smooth_variances: bool = option(
         False,
         "Smooth the table's variances",
         "A measured variance errs with its estimate, which biases a model that trusts it.",
-        shown=lambda study: study.variance_given,
+        shown=lambda study: study.sample.variance_given,
     )
 
 

@@ -6,29 +6,27 @@ from sae_core.models.cells import Cells
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
-from sae_core.study.one_period import rows_in, study_in, table_in
 from sae_core.study.study import Study
 
 
 def fit_in(study: Study, fit: Fit, period: int) -> Fit:
-    """As a fit of `study_in`. The parameters and checks are those of all periods together."""
-    areas = rows_in(study, period, len(study.areas))
+    """As a fit of the study in that period. Its parameters and checks are those of all periods."""
+    areas = study.frame.rows_in(period)
 
-    def part(whole: Estimates) -> Estimates:
-        rows = rows_in(study, period, len(whole.table))
-        table = table_in(study, period, whole.table)
+    def part(whole: Estimates, rows: slice) -> Estimates:
+        table = whole.table.iloc[rows].reset_index(drop=True)
         return Estimates(table, whole.draws[rows], whole.population[rows])
 
-    own = replace(
+    fit = replace(
         fit,
-        areas=part(fit.areas),
-        domains=fit.domains and part(fit.domains),
+        areas=part(fit.areas, areas),
+        domains=fit.domains and part(fit.domains, study.frame.rows_in(period, by_domain=True)),
         cells=fit.cells and _cells_in(fit.cells, areas),
         effects=None,
-        sources=None if fit.sources is None else table_in(study, period, fit.sources),
+        sources=None if fit.sources is None else fit.sources.iloc[areas].reset_index(drop=True),
     )
-    reach = reach_check(study_in(study, period), own)
-    return own if reach is None else replace(own, checks=(*own.checks, reach))
+    reach = reach_check(study.in_period(period), fit)
+    return fit if reach is None else replace(fit, checks=(*fit.checks, reach))
 
 
 def _cells_in(cells: Cells, areas: slice) -> Cells:

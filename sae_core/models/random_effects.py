@@ -27,7 +27,6 @@ from sae_core.models.method import DomainSettings, RegressionSettings
 from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
-from sae_core.study.timeline import dated
 
 
 @dataclass(frozen=True)
@@ -56,20 +55,20 @@ class Places(NamedTuple):
 
 
 def places_of(study: Study, settings: RegressionSettings) -> Places:
-    copies = 1 if time_effects.links_periods(study, settings) else study.period_count
-    count, neighbours = copies * len(study.places), None
+    copies = 1 if time_effects.links_periods(study, settings) else study.frame.period_count
+    count, neighbours = copies * len(study.frame.codes), None
     if settings.spatial:
-        neighbours = sparse.block_diag([study.neighbours] * copies, format="csr")
-    return Places(np.arange(len(study.areas)) % count, count, neighbours)
+        neighbours = sparse.block_diag([study.frame.neighbours] * copies, format="csr")
+    return Places(np.arange(study.frame.size) % count, count, neighbours)
 
 
-def regions_of(study: Study, settings: RegressionSettings) -> pd.Series:
-    """Each area's value of ``within``: another in each period, if those are separate."""
+def regions_of(study: Study, settings: RegressionSettings) -> pd.Index:
+    """A number for each area's value of ``within``: another in each period that is separate."""
     assert settings.within
-    region = study.regions(settings.within)
-    if study.timeline is None or time_effects.links_periods(study, settings):
-        return region
-    return dated(region, pd.Series(study.period_of_area, region.index))
+    region = pd.factorize(study.frame.regions(settings.within))[0]
+    if not time_effects.links_periods(study, settings):
+        region += study.frame.period_of_row * (region.max() + 1)
+    return pd.Index(region)
 
 
 def check_effects(study: Study, settings: RegressionSettings) -> None:
@@ -87,16 +86,16 @@ def check_effects(study: Study, settings: RegressionSettings) -> None:
             hint="Fit it that way, or switch them off.",
         )
     if settings.spatial:
-        if study.neighbours is None:
+        if study.frame.neighbours is None:
             raise InputError("Spatial effects need boundaries.", hint="Set spatial = false.")
-        if not study.neighbours.nnz:
+        if not study.frame.neighbours.nnz:
             raise InputError("No two areas touch, so there is no spatial effect to estimate.")
-        if study.groups and isinstance(settings, DomainSettings) and not settings.area_effect:
+        if study.frame.groups and isinstance(settings, DomainSettings) and not settings.area_effect:
             raise InputError(
                 "The spatial effect is on the areas, and area_effect = false leaves theirs out.",
                 hint="Set area_effect = true, or spatial = false.",
             )
-    if settings.within and study.regions(settings.within)[study.is_surveyed].nunique() < 2:
+    if settings.within and study.frame.regions(settings.within)[study.is_surveyed].nunique() < 2:
         raise InputError(
             f"All respondents have the same '{settings.within}'.", hint="Leave out 'within'."
         )
@@ -135,10 +134,10 @@ def by_size(
 ) -> list[Effect]:
     """Each area's own effect, and apart from it any that neighbours share."""
     places = places_of(study, settings)
-    people = pd.DataFrame(places.by_period(study.areas["population"].to_numpy())[..., 0]).mean()
+    people = pd.DataFrame(places.by_period(study.population.by_area)[..., 0]).mean()
     size = np.log(people.where(people > 0))
     log_size = (size - size.median()).fillna(0) if size.notna().any() else size.fillna(0)
-    excess = np.zeros(len(study.areas)) if design.excess is None else design.excess
+    excess = np.zeros(study.frame.size) if design.excess is None else design.excess
     options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
     options["typical_sd"] = 0.15 * priors.scale
     own = BySize(
@@ -173,7 +172,7 @@ def domain_effects(
     With `copies`, the rows come so many times over, each time with values of their own. With
     `autoregression`, the spatial effect of a study without groups is SAR rather than BYM2.
     """
-    area = study.area_of_domain if area is None else area
+    area = study.frame.area_of_domain if area is None else area
 
     def levels_of(level: np.ndarray, count: int) -> tuple[np.ndarray, int]:
         return (count * np.arange(copies)[:, None] + level).ravel(), count * copies
@@ -184,20 +183,20 @@ def domain_effects(
         PERIOD: levels_of(0 * area, 1),
         INTERACTION: levels_of(places.of_area[area], places.number),
     }
-    if settings.area_effect or not study.groups:
+    if settings.area_effect or not study.frame.groups:
         level, levels = parts[INTERACTION]
         options: dict[str, Any] = {"name": "area", "level": level, "levels": levels}
-        options |= priors.options(is_finest=not study.groups)
+        options |= priors.options(is_finest=not study.frame.groups)
         if settings.variance_by_size:
             effects += by_size(study, settings, priors, design, level, copies=copies)
         elif settings.spatial:
             adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
-            kind = Sar if autoregression and not study.groups else Bym2
+            kind = Sar if autoregression and not study.frame.groups else Bym2
             effects.append(kind(adjacency=adjacency, **options))
         else:
             effects.append(Independent(**options))
-    if study.groups:
-        domains = len(area) * places.number // len(study.areas)
+    if study.frame.groups:
+        domains = len(area) * places.number // study.frame.size
         level, levels = levels_of(np.arange(len(area)) % domains, domains)
         if effects:
             effects.append(domain_effect(study, settings, level, levels, every, priors))
@@ -214,9 +213,9 @@ def domain_effects(
 
 
 def island_notes(study: Study, settings: RegressionSettings) -> list[str]:
-    if not settings.spatial or study.neighbours is None:
+    if not settings.spatial or study.frame.neighbours is None:
         return []
-    islands = study.places[study.neighbours.sum(axis=1) == 0]
+    islands = study.frame.codes[study.frame.neighbours.sum(axis=1) == 0]
     note = (
         f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: "
         f"{some(islands)}."
@@ -226,8 +225,8 @@ def island_notes(study: Study, settings: RegressionSettings) -> list[str]:
 
 def in_words(study: Study, settings: DomainSettings) -> str:
     """The effects, for a methods paragraph."""
-    units = ["area"] * (settings.area_effect or not study.groups)
-    units += filter(None, ["domain" * bool(study.groups), settings.within])
+    units = ["area"] * (settings.area_effect or not study.frame.groups)
+    units += filter(None, ["domain" * bool(study.frame.groups), settings.within])
     return f"a random effect for each {' and each '.join(units)}"
 
 

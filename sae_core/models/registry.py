@@ -121,12 +121,14 @@ def fit_model(
 
 def _smooths_variances(study: Study, settings: ModelSettings) -> bool:
     return (
-        isinstance(settings, DomainSettings) and settings.smooth_variances and study.variance_given
+        isinstance(settings, DomainSettings)
+        and settings.smooth_variances
+        and study.sample.variance_given
     )
 
 
 def _smooths_weights(study: Study, settings: RegressionSettings) -> bool:
-    return settings.smooth_weights and study.survey is not None and study.is_weighted
+    return settings.smooth_weights and study.sample.survey is not None and study.sample.is_weighted
 
 
 def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, np.ndarray]:
@@ -141,7 +143,7 @@ def _prepared(study: Study, settings: ModelSettings) -> tuple[Study, np.ndarray]
 def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
     """The end of the methods paragraph, for the settings that all methods share."""
     has_covariates = bool(settings.covariates)
-    has_size = settings.population_size and are_sizes_known(study.areas["population"].to_numpy())
+    has_size = settings.population_size and are_sizes_known(study.population.by_area)
     size = "; population size was added to them" if has_size else ""
     sentences = {
         " The covariates' coefficients had a regularised horseshoe prior.": has_covariates
@@ -150,7 +152,7 @@ def _choices_in_words(study: Study, settings: RegressionSettings) -> str:
         f"range{size}.": has_covariates and settings.prepare_covariates,
         " A Gaussian process let their effects bend.": has_covariates
         and settings.curvature
-        and len(study.observed) >= UNITS_FOR_CURVES,
+        and len(study.sample.observed) >= UNITS_FOR_CURVES,
         " The table's variances were first smoothed.": _smooths_variances(study, settings),
         " The weights were first smoothed, by their regression on the outcome.": _smooths_weights(
             study, settings

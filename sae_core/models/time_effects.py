@@ -22,15 +22,15 @@ SMOOTHING = (
 
 def links_periods(study: Study, settings: RegressionSettings) -> bool:
     """Whether an area has effects that last from one period to the next."""
-    return study.period_count > 1 and settings.over_time != "separate"
+    return study.frame.period_count > 1 and settings.over_time != "separate"
 
 
 def has_trend(study: Study, settings: RegressionSettings) -> bool:
-    return study.period_count > 1 and settings.over_time == "trend"
+    return study.frame.period_count > 1 and settings.over_time == "trend"
 
 
 def check_periods(study: Study, settings: RegressionSettings) -> None:
-    if study.timeline is None:
+    if not study.frame.periods:
         if settings.over_time != "trend":
             raise InputError(
                 "'over_time' is for several periods, and the survey has none.",
@@ -38,7 +38,7 @@ def check_periods(study: Study, settings: RegressionSettings) -> None:
             )
     elif (
         links_periods(study, settings)
-        and study.timeline.correlation is not None
+        and study.frame.timeline.correlation is not None
         and not settings.takes_correlated_errors
     ):
         raise InputError(
@@ -49,12 +49,11 @@ def check_periods(study: Study, settings: RegressionSettings) -> None:
 
 
 def _series(study: Study, series: np.ndarray, count: int, area: np.ndarray) -> dict[str, Any]:
-    assert study.timeline is not None
-    periods = study.period_count
+    periods = study.frame.period_count
     return {
-        "level": series * periods + study.period_of_area[area],
+        "level": series * periods + study.frame.period_of_row[area],
         "levels": count * periods,
-        "times": np.array(study.timeline.periods),
+        "times": np.array(study.frame.periods),
     }
 
 
@@ -99,7 +98,8 @@ def trend_effects(
 
 def time_in_words(study: Study, settings: RegressionSettings) -> str:
     """For the end of a methods paragraph."""
-    if (timeline := study.timeline) is None or study.period_count == 1:
+    timeline = study.frame.timeline
+    if study.frame.period_count == 1:
         return ""
     level = "a fixed effect each"
     if settings.terms.walk:

@@ -23,7 +23,7 @@ def with_steady_unsurveyed(study: Study, fit: Fit) -> Fit:
     if fit.domains is None:
         fit = replace(fit, areas=_steadied(fit.areas, outside))
     else:
-        domains = _steadied(fit.domains, outside[study.area_of_domain])
+        domains = _steadied(fit.domains, outside[study.frame.area_of_domain])
         fit = with_areas_from_domains(study, replace(fit, domains=domains))
     return replace(fit, cells=fit.cells and fit.cells.adding_up_to(fit.areas.stacked))
 

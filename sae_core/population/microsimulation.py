@@ -9,14 +9,14 @@ from scipy import sparse
 
 from sae_core.inference.kernels.deferred import annealing
 from sae_core.parallel import in_threads
-from sae_core.population.raking import Population, cell_of
+from sae_core.population.raking import CellCounts, cell_of
 from sae_core.progress import Progress
 
 _OVERALL_MIX = 0.01
 """The part of a tract's mix taken from all tracts, since a zero in a census table may be noise."""
 
 
-def cell_mix(population: Population, variables: Sequence[str]) -> np.ndarray:
+def cell_mix(population: CellCounts, variables: Sequence[str]) -> np.ndarray:
     """P(cell of these variables | tract). A tract with no margins has the overall mix."""
     cell = cell_of(population.cells[list(variables)])
     counts = np.nan_to_num(population.counts) @ sparse.eye_array(cell.max() + 1, format="csr")[cell]
@@ -27,7 +27,7 @@ def cell_mix(population: Population, variables: Sequence[str]) -> np.ndarray:
 
 
 def tract_probabilities(
-    shares: sparse.csr_array, source: np.ndarray, variables: pd.DataFrame, population: Population
+    shares: sparse.csr_array, source: np.ndarray, variables: pd.DataFrame, population: CellCounts
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """P(tract | ZIP code, demographics) for each distinct kind of respondent, and each one's kind.
 
@@ -91,7 +91,7 @@ def count_votes(
     shares: sparse.csr_array,
     source: np.ndarray,
     variables: pd.DataFrame,
-    population: Population,
+    population: CellCounts,
     runs: int,
     seed: int,
     progress: Progress,

@@ -60,7 +60,7 @@ def rake(seed: np.ndarray, targets: Sequence[Target]) -> tuple[np.ndarray, np.nd
 
 
 @dataclass(frozen=True)
-class Population:
+class CellCounts:
     """People by area and demographic cell."""
 
     cells: pd.DataFrame
@@ -109,7 +109,7 @@ def raked_population(
     categories: dict[str, tuple[str, ...]],
     areas: pd.Index,
     seed: np.ndarray | None = None,
-) -> Population:
+) -> CellCounts:
     """Every area's joint table of the variables in `categories`, from a flat or a given start."""
     cells = cell_table(categories)
     limits.check_limit(
@@ -121,7 +121,7 @@ def raked_population(
     )
     total = margins[0].totals
     if not categories:
-        return Population(cells, total[:, None], ())
+        return CellCounts(cells, total[:, None], ())
     targets: list[Target] = []
     notes = []
     lacking = np.isnan(total)
@@ -156,7 +156,7 @@ def raked_population(
             f"each other; the first margin holds there and the rest only nearly: "
             f"{some(areas[stuck])}."
         )
-    return Population(cells, counts, tuple(notes))
+    return CellCounts(cells, counts, tuple(notes))
 
 
 def _summed_to(margin: Margin, variables: list[str]) -> Target:

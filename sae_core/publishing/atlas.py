@@ -27,9 +27,9 @@ def _for_the_public(results: OneOutcome) -> OneOutcome:
 
 def _about(results: OneOutcome) -> dict[str, str]:
     study, fit = results.study, results.published
-    people = study.direct["n"].sum()
+    people = study.sample.direct["n"].sum()
     basis = f"The survey had {f'{people:,.0f} respondents' if people else 'estimates'} in "
-    basis += f"{counted(study.surveyed_places, 'area')}."
+    basis += f"{counted(study.sample.area_count, 'area')}."
     if fit.design_based:
         basis += " These are its own estimates, with no model."
     elif results.holdout is not None:

@@ -85,7 +85,7 @@ def picture_name(results: OneOutcome, views: Sequence[View], kind: str) -> str:
         outcome = outcome_in_words(results, view.subtotal)
         group = view.subtotal.name if view.subtotal else ""
         if view.measure == "covariate":
-            outcome, group = results.study.label(str(view.other)), ""
+            outcome, group = results.study.frame.label(str(view.other)), ""
         subjects += [group] if group and says(group, outcome) else [outcome, group]
         if view.pair:
             years.append(f"change {view.pair[0]} to {view.pair[1]}")

@@ -32,7 +32,7 @@ def story(whole: OneOutcome) -> dict[str, Step]:
     widths = [
         theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, own)
     ]
-    if study.crosswalk is None:
+    if study.link.is_identity:
         size, areas = direct["n"].fillna(0).median(), counted(len(own), "area")
         alone = f"A typical area has {size:,.0f} respondents" + (
             f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
@@ -45,11 +45,11 @@ def story(whole: OneOutcome) -> dict[str, Step]:
         )
     else:
         alone = (
-            f"The survey knows only {counted(len(study.direct), 'larger area')}, so all the areas "
-            "in each of those look alike."
+            f"The survey knows only {counted(len(study.sample.direct), 'larger area')}, so all "
+            "the areas in each of those look alike."
         )
         gain = (
-            f"{counted(len(study.direct), 'survey area')} become {usable[1]:,} reliable "
+            f"{counted(len(study.sample.direct), 'survey area')} become {usable[1]:,} reliable "
             "estimates, told apart by their covariates."
         )
     steps = {
@@ -58,7 +58,7 @@ def story(whole: OneOutcome) -> dict[str, Step]:
         "What was gained": Step((survey, model), f"{gain} {gain_in_words(study, fit)}".strip()),
     }
     if study.validation is not None:
-        truth = study.validation.reindex(study.areas.index).to_numpy()
+        truth = study.validation.reindex(study.frame.index).to_numpy()
         errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, own)]
         both = np.isfinite(errors).all(axis=0)
         before, after = (theme.written(each[both].mean(), unit) for each in errors)

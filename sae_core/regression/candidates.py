@@ -10,7 +10,6 @@ from sae_core.caching import Cache
 from sae_core.errors import some
 from sae_core.reading import cells
 from sae_core.regression.columns import are_numbers
-from sae_core.study.one_period import latest
 from sae_core.study.study import Study
 
 PRECISION = "margins of error and intervals"
@@ -89,18 +88,18 @@ def left_out(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
 
     `outcome_names` are what the analysis calls its outcome, the surest first.
     """
-    return _REASONS.get(study, outcome_names, lambda: _reasons(latest(study), outcome_names))
+    return _REASONS.get(study, outcome_names, lambda: _reasons(study.latest, outcome_names))
 
 
 def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
-    inhabited = (study.areas["population"] != 0).to_numpy()[study.area_of_domain]
-    frame = study.covariates_by_domain[inhabited]
-    people = study.areas["population"].to_numpy()[study.area_of_domain][inhabited]
+    inhabited = (study.population.by_area != 0)[study.frame.area_of_domain]
+    frame = study.frame.covariates_by_domain[inhabited]
+    people = study.population.by_area[study.frame.area_of_domain][inhabited]
     keys = {str(name).upper() for name in frame}
     found, estimates = {}, _known_estimates(study)
     for name, values in frame.items():
         reason = _by_name(str(name), keys) or _by_values(study, values, people)
-        is_of_areas = name in study.covariates
+        is_of_areas = name in study.frame.covariates
         if not reason and is_of_areas and _is_outcome(study, str(name), outcome_names, estimates):
             reason = SAME_OUTCOME
         if reason:
@@ -135,7 +134,7 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
     if not pd.api.types.is_numeric_dtype(values):
         if are_numbers(known).mean() > 0.5:
             return NOT_NUMBERS
-        are_many = distinct > min(_MOST_CATEGORIES, len(study.areas) / 3)
+        are_many = distinct > min(_MOST_CATEGORIES, study.frame.size / 3)
         return IDENTIFIER * (are_many or _names_regions(study, values))
     if words.startswith("shape "):
         return IDENTIFIER
@@ -148,16 +147,16 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
 
 def _names_regions(study: Study, values: pd.Series) -> bool:
     """Whether it only spells the regions, which have an effect of their own."""
-    if (column := region_column(study)) is None or values.name not in study.covariates:
+    if (column := region_column(study)) is None or values.name not in study.frame.covariates:
         return False
-    own = pd.factorize(study.covariates[values.name])[0]
-    return np.array_equal(own, pd.factorize(study.regions(column))[0])
+    own = pd.factorize(study.frame.covariates[values.name])[0]
+    return np.array_equal(own, pd.factorize(study.frame.regions(column))[0])
 
 
 def _is_code(study: Study, values: pd.Series, words: str) -> bool:
-    if values.name not in study.covariates or (values.dropna() % 1 != 0).any():
+    if values.name not in study.frame.covariates or (values.dropna() % 1 != 0).any():
         return False
-    own, codes = study.covariates[values.name], study.areas.index
+    own, codes = study.frame.covariates[values.name], study.frame.index
     if _names_regions(study, values):
         return True
     if len(own) > _MOST_CATEGORIES and (np.diff(np.sort(own)) == 1).all():
@@ -185,8 +184,7 @@ def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
 
 def _known_estimates(study: Study) -> np.ndarray:
     """A row for each estimate of the outcome that the study has, area by area."""
-    direct = study.direct if study.crosswalk is None else study.direct.iloc[:0]
-    known = direct[["estimate", "unweighted", "lower", "upper"]].reindex(study.areas.index)
+    known = study.direct_by_area[["estimate", "unweighted", "lower", "upper"]]
     return known.assign(outside=study.validation).to_numpy(float).T
 
 
@@ -194,12 +192,12 @@ def _is_outcome(
     study: Study, name: str, outcome_names: tuple[str, ...], estimates: np.ndarray
 ) -> bool:
     """Whether it copies an estimate that the study has, or has the outcome's subject and level."""
-    values = study.covariates[name]
+    values = study.frame.covariates[name]
     if not pd.api.types.is_numeric_dtype(values) or values.nunique() <= 2:
         return False
     if any(_is_copy(values.to_numpy(), other) for other in estimates):
         return True
-    level = study.family.overall(study.direct)
+    level = study.family.overall(study.sample.direct)
     mean = values.mean()
     means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.family.in_percent else [mean]
     is_near = any(level and 0.25 < each / level < 4 for each in means)
@@ -253,15 +251,19 @@ def region_column(study: Study) -> str | None:
 def _region_column(study: Study) -> str:
     surveyed = study.is_surveyed
     # Two regions show nothing of how regions vary, but over time their steps do.
-    fewest = 2 if study.timeline or study.period is not None else 3
+    fewest = 2 if study.frame.periods or study.frame.period is not None else 3
     for kind, pattern in (
         ("state", r"state( name| abbr\w*| fips| code)?|st( abbr)?|stusps|statefp|province"),
         ("county", r"county( name| fips)?|stcnty"),
         ("region", r"region( name)?"),
     ):
-        named = [name for name in study.region_columns if re.fullmatch(pattern, _words(name))]
-        for name in (*named, *[kind] * (kind in study.implied_regions)):
-            if fewest <= study.regions(name)[surveyed].nunique() <= study.surveyed_places / 2:
+        named = [name for name in study.frame.region_columns if re.fullmatch(pattern, _words(name))]
+        for name in (*named, *[kind] * (kind in study.frame.implied_regions)):
+            if (
+                fewest
+                <= study.frame.regions(name)[surveyed].nunique()
+                <= study.sample.area_count / 2
+            ):
                 return name
     return ""
 

@@ -16,15 +16,17 @@ _AREA_DESIGNS: Cache[Terms, Design] = Cache("area designs", most=3)
 
 
 def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> Design:
-    """For the rows of ``study.domains``, with the groups' effects. Units are ``study.observed``."""
+    """For the study's domains, with the groups' effects. Units are the finest direct estimates."""
 
     def built() -> Design:
         rows = study.domains
-        groups = rows[[name for name in study.groups if name != skip_group]]
+        groups = rows[[name for name in study.frame.groups if name != skip_group]]
         empty = (rows["population"] == 0) & ~rows["sampled"]
-        frame = study.covariates_by_domain.set_axis(_places(study)[study.area_of_domain])
-        people = study.areas["population"].to_numpy()[study.area_of_domain]
-        groups = groups.join(_periods(study, terms, study.area_of_domain))
+        frame = study.frame.covariates_by_domain.set_axis(
+            study.frame.code_of_row[study.frame.area_of_domain]
+        )
+        people = study.population.by_area[study.frame.area_of_domain]
+        groups = groups.join(_periods(study, terms, study.frame.area_of_domain))
         return _built(frame, terms, study.observed_shares, empty.to_numpy(), people, groups)
 
     return _DOMAIN_DESIGNS.get(study, (terms, skip_group), built)
@@ -32,29 +34,24 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
 
 def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
-    people, shares = study.areas["population"].to_numpy(), study.survey_area_shares
+    people, shares = study.population.by_area, study.survey_area_shares
     periods = _periods(study, terms, np.arange(len(people)))
-    frame = study.covariates.set_axis(_places(study))
+    frame = study.frame.covariates.set_axis(study.frame.code_of_row)
     return _AREA_DESIGNS.get(
         study, terms, lambda: _built(frame, terms, shares, people == 0, people, periods)
     )
 
 
-def _places(study: Study) -> pd.Index:
-    """Each area's own code, whatever its period."""
-    return study.places[np.arange(len(study.areas)) % len(study.places)]
-
-
 def _periods(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:
     """For rows in these areas, the category of time that has a fixed effect, if there is one."""
-    frame, timeline = pd.DataFrame(index=range(len(area))), study.timeline
-    if timeline is None:
+    frame, timeline = pd.DataFrame(index=range(len(area))), study.frame.timeline
+    if not timeline.periods:
         return frame
     if terms.walk:
         starts = [f"from {first}" for first in (timeline.periods[0], *timeline.breaks)]
-        values = pd.Categorical.from_codes(timeline.era[study.period_of_area[area]], starts)
+        values = pd.Categorical.from_codes(timeline.era[study.frame.period_of_row[area]], starts)
     else:
-        values = pd.Categorical.from_codes(study.period_of_area[area], timeline.periods)
+        values = pd.Categorical.from_codes(study.frame.period_of_row[area], timeline.periods)
     return frame.assign(period=values)
 
 

@@ -19,7 +19,7 @@ _AREAS_TO_SHOW_SIGNAL = 30
 
 
 def numeric_covariates(study: Study) -> pd.DataFrame:
-    numeric = study.covariates.select_dtypes("number")
+    numeric = study.frame.covariates.select_dtypes("number")
     return numeric.loc[:, numeric.nunique() > 1]
 
 
@@ -30,7 +30,7 @@ def at_survey_areas(study: Study, values: pd.DataFrame) -> pd.DataFrame:
         means = (shares @ values.fillna(0).to_numpy(float)) / (
             shares @ values.notna().to_numpy(float)
         )
-    return pd.DataFrame(means, study.direct.index, values.columns)
+    return pd.DataFrame(means, study.sample.direct.index, values.columns)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ class _Evidence:
 
 
 def _evidence(study: Study) -> _Evidence:
-    data = Response(*study.family.stabilized(study.direct), np.ones((len(study.direct), 1)))
+    data = Response(
+        *study.family.stabilized(study.sample.direct), np.ones((len(study.sample.direct), 1))
+    )
     variance = estimate_variance(data) if len(data.y) > 1 else 0.0
     weight = 1 / (variance + 1 / data.precision)
     return _Evidence(data.y, weight, float(variance * weight.mean()))
@@ -101,18 +103,18 @@ def select_covariates(study: Study, terms: Terms) -> Selection:
 
 def _selected(study: Study, terms: Terms) -> Selection:
     design = area_design(study, terms)
-    rows, observed = study.direct[design.usable], design.observed[design.usable]
+    rows, observed = study.sample.direct[design.usable], design.observed[design.usable]
     return backward(design, weighted_fitter(Response(*study.family.stabilized(rows), observed)))
 
 
 def usable_pool(study: Study) -> list[str]:
     """The strongest nearly complete covariates, as many as the sample bears, none collinear."""
     ranked = associations(study).dropna(subset="p_value")
-    ranked = ranked[ranked["missing"] <= 0.05 * len(study.areas)]
+    ranked = ranked[ranked["missing"] <= 0.05 * study.frame.size]
     x = (
-        at_survey_areas(study, study.covariates[ranked.index])
+        at_survey_areas(study, study.frame.covariates[ranked.index])
         .dropna()
-        .iloc[:, : max(1, len(study.direct) // 3)]
+        .iloc[:, : max(1, len(study.sample.direct) // 3)]
     )
     x = x.loc[:, x.std() > 0]
     novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy()).R) ** 2 / max(len(x), 1)

@@ -15,8 +15,8 @@ from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
+from sae_core.study.matching import Match
 from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection, DataSettings
-from sae_core.study.study import Match
 
 
 def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataFrame:

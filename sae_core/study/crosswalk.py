@@ -1,4 +1,4 @@
-"""The link between a survey's own areas and the areas to estimate."""
+"""Reading a crosswalk between a survey's own areas and the areas to estimate."""
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,14 @@ from sae_core.geography.area_codes import area_codes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.publishers import HUD
 from sae_core.reading.table import Table
+from sae_core.study.link import Link
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import CrosswalkSection
 
 _MOSTLY_INSIDE = 0.98
 
 
-def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFrame) -> pd.DataFrame:
-    """``source``, ``target``, ``share`` and ``inside``, for the links into the areas."""
+def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFrame) -> Link:
     table = loader.table(section, [section.source, section.target, section.share])
     coded = area_codes(table, section.source)
     sources, given = coded.codes, area_codes(table, section.target, section.state)
@@ -58,7 +58,12 @@ def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFram
     if links.empty:
         raise table.error(section.share or section.source, "No row links any people to an area.")
     inside = links.groupby("source")["share"].transform("sum")
-    return links.assign(share=links["share"] / inside, inside=inside / links["source"].map(whole))
+    links = links.assign(
+        target=areas.index.get_indexer(pd.Index(links["target"])),
+        share=links["share"] / inside,
+        inside=inside / links["source"].map(whole),
+    )
+    return Link(links.set_index("source").rename_axis("area"), is_identity=False)
 
 
 def _are_shares_of_targets(
@@ -96,9 +101,9 @@ def _people_in(
     return people
 
 
-def note_partial_sources(loader: Loader, crosswalk: pd.DataFrame, sampled: pd.Index) -> None:
-    partial = crosswalk[crosswalk["source"].isin(sampled) & (crosswalk["inside"] < _MOSTLY_INSIDE)]
-    if codes := list(partial["source"].unique()):
+def note_partial_sources(loader: Loader, link: Link, sampled: pd.Index) -> None:
+    partial = link.table.index[link.table["inside"] < _MOSTLY_INSIDE].unique()
+    if codes := list(partial[partial.isin(sampled)]):
         loader.notes.append(
             f"Of the survey's areas, {counted(len(codes), 'reaches', 'reach')} beyond the areas to "
             f"estimate. Their respondents are taken to live in the part inside: {some(codes, 20)}."

@@ -18,10 +18,13 @@ _SHARE_TOLERANCE = 0.02
 
 
 def load_direct_table(
-    loader: Loader, section: DirectSection, table: Table, area: pd.Series, family: Family
+    loader: Loader, section: DirectSection, table: Table, areas: pd.DataFrame, family: Family
 ) -> tuple[pd.DataFrame, str | None]:
-    """The rows with their area, groups and direct estimates; and the band that shares split."""
-    table, rows = table.keep(area.notna()), area.dropna().to_frame("area")
+    """The rows with their groups and direct estimates; and the band that their shares split.
+
+    `areas` has each row's ``area``, and any ``period``.
+    """
+    table, rows = table.keep(areas["area"].notna()), areas.dropna()
     for name in section.groups:
         values = table.text(name)
         table.refuse(name, values.isna(), "Every row needs its group")
@@ -153,7 +156,8 @@ def _effective_size(
 
 
 def _others(section: DirectSection, band: str) -> list[str]:
-    return ["area", *(name for name in section.groups if name != band)]
+    keys = ["area", "period"] if section.period else ["area"]
+    return [*keys, *(name for name in section.groups if name != band)]
 
 
 def _shares(
@@ -178,7 +182,8 @@ def _shares(
         table.refuse(
             column,
             wrong[band],
-            f"Shares must sum to 1 over '{band}' within each group; those of {', '.join(first)} "
-            f"sum to {sums[band][wrong[band]].iloc[0]:.3f}. The rows at fault are",
+            f"Shares must sum to 1 over '{band}' within each group; those of "
+            f"{', '.join(map(str, first))} sum to {sums[band][wrong[band]].iloc[0]:.3f}. The "
+            "rows at fault are",
         )
     return (share.fillna(0) / sums[band]).where(sums[band] > 0), band

@@ -13,9 +13,8 @@ from sae_core.reading.periods import periods_of
 from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
-from sae_core.study.matching import Account, Unmatched
+from sae_core.study.matching import Account, Match, Unmatched
 from sae_core.study.sections import CovariatesSection, MarginSection, SurveySection, TableSection
-from sae_core.study.study import Match
 
 Value = TypeVar("Value")
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from sae_core.geography.counties import bare_name
 from sae_core.reading.cells import header_key
-from sae_core.study.matching import NO_MATCH, OUTSIDE
+from sae_core.study.matching import NO_MATCH, OUTSIDE, Match
 from sae_core.study.sections import DataSettings, TableSection
-from sae_core.study.study import Match
 
 CORRECTED = "as you corrected it"
 ROW_KEYS = ["table", "column", "written"]

@@ -10,7 +10,6 @@ from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import Coded
 from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch, join_codes
-from sae_core.study.study import Doubt, Match
 
 NO_MATCH, OUTSIDE = "no match", "outside these areas"
 _LISTED = 20
@@ -19,6 +18,41 @@ _SHARED_BY = 3
 """So many respondents must have given a value for it to be a category, and not their own words."""
 _LARGE_SHARE, _NOTABLE_SHARE, _MANY = 0.25, 0.1, 100
 """A join loses too much if it loses a large share, or a notable one that is many respondents."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """An area code that was not simply among the areas."""
+
+    written: str
+    label: str
+    area: str
+    """What it was taken for; "" for nothing."""
+    how: str
+
+
+@dataclass(frozen=True)
+class Match:
+    """How the area codes of one table met those they are joined to."""
+
+    table: str
+    against: str
+    matched: int
+    unknown: tuple[str, ...]
+    """Codes in the table that are not among the areas."""
+    absent: tuple[str, ...]
+    """Areas that the table lacks."""
+    cause: str = ""
+    is_survey: bool = False
+    column: str = ""
+    lost: int = 0
+    """Rows whose code is not among the areas."""
+    doubts: tuple[Doubt, ...] = ()
+    """These may be a respondent's own words, which `unknown` leaves out."""
+    rows: int = 0
+    """Of the survey: all that it has, after any `where`."""
+    outside: int = 0
+    """Of the survey's lost rows, those that are known to lie outside the areas."""
 
 
 class Unmatched(InputError):

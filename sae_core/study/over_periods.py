@@ -11,10 +11,12 @@ from sae_core.errors import InputError, counted, some, some_numbers
 from sae_core.population.margin import Margin
 from sae_core.reading.periods import periods_of, span_of
 from sae_core.reading.table import Table
+from sae_core.study.auxiliary import Auxiliary
+from sae_core.study.frame import Timeline
 from sae_core.study.loading import Loader
+from sae_core.study.population import Population
+from sae_core.study.sample import Sample
 from sae_core.study.sections import TrendsSection
-from sae_core.study.study import Study
-from sae_core.study.timeline import Timeline, dated, undated
 
 _BRFSS_BREAK = 2011
 _WELL_SAMPLED = 10
@@ -26,7 +28,7 @@ def load_timeline(
     table: Table,
     column: str,
     answered: pd.Series,
-    places: pd.Series,
+    area_count: int,
 ) -> tuple[Timeline, pd.Series]:
     """With each row's period, which is missing if nobody answered in it."""
     period = periods_of(table, column)
@@ -37,7 +39,7 @@ def load_timeline(
     count = surveyed[-1] - surveyed[0] + 1
     hint = "Periods must be years, or numbered one by one."
     limits.check_limit(count, limits.PERIODS, "periods", f"{table.name}, column '{column}'", hint)
-    limits.check_limit(count * len(places), limits.DOMAINS, "area-periods", "The study", hint)
+    limits.check_limit(count * area_count, limits.DOMAINS, "area-periods", "The study", hint)
     periods = tuple(range(surveyed[0], surveyed[-1] + 1))
     if gaps := [each for each in periods if each not in surveyed]:
         loader.note(
@@ -55,7 +57,7 @@ def load_timeline(
             "their errors are modelled as correlated.",
         )
     breaks = _breaks(loader, section, table, periods)
-    timeline = Timeline(periods, places, breaks, span, section.error_correlation)
+    timeline = Timeline(periods, breaks, span, section.error_correlation)
     return timeline, period.where(period.isin(surveyed))
 
 
@@ -83,32 +85,24 @@ def _breaks(
     return tuple(sorted(breaks))
 
 
-def stacked(studies: Sequence[Study], timeline: Timeline) -> Study:
-    """One study, with no survey yet, from what is known of the places in each period."""
-    pairs, last = list(zip(timeline.periods, studies, strict=True)), studies[-1]
-    areas = pd.concat(
-        study.areas.assign(name=last.area_labels + f", {period}").set_axis(
-            dated(study.areas.index, period)
-        )
-        for period, study in pairs
-    ).rename_axis("area")
-    crosswalk = None
-    if last.crosswalk is not None:
-        links = [(period, s.crosswalk) for period, s in pairs if s.crosswalk is not None]
-        crosswalk = pd.concat(
-            (
-                own.assign(source=dated(own["source"], period), target=dated(own["target"], period))
-                for period, own in links
-            ),
-            ignore_index=True,
-        )
-    return replace(
-        last,
-        timeline=timeline,
-        areas=areas,
-        covariates=pd.concat(study.covariates for study in studies).set_axis(areas.index),
-        margins=tuple(map(_stacked_margin, zip(*(s.margins for s in studies), strict=True))),
-        crosswalk=crosswalk,
+def stacked(parts: Sequence[Auxiliary], timeline: Timeline) -> Auxiliary:
+    """What is known of the areas in each period, as one."""
+    frames, populations, links = zip(*parts, strict=True)
+
+    def by_period(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(tables, keys=timeline.periods, names=["period", "area"]).swaplevel()
+
+    covariates = by_period([frame.covariates for frame in frames])
+    margins = zip(*(population.margins for population in populations), strict=True)
+    people = np.concatenate([population.by_area for population in populations])
+    tables = [
+        link.table.assign(target=link.table["target"] + position * frames[0].size)
+        for position, link in enumerate(links)
+    ]
+    return Auxiliary(
+        replace(frames[-1], timeline=timeline, covariates=covariates),
+        Population(people, tuple(map(_stacked_margin, margins))),
+        replace(links[-1], table=by_period(tables)),
     )
 
 
@@ -125,12 +119,11 @@ def _stacked_margin(margins: Sequence[Margin]) -> Margin:
     return replace(first, counts=np.concatenate([each.counts for each in margins]))
 
 
-def notes_on_comings_and_goings(study: Study) -> list[str]:
+def notes_on_comings_and_goings(sample: Sample) -> list[str]:
     """Areas with samples too large to be missing from the first or last period by chance."""
-    assert study.timeline is not None
-    period = np.array(study.timeline.periods)[study.period_of_direct]
-    rows = pd.DataFrame({"period": period, "n": study.direct["n"].to_numpy()})
-    found = rows.groupby(undated(study.direct.index)).agg(
+    rows = sample.direct.reset_index()
+    period = rows["period"]
+    found = rows.groupby("area").agg(
         first=("period", "min"), last=("period", "max"), n=("n", "mean")
     )
     found, notes = found[~(found["n"] < _WELL_SAMPLED)], []

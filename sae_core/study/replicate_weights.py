@@ -14,7 +14,7 @@ from sae_core.reading.table import Table
 from sae_core.study.loading import Loader
 from sae_core.study.sections import ReplicatesSection, SurveySection
 from sae_core.survey import replicates
-from sae_core.survey.design import Replicates
+from sae_core.survey.design import Replicates, area_numbers
 
 _FEWEST_TO_GUESS = 10
 _WEIGHT_LIKE = r".*(rep|wgt|wt|weight|rakedw|bsw).*"
@@ -65,7 +65,7 @@ def load_replicates(
             f"{spread**0.5:.2g} times what they should be. They look like "
             f"'{replicates.likely_method(moves)[0]}': check the survey's documentation.",
         )
-    clusters = replicates.implied_clusters(moves, pd.factorize(rows["area"])[0])
+    clusters = replicates.implied_clusters(moves, area_numbers(rows))
     return Replicates(weights, multipliers), clusters
 
 

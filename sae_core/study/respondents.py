@@ -20,7 +20,7 @@ from sae_core.study.matching import quotable
 from sae_core.study.outcome import outcome_of
 from sae_core.study.replicate_weights import load_replicates, numbered_columns
 from sae_core.study.sections import DataSettings, SurveySection
-from sae_core.survey.design import Survey
+from sae_core.survey.design import Survey, area_numbers
 from sae_core.survey.design_effects import measured_clustering
 from sae_core.survey.variance import single_cluster_strata
 
@@ -127,7 +127,7 @@ def load_survey(
     answered = rows[survey.usable]
     if (
         not answered["cluster"].is_unique
-        and (answered.groupby("area")["cluster"].nunique() == 1).all()
+        and (answered.groupby(area_numbers(answered))["cluster"].nunique() == 1).all()
     ):
         loader.note(
             table,

@@ -216,6 +216,10 @@ class DataSettings(Section):
         tables: list[CovariatesSection | MarginSection] = [*self.covariates, *self.margins]
         return [each for each in tables if each.period]
 
+    @property
+    def counts_people_by_period(self) -> bool:
+        return bool(self.margins and self.margins[0].period)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.survey and self.direct:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
-from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
+from sae_core.survey.design import locate
 from sae_core.survey.design_effects import COUNTING_WEIGHTS
 
 _SMALL = 0.02
@@ -19,9 +19,11 @@ def finite_sizes(study: Study, trusting: bool) -> np.ndarray:
     A population counts if the weights or `fpc` bear it out. If `trusting`, it counts too where the
     design is silent, unless some sample exceeds it, as when populations are in thousands.
     """
-    confirmed = kept(study, "confirmed people", lambda: pd.DataFrame({"people": _people(study)}))
-    sizes, population = confirmed["people"].to_numpy(), study.areas["population"].to_numpy()
-    n = study.direct["n"].reindex(study.areas.index).to_numpy()
+    confirmed = study.from_respondents(
+        "confirmed people", lambda: pd.DataFrame({"people": _people(study)})
+    )
+    sizes, population = confirmed["people"].to_numpy(), study.population.by_area
+    n = study.direct_by_area["n"].to_numpy()
     if trusting and np.isnan(sizes).all() and _may_be_censuses(study, n, population):
         sizes = population
     small = (n >= _SMALL * sizes) & (n <= sizes + 0.5)
@@ -31,24 +33,22 @@ def finite_sizes(study: Study, trusting: bool) -> np.ndarray:
 
 
 def _may_be_censuses(study: Study, n: np.ndarray, population: np.ndarray) -> bool:
-    weights = study.direct["weight_total"].sum() / max(study.direct["n"].sum(), 1)
-    silent = study.crosswalk is None and weights < COUNTING_WEIGHTS
+    weights = study.sample.direct["weight_total"].sum() / max(study.sample.direct["n"].sum(), 1)
+    silent = study.link.is_identity and weights < COUNTING_WEIGHTS
     possible = not (n > population + 0.5).any() and (n < population).any()
     return bool(silent and possible and (n > _NOTABLE * population).any())
 
 
 def sampling_fractions(study: Study) -> np.ndarray:
-    """For each row of ``study.direct``; zero where its population is large."""
-    if study.crosswalk is not None:
-        return np.zeros(len(study.direct))
-    sizes = finite_sizes(study, True)[study.areas.index.get_indexer(study.direct.index)]
-    return np.minimum(study.direct["n"].fillna(0).to_numpy() / sizes, 1)
+    """For each direct estimate; zero where its population is large."""
+    sizes = study.at_direct(finite_sizes(study, True), otherwise=np.inf)
+    return np.minimum(study.sample.direct["n"].fillna(0).to_numpy() / sizes, 1)
 
 
 def _people(study: Study) -> np.ndarray:
-    population, survey = study.areas["population"], study.survey
+    population, survey = study.population.by_area, study.sample.survey
     unknown = np.full(len(population), np.nan)
-    if survey is None or study.crosswalk is not None:
+    if survey is None or not study.link.is_identity:
         return unknown
     rows = survey.respondents
     stands_for = rows["weight"]
@@ -56,23 +56,24 @@ def _people(study: Study) -> np.ndarray:
         stands_for = rows["fpc"] / rows["stratum"].map(survey.stratum_clusters)
     elif stands_for.mean() < COUNTING_WEIGHTS:
         return unknown
-    implied = stands_for.groupby(rows["area"]).sum().reindex(population.index)
-    both = implied.notna() & population.notna()
+    by_area = stands_for.groupby(locate(rows, study.frame.index)).sum()
+    implied = by_area.reindex(range(len(population))).to_numpy()
+    both = ~np.isnan(implied + population)
     ratio = population[both].sum() / implied[both].sum() if both.any() else np.nan
     of_people = "fpc" in rows and rows["cluster"].is_unique
     if 0.5 < ratio < 2 or (ratio >= 2 and "fpc" in rows and not of_people):
-        return population.to_numpy()
-    return implied.to_numpy() if of_people else unknown
+        return population
+    return implied if of_people else unknown
 
 
 def notes_on(study: Study) -> list[str]:
-    if study.survey is None or study.crosswalk is not None:
+    if study.sample.survey is None:
         return []
-    n = study.direct["n"].reindex(study.areas.index).to_numpy()
-    large = n > _NOTABLE * study.areas["population"].to_numpy()
+    n = study.direct_by_area["n"].to_numpy()
+    large = n > _NOTABLE * study.population.by_area
     doubtful = (large & np.isinf(finite_sizes(study, False))).sum()
     note = (
         f"In {counted(doubtful, 'area')} the respondents number over a fifth of the population, "
         "which the design does not bear out. Check the populations' units, or give 'fpc'."
     )
-    return [note] * bool(doubtful)
+    return [note] if doubtful else []

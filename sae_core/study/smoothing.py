@@ -8,7 +8,6 @@ correction.
 import numpy as np
 
 from sae_core.caching import Cache
-from sae_core.study.build import with_direct
 from sae_core.study.study import Study
 from sae_core.survey.direct import DIRECT_COLUMNS
 
@@ -21,16 +20,16 @@ def with_smoothed_variances(study: Study) -> Study:
 
 
 def _smoothed(study: Study) -> Study | None:
-    if not study.variance_given:
+    if not study.sample.variance_given:
         return None
-    rows = study.observed[list(DIRECT_COLUMNS)]
-    if study.groups:
-        people = study.observed["population"].to_numpy()
+    rows = study.sample.observed[list(DIRECT_COLUMNS)]
+    if study.frame.groups:
+        people = study.sample.observed["population"].to_numpy()
     else:
-        people = study.areas["population"].reindex(rows.index).to_numpy()
+        people = study.at_direct(study.population.by_area)
     with np.errstate(invalid="ignore", divide="ignore"):
         fraction = rows["n"].to_numpy() / people
     unsampled = 1 - np.where(fraction < 1, fraction, 0.0)
     variance, size = study.family.smoothed_precision(rows, unsampled)
     rows = rows.assign(variance=variance, effective_size=size, smoothed_size=size)
-    return with_direct(study, rows)
+    return study.with_observed(rows)

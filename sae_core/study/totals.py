@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.population.raking import cell_of
-from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
+from sae_core.survey.design import locate
 from sae_core.survey.direct import direct_estimates, pooled
 
 
@@ -22,12 +22,12 @@ class Weighting(NamedTuple):
 
 
 def weighting(study: Study) -> Weighting:
-    direct, population = study.direct, study.areas["population"].to_numpy()
+    direct, population = study.sample.direct, study.population.by_area
     links, weights = study.survey_area_shares > 0, direct["weight_total"].to_numpy()
     people = links @ (population / np.maximum(links.sum(axis=0), 1))
     if np.isnan(weights).any():
         return Weighting(people, False, False)
-    if np.isnan(people).any() or not people.sum() or not study.areas_nest:
+    if np.isnan(people).any() or not people.sum() or not study.link.nests:
         return Weighting(weights, False, False)
     size = np.fmin(direct["smoothed_size"], direct["clusters"]).to_numpy()
     effective, share = weights.sum() ** 2 / (weights**2 / size).sum(), weights / weights.sum()
@@ -36,7 +36,7 @@ def weighting(study: Study) -> Weighting:
         """Whether the share of the weight in the wrong area is about what sampling would give."""
         wanted = counts / counts.sum()
         chance = np.minimum(np.sqrt(wanted * (1 - wanted) / (2 * np.pi * effective)), wanted).sum()
-        allowed = 1.5 * chance + (0.05 if study.is_weighted else 0.01)
+        allowed = 1.5 * chance + (0.05 if study.sample.is_weighted else 0.01)
         return bool(np.abs(found - wanted).sum() / 2 <= allowed)
 
     if not agrees(share, people):
@@ -52,7 +52,7 @@ def notes_on_weights(study: Study) -> list[str]:
         "The survey's weights are not in proportion to the areas' populations, so its totals over "
         "areas weight each area by its population."
     )
-    return [note] * (study.is_weighted and weighting(study).rescaled)
+    return [note] * (study.sample.is_weighted and weighting(study).rescaled)
 
 
 def survey_totals(
@@ -65,20 +65,22 @@ def survey_totals(
     groups = None if groups is None or groups.all() else groups
     chosen = b"" if groups is None else groups.tobytes()
     key = hashlib.sha256(unit.astype("<i8").tobytes() + chosen).hexdigest()[:16]
-    maker = _pooled if study.survey is None else _by_design
-    return kept(study, f"totals {key}", lambda: maker(study, unit, groups)).reindex(range(count))
+    maker = _pooled if study.sample.survey is None else _by_design
+    return study.from_respondents(f"totals {key}", lambda: maker(study, unit, groups)).reindex(
+        range(count)
+    )
 
 
 def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
-    assert study.survey is not None
-    survey, areas = study.survey, weighting(study)
-    area = study.direct.index.get_indexer(survey.respondents["area"])
+    assert study.sample.survey is not None
+    survey, areas = study.sample.survey, weighting(study)
+    area = locate(survey.respondents, study.sample.direct.index)
     own = np.where(area < 0, -1, unit[area])
     if groups is not None:
-        cell = cell_of(survey.variables[list(study.groups)])
+        cell = cell_of(survey.variables[list(study.frame.groups)])
         own[(cell < 0) | ~groups[cell]] = -1
     if areas.rescaled:
-        factor = np.maximum(areas.people, 1e-9) / study.direct["weight_total"].to_numpy()
+        factor = np.maximum(areas.people, 1e-9) / study.sample.direct["weight_total"].to_numpy()
         survey = survey.reweighted(np.where(area < 0, 1.0, factor[area]))
     domain = pd.Series(own, survey.respondents.index, "Int64").where(own >= 0)
     found = direct_estimates(survey, domain, study.family)
@@ -86,10 +88,12 @@ def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.
 
 
 def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
-    rows, people = study.direct, weighting(study).people
+    rows, people = study.sample.direct, weighting(study).people
     if groups is not None:
-        rows, people = study.observed, study.observed["population"].to_numpy()
-        unit = np.where(groups[cell_of(rows[list(study.groups)])], unit[study.area_of_observed], -1)
+        rows, people = study.sample.observed, study.sample.observed["population"].to_numpy()
+        unit = np.where(
+            groups[cell_of(rows[list(study.frame.groups)])], unit[study.sample.area_of_observed], -1
+        )
     used = (unit >= 0) & (people > 0)
     weight, own = (pd.Series(values, rows.index)[used] for values in (people, unit))
     return pooled(rows[used], weight, own, study.family)

@@ -78,9 +78,9 @@ def _moved_sources(fit: Fit, estimates: np.ndarray) -> pd.DataFrame | None:
 
 def _unknown_parts(study: Study, fit: Fit, section: BenchmarkSection) -> np.ndarray:
     """A total from the survey says nothing new of the people who answered that survey."""
-    unknown = np.ones(len(study.areas))
-    if section.target is None and study.crosswalk is None and not fit.from_format_1:
-        unknown[study.areas.index.get_indexer(study.direct.index)] -= sampling_fractions(study)
+    unknown = np.ones(study.frame.size)
+    if section.target is None and study.link.is_identity and not fit.from_format_1:
+        unknown[study.area_of_direct] -= sampling_fractions(study)
     return np.maximum(unknown, 1e-6)
 
 
@@ -174,10 +174,10 @@ def _domains_moved(
     start = to_scale(domains.stacked, link)
 
     def moved(shift: np.ndarray) -> Estimates:
-        values = start + shift[study.area_of_domain]
+        values = start + shift[study.frame.area_of_domain]
         return _restated(domains, from_scale(values, link))
 
     def totals(shift: np.ndarray) -> np.ndarray:
-        return pool(moved(shift), study.area_of_domain, study.areas.index).stacked
+        return pool(moved(shift), study.frame.area_of_domain, study.frame.code_of_row).stacked
 
     return moved(shift_to(wanted, totals, link == "logit", areas.stacked))

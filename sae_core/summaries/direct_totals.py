@@ -16,8 +16,8 @@ def design_rows(
     study: Study, unit: np.ndarray, count: int, where: Where, age_adjust: str | None = None
 ) -> pd.DataFrame:
     """The group's direct estimate in each unit. `unit` has that of each area, or -1."""
-    own = unit[study.areas.index.get_indexer(study.direct.index)]
-    combinations = study.domains[list(study.groups)].iloc[: study.domains_per_area]
+    own = unit[study.area_of_direct]
+    combinations = study.domains[list(study.frame.groups)].iloc[: study.frame.domains_per_area]
     sets, weights = weighted_sets(combinations, where, age_adjust)
     parts = [survey_totals(study, own, count, chosen) for chosen in sets]
     if not age_adjust:

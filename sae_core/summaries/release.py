@@ -100,9 +100,9 @@ class Release:
     def areas(self, fit: Fit) -> Estimates:
         def released() -> Estimates:
             study = self.study
-            direct = study.direct.reindex(study.areas.index) if fit.design_based else None
+            direct = study.direct_by_area if fit.design_based else None
             barred = fit.domains is not None and self._reveals(
-                fit, self.domains(fit), study.area_of_domain, len(study.areas)
+                fit, self.domains(fit), study.frame.area_of_domain, study.frame.size
             )
             return self._exit(fit, _Total(fit.areas, direct, barred))
 
@@ -120,11 +120,11 @@ class Release:
     def regions(self, fit: Fit, column: str) -> Estimates:
         """The areas rolled up to the regions that a column names; a blank belongs to none."""
         study = self.study
-        unit, names = pd.factorize(study.regions(column, complete=False), sort=True)
+        unit, names = pd.factorize(study.frame.regions(column, complete=False), sort=True)
         areas = fit.areas
-        if study.crosswalk is not None and study.areas_nest and not fit.from_format_1:
+        if not study.link.is_identity and study.link.nests and not fit.from_format_1:
             # Each area carries the whole n of its survey area.
-            n = study.direct["n"].to_numpy() @ study.survey_area_shares
+            n = study.sample.direct["n"].to_numpy() @ study.survey_area_shares
             areas = replace(areas, table=areas.table.assign(n=n))
         totals = pool(areas, unit, pd.Index(names))
         totals = replace(totals, table=totals.table.round({"n": 9}))
@@ -166,7 +166,7 @@ class Release:
         ends = [r.overall(own).estimates if of_whole else r.areas(own) for r, own in sides]
         doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
         barred = np.any(doubtful, axis=0) | (is_common and not of_whole)
-        is_counted = self.study.areas["population"].notna().any() or fit.design_based
+        is_counted = self.study.population.is_known or fit.design_based
         if of_whole and is_counted:
             return self._exit(
                 fit, _Total(subtotals.combined(ends, [1, -1]), None, barred), wide_interval_rules
@@ -189,7 +189,7 @@ class Release:
             return beside_direct(self.study, fit, by_domain)
         study, shown = self.study, self.as_shown(fit)
         pairs = beside_direct(study, shown, by_domain)
-        if by_domain and fit.domains is not None and study.crosswalk is None:
+        if by_domain and fit.domains is not None and study.link.is_identity:
             return pairs[~self._hidden_direct(study.domains).loc[pairs.index]]
         partial = study.survey_area_shares @ _is_hidden(shown.areas) > 0
         return pairs[~(self._hidden_survey_areas | partial).loc[pairs.index]]
@@ -200,8 +200,10 @@ class Release:
         It is hidden where the fit's own is, and with `only_reliable` wherever it is unreliable.
         """
         study, shares = self.study, self.study.survey_area_shares
-        main = np.where(study.is_surveyed, shares.argmax(axis=0) if len(study.direct) else -1, -1)
-        rows = study.direct.reset_index(drop=True).reindex(main).reset_index(drop=True)
+        main = np.where(
+            study.is_surveyed, shares.argmax(axis=0) if len(study.sample.direct) else -1, -1
+        )
+        rows = study.sample.direct.reset_index(drop=True).reindex(main).reset_index(drop=True)
         total = _of_direct(rows.assign(sampled=study.is_surveyed), _is_hidden(self.areas(fit)))
         return replace(self, suppress=self.suppress or only_reliable)._exit(None, total).table
 
@@ -211,7 +213,7 @@ class Release:
 
     @cached_property
     def _hidden_survey_areas(self) -> pd.Series:
-        return self._hidden_direct(self.study.direct)
+        return self._hidden_direct(self.study.sample.direct)
 
     def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
         return pd.Series(_is_hidden(self._exit(None, _of_direct(rows))), rows.index)
@@ -231,8 +233,8 @@ class Release:
 
     def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> _Total:
         study, rate = self.study, subtotals.group_rate(fit, where, age_adjust)
-        everyone = np.arange(len(study.areas))
-        has_respondents = bool(study.direct["weight_total"].notna().all())
+        everyone = np.arange(study.frame.size)
+        has_respondents = bool(study.sample.direct["weight_total"].notna().all())
         total = self._by_design(fit, rate, everyone, has_respondents, where, age_adjust)
         if not self.suppress:
             return total
@@ -244,7 +246,7 @@ class Release:
         barred = whole & _is_hidden(areas)
         if fit.cells is None and fit.domains is not None:
             sets, _ = subtotals.weighted_sets(subtotals.breakdown(fit), where, None)
-            unit = np.where(sets[0], study.area_of_domain, -1)
+            unit = np.where(sets[0], study.frame.area_of_domain, -1)
             barred |= self._reveals(fit, self.domains(fit), unit, len(everyone))
         return total._replace(barred=barred)
 
@@ -274,7 +276,7 @@ class Release:
         rows = design_rows(self.study, unit, len(added_up.table), where or {}, age_adjust)
         if fit.from_format_1:
             return _Total(added_up, rows)
-        own = self.study.direct["estimate"].reindex(self.study.areas.index).to_numpy()
+        own = self.study.sample.direct["estimate"].reindex(self.study.frame.index).to_numpy()
         moved = np.abs(fit.areas.table["estimate"].to_numpy() - own) > 1e-9 * np.abs(own)
         # Where benchmarking has moved the areas, their totals must move with them.
         benchmarked = np.isin(np.arange(len(rows)), unit[moved])

@@ -47,8 +47,8 @@ def can_split(fit: Fit, section: SubtotalSection) -> bool:
 
 def check_subtotal(study: Study, section: SubtotalSection) -> None:
     """Refuse a subtotal that no model of this study could compute, before anything is fitted."""
-    known = study.categories | {
-        name: tuple(study.domains[name].cat.categories) for name in study.groups
+    known = study.population.categories | {
+        name: tuple(study.domains[name].cat.categories) for name in study.frame.groups
     }
     by_key = {cells.header_key(name): labels for name, labels in known.items()}
     where = f"Subtotal '{section.name}'"
@@ -141,8 +141,8 @@ def complement(rate: Estimates) -> Estimates:
 
 
 def check_regions(study: Study, column: str) -> None:
-    study.regions(column, complete=False)
-    if study.areas["population"].isna().all():
+    study.frame.regions(column, complete=False)
+    if not study.population.is_known:
         raise InputError(
             f"Totals by '{column}' need each area's population.",
             hint="Give 'population' in [areas].",

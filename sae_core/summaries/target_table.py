@@ -7,7 +7,6 @@ import pandas as pd
 
 from sae_core.errors import InputError
 from sae_core.reading import cells
-from sae_core.study.one_period import study_in
 from sae_core.study.study import Study
 from sae_core.summaries.sections import BenchmarkSection, Figures
 from sae_core.summaries.targets import EVERYWHERE, regions_of, survey_targets
@@ -19,8 +18,8 @@ and this many standard errors from it. Two sources seldom differ so much; two un
 
 def _by_period(study: Study) -> dict[int, Study]:
     """Where there are no periods, the one study is under 0."""
-    periods = study.timeline.periods if study.timeline else ()
-    return {period: study_in(study, period) for period in periods} or {0: study}
+    periods = study.frame.periods
+    return {period: study.in_period(period) for period in periods} or {0: study}
 
 
 def _of_region(given: Figures | None, region: str) -> float:
@@ -83,9 +82,9 @@ def implausible_targets(study: Study, by: str | None, table: pd.DataFrame) -> li
     """A question about each figure that is far from what the survey found."""
     questions, unit = [], "%" if study.family.in_percent else ""
     for period, own in _by_period(study).items():
-        if own.direct.empty:
+        if own.sample.direct.empty:
             continue
-        survey = survey_targets(own, regions_of(own, by), np.ones(len(own.areas), bool))
+        survey = survey_targets(own, regions_of(own, by), np.ones(own.frame.size, bool))
         survey = study.family.multiplier * survey.groupby("region")[["target", "se"]].first()
         rows = table[table["period"] == period].join(survey.add_suffix("_of_survey"), "region")
         for row in rows.dropna(subset=["target", "target_of_survey"]).itertuples():

@@ -8,7 +8,6 @@ from sae_core.errors import InputError, some
 from sae_core.models.estimates import Z_95
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
-from sae_core.study.one_period import study_in
 from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals, weighting
 from sae_core.summaries.sections import BenchmarkSection, Figures
@@ -20,13 +19,13 @@ _FEWEST_EVENTS = 5
 
 
 def regions_of(study: Study, by: str | None) -> pd.Series:
-    return study.regions(by) if by else pd.Series(EVERYWHERE, study.areas.index)
+    return study.frame.regions(by) if by else pd.Series(EVERYWHERE, study.frame.index)
 
 
 def check_benchmark(study: Study, section: BenchmarkSection) -> None:
-    if study.timeline is not None:
-        for period in _target_periods(study.timeline.periods, section):
-            check_benchmark(study_in(study, period), section.in_period(period) or section)
+    if study.frame.periods:
+        for period in _target_periods(study.frame.periods, section):
+            check_benchmark(study.in_period(period), section.in_period(period) or section)
         return
     region = regions_of(study, section.by)
     if np.isnan(study.area_weights).all():

@@ -30,8 +30,8 @@ class Clustering:
 class Survey:
     """One row per respondent, in both frames, on the same index.
 
-    ``respondents`` has the columns ``area`` (text, missing where unknown), ``outcome`` (missing
-    where unknown), ``weight`` (positive), ``stratum`` and ``cluster`` (integer codes; clusters are
+    ``respondents`` has the columns ``area`` (text) and ``outcome``, both missing where unknown, any
+    ``period``, ``weight`` (positive), ``stratum`` and ``cluster`` (integer codes; clusters are
     unique across strata). It may have ``fpc`` (the stratum's number of clusters in the population)
     and ``other_clusters`` (its sampled clusters with nobody in the subpopulation). Rows with no
     area or outcome stay, because their clusters count in the variance.
@@ -67,9 +67,31 @@ class Survey:
         rule = "adjust" if self.single_cluster == "fail" else self.single_cluster
         return Survey(self.respondents[keep], self.variables[keep], rule, None, self.clustering)
 
+    def in_period(self, period: int) -> "Survey | None":
+        """Strata lie within periods, so each period is a survey of its own."""
+        keep, replicates = (self.respondents["period"] == period).to_numpy(), self.replicates
+        if not keep.any():
+            return None
+        replicates = replicates and replace(replicates, weights=replicates.weights[keep])
+        rows, variables = self.respondents[keep], self.variables[keep]
+        return replace(self, respondents=rows, variables=variables, replicates=replicates)
+
     def reweighted(self, factor: np.ndarray) -> "Survey":
         rows, replicates = self.respondents, self.replicates
         if replicates is not None:
             replicates = replace(replicates, weights=replicates.weights * factor[:, None])
         rows = rows.assign(weight=rows["weight"] * factor)
         return replace(self, respondents=rows, replicates=replicates)
+
+
+def area_numbers(respondents: pd.DataFrame, sort: bool = False) -> np.ndarray:
+    """A number for each one's area, which is another in each period; -1 if they have none."""
+    keys = [name for name in ("area", "period") if name in respondents]
+    return respondents.groupby(keys, sort=sort).ngroup().fillna(-1).to_numpy(int)
+
+
+def locate(rows: pd.DataFrame, areas: pd.Index) -> np.ndarray:
+    """Each row's position among the areas, by its ``area`` and any ``period``; -1 if absent."""
+    if areas.nlevels == 1:
+        return areas.get_indexer(pd.Index(rows["area"]))
+    return areas.get_indexer(pd.MultiIndex.from_frame(rows[["area", "period"]]))

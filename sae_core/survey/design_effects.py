@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr
 
-from sae_core.survey.design import Clustering, Survey
+from sae_core.survey.design import Clustering, Survey, area_numbers, locate
 from sae_core.survey.variance import domain_means
 
 COUNTING_WEIGHTS = 1.03
@@ -54,7 +54,7 @@ def measured_clustering(survey: Survey) -> Clustering:
     clustering = Clustering(intraclass_correlation(rows), of_weights=_cost_of_weights(rows))
     if survey.replicates is None:
         return clustering
-    code = pd.factorize(rows["area"])[0]
+    code = area_numbers(rows)
     means = domain_means(survey, rows, code)
     size = smoothed_sizes(replace(survey, clustering=clustering), rows, code)
     # An area counts by its degrees of freedom, and each sum is corrected for the mean it lost.
@@ -69,7 +69,7 @@ def _cost_of_weights(rows: pd.DataFrame) -> float:
     """Kish's formula takes all respondents to vary alike. With a skewed outcome they may not."""
     if rows["outcome"].nunique() <= 2 or rows["weight"].nunique() == 1:
         return 1.0
-    area, weight = pd.factorize(rows["area"])[0], rows["weight"].to_numpy()
+    area, weight = area_numbers(rows), rows["weight"].to_numpy()
     share, n = weight / np.bincount(area, weight)[area], np.bincount(area)[area]
     residual = rows["outcome"].to_numpy() - np.bincount(area, share * rows["outcome"])[area]
     of_area = np.bincount(area, share**2)[area]
@@ -86,9 +86,9 @@ def intraclass_correlation(rows: pd.DataFrame) -> float:
     """
     if rows["cluster"].is_unique:
         return 0.0
-    cluster = rows.groupby(["area", "cluster"]).ngroup().to_numpy()
-    block = rows.groupby(["area", "stratum"]).ngroup().to_numpy()
-    area, clusters = pd.factorize(rows["area"])[0], cluster.max() + 1
+    area = area_numbers(rows, sort=True)
+    cluster = rows.groupby([area, "cluster"]).ngroup().to_numpy()
+    block, clusters = rows.groupby([area, "stratum"]).ngroup().to_numpy(), cluster.max() + 1
     if 2 * (clusters - block.max() - 1) < clusters - area.max() - 1:
         block = area
     between_df, within_df = clusters - block.max() - 1, len(rows) - clusters
@@ -126,4 +126,4 @@ def scaled_weights(rows: pd.DataFrame, direct: pd.DataFrame) -> np.ndarray:
     if MODEL_WEIGHT in rows:
         return rows[MODEL_WEIGHT].to_numpy()
     per_weight = direct["smoothed_size"] / direct["weight_total"]
-    return rows["weight"].to_numpy() * per_weight.loc[rows["area"]].to_numpy()
+    return rows["weight"].to_numpy() * per_weight.to_numpy()[locate(rows, direct.index)]

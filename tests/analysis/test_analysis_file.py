@@ -96,7 +96,7 @@ def test_the_templates_make_a_study():
         validation={"file": "validation", "area": "area", "estimate": "estimate"},
     )
     study = study_of(with_files(analysis, files))
-    assert (len(study.direct), len(study.boundaries), study.individual_variables) == (
+    assert (len(study.sample.direct), len(study.frame.boundaries), study.individual_variables) == (
         2,
         3,
         ("age", "sex"),

@@ -99,7 +99,7 @@ def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(tex
     assert texas.study.validation.between(rows["lower"], rows["upper"]).mean() > 0.95
     widths = (rows["upper"] - rows["lower"]).groupby(rows["sampled"]).median()
     assert widths[False] > 1.1 * widths[True]
-    tiny = texas.study.areas["population"].nsmallest(10).index
+    tiny = texas.study.frame.codes[texas.study.population.by_area.argsort()[:10]]
     assert rows["estimate"][tiny].mean() < 1.1 * rows["estimate"].median()
     reach = texas.checks.set_index("check").loc["Reach of the survey"]
     assert reach["status"] == "caution"
@@ -120,8 +120,8 @@ def test_the_map_and_each_area_are_explained():
     ).T
     assert (whole + parts.sum(axis=1)).to_numpy() == pytest.approx(rows["estimate"])
     assert (parts[2][~rows["sampled"]] == 0).all()
-    assert parts[0].corr(results.study.covariates["x0"]) > 0.8
-    direct = results.study.direct["estimate"]
+    assert parts[0].corr(results.study.frame.covariates["x0"]) > 0.8
+    direct = results.study.sample.direct["estimate"]
     assert parts[2].corr(direct - whole - parts[0]) > 0.7
     errors = [
         ((each - simulated.truth)[rows["sampled"]] ** 2).mean()
@@ -149,7 +149,7 @@ def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
     assert results.published.problems == []
     assert (
         results.published_estimates["estimate"].quantile(0.95)
-        < results.study.direct["estimate"].max()
+        < results.study.sample.direct["estimate"].max()
     )
 
 

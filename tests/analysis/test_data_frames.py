@@ -30,10 +30,11 @@ def test_every_table_of_an_example_can_be_a_frame(name):
     revised = analysis.revised(**sections)
     assert not {*files_of(revised)} & {*files_of(analysis)}
     before, after = study_of(analysis), study_of(revised)
-    for table in ("areas", "covariates", "domains"):
-        pd.testing.assert_frame_equal(getattr(before, table), getattr(after, table))
-    assert (before.neighbours != after.neighbours).nnz == 0
-    for first, second in zip(before.margins, after.margins, strict=True):
+    pd.testing.assert_series_equal(before.frame.names, after.frame.names)
+    pd.testing.assert_frame_equal(before.frame.covariates, after.frame.covariates)
+    pd.testing.assert_frame_equal(before.domains, after.domains)
+    assert (before.frame.neighbours != after.frame.neighbours).nnz == 0
+    for first, second in zip(before.population.margins, after.population.margins, strict=True):
         assert_allclose(first.counts, second.counts)
 
 
@@ -62,7 +63,7 @@ def test_a_new_frame_never_takes_the_place_of_one_still_in_use(tmp_path):
     first = Analysis().revised(direct=direct, covariates=[{"file": table, "id": "area"}])
     more = {"file": table[["area"]].assign(z=[5, 7]), "id": "area"}
     second = first.revised(covariates=[*first.covariates, more])
-    assert study_of(second).covariates[["x", "z"]].to_numpy().tolist() == [[1, 5], [2, 7]]
+    assert study_of(second).frame.covariates[["x", "z"]].to_numpy().tolist() == [[1, 5], [2, 7]]
 
 
 def test_a_frame_that_cannot_serve_is_refused():

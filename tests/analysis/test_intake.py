@@ -64,13 +64,15 @@ def test_the_tract_examples_files_are_sorted_into_the_roles_that_its_analysis_gi
 )
 def test_counties_are_recognised_however_they_are_written(columns):
     draft = draft_of(intake_of(file_of(ohioans(**columns).assign(year=2021))))
-    assert len(draft.study().direct) == 88
+    assert len(draft.study().sample.direct) == 88
     assert proposed_title(draft.analysis, draft.study()) == "Smokes, Ohio counties, 2021"
 
 
 def test_of_a_national_table_of_areas_the_surveys_own_state_comes_first():
     areas = file_of(places.county_table().query("state > 'N'").reset_index(names="fips"), "a.csv")
-    assert len(draft_of(intake_of(file_of(ohioans(fips=OHIO.index)), areas)).study().areas) == 88
+    assert (
+        len(draft_of(intake_of(file_of(ohioans(fips=OHIO.index)), areas)).study().frame.codes) == 88
+    )
 
 
 def test_coded_answers_are_asked_about_and_amounts_are_averaged():
@@ -79,7 +81,7 @@ def test_coded_answers_are_asked_about_and_amounts_are_averaged():
     assert (intake.answers("q"), intake.answers("bmi")) == (["1", "2", "9"], [])
     analysis = intake.analysis({"q": {"yes": ["1"], "no": ["2"]}, "bmi": {}}, intake.places[0])
     assert [each.type for each in analysis.outcomes] == ["proportion", "mean"]
-    assert Draft(analysis).study().direct["n"].sum() == 660
+    assert Draft(analysis).study().sample.direct["n"].sum() == 660
 
 
 @pytest.mark.parametrize("columns", [["weight", "asthma"], ["asthma", "weight"]])
@@ -137,5 +139,7 @@ def test_work_with_no_results_yet_is_saved_too():
     draft = draft_of(intake_of(file_of(ohioans(fips=OHIO.index))))
     project = SourceFile("p.sae", as_project(draft.to_save()))
     analysis, results = read_saved(project)
-    assert results is None and Draft(analysis).study().direct.equals(draft.study().direct)
+    assert results is None and Draft(analysis).study().sample.direct.equals(
+        draft.study().sample.direct
+    )
     refused(lambda: read_project(project), "before any model was fitted")

@@ -99,7 +99,7 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
     assert list(verdicts[["Smoking", "Days", "Misspelt"]]) == ["Yes", "Yes", "No: not estimated"]
     assert verdicts["Never"].startswith("No: the model has a problem")
     lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
-    book, at = Book(), results.outcomes[0].study.areas.index.get_loc(lowest)
+    book, at = Book(), results.outcomes[0].study.frame.index.get_loc(lowest)
     sheets = [book.parts[book.sheet(own, own, own.published.name)] for own in results.outcomes[1:3]]
     assert [(each["verdict"][at], each["worse"]) for each in sheets] == [
         ("+", None),
@@ -136,7 +136,7 @@ def test_reading_geography_and_raking_are_done_once(monkeypatch):
     outcomes = [OUTCOMES[0], OUTCOMES[2], {"name": "other"}]
     results = run(analysis(outcomes=outcomes, models=[{"method": "mrp", "individual": ["age"]}]))
     assert sorted(calls) == ["ages.csv", "areas.csv", "raking", "survey.csv"]
-    assert len({id(own.study.neighbours) for own in results.outcomes}) == 1
+    assert len({id(own.study.frame.neighbours) for own in results.outcomes}) == 1
 
 
 def long_table():

@@ -147,8 +147,8 @@ def test_a_covariate_that_lacks_a_year_takes_the_nearest_and_says_so():
     study = study_of(
         with_files(analysis, {"c": SourceFile("c", income.to_csv(index=False).encode())})
     )
-    assert list(study.covariates["income"][::30]) == [15, 16, 17, 18, 18]
-    assert "year" not in study.covariates
+    assert list(study.frame.covariates["income"][::30]) == [15, 16, 17, 18, 18]
+    assert "year" not in study.frame.covariates
     assert "c: has no rows for 2019, so those of 2018 stand in." in study.notes
 
 
@@ -168,7 +168,8 @@ def test_the_break_in_brfss_is_declared_for_the_user(trends, breaks):
     )
     survey = {"file": "s", "area": "area", "outcome": "y", "period": "year", "weight": "_LLCPWT"}
     assert (
-        study_of(analysis_of({"s": rows}, survey=survey, trends=trends)).timeline.breaks == breaks
+        study_of(analysis_of({"s": rows}, survey=survey, trends=trends)).frame.timeline.breaks
+        == breaks
     )
 
 

@@ -46,7 +46,7 @@ def test_without_respondents_the_results_remain_and_the_records_do_not(example):
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         assert not any(b"993.154644" in archive.read(name) for name in archive.namelist())
     saved = read_project(SourceFile("p.sae", content))
-    assert saved.study.survey is None
+    assert saved.study.sample.survey is None
     assert_same(Draft(saved.analysis, saved).results(), results)
     refused(lambda: run(saved.analysis), "homes.csv")
 
@@ -115,7 +115,7 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
     assert {own.holdout is None for own in reopened.outcomes} == {saved.analysis.compare is None}
     assert_same(reopened, saved)
     assert_same(load_project(tmp_path / "project.sae"), saved)
-    if saved.analysis.survey is None or saved.outcomes[0].study.survey is not None:
+    if saved.analysis.survey is None or saved.outcomes[0].study.sample.survey is not None:
         assert run(saved.analysis).estimates["estimate"].notna().any()
 
 

@@ -53,14 +53,14 @@ def test_king_county_without_its_models_is_ranked_and_mapped(tmp_path):
     assert results.comparison["rank"].notna().all()
     assert (
         results.published_estimates["estimate"]
-        .between(*results.study.direct["estimate"].agg(["min", "max"]))
+        .between(*results.study.sample.direct["estimate"].agg(["min", "max"]))
         .all()
     )
 
 
 def test_the_three_summary_tables(areas):
     results = run(areas.revised(models=[{"name": "Direct", "method": "direct"}, REML]))
-    published, people = results.published_estimates, results.study.areas["population"]
+    published, people = results.published_estimates, results.study.population.by_area
     own = results.estimates.query("model == 'REML'").reset_index(drop=True)
     pd.testing.assert_frame_equal(published, own)
     overall, sampled = results.overall.set_index("model"), own["sampled"].to_numpy()

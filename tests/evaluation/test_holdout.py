@@ -33,7 +33,7 @@ def test_clusters_stay_whole_and_strata_are_spread():
     )
     folds = make_folds(study, 5, np.random.default_rng(0))
     for fold in folds:
-        rows = fold.training.survey.respondents
+        rows = fold.training.sample.survey.respondents
         assert set(rows.groupby("cluster").size()) == {10}
         assert set(rows.groupby("stratum").size()) == {80}
     assert_allclose(sum(fold.weight for fold in folds), 1)

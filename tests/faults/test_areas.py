@@ -117,7 +117,9 @@ def test_states_and_the_nation_are_not_counties(totals):
     settings = {"direct": {"n": "n", "population": "people"}}
     for tables in ({"direct": table}, {"direct": table, "areas": table}):
         results = directly(tables, **settings)
-        assert results.study.areas["population"].to_dict() == dict.fromkeys(OHIO, 10)
+        assert dict(
+            zip(results.study.frame.codes, results.study.population.by_area, strict=True)
+        ) == dict.fromkeys(OHIO, 10)
         assert noted(results, "set aside 2 rows")
 
 
@@ -125,7 +127,7 @@ def test_states_and_the_nation_are_not_counties(totals):
 def test_a_table_of_several_levels_gives_the_surveys_own(surveyed):
     table = areas(["39001", *TRACTS[:2], *(f"{tract}1" for tract in TRACTS[:2])])
     assert (
-        list(directly({"survey": people(surveyed), "areas": table}).study.areas.index) == surveyed
+        list(directly({"survey": people(surveyed), "areas": table}).study.frame.index) == surveyed
     )
 
 
@@ -139,7 +141,7 @@ def test_a_crosswalk_given_backwards_is_turned_round_or_refused():
     section = {"source": "zip", "target": "tract", "share": "share"}
     models = [{"method": "area-logistic"}]
     results = directly(tables, crosswalk=section, areas={"population": "n"}, models=models)
-    assert results.study.crosswalk["share"].tolist() == [0.9, 0.1, 1]
+    assert results.study.link.table["share"].tolist() == [0.9, 0.1, 1]
     assert noted(results, "backwards")
     refused(lambda: directly(tables, crosswalk=section), "backwards")
     refused(lambda: directly(tables, crosswalk={"source": "tract", "target": "zip"}), "backwards")
@@ -165,9 +167,11 @@ def test_a_shared_name_is_reported_and_can_be_corrected_twice():
     assert noted(results, "Ambiguous")
     analysis = results.analysis
     for typed, code in (("Richmond County", "51159"), ("51760", "51760")):
-        doubts = doubtful_codes(analysis, study_of(analysis).matches, results.study.area_labels)
+        doubts = doubtful_codes(
+            analysis, study_of(analysis).matches, results.study.frame.area_labels
+        )
         corrected = doubts["area"].mask(doubts["written"].str.startswith("Richmond"), typed)
         analysis = analysis.revised(**with_corrections(analysis, corrections_in(doubts, corrected)))
-        assert study_of(analysis).direct["estimate"].round(6).to_dict() == in_order(
+        assert study_of(analysis).sample.direct["estimate"].round(6).to_dict() == in_order(
             *known[:3], code
         )

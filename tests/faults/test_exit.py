@@ -98,7 +98,7 @@ def test_a_models_parts_add_up_to_its_totals(results):
         domains, _, subtotals, regions, whole = own
         expected = total(results.table(results.shown(fit)))
         found = [total(domains), *(total(each) for _, each in regions.groupby("by"))]
-        found.append(whole["estimate"].item() * results.study.areas["population"].sum())
+        found.append(whole["estimate"].item() * results.study.population.by_area.sum())
         if len(by_sex := subtotals[subtotals["subtotal"].isin(["Men", "Women"])]):
             found.append(total(by_sex))
         assert_allclose(found, expected, rtol=1e-4)

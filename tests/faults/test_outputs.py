@@ -145,7 +145,7 @@ def test_without_respondents_means_in_any_file(tmp_path, form):
         kept = {name: archive.read(member) for name, member in members.items()}
     again = directly({**kept, "survey": survey}, **settings)
     assert rates(again) == in_order(*AREAS)
-    assert again.study.areas["population"].sum() == 2000
+    assert again.study.population.by_area.sum() == 2000
 
 
 def test_notes_give_row_numbers_and_never_a_respondents_text(tmp_path):

@@ -20,7 +20,7 @@ def test_the_simulated_weights_are_those_of_the_design():
     simulated = people_in(
         Cell(size=100, areas=300, weights="informative"), np.random.default_rng(0)
     )
-    direct = study_of(simulated.analysis).direct
+    direct = study_of(simulated.analysis).sample.direct
     assert abs((direct["estimate"] - simulated.truth).mean()) < 0.008
     assert (direct["unweighted"] - simulated.truth).mean() > 0.03
 

@@ -76,7 +76,12 @@ def test_differences_between_kinds_of_people_are_not_taken_for_differences_betwe
     study = study_of(
         with_files(simulated.analysis, {"survey": SourceFile("survey", survey.to_parquet())})
     )
-    less = study.margins[2].counts[:, study.categories["education"].index("Less")] / 3000
+    less = (
+        study.population.margins[2].counts[
+            :, study.population.categories["education"].index("Less")
+        ]
+        / 3000
+    )
     truth = less * expit(0.5) + (1 - less) * expit(-1.5)
     allowed, ignored = (
         quick_fit(study, {**PLACED, "individual_effects": on}) for on in (True, False)
@@ -139,7 +144,7 @@ def test_awkward_zip_codes_and_tracts():
             models=[{"method": "area-logistic", "covariates": ["x"]}],
         )
     )
-    assert results.study.direct["n"].to_dict() == {
+    assert results.study.sample.direct["n"].to_dict() == {
         "02134": 90,
         "02135": 30,
         "02136": 30,

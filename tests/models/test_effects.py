@@ -64,7 +64,7 @@ def people_in_r(analysis):
 @pytest.mark.parametrize("how", ["reml", "ml"])
 def test_fay_herriot_state_effects_match_metafor(states, how):
     study = study_of(states)
-    rows = study.domains.join(study.covariates_by_domain)[study.domains["sampled"]]
+    rows = study.domains.join(study.frame.covariates_by_domain)[study.domains["sampled"]]
     rows = rows.assign(y=np.arcsin(np.sqrt(rows["estimate"])), v=1 / (4 * rows["smoothed_size"]))
     expected = run_r(
         f"""fit <- rma.mv(y ~ x0, v, random = list(~ 1 | area, ~ 1 | state), data = d,
@@ -131,8 +131,8 @@ def test_spatial_mrp_matches_jags():
     fit = usual_fit(
         study, {"method": "mrp", "individual": ["sex"], "covariates": ["x0"], "spatial": True}
     )
-    values, vectors = np.linalg.eigh(icar_covariance(study.neighbours.toarray()))
-    people = study.survey.respondents.join(study.survey.variables)
+    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbours.toarray()))
+    people = study.sample.survey.respondents.join(study.sample.survey.variables)
     cells = people.groupby(["area", "sex"])["outcome"].agg(["sum", "size"]).reset_index()
     expected = jags(
         "spatial_mrp",
@@ -140,7 +140,7 @@ def test_spatial_mrp_matches_jags():
         (1, 2000, 15_000),
         events=cells["sum"],
         trials=cells["size"],
-        area=study.areas.index.get_indexer(cells["area"]) + 1,
+        area=study.frame.index.get_indexer(cells["area"]) + 1,
         is_male=(cells["sex"] == "Male") * 1,
         men=fit.cells.counts[:, 1] / fit.cells.counts.sum(axis=1),
         x=area_design(study, Terms(("x0",))).matrix,
@@ -157,14 +157,14 @@ def test_domains_with_an_area_effect_match_jags():
     require_jags()
     analysis = people_survey(np.random.default_rng(4), 16, 700, sd=0.5, unsampled=0).analysis
     study = study_of(grouped(analysis, "age"))
-    rows, fit = study.observed, usual_fit(study, {"method": "area-logistic"})
+    rows, fit = study.sample.observed, usual_fit(study, {"method": "area-logistic"})
     expected = jags(
         "domains",
         "p,variance,domain_variance",
         (1, 1000, 12_000),
         events=(rows["estimate"] * rows["n"]).round(),
         trials=rows["n"],
-        area=study.area_of_observed + 1,
+        area=study.sample.area_of_observed + 1,
         x=domain_design(study, Terms()).observed,
     )
     rates, found = expected[expected.index.str.startswith("p[")], fit.estimates.loc[rows.index]
@@ -248,7 +248,7 @@ def test_groups_reach_from_zip_codes_to_tracts(how):
 
 def test_a_table_by_groups_reaches_through_a_crosswalk():
     plain = grouped(people_survey(np.random.default_rng(1), 30, survey_areas=10).analysis, "sex")
-    table = study_of(plain).observed[["area", "sex", "estimate", "n"]].astype({"sex": str})
+    table = study_of(plain).sample.observed[["area", "sex", "estimate", "n"]].astype({"sex": str})
     section = {"file": "d", "area": "area", "estimate": "estimate", "n": "n", "groups": ["sex"]}
     tabled = with_table(plain.revised(survey=None, direct=section), "d", table)
     model = {"method": "area-logistic", "covariates": ["x0"]}

@@ -169,7 +169,7 @@ def test_the_bias_correction_holds_near_a_rate_of_one():
 def test_every_variant_beats_the_direct_estimates_despite_zeros(fit, scale, source):
     simulated = area_survey(np.random.default_rng(4), 80, size=15, intercept=-1.6)
     study = study_of(simulated.analysis)
-    assert (study.direct["estimate"] == 0).any()
+    assert (study.sample.direct["estimate"] == 0).any()
     model = {
         "method": "fay-herriot",
         "fit": fit,

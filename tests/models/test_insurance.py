@@ -186,7 +186,7 @@ def test_domains_and_shares_come_from_respondents_too():
     analysis = people_survey(np.random.default_rng(1), 20, unsampled=0.2).analysis
     survey = analysis.survey.model_copy(update={"groups": ("sex", "age"), "band": "age"})
     study = study_of(analysis.revised(survey=survey, margins=analysis.margins[1:]))
-    rows = study.survey.respondents.join(study.survey.variables)
+    rows = study.sample.survey.respondents.join(study.sample.survey.variables)
     expected = rows.groupby(["area", "sex", "age"])["outcome"].mean()
     assert_allclose(study.domains.set_index(["area", "sex", "age"])["estimate"].dropna(), expected)
     fit = quick_fit(study, {"method": "two-stage"})

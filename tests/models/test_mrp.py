@@ -47,15 +47,19 @@ def simulated():
 
 def test_estimates_are_lme4_predictions_averaged_over_the_population(simulated):
     study = study_of(simulated.analysis)
-    rows = study.survey.respondents.join(study.survey.variables).join(study.covariates, on="area")
+    rows = study.sample.survey.respondents.join(study.sample.survey.variables).join(
+        study.frame.covariates, on="area"
+    )
     age, sex = (
-        pd.DataFrame(m.counts, study.areas.index, m.categories[m.variables[0]])
+        pd.DataFrame(m.counts, study.frame.index, m.categories[m.variables[0]])
         .stack()
         .rename_axis(["area", m.variables[0]])
-        for m in study.margins
+        for m in study.population.margins
     )
     cells = (
-        age.reset_index(name="a").merge(sex.reset_index(name="s")).join(study.covariates, on="area")
+        age.reset_index(name="a")
+        .merge(sex.reset_index(name="s"))
+        .join(study.frame.covariates, on="area")
     )
     expected = run_r(
         """fit <- glmer(outcome ~ age * sex + x0 + (1 | area) + (1 | state), d, binomial, nAGQ = 1,
@@ -77,7 +81,7 @@ def test_fixed_effects_are_the_ordinary_logistic_regression(simulated):
 
     study = study_of(simulated.analysis)
     fit = quick_fit(study, {"method": "mrp", "individual": ["sex"], "area_effects": "fixed"})
-    rows = study.survey.respondents.join(study.survey.variables)
+    rows = study.sample.survey.respondents.join(study.sample.survey.variables)
     expected = smf.logit("outcome ~ sex + area", rows).fit(disp=False)
     found = fit.parameters.set_index("parameter").loc["sex=Male"]
     assert_allclose(
@@ -101,7 +105,9 @@ def test_the_bootstrap_and_the_posterior_give_similar_errors(simulated):
 def test_areas_in_a_survey_area_share_its_effect():
     study = study_of(people_survey(np.random.default_rng(2), 60, survey_areas=12).analysis)
     fit = quick_fit(study, {"method": "mrp", "individual": ["sex"]})
-    by_unit = pd.DataFrame(fit.cells.area_part[:, :5]).groupby(study.covariates["unit"].to_numpy())
+    by_unit = pd.DataFrame(fit.cells.area_part[:, :5]).groupby(
+        study.frame.covariates["unit"].to_numpy()
+    )
     assert (by_unit.nunique() == 1).all().all()
     assert by_unit.first()[1].nunique() == 12
 

@@ -66,7 +66,7 @@ def test_a_predictor_cannot_be_in_neither_stage(stages):
 def test_two_stage_takes_state_effects_in_both_stages():
     analysis = insurance_survey(np.random.default_rng(1), 12)[0].analysis
     study = study_of(analysis)
-    study.covariates["state"] = list("abc") * 4
+    study.frame.covariates["state"] = list("abc") * 4
     fit = quick_fit(study, {"method": "two-stage", "within": "state"})
     expected = {"state_variance", "share: state_variance", "share: area_variance", "share_variance"}
     assert expected <= set(fit.parameters["parameter"])
@@ -95,13 +95,15 @@ def areas():
 
 def test_the_tract_papers_effective_sizes(areas):
     study, expected = study_of(areas), {}
-    for area, rows in study.survey.respondents.groupby("area"):
+    for area, rows in study.sample.survey.respondents.groupby("area"):
         w, y = rows["weight"], rows["outcome"]
         p = np.average(y, weights=w)
         variance = (w * (w - 1) * (y - p) ** 2).sum() / w.sum() ** 2
         expected[area] = p * (1 - p) / variance if y.nunique() > 1 else w.sum() ** 2 / (w @ w)
-    assert_allclose(with_published_sizes(study).direct["smoothed_size"], list(expected.values()))
-    table = study.direct.reset_index()[["area", "estimate"]].assign(size=expected.values())
+    assert_allclose(
+        with_published_sizes(study).sample.direct["smoothed_size"], list(expected.values())
+    )
+    table = study.sample.direct.reset_index()[["area", "estimate"]].assign(size=expected.values())
     section = {"file": "d", "area": "area", "estimate": "estimate", "effective_n": "size"}
     model = {"method": "area-logistic", "fit": "pql"}
     given = quick_fit(study_from({"d": table}, direct=section), model).estimates
@@ -115,7 +117,7 @@ def test_the_glm_table_and_aic_are_rs(areas):
         """fit <- glm(unweighted ~ x0 + x1, binomial, d, weights = n, epsilon = 1e-12)
         result <- data.frame(unname(coef(summary(fit))), aic = AIC(fit))""",
         "stats",
-        d=study.direct.join(study.covariates),
+        d=study.sample.direct.join(study.frame.covariates),
     )
     fit = quick_fit(study, {"method": "area-logistic", "fit": "pql", "covariates": ["x0", "x1"]})
     check = check_of(fit, "Regression without area effects")
@@ -127,7 +129,7 @@ def test_figure_2_has_arcsine_intervals_and_the_unsampled_areas(areas):
     results = run(areas.revised(models=[{"method": "fay-herriot"}]))
     points, direct = (
         check_of(results.fits[0], "Precision gained").plots[0].data,
-        results.study.direct,
+        results.study.sample.direct,
     )
     drawn = points[points["series"] == "Direct"].set_index("label").loc[direct.index]
     upper = np.arcsin(np.sqrt(direct["estimate"])) + 1.959964 / np.sqrt(4 * direct["smoothed_size"])
@@ -146,7 +148,7 @@ def test_the_multilevel_papers_tables_and_figure():
     assert_allclose(first["estimate"], second["estimate"])
     assert (second["se"] < first["se"])[~first["sampled"]].all()
     assert check_of(results.fits[1], "Bootstrap of respondents").status == "caution"
-    pairs = first["estimate"][first["sampled"]], results.study.direct["estimate"]
+    pairs = first["estimate"][first["sampled"]], results.study.sample.direct["estimate"]
     expected = [stats.pearsonr(*pairs).pvalue, stats.spearmanr(*pairs).pvalue]
     assert_allclose(results.validation.loc[0, ["pearson_p", "spearman_p"]].astype(float), expected)
     report = as_report(results).decode()

@@ -30,7 +30,7 @@ def study():
 
 def test_logistic_bym2_matches_jags(study):
     require_jags()
-    values, vectors = np.linalg.eigh(icar_covariance(study.neighbours.toarray()))
+    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbours.toarray()))
     rows = study.domains[study.domains["sampled"]]
     expected = jags(
         "bym2",
@@ -53,7 +53,7 @@ def test_logistic_bym2_matches_jags(study):
 def test_normal_bym2_matches_dense_integration(study):
     seen, structure = (
         study.domains["sampled"].to_numpy(),
-        icar_covariance(study.neighbours.toarray()),
+        icar_covariance(study.frame.neighbours.toarray()),
     )
     y, noise = (
         np.arcsin(np.sqrt(study.domains["estimate"][seen])),

@@ -18,7 +18,7 @@ def test_misspelled_counties_are_named_and_corrected_and_stay_in_the_list():
     dashboard.set("selectbox", "\u201cAtlantis\u201d: Which area is it?", "39001")
     assert dashboard.said("warning") == ""
     study = dashboard.click("Look closer first").draft.study()
-    assert list(study.direct["n"]) == [12] * 88
+    assert list(study.sample.direct["n"]) == [12] * 88
     (listed,) = [each.value for each in dashboard.app.dataframe if "written" in each.value]
     assert set(listed["name"].head(2)) == {"Adams County", "Cuyahoga County"}
 
@@ -43,7 +43,7 @@ def test_the_sheet_is_named_and_can_be_changed():
     dashboard = Dashboard().upload("ohio.xlsx", misspelled_workbook())
     assert "only 2022 is used" in dashboard.said("caption")
     dashboard.set("selectbox", "Sheet of ohio.xlsx", "2021").click("Look closer first")
-    assert dashboard.draft.study().direct["n"].sum() == 8 * 88
+    assert dashboard.draft.study().sample.direct["n"].sum() == 8 * 88
     assert dashboard.workspace.analysis.survey.sheet == "2021"
     assert dashboard.workspace.analysis.title == "Smokes, Ohio counties, 2021"
 
@@ -68,7 +68,7 @@ def test_where_several_states_have_the_counties_none_is_presumed(written):
     assert reading(dashboard.find("selectbox", STATE)) is None
     assert "Make the map" not in [each.label for each in dashboard.app.button]
     study = dashboard.set("selectbox", STATE, "Ohio").click("Look closer first").draft.study()
-    assert (len(study.boundaries), study.direct["n"].sum()) == (88, 200)
+    assert (len(study.frame.boundaries), study.sample.direct["n"].sum()) == (88, 200)
 
 
 def test_an_unreadable_file_is_marked_and_the_questions_stay():

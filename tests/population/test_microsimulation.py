@@ -6,7 +6,7 @@ from scipy import sparse
 from benchmarks.speed.tracts import reaches_optimum
 from sae_core.inference.kernels.annealing import count_assignments
 from sae_core.population.microsimulation import Votes, tract_probabilities, triples
-from sae_core.population.raking import Population, cell_table
+from sae_core.population.raking import CellCounts, cell_table
 
 
 def test_annealing_reaches_the_brute_force_optimum():
@@ -39,7 +39,7 @@ def test_the_rule_takes_the_most_consistent_tract_with_enough_support():
 
 
 def test_tract_probabilities_follow_bayes_rule():
-    population = Population(cell_table({"sex": ("F", "M")}), np.array([[90.0, 10], [30, 70]]), ())
+    population = CellCounts(cell_table({"sex": ("F", "M")}), np.array([[90.0, 10], [30, 70]]), ())
     people = pd.DataFrame({"sex": pd.Categorical(["F", None], ["F", "M"])})
     mixing, kind = tract_probabilities(
         sparse.csr_array([[0.25, 0.75]]), np.zeros(2, int), people, population

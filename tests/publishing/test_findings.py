@@ -37,7 +37,7 @@ def test_a_logged_covariate_is_drawn_in_its_own_units(example):
     figure = chart(covariate_views.scatter(study, "median_income", ("median_income",)))
     assert figure["layout"]["xaxis"]["type"] == "log"
     assert sorted(figure["data"][0]["x"]) == pytest.approx(
-        sorted(study.covariates["median_income"]), 1e-5
+        sorted(study.frame.covariates["median_income"]), 1e-5
     )
 
 

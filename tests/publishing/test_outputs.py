@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose
 
 from sae_core import run, write_outputs
 from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.publishing import outputs
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps import static_map, viewer
 from sae_core.publishing.maps.book import FLAT, Book
@@ -127,7 +126,7 @@ def test_suppression_holds_in_every_export(example, tmp_path):
     for measure in ("estimate", "count", "rank", "exceedance", "se"):
         assert build_layer(results, View("Fay-Herriot", measure)).values.isna().sum() == len(hidden)
     sheet = sheet_in(as_atlas(results))
-    for row in results.study.areas.index.get_indexer(hidden["area"]):
+    for row in results.study.frame.index.get_indexer(hidden["area"]):
         assert {sheet["estimate"][row], sheet["se"][row], sheet["direct"]["estimate"][row]} == {
             None
         }
@@ -153,7 +152,7 @@ def test_the_dictionary_explains_every_column(example, name):
     results = example(name)
     assert {column for table in TABLES.values() for column in getattr(results, table)} <= {
         *COLUMNS,
-        *results.study.groups,
+        *results.study.frame.groups,
     }
 
 
@@ -162,7 +161,7 @@ def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_p
         raise OSError(28, "No space left on device")
 
     earlier = {path: path.read_bytes() for path in write_outputs(example("radon"), tmp_path)}
-    monkeypatch.setattr(outputs, "as_report", full_disk)
+    monkeypatch.setattr("sae_core.publishing.exports.as_report", full_disk)
     refused(lambda: write_outputs(example("radon"), tmp_path), "No space left")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
 

@@ -35,10 +35,10 @@ def test_fetched_tables_complete_an_analysis_and_the_key_is_never_saved(census):
     )
     results = run(with_census_tables(analysis, tables))
     assert list(results.estimates["population"]) == [3800] * 3
-    assert results.study.covariates["hispanic_percent"].iloc[0] == 12.5
-    assert results.study.covariates["median_income"].isna().tolist() == [False, False, True]
-    assert results.study.covariates["poverty_percent"].isna().tolist() == [False, False, True]
-    assert len(results.study.boundaries) == 3
+    assert results.study.frame.covariates["hispanic_percent"].iloc[0] == 12.5
+    assert results.study.frame.covariates["median_income"].isna().tolist() == [False, False, True]
+    assert results.study.frame.covariates["poverty_percent"].isna().tolist() == [False, False, True]
+    assert len(results.study.frame.boundaries) == 3
     with zipfile.ZipFile(io.BytesIO(as_project(results))) as project:
         assert not any(KEY.encode() in project.read(name) for name in project.namelist())
     assert not any(

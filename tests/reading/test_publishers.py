@@ -115,7 +115,7 @@ def margins_of(table, **section):
         {"s": survey, "m": table},
         survey={"file": "s", "area": "area", "outcome": "y"},
         margins=[margin],
-    ).margins[0]
+    ).population.margins[0]
 
 
 def acs(name, lines):

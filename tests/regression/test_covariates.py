@@ -99,8 +99,8 @@ def test_selection_keeps_what_matters_and_what_is_forced(simulated):
 
 def test_association_allows_for_sampling_error(simulated):
     study = study_of(simulated.analysis)
-    true = np.corrcoef(study.covariates["x0"], simulated.truth)[0, 1]
-    assert study.covariates["x0"].corr(study.direct["estimate"]) < true - 0.15
+    true = np.corrcoef(study.frame.covariates["x0"], simulated.truth)[0, 1]
+    assert study.frame.covariates["x0"].corr(study.sample.direct["estimate"]) < true - 0.15
     assert screening.associations(study)["correlation"]["x0"] == pytest.approx(true, abs=0.07)
 
 

@@ -89,7 +89,7 @@ def test_mistakes_in_a_survey(changes, words):
 )
 def test_rows_set_aside_are_noted(changes, words):
     found = study(**changes)
-    assert found.direct["n"].sum() == 3
+    assert found.sample.direct["n"].sum() == 3
     assert any(words in note for note in found.notes), found.notes
 
 
@@ -103,14 +103,14 @@ def test_the_overlap_of_every_table_is_known_before_any_fit():
 
 def test_categories_match_by_label_and_not_by_order():
     found = study(margin=MARGIN[::-1].replace({"F": " f "}))
-    assert found.margins[0].counts[0].tolist() == [1, 2]
-    assert list(found.survey.variables["sex"].cat.codes) == [1, 0, 0, 1]
+    assert found.population.margins[0].counts[0].tolist() == [1, 2]
+    assert list(found.sample.survey.variables["sex"].cat.codes) == [1, 0, 0, 1]
 
 
 def test_recoding_and_renaming_make_tables_agree():
     survey = SURVEY.rename(columns={"sex": "gender"}).replace({"M": "1", "F": "2"})
     found = study(survey=survey, rename={"sex": "gender"}, recode={"sex": {"M": [1], "F": [2]}})
-    assert list(found.survey.variables["sex"]) == ["M", "F", "F", "M"]
+    assert list(found.sample.survey.variables["sex"]) == ["M", "F", "F", "M"]
 
 
 def test_the_category_editor_mends_a_mismatch():
@@ -118,9 +118,9 @@ def test_the_category_editor_mends_a_mismatch():
     review = review_categories(broken, files_of(broken))
     assert list(review["value"][~review["matches"]]) == ["M"]
     edited = review.assign(counts_as=review["counts_as"].replace({"M": "Male"}))
-    assert study_of(broken.revised(**with_reviewed_categories(broken, edited))).categories == {
-        "sex": ("F", "Male")
-    }
+    assert study_of(
+        broken.revised(**with_reviewed_categories(broken, edited))
+    ).population.categories == {"sex": ("F", "Male")}
 
 
 def test_ages_are_cut_to_the_margins_bands():
@@ -128,7 +128,7 @@ def test_ages_are_cut_to_the_margins_bands():
         survey=SURVEY.assign(sex=[18, 44.5, 45, 17]),
         margin=MARGIN.replace({"F": "18-44", "M": "45+"}),
     )
-    assert list(found.survey.variables["sex"].cat.codes) == [0, 0, 1, -1]
+    assert list(found.sample.survey.variables["sex"].cat.codes) == [0, 0, 1, -1]
     assert any("'17'" in note for note in found.notes)
 
 
@@ -173,7 +173,7 @@ def test_every_way_of_giving_precision_means_the_same(key, value):
     found = study_from(
         {"d": table},
         direct={"file": "d", "area": "area", "estimate": "p", "percent": True, key: "x"},
-    ).direct.iloc[0]
+    ).sample.direct.iloc[0]
     assert (found["estimate"], found["variance"], found["effective_size"]) == pytest.approx(
         (0.2, 0.0025, 64)
     )

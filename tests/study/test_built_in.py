@@ -61,16 +61,16 @@ def test_connecticut_is_as_the_survey_has_it(codes):
     study = study_of_codes(
         codes[:4], areas={"builtin": "counties", "where": {"state": "Connecticut"}}
     )
-    assert list(study.areas.index) == list(study.boundaries.index) == codes
-    assert study.areas["population"].sum() == 2_869_227
-    assert study.covariates.notna().all(axis=None)
+    assert list(study.frame.index) == list(study.frame.boundaries.index) == codes
+    assert study.population.by_area.sum() == 2_869_227
+    assert study.frame.covariates.notna().all(axis=None)
 
 
 @pytest.mark.parametrize(("year", "hartford"), [(None, "09110"), (2021, "09003")])
 def test_connecticuts_zip_codes_lead_to_either(year, hartford):
     areas = {"builtin": "counties", "where": {"state": "CT"}, "year": year}
     study = study_of_codes([6106], "zip", areas=areas, crosswalk={"builtin": "zip"})
-    assert list(study.direct.index) == [hartford]
+    assert list(study.sample.direct.index) == [hartford]
 
 
 def test_falls_church_is_on_the_newer_map_and_overlaps_nothing():
@@ -97,21 +97,26 @@ def test_an_unknown_zip_code_is_not_taken_for_a_county():
     codes = [43201, 44101, 45201, 43601, 39001]
     areas = {"builtin": "counties", "where": {"state": "OH"}}
     study = study_of_codes(codes, "zip", areas=areas, crosswalk={"builtin": "zip"})
-    assert "39001" not in study.direct.index and study.direct["n"].sum() == 40
+    assert "39001" not in study.sample.direct.index and study.sample.direct["n"].sum() == 40
 
 
 def test_a_metro_area_is_whole_or_divided_as_the_survey_has_it():
     for codes, count in (([19100, 26420, 12420], 3), ([19124, 23104, 26420, 12420], 4)):
         study = study_of_codes(codes, crosswalk={"builtin": "metro"})
-        assert study.areas_nest and len(study.direct) == count and "48113" in study.areas.index
+        assert (
+            study.link.nests and len(study.sample.direct) == count and "48113" in study.frame.index
+        )
 
 
 def test_metro_areas_and_states_have_names_and_shapes():
     metro = study_of_codes([19124, 26420, 12420])
-    assert metro.areas["name"]["26420"].startswith("Houston") and len(metro.boundaries) == 3
+    assert metro.frame.names["26420"].startswith("Houston") and len(metro.frame.boundaries) == 3
     states = study_of_codes(["TX", "Ohio", "6"], areas={"builtin": "states"})
-    assert list(states.direct.index) == ["06", "39", "48"] and len(states.boundaries) == 52
-    assert study_of_codes([1, 2, 4, 5, 6]).boundaries is None
+    assert (
+        list(states.sample.direct.index) == ["06", "39", "48"]
+        and len(states.frame.boundaries) == 52
+    )
+    assert study_of_codes([1, 2, 4, 5, 6]).frame.boundaries is None
 
 
 def test_they_combine_with_the_users_own_tables():
@@ -120,12 +125,12 @@ def test_they_combine_with_the_users_own_tables():
     study = study_of_codes(
         FORMER, tables=own, areas=built_in, covariates=[{"file": "c", "id": "fips"}]
     )
-    assert study.label("poverty_percent") == "People in poverty (%)"
-    assert list(study.covariates["poverty_percent (c)"]) == list(range(8))
+    assert study.frame.label("poverty_percent") == "People in poverty (%)"
+    assert list(study.frame.covariates["poverty_percent (c)"]) == list(range(8))
     areas = {"file": "c", "id": "fips", "population": "people"}
     study = study_of_codes(FORMER, tables=own, areas=areas, covariates=[{"builtin": "counties"}])
-    assert study.areas["population"].sum() == 800 and "median_income" in study.covariates
-    assert study.label("poverty_percent") == "poverty_percent"
+    assert study.population.by_area.sum() == 800 and "median_income" in study.frame.covariates
+    assert study.frame.label("poverty_percent") == "poverty_percent"
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_regional_intervals_cover_because_they_come_from_joint_draws():
     for seed in range(40):
         simulated = area_survey(np.random.default_rng(seed), sd=0.15, unsampled=0.4)
         results = run(simulated.analysis.revised(models=[MODEL], regions=[{"by": "region"}]))
-        people, region = results.study.areas["population"], results.study.covariates["region"]
+        people, region = results.study.population.by_area, results.study.frame.covariates["region"]
         truth = (
             (people * simulated.truth).groupby(region).sum() / people.groupby(region).sum()
         ).to_numpy()
@@ -111,7 +111,7 @@ def test_regional_intervals_cover_because_they_come_from_joint_draws():
 
 
 def test_age_adjustment_gaps_and_complements(example):
-    ages = example("dental").study.categories["age"]
+    ages = example("dental").study.population.categories["age"]
     sections = [
         *({"name": age, "where": {"age": age}} for age in ages),
         {"name": "adjusted", "age_adjust": "age"},

@@ -23,7 +23,7 @@ NHANES = {
 def direct(data, outcome_type="proportion", **columns):
     return study_from(
         {"s": data}, survey={"file": "s", **columns}, outcome_type=outcome_type
-    ).direct
+    ).sample.direct
 
 
 def by_race_and_age(table):

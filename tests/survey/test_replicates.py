@@ -39,7 +39,7 @@ def test_replicates_match_the_survey_package(name):
     for file, rows in (("expected_areas", data), ("expected_overall", data.assign(area="all"))):
         expected = reference(folder, file).set_index("area")
         study = study_of(rows, how, "smoker")
-        rates, means = study.direct, study_of(rows, how, "bmi", "mean").direct
+        rates, means = study.sample.direct, study_of(rows, how, "bmi", "mean").sample.direct
         found = [rates["estimate"], rates["variance"] ** 0.5]
         found += [means["estimate"], means["variance"] ** 0.5]
         assert_allclose(
@@ -75,7 +75,7 @@ def test_the_real_tobacco_survey_has_its_stated_error():
         survey={**survey, "replicates": guess.section},
         outcome_type="mean",
     )
-    found = study.direct.iloc[0]
+    found = study.sample.direct.iloc[0]
     assert (round(found["estimate"], 3), round(found["variance"] ** 0.5, 3)) == (13.587, 0.148)
 
 
@@ -85,11 +85,15 @@ def test_replicates_give_the_clusters_for_design_effects_and_folds():
     known = study_from(
         {"s": data}, survey={"file": "s", "area": "area", "outcome": "y", "cluster": "psu"}
     )
-    assert known.direct["smoothed_size"].mean() < 45
-    assert_allclose(study.direct["smoothed_size"], known.direct["smoothed_size"], rtol=0.3)
+    assert known.sample.direct["smoothed_size"].mean() < 45
+    assert_allclose(
+        study.sample.direct["smoothed_size"], known.sample.direct["smoothed_size"], rtol=0.3
+    )
     for fold in make_folds(study, 5, np.random.default_rng(0)):
         kept = data["psu"].iloc[
-            study.survey.respondents.index.get_indexer(fold.training.survey.respondents.index)
+            study.sample.survey.respondents.index.get_indexer(
+                fold.training.sample.survey.respondents.index
+            )
         ]
         assert set(kept.value_counts()) == {12}
 

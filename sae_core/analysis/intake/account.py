@@ -19,12 +19,14 @@ _THIN = 30
 def loss_in_words(study: Study) -> str:
     """Why many of the survey's rows give no estimate; empty if few do not."""
     match = next(each for each in study.matches if each.is_survey)
-    if study.survey is None:
+    if study.sample.survey is None:
         used, unit = match.rows - match.lost, "rows"
     else:
-        used, unit = int(study.survey.usable.sum()), "respondents"
+        used, unit = int(study.sample.survey.usable.sum()), "respondents"
     expected = match.rows - match.outside
-    if used >= _MOST_USED * expected and (study.survey is None or used >= _FEW_USED * match.rows):
+    if used >= _MOST_USED * expected and (
+        study.sample.survey is None or used >= _FEW_USED * match.rows
+    ):
         return ""
     causes = {
         "lie outside these areas": match.outside,
@@ -51,11 +53,10 @@ def _unmatched_in_words(study: Study) -> str:
 def doubts(study: Study) -> list[str]:
     """What should give the user pause before any model is fitted."""
     found = [loss_in_words(study), _unmatched_in_words(study)]
-    if study.crosswalk is None and len(study.places) > 1 and study.survey is not None:
-        sizes = study.direct["n"].groupby(study.place_of_direct).transform("sum")
-        if (share := sizes.max() / study.direct["n"].sum()) > _MOST_USED:
-            place = study.places[study.areas.index.get_loc(sizes.idxmax()) % len(study.places)]
-            name = (study.timeline.places if study.timeline else study.areas["name"])[place]
+    if study.link.is_identity and len(study.frame.codes) > 1 and study.sample.survey is not None:
+        sizes = study.sample.direct["n"].groupby(study.sample.area_number).transform("sum")
+        if (share := sizes.max() / study.sample.direct["n"].sum()) > _MOST_USED:
+            name = study.frame.names[study.frame.code_of_row[study.area_of_direct[sizes.argmax()]]]
             found.append(
                 f"{share:.0%} of the respondents are in {name}, so the survey says little about "
                 f"the other areas. To map within it, you need tracts. {for_tracts(True)}"
@@ -65,11 +66,11 @@ def doubts(study: Study) -> list[str]:
 
 def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
     """Of an analysis of one outcome."""
-    source, reached = analysis.source, int(study.is_place_surveyed.sum())
+    source, reached = analysis.source, int(study.is_ever_surveyed.sum())
     assert source is not None
-    is_placed = analysis.crosswalk is not None and study.crosswalk is None
+    is_placed = analysis.crosswalk is not None and study.link.is_identity
     surveyed = counted(
-        study.surveyed_places,
+        study.sample.area_count,
         *(("county", "counties") if is_placed or area_kind == "county" else (area_kind,)),
     )
     if survey := analysis.survey:
@@ -90,8 +91,8 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
             ],
         ]
         found = [
-            f"{study.direct['n'].sum():,.0f} respondents in {surveyed} (column {source.area}), "
-            f"{', '.join(filter(None, design))}."
+            f"{study.sample.direct['n'].sum():,.0f} respondents in {surveyed} (column "
+            f"{source.area}), {', '.join(filter(None, design))}."
         ]
     else:
         assert analysis.direct is not None
@@ -103,12 +104,12 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         ]
     if outside := next(each for each in study.matches if each.is_survey).outside:
         found[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
-    weights = study.direct["weight_total"].fillna(study.direct["smoothed_size"])
-    level = weights @ study.direct["estimate"] / weights.sum()
+    weights = study.sample.direct["weight_total"].fillna(study.sample.direct["smoothed_size"])
+    level = weights @ study.sample.direct["estimate"] / weights.sum()
     amount = f"{level:.1%}" if study.family.in_percent else f"{level:,.4g} on average"
     when = (
-        f", for each year from {study.timeline.periods[0]} to {study.timeline.periods[-1]}"
-        if study.timeline
+        f", for each year from {study.frame.periods[0]} to {study.frame.periods[-1]}"
+        if study.frame.periods
         else ""
     )
     found.append(
@@ -118,9 +119,9 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         analysis.areas and analysis.areas.builtin
     )
     found.append(
-        f"The estimates will be for {len(study.places):,} "
+        f"The estimates will be for {len(study.frame.codes):,} "
         f"{place_in_words(study) or 'areas'}{when}. "
-        f"The survey reaches {'all' if reached == len(study.places) else f'{reached:,}'} of "
+        f"The survey reaches {'all' if reached == len(study.frame.codes) else f'{reached:,}'} of "
         f"them.{built_in}"
     )
     return found
@@ -137,17 +138,17 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     """The most valuable first."""
     survey, found = analysis.survey, []
     source, link = analysis.source, analysis.crosswalk
-    is_us = counties.are_counties(study.places.str[:5])
-    are_tracts = is_us and len(study.places[0]) > 5
+    is_us = counties.are_counties(study.frame.codes.str[:5])
+    are_tracts = is_us and len(study.frame.codes[0]) > 5
     fetch = " Get Census data, on the Data page, fetches it with a free key." * is_us
     if (
-        study.boundaries is None
+        study.frame.boundaries is None
         and source
-        and len(possible_states(source.area, study.places.to_series()))
+        and len(possible_states(source.area, study.frame.codes.to_series()))
     ):
         how = "Your areas seem to be US counties. Choose the built-in counties, and their state."
         found.append(Advice("The counties' state, to draw a map", how, "Areas"))
-    elif study.boundaries is None:
+    elif study.frame.boundaries is None:
         how = "A GeoJSON file or zipped shapefile with the same codes as your areas."
         if are_tracts:
             how = (
@@ -161,16 +162,16 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
             "else."
         )
         found.append(Advice("The survey's weights", how, "Survey"))
-    if study.covariates.empty:
+    if study.frame.covariates.empty:
         how = (
             "Facts that are known for every area, such as poverty, are what tell areas with few "
             "respondents apart."
         )
         found.append(Advice("Covariates", how + fetch, "More covariates"))
-    if study.areas["population"].isna().all():
+    if not study.population.is_known:
         how = "A table with a row for each area and its people gives counts and totals."
         found.append(Advice("Each area's population", how + fetch, "Areas"))
-    if survey and not study.margins:
+    if survey and not study.population.margins:
         how = (
             "It lets the model use who the respondents are, and gives estimates for groups. Load a "
             "table with a row for each area, age band and sex, or the ACS's table B01001 from "
@@ -183,7 +184,7 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
             "public files have no counties, but your state's coordinator holds them."
         )
         found.append(Advice("Each respondent's county", how, "Survey"))
-    if study.direct["smoothed_size"].median() < _THIN and study.timeline is None:
+    if study.sample.direct["smoothed_size"].median() < _THIN and not study.frame.periods:
         how = (
             "A typical surveyed area has few respondents. Put several years in one file, to pool "
             "them or fit a trend."

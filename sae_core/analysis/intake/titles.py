@@ -22,11 +22,11 @@ _YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
 def place_in_words(study: Study) -> str:
     """Such as ``Texas counties``; empty unless the areas are US places."""
-    codes = study.places
+    codes = study.frame.codes
     if places.are_metro_areas(codes):
         return "metro areas"
     if not counties.are_counties(codes.str[:5]):
-        is_states = study.timeline is None and places.states_of(study.areas["name"]) is not None
+        is_states = not study.frame.periods and places.states_of(study.frame.names) is not None
         return "states" * is_states
     states = counties.states()["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
     region = "US" if len(states) > _MOST_STATES else " and ".join(states)
@@ -38,9 +38,9 @@ def place_in_words(study: Study) -> str:
 
 def years_in_words(analysis: Analysis, study: Study) -> str:
     """By the periods, else the survey's own column of years, else its sheet's or file's name."""
-    if study.period is not None:
-        return str(study.period)
-    years = list(study.timeline.periods) if study.timeline else _years_surveyed(analysis)
+    if study.frame.period is not None:
+        return str(study.frame.period)
+    years = list(study.frame.periods) if study.frame.periods else _years_surveyed(analysis)
     return "-".join(dict.fromkeys(map(str, (min(years), max(years))))) if years else ""
 
 

@@ -13,6 +13,7 @@ from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
 from sae_core.analysis.one_outcome import OneOutcome
 from sae_core.analysis.outcomes import of_outcome
+from sae_core.analysis.project.codecs import Table
 from sae_core.analysis.project.excerpts import files_without_respondents
 from sae_core.analysis.project.migrations import migrated
 from sae_core.analysis.project.schema import FORMAT, RESULTS
@@ -23,7 +24,6 @@ from sae_core.analysis.trend import Trend
 from sae_core.errors import InputError
 from sae_core.models.fit import Failure
 from sae_core.reading.source import SourceFile, check_archive
-from sae_core.study.from_respondents import without_respondents
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
@@ -67,7 +67,7 @@ def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> 
         if not whole:
             for table in ("overall", "subtotals", "regions", "changes", "validation", "notes"):
                 getattr(own, table)  # so that all that needs the respondents has been made
-            own = replace(own, study=without_respondents(own.study))
+            own = replace(own, study=own.study.without_respondents())
         name = own.analysis.outcomes[0].name if is_several else ""
         saved.append({"name": name, "results": RESULTS.save(own, archive)})
     if isinstance(results, SeveralOutcomes):
@@ -77,10 +77,10 @@ def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> 
 
 def _loaded_outcome(analysis: Analysis, saved: Any, archive: zipfile.ZipFile) -> OneOutcome:
     analysis, parts = of_outcome(analysis, saved["name"]), RESULTS.load(saved["results"], archive)
-    results = (Trend if parts["study"].timeline else OneOutcome)(analysis, **parts)
+    results = (Trend if parts["study"].frame.periods else OneOutcome)(analysis, **parts)
     named = {each.name for each in results.fitted} | {each.name for each in results.failures}
     if named - {model.name for model in analysis.models} or any(
-        len(fit.areas.draws) != len(results.study.areas) for fit in results.fitted
+        len(fit.areas.draws) != results.study.frame.size for fit in results.fitted
     ):
         raise ValueError("a fit does not match the analysis")
     return results
@@ -127,7 +127,7 @@ def read_saved(source: SourceFile) -> tuple[Analysis, Results | None]:
                     hint="Upgrade to open it.",
                 )
             values = analysis_values(archive.read(_SETTINGS), source.name)
-            manifest = migrated(manifest, values)
+            manifest = migrated(manifest, values, lambda name: Table().load(name, archive))
             analysis, _ = analysis_from(values, source.name)
             files = {
                 name: SourceFile(name, archive.read(member))

@@ -1,7 +1,7 @@
 """The kinds of value that a project can hold, as JSON, Parquet, NumPy and packed integers.
 
 None can run code. Saving gives JSON, in which an array or table is the name of its member of the
-archive.
+archive. A migration may have put the array or table itself in that name's place.
 """
 
 import io
@@ -60,7 +60,9 @@ class Array:
             np.save(stream, value, allow_pickle=False)
         return entry.filename
 
-    def load(self, saved: str, archive: zipfile.ZipFile) -> np.ndarray:
+    def load(self, saved: str | np.ndarray, archive: zipfile.ZipFile) -> np.ndarray:
+        if isinstance(saved, np.ndarray):
+            return saved
         with archive.open(saved) as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -97,13 +99,10 @@ def _save_whole(whole: np.ndarray, archive: zipfile.ZipFile) -> str:
 
 
 class Table:
-    """A data frame with its index. It has at least the columns named.
+    """A data frame with its index. It has at least the columns named."""
 
-    Those in `newer` are blank where a project of an earlier format lacks them.
-    """
-
-    def __init__(self, *columns: str, newer: tuple[str, ...] = ()) -> None:
-        self.columns, self.newer = columns, newer
+    def __init__(self, *columns: str) -> None:
+        self.columns = columns
 
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         if absent := set(self.columns) - set(table.columns):
@@ -117,9 +116,10 @@ class Table:
         )
         return member
 
-    def load(self, saved: str, archive: zipfile.ZipFile) -> pd.DataFrame:
-        table = self._checked(pd.read_parquet(io.BytesIO(archive.read(saved))))
-        return table.assign(**{name: np.nan for name in self.newer if name not in table})
+    def load(self, saved: str | pd.DataFrame, archive: zipfile.ZipFile) -> pd.DataFrame:
+        if isinstance(saved, pd.DataFrame):
+            return self._checked(saved)
+        return self._checked(pd.read_parquet(io.BytesIO(archive.read(saved))))
 
 
 class Series:
@@ -182,7 +182,8 @@ class Once:
         return _SEEN.get(archive, id(value), lambda: (self.inner.save(value, archive), value))[0]
 
     def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:
-        return _SEEN.get(archive, repr(saved), lambda: (self.inner.load(saved, archive), saved))[0]
+        key = id(saved) if isinstance(saved, pd.DataFrame) else repr(saved)
+        return _SEEN.get(archive, key, lambda: (self.inner.load(saved, archive), saved))[0]
 
 
 @dataclass(frozen=True)

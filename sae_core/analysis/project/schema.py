@@ -23,17 +23,19 @@ from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
 from sae_core.population.margin import Margin
-from sae_core.study.study import Doubt, Match, Study
-from sae_core.study.timeline import Timeline
+from sae_core.study.frame import Frame, Timeline
+from sae_core.study.link import Link
+from sae_core.study.matching import Doubt, Match
+from sae_core.study.population import Population
+from sae_core.study.sample import Sample
+from sae_core.study.study import Study
 from sae_core.survey.design import Clustering, Replicates, Survey
 
-FORMAT = 4
+FORMAT = 5
 
 _TEXT, _NUMBER, _FLAG = Plain(str), Plain(float), Plain(bool)
 _TEXTS = ListOf(_TEXT)
 _DIRECT = ("estimate", "variance", "n", "effective_size", "smoothed_size", "df", "lower", "upper")
-_NEWER = ("spread", "clusters")
-_DOMAINS = Table("area", *_DIRECT, "sampled", "population", newer=_NEWER)
 
 _SURVEY = Record(
     Survey,
@@ -69,33 +71,52 @@ _TIMELINE = Record(
     Timeline,
     {
         "periods": ListOf(Plain(int)),
-        "places": Series(),
         "breaks": ListOf(Plain(int)),
         "span": Plain(int),
         "error_correlation": _NUMBER,
+    },
+)
+_FRAME = Record(
+    Frame,
+    {
+        "names": Series(),
+        "covariates": Once(Table()),
+        "covariate_labels": ByName(_TEXT),
+        "timeline": _TIMELINE,
+        "groups": ByName(_TEXTS),
+        "band": Maybe(_TEXT),
+        "domain_covariates": Maybe(Table()),
+        "boundaries": Maybe(Once(Shapes())),
+    },
+)
+_SAMPLE = Record(
+    Sample,
+    {
+        "direct": Table(*_DIRECT, "spread", "clusters", "weight_total"),
+        "domains": Maybe(Table("area", *_DIRECT, "spread", "clusters", "sampled", "population")),
+        "survey": Maybe(_SURVEY),
+        "variance_given": _FLAG,
+        "from_respondents": ByName(Table()),
+    },
+)
+_POPULATION = Record(
+    Population,
+    {
+        "by_area": Array(),
+        "margins": ListOf(Once(_MARGIN)),
+        "domain_counts": Maybe(Array()),
+        "by_group": Array(),
     },
 )
 _STUDY = Record(
     Study,
     {
         "outcome_type": _TEXT,
-        "areas": Table("name", "population"),
-        "covariates": Once(Table()),
-        "direct": Table(*_DIRECT, "weight_total", newer=_NEWER),
-        "domains": _DOMAINS,
-        "source_domains": Maybe(_DOMAINS),
-        "groups": _TEXTS,
-        "band": Maybe(_TEXT),
-        "domain_covariates": Maybe(Table()),
-        "variance_given": _FLAG,
-        "survey": Maybe(_SURVEY),
-        "margins": ListOf(Once(_MARGIN)),
-        "crosswalk": Maybe(Table("source", "target", "share", "inside")),
-        "boundaries": Maybe(Once(Shapes())),
+        "frame": _FRAME,
+        "sample": _SAMPLE,
+        "population": _POPULATION,
+        "link": Record(Link, {"table": Table("target", "share", "inside"), "is_identity": _FLAG}),
         "validation": Maybe(Series()),
-        "timeline": Maybe(_TIMELINE),
-        "labels": ByName(_TEXT),
-        "from_respondents": ByName(Table()),
         "matches": ListOf(_MATCH),
         "notes": _TEXTS,
     },

@@ -9,12 +9,12 @@ from sae_core.caching import Cache
 from sae_core.errors import InputError, counted, some
 from sae_core.models.checks import placement
 from sae_core.models.checks.check import Check
-from sae_core.models.individuals import individual_variables, joint_population, respondents_of
+from sae_core.models.individuals import individual_variables, joint_population
 from sae_core.models.method import Context
 from sae_core.population.microsimulation import Votes, count_votes
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
-from sae_core.study.build import with_survey
+from sae_core.study.link import Link
 from sae_core.study.study import Study
 
 _QUICK_RUNS = 20
@@ -30,11 +30,11 @@ def by_consensus(
     context: Context,
 ) -> tuple[Study, list[Check], list[str]]:
     """The study as if the assigned respondents had given their tract."""
-    assert study.survey is not None
+    assert study.sample.survey is not None
     names = individual_variables(study, individual)
     population = joint_population(study, names, from_survey=True)
     design = area_design(study, Terms())
-    rows, variables, source = respondents_of(study, names)
+    rows, variables, source = study.sample.respondents(*names)
     known = variables.notna().all(axis=1).to_numpy() & design.usable[source]
     if not known.any():
         raise InputError(f"No respondent has all of {some(names)}.")
@@ -49,8 +49,10 @@ def by_consensus(
     tract[known] = votes.assign(int(known.sum()), min_support, max_inconsistency)
     if (tract < 0).all():
         raise InputError("No respondent was assigned to a tract.", hint="Lower 'min_support'.")
-    area = pd.Series(study.areas.index[tract], rows.index).where(tract >= 0)
-    survey = replace(study.survey, respondents=study.survey.respondents.assign(area=area))
+    area = pd.Series(study.frame.code_of_row[tract], rows.index).where(tract >= 0)
+    survey = replace(
+        study.sample.survey, respondents=study.sample.survey.respondents.assign(area=area)
+    )
     notes = [
         *population.notes,
         f"Consensus assigned {(tract >= 0).sum():,} of {counted(len(rows), 'respondent')}; the "
@@ -61,4 +63,5 @@ def by_consensus(
         placement.consensus_check(votes.strongest(), int((tract >= 0).sum()), len(rows)),
         placement.census_check(population, variables[tract >= 0], rows["weight"][tract >= 0]),
     ]
-    return with_survey(replace(study, crosswalk=None, source_domains=None), survey), checks, notes
+    placed = replace(study, link=Link.identity(study.frame.index)).with_survey(survey)
+    return placed, checks, notes

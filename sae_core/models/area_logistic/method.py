@@ -39,7 +39,7 @@ from sae_core.study.study import Study
 
 
 def _has_crosswalk(study: Study) -> bool:
-    return study.crosswalk is not None
+    return not study.link.is_identity
 
 
 class AreaLogisticSettings(DomainSettings):
@@ -62,7 +62,7 @@ class AreaLogisticSettings(DomainSettings):
         "Each area's own variance is the published way, and is unstable in small samples.",
         labels={"design-effect": "A smoothed design effect", "variance": "Each area's variance"},
         advanced=True,
-        shown=lambda study: study.survey is not None,
+        shown=lambda study: study.sample.survey is not None,
     )
     rescale: Literal["mixture", "consensus"] = option(
         "mixture",
@@ -134,17 +134,17 @@ class AreaLogisticSettings(DomainSettings):
 
 
 def check(study: Study, settings: AreaLogisticSettings) -> None:
-    if study.crosswalk is None and (settings.individual or settings.rescale == "consensus"):
+    if study.link.is_identity and (settings.individual or settings.rescale == "consensus"):
         raise InputError(
             "'rescale' and 'individual' place respondents through a crosswalk, and there is none.",
             hint="Add a [crosswalk], or leave them out.",
         )
-    if settings.rescale == "consensus" and (study.survey is None or not settings.individual):
+    if settings.rescale == "consensus" and (study.sample.survey is None or not settings.individual):
         raise InputError(
             "Consensus places respondents by their demographics.",
             hint="Load respondents and margins, and list the variables under 'individual'.",
         )
-    if study.crosswalk is not None and settings.rescale == "mixture" and settings.fit == "pql":
+    if not study.link.is_identity and settings.rescale == "mixture" and settings.fit == "pql":
         raise InputError(
             "The mixture must integrate over the area variance, which PQL cannot.",
             hint='Use fit = "bayes", or rescale = "consensus".',
@@ -152,10 +152,10 @@ def check(study: Study, settings: AreaLogisticSettings) -> None:
     individual_variables(study, settings.individual)
     if settings.effective_size_from == "variance":
         published_sizes.check_weights(study)
-    _counts(study, study.observed, settings.effective_size)
+    _counts(study, study.sample.observed, settings.effective_size)
     if settings.rescale == "consensus":
         # The fit's own areas are the tracts, and which of those are sampled is not yet known.
-        settings.terms.resolved(study.covariates_by_domain)
+        settings.terms.resolved(study.frame.covariates_by_domain)
         random_effects.check_effects(study, settings)
     else:
         area_level.check_settings(study, settings, 1)
@@ -186,7 +186,7 @@ def fit(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
         )
     if settings.effective_size_from == "variance":
         study = published_sizes.with_published_sizes(study)
-    if study.crosswalk is not None:
+    if not study.link.is_identity:
         return _fit_mixture(study, settings, context)
     return _fit_areas(study, settings, context, placing, checks, notes)
 
@@ -194,7 +194,7 @@ def fit(study: Study, settings: AreaLogisticSettings, context: Context) -> Fit:
 def _counts(study: Study, rows: pd.DataFrame, effective: bool) -> tuple[np.ndarray, np.ndarray]:
     """The rate and sample size that stand for each of these direct estimates."""
     if effective:
-        size = rows["effective_size" if study.survey is None else "smoothed_size"]
+        size = rows["effective_size" if study.sample.survey is None else "smoothed_size"]
         return rows["estimate"].to_numpy(), size.to_numpy()
     if rows["n"].isna().any():
         raise InputError("effective_size = false needs every area's sample size.", hint="Give 'n'.")
@@ -205,7 +205,9 @@ def _design(
     study: Study, settings: AreaLogisticSettings, context: Context
 ) -> tuple[Design, list[Check], list[str]]:
     """As published, covariates are chosen on the unweighted rates where those are known."""
-    counts = _counts(study, study.observed, study.survey is None and settings.effective_size)
+    counts = _counts(
+        study, study.sample.observed, study.sample.survey is None and settings.effective_size
+    )
     design, checks, notes = area_level.chosen_design(
         study, settings, partial(domain_design, study), partial(BinomialRegression, *counts)
     )
@@ -214,8 +216,8 @@ def _design(
         regression = BinomialRegression(*counts, design)
         checks.append(coefficient_check(*regression.coefficients()))
         checks.append(deviance_check(regression.deviance_table()))
-    if study.survey is not None and not context.quick:
-        checks.append(informativeness_check(study.observed, settings.effective_size))
+    if study.sample.survey is not None and not context.quick:
+        checks.append(informativeness_check(study.sample.observed, settings.effective_size))
     if settings.effective_size:
         checks += noisy_variances_checks(study)
     return design, checks, notes
@@ -267,14 +269,12 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         settings.individual,
         settings.effective_size,
         settings.individual_effects,
-        _counts(study, study.observed, settings.effective_size),
+        _counts(study, study.sample.observed, settings.effective_size),
     )
     effects = random_effects.domain_effects(study, settings, random_effects.Priors(), design)
     model = replace(cells.model(design.matrix, effects), horseshoe=design.horseshoe())
     found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
-    expected = cells.respondents @ cells.likelihood.mixing
-    placed = replace(study, domains=study.domains.assign(n=expected, sampled=expected > 0))
-    known = ", ".join(dict.fromkeys([*study.groups, *settings.individual]))
+    known = ", ".join(dict.fromkeys([*study.frame.groups, *settings.individual]))
     placing = (
         "Each respondent's area was left unknown: their chance of the outcome is the mean of the "
         "areas' rates, weighted by each area's probability given their survey area"
@@ -285,7 +285,7 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
             "Rates also vary with those demographics, and were averaged over each area's people. "
         )
     return area_level.finish(
-        placed,
+        study,
         settings,
         design,
         cells.for_areas(found, design.matrix),
@@ -293,6 +293,7 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         placing + _description(study, settings, design),
         checks=[cells.check, *checks],
         notes=[*cells.notes, *notes],
+        n=cells.respondents @ cells.likelihood.mixing,
     )
 
 
@@ -304,24 +305,25 @@ def _description(study: Study, settings: AreaLogisticSettings, design: Design) -
         how = "penalised quasi-likelihood with REML."
     else:
         how = "Bayesian inference, with weakly informative priors on the effects' variances."
+    terms = design.terms.in_words(study.frame.covariate_labels)
     return (
-        f"An area-level logistic mixed model with {design.terms.in_words(study.labels)} and "
+        f"An area-level logistic mixed model with {terms} and "
         f"{random_effects.in_words(study, settings)} was fitted to {sizes} by {how}"
     )
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    if study.crosswalk is not None and study.areas_nest:
+    if not study.link.is_identity and study.link.nests:
         settings = AreaLogisticSettings(name="Area logistic", covariates=covariates)
         reason = "Reaches the areas from the larger ones that the survey knows."
         return [Recommendation(settings, reason, last_resort=True)]
-    individual = study.individual_variables[:4] if study.crosswalk is not None else ()
+    individual = study.individual_variables[:4] if not study.link.is_identity else ()
     settings = AreaLogisticSettings(
-        name="ZIP to tract" if study.crosswalk is not None else "Area logistic",
+        name="ZIP to tract" if not study.link.is_identity else "Area logistic",
         covariates=covariates,
         individual=individual,
     )
-    if study.crosswalk is not None:
+    if not study.link.is_identity:
         reason = "Reaches tracts from ZIP codes without guessing where anyone lives."
     else:
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."

@@ -15,9 +15,9 @@ from sae_core.models.area_level import AreaFit
 from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.placement import mixture_check
-from sae_core.models.individuals import individual_variables, joint_population, respondents_of
+from sae_core.models.individuals import individual_variables, joint_population
 from sae_core.population.microsimulation import cell_mix, tract_probabilities
-from sae_core.population.raking import Population
+from sae_core.population.raking import CellCounts
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import scaled_weights
@@ -80,14 +80,14 @@ class MixtureCells:
         )
 
 
-def _population_by_domain(study: Study, names: tuple[str, ...]) -> Population:
+def _population_by_domain(study: Study, names: tuple[str, ...]) -> CellCounts:
     """With a row for each domain. A group that no margin counts has its area's mix of people."""
-    if set(study.groups) <= set(study.individual_variables):
-        joint = joint_population(study, (*study.groups, *names), from_survey=True)
+    if set(study.frame.groups) <= set(study.individual_variables):
+        joint = joint_population(study, (*study.frame.groups, *names), from_survey=True)
         counts = joint.counts.reshape(len(study.domains), -1)
-        return Population(joint.cells[list(names)][: counts.shape[1]], counts, joint.notes)
+        return CellCounts(joint.cells[list(names)][: counts.shape[1]], counts, joint.notes)
     joint = joint_population(study, names, from_survey=True)
-    return replace(joint, counts=joint.counts[study.area_of_domain])
+    return replace(joint, counts=joint.counts[study.frame.area_of_domain])
 
 
 def _indicators(variables: pd.DataFrame) -> pd.DataFrame:
@@ -110,12 +110,12 @@ def mixture_cells(
     with_effects: bool,
     counts: tuple[np.ndarray, np.ndarray],
 ) -> MixtureCells:
-    """`counts` are the rates and sizes of ``study.observed``, for want of demographics."""
-    names = tuple(n for n in individual_variables(study, individual) if n not in study.groups)
-    sizes = study.observed["n"].fillna(study.observed["effective_size"])
+    """`counts` are the rates and sizes of ``study.sample.observed``, for want of demographics."""
+    names = tuple(n for n in individual_variables(study, individual) if n not in study.frame.groups)
+    sizes = study.sample.observed["n"].fillna(study.sample.observed["effective_size"])
     notes = ["In this model n is the number of respondents expected to live in each area."]
     if not design.usable.all():
-        codes = study.direct.index[study.area_of_observed]
+        codes = study.sample.direct.index[study.sample.area_of_observed]
         notes.append(
             f"Left out {sizes[~design.usable].sum():,.0f} respondents whose survey area has no "
             f"area that can be estimated: {some(codes[~design.usable])}."
@@ -126,11 +126,14 @@ def mixture_cells(
     if names:
         population = _population_by_domain(study, names)
         notes += population.notes
-        (rows, variables, _), source = respondents_of(study, names), study.observed_of_respondent
+        (rows, variables, _), source = (
+            study.sample.respondents(*names),
+            study.sample.observed_of_respondent,
+        )
         keep = (source >= 0) & design.usable[source]
         rows, variables = rows[keep], variables[keep]
         mixing, kind = tract_probabilities(design.shares, source[keep], variables, population)
-        weight = scaled_weights(rows, study.direct) if weighted else np.ones(len(rows))
+        weight = scaled_weights(rows, study.sample.direct) if weighted else np.ones(len(rows))
         events, trials, n = (
             np.bincount(kind, each) for each in (weight * rows["outcome"], weight, None)
         )
@@ -143,7 +146,7 @@ def mixture_cells(
         if (unknown := np.isnan(population.counts).any(axis=1) & design.estimable).any():
             notes.append(
                 "Areas with no margins were given the overall mix of people: "
-                f"{some(study.domains['area'][unknown])}."
+                f"{some(study.frame.index[study.frame.area_of_domain][unknown])}."
             )
     check = mixture_check(mixing, n, sizes.sum())
     return MixtureCells(BinomialMixture(mixing, events, trials, own), n, traits, check, notes)

@@ -16,12 +16,12 @@ from sae_core.survey.design_effects import kish_sizes
 
 
 def check_weights(study: Study) -> None:
-    if study.survey is None:
+    if study.sample.survey is None:
         raise InputError(
             "'effective_size_from' is for respondents; a table's own precision is always used.",
             hint="Leave it out.",
         )
-    if (study.survey.respondents["weight"] < 1).any():
+    if (study.sample.survey.respondents["weight"] < 1).any():
         raise InputError(
             "The published effective sizes need weights that count people, and some are under 1.",
             hint='Use the weights that sum to the population, or "design-effect".',
@@ -40,14 +40,9 @@ def _sizes(rows: pd.DataFrame, code: np.ndarray) -> np.ndarray:
 
 def with_published_sizes(study: Study) -> Study:
     """The study with these in place of its smoothed sizes."""
-    assert study.survey is not None
-    rows, grid = study.survey.respondents[study.survey.usable], study.survey_grid
-    sizes = _sizes(rows, study.direct.index.get_indexer(rows["area"]))
-    direct = study.direct.assign(smoothed_size=sizes)
-    if study.groups:
-        finest = pd.Series(_sizes(rows, study.observed_of_respondent), study.observed.index)
-    else:
-        finest = grid["area"].map(direct["smoothed_size"]).where(grid["sampled"])
-    if study.source_domains is not None:
-        return replace(study, direct=direct, source_domains=grid.assign(smoothed_size=finest))
-    return replace(study, direct=direct, domains=grid.assign(smoothed_size=finest))
+    rows = study.sample.respondents()[0]
+
+    def sizes(table: pd.DataFrame, row: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({"smoothed_size": _sizes(rows, row)}, table.index)
+
+    return replace(study, sample=study.sample.with_columns(sizes))

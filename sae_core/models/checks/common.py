@@ -32,7 +32,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
             is_measured, spread / pairs["size"]
         )
     checks = [
-        None if study.timeline else reach_check(study, fit),
+        None if study.frame.periods else reach_check(study, fit),
         _variation(fit),
         _normality(fit),
         _spatial_pattern(study, fit),
@@ -150,10 +150,10 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
     """The intervals of the model and of the direct estimates in `pairs`, by sample size."""
     reduction, percent = interval_reduction(pairs), study.family.in_percent
     rows = fit.estimates
-    names = study.area_labels.to_numpy() if fit.domains is None else study.domain_labels
+    names = study.frame.area_labels.to_numpy() if fit.domains is None else study.frame.domain_labels
     unsampled = rows.assign(name=names, n=0.0)[~rows["sampled"] & rows["estimate"].notna()]
     # Through a crosswalk, the pairs are the survey's own areas, which all have respondents.
-    every = pd.concat([unsampled if study.crosswalk is None else None, pairs], ignore_index=True)
+    every = pd.concat([unsampled if study.link.is_identity else None, pairs], ignore_index=True)
     shown = evenly(every.sort_values("n", kind="stable"), _MOST_INTERVALS)
     shown, model = shown.assign(x=np.arange(1.0, len(shown) + 1)), ["estimate", "lower", "upper"]
     has_direct = shown["direct"].notna()
@@ -179,7 +179,7 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
         "than the direct one."
     )
     # The findings give the gain of whole areas in one period, and a second figure would confuse.
-    if fit.domains is None and study.timeline is None:
+    if fit.domains is None and not study.frame.periods:
         verdict = f"{verdict} {gain_in_words(study, fit)}".strip()
     return Check(
         _PRECISION,
@@ -250,15 +250,17 @@ def _normality(fit: Fit) -> Check | None:
 def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     if (
         fit.effects is None
-        or study.crosswalk is not None
+        or not study.link.is_identity
         or not fit.effects.index.is_unique
-        or study.neighbours is None
+        or study.frame.neighbours is None
     ):
         return None
     if fit.parameters["parameter"].str.startswith("spatial_").any() or len(fit.effects) < 10:
         return None
-    position = study.areas.index.get_indexer(fit.effects.index)
-    links = sparse.block_diag([study.neighbours] * study.period_count, "csr")[position][:, position]
+    position = study.frame.index.get_indexer(fit.effects.index)
+    links = sparse.block_diag([study.frame.neighbours] * study.frame.period_count, "csr")[position][
+        :, position
+    ]
     if links.nnz == 0 or fit.effects.std() < 1e-9:
         return None
     statistic, p_value = morans_i(fit.effects.to_numpy(), links)

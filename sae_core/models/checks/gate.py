@@ -14,11 +14,11 @@ from scipy.special import ndtr, ndtri
 from sae_core.models.beside_survey import at_survey_areas, steady_precision
 from sae_core.models.checks.check import Check, Status
 from sae_core.models.fit import Fit
+from sae_core.study.relative_weights import relative_weights
 from sae_core.study.small_populations import finite_sizes, sampling_fractions
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
-from sae_core.study.weight_luck import weight_luck
 
 CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
 NO_EVENTS, WEIGHTS_LEFT_OUT = "Events in the survey", "Weights left out"
@@ -70,9 +70,9 @@ class _Total(NamedTuple):
 
 
 def _evidence(study: Study, fit: Fit) -> _Evidence:
-    direct, (variance, size) = study.direct["estimate"].to_numpy(), steady_precision(study)
+    direct, (variance, size) = study.sample.direct["estimate"].to_numpy(), steady_precision(study)
     values = at_survey_areas(study, fit)
-    people, luck = weighting(study).people, weight_luck(study)[0]
+    people, luck = weighting(study).people, relative_weights(study)[0]
     parts = (
         direct,
         variance,
@@ -117,7 +117,7 @@ def gate_checks(study: Study, fit: Fit) -> list[Check]:
 
 
 def _nothing_to_model(study: Study) -> list[Check]:
-    direct = study.direct
+    direct = study.sample.direct
     n, rate = direct["n"].fillna(direct["effective_size"]), direct["unweighted"]
     events = study.family.rarer_events(rate.fillna(direct["estimate"]), n)
     if events is None or events > _FEWEST_EVENTS - 0.5:
@@ -139,17 +139,19 @@ def _calibration(study: Study, found: _Evidence) -> Check:
     weights = {"Over all sampled areas together": people}
     weights["On average over the sampled areas"] = found.about_equally
     totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
-    if study.timeline is not None and study.period_count > 1:
+    if study.frame.periods and study.frame.period_count > 1:
         # So many totals are allowed more by chance. Correlated errors give no total over periods.
-        allowance = ndtri(ndtr(-ERRORS_BEYOND_CHANCE) / study.period_count) / -ERRORS_BEYOND_CHANCE
-        totals = totals if study.timeline.correlation is None else {}
+        allowance = (
+            ndtri(ndtr(-ERRORS_BEYOND_CHANCE) / study.frame.period_count) / -ERRORS_BEYOND_CHANCE
+        )
+        totals = totals if study.frame.timeline.correlation is None else {}
         for words, own in weights.items():
             for position in np.unique(found.period[own > 0]):
                 total = _total(study, found, own * (found.period == position))
-                when = f"{words} in {study.timeline.periods[position]}"
+                when = f"{words} in {study.frame.periods[position]}"
                 # By population, one period's total is the luck of a few large areas' samples.
                 matters = total.matters and (
-                    own is not people or study.error_correlation is not None
+                    own is not people or study.frame.timeline.correlation is not None
                 )
                 totals[when] = total._replace(errors=total.errors / allowance, matters=matters)
     words = max(totals, key=lambda each: totals[each].level)
@@ -199,7 +201,7 @@ def against_direct_check(worse: bool, evidence: str) -> Check:
 
 def has_few_events(study: Study) -> bool:
     """Whether a typical area or domain expects too few of the rarer answer for the arcsine."""
-    rows = with_smoothed_variances(study).observed
+    rows = with_smoothed_variances(study).sample.observed
     rarer = study.family.size_of(study.family.overall(rows))
     return bool(rows["smoothed_size"].median() * rarer < _FEW_EVENTS)
 
@@ -226,10 +228,10 @@ def few_events_checks(study: Study, fit: Fit) -> list[Check]:
 
 def noisy_variances_checks(study: Study) -> list[Check]:
     """For a model that takes a table's variances of rates as they are."""
-    rows = study.observed
-    if not (study.variance_given and study.family.has_variance_function):
+    rows = study.sample.observed
+    if not (study.sample.variance_given and study.family.has_variance_function):
         return []
-    unsampled = 1 - sampling_fractions(study)[study.area_of_observed]
+    unsampled = 1 - sampling_fractions(study)[study.sample.area_of_observed]
     too_sure = (rows["effective_size"] * unsampled > 2 * rows["n"]).to_numpy()
     if too_sure.sum() < max(3, _TOO_SURE * len(rows)):
         return []

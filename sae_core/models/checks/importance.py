@@ -34,7 +34,7 @@ def importance_checks(
     rows = pd.DataFrame(
         {
             "x": [
-                column.name.replace(column.term, study.label(column.term), 1)
+                column.name.replace(column.term, study.frame.label(column.term), 1)
                 for column in design.columns
                 if column.term
             ],

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.models.checks.check import Check, Plot, Threshold
-from sae_core.population.raking import Population
+from sae_core.population.raking import CellCounts
 
 _SUMMARIES = {"Least": "min", "Mean": "mean", "Most": "max", "In all": "sum"}
 
@@ -71,7 +71,7 @@ def consensus_check(strongest: pd.DataFrame, assigned: int, respondents: int) ->
     )
 
 
-def census_check(population: Population, variables: pd.DataFrame, weight: pd.Series) -> Check:
+def census_check(population: CellCounts, variables: pd.DataFrame, weight: pd.Series) -> Check:
     """The placed respondents against the census, by the first variable and each of the others."""
     first, *others = variables.columns
     people = pd.Series(np.nansum(population.counts, axis=0))

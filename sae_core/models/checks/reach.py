@@ -19,10 +19,10 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
     """None where every area that has an estimate has respondents of its own."""
     estimated = fit.areas.table["estimate"].notna().to_numpy()
     outside = estimated & ~study.is_surveyed
-    if fit.design_based or not (outside.any() or study.crosswalk is not None):
+    if fit.design_based or not (outside.any() or not study.link.is_identity):
         return None
     beyond = estimated & (False if fit.sources is None else fit.sources["extrapolated"].to_numpy())
-    people, total, sentences = np.nan_to_num(study.areas["population"]), estimated.sum(), []
+    people, total, sentences = np.nan_to_num(study.population.by_area), estimated.sum(), []
     if outside.any():
         part = people[outside].sum() / people[estimated].sum() if people[estimated].any() else None
         sentences.append(
@@ -34,12 +34,12 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         sentences.append(
             f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the surveyed covariates."
         )
-    if study.crosswalk is not None:
+    if not study.link.is_identity:
         sentences.append(
-            f"The survey knows only {counted(len(study.direct), 'larger area')}, so differences "
-            "within those come from the model."
+            f"The survey knows only {counted(len(study.sample.direct), 'larger area')}, so "
+            "differences within those come from the model."
         )
-    names = study.area_labels.to_numpy()[beyond]
+    names = study.frame.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
     return Check(
         "Reach of the survey",

@@ -11,13 +11,13 @@ _TOO_STEADY, _FEWEST_STEPS = 0.5, 60
 
 def serial_checks(study: Study) -> list[Check]:
     """Even if nothing truly changed, independent estimates would step by their sampling errors."""
-    if study.timeline is None or study.timeline.correlation is not None:
+    if not study.frame.periods or study.frame.timeline.correlation is not None:
         return []
-    order = np.lexsort((study.period_of_direct, study.place_of_direct))
-    estimate, own = study.direct[["estimate", "variance"]].to_numpy(float)[order].T
+    order = np.lexsort((study.period_of_direct, study.sample.area_number))
+    estimate, own = study.sample.direct[["estimate", "variance"]].to_numpy(float)[order].T
     variance = np.fmin(steady_precision(study)[0][order], np.where(own > 0, own, np.nan))
     steps = np.diff(estimate) ** 2 / (variance[1:] + variance[:-1])
-    steps = steps[(np.diff(study.place_of_direct[order]) == 0) & ~np.isnan(steps)]
+    steps = steps[(np.diff(study.sample.area_number[order]) == 0) & ~np.isnan(steps)]
     if len(steps) < _FEWEST_STEPS or steps.mean() > _TOO_STEADY:
         return []
     return [

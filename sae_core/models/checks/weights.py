@@ -7,7 +7,6 @@ import pandas as pd
 
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.gate import ERRORS_BEYOND_CHANCE, MATTERS, WEIGHTS_LEFT_OUT
-from sae_core.models.individuals import respondents_of
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 from sae_core.survey.weight_smoothing import group_means
@@ -20,9 +19,11 @@ def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
 
     That is tested on ranks, which is far sharper than setting the model against the survey's total.
     """
-    if study.survey is None or not study.is_weighted:
+    if study.sample.survey is None or not study.sample.is_weighted:
         return []
-    rows, variables, area = respondents_of(study, [*dict.fromkeys((*study.groups, *adjusted_for))])
+    rows, variables, area = study.sample.respondents(
+        *dict.fromkeys((*study.frame.groups, *adjusted_for))
+    )
     if rows["cluster"].nunique() < _FEWEST_CLUSTERS:
         return []
 
@@ -37,7 +38,7 @@ def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
     standing = rows["weight"].groupby(area).rank(pct=True)
     products = unexplained(standing) * unexplained(rows["outcome"].rank(pct=True))
     chance = np.linalg.norm(np.bincount(rows["cluster"], products))
-    direct, people = study.direct, np.nan_to_num(weighting(study).people)
+    direct, people = study.sample.direct, np.nan_to_num(weighting(study).people)
     within = rows["weight"] / direct["weight_total"].to_numpy()[area]
     gap = abs((people[area] * within) @ unexplained(rows["outcome"]))
     level = abs(people @ direct["estimate"])

@@ -115,7 +115,7 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         found = _bayesian(study, context, model, scale)
         if not (context.quick or isinstance(model.likelihood, SerialNormal)):
             found = _with_predictive_checks(study, found, sampling, scale)
-        is_pooled = study.survey is not None and sampling.source != "given"
+        is_pooled = study.sample.survey is not None and sampling.source != "given"
         if is_pooled and not study.family.has_variance_function:
             found = _as_students_t(found, float((sampling.size.clip(1) - 1).sum()), context)
     else:
@@ -173,14 +173,16 @@ def _model(
         )
     elif scale == "logit":
         likelihood = LogitNormal(y, precision, sampling.size)
-    elif study.error_correlation is not None and time_effects.links_periods(study, settings):
-        likelihood = SerialNormal(y, precision, correlation=study.error_correlation)
+    elif study.frame.timeline.correlation is not None and time_effects.links_periods(
+        study, settings
+    ):
+        likelihood = SerialNormal(y, precision, correlation=study.frame.timeline.correlation)
     finest = area_level.vague_prior(study, settings, design) if bayes else None
     if study.family.has_variance_function:
         unit = 1.0 if scale == "logit" else 0.25
-        is_fixed = scale == "logit" or (scale == "arcsine" and study.period_count > 1)
+        is_fixed = scale == "logit" or (scale == "arcsine" and study.frame.period_count > 1)
         if bayes and finest is None and not is_fixed:
-            variance = study.family.variance(study.family.overall(study.direct))
+            variance = study.family.variance(study.family.overall(study.sample.direct))
             unit = variance if scale == "identity" else np.sqrt(variance) / 2
     else:
         unit = 2 * np.sqrt(y[sampling.seen].var() + np.median(1 / precision[sampling.seen]))
@@ -235,7 +237,7 @@ def _by_likelihood(
 def _beside_arcsine_direct(study: Study, result: Fit, sampling: SamplingModel) -> pd.DataFrame:
     """With the direct intervals of the paper's Figure 2, which are made on the model's scale."""
     pairs = beside_direct(study, result, by_domain=True)
-    rows = pairs.index if study.groups else study.areas.index.get_indexer(pairs.index)
+    rows = pairs.index if study.frame.groups else study.frame.index.get_indexer(pairs.index)
     ends = sampling.y[rows] + np.outer([-Z_95, Z_95], sampling.precision[rows] ** -0.5)
     lower, upper = np.sin(np.clip(ends, 0, np.pi / 2)) ** 2
     return pairs.assign(direct_lower=lower, direct_upper=upper)
@@ -249,7 +251,7 @@ def _with_predictive_checks(
     variance, at_mean = own.variance_at(mean), own.variance_at(mean.mean(axis=1, keepdims=True))
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
-    checks = predictive_checks(own.y, mean, variance, study.domain_labels[seen], n)
+    checks = predictive_checks(own.y, mean, variance, study.frame.domain_labels[seen], n)
     measures = deviance_measures(own.y, mean, variance, at_mean) | found.measures
     return replace(found, measures=measures, checks=(*found.checks, *checks))
 
@@ -268,19 +270,20 @@ def _description(
     }[scale]
     how = f"It was fitted by {_FITS[settings.fit]}."
     if settings.fit == "bayes":
-        others = settings.within or (study.groups and settings.area_effect)
+        others = settings.within or (study.frame.groups and settings.area_effect)
         how = (
             "Priors were flat on the coefficients and uniform on the "
             f"{'finest variance; other SDs were half-normal' if others else 'variance'}."
         )
         if design.terms.shrink or settings.variance_by_size:
             how = "It was fitted by Bayesian inference, with weakly informative priors on SDs."
-        elif study.period_count > 1:
+        elif study.frame.period_count > 1:
             how = "Priors were flat on the coefficients, and half-normal on SDs."
         elif area_level.vague_prior(study, settings, design) is None:
             how = "Priors were flat on the coefficients and, with so few areas, half-normal on SDs."
     return (
-        f"A Fay-Herriot model was fitted to {model} with {design.terms.in_words(study.labels)} and "
+        f"A Fay-Herriot model was fitted to {model} with "
+        f"{design.terms.in_words(study.frame.covariate_labels)} and "
         f"{random_effects.in_words(study, settings)}. {sampling.in_words} {how}"
     )
 
@@ -288,9 +291,9 @@ def _description(
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
     # Of respondents' rates, the logistic model makes the same use without approximating them.
     has_counts = study.family.counts_people and (
-        study.survey or study.groups or has_few_events(study)
+        study.sample.survey or study.frame.groups or has_few_events(study)
     )
-    if has_counts and study.error_correlation is None:
+    if has_counts and study.frame.timeline.correlation is None:
         return []
     reason = "The standard model: it trusts each area's respondents as far as their number allows."
     return [Recommendation(FayHerriotSettings(name="Fay-Herriot", covariates=covariates), reason)]

@@ -67,11 +67,11 @@ def check_source(study: Study, source: VarianceSource | None, design_effect_by: 
             f"{source.title()} variances are for proportions.", hint="Use the default."
         )
     if design_effect_by and (source or _usual_source(study)) != "given":
-        study.regions(design_effect_by)
+        study.frame.regions(design_effect_by)
 
 
 def _usual_source(study: Study) -> VarianceSource:
-    return "given" if study.variance_given else "design-effect"
+    return "given" if study.sample.variance_given else "design-effect"
 
 
 def sampling_model(
@@ -97,9 +97,9 @@ def sampling_model(
         )
         source = "design-effect"
     if design_effect_by and source != "given":
-        region = study.regions(design_effect_by)
+        region = study.frame.regions(design_effect_by)
         rows = rows.assign(
-            smoothed_size=sampling_variance.regional_sizes(rows, region, study.survey)
+            smoothed_size=sampling_variance.regional_sizes(rows, region, study.sample.survey)
         )
     y = rows["estimate"].to_numpy()
     size = rows["effective_size" if source == "given" else "smoothed_size"].to_numpy()

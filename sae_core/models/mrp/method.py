@@ -47,10 +47,10 @@ def check(study: Study, settings: MrpSettings) -> None:
     _specification(study, settings)
     area_design(study, settings.terms)
     random_effects.check_effects(study, settings)
-    if settings.area_effects == "fixed" and len(study.direct) > _MOST_FIXED_EFFECTS:
+    if settings.area_effects == "fixed" and len(study.sample.direct) > _MOST_FIXED_EFFECTS:
         raise InputError(
             f"Fixed effects are limited to {_MOST_FIXED_EFFECTS} survey areas, and there are "
-            f"{len(study.direct):,}.",
+            f"{len(study.sample.direct):,}.",
             hint='Use area_effects = "random".',
         )
     if links_periods(study, settings) and not settings.is_bayesian:
@@ -146,7 +146,9 @@ def _specification(study: Study, settings: MrpSettings) -> Specification:
             "Fixed area effects leave nothing for covariates, 'within' or 'spatial' to explain.",
             hint='Remove them, or use area_effects = "random".',
         )
-    if settings.domain_effect and (fixed or not study.groups or set(study.groups) - set(names)):
+    if settings.domain_effect and (
+        fixed or not study.frame.groups or set(study.frame.groups) - set(names)
+    ):
         raise InputError(
             "'domain_effect' needs random area effects, and groups that are all in 'individual'."
         )
@@ -195,18 +197,19 @@ def _draws(
 
 def _notes(study: Study, settings: MrpSettings, has_domains: bool) -> list[str]:
     notes = random_effects.island_notes(study, settings)
-    if study.crosswalk is not None and settings.variance_by_size:
+    if not study.link.is_identity and settings.variance_by_size:
         notes.append("Each area's n is that of the survey area it lies in.")
-    elif study.crosswalk is not None:
+    elif not study.link.is_identity:
         notes.append(
             "Each area takes the effect and the n of the survey area it lies in "
-            f"({counted(len(study.direct), 'survey area')}). Differences within a survey area "
-            "beyond demographics and covariates cannot be seen, and the intervals do not include "
-            "them."
+            f"({counted(len(study.sample.direct), 'survey area')}). Differences within a survey "
+            "area beyond demographics and covariates cannot be seen, and the intervals do not "
+            "include them."
         )
-    if study.groups and not has_domains:
+    if study.frame.groups and not has_domains:
         notes.append(
-            f"It estimates whole areas. For their domains, 'individual' needs {some(study.groups)}."
+            "It estimates whole areas. For their domains, 'individual' needs "
+            f"{some(study.frame.groups)}."
         )
     return notes
 
@@ -237,7 +240,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {how} to {model.size:,} "
         f"respondents, with {', '.join(terms) or 'no individual terms'}, "
-        f"{model.design.terms.in_words(study.labels)}, and {effects} for "
+        f"{model.design.terms.in_words(study.frame.covariate_labels)}, and {effects} for "
         f"{' and for '.join(filter(None, units))}.{spatial}{clusters} Predictions "
         "were averaged over each area's demographic cells, whose counts were raked to the margins "
         f"from {seed}. Intervals come from {intervals}."
@@ -245,11 +248,11 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
 
 
 def _unavailable(study: Study) -> str | None:
-    if study.survey is None:
+    if study.sample.survey is None:
         return "It needs a file of respondents, not a table of estimates."
-    if not study.margins:
+    if not study.population.margins:
         return "It needs population counts by age, sex or the like (margins)."
-    if not study.areas_nest:
+    if not study.link.nests:
         return (
             "It needs each area to lie in one survey area; for ZIP codes, use the area-level "
             "logistic model."
@@ -258,24 +261,26 @@ def _unavailable(study: Study) -> str | None:
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    assert study.survey is not None
-    variables = study.survey.variables[study.survey.usable]
+    assert study.sample.survey is not None
+    variables = study.sample.survey.variables[study.sample.survey.usable]
     usable = [
         name
         for name in study.individual_variables
         if variables[name].value_counts().min() > 0 and variables[name].notna().mean() > 0.8
     ]
-    others = [name for name in usable if name not in study.groups][: max(5 - len(study.groups), 0)]
-    individual = tuple(name for name in usable if name in (*study.groups, *others))
-    if not individual or not set(study.groups) <= set(individual):
+    others = [name for name in usable if name not in study.frame.groups][
+        : max(5 - len(study.frame.groups), 0)
+    ]
+    individual = tuple(name for name in usable if name in (*study.frame.groups, *others))
+    if not individual or not set(study.frame.groups) <= set(individual):
         return []
-    covariates = tuple(name for name in covariates if name in study.covariates)
+    covariates = tuple(name for name in covariates if name in study.frame.covariates)
     settings = MrpSettings(
         name="Multilevel",
         individual=individual,
         covariates=covariates,
-        domain_effect=bool(study.groups),
-        weighted=study.is_weighted,
+        domain_effect=bool(study.frame.groups),
+        weighted=study.sample.is_weighted,
     )
     return [
         Recommendation(settings, "Uses who lives in each area, as well as what is known about it.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import InputError, as_text, counted, some
 from sae_core.inference.effects.bym2 import Bym2
 from sae_core.inference.effects.effect import Effect
 from sae_core.inference.effects.independent import Independent
@@ -16,14 +16,12 @@ from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.model import Model, Parameter
 from sae_core.models import random_effects, time_effects
 from sae_core.models.cells import Cells
-from sae_core.models.individuals import respondents_of
 from sae_core.models.mrp.settings import MrpSettings
 from sae_core.models.time_effects import INTERACTION, PERIOD
-from sae_core.population.raking import Population, cell_of, cell_table
+from sae_core.population.raking import CellCounts, cell_of, cell_table
 from sae_core.progress import Progress
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
-from sae_core.study.timeline import dated, undated
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
 _WEAK_PRIOR = 2.5**-2
@@ -53,18 +51,23 @@ class MultilevelModel:
             f"{hashlib.sha256(rows.index.to_numpy().tobytes()).hexdigest()[:4]}"
         )
         self.units, self._unit = np.unique(source, return_inverse=True)
+        self._unit_codes = np.array(
+            [as_text(each) for each in study.sample.direct.index[self.units]]
+        )
         self._outcome = rows["outcome"].to_numpy()
-        assert study.survey is not None
-        self._clustering = np.maximum(clustering_effects(study.survey, rows, self._unit), 1)
+        assert study.sample.survey is not None
+        self._clustering = np.maximum(clustering_effects(study.sample.survey, rows, self._unit), 1)
         self._weight = 1 / self._clustering[self._unit]
         if specification.settings.weighted:
-            self._weight = scaled_weights(rows, study.direct)
+            self._weight = scaled_weights(rows, study.sample.direct)
         self._variables = variables
         self._scale = 1.0 if study.family.has_variance_function else float(self._outcome.std())
         self._link_areas()
         self._effect_links: list[np.ndarray] = []
         """For each effect but the domains', each area's level of it."""
-        cells = cell_table({name: study.categories[name] for name in specification.individual})
+        cells = cell_table(
+            {name: study.population.categories[name] for name in specification.individual}
+        )
         places, self._cell = np.unique(
             self._unit * len(cells) + cell_of(variables), return_inverse=True
         )
@@ -73,7 +76,7 @@ class MultilevelModel:
         self.names = list(self._cell_design(cells).columns)
         if specification.fixed:
             columns.append(np.eye(len(self.units))[unit, 1:])
-            self.names += [f"area={code}" for code in study.direct.index[self.units[1:]]]
+            self.names += [f"area={code}" for code in self._unit_codes[1:]]
         matrix, trials = np.hstack(columns), np.bincount(self._cell, self._weight)
         effects = () if specification.fixed else self._effects(unit, cells.iloc[cell])
         ridge, horseshoe = self._ridge(matrix, trials), design.horseshoe(self._scale)
@@ -108,25 +111,25 @@ class MultilevelModel:
         parts, of_areas = {PERIOD: (0 * link, 1), INTERACTION: (link, count)}, []
         if within := settings.within:
             region = random_effects.regions_of(study, settings)
-            level = _positions(region, pd.Index(region.iloc[shares.argmax(axis=1)].unique()))
+            level = _positions(region, region[shares.argmax(axis=1)].unique())
             parts[within] = level, level.max() + 1
             of_areas.append(random_effects.region_effect(within, *parts[within], priors))
         of_areas += time_effects.trend_effects(study, settings, self._scale, every, parts)
         self._effect_links += [effect.level for effect in of_areas]
         effects += [replace(effect, level=effect.level[area]) for effect in of_areas]
         if settings.domain_effect:
-            width = study.domains_per_area
+            width = study.frame.domains_per_area
             level = (link[:, None] * width + np.arange(width)).ravel()
             effect = random_effects.domain_effect(
-                study, settings, level, count * width, study.area_of_domain, priors
+                study, settings, level, count * width, study.frame.area_of_domain, priors
             )
             self._domain_link = effect.level.reshape(-1, width)
-            own = self._domain_link[area, cell_of(cells[list(study.groups)])]
+            own = self._domain_link[area, cell_of(cells[list(study.frame.groups)])]
             effects.append(replace(effect, level=own))
         return tuple(effects)
 
     def _complete_cases(self) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-        rows, variables, source = respondents_of(self.study, self.specification.individual)
+        rows, variables, source = self.study.sample.respondents(*self.specification.individual)
         complete, covered = variables.notna().all(axis=1).to_numpy(), self.design.usable[source]
         if not complete.all():
             lacking = ", ".join(f"{name} {n:,}" for name, n in variables.isna().sum().items() if n)
@@ -135,7 +138,7 @@ class MultilevelModel:
                 f"({lacking})."
             )
         if not covered.all():
-            codes = some(rows["area"][~covered])
+            codes = some(self.study.sample.direct.index[source[~covered]])
             self.notes.append(
                 f"Left out {counted((~covered).sum(), 'respondent')} in areas with no covariates "
                 f"or people: {codes}."
@@ -157,19 +160,23 @@ class MultilevelModel:
 
     def _link_areas(self) -> None:
         """For each area, the position of its survey area; unsampled ones come last."""
-        study, codes = self.study, self.study.areas.index.to_series()
-        if study.crosswalk is not None:
-            source = study.crosswalk.set_index("target")["source"].reindex(codes.index)
-            codes = source.fillna("alone: " + codes)
-        surveyed = study.direct.index[self.units]
-        self._link = self._lasting = _positions(codes, surveyed)
+        frame, table = self.study.frame, self.study.link.table
+        # An area that no survey area reaches stands alone.
+        codes = pd.Series("alone: " + frame.code_of_row, dtype=object)
+        codes[table["target"].to_numpy()] = table.index.get_level_values("area")
+        surveyed = self.study.sample.direct.index[self.units].get_level_values("area")
+        period = self.study.period_of_direct[self.units]
+        self._link = self._lasting = _positions(
+            pd.MultiIndex.from_arrays([codes, frame.period_of_row]),
+            pd.MultiIndex.from_arrays([surveyed, period]),
+        )
         self.sampled = self._link < len(self.units)
-        if time_effects.links_periods(study, self.specification.settings):
-            self._lasting = _positions(undated(codes), undated(surveyed).unique())
+        if time_effects.links_periods(self.study, self.specification.settings):
+            self._lasting = _positions(pd.Index(codes), surveyed.unique())
 
     def respondents(self, groups: tuple[str, ...] = ()) -> np.ndarray:
         """Areas by combinations of the groups: how many there are in each one's survey area."""
-        width = self.study.domains_per_area if groups else 1
+        width = self.study.frame.domains_per_area if groups else 1
         place = self._unit * width + cell_of(self._variables[list(groups)])
         counts = np.bincount(place, minlength=(len(self.units) + 1) * width).reshape(-1, width)
         return counts[np.minimum(self._link, len(self.units))].astype(float)
@@ -198,9 +205,7 @@ class MultilevelModel:
             list(pair) for pair in specification.interactions
         ]
         if specification.fixed:
-            variables = variables.assign(
-                **{"survey area": self.study.direct.index[self.units][self._unit]}
-            )
+            variables = variables.assign(**{"survey area": self._unit_codes[self._unit]})
             sets.append(["survey area"])
         uniform = [
             f"{' and '.join(names)} {', '.join(np.atleast_1d(cell))}"
@@ -249,7 +254,7 @@ class MultilevelModel:
         )
 
     def cells(
-        self, people: Population, coefficients: np.ndarray, effects: list[np.ndarray]
+        self, people: CellCounts, coefficients: np.ndarray, effects: list[np.ndarray]
     ) -> Cells:
         """The population's cells, for columns of these values."""
         cell_design = self._cell_design(people.cells).to_numpy(np.float32)
@@ -269,7 +274,7 @@ class MultilevelModel:
         )
         if not self.specification.settings.domain_effect:
             return cells
-        group = cell_of(people.cells[list(study.groups)])
+        group = cell_of(people.cells[list(study.frame.groups)])
         return replace(
             cells, group=group, domain_part=effects[-1].astype(np.float32)[self._domain_link.T]
         )
@@ -277,8 +282,8 @@ class MultilevelModel:
     def parameters(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Parameter]:
         own = len(self.design.columns)
         errors = np.sqrt(np.abs(np.diag(covariance)))
-        first = {name: labels[0] for name, labels in self.study.categories.items()}
-        first["area"] = self.study.direct.index[self.units[0]]
+        first = {name: labels[0] for name, labels in self.study.population.categories.items()}
+        first["area"] = self._unit_codes[0]
 
         def meaning(name: str) -> str:
             return (
@@ -294,22 +299,23 @@ class MultilevelModel:
         mixing = self.model.effects[0].mixing
         level = self._lasting[self.design.shares[self.units].argmax(axis=1)]
         values = values[level] if mixing is None else mixing @ values
-        effects = pd.Series(values, self.study.direct.index[self.units])
+        effects = pd.Series(values, self.study.sample.direct.index[self.units])
         if time_effects.links_periods(self.study, self.specification.settings):
-            assert self.study.timeline is not None
-            effects.index = dated(undated(effects.index), self.study.timeline.periods[0])
+            codes = effects.index.get_level_values("area")
+            first = np.full(len(codes), self.study.frame.periods[0])
+            effects.index = pd.MultiIndex.from_arrays([codes, first], names=effects.index.names)
         return effects[~effects.index.duplicated()]
 
     def shifts(self, values: list[np.ndarray], variances: list[Parameter]) -> np.ndarray:
         """What the effects add to each area: from its own respondents, and from others."""
         effects = self.model.effects
         if not effects:
-            return np.full((2, len(self.study.areas)), np.nan)
+            return np.full((2, self.study.frame.size), np.nan)
         pairs = zip(effects, self._effect_links, strict=False)
         loadings = [sparse.eye_array(effect.levels, format="csr")[link] for effect, link in pairs]
         return random_effects.shifts(effects, values, variances, loadings)
 
 
-def _positions(labels: pd.Series, seen: pd.Index) -> np.ndarray:
+def _positions(labels: pd.Index, seen: pd.Index) -> np.ndarray:
     """Each label's position among those seen, with the unseen ones numbered on from there."""
-    return seen.append(pd.Index(labels.unique()).difference(seen, sort=False)).get_indexer(labels)
+    return seen.append(labels.unique().difference(seen, sort=False)).get_indexer(labels)

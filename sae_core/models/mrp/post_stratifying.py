@@ -30,10 +30,12 @@ def post_stratified(
     study: Study, cells: Cells, model: MultilevelModel
 ) -> tuple[Estimates, Estimates | None]:
     """The areas; and the study's domains, if the cells have all its groups."""
-    areas = _estimates(pd.DataFrame({"area": study.areas.index}), (), cells, model)
-    if not study.groups or not set(study.groups) <= set(cells.categories):
+    areas = _estimates(pd.DataFrame({"area": study.frame.code_of_row}), (), cells, model)
+    if not study.frame.groups or not set(study.frame.groups) <= set(cells.categories):
         return areas, None
-    return areas, _estimates(study.domains[["area", *study.groups]], study.groups, cells, model)
+    return areas, _estimates(
+        study.domains[["area", *study.frame.groups]], (*study.frame.groups,), cells, model
+    )
 
 
 def _estimates(

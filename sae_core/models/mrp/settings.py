@@ -39,7 +39,7 @@ class MrpSettings(RegressionSettings):
         "Let groups differ from area to area",
         "Gives each domain an effect of its own. Without it, domains' intervals assume that the "
         "gaps between groups are the same everywhere.",
-        shown=lambda study: bool(study.groups),
+        shown=lambda study: bool(study.frame.groups),
     )
     rake_from: Literal["survey", "flat"] = option(
         "survey",

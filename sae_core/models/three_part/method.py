@@ -35,16 +35,17 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     priors = random_effects.Priors(finest=area_level.vague_prior(study, settings, design))
     effects = random_effects.domain_effects(study, settings, priors, design)
     found, _ = fit_rates(study, settings, context, design.matrix, seen, effects, design.horseshoe())
-    if study.band:
+    if study.frame.band:
         notes.append(
-            f"Totals weight the bands of '{study.band}' by known populations or by the survey's "
-            "shares, taken as exact. The two-stage model carries the shares' uncertainty."
+            f"Totals weight the bands of '{study.frame.band}' by known populations or by the "
+            "survey's shares, taken as exact. The two-stage model carries the shares' uncertainty."
         )
-    groups = f"effects of {', '.join(study.groups)}, " if study.groups else ""
+    groups = f"effects of {', '.join(study.frame.groups)}, " if study.frame.groups else ""
     description = (
         "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, "
         f"and a Beta distribution between), with a logistic model for the rates on {groups}"
-        f"{design.terms.in_words(study.labels)} and {random_effects.in_words(study, settings)}."
+        f"{design.terms.in_words(study.frame.covariate_labels)} and "
+        f"{random_effects.in_words(study, settings)}."
     )
     return area_level.finish(
         study, settings, design, found, "logit", description, checks=checks, notes=notes
@@ -59,7 +60,12 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     extreme = study.domains["estimate"].dropna().isin([0, 1]).mean()
     # Its gain is that it learns the design effect, which respondents show directly. Its chains are
     # too slow over periods to refit on folds.
-    if extreme < 0.1 or study.band or study.survey is not None or study.period_count > 1:
+    if (
+        extreme < 0.1
+        or study.frame.band
+        or study.sample.survey is not None
+        or study.frame.period_count > 1
+    ):
         return []
     reason = (
         f"{extreme:.0%} of the direct estimates are exactly 0 or 100%, which this model expects."

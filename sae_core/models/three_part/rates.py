@@ -24,7 +24,7 @@ _ZETA = "the share of the sample that counts towards an estimate of exactly {}"
 
 
 def _has_groups(study: Study) -> bool:
-    return bool(study.groups)
+    return bool(study.frame.groups)
 
 
 class ZetaSettings(DomainSettings):
@@ -56,9 +56,9 @@ class ZetaSettings(DomainSettings):
 
 def zeta_groups(study: Study, settings: ZetaSettings, rows: pd.DataFrame) -> list[pd.Series]:
     """Columns that say which of these domains share their zetas."""
-    columns = {name: rows[name] for name in map(study.group_named, settings.zeta_by)}
+    columns = {name: rows[name] for name in map(study.frame.group_named, settings.zeta_by)}
     for given, wanted in settings.zeta_apart.items():
-        name = study.group_named(given)
+        name = study.frame.group_named(given)
         labels = list(rows[name].cat.categories)
         for value, found in translation(wanted, labels).items():
             if found is None:
@@ -100,7 +100,7 @@ def _lambdas(study: Study, rows: pd.DataFrame) -> list[Positive]:
     between areas; under vaguer priors the model then mistakes noise for signal.
     """
     design_effect = (rows["n"] / rows["smoothed_size"]).fillna(1.0).median()
-    spread = 0.2 if study.survey is not None or study.variance_given else 0.4
+    spread = 0.2 if study.sample.survey is not None or study.sample.variance_given else 0.4
     multiplier = "the variance's multiplier, like a design effect"
     return [
         Positive("lambda1", multiplier, np.log(design_effect), spread),

@@ -49,10 +49,10 @@ def guarded_logit(count: np.ndarray, population: np.ndarray) -> np.ndarray:
 
 
 def check(study: Study, settings: TwoStageSettings) -> None:
-    if settings.band and study.group_named(settings.band) != study.band:
+    if settings.band and study.frame.group_named(settings.band) != study.frame.band:
         raise InputError(
-            f"The shares do not sum to 1 over '{settings.band}', but over '{study.band}'.",
-            hint=f'Set band = "{study.band}".',
+            f"The shares do not sum to 1 over '{settings.band}', but over '{study.frame.band}'.",
+            hint=f'Set band = "{study.frame.band}".',
         )
     for key in ("shares_only", "rates_only", "common"):
         if extra := [
@@ -62,7 +62,7 @@ def check(study: Study, settings: TwoStageSettings) -> None:
     if both := [name for name in settings.shares_only if _among(name, settings.rates_only)]:
         raise InputError(f"{some(both)} is in both 'shares_only' and 'rates_only'.")
     zeta_groups(study, settings, study.domains)
-    area_level.check_settings(_with_guarded_logits(study, settings), settings, 1, study.band)
+    area_level.check_settings(_with_guarded_logits(study, settings), settings, 1, study.frame.band)
 
 
 def _among(name: str, names: tuple[str, ...]) -> bool:
@@ -79,15 +79,15 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     design, checks, notes = area_level.chosen_design(
         study,
         settings.model_copy(update={"keep": (*settings.keep, *settings.shares_only)}),
-        partial(domain_design, study, skip_group=study.band),
+        partial(domain_design, study, skip_group=study.frame.band),
         area_level.domain_fitter(study),
     )
     common = _columns_of(design, settings.common) | design.curved
     used = ~_columns_of(design, settings.rates_only) & ~design.curved
     first_stage = context.part(0, 0.3, "Shares: ")
     shares = fit_shares(study, settings, first_stage, design, used & ~common, used & common)
-    population = shares.draws * study.domains["group_population"].to_numpy(np.float32)[:, None]
-    labels = list(study.domains[study.band].cat.categories)
+    population = shares.draws * study.population.by_group.astype(np.float32)[:, None]
+    labels = list(study.domains[study.frame.band].cat.categories)
     used = ~_columns_of(design, settings.shares_only)
     if not settings.rates_by_band:
         common = np.arange(len(common)) > 0
@@ -136,19 +136,18 @@ def _with_guarded_logits(study: Study, settings: TwoStageSettings) -> Study:
     """Counts by area are taken over the area's people, and counts by group over the group's."""
     if not settings.guarded_logit:
         return study
-    covariates, by_domain = study.covariates.copy(), study.domain_covariates
-    for name in Terms(settings.guarded_logit).resolved(study.covariates_by_domain).covariates:
-        counts = study.covariates_by_domain[name]
+    covariates, by_domain = study.frame.covariates.copy(), study.frame.domain_covariates
+    for name in Terms(settings.guarded_logit).resolved(study.frame.covariates_by_domain).covariates:
+        counts = study.frame.covariates_by_domain[name]
         if not pd.api.types.is_numeric_dtype(counts) or (counts < 0).any():
             raise InputError(f"'{name}' must hold counts to have a guarded logit.")
         if by_domain is not None and name in by_domain:
-            people = study.domains["group_population"].to_numpy()
+            people = study.population.by_group
             by_domain = by_domain.assign(**{name: guarded_logit(counts.to_numpy(), people)})
         else:
-            covariates[name] = guarded_logit(
-                covariates[name].to_numpy(), study.areas["population"].to_numpy()
-            )
-    return replace(study, covariates=covariates, domain_covariates=by_domain)
+            covariates[name] = guarded_logit(covariates[name].to_numpy(), study.population.by_area)
+    frame = replace(study.frame, covariates=covariates, domain_covariates=by_domain)
+    return replace(study, frame=frame)
 
 
 def _fit_rates(
@@ -159,7 +158,7 @@ def _fit_rates(
     seen: np.ndarray,
     population: np.ndarray,
 ) -> tuple[AreaFit, insurance.Replicates | None]:
-    bands, plain = study.domains[study.band].cat, coding.design.matrix
+    bands, plain = study.domains[study.frame.band].cat, coding.design.matrix
     counts = np.bincount(bands.codes[seen], minlength=len(bands.categories))
     if len(unseen := bands.categories[counts <= (coding.own & ~coding.design.shrunken).sum()]):
         raise InputError(
@@ -234,7 +233,7 @@ def _share_checks(
 
 
 def _description(study: Study, settings: TwoStageSettings, design: Design) -> str:
-    others = [name for name in study.groups if name != study.band]
+    others = [name for name in study.frame.groups if name != study.frame.band]
     effects = f"effects of {', '.join(others)} and " if others else ""
     roles = {
         "Only in the shares": settings.shares_only,
@@ -247,11 +246,11 @@ def _description(study: Study, settings: TwoStageSettings, design: Design) -> st
     if settings.gvf_share:
         source = f"a generalised variance function (b = {settings.gvf_share:,.1f})"
     return (
-        f"A two-stage Bayesian model was fitted. The shares of each band of {study.band} follow a "
-        f"multinomial logistic model, with {settings.share_likelihood} sampling errors from "
-        f"{source}. The rate within each band "
+        f"A two-stage Bayesian model was fitted. The shares of each band of {study.frame.band} "
+        f"follow a multinomial logistic model, with {settings.share_likelihood} sampling errors "
+        f"from {source}. The rate within each band "
         f"follows a logistic model with the {settings.rate_model} likelihood. The stages have "
-        f"{effects}{design.terms.in_words(study.labels)}, with coefficients by band"
+        f"{effects}{design.terms.in_words(study.frame.covariate_labels)}, with coefficients by band"
         f"{'' if settings.rates_by_band else ' for the shares'}, and "
         f"{random_effects.in_words(study, settings)}.{exceptions} The domains' variances have "
         f"{settings.priors.replace('inverse-', 'inverse ')} priors. Counts are population times "
@@ -262,15 +261,17 @@ def _description(study: Study, settings: TwoStageSettings, design: Design) -> st
 def _unavailable(study: Study) -> str | None:
     if reason := three_part.unavailable(study):
         return reason
-    if study.band is None or study.domains[study.band].nunique() < 2:
+    if study.frame.band is None or study.domains[study.frame.band].nunique() < 2:
         return "It needs areas split into groups, with the share of each band of one of them."
-    if study.domains["group_population"].isna().all():
+    if np.isnan(study.population.by_group).all():
         return "It needs the population of each group."
     return None
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    reason = f"Estimates how many people are in each band of {study.band}, as well as their rate."
+    reason = (
+        f"Estimates how many people are in each band of {study.frame.band}, as well as their rate."
+    )
     settings = TwoStageSettings(
         name="Two-stage",
         covariates=covariates,

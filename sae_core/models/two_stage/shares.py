@@ -14,7 +14,7 @@ from sae_core.models.method import Context
 from sae_core.models.two_stage.by_band import ByBand
 from sae_core.models.two_stage.settings import TwoStageSettings
 from sae_core.regression.columns import Design
-from sae_core.study.domains import group_of
+from sae_core.study.domains import band_group
 from sae_core.study.smoothed_weights import DESIGN_SIZE
 from sae_core.study.study import Study
 
@@ -46,11 +46,11 @@ def fit_shares(
     A column with its own coefficients enters as its mean over the group's bands. A common one
     enters band by band, and so tells on the shares only where it differs between them.
     """
-    assert study.band is not None
-    rows, labels = study.domains, list(study.domains[study.band].cat.categories)
-    members = np.argsort(group_of(rows, study.groups, study.band), kind="stable")
+    assert study.frame.band is not None
+    rows, labels = study.domains, list(study.domains[study.frame.band].cat.categories)
+    members = np.argsort(band_group(study.frame), kind="stable")
     members = members.reshape(-1, len(labels))
-    share, people = rows["share"].to_numpy()[members], rows["group_population"].to_numpy()
+    share, people = rows["share"].to_numpy()[members], study.population.by_group
     values, group_people = design.matrix[members], people[members[:, 0]]
     seen = np.isfinite(share).all(axis=1) & (group_people > 0)
     seen &= design.estimable[members].all(axis=1)
@@ -74,7 +74,7 @@ def fit_shares(
         settings,
         random_effects.Priors(finest=_PRIOR if settings.priors == "inverse-gamma" else None),
         design,
-        area=study.area_of_domain[members[:, 0]],
+        area=study.frame.area_of_domain[members[:, 0]],
         copies=len(contrasts),
     )
     matrix = np.vstack([*np.tensordot(contrasts, scores, 1)])

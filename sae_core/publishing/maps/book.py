@@ -138,7 +138,7 @@ class Book:
     """The outcomes' distinct names in words, by the identity of their results."""
 
     def frame(self, results: OneOutcome) -> MapFrame | None:
-        if results.study.boundaries is None:
+        if results.study.frame.boundaries is None:
             return None
         return map_frame(results.study, self.place, self.outline)
 
@@ -162,7 +162,7 @@ class Book:
         if (
             isinstance(whole, Trend)
             and pair
-            and results.study.period == max(whole.periods_of(model))
+            and results.study.frame.period == max(whole.periods_of(model))
         ):
             change = self._change(whole, model, pair)
         outcome = outcome_in_words(results, subtotal)
@@ -170,12 +170,12 @@ class Book:
             outcome = self._labels.get(id(whole), outcome)
 
         def made() -> Part:
-            study, timeline = results.study, whole.study.timeline
+            study, timeline = results.study, whole.study.frame.timeline
             shown, overall = (
                 shown_in(results, model, subtotal),
                 results.release.overall(fit, subtotal),
             )
-            has_direct = subtotal is None and study.crosswalk is None and not fit.design_based
+            has_direct = subtotal is None and study.link.is_identity and not fit.design_based
             direct = results.release.direct(fit, self.is_public) if has_direct else None
             people, unit = subtotal.name if subtotal else "", unit_of(study, subtotal)
             names = [each.name for each in results.analysis.outcomes]
@@ -188,8 +188,8 @@ class Book:
                 people=people,
                 model=model,
                 series=repr([names, people, model]),
-                period=study.period,
-                era=timeline and int(timeline.era[timeline.periods.index(study.period or 0)]),
+                period=study.frame.period,
+                era=timeline.era_of(study.frame.period),
                 worse=None if subtotal else results.analysis.worse,
                 direct=None if direct is None else _ends(direct, unit),
                 whole=_overall(overall.estimates, unit, whole_in_words(overall)),

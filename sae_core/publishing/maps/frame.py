@@ -45,7 +45,7 @@ _FRAMES: Cache[tuple[str, str | None], MapFrame] = Cache("map frames", most=4)
 
 def places(study: Study) -> dict[str, str]:
     """The states and counties that a map of US areas can zoom to: their names by code."""
-    codes = study.places
+    codes = study.frame.codes
     if not counties.are_counties(codes.str[:5]):
         return {}
     states = counties.states()
@@ -66,15 +66,15 @@ def places(study: Study) -> dict[str, str]:
 
 def map_frame(study: Study, place: str = "", outline: SourceFile | None = None) -> MapFrame:
     """The areas whose codes start with `place`."""
-    if study.boundaries is None:
+    if study.frame.boundaries is None:
         raise InputError("There are no boundaries to draw.", hint="Load them on the Data page.")
-    boundaries = study.boundaries
+    boundaries = study.frame.boundaries
 
     def framed() -> MapFrame:
         shapes = boundaries[pd.Index(boundaries.index).str.startswith(place)]
         if shapes.empty:
             raise InputError("No area there has a boundary.")
         lines = None if outline is None else read_boundaries(outline).shapes.dropna()
-        return MapFrame(for_display(shapes, lines), study.places.get_indexer(shapes.index))
+        return MapFrame(for_display(shapes, lines), study.frame.codes.get_indexer(shapes.index))
 
     return _FRAMES.get(boundaries, (place, outline.digest if outline else None), framed)

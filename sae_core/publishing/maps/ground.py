@@ -61,9 +61,9 @@ def _geometry(frame: MapFrame) -> dict[str, Any]:
 
 def _states(study: Study) -> dict[str, str]:
     """Each state's abbreviation and name by its code, for searches; nothing outside US counties."""
-    if not counties.are_counties(study.places.str[:5]):
+    if not counties.are_counties(study.frame.codes.str[:5]):
         return {}
-    states = counties.states().reindex(study.places.str[:2].unique()).dropna(subset="name")
+    states = counties.states().reindex(study.frame.codes.str[:2].unique()).dropna(subset="name")
     return dict(zip(states.index, states["abbreviation"] + " " + states["name"], strict=True))
 
 
@@ -71,15 +71,15 @@ def ground_of(study: Study, frame: MapFrame | None) -> Part:
     """Of one period's study. Periods and outcomes with the same areas get the very same."""
 
     def made() -> Part:
-        touching = study.neighbours
+        touching = study.frame.neighbours
         near = None if touching is None else np.split(touching.indices, touching.indptr[1:-1])
         return new_part(
-            codes=study.places.tolist(),
-            names=study.area_labels.tolist(),
+            codes=study.frame.codes.tolist(),
+            names=study.frame.area_labels.tolist(),
             states=_states(study),
             neighbours=near and [each.tolist() for each in near],
             geometry=frame and _geometry(frame),
         )
 
-    key = _KEYS.get(study, None, lambda: hash(tuple(study.places)))
+    key = _KEYS.get(study, None, lambda: hash(tuple(study.frame.codes)))
     return _GROUNDS.get(frame or study, key, made)

@@ -118,16 +118,16 @@ def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit
 
 def mappable_covariates(study: Study) -> list[str]:
     """Numbers first, then those with few enough categories to tell apart."""
-    numbers = list(study.covariates.select_dtypes("number"))
-    kinds = study.covariates.drop(columns=numbers).nunique()
+    numbers = list(study.frame.covariates.select_dtypes("number"))
+    kinds = study.frame.covariates.drop(columns=numbers).nunique()
     return [*numbers, *kinds.index[kinds.between(2, len(theme.SERIES))]]
 
 
 def covariate_layer(study: Study, name: str) -> Layer:
-    values = study.covariates[name].reset_index(drop=True)
+    values = study.frame.covariates[name].reset_index(drop=True)
     numeric = pd.api.types.is_numeric_dtype(values)
     text = all_written(values, "number") if numeric else values.fillna("")
-    label, marks = study.label(name), pd.Series("", values.index)
+    label, marks = study.frame.label(name), pd.Series("", values.index)
     layer = Layer(label, label, values, "number", marks, (label, list(text)))
     if numeric:
         return layer
@@ -153,11 +153,13 @@ def measures_of(results: OneOutcome, model: str, subtotal: SubtotalSection | Non
         subtotal and (subtotal.minus is not None or subtotal.age_adjust)
     )
     lacking = {
-        "direct": subtotal is not None or study.direct.empty or results.fit(model).design_based,
+        "direct": subtotal is not None
+        or study.sample.direct.empty
+        or results.fit(model).design_based,
         "outside": subtotal is not None or study.validation is None or study.validation.empty,
         "difference": len(results.fits) < 2,
         "covariate": not mappable_covariates(study),
-        "bivariate": study.covariates.select_dtypes("number").empty,
+        "bivariate": study.frame.covariates.select_dtypes("number").empty,
         "count": not is_rate or bool(np.isnan(shown.population).all()),
     }
     return [name for name in MEASURES if not lacking.get(name)]
@@ -235,7 +237,7 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
             return showing(rows["estimate"], layer.unit, marks=_marks(rows), **like_estimates)
         case "outside":
             assert results.study.validation is not None
-            values = results.study.validation.reindex(results.study.areas.index)
+            values = results.study.validation.reindex(results.study.frame.index)
             marks = pd.Series("", table.index)
             return showing(values.reset_index(drop=True), layer.unit, marks=marks, **like_estimates)
         case "se":
@@ -287,8 +289,8 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
                 - shown_in(results, str(view.other), view.subtotal).table["estimate"]
             )
             return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
-    covariate = results.study.covariates[str(view.other)].reset_index(drop=True)
-    label = results.study.label(str(view.other))
+    covariate = results.study.frame.covariates[str(view.other)].reset_index(drop=True)
+    label = results.study.frame.label(str(view.other))
     own, other, words = thirds(layer.values), thirds(covariate), ("low", "middle", "high")
     crossed = tuple(f"{a.capitalize()} estimate, {b} {label}" for a in words for b in words)
     index = np.where((own < 0) | (other < 0), -1, 3 * own + other)

@@ -26,7 +26,7 @@ def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
 
 def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
     """The direct estimates against a covariate; for a category, their mean in each."""
-    direct, values = study.direct, study.covariates[[name]]
+    direct, values = study.sample.direct, study.frame.covariates[[name]]
     if not pd.api.types.is_numeric_dtype(values[name]):
         category = values[name].to_numpy()[study.survey_area_shares.argmax(axis=1)]
         size = direct["smoothed_size"]
@@ -35,24 +35,23 @@ def scatter(study: Study, name: str, log: tuple[str, ...]) -> Plot:
         return Plot(
             "bars",
             data,
-            study.label(name),
+            study.frame.label(name),
             "Mean direct estimate",
             y_percent=study.family.in_percent,
         )
-    labels = study.areas["name"].reindex(direct.index) if study.crosswalk is None else direct.index
     x = at_survey_areas(study, logged(values, log))[name]
     data = pd.DataFrame(
         {
             "x": np.exp(x) if name in log else x,
             "y": direct["estimate"],
             "count": direct["smoothed_size"],
-            "label": labels,
+            "label": study.survey_area_labels,
         }
     )
     return Plot(
         "scatter",
         evenly(data.dropna()),
-        study.label(name),
+        study.frame.label(name),
         "Direct estimate",
         y_percent=study.family.in_percent,
         log_x=name in log,

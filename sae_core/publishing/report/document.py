@@ -129,7 +129,7 @@ def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
     return {
         "label": label,
         "subject": whole.subject,
-        "latest": study.period,
+        "latest": study.frame.period,
         "benchmark": whole.analysis.benchmark,
         "published": fit,
         "problems": [*whole.problems, *whole.setbacks],

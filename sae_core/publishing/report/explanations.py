@@ -28,7 +28,7 @@ class Account:
 
 def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
     """None for a direct estimate, and for one that is missing or suppressed."""
-    study, position = results.study, results.study.areas.index.get_loc(code)
+    study, position = results.study, results.study.frame.index.get_loc(code)
     own = results.shown(fit).table.iloc[position]
     whole = results.release.overall(fit).estimates.table["estimate"].iloc[0]
     if fit.sources is None:
@@ -38,11 +38,11 @@ def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
         return None
     rest, is_surveyed = own["estimate"] - regression - borrowing, bool(own["sampled"])
     respondents = (
-        "its own respondents" if study.crosswalk is None else "its survey area's respondents"
+        "its own respondents" if study.link.is_identity else "its survey area's respondents"
     )
     parts = {
         "its covariates"
-        + " and its mix of people" * (fit.cells is not None or bool(study.groups)): (
+        + " and its mix of people" * (fit.cells is not None or bool(study.frame.groups)): (
             regression - whole + rest * (not is_surveyed)
         ),
         "its neighbours": borrowing,

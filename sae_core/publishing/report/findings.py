@@ -28,7 +28,7 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
 
 def findings(results: OneOutcome, fit: Fit) -> list[str]:
     shown, unit, whole = results.shown(fit), unit_of(results.study), results.release.overall(fit)
-    table = shown.table.assign(name=results.study.area_labels.to_numpy())
+    table = shown.table.assign(name=results.study.frame.area_labels.to_numpy())
     flags, total = table["reliability"].value_counts(), whole.estimates.table.iloc[0]
     doubtful = flags.get(reliability.UNRELIABLE, 0) + flags.get(reliability.SUPPRESSED, 0)
     found = []

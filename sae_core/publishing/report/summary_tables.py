@@ -1,5 +1,7 @@
 """Results as readers see them, in the dashboard and in the report alike."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -19,7 +21,7 @@ from sae_core.study.study import Study
 
 
 def estimates_table(
-    table: pd.DataFrame, unit: theme.Unit, groups: tuple[str, ...] = ()
+    table: pd.DataFrame, unit: theme.Unit, groups: Collection[str] = ()
 ) -> pd.DataFrame:
     """From a table in the outputs' form."""
     shown = pd.DataFrame(
@@ -36,19 +38,17 @@ def estimates_table(
     return shown
 
 
-def areas_table(table: pd.DataFrame, study: Study, groups: tuple[str, ...] = ()) -> pd.DataFrame:
+def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ()) -> pd.DataFrame:
     """As `estimates_table`, with names that tell the study's areas apart."""
-    named = table.assign(name=table["area"].map(study.area_labels))
+    named = table.assign(name=table["area"].map(study.frame.area_labels))
     return estimates_table(named, unit_of(study), groups)
 
 
 def direct_table(study: Study) -> pd.DataFrame:
-    direct, unit = study.direct, unit_of(study)
+    direct, unit = study.sample.direct, unit_of(study)
     return pd.DataFrame(
         {
-            "Area": study.area_labels.reindex(direct.index)
-            if study.crosswalk is None
-            else direct.index,
+            "Area": study.survey_area_labels,
             "Sample size": direct["n"].round().astype("Int64"),
             "Estimate": all_written(direct["estimate"], unit),
             "95% interval": intervals(direct["lower"], direct["upper"], unit),
@@ -190,7 +190,7 @@ def side_by_side(results: OneOutcome, most: int) -> pd.DataFrame:
     """Every model's intervals for evenly spaced areas, from the published model's highest down."""
     order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
     rows = evenly(order.to_frame(), most).index
-    names = results.study.area_labels.iloc[rows].to_numpy()
+    names = results.study.frame.area_labels.iloc[rows].to_numpy()
     return pd.concat(
         results.shown(fit).table.loc[rows].assign(series=fit.name, label=names)
         for fit in results.fits

@@ -22,19 +22,24 @@ _compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
-    assert results.study.boundaries is not None
+    assert results.study.frame.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
     table.insert(0, "model", fit.name)
-    named = {"period": results.study.period, "outcome": for_programs(results.analysis.outcome_name)}
+    named = {
+        "period": results.study.frame.period,
+        "outcome": for_programs(results.analysis.outcome_name),
+    }
     table = table.assign(**{name: value for name, value in named.items() if value})
     return gpd.GeoDataFrame(
-        table, geometry=results.study.boundaries.reindex(table["area"]).to_numpy(), crs="EPSG:4326"
+        table,
+        geometry=results.study.frame.boundaries.reindex(table["area"]).to_numpy(),
+        crs="EPSG:4326",
     )
 
 
 def mapped(results: Results, period: int | None = None) -> list[OneOutcome]:
     """The outcomes that have a map; given a period, those whose published model reaches it."""
-    found = [own for own in results.outcomes if own.study.boundaries is not None and own.fits]
+    found = [own for own in results.outcomes if own.study.frame.boundaries is not None and own.fits]
     return [
         own
         for own in found

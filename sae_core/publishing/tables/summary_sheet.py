@@ -41,7 +41,7 @@ def write_summary(book: Any, results: Results) -> None:
         say("title", f"{own.subject or 'Estimates'}, from the model {fit.name}")
         say("text", *main_findings(whole))
         say("warning", *reach_warnings(own.study, fit))
-        if own.study.boundaries is not None:
+        if own.study.frame.boundaries is not None:
             picture = {
                 "image_data": io.BytesIO(slide(whole, "png")),
                 "description": f"Map. {own.subject}",
@@ -53,7 +53,7 @@ def write_summary(book: Any, results: Results) -> None:
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
             row += 1
-        cut = f"These are the first {_MOST_ROWS} areas. " * (len(own.study.areas) > _MOST_ROWS)
+        cut = f"These are the first {_MOST_ROWS} areas. " * (own.study.frame.size > _MOST_ROWS)
         say("text", f"{cut}The sheet Published has every area and year, as numbers.")
     sheet.ignore_errors({"number_stored_as_text": f"A1:F{row}"})
     sheet.hide_gridlines(2)

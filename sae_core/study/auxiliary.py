@@ -1,9 +1,10 @@
-"""Everything that is known of the areas before the survey's answers are looked at."""
+"""The auxiliary data: all that is known of the areas before the survey's answers are read."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,17 +14,24 @@ from sae_core.geography.area_codes import Coded, area_codes, wholes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
-from sae_core.study import universe
 from sae_core.study.crosswalk import load_crosswalk
+from sae_core.study.frame import Frame
+from sae_core.study.link import Link
 from sae_core.study.loading import Loader
 from sae_core.study.margins import load_margins, margin_table
+from sae_core.study.population import Population, with_margins_agreeing
 from sae_core.study.sections import DataSettings
-from sae_core.study.study import Study
 
 _SECTIONS = {"areas", "covariates", "margins", "crosswalk", "boundaries"}
 
 
-class Ground:
+class Auxiliary(NamedTuple):
+    frame: Frame
+    population: Population
+    link: Link
+
+
+class AuxiliaryLoader:
     """Each part is loaded once for all the outcomes, and once for all periods if it can be."""
 
     def __init__(self, loader: Loader, settings: DataSettings, table: Table, coded: Coded) -> None:
@@ -36,40 +44,32 @@ class Ground:
         files = tuple(file.digest for file in loader.files.values())
         self._key = (settings.model_dump_json(include=_SECTIONS), tuple(surveyed), files)
         self._areas, self._covariates = loader.once(
-            ("areas", self._key), lambda own: _areas(own, settings, table, coded)
+            ("areas", self._key), lambda first: _areas(first, settings, table, coded)
         )
 
-    def study(self, loader: Loader, period: int | None = None) -> Study:
-        """With no survey yet. With no period, tables that change over time give their latest."""
+    def load(self, loader: Loader, period: int | None = None) -> Auxiliary:
+        """With no period, tables that change over time give their latest."""
         period = period if self._settings.dated_tables else None
         return loader.once(
-            ("tables", self._key, period), lambda own: self._study(replace(own, period=period))
+            ("tables", self._key, period), lambda first: self._load(replace(first, period=period))
         )
 
-    @property
-    def has_dated_people(self) -> bool:
-        return bool(self._settings.margins and self._settings.margins[0].period)
-
-    def with_margins_agreeing(self, loader: Loader, study: Study) -> Study:
+    def with_margins_agreeing(
+        self, loader: Loader, population: Population, frame: Frame
+    ) -> Population:
         """Outcomes of the same people get the very same margins, so share what is raked to them."""
-        key = (
-            "people",
-            self._key,
-            repr(study.categories),
-            study.timeline and study.timeline.periods,
-        )
-        found = loader.once(
-            key, lambda own: universe.with_margins_agreeing(own, study, self.has_dated_people)
-        )
-        return replace(study, areas=found.areas, margins=found.margins)
+        key = ("people", self._key, repr(population.categories), frame.periods)
+        by_period = self._settings.counts_people_by_period
+        return loader.once(key, lambda first: with_margins_agreeing(first, population, by_period))
 
     def shapes(self, loader: Loader) -> gpd.GeoSeries | None:
         section = self._settings.boundaries
         return loader.once(
-            ("shapes", self._key), lambda own: area_tables.load_shapes(own, section, self._areas)
+            ("shapes", self._key),
+            lambda first: area_tables.load_shapes(first, section, self._areas),
         )
 
-    def _study(self, loader: Loader) -> Study:
+    def _load(self, loader: Loader) -> Auxiliary:
         settings, areas, covariates = self._settings, self._areas, self._covariates
         for section in settings.covariates:
             if not section.groups:
@@ -83,19 +83,12 @@ class Ground:
         margins, peopled = load_margins(loader, settings.margins, areas), areas
         if margins and areas["population"].isna().all():
             peopled = areas.assign(population=margins[0].totals)
-        links = settings.crosswalk and load_crosswalk(loader, settings.crosswalk, peopled)
-        empty = pd.DataFrame()
+        link = Link.identity(areas.index)
+        if settings.crosswalk:
+            link = load_crosswalk(loader, settings.crosswalk, peopled)
         labels = area_tables.column_labels(replace(loader, notes=[]), settings, covariates)
-        return Study(
-            "proportion",
-            areas,
-            covariates,
-            empty,
-            empty,
-            margins=margins,
-            crosswalk=links,
-            labels=labels,
-        )
+        population = Population(areas["population"].to_numpy(float), margins)
+        return Auxiliary(Frame(areas["name"], covariates, labels), population, link)
 
 
 def _areas(

@@ -8,8 +8,6 @@ counts for that much less.
 import numpy as np
 import pandas as pd
 
-from sae_core.population.raking import cell_of
-from sae_core.study.from_respondents import kept
 from sae_core.study.study import Study
 
 _WITHIN_CHANCE = 2.5
@@ -21,33 +19,32 @@ def _usual_weights(study: Study) -> np.ndarray:
     It is the same everywhere, or the area's people over its sample. If the weights stray from both
     by more than chance, it is not known, and this is empty.
     """
-    if study.survey is None or not study.is_weighted:
+    if study.sample.survey is None or not study.sample.is_weighted:
         return np.zeros(0)
-    rows, n = study.survey.respondents[study.survey.usable], study.direct["n"].to_numpy()
+    (rows, _, area), n = study.sample.respondents(), study.sample.direct["n"].to_numpy()
     logs = np.log(rows["weight"])
-    within = ((logs - logs.groupby(rows["area"]).transform("mean")) ** 2).sum()
+    within = ((logs - logs.groupby(area).transform("mean")) ** 2).sum()
     chance = within / max((n - 1).sum(), 1) * np.mean(1 / n)
-    people = study.areas["population"].reindex(study.direct.index).to_numpy()
-    options = [
-        np.ones(len(n)),
-        *[people / n] * bool(study.crosswalk is None and (people > 0).all()),
-    ]
-    spreads = [np.log(study.direct["weight_total"] / n / usual).var() for usual in options]
+    people = study.at_direct(study.population.by_area)
+    options = [np.ones(len(n)), people / n] if (people > 0).all() else [np.ones(len(n))]
+    spreads = [np.log(study.sample.direct["weight_total"] / n / usual).var() for usual in options]
     return options[np.argmin(spreads)] if min(spreads) < _WITHIN_CHANCE * chance else np.zeros(0)
 
 
-def weight_luck(study: Study) -> tuple[np.ndarray, np.ndarray]:
+def relative_weights(study: Study) -> tuple[np.ndarray, np.ndarray]:
     """Mean weights over the usual ones: for the rows of ``direct``, and those of ``observed``."""
-    table = kept(study, "usual weights", lambda: pd.DataFrame({"weight": _usual_weights(study)}))
+    table = study.from_respondents(
+        "usual weights", lambda: pd.DataFrame({"weight": _usual_weights(study)})
+    )
     if not len(usual := table["weight"].to_numpy()):
-        return np.ones(len(study.direct)), np.ones(len(study.observed))
+        return np.ones(len(study.sample.direct)), np.ones(len(study.sample.observed))
 
-    def luck(rows: pd.DataFrame, expected: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    def relative(rows: pd.DataFrame, expected: np.ndarray, kind: np.ndarray) -> np.ndarray:
         ratio = rows["weight_total"] / rows["n"] / expected
         return (ratio / ratio.groupby(kind).transform("mean")).clip(0.2, 5).to_numpy()
 
-    groups = cell_of(study.observed[list(study.groups)])
+    groups = study.sample.group_of_observed
     return (
-        luck(study.direct, usual, np.zeros(len(usual))),
-        luck(study.observed, usual[study.area_of_observed], groups),
+        relative(study.sample.direct, usual, np.zeros(len(usual))),
+        relative(study.sample.observed, usual[study.sample.area_of_observed], groups),
     )

@@ -1,17 +1,18 @@
-"""One population: the people whom the survey's question, the margins and the areas all describe."""
+"""The `Population`: the people whom the question, the margins and the areas all describe."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from sae_core.errors import some
 from sae_core.population.margin import Margin
 from sae_core.reading import cells
+from sae_core.study.frame import Frame
 from sae_core.study.loading import Loader
 from sae_core.study.sections import SurveySection
-from sae_core.study.study import Study
 from sae_core.survey.design import Survey
 
 _NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
@@ -21,14 +22,57 @@ _MANY_UNANSWERED = 0.15
 _NO_PERSON = re.compile("state|fips|county|year|month|wave")
 
 
+@dataclass(frozen=True)
+class Population:
+    """Counts are NaN where they are not known."""
+
+    by_area: np.ndarray
+    """For each row of the frame."""
+    margins: tuple[Margin, ...] = ()
+    domain_counts: np.ndarray | None = None
+    """Where there are groups."""
+    by_group: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """With a band: for each domain, the people of all the bands of its group."""
+
+    @property
+    def by_domain(self) -> np.ndarray:
+        return self.by_area if self.domain_counts is None else self.domain_counts
+
+    @property
+    def is_known(self) -> bool:
+        """For any area."""
+        return not np.isnan(self.by_area).all()
+
+    @cached_property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The variables that the margins count people by, with their categories."""
+        return {name: labels for each in self.margins for name, labels in each.categories.items()}
+
+    @cached_property
+    def group_mix(self) -> np.ndarray:
+        """Areas by combinations of groups: their shares of the people; equal where unknown."""
+        people = self.by_domain.reshape(len(self.by_area), -1)
+        total, even = people.sum(axis=1, keepdims=True), np.full(people.shape, 1 / people.shape[1])
+        return np.divide(people, total, out=even, where=total > 0)
+
+    def in_period(self, period: int, frame: Frame) -> "Population":
+        areas, domains = frame.rows_in(period), frame.rows_in(period, by_domain=True)
+        return Population(
+            self.by_area[areas],
+            tuple(replace(margin, counts=margin.counts[areas]) for margin in self.margins),
+            None if self.domain_counts is None else self.domain_counts[domains],
+            self.by_group[domains],
+        )
+
+
 def for_those_asked(
-    loader: Loader, section: SurveySection, study: Study, survey: Survey
-) -> tuple[Study, Survey]:
+    loader: Loader, section: SurveySection, population: Population, survey: Survey
+) -> tuple[Population, Survey]:
     """Without the margins' categories that the question skipped, or that `where` left out."""
     answered, variables = survey.respondents["outcome"].notna(), survey.variables.copy()
-    margins, file = study.margins, loader.source(section.file).name
+    margins, file = population.margins, loader.source(section.file).name
     selecting = set(map(cells.header_key, section.where))
-    for name in (each for each in study.categories if each in variables):
+    for name in (each for each in population.categories if each in variables):
         answers = answered.groupby(variables[name], observed=False).agg(["sum", "size"])
         silent = answers["sum"] == 0
         skipped = answers["size"] * answered.mean() >= _ANSWERS_EXPECTED
@@ -48,8 +92,8 @@ def for_those_asked(
                 "margins count such people. If the question was not for them, counts are too "
                 "high: leave them out of the margins with 'where'."
             )
-    if margins or study.areas["population"].notna().any():
-        known = list(map(cells.header_key, [*study.categories, section.area]))
+    if margins or population.is_known:
+        known = list(map(cells.header_key, [*population.categories, section.area]))
         keys = {name: cells.header_key(name) for name in section.where}
         others = [n for n, key in keys.items() if key not in known and not _NO_PERSON.search(key)]
         if others:
@@ -62,7 +106,7 @@ def for_those_asked(
                 f"{file}: {unanswered:.0%} of the respondents have no answer. Counts are of the "
                 "whole population, so are too high if the question was only for some people."
             )
-    return replace(study, margins=margins), replace(survey, variables=variables)
+    return replace(population, margins=margins), replace(survey, variables=variables)
 
 
 def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Margin, ...]:
@@ -78,36 +122,40 @@ def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Ma
     return tuple(cut(each) if name in each.variables else each.times(factor) for each in margins)
 
 
-def with_margins_agreeing(loader: Loader, study: Study, by_period: bool = False) -> Study:
+def with_margins_agreeing(
+    loader: Loader, population: Population, by_period: bool = False
+) -> Population:
     """The areas' own populations stand, unless the first margin is clearly of fewer people.
 
     Nor do they if it is `by_period`, since each period has its own people.
     """
-    if not study.margins:
-        return study
-    given, source = study.areas["population"].to_numpy(), study.margins[0].source
-    counted = study.margins[0].totals
+    if not population.margins:
+        return population
+    given, source = population.by_area, population.margins[0].source
+    counted = population.margins[0].totals
     both = (given > 0) & (counted > 0)
     ratio = counted[both].sum() / given[both].sum() if both.any() else 1.0
     if by_period or ratio < 1 - _OTHER_PEOPLE:
-        return with_population(loader, study, counted, source)
+        return with_counts(loader, population, counted, source)
     factor = np.divide(given, counted, out=np.ones(len(given)), where=both)
     if abs(ratio - 1) > _NOTABLE or np.abs(factor - 1).max() > _OTHER_PEOPLE:
         loader.notes.append(
             f"{source} differs from the areas' populations, by {ratio - 1:+.1%} in all. The "
             "margins were scaled to those, area by area, so that all models count the same people."
         )
-    population = np.where((given > 0) | np.isnan(counted), given, counted)
+    people = np.where((given > 0) | np.isnan(counted), given, counted)
     return replace(
-        study,
-        areas=study.areas.assign(population=population),
-        margins=tuple(margin.times(factor) for margin in study.margins),
+        population,
+        by_area=people,
+        margins=tuple(margin.times(factor) for margin in population.margins),
     )
 
 
-def with_population(loader: Loader, study: Study, people: np.ndarray, source: str) -> Study:
+def with_counts(
+    loader: Loader, population: Population, people: np.ndarray, source: str
+) -> Population:
     """With these people in each area, and a note if it was given others."""
-    given = study.areas["population"].to_numpy()
+    given = population.by_area
     both = (given > 0) & (people > 0)
     if not np.allclose(people[both], given[both], rtol=_NOTABLE):
         loader.notes.append(
@@ -116,4 +164,4 @@ def with_population(loader: Loader, study: Study, people: np.ndarray, source: st
         )
     else:
         people = np.where(np.isnan(people), given, people)
-    return replace(study, areas=study.areas.assign(population=people))
+    return replace(population, by_area=people)
