@@ -22,10 +22,9 @@ import pandas as pd
 from benchmarks.simulation import analysis_of, grid_boundaries
 from sae_core import InputError, run
 from sae_core.analysis.analysis_file import analysis_text, parse_analysis
-from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.analysis.runner import study_of
 from sae_core.geography.boundaries import read_boundaries
-from sae_core.publishing.exports import as_project
 from sae_core.reading import roles
 from sae_core.reading.grid import Wanted, table_from_rows
 from sae_core.reading.reader import read_table

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from sae_core import run
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis, validated, with_files
 from sae_core.reading.source import SourceFile
 
@@ -33,7 +33,7 @@ def analysis_of(tables: Mapping[str, pd.DataFrame | bytes], **settings: Any) -> 
     return with_files(validated(Analysis, settings), files)
 
 
-def run_one(analysis: Analysis) -> OneOutcome:
+def run_one(analysis: Analysis) -> OutcomeResults:
     (results,) = run(analysis).outcomes
     return results
 

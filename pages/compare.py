@@ -12,7 +12,9 @@ from pages.ui.outcome_views import outcome_summary
 from pages.ui.tables import show_table
 from pages.ui.text import plain, show_every_problem, show_notes, show_reach
 from pages.ui.workspace import Pending, Workspace
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.results import Results
 from sae_core.evaluation.holdout import CompareSection
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import reach_check
@@ -28,9 +30,9 @@ _TABS = [
 ]
 
 
-def ranking(workspace: Workspace, results: OneOutcome) -> None:
+def ranking(workspace: Workspace, results: OutcomeResults) -> None:
     study, holdout, latest = results.study, results.holdout, results.latest
-    show_every_problem(results)
+    show_every_problem(Results.of(results))
     show_reach(reach := reach_check(latest.study, latest.published))
     if holdout is not None:
         in_doubt = (
@@ -86,12 +88,12 @@ def ranking_form(workspace: Workspace) -> None:
         st.rerun()
 
 
-def chosen_fit(results: OneOutcome, label: str = "Model") -> Fit:
+def chosen_fit(results: PeriodResults, label: str = "Model") -> Fit:
     names = [fit.name for fit in results.fits]
     return results.fit(choose(label, names, results.published.name, "model compared", width=380))
 
 
-def intervals(results: OneOutcome) -> None:
+def intervals(results: PeriodResults) -> None:
     study, shown = results.study, f"{_MOST_AREAS} areas spread from the highest to the lowest"
     shown = shown if study.frame.size > _MOST_AREAS else "each area"
     st.caption(f"Each model's estimate and 95% interval, for {shown}.")
@@ -99,7 +101,7 @@ def intervals(results: OneOutcome) -> None:
     show_chart(interval_chart(rows, "Estimate", study.family.in_percent), "intervals")
 
 
-def covariates(results: OneOutcome) -> None:
+def covariates(results: PeriodResults) -> None:
     if (check := importance(chosen_fit(results))) is None:
         st.info("This model has no covariates.")
     else:
@@ -108,7 +110,7 @@ def covariates(results: OneOutcome) -> None:
         st.caption(check.explanation)
 
 
-def shrinkage(results: OneOutcome) -> None:
+def shrinkage(results: PeriodResults) -> None:
     st.caption(
         "A model pulls noisy direct estimates towards the middle, so the points lie flatter than "
         "the diagonal."
@@ -116,18 +118,18 @@ def shrinkage(results: OneOutcome) -> None:
     show_chart(chart(summary_tables.shrinkage_plot(results, chosen_fit(results))), "shrinkage")
 
 
-def precision(whole: OneOutcome, results: OneOutcome) -> None:
+def precision(outcome: OutcomeResults, results: PeriodResults) -> None:
     st.caption(
-        ("Over all the years. " if whole.periods else "")
+        ("Over all the years. " if outcome.study.frame.periods else "")
         + "The CV is the standard error as a share of the estimate. Information criteria (lower is "
         "better) appear only among models of the same data on the same scale."
     )
-    show_table(summary_tables.measures_table(whole))
+    show_table(summary_tables.measures_table(outcome))
     if len(results.subtotals):
         show_table(summary_tables.subtotal_precision(results))
 
 
-def disagreement(results: OneOutcome) -> None:
+def disagreement(results: PeriodResults) -> None:
     if len(table := summary_tables.disagreement_table(results)):
         st.caption("The areas where the choice of model matters most.")
         show_table(table)
@@ -135,7 +137,7 @@ def disagreement(results: OneOutcome) -> None:
         st.caption("This needs two models besides the direct estimates.")
 
 
-def validation(results: OneOutcome) -> None:
+def validation(results: PeriodResults) -> None:
     fit = chosen_fit(results, "Model to look at")
     if results.study.validation is not None:
         st.subheader("Against outside estimates")
@@ -151,22 +153,22 @@ def validation(results: OneOutcome) -> None:
 
 
 with layout.page("compare") as workspace:
-    whole = layout.require_results(workspace)
+    outcome = layout.require_results(workspace)
     with st.container():
         outcome_summary(workspace)
-        ranking(workspace, whole)
+        ranking(workspace, outcome)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        adjustments.publish_choice(workspace, whole)
-        if len(whole.fitted) > 1:
+        adjustments.publish_choice(workspace, outcome)
+        if len(outcome.fitted) > 1:
             ranking_form(workspace)
     with st.container():
-        results = layout.in_period(whole)
+        results = layout.in_period(outcome)
     label, tab = open_tabs(_TABS, "compare tab")
     with tab:
         if label == "Benchmark":
             benchmark_form(workspace)
         elif label == "Precision":
-            precision(whole, results)
+            precision(outcome, results)
         else:
             views = (intervals, covariates, shrinkage, disagreement, validation)
             {view.__name__: view for view in views}[label.lower()](results)

@@ -12,11 +12,11 @@ from pages.ui.navigation import link, next_step
 from pages.ui.tables import show_table
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
-from sae_core.publishing.maps.book import layer_content
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.ground import ground_of
+from sae_core.publishing.maps.geography import geography_of
 from sae_core.publishing.maps.layers import coloured, covariate_layer, mappable_covariates
+from sae_core.publishing.maps.map_data import layer_content
 from sae_core.publishing.report import covariate_views
 from sae_core.publishing.report.charts import chart, correlation_chart
 from sae_core.regression import screening
@@ -45,9 +45,9 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
     with small_map, reported():
         if study.frame.boundaries is not None and name in mappable_covariates(study):
             (layer,) = coloured([covariate_layer(study, name)], Style(palette="Purple"))
-            ground = ground_of(study, frame := map_frame(study))
-            content = layer_content(layer, frame) | {"ground": ground["id"]}
-            show_map(workspace, "covariate", [content], {ground["id"]: ground})
+            geography = geography_of(study, frame := map_frame(study))
+            content = layer_content(layer, frame) | {"geography": geography["id"]}
+            show_map(workspace, "covariate", [content], {geography["id"]: geography})
 
 
 def overlap(workspace: Workspace, study: Study, terms: Terms) -> None:
@@ -74,7 +74,7 @@ def backward_selection(workspace: Workspace, study: Study, terms: Terms) -> None
         "Starts from a pool, and drops the least useful covariate until all that remain are "
         "significant, as the papers do. Keeping them all is usually the more accurate."
     )
-    words = study.frame.labelled(study.frame.covariates)
+    words = study.frame.labelled(study.frame.covariates.columns)
     pool = choose_many("Pool", words, screening.usable_pool(study), "pool")
     forced = choose_many("Never drop", study.frame.labelled(pool), (), "never drop")
     start = Terms(tuple(pool), terms.log, keep=tuple(forced)).only(pool)

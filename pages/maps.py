@@ -14,10 +14,11 @@ from pages.ui.outcome_views import other_outcomes
 from pages.ui.text import plain, reported, show_problems
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.publishing.maps.book import Book
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.layers import View
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
 from sae_core.publishing.maps.slides import Kind, picture
 from sae_core.publishing.outputs import picture_name
@@ -27,36 +28,36 @@ from sae_core.publishing.report.explanations import area_account
 
 def draw(
     workspace: Workspace,
-    whole: OneOutcome,
-    results: OneOutcome,
+    outcome: OutcomeResults,
+    results: PeriodResults,
     views: list[View],
     finding: str,
     tools: Any,
 ) -> str | None:
     """Returns the code of the chosen area. Any `finding` stands in place of the map's own."""
-    layers, style = [any_layer(whole, results, view) for view in views], Style()
+    layers, style = [any_layer(outcome, results, view) for view in views], Style()
     backdrop = map_controls.Backdrop("", False)
     if results.study.frame.boundaries is not None:
         with tools:
             style = map_controls.choose_style(layers[0].unit)
             backdrop = map_controls.choose_backdrop(workspace, results)
-    layers = on_one_scale(layers, whole, views, style)
-    book = Book(backdrop.place, workspace.uploads.get("outline"))
-    shown = [book.layer(whole, results, *pair) for pair in zip(views, layers, strict=True)]
+    layers = on_one_scale(layers, outcome, views, style)
+    map_data = MapData(backdrop.place, workspace.uploads.get("outline"))
+    shown = [map_data.layer(outcome, results, *pair) for pair in zip(views, layers, strict=True)]
     if finding:
         shown[0]["finding"] = finding
-    sheets = [
-        sheet
-        for own in other_outcomes(workspace, whole)
-        for sheet in (
-            book.series(own, views[0].model, views[0].subtotal)
-            if own is whole
-            else [book.sheet(own, own.latest, own.published.name)]
+    estimate_sets = [
+        estimate_set
+        for each in other_outcomes(workspace, outcome)
+        for estimate_set in (
+            map_data.series(each, views[0].model, views[0].subtotal)
+            if each is outcome
+            else [map_data.estimate_set(each, each.latest, each.published.name)]
         )
     ]
-    frame = book.frame(results)
+    frame = map_data.frame(results)
     streets = backdrop.streets and frame is not None and not frame.display.composite
-    code = show_map(workspace, "estimates", shown, book.parts, sheets, streets)
+    code = show_map(workspace, "estimates", shown, map_data.parts, estimate_sets, streets)
     if frame is None:
         return code
     for kind in get_args(Kind):
@@ -68,7 +69,7 @@ def draw(
     return code
 
 
-def account_for(results: OneOutcome, view: View, code: str) -> None:
+def account_for(results: PeriodResults, view: View, code: str) -> None:
     if view.subtotal is None and (account := area_account(results, results.fit(view.model), code)):
         st.markdown(
             f"**Where the estimate for {plain(results.study.frame.area_labels[code])} comes "
@@ -78,20 +79,20 @@ def account_for(results: OneOutcome, view: View, code: str) -> None:
 
 
 with layout.page("maps") as workspace:
-    whole = layout.require_results(workspace)
+    outcome = layout.require_results(workspace)
     top, choices, drawing = st.container(), st.container(), st.container()
     tools = st.container(horizontal=True, vertical_alignment="center")
     with choices:
-        if (step := map_controls.choose_step(workspace, whole)) is None:
-            results, views = map_controls.choose_views(whole, tools)
+        if (step := map_controls.choose_step(workspace, outcome)) is None:
+            results, views = map_controls.choose_views(outcome, tools)
         else:
-            results, views = whole.latest, list(step.views)
+            results, views = outcome.latest, list(step.views)
     with top:
         mapped = {name for view in views for name in (view.model, view.other)}
         show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
     code = None
     with drawing, reported():
-        code = draw(workspace, whole, results, views, step.words if step else "", tools)
+        code = draw(workspace, outcome, results, views, step.words if step else "", tools)
     if results.study.frame.boundaries is None:
         tools.info(
             "These areas have no boundaries, so there is no map. Load some under Map on the Data "

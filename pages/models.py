@@ -11,6 +11,7 @@ from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.navigation import go_to, next_step
 from pages.ui.text import plain, reported, show_error, show_every_problem
 from pages.ui.workspace import Workspace
+from sae_core.analysis.results import Results
 from sae_core.errors import InputError
 from sae_core.evaluation.recommend import (
     new_model,
@@ -99,20 +100,20 @@ def adding(workspace: Workspace, study: Study, usual: str) -> None:
 
 
 def checks(workspace: Workspace, fits: dict[str, Fit]) -> None:
-    own = workspace.draft.current
+    analysis = workspace.draft.current
     st.subheader("Checks")
     first = next((name for name, fit in fits.items() if fit.checks), next(iter(fits)))
     name = choose("Model", list(fits), first, "model checked", width=380)
-    if own.benchmark is not None:
+    if analysis.benchmark is not None:
         st.caption("These are of the model before benchmarking. The other pages show it after.")
-    show_fit(workspace, next(model for model in own.models if model.name == name), fits[name])
+    show_fit(workspace, next(model for model in analysis.models if model.name == name), fits[name])
 
 
 with layout.page("models") as workspace:
     study, draft = layout.require_study(workspace), workspace.draft
     with st.container(), reported():
         if any(fit.problems for fit in draft.fitted()) and not draft.waiting():
-            show_every_problem(draft.results())
+            show_every_problem(Results.of(draft.results()))
         for warning in thin_data_warnings(study):
             st.warning(warning, icon=":material/warning:")
     usual = recommendations(workspace, study)

@@ -9,9 +9,9 @@ from pages.ui.tables import show_table
 from pages.ui.text import plain, show_every_problem, show_notes
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
-from sae_core.analysis.trend import Trend
 from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.publishing.exports import EXPORTS, PURPOSES
 from sae_core.publishing.maps.layers import unit_of
@@ -22,7 +22,7 @@ from sae_core.publishing.report.summary_tables import areas_table, estimates_tab
 _MOST_ROWS = 5000
 
 
-def settings(workspace: Workspace, results: OneOutcome) -> None:
+def settings(workspace: Workspace, results: OutcomeResults) -> None:
     analysis = workspace.analysis
 
     def retitle(title: str) -> None:
@@ -64,10 +64,10 @@ def settings(workspace: Workspace, results: OneOutcome) -> None:
 
 
 def download_buttons(
-    workspace: Workspace, everything: Results, results: OneOutcome, period: int | None
+    workspace: Workspace, everything: Results, results: OutcomeResults, period: int | None
 ) -> None:
     files, analysis = downloads(everything, results, period), results.analysis
-    if everything is not results:
+    if everything.has_several:
         st.caption("The pictures are of this outcome. The other files hold all the outcomes.")
     is_out_of_date = workspace.draft.any_out_of_date
     offered = [each for each in EXPORTS if each.name in files and not each.is_empty(analysis)]
@@ -83,7 +83,7 @@ def download_buttons(
     st.caption("To go on later, use **Save** at the side of any page.")
 
 
-def estimates(results: OneOutcome) -> None:
+def estimates(results: PeriodResults) -> None:
     fit, study = results.published, results.study
     st.subheader(
         f"The estimates for {study.frame.period}" if study.frame.period else "The estimates"
@@ -101,21 +101,21 @@ def estimates(results: OneOutcome) -> None:
 
 
 with layout.page("report") as workspace:
-    whole = layout.require_results(workspace)
+    outcome = layout.require_results(workspace)
     everything = workspace.draft.all_results()
     with st.container():
         show_every_problem(everything)
-    settings(workspace, whole)
+    settings(workspace, outcome)
     with st.container():
         outcome_summary(workspace)
-        st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(whole)))
-        if isinstance(whole, Trend):
-            smoothing_warning(whole, whole.published.name)
+        st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(outcome)))
+        if outcome.study.frame.periods:
+            smoothing_warning(outcome, outcome.published.name)
     show_notes(everything.notes, "Notes to read before publishing")
     with st.container():
         period = None
-        if isinstance(whole, Trend):
-            period = layout.choose_period(list(whole.periods_of(whole.published.name)))
+        if outcome.study.frame.periods:
+            period = layout.choose_period(list(outcome.trend(outcome.published.name).periods))
             st.caption("The pictures, the GIS layers and the table below are of this year.")
-    download_buttons(workspace, everything, whole, period)
-    estimates(whole if period is None else whole.periods[period])
+    download_buttons(workspace, everything, outcome, period)
+    estimates(outcome.in_period(period))

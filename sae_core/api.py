@@ -7,9 +7,9 @@ from sae_core.analysis.project.archive import read_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.runner import open_file, run_analysis
 from sae_core.analysis.settings import Analysis
-from sae_core.progress import Progress
 from sae_core.publishing.outputs import write_files
 from sae_core.reading.source import read_file
+from sae_core.runtime.progress import Progress
 
 
 def load_analysis(path: str | Path) -> Analysis:

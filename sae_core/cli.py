@@ -11,9 +11,9 @@ import typer
 from sae_core.analysis.examples import EXAMPLES, write_example
 from sae_core.errors import InputError
 from sae_core.launcher import serve
-from sae_core.parallel import tune_own_process
+from sae_core.runtime.parallel import tune_own_process
+from sae_core.runtime.workers import with_helpers
 from sae_core.terminal import progress_bar, say, tolerate_any_console
-from sae_core.workers import with_helpers
 
 cli = typer.Typer(
     help="Small area estimation for health surveys. With no command, opens the dashboard.",

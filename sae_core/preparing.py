@@ -11,11 +11,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from sae_core.paths import cache_folder
-from sae_core.progress import Progress
-from sae_core.workers import Task, run_tasks, with_helpers
+from sae_core.runtime.progress import Progress
+from sae_core.runtime.workers import Task, run_tasks, with_helpers
 
 _PACKAGE = Path(__file__).parent
-_TRIALS = "sae_core.inference.trials"
+_WARM_UP = "sae_core.inference.warm_up"
 
 
 def _stamp() -> Path:
@@ -43,9 +43,12 @@ def in_background() -> None:
 def _prepare(is_background: bool) -> None:
     if is_background and hasattr(os, "nice"):
         os.nice(10)
-    with nullcontext() if is_background else with_helpers(_TRIALS):
+    with nullcontext() if is_background else with_helpers(_WARM_UP):
         run_tasks(
-            [Task(trial, Progress(), lambda _: None) for trial in import_module(_TRIALS).TRIALS]
+            [
+                Task(problem, Progress(), lambda _: None)
+                for problem in import_module(_WARM_UP).PROBLEMS
+            ]
         )
     with suppress(OSError):
         _stamp().parent.mkdir(parents=True, exist_ok=True)

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sae_core.deferred import bars, rich_console, rich_table
-from sae_core.progress import Progress
+from sae_core.runtime.deferred import bars, rich_console, rich_table
+from sae_core.runtime.progress import Progress
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

@@ -83,7 +83,7 @@ def dental(facts: pd.DataFrame, demography: pd.DataFrame) -> Tables:
         + people["race"].map(dict(zip(RACES, [0.1, -0.25, 0, -0.2], strict=True)))
         + people["education"].map(dict(zip(EDUCATION, [-0.55, 0, 0.6], strict=True)))
     )
-    interest = people["area"].map((adults > 20_000) / np.sqrt(adults))
+    interest: pd.Series = people["area"].map((adults > 20_000) / np.sqrt(adults))
     sample = _sample(people, interest, 5000, rng).rename(
         columns={"area": "fips", "outcome": "dental_visit"}
     )

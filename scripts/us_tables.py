@@ -72,7 +72,7 @@ def zip_codes(folder: Path) -> pd.DataFrame:
         county=older["tract"].str[:5], share=older["res_ratio"].where(has_homes, older["tot_ratio"])
     )
     older = older[older["county"].str.match("09|02261")]
-    older = older.groupby(["zip", "county"], as_index=False)["share"].sum()
+    older = older.groupby(["zip", "county"], as_index=False)[["share"]].sum()
     links = pd.concat([newer[newer["county"].str.len() > 2], older])
     links = links.assign(zip=links["zip"].str.zfill(5), county=_five_digits(links["county"]))
     return links[links["share"] > 0].round(5).query("share > 0").sort_values(["zip", "county"])

@@ -77,6 +77,10 @@ def direct_analysis(table, models=(), *, covariates=True, outcome_type="proporti
     )
 
 
+def outcome_of(results, name):
+    return next(outcome for outcome in results.outcomes if outcome.name == name)
+
+
 def coefficients(results):
     return results.parameters.set_index("parameter")
 

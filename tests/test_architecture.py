@@ -13,12 +13,8 @@ LAYERS = [
     "errors",
     "limits",
     "paths",
-    "progress",
-    "parallel",
-    "workers",
+    "runtime",
     "section",
-    "caching",
-    "deferred",
     "inference",
     "families",
     "reading",
@@ -28,7 +24,7 @@ LAYERS = [
     "study",
     "regression",
     "models",
-    "summaries",
+    "estimation",
     "evaluation",
     "analysis",
     "publishing",
@@ -91,10 +87,13 @@ def test_no_modules_load_each_other_in_a_circle():
     graph = {name: loaded_by(path, modules) - {name} for name, path in modules.items()}
     assert "sae_core.inference.kernels.units" in graph["sae_core.inference.kernels.deferred"]
     assert "sae_core.publishing.maps.static_map" in graph["sae_core.publishing.maps.slides"]
-    # The registry loads every module beside it, to find the methods.
-    graph["sae_core.models.registry"] |= {
-        name for name, path in modules.items() if "\nMETHOD = " in path.read_text("utf-8")
-    }
+    # A registry loads every module beside it.
+    for package, kind in (("models", "METHOD"), ("families", "FAMILY")):
+        members = {
+            name for name, path in modules.items() if f"\n{kind} = " in path.read_text("utf-8")
+        }
+        assert len(members) > 1
+        graph[f"sae_core.{package}.registry"] |= members
     TopologicalSorter(graph).prepare()
 
 
@@ -102,10 +101,55 @@ def test_only_the_families_know_which_an_outcome_is_of():
     asking = {
         path.name
         for path in [*(ROOT / "sae_core").rglob("*.py"), *(ROOT / "pages").rglob("*.py")]
-        if re.search(r'\b(PROPORTION|MEAN)\b|[=!]= "(proportion|mean)"', path.read_text("utf-8"))
+        if re.search(r'\.FAMILY\b|[=!]= "(proportion|mean)"', path.read_text("utf-8"))
         and path.parent.name != "families"
     }
     assert asking == {"method.py"}
+
+
+def nodes(*folders):
+    for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
+        yield from ((path, node) for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def test_nothing_asks_what_shape_the_results_have():
+    asked = {
+        ast.unparse(node.args[1])
+        for _, node in nodes("sae_core", "pages")
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance"
+    }
+    assert "InputError" in asked
+    assert not [kind for kind in asked if re.search("Results|Fitted|Trend|Release", kind)]
+
+
+def test_only_the_projects_know_of_old_formats():
+    knowing = {
+        path.parent.name
+        for path in (ROOT / "sae_core").rglob("*.py")
+        if re.search("format_?1", path.read_text("utf-8"), re.I)
+    }
+    assert knowing == {"project"}
+
+
+def test_thresholds_have_names():
+    """But for those that explain themselves, tolerances for rounding, and kernels' formulas."""
+
+    def numbers(node):
+        if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+            return [node.value]
+        is_sum = isinstance(node, ast.BinOp) and not isinstance(node.op, ast.Pow | ast.Mod)
+        parts = ast.iter_child_nodes(node) if is_sum or isinstance(node, ast.UnaryOp) else ()
+        return [number for part in parts for number in numbers(part)]
+
+    unnamed = [
+        (path.name, ast.unparse(node))
+        for path, node in nodes("sae_core")
+        if isinstance(node, ast.Compare) and path.parent.name != "kernels"
+        if isinstance(node.ops[0], ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+        for side in (node.left, *node.comparators)
+        if any(number > 1e-3 and number not in (0.5, 1, 2, 100) for number in numbers(side))
+    ]
+    assert unnamed == []
 
 
 def test_pages_neither_calculate_nor_know_the_methods():

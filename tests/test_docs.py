@@ -46,17 +46,28 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     assert (tmp_path / "radon" / "python" / "report.html").exists()
 
 
-def test_the_new_effect_and_method_work_as_one_added_file(tmp_path):
+def test_a_new_family_effect_method_and_export_are_each_one_file(tmp_path):
     shutil.copytree(ROOT / "sae_core", tmp_path / "sae_core")
     shutil.copytree(ROOT / "assets", tmp_path / "assets")
-    code = "\n".join(blocks("python", [ROOT / "docs" / "architecture.md"]))
-    (tmp_path / "sae_core" / "models" / "uneven.py").write_text(code)
+    examples = blocks("python", [ROOT / "docs" / "architecture.md"])
+    assert len(examples) == 4
+    for code in examples:
+        with (tmp_path / re.match(r"# (\S+)", code)[1]).open("a") as file:
+            file.write(code)
     script = """if True:
-        import sae_core
+        import pandas, sae_core
         analysis = sae_core.load_analysis("assets/examples/radon/analysis.toml")
         results = sae_core.run(analysis.revised(models=[{"method": "uneven"}]))
         assert results.estimates["estimate"].between(0.05, 0.9).all()
         assert "variance_ratio" in set(results.parameters["parameter"])
+
+        survey = dict(analysis.survey) | {"outcome": "radon_pci_per_litre"}
+        results = sae_core.run(analysis.revised(outcome_type="amount", survey=survey, models=[]))
+        sae_core.write_outputs(results, "out")
+        table = pandas.read_json("out/published.json")
+        assert len(table) == 87 and table["estimate"].between(1, 15).all()
+        models = results.estimates.query("model != 'Direct'")
+        assert models["lower"].min() >= 0
     """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 

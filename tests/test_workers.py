@@ -1,11 +1,16 @@
 import os
+import subprocess
+import sys
 import time
+import traceback
 from functools import partial
 
 import pytest
 
-from sae_core import InputError, workers
-from sae_core.progress import Cancelled, Progress
+from sae_core import InputError
+from sae_core.runtime import workers
+from sae_core.runtime.progress import Cancelled, Progress
+from tests.support import ROOT
 
 
 def work(parent, folder, ending, progress):
@@ -13,15 +18,17 @@ def work(parent, folder, ending, progress):
     if os.getpid() == parent:
         while not (folder / "taken").exists():
             time.sleep(0.02)
-        yield "here"
-        return
+        return "here"
     (folder / "taken").touch()
     progress.update(0.5, "half")
-    yield "there"
+    if ending == "prints":
+        os.write(1, b"as a library in C would\n")
+        os.write(2, b"\x80\x05.")
     if ending == "dies":
         os._exit(1)
     if ending == "raises":
         raise KeyError("a fault")
+    return "there"
 
 
 def run(monkeypatch, folder, ending, listener=None):
@@ -33,24 +40,56 @@ def run(monkeypatch, folder, ending, listener=None):
     return sorted(map(str, kept))
 
 
-def test_a_helper_takes_a_task_and_reports_its_progress(monkeypatch, tmp_path):
+@pytest.mark.parametrize("ending", ["", "prints"])
+def test_a_helper_takes_a_task_and_reports_its_progress(monkeypatch, tmp_path, ending):
     reports = []
-    assert run(monkeypatch, tmp_path, "", lambda *each: reports.append(each)) == ["here", "there"]
-    assert reports == [(0.5, "half")]
+    kept = run(monkeypatch, tmp_path, ending, lambda *each: reports.append(each))
+    assert (kept, reports) == (["here", "there"], [(0.5, "half")])
 
 
 def test_a_helper_that_dies_fails_only_its_own_task(monkeypatch, tmp_path):
     stopped = str(InputError("Its process stopped, perhaps for want of memory."))
-    assert run(monkeypatch, tmp_path, "dies") == [stopped, "here", "there"]
+    assert run(monkeypatch, tmp_path, "dies") == [stopped, "here"]
 
 
-def test_a_helpers_fault_or_cancelling_is_raised_here(monkeypatch, tmp_path):
-    with pytest.raises(KeyError, match="a fault"):
+def test_a_helper_that_was_started_again_is_sent_the_work_again(monkeypatch, tmp_path):
+    monkeypatch.setattr(workers, "_load", len)  # as if it had ended just after loading
+    assert run(monkeypatch, tmp_path, "") == ["here", "there"]
+
+
+def test_a_helpers_fault_is_raised_here_with_its_traceback(monkeypatch, tmp_path):
+    with pytest.raises(KeyError, match="a fault") as caught:
         run(monkeypatch, tmp_path, "raises")
+    assert 'raise KeyError("a fault")' in "".join(traceback.format_exception(caught.value))
 
+
+def test_cancelling_is_raised_here(monkeypatch, tmp_path):
     def cancel(*_):
         raise Cancelled
 
-    (tmp_path / "taken").unlink()
     with pytest.raises(Cancelled):
         run(monkeypatch, tmp_path, "", cancel)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit")
+def test_the_largest_analysis_stays_under_the_open_files_that_macos_allows():
+    script = """if True:
+        import resource, numpy, pandas, sae_core
+        from sae_core import limits
+        from sae_core.analysis import spill
+        from sae_core.runtime import workers
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+        spill.ROWS_IN_MEMORY, workers.core_count = 0, lambda: 8
+        rows = pandas.MultiIndex.from_product(
+            [map("o{}".format, range(limits.OUTCOMES)), list("abcde"), ["F", "M"]],
+            names=["outcome", "area", "sex"],
+        ).to_frame(index=False).assign(p=0.3, n=50, people=100)
+        direct = dict(file=rows, area="area", estimate="p", n="n", outcome="outcome")
+        direct |= dict(groups=["sex"], population="people")
+        models = [{"method": "direct", "name": name} for name in "ABC"]
+        results = sae_core.run(sae_core.Analysis(direct=direct, models=models))
+        fits = [fit for outcome in results.outcomes for fit in outcome.fitted]
+        assert len(fits) == 3 * limits.OUTCOMES
+        assert all(type(fit.domains.draws.base).__name__ == "mmap" for fit in fits)
+    """
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

@@ -20,8 +20,8 @@ function turnPage({ page = "" }) {
   }
 }
 
-/** @param {Book} book */
-function openAtlas(book) {
+/** @param {MapData} mapData */
+function openAtlas(mapData) {
   const state = fromAddress(location.hash);
   const changed = () => history.replaceState(null, "", asAddress(state));
   for (const [page, id] of ATLAS_PAGES) {
@@ -32,13 +32,13 @@ function openAtlas(book) {
     });
   }
   turnPage(state);
-  if (!book.layers.length) return;
+  if (!mapData.layers.length) return;
 
   const tools = [button(() => window.print(), "Print")];
-  const opened = openBook(atlasPart("viewer"), book, { state, changed, tools });
+  const opened = openMapData(atlasPart("viewer"), mapData, { state, changed, tools });
   window.atlas = opened;
   onSingleClick(atlasPart("download"), () => {
-    const href = URL.createObjectURL(new Blob([asCsv(opened.sheets)], { type: "text/csv" }));
+    const href = URL.createObjectURL(new Blob([asCsv(opened.estimateSets)], { type: "text/csv" }));
     element("a", { href, download: "estimates-from-the-atlas.csv" }).click();
   });
   window.addEventListener("hashchange", () => {

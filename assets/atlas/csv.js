@@ -13,20 +13,20 @@ function csvCell(value) {
   return `"${value.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`;
 }
 
-/** @param {LevelSheet[]} sheets */
-function asCsv(sheets) {
-  const rows = sheets.flatMap((sheet) =>
-    sheet.ground.codes.map((code, area) => [
-      sheet.outcome,
-      sheet.people,
-      sheet.period,
+/** @param {LevelSet[]} estimateSets */
+function asCsv(estimateSets) {
+  const rows = estimateSets.flatMap((estimateSet) =>
+    estimateSet.geography.codes.map((code, area) => [
+      estimateSet.outcome,
+      estimateSet.people,
+      estimateSet.period,
       code,
-      sheet.ground.names[area],
-      sheet.estimate[area],
-      sheet.lower[area],
-      sheet.upper[area],
-      againstWhole(sheet, area),
-      [sheet.simulated && "Simulated", noteOn(sheet, area)].filter(Boolean).join(". "),
+      estimateSet.geography.names[area],
+      estimateSet.estimate[area],
+      estimateSet.lower[area],
+      estimateSet.upper[area],
+      againstWhole(estimateSet, area),
+      [estimateSet.simulated && "Simulated", noteOn(estimateSet, area)].filter(Boolean).join(". "),
     ]),
   );
   const lines = [CSV_COLUMNS.split(" "), ...rows].map((row) => row.map(csvCell).join(","));

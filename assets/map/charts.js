@@ -1,7 +1,7 @@
 // The two small charts of a profile: intervals side by side, and an area's trend.
 
 /** @typedef {Estimate & {label: string, kind: string}} IntervalRow */
-/** @typedef {Estimate & {sheet: LevelSheet, direct: Value, whole: Value}} TrendPoint */
+/** @typedef {Estimate & {estimateSet: LevelSet, direct: Value, whole: Value}} TrendPoint */
 /** @typedef {"estimate" | "lower" | "upper" | "direct" | "whole"} TrendKey */
 
 /**
@@ -45,24 +45,24 @@ function unbrokenRuns(points, key) {
   points.forEach((point, i) => {
     if (point[key] == null) return;
     const before = points[i - 1];
-    if (before?.[key] == null || before.sheet.era !== point.sheet.era) runs.push([]);
+    if (before?.[key] == null || before.estimateSet.era !== point.estimateSet.era) runs.push([]);
     runs[runs.length - 1].push(point);
   });
   return runs;
 }
 
 /**
- * @param {LevelSheet[]} series In order of their periods.
+ * @param {LevelSet[]} series In order of their periods.
  * @param {number} area
- * @param {LevelSheet} shown
+ * @param {LevelSet} shown
  */
 function trendChart(series, area, shown) {
   /** @type {TrendPoint[]} */
-  const points = series.map((sheet) => ({
-    ...valuesOf(sheet, area),
-    sheet,
-    direct: valuesOf(sheet.direct, area).estimate,
-    whole: sheet.whole.estimate,
+  const points = series.map((estimateSet) => ({
+    ...valuesOf(estimateSet, area),
+    estimateSet,
+    direct: valuesOf(estimateSet.direct, area).estimate,
+    whole: estimateSet.whole.estimate,
   }));
   const values = points
     .flatMap((point) => [point.lower, point.upper, point.estimate, point.direct, point.whole])
@@ -78,9 +78,11 @@ function trendChart(series, area, shown) {
   const y = (value) => 8 + (84 * (high - Number(value))) / (high - low || 1);
   /** @type {(run: TrendPoint[], key: TrendKey) => string} */
   const path = (run, key) =>
-    run.map((point) => `${x(point.sheet.period)},${y(point[key])}`).join(" ");
+    run.map((point) => `${x(point.estimateSet.period)},${y(point[key])}`).join(" ");
 
-  const said = points.map((point) => `${point.sheet.period}: ${withInterval(point, shown.unit)}`);
+  const said = points.map(
+    (point) => `${point.estimateSet.period}: ${withInterval(point, shown.unit)}`,
+  );
   const chart = svgElement("svg", {
     viewBox: "0 0 300 112",
     class: "trend",
@@ -97,12 +99,12 @@ function trendChart(series, area, shown) {
     }
   }
   for (const key of /** @type {const} */ (["direct", "estimate"])) {
-    for (const { sheet, [key]: value } of points) {
+    for (const { estimateSet, [key]: value } of points) {
       if (value == null) continue;
-      const title = svgElement("title", {}, `${sheet.period}: ${written(value, shown.unit)}`);
-      const r = key === "estimate" && sheet === shown ? 4 : 2.2;
+      const title = svgElement("title", {}, `${estimateSet.period}: ${written(value, shown.unit)}`);
+      const r = key === "estimate" && estimateSet === shown ? 4 : 2.2;
       chart.append(
-        svgElement("circle", { class: key, cx: x(sheet.period), cy: y(value), r }, title),
+        svgElement("circle", { class: key, cx: x(estimateSet.period), cy: y(value), r }, title),
       );
     }
   }

@@ -1,4 +1,4 @@
-// The viewer as a Streamlit component. Shapes and sheets are sent once, and kept in the page.
+// The viewer as a Streamlit component. Shapes and estimate sets are sent once, and kept in the page.
 
 /**
  * @typedef {object} Mounted What stays on the component's element between reruns.
@@ -49,8 +49,8 @@ export default function render({ data, parentElement, setStateValue, setTriggerV
   if (parentElement.shown === data.id) return;
   parentElement.shown = data.id;
   const layers = data.layers.map((layer) => resolved(layer, parts));
-  const sheets = data.sheets.map((id) =>
-    resolved(/** @type {Sent<LevelSheet>} */ (parts[id]), parts),
+  const estimateSets = data.estimateSets.map((id) =>
+    resolved(/** @type {Sent<LevelSet>} */ (parts[id]), parts),
   );
-  parentElement.viewer.show(layers, sheets, data.streets);
+  parentElement.viewer.show(layers, estimateSets, data.streets);
 }

@@ -12,8 +12,8 @@ class Finder {
   constructor(label, placeholder, choose) {
     findersMade += 1;
     this.choose = choose;
-    /** @type {Ground | undefined} */
-    this.ground = undefined;
+    /** @type {Geography | undefined} */
+    this.geography = undefined;
     /** @type {number[]} */
     this.listed = [];
     /** The position in the list that the arrow keys have reached. */
@@ -49,11 +49,11 @@ class Finder {
 
   /** Lists the matches, and returns the one that is meant, or -1. */
   search() {
-    if (!this.ground || !this.box.value.trim()) {
+    if (!this.geography || !this.box.value.trim()) {
       this.show([], "");
       return -1;
     }
-    const { areas, meant } = searchAreas(this.ground, this.box.value);
+    const { areas, meant } = searchAreas(this.geography, this.box.value);
     let status = areas.length ? "" : "No area has that name.";
     if (areas.length > 1) {
       const advice = areas.length > MOST_MATCHES ? "Type more of the name." : "Choose one.";
@@ -70,7 +70,7 @@ class Finder {
   show(areas, status) {
     const options = areas.map((area) => {
       const id = `${this.list.id}-${area}`;
-      const option = element("li", { id, role: "option" }, this.ground?.names[area]);
+      const option = element("li", { id, role: "option" }, this.geography?.names[area]);
       onSingleClick(option, () => this.pick(area));
       return option;
     });
@@ -127,9 +127,9 @@ class Finder {
     this.choose(area);
   }
 
-  /** @param {Ground} ground */
-  searchIn(ground) {
-    if (ground !== this.ground) this.show([], "");
-    this.ground = ground;
+  /** @param {Geography} geography */
+  searchIn(geography) {
+    if (geography !== this.geography) this.show([], "");
+    this.geography = geography;
   }
 }

@@ -1,4 +1,4 @@
-// The viewer with controls of its own, for a book that holds every view: the report and the atlas.
+// The viewer with controls of its own, for the data that holds every view: the report and the atlas.
 
 /** @type {[key: keyof Choice, label: string][]} */
 const CHOICES = [
@@ -8,7 +8,7 @@ const CHOICES = [
   ["measure", "Show"],
 ];
 
-/** @typedef {{viewer: Viewer, sheets: LevelSheet[], show(): void}} OpenedBook */
+/** @typedef {{viewer: Viewer, estimateSets: LevelSet[], show(): void}} OpenedMapData */
 
 /**
  * The layer that the state asks for, and what each control offers. Each choice narrows the next,
@@ -70,13 +70,13 @@ class ChoiceControl {
 
 /**
  * @param {HTMLElement} root
- * @param {Book} book
+ * @param {MapData} mapData
  * @param {ViewerOptions & {only?: string}} options `only` keeps to one outcome.
- * @returns {OpenedBook}
+ * @returns {OpenedMapData}
  */
-function openBook(root, book, { only, state = {}, changed = () => {}, tools }) {
-  const all = book.layers.map((layer) => resolved(layer, book.parts));
-  const sheets = [...new Set(all.flatMap((layer) => layer.level ?? []))];
+function openMapData(root, mapData, { only, state = {}, changed = () => {}, tools }) {
+  const all = mapData.layers.map((layer) => resolved(layer, mapData.parts));
+  const estimateSets = [...new Set(all.flatMap((layer) => layer.level ?? []))];
   const layers = all.filter((layer) => only === undefined || layer.choice?.outcome === only);
   const controls = CHOICES.map(
     ([key, label]) =>
@@ -95,8 +95,8 @@ function openBook(root, book, { only, state = {}, changed = () => {}, tools }) {
       controls[i].show(offers[i]);
       controls[i].input.disabled = layer.choice?.[key] === undefined;
     });
-    viewer.show([layer], sheets);
+    viewer.show([layer], estimateSets);
   }
   show();
-  return { viewer, sheets, show };
+  return { viewer, estimateSets, show };
 }

@@ -3,7 +3,7 @@
 const MOST_NEIGHBOURS = 8;
 const MOST_LISTED = 5;
 
-/** @typedef {Layer & {sheet: Sheet, level: LevelSheet}} EstimateLayer */
+/** @typedef {Layer & {estimateSet: EstimateSet, level: LevelSet}} EstimateLayer */
 
 /**
  * The layers that a profile speaks of: those of a model, with each set of estimates once.
@@ -13,18 +13,20 @@ function profiled(layers) {
   const all = /** @type {EstimateLayer[]} */ (layers.filter((layer) => layer.level));
   const modelled = all.filter((layer) => layer.isLead);
   const chosen = modelled.length ? modelled : all.slice(0, 1);
-  return chosen.filter((layer, i) => i === chosen.findIndex((each) => each.sheet === layer.sheet));
+  return chosen.filter(
+    (layer, i) => i === chosen.findIndex((each) => each.estimateSet === layer.estimateSet),
+  );
 }
 
 /**
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} area
- * @param {LevelSheet[]} sheets
+ * @param {LevelSet[]} estimateSets
  * @param {boolean} withChange Not where a map of another change has already given its own.
  * @returns {Child[]}
  */
-function overTime(sheet, area, sheets, withChange) {
-  const series = sheets.filter((each) => each.series === sheet.series);
+function overTime(estimateSet, area, estimateSets, withChange) {
+  const series = estimateSets.filter((each) => each.series === estimateSet.series);
   if (series.length < 2) return [];
   const change = series.at(-1)?.change;
   const key =
@@ -32,32 +34,34 @@ function overTime(sheet, area, sheets, withChange) {
   return [
     element("h4", {}, "Its trend"),
     withChange && change && element("p", { className: "change" }, changeSentence(change, area)),
-    trendChart(series, area, sheet),
-    element("p", { className: "aside" }, `${key} ${sheet.smoothing}`),
+    trendChart(series, area, estimateSet),
+    element("p", { className: "aside" }, `${key} ${estimateSet.smoothing}`),
   ];
 }
 
 /**
  * @param {string} code
- * @param {LevelSheet[]} sheets
+ * @param {LevelSet[]} estimateSets
  * @param {boolean} isGroupShown
  * @returns {Child[]}
  */
-function everyOutcome(code, sheets, isGroupShown) {
-  const ofEveryone = sheets.filter((sheet) => !sheet.people && areaIn(sheet.ground, code) >= 0);
-  const latest = new Map(ofEveryone.map((sheet) => [sheet.series, sheet]));
+function everyOutcome(code, estimateSets, isGroupShown) {
+  const ofEveryone = estimateSets.filter(
+    (estimateSet) => !estimateSet.people && areaIn(estimateSet.geography, code) >= 0,
+  );
+  const latest = new Map(ofEveryone.map((estimateSet) => [estimateSet.series, estimateSet]));
   if (latest.size < 2) return [];
   /** @param {string | null} text */
   const under = (text) => text && element("small", {}, text);
-  const rows = [...latest.values()].map((sheet) => {
-    const area = areaIn(sheet.ground, code);
-    const values = valuesOf(sheet, area);
-    const { change, unit } = sheet;
+  const rows = [...latest.values()].map((estimateSet) => {
+    const area = areaIn(estimateSet.geography, code);
+    const values = valuesOf(estimateSet, area);
+    const { change, unit } = estimateSet;
     const since = change && `Since ${change.since}, ${changeInWords(change, area)}`;
     return [
-      [sheet.outcome, sheet.period].filter(Boolean).join(", "),
+      [estimateSet.outcome, estimateSet.period].filter(Boolean).join(", "),
       element("span", {}, written(values.estimate, unit), under(interval(values, unit))),
-      element("span", {}, againstWhole(sheet, area), under(since)),
+      element("span", {}, againstWhole(estimateSet, area), under(since)),
     ];
   });
   return [
@@ -68,22 +72,30 @@ function everyOutcome(code, sheets, isGroupShown) {
 
 /**
  * What stands beside the map until an area is chosen.
- * @param {Sheet} sheet
+ * @param {EstimateSet} estimateSet
  * @param {(area: number) => void} choose
  */
-function standingOut(sheet, choose) {
-  const when = sheet.period ? ` in ${sheet.period}` : "";
-  const titles = sheet.isChange
-    ? ["rose", "fell"].map((way) => `Clearly ${way} from ${sheet.since} to ${sheet.period}`)
+function standingOut(estimateSet, choose) {
+  const when = estimateSet.period ? ` in ${estimateSet.period}` : "";
+  const titles = estimateSet.isChange
+    ? ["rose", "fell"].map(
+        (way) => `Clearly ${way} from ${estimateSet.since} to ${estimateSet.period}`,
+      )
     : ["higher", "lower"].map((way) => `Clearly ${way} than the whole${when}`);
   return ["+", "-"].flatMap((sign, side) => {
-    const areas = [...sheet.estimate.keys()].filter((area) => sheet.verdict[area] === sign);
+    const areas = [...estimateSet.estimate.keys()].filter(
+      (area) => estimateSet.verdict[area] === sign,
+    );
     if (!areas.length) return [];
     const way = sign === "+" ? -1 : 1;
-    areas.sort((a, b) => way * (Number(sheet.estimate[a]) - Number(sheet.estimate[b])));
+    areas.sort((a, b) => way * (Number(estimateSet.estimate[a]) - Number(estimateSet.estimate[b])));
     const lines = areas.slice(0, MOST_LISTED).map((area) => {
-      const name = element("span", {}, sheet.ground.names[area]);
-      const line = button(() => choose(area), name, written(sheet.estimate[area], sheet.unit));
+      const name = element("span", {}, estimateSet.geography.names[area]);
+      const line = button(
+        () => choose(area),
+        name,
+        written(estimateSet.estimate[area], estimateSet.unit),
+      );
       line.className = "pick";
       return line;
     });
@@ -93,26 +105,30 @@ function standingOut(sheet, choose) {
 }
 
 /**
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} area
  * @param {number} second
  * @returns {Child[]}
  */
-function besideOthers(sheet, area, second) {
-  const { names, neighbours } = sheet.ground;
+function besideOthers(estimateSet, area, second) {
+  const { names, neighbours } = estimateSet.geography;
   /** @type {(each: number, kind: string) => IntervalRow} */
-  const row = (each, kind) => ({ label: shortened(names[each]), kind, ...valuesOf(sheet, each) });
+  const row = (each, kind) => ({
+    label: shortened(names[each]),
+    kind,
+    ...valuesOf(estimateSet, each),
+  });
   const near = (neighbours?.[area] ?? []).filter((each) => each !== second);
   const rows = [
     row(area, "chosen"),
-    { label: "Its survey alone", kind: "direct", ...valuesOf(sheet.direct, area) },
+    { label: "Its survey alone", kind: "direct", ...valuesOf(estimateSet.direct, area) },
     ...(second < 0 ? [] : [row(second, "second")]),
-    { label: "The whole", kind: "whole", ...sheet.whole },
+    { label: "The whole", kind: "whole", ...estimateSet.whole },
     ...near.slice(0, MOST_NEIGHBOURS).map((each) => row(each, "neighbour")),
   ];
   return [
     element("h4", {}, near.length ? "Beside the whole and its neighbours" : "Beside the whole"),
-    intervalRows(rows, sheet.unit),
+    intervalRows(rows, estimateSet.unit),
   ];
 }
 
@@ -122,25 +138,26 @@ function besideOthers(sheet, area, second) {
  * @param {Layer[]} layers
  * @param {number} area
  * @param {number} second
- * @param {LevelSheet[]} sheets
+ * @param {LevelSet[]} estimateSets
  */
-function profileOf(layers, area, second, sheets) {
+function profileOf(layers, area, second, estimateSets) {
   const described = profiled(layers);
-  const { level: first, sheet: mapped } = described[0];
-  const sentences = described.flatMap(({ sheet, level }) => [
+  const { level: first, estimateSet: mapped } = described[0];
+  const sentences = described.flatMap(({ estimateSet, level }) => [
     layers.length > 1 && element("h4", { className: "model" }, `Model: ${level.model}`),
-    sheet.isChange && element("p", { className: "change" }, changeSentence(sheet, area)),
+    estimateSet.isChange &&
+      element("p", { className: "change" }, changeSentence(estimateSet, area)),
     element("p", { className: "sentence" }, quotable(level, area)),
     second >= 0 && element("p", { className: "comparison" }, comparison(level, area, second)),
   ]);
   const whose = `The charts below are of the first map, from the model ${first.model}.`;
   return {
-    top: present([element("h3", {}, first.ground.names[area]), ...sentences]),
+    top: present([element("h3", {}, first.geography.names[area]), ...sentences]),
     rest: present([
       described.length > 1 && element("p", { className: "aside" }, whose),
       ...besideOthers(first, area, second),
-      ...overTime(first, area, sheets, !mapped.isChange),
-      ...everyOutcome(first.ground.codes[area], sheets, Boolean(first.people)),
+      ...overTime(first, area, estimateSets, !mapped.isChange),
+      ...everyOutcome(first.geography.codes[area], estimateSets, Boolean(first.people)),
     ]),
   };
 }

@@ -10,7 +10,7 @@ const KIND_OF_PLACE =
  * @property {string[]} words Those of its name and its state's.
  */
 
-/** @type {WeakMap<Ground, SearchEntry[]>} */
+/** @type {WeakMap<Geography, SearchEntry[]>} */
 const SEARCH_ENTRIES = new WeakMap();
 
 /**
@@ -27,36 +27,36 @@ function folded(text) {
     .trim();
 }
 
-/** @param {Ground} ground */
-function searchEntries(ground) {
-  let entries = SEARCH_ENTRIES.get(ground);
+/** @param {Geography} geography */
+function searchEntries(geography) {
+  let entries = SEARCH_ENTRIES.get(geography);
   if (!entries) {
-    entries = ground.names.map((label, area) => {
+    entries = geography.names.map((label, area) => {
       const name = folded(label);
-      const state = folded(ground.states[ground.codes[area].slice(0, 2)] ?? "");
+      const state = folded(geography.states[geography.codes[area].slice(0, 2)] ?? "");
       const bare = folded(label.replace(/(, | \().*/, "")).replace(KIND_OF_PLACE, "");
       return { name, bare, words: `${name} ${state}`.split(" ") };
     });
-    SEARCH_ENTRIES.set(ground, entries);
+    SEARCH_ENTRIES.set(geography, entries);
   }
   return entries;
 }
 
 /**
  * The areas that match, the closest first; and the one that is meant, or -1 if that is in doubt.
- * @param {Ground} ground
+ * @param {Geography} geography
  * @param {string} typed
  */
-function searchAreas(ground, typed) {
+function searchAreas(geography, typed) {
   const exact = typed.trim();
   const text = folded(typed);
   const words = text.split(" ");
   const joined = words.join("");
   // On a map of one state, that state's name alone would match every area.
-  const hasStates = Object.keys(ground.states).length > 1;
+  const hasStates = Object.keys(geography.states).length > 1;
   /** @type {((entry: SearchEntry, area: number) => boolean)[]} */
   const tests = [
-    (_, area) => ground.names[area] === exact || ground.codes[area] === exact,
+    (_, area) => geography.names[area] === exact || geography.codes[area] === exact,
     (entry) => entry.name === text || entry.bare === text,
     // "Washington UT" names a county and then its state.
     (entry) =>
@@ -71,7 +71,7 @@ function searchAreas(ground, typed) {
   if (!text) tests.length = 1;
   /** @type {number[][]} */
   const byCloseness = tests.map(() => []);
-  searchEntries(ground).forEach((entry, area) => {
+  searchEntries(geography).forEach((entry, area) => {
     const closeness = tests.findIndex((test) => test(entry, area));
     if (exact && closeness >= 0) byCloseness[closeness].push(area);
   });

@@ -1,15 +1,15 @@
-// Estimates in words. Whether an area differs, or changed, is always the sheet's own verdict.
+// Estimates in words. Whether an area differs, or changed, is always the estimate set's own verdict.
 
 const NORMAL_95 = 1.96;
 const MANY_COMPARISONS = "allowing for the number of areas compared";
 
 /**
- * @param {Sheet} sheet
+ * @param {EstimateSet} estimateSet
  * @param {boolean} isHigher
  */
-function judged(sheet, isHigher) {
-  if (!sheet.worse) return "";
-  return isHigher === (sheet.worse === "higher") ? " (worse)" : " (better)";
+function judged(estimateSet, isHigher) {
+  if (!estimateSet.worse) return "";
+  return isHigher === (estimateSet.worse === "higher") ? " (worse)" : " (better)";
 }
 
 /**
@@ -21,82 +21,83 @@ function excludes({ lower, upper }, value) {
 }
 
 /**
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} area
  */
-function againstWhole(sheet, area) {
-  const verdict = sheet.verdict[area];
-  if (verdict === "+") return `Higher${judged(sheet, true)}`;
-  if (verdict === "-") return `Lower${judged(sheet, false)}`;
+function againstWhole(estimateSet, area) {
+  const verdict = estimateSet.verdict[area];
+  if (verdict === "+") return `Higher${judged(estimateSet, true)}`;
+  if (verdict === "-") return `Lower${judged(estimateSet, false)}`;
   return verdict === "=" ? "Not clearly different" : "Too uncertain to say";
 }
 
 /**
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} area
  */
-function quotable(sheet, area) {
-  const name = sheet.ground.names[area];
-  const note = noteOn(sheet, area);
-  const values = valuesOf(sheet, area);
+function quotable(estimateSet, area) {
+  const name = estimateSet.geography.names[area];
+  const note = noteOn(estimateSet, area);
+  const values = valuesOf(estimateSet, area);
   if (values.estimate == null) {
-    return `${sheet.heading}: ${name} has no estimate.${note && ` ${note}.`}`;
+    return `${estimateSet.heading}: ${name} has no estimate.${note && ` ${note}.`}`;
   }
-  const sign = sheet.verdict[area];
+  const sign = estimateSet.verdict[area];
   const verdict = { "+": "higher than", "-": "lower than", "=": "not clearly different from" }[
     sign
   ];
-  const overall = sheet.whole.estimate;
-  const level = overall == null ? "value" : written(overall, sheet.unit);
+  const overall = estimateSet.whole.estimate;
+  const level = overall == null ? "value" : written(overall, estimateSet.unit);
   return [
-    `${sheet.heading}: in ${name} the estimate is ${withInterval(values, sheet.unit)}`,
-    verdict ? `, ${verdict} the ${level} for ${sheet.whole.words}` : "",
+    `${estimateSet.heading}: in ${name} the estimate is ${withInterval(values, estimateSet.unit)}`,
+    verdict ? `, ${verdict} the ${level} for ${estimateSet.whole.words}` : "",
     sign === "=" && excludes(values, overall) ? `, ${MANY_COMPARISONS}.` : ".",
     note && ` ${note}.`,
-    sheet.simulated ? " The data are simulated." : "",
+    estimateSet.simulated ? " The data are simulated." : "",
   ].join("");
 }
 
 /**
- * @param {ChangeSheet} sheet
+ * @param {ChangeSet} estimateSet
  * @param {Value} change
  */
-function riseOrFall(sheet, change) {
+function riseOrFall(estimateSet, change) {
   const rose = Number(change) > 0;
-  const amount = written(Math.abs(Number(change)), sheet.unit);
-  return `a ${rose ? "rise" : "fall"} of ${amount}${judged(sheet, rose)}`;
+  const amount = written(Math.abs(Number(change)), estimateSet.unit);
+  return `a ${rose ? "rise" : "fall"} of ${amount}${judged(estimateSet, rose)}`;
 }
 
 /**
- * @param {ChangeSheet} sheet
+ * @param {ChangeSet} estimateSet
  * @param {number} area
  */
-function changeInWords(sheet, area) {
-  const { whole } = sheet;
-  if (sheet.isShared && whole.isUsable) {
-    const trend = excludes(whole, 0) ? riseOrFall(sheet, whole.estimate) : "no clear change";
+function changeInWords(estimateSet, area) {
+  const { whole } = estimateSet;
+  if (estimateSet.isShared && whole.isUsable) {
+    const trend = excludes(whole, 0) ? riseOrFall(estimateSet, whole.estimate) : "no clear change";
     return `${trend} in the trend that all areas share`;
   }
-  if (sheet.isShared || !isUsable(sheet, area)) return "no reliable estimate of change";
-  if (sheet.verdict[area] !== "=") return riseOrFall(sheet, sheet.estimate[area]);
-  const needsReason = excludes(valuesOf(sheet, area), 0);
+  if (estimateSet.isShared || !isUsable(estimateSet, area)) return "no reliable estimate of change";
+  if (estimateSet.verdict[area] !== "=") return riseOrFall(estimateSet, estimateSet.estimate[area]);
+  const needsReason = excludes(valuesOf(estimateSet, area), 0);
   return needsReason ? `no clear change, ${MANY_COMPARISONS}` : "no clear change";
 }
 
 /**
- * @param {ChangeSheet} sheet
+ * @param {ChangeSet} estimateSet
  * @param {number} area
  */
-function changeSentence(sheet, area) {
-  const verdict = `From ${sheet.since} to ${sheet.period}: ${changeInWords(sheet, area)}.`;
-  if (sheet.isShared) return `${verdict} This area's own change cannot be told from the others'.`;
-  if (!isUsable(sheet, area)) return verdict;
-  return `${verdict} The estimated change is ${withInterval(valuesOf(sheet, area), sheet.unit)}.`;
+function changeSentence(estimateSet, area) {
+  const verdict = `From ${estimateSet.since} to ${estimateSet.period}: ${changeInWords(estimateSet, area)}.`;
+  if (estimateSet.isShared)
+    return `${verdict} This area's own change cannot be told from the others'.`;
+  if (!isUsable(estimateSet, area)) return verdict;
+  return `${verdict} The estimated change is ${withInterval(valuesOf(estimateSet, area), estimateSet.unit)}.`;
 }
 
 /**
  * The part of the error that all areas share cancels in a difference.
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} a
  * @param {number} b
  */
@@ -109,17 +110,17 @@ function gapBetween({ estimate, se, shared }, a, b) {
 }
 
 /**
- * @param {LevelSheet} sheet
+ * @param {LevelSet} estimateSet
  * @param {number} a
  * @param {number} b
  */
-function comparison(sheet, a, b) {
-  if (!isUsable(sheet, a) || !isUsable(sheet, b)) {
+function comparison(estimateSet, a, b) {
+  if (!isUsable(estimateSet, a) || !isUsable(estimateSet, b)) {
     return "These two cannot be compared: an estimate is missing or unreliable.";
   }
-  const { names } = sheet.ground;
-  const gap = gapBetween(sheet, a, b);
-  const unit = sheet.unit === "number" ? "number" : "points";
+  const { names } = estimateSet.geography;
+  const gap = gapBetween(estimateSet, a, b);
+  const unit = estimateSet.unit === "number" ? "number" : "points";
   const amount = `The gap is ${written(gap.estimate, unit)} (95% interval about ${interval(gap, unit)}).`;
   if (!excludes(gap, 0))
     return `The survey cannot tell ${names[a]} and ${names[b]} apart. ${amount}`;
@@ -131,15 +132,21 @@ function comparison(sheet, a, b) {
  * @param {Layer} layer
  * @param {number} area
  */
-function facts({ sheet, detail }, area) {
+function facts({ estimateSet, detail }, area) {
   /** @type {[label: string, text: string][]} */
   const found = detail ? [[detail.label, detail.values[area]]] : [];
-  if (!sheet) return found;
+  if (!estimateSet) return found;
   found.push(
-    [sheet.isChange ? "Change" : "Estimate", written(sheet.estimate[area], sheet.unit)],
-    ["95% interval", interval(valuesOf(sheet, area), sheet.unit)],
+    [
+      estimateSet.isChange ? "Change" : "Estimate",
+      written(estimateSet.estimate[area], estimateSet.unit),
+    ],
+    ["95% interval", interval(valuesOf(estimateSet, area), estimateSet.unit)],
   );
-  if (sheet.isChange) found.push(["Finding", changeInWords(sheet, area)]);
-  found.push(["Sample size", written(sheet.n[area], "whole")], ["Note", noteOn(sheet, area)]);
+  if (estimateSet.isChange) found.push(["Finding", changeInWords(estimateSet, area)]);
+  found.push(
+    ["Sample size", written(estimateSet.n[area], "whole")],
+    ["Note", noteOn(estimateSet, area)],
+  );
   return found;
 }

@@ -77,19 +77,21 @@ class Strip {
    * @param {Layer} layer
    * @param {string} whose Which map it is of, if there are two.
    */
-  show({ sheet, strip, marks }, whose) {
-    if (!sheet) return;
-    const values = strip ?? sheet;
-    this.shown = { values, unit: sheet.unit };
+  show({ estimateSet, strip, marks }, whose) {
+    if (!estimateSet) return;
+    const values = strip ?? estimateSet;
+    this.shown = { values, unit: estimateSet.unit };
     this.order = STRIP_ORDERS.get(values) ?? risingOrder(values);
     STRIP_ORDERS.set(values, this.order);
     const range = stripRange(values, this.order);
-    this.draw(values, marks, range, sheet.isChange ? 0 : sheet.whole.estimate);
+    this.draw(values, marks, range, estimateSet.isChange ? 0 : estimateSet.whole.estimate);
     const ends = this.order.length ? [range.high, range.low] : [];
-    this.axis.replaceChildren(...ends.map((end) => element("span", {}, written(end, sheet.unit))));
+    this.axis.replaceChildren(
+      ...ends.map((end) => element("span", {}, written(end, estimateSet.unit))),
+    );
     this.caption.textContent =
       `Every area from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
-      `The dashed line is ${sheet.isChange ? "no change" : "the whole"}.`;
+      `The dashed line is ${estimateSet.isChange ? "no change" : "the whole"}.`;
     this.plot.ariaValueMax = String(Math.max(this.order.length, 1));
   }
 

@@ -40,7 +40,7 @@ interface Geometry {
   ownLines: boolean;
 }
 
-interface Ground {
+interface Geography {
   id: string;
   codes: string[];
   names: string[];
@@ -50,9 +50,9 @@ interface Ground {
   geometry: Geometry | null;
 }
 
-interface BaseSheet extends Estimates {
+interface BaseSet extends Estimates {
   id: string;
-  ground: Ground;
+  geography: Geography;
   unit: Unit;
   se: Value[];
   /** The part of the standard error that all areas share. */
@@ -68,26 +68,26 @@ interface BaseSheet extends Estimates {
 }
 
 /** One model's estimates of one outcome, for one group and period. */
-interface LevelSheet extends BaseSheet {
+interface LevelSet extends BaseSet {
   isChange?: undefined;
   heading: string;
   outcome: string;
   people: string;
   model: string;
-  /** The same in sheets that differ only in their period. */
+  /** The same in estimate sets that differ only in their period. */
   series: string;
   period: number | null;
   /** It goes up by one at each change of method. */
   era: number | null;
   /** In the last period, the longest change that ends there. */
-  change: ChangeSheet | null;
+  change: ChangeSet | null;
   direct: Estimates | null;
   simulated: boolean;
   smoothing: string;
 }
 
 /** Its verdicts are against no change. */
-interface ChangeSheet extends BaseSheet {
+interface ChangeSet extends BaseSet {
   isChange: true;
   /** Whether all areas share one trend. */
   isShared: boolean;
@@ -95,7 +95,7 @@ interface ChangeSheet extends BaseSheet {
   period: number;
 }
 
-type Sheet = LevelSheet | ChangeSheet;
+type EstimateSet = LevelSet | ChangeSet;
 type LegendEntry = [label: string, colour: string, mark: string];
 
 interface Choice {
@@ -105,9 +105,9 @@ interface Choice {
   measure: string;
 }
 
-/** A map of a covariate alone has no sheets, and none of the optional keys. */
+/** A map of a covariate alone has no estimate sets, and none of the optional keys. */
 interface Layer {
-  ground: Ground;
+  geography: Geography;
   heading: string;
   finding: string;
   source: string;
@@ -121,26 +121,26 @@ interface Layer {
   /** A digit for each area: 0 none, 1 no respondents, 2 unreliable, 3 suppressed. */
   marks: string;
   detail: { label: string; values: string[] } | null;
-  sheet?: Sheet;
-  /** The sheet itself, or for a change the later period's. */
-  level?: LevelSheet;
+  estimateSet?: EstimateSet;
+  /** The estimate set itself, or for a change the later period's. */
+  level?: LevelSet;
   name?: string;
   /** Whether it shows a model's estimates, so that a profile can describe it. */
   isLead?: boolean;
-  /** What the strip shows in place of the sheet's estimates. */
+  /** What the strip shows in place of the estimate set's estimates. */
   strip?: Estimates | null;
   choice?: Choice;
 }
 
 /** As it is sent, with ids in place of the parts that it names. */
 type Sent<Item> = {
-  [Key in keyof Item]: Key extends "ground" | "sheet" | "level" | "change"
+  [Key in keyof Item]: Key extends "geography" | "estimateSet" | "level" | "change"
     ? Item[Key] | string
     : Item[Key];
 };
-type Parts = Record<string, Ground | Sent<LevelSheet> | Sent<ChangeSheet>>;
+type Parts = Record<string, Geography | Sent<LevelSet> | Sent<ChangeSet>>;
 
-interface Book {
+interface MapData {
   layers: Sent<Layer>[];
   parts: Parts;
 }
@@ -159,7 +159,7 @@ interface ViewerState extends Partial<Choice> {
   page?: string;
 }
 
-/** An area is its position in the ground's lists, or -1 for none. */
+/** An area is its position in the geography's lists, or -1 for none. */
 interface PointerEvents {
   hover(area: number, event?: MouseEvent, layer?: Layer): void;
   /** `cause` is the click, if it was one. */
@@ -167,11 +167,11 @@ interface PointerEvents {
 }
 
 /** What pages/ui/map_view.py sends. `parts` has only those that it has not sent before. */
-interface DashboardData extends Book {
+interface DashboardData extends MapData {
   name: string;
   id: string;
   needs: string[];
-  sheets: string[];
+  estimateSets: string[];
   streets: Tiles | null;
 }
 
@@ -180,6 +180,6 @@ declare const foliumMap: { id: string; build(): L.Map };
 declare const Plotly: { newPlot(node: Element, figure: object): void };
 
 interface Window {
-  atlas?: OpenedBook;
+  atlas?: OpenedMapData;
   saeViewer?: { parts: Parts; states: Record<string, ViewerState> };
 }

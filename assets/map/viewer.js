@@ -23,8 +23,8 @@ class Viewer {
     this.changed = changed;
     /** @type {Layer[]} */
     this.layers = [];
-    /** @type {LevelSheet[]} */
-    this.sheets = [];
+    /** @type {LevelSet[]} */
+    this.estimateSets = [];
     /** @type {AreaMap[]} */
     this.maps = [];
     this.hovered = -1;
@@ -91,8 +91,8 @@ class Viewer {
     new ResizeObserver(() => this.resize()).observe(this.panels);
   }
 
-  get ground() {
-    return this.layers[0].ground;
+  get geography() {
+    return this.layers[0].geography;
   }
 
   /** The layer that the strip is of. */
@@ -101,28 +101,28 @@ class Viewer {
   }
 
   get chosen() {
-    return [this.state.area, this.state.second].map((code) => areaIn(this.ground, code));
+    return [this.state.area, this.state.second].map((code) => areaIn(this.geography, code));
   }
 
   /**
    * @param {Layer[]} layers One, or two side by side.
-   * @param {LevelSheet[]} sheets Those that a profile may draw on.
+   * @param {LevelSet[]} estimateSets Those that a profile may draw on.
    * @param {Tiles | null} streets
    */
-  show(layers, sheets = [], streets = null) {
+  show(layers, estimateSets = [], streets = null) {
     const [first] = layers;
-    const before = this.layers.at(0)?.ground;
-    const isNew = first.ground !== before || layers.length !== this.layers.length;
-    if (before && String(before.geometry?.bounds) !== String(first.ground.geometry?.bounds)) {
+    const before = this.layers.at(0)?.geography;
+    const isNew = first.geography !== before || layers.length !== this.layers.length;
+    if (before && String(before.geometry?.bounds) !== String(first.geography.geometry?.bounds)) {
       this.state.view = null;
     }
     this.layers = layers;
-    this.sheets = sheets;
-    this.root.classList.toggle("bare", !this.lead.sheet);
-    this.root.classList.toggle("unmapped", !this.ground.geometry);
+    this.estimateSets = estimateSets;
+    this.root.classList.toggle("bare", !this.lead.estimateSet);
+    this.root.classList.toggle("unmapped", !this.geography.geometry);
     this.root.classList.toggle("paired", layers.length > 1);
-    this.finder.searchIn(this.ground);
-    this.secondFinder.searchIn(this.ground);
+    this.finder.searchIn(this.geography);
+    this.secondFinder.searchIn(this.geography);
     if (isNew) this.buildPanels();
     this.showWords();
     this.maps.forEach((map, i) => {
@@ -158,7 +158,7 @@ class Viewer {
 
   buildPanels() {
     for (const each of this.maps) each.map.remove();
-    const { names, geometry } = this.ground;
+    const { names, geometry } = this.geography;
     this.maps = [];
     for (const number of this.layers.keys()) {
       const label = `Map ${number + 1}. Its values are in the table below.`;
@@ -204,9 +204,9 @@ class Viewer {
 
   /** @param {number} area Or -1, to close the profile. */
   choose(area, isSecond = false) {
-    if (!this.lead.sheet) return;
+    if (!this.lead.estimateSet) return;
     const { state } = this;
-    const code = area < 0 ? undefined : this.ground.codes[area];
+    const code = area < 0 ? undefined : this.geography.codes[area];
     if (isSecond && state.area) {
       state.second = code;
     } else {
@@ -236,7 +236,7 @@ class Viewer {
   mark() {
     const areas = [...this.chosen, this.hovered];
     for (const map of this.maps) map.outline(areas);
-    this.strip.mark(areas, this.ground.names);
+    this.strip.mark(areas, this.geography.names);
   }
 
   /**
@@ -254,7 +254,7 @@ class Viewer {
     const lines = facts(layer ?? this.lead, area)
       .filter(([, text]) => text)
       .map(([label, text]) => element("div", {}, element("span", {}, `${label}: `), text));
-    this.tooltip.replaceChildren(element("b", {}, this.ground.names[area]), ...lines);
+    this.tooltip.replaceChildren(element("b", {}, this.geography.names[area]), ...lines);
     const box = this.root.getBoundingClientRect();
     const { offsetWidth, offsetHeight, style } = this.tooltip;
     style.left = `${Math.max(0, Math.min(event.clientX - box.left + 14, box.width - offsetWidth))}px`;
@@ -263,15 +263,16 @@ class Viewer {
 
   showProfile() {
     const [area, second] = this.chosen;
-    const { sheet, isLead } = this.lead;
-    const isOpen = area >= 0 && Boolean(sheet);
+    const { estimateSet, isLead } = this.lead;
+    const isOpen = area >= 0 && Boolean(estimateSet);
     const focused = this.side.contains(document.activeElement) ? document.activeElement : null;
     if (isOpen) {
-      const { top, rest } = profileOf(this.layers, area, second, this.sheets);
+      const { top, rest } = profileOf(this.layers, area, second, this.estimateSets);
       this.top.replaceChildren(...top);
       this.rest.replaceChildren(...rest);
     } else {
-      const listed = sheet && isLead ? standingOut(sheet, (each) => this.openProfile(each)) : [];
+      const listed =
+        estimateSet && isLead ? standingOut(estimateSet, (each) => this.openProfile(each)) : [];
       this.top.replaceChildren(element("p", { className: "aside" }, PROFILE_HINT));
       this.rest.replaceChildren(...listed);
     }
@@ -285,7 +286,7 @@ class Viewer {
   showTable() {
     const tables = (this.details.open ? this.layers : []).map((layer) => {
       const head = ["Area", ...facts(layer, 0).map(([label]) => label)];
-      const rows = this.ground.names.map((name, area) => [
+      const rows = this.geography.names.map((name, area) => [
         name,
         ...facts(layer, area).map(([, text]) => text),
       ]);

@@ -1,9 +1,10 @@
 // The report's maps and charts.
 
-/** @param {Book} book */
-function openReport(book) {
+/** @param {MapData} mapData */
+function openReport(mapData) {
   for (const root of document.querySelectorAll("div")) {
-    if (root.dataset.outcome !== undefined) openBook(root, book, { only: root.dataset.outcome });
+    if (root.dataset.outcome !== undefined)
+      openMapData(root, mapData, { only: root.dataset.outcome });
   }
   window.addEventListener("beforeprint", () => {
     for (const part of document.querySelectorAll("body > details")) part.setAttribute("open", "");

@@ -58,7 +58,11 @@ def _scored(analysis: Analysis, truth: pd.DataFrame, where: dict[str, Any]) -> l
         for of, table, true in (
             ("domains", fit.estimates, truth["rate"].to_numpy()),
             ("area totals", fit.areas.table, totals(truth)),
-            ("subtotals", results.shown(fit, results.analysis.subtotals[0]).table, totals(part)),
+            (
+                "subtotals",
+                results.latest.shown(fit, results.analysis.subtotals[0]).table,
+                totals(part),
+            ),
         )
     ]
 
@@ -96,4 +100,4 @@ def one_survey(seed: int) -> list[Row]:
 
 def study(surveys: int = 10) -> pd.DataFrame:
     table = summary(repeated(one_survey, range(surveys)), ["data", "model", "of"])
-    return table[["RMSE", "coverage"]].unstack(sort=False)
+    return pd.DataFrame(table[["RMSE", "coverage"]].unstack(sort=False))

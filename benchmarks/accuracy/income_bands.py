@@ -53,4 +53,4 @@ def one_survey(seed: int) -> list[Row]:
 
 def study(surveys: int = 4) -> pd.DataFrame:
     table = summary(repeated(one_survey, range(surveys)), ["outcome", "model", "of"])
-    return table[["RMSE", "coverage"]].unstack(sort=False)
+    return pd.DataFrame(table[["RMSE", "coverage"]].unstack(sort=False))

@@ -7,8 +7,9 @@ from benchmarks.accuracy.scoring import Row, quick_fit, repeated
 from benchmarks.simulation import Simulated, analysis_of, area_survey, people_survey
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import model_settings
+from sae_core.evaluation.folds import refit_models
 from sae_core.evaluation.holdout import CompareSection, compare_models
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 _AREA_MODELS = [
     {"name": "direct", "method": "direct"},
@@ -67,9 +68,9 @@ def one_survey(seed: int) -> list[Row]:
             fit.name: np.sqrt(((fit.estimates["estimate"] - simulated.truth)[sampled] ** 2).mean())
             for fit in fits
         }
-        ratio = rmse[
-            compare_models(data, settings, fits, CompareSection(), seed, Progress()).best
-        ] / min(rmse.values())
+        refits = refit_models(data, settings, CompareSection().folds, seed, Progress())
+        best = compare_models(data, settings, fits, refits, CompareSection(), seed).best
+        ratio = rmse[best] / min(rmse.values())
         rows.append(
             {
                 "design": design,

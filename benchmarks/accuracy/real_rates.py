@@ -46,7 +46,7 @@ def one_survey(task: tuple[str, int]) -> list[Row]:
     row = {"problem": problem, "sample": sample, **scores(table, truth)}
     row["width"] = (table["upper"] - table["lower"]).sum()
     if not results.study.population.margins:
-        row |= (_peers(results.study).sub(truth, axis=0) ** 2).sum().to_dict()
+        row |= dict((_peers(results.study).sub(truth, axis=0) ** 2).sum())
     return [row]
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.settings import model_settings
-from sae_core.caching import forget
+from sae_core.estimation.steps import fit_model
 from sae_core.models.fit import Fit
-from sae_core.models.registry import fit_model
-from sae_core.parallel import core_count
-from sae_core.progress import Progress
+from sae_core.runtime.caching import forget
+from sae_core.runtime.parallel import core_count
+from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 
 Row = dict[str, Any]

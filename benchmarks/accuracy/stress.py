@@ -9,7 +9,7 @@ from benchmarks.accuracy.scoring import Row, repeated
 from benchmarks.people import Cell, Surveyed, pairwise_cells, people_in
 from benchmarks.simulation import run_one
 from sae_core import InputError
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.runner import study_of
 from sae_core.models.fit import Fit
 from sae_core.models.registry import METHODS
@@ -25,10 +25,9 @@ _NAMED: list[dict[str, Any]] = [
 ]
 
 
-def _sums(results: OneOutcome, fit: Fit, simulated: Surveyed) -> Row:
+def _sums(results: OutcomeResults, fit: Fit, simulated: Surveyed) -> Row:
     truth = simulated.truth
-    table, direct = fit.areas.table, results.study.sample.direct["estimate"]
-    direct = direct.reindex(table["area"]).to_numpy()
+    table, direct = fit.areas.table, results.study.direct_by_area["estimate"].to_numpy()
     known = table["estimate"].notna().to_numpy() & np.isfinite(direct)
     error, slack = (table["estimate"] - truth)[known], 1e-6 * truth.mean()
     covered = (table["lower"] - slack <= truth) & (truth <= table["upper"] + slack)
@@ -41,7 +40,7 @@ def _sums(results: OneOutcome, fit: Fit, simulated: Surveyed) -> Row:
         "squares": (error**2).sum(),
         "direct_squares": ((direct - truth)[known] ** 2).sum(),
         "covered": covered[known].sum(),
-        "reliable": (results.shown(fit).table["reliability"] == "reliable").sum(),
+        "reliable": (results.latest.shown(fit).table["reliability"] == "reliable").sum(),
     }
 
 
@@ -89,7 +88,7 @@ def verdicts(rows: pd.DataFrame) -> pd.DataFrame:
             }
         )
 
-    table = rows.groupby(["cell", "model"]).apply(judged).astype(float)
+    table = pd.DataFrame(rows.groupby(["cell", "model"]).apply(judged), dtype=float)
     missed = (table["coverage"] < 0.9) | (table["bias"].abs() > 0.1)
     return table.assign(met=~(missed | (table["RMSE over direct"] > 1 + 1e-9)))
 

@@ -46,7 +46,7 @@ def allegheny_survey(rng: np.random.Generator, respondents: int = 8836) -> Simul
     themes = county.frame.covariates[["rpl_theme1", "rpl_theme3"]].to_numpy()
     truth = expit(-0.3 + themes @ [TRUE_SLOPE, -0.7] + rng.normal(0, 0.2, len(themes)))
     # HUD gives each ZIP code's split among tracts; scale the ZIP codes until the tracts add up.
-    tract = county.frame.index.get_indexer(links["geoid"])
+    tract = county.frame.index.get_indexer(pd.Index(links["geoid"]))
     adults = np.where(np.isnan(truth), 0, county.population.by_area)
     people = links["res_ratio"] * (adults[tract] > 0)
     for _ in range(50):

@@ -15,11 +15,12 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.simulation import SHARED, analysis_of, run_one
 from benchmarks.speed.timing import Result, measured
+from sae_core import Results
 from sae_core.analysis.examples import EXAMPLES
+from sae_core.analysis.project.archive import as_project
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.places import counties_in_use
 from sae_core.publishing.atlas import as_atlas
-from sae_core.publishing.exports import as_project
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.reading.source import SourceFile
 from tests.browser.driver import FLAGS, User, browser_path, server
@@ -75,7 +76,7 @@ def _large_map(
     with tempfile.TemporaryDirectory() as folder:
         path, project = Path(folder, "atlas.html"), Path(folder, "project.sae")
         taken = _timed(
-            lambda: path.write_bytes(as_atlas(found)),
+            lambda: path.write_bytes(as_atlas(Results.of(found))),
             lambda: reader.page.goto(path.as_uri()),
             reader.drawn_areas,
         )
@@ -84,7 +85,7 @@ def _large_map(
             [reader.page.evaluate(_CHANGE) for _ in range(5)],
         )
         reader.leave()
-        project.write_bytes(as_project(found))
+        project.write_bytes(as_project(Results.of(found)))
         user = User(browser, address).open().upload(project)
         user.drawn_areas()
         in_dashboard = _changes(user.settle())

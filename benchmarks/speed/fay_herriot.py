@@ -9,11 +9,11 @@ from benchmarks.jags import jags
 from benchmarks.simulation import area_survey
 from benchmarks.speed.timing import Result, faster, measured, seconds
 from sae_core.analysis.runner import study_of
-from sae_core.caching import forget
 from sae_core.inference.engines.fay_herriot import Response, fit_eblup
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import domain_design
 from sae_core.regression.screening import associations, select_covariates
+from sae_core.runtime.caching import forget
 from sae_core.study.study import Study
 
 _COVARIATES = tuple(f"x{number}" for number in range(10))

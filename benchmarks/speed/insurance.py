@@ -41,7 +41,7 @@ def _country(analysis: Analysis) -> tuple[float, float, float]:
     start = time.perf_counter()
     results = run(analysis)
     assert results.estimates["upper"].notna().all()
-    rhat, ess = results.comparison.loc[0, ["max_rhat", "min_ess"]]
+    rhat, ess = results.comparison[["max_rhat", "min_ess"]].to_numpy()[0]
     return time.perf_counter() - start, rhat, ess
 
 

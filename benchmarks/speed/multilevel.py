@@ -12,15 +12,15 @@ from benchmarks.simulation import CATEGORIES, people_survey
 from benchmarks.speed.timing import Result, faster, in_fresh_process, in_r, measured, seconds
 from sae_core import Analysis, run
 from sae_core.analysis.runner import study_of
-from sae_core.caching import forget
 from sae_core.inference.engines import choice
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.model import Model
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
 from sae_core.models.mrp.settings import MrpSettings
-from sae_core.progress import Progress
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
+from sae_core.runtime.caching import forget
+from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 
 _INDIVIDUAL = tuple(CATEGORIES)

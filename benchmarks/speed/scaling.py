@@ -17,7 +17,7 @@ from benchmarks.simulation import (
 )
 from benchmarks.speed.timing import Result, seconds
 from sae_core.analysis.runner import study_of
-from sae_core.caching import forget
+from sae_core.runtime.caching import forget
 
 _X = {"covariates": ["x0"]}
 _PLACED = {"method": "area-logistic", "individual": tuple(CATEGORIES), **_X}

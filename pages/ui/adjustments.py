@@ -11,15 +11,16 @@ from pages.ui.controls import checkbox, choose, choose_many, text
 from pages.ui.map_controls import show_group
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Workspace
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.estimation.subtotals import breakdown
 from sae_core.models.fit import Fit
 from sae_core.reading import bands
-from sae_core.summaries.subtotals import breakdown
 
 _FORM = "subtotal"
 
 
-def publish_choice(workspace: Workspace, results: OneOutcome) -> None:
+def publish_choice(workspace: Workspace, results: OutcomeResults) -> None:
     chosen, names = results.analysis.publish, [fit.name for fit in results.fits]
     choose(
         "Model to publish",
@@ -49,7 +50,7 @@ def _conditions(parts: pd.DataFrame, key: str) -> dict[str, list[str]]:
     return {name: wanted for name, wanted in chosen.items() if wanted}
 
 
-def subtotal_builder(workspace: Workspace, results: OneOutcome, shown: Fit) -> None:
+def subtotal_builder(workspace: Workspace, results: PeriodResults, shown: Fit) -> None:
     fit = next((each for each in (shown, *results.fits) if breakdown(each).shape[1]), shown)
     parts, existing = breakdown(fit), workspace.analysis.subtotals
     if parts.shape[1] == 0 and not existing:
@@ -93,8 +94,8 @@ def _subtotal(parts: pd.DataFrame) -> dict[str, Any]:
     values: dict[str, Any] = {"where": _conditions(parts, f"{_FORM}/where")}
     ages = [
         str(name)
-        for name, found in parts.items()
-        if "age" in str(name).lower() and bands.are_bands(found.cat.categories)
+        for name, labels in parts.items()
+        if "age" in str(name).lower() and bands.are_bands(labels.cat.categories)
     ]
     with st.container(horizontal=True):
         help = "Such as the uninsured, when the outcome is being insured."
@@ -122,6 +123,6 @@ def _suggested_name(values: dict[str, Any]) -> str:
     )
     return (
         name
-        + ", without the outcome" * values["complement"]
-        + ", age-adjusted" * ("age_adjust" in values)
+        + (", without the outcome" if values["complement"] else "")
+        + (", age-adjusted" if "age_adjust" in values else "")
     )

@@ -10,13 +10,13 @@ from sae_core.analysis.intake.account import improvements
 
 
 def show_advice(workspace: Workspace) -> None:
-    found = improvements(workspace.draft.current, workspace.draft.study())
-    if workspace.work.is_example or not found:
+    improvements_left = improvements(workspace.draft.current, workspace.draft.study())
+    if workspace.work.is_example or not improvements_left:
         return
-    label = f"**What would improve these estimates most:** {found[0].what.lower()}"
+    label = f"**What would improve these estimates most:** {improvements_left[0].what.lower()}"
     is_new = bool(workspace.choices.get("advice is new"))
     with st.expander(label, is_new, icon=":material/lightbulb:"):
-        for advice in found:
+        for advice in improvements_left:
             words, place = st.columns([8, 1], vertical_alignment="center")
             words.markdown(f"**{advice.what}.** {plain(advice.how)}")
             with place:

@@ -10,8 +10,8 @@ from pages.ui.controls import choose, optional_number
 from pages.ui.tables import edit_table
 from pages.ui.text import plain, reported
 from pages.ui.workspace import Pending, Workspace
+from sae_core.estimation.target_table import as_targets, implausible_targets, target_table
 from sae_core.study.study import Study
-from sae_core.summaries.target_table import as_targets, implausible_targets, target_table
 
 _METHODS = {
     "ratio": "Scale every area alike",

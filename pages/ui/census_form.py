@@ -11,8 +11,8 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.census_tables import fetch_census_tables, with_census_tables
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
-from sae_core.progress import Progress
 from sae_core.reading.census_client import CensusClient, Place
+from sae_core.runtime.progress import Progress
 
 
 def census_form(workspace: Workspace) -> None:

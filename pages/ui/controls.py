@@ -82,7 +82,11 @@ def choose_many(
         return [each for each in values if each in words]
 
     bound = bind(
-        name, allowed(value), change, allowed=allowed, wording=lambda own: [*map(words.get, own)]
+        name,
+        allowed(value),
+        change,
+        allowed=allowed,
+        wording=lambda chosen: [*map(words.get, chosen)],
     )
     more.setdefault("placeholder", "None")
     start = allowed(bound.first)

@@ -20,7 +20,7 @@ _SIZE = "\0size"
 def covariates_form(workspace: Workspace, study: Study) -> Terms:
     """Returns those on screen, whether or not the models use them yet."""
     draft, form = workspace.draft, workspace.of_outcome("covariates")
-    words, used = study.frame.labelled(study.frame.covariates_by_domain), draft.terms()
+    words, used = study.frame.labelled(study.frame.covariates_by_domain.columns), draft.terms()
     start = list(used.covariates)
     if has_size := takes_population_size(draft.current, study):
         words[_SIZE] = "Population size"
@@ -70,8 +70,10 @@ def use_covariates(workspace: Workspace, terms: Terms) -> None:
 
 def _left_out(workspace: Workspace, study: Study, chosen: list[str]) -> None:
     """A column that is taken for the outcome might be the best covariate, so is named openly."""
-    found = left_out(study, workspace.draft.current.outcome_names)
-    reasons = {study.frame.label(name): why for name, why in found.items() if name not in chosen}
+    why_left_out = left_out(study, workspace.draft.current.outcome_names)
+    reasons = {
+        study.frame.label(name): why for name, why in why_left_out.items() if name not in chosen
+    }
     if copies := [name for name, why in reasons.items() if why == SAME_OUTCOME]:
         st.info(
             f"Left out, as it seems to estimate the outcome itself: {plain(some(copies, 8))}. If "

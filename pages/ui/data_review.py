@@ -41,7 +41,7 @@ def summary(study: Study, is_settled: bool) -> None:
     periods = study.frame.periods
     when = f", from {periods[0]} to {periods[-1]}" if periods else ""
     loss = loss_in_words(study)
-    sample = "In use now: " * (not is_settled) + sample
+    sample = ("In use now: " if not is_settled else "") + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
         f"{sample}{counted(study.sample.area_count, 'survey area')}{when}. {mapped}."
     )
@@ -51,7 +51,7 @@ def summary(study: Study, is_settled: bool) -> None:
         st.caption(f"{counted(source.lost, 'row lies', 'rows lie')} outside these areas.")
     elif source.lost or source.unknown:
         rows = counted(source.lost, "row") if source.lost else "Some rows"
-        codes = f": {some(source.unknown)}" * bool(source.unknown)
+        codes = f": {some(source.unknown)}" if source.unknown else ""
         st.warning(
             plain(
                 f"{rows} of {source.table} matched no area, and were set aside{codes}. "
@@ -71,10 +71,10 @@ def unmatched(workspace: Workspace, error: Unmatched) -> None:
 
 
 def code_editor(
-    workspace: Workspace, found: Sequence[Match], names: pd.Series, expanded: bool = False
+    workspace: Workspace, matches: Sequence[Match], names: pd.Series, expanded: bool = False
 ) -> None:
     analysis, form = workspace.analysis, "codes"
-    if (rows := doubtful_codes(analysis, found, names)).empty:
+    if (rows := doubtful_codes(analysis, matches, names)).empty:
         return
     with st.expander("Check how doubtful codes were matched", expanded, icon=":material/rule:"):
         st.caption(

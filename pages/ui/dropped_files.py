@@ -9,10 +9,10 @@ from pages.ui.controls import choose
 from pages.ui.text import plain, show_error
 from pages.ui.workspace import Workspace
 from sae_core.analysis.intake.sorting import ROLES, one_sheet, sorted_roles
-from sae_core.caching import forget
 from sae_core.errors import InputError, attempted
 from sae_core.reading.reader import fullest_sheet, sheet_names
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.caching import forget
 
 
 def list_files(workspace: Workspace) -> tuple[dict[str, SourceFile], dict[str, str]]:

@@ -8,6 +8,7 @@ from pages.ui.controls import slider
 from pages.ui.tables import show_table
 from pages.ui.text import message, plain, show_notes
 from pages.ui.workspace import Workspace
+from sae_core.errors import counted
 from sae_core.models.checks.check import Check, Plot
 from sae_core.models.fit import Fit, notes_on_empty_rows
 from sae_core.models.method import ModelSettings
@@ -21,7 +22,7 @@ _COLOURS = {"problem": "red", "caution": "orange", "good": "green", "info": "gra
 def status_badge(fit: Fit) -> str:
     for status in ("problem", "caution"):
         if count := sum(check.status == status for check in fit.checks):
-            return f":{_COLOURS[status]}-badge[Fitted, {count} {status}{'s' * (count > 1)}]"
+            return f":{_COLOURS[status]}-badge[Fitted, {counted(count, status)}]"
     return ":green-badge[Fitted]"
 
 
@@ -31,7 +32,7 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
     checks = sorted(fit.checks, key=lambda check: list(_COLOURS).index(check.status))
     first = next((check for check in checks if check.plots), None)
     for check in checks:
-        key = workspace.key("check", model.name, check.title)
+        key = workspace.key("check", model.name, check.id)
         label = (
             f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] "
             f"**{plain(check.title)}.** {message(check.verdict)}"

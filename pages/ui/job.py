@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from sae_core.errors import InputError
-from sae_core.progress import Cancelled, Progress
+from sae_core.runtime.progress import Cancelled, Progress
 
 
 class Job:

@@ -13,7 +13,7 @@ from pages.ui.job import Job
 from pages.ui.saving import project, title_of
 from pages.ui.text import plain, reported
 from pages.ui.workspace import MOST_EARLIER, Workspace
-from sae_core.analysis.project import shelf
+from sae_core.analysis.project import autosave
 
 HOSTED_VARIABLE = "SAE_WORKBENCH_HOSTED"
 _THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
@@ -40,21 +40,21 @@ def is_own_computer() -> bool:
 def _what_is_kept() -> str:
     return (
         "It then outlives a restart. The copies hold respondents' records, unencrypted, in "
-        f"{plain(shelf.folder())}."
+        f"{plain(autosave.folder())}."
     )
 
 
 def _choose(workspace: Workspace, keeps: bool) -> None:
     try:
-        shelf.choose(keeps)
+        autosave.choose(keeps)
     except OSError as error:
-        workspace.notices.append(shelf.why_not(error))
+        workspace.notices.append(autosave.why_not(error))
 
 
 def _choice(workspace: Workspace) -> bool | None:
     """Whether to keep this work; None if the user is yet to be asked."""
     may_keep = not (workspace.is_empty or workspace.work.is_example) and is_own_computer()
-    return shelf.choice() if may_keep else False
+    return autosave.choice() if may_keep else False
 
 
 def offer_to_keep(workspace: Workspace) -> None:
@@ -99,8 +99,8 @@ def _keep_up() -> None:
 def earlier_work(workspace: Workspace) -> bool:
     """Lists what can be gone back to. Returns whether one of those was opened."""
     is_own = is_own_computer()
-    kept = shelf.recent() if is_own else []
-    if not (kept or workspace.earlier or (is_own and shelf.choice() is not None)):
+    kept = autosave.recent() if is_own else []
+    if not (kept or workspace.earlier or (is_own and autosave.choice() is not None)):
         return False
     st.subheader("Go on with earlier work")
     for work in reversed(workspace.earlier):
@@ -124,20 +124,20 @@ def earlier_work(workspace: Workspace) -> bool:
             action("Delete", ask, f"delete {each.key}")
         if workspace.choices.get(_DELETING) == each.key:
             _confirm_deleting(workspace, each)
-    if is_own and (keeps := shelf.choice()) is not None:
+    if is_own and (keeps := autosave.choice()) is not None:
         toggle("Keep work on this computer", keeps, "keeps", partial(_choose, workspace))
         st.caption(_what_is_kept() if keeps else "Any copies above stay until you delete them.")
     return False
 
 
-def _confirm_deleting(workspace: Workspace, kept: shelf.Kept) -> None:
+def _confirm_deleting(workspace: Workspace, kept: autosave.Kept) -> None:
     def answer(deletes: bool) -> None:
         workspace.choices.pop(_DELETING, None)
         try:
             if deletes:
-                shelf.delete(kept)
+                autosave.delete(kept)
         except OSError as error:
-            workspace.notices.append(f"It could not be deleted. {shelf.why_not(error)}")
+            workspace.notices.append(f"It could not be deleted. {autosave.why_not(error)}")
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.warning("Delete this copy, with its respondents' records? That cannot be undone.")
@@ -145,9 +145,9 @@ def _confirm_deleting(workspace: Workspace, kept: shelf.Kept) -> None:
         action("No, keep it", partial(answer, False), f"do not delete {kept.key}")
 
 
-def _open_kept(workspace: Workspace, kept: shelf.Kept) -> None:
+def _open_kept(workspace: Workspace, kept: autosave.Kept) -> None:
     from sae_core.analysis.project.archive import read_saved
     from sae_core.reading.source import SourceFile, read_file
 
     workspace.open(*read_saved(SourceFile(kept.title, read_file(kept.path).read())), fit=False)
-    workspace.work.copy = shelf.Copy(kept, workspace.draft.state())
+    workspace.work.copy = autosave.Copy(kept, workspace.draft.state())

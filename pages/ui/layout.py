@@ -20,7 +20,8 @@ from sae_core.errors import InputError
 from sae_core.paths import ASSETS
 
 if TYPE_CHECKING:
-    from sae_core.analysis.one_outcome import OneOutcome
+    from sae_core.analysis.outcome_results import OutcomeResults
+    from sae_core.analysis.period_results import PeriodResults
     from sae_core.study.study import Study
 
 
@@ -107,9 +108,10 @@ def choose_period(periods: Sequence[int]) -> int:
     return periods[0] if len(periods) == 1 else slide_among("Year", periods, periods[-1], "year")
 
 
-def in_period(results: OneOutcome) -> OneOutcome:
-    """The results themselves, unless there are periods to choose from."""
-    return results.periods[choose_period(list(results.periods))] if results.periods else results
+def in_period(outcome: OutcomeResults) -> PeriodResults:
+    """With a control to choose it, if there are periods."""
+    periods = [period for period in outcome.periods if period is not None]
+    return outcome.in_period(choose_period(periods) if periods else None)
 
 
 def require_study(workspace: Workspace) -> Study:
@@ -125,7 +127,7 @@ def require_study(workspace: Workspace) -> Study:
         raise _NothingMore from None
 
 
-def require_results(workspace: Workspace) -> OneOutcome:
+def require_results(workspace: Workspace) -> OutcomeResults:
     """The latest. If those are out of date, a banner says so."""
     if not workspace.is_empty and workspace.job is not None and not workspace.draft.has_results:
         st.caption(

@@ -13,27 +13,27 @@ from pages.ui.layout import in_period
 from pages.ui.text import plain, reported
 from pages.ui.transfers import take_uploads
 from pages.ui.workspace import Workspace
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.trend import Trend
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.estimation.subtotals import can_split
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
 from sae_core.publishing.maps.headings import group_in_words
 from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates, measures_of
-from sae_core.publishing.maps.over_time import CHANGE, main_pair
+from sae_core.publishing.maps.over_time import CHANGE
 from sae_core.publishing.story import Step, story
 from sae_core.regression.screening import numeric_covariates
-from sae_core.summaries.subtotals import can_split
 
 _EXPLORE = "Explore"
 
 
-def choose_step(workspace: Workspace, whole: OneOutcome) -> Step | None:
+def choose_step(workspace: Workspace, outcome: OutcomeResults) -> Step | None:
     """An example's story; None where the user explores for themselves."""
-    if not workspace.work.is_example or whole.published.design_based:
+    if not workspace.work.is_example or outcome.published.design_based:
         return None
-    steps = story(whole)
+    steps = story(outcome)
     numbered = {name: f"{number}. {name}" for number, name in enumerate(steps, 1)}
     words = numbered | {_EXPLORE: _EXPLORE}
     return steps.get(segments("The story", words, next(iter(steps)), "story"))
@@ -47,27 +47,26 @@ def show_group(workspace: Workspace, group: str, model: str | None) -> None:
         workspace.choices["left map/model"] = model
 
 
-def choose_views(whole: OneOutcome, tools: Any) -> tuple[OneOutcome, list[View]]:
+def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, list[View]]:
     """The chosen period's results, and one view or two."""
-    left, right = st.columns([5, 2], gap="medium") if whole.periods else (st.container(),) * 2
+    has_periods = outcome.study.frame.periods
+    left, right = st.columns([5, 2], gap="medium") if has_periods else (st.container(),) * 2
     with right:
-        results = in_period(whole)
+        results = in_period(outcome)
     names, published = [each.name for each in results.fits], results.published.name
     with left:
-        views = [_view(whole, results, "left", published)]
+        views = [_view(outcome, results, "left", published)]
     with tools:
         help = "Side by side. Maps of the same thing share one scale."
         has_map = results.study.frame.boundaries is not None
         is_paired = has_map and toggle("Two maps", False, "two maps", help=help)
     if is_paired:
         other = next((name for name in names if name != published), published)
-        views.append(_view(whole, results, "right", other))
+        views.append(_view(outcome, results, "right", other))
     return results, views
 
 
-def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str) -> View:
-    """`results` are those of the chosen period, if the `whole` has periods."""
-    pairs = whole.pairs if isinstance(whole, Trend) else lambda model: []
+def _view(outcome: OutcomeResults, results: PeriodResults, side: str, default_model: str) -> View:
     study, names = results.study, [fit.name for fit in results.fits]
     key = f"{side} map"
     suffix = "" if side == "left" else " (second map)"
@@ -83,13 +82,13 @@ def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str)
         group = groups and choose(f"People{suffix}", people, None, f"{key}/group", **everyone)
         subtotal = groups[group] if group else None
         measures = {name: MEASURES[name][0] for name in measures_of(results, model, subtotal)}
-        if pairs(model) and subtotal is None:
+        trend = outcome.trend(model)
+        if trend.pairs and subtotal is None:
             measures = {"estimate": measures["estimate"], "change": CHANGE} | measures
         measure = choose(f"Show{suffix}", measures, "estimate", f"{key}/measure")
-        if measure == "change" and isinstance(whole, Trend):
-            words = {pair: f"{pair[0]} to {pair[1]}" for pair in pairs(model)}
-            start = main_pair(whole, model)
-            pair = choose(f"Years{suffix}", words, start, f"{key}/years")
+        if measure == "change":
+            words = {pair: f"{pair[0]} to {pair[1]}" for pair in trend.pairs}
+            pair = choose(f"Years{suffix}", words, trend.main_pair, f"{key}/years")
             return View(model, measure, pair=pair)
         if measure == "exceedance":
             scale = study.family.multiplier
@@ -102,7 +101,7 @@ def _view(whole: OneOutcome, results: OneOutcome, side: str, default_model: str)
         others = {
             "difference": [name for name in names if name != model],
             "covariate": study.frame.labelled(mappable_covariates(study)),
-            "bivariate": study.frame.labelled(numeric_covariates(study)),
+            "bivariate": study.frame.labelled(numeric_covariates(study).columns),
         }
         if measure in others:
             label = ("Less the model" if measure == "difference" else "Covariate") + suffix
@@ -136,7 +135,7 @@ class Backdrop:
     streets: bool
 
 
-def choose_backdrop(workspace: Workspace, results: OneOutcome) -> Backdrop:
+def choose_backdrop(workspace: Workspace, results: PeriodResults) -> Backdrop:
     zoomable = places(results.study)
     with st.popover("Zoom and overlay", icon=":material/layers:"):
         place = zoomable and choose(

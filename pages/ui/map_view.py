@@ -9,8 +9,8 @@ import streamlit as st
 from pages.ui.text import reported
 from pages.ui.workspace import Workspace
 from sae_core.publishing.maps import viewer
-from sae_core.publishing.maps.ground import Part
-from sae_core.publishing.maps.streets import street_tiles
+from sae_core.publishing.maps.geography import Part
+from sae_core.publishing.maps.viewer import street_tiles
 
 
 @cache
@@ -26,7 +26,7 @@ def show_map(
     name: str,
     layers: Sequence[dict[str, Any]],
     parts: Mapping[str, Part],
-    sheets: Sequence[str] = (),
+    estimate_sets: Sequence[str] = (),
     streets: bool = False,
 ) -> str | None:
     """Returns the code of the chosen area."""
@@ -35,11 +35,11 @@ def show_map(
         with reported():
             tiles = street_tiles()
     sent, key = st.session_state.setdefault("parts sent", set()), workspace.key("viewer", name)
-    shown: dict[str, Any] = {"layers": layers, "sheets": sheets, "streets": tiles}
+    shown: dict[str, Any] = {"layers": layers, "estimateSets": estimate_sets, "streets": tiles}
     data = {"name": key, "id": str(hash(viewer.as_script(shown))), "needs": list(parts), **shown}
     data["parts"] = {each: part for each, part in parts.items() if each not in sent}
-    found = _component()(
+    clicked = _component()(
         key=key, data=data, on_area_change=lambda: None, on_lacks_change=sent.clear
     )
     sent.update(parts)
-    return found.area
+    return clicked.area

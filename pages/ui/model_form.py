@@ -33,7 +33,7 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
         labels = {name: study.domains[name].cat.categories for name in study.frame.groups}
         return {(name, each): f"{name}: {each}" for name in labels for each in labels[name]}
     return {
-        "covariates": study.frame.labelled(study.frame.covariates_by_domain),
+        "covariates": study.frame.labelled(study.frame.covariates_by_domain.columns),
         "chosen covariates": study.frame.labelled(values.get("covariates", ())),
         "individual": study.individual_variables,
         "groups": study.frame.groups,
@@ -50,7 +50,7 @@ def _control(
         if isinstance(field.default, dict):
             pairs = [(name, each) for name, wanted in value.items() for each in wanted]
             pairs = choose_many(label, options, pairs, key, help=help)
-            return {name: [each for own, each in pairs if own == name] for name, _ in pairs}
+            return {name: [each for owner, each in pairs if owner == name] for name, _ in pairs}
         if isinstance(field.default, tuple):
             if form["choices"] == "pairs":
                 value = [pair if pair in options else pair[::-1] for pair in value]

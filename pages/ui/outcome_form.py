@@ -111,8 +111,8 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
     saved = _saved(form, form.given("outcome") or "")
     if form.saved and (main := form.spelt(form.saved["outcome"])):
         inherited = {role: form.saved[role] for role in _CODES}
-        for own in [saved.setdefault(main, {}), *saved.values()]:
-            own |= {role: own.get(role) or codes for role, codes in inherited.items()}
+        for entry in [saved.setdefault(main, {}), *saved.values()]:
+            entry |= {role: entry.get(role) or codes for role, codes in inherited.items()}
     others = {k: words for k, words in indicators.offered(form.preview).items() if k != first}
     more = choose_many(
         "More outcomes",
@@ -123,11 +123,11 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
         placeholder="Tick any others to estimate too",
     )
     if not more:
-        own = saved.get(first, {})
-        codes = _codes(form, first, family, own)
-        name = _name(form, first, own, indicators.in_words(first))
+        entry = saved.get(first, {})
+        codes = _codes(form, first, family, entry)
+        name = _name(form, first, entry, indicators.in_words(first))
         cleared = dict.fromkeys(_CODES, ()) | {"column": None, "type": None, "name": name}
-        return codes | {"outcomes": [own | cleared] if name else []}
+        return codes | {"outcomes": [entry | cleared] if name else []}
     outcomes = []
     for column in (first, *more):
         is_plain = are_yes_or_no(form.distinct(column))
@@ -147,10 +147,12 @@ def of_table(form: Form, area: str | None) -> Values:
         if column is None:
             if len(saved) > 1 and not form.given("outcome"):
                 return {"outcomes": list(saved.values())}
-            name = _name(form, "", own := next(iter(saved.values()), {}), "Such as Current smoking")
-            return {"outcomes": [own | {"name": name, "column": None}] if name else []}
+            name = _name(
+                form, "", entry := next(iter(saved.values()), {}), "Such as Current smoking"
+            )
+            return {"outcomes": [entry | {"name": name, "column": None}] if name else []}
         every = {value: indicators.in_words(value) for value in form.distinct(column)}
-        saved = {own["column"] or own["name"]: own for own in saved.values()}
+        saved = {entry["column"] or entry["name"]: entry for entry in saved.values()}
         chosen = choose_many(
             "Outcomes to estimate",
             every,
@@ -159,7 +161,10 @@ def of_table(form: Form, area: str | None) -> Values:
             placeholder="All",
         )
     listed = [saved.get(value, {"name": value}) for value in chosen]
-    return {"outcome": column, "outcomes": listed or [*saved.values()] * (set(saved) >= set(every))}
+    return {
+        "outcome": column,
+        "outcomes": listed or ([*saved.values()] if set(saved) >= set(every) else []),
+    }
 
 
 def periods(form: Form, area: str | None, of_table: bool) -> Values:

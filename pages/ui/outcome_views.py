@@ -5,16 +5,16 @@ import streamlit as st
 from pages.ui.tables import show_table
 from pages.ui.text import message, plain, reported
 from pages.ui.workspace import Workspace
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.several_outcomes import SeveralOutcomes
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.results import Results
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing.report import outcome_tables
 
 
-def _several(workspace: Workspace) -> SeveralOutcomes | None:
+def _several(workspace: Workspace) -> Results | None:
     with reported():
         results = workspace.draft.all_results()
-        return results if isinstance(results, SeveralOutcomes) else None
+        return results if results.has_several else None
     return None
 
 
@@ -27,12 +27,16 @@ def outcome_summary(workspace: Workspace) -> None:
         st.subheader(plain(workspace.draft.current.outcome_label))
 
 
-def other_outcomes(workspace: Workspace, own: OneOutcome) -> tuple[OneOutcome, ...]:
+def other_outcomes(workspace: Workspace, outcome: OutcomeResults) -> tuple[OutcomeResults, ...]:
     """All that are estimated, this one among them."""
     results = _several(workspace)
-    return results.outcomes if results and any(each is own for each in results.outcomes) else (own,)
+    return (
+        results.outcomes
+        if results and any(each is outcome for each in results.outcomes)
+        else (outcome,)
+    )
 
 
-def smoothing_warning(results: OneOutcome, model: str) -> None:
+def smoothing_warning(results: OutcomeResults, model: str) -> None:
     if not results.fit(model).design_based:
         st.info(SMOOTHING, icon=":material/timeline:")

@@ -19,8 +19,8 @@ from sae_core.analysis.intake.account import doubts, understood
 from sae_core.analysis.intake.questions import Intake, Place
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis
-from sae_core.caching import Cache, forget
 from sae_core.errors import InputError, attempted
+from sae_core.runtime.caching import Cache, forget
 from sae_core.study.match_review import corrections_in, doubtful_codes, with_corrections
 from sae_core.study.matching import NO_MATCH, Unmatched
 
@@ -36,8 +36,8 @@ def two_questions(workspace: Workspace) -> None:
         files, role_of = list_files(workspace)
     if not files:
         return
-    questions, found, columns = st.container(), st.container(), st.container()
-    with found, reported():
+    questions, summary, columns = st.container(), st.container(), st.container()
+    with summary, reported():
         given = repr(
             [(file.digest, file.sheet, name, role_of[name]) for name, file in files.items()]
         )
@@ -153,6 +153,7 @@ def _corrected(
 ) -> Analysis:
     shown, areas = rows.head(_MOST_CORRECTED), rows["area"].copy()
     controls = f"{form}/area for " + shown["written"]
+    row: Any
     for number, row in enumerate(shown.itertuples()):
         if number % 3 == 0:
             places = st.columns(3, vertical_alignment="bottom")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def project(draft: Draft, respondents: bool = True) -> bytes:
-    from sae_core.publishing.exports import as_project
+    from sae_core.analysis.project.archive import as_project
 
     return as_project(draft.to_save(), respondents)
 

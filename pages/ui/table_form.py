@@ -46,8 +46,8 @@ class _Slot:
     """Of its form and its upload. It stays the same when an earlier table of a list is removed."""
 
     def section(self, analysis: Analysis) -> Any:
-        found = getattr(analysis, self.kind)
-        return next(iter(found[self.position :]), None) if self.kind in _LISTS else found
+        value = getattr(analysis, self.kind)
+        return next(iter(value[self.position :]), None) if self.kind in _LISTS else value
 
     def filled(self, analysis: Analysis, section: Any, **more: Any) -> Analysis:
         """With the section replaced, added, or removed if it is None."""

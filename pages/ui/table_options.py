@@ -112,7 +112,9 @@ def row_filters(form: Form, kind: str) -> dict[str, Any]:
         for column in choose_many("Recode the values of", columns, saved, f"{form.key}-recode"):
             old = pd.Series(form.distinct(column), dtype="str")
             renamed = {
-                value: new for new, found in saved.get(column, {}).items() for value in found
+                value: new
+                for new, originals in saved.get(column, {}).items()
+                for value in originals
             }
             table = pd.DataFrame(
                 {"old": old, "new": [renamed.get(value, value) for value in old]}, dtype="str"

@@ -29,9 +29,9 @@ _REPLICATE_METHODS = {
 
 
 def _replicates(form: Form, guess: Guess | None) -> Values | None:
-    found = prefixes(form.preview)
+    counts = prefixes(form.preview)
     given = form.given("replicates", guess and guess.section.model_dump()) or {}
-    names = {prefix: f"{prefix}1 and on ({count} columns)" for prefix, count in found.items()}
+    names = {prefix: f"{prefix}1 and on ({count} columns)" for prefix, count in counts.items()}
     if given:
         names.setdefault(given["prefix"], f"{given['prefix']}1 and on")
     if not names:

@@ -57,7 +57,9 @@ def edit_table(
 
     def read(state: dict[str, Any]) -> _Edits:
         cells = state["edited_rows"].items()
-        since = {(ids[int(at)], column): new for at, own in cells for column, new in own.items()}
+        since = {
+            (ids[int(at)], column): new for at, of_row in cells for column, new in of_row.items()
+        }
         return allowed(bound.first | since)
 
     bound = bind(name, {}, allowed=allowed, wording=lambda _: rows.to_json())
@@ -67,7 +69,7 @@ def edit_table(
         hide_index=True,
         column_order=list(labels),
         column_config=labels,
-        disabled=[column for column in rows if column not in editable],
+        disabled=[column for column in rows.columns if column not in editable],
         height=min(35 * len(rows) + 38, 400),
         placeholder="",
         key=bound.key,

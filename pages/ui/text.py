@@ -82,7 +82,7 @@ def show_problems(problems: Sequence[str]) -> None:
 def show_every_problem(results: Results) -> None:
     """Several of unpublished models are folded away, or they would fill the screen."""
     problems = results.problems
-    published = sum(bool(own.published.problems) for own in results.outcomes)
+    published = sum(bool(each.published.problems) for each in results.outcomes)
     shown = max(published, 1) if len(problems) > max(published, 1) + 1 else len(problems)
     show_problems(problems[:shown])
     if rest := problems[shown:]:

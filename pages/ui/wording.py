@@ -56,15 +56,15 @@ def _labels() -> dict[str, str]:
     return {key: field.title for key, field in fields if field.title} | _CONTROLS
 
 
-def _quoted(found: re.Match[str]) -> str:
-    label = _labels().get(found[1]) if "_" in found[1] or found[1] in _RARE_WORDS else None
-    return f"\u201c{label}\u201d" if label else found[0]
+def _quoted(match: re.Match[str]) -> str:
+    label = _labels().get(match[1]) if "_" in match[1] or match[1] in _RARE_WORDS else None
+    return f"\u201c{label}\u201d" if label else match[0]
 
 
-def _switched(found: re.Match[str]) -> str:
-    verb, key, state = found[1], found[2], "on" if found[3] == "true" else "off"
+def _switched(match: re.Match[str]) -> str:
+    verb, key, state = match[1], match[2], "on" if match[3] == "true" else "off"
     if key not in _labels():
-        return found[0]
+        return match[0]
     label = f"\u201c{_labels()[key]}\u201d"
     return f"{'Turn' if verb == 'Set ' else 'turn'} {state} {label}" if verb else f"{label} {state}"
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pages.ui.job import Job
 from pages.ui.screen import Screen
-from sae_core.analysis.project import shelf
+from sae_core.analysis.project import autosave
 from sae_core.errors import InputError
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from sae_core.analysis.draft import Draft
@@ -65,7 +65,7 @@ class Work:
     """By outcome, the model that the user last saw published, and those in it if it is a blend."""
     key: str = field(default_factory=lambda: secrets.token_hex(8))
     is_example: bool = False
-    copy: shelf.Copy = field(default_factory=shelf.Copy)
+    copy: autosave.Copy = field(default_factory=autosave.Copy)
     keeping: Job | None = None
 
     def forget(self, form: str) -> None:

@@ -106,10 +106,10 @@ def current() -> Workspace:
 
 def screen() -> Screen:
     screens, name = current().screens, st.session_state.setdefault("screen", secrets.token_hex(8))
-    screens[name] = own = screens.pop(name, None) or Screen()
+    screens[name] = latest = screens.pop(name, None) or Screen()
     for oldest in list(screens)[:-_MOST_SCREENS]:
         screens.pop(oldest, None)
-    return own
+    return latest
 
 
 def _open_launch_file(workspace: Workspace, path: Path) -> None:

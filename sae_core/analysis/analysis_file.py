@@ -20,7 +20,7 @@ from sae_core.errors import InputError
 from sae_core.reading.delimited import decode
 from sae_core.reading.source import SourceFile, base_name, read_file, unique_name
 
-_DEEPEST = 12
+_DEEPEST = 12  # levels of nesting, well beyond any that the settings have
 _ITEM_BREAK = "\n    "
 _PLAIN_LIST = re.compile(r'= \[((?:\n    ".*",)+)\n\]\n')
 
@@ -101,14 +101,14 @@ def analysis_text(analysis: Analysis) -> str:
     owners: Any = zip(
         (analysis, *analysis.outcomes), (values, *values.get("outcomes", ())), strict=True
     )
-    for owner, own in owners:
-        for model, written in zip(owner.models, own.get("models", ()), strict=True):
+    for owner, settings in owners:
+        for model, written in zip(owner.models, settings.get("models", ()), strict=True):
             rest = dict(written)
             written.clear()
             written |= {"name": model.name, "method": model.method, **rest}
     first = {"format": FORMAT, "title": analysis.title, "seed": analysis.seed}
     # The writer gives each item of a list a line of its own; short lists read better on one.
     return _PLAIN_LIST.sub(
-        lambda found: f"= [{' '.join(found[1].split(_ITEM_BREAK)).strip()[:-1]}]\n",
+        lambda match: f"= [{' '.join(match[1].split(_ITEM_BREAK)).strip()[:-1]}]\n",
         tomli_w.dumps(first | values),
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError, some
-from sae_core.evaluation.holdout import BLEND, yardsticks
+from sae_core.evaluation.holdout import BLEND, models_without_trend
 from sae_core.evaluation.recommend import (
     AutomaticSection,
     automatic_terms,
@@ -22,7 +22,7 @@ from sae_core.study.study import Study
 
 def _for_these_data(section: AutomaticSection, study: Study) -> AutomaticSection:
     """Without the columns of other data, which the user has since replaced."""
-    known = set(map(header_key, study.frame.covariates_by_domain))
+    known = set(map(header_key, study.frame.covariates_by_domain.columns))
     kept = {
         key: tuple(name for name in names if header_key(name) in known)
         for key, names in section
@@ -44,7 +44,7 @@ def terms_in_use(analysis: Analysis, study: Study) -> Terms:
         for model in recommended or regressions
         if model.covariates
     ]
-    terms = (used[-1] if used else Terms()).only(list(study.frame.covariates_by_domain))
+    terms = (used[-1] if used else Terms()).only(list(study.frame.covariates_by_domain.columns))
     if used and not recommended:
         return terms
     section = _for_these_data(analysis.automatic, study)
@@ -121,17 +121,17 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
     `terms` are the user's own choice of covariates, in place of the automatic one.
     """
     usual = automatic_terms(study, analysis.automatic, analysis.outcome_names)  # checks the names
-    found = recommended_models(study, terms or usual)
-    if not found:
+    recommended = recommended_models(study, terms or usual)
+    if not recommended:
         reasons = [
             f"{each.label}: {each.unavailable(study)}"
             for each in METHODS.values()
             if each.unavailable(study)
         ]
         raise InputError("No method suits these data.", hint=" ".join(reasons))
-    models = [each.settings for each in found]
+    models = [each.settings for each in recommended]
     modelled = sum(isinstance(each, RegressionSettings) for each in models) - len(
-        yardsticks(models)
+        models_without_trend(models)
     )
     benchmark = analysis.benchmark
     if benchmark and benchmark.target is None and "method" not in benchmark.model_fields_set:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from sae_core.analysis.settings import Analysis, with_files
 from sae_core.errors import InputError
-from sae_core.progress import Progress
 from sae_core.reading import wide
 from sae_core.reading.census_client import CensusClient, Place
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.progress import Progress
 
 _MARGINS = (
     ("age_sex", wide.AGE_BY_SEX, ["age", "sex"]),

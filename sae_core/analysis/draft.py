@@ -15,7 +15,7 @@ from sae_core.analysis.automatic import (
     with_covariates,
     with_recommendations_renewed,
 )
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import (
     check_outcomes,
     of_outcome,
@@ -28,14 +28,14 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import all_planned, gathered, run_analysis
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
-from sae_core.caching import Cache
 from sae_core.errors import InputError, attempted
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
-from sae_core.progress import Progress
 from sae_core.regression.columns import Terms
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 
 _APPLIED_TO_FITS = {
@@ -46,8 +46,8 @@ _APPLIED_TO_FITS = {
 _PRESENTATION = ("title", "simulated", "reliability")
 """The settings that apply even to results that are out of date."""
 RANKING = "the ranking"
-_OUT_OF_DATE: Cache[str, OneOutcome] = Cache("results that are out of date", most=1)
-_RESULTS: Cache[str, OneOutcome] = Cache("results", most=1)
+_OUT_OF_DATE: Cache[str, OutcomeResults] = Cache("results that are out of date", most=1)
+_RESULTS: Cache[str, OutcomeResults] = Cache("results", most=1)
 _TOGETHER: Cache[str, Results] = Cache("results of all outcomes", most=1)
 
 
@@ -94,7 +94,9 @@ class Draft:
 
         def fitted_from(draft: Draft) -> list[object]:
             analyses = (view.current for view in draft._views().values())
-            return [(data_fingerprint(own), own.seed, own.models, own.compare) for own in analyses]
+            return [
+                (data_fingerprint(each), each.seed, each.models, each.compare) for each in analyses
+            ]
 
         if self.outcome_names != snapshot.outcome_names or attempted(
             partial(fitted_from, self)
@@ -138,8 +140,8 @@ class Draft:
         for key, label in _APPLIED_TO_FITS.items():
             try:
                 if study is not None:
-                    own = trial.current
-                    check_summaries(own.revised(**{**off, key: getattr(own, key)}), study)
+                    current = trial.current
+                    check_summaries(current.revised(**{**off, key: getattr(current, key)}), study)
             except InputError as error:
                 trial.analysis = revised_for(trial.analysis, trial.outcome_name, **{key: off[key]})
                 notices.append(f"Switched off {label}. {error}")
@@ -166,7 +168,7 @@ class Draft:
         Direct estimates that lead for want of any model are nobody's choice.
         """
         results = attempted(self.latest_results)
-        if self.current.publish or not isinstance(results, OneOutcome):
+        if self.current.publish or isinstance(results, InputError):
             return self.current.publish
         return None if all(fit.design_based for fit in results.fits) else results.published.name
 
@@ -198,17 +200,17 @@ class Draft:
 
     def use_covariates(self, terms: Terms) -> None:
         self._remember_results()
-        own = with_covariates(self.current, self.study(), terms)
-        self._plan(with_recommendations_renewed(own, self.study()))
+        analysis = with_covariates(self.current, self.study(), terms)
+        self._plan(with_recommendations_renewed(analysis, self.study()))
 
     def add_automatic_models(self) -> None:
         self._remember_results()
         study, terms = self.study(), self.terms()
-        own = with_automatic_terms(self.current, study, terms)
-        self._plan(with_automatic_models(own, study, terms))
+        analysis = with_automatic_terms(self.current, study, terms)
+        self._plan(with_automatic_models(analysis, study, terms))
 
-    def _plan(self, own: Analysis) -> None:
-        self.analysis = with_plan(self.analysis, self.outcome_name, own)
+    def _plan(self, planned: Analysis) -> None:
+        self.analysis = with_plan(self.analysis, self.outcome_name, planned)
 
     def _renew_recommendations(self) -> None:
         for view in self._views().values():
@@ -224,8 +226,8 @@ class Draft:
         return models or ([RANKING] if any(view._is_unranked() for view in views) else [])
 
     def _is_unranked(self) -> bool:
-        own = self.current
-        return bool(own.compare and self.fitted()) and self._cache.holdout(own) is None
+        analysis = self.current
+        return bool(analysis.compare and self.fitted()) and self._cache.holdout(analysis) is None
 
     def outcome(self, model: ModelSettings) -> Fit | InputError | None:
         return self._cache.outcome(self.current, model)
@@ -262,7 +264,7 @@ class Draft:
                 if error := attempted(partial(check_model, self.study(), model)):
                     self._cache.keep_fit(self.current, model, error)
 
-    def results(self) -> OneOutcome:
+    def results(self) -> OutcomeResults:
         """Of whatever is computed so far for the settings as they are."""
         analysis, cache = self.current, self._cache
         return _RESULTS.get(cache, cache.results_key(analysis), lambda: cache.results(analysis))
@@ -280,7 +282,7 @@ class Draft:
             bool(self.unfitted()) or (last.holdout is not None and self._is_unranked())
         )
 
-    def latest_results(self) -> OneOutcome:
+    def latest_results(self) -> OutcomeResults:
         """Those to show. The last whole ones stand until a refit is done.
 
         Part of a refit would lead with whichever model happened to finish first.
@@ -292,7 +294,7 @@ class Draft:
         self._cache.last_results = results = self._whole_results()
         return results
 
-    def _whole_results(self) -> OneOutcome:
+    def _whole_results(self) -> OutcomeResults:
         if self.unfitted() or not self.fitted():
             self.study()
             errors = () if self.unfitted() else self._cache.errors(self.current).values()
@@ -308,10 +310,11 @@ class Draft:
         """By outcome: the published model, and those in it if it is the blend."""
         published = {}
         for outcome, view in self._views().items():
-            if view.has_results and isinstance(own := attempted(view.latest_results), OneOutcome):
-                is_blend = own.published.name == BLEND
-                parts = own.holdout.blend if own.holdout and is_blend else ()
-                published[outcome] = own.published.name, frozenset(parts)
+            results = attempted(view.latest_results)
+            if not isinstance(results, InputError):
+                is_blend = results.published.name == BLEND
+                parts = results.holdout.blend if results.holdout and is_blend else ()
+                published[outcome] = results.published.name, frozenset(parts)
         return published
 
     def chosen_to_publish(self, outcome: str) -> str | None:
@@ -326,18 +329,20 @@ class Draft:
         """Every outcome's `latest_results`."""
         return self._of_all(Draft.latest_results)
 
-    def _of_all(self, results_of: Callable[["Draft"], OneOutcome]) -> Results:
-        if len(self.outcome_names) < 2:
-            return results_of(self)
-        found = {name: attempted(partial(results_of, view)) for name, view in self._views().items()}
-        states = [str(own) if isinstance(own, InputError) else id(own) for own in found.values()]
+    def _of_all(self, results_of: Callable[["Draft"], OutcomeResults]) -> Results:
+        outcomes = {
+            name: attempted(partial(results_of, view)) for name, view in self._views().items()
+        }
+        states = [
+            str(each) if isinstance(each, InputError) else id(each) for each in outcomes.values()
+        ]
         key = repr([self.analysis.model_dump_json(), states])
-        return _TOGETHER.get(self._all, key, lambda: gathered(self.analysis, found))
+        return _TOGETHER.get(self._all, key, lambda: gathered(self.analysis, outcomes))
 
-    def to_save(self) -> Analysis | Results:
+    def to_save(self) -> Results:
         """The results that are whole and current, or with none just the settings and data."""
         results = attempted(partial(self._of_all, Draft._whole_results))
-        return results if isinstance(results, Results) else self.analysis
+        return Results(self.analysis, ()) if isinstance(results, InputError) else results
 
     def state(self) -> str:
         """Equal for two calls only when the same would be saved."""

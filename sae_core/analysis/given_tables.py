@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from sae_core.deferred import gpd
 from sae_core.errors import InputError, some
 from sae_core.reading.cells import number_text
 from sae_core.reading.source import SourceFile, read_file, unique_name
+from sae_core.runtime.deferred import gpd
 from sae_core.section import Section
 
 TABLE_KEYS = (
@@ -74,10 +74,10 @@ def _copied(value: Any) -> Any:
 def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, SourceFile]]:
     """The settings with a name for each data frame or path, and the files of those names."""
     settings = _copied(settings)
-    found = [(key, each, dict(each).get("file")) for key, each in tables_in(settings)]
-    taken = {given for _, _, given in found if isinstance(given, str)}
+    named = [(key, each, dict(each).get("file")) for key, each in tables_in(settings)]
+    taken = {given for _, _, given in named if isinstance(given, str)}
     files: dict[str, SourceFile] = {}
-    for key, section, given in found:
+    for key, section, given in named:
         if isinstance(given, pd.DataFrame | Path):
             file = _as_file(given, key)
             same = (name for name, each in files.items() if each.content == file.content)

@@ -56,61 +56,63 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
     if not analysis.outcomes:
         return analysis
     outcome = next((each for each in analysis.outcomes if each.name == name), analysis.outcomes[0])
-    changes: dict[str, Any] = {key: own for key in OWN_KEYS if (own := getattr(outcome, key))}
+    changes: dict[str, Any] = {key: keys for key in OWN_KEYS if (keys := getattr(outcome, key))}
     if outcome.models:
         changes["publish"] = outcome.publish
     kind, column = outcome.type or analysis.outcome_type, outcome.column
     if survey := analysis.survey:
         column = column or survey.outcome or outcome.name
-        own = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real")}
-        own = {key: codes for key, codes in own.items() if codes}
-        own |= {"outcome": column, "where": _both(survey.where, outcome.where)}
-        changes["survey"] = survey.model_copy(update=own)
+        keys = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real")}
+        keys = {key: codes for key, codes in keys.items() if codes}
+        keys |= {"outcome": column, "where": _both(survey.where, outcome.where)}
+        changes["survey"] = survey.model_copy(update=keys)
     elif direct := analysis.direct:
         if outcome.yes or outcome.no or outcome.missing or outcome.real:
             raise InputError("'yes', 'no', 'missing' and 'real' are for respondents' answers.")
-        own = {"where": _both(direct.where, outcome.where), "estimate": column or direct.estimate}
+        keys = {"where": _both(direct.where, outcome.where), "estimate": column or direct.estimate}
         if direct.outcome:
             column = column or outcome.name
-            own = {"where": _both(own["where"], {direct.outcome: (column,)}), "outcome": None}
-        changes["direct"] = direct.model_copy(update=own)
+            keys = {"where": _both(keys["where"], {direct.outcome: (column,)}), "outcome": None}
+        changes["direct"] = direct.model_copy(update=keys)
     label = {"name": outcome.name, "worse": outcome.worse or worse_if(column or "")}
     return analysis.revised(outcomes=[label], outcome_type=kind, **changes)
 
 
 def _both(first: Where, second: Where) -> Where:
-    found = dict(first)
+    both = dict(first)
     for name, codes in second.items():
-        same = next((own for own in first if cells.header_key(own) == cells.header_key(name)), None)
+        same = next(
+            (each for each in first if cells.header_key(each) == cells.header_key(name)), None
+        )
         allowed = set(map(cells.key, codes if same is None else first[same]))
-        found[same or name] = tuple(code for code in codes if cells.key(code) in allowed)
-        if not found[same or name]:
+        both[same or name] = tuple(code for code in codes if cells.key(code) in allowed)
+        if not both[same or name]:
             raise InputError(
                 f"The table's own 'where' leaves no row with {some(codes)} in '{name}'."
             )
-    return found
+    return both
 
 
 def revised_for(analysis: Analysis, name: str, **changes: Any) -> Analysis:
     """With the changes. Those that an outcome can have for itself go to the one of this name."""
-    own = {key: changes[key] for key in OWN_KEYS if key in changes}
+    individual = {key: changes[key] for key in OWN_KEYS if key in changes}
     if len(analysis.outcomes) > 1:
-        changes = {key: value for key, value in changes.items() if key not in own}
-        for key in [key for key in own if not own[key] and getattr(analysis, key)]:
+        changes = {key: value for key, value in changes.items() if key not in individual}
+        for key in [key for key in individual if not individual[key] and getattr(analysis, key)]:
             # It cannot be switched off for one while all share it, so the others get their own.
             for other in analysis.outcomes:
                 if other.name != name and not getattr(other, key):
                     analysis = revised_for(analysis, other.name, **{key: getattr(analysis, key)})
             changes |= {key: Analysis.model_fields[key].default}
     else:
-        own = {key: OutcomeSection.model_fields[key].default for key in own}
-    outcomes = [{**dict(o), **own} if o.name == name else o for o in analysis.outcomes]
+        individual = {key: OutcomeSection.model_fields[key].default for key in individual}
+    outcomes = [{**dict(o), **individual} if o.name == name else o for o in analysis.outcomes]
     return analysis.revised(**{"outcomes": outcomes} | changes)
 
 
-def with_plan(analysis: Analysis, name: str, own: Analysis) -> Analysis:
+def with_plan(analysis: Analysis, name: str, planned: Analysis) -> Analysis:
     """With what the automatic analysis chose for an outcome."""
-    chosen = {key: getattr(own, key) for key in OWN_KEYS if key != "validation"}
+    chosen = {key: getattr(planned, key) for key in OWN_KEYS if key != "validation"}
     return revised_for(analysis, name, **chosen)
 
 

@@ -1,24 +1,18 @@
-"""The `Results` of an analysis: the tables that every kind of analysis gives."""
+"""The `Results` of an analysis, by outcome and then by period. One of each is the plain case."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sae_core.analysis.outcome_results import OutcomeResults, joined_table, labelled, merged_notes
 from sae_core.analysis.settings import Analysis
-from sae_core.families.reliability import RULES_IN_WORDS
-
-if TYPE_CHECKING:
-    from sae_core.analysis.one_outcome import OneOutcome
-
-SIMULATED = (
-    "These data are simulated. They describe no real people, and must not be published as fact."
-)
+from sae_core.analysis.spill import release_memory
+from sae_core.models.fit import Failure
 
 
-class Results(ABC):
+@dataclass(frozen=True)
+class Results:
     """The tables that `sae run` writes, as data frames.
 
     Public are `published_estimates`, `estimates`, `overall`, `subtotals`, `regions`, `changes`,
@@ -27,63 +21,79 @@ class Results(ABC):
     """
 
     analysis: Analysis
-    published_estimates: pd.DataFrame
-    estimates: pd.DataFrame
-    overall: pd.DataFrame
-    subtotals: pd.DataFrame
-    regions: pd.DataFrame
-    changes: pd.DataFrame
-    parameters: pd.DataFrame
-    comparison: pd.DataFrame
-    validation: pd.DataFrame
-    checks: pd.DataFrame
+    outcomes: tuple[OutcomeResults, ...]
+    """Those that were estimated."""
+    failures: tuple[Failure, ...] = ()
+    """The others."""
+
+    @classmethod
+    def of(cls, outcome: OutcomeResults) -> "Results":
+        """As if it were the analysis's only one."""
+        return cls(outcome.analysis, (outcome,))
 
     @property
-    @abstractmethod
-    def notes(self) -> tuple[str, ...]:
-        """Every warning, and every row set aside."""
-
-    @property
-    @abstractmethod
-    def setbacks(self) -> tuple[str, ...]:
-        """What was asked for and could not be done."""
-
-    @property
-    @abstractmethod
-    def problems(self) -> list[str]:
-        """Of all the fits, the published ones first."""
-
-    @property
-    @abstractmethod
-    def outcomes(self) -> "tuple[OneOutcome, ...]":
-        """Those that were estimated."""
+    def has_several(self) -> bool:
+        """Whether several outcomes were asked for. Tables and notes then say which they are of."""
+        return len(self.analysis.outcomes) > 1
 
     @property
     def has_periods(self) -> bool:
         return any(outcome.study.frame.periods for outcome in self.outcomes)
 
+    def _of_each(self, table: str) -> pd.DataFrame:
+        tables = {}
+        for outcome in self.outcomes:
+            tables[outcome.name if self.has_several else None] = getattr(outcome, table)
+            release_memory(outcome.fitted)
+        return labelled("outcome", tables)
 
-def joined_table(name: str) -> Any:
-    """A property for a table that is its parts' tables together, by the owner's ``_of_each``."""
-    return cached_property(lambda results: results._of_each(name))
+    estimates = joined_table("estimates")
+    published_estimates = joined_table("published_estimates")
+    overall = joined_table("overall")
+    subtotals = joined_table("subtotals")
+    regions = joined_table("regions")
+    changes = joined_table("changes")
+    parameters = joined_table("parameters")
+    comparison = joined_table("comparison")
+    validation = joined_table("validation")
 
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """With a row for each outcome that could not be estimated."""
+        table, columns = self._of_each("checks"), ["check", "status", "verdict", "outcome"]
+        rows = [("Fitting", "problem", each.reason, each.name) for each in self.failures]
+        if not rows:
+            return table
+        table = pd.concat([table, pd.DataFrame(rows, columns=columns)], ignore_index=True)
+        return table.assign(simulated=True) if self.analysis.simulated else table
 
-def labelled(
-    column: str, tables: Mapping[str, pd.DataFrame] | Mapping[int, pd.DataFrame]
-) -> pd.DataFrame:
-    """The tables one under another, with a last column that says which each row is from."""
-    filled = {label: table for label, table in tables.items() if len(table)} or tables
-    whole = pd.concat(filled.values(), ignore_index=True)
-    return whole.assign(**{column: pd.Index(filled).repeat([len(t) for t in filled.values()])})
+    def _about(self, outcome: OutcomeResults, sentence: str) -> str:
+        return f"{outcome.name}: {sentence}" if self.has_several else sentence
 
+    @property
+    def _unestimated(self) -> list[str]:
+        return [f"{each.name} was not estimated. {each.reason}" for each in self.failures]
 
-def merged_notes(notes: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
-    """Each once. One that is not in every list says whose it is."""
-    owners: dict[str, list[str]] = {}
-    for label, own in notes.items():
-        for note in dict.fromkeys(own):
-            owners.setdefault(note, []).append(label)
-    return tuple(
-        note if len(owners[note]) == len(notes) else f"{', '.join(owners[note])}: {note}"
-        for note in sorted(owners, key=lambda note: note == RULES_IN_WORDS)
-    )
+    @cached_property
+    def setbacks(self) -> list[str]:
+        """What was asked for and could not be done."""
+        others = [self._about(each, words) for each in self.outcomes for words in each.setbacks]
+        return self._unestimated + others
+
+    @cached_property
+    def problems(self) -> list[str]:
+        """Of all the fits, the published ones first."""
+        first = [(each, each.problems[0]) for each in self.outcomes if each.published.problems]
+        every = [(each, words) for each in self.outcomes for words in each.problems]
+        return [*dict.fromkeys(self._about(*pair) for pair in first + every)]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every warning, and every row set aside."""
+        if not self.has_several:
+            return self.outcomes[0].notes
+        merged = merged_notes(
+            {each.name: [n for n in each.notes if n != each.naming] for each in self.outcomes}
+        )
+        urgent = {*self.problems, *self.setbacks}
+        return (*self._unestimated, *sorted(merged, key=lambda note: note not in urgent))

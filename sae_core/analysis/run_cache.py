@@ -9,15 +9,13 @@ from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Generic, TypeVar
 
-import pandas as pd
-
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import survey_columns
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.analysis.trend import Trend
 from sae_core.errors import InputError, attempted
+from sae_core.estimation.subtotals import check_regions, check_subtotal
+from sae_core.estimation.targets import check_benchmark
 from sae_core.evaluation.holdout import Holdout
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
@@ -25,8 +23,6 @@ from sae_core.models.registry import fingerprint
 from sae_core.study.build import build_study
 from sae_core.study.loading import Shared
 from sae_core.study.study import Study
-from sae_core.summaries.subtotals import check_regions, check_subtotal
-from sae_core.summaries.targets import check_benchmark
 
 Value = TypeVar("Value")
 _KEEPING = Lock()
@@ -56,21 +52,20 @@ class RunCache:
         self._study: _Kept[Study] | None = None
         self._fits: dict[str, _Kept[Fit]] = {}
         self._holdout: _Kept[Holdout] | None = None
-        self._saved_targets: dict[str, pd.DataFrame | None] = {}
+        self._opened: OutcomeResults | None = None
         self._outcomes: dict[str, RunCache] = {}
         self._shared: Shared | None = None
         self._shared_key = ""
-        self.last_results: OneOutcome | None = None
+        self.last_results: OutcomeResults | None = None
         """The last in which every model was fitted. The settings may have changed since."""
-        if isinstance(saved, SeveralOutcomes):
-            self._outcomes = {name: RunCache(own) for name, own in saved.by_name.items()}
-        elif isinstance(saved, OneOutcome):
-            self._restore(saved)
+        if saved is not None:
+            for outcome in saved.outcomes:
+                self.of_outcome(saved.analysis, outcome.name)._restore(outcome)
 
-    def _restore(self, saved: OneOutcome) -> None:
+    def _restore(self, saved: OutcomeResults) -> None:
         analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}
         self._study, self.last_results = _Kept(data_fingerprint(analysis), saved.study), saved
-        self._saved_targets[_targets_key(analysis)] = saved.targets
+        self._opened = saved
         for fit in saved.fitted:
             self.keep_fit(analysis, models[fit.name], fit)
         for failure in saved.failures:
@@ -81,7 +76,7 @@ class RunCache:
     def snapshot(self) -> "RunCache":
         """A cache that holds the same, and keeps it whatever this one forgets."""
         twin = copy(self)
-        twin._outcomes = {name: own.snapshot() for name, own in list(self._outcomes.items())}
+        twin._outcomes = {name: cache.snapshot() for name, cache in list(self._outcomes.items())}
         return twin
 
     def of_outcome(self, analysis: Analysis, name: str) -> "RunCache":
@@ -93,9 +88,9 @@ class RunCache:
         if self._shared is None or self._shared_key != files:
             self._shared, self._shared_key = Shared(), files
         self._shared.survey_columns = survey_columns(analysis)
-        own = self._outcomes.setdefault(name, RunCache())
-        own._shared = self._shared
-        return own
+        cache = self._outcomes.setdefault(name, RunCache())
+        cache._shared = self._shared
+        return cache
 
     def study(self, analysis: Analysis) -> Study:
         """Of an analysis with one outcome."""
@@ -110,11 +105,11 @@ class RunCache:
 
     def take_study(self, other: "RunCache") -> None:
         self._study, self._shared, self._shared_key = other._study, other._shared, other._shared_key
-        for name, own in other._outcomes.items():
-            self._outcomes.setdefault(name, own).take_study(own)
+        for name, cache in other._outcomes.items():
+            self._outcomes.setdefault(name, cache).take_study(cache)
 
-    def keep_fit(self, analysis: Analysis, model: ModelSettings, found: Fit | InputError) -> None:
-        kept = _Kept(_fit_key(analysis, model), found)
+    def keep_fit(self, analysis: Analysis, model: ModelSettings, fit: Fit | InputError) -> None:
+        kept = _Kept(_fit_key(analysis, model), fit)
         with _KEEPING:
             self._fits = {**self._fits, model.name: kept}
 
@@ -157,26 +152,34 @@ class RunCache:
         keys = [(fit.name, self._fits[fit.name].key) for fit in self.fitted(analysis)]
         return repr([analysis.compare, keys])
 
-    def keep_holdout(self, analysis: Analysis, found: Holdout | InputError) -> None:
-        self._holdout = _Kept(self._holdout_key(analysis), found)
+    def keep_holdout(self, analysis: Analysis, holdout: Holdout | InputError) -> None:
+        self._holdout = _Kept(self._holdout_key(analysis), holdout)
 
     def holdout(self, analysis: Analysis) -> Holdout | InputError | None:
         kept = self._holdout
         return kept.outcome if kept and kept.key == self._holdout_key(analysis) else None
 
-    def results(self, analysis: Analysis) -> OneOutcome:
+    def results(self, analysis: Analysis) -> OutcomeResults:
         """Of whatever is computed so far."""
-        check_summaries(analysis, self.study(analysis))
-        holdout = self.holdout(analysis)
-        return (Trend if self.study(analysis).frame.periods else OneOutcome)(
+        study, holdout = self.study(analysis), self.holdout(analysis)
+        check_summaries(analysis, study)
+        results = OutcomeResults(
             analysis,
-            self.study(analysis),
+            study,
             self.fitted(analysis),
-            holdout if isinstance(holdout, Holdout) else None,
-            self._saved_targets.get(_targets_key(analysis)),
+            None if isinstance(holdout, InputError) else holdout,
             tuple(Failure(name, str(error)) for name, error in self.errors(analysis).items()),
             str(holdout) if isinstance(holdout, InputError) else "",
         )
+        # A project's results keep the rules that they were saved under, until they are changed.
+        if opened := self._opened:
+            old, new = (
+                ([id(f.areas) for f in each.fitted], each.analysis.benchmark)
+                for each in (opened, results)
+            )
+            if old == new:
+                return replace(opened, **vars(results))
+        return results
 
     def results_key(self, analysis: Analysis) -> str:
         """Equal for two calls exactly when `results` would give the same."""
@@ -190,13 +193,9 @@ class RunCache:
     def all_fits(self) -> list[Fit]:
         """Every one that it keeps in memory, current or not."""
         fits = [kept.outcome for kept in self._fits.values() if isinstance(kept.outcome, Fit)]
-        fits += self.last_results.fitted if self.last_results else ()
-        return fits + [fit for own in list(self._outcomes.values()) for fit in own.all_fits()]
+        fits += [fit for each in (self.last_results, self._opened) if each for fit in each.fitted]
+        return fits + [fit for cache in list(self._outcomes.values()) for fit in cache.all_fits()]
 
 
 def _fit_key(analysis: Analysis, model: ModelSettings) -> str:
     return f"{data_fingerprint(analysis)} {analysis.seed} {fingerprint(model)}"
-
-
-def _targets_key(analysis: Analysis) -> str:
-    return f"{data_fingerprint(analysis)} {analysis.benchmark!r}"

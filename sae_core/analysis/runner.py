@@ -1,28 +1,37 @@
 """Running an analysis. The dashboard, the command line and Python all come through here."""
 
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Lock
+from typing import Any
 
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis
 from sae_core.analysis.automatic import with_automatic_models
-from sae_core.analysis.fitting import Fitting, Found, share_for_fitting
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
 from sae_core.analysis.project.archive import is_project, read_saved
+from sae_core.analysis.project.packing import with_rounded_draws
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.settings import Analysis
-from sae_core.analysis.several_outcomes import SeveralOutcomes
 from sae_core.errors import InputError, attempted
+from sae_core.estimation.steps import fit_model
+from sae_core.evaluation.folds import Refits, refit_models
+from sae_core.evaluation.holdout import compare_models
+from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
-from sae_core.parallel import ONE_THREAD_EACH
-from sae_core.progress import Progress
 from sae_core.reading.source import read_file
+from sae_core.runtime.caching import forget
+from sae_core.runtime.parallel import ONE_THREAD_EACH
+from sae_core.runtime.progress import Progress
+from sae_core.runtime.workers import Task, run_tasks, with_helpers
 from sae_core.study.study import Study
-from sae_core.workers import Task, run_tasks, with_helpers
 
 
 def open_file(path: Path) -> tuple[Analysis, Results | None]:
@@ -42,20 +51,17 @@ def planned(analysis: Analysis, cache: RunCache) -> Analysis:
 
 
 def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Analysis:
-    """With every outcome's models named. One of several that has none will fail when it is run."""
+    """With every outcome's models named. One that has none will fail when it is run."""
     analysis = with_outcomes_listed(analysis)
     check_outcomes(analysis)
     names = [outcome.name for outcome in analysis.outcomes] or [""]
     for done, name in enumerate(names):
         progress.update(done / len(names), "Reading the data")
-        try:
-            own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
-            kept.study(own)
-            if not own.models:
-                analysis = with_plan(analysis, name, planned(own, kept))
-        except InputError:
-            if len(names) == 1:
-                raise
+        with suppress(InputError):
+            outcome, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
+            kept.study(outcome)
+            if not outcome.models:
+                analysis = with_plan(analysis, name, planned(outcome, kept))
     return analysis
 
 
@@ -68,88 +74,104 @@ def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None 
     cache = cache or RunCache()
     with ONE_THREAD_EACH:
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
-        names = [outcome.name for outcome in analysis.outcomes]
-        if len(names) < 2:
-            return _run_one(of_outcome(analysis), cache, progress.part(0.05, 1))
-
-        def prepared(name: str, bar: Progress) -> Task:
-            own, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
-            is_large = len(names) * len(kept.study(own).domains) > spill.ROWS_IN_MEMORY
-            return _task(planned(own, kept), kept, bar, is_large)
-
-        def results(name: str) -> OneOutcome:
-            return _results(of_outcome(analysis, name), cache.of_outcome(analysis, name))
-
-        bars = zip(names, progress.part(0.05, 1).side_by_side(names), strict=True)
-        tasks = {name: attempted(partial(prepared, name, bar)) for name, bar in bars}
-        with with_helpers(Fitting.__module__):
-            run_tasks([task for task in tasks.values() if isinstance(task, Task)])
-        found = {
-            name: attempted(partial(results, name)) if isinstance(task, Task) else task
-            for name, task in tasks.items()
+        names = [outcome.name for outcome in analysis.outcomes] or [""]
+        has_several = len(names) > 1
+        bars = progress.part(0.05, 1).side_by_side(names if has_several else [""])
+        runs = {
+            name: attempted(partial(_OutcomeRun, analysis, name, cache, bar))
+            for name, bar in zip(names, bars, strict=True)
         }
-        return gathered(analysis, found)
+        sound = {name: run for name, run in runs.items() if not isinstance(run, InputError)}
+        # One outcome is usually done before a helper could start.
+        with with_helpers(__name__) if has_several else nullcontext():
+            run_tasks([task for run in sound.values() for task in run.tasks])
+        errors = {name: run for name, run in runs.items() if isinstance(run, InputError)}
+        return gathered(
+            analysis, {name: errors.get(name) or attempted(sound[name].results) for name in names}
+        )
 
 
-def _run_one(analysis: Analysis, cache: RunCache, progress: Progress) -> OneOutcome:
-    """Each model is a task of its own, for any helpers to share. The ranking follows."""
-    study, missing = cache.study(analysis), _checked(analysis, cache)
-
-    def keep(model: ModelSettings, found: tuple[ModelSettings, Fit] | InputError) -> None:
-        cache.keep_fit(analysis, model, found[1] if isinstance(found, tuple) else found)
-
-    halfway = share_for_fitting(len(missing), analysis.compare is not None)
-    bars = progress.part(0, halfway).side_by_side([""] * len(missing))
-    tasks = [
-        Task(Fitting(study, (model,), {}, None, analysis.seed), bar, partial(keep, model))
-        for model, bar in zip(missing, bars, strict=True)
-    ]
-    run_tasks(tasks)
-    run_tasks([_task(analysis, cache, progress.part(halfway, 1))])
-    return _results(analysis, cache)
-
-
-def gathered(analysis: Analysis, found: dict[str, OneOutcome | InputError]) -> SeveralOutcomes:
-    done = {name: own for name, own in found.items() if isinstance(own, OneOutcome)}
-    errors = {name: own for name, own in found.items() if isinstance(own, InputError)}
+def gathered(analysis: Analysis, outcomes: dict[str, OutcomeResults | InputError]) -> Results:
+    done = tuple(each for each in outcomes.values() if not isinstance(each, InputError))
+    errors = {name: each for name, each in outcomes.items() if isinstance(each, InputError)}
     if not done:
         raise _together(list({str(error): error for error in errors.values()}.values()))
-    return SeveralOutcomes(analysis, done, tuple(Failure(n, str(e)) for n, e in errors.items()))
+    failures = tuple(Failure(name, str(error)) for name, error in errors.items())
+    return Results(analysis if len(outcomes) > 1 else done[0].analysis, done, failures)
 
 
-def _task(analysis: Analysis, cache: RunCache, progress: Progress, is_large: bool = False) -> Task:
-    """What the cache lacks for one outcome, once its settings have been checked."""
-    study, missing, failed = (
-        cache.study(analysis),
-        _checked(analysis, cache),
-        cache.errors(analysis),
-    )
-    compare = analysis.compare if missing or cache.holdout(analysis) is None else None
-    models = (
-        [model for model in analysis.models if model.name not in failed] if compare else missing
-    )
-    fitted = {fit.name: fit for fit in cache.fitted(analysis)} if compare else {}
+class _OutcomeRun:
+    """The tasks that one outcome still needs: a fit of each model, and the hold-out's refits."""
 
-    def keep(found: Found) -> None:
-        if isinstance(found, tuple):
-            model, fit = found
-            fit = spill.spilled(fit) if is_large and isinstance(fit, Fit) else fit
-            cache.keep_fit(analysis, model, fit)
-            return
-        if isinstance(found, InputError):
-            for model in cache.unfitted(analysis):
-                cache.keep_fit(analysis, model, found)
+    def __init__(self, analysis: Analysis, name: str, cache: RunCache, progress: Progress) -> None:
+        self._cache = cache = cache.of_outcome(analysis, name)
+        outcome_count = len(analysis.outcomes)
+        self._analysis = analysis = planned(of_outcome(analysis, name), cache)
+        study, missing = cache.study(analysis), _checked(analysis, cache)
+        self._is_large = outcome_count * len(study.domains) > spill.ROWS_IN_MEMORY
+        self._refits: Refits | InputError | None = None
+        self._lock, self.tasks = Lock(), list[Task]()
+        compare = analysis.compare if missing or cache.holdout(analysis) is None else None
+        halves = progress.side_by_side([""] * (bool(missing) + bool(compare)))
+        bars = halves[0].side_by_side([model.name for model in missing]) if missing else []
+        for model, bar in zip(missing, bars, strict=True):
+            fitting = partial(_checked_fit, model=model, seed=analysis.seed)
+            self._add(fitting, bar, partial(cache.keep_fit, analysis, model))
         if compare:
-            cache.keep_holdout(analysis, found)
+            models = [each for each in analysis.models if each.name not in cache.errors(analysis)]
+            refitting = partial(
+                refit_models, models=models, count=compare.folds, seed=analysis.seed
+            )
+            self._add(refitting, halves[-1], partial(setattr, self, "_refits"))
+        self._unfinished = len(self.tasks)
 
-    work = Fitting(study, tuple(models), fitted, compare, analysis.seed, forgets=is_large)
-    return Task(work, progress, keep)
+    def _add(self, work: Callable[..., Any], bar: Progress, keep: Callable[[Any], None]) -> None:
+        def keep_and_finish(result: object) -> None:
+            with self._lock:
+                keep(result)
+                self._unfinished -= 1
+                if not self._unfinished:
+                    self._finish()
+
+        study = self._cache.study(self._analysis)
+        self.tasks.append(
+            Task(partial(_attempt, work, study, self._is_large), bar, keep_and_finish)
+        )
+
+    def _finish(self) -> None:
+        analysis, cache, refits = self._analysis, self._cache, self._refits
+        study, fits = cache.study(analysis), cache.fitted(analysis)
+        models = [each for each in analysis.models if each.name in {fit.name for fit in fits}]
+        if isinstance(refits, InputError):
+            cache.keep_holdout(analysis, refits)
+        elif refits and analysis.compare and fits:
+            arguments = study, models, fits, refits, analysis.compare, analysis.seed
+            cache.keep_holdout(analysis, attempted(partial(compare_models, *arguments)))
+        if self._is_large:
+            forget(study)
+            for model, fit in zip(models, spill.spilled(fits), strict=True):
+                cache.keep_fit(analysis, model, fit)
+
+    def results(self) -> OutcomeResults:
+        if not self._cache.fitted(self._analysis):
+            raise _together(list(self._cache.errors(self._analysis).values()))
+        return self._cache.results(self._analysis)
 
 
-def _results(analysis: Analysis, cache: RunCache) -> OneOutcome:
-    if not cache.fitted(analysis):
-        raise _together(list(cache.errors(analysis).values()))
-    return cache.results(analysis)
+def _attempt(work: Callable[..., Any], study: Study, is_large: bool, progress: Progress) -> Any:
+    """In a large analysis, the study's designs and other caches are freed afterwards."""
+    result = attempted(partial(work, study, progress=progress))
+    if is_large:
+        forget(study)
+    return result
+
+
+def _checked_fit(study: Study, model: ModelSettings, seed: int, progress: Progress) -> Fit:
+    """With the checks that apply to every method after its own."""
+    progress.update(0, "Fitting")
+    fit = fit_model(study, model, seed, progress)
+    fit = replace(fit, checks=(*fit.checks, *common_checks(study, fit)))
+    return with_rounded_draws(fit, bool(study.frame.periods))
 
 
 def _checked(analysis: Analysis, cache: RunCache) -> list[ModelSettings]:
@@ -168,4 +190,4 @@ def _checked(analysis: Analysis, cache: RunCache) -> list[ModelSettings]:
 def _together(errors: list[InputError]) -> InputError:
     first, *others = errors
     hint = " ".join(filter(None, [first.hint, *map(str, others)]))
-    return InputError(first.problem, where=first.where, hint=hint)
+    return InputError(first.problem, where=first.where, hint=hint) if others else first

@@ -17,6 +17,12 @@ from pydantic import (
 
 from sae_core.analysis.given_tables import tables_in, with_files_named
 from sae_core.errors import InputError, some, suggestion
+from sae_core.estimation.sections import (
+    BenchmarkSection,
+    RegionsSection,
+    ReliabilitySection,
+    SubtotalSection,
+)
 from sae_core.evaluation.holdout import BLEND, CompareSection
 from sae_core.evaluation.recommend import AutomaticSection
 from sae_core.models.method import ModelSettings
@@ -26,12 +32,6 @@ from sae_core.reading.indicators import in_words
 from sae_core.reading.source import SourceFile
 from sae_core.section import Code, Codes, Section, Where
 from sae_core.study.sections import DataSettings, OutcomeType, ValidationSection
-from sae_core.summaries.sections import (
-    BenchmarkSection,
-    RegionsSection,
-    ReliabilitySection,
-    SubtotalSection,
-)
 
 FORMAT = 1
 _KINDS = re.compile("outcome|measure|indicator|question|topic")
@@ -173,8 +173,10 @@ class Analysis(DataSettings):
             return self.survey.outcome if self.survey else ""
         where = self.direct.where
         chosen = [" or ".join(where[name]) for name in where if _KINDS.search(header_key(name))]
-        own = [self.direct.estimate] * (not _BARE.fullmatch(header_key(self.direct.estimate)))
-        return next(iter(chosen + own), "")
+        column = (
+            [self.direct.estimate] if not _BARE.fullmatch(header_key(self.direct.estimate)) else []
+        )
+        return next(iter(chosen + column), "")
 
     @property
     def worse(self) -> str | None:

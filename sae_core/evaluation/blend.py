@@ -8,7 +8,6 @@ import pandas as pd
 
 from sae_core.evaluation.holdout import BLEND, Holdout
 from sae_core.inference.model import Parameter
-from sae_core.models.checks import gate
 from sae_core.models.checks.common import common_checks
 from sae_core.models.checks.importance import IMPORTANCE
 from sae_core.models.estimates import Estimates, summarise
@@ -54,6 +53,12 @@ def _mixed_sources(members: Sequence[Fit], shares: np.ndarray) -> pd.DataFrame |
 
 
 def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
+    blend = mixture(fits, holdout)
+    blend = blend if blend.domains is None else with_areas_from_domains(study, blend)
+    return completed(study, blend, fits, holdout)
+
+
+def mixture(fits: Sequence[Fit], holdout: Holdout) -> Fit:
     weights = holdout.blend
     members = [fit for fit in fits if fit.name in weights]
     shares = np.array([weights[fit.name] for fit in members])
@@ -61,7 +66,7 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
     recipe = ", ".join(
         f"{share:.0%} {fit.name}" for fit, share in zip(members, shares, strict=True)
     )
-    blend = Fit(
+    return Fit(
         BLEND,
         "blend",
         _mixed([fit.areas for fit in members], shares),
@@ -72,32 +77,33 @@ def blended(study: Study, fits: Sequence[Fit], holdout: Holdout) -> Fit:
         "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
         "the areas being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
-        from_format_1=all(fit.from_format_1 for fit in members),
         sources=_mixed_sources(members, shares),
     )
-    if blend.domains is not None and not blend.from_format_1:
-        blend = with_areas_from_domains(study, blend)
+
+
+def completed(study: Study, blend: Fit, fits: Sequence[Fit], holdout: Holdout) -> Fit:
+    """With cells for its subtotals, its own checks, and any problems of its models."""
+    members = [fit for fit in fits if fit.name in holdout.blend]
     problems = [
-        replace(check, title=f"{check.title} ({fit.name})")
+        replace(check, id=f"{check.id} of {fit.name}", title=f"{check.title} ({fit.name})")
         for fit in members
         for check in fit.problems
     ]
     lender = next((fit for fit in fits if fit.name == holdout.blend_cells), None)
     if lender is not None and lender.cells is not None:
+        which = "subtotals" if blend.domains is None else "subtotals by anything but the groups"
         note = (
-            f"Its subtotals{' by anything but the groups' * (blend.domains is not None)} take the "
-            f"differences between kinds of people from {lender.name}, and add up to its own areas."
+            f"Its {which} take the differences between kinds of people from {lender.name}, and add "
+            "up to its own areas."
         )
         blend = replace(blend, cells=lender.cells.adding_up_to(blend.areas.stacked), notes=(note,))
     checks = common_checks(study, blend)
-    if blend.from_format_1:
-        checks = gate.as_cautions(checks, (gate.CALIBRATION, gate.AGAINST_DIRECT, gate.NO_EVENTS))
-    heaviest = members[shares.argmax()]
+    heaviest = max(members, key=lambda fit: holdout.blend[fit.name])
     importance = [
         replace(
             check, verdict=f"In {heaviest.name}, the largest part of the blend: {check.verdict}"
         )
         for check in heaviest.checks
-        if check.title == IMPORTANCE
+        if check.id == IMPORTANCE
     ]
     return replace(blend, checks=(*problems, *importance, *checks))

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sae_core.estimation.release import Release
 from sae_core.evaluation.holdout import Holdout
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import interval_reduction
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
-from sae_core.summaries.release import Release
 
 
 def comparison_table(study: Study, fits: Sequence[Fit], holdout: Holdout | None) -> pd.DataFrame:

@@ -1,11 +1,19 @@
-"""Splitting a study's information into a part to fit on and a part to score on."""
+"""Splitting a study's information into folds, and refitting the models without each of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
+from sae_core.estimation.steps import fit_model
+from sae_core.models.beside_survey import predicted
+from sae_core.models.method import ModelSettings
+from sae_core.runtime.parallel import in_threads
+from sae_core.runtime.progress import Progress
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.survey.direct import DIRECT_COLUMNS, with_intervals
@@ -24,6 +32,47 @@ class Fold:
     """
     weight: np.ndarray
     """This fold's part of the row."""
+
+
+class Refits(NamedTuple):
+    """Every array is folds by the finest direct estimates. The first three are as in `Fold`."""
+
+    estimate: np.ndarray
+    variance: np.ndarray
+    weight: np.ndarray
+    predictions: dict[str, np.ndarray]
+    """Of each model that could be refitted on every fold."""
+    failures: dict[str, str]
+    """A note on each of the others."""
+
+
+def refit_models(
+    study: Study, models: Sequence[ModelSettings], count: int, seed: int, progress: Progress
+) -> Refits:
+    folds = make_folds(study, count, np.random.default_rng([seed, count]))
+
+    def refit(model: ModelSettings, fold: Fold) -> np.ndarray:
+        fit = fit_model(fold.training, model, seed, progress.silent(), quick=True)
+        return predicted(study, fit)
+
+    pairs = [(model, fold) for model in models for fold in folds]
+    rows, failures = {model.name: list[np.ndarray]() for model in models}, {}
+    progress.update(0, "Refitting on held-out folds")
+    results = in_threads(lambda pair: attempted(partial(refit, *pair)), pairs)
+    for done, ((model, _), result) in enumerate(zip(pairs, results, strict=True), start=1):
+        progress.update(done / len(pairs), f"Hold-out refit {done} of {len(pairs)}")
+        if isinstance(result, InputError):
+            failures[model.name] = (
+                f"Not ranked: {model.name} needs the whole survey, and could not be fitted with a "
+                f"part held out. {result.problem} Judge it by its checks, or simplify it."
+            )
+        else:
+            rows[model.name].append(result)
+    estimate, variance, weight = np.swapaxes(
+        [(f.estimate, f.variance, f.weight) for f in folds], 0, 1
+    )
+    predictions = {name: np.array(rows[name]) for name in rows if name not in failures}
+    return Refits(estimate, variance, weight, predictions, failures)
 
 
 def scheme_in_words(study: Study, folds: int) -> str:

@@ -9,17 +9,12 @@ import pandas as pd
 from pydantic import Field
 from scipy import special
 
-from sae_core.deferred import optimize
 from sae_core.errors import InputError, counted
-from sae_core.evaluation.folds import Fold, make_folds, scheme_in_words
-from sae_core.evaluation.over_time import scores_over_time
-from sae_core.models.beside_survey import predicted
+from sae_core.evaluation.folds import Refits, scheme_in_words
 from sae_core.models.checks import gate
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings, RegressionSettings
-from sae_core.models.registry import fit_model
-from sae_core.parallel import in_threads
-from sae_core.progress import Progress
+from sae_core.runtime.deferred import optimize
 from sae_core.section import Section
 from sae_core.study.relative_weights import relative_weights
 from sae_core.study.small_populations import sampling_fractions
@@ -28,6 +23,9 @@ from sae_core.study.study import Study
 BLEND = "Stacked blend"
 _BLEND_FOLDS = 10
 _BOOTSTRAPS = 60
+LATEST, CHANGE = "latest_error", "change_error"
+_LEAST_WEIGHT = 0.1  # of an equal share in the blend; less would only clutter it
+_NEGLIGIBLE = 0.2  # share of the error that comes of who else lives in a small area
 
 
 class CompareSection(Section):
@@ -63,7 +61,7 @@ class Holdout:
     @property
     def preference(self) -> list[str]:
         """The ranking, but with the blend first if it is tied for best, as the steadier."""
-        return [BLEND] * (BLEND in self.tied) + list(self.table["model"])
+        return ([BLEND] if BLEND in self.tied else []) + list(self.table["model"])
 
     def renamed(self, old: str, new: str) -> "Holdout":
         """After a model has been given another name."""
@@ -129,10 +127,10 @@ def _worse_than_direct(study: Study, fits: Sequence[Fit], ranking: pd.DataFrame)
     )
     # A model of whole areas is not at fault for missing the differences between groups.
     fair = (fit for fit in fits if bool(fit.domains) == bool(study.frame.groups))
-    return {fit.name for fit in fair if worse.get(fit.name) and not fit.from_format_1}
+    return {fit.name for fit in fair if worse.get(fit.name)}
 
 
-def yardsticks(models: Sequence[ModelSettings]) -> set[str]:
+def models_without_trend(models: Sequence[ModelSettings]) -> set[str]:
     """Where there are trend models, those that take each period alone or pool them all."""
     kinds = {m.name: m.over_time for m in models if isinstance(m, RegressionSettings)}
     others = {name for name, kind in kinds.items() if kind != "trend"}
@@ -147,16 +145,13 @@ def compare_models(
     study: Study,
     models: Sequence[ModelSettings],
     fits: Sequence[Fit],
+    refits: Refits,
     section: CompareSection,
     seed: int,
-    progress: Progress,
 ) -> Holdout:
-    folds = make_folds(study, section.folds, np.random.default_rng([seed, section.folds]))
-    predictions, notes = _predict(study, models, folds, seed, progress)
-    names = list(predictions)
-    estimate, variance, held = np.swapaxes(
-        [(f.estimate, f.variance, f.weight) for f in folds], 0, 1
-    )
+    estimate, variance, held, predictions, failures = refits
+    names = [model.name for model in models if model.name in predictions]
+    notes = [failures[model.name] for model in models if model.name in failures]
     errors = np.reshape([predictions[name] for name in names], (-1, *held.shape)) - estimate
     scored = np.isfinite(errors).all(axis=0) & (held > 0)
     units = scored.any(axis=0)
@@ -182,20 +177,19 @@ def compare_models(
     weight *= relative_weights(study)[1]
     weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
     noise = np.where(scored, variance, 0.0)[:, units]
-    # In a small population most of the error is the luck of who else lives there, and a difference
-    # between models of a fifth of that does not matter.
+    # In a small population most of the error is chance, and a small part of that does not matter.
     fraction = np.minimum(sampling_fractions(study), 0.999)[study.sample.area_of_observed]
-    luck = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
-    negligible = float(0.2 * (weight * luck[:, units]).sum())
+    finite_noise = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
+    negligible = float(_NEGLIGIBLE * (weight * finite_noise[:, units]).sum())
 
     def ranking(names: list[str], errors: np.ndarray) -> pd.DataFrame:
-        losses = [np.bincount(area, own) for own in (weight * (errors**2 - noise)).sum(axis=1)]
+        losses = [np.bincount(area, loss) for loss in (weight * (errors**2 - noise)).sum(axis=1)]
         return _ranking(names, np.array(losses), np.bincount(area, weight.sum(axis=0)), negligible)
 
     blend: dict[str, float] = {}
     sound = set(names) - _worse_than_direct(study, fits, ranking(names, errors))
     rivals = [fit for fit in fits if fit.name in sound and not (fit.design_based or fit.problems)]
-    rivals = [fit for fit in rivals if fit.name not in yardsticks(models)]
+    rivals = [fit for fit in rivals if fit.name not in models_without_trend(models)]
     # A blend has rows for the groups only if all its members do.
     rivals = [fit for fit in rivals if fit.domains is not None] or rivals
     candidates = [names.index(fit.name) for fit in rivals]
@@ -216,7 +210,7 @@ def compare_models(
         kind = " of domains" if study.frame.groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
     table = ranking(names, errors)
-    if yardsticks(models):
+    if models_without_trend(models):
         notes.append(
             "Only a trend gives each area a change of its own that leans on its other years, so "
             "one is preferred unless another model beats it by three standard errors."
@@ -227,7 +221,7 @@ def compare_models(
     return Holdout(
         table,
         blend,
-        scheme_in_words(study, len(folds)),
+        scheme_in_words(study, len(held)),
         tuple(notes),
         by_domain=bool(study.frame.groups),
         blend_cells=_finest_cells(fits, blend) if blend else None,
@@ -244,38 +238,6 @@ def _finest_cells(fits: Sequence[Fit], blend: dict[str, float]) -> str | None:
     return max(merits, key=merits.__getitem__, default=None)
 
 
-def _predict(
-    study: Study, models: Sequence[ModelSettings], folds: list[Fold], seed: int, progress: Progress
-) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Folds by units for each model that could be refitted on every fold."""
-
-    def refit(task: tuple[ModelSettings, Fold]) -> np.ndarray | InputError:
-        try:
-            fit = fit_model(task[1].training, task[0], seed, progress.silent(), quick=True)
-        except InputError as error:
-            return error
-        return predicted(study, fit)
-
-    tasks = [(model, fold) for model in models for fold in folds]
-    found: dict[str, list[np.ndarray]] = {model.name: [] for model in models}
-    failures: dict[str, str] = {}
-    progress.update(0, "Refitting on held-out folds")
-    for done, ((model, _), result) in enumerate(
-        zip(tasks, in_threads(refit, tasks), strict=True), start=1
-    ):
-        progress.update(done / len(tasks), f"Hold-out refit {done} of {len(tasks)}")
-        if isinstance(result, InputError):
-            failures[model.name] = (
-                f"Not ranked: {model.name} needs the whole survey, and could not be fitted with a "
-                f"part held out. {result.problem} Judge it by its checks, or simplify it."
-            )
-        else:
-            found[model.name].append(result)
-    return {name: np.array(rows) for name, rows in found.items() if name not in failures}, list(
-        failures.values()
-    )
-
-
 def _stack(
     errors: np.ndarray, weight: np.ndarray, area: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -288,7 +250,7 @@ def _stack(
     np.add.at(products, area, np.einsum("ifu,jfu,fu->uij", errors, errors, weight))
 
     def best_shares(units: np.ndarray) -> np.ndarray:
-        found = []
+        resampled = []
         for gram in np.tensordot(
             rng.standard_exponential((_BOOTSTRAPS, units.sum())), products[units], 1
         ):
@@ -297,16 +259,16 @@ def _stack(
             shares, _ = optimize.nnls(
                 np.vstack([root, np.ones(len(root))]), np.eye(len(root) + 1)[-1]
             )
-            found.append(shares / shares.sum())
-        shares = np.mean(found, axis=0)
-        shares[shares < 0.1 / len(shares)] = 0.0
+            resampled.append(shares / shares.sum())
+        shares = np.mean(resampled, axis=0)
+        shares[shares < _LEAST_WEIGHT / len(shares)] = 0.0
         return shares / shares.sum()
 
     part = rng.permutation(len(products)) % _BLEND_FOLDS
     blended = np.empty(weight.shape)
     for number in np.unique(part):
-        own = part[area] == number
-        blended[:, own] = np.tensordot(best_shares(part != number), errors[:, :, own], 1)
+        held_out = part[area] == number
+        blended[:, held_out] = np.tensordot(best_shares(part != number), errors[:, :, held_out], 1)
     return best_shares(part >= 0), blended
 
 
@@ -334,3 +296,31 @@ def _ranking(
     chance = special.stdtrit(len(weight) - 1, 0.975) * table["difference_se"]
     table["tied_with_best"] = table["difference"] <= chance + negligible
     return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def scores_over_time(
+    study: Study, units: np.ndarray, errors: np.ndarray, weight: np.ndarray, noise: np.ndarray
+) -> pd.DataFrame:
+    """A row per model. `errors` is models by folds by `units`; the rest are folds by units.
+
+    The change runs from the first period since any break to the latest.
+    """
+    area, era = study.sample.area_of_observed[units], study.frame.timeline.era
+    period, cell = study.period_of_direct[area], study.sample.group_of_observed[units]
+    series = study.sample.area_number[area] * study.frame.domains_per_area + cell
+    last = period.max()
+    first = period[era[period] == era[last]].min()
+    start, end = np.flatnonzero(period == first), np.flatnonzero(period == last)
+    table = pd.DataFrame({LATEST: _mean(errors[..., end] ** 2 - noise[:, end], weight[:, end])})
+    _, before, after = np.intersect1d(series[start], series[end], return_indices=True)
+    start, end = start[before], end[after]
+    shared = 0.0
+    if (correlation := study.frame.timeline.correlation) is not None:
+        shared = correlation[first, last] * np.sqrt(noise[:, start].mean(0) * noise[:, end].mean(0))
+    squares = (errors[..., end] - errors[..., start]) ** 2 - noise[:, end] - noise[:, start]
+    both = np.sqrt(weight[:, start] * weight[:, end]) * (first < last)
+    return table.assign(**{CHANGE: _mean(squares + 2 * shared, both)})
+
+
+def _mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return (values * weight).sum(axis=(1, 2)) / (weight.sum() or np.nan)

@@ -12,9 +12,13 @@ from sae_core.section import Names, Section
 from sae_core.study.small_populations import finite_sizes
 from sae_core.study.study import Study
 
-_AREAS_FOR_SPATIAL = 20
+_AREAS_FOR_SPATIAL = 20  # fewer cannot show whether neighbours are alike
 _ENOUGH_TO_SMOOTH = 100
 """Degrees of freedom within areas. With fewer, the weights' slope is too rough to lean on."""
+_FEWEST_AREAS = 10  # to learn a variance between areas
+_MANY_UNSAMPLED = 0.25  # share of the areas, from which the map visibly rests on the model
+_FEWEST_EVENTS = 50  # with fewer, even the overall rate has a CV of 14% or more
+_TINY_SAMPLE = 5  # effective respondents, who say next to nothing of their area
 
 
 class AutomaticSection(Section):
@@ -67,9 +71,9 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         and settings.can_smooth_weights,
         "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }
-    own = type(settings).model_fields
+    fields = type(settings).model_fields
     changes: dict[str, object] = {
-        key: value for key, value in wanted.items() if value and key in own
+        key: value for key, value in wanted.items() if value and key in fields
     }
     if has_covariates:
         changes["population_size"] = terms.population_size
@@ -78,37 +82,37 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
 
 def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     """Only models that suit the study. If no model does, the first one's reason is raised."""
-    found, refusals = [], []
+    recommended, refusals = [], []
     for method in METHODS.values():
         for each in [] if method.unavailable(study) else method.recommend(study, terms.covariates):
             settings = _completed(study, each, terms)
             try:
                 check_model(study, settings)
-                found.append(replace(each, settings=settings))
+                recommended.append(replace(each, settings=settings))
             except InputError as error:
                 refusals.append(error)
-    modelled = [each for each in found if isinstance(each.settings, RegressionSettings)]
+    modelled = [each for each in recommended if isinstance(each.settings, RegressionSettings)]
     if refusals and not modelled and terms.covariates:
         raise refusals[0]
     if any(not each.last_resort for each in modelled):
-        found = [each for each in found if not each.last_resort]
-    return _over_time(found) if study.frame.period_count > 1 and modelled else found
+        recommended = [each for each in recommended if not each.last_resort]
+    return _over_time(recommended) if study.frame.period_count > 1 and modelled else recommended
 
 
-def _over_time(found: list[Recommendation]) -> list[Recommendation]:
+def _over_time(recommended: list[Recommendation]) -> list[Recommendation]:
     """Named as trends, and with the first in the two forms that a trend has to beat."""
 
     def changed(each: Recommendation, **changes: str) -> Recommendation:
         return replace(each, settings=each.settings.model_copy(update=changes))
 
-    models = [each for each in found if isinstance(each.settings, RegressionSettings)]
+    models = [each for each in recommended if isinstance(each.settings, RegressionSettings)]
     forms = {
         "separate": ("Each year alone", "In case areas change too erratically to have trends."),
         "pooled": ("Years pooled", "In case all areas change alike."),
     }
     return [
         changed(each, name=f"{each.settings.name} trend") if each in models else each
-        for each in found
+        for each in recommended
     ] + [
         replace(changed(models[0], name=name, over_time=kind), reason=reason)
         for kind, (name, reason) in forms.items()
@@ -143,32 +147,32 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
     for model in added:
         if fingerprint(model) not in map(fingerprint, result):
             is_taken = model.name in [each.name for each in result]
-            name = unused_name(model.name + " (recommended)" * is_taken, result)
+            name = unused_name(model.name + (" (recommended)" if is_taken else ""), result)
             result.append(model.model_copy(update={"name": name, "recommended": True}))
     return result
 
 
 def thin_data_warnings(study: Study) -> list[str]:
     direct, warnings = study.sample.direct, []
-    if study.sample.area_count < 10:
+    if study.sample.area_count < _FEWEST_AREAS:
         warnings.append(
             f"The survey covers only {counted(study.sample.area_count, 'area')}, too few to learn "
             "much about how areas differ. Expect wide intervals."
         )
     unsampled = (~study.is_ever_surveyed).mean()
-    if unsampled > 0.25:
+    if unsampled > _MANY_UNSAMPLED:
         warnings.append(
             f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "
             "the model alone."
         )
     size = direct["smoothed_size"]
     if (events := study.family.rarer_events(direct["estimate"], size)) is not None:
-        if events < 50:
+        if events < _FEWEST_EVENTS:
             warnings.append(
                 f"The rarer answer was given by only about {events:.0f} effective respondents, "
                 "too few to map."
             )
-        if size.median() < 5:
+        if size.median() < _TINY_SAMPLE:
             warnings.append(
                 f"A typical sampled area has only {size.median():.1f} effective respondents."
             )

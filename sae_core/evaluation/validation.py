@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
+from sae_core.estimation.release import Release
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
-from sae_core.summaries.release import Release
 
 
 def beside_external(release: Release, fit: Fit) -> pd.DataFrame:

@@ -130,16 +130,12 @@ class Family(ABC):
         """Of respondents, added up by their cells."""
 
     @abstractmethod
-    def reliability_rules(
-        self, table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-    ) -> list[Rule]:
+    def reliability_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         """In order: the first that a row fails decides its flag.
 
         `direct` holds the same rows' design-based statistics, if the estimates are direct ones.
         """
 
-    def gap_rules(
-        self, table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-    ) -> list[Rule]:
+    def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         """As `reliability_rules`, for the difference between two groups."""
-        return self.reliability_rules(table, direct, as_format_1)
+        return self.reliability_rules(table, direct)

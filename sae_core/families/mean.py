@@ -5,11 +5,13 @@ import pandas as pd
 from scipy import special
 
 from sae_core.families.family import Family
-from sae_core.families.reliability import UNRELIABLE, Rule
+from sae_core.families.reliability import HIGH_CV, UNRELIABLE, Rule
 from sae_core.inference.likelihoods.normal import Normal, Residual
 
 _RESPONDENTS_TO_TRUST = 2000
 """With so many, a row's own variance counts for as much as the table's: amounts may be skewed."""
+_TOO_ALIKE = 1.2  # sampling variance over the estimates' own, which chance seldom exceeds
+_FEWEST_AREAS = 5  # to regress the variances on the estimates
 
 
 class Mean(Family):
@@ -54,7 +56,7 @@ class Mean(Family):
         return variance, np.nanmedian(direct["effective_size"] * variance) / variance
 
     def stabilized(self, direct: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        variance = self.steady_variances(direct, direct["df"].isna().all())
+        variance = self.steady_variances(direct, bool(direct["df"].isna().all()))
         return direct["estimate"].to_numpy(), 1 / variance
 
     def likelihood(self, answers: np.ndarray, weights: np.ndarray, cell: np.ndarray) -> Normal:
@@ -62,31 +64,29 @@ class Mean(Family):
         means = np.bincount(cell, weights * answers) / sizes
         return Normal(means, sizes, Residual(sizes.sum(), weights @ (answers - means[cell]) ** 2))
 
-    def reliability_rules(
-        self, table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-    ) -> list[Rule]:
+    def reliability_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         estimate, error = table["estimate"].to_numpy(), table["se"].to_numpy()
         width = (table["upper"] - table["lower"]).to_numpy()
-        imprecise = ~(error <= 0.3 * np.abs(estimate)) | np.isnan(width)
-        if direct is not None and not as_format_1:
+        imprecise = ~(error <= HIGH_CV * np.abs(estimate)) | np.isnan(width)
+        if direct is not None:
             imprecise |= direct["df"].to_numpy() == 0
         return [
             (imprecise, UNRELIABLE, "the standard error is unknown or over 30% of the estimate")
         ]
 
 
-MEAN = Mean()
+FAMILY = Mean()
 
 
 def _smoothed_variances(rows: pd.DataFrame, unsampled: np.ndarray) -> np.ndarray:
     n, variance, mean = (rows[name].to_numpy() for name in ("n", "variance", "estimate"))
     if np.isfinite(n).all():
-        if np.mean(variance / unsampled) > 1.2 * mean.var():
+        if np.mean(variance / unsampled) > _TOO_ALIKE * mean.var():
             # The estimates vary too little for their variances to have had a correction taken off.
             unsampled = np.ones(len(n))
-        own, trust = n * variance / unsampled, n / (n + _RESPONDENTS_TO_TRUST)
-        return (trust * own + (1 - trust) * np.average(own, weights=n)) / n
-    if len(mean) < 5 or mean.min() <= 0 or not np.ptp(mean):
+        spread, trust = n * variance / unsampled, n / (n + _RESPONDENTS_TO_TRUST)
+        return (trust * spread + (1 - trust) * np.average(spread, weights=n)) / n
+    if len(mean) < _FEWEST_AREAS or mean.min() <= 0 or not np.ptp(mean):
         return variance
     # With no sample sizes, take out the part of the variance that goes with the estimate.
     power = np.clip(np.polyfit(np.log(mean), np.log(variance), 1)[0], 0, 4)

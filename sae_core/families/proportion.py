@@ -1,11 +1,14 @@
 """The share of people who answer yes."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from sae_core.families.family import Family, Values
 from sae_core.families.reliability import (
+    HIGH_CV,
     IMPRECISE_COMPLEMENT,
     REVIEW,
     UNRELIABLE,
@@ -19,6 +22,12 @@ _EVENTS_TO_TRUST = 50
 """With so many, a row's own design effect counts for as much as the table's."""
 _CENSUS_LIKE = 0.8
 """A typical design effect under this shows that the variances allow for small populations."""
+NO_DEGREES_OF_FREEDOM = "the design has no degrees of freedom here"
+_UNUSABLE_CV = 0.5  # the interval then reaches about to zero
+_NARROW = 0.05  # an interval's width, up to which the NCHS standard accepts it
+_WIDEST_RELATIVE = 1.3  # an interval's width over its estimate, in the NCHS standard
+_FEWEST_EFFECTIVE = 30  # respondents, in the NCHS standard
+_FEWEST_DF = 8  # degrees of freedom; with fewer the NCHS standard asks for a review
 
 
 class Proportion(Family):
@@ -32,7 +41,7 @@ class Proportion(Family):
         return values * (1 - values)
 
     def size_of(self, values: Values) -> Values:
-        return np.minimum(values, 1 - values)
+        return cast(Values, np.minimum(values, 1 - values))
 
     def rarer_events(self, values: pd.Series, sizes: pd.Series) -> float:
         return float(min(sizes @ values, sizes @ (1 - values)))
@@ -86,27 +95,24 @@ class Proportion(Family):
     def likelihood(self, answers: np.ndarray, weights: np.ndarray, cell: np.ndarray) -> Binomial:
         return Binomial(np.bincount(cell, weights * answers), np.bincount(cell, weights))
 
-    def reliability_rules(
-        self, table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-    ) -> list[Rule]:
+    def reliability_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         if direct is not None:
-            return _nchs_rules(direct, as_format_1)
+            return _nchs_rules(direct)
         estimate, error = table["estimate"].to_numpy(), table["se"].to_numpy()
         width = (table["upper"] - table["lower"]).to_numpy()
-        rules = _width_rules(estimate, width)
-        if not as_format_1:
-            rules.insert(2, (error > 0.5 * estimate, UNRELIABLE, "the CV is over 50%"))
-            rules.append((error > 0.5 * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT))
-            rules.append(((error > 0.3 * estimate) & (width <= 0.05), REVIEW, "the CV is over 30%"))
+        rules = width_rules(estimate, width)
+        rules.insert(2, (error > _UNUSABLE_CV * estimate, UNRELIABLE, "the CV is over 50%"))
+        rules.append((error > _UNUSABLE_CV * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT))
+        rules.append(
+            ((error > HIGH_CV * estimate) & (width <= _NARROW), REVIEW, "the CV is over 30%")
+        )
         return rules
 
-    def gap_rules(
-        self, table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-    ) -> list[Rule]:
-        return wide_interval_rules(table, direct, as_format_1)
+    def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
+        return wide_interval_rules(table, direct)
 
 
-PROPORTION = Proportion()
+FAMILY = Proportion()
 
 
 def degrees_of_freedom_factor(table: pd.DataFrame) -> np.ndarray:
@@ -146,11 +152,11 @@ def _smoothed_sizes(rows: pd.DataFrame, unsampled: np.ndarray) -> np.ndarray:
         return np.fmin(size, n)
     if np.average(np.nan_to_num(n / size), weights=events) >= _CENSUS_LIKE:
         unsampled = np.ones(len(n))
-    own = n / size / unsampled
-    typical = np.average(np.nan_to_num(own), weights=events)
+    measured = n / size / unsampled
+    typical = np.average(np.nan_to_num(measured), weights=events)
     expected = n * events.sum() / np.nansum(n)
     trust = expected / (expected + _EVENTS_TO_TRUST)
-    effect = np.maximum(trust * own + (1 - trust) * typical, 1)
+    effect = np.maximum(trust * measured + (1 - trust) * typical, 1)
     return np.where(np.isnan(n), size, n / effect)
 
 
@@ -169,12 +175,12 @@ def _split_counts(
     fraction = np.maximum(people * estimate - events, 0.0)
     odd = (fraction > 1e-9) & (np.cumsum(sizes, axis=0) > rng.integers(0, people))
     odd &= np.cumsum(odd, axis=0) == 1
-    others, found = people - events - odd.sum(axis=0), []
+    others, splits = people - events - odd.sum(axis=0), []
     for taken in sizes - odd:
-        found.append(rng.hypergeometric(events, others, taken))
-        events, others = events - found[-1], others - (taken - found[-1])
+        splits.append(rng.hypergeometric(events, others, taken))
+        events, others = events - splits[-1], others - (taken - splits[-1])
     with np.errstate(invalid="ignore"):
-        parts = (np.array(found) + odd * fraction) / sizes
+        parts = (np.array(splits) + odd * fraction) / sizes
     overall = np.average(estimate, weights=people)
     variance = np.where(
         people > 1, estimate * (1 - estimate) / np.maximum(people - 1, 1), overall * (1 - overall)
@@ -182,25 +188,29 @@ def _split_counts(
     return sizes / people, parts, variance
 
 
-def _width_rules(estimate: np.ndarray, width: np.ndarray) -> list[Rule]:
-    wide = width > 0.05
+def width_rules(estimate: np.ndarray, width: np.ndarray) -> list[Rule]:
+    wide = width > _NARROW
     return [
         wide_interval(width),
-        (wide & (width > 1.3 * estimate), UNRELIABLE, "the interval is over 130% of the estimate"),
-        (wide & (width > 1.3 * (1 - estimate)), REVIEW, IMPRECISE_COMPLEMENT),
+        (
+            wide & (width > _WIDEST_RELATIVE * estimate),
+            UNRELIABLE,
+            "the interval is over 130% of the estimate",
+        ),
+        (wide & (width > _WIDEST_RELATIVE * (1 - estimate)), REVIEW, IMPRECISE_COMPLEMENT),
     ]
 
 
-def _nchs_rules(direct: pd.DataFrame, as_format_1: bool) -> list[Rule]:
+def _nchs_rules(direct: pd.DataFrame) -> list[Rule]:
     estimate, n = direct["estimate"].to_numpy(), direct["n"].to_numpy()
     uniform = np.isin(estimate, (0, 1))
     size = np.fmin(np.where(uniform & (n > 0), n, direct["effective_size"]), n)
     lower, upper = clopper_pearson(estimate, np.fmin(size * degrees_of_freedom_factor(direct), n))
-    df = np.fmin(direct["df"], direct["clusters"] - 1).to_numpy()
+    df = np.fmin(direct["df"].to_numpy(), direct["clusters"].to_numpy() - 1)
     return [
-        (size < 30 - 1e-9, UNRELIABLE, "the effective sample is under 30"),
-        ((df == 0) & (not as_format_1), UNRELIABLE, "the design has no degrees of freedom here"),
-        *_width_rules(estimate, upper - lower),
-        (df < 8, REVIEW, "there are under 8 degrees of freedom"),
+        (size < _FEWEST_EFFECTIVE - 1e-9, UNRELIABLE, "the effective sample is under 30"),
+        (df == 0, UNRELIABLE, NO_DEGREES_OF_FREEDOM),
+        *width_rules(estimate, upper - lower),
+        (df < _FEWEST_DF, REVIEW, "there are under 8 degrees of freedom"),
         (uniform, REVIEW, "all respondents gave the same answer"),
     ]

@@ -1,7 +1,10 @@
-"""The families, by the name that ``outcome_type`` gives each."""
+"""The families, by their ``outcome_type``: every module here that has a ``FAMILY``."""
 
+from sae_core.families import proportion
 from sae_core.families.family import Family
-from sae_core.families.mean import MEAN
-from sae_core.families.proportion import PROPORTION
+from sae_core.runtime.deferred import discovered
 
-FAMILIES: dict[str, Family] = {family.name: family for family in (PROPORTION, MEAN)}
+FAMILIES: dict[str, Family] = {
+    each.name: each for each in (proportion.FAMILY, *discovered("sae_core.families", "FAMILY"))
+}
+"""The default comes first."""

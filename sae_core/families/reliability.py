@@ -20,17 +20,17 @@ IMPRECISE_COMPLEMENT = "the complement is imprecise"
 CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
 Rule = tuple[np.ndarray, str, str]
 """Which rows fail it, their flag, and why."""
+HIGH_CV = 0.3  # the relative standard error from which US agencies have long flagged estimates
+_WIDEST = 0.30  # of an interval, in the NCHS standard
 
 
-def wide_interval_rules(
-    table: pd.DataFrame, direct: pd.DataFrame | None, as_format_1: bool
-) -> list[Rule]:
+def wide_interval_rules(table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
     """The one rule of the NCHS's that also suits a difference, whose size may be near zero."""
     return [wide_interval((table["upper"] - table["lower"]).to_numpy())]
 
 
 def wide_interval(width: np.ndarray) -> Rule:
-    return width >= 0.30, UNRELIABLE, "the interval is at least 30 points wide"
+    return width >= _WIDEST, UNRELIABLE, "the interval is at least 30 points wide"
 
 
 def row_notes(flagged: pd.DataFrame) -> pd.Series:

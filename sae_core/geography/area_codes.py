@@ -15,6 +15,7 @@ _STATE_AND_ZCTA = re.compile(r"[0-5]\d{6}|7[28]00\d{3}")
 """Seven digits could be a ZIP+4 without its zeros, but those begin with 6 to 9."""
 _GISJOIN = re.compile(r"G(\d\d)0(?:(\d{3})0(\d{6,7})?)?")
 _ROUNDED = r"\d([.,]\d{1,5})?[eE]\+?\d+"
+_NEARLY_ALL = 0.9  # a few codes may begin with their state's by chance or mistake
 
 
 @dataclass(frozen=True)
@@ -41,20 +42,20 @@ def clean_code(code: str) -> str | None:
         return None
     if re.fullmatch(r"\d{1,3}([,\s]\d{3})+", code):
         return re.sub(r"\D", "", code)
-    found = _FORMS.fullmatch(code)
-    return found[found.lastgroup] if found and found.lastgroup else code
+    match = _FORMS.fullmatch(code)
+    return match[match.lastgroup] if match and match.lastgroup else code
 
 
 def zip_code(code: str) -> str:
-    found = None if _STATE_AND_ZCTA.fullmatch(code) else _ZIP_PLUS_4.fullmatch(code)
-    code = found[1] if found else code
+    match = None if _STATE_AND_ZCTA.fullmatch(code) else _ZIP_PLUS_4.fullmatch(code)
+    code = match[1] if match else code
     return code.zfill(5) if code.isdigit() else code
 
 
 def from_gisjoin(code: str) -> str:
     """NHGIS's code of a state, county, tract or block group as the Census Bureau's."""
-    found = _GISJOIN.fullmatch(code)
-    return "".join(found.groups("")) if found else code
+    match = _GISJOIN.fullmatch(code)
+    return "".join(match.groups("")) if match else code
 
 
 def area_codes(
@@ -136,28 +137,34 @@ def _within_states(
     rows = pd.DataFrame({"key": keys, "state": state, "code": codes, "label": label})
     rows = rows.dropna(subset="key").drop_duplicates("key").set_index("key")
     names = rows["label"].fillna(rows["code"].mask(rows["code"].str.isdigit())).dropna()
-    meanings = {key: counties.counties_named(name, key[:2]) for key, name in names.items()}
-    found = pd.Series(sole_meanings(meanings), rows.index, "str")
+    meanings = {
+        key: counties.counties_named(name, key[:2])
+        for key, name in zip(names.index, names, strict=True)
+    }
+    meant = pd.Series(sole_meanings(meanings), rows.index, "str")
     is_number, padded = rows["code"].str.isdigit(), rows["code"].str.zfill(5)
-    own = padded.mask(rows["code"].str.len() <= 3, rows["state"] + rows["code"].str.zfill(3))
-    if (found[is_number].dropna() != own[is_number & found.notna()]).any():
+    full = padded.mask(
+        rows["code"].str.len() <= counties.WITHIN_STATE_DIGITS,
+        rows["state"] + rows["code"].str.zfill(3),
+    )
+    if (meant[is_number].dropna() != full[is_number & meant.notna()]).any():
         # The numbers are the survey's own, so one with no county's name has no known county.
-        own, is_number = rows["label"].fillna(rows["code"]), is_number & False
-        rows = rows.assign(code=own)
-    found = found.fillna(own.where(is_number, rows["code"]))
-    says_state, notes = found.str.isdigit() & (found.str[:2] == rows["state"]), []
+        full, is_number = rows["label"].fillna(rows["code"]), is_number & False
+        rows = rows.assign(code=full)
+    meant = meant.fillna(full.where(is_number, rows["code"]))
+    says_state, notes = meant.str.isdigit() & (meant.str[:2] == rows["state"]), []
     # Where nearly all numbers begin with their state, one that recurs is a slip and no new area.
-    numbers_recur = is_number & (says_state[is_number].mean() < 0.9)
+    numbers_recur = is_number & (says_state[is_number].mean() < _NEARLY_ALL)
     names_recur = ~is_number & ~says_state
     if (
-        found[numbers_recur | names_recur].duplicated() & ~(rows["state"] + found).duplicated()
+        meant[numbers_recur | names_recur].duplicated() & ~(rows["state"] + meant).duplicated()
     ).any():
         short = counties.states()["abbreviation"].reindex(rows["state"]).set_axis(rows.index)
-        found = found.mask(numbers_recur, rows["state"] + padded)
-        found = found.mask(names_recur, rows["code"] + ", " + short)
+        meant = meant.mask(numbers_recur, rows["state"] + padded)
+        meant = meant.mask(names_recur, rows["code"] + ", " + short)
         notes.append(f"its area codes recur between states, so were joined with '{column}'.")
-    states = dict(zip(found[is_number], (rows["state"] + padded)[is_number], strict=True))
-    return keys.map(found).astype("str"), states, notes
+    states = dict(zip(meant[is_number], (rows["state"] + padded)[is_number], strict=True))
+    return keys.map(meant).astype("str"), states, notes
 
 
 def wholes(codes: pd.Series, usual_length: int | None = None) -> pd.Series:

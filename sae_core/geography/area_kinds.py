@@ -21,9 +21,12 @@ IN_WORDS: dict[Kind, str] = {
     "other": "area",
 }
 """In the order in which they serve a map of counties."""
-_MOST, _HALF = 0.8, 0.5
+_MOST, _HALF = 0.8, 0.5  # shares of the rows; a column's name makes the lower one enough
 _MOST_COUNTIES = 500
 """About twice those of Texas, to leave room for misspellings."""
+_ZIP_DIGITS = 4.5  # on average, since some lose their leading zeros
+_SURELY_ZIP = 0.95  # many five-digit numbers are ZIP codes by chance, so nearly all must be
+_FEW_CODES = 10  # so few could all be ZIP codes by chance
 
 
 def kind_of(column: str, codes: pd.Series) -> Kind:
@@ -44,8 +47,8 @@ def kind_of(column: str, codes: pd.Series) -> Kind:
         is_named or not codes.str.isdigit().any()
     ):
         return "state"
-    is_long = codes.str.len().mean() > 4.5
-    return "zip" if is_long and is_zip > 0.95 and codes.nunique() > 10 else "other"
+    is_long = codes.str.len().mean() > _ZIP_DIGITS
+    return "zip" if is_long and is_zip > _SURELY_ZIP and codes.nunique() > _FEW_CODES else "other"
 
 
 def possible_states(column: str, codes: pd.Series) -> pd.Series:
@@ -59,18 +62,21 @@ def possible_states(column: str, codes: pd.Series) -> pd.Series:
     def states(code: str) -> set[str]:
         if not code.isdigit():
             return {county[:2] for county in counties.counties_named(code)}
-        if len(code) <= 3 and is_named:
+        if len(code) <= counties.WITHIN_STATE_DIGITS and is_named:
             return set(known[known.str[2:] == code.zfill(3)].str[:2])
         return {code[:2]} if is_named and code in known else set()
 
-    found = pd.Series([state for code in distinct for state in sorted(states(code))], dtype="str")
-    shares = found.value_counts() / max(len(distinct), 1)
+    possible = pd.Series(
+        [state for code in distinct for state in sorted(states(code))], dtype="str"
+    )
+    shares = possible.value_counts() / max(len(distinct), 1)
     return shares[shares >= (_HALF if is_named else _MOST)]
 
 
 @cache
 def _main_counties() -> dict[str, str]:
-    return places.main_counties(places.counties_in_use(()))["county"].to_dict()
+    county = places.main_counties(places.counties_in_use(()))["county"]
+    return dict(zip(county.index, county.tolist(), strict=True))
 
 
 def _zip_counties(codes: pd.Series) -> pd.Series:

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
-from sae_core.deferred import gpd, pyogrio, pyproj, shapely
 from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.geography.map_formats import kml_features, topojson_features
 from sae_core.reading.delimited import decode
 from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.statistical import typed_table
 from sae_core.reading.table import Table
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.deferred import gpd, pyogrio, pyproj, shapely
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -29,6 +29,8 @@ _FORMATS = (
     "Use GeoJSON, TopoJSON, KML, a GeoPackage, or a .zip with a shapefile's .shp, .shx, .dbf and "
     ".prj."
 )
+_LONGITUDE = 360  # degrees; beyond these the coordinates must be projected ones
+_LATITUDE = 90  # degrees
 
 
 @dataclass(frozen=True)
@@ -143,8 +145,8 @@ def _read_geopackage(
 
 def _read_text(name: str, content: bytes, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     def with_id(feature: dict[str, Any]) -> dict[str, Any]:
-        own = {"id": feature["id"]} if "id" in feature else {}
-        properties = own | (feature.get("properties") or {})
+        identity = {"id": feature["id"]} if "id" in feature else {}
+        properties = identity | (feature.get("properties") or {})
         properties.pop("geometry", None)
         return {**feature, "properties": properties}
 
@@ -190,7 +192,7 @@ def _tidy(name: str, frame: gpd.GeoDataFrame, layers: list[str]) -> BoundaryFile
     shapes = frame.geometry.force_2d().set_axis(table.frame.index)
     if shapes.crs is None:
         west, south, east, north = shapes.total_bounds
-        if max(abs(west), abs(east)) > 360 or max(abs(south), abs(north)) > 90:
+        if max(abs(west), abs(east)) > _LONGITUDE or max(abs(south), abs(north)) > _LATITUDE:
             raise InputError(
                 "The coordinates are not longitude and latitude, and no projection is stated.",
                 where=name,

@@ -10,15 +10,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from sae_core.deferred import gpd
 from sae_core.paths import ASSETS
 from sae_core.reading import cells
+from sae_core.runtime.deferred import gpd
 
 VINTAGES = (2019, 2023)
 NOT_A_COUNTY = r"\d\d(000|777|888|999)"
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # a file of counties may hold a few codes of other things
 _FOLDER = ASSETS / "boundaries"
 _KINDS = r" (county|co|parish|city and borough|borough|census area|municipio|municipality|planning region)$"  # noqa: E501
+COUNTY_DIGITS = 5  # of a FIPS code; a tract's begins with its county's
+WITHIN_STATE_DIGITS = 3  # the part of that after the state's
 
 
 @cache
@@ -48,7 +50,7 @@ def are_counties(codes: pd.Index | pd.Series) -> bool:
     codes = codes[~np.asarray(codes.str.fullmatch(NOT_A_COUNTY, na=False), bool)]
     if len(codes) == 0 or (codes.str.len() == 5).mean() < _NEARLY_ALL:
         return False
-    return bool((county_names().index.get_indexer(codes) >= 0).mean() >= _NEARLY_ALL)
+    return bool((county_names().index.get_indexer(pd.Index(codes)) >= 0).mean() >= _NEARLY_ALL)
 
 
 def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:
@@ -57,14 +59,14 @@ def county_boundaries(codes: pd.Index) -> gpd.GeoSeries:
     Alaska touches no other state, so its vintage may differ.
     """
 
-    def known(year: int, own: pd.Index) -> gpd.GeoSeries:
-        return _shapes(year).loc[own[_shapes(year).index.get_indexer(own) >= 0]]
+    def known(year: int, wanted: pd.Index) -> gpd.GeoSeries:
+        return _shapes(year).loc[wanted[_shapes(year).index.get_indexer(wanted) >= 0]]
 
     if len(first := known(VINTAGES[0], codes)) == len(codes):
         return first
     in_alaska = codes.str.startswith("02")
     parts = (codes[in_alaska], codes[~in_alaska])
-    shapes = pd.concat(max((known(year, own) for year in VINTAGES), key=len) for own in parts)
+    shapes = pd.concat(max((known(year, wanted) for year in VINTAGES), key=len) for wanted in parts)
     return shapes.loc[codes[codes.isin(shapes.index)]]
 
 

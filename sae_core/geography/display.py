@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sae_core.deferred import gpd, shapely
+from sae_core.runtime.deferred import gpd, shapely
 
-MOST_VERTICES = 240_000
+MOST_VERTICES = 240_000  # a browser redraws so many without a visible wait
 _METRES_PER_DEGREE = 1_000_000
 """A composite map is laid out near the equator, where a web map does not distort it."""
+_NATIONAL_SPAN = 30  # degrees of longitude, more than any mainland state covers
+_ALASKA_WEST = -150  # a longitude; only shapes that reach it can cross the 180th meridian
+_PACIFIC_EAST = 140  # a longitude, east of which lie Guam and the far Aleutians
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,11 @@ def for_display(shapes: gpd.GeoSeries, outline: gpd.GeoSeries | None = None) -> 
     shapes = _unwrapped(shapes)
     places = {_place(x, y) for x, y in _centres(shapes)}
     west, _, east, _ = shapes.total_bounds
-    composite = _MAINLAND in places and None not in places and (len(places) > 1 or east - west > 30)
+    composite = (
+        _MAINLAND in places
+        and None not in places
+        and (len(places) > 1 or east - west > _NATIONAL_SPAN)
+    )
     if composite:
         shapes = _composed(shapes)
     if outline is not None:
@@ -67,9 +74,9 @@ def _place(x: float, y: float) -> _Inset | None:
 def _unwrapped(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     """Bring parts beyond the 180th meridian, such as the Aleutians, next to the rest."""
     west, _, east, _ = shapes.total_bounds
-    if west > -150 or east < 140:
+    if west > _ALASKA_WEST or east < _PACIFIC_EAST:
         return shapes
-    return shapes.transform(lambda xy: xy - np.outer(xy[:, 0] > 140, [360, 0]))
+    return shapes.transform(lambda xy: xy - np.outer(xy[:, 0] > _PACIFIC_EAST, [360, 0]))
 
 
 def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:

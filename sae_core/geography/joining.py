@@ -20,6 +20,7 @@ BY_NAME = "by name"
 
 Rule = tuple[str, Callable[[str], list[str]]]
 """How a code is matched, in words, and the areas that it could then be."""
+_LOCAL_TRACT_DIGITS = 4  # before its two decimals, which a longer number must include
 
 
 @dataclass(frozen=True)
@@ -40,53 +41,55 @@ def join_codes(coded: Coded, known: pd.Series, *, add_merged: bool = False) -> J
     distinct = list(coded.codes.dropna().unique())
     by_key = {cells.key(from_gisjoin(code)): code for code in known.index}
     keys = {code: cells.key(from_gisjoin(code)) for code in distinct}
-    found = {code: by_key[key] for code, key in keys.items() if key in by_key}
+    meant = {code: by_key[key] for code, key in keys.items() if key in by_key}
     how: dict[str, str] = {}
-    if left := [code for code in distinct if code not in found]:
-        for words, rule in _rules(coded, known, left, not found, add_merged):
-            more = sole_meanings({code: rule(code) for code in left if code not in found})
-            found, how = found | more, how | dict.fromkeys(more, words)
+    if left := [code for code in distinct if code not in meant]:
+        for words, rule in _rules(coded, known, left, not meant, add_merged):
+            more = sole_meanings({code: rule(code) for code in left if code not in meant})
+            meant, how = meant | more, how | dict.fromkeys(more, words)
     if coded.labels:
-        found, how = _by_labels(coded.labels, known, found, how)
-    unknown = tuple(code for code in distinct if code not in found)
-    return Joined(cells.by_value(coded.codes, found.get), unknown, how)
+        meant, how = _by_labels(coded.labels, known, meant, how)
+    unknown = tuple(code for code in distinct if code not in meant)
+    return Joined(cells.by_value(coded.codes, meant.get), unknown, how)
 
 
 def _by_name(known: pd.Series) -> Callable[[str], list[str]]:
     names, is_us = counties.Names(known), counties.are_counties(known.index)
 
     def meaning(name: str) -> list[str]:
-        own = names.meaning(name)
-        if len(own) == 1 or not is_us:
-            return own
-        return [code for code in counties.counties_named(name) if code in known.index] or own
+        meanings = names.meaning(name)
+        if len(meanings) == 1 or not is_us:
+            return meanings
+        return [code for code in counties.counties_named(name) if code in known.index] or meanings
 
     return meaning
 
 
 def _by_labels(
-    labels: dict[str, str], known: pd.Series, found: dict[str, str], how: dict[str, str]
+    labels: dict[str, str], known: pd.Series, meant: dict[str, str], how: dict[str, str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """A label names its area outright. Once one contradicts its number, no number is trusted."""
     meaning = _by_name(known)
     candidates = {code: meaning(label) for code, label in labels.items()}
-    if any(own and code in found and found[code] not in own for code, own in candidates.items()):
-        found, how = {}, {}
-    more = {code: area for code, area in sole_meanings(candidates).items() if code not in found}
-    return found | more, how | dict.fromkeys(more, "by label")
+    if any(
+        named and code in meant and meant[code] not in named for code, named in candidates.items()
+    ):
+        meant, how = {}, {}
+    more = {code: area for code, area in sole_meanings(candidates).items() if code not in meant}
+    return meant | more, how | dict.fromkeys(more, "by label")
 
 
 def _index(known: pd.Series, key: Callable[[str], str | None]) -> dict[str | None, list[str]]:
-    found: dict[str | None, list[str]] = {}
+    index: dict[str | None, list[str]] = {}
     for code in known.index:
-        found.setdefault(key(code), []).append(code)
-    return found | {None: []}
+        index.setdefault(key(code), []).append(code)
+    return index | {None: []}
 
 
 def _decimal(code: str) -> str | None:
     """``0103.10`` and ``103.1`` agree."""
-    found = re.fullmatch(r"0*(\d{1,4})(?:[.,](\d{1,2}))?", code)
-    return found and f"{found[1].zfill(4)}{(found[2] or '').ljust(2, '0')}"
+    match = re.fullmatch(r"0*(\d{1,4})(?:[.,](\d{1,2}))?", code)
+    return match and f"{match[1].zfill(4)}{(match[2] or '').ljust(2, '0')}"
 
 
 def _without_state(code: str) -> str | None:
@@ -107,8 +110,8 @@ def _rules(
             RENAMED | {new: old for old, new in RENAMED.items()} | (MERGED if add_merged else {})
         )
         yield SUCCEEDED, lambda code: plain.get(later.get(code), [])
-    if (own := places.states_of(known)) is not None:
-        by_state = _index(known, own.get)
+    if (state_codes := places.states_of(known)) is not None:
+        by_state = _index(known, state_codes.get)
         yield BY_NAME, lambda code: by_state.get(counties.state_code(code), [])
     if any(re.fullmatch(r"\d+[.,]\d\d?", code) for code in left):
         numbers = _index(known, _decimal)
@@ -122,7 +125,10 @@ def _rules(
         state = min(states)
         yield "as a county of the state", lambda code: plain.get(state + code.zfill(3), [])
     if known.index.str.fullmatch(r"\d{11}").all():
-        tracts, are_whole = _index(known, lambda code: code[5:]), max(map(len, left)) > 4
+        tracts, are_whole = (
+            _index(known, lambda code: code[5:]),
+            max(map(len, left)) > _LOCAL_TRACT_DIGITS,
+        )
         are_whole &= all(code.isdigit() for code in left)
         yield (
             "as a tract number",
@@ -131,7 +137,7 @@ def _rules(
     whole, prefixed = _index(known, lambda code: code.zfill(7)), _index(known, _without_state)
     if coded.states:
         yield "with the state's code in front", lambda code: whole.get(coded.states.get(code), [])
-    elif all(len(code) > 3 for code in left):
+    elif all(len(code) > counties.WITHIN_STATE_DIGITS for code in left):
         yield "with the state's code in front", lambda code: prefixed.get(code.zfill(5), [])
     # Five digits that recur between states are different places, and must not be pooled.
     stripped = Counter(map(_without_state, left))

@@ -29,8 +29,8 @@ def topojson_features(topology: dict[str, Any], layer: str) -> list[Feature]:
         polygons = [shape["arcs"]] if shape["type"] == "Polygon" else shape["arcs"]
         return _geometry([[ring(each) for each in polygon] for polygon in polygons])
 
-    own = topology["objects"][layer]
-    return [shape | {"geometry": geometry(shape)} for shape in own.get("geometries", [own])]
+    chosen = topology["objects"][layer]
+    return [shape | {"geometry": geometry(shape)} for shape in chosen.get("geometries", [chosen])]
 
 
 def _geometry(polygons: list[Any]) -> dict[str, Any] | None:
@@ -45,8 +45,8 @@ def kml_features(text: str) -> list[Feature]:
         raise ValueError("KML has no entities")
 
     def rings(polygon: ElementTree.Element, side: str) -> list[list[list[float]]]:
-        found = polygon.iterfind(f"{{*}}{side}BoundaryIs//{{*}}coordinates")
-        points = (re.sub(r"\s*,\s*", ",", each.text or "").split() for each in found)
+        elements = polygon.iterfind(f"{{*}}{side}BoundaryIs//{{*}}coordinates")
+        points = (re.sub(r"\s*,\s*", ",", each.text or "").split() for each in elements)
         return [[list(map(float, point.split(",")[:2])) for point in ring] for ring in points]
 
     features = []

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.deferred import gpd, shapely
+from sae_core.runtime.deferred import gpd, shapely
 
 _TOLERANCE_DEGREES = 1e-5
 """About a metre: boundaries drawn apart by rounding still touch."""

@@ -7,15 +7,17 @@ from functools import cache
 
 import pandas as pd
 
-from sae_core.deferred import gpd
 from sae_core.geography import counties
 from sae_core.paths import ASSETS
+from sae_core.runtime.deferred import gpd
 
 _FOLDER = ASSETS / "us"
 _REDRAWN = ((2020, "02261", "0206[36]"), (2022, "090\\d\\d", "091[1-9]0"))
 """The first year of Alaska's and of Connecticut's new counties, their old codes and their new."""
 _FEWEST = 3
 """Fewer codes could be those of metro areas or states by chance."""
+_NEARLY_ALL = 0.9  # a file of metro areas may hold a few that have been redrawn
+_MOST_STATES = 60  # with the territories, there are fewer
 
 
 @cache
@@ -91,16 +93,24 @@ def totalled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
 
 
 def are_metro_areas(codes: pd.Index) -> bool:
-    return len(codes) >= _FEWEST and (metro_names().index.get_indexer(codes) >= 0).mean() >= 0.9
+    return (
+        len(codes) >= _FEWEST
+        and (metro_names().index.get_indexer(codes) >= 0).mean() >= _NEARLY_ALL
+    )
 
 
 def states_of(names: pd.Series) -> pd.Series | None:
     """Each area's state code, if all are states. Numbers alone could be anything's."""
-    found = [
-        None if name.isdigit() else counties.state_code(name) for name in names.head(60).fillna("")
+    codes = [
+        None if name.isdigit() else counties.state_code(name)
+        for name in names.head(_MOST_STATES).fillna("")
     ]
-    is_named = len(names) >= _FEWEST or list(names.index) == found
-    return pd.Series(found, names.index) if is_named and len(names) < 60 and all(found) else None
+    is_named = len(names) >= _FEWEST or list(names.index) == codes
+    return (
+        pd.Series(codes, names.index)
+        if is_named and len(names) < _MOST_STATES and all(codes)
+        else None
+    )
 
 
 def larger_shapes(names: pd.Series) -> gpd.GeoSeries | None:

@@ -13,8 +13,8 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     """Of each quantity's ranks over all its chains. Ties share their mean rank."""
     flat = draws.reshape(len(draws), -1)
     ranks = [
-        np.searchsorted(in_order, own) + np.searchsorted(in_order, own, "right") + 1
-        for own, in_order in zip(flat, np.sort(flat), strict=True)
+        np.searchsorted(in_order, chain) + np.searchsorted(in_order, chain, "right") + 1
+        for chain, in_order in zip(flat, np.sort(flat), strict=True)
     ]
     return special.ndtri((np.array(ranks) / 2 - 0.375) / (flat.shape[1] + 0.25)).reshape(
         draws.shape

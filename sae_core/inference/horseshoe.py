@@ -116,9 +116,9 @@ class _Chains:
         self.overall = (1 / mixing + total / 2) / rng.standard_gamma(
             (len(columns) + 1) / 2, (_CHAINS, 1)
         )
-        own = squares.sum(axis=1, keepdims=True) / prior.slab**2
-        own += self.overall / self._half_cauchy_variance()
-        self.overall = self.overall * self._stretch(b, columns, own) ** 2
+        rate = squares.sum(axis=1, keepdims=True) / prior.slab**2
+        rate += self.overall / self._half_cauchy_variance()
+        self.overall = self.overall * self._stretch(b, columns, rate) ** 2
         return 1 / np.maximum(self.overall * self.local, _LEAST_VARIANCE * prior.unit**2) + (
             prior.slab**-2
         )
@@ -144,11 +144,11 @@ class _Chains:
         Where the data are weak, the scale and its coefficients hold each other still, and only
         moving them together mixes. `prior` is the factor's prior precision.
         """
-        own = np.zeros_like(b)
-        own[:, columns] = b[:, columns]
-        pushed = own @ self.information
-        precision = (pushed * own).sum(axis=1, keepdims=True) + prior
-        pull = (own @ self.score)[:, None] - (pushed * (b - own)).sum(axis=1, keepdims=True)
+        moved = np.zeros_like(b)
+        moved[:, columns] = b[:, columns]
+        pushed = moved @ self.information
+        precision = (pushed * moved).sum(axis=1, keepdims=True) + prior
+        pull = (moved @ self.score)[:, None] - (pushed * (b - moved)).sum(axis=1, keepdims=True)
         factor = pull / precision + self.rng.standard_normal(pull.shape) / np.sqrt(precision)
         b[:, columns] *= factor
         return factor

@@ -15,7 +15,7 @@ from sae_core.inference.effects.effect import Drawn, Effect
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.likelihoods.likelihood import Separable, Smooth
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 VAGUE = 10.0**-2
 """The precision of a prior on logit coefficients of standardised covariates: flat, but proper."""
@@ -37,8 +37,10 @@ class Model:
         """The effect that gives each row an independent value of its own, if there is one."""
         rows = np.arange(len(self.design))
         independent = (each for each in self.effects if isinstance(each, Independent))
-        own = (e for e in independent if e.levels == len(rows) and np.array_equal(e.level, rows))
-        return next(own, None)
+        of_rows = (
+            e for e in independent if e.levels == len(rows) and np.array_equal(e.level, rows)
+        )
+        return next(of_rows, None)
 
     @property
     def has_only_own_effect(self) -> bool:
@@ -137,6 +139,6 @@ def linear_predictor(
     for first in range(0, len(design), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         eta[rows] = design[rows] @ coefficients
-        for loading, own in zip(loadings, values, strict=True):
-            eta[rows] += loading[rows] @ own
+        for loading, of_effect in zip(loadings, values, strict=True):
+            eta[rows] += loading[rows] @ of_effect
     return eta

@@ -40,9 +40,9 @@ def _plan(indptr: bytes, indices: bytes) -> _Plan:
     shape = (len(starts) - 1,) * 2
     order = _sparing_order(sparse.csr_array((np.ones(len(columns)), columns, starts), shape))
     graph = (starts, columns, order, np.argsort(order))
-    found = np.empty(triangular.filled(*graph, np.empty(0, np.int32))[-1], np.int32)
-    ends = triangular.filled(*graph, found)
-    lower = sparse.csr_array((np.ones(len(found), bool), found, ends), shape).sorted_indices()
+    entries = np.empty(triangular.filled(*graph, np.empty(0, np.int32))[-1], np.int32)
+    ends = triangular.filled(*graph, entries)
+    lower = sparse.csr_array((np.ones(len(entries), bool), entries, ends), shape).sorted_indices()
     by_row, by_column = (
         (each.indptr.astype(np.int32), each.indices.astype(np.int32))
         for each in (lower, lower.tocsc())

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, counted, some
-from sae_core.families.scales import Scale
+from sae_core.families.scales import Scale, to_scale
 from sae_core.inference.effects.effect import UNIFORM_VARIANCE, VariancePrior
 from sae_core.inference.engines.fay_herriot import Response
 from sae_core.inference.model import Model, Parameter, Posterior
-from sae_core.models import explanation, random_effects
+from sae_core.models import random_effects
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import convergence_check, selection_check, unshared_effect_check
 from sae_core.models.checks.importance import importance_checks
+from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import DomainSettings, RegressionSettings
 from sae_core.regression.columns import Design, Terms
@@ -23,6 +24,7 @@ from sae_core.regression.selection import Fitter, backward, weighted_fitter
 from sae_core.study.study import Study
 
 _SPARE_FOR_UNIFORM = 8
+"""Areas beyond the coefficients; with fewer the posterior's tail is too heavy."""
 
 
 @dataclass(frozen=True)
@@ -133,11 +135,11 @@ def from_posterior(model: Model, posterior: Posterior) -> AreaFit:
 
 
 def area_effects(
-    study: Study, settings: DomainSettings, found: AreaFit, seen: np.ndarray
+    study: Study, settings: DomainSettings, area_fit: AreaFit, seen: np.ndarray
 ) -> pd.Series:
     """The first effect's predicted values where there are data, by area code."""
     place = random_effects.places_of(study, settings).of_area[study.frame.area_of_domain]
-    effects = pd.Series(found.effects, study.frame.index[place])[seen]
+    effects = pd.Series(area_fit.effects, study.frame.index[place])[seen]
     return effects[~effects.index.duplicated()] if settings.area_effect else effects
 
 
@@ -149,7 +151,7 @@ def finish(
     study: Study,
     settings: DomainSettings,
     design: Design,
-    found: AreaFit,
+    area_fit: AreaFit,
     scale: Scale,
     description: str,
     *,
@@ -160,25 +162,46 @@ def finish(
 ) -> Fit:
     """The `Fit` of a model whose rows are the study's domains."""
     seen = design.shares.sum(axis=0) > 0
-    rates = study.family.from_scale(found.draws, scale)
-    areas, domains = domain_estimates(study, rates, design.reasons, found.values, n=n)
+    rates = study.family.from_scale(area_fit.draws, scale)
+    areas, domains = domain_estimates(study, rates, design.reasons, area_fit.values, n=n)
     notes = [*notes, *random_effects.island_notes(study, settings)]
-    sources = explanation.sources(study, areas, design, found.shifts, scale)
-    moments = found.coefficients, found.covariance
+    by_source = sources(study, areas, design, area_fit.shifts, scale)
+    moments = area_fit.coefficients, area_fit.covariance
     checks = [*importance_checks(study, areas, design, *moments, scale), *checks]
     return Fit(
         settings.name,
         settings.method,
         areas,
         parameter_table(
-            [*design.parameters(found.coefficients, found.covariance), *found.parameters]
+            [*design.parameters(area_fit.coefficients, area_fit.covariance), *area_fit.parameters]
         ),
-        f"{description} {found.how}",
+        f"{description} {area_fit.how}",
         domains,
-        effects=area_effects(study, settings, found, seen),
-        measures=found.measures,
+        effects=area_effects(study, settings, area_fit, seen),
+        measures=area_fit.measures,
         likelihood=likelihood,
-        checks=(*found.checks, *effect_checks(study, settings), *checks),
-        notes=(*notes, *found.notes),
-        sources=sources,
+        checks=(*area_fit.checks, *effect_checks(study, settings), *checks),
+        notes=(*notes, *area_fit.notes),
+        sources=by_source,
+    )
+
+
+def sources(
+    study: Study, areas: Estimates, design: Design, shifts: np.ndarray, scale: Scale
+) -> pd.DataFrame:
+    """A fit's ``sources``. The design and `shifts` have a row, and a column, per area or domain."""
+    beyond = design.beyond_sample().reshape(study.frame.size, -1).any(axis=1)
+    if shifts.shape[1] > study.frame.size:
+        shifts = (shifts.reshape(2, study.frame.size, -1) * study.population.group_mix).sum(axis=2)
+    estimate, surveyed = areas.table["estimate"].to_numpy(), study.is_surveyed
+    removed = np.array([shifts[0] * surveyed, shifts.sum(axis=0)])
+    values = to_scale(estimate, scale) - removed
+    values = np.clip(values, 0, np.pi / 2) if scale == "arcsine" else values
+    without_own, regression = study.family.from_scale(values, scale)
+    return pd.DataFrame(
+        {
+            "regression": regression,
+            "borrowing": without_own - regression,
+            "extrapolated": beyond & ~(surveyed & (study.link.is_identity)),
+        }
     )

@@ -87,7 +87,8 @@ def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFra
     if by_domain and fit.domains is not None and study.link.is_identity:
         direct, model, names = study.domains, fit.domains.table, study.frame.domain_labels
     else:
-        direct, model, names = study.sample.direct, _at_direct(study, fit), study.survey_area_labels
+        direct, model = study.sample.direct, _at_direct(study, fit)
+        names = study.survey_area_labels.to_numpy()
     table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
     table = table.assign(
         name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]

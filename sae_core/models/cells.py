@@ -54,8 +54,8 @@ class Cells:
             estimate, draws = self._weighted(mix, used, self._moved_area_part)
         else:
             parts = [
-                self._weighted(mix, used & (self.group == each), self._moved_area_part + own)
-                for each, own in enumerate(self.domain_part)
+                self._weighted(mix, used & (self.group == each), self._moved_area_part + of_group)
+                for each, of_group in enumerate(self.domain_part)
                 if each in self.group[used]
             ]
             estimate, draws = (np.sum(values, axis=0) for values in zip(*parts, strict=True))

@@ -39,8 +39,6 @@ class Fit:
     notes: tuple[str, ...] = ()
     design_based: bool = False
     """True for direct estimates, which borrow nothing from a model."""
-    from_format_1: bool = False
-    """Then it is totalled and flagged as in that release, so that its project opens as saved."""
     sources: pd.DataFrame | None = None
     """A row per area: its estimate by the ``regression`` alone, what other areas' respondents add
     by ``borrowing``, and whether its covariates are ``extrapolated``."""

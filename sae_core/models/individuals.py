@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from sae_core.caching import Cache
 from sae_core.errors import InputError, suggestion
 from sae_core.population.raking import CellCounts, raked_population, survey_seed
 from sae_core.reading import cells
+from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
 _POPULATIONS: Cache[tuple[tuple[str, ...], bytes], CellCounts] = Cache("raked populations", 12)

@@ -7,11 +7,11 @@ from typing import Any, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
-from sae_core.families.proportion import PROPORTION
+from sae_core.families import proportion
 from sae_core.inference.model import Run
 from sae_core.models.fit import Fit
-from sae_core.progress import Progress
 from sae_core.regression.columns import Terms
+from sae_core.runtime.progress import Progress
 from sae_core.section import Names, Section
 from sae_core.study.study import Study
 
@@ -245,7 +245,7 @@ class Context:
 
 def only_yes_or_no(study: Study) -> str | None:
     """Why a method for proportions cannot take the study, or None if it can."""
-    return None if study.family is PROPORTION else "It is for yes-or-no outcomes."
+    return None if study.family is proportion.FAMILY else "It is for yes-or-no outcomes."
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,7 @@ def _flat_trend_checks(fit: Predictions) -> list[Check]:
         return []
     return [
         Check(
+            "areas-own-trends",
             "Areas' own trends",
             "caution",
             "Their variance was estimated at zero, so every area has the same trend. Areas may "

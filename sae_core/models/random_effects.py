@@ -140,7 +140,7 @@ def by_size(
     excess = np.zeros(study.frame.size) if design.excess is None else design.excess
     options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
     options["typical_sd"] = 0.15 * priors.scale
-    own = BySize(
+    independent = BySize(
         name="area",
         log_size=np.tile(log_size, copies),
         widening=np.tile(1 + places.by_period(excess).max(axis=(0, 2)) ** 2, copies),
@@ -150,11 +150,11 @@ def by_size(
         **options,
     )
     if not settings.spatial:
-        return [own]
+        return [independent]
     adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
     meaning = "variance of the effects that neighbours share, on the model's scale"
     options["prior"] = half_t(0.25 * priors.scale, 3)
-    return [own, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
+    return [independent, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
 
 
 def domain_effects(
@@ -225,8 +225,8 @@ def island_notes(study: Study, settings: RegressionSettings) -> list[str]:
 
 def in_words(study: Study, settings: DomainSettings) -> str:
     """The effects, for a methods paragraph."""
-    units = ["area"] * (settings.area_effect or not study.frame.groups)
-    units += filter(None, ["domain" * bool(study.frame.groups), settings.within])
+    units = ["area"] if settings.area_effect or not study.frame.groups else []
+    units += filter(None, [("domain" if study.frame.groups else ""), settings.within])
     return f"a random effect for each {' and each '.join(units)}"
 
 
@@ -238,10 +238,12 @@ def spatial_in_words(effects: Sequence[Effect]) -> str:
             " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over "
             "touching areas with independent effects."
         )
-    own = " An area's own variance is a power of its population."
+    by_population = " An area's own variance is a power of its population."
     shared = " Touching areas share a further effect, an intrinsic autoregression."
     is_spatial = any(isinstance(effect, Intrinsic) for effect in effects)
-    return own * isinstance(effects[0], BySize) + shared * is_spatial
+    return (by_population if isinstance(effects[0], BySize) else "") + (
+        shared if is_spatial else ""
+    )
 
 
 def shifts(
@@ -251,16 +253,20 @@ def shifts(
     loadings: Sequence[sparse.csr_array] | None = None,
 ) -> np.ndarray:
     """What the effects add to each row: from its own area's data, and from other areas'."""
-    found = {each.name: each.estimate for each in parameters}
+    estimates = {each.name: each.estimate for each in parameters}
     total = np.zeros((2, 1))
     loadings = loadings or [effect.loading for effect in effects]
-    for effect, own, loading in zip(effects, values, loadings, strict=False):
+    for effect, value, loading in zip(effects, values, loadings, strict=False):
         if effect.name == PERIOD:
             continue
-        borrowed = own * (effect.name not in ("area", "domain", INTERACTION))
+        borrowed = value * (effect.name not in ("area", "domain", INTERACTION))
         if isinstance(effect, Intrinsic | Sar):
-            strength = found.get(effect.shapes[0].name, 0.0) if effect.shapes else 1.0
+            strength = (
+                estimates.get(effect.hyperparameters[0].name, 0.0)
+                if effect.hyperparameters
+                else 1.0
+            )
             adjacency = effect.adjacency
-            borrowed = strength * (adjacency @ own) / np.maximum(adjacency.sum(axis=1), 1)
-        total = total + np.array([loading @ (own - borrowed), loading @ borrowed])
+            borrowed = strength * (adjacency @ value) / np.maximum(adjacency.sum(axis=1), 1)
+        total = total + np.array([loading @ (value - borrowed), loading @ borrowed])
     return total

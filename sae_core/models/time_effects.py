@@ -8,8 +8,8 @@ from sae_core.errors import InputError
 from sae_core.inference.effects.autoregressive import Autoregressive
 from sae_core.inference.effects.effect import Effect, half_normal, half_t, log_logistic
 from sae_core.inference.effects.random_walk import RandomWalk
+from sae_core.models.beside_survey import steady_precision
 from sae_core.models.checks.check import Check, Status
-from sae_core.models.checks.serial import serial_checks
 from sae_core.models.method import RegressionSettings
 from sae_core.study.study import Study
 
@@ -18,6 +18,8 @@ SMOOTHING = (
     "Smoothing pulls each area's change towards the common trend, so local change is understated. "
     "These estimates cannot be used to evaluate a programme or policy."
 )
+_TOO_STEADY, _FEWEST_STEPS = 0.5, 60
+"""Changes' variance over the expected one; and how many it takes to show that."""
 
 
 def links_periods(study: Study, settings: RegressionSettings) -> bool:
@@ -74,12 +76,12 @@ def trend_effects(
     """For rows in these areas. `parts` has each row's series, and their number, by the effect."""
     if not has_trend(study, settings):
         return []
-    own = shared = half_normal(scale)
+    local = shared = half_normal(scale)
     if settings.variance_by_size:
         # A thin survey cannot show how areas differ in their changes, but real areas always do.
-        own, shared = log_logistic(0.2 * scale), half_t(0.15 * scale, 3)
+        local, shared = log_logistic(0.2 * scale), half_t(0.15 * scale, 3)
     meaning = "variance of an area's passing departure from the trend, on the model's scale"
-    options: dict[str, Any] = {"meaning": meaning, "prior": own, "typical_sd": 0.12 * scale}
+    options: dict[str, Any] = {"meaning": meaning, "prior": local, "typical_sd": 0.12 * scale}
     effects = [drifting(study, INTERACTION, *parts[INTERACTION], area, **options)]
     walks = {PERIOD: (PERIOD, "all areas")} if settings.terms.walk else {}
     if settings.within:
@@ -103,17 +105,20 @@ def time_in_words(study: Study, settings: RegressionSettings) -> str:
         return ""
     level = "a fixed effect each"
     if settings.terms.walk:
-        level = "a common random walk" + ", with a free shift at each break" * bool(timeline.breaks)
-    regions = f", and each {settings.within} had a random walk of its own" * bool(settings.within)
+        level = "a common random walk" + (
+            ", with a free shift at each break" if timeline.breaks else ""
+        )
+    regions = (
+        f", and each {settings.within} had a random walk of its own" if settings.within else ""
+    )
     areas = {
         "trend": f"Besides its lasting effect, each area had a first-order autoregression{regions}",
         "separate": "Only the coefficients and variances were shared between periods",
         "pooled": "Each area had one effect for all periods",
     }[settings.over_time]
     errors = timeline.correlation is not None and links_periods(study, settings)
-    return (
-        f" The periods {timeline.periods[0]} to {timeline.periods[-1]} had {level}. {areas}."
-        + " Sampling errors were correlated over time." * errors
+    return f" The periods {timeline.periods[0]} to {timeline.periods[-1]} had {level}. {areas}." + (
+        " Sampling errors were correlated over time." if errors else ""
     )
 
 
@@ -126,4 +131,31 @@ def time_checks(study: Study, settings: RegressionSettings) -> list[Check]:
         verdict = SMOOTHING
     explanation = "An area's estimate for one period leans on its other periods and on other areas."
     status: Status = "caution" if settings.over_time == "pooled" else "info"
-    return [Check("Local change", status, verdict, explanation), *serial_checks(study)]
+    return [
+        Check("local-change", "Local change", status, verdict, explanation),
+        *serial_checks(study),
+    ]
+
+
+def serial_checks(study: Study) -> list[Check]:
+    """Even if nothing truly changed, independent estimates would step by their sampling errors."""
+    if not study.frame.periods or study.frame.timeline.correlation is not None:
+        return []
+    order = np.lexsort((study.period_of_direct, study.sample.area_number))
+    estimate, given = study.sample.direct[["estimate", "variance"]].to_numpy(float)[order].T
+    variance = np.fmin(steady_precision(study)[0][order], np.where(given > 0, given, np.nan))
+    steps = np.diff(estimate) ** 2 / (variance[1:] + variance[:-1])
+    steps = steps[(np.diff(study.sample.area_number[order]) == 0) & ~np.isnan(steps)]
+    if len(steps) < _FEWEST_STEPS or steps.mean() > _TOO_STEADY:
+        return []
+    return [
+        Check(
+            "errors-over-time",
+            "Errors over time",
+            "problem",
+            "The direct estimates change far less between periods than their errors imply, so the "
+            "periods probably share respondents, and the model counts those again in each. Give "
+            "'span' (5 for ACS five-year estimates) or 'error_correlation' in [trends].",
+            "Overlapping periods and panels have correlated errors, which pass for a steady truth.",
+        )
+    ]

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from sae_core.inference.kernels.deferred import annealing
-from sae_core.parallel import in_threads
 from sae_core.population.raking import CellCounts, cell_of
-from sae_core.progress import Progress
+from sae_core.runtime.parallel import in_threads
+from sae_core.runtime.progress import Progress
 
 _OVERALL_MIX = 0.01
 """The part of a tract's mix taken from all tracts, since a zero in a census table may be noise."""
+_SET_SIZE = 3  # variables in each set, as published
 
 
 def cell_mix(population: CellCounts, variables: Sequence[str]) -> np.ndarray:
@@ -22,8 +24,8 @@ def cell_mix(population: CellCounts, variables: Sequence[str]) -> np.ndarray:
     counts = np.nan_to_num(population.counts) @ sparse.eye_array(cell.max() + 1, format="csr")[cell]
     overall = (counts.sum(axis=0) + 1e-9) / (counts.sum() + 1e-9 * counts.shape[1])
     total = counts.sum(axis=1, keepdims=True)
-    own = np.divide(counts, total, out=np.tile(overall, (len(counts), 1)), where=total > 0)
-    return (1 - _OVERALL_MIX) * own + _OVERALL_MIX * overall
+    mix = np.divide(counts, total, out=np.tile(overall, (len(counts), 1)), where=total > 0)
+    return (1 - _OVERALL_MIX) * mix + _OVERALL_MIX * overall
 
 
 def tract_probabilities(
@@ -48,7 +50,7 @@ def tract_probabilities(
 def triples(variables: Sequence[str]) -> list[list[str]]:
     """Three sets of at most three variables; for four variables, those of Stacy and others."""
     names = list(variables)
-    if len(names) <= 3:
+    if len(names) <= _SET_SIZE:
         return [names] * 3
     if len(names) == 4:
         return [names[:3], [*names[:2], names[3]], names[1:]]
@@ -100,9 +102,9 @@ def count_votes(
 
     tables = [
         (cell_of(variables[names]), cell_mix(population, names))
-        for names in triples(list(variables))
+        for names in triples(list(variables.columns))
     ]
-    members = pd.Series(source).groupby(source).indices
+    members: dict[Any, Any] = pd.Series(source).groupby(source).indices
 
     def one_zip_code(number: int) -> list[np.ndarray]:
         progress.silent().update(0, "")

@@ -9,8 +9,7 @@ import pandas as pd
 
 from sae_core import limits
 from sae_core.errors import counted, some
-from sae_core.parallel import in_threads
-from sae_core.population.margin import Margin
+from sae_core.runtime.parallel import in_threads
 
 Target = tuple[tuple[int, ...], np.ndarray]
 """The table's axes that a margin covers, in increasing order, and its counts by area."""
@@ -19,6 +18,33 @@ TOLERANCE = 1e-10
 """The largest miss of any margin, as a share of the area's population."""
 _MOST_ROUNDS = 1000
 _CELLS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Margin:
+    """``counts[area, i, j, ...]`` people in category i of the first variable, j of the second.
+
+    Areas are in the study's order. An area that the table lacks is all NaN. A variable has the same
+    categories, in the same order, in every margin of a study. Counts are as published: margins
+    need not agree on an area's total.
+    """
+
+    source: str
+    categories: dict[str, tuple[str, ...]]
+    counts: np.ndarray
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.categories)
+
+    @property
+    def totals(self) -> np.ndarray:
+        """Each area's population in this table."""
+        return self.counts.reshape(len(self.counts), -1).sum(axis=1)
+
+    def times(self, factor: np.ndarray) -> "Margin":
+        """With each area's counts multiplied by its factor."""
+        return Margin(self.source, self.categories, (self.counts.T * factor).T)
 
 
 def rake(seed: np.ndarray, targets: Sequence[Target]) -> tuple[np.ndarray, np.ndarray]:
@@ -42,10 +68,10 @@ def rake(seed: np.ndarray, targets: Sequence[Target]) -> tuple[np.ndarray, np.nd
         for _ in range(_MOST_ROUNDS):
             current, miss = tables[active], np.zeros(len(active))
             for category, member, counts in block:
-                found = current @ member
-                wanted = np.where(np.isnan(counts[active]), found, counts[active])
-                miss = np.maximum(miss, np.abs(found - wanted).max(axis=1))
-                ratio = np.divide(wanted, found, out=np.zeros_like(found), where=found > 0)
+                totals = current @ member
+                wanted = np.where(np.isnan(counts[active]), totals, counts[active])
+                miss = np.maximum(miss, np.abs(totals - wanted).max(axis=1))
+                ratio = np.divide(wanted, totals, out=np.zeros_like(totals), where=totals > 0)
                 current *= ratio[:, category]
             tables[active] = current
             active = active[miss > TOLERANCE * total[active]]
@@ -147,9 +173,9 @@ def raked_population(
     start = np.ones([len(labels) for labels in categories.values()]) if seed is None else seed
     tables, converged = rake(start, targets)
     counts = tables.reshape(len(areas), -1)
-    found = counts.sum(axis=1)
-    counts *= np.divide(total, found, out=np.zeros_like(found), where=found > 0)[:, None]
-    counts[lacking | (found == 0) & (total > 0)] = np.nan
+    raked = counts.sum(axis=1)
+    counts *= np.divide(total, raked, out=np.zeros_like(raked), where=raked > 0)[:, None]
+    counts[lacking | (raked == 0) & (total > 0)] = np.nan
     if (stuck := ~converged & ~lacking & (total > 0)).any():
         notes.append(
             f"Raking did not converge in {counted(stuck.sum(), 'area')}, whose margins contradict "
@@ -177,22 +203,22 @@ def _agreeing(
 
     def scaled(shared: set[int], wanted: np.ndarray) -> np.ndarray:
         others = tuple(1 + i for i, axis in enumerate(axes) if axis not in shared)
-        found = counts.sum(axis=others, keepdims=True)
-        wanted = wanted.reshape(found.shape)
+        totals = counts.sum(axis=others, keepdims=True)
+        wanted = wanted.reshape(totals.shape)
         # Where this margin has nobody but an earlier one has people, use the area's overall mix.
         mix = counts.sum(axis=tuple(1 + axes.index(axis) for axis in shared), keepdims=True)
-        filled = np.where(found > 0, counts, mix)
+        filled = np.where(totals > 0, counts, mix)
         with np.errstate(invalid="ignore", divide="ignore"):
             result = filled * wanted / filled.sum(axis=others, keepdims=True)
         return np.where(np.isnan(wanted), counts, np.where(wanted == 0, 0.0, result))
 
     counts = scaled(set(), total)
-    overlapping = [(other, found) for other, found in earlier if set(other) & set(axes)]
+    overlapping = [(other, totals) for other, totals in earlier if set(other) & set(axes)]
     for _ in range(_MOST_ROUNDS if len(overlapping) > 1 else 1):
         before = counts
-        for other, found in overlapping:
+        for other, totals in overlapping:
             alone = tuple(1 + i for i, axis in enumerate(other) if axis not in axes)
-            counts = scaled(set(other) & set(axes), found.sum(axis=alone))
+            counts = scaled(set(other) & set(axes), totals.sum(axis=alone))
         if np.allclose(before, counts, rtol=TOLERANCE / 100, atol=1e-12, equal_nan=True):
             break
     return counts

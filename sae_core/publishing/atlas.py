@@ -3,21 +3,20 @@
 from dataclasses import replace
 from datetime import date
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import SIMULATED, Results
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.deferred import jinja2
+from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
+from sae_core.analysis.results import Results
 from sae_core.errors import counted
 from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.models.checks.reach import reach_check
 from sae_core.paths import ASSETS
 from sae_core.publishing.maps import viewer
-from sae_core.publishing.maps.book import Book
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.reading.indicators import in_words
+from sae_core.runtime.deferred import jinja2
 from sae_core.version import VERSION
 
 
-def _for_the_public(results: OneOutcome) -> OneOutcome:
+def _for_the_public(results: OutcomeResults) -> OutcomeResults:
     """An unreliable direct estimate can be one person's answer, so is always suppressed here."""
     if not results.published.design_based:
         return results
@@ -25,7 +24,7 @@ def _for_the_public(results: OneOutcome) -> OneOutcome:
     return replace(results, analysis=results.analysis.model_copy(update={"reliability": hiding}))
 
 
-def _about(results: OneOutcome) -> dict[str, str]:
+def _about(results: OutcomeResults) -> dict[str, str]:
     study, fit = results.study, results.published
     people = study.sample.direct["n"].sum()
     basis = f"The survey had {f'{people:,.0f} respondents' if people else 'estimates'} in "
@@ -44,23 +43,23 @@ def _about(results: OneOutcome) -> dict[str, str]:
 
 
 def as_atlas(results: Results) -> bytes:
-    sound = [_for_the_public(own) for own in results.outcomes if not own.published.problems]
-    withheld = [
-        own.subject or "the estimates" for own in results.outcomes if own.published.problems
+    sound = [
+        _for_the_public(outcome) for outcome in results.outcomes if not outcome.published.problems
     ]
-    withheld += (
-        [in_words(each.name) for each in results.failures]
-        if isinstance(results, SeveralOutcomes)
-        else []
-    )
+    withheld = [
+        outcome.subject or "the estimates"
+        for outcome in results.outcomes
+        if outcome.published.problems
+    ]
+    withheld += [in_words(each.name) for each in results.failures]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "atlas"), autoescape=True
     )
     page = environment.get_template("atlas.html").render(
         title=results.analysis.title,
-        simulated=SIMULATED * results.analysis.simulated,
+        simulated=SIMULATED if results.analysis.simulated else "",
         withheld=withheld,
-        outcomes=[_about(own) for own in sound],
+        outcomes=[_about(outcome) for outcome in sound],
         rules=RULES_IN_WORDS,
         version=VERSION,
         today=date.today().isoformat(),
@@ -68,6 +67,6 @@ def as_atlas(results: Results) -> bytes:
         script=viewer.script(
             "map/offline.js", "atlas/address.js", "atlas/csv.js", "atlas/atlas.js"
         ),
-        book=viewer.as_script(Book(is_public=True).every_view(sound)),
+        map_data=viewer.as_script(MapData(is_public=True).every_view(sound)),
     )
     return page.encode("utf-8")

@@ -1,13 +1,12 @@
 """The table of files that an analysis gives. `sae run` and the Report page both go by it."""
 
 import codecs
-import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
-from sae_core.analysis.project.archive import write_project
+from sae_core.analysis.project.archive import as_project
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis
 from sae_core.publishing.atlas import as_atlas
@@ -42,12 +41,6 @@ class Export:
     is_empty: Callable[[Analysis], bool] = lambda analysis: False
     """It is then still written, for programs that expect it, but not offered."""
     holds: Literal["everything", "one period", "one map"] = "everything"
-
-
-def as_project(work: Results | Analysis, respondents: bool = True) -> bytes:
-    stream = io.BytesIO()
-    write_project(work, stream, respondents)
-    return stream.getvalue()
 
 
 def _table(name: str, request: Request) -> bytes:

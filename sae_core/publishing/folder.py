@@ -84,11 +84,11 @@ def check_folder(
     with explaining(folder):
         present = [name for name in (*names, *others) if (folder / name).exists()]
         used = [name for name in present if any(map((folder / name).samefile, read))]
-        own = ours(folder, present) - set(used)
+        written = ours(folder, present) - set(used)
     if clashing := [name for name in used if name in names]:
         problem = f"Writing here would overwrite the input {some(clashing)}."
         raise InputError(problem, where=str(folder), hint="Choose another folder.")
-    theirs = [name for name in present if name not in own]
+    theirs = [name for name in present if name not in written]
     if set(theirs) & set(names):
         raise InputError(
             "It has files with the names of outputs, which an earlier run did not write or which "
@@ -96,7 +96,7 @@ def check_folder(
             where=str(folder),
             hint="Choose another folder, or move those files.",
         )
-    return own & set(others)
+    return written & set(others)
 
 
 @contextmanager

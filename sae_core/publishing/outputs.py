@@ -2,18 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
 
 from sae_core.analysis.intake.titles import years_in_words
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.project.archive import with_digests
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, inputs_of
 from sae_core.errors import InputError
-from sae_core.progress import Progress
 from sae_core.publishing.exports import EXPORTS, Export, Request
 from sae_core.publishing.folder import (
     PROJECT,
@@ -29,7 +29,8 @@ from sae_core.publishing.maps.slides import slide
 from sae_core.publishing.tables.files import TABLES
 from sae_core.publishing.tables.gis import mapped
 from sae_core.reading import indicators
-from sae_core.workers import Task, run_tasks
+from sae_core.runtime.progress import Progress
+from sae_core.runtime.workers import Task, run_tasks
 
 _MADE_TOGETHER = (
     (".html",),
@@ -57,9 +58,9 @@ def output_files(
     files: dict[str, Callable[[], bytes]] = {
         each.name: partial(each.write, request) for each in EXPORTS if _applies(each, request)
     }
-    for own in mapped(results) if len(results.analysis.outcomes) > 1 else ():
-        names = (f"map-{_in_folder(own)}{f'-{n}' if n > 1 else ''}.png" for n in count(1))
-        files[next(name for name in names if name not in files)] = partial(slide, own, "png")
+    for outcome in mapped(results) if results.has_several else ():
+        names = (f"map-{_in_folder(outcome)}{f'-{n}' if n > 1 else ''}.png" for n in count(1))
+        files[next(name for name in names if name not in files)] = partial(slide, outcome, "png")
     return files
 
 
@@ -69,7 +70,7 @@ def _slug(words: str) -> str:
     return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
 
 
-def _in_folder(results: OneOutcome) -> str:
+def _in_folder(results: OutcomeResults) -> str:
     return _slug(indicators.for_programs(results.analysis.outcome_name))
 
 
@@ -78,7 +79,7 @@ def _file_name(parts: Iterable[str], ending: str) -> str:
     return "-".join([*dict.fromkeys(filter(None, slugs)), ending])
 
 
-def picture_name(results: OneOutcome, views: Sequence[View], kind: str) -> str:
+def picture_name(results: PeriodResults, views: Sequence[View], kind: str) -> str:
     """Such as ``obesity-women-2019-map.png``. `results` are those of the period shown."""
     subjects, measures, years = [], [], []
     for view in views:
@@ -99,32 +100,37 @@ def picture_name(results: OneOutcome, views: Sequence[View], kind: str) -> str:
 
 
 def downloads(
-    everything: Results, own: OneOutcome, period: int | None
+    everything: Results, outcome: OutcomeResults, period: int | None
 ) -> dict[str, tuple[str, Callable[[], bytes]]]:
     """By the name that `sae run` gives each file: its name as a download, and its maker.
 
-    Pictures are of the outcome `own`. They and the GIS layers are of the period, and are left out
+    Pictures are of the `outcome`. They and the GIS layers are of the period, and are left out
     where no published model reaches it. The other files hold every outcome and period.
     """
-    period, offered = period if own.periods else None, {}
+    period = period if outcome.study.frame.periods else None
+    offered: dict[str, tuple[str, Callable[[], bytes]]] = {}
     for export in EXPORTS:
-        request = Request(own if export.holds == "one map" else everything, period, for_excel=True)
+        request = Request(
+            Results.of(outcome) if export.holds == "one map" else everything, period, for_excel=True
+        )
         if not _applies(export, request):
             continue
         if export.holds == "one map":
-            shown = own.latest if period is None else own.periods[period]
-            name = picture_name(shown, [View(own.published.name)], export.name.partition(".")[2])
+            shown = outcome.in_period(period)
+            name = picture_name(
+                shown, [View(outcome.published.name)], export.name.partition(".")[2]
+            )
         else:
             is_dated = export.holds == "one period" and period is not None
             name = named(everything, f"{period}-{export.name}" if is_dated else export.name)
         offered[export.name] = name, partial(export.write, request)
-    return dict(offered)
+    return offered
 
 
 def named(results: Results, file: str) -> str:
     """For a download, which has no folder to say what outcome it is of."""
-    own = _slug(results.analysis.outcome_label) if isinstance(results, OneOutcome) else ""
-    return f"{own}-{file}" if own else file
+    subject = "" if results.has_several else _slug(results.analysis.outcome_label)
+    return f"{subject}-{file}" if subject else file
 
 
 def _sometimes(folder: Path) -> list[str]:
@@ -140,11 +146,12 @@ def check_destination(analysis: Analysis, folder: Path) -> None:
 
 def _made(
     results: Results, names: list[str], respondents: bool, progress: Progress
-) -> Iterator[tuple[str, bytes]]:
-    makers = output_files(results, respondents)
+) -> dict[str, bytes]:
+    makers, files = output_files(results, respondents), {}
     for done, name in enumerate(names):
         progress.update(done / len(names), f"Writing {name}")
-        yield name, makers[name]()
+        files[name] = makers[name]()
+    return files
 
 
 def _in_groups(names: Sequence[str]) -> list[list[str]]:
@@ -163,16 +170,16 @@ def write_files(
     check()
     files: dict[str, bytes] = {}
 
-    def keep(made: tuple[str, bytes] | InputError) -> None:
+    def keep(made: dict[str, bytes] | InputError) -> None:
         if isinstance(made, InputError):
             raise made
-        files.update([made])
+        files.update(made)
 
     progress.update(0, "Summarising")
     for table in TABLES.values():
         getattr(results, table)  # once here, rather than in every helper
     groups = _in_groups(names)
-    draws = sum(fit.draws_size for own in results.outcomes for fit in own.fitted)
+    draws = sum(fit.draws_size for outcome in results.outcomes for fit in outcome.fitted)
     tasks = [
         Task(partial(_made, results, group, respondents), bar, keep)
         for group, bar in zip(groups, progress.side_by_side([""] * len(groups)), strict=True)

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.trend import Trend
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.errors import counted
 from sae_core.families.reliability import USABLE
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import View
-from sae_core.publishing.maps.over_time import main_pair
 
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # share of reliable areas that would make a map of the survey alone usable
 
 
 class Step(NamedTuple):
@@ -22,21 +20,21 @@ class Step(NamedTuple):
     """In place of the map's own finding, if there are any."""
 
 
-def story(whole: OneOutcome) -> dict[str, Step]:
+def story(outcome: OutcomeResults) -> dict[str, Step]:
     """Of the published model, in the latest period."""
-    results, fit = whole.latest, whole.latest.published
+    results, fit = outcome.latest, outcome.latest.published
     study, unit = results.study, results.study.family.difference_unit
-    direct, own = results.release.direct(fit), results.shown(fit).table
+    direct, modelled = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
-    usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, own)]
+    usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, modelled)]
     widths = [
-        theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, own)
+        theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, modelled)
     ]
     if study.link.is_identity:
-        size, areas = direct["n"].fillna(0).median(), counted(len(own), "area")
+        size, areas = direct["n"].fillna(0).median(), counted(len(modelled), "area")
         alone = f"A typical area has {size:,.0f} respondents" + (
             f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
-            if usable[0] < _MOSTLY * len(own)
+            if usable[0] < _MOSTLY * len(modelled)
             else f". That is enough for {usable[0]:,} of {areas}, but the smallest are noisy."
         )
         gain = (
@@ -59,15 +57,17 @@ def story(whole: OneOutcome) -> dict[str, Step]:
     }
     if study.validation is not None:
         truth = study.validation.reindex(study.frame.index).to_numpy()
-        errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, own)]
+        errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, modelled)]
         both = np.isfinite(errors).all(axis=0)
         before, after = (theme.written(each[both].mean(), unit) for each in errors)
-        held = ((own["lower"] <= truth) & (truth <= own["upper"]))[np.isfinite(errors[1])].mean()
+        held = ((modelled["lower"] <= truth) & (truth <= modelled["upper"]))[
+            np.isfinite(errors[1])
+        ].mean()
         steps["The truth"] = Step(
             (model, View(fit.name, "outside", legend="The simulated truth")),
             f"The model misses the simulated truth by {after} on average, and the survey alone by "
             f"{before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
         )
-    if isinstance(whole, Trend) and (pair := main_pair(whole, fit.name)):
+    if pair := outcome.trend(fit.name).main_pair:
         steps["The change"] = Step((View(fit.name, "change", pair=pair),), "")
     return steps

@@ -35,6 +35,8 @@ STATUS_WORDS = {
     "problem": "Problem",
     "info": "For information",
 }
+_ROUNDS_TO_NOTHING = 0.005  # as a whole percentage, so it needs more decimals
+_FOUR_DIGITS = 999.5  # from here a number rounds to thousands, and needs no decimals
 
 
 def ramp(stops: tuple[str, ...], count: int) -> list[str]:
@@ -56,9 +58,9 @@ def written(value: float, unit: Unit, decimals: int = 1) -> str:
         return "\u2013"
     if unit in ("percent", "points"):
         # Rare outcomes would otherwise all read 0.0%.
-        decimals = max(decimals, 2 if 0 < abs(value) < 0.005 else 0)
+        decimals = max(decimals, 2 if 0 < abs(value) < _ROUNDS_TO_NOTHING else 0)
         return f"{100 * value:z.{decimals}f}{'%' if unit == 'percent' else ' pts'}"
-    if unit == "whole" or abs(value) >= 999.5:
+    if unit == "whole" or abs(value) >= _FOUR_DIGITS:
         return f"{value:z,.0f}"
     return f"{value:z.{decimals + 2}g}"
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
 from sae_core.reading import cells
 
@@ -25,12 +25,12 @@ def span(label: str) -> Span | None:
     """The ages that a label or a single age stands for; None if it is neither."""
     text = " ".join(_WORDS.sub(" ", cells.key(label)).split())
     for form, ages in _FORMS:
-        if found := form.fullmatch(text):
-            return ages(*(float(group) for group in found.groups() if group))
+        if match := form.fullmatch(text):
+            return ages(*(float(group) for group in match.groups() if group))
     return None
 
 
-def band_holding(label: str, bands: Sequence[str]) -> str | None:
+def band_holding(label: str, bands: Collection[str]) -> str | None:
     """The one band that holds all of an age or a narrower band."""
     inner = span(label)
     if inner is None:
@@ -42,7 +42,7 @@ def band_holding(label: str, bands: Sequence[str]) -> str | None:
     return holding[0] if len(holding) == 1 else None
 
 
-def are_bands(labels: Sequence[str]) -> bool:
+def are_bands(labels: Collection[str]) -> bool:
     """Whether every label is a range of ages, so that single ages can be put into them."""
     spans = [span(label) for label in labels]
-    return all(spans) and any(found and found[0] < found[1] for found in spans)
+    return all(spans) and any(each and each[0] < each[1] for each in spans)

@@ -140,25 +140,25 @@ def _variables(header: Sequence[str]) -> dict[str, list[str]]:
 
     A `race` or `sex` that is not spelt as the file spells CDC's names is the analyst's own.
     """
-    found: dict[str, list[str]] = {}
+    by_name: dict[str, list[str]] = {}
     for column in header:
-        found.setdefault(variable_name(column), []).append(column)
-    if STRATUM not in found or not any(weight in found for weight in WEIGHTS):
+        by_name.setdefault(variable_name(column), []).append(column)
+    if STRATUM not in by_name or not any(weight in by_name for weight in WEIGHTS):
         return {}
-    underscored, capitals = _style(found[STRATUM][0])
+    underscored, capitals = _style(by_name[STRATUM][0])
     for name, styles in (
         ("race", [(underscored, capitals), (True, capitals)]),
         ("sex", [(True, capitals), (False, capitals)]),
     ):
-        found[name] = [column for column in found.get(name, ()) if _style(column) in styles]
-    return found
+        by_name[name] = [column for column in by_name.get(name, ()) if _style(column) in styles]
+    return by_name
 
 
 def sources_of(wanted: Iterable[str], header: Sequence[str]) -> set[str]:
     """The header keys of the columns that the wanted ones are derived from."""
     variables = _variables(header)
     sources = (source for column in wanted for source in DERIVED.get(column, ()))
-    return {cells.header_key(own) for source in sources for own in variables.get(source, ())}
+    return {cells.header_key(name) for source in sources for name in variables.get(source, ())}
 
 
 def _has_cdc_codes(table: Table, name: str, column: str) -> bool:
@@ -203,9 +203,9 @@ def decode(table: Table) -> Table:
     keys = {cells.header_key(column): column for column in table.header}
     decoded, added, kept, offered = table, [], [], []
     for new, meanings in DERIVED.items():
-        sources = [(own, meanings[name]) for name in meanings for own in variables.get(name, ())]
+        sources = [(each, meanings[name]) for name in meanings for each in variables.get(name, ())]
         namesakes = [column for column in table.header if cells.header_key(column) == new]
-        offered += [new] * (bool(sources) and new not in keys)
+        offered += [new] if bool(sources) and new not in keys else []
         sources = [source for source in sources if source[0] in coded]
         if not sources:
             continue
@@ -218,7 +218,7 @@ def decode(table: Table) -> Table:
             if first in namesakes and values.equals(_derived(table, sources[:1])):
                 continue
             # Where CDC's own column has the very name, the other years go into its blanks.
-            name = next((own for own in namesakes if own.lower() == new), new)
+            name = next((each for each in namesakes if each.lower() == new), new)
             decoded = decoded.with_column(name, values)
             coded.pop(name, None)
             added.append(f"{name} from {' and '.join(column for column, _ in sources)}")
@@ -230,8 +230,8 @@ def decode(table: Table) -> Table:
         header=(*table.header, *offered),
         layout="BRFSS",
     )
-    derived = f" Derived: {some(added, 8)}." * bool(added)
-    own = f" The file's own {some(kept)} stayed as it is." * bool(kept)
+    derived = f" Derived: {some(added, 8)}." if added else ""
+    each = f" The file's own {some(kept)} stayed as it is." if kept else ""
     return decoded.noted(
-        f"this is a BRFSS file; the codes of its usual variables were read.{derived}{own}"
+        f"this is a BRFSS file; the codes of its usual variables were read.{derived}{each}"
     )

@@ -11,6 +11,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from http import HTTPStatus
 from pathlib import Path
 
 import pandas as pd
@@ -18,11 +19,11 @@ import requests
 
 from sae_core.errors import InputError
 from sae_core.paths import cache_folder
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 API_ADDRESS = "https://api.census.gov/data"
 BOUNDARY_ADDRESS = "https://www2.census.gov/geo/tiger"
-MOST_VARIABLES = 50
+MOST_VARIABLES = 50  # in one request, by the API's own limit
 _ATTEMPTS = 3
 _WHERE = "Census Bureau"
 
@@ -102,7 +103,10 @@ class CensusClient:
             except requests.RequestException:
                 problem = "The server cannot be reached"
             else:
-                if reply.status_code < 500 and reply.status_code != 429:
+                if (
+                    reply.status_code < HTTPStatus.INTERNAL_SERVER_ERROR
+                    and reply.status_code != HTTPStatus.TOO_MANY_REQUESTS
+                ):
                     return reply
                 problem = f"The server is busy or failing (status {reply.status_code})"
         raise InputError(

@@ -26,7 +26,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 1 << 18
-_ROWS_TO_TELL = 20
+_ROWS_TO_TELL = 20  # of one width, before a short last row is taken for a cut
+_ZERO_BYTES = 4  # one in so many; UTF-16 has about one in two, and other text none
+_FEW = 3  # cells or lines, as many as an address may have by chance
 
 
 def encodings_to_try(start: bytes) -> list[str]:
@@ -34,7 +36,7 @@ def encodings_to_try(start: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return [encoding]
-    if start[:400].count(0) > len(start[:400]) / 4:
+    if start[:400].count(0) > len(start[:400]) / _ZERO_BYTES:
         return ["utf-16-le" if start[1:400:2].count(0) > start[:400:2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252", "mac_roman"]
 
@@ -171,10 +173,10 @@ def _holds_rows(row: list[str], separator: str) -> bool:
         whole = [line for line in between if len(line) >= max(len(row), 2)]
         has_numbers = any(each in ("9", "9.9") for line in whole for each in line)
         if len(whole) > len(between) / 2 and len(whole) >= (
-            1 if has_numbers and len(row) > 3 else 3
+            1 if has_numbers and len(row) > _FEW else _FEW
         ):
             return True
-        if len(ends) == len(row) - 1 > 3 and len(last) == position + 1:
+        if len(ends) == len(row) - 1 > _FEW and len(last) == position + 1:
             return True
     return False
 

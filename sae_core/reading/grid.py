@@ -11,13 +11,14 @@ import pandas as pd
 from sae_core import limits
 from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.reading import cells
-from sae_core.reading.header import FOOTNOTE, Header, Row, filled, find_header
+from sae_core.reading.header import FOOTNOTE, LONGEST_NUMBER, Header, Row, filled, find_header
 from sae_core.reading.table import Table
 
 _ROWS_EXAMINED = 200
 _CELLS_AT_ONCE = 500_000
 _TOTAL = re.compile(r"(grand )?totals?:?", re.I)
 _QUOTED = r"""^(?:="(.*)"|'([-+=@\d].*))$"""
+_FEW_COLUMNS = 3  # as many as a sentence with commas can fill
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def table_from_rows(name: str, rows: Iterator[Row], wanted: Wanted) -> Table:
     check_size(name, 0, max(map(len, head)))
     header = find_header(head, wanted.header_rows)
     top, start = header.first, header.first + header.rows
-    other_names = {**{title: own for own, title in header.titles.items()}, **header.aliases}
+    other_names = {**{title: spelled for spelled, title in header.titles.items()}, **header.aliases}
     asked = {*wanted.choose(header.names), *map(other_names.get, wanted.choose(list(other_names)))}
     positions = [place for place, column in enumerate(header.names) if column in asked]
     body = _Body(name, head[top:start], positions)
@@ -65,7 +66,9 @@ def table_from_rows(name: str, rows: Iterator[Row], wanted: Wanted) -> Table:
         [header.names[each] for each in positions], dtype="str"
     )
     empty = {column for column in frame if column in header.unnamed and frame[column].isna().all()}
-    marked = {c for row in head[start:] for c in row if len(c) < 40 and ("." in c or "," in c)}
+    marked = {
+        c for row in head[start:] for c in row if len(c) < LONGEST_NUMBER and ("." in c or "," in c)
+    }
     table = Table(
         name,
         frame.drop(columns=list(empty)),
@@ -146,7 +149,7 @@ class _Body:
 
     def _is_full(self, row: Row) -> bool:
         """Too much like data to be a remark. With two columns, one comma would make it look so."""
-        is_sentence = self.named < 3 and " " in row[0].strip()
+        is_sentence = self.named < _FEW_COLUMNS and " " in row[0].strip()
         return len(row) == self.width and filled(row) > max(self.named / 2, 1) and not is_sentence
 
     def _may_be_footnote(self, row: Row, after_gap: bool) -> bool:
@@ -156,7 +159,9 @@ class _Body:
         if _TOTAL.fullmatch(first):
             return True
         if FOOTNOTE.match(first):
-            return not self._is_full(row) or (first[0].isalpha() and (after_gap or self.named < 4))
+            return not self._is_full(row) or (
+                first[0].isalpha() and (after_gap or self.named <= _FEW_COLUMNS)
+            )
         wordy = " " in first and self.width > 1
         return wordy and (filled(row) == 1 or (after_gap and len(row) < self.width))
 
@@ -169,7 +174,7 @@ class _Body:
                     where=self.name,
                     hint="Name every column, and put quotes around values that hold the separator.",
                 )
-            self.short_rows += [number] * (len(row) < self.named)
+            self.short_rows += [number] if len(row) < self.named else []
             row = row + [""] * (self.width - len(row))
         self._numbers.append(number)
         self._cells += map(row.__getitem__, self.positions)

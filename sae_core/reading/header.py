@@ -12,6 +12,11 @@ Row = list[str]
 FOOTNOTE = re.compile(r"([*#\u2020]|(sources?|notes?|footnotes?|data source)\b\s*:)", re.I)
 _NUMBER = re.compile(r"[-+(<>$\u20ac\u00a3\u2212 ]*[.,]?\d[\d.,\s']*([eE][-+]?\d+)?[ %)+-]*")
 _MOST_ROWS = 4
+LONGEST_NUMBER = 40  # letters; longer cells are text, and slow to match
+_MAY_LACK = 5  # a header may leave one in so many columns unnamed
+_LONGEST_NO_ANSWER = 16  # letters; a longer cell is a question that mentions one
+_MOSTLY_NUMBERS = 0.8  # a column of numbers may hold some marks and words
+_MOSTLY_ALIKE = 0.9  # codes have nearly all one pattern
 
 
 @dataclass(frozen=True)
@@ -32,20 +37,25 @@ def filled(row: Row) -> int:
 def find_header(head: list[Row], rows: int | None) -> Header:
     """With `rows`, it has so many. The first of them names the columns, where it can."""
     first = _position(head)
-    own = [_tidy(cell) for cell in head[first]]
-    rows = rows or _row_count(own, head[first + 1 :])
+    first_row = [_tidy(cell) for cell in head[first]]
+    rows = rows or _row_count(first_row, head[first + 1 :])
 
     def row(position: int, wanted: bool) -> Row:
-        found = head[position] if wanted and 0 <= position < len(head) else []
-        return [_tidy(cell) for cell, _ in zip_longest(found[: len(own)], own, fillvalue="")]
+        above = head[position] if wanted and 0 <= position < len(head) else []
+        return [
+            _tidy(cell) for cell, _ in zip_longest(above[: len(first_row)], first_row, fillvalue="")
+        ]
 
     below, above = row(first + 1, rows > 1), row(first - 1, rows == 1)
     # Headings that span columns leave gaps. A title has one cell, the first.
     above = above if filled(above[1:]) else row(-1, False)
-    given = [a or b or c for a, b, c in zip(own, below, above, strict=True)]
+    given = [a or b or c for a, b, c in zip(first_row, below, above, strict=True)]
     names, titles = _unique(given), {}
     for name, upper, lower in zip(
-        names, _spanning(own if rows > 1 else above), below if rows > 1 else own, strict=True
+        names,
+        _spanning(first_row if rows > 1 else above),
+        below if rows > 1 else first_row,
+        strict=True,
     ):
         spanned = upper not in ("", lower) and (rows == 1 or below.count(lower) > 1)
         titles[name] = f"{upper} {lower}" if spanned and lower else lower
@@ -95,7 +105,7 @@ def _position(head: list[Row]) -> int:
         if not filled(row) or (FOOTNOTE.match(row[0].strip()) and filled(row) < full):
             continue
         unnamed_first = not row[0].strip() and filled(row) > 1
-        enough = filled(row) + unnamed_first >= full - full // 5
+        enough = filled(row) + unnamed_first >= full - full // _MAY_LACK
         stands_alone = position + 1 < len(head) and not filled(head[position + 1])
         below = next((below for below in head[position + 1 :] if filled(below)), None)
         # A title with commas in it can be as wide as a narrow table; a gap gives it away.
@@ -109,7 +119,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    return len(cell) < 40 and bool(_NUMBER.fullmatch(cell))
+    return len(cell) < LONGEST_NUMBER and bool(_NUMBER.fullmatch(cell))
 
 
 def _is_header(row: Row, head: list[Row], full: int) -> bool:
@@ -139,12 +149,16 @@ def _are_labels(row: Row, names: Row, columns: list[tuple[str, ...]]) -> bool:
         if not cell or not values:
             continue
         is_blank = cell.lower() in cells.NUMBER_BLANKS - {"n"}
-        if cell in values or is_blank or (cells.is_no_answer(cell) and len(cell) < 16):
+        if (
+            cell in values
+            or is_blank
+            or (cells.is_no_answer(cell) and len(cell) < _LONGEST_NO_ANSWER)
+        ):
             return False
         signs += cell == name or cell.startswith('{"')
         shape, count = Counter(cells.shape(each[:60]) for each in values).most_common(1)[0]
-        are_numbers = sum(map(_is_number, values)) >= 0.8 * len(values)
-        are_codes = "9" in shape and count >= 0.9 * len(values)
+        are_numbers = sum(map(_is_number, values)) >= _MOSTLY_NUMBERS * len(values)
+        are_codes = "9" in shape and count >= _MOSTLY_ALIKE * len(values)
         if are_codes and not are_numbers and cells.shape(cell) == shape:
             return False
         if are_numbers or are_codes or len(set(values)) <= len(values) / 2:

@@ -12,11 +12,11 @@ ENDS = {"last_year": "first_year", "end_year": "start_year"}
 
 def _ends(table: Table, column: str) -> pd.DataFrame:
     position, distinct = pd.factorize(table.codes(column))
-    found = pd.Series(distinct, dtype="str").str.strip().str.extract(f"^{_PERIOD}$").astype(float)
-    ends = found.reindex(position).set_axis(table.frame.index).set_axis(["first", "last"], axis=1)
+    years = pd.Series(distinct, dtype="str").str.strip().str.extract(f"^{_PERIOD}$").astype(float)
+    ends = years.reindex(position).set_axis(table.frame.index).set_axis(["first", "last"], axis=1)
     table.refuse(
         column,
-        (position >= 0) & (ends["last"].isna() | (ends["first"] > ends["last"])),
+        (ends["last"].isna() | (ends["first"] > ends["last"])) & (position >= 0),
         "A period must be a whole number such as 2019, or years such as 2015-2019",
         "Give them such names with 'recode'.",
     )

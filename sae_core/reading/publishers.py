@@ -24,6 +24,7 @@ _CENSUS_BLANK = (
 _CONTROLLED = r"\*{5}|-555555555(\.0*)?"
 _MISSING_CODE = r"-9999?([.,]0*)?"
 _OPEN_ENDED = r"^(\d[\d,]*)[+-]$"
+_SENTINEL = -999  # publishers mark missing values with this or a lower number
 
 
 @dataclass(frozen=True)
@@ -157,10 +158,10 @@ def _rewrite(
         if only and not only.fullmatch(str(column)):
             continue
         if pd.api.types.is_numeric_dtype(values):
-            text = cells.by_value(values[values <= -999], cells.number_text)
-            if (found := text.str.fullmatch(pattern)).any():
+            text = cells.by_value(values[values <= _SENTINEL], cells.number_text)
+            if (matched := text.str.fullmatch(pattern)).any():
                 changed[column] = values.mask(
-                    values.index.isin(text.index[found]), 0 if new else None
+                    values.index.isin(text.index[matched]), 0 if new else None
                 )
         elif values.str.fullmatch(pattern, na=False).any():
             changed[column] = values.str.replace(pattern, new, regex=True).replace("", None)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.reading import brfss, cells, publishers
 from sae_core.reading.delimited import read_delimited
@@ -12,6 +11,7 @@ from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.statistical import read_parquet, read_statistical, statistical_format
 from sae_core.reading.table import Table
 from sae_core.reading.workbook import WORKBOOK_MARKS, Sheets, read_json_rows, read_workbook
+from sae_core.runtime.caching import Cache
 
 PREVIEW_ROWS = 4000
 _Request = tuple[frozenset[str] | None, int | None, str | None, str | None, int | None]

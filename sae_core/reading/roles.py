@@ -66,6 +66,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
 }
 STATE_COLUMNS = ("state", "x_state", "st", "statefip", "statefips", "statefp", "state_fips")
 _DEMOGRAPHICS = r".*(sex|gender|age|race|ethnic|educ|income).*"
+_MOST_GROUPS = 30  # five-year ages are about the most that a table is split by
 
 
 def _first(columns: list[str], patterns: tuple[str, ...]) -> str | None:
@@ -78,8 +79,8 @@ def _first(columns: list[str], patterns: tuple[str, ...]) -> str | None:
 
 def named_like(table: Table, role: str) -> list[str]:
     """Every column whose name suits a key of the analysis file, the likeliest first."""
-    found = (name for each in _NAMES[role] for name in table.columns if _first([name], (each,)))
-    return list(dict.fromkeys(found))
+    columns = (name for each in _NAMES[role] for name in table.columns if _first([name], (each,)))
+    return list(dict.fromkeys(columns))
 
 
 def guess_outcomes(table: Table) -> list[str]:
@@ -132,41 +133,41 @@ def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
     columns = table.columns
     if estimate not in columns:
         return {}
-    own, place = cells.header_key(estimate), columns.index(estimate)
+    stem, place = cells.header_key(estimate), columns.index(estimate)
     # The ACS and the SVI write M for the margin where the estimate has E.
-    margins = {re.sub(r"(?<=[\dp])e$", "m", own), re.sub(r"^e(p?)_", r"m\1_", own)} - {own}
+    margins = {re.sub(r"(?<=[\dp])e$", "m", stem), re.sub(r"^e(p?)_", r"m\1_", stem)} - {stem}
     if paired := [column for column in columns if cells.header_key(column) in margins]:
         return {"moe90": paired[0]}
 
     def nearness(column: str) -> tuple[int, int]:
         key = cells.header_key(column)
-        shared = max(size for size in range(len(key) + 1) if own.startswith(key[:size]))
-        return shared * (shared > 2), -((columns.index(column) - place) % len(columns))
+        shared = max(size for size in range(len(key) + 1) if stem.startswith(key[:size]))
+        return (shared if shared > 2 else 0), -((columns.index(column) - place) % len(columns))
 
-    found: dict[str, str] = {}
+    guesses: dict[str, str] = {}
     for key in ("se", "variance", "moe95", "moe90", "lower", "upper", "effective_n"):
         matches = [each for each in columns if each != estimate and _first([each], _NAMES[key])]
-        found |= {key: max(matches, key=nearness)} if matches else {}
-    upper = found.pop("upper", None)
-    kinds = [key for key in found if key != "lower" or upper]
-    kind = max(kinds, key=lambda key: nearness(found[key])[0], default=None)
+        guesses |= {key: max(matches, key=nearness)} if matches else {}
+    upper = guesses.pop("upper", None)
+    kinds = [key for key in guesses if key != "lower" or upper]
+    kind = max(kinds, key=lambda key: nearness(guesses[key])[0], default=None)
     if kind is None:
         return {}
-    return {kind: found[kind]} | ({"upper": upper} if kind == "lower" and upper else {})
+    return {kind: guesses[kind]} | ({"upper": upper} if kind == "lower" and upper else {})
 
 
 def _is_yes_or_no(values: pd.Series) -> bool:
-    found = {cells.key(value) for value in values.dropna().unique()[:10]}
-    return found in ({"0", "1"}, {"yes", "no"}, {"true", "false"})
+    answers = {cells.key(value) for value in values.dropna().unique()[:10]}
+    return answers in ({"0", "1"}, {"yes", "no"}, {"true", "false"})
 
 
 def guess_varying(table: Table, role: str, area: str | None) -> str | None:
     """The likely column of periods, or of kinds of outcome, if it tells an area's rows apart."""
-    found = _first(table.columns, _NAMES[role])
-    if found is None or found == area:
+    column = _first(table.columns, _NAMES[role])
+    if column is None or column == area:
         return None
-    kinds = table.frame[found] if area is None else table.frame[found].groupby(table.frame[area])
-    return found if np.max(kinds.nunique()) > 1 else None
+    kinds = table.frame[column] if area is None else table.frame[column].groupby(table.frame[area])
+    return column if np.max(kinds.nunique()) > 1 else None
 
 
 def guess_groups(table: Table, taken: list[str | None]) -> list[str]:
@@ -178,7 +179,8 @@ def guess_groups(table: Table, taken: list[str | None]) -> list[str]:
     return [
         column
         for column in free
-        if re.fullmatch(_DEMOGRAPHICS, column.lower()) and 1 < table.frame[column].nunique() <= 30
+        if re.fullmatch(_DEMOGRAPHICS, column.lower())
+        and 1 < table.frame[column].nunique() <= _MOST_GROUPS
     ]
 
 

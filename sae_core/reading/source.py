@@ -14,8 +14,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
 
 from sae_core import limits
-from sae_core.caching import Cache
 from sae_core.errors import InputError, some
+from sae_core.runtime.caching import Cache
 
 _UNPACKED_SIZE: Cache[int, int] = Cache("unpacked size")
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04")

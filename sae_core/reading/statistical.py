@@ -10,15 +10,16 @@ import pandas as pd
 import pyarrow as pa
 
 from sae_core import limits
-from sae_core.deferred import parquet, pyreadstat
 from sae_core.errors import InputError, some
 from sae_core.reading import cells
 from sae_core.reading.grid import Wanted, check_size, tidy_text
 from sae_core.reading.table import Table
+from sae_core.runtime.deferred import parquet, pyreadstat
 
 _SAS_DATASET = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _TRANSPORT_ZERO = 1e-78
 """Some decoders give a transport file's zero as 5.4e-79."""
+_OLD_STATA = range(104, 116)  # the versions of its format that begin with their number
 
 
 def statistical_format(start: bytes) -> str | None:
@@ -29,7 +30,7 @@ def statistical_format(start: bytes) -> str | None:
         return "sas7bdat"
     if start.startswith((b"$FL2", b"$FL3")):
         return "sav"
-    old_stata = len(start) > 4 and 104 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
+    old_stata = bool(start[4:]) and start[0] in _OLD_STATA and start[1:3] in (b"\1\1", b"\2\1")
     return "dta" if old_stata or start.startswith(b"<stata_dta>") else None
 
 
@@ -71,8 +72,8 @@ def read_statistical(name: str, stream: IO[bytes], kind: str, wanted: Wanted) ->
     check_size(name, wanted.most or about.number_rows or 0, len(chosen))
     frame, about_chosen = read(usecols=chosen or about.column_names[:1], row_limit=wanted.most or 0)
     labels = {
-        column: {cells.key(code): str(label).strip() for code, label in found.items()}
-        for column, found in about_chosen.variable_value_labels.items()
+        column: {cells.key(code): str(label).strip() for code, label in meanings.items()}
+        for column, meanings in about_chosen.variable_value_labels.items()
     }
     titles = {column: title for column, title in about.column_names_to_labels.items() if title}
     table = typed_table(name, frame[chosen], about.column_names, labels, titles)

@@ -11,9 +11,11 @@ import pandas as pd
 from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.reading import cells
 
+_LISTED = 5  # rows in a message
+
 
 def _without(known: Mapping[str, Any], column: str) -> dict[str, Any]:
-    return {name: own for name, own in known.items() if name != column}
+    return {name: value for name, value in known.items() if name != column}
 
 
 @dataclass(frozen=True)
@@ -67,40 +69,40 @@ class Table:
         """Raise, with example values and their rows, if any row is `bad`."""
         rows = bad.index[bad.to_numpy(bool)]
         if len(rows):
-            values = self.codes(column).loc[rows[:5]].fillna("blank")
+            values = self.codes(column).loc[rows[:_LISTED]].fillna("blank")
             shown = ", ".join(f"'{value}' in row {row}" for row, value in values.items())
-            more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+            more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
             raise self.error(column, f"{problem}: {shown}{more}.", hint)
 
     @cached_property
     def _by_key(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
+        by_key: dict[str, list[str]] = {}
         for column in self.frame.columns:
-            found.setdefault(cells.header_key(column), []).append(column)
+            by_key.setdefault(cells.header_key(column), []).append(column)
         titled = ((title, column) for column, title in self.titles.items())
         for title, column in (*titled, *self.aliases.items()):
             if column in self.frame.columns:
-                found.setdefault(cells.header_key(title), [column])
-        return found
+                by_key.setdefault(cells.header_key(title), [column])
+        return by_key
 
     def find(self, name: str) -> str | None:
         """The column that `name` means, whatever its case and spacing; None if there is none."""
-        found = self._by_key.get(cells.header_key(name), [])
+        columns = self._by_key.get(cells.header_key(name), [])
         if f"{name} (2)".casefold() in (column.casefold() for column in self.frame.columns):
             raise self.error(name, "Two columns have this name.", "Rename one of them.")
-        found = [each for each in found if each.casefold() == name.casefold()] or found
-        if name in found or len(found) == 1:
-            return name if name in found else found[0]
-        if found:
-            raise self.error(name, f"It could mean {some(found)}.", "Use the exact name.")
+        columns = [each for each in columns if each.casefold() == name.casefold()] or columns
+        if name in columns or len(columns) == 1:
+            return name if name in columns else columns[0]
+        if columns:
+            raise self.error(name, f"It could mean {some(columns)}.", "Use the exact name.")
         return None
 
     def column(self, name: str) -> str:
-        found = self.find(name)
-        if found is None:
+        columns = self.find(name)
+        if columns is None:
             hint = suggestion(name, self.header or self.columns)
             raise InputError(f"There is no column '{name}'.", where=self.name, hint=hint)
-        return found
+        return columns
 
     def codes(self, name: str) -> pd.Series:
         """The column as text, exactly as stored."""
@@ -192,10 +194,10 @@ class Table:
     def matching(self, name: str, wanted: Iterable[str]) -> pd.Series:
         """Which rows hold one of the values, given as codes or as labels."""
         keys = {cells.key(value) for value in wanted}
-        found = cells.by_value(self.codes(name), cells.key).isin(keys)
+        matches = cells.by_value(self.codes(name), cells.key).isin(keys)
         if self.column(name) in self.labels:
-            found |= cells.by_value(self.text(name), cells.key).isin(keys)
-        return found
+            matches |= cells.by_value(self.text(name), cells.key).isin(keys)
+        return matches
 
     def keep(self, rows: pd.Series) -> "Table":
         return replace(self, frame=self.frame[rows.to_numpy(bool)])

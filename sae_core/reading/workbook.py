@@ -11,12 +11,12 @@ from typing import IO, NamedTuple
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from sae_core import limits
-from sae_core.deferred import xlsxwriter
 from sae_core.errors import InputError, some, suggestion
 from sae_core.reading import cells
 from sae_core.reading.delimited import decode
 from sae_core.reading.grid import Wanted, table_from_rows
 from sae_core.reading.table import Table
+from sae_core.runtime.deferred import xlsxwriter
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -80,9 +80,9 @@ def read_workbook(
     """The sheet's table: that of the fullest visible sheet if none is named."""
     with _opened(name, stream) as book:
         chosen = _chosen_sheet(book, sheet, name)
-        own = book.get_sheet_by_name(chosen)
-        table = table_from_rows(name, _rows(own), wanted)
-    if any(top < bottom for (top, _), (bottom, _) in own.merged_cell_ranges or ()):
+        contents = book.get_sheet_by_name(chosen)
+        table = table_from_rows(name, _rows(contents), wanted)
+    if any(top < bottom for (top, _), (bottom, _) in contents.merged_cell_ranges or ()):
         table = table.noted("a cell that is merged down several rows was read in each of them.")
     if not sheet and len(book.sheet_names) > 1:
         table = table.noted(f"read the sheet '{chosen}', the fullest of {some(book.sheet_names)}.")
@@ -98,7 +98,9 @@ def only_sheets(
     """
     output = io.BytesIO()
     with _opened(name, stream) as book, xlsxwriter.Workbook(output, {"in_memory": True}) as copy:
-        names, barred = ({_chosen_sheet(book, each, name) for each in own} for own in (kept, never))
+        names, barred = (
+            {_chosen_sheet(book, each, name) for each in listed} for listed in (kept, never)
+        )
         for about in book.sheets_metadata:
             sheet = copy.add_worksheet(re.sub(r"[][:*?/\\]|^'|'$", "_", about.name[:31]))
             if about.visible != SheetVisibleEnum.Visible:
@@ -116,8 +118,8 @@ def _chosen_sheet(book: CalamineWorkbook, sheet: str | None, name: str) -> str:
 
 
 def _named_sheet(book: CalamineWorkbook, sheet: str, name: str) -> str:
-    names = {cells.key(found): found for found in book.sheet_names}
-    numbered = {str(number): found for number, found in enumerate(book.sheet_names, start=1)}
+    names = {cells.key(each): each for each in book.sheet_names}
+    numbered = {str(number): each for number, each in enumerate(book.sheet_names, start=1)}
     chosen = (numbered | names).get(cells.key(sheet))
     if chosen is None:
         hint = suggestion(sheet, book.sheet_names)

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
 from sae_core.errors import some
 from sae_core.reading import cells
 from sae_core.regression.columns import are_numbers
+from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
 PRECISION = "margins of error and intervals"
@@ -23,8 +23,8 @@ REPEAT = "repeats of another column"
 NOT_NUMBERS = "numbers mixed with text"
 TOO_MANY = "beyond the most that can be used"
 
-MOST_CANDIDATES = 150
-_MOST_CATEGORIES = 12
+MOST_CANDIDATES = 150  # more would slow the horseshoe for little gain
+_MOST_CATEGORIES = 12  # text with more distinct values is a name or a code
 _PRECISION_WORDS = re.compile(
     r"\b(moe\d*|margin of error|margin error|ci|[lu]c[il]|[lu]b|se|stderr|sterr|std err(or)?|rse|cv"
     r"|standard error|variance|confidence|(lower|upper|low|high) (9[05]|bound|limit))\b"
@@ -75,6 +75,15 @@ _NOT_OF_PEOPLE = re.compile(
 """What a column can count that has to do with a subject, without saying how many people have it."""
 _REGIONS: Cache[None, str] = Cache("region columns")
 _REASONS: Cache[tuple[str, ...], dict[str, str]] = Cache("columns left out", most=2)
+_FEWEST_PAIRS = 5  # fewer can agree closely by chance
+_ONE_DIGIT = 9  # such numbers occur in any code by chance
+_COUNT_SLOPE = 0.6  # on the log of the population: near 1 for a count, and 0 for a rate
+_CLOSE = 0.8  # its correlation with that, if nothing else says that it is a count
+_LOOSE = 0.35  # and if its name or size does
+_NEARLY_ALL = 0.9  # a count of people may exceed the adults in a few areas
+_SAME_LEVEL = 4  # times; two sources' figures for one thing differ by less
+_COPY_ERROR = 0.03  # standard deviations; rounding leaves less, and any predictor more
+_SHORT_NAME = 4  # letters; so short a name turns up in other names by chance
 
 
 def _words(name: str) -> str:
@@ -96,18 +105,18 @@ def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
     frame = study.frame.covariates_by_domain[inhabited]
     people = study.population.by_area[study.frame.area_of_domain][inhabited]
     keys = {str(name).upper() for name in frame}
-    found, estimates = {}, _known_estimates(study)
+    reasons, estimates = {}, _known_estimates(study)
     for name, values in frame.items():
         reason = _by_name(str(name), keys) or _by_values(study, values, people)
         is_of_areas = name in study.frame.covariates
         if not reason and is_of_areas and _is_outcome(study, str(name), outcome_names, estimates):
             reason = SAME_OUTCOME
         if reason:
-            found[str(name)] = reason
-    numbers = frame.drop(columns=list(found)).select_dtypes("number")
-    found |= dict.fromkeys(_repeats(numbers), REPEAT)
-    rest = frame.drop(columns=list(found)).isna().sum().sort_values(kind="stable")
-    return found | dict.fromkeys(map(str, rest.index[MOST_CANDIDATES:]), TOO_MANY)
+            reasons[str(name)] = reason
+    numbers = frame.drop(columns=list(reasons)).select_dtypes("number")
+    reasons |= dict.fromkeys(_repeats(numbers), REPEAT)
+    rest = frame.drop(columns=list(reasons)).isna().sum().sort_values(kind="stable")
+    return reasons | dict.fromkeys(map(str, rest.index[MOST_CANDIDATES:]), TOO_MANY)
 
 
 def _by_name(name: str, keys: set[str]) -> str:
@@ -121,7 +130,7 @@ def _by_name(name: str, keys: set[str]) -> str:
     if (prefix, f"EP_{subject}" in keys) == ("EPL", True):
         return REPEAT
     is_count = prefix == "E" and subject != "PCI" and any(key.startswith("EP_") for key in keys)
-    return COUNT * is_count
+    return COUNT if is_count else ""
 
 
 def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
@@ -135,37 +144,39 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
         if are_numbers(known).mean() > 0.5:
             return NOT_NUMBERS
         are_many = distinct > min(_MOST_CATEGORIES, study.frame.size / 3)
-        return IDENTIFIER * (are_many or _names_regions(study, values))
+        return IDENTIFIER if are_many or _names_regions(study, values) else ""
     if words.startswith("shape "):
         return IDENTIFIER
     if (known % 1 != 0).any() and _COUNT_WORDS.search(words) is None:
         return ""
     if _is_code(study, values, words):
         return IDENTIFIER
-    return COUNT * _is_count(values.to_numpy(float), people, words)
+    return COUNT if _is_count(values.to_numpy(float), people, words) else ""
 
 
 def _names_regions(study: Study, values: pd.Series) -> bool:
     """Whether it only spells the regions, which have an effect of their own."""
     if (column := region_column(study)) is None or values.name not in study.frame.covariates:
         return False
-    own = pd.factorize(study.frame.covariates[values.name])[0]
-    return np.array_equal(own, pd.factorize(study.frame.regions(column))[0])
+    codes = pd.factorize(study.frame.covariates[values.name])[0]
+    return np.array_equal(codes, pd.factorize(study.frame.regions(column))[0])
 
 
 def _is_code(study: Study, values: pd.Series, words: str) -> bool:
     if values.name not in study.frame.covariates or (values.dropna() % 1 != 0).any():
         return False
-    own, codes = study.frame.covariates[values.name], study.frame.index
+    of_areas, codes = study.frame.covariates[values.name], study.frame.index
     if _names_regions(study, values):
         return True
-    if len(own) > _MOST_CATEGORIES and (np.diff(np.sort(own)) == 1).all():
+    if len(of_areas) > _MOST_CATEGORIES and (np.diff(np.sort(of_areas)) == 1).all():
         return "rank" not in words
-    numbers = (cells.number_text(value) if np.isfinite(value) else "" for value in own)
-    if own.max() > 9 and all(number in code for number, code in zip(numbers, codes, strict=True)):
+    numbers = (cells.number_text(value) if np.isfinite(value) else "" for value in of_areas)
+    if of_areas.max() > _ONE_DIGIT and all(
+        number in code for number, code in zip(numbers, codes, strict=True)
+    ):
         return True
     is_named = _CODE_WORDS.search(words) and not _RATIO_WORDS.search(words)
-    return bool(is_named and own.nunique() > _MOST_CATEGORIES)
+    return bool(is_named and of_areas.nunique() > _MOST_CATEGORIES)
 
 
 def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
@@ -174,12 +185,14 @@ def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
         return False
     is_named = bool(_COUNT_WORDS.search(words)) and bool((np.nan_to_num(values) % 1 == 0).all())
     both = (people > 0) & np.isfinite(values)
-    if both.sum() < 5 or not np.ptp(people[both]) or not np.ptp(values[both]):
+    if both.sum() < _FEWEST_PAIRS or not np.ptp(people[both]) or not np.ptp(values[both]):
         return is_named and bool(np.nanmax(values) > 100)
     size, count = np.log(people[both]), np.log1p(values[both])
     slope, correlation = np.polyfit(size, count, 1)[0], np.corrcoef(size, count)[0, 1]
-    could_be_people = (values[both] <= 2 * people[both]).mean() > 0.9
-    return bool(slope > 0.6 and correlation > (0.35 if could_be_people or is_named else 0.8))
+    could_be_people = (values[both] <= 2 * people[both]).mean() > _NEARLY_ALL
+    return bool(
+        slope > _COUNT_SLOPE and correlation > (_LOOSE if could_be_people or is_named else _CLOSE)
+    )
 
 
 def _known_estimates(study: Study) -> np.ndarray:
@@ -200,7 +213,7 @@ def _is_outcome(
     level = study.family.overall(study.sample.direct)
     mean = values.mean()
     means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.family.in_percent else [mean]
-    is_near = any(level and 0.25 < each / level < 4 for each in means)
+    is_near = any(level and 1 / _SAME_LEVEL < each / level < _SAME_LEVEL for each in means)
     words, outcomes = _words(name), [_words(each) for each in outcome_names]
     other_thing = _NOT_OF_PEOPLE.search(words)
     if other_thing and not any(other_thing[0] in outcome for outcome in outcomes):
@@ -212,23 +225,25 @@ def _is_copy(values: np.ndarray, other: np.ndarray) -> bool:
     """As it is, as a percentage or as its complement; a covariate that merely predicts is not."""
     pairs = np.column_stack([values, other])
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
-    if len(pairs) < 5 or not pairs[:, 1].std():
+    if len(pairs) < _FEWEST_PAIRS or not pairs[:, 1].std():
         return False
-    own, other_values = pairs.T
-    forms = (own, own / 100, 1 - own, 1 - own / 100)
-    return any(np.abs(form - other_values).mean() < 0.03 * other_values.std() for form in forms)
+    these, other_values = pairs.T
+    forms = (these, these / 100, 1 - these, 1 - these / 100)
+    return any(
+        np.abs(form - other_values).mean() < _COPY_ERROR * other_values.std() for form in forms
+    )
 
 
 def _same_subject(words: str, outcomes: Iterable[str]) -> bool:
     """The first name that has a known subject decides. A title may name several; its first does."""
     for position, outcome in enumerate(outcomes):
-        if not position and len(outcome) > 4 and f" {outcome} " in f" {words} ":
+        if not position and len(outcome) > _SHORT_NAME and f" {outcome} " in f" {words} ":
             return True
-        found = [
+        topics = [
             (match.start(), topic) for topic in _TOPICS if (match := re.search(topic, outcome))
         ]
-        if found:
-            return bool(re.search(min(found)[1], words))
+        if topics:
+            return bool(re.search(min(topics)[1], words))
     return False
 
 
@@ -238,7 +253,7 @@ def _repeats(numbers: pd.DataFrame) -> list[str]:
     seen, repeated = set(), []
     for name, values in zip(numbers, standard.T, strict=True):
         key = (np.round(values * np.sign(values[np.abs(values).argmax()]), 6) + 0.0).tobytes()
-        repeated += [str(name)] * (key in seen)
+        repeated += [str(name)] if key in seen else []
         seen.add(key)
     return repeated
 
@@ -258,7 +273,7 @@ def _region_column(study: Study) -> str:
         ("region", r"region( name)?"),
     ):
         named = [name for name in study.frame.region_columns if re.fullmatch(pattern, _words(name))]
-        for name in (*named, *[kind] * (kind in study.frame.implied_regions)):
+        for name in (*named, *([kind] if kind in study.frame.implied_regions else [])):
             if (
                 fewest
                 <= study.frame.regions(name)[surveyed].nunique()

@@ -18,7 +18,7 @@ CURVE = "(curvature)"
 """The name of each column that bends the regression. Those come last."""
 _COLLINEAR = 1e-7
 _MOST_LISTED = 12
-_MOST_MEASURED = 30
+_MOST_MEASURED = 30  # distinct values; with more, and fractions, a column is no set of categories
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,10 @@ class Terms:
                 if cells.header_key(name) not in spelling:
                     hint = suggestion(name, frame.columns) or "Load a table of covariates."
                     raise InputError(f"There is no covariate '{name}'.", hint=hint)
-            found = (name if name in frame else spelling[cells.header_key(name)] for name in names)
-            return tuple(dict.fromkeys(found))
+            spelled = (
+                name if name in frame else spelling[cells.header_key(name)] for name in names
+            )
+            return tuple(dict.fromkeys(spelled))
 
         terms = self._with_names(spelt)
         for key in ("log", "categorical", "keep"):
@@ -67,7 +69,7 @@ class Terms:
 
     def in_words(self, labels: Mapping[str, str]) -> str:
         names = [
-            "the logarithm of " * (name in self.log) + labels.get(name, name)
+            ("the logarithm of " if name in self.log else "") + labels.get(name, name)
             for name in self.covariates
         ]
         if len(names) > _MOST_LISTED:
@@ -285,7 +287,7 @@ def indicators(
 def _group_columns(groups: pd.DataFrame, seen: np.ndarray, reasons: np.ndarray) -> list[Column]:
     """Main effects, and the interaction of sex and age where the sample can estimate it."""
     main = {str(name): indicators(str(name), "", groups[name], seen, reasons) for name in groups}
-    columns = [column for found in main.values() for column in found]
+    columns = [column for of_group in main.values() for column in of_group]
     sex, age = (
         next((name for name in main if re.search(pattern, name, re.I)), None)
         for pattern in ("sex|gender", r"(?<![a-z])age")
@@ -317,8 +319,8 @@ def check_rank(columns: list[Column], units: np.ndarray) -> None:
             hint="Use fewer covariates.",
         )
     spread = units.std(axis=0)
-    for column, values, found in zip(columns[1:], units.T[1:], spread[1:], strict=True):
-        if found <= 1e-12 * max(abs(values[0]), 1e-300):
+    for column, values, variation in zip(columns[1:], units.T[1:], spread[1:], strict=True):
+        if variation <= 1e-12 * max(abs(values[0]), 1e-300):
             raise _constant(column.name, f"{values[0]:g}")
     standard = (units[:, 1:] - units[:, 1:].mean(axis=0)) / (spread[1:] * np.sqrt(len(units)))
     triangle = np.linalg.qr(standard).R

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.caching import Cache
 from sae_core.reading import cells
 from sae_core.regression import columns as coding
 from sae_core.regression.columns import Design, Terms
 from sae_core.regression.shrunken_design import shrunken_design
+from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
 _DOMAIN_DESIGNS: Cache[tuple[Terms, str | None], Design] = Cache("domain designs", most=3)
@@ -47,11 +47,12 @@ def _periods(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:
     frame, timeline = pd.DataFrame(index=range(len(area))), study.frame.timeline
     if not timeline.periods:
         return frame
+    period = study.frame.period_of_row[area].tolist()
     if terms.walk:
         starts = [f"from {first}" for first in (timeline.periods[0], *timeline.breaks)]
-        values = pd.Categorical.from_codes(timeline.era[study.frame.period_of_row[area]], starts)
+        values = pd.Categorical.from_codes(timeline.era[period], pd.Index(starts))
     else:
-        values = pd.Categorical.from_codes(study.frame.period_of_row[area], timeline.periods)
+        values = pd.Categorical(np.array(timeline.periods)[period], timeline.periods)
     return frame.assign(period=values)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-_SKEWED = 1.0
+_SKEWED = 1.0  # the customary line for high skewness
 _FARTHEST = 4.0
 """In standard deviations from the mean."""
 _LANDMARKS, _CURVES = 200, 50

@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.caching import Cache
 from sae_core.inference.engines.fay_herriot import Response, estimate_variance
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
 from sae_core.regression.selection import Selection, backward, weighted_fitter
+from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
 _SELECTIONS: Cache[Terms, Selection] = Cache("selections", most=1)
 
-_AREAS_TO_SHOW_SIGNAL = 30
+_AREAS_TO_SHOW_SIGNAL = 30  # with fewer, the variance between areas is too uncertain to correct by
+_MOST_MISSING = 0.05  # share of the areas, which selection would have to leave out
+_LEAST_NEW = 0.01  # share of its variance that the stronger ones leave: a VIF of 100
 
 
 def numeric_covariates(study: Study) -> pd.DataFrame:
@@ -56,8 +58,8 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
     ``correlation`` is with the areas' true rates: that with the direct estimates, weighted by
     their precision, scaled up by how much their sampling error dilutes it, given enough areas.
     """
-    own = logged(numeric_covariates(study), log)
-    x, evidence = at_survey_areas(study, own).to_numpy(), _evidence(study)
+    covariates = logged(numeric_covariates(study), log)
+    x, evidence = at_survey_areas(study, covariates).to_numpy(), _evidence(study)
     weight = evidence.weight[:, None] * np.isfinite(x)
 
     def centred(values: np.ndarray) -> np.ndarray:
@@ -76,8 +78,8 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
         {
             "correlation": correlation,
             "p_value": p_value,
-            "missing": own.isna().sum(),
-            "skewness": own.skew(),
+            "missing": covariates.isna().sum(),
+            "skewness": covariates.skew(),
         }
     )
     return table.sort_values("p_value", kind="stable")
@@ -110,7 +112,7 @@ def _selected(study: Study, terms: Terms) -> Selection:
 def usable_pool(study: Study) -> list[str]:
     """The strongest nearly complete covariates, as many as the sample bears, none collinear."""
     ranked = associations(study).dropna(subset="p_value")
-    ranked = ranked[ranked["missing"] <= 0.05 * study.frame.size]
+    ranked = ranked[ranked["missing"] <= _MOST_MISSING * study.frame.size]
     x = (
         at_survey_areas(study, study.frame.covariates[ranked.index])
         .dropna()
@@ -118,4 +120,4 @@ def usable_pool(study: Study) -> list[str]:
     )
     x = x.loc[:, x.std() > 0]
     novelty = np.diag(np.linalg.qr(((x - x.mean()) / x.std()).to_numpy()).R) ** 2 / max(len(x), 1)
-    return [str(name) for name, new in zip(x, novelty, strict=False) if new > 0.01]
+    return [str(name) for name, new in zip(x, novelty, strict=False) if new > _LEAST_NEW]

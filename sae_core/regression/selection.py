@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sae_core.deferred import glm
 from sae_core.inference.engines.fay_herriot import Response, estimate_variance
 from sae_core.inference.likelihoods.binomial import log_chances
 from sae_core.inference.model import Parameter
 from sae_core.regression.columns import Design, Terms
+from sae_core.runtime.deferred import glm
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05  # the customary level of a test
 
 Fitter = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From a mask of the design's columns to their coefficients and covariance."""
@@ -59,9 +59,13 @@ def backward(design: Design, fitter: Fitter) -> Selection:
     return Selection(design.terms.only(remaining), path.astype({"Step": "Int64"}))
 
 
-def _wald(coefficients: np.ndarray, covariance: np.ndarray, own: np.ndarray) -> float:
-    statistic = coefficients[own] @ np.linalg.pinv(covariance[np.ix_(own, own)]) @ coefficients[own]
-    return float(special.chdtrc(own.sum(), statistic))
+def _wald(coefficients: np.ndarray, covariance: np.ndarray, tested: np.ndarray) -> float:
+    statistic = (
+        coefficients[tested]
+        @ np.linalg.pinv(covariance[np.ix_(tested, tested)])
+        @ coefficients[tested]
+    )
+    return float(special.chdtrc(tested.sum(), statistic))
 
 
 def weighted_fitter(data: Response) -> Fitter:
@@ -106,8 +110,8 @@ class BinomialRegression:
         trials = np.round(self.size)
         events = np.minimum(np.round(self.size * self.rate), trials)
         loglik = log_chances(events, trials, result.fittedvalues).sum()
-        found = self.design.parameters(result.params, result.cov_params())
-        return found, float(2 * len(found) - 2 * loglik)
+        parameters = self.design.parameters(result.params, result.cov_params())
+        return parameters, float(2 * len(parameters) - 2 * loglik)
 
     def deviance_table(self) -> pd.DataFrame:
         """The fall in deviance as each covariate is added in turn."""

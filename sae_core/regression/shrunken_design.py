@@ -17,8 +17,8 @@ from sae_core.regression.columns import Column, Design, Terms
 from sae_core.regression.preparation import curves, prepared
 
 POPULATION_SIZE = "population size"
-UNITS_FOR_CURVES = 30
-_CHANGING = 0.1
+UNITS_FOR_CURVES = 30  # fewer cannot tell a curve from noise
+_CHANGING = 0.1  # share of its SD; less change over time cannot give a slope of its own
 _PER_LOG = "change per unit of its logarithm"
 
 
@@ -41,16 +41,16 @@ def shrunken_design(
         whole[estimable] = values
         return whole
 
-    found = _coded(frame[estimable], terms)
-    if terms.prepare and found:
-        found, beyond = _prepared(found, terms, shares[:, estimable], people[estimable])
+    coded = _coded(frame[estimable], terms)
+    if terms.prepare and coded:
+        coded, beyond = _prepared(coded, terms, shares[:, estimable], people[estimable])
         excess = on_all_rows(beyond)
-        found += _usual_values(found, frame.index[estimable]) if terms.walk else []
-    found = [each for each in found if np.ptp(each.values) > 1e-12 * np.abs(each.values).max()]
+        coded += _usual_values(coded, frame.index[estimable]) if terms.walk else []
+    coded = [each for each in coded if np.ptp(each.values) > 1e-12 * np.abs(each.values).max()]
     limits.check_limit(
-        len(found), limits.SHRUNKEN, "columns of covariates", "The model", "Leave some out."
+        len(coded), limits.SHRUNKEN, "columns of covariates", "The model", "Leave some out."
     )
-    columns += [replace(each, values=on_all_rows(each.values)) for each in found]
+    columns += [replace(each, values=on_all_rows(each.values)) for each in coded]
     raw, units = np.column_stack([each.values for each in columns]), shares.sum(axis=1) > 0
     free = [i for i, each in enumerate(columns) if each.term in ("", *terms.keep)]
     coding.check_rank([columns[i] for i in free], (shares @ raw[:, free])[units])
@@ -67,7 +67,7 @@ def shrunken_design(
         )
         centre, scale = np.append(centre, np.zeros(count)), np.append(scale, np.ones(count))
     design = coding.standardised(terms, columns, raw, centre, scale, reasons, shares)
-    return replace(design, excess=excess, notes=_notes(frame[estimable], found))
+    return replace(design, excess=excess, notes=_notes(frame[estimable], coded))
 
 
 def _coded(frame: pd.DataFrame, terms: Terms) -> list[Column]:
@@ -103,15 +103,15 @@ def _prepared(
     if terms.population_size and are_sizes_known(people):
         size = np.log(np.where(people > 0, people, np.nan))
         columns = [*columns, Column(POPULATION_SIZE, POPULATION_SIZE, _PER_LOG, size)]
-    found, excesses = [], []
+    result, excesses = [], []
     for column in columns:
         values, start, excess = prepared(
             column.values, column.term not in (*terms.log, POPULATION_SIZE), shares
         )
         meaning = column.meaning if start is None else f"{_PER_LOG}, after adding {start:g}"
-        found.append(replace(column, values=values, meaning=meaning))
+        result.append(replace(column, values=values, meaning=meaning))
         excesses.append(excess)
-    return found, np.sqrt(np.mean(np.square(excesses), axis=0))
+    return result, np.sqrt(np.mean(np.square(excesses), axis=0))
 
 
 def _usual_values(columns: list[Column], places: pd.Index) -> list[Column]:

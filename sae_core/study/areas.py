@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sae_core.deferred import gpd
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
 from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
 from sae_core.reading.table import Table
+from sae_core.runtime.deferred import gpd
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
 from sae_core.study.matching import Match
 from sae_core.study.sections import AreasSection, BoundariesSection, CovariatesSection, DataSettings
@@ -165,14 +165,14 @@ def column_labels(
     loader: Loader, settings: DataSettings, covariates: pd.DataFrame
 ) -> dict[str, str]:
     """The words that the covariates' files have for them, where those tell them apart."""
-    found: dict[str, str] = {}
+    labels: dict[str, str] = {}
     for section in filter(None, (settings.areas, *settings.covariates)):
         table = loader.table(section)
         for name in table.columns:
-            own = next((c for c in (f"{name} ({table.name})", name) if c in covariates), None)
-            found.setdefault(own or "", table.titles.get(name, name).replace("!!", ", "))
-    words = [*found.values(), *covariates]
-    return {name: label for name, label in found.items() if name and words.count(label) == 1}
+            column = next((c for c in (f"{name} ({table.name})", name) if c in covariates), None)
+            labels.setdefault(column or "", table.titles.get(name, name).replace("!!", ", "))
+    words = [*labels.values(), *covariates]
+    return {name: label for name, label in labels.items() if name and words.count(label) == 1}
 
 
 def add_covariates(

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sae_core.deferred import gpd
 from sae_core.geography import counties
 from sae_core.geography.area_codes import Coded, area_codes, wholes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.table import Table
+from sae_core.runtime.deferred import gpd
 from sae_core.study import areas as area_tables
 from sae_core.study.crosswalk import load_crosswalk
 from sae_core.study.frame import Frame
@@ -76,7 +76,9 @@ class AuxiliaryLoader:
                 added = area_tables.load_area_covariates(loader, section, areas)
                 name = loader.source(section.file).name
                 covariates = area_tables.add_covariates(loader, covariates, added, name)
-        if counties.are_counties(areas.index.str[:5]) and "state" not in map(str.lower, covariates):
+        if counties.are_counties(areas.index.str[:5]) and "state" not in map(
+            str.lower, covariates.columns
+        ):
             states = counties.states()["abbreviation"].reindex(areas.index.str[:2])
             if states.nunique() > 1:
                 covariates = covariates.assign(state=states.array)
@@ -101,13 +103,13 @@ def _areas(
         return area_tables.load_areas(loader, settings.areas, surveyed)
     if settings.boundaries:
         return area_tables.areas_of_boundaries(loader, settings.boundaries, surveyed)
-    found = _codes_in_data(loader, settings, coded.codes)
-    if found.empty:
+    in_data = _codes_in_data(loader, settings, coded.codes)
+    if in_data.empty:
         raise table.error(
             settings.source.area, "There are no area codes that match the other tables."
         )
-    names = None if settings.crosswalk else found.map(coded.labels)
-    areas = area_tables.areas_of_codes(found, names)
+    names = None if settings.crosswalk else in_data.map(coded.labels)
+    areas = area_tables.areas_of_codes(in_data, names)
     return areas, pd.DataFrame(index=areas.index)
 
 
@@ -124,7 +126,7 @@ def _codes_in_data(loader: Loader, settings: DataSettings, codes: pd.Series) -> 
     distinct = codes.dropna().drop_duplicates()
     distinct = distinct[~wholes(distinct)]
     if distinct.str.isdigit().all():
-        return distinct.sort_values(key=lambda found: found.str.zfill(20))
+        return distinct.sort_values(key=lambda text: text.str.zfill(20))
     named = distinct.map(lambda name: counties.counties_named(name) if "," in name else [])
     if (named.map(len) == 1).all():
         return named.str[0].astype("str").drop_duplicates().sort_values()

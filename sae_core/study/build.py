@@ -209,7 +209,9 @@ def _with_domains(loader: Loader, settings: DataSettings, study: Study) -> Study
         return study
     domains = sample.domains
     if not link.is_identity:
-        domains = domain_tables.on_grid(frame.domains, sample.direct.iloc[:0])
+        domains = domain_tables.on_grid(
+            frame.domains, sample.direct.iloc[:0].reset_index(drop=True)
+        )
     domains = domain_tables.with_populations(loader, domains, frame, study.population)
     frame = replace(frame, domain_covariates=_domain_covariates(loader, settings, frame))
     counts = domains["population"].to_numpy()

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from sae_core.deferred import parquet
 from sae_core.errors import InputError, counted, suggestion
 from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, area_codes
 from sae_core.reading import cells
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.deferred import parquet
 from sae_core.study.loading import Loader
 from sae_core.study.margins import margin_table
 from sae_core.study.sections import AreasSection, CovariatesSection, CrosswalkSection, DataSettings
@@ -84,8 +84,8 @@ def _codes_seen(loader: Loader, settings: DataSettings, surveyed: set[str]) -> s
         coded = area_codes(aside.table(areas), areas.id, areas.state)
     elif settings.margins:
         coded = margin_table(aside, settings.margins[0])[1]
-    elif own := next((each for each in settings.covariates if not each.builtin), None):
-        coded = area_codes(aside.table(own), own.id, own.state)
+    elif given := next((each for each in settings.covariates if not each.builtin), None):
+        coded = area_codes(aside.table(given), given.id, given.state)
     else:
         return set()
     return set(coded.codes.dropna().unique())

@@ -1,6 +1,6 @@
 """Matching one table's categories to another's, by label and never by position."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
 import pandas as pd
@@ -11,7 +11,7 @@ from sae_core.reading import bands, cells
 from sae_core.reading.table import Table
 
 _LISTED = 15
-_ALWAYS_FEW = 30
+_ALWAYS_FEW = 30  # so many labels can be categories, however few the rows
 
 
 def in_natural_order(labels: Sequence[str]) -> tuple[str, ...]:
@@ -34,7 +34,7 @@ def few_categories(table: Table, name: str, values: pd.Series) -> tuple[str, ...
     return in_natural_order(labels)
 
 
-def translation(labels: Sequence[str], categories: Sequence[str]) -> dict[str, str | None]:
+def translation(labels: Sequence[str], categories: Collection[str]) -> dict[str, str | None]:
     """For each label, the category with the same label, or the band that holds it."""
     by_key = {cells.key(category): category for category in categories}
     banded = bands.are_bands(categories)
@@ -56,8 +56,8 @@ def mismatch(
 ) -> InputError:
     """An error that sets the categories of two (file, labels) pairs side by side."""
     meaning = translation(left[1], right[1])
-    pairs = [(label, found) for label, found in meaning.items() if found][:_LISTED]
-    odd_left = [label for label, found in meaning.items() if not found][:_LISTED]
+    pairs = [(label, meant) for label, meant in meaning.items() if meant][:_LISTED]
+    odd_left = [label for label, meant in meaning.items() if not meant][:_LISTED]
     odd_right = [label for label in right[1] if label not in meaning.values()][:_LISTED]
     rows: list[tuple[str, ...]] = [(f"  {a}", f"  {b}") for a, b in [(left[0], right[0]), *pairs]]
     marked = ([f"? {label}" for label in odd] for odd in (odd_left, odd_right))

@@ -19,12 +19,12 @@ _MOST_CATEGORIES = 40
 
 
 def _unrecoded(section: Any, variables: list[str]) -> Any:
-    own = {cells.header_key(name) for name in variables}
+    keys = {cells.header_key(name) for name in variables}
     rules = {
         key: {
             name: rule
             for name, rule in getattr(section, key).items()
-            if cells.header_key(name) not in own
+            if cells.header_key(name) not in keys
         }
         for key in ("recode", "where")
     }
@@ -58,7 +58,7 @@ def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -
         for position, section, table in tables:
             if not table.find(variable) or table.text(variable).nunique() > _MOST_CATEGORIES:
                 continue
-            own = {
+            sources = {
                 name: rule
                 for name, rule in section.recode.items()
                 if table.find(name) == table.find(variable)
@@ -69,11 +69,15 @@ def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -
                 if table.find(name) == table.find(variable)
             }
             recoded = (
-                table.recode(own).where(kept).text(variable).reindex(table.frame.index).fillna("")
+                table.recode(sources)
+                .where(kept)
+                .text(variable)
+                .reindex(table.frame.index)
+                .fillna("")
             )
             meaning = recoded.groupby(table.text(variable)).first()
             standard = standard or list(dict.fromkeys(filter(None, meaning)))
-            found = translation(list(meaning), standard)
+            meant = translation(list(meaning), standard)
             rows += [
                 (
                     variable,
@@ -81,7 +85,7 @@ def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -
                     table.name,
                     value,
                     meaning[value],
-                    not meaning[value] or bool(found[meaning[value]]),
+                    not meaning[value] or bool(meant[meaning[value]]),
                 )
                 for value in in_natural_order(list(meaning.index))
             ]
@@ -99,10 +103,10 @@ def recode_rule(values: pd.Series, new: pd.Series) -> dict[str, list[str]]:
 
 def with_reviewed_categories(settings: DataSettings, review: pd.DataFrame) -> dict[str, Any]:
     """The ``survey`` and ``margins`` sections, recoded as an edited review says."""
-    sections: dict[int, Any] = {**dict(enumerate(settings.margins)), _SURVEY: settings.survey}
+    sections: dict[Any, Any] = {**dict(enumerate(settings.margins)), _SURVEY: settings.survey}
     for (position, variable), rows in review.groupby(["table", "variable"]):
         section, rule = (
-            _unrecoded(sections[position], [variable]),
+            _unrecoded(sections[position], [str(variable)]),
             recode_rule(rows["value"], rows["counts_as"]),
         )
         sections[position] = type(section)(

@@ -12,7 +12,10 @@ from sae_core.study.link import Link
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import CrosswalkSection
 
-_MOSTLY_INSIDE = 0.98
+_MOSTLY_INSIDE = 0.98  # stray addresses put a little of most survey areas outside
+_ROUNDED_UP = 1.02  # shares that should sum to 1 may miss by so much, once rounded
+_ROUNDED_DOWN = 0.98  # likewise
+_CLEARLY_OVER = 1.05  # a sum that rounding cannot explain
 
 
 def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFrame) -> Link:
@@ -38,9 +41,9 @@ def load_crosswalk(loader: Loader, section: CrosswalkSection, areas: pd.DataFram
         if _are_shares_of_targets(table, section, links["share"], sources, given.codes):
             links["share"] *= _people_in(loader, table, section.share, targets, areas)
         whole = links.groupby("source")["share"].sum()
-        whole = whole.clip(lower=1) if (whole < 1.02).all() else whole
+        whole = whole.clip(lower=1) if (whole < _ROUNDED_UP).all() else whole
         loader.set_aside(table, (links["share"] == 0) & targets.notna(), "with a share of zero")
-        links = links.groupby(["source", "target"], as_index=False)["share"].sum()
+        links = links.groupby(["source", "target"], as_index=False)[["share"]].sum()
     else:
         links = links.dropna().drop_duplicates()
         people = areas["population"].loc[links["target"]].to_numpy()
@@ -75,11 +78,11 @@ def _are_shares_of_targets(
 ) -> bool:
     """Whether each is a share of its area's people, rather than of its survey area's."""
     by_source, by_target = (share.groupby(codes).sum() for codes in (sources, targets))
-    if by_target.max() > 1.02:
+    if by_target.max() > _ROUNDED_UP:
         return False
     if table.layout == HUD and table.header[0] == table.column(section.target):
-        return not by_source.between(0.98, 1.02).all()
-    return bool(by_source.max() > 1.05 and (by_target > 0.98).mean() > 0.5)
+        return not by_source.between(_ROUNDED_DOWN, _ROUNDED_UP).all()
+    return bool(by_source.max() > _CLEARLY_OVER and (by_target > _ROUNDED_DOWN).mean() > 0.5)
 
 
 def _people_in(

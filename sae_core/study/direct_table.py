@@ -14,7 +14,9 @@ from sae_core.survey.direct import with_intervals
 Z_90 = 1.645
 """The Census Bureau's own factor for its 90% margins of error."""
 Z_95 = 1.96
-_SHARE_TOLERANCE = 0.02
+_SHARE_TOLERANCE = 0.02  # shares that should sum to 1 may miss by so much, once rounded
+_ONE_PERCENT = 0.01  # percentages that are all smaller were probably proportions
+_MOST_VARIANCE = 0.25  # that any proportion can have
 
 
 def load_direct_table(
@@ -30,7 +32,7 @@ def load_direct_table(
         table.refuse(name, values.isna(), "Every row needs its group")
         rows[name] = as_categories(values, few_categories(table, name, values))
     unit = "domain" if section.groups else "area"
-    refuse_duplicates(table, section.area, rows, unit + " in a period" * bool(section.period))
+    refuse_duplicates(table, section.area, rows, unit + (" in a period" if section.period else ""))
     estimates = _estimates(loader, section, table, family)
     band = None
     if section.population:
@@ -53,7 +55,7 @@ def _estimates(
 ) -> pd.DataFrame:
     if family.in_percent:
         estimate, scale = proportions(table, section.estimate, section.percent)
-        if section.percent and estimate.max() <= 0.01:
+        if section.percent and estimate.max() <= _ONE_PERCENT:
             loader.note(table, "every estimate is under 1%. Check that they are percentages.")
     else:
         estimate, scale = table.numbers(section.estimate), 1.0
@@ -130,10 +132,10 @@ def _effective_size(
     if variance is None:
         return n
     column = next(filter(None, (getattr(section, key) for key in PRECISION_KEYS)))
-    if variance.median() > 0.25:
+    if variance.median() > _MOST_VARIANCE:
         table.refuse(
             column,
-            variance > 0.25,
+            variance > _MOST_VARIANCE,
             "These are too large for a proportion",
             "Estimates and errors must be in the same units.",
         )
@@ -174,11 +176,11 @@ def _shares(
         for band in section.groups
     }
     wrong = {
-        band: (found > 0) & ((found - 1).abs() > _SHARE_TOLERANCE) for band, found in sums.items()
+        band: (total > 0) & ((total - 1).abs() > _SHARE_TOLERANCE) for band, total in sums.items()
     }
     band = min(reversed(section.groups), key=lambda name: wrong[name].sum())
     if wrong[band].any():
-        first = rows.loc[wrong[band].idxmax(), _others(section, band)]
+        first = rows.loc[wrong[band], _others(section, band)].iloc[0]
         table.refuse(
             column,
             wrong[band],

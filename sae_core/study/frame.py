@@ -11,13 +11,13 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core import limits
-from sae_core.caching import Cache
-from sae_core.deferred import gpd
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
 from sae_core.geography.neighbours import adjacency
 from sae_core.population.raking import cell_table
 from sae_core.reading import cells
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.deferred import gpd
 
 Groups = dict[str, tuple[str, ...]]
 """The variables that split an area into domains, with their categories."""
@@ -184,7 +184,7 @@ class Frame:
         are_tracts = codes.str.fullmatch(r"\d{11,12}").all()
         if (are_tracts or codes.str.len().eq(5).all()) and counties.are_counties(codes.str[:5]):
             regions = {"state": codes.str[:2], **({"county": codes.str[:5]} if are_tracts else {})}
-        taken = set(map(cells.header_key, self.covariates))
+        taken = set(map(cells.header_key, self.covariates.columns))
         return {
             name: region
             for name, region in regions.items()

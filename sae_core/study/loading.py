@@ -44,11 +44,11 @@ class Loader:
     def once(self, key: Hashable, work: Callable[["Loader"], Value]) -> Value:
         """The work's result, with its notes and matches, whether it is done now or was before."""
         if key not in self.shared.done:
-            own = replace(self, notes=[], matches=[])
-            self.shared.done[key] = work(own), own
-        value, own = self.shared.done[key]
-        self.notes += own.notes
-        self.matches += own.matches
+            aside = replace(self, notes=[], matches=[])
+            self.shared.done[key] = work(aside), aside
+        value, aside = self.shared.done[key]
+        self.notes += aside.notes
+        self.matches += aside.matches
         return value
 
     def source(self, name: str) -> SourceFile:

@@ -10,8 +10,7 @@ import pandas as pd
 from sae_core import limits
 from sae_core.errors import counted, some
 from sae_core.geography.area_codes import Coded, area_codes
-from sae_core.population.margin import Margin
-from sae_core.population.raking import cell_of
+from sae_core.population.raking import Margin, cell_of
 from sae_core.reading import cells, wide
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories, mismatch
@@ -25,9 +24,10 @@ def margin_table(loader: Loader, section: MarginSection) -> tuple[Table, Coded, 
         table = loader.table(section, [section.area, *section.by, section.count])
         return table, area_codes(table, section.area, section.state), section.count
     # In a wide table the variables are not columns yet, so what concerns them has to wait.
-    own: dict[str, dict[str, Any]] = {"recode": section.recode, "where": section.where}
+    options: dict[str, dict[str, Any]] = {"recode": section.recode, "where": section.where}
     now = {
-        key: {k: v for k, v in rules.items() if k not in section.by} for key, rules in own.items()
+        key: {k: v for k, v in rules.items() if k not in section.by}
+        for key, rules in options.items()
     }
     table = loader.table(section.model_copy(update=now))
     columns = section.columns
@@ -73,7 +73,7 @@ def _load_margin(
     shape = (len(areas), *map(len, categories.values()))
     size = int(np.prod(shape, dtype=float))
     limits.check_limit(size, limits.CELLS, "cells", table.name, "Check the columns in 'by'.")
-    place = (areas.index.get_indexer(codes) * (size // len(areas)) + cell)[cell >= 0]
+    place = (areas.index.get_indexer(pd.Index(codes)) * (size // len(areas)) + cell)[cell >= 0]
     counts = np.bincount(place, count[cell >= 0], size).reshape(len(areas), -1)
     rows = np.bincount(place, minlength=size).reshape(len(areas), -1)
     present = rows.any(axis=1)
@@ -85,7 +85,7 @@ def _load_margin(
         loader.note(
             table,
             f"a blank in '{count_column}' leaves {counted(blank.sum(), 'area')} without margins: "
-            f"{some(areas.index[blank], 20)}.",
+            f"{some(areas.index[np.flatnonzero(blank)], 20)}.",
         )
     counts[~present | blank] = np.nan
     return Margin(table.name, categories, counts.reshape(shape))

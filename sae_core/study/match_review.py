@@ -30,8 +30,8 @@ def _area_column(section: Any, table: str, column: str) -> str | None:
     """The column as this section's ``recode`` spells it, if the section has its areas there."""
     if not isinstance(section, TableSection) or section.file != table:
         return None
-    own = (getattr(section, key, None) or "" for key in ("area", "id", "target"))
-    if header_key(column) not in map(header_key, own):
+    named = (getattr(section, key, None) or "" for key in ("area", "id", "target"))
+    if header_key(column) not in map(header_key, named):
         return None
     return next((name for name in section.recode if header_key(name) == header_key(column)), column)
 
@@ -104,7 +104,7 @@ def with_corrections(settings: DataSettings, corrections: Corrections) -> dict[s
             if column := _area_column(section, table, name):
                 rules = _recoding(section.recode.get(column, {}), written, area)
                 recode = {
-                    key: own for key, own in (section.recode | {column: rules}).items() if own
+                    key: kept for key, kept in (section.recode | {column: rules}).items() if kept
                 }
                 section = section.model_copy(update={"recode": recode})
         return section

@@ -127,13 +127,13 @@ class Account:
 
     def notes(self, match: Match) -> list[str]:
         notes, pairs = list(self.coded.notes), self._pairs.dropna()
-        for how, own in pairs.groupby(pairs["code"].map(self.joined.how)):
-            examples = own[own["code"].isin(self._shown(self.coded.codes.dropna()))]
+        for how, matched in pairs.groupby(pairs["code"].map(self.joined.how)):
+            examples = matched[matched["code"].isin(self._shown(self.coded.codes.dropna()))]
             listed = some(
                 examples["code"] + " as " + examples["area"], 20 if how == SUCCEEDED else 3
             )
             notes.append(
-                f"matched {counted(len(own), 'code')} {how}{f': {listed}' * bool(listed)}."
+                f"matched {counted(len(matched), 'code')} {how}{f': {listed}' if listed else ''}."
             )
         spellings = pairs.assign(written=pairs["written"].str.casefold()).drop_duplicates(
             ["written", "area"]
@@ -144,8 +144,8 @@ class Account:
                 f"{counted(len(pooled), 'area')}: {some(pooled, _LISTED)}."
             )
         if match.lost:
-            codes = f": {some(match.unknown, _LISTED)}" * bool(match.unknown)
-            rows = f" ({row_numbers(self._lost.index)})" * self.of_respondents
+            codes = f": {some(match.unknown, _LISTED)}" if match.unknown else ""
+            rows = f" ({row_numbers(self._lost.index)})" if self.of_respondents else ""
             notes.append(
                 f"set aside {counted(match.lost, 'row')} with "
                 f"{counted(len(self.joined.unknown), 'code')} in '{self.column}' not among "

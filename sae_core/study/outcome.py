@@ -22,6 +22,11 @@ _HIGH_CODES = sorted(
     | {555, 666}
 )
 _LOW_CODES = (-1, -2, -3, -4, -5, -6, -7, -8, -9, -77, -88, -97, -98, -99)
+_ONE_DIGIT = 9  # a code up to this is often a real answer too, so needs more evidence
+_NEAR = 5  # values this close are a code's neighbours
+_TOWERING = 10  # times its neighbours' count, which rounding in real answers does not give
+_OFTEN = 3  # answers at a code beyond a gap, too many for stray values
+_OFTEN_ONE_DIGIT = 5  # the same for a code of one digit
 
 
 def are_yes_or_no(answers: Iterable[str]) -> bool:
@@ -66,21 +71,25 @@ def suspect_codes(values: pd.Series) -> list[float]:
     others = counts[~counts.index.isin([*_HIGH_CODES, *_LOW_CODES])]
     if others.empty:
         return []
-    found, top = [], others.index.max()
+    suspects, top = [], others.index.max()
     for code in counts.index.intersection(_HIGH_CODES):
-        count, near = counts[code], others[np.abs(others.index - code) <= 5]
-        if code <= top + 1 + 2 * (code > 9):
-            is_suspect = code > 9 and count >= 10 * max(near.max() if len(near) else 0, 1)
+        count, near = counts[code], others[np.abs(others.index - code) <= _NEAR]
+        if code <= top + 1 + 2 * (code > _ONE_DIGIT):
+            is_suspect = code > _ONE_DIGIT and count >= _TOWERING * max(
+                near.max() if len(near) else 0, 1
+            )
         else:
-            is_suspect = code > 2 * top + 5 or count >= (3 if code > 9 else 5)
-        found += [code] * int(is_suspect)
+            is_suspect = code > 2 * top + _NEAR or count >= (
+                _OFTEN if code > _ONE_DIGIT else _OFTEN_ONE_DIGIT
+            )
+        suspects += [code] if is_suspect else []
         top = top if is_suspect else max(top, code)
     low = counts.index[counts.index < 0]
     if others.index.min() >= 0 and len(low):
         # On a scale about zero, negative values run on from it and the positive ones go no further.
         is_scale = 0 in counts.index and len(low) == -low.min() and top <= max(10, -4 * low.min())
-        found += [] if is_scale else list(low)
-    return found
+        suspects += [] if is_scale else list(low)
+    return suspects
 
 
 def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
@@ -99,13 +108,13 @@ def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
     table.refuse(column, yes & no, "These codes are listed as both yes and no")
     for rows, codes, meaning in ((yes, section.yes, "yes"), (no, section.no, "no")):
         if codes and not rows.any():
-            found = some(table.text(column).dropna(), 8)
+            listed = some(table.text(column).dropna(), 8)
             raise table.error(
-                column, f"No row has {some(codes)} for {meaning}.", f"It has {found}."
+                column, f"No row has {some(codes)} for {meaning}.", f"It has {listed}."
             )
     if other.any():
         answers = table.text(column)[other]
         shown = quotable(answers)
-        kinds = [some(answers[shown], 10), "answers that few gave" * (not shown.all())]
+        kinds = [some(answers[shown], 10), ("answers that few gave" if not shown.all() else "")]
         loader.note(table, f"in '{column}', {' and '.join(filter(None, kinds))} count as missing.")
     return yes.astype(float).where(yes | no)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core import limits
 from sae_core.errors import InputError, counted, some, some_numbers
-from sae_core.population.margin import Margin
+from sae_core.population.raking import Margin
 from sae_core.reading.periods import periods_of, span_of
 from sae_core.reading.table import Table
 from sae_core.study.auxiliary import Auxiliary
@@ -18,8 +18,8 @@ from sae_core.study.population import Population
 from sae_core.study.sample import Sample
 from sae_core.study.sections import TrendsSection
 
-_BRFSS_BREAK = 2011
-_WELL_SAMPLED = 10
+_BRFSS_BREAK = 2011  # when it added mobile phones and changed its weights
+_WELL_SAMPLED = 10  # respondents a period; such an area is not missed by chance
 
 
 def load_timeline(
@@ -123,15 +123,15 @@ def notes_on_comings_and_goings(sample: Sample) -> list[str]:
     """Areas with samples too large to be missing from the first or last period by chance."""
     rows = sample.direct.reset_index()
     period = rows["period"]
-    found = rows.groupby("area").agg(
+    spans = rows.groupby("area").agg(
         first=("period", "min"), last=("period", "max"), n=("n", "mean")
     )
-    found, notes = found[~(found["n"] < _WELL_SAMPLED)], []
+    spans, notes = spans[~(spans["n"] < _WELL_SAMPLED)], []
     for end, edge, words in (("first", period.min(), "before"), ("last", period.max(), "after")):
-        if len(own := found.loc[found[end] != edge, end]):
-            listed = some((f"{code} ({year})" for code, year in own.items()), 20)
+        if len(edges := spans.loc[spans[end] != edge, end]):
+            listed = some((f"{code} ({year})" for code, year in edges.items()), 20)
             notes.append(
-                f"{counted(len(own), 'area has', 'areas have')} no sample {words} a certain "
+                f"{counted(len(edges), 'area has', 'areas have')} no sample {words} a certain "
                 f"period, so the model alone carries them there: {listed}."
             )
     advice = (

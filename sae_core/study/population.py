@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sae_core.errors import some
-from sae_core.population.margin import Margin
+from sae_core.population.raking import Margin
 from sae_core.reading import cells
 from sae_core.study.frame import Frame
 from sae_core.study.loading import Loader
@@ -16,9 +16,10 @@ from sae_core.study.sections import SurveySection
 from sae_core.survey.design import Survey
 
 _NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
+"""Gaps between two counts of people: beyond rounding, and beyond a change of vintage."""
 _ANSWERS_EXPECTED = 7
 """A category that should have given so many answers, and gave none, was not asked."""
-_MANY_UNANSWERED = 0.15
+_MANY_UNANSWERED = 0.15  # refusals alone seldom come to more
 _NO_PERSON = re.compile("state|fips|county|year|month|wave")
 
 

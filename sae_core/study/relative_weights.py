@@ -10,7 +10,7 @@ import pandas as pd
 
 from sae_core.study.study import Study
 
-_WITHIN_CHANCE = 2.5
+_WITHIN_CHANCE = 2.5  # times the variance that sampling alone would give mean weights
 
 
 def _usual_weights(study: Study) -> np.ndarray:

@@ -16,15 +16,17 @@ from sae_core.study.sections import ReplicatesSection, SurveySection
 from sae_core.survey import replicates
 from sae_core.survey.design import Replicates, area_numbers
 
-_FEWEST_TO_GUESS = 10
+_FEWEST_TO_GUESS = 10  # numbered columns; fewer are likelier to be questions
 _WEIGHT_LIKE = r".*(rep|wgt|wt|weight|rakedw|bsw).*"
+_LEAST_SPREAD = 0.3  # a sound method gives about 1, and a wrong one a multiple or fraction
+_MOST_SPREAD = 2.5  # likewise
 
 
 def numbered_columns(header: Sequence[str], prefix: str, weight: str | None) -> list[str]:
     """In the order of their numbers. The full sample's weight often has the same prefix."""
     pattern = re.compile(rf"{re.escape(prefix)}[ _.]?(\d+)", re.IGNORECASE)
-    found = ((pattern.fullmatch(name), name) for name in header)
-    others = [(int(m[1]), name) for m, name in found if m and name.lower() != str(weight).lower()]
+    matches = ((pattern.fullmatch(name), name) for name in header)
+    others = [(int(m[1]), name) for m, name in matches if m and name.lower() != str(weight).lower()]
     return [name for _, name in sorted(others)]
 
 
@@ -37,10 +39,10 @@ def load_replicates(
     columns = numbered_columns(table.columns, given.prefix, section.weight)
     values = []
     for column in columns:
-        found = table.numbers(column)
-        table.refuse(column, found.isna(), "Replicate weights cannot be blank")
-        if not (re.search(r"\D0+$", column) and np.array_equal(found, weight)):
-            values.append(found.to_numpy())
+        numbers = table.numbers(column)
+        table.refuse(column, numbers.isna(), "Replicate weights cannot be blank")
+        if not (re.search(r"\D0+$", column) and np.array_equal(numbers, weight)):
+            values.append(numbers.to_numpy())
     if len(values) < 2:
         raise InputError(
             f"Replicate weights need columns named '{given.prefix}' and a number, and there "
@@ -58,7 +60,7 @@ def load_replicates(
         )
     multipliers, moves = _multipliers(given, len(values)), replicates.deviations(weights, weight)
     loader.note(table, f"variances come from {len(values)} replicate weights, '{given.prefix}'.")
-    if not 0.3 < (spread := replicates.total_spread(moves, multipliers)) < 2.5:
+    if not _LEAST_SPREAD < (spread := replicates.total_spread(moves, multipliers)) < _MOST_SPREAD:
         loader.note(
             table,
             "the replicate weights do not seem to suit their method, and standard errors may be "
@@ -89,15 +91,15 @@ class Guess(NamedTuple):
 def prefixes(table: Table) -> dict[str, int]:
     """What the names of weight-like numbered columns start with, and how many do."""
     stems = (re.fullmatch(r"(.*\D)0*[1-9]\d*", name) for name in table.columns)
-    found = Counter(m[1] for m in stems if m and re.fullmatch(_WEIGHT_LIKE, m[1].lower()))
-    return {prefix: count for prefix, count in found.most_common() if count >= _FEWEST_TO_GUESS}
+    counts = Counter(m[1] for m in stems if m and re.fullmatch(_WEIGHT_LIKE, m[1].lower()))
+    return {prefix: count for prefix, count in counts.most_common() if count >= _FEWEST_TO_GUESS}
 
 
 def guess_replicates(table: Table) -> Guess | None:
     """The full sample's weight and its replicates, from a preview. The user confirms them."""
     for prefix in prefixes(table):
-        own = [name for name in table.columns if re.fullmatch(f"{re.escape(prefix)}0*", name)]
-        weight = own[0] if own else roles.guess_column(table, "weight")
+        named = [name for name in table.columns if re.fullmatch(f"{re.escape(prefix)}0*", name)]
+        weight = named[0] if named else roles.guess_column(table, "weight")
         if weight is None:
             continue
         try:

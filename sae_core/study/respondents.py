@@ -10,7 +10,7 @@ import pandas as pd
 from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.families.family import Family
 from sae_core.geography import counties
-from sae_core.population.margin import Margin
+from sae_core.population.raking import Margin
 from sae_core.reading import bands, cells, roles
 from sae_core.reading.periods import periods_of
 from sae_core.reading.table import Table

@@ -1,13 +1,17 @@
 """The sections of the analysis file that say where the data are and what the columns mean."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from sae_core.families.registry import FAMILIES
 from sae_core.section import Code, Codes, Names, Periods, Section, Where
 from sae_core.survey.replicates import Method
 
-OutcomeType = Literal["proportion", "mean"]
+if TYPE_CHECKING:
+    OutcomeType = str
+else:
+    OutcomeType = Literal[*FAMILIES]
 LonelyRule = Literal["adjust", "average", "certainty", "remove", "fail"]
 PRECISION_KEYS = ("se", "variance", "moe90", "effective_n", "moe95", "lower")
 

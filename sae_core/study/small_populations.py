@@ -10,7 +10,7 @@ from sae_core.survey.design_effects import COUNTING_WEIGHTS
 
 _SMALL = 0.02
 """The sampling fraction from which an area's population is treated as finite."""
-_NOTABLE = 0.2
+_NOTABLE = 0.2  # a sampling fraction that narrows intervals by a tenth
 
 
 def finite_sizes(study: Study, trusting: bool) -> np.ndarray:

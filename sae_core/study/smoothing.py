@@ -1,17 +1,26 @@
-"""Smoothing the variances that come with a table of direct estimates.
+"""A study as a model sees it under ``smooth_variances`` or ``smooth_weights``.
 
-A measured variance errs with its estimate: an area that is low by chance looks precise, and pulls
-a model down. A smoothed one depends mostly on the sample size, and has no finite population
+A table's measured variance errs with its estimate: an area that is low by chance looks precise, and
+pulls a model down. A smoothed one depends mostly on the sample size, and has no finite population
 correction.
 """
 
-import numpy as np
+from dataclasses import replace
+from typing import NamedTuple
 
-from sae_core.caching import Cache
+import numpy as np
+import pandas as pd
+
+from sae_core.runtime.caching import Cache
+from sae_core.study.relative_weights import relative_weights
 from sae_core.study.study import Study
+from sae_core.survey.design_effects import MODEL_WEIGHT, clustering_effects
 from sae_core.survey.direct import DIRECT_COLUMNS
+from sae_core.survey.weight_smoothing import smoothed
 
 _STUDIES: Cache[None, Study | None] = Cache("smoothed studies")
+DESIGN_SIZE = "design_size"
+"""The column that keeps the ``smoothed_size`` of the weights as they were."""
 
 
 def with_smoothed_variances(study: Study) -> Study:
@@ -33,3 +42,52 @@ def _smoothed(study: Study) -> Study | None:
     variance, size = study.family.smoothed_precision(rows, unsampled)
     rows = rows.assign(variance=variance, effective_size=size, smoothed_size=size)
     return study.with_observed(rows)
+
+
+class Reweighted(NamedTuple):
+    study: Study
+    common_error: np.ndarray
+    """For each period."""
+
+
+_REWEIGHTED: Cache[tuple[str, ...], Reweighted] = Cache("studies with smoothed weights")
+
+
+def with_smoothed_weights(study: Study, adjusted_for: tuple[str, ...]) -> Reweighted:
+    """The model must have effects for the groups, and for the variables `adjusted_for`."""
+    names = tuple(dict.fromkeys((*study.frame.groups, *adjusted_for)))
+    return _REWEIGHTED.get(study, names, lambda: _reweighted(study, names))
+
+
+def _reweighted(study: Study, names: tuple[str, ...]) -> Reweighted:
+    sample, survey = study.sample, study.sample.survey
+    assert survey is not None
+    rows, variables, area = sample.respondents(*names)
+    outcome, cluster = rows["outcome"].to_numpy(), pd.factorize(rows["cluster"])[0]
+    categories = [variables[name].cat.codes.to_numpy(int) + 1 for name in names]
+    relative = relative_weights(study)[0]
+    weight, error = rows["weight"].to_numpy(copy=True), np.zeros(study.frame.period_count)
+    for period in np.unique(study.period_of_direct):
+        now = study.period_of_direct[area] == period
+        areas, position = np.unique(area[now], return_inverse=True)
+        kinds = [codes[now] for codes in categories]
+        weight[now], error[period] = smoothed(
+            weight[now], outcome[now], position, kinds, cluster[now], relative[areas]
+        )
+
+    def refitted(table: pd.DataFrame, row: np.ndarray) -> pd.DataFrame:
+        weights, code = weight[row >= 0], row[row >= 0]
+        total = np.bincount(code, weights)
+        columns = {
+            DESIGN_SIZE: table["smoothed_size"],
+            "estimate": study.family.clip(np.bincount(code, weights * outcome[row >= 0]) / total),
+            "smoothed_size": total / clustering_effects(survey, rows[row >= 0], code),
+        }
+        return pd.DataFrame(columns)
+
+    sample = sample.with_columns(refitted)
+    per_weight = sample.direct["smoothed_size"].to_numpy() / np.bincount(area, weight)
+    model_weight = pd.Series(weight * per_weight[area], rows.index)
+    respondents = survey.respondents.assign(**{MODEL_WEIGHT: model_weight})
+    sample = replace(sample, survey=replace(survey, respondents=respondents))
+    return Reweighted(replace(study, sample=sample), error)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.caching import Cache
 from sae_core.errors import as_text
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
+from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
 from sae_core.study.frame import Frame
 from sae_core.study.link import Link
@@ -124,7 +124,7 @@ class Study:
         """With these respondents in place of its own."""
         sample = domain_tables.survey_sample(survey, self.frame, self.link, self.family)
         if sample.domains is not None and self.sample.domains is not None:
-            people = self.sample.domains["population"]
+            people = self.sample.domains["population"].to_numpy()
             people = self.population.by_domain if self.link.is_identity else people
             sample = replace(sample, domains=sample.domains.assign(population=people))
         return replace(self, sample=sample)

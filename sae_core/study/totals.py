@@ -11,6 +11,9 @@ from sae_core.study.study import Study
 from sae_core.survey.design import locate
 from sae_core.survey.direct import direct_estimates, pooled
 
+_UNLIKELY_MISS = 7  # respondents expected; chance leaves such an area empty once in 1,000
+_SPARE_MISSED = 3  # respondents expected in all empty areas, beyond two each
+
 
 class Weighting(NamedTuple):
     people: np.ndarray
@@ -29,21 +32,24 @@ def weighting(study: Study) -> Weighting:
         return Weighting(people, False, False)
     if np.isnan(people).any() or not people.sum() or not study.link.nests:
         return Weighting(weights, False, False)
-    size = np.fmin(direct["smoothed_size"], direct["clusters"]).to_numpy()
+    size = direct[["smoothed_size", "clusters"]].min(axis=1).to_numpy()
     effective, share = weights.sum() ** 2 / (weights**2 / size).sum(), weights / weights.sum()
 
-    def agrees(found: np.ndarray, counts: np.ndarray) -> bool:
+    def agrees(shares: np.ndarray, counts: np.ndarray) -> bool:
         """Whether the share of the weight in the wrong area is about what sampling would give."""
         wanted = counts / counts.sum()
         chance = np.minimum(np.sqrt(wanted * (1 - wanted) / (2 * np.pi * effective)), wanted).sum()
         allowed = 1.5 * chance + (0.05 if study.sample.is_weighted else 0.01)
-        return bool(np.abs(found - wanted).sum() / 2 <= allowed)
+        return bool(np.abs(shares - wanted).sum() / 2 <= allowed)
 
     if not agrees(share, people):
         return Weighting(people, True, False)
     missed = np.nan_to_num(population[links.sum(axis=0) == 0])
     expected = effective * missed / np.nansum(population)
-    by_chance = expected.sum() <= 2 * len(expected) + 3 and expected.max(initial=0) < 7
+    by_chance = (
+        expected.sum() <= 2 * len(expected) + _SPARE_MISSED
+        and expected.max(initial=0) < _UNLIKELY_MISS
+    )
     return Weighting(weights, False, bool(by_chance))
 
 
@@ -52,7 +58,7 @@ def notes_on_weights(study: Study) -> list[str]:
         "The survey's weights are not in proportion to the areas' populations, so its totals over "
         "areas weight each area by its population."
     )
-    return [note] * (study.sample.is_weighted and weighting(study).rescaled)
+    return [note] if study.sample.is_weighted and weighting(study).rescaled else []
 
 
 def survey_totals(
@@ -75,16 +81,16 @@ def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.
     assert study.sample.survey is not None
     survey, areas = study.sample.survey, weighting(study)
     area = locate(survey.respondents, study.sample.direct.index)
-    own = np.where(area < 0, -1, unit[area])
+    of_respondent = np.where(area < 0, -1, unit[area])
     if groups is not None:
         cell = cell_of(survey.variables[list(study.frame.groups)])
-        own[(cell < 0) | ~groups[cell]] = -1
+        of_respondent[(cell < 0) | ~groups[cell]] = -1
     if areas.rescaled:
         factor = np.maximum(areas.people, 1e-9) / study.sample.direct["weight_total"].to_numpy()
         survey = survey.reweighted(np.where(area < 0, 1.0, factor[area]))
-    domain = pd.Series(own, survey.respondents.index, "Int64").where(own >= 0)
-    found = direct_estimates(survey, domain, study.family)
-    return found.set_axis(found.index.astype(int))
+    domain = pd.Series(of_respondent, survey.respondents.index, "Int64").where(of_respondent >= 0)
+    totals = direct_estimates(survey, domain, study.family)
+    return totals.set_axis(totals.index.astype(int))
 
 
 def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
@@ -95,5 +101,5 @@ def _pooled(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.Dat
             groups[cell_of(rows[list(study.frame.groups)])], unit[study.sample.area_of_observed], -1
         )
     used = (unit >= 0) & (people > 0)
-    weight, own = (pd.Series(values, rows.index)[used] for values in (people, unit))
-    return pooled(rows[used], weight, own, study.family)
+    weight, of_row = (pd.Series(values, rows.index)[used] for values in (people, unit))
+    return pooled(rows[used], weight, of_row, study.family)

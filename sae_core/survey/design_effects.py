@@ -18,7 +18,7 @@ COUNTING_WEIGHTS = 1.03
 """Weights that average less were scaled to the sample, and say nothing of the population."""
 MODEL_WEIGHT = "model_weight"
 """A column of the respondents that, where it exists, has their `scaled_weights`."""
-_LEAST_FACTOR = 0.5
+_LEAST_FACTOR = 0.5  # a design seldom gains more, so a lower measure is noise
 
 
 def kish_sizes(code: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -59,9 +59,9 @@ def measured_clustering(survey: Survey) -> Clustering:
     size = smoothed_sizes(replace(survey, clustering=clustering), rows, code)
     # An area counts by its degrees of freedom, and each sum is corrected for the mean it lost.
     weight = means.clusters - 1
-    found = means.clusters @ (means.variance * size * (weight > 0))
+    measured = means.clusters @ (means.variance * size * (weight > 0))
     expected = weight @ (means.spread * size / np.maximum(size - 1, 0.5))
-    factor = max(found / expected, _LEAST_FACTOR) if expected > 0 else 1.0
+    factor = max(measured / expected, _LEAST_FACTOR) if expected > 0 else 1.0
     return replace(clustering, factor=float(factor))
 
 

@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 from sae_core.survey.design import Survey, locate
 from sae_core.survey.design_effects import smoothed_sizes
 
-LARGE_SAMPLE = 150
+LARGE_SAMPLE = 150  # respondents, whose direct estimate is steady enough to regress on
 
 
 def synthetic_rates(rows: pd.DataFrame, design: np.ndarray) -> tuple[np.ndarray, str]:
@@ -32,11 +32,11 @@ def synthetic_rates(rows: pd.DataFrame, design: np.ndarray) -> tuple[np.ndarray,
 
 def regional_sizes(rows: pd.DataFrame, region: pd.Series, survey: Survey | None) -> np.ndarray:
     """n over one design effect for each region. `region` has a row for each area."""
-    own = region.to_numpy()[locate(rows, region.index)]
+    of_row = region.to_numpy()[locate(rows, region.index)]
     if survey is None:
-        effect = rows["design_effect"].groupby(own).transform("median")
+        effect = rows["design_effect"].groupby(of_row).transform("median")
         return (rows["n"] / effect).fillna(rows["smoothed_size"]).to_numpy()
     people = survey.respondents[survey.usable]
     code, names = pd.factorize(region.to_numpy()[locate(people, region.index)])
     effect = np.bincount(code) / smoothed_sizes(survey, people, code)
-    return rows["n"].to_numpy() / effect[pd.Index(names).get_indexer(own)]
+    return rows["n"].to_numpy() / effect[pd.Index(names).get_indexer(of_row)]

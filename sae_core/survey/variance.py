@@ -57,7 +57,9 @@ def _replicate_variance(
     totals = member @ weights
     sums = sparse.csr_array((residual, (domain, position)), shape) @ weights
     moves = np.divide(sums, totals, out=np.zeros_like(sums), where=totals != 0)
-    ranks = [_rank(weights[own]) for own in np.split(member.indices, member.indptr[1:])[:-1]]
+    ranks = [
+        _rank(weights[members]) for members in np.split(member.indices, member.indptr[1:])[:-1]
+    ]
     return moves**2 @ survey.replicates.multipliers, np.maximum(np.array(ranks) - 1.0, 0)
 
 

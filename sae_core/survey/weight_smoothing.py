@@ -20,7 +20,7 @@ _SPREADS = np.linspace(0, 0.4, 41)[:, None]
 _USUAL_SPREAD = 0.1
 _UNUSUAL, _UNUSUAL_SPREAD = 0.03, 0.25
 """The share of areas with a design of their own, and the spread of their correlations."""
-_LEAST_WEIGHT = 0.05
+_LEAST_WEIGHT = 0.05  # keeps every smoothed weight positive
 _ENOUGH_CLUSTERS, _BEYOND_CHANCE = 10, 4
 """To measure an area's mix; and the standard errors that are taken off the mixes' variation."""
 
@@ -57,11 +57,11 @@ def smoothed(
     area: np.ndarray,
     kinds: Sequence[np.ndarray],
     cluster: np.ndarray,
-    luck: np.ndarray,
+    area_factor: np.ndarray,
 ) -> Smoothed:
     """`kinds` are codes of characteristics that the model allows for, so the weights need not.
 
-    `luck` is each area's mean weight over the one that its design would give on average.
+    `area_factor` is each area's mean weight over the one that its design would give on average.
     """
     relative, within, by_kind = weight, outcome, np.full(len(outcome), outcome.mean())
     for _ in range(5 if kinds else 0):
@@ -83,12 +83,12 @@ def smoothed(
     squares, n = np.bincount(area, within**2), np.bincount(area)
     if squares.sum() <= 1e-12 * np.abs(outcome).sum() or np.abs(relative).max() < 1e-9:
         return Smoothed(np.ones(len(weight)), 0.0)
-    mix, relative = _mix(relative, within, area, cluster), relative * luck[area]
+    mix, relative = _mix(relative, within, area, cluster), relative * area_factor[area]
     slope = relative @ within / squares.sum()
     # An area whose outcomes hardly vary cannot be shifted far.
     usual = (n - 1) * squares.sum() / (n - 1).sum()
-    own = mix.trust * (mix.shift - slope * squares) / np.maximum(squares, usual / 4 + 1e-300)
-    residual = relative - (slope + own[area]) * within
+    deviation = mix.trust * (mix.shift - slope * squares) / np.maximum(squares, usual / 4 + 1e-300)
+    residual = relative - (slope + deviation[area]) * within
     pooled = max(residual @ residual / (n - 1).sum(), 1e-12)
     noise = (np.bincount(area, residual**2) + 5 * pooled) / (n + 4)
     score = np.bincount(area, residual * within) / np.sqrt(np.maximum(noise * squares, 1e-300))
@@ -101,7 +101,7 @@ def smoothed(
     cost += retained * noise[area]
     dropped = np.bincount(cluster, np.sqrt(1 - retained) * residual * within)
     return Smoothed(
-        np.maximum(tilt + own[area] * within + retained * residual, _LEAST_WEIGHT) / cost,
+        np.maximum(tilt + deviation[area] * within + retained * residual, _LEAST_WEIGHT) / cost,
         float(np.linalg.norm(dropped) / (n - 1).sum()),
     )
 

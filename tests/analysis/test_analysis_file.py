@@ -8,8 +8,8 @@ from sae_core.analysis.examples import EXAMPLES, example_path
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import Analysis, with_files
 from sae_core.paths import ASSETS
-from sae_core.progress import Progress
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.progress import Progress
 from tests.support import refused
 
 

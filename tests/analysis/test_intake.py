@@ -10,10 +10,9 @@ from sae_core.analysis.intake.account import doubts, improvements
 from sae_core.analysis.intake.questions import Intake
 from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.intake.titles import proposed_title
-from sae_core.analysis.project.archive import read_project, read_saved
+from sae_core.analysis.project.archive import as_project, read_project, read_saved
 from sae_core.analysis.settings import model_settings, with_files
 from sae_core.geography import places
-from sae_core.publishing.exports import as_project
 from sae_core.reading.source import SourceFile
 from sae_core.regression.columns import Terms
 from tests.support import refused, shared, zip_code_survey

@@ -17,14 +17,14 @@ from sae_core.analysis.analysis_file import analysis_text, parse_analysis
 from sae_core.analysis.draft import Draft
 from sae_core.analysis.runner import run_analysis
 from sae_core.models import individuals
-from sae_core.progress import Cancelled, Progress
-from sae_core.publishing.maps.book import Book
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading import reader
-from tests.support import AWKWARD, refused
+from sae_core.runtime.progress import Cancelled, Progress
+from tests.support import AWKWARD, outcome_of, refused
 
 SURVEY, MARGIN, TRUTH = (
     rows.query("year == 2015") for rows in panel_people(np.random.default_rng(1), n=200)
@@ -99,8 +99,11 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
     assert list(verdicts[["Smoking", "Days", "Misspelt"]]) == ["Yes", "Yes", "No: not estimated"]
     assert verdicts["Never"].startswith("No: the model has a problem")
     lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
-    book, at = Book(), results.outcomes[0].study.frame.index.get_loc(lowest)
-    sheets = [book.parts[book.sheet(own, own, own.published.name)] for own in results.outcomes[1:3]]
+    map_data, at = MapData(), results.outcomes[0].study.frame.index.get_loc(lowest)
+    sheets = [
+        map_data.parts[map_data.estimate_set(own, own, own.published.name)]
+        for own in results.outcomes[1:3]
+    ]
     assert [(each["verdict"][at], each["worse"]) for each in sheets] == [
         ("+", None),
         ("-", "higher"),
@@ -132,7 +135,7 @@ def test_reading_geography_and_raking_are_done_once(monkeypatch):
     monkeypatch.setattr(
         individuals, "raked_population", partial(counting, individuals.raked_population)
     )
-    monkeypatch.setattr("sae_core.workers.core_count", lambda: 1)
+    monkeypatch.setattr("sae_core.runtime.workers.core_count", lambda: 1)
     outcomes = [OUTCOMES[0], OUTCOMES[2], {"name": "other"}]
     results = run(analysis(outcomes=outcomes, models=[{"method": "mrp", "individual": ["age"]}]))
     assert sorted(calls) == ["ages.csv", "areas.csv", "raking", "survey.csv"]
@@ -204,7 +207,7 @@ def test_a_draft_edits_the_outcome_in_focus_and_leaves_the_others_fitted():
     assert [len(own.models) for own in draft.analysis.outcomes] == [0, 2]
     draft.revise(models=list(draft.analysis.outcomes[1].models[1:]), benchmark={"target": 1.5})
     draft.compute(Progress())
-    before = draft.all_results().by_name["Smoking"]
+    before = outcome_of(draft.all_results(), "Smoking")
     draft.revise(benchmark=None)
-    assert draft.all_results().by_name["Smoking"] is before
+    assert outcome_of(draft.all_results(), "Smoking") is before
     assert list(draft.all_results().overall["outcome"]) == ["Days", "Smoking", "Smoking"]

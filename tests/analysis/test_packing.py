@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sae_core.analysis.project.codecs import Draws, Shapes
-from sae_core.models.rounding import STEPS, rounded
+from sae_core.analysis.project.packing import STEPS, rounded
 
 
 def saved_and_loaded(codec, value):

@@ -12,10 +12,9 @@ import sae_core
 from benchmarks.panels import panel_people, panel_table, people_analysis, table_analysis
 from benchmarks.simulation import analysis_of
 from sae_core import run
-from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.analysis.runner import study_of
 from sae_core.analysis.settings import with_files
-from sae_core.publishing.exports import as_project
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
@@ -107,7 +106,7 @@ def test_a_benchmark_to_the_survey_has_each_years_own_error():
     results = run(table_analysis(TABLE, models=[DIRECT, LOGISTIC], benchmark={}))
     totals = results.overall.pivot(index="period", columns="model", values="estimate")
     assert_allclose(totals["Logistic"], totals["Direct"], atol=1e-6)
-    change = results.change("Logistic", (2015, 2019), of_whole=True).table["se"][0]
+    change = results.trend("Logistic").change((2015, 2019), overall=True).table["se"][0]
     assert change == pytest.approx(np.sqrt(2) * results.overall["se"].mean(), rel=0.15)
 
 
@@ -220,7 +219,7 @@ def test_the_acs_tables_run(tmp_path, file, keys, span):
     text = f'[direct]\nfile = "{path}"\narea = "county_fips"\npercent = true\n{keys}\n'
     (tmp_path / "a.toml").write_text(text + '[[models]]\nmethod = "fay-herriot"\nfit = "reml"\n')
     results = run(sae_core.load_analysis(tmp_path / "a.toml"))
-    assert (results.timeline.span, results.problems) == (span, [])
+    assert (results.study.frame.timeline.span, results.problems) == (span, [])
     rows = results.estimates.assign(direct=results.study.domains["estimate"]).dropna(
         subset="direct"
     )

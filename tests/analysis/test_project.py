@@ -10,11 +10,10 @@ import pytest
 
 from sae_core import load_analysis, load_project, run, write_outputs
 from sae_core.analysis.draft import Draft
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.analysis.project.codecs import Record
 from sae_core.analysis.project.schema import FORMAT, RESULTS
-from sae_core.publishing.exports import as_project
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
 from tests.support import refused
@@ -47,7 +46,7 @@ def test_without_respondents_the_results_remain_and_the_records_do_not(example):
         assert not any(b"993.154644" in archive.read(name) for name in archive.namelist())
     saved = read_project(SourceFile("p.sae", content))
     assert saved.study.sample.survey is None
-    assert_same(Draft(saved.analysis, saved).results(), results)
+    assert_same(Draft(saved.analysis, saved).all_results(), results)
     refused(lambda: run(saved.analysis), "homes.csv")
 
 
@@ -132,7 +131,28 @@ def test_the_schema_saves_every_field_of_every_class():
         return [codec, *inner] if isinstance(codec, Record) else inner
 
     for record in records(RESULTS):
-        kind = OneOutcome if record is RESULTS else record.build
-        of_one_period = {"finished", "period"}
-        names = {field.name for field in dataclasses.fields(kind)} - {"analysis", *of_one_period}
-        assert set(map(record.attribute, record.keys)) == names
+        kind = OutcomeResults if record is RESULTS else record.build
+        if kind is not dict:
+            names = {field.name for field in dataclasses.fields(kind)} - {"analysis", "period"}
+            assert set(map(record.attribute, record.keys)) - {"format_1"} == names
+
+
+def test_format_1_keeps_its_lenient_rules_only_until_its_models_are_changed():
+    saved = load_project(FORMATS / "1-areas" / "project.sae")
+    draft = Draft(saved.analysis, saved)
+    draft.revise(title="Another")
+    assert_same(draft.all_results(), saved)
+    assert any("too lenient" in note for note in saved.notes)
+    draft.remove_model(saved.analysis.models[-1].name)
+    notes = " ".join(draft.all_results().notes)
+    assert "too lenient" not in notes and "Fit it again before publishing" in notes
+
+
+def test_saved_checks_get_the_ids_that_new_ones_have():
+    saved = load_project(FORMATS / "4-shapes" / "project.sae")
+    old, new = (
+        {check.title: check.id for fit in results.outcomes[0].fitted for check in fit.checks}
+        for results in (saved, run(saved.analysis))
+    )
+    assert len(old.keys() & new.keys()) > 5
+    assert all(new.get(title, name) == name for title, name in old.items())

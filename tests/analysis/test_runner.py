@@ -11,7 +11,7 @@ from benchmarks.simulation import area_survey, people_survey
 from sae_core import load_analysis, load_project, run, write_outputs
 from sae_core.analysis.draft import Draft
 from sae_core.models.registry import METHODS
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 from tests.analysis.test_project import assert_same
 from tests.models.test_effects import grouped
 from tests.support import direct_analysis, refused, shared

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from pages.ui.navigation import STEPS
 from sae_core import run, write_example, write_outputs
 from sae_core.analysis.examples import example_path
-from sae_core.publishing.exports import as_project
+from sae_core.analysis.project.archive import as_project
 from tests.browser.driver import User, server
 from tests.support import AWKWARD, awkward_analysis, jackknifed, long, shared
 

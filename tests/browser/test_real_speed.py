@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from sae_core.analysis.project import shelf
+from sae_core.analysis.project import autosave
 from tests.browser.driver import WAIT, User, server
 from tests.pages.files import misspelled_workbook
 
@@ -73,7 +73,7 @@ def test_what_is_typed_just_before_a_click_counts(user):
 def test_deleting_in_one_tab_shows_in_another_and_nothing_is_written_back(
     browser, tmp_path, monkeypatch
 ):
-    monkeypatch.setenv(shelf.FOLDER_VARIABLE, str(tmp_path / "kept"))
+    monkeypatch.setenv(autosave.FOLDER_VARIABLE, str(tmp_path / "kept"))
     (tmp_path / "ohio.xlsx").write_bytes(misspelled_workbook())
     with server() as (address, _):
         first = User(browser, address).open().upload(tmp_path / "ohio.xlsx")
@@ -82,9 +82,9 @@ def test_deleting_in_one_tab_shows_in_another_and_nothing_is_written_back(
         first.finish().click("Keep").see("Kept on this computer")
         second = User(browser, address).open()
         button(second, "Delete").dblclick(delay=80)
-        assert second.see("cannot be undone") and shelf.recent()
+        assert second.see("cannot be undone") and autosave.recent()
         second.click("Yes, delete it")
         first.see("Its copy was deleted").go("Report").type("Title", "Later").settle(2500)
-        assert shelf.recent() == []
+        assert autosave.recent() == []
         first.leave()
         second.leave()

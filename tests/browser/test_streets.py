@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from sae_core.publishing.exports import as_project
-from sae_core.publishing.maps.streets import TILES
+from sae_core.analysis.project.archive import as_project
+from sae_core.publishing.maps.viewer import TILES
 from tests.browser.driver import User, server
 from tests.browser.tile_mock import CLOSEST, MockTiles
 

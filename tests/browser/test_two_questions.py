@@ -4,7 +4,7 @@ import time
 
 from playwright.sync_api import expect
 
-from sae_core.analysis.project import shelf
+from sae_core.analysis.project import autosave
 from tests.browser.driver import User, server
 from tests.support import shared, zip_code_survey
 
@@ -29,7 +29,7 @@ def test_from_the_county_smoking_table_to_ohio(user):
 
 
 def test_from_zip_codes_to_counties_and_the_work_outlives_a_restart(browser, tmp_path, monkeypatch):
-    monkeypatch.setenv(shelf.FOLDER_VARIABLE, str(tmp_path / "kept"))
+    monkeypatch.setenv(autosave.FOLDER_VARIABLE, str(tmp_path / "kept"))
     zip_code_survey("VT")[0].to_csv(tmp_path / "survey.csv", index=False)
     with server() as (address, _):
         user = User(browser, address).open().upload(tmp_path / "survey.csv")
@@ -39,12 +39,12 @@ def test_from_zip_codes_to_counties_and_the_work_outlives_a_restart(browser, tmp
             user.click("Keep").go("Report").download("Published estimates", tmp_path).read_bytes()
         )
         for _ in range(100):
-            time.sleep(0.2 * (not list(shelf.folder().glob("*.json"))))
+            time.sleep(0.2 * (not list(autosave.folder().glob("*.json"))))
         user.leave()
     with server() as (address, _):
         user = User(browser, address).open().see("Asthma, Vermont counties")
         assert user.click("Open").drawn_areas() == 14
         assert user.go("Report").download("Published estimates", tmp_path).read_bytes() == before
         user.go("Start").click("Delete").click("Yes, delete it")
-        assert [path.name for path in shelf.folder().iterdir()] == ["keep-work.txt"]
+        assert [path.name for path in autosave.folder().iterdir()] == ["keep-work.txt"]
         user.leave()

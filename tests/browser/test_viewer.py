@@ -3,8 +3,8 @@
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from sae_core.analysis.project.archive import as_project
 from sae_core.publishing import theme
-from sae_core.publishing.exports import as_project
 
 
 def serious_faults(user, within=None):

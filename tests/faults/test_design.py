@@ -8,8 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 from benchmarks.simulation import codes
-from sae_core.analysis.project.archive import read_project
-from sae_core.publishing.exports import as_project
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.reading.source import SourceFile
 from tests.faults.support import (
     DIRECT,

@@ -11,9 +11,8 @@ from numpy.testing import assert_allclose
 
 from benchmarks.people import Cell, people_in
 from sae_core import run
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.project.archive import read_project
-from sae_core.publishing.exports import as_project
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
 from sae_core.reading.source import SourceFile
@@ -111,7 +110,7 @@ def test_a_project_without_respondents_has_the_same_numbers_and_checks(results):
 
 
 def test_no_suppressed_value_is_in_any_published_file(results):
-    hiding = OneOutcome(
+    hiding = OutcomeResults(
         results.analysis.revised(**HIDING), results.study, results.fitted, results.holdout
     )
     before, after = (pd.concat(tables_of(each), ignore_index=True) for each in (results, hiding))

@@ -15,12 +15,12 @@ from benchmarks.accuracy import gate
 from benchmarks.people import Cell, people_in
 from benchmarks.simulation import codes, grid_boundaries
 from sae_core import run
+from sae_core.estimation import contrasts
 from sae_core.evaluation.holdout import Holdout, judged
 from sae_core.models.checks.gate import AGAINST_DIRECT, NO_EVENTS, WEIGHTS_LEFT_OUT, gate_checks
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
-from sae_core.summaries import contrasts
 from tests.faults.support import (
     DIRECT,
     FH,

@@ -18,7 +18,7 @@ from sae_core.inference.kernels import units as kernels
 from sae_core.inference.likelihoods.normal import ModelledNormal, Normal
 from sae_core.inference.model import Run
 from sae_core.models.checks.fitting import convergence_check
-from sae_core.progress import Cancelled, Progress
+from sae_core.runtime.progress import Cancelled, Progress
 from tests.inference.models import EFFECTS, LIKELIHOODS, model_of, own_effect
 from tests.support import long
 

@@ -57,7 +57,7 @@ test("a trend's line breaks at a missing year and at a change of method", () => 
   const eras = [0, 0, 0, 0, 1, 1];
   const points = [1, 2, null, 4, 5, 6].map((estimate, i) => ({
     estimate,
-    sheet: { era: eras[i] },
+    estimateSet: { era: eras[i] },
   }));
   const runs = unbrokenRuns(points, "estimate").map((run) => run.map((point) => point.estimate));
   assert.deepEqual(runs, [[1, 2], [4], [5, 6]]);

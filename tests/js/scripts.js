@@ -11,10 +11,10 @@ export function load(...paths) {
   }
 }
 
-/** A sheet of three areas, whose estimates are lower than, like and higher than the overall one. */
-export function sheetWith(changes = {}) {
+/** An estimate set of three areas, whose estimates are lower than, like and higher than the overall one. */
+export function setWith(changes = {}) {
   return {
-    ground: { codes: ["1", "2", "3"], names: ["Ash", "Birch", "Cedar"], states: {} },
+    geography: { codes: ["1", "2", "3"], names: ["Ash", "Birch", "Cedar"], states: {} },
     heading: "Obesity, 2020",
     outcome: "Obesity",
     people: "",

@@ -16,13 +16,13 @@ const PLACES = {
   53999: "DeKalb County, WA",
   53998: "Kingman County, WA",
 };
-const ground = {
+const geography = {
   codes: Object.keys(PLACES),
   names: Object.values(PLACES),
   states: { 35: "NM New Mexico", 49: "UT Utah", 24: "MD Maryland", 53: "WA Washington" },
 };
-const meant = (typed) => ground.names[searchAreas(ground, typed).meant];
-const listed = (typed) => searchAreas(ground, typed).areas.map((area) => ground.names[area]);
+const meant = (typed) => geography.names[searchAreas(geography, typed).meant];
+const listed = (typed) => searchAreas(geography, typed).areas.map((area) => geography.names[area]);
 
 test("accents, capitals, punctuation and spacing are ignored", () => {
   assert.equal(meant("dona ana"), "Doña Ana County, NM");

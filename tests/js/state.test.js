@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import test from "node:test";
 import { load } from "./scripts.js";
 
-load("map/book", "map/profile", "map/offline", "atlas/address");
+load("map/map_data", "map/profile", "map/offline", "atlas/address");
 
 const LAYERS = [
   { outcome: "A", people: "Everyone", period: "2019", measure: "Estimate" },
@@ -12,7 +12,7 @@ const LAYERS = [
 ].map((choice) => ({ choice }));
 const shown = (state) => LAYERS.indexOf(narrowed(LAYERS, state).layer);
 
-test("a book opens on its first outcome's latest year", () => {
+test("the data opens on its first outcome's latest year", () => {
   assert.equal(shown({}), 1);
 });
 
@@ -34,14 +34,14 @@ test("a damaged view in the address is dropped", () => {
 });
 
 test("ids are replaced by the very same parts, however often that is asked", () => {
-  const parts = { g: { codes: [] }, s: { ground: "g", change: null } };
-  const layer = resolved(resolved({ ground: "g", sheet: "s" }, parts), parts);
-  assert.equal(layer.sheet, parts.s);
-  assert.equal(layer.sheet.ground, layer.ground);
+  const parts = { g: { codes: [] }, s: { geography: "g", change: null } };
+  const layer = resolved(resolved({ geography: "g", estimateSet: "s" }, parts), parts);
+  assert.equal(layer.estimateSet, parts.s);
+  assert.equal(layer.estimateSet.geography, layer.geography);
 });
 
 test("a profile speaks of each model once, in the order of the maps", () => {
-  const [a, b] = [{}, {}].map((sheet) => ({ sheet, level: sheet, isLead: true }));
+  const [a, b] = [{}, {}].map((estimateSet) => ({ estimateSet, level: estimateSet, isLead: true }));
   const survey = { ...a, isLead: false };
   assert.deepEqual(profiled([a, b]), [a, b]);
   assert.equal(profiled([a, { ...a }]).length, 1);

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import test from "node:test";
-import { load, sheetWith } from "./scripts.js";
+import { load, setWith } from "./scripts.js";
 
-load("map/numbers", "map/book", "map/sentences", "atlas/csv");
+load("map/numbers", "map/map_data", "map/sentences", "atlas/csv");
 
 function changeWith(changes) {
-  return sheetWith({ isChange: true, isShared: false, since: 2015, unit: "points", ...changes });
+  return setWith({ isChange: true, isShared: false, since: 2015, unit: "points", ...changes });
 }
 
 test("numbers are written in their units, with exact halves going to the even digit", () => {
@@ -25,47 +25,53 @@ test("numbers are written in their units, with exact halves going to the even di
   for (const [value, unit, text] of cases) assert.equal(written(value, unit), text);
 });
 
-test("the sentence to quote has the estimate, its interval and the sheet's verdict", () => {
+test("the sentence to quote has the estimate, its interval and the estimate set's verdict", () => {
   assert.equal(
-    quotable(sheetWith(), 2),
+    quotable(setWith(), 2),
     "Obesity, 2020: in Cedar the estimate is 30.0% (95% interval 28.0% to 32.0%), " +
       "higher than the 20.0% for all areas.",
   );
-  const hidden = sheetWith({ estimate: [null], notes: ["Suppressed: too few"] });
+  const hidden = setWith({ estimate: [null], notes: ["Suppressed: too few"] });
   assert.equal(quotable(hidden, 0), "Obesity, 2020: Ash has no estimate. Suppressed: too few.");
 });
 
 test("a verdict that seems to go against its interval says why", () => {
-  const sheet = sheetWith({ verdict: "===" });
-  assert.match(quotable(sheet, 2), /not clearly different .* allowing for the number of areas/);
-  assert.doesNotMatch(quotable(sheet, 1), /allowing/);
+  const estimateSet = setWith({ verdict: "===" });
+  assert.match(
+    quotable(estimateSet, 2),
+    /not clearly different .* allowing for the number of areas/,
+  );
+  assert.doesNotMatch(quotable(estimateSet, 1), /allowing/);
 });
 
-test("an area has changed only if the sheet says so, whatever its interval", () => {
-  const sheet = changeWith({ verdict: "?=+" });
+test("an area has changed only if the estimate set says so, whatever its interval", () => {
+  const estimateSet = changeWith({ verdict: "?=+" });
   assert.deepEqual(
-    [0, 1, 2].map((area) => changeInWords(sheet, area)),
+    [0, 1, 2].map((area) => changeInWords(estimateSet, area)),
     [
       "no reliable estimate of change",
       "no clear change, allowing for the number of areas compared",
       "a rise of 30.0 pts (worse)",
     ],
   );
-  assert.equal(new Map(facts({ sheet }, 1)).get("Finding"), changeInWords(sheet, 1));
+  assert.equal(new Map(facts({ estimateSet }, 1)).get("Finding"), changeInWords(estimateSet, 1));
 });
 
 test("a shared trend is given as that of all areas, and never as one area's", () => {
-  const sheet = changeWith({ isShared: true, verdict: "===" });
-  assert.equal(changeSentence(sheet, 0), changeSentence(sheet, 2));
-  assert.match(changeSentence(sheet, 0), /a rise of 20.0 pts \(worse\) in the trend that all/);
-  sheet.whole.lower = -0.01;
-  assert.match(changeInWords(sheet, 0), /^no clear change in the trend/);
-  sheet.whole.isUsable = false;
-  assert.equal(changeInWords(sheet, 0), "no reliable estimate of change");
+  const estimateSet = changeWith({ isShared: true, verdict: "===" });
+  assert.equal(changeSentence(estimateSet, 0), changeSentence(estimateSet, 2));
+  assert.match(
+    changeSentence(estimateSet, 0),
+    /a rise of 20.0 pts \(worse\) in the trend that all/,
+  );
+  estimateSet.whole.lower = -0.01;
+  assert.match(changeInWords(estimateSet, 0), /^no clear change in the trend/);
+  estimateSet.whole.isUsable = false;
+  assert.equal(changeInWords(estimateSet, 0), "no reliable estimate of change");
 });
 
 test("the error that two areas share cancels in their gap", () => {
-  const apart = sheetWith({ se: [0.05, 0.05, 0.05] });
+  const apart = setWith({ se: [0.05, 0.05, 0.05] });
   assert.match(comparison(apart, 1, 0), /cannot tell Birch and Ash apart/);
   const together = { ...apart, shared: [0.04, 0.04, 0.04] };
   assert.ok(Math.abs(gapBetween(together, 1, 0).upper - 0.1 - 1.96 * 0.03 * Math.SQRT2) < 1e-12);
@@ -74,9 +80,9 @@ test("the error that two areas share cancels in their gap", () => {
 });
 
 test("the table keeps formulas and quotes as text, and missing values empty", () => {
-  const sheet = sheetWith({ estimate: [null, 0.2, -0.3] });
-  sheet.ground.names = ["=1+1", 'a "b", c', "Cedar"];
-  const lines = asCsv([sheet]).split("\r\n");
+  const estimateSet = setWith({ estimate: [null, 0.2, -0.3] });
+  estimateSet.geography.names = ["=1+1", 'a "b", c', "Cedar"];
+  const lines = asCsv([estimateSet]).split("\r\n");
   assert.ok(lines[0].startsWith('\ufeff"outcome"'));
   assert.equal(lines[1], `"Obesity","",2020,"1","'=1+1",,0.08,0.12,"Lower (better)",""`);
   assert.match(lines[2], /"a ""b"", c"/);

@@ -109,7 +109,7 @@ def test_consensus_says_how_many_it_lost_and_obeys_its_thresholds(simulated):
 def test_consensus_is_the_same_on_any_number_of_cores(monkeypatch):
     analysis, found = zip_survey(np.random.default_rng(2), 40, 800).analysis, []
     for cores in (1, 5):
-        monkeypatch.setattr("sae_core.parallel.core_count", lambda cores=cores: cores)
+        monkeypatch.setattr("sae_core.runtime.parallel.core_count", lambda cores=cores: cores)
         found.append(quick_fit(study_of(analysis), CONSENSUS).estimates)
     pd.testing.assert_frame_equal(*found)
 

@@ -215,7 +215,7 @@ def test_the_automatic_analysis_of_overlapping_periods_beats_the_survey():
     named = rows.assign(year=(rows["year"] - 4).astype(str) + "-" + rows["year"].astype(str))
     results = run(table_analysis(named, boundaries=None))
     error, _ = errors(results, rows)
-    assert (results.published.name, results.timeline.span) == ("Fay-Herriot trend", 5)
+    assert (results.published.name, results.study.frame.timeline.span) == ("Fay-Herriot trend", 5)
     assert not results.problems
     assert (error**2).mean() < 0.8 * ((rows["estimate"] - rows["truth"]) ** 2).mean()
 

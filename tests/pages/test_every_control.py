@@ -10,7 +10,7 @@ from pages.ui import layout
 from pages.ui.navigation import STEPS
 from sae_core import run
 from sae_core.analysis.draft import Draft
-from sae_core.progress import Cancelled, Progress
+from sae_core.runtime.progress import Cancelled, Progress
 from tests.pages.dashboard import Dashboard, another_value, reading
 from tests.pages.files import misspelled_workbook
 

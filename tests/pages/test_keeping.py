@@ -5,7 +5,7 @@ import time
 import pytest
 
 from pages.ui import keeping, workspaces
-from sae_core.analysis.project import shelf
+from sae_core.analysis.project import autosave
 from tests.pages.dashboard import Dashboard
 from tests.pages.files import as_csv, ohio_survey
 
@@ -25,7 +25,7 @@ def rename(dashboard, title):
 
 @pytest.fixture
 def kept(tmp_path, monkeypatch):
-    monkeypatch.setenv(shelf.FOLDER_VARIABLE, str(tmp_path / "kept"))
+    monkeypatch.setenv(autosave.FOLDER_VARIABLE, str(tmp_path / "kept"))
     monkeypatch.setattr(keeping, "is_own_computer", lambda: True)
     dashboard = Dashboard().upload("s.csv", as_csv(ohio_survey())).click("Look closer first")
     assert KEPT in status(dashboard.click("Keep"))
@@ -34,22 +34,22 @@ def kept(tmp_path, monkeypatch):
 
 def test_deleting_asks_first_and_the_records_stay_deleted(kept):
     kept.go("start").click("Delete").click("No, keep it")
-    assert len(shelf.recent()) == 1
+    assert len(autosave.recent()) == 1
     kept.click("Delete").click("Yes, delete it")
     assert "Not kept" in rename(kept, "Later") and KEPT not in status(kept)
-    assert [path.name for path in shelf.folder().iterdir()] == ["keep-work.txt"]
+    assert [path.name for path in autosave.folder().iterdir()] == ["keep-work.txt"]
     assert KEPT in status(kept.click("Keep it again"))
-    assert [each.title for each in shelf.recent()] == ["Later"]
+    assert [each.title for each in autosave.recent()] == ["Later"]
 
 
 def test_two_tabs_keep_a_copy_each_and_see_the_others_deleting(kept):
     other = Dashboard().click("Open")
-    assert KEPT in status(other) and len(shelf.recent()) == 1
+    assert KEPT in status(other) and len(autosave.recent()) == 1
     assert KEPT in rename(other, "Second") and KEPT in rename(kept, "First")
-    assert {each.title for each in shelf.recent()} == {"First", "Second"}
-    for each in shelf.recent():
-        shelf.delete(each)
-    assert "Not kept" in rename(other, "Third") and shelf.recent() == []
+    assert {each.title for each in autosave.recent()} == {"First", "Second"}
+    for each in autosave.recent():
+        autosave.delete(each)
+    assert "Not kept" in rename(other, "Third") and autosave.recent() == []
 
 
 def test_a_folder_that_cannot_be_written_is_said(kept, monkeypatch):
@@ -57,8 +57,8 @@ def test_a_folder_that_cannot_be_written_is_said(kept, monkeypatch):
         raise PermissionError(13, "Permission denied")
 
     with monkeypatch.context() as patch:
-        patch.setattr(shelf.Path, "touch", refuse)
-        patch.setattr(shelf.Path, "unlink", refuse)
+        patch.setattr(autosave.Path, "touch", refuse)
+        patch.setattr(autosave.Path, "unlink", refuse)
         said = rename(kept, "Later")
         assert "Permission denied" in said and KEPT not in said
         kept.go("start").click("Delete").click("Yes, delete it")

@@ -8,8 +8,8 @@ from sae_core import load_analysis, run
 from sae_core.analysis.draft import Draft
 from sae_core.analysis.settings import with_files
 from sae_core.evaluation.holdout import BLEND
-from sae_core.progress import Cancelled, Progress
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.progress import Cancelled, Progress
 from tests.pages.dashboard import Dashboard, reading
 from tests.pages.files import OHIO, as_csv, ohio_survey
 
@@ -136,7 +136,7 @@ def test_after_a_cancelled_refit_the_last_results_stay_and_are_marked(example, m
     )
     dashboard.set("toggle", "Suppress unreliable estimates", True)
     assert b"suppressed" in dashboard.download("Published estimates").content
-    assert dashboard.draft.to_save() is dashboard.workspace.analysis
+    assert dashboard.draft.to_save().analysis is dashboard.workspace.analysis
 
 
 def test_an_edit_made_while_the_models_are_chosen_is_not_overwritten(ohio):

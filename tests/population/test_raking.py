@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sae_core.population.margin import Margin
-from sae_core.population.raking import rake, raked_population, survey_seed
+from sae_core.population.raking import Margin, rake, raked_population, survey_seed
 from tests.support import reference
 
 ORDER = ["stype", "meals", "awards"]

@@ -10,13 +10,14 @@ from scipy.special import expit
 from benchmarks.panels import panel_table, table_analysis
 from sae_core import run
 from sae_core.evaluation.holdout import BLEND
-from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import View, coloured
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import SHARED_TREND, change_layer
 from sae_core.publishing.maps.slides import picture
-from sae_core.publishing.report.trends import trend_findings
+from sae_core.publishing.report.findings import trend_findings
+from tests.support import outcome_of
 
 PAIR = (2015, 2018)
 MODELS = [
@@ -48,16 +49,19 @@ def unlike():
 
 
 def mapped(trend, model, pair=PAIR, style=None):
-    book, (layer,) = Book(), coloured([change_layer(trend, model, pair)], style or Style())
-    content = book.layer(trend, trend.latest, View(model, "change", pair=pair), layer)
-    return layer, content, book.parts[content["sheet"]]
+    map_data, (layer,) = (
+        MapData(),
+        coloured([change_layer(trend.trend(model), pair)], style or Style()),
+    )
+    content = map_data.layer(trend, trend.latest, View(model, "change", pair=pair), layer)
+    return layer, content, map_data.parts[content["estimateSet"]]
 
 
 @pytest.mark.parametrize("model", ["Logistic", "REML", "Pooled"])
 def test_a_shared_trend_is_one_finding_and_one_colour(alike, model):
-    layer, content, sheet = mapped(alike, model)
+    layer, content, estimate_set = mapped(alike, model)
     assert SHARED_TREND in content["finding"] and "clearly" not in content["finding"]
-    assert not set(sheet["verdict"]) & set("+-")
+    assert not set(estimate_set["verdict"]) & set("+-")
     assert len(content["palette"]) == len(set(content["detail"]["values"])) == 1
     assert trend_findings(alike, model)[1] == SHARED_TREND
     view, frame = View(model, "change", pair=PAIR), map_frame(alike.latest.study)
@@ -65,15 +69,15 @@ def test_a_shared_trend_is_one_finding_and_one_colour(alike, model):
 
 
 def test_a_model_whose_areas_turn_out_to_change_alike_says_so_to_one_decimal(example):
-    obesity = example("profile").by_name["Obesity"]
-    rise = obesity.change("Rao-Yu", (2018, 2023)).table["estimate"]
+    obesity = outcome_of(example("profile"), "Obesity")
+    rise = obesity.trend("Rao-Yu").change((2018, 2023)).table["estimate"]
     _, content, _ = mapped(obesity, "Rao-Yu", (2018, 2023))
     assert [entry[0] for entry in content["legend"]] == [f"{100 * rise.mean():.1f} pts"]
     assert SHARED_TREND in content["finding"]
 
 
 def test_the_users_own_breaks_are_kept_under_a_shared_trend(alike):
-    middle = alike.change("Logistic", PAIR).table["estimate"].median()
+    middle = alike.trend("Logistic").change(PAIR).table["estimate"].median()
     assert (
         len(mapped(alike, "Logistic", style=Style("custom", breaks=(middle,)))[1]["palette"]) == 2
     )
@@ -81,9 +85,9 @@ def test_the_users_own_breaks_are_kept_under_a_shared_trend(alike):
 
 @pytest.mark.parametrize("model", ["Direct", "Logistic", "REML"])
 def test_areas_that_change_differently_keep_their_own_verdicts(unlike, model):
-    _, content, sheet = mapped(unlike, model)
-    rose, fell = (sheet["verdict"].count(sign) for sign in "+-")
-    assert rose > 5 and fell > 2 and "+" not in sheet["verdict"][:10]
+    _, content, estimate_set = mapped(unlike, model)
+    rose, fell = (estimate_set["verdict"].count(sign) for sign in "+-")
+    assert rose > 5 and fell > 2 and "+" not in estimate_set["verdict"][:10]
     counts = f"{rose} clearly rose and {fell} clearly fell"
     assert counts in content["finding"] and counts in trend_findings(unlike, model)[1]
 
@@ -94,7 +98,7 @@ def test_one_area_that_goes_its_own_way_is_not_hidden_in_a_shared_trend():
 
 
 def test_direct_estimates_never_share_a_trend_and_pooled_years_always_do(alike, unlike):
-    assert not alike.shares_trend("Direct", PAIR) and unlike.shares_trend("Pooled", PAIR)
+    assert not alike.trend("Direct").is_shared(PAIR) and unlike.trend("Pooled").is_shared(PAIR)
     assert set(alike.changes.query("model == 'Pooled'")["note"]) == {
         "it rests on a model in which all areas change alike"
     }
@@ -105,4 +109,4 @@ def test_a_blend_shares_a_trend_only_if_its_areas_changes_do(alike, unlike):
     blends = [
         replace(each, holdout=replace(each.holdout, blend=weights)) for each in (alike, unlike)
     ]
-    assert [each.shares_trend(BLEND, PAIR) for each in blends] == [True, False]
+    assert [each.trend(BLEND).is_shared(PAIR) for each in blends] == [True, False]

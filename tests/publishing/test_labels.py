@@ -16,18 +16,18 @@ from numpy.testing import assert_allclose
 
 from benchmarks.panels import panel_table, table_analysis
 from sae_core import run
+from sae_core.estimation.sections import SubtotalSection
 from sae_core.publishing.atlas import as_atlas
-from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.headings import group_in_words, heading
 from sae_core.publishing.maps.layers import View, coloured
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import any_layer
 from sae_core.publishing.maps.slides import picture
 from sae_core.publishing.outputs import downloads, output_files, picture_name
 from sae_core.reading.indicators import in_words, opposite
-from sae_core.summaries.sections import SubtotalSection
-from tests.support import ROOT
+from tests.support import ROOT, outcome_of
 
 
 def words_in(svg):
@@ -39,7 +39,7 @@ def drawn(results, *views):
     return words_in(picture(results.latest, views, layers, map_frame(results.latest.study), "svg"))
 
 
-def book_in(atlas):
+def map_data_in(atlas):
     return json.loads(atlas.decode().rpartition("openAtlas(")[2].rpartition(");</script>")[0])
 
 
@@ -60,18 +60,18 @@ def test_matplotlib_is_not_loaded_until_a_picture_is_drawn():
 def test_the_uninsured_are_nowhere_labelled_as_insured(example):
     results = example("insurance")
     (group,) = results.analysis.subtotals
-    view, book = View("Two-stage", subtotal=group), book_in(as_atlas(results))
-    layers = [each for each in book["layers"] if each["choice"]["people"] == group.name]
-    sheet = book["parts"][layers[0]["sheet"]]
+    view, map_data = View("Two-stage", subtotal=group), map_data_in(as_atlas(results))
+    layers = [each for each in map_data["layers"] if each["choice"]["people"] == group.name]
+    estimate_set = map_data["parts"][layers[0]["estimateSet"]]
     labels = [
         *(layer[key] for layer in layers for key in ("heading", "legendTitle")),
-        *(sheet["heading"], sheet["outcome"], drawn(results, view)),
+        *(estimate_set["heading"], estimate_set["outcome"], drawn(results, view)),
         picture_name(results, [view], "png"),
     ]
     for label in labels:
         assert "uninsured" in label.lower()
         assert not re.search(r"\binsured|with health insurance", label, re.I)
-    assert book["layers"][0]["legendTitle"] == "Insured: Estimate"
+    assert map_data["layers"][0]["legendTitle"] == "Insured: Estimate"
 
 
 def test_the_insured_and_the_uninsured_do_not_share_a_scale(example):
@@ -131,12 +131,12 @@ def coded():
 
 def test_the_atlas_names_outcomes_in_words_and_keeps_those_of_one_name_apart(coded):
     atlas = as_atlas(coded)
-    book = book_in(atlas)
+    map_data = map_data_in(atlas)
     expected = {"Current smoking (CURRENT_SMOKER)", "Current smoking (CSMOKING)", "Binge drinker"}
-    assert {layer["choice"]["outcome"] for layer in book["layers"]} == expected
-    sheets = [book["parts"][layer["level"]] for layer in book["layers"]]
-    assert {sheet["outcome"] for sheet in sheets} == expected
-    assert len({sheet["series"] for sheet in sheets}) == 3
+    assert {layer["choice"]["outcome"] for layer in map_data["layers"]} == expected
+    estimate_sets = [map_data["parts"][layer["level"]] for layer in map_data["layers"]]
+    assert {estimate_set["outcome"] for estimate_set in estimate_sets} == expected
+    assert len({estimate_set["series"] for estimate_set in estimate_sets}) == 3
     assert b"could be made: High blood pressure." in atlas
 
 
@@ -152,13 +152,13 @@ def test_what_programs_read_keeps_the_outcomes_own_names(coded):
 
 def test_downloads_hold_the_chosen_year_and_name_it(example, tmp_path):
     results = example("profile")
-    files = downloads(results, results.by_name["Obesity"], 2019)
+    files = downloads(results, outcome_of(results, "Obesity"), 2019)
     names = [files[key][0] for key in ("map.svg", "estimates.geojson", "estimates.gpkg")]
     assert names == ["obesity-2019-map.svg", "2019-estimates.geojson", "2019-estimates.gpkg"]
     assert "Obesity, adults, West Virginia counties, 2019" in words_in(files["map.svg"][1]())
     assert (
         files["map.png"][1]()
-        != downloads(results, results.by_name["Obesity"], 2020)["map.png"][1]()
+        != downloads(results, outcome_of(results, "Obesity"), 2020)["map.png"][1]()
     )
     expected = results.published_estimates.query("period == 2019")
     for key in ("estimates.geojson", "estimates.gpkg"):
@@ -173,7 +173,7 @@ def test_downloads_hold_the_chosen_year_and_name_it(example, tmp_path):
 
 
 def test_an_outcome_that_lacks_the_year_is_left_out_and_not_given_for_another(coded):
-    files = downloads(coded, coded.by_name["_RFBING5"], 2015)
+    files = downloads(coded, outcome_of(coded, "_RFBING5"), 2015)
     assert "map.png" not in files
     layer = gpd.read_file(io.BytesIO(files["estimates.geojson"][1]()))
     assert set(layer["outcome"]) == {"CURRENT_SMOKER", "CSMOKING"}
@@ -188,7 +188,7 @@ def test_without_periods_the_downloads_are_the_files_of_a_run(example):
 
 
 def test_a_pictures_name_has_its_measure_and_years_and_is_never_too_long(example):
-    shown = example("profile").by_name["Obesity"].periods[2020]
+    shown = outcome_of(example("profile"), "Obesity").periods[2020]
     change, error = View("Rao-Yu", "change", pair=(2018, 2023)), View("Rao-Yu", "se")
     assert picture_name(shown, [change], "png") == "obesity-change-2018-to-2023-map.png"
     assert (
@@ -210,15 +210,17 @@ def test_the_types_that_the_scripts_are_checked_against_are_those_of_the_data(ex
             declared(parent) if parent else set()
         )
 
-    book = Book().every_view(example("profile").outcomes[:1])
-    layer = book["layers"][-1]
-    ground, change, level = (book["parts"][layer[key]] for key in ("ground", "sheet", "level"))
+    map_data = MapData().every_view(example("profile").outcomes[:1])
+    layer = map_data["layers"][-1]
+    geography, change, level = (
+        map_data["parts"][layer[key]] for key in ("geography", "estimateSet", "level")
+    )
     samples = {
         "Layer": layer,
-        "Ground": ground,
-        "Geometry": ground["geometry"],
-        "ChangeSheet": change,
-        "LevelSheet": {**level, "isChange": None},
+        "Geography": geography,
+        "Geometry": geography["geometry"],
+        "ChangeSet": change,
+        "LevelSet": {**level, "isChange": None},
         "Overall": change["whole"],
     }
     for name, sample in samples.items():

@@ -5,7 +5,7 @@ import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 from pages.ui import map_view
-from sae_core.publishing.maps.streets import CREDIT, TILES, street_tiles
+from sae_core.publishing.maps.viewer import CREDIT, TILES, street_tiles
 
 
 def page_with_two_maps():

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from sae_core import run
 from sae_core.publishing import theme
-from sae_core.publishing.maps.book import Book, to_be_written
 from sae_core.publishing.maps.classes import Style, classify, parse_breaks
+from sae_core.publishing.maps.map_data import MapData, to_be_written
 from sae_core.publishing.report.summary_tables import estimates_table
 from tests.support import ROOT, direct_analysis, refused, require
 
@@ -57,11 +57,11 @@ def test_a_map_and_its_table_agree_on_estimates_at_the_edge_of_a_digit(in_javasc
     table = pd.DataFrame({"area": list("abcd"), "p": [0.12349999, 0.23450001, 1 / 16, 0.3125]})
     models = [{"method": "direct"}]
     results = run(direct_analysis(table.assign(n=1600), models, estimate="p", n="n"))
-    book = Book()
-    sheet = book.parts[book.sheet(results, results, results.published.name)]
+    map_data = MapData()
+    estimate_set = map_data.parts[map_data.estimate_set(results, results, results.published.name)]
     shown = estimates_table(results.published_estimates, "percent")["Estimate"]
     expected = ["12.3%", "23.5%", "6.2%", "31.2%"]
-    assert in_javascript(sheet["estimate"], "percent") == list(shown) == expected
+    assert in_javascript(estimate_set["estimate"], "percent") == list(shown) == expected
 
 
 def test_a_number_just_under_a_thousand_has_no_exponent_and_zero_no_sign():

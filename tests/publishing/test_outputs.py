@@ -12,16 +12,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sae_core import run, write_outputs
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.estimation import contrasts
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps import static_map, viewer
-from sae_core.publishing.maps.book import FLAT, Book
 from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, legend_entries
+from sae_core.publishing.maps.map_data import FLAT, MapData
 from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import TABLES
-from sae_core.summaries import contrasts
 from tests.support import AWKWARD, awkward_analysis, direct_analysis, refused
 
 
@@ -32,23 +32,27 @@ def written(tmp_path_factory):
     return folder
 
 
-def sheet_in(atlas):
-    book = json.loads(atlas.decode().rpartition("openAtlas(")[2].rpartition(");</script>")[0])
-    return book["layers"] and book["parts"][book["layers"][0]["sheet"]]
+def estimates_in(atlas):
+    map_data = json.loads(atlas.decode().rpartition("openAtlas(")[2].rpartition(");</script>")[0])
+    return map_data["layers"] and map_data["parts"][map_data["layers"][0]["estimateSet"]]
 
 
 def test_the_atlas_has_no_unreliable_direct_estimate_and_no_model_with_a_problem(example):
     results = example("radon")
     flags = results.estimates.query("model == 'Direct'")["reliability"]
     barred = list(flags.isin(["unreliable", "not estimated"]))
-    assert [each is None for each in sheet_in(as_atlas(results))["direct"]["estimate"]] == barred
-    direct = OneOutcome(results.analysis.revised(publish="Direct"), results.study, results.fitted)
-    assert [each is None for each in sheet_in(as_atlas(direct))["estimate"]] == barred
+    assert [
+        each is None for each in estimates_in(as_atlas(results))["direct"]["estimate"]
+    ] == barred
+    direct = OutcomeResults(
+        results.analysis.revised(publish="Direct"), results.study, results.fitted
+    )
+    assert [each is None for each in estimates_in(as_atlas(direct))["estimate"]] == barred
     table = pd.DataFrame({"area": list("abcdef"), "p": 0.0, "n": 50})
     eventless = as_atlas(
         run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
     )
-    assert sheet_in(eventless) == [] and b"no estimates fit to publish" in eventless
+    assert estimates_in(eventless) == [] and b"no estimates fit to publish" in eventless
 
 
 @pytest.mark.parametrize("name", ["radon", "dental", "smoking"])
@@ -65,7 +69,7 @@ def test_a_flat_map_has_one_colour_and_says_so():
     rates = np.random.default_rng(0).binomial(100, 0.14, 60) / 100
     table = pd.DataFrame({"area": range(100, 160), "p": rates, "n": 100})
     results = run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
-    layer = Book().every_view([results])["layers"][0]
+    layer = MapData().every_view([results])["layers"][0]
     assert len(layer["palette"]) == 1 and FLAT in layer["finding"]
 
 
@@ -113,7 +117,7 @@ def test_gis_files_hold_the_estimates(written):
 
 def test_suppression_holds_in_every_export(example, tmp_path):
     open_ = example("radon")
-    results = OneOutcome(
+    results = OutcomeResults(
         open_.analysis.revised(reliability={"suppress": True}), open_.study, open_.fitted
     )
     hidden = results.estimates.query("model == 'Fay-Herriot' and reliability == 'suppressed'")
@@ -125,11 +129,13 @@ def test_suppression_holds_in_every_export(example, tmp_path):
     assert secret not in (tmp_path / "report.html").read_text("utf-8").split("</script>", 1)[1]
     for measure in ("estimate", "count", "rank", "exceedance", "se"):
         assert build_layer(results, View("Fay-Herriot", measure)).values.isna().sum() == len(hidden)
-    sheet = sheet_in(as_atlas(results))
+    estimate_set = estimates_in(as_atlas(results))
     for row in results.study.frame.index.get_indexer(hidden["area"]):
-        assert {sheet["estimate"][row], sheet["se"][row], sheet["direct"]["estimate"][row]} == {
-            None
-        }
+        assert {
+            estimate_set["estimate"][row],
+            estimate_set["se"][row],
+            estimate_set["direct"]["estimate"][row],
+        } == {None}
 
 
 def test_simulated_data_say_so_in_every_export(example, tmp_path):
@@ -172,7 +178,7 @@ def test_every_measure_can_be_mapped(example, measure):
     other = "Direct" if measure == "difference" else "poverty_percent"
     view, frame = View("Multilevel", measure, threshold=0.6, other=other), map_frame(results.study)
     layers = coloured([build_layer(results, view)], Style())
-    assert layers[0].legend in Book().layer(results, results, view, layers[0])["legendTitle"]
+    assert layers[0].legend in MapData().layer(results, results, view, layers[0])["legendTitle"]
     assert len(set(layers[0].classes.index) - {-1}) > 1
     assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
         frame, layers, "Title", "", "svg"

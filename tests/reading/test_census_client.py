@@ -10,9 +10,9 @@ import pytest
 from benchmarks.simulation import analysis_of
 from sae_core import InputError, run
 from sae_core.analysis.census_tables import fetch_census_tables, with_census_tables
-from sae_core.progress import Progress
-from sae_core.publishing.exports import as_project
+from sae_core.analysis.project.archive import as_project
 from sae_core.reading.census_client import Place
+from sae_core.runtime.progress import Progress
 from tests.census_mock import KEY
 
 PLACE = Place(2019, "42", tracts=False)

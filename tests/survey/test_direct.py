@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sae_core.families.proportion import PROPORTION
+from sae_core.families import proportion
 from sae_core.survey.design import Survey
 from sae_core.survey.design_effects import intraclass_correlation
 from sae_core.survey.direct import direct_estimates
@@ -134,7 +134,7 @@ def survey_of(outcome, weight, cluster=None):
 
 def test_a_simple_random_sample_has_the_textbook_variance():
     survey = survey_of([1] * 30 + [0] * 70, 5.0)
-    found = direct_estimates(survey, survey.respondents["area"], PROPORTION).iloc[0]
+    found = direct_estimates(survey, survey.respondents["area"], proportion.FAMILY).iloc[0]
     assert_allclose(
         found[["variance", "design_effect", "smoothed_size"]].astype(float), [0.21 / 99, 1, 100]
     )
@@ -158,7 +158,8 @@ def test_intervals_hold_the_estimate_whatever_the_weights_scale(people, scale):
     outcome, weight = map(np.array, zip(*people, strict=True))
     surveys = survey_of(outcome, weight), survey_of(outcome, weight * scale)
     first, second = (
-        direct_estimates(each, each.respondents["area"], PROPORTION).iloc[0] for each in surveys
+        direct_estimates(each, each.respondents["area"], proportion.FAMILY).iloc[0]
+        for each in surveys
     )
     assert 0 <= first["lower"] <= first["estimate"] <= first["upper"] <= 1
     assert first["effective_size"] > 0

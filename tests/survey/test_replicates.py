@@ -5,9 +5,8 @@ from numpy.testing import assert_allclose
 
 from benchmarks.simulation import analysis_of
 from sae_core import run
-from sae_core.analysis.project.archive import read_project
+from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.evaluation.folds import make_folds
-from sae_core.publishing.exports import as_project
 from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile
 from sae_core.study.replicate_weights import guess_replicates

@@ -8,12 +8,13 @@ from sae_core.errors import counted, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import is_zip_column
 from sae_core.geography.area_kinds import possible_states
+from sae_core.geography.counties import COUNTY_DIGITS
 from sae_core.study.matching import NO_MATCH
 from sae_core.study.sections import PRECISION_KEYS
 from sae_core.study.study import Study
 
-_MOST_USED, _FEW_USED = 0.75, 0.25
-_THIN = 30
+_MOST_USED, _FEW_USED = 0.75, 0.25  # shares of the respondents, for what deserves a remark
+_THIN = 30  # effective respondents; the NCHS's least for a direct estimate
 
 
 def loss_in_words(study: Study) -> str:
@@ -52,16 +53,16 @@ def _unmatched_in_words(study: Study) -> str:
 
 def doubts(study: Study) -> list[str]:
     """What should give the user pause before any model is fitted."""
-    found = [loss_in_words(study), _unmatched_in_words(study)]
+    sentences = [loss_in_words(study), _unmatched_in_words(study)]
     if study.link.is_identity and len(study.frame.codes) > 1 and study.sample.survey is not None:
         sizes = study.sample.direct["n"].groupby(study.sample.area_number).transform("sum")
         if (share := sizes.max() / study.sample.direct["n"].sum()) > _MOST_USED:
             name = study.frame.names[study.frame.code_of_row[study.area_of_direct[sizes.argmax()]]]
-            found.append(
+            sentences.append(
                 f"{share:.0%} of the respondents are in {name}, so the survey says little about "
                 f"the other areas. To map within it, you need tracts. {for_tracts(True)}"
             )
-    return list(filter(None, found))
+    return list(filter(None, sentences))
 
 
 def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
@@ -90,7 +91,7 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
                 else ""
             ],
         ]
-        found = [
+        sentences = [
             f"{study.sample.direct['n'].sum():,.0f} respondents in {surveyed} (column "
             f"{source.area}), {', '.join(filter(None, design))}."
         ]
@@ -98,12 +99,12 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         assert analysis.direct is not None
         given = dict(analysis.direct)
         precision = next(given[key] for key in (*PRECISION_KEYS, "n") if given[key])
-        found = [
+        sentences = [
             f"Direct estimates for {surveyed} (column {source.area}), from {given['estimate']}"
-            f"{' in percent' * given['percent']}, with their precision from {precision}."
+            f"{' in percent' if given['percent'] else ''}, with their precision from {precision}."
         ]
     if outside := next(each for each in study.matches if each.is_survey).outside:
-        found[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
+        sentences[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
     weights = study.sample.direct["weight_total"].fillna(study.sample.direct["smoothed_size"])
     level = weights @ study.sample.direct["estimate"] / weights.sum()
     amount = f"{level:.1%}" if study.family.in_percent else f"{level:,.4g} on average"
@@ -112,19 +113,21 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         if study.frame.periods
         else ""
     )
-    found.append(
+    sentences.append(
         f"{analysis.outcome_label or 'The outcome'}: about {amount} in the survey as a whole."
     )
-    built_in = " Their adults, covariates and shapes are built in." * bool(
-        analysis.areas and analysis.areas.builtin
+    built_in = (
+        " Their adults, covariates and shapes are built in."
+        if analysis.areas and analysis.areas.builtin
+        else ""
     )
-    found.append(
+    sentences.append(
         f"The estimates will be for {len(study.frame.codes):,} "
         f"{place_in_words(study) or 'areas'}{when}. "
         f"The survey reaches {'all' if reached == len(study.frame.codes) else f'{reached:,}'} of "
         f"them.{built_in}"
     )
-    return found
+    return sentences
 
 
 class Advice(NamedTuple):
@@ -136,18 +139,18 @@ class Advice(NamedTuple):
 
 def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     """The most valuable first."""
-    survey, found = analysis.survey, []
+    survey, advice = analysis.survey, []
     source, link = analysis.source, analysis.crosswalk
     is_us = counties.are_counties(study.frame.codes.str[:5])
-    are_tracts = is_us and len(study.frame.codes[0]) > 5
-    fetch = " Get Census data, on the Data page, fetches it with a free key." * is_us
+    are_tracts = is_us and len(study.frame.codes[0]) > COUNTY_DIGITS
+    fetch = " Get Census data, on the Data page, fetches it with a free key." if is_us else ""
     if (
         study.frame.boundaries is None
         and source
         and len(possible_states(source.area, study.frame.codes.to_series()))
     ):
         how = "Your areas seem to be US counties. Choose the built-in counties, and their state."
-        found.append(Advice("The counties' state, to draw a map", how, "Areas"))
+        advice.append(Advice("The counties' state, to draw a map", how, "Areas"))
     elif study.frame.boundaries is None:
         how = "A GeoJSON file or zipped shapefile with the same codes as your areas."
         if are_tracts:
@@ -155,51 +158,51 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
                 "The Census Bureau's cartographic boundary file of your state's tracts, for the "
                 "same census as your codes."
             )
-        found.append(Advice("Boundaries, to draw a map", how + fetch, "Map"))
+        advice.append(Advice("Boundaries, to draw a map", how + fetch, "Map"))
     if survey and not survey.weight:
         how = (
             "Without them the estimates describe the respondents, who may differ from everyone "
             "else."
         )
-        found.append(Advice("The survey's weights", how, "Survey"))
+        advice.append(Advice("The survey's weights", how, "Survey"))
     if study.frame.covariates.empty:
         how = (
             "Facts that are known for every area, such as poverty, are what tell areas with few "
             "respondents apart."
         )
-        found.append(Advice("Covariates", how + fetch, "More covariates"))
+        advice.append(Advice("Covariates", how + fetch, "More covariates"))
     if not study.population.is_known:
         how = "A table with a row for each area and its people gives counts and totals."
-        found.append(Advice("Each area's population", how + fetch, "Areas"))
+        advice.append(Advice("Each area's population", how + fetch, "Areas"))
     if survey and not study.population.margins:
         how = (
             "It lets the model use who the respondents are, and gives estimates for groups. Load a "
             "table with a row for each area, age band and sex, or the ACS's table B01001 from "
             "data.census.gov. The survey needs the same variables."
         )
-        found.append(Advice("Population by age and sex", how + fetch, "Population"))
+        advice.append(Advice("Population by age and sex", how + fetch, "Population"))
     if link and link.builtin == "metro":
         how = (
             "A metro area says nothing of how its counties differ, nor of rural ones. BRFSS's "
             "public files have no counties, but your state's coordinator holds them."
         )
-        found.append(Advice("Each respondent's county", how, "Survey"))
+        advice.append(Advice("Each respondent's county", how, "Survey"))
     if study.sample.direct["smoothed_size"].median() < _THIN and not study.frame.periods:
         how = (
             "A typical surveyed area has few respondents. Put several years in one file, to pool "
             "them or fit a trend."
         )
-        found.append(Advice("More years of the survey", how, "Survey"))
+        advice.append(Advice("More years of the survey", how, "Survey"))
     if analysis.areas and analysis.areas.builtin and not analysis.covariates:
         how = (
             "The built-in ones are general, and from 2013 to 2022. Add any that are newer or "
             "closer to the outcome, such as CDC's Social Vulnerability Index."
         )
-        found.append(Advice("Covariates of your own", how, "More covariates"))
+        advice.append(Advice("Covariates of your own", how, "More covariates"))
     if survey and source and is_us and not are_tracts:
         has_zip = is_zip_column(source.area) or bool(link and link.builtin == "zip")
-        found.append(Advice("For tracts instead of counties", for_tracts(has_zip)))
-    return found
+        advice.append(Advice("For tracts instead of counties", for_tracts(has_zip)))
+    return advice
 
 
 def for_tracts(has_zip: bool) -> str:

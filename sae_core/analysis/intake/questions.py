@@ -22,10 +22,13 @@ from sae_core.study.replicate_weights import guess_replicates, numbered_columns
 
 _LISTS = ("covariates", "margins")
 _MOST_ANSWERS, _NATIONAL = 8, 40
+"""More answers than this make a measurement; so many states, a nation."""
 _STRAYS, _NEARLY_ALL = 0.01, 0.9
+"""A state's share of the rows, to be ignored or to be offered first."""
 _REPRESENTED, _OF_ITS_DUE = 0.4, 0.1
 """A survey is of a whole state if this share of its adults live in counties with at least
 that part of their due of rows."""
+_AREA_COLUMNS = 4  # code, name, state and population; any more are covariates
 
 
 class Place(NamedTuple):
@@ -77,20 +80,20 @@ class Intake:
     def columns(self) -> dict[str, str | None]:
         """By key: the survey's area and, of respondents, their weight, stratum and cluster."""
         keys = ("weight", "stratum", "cluster") * self.of_respondents
-        found = {key: roles.guess_column(self.table, key) for key in keys}
+        guesses = {key: roles.guess_column(self.table, key) for key in keys}
         if self.of_respondents and (replicates := guess_replicates(self.table)):
-            found["weight"] = replicates.weight
+            guesses["weight"] = replicates.weight
         area = self._likely_area()
-        is_other = area in (found.get("weight"), *roles.guess_outcomes(self.table))
-        return {"area": None if is_other else area, **found} | self.corrections
+        is_other = area in (guesses.get("weight"), *roles.guess_outcomes(self.table))
+        return {"area": None if is_other else area, **guesses} | self.corrections
 
     def _likely_area(self) -> str | None:
         """The column that has most codes in common with the user's crosswalk, areas or map."""
         for role in ("crosswalk", "areas", "boundaries"):
             for name in self._having(role):
                 other = sorting.preview(self.files[name], role)
-                own = roles.guess_column(other, "source" if role == "crosswalk" else "area")
-                known = set(map(cells.key, other.codes(own).dropna())) if own else set()
+                area = roles.guess_column(other, "source" if role == "crosswalk" else "area")
+                known = set(map(cells.key, other.codes(area).dropna())) if area else set()
                 shared = {
                     column: len(known & set(map(cells.key, values.dropna().unique())))
                     for column, values in self.table.frame.iloc[:, :400].items()
@@ -126,8 +129,8 @@ class Intake:
 
     def _varying(self, role: str) -> str | None:
         """The column of years, or of kinds of outcome, if the whole file has several."""
-        found = next(iter(roles.named_like(self.table, role)), None)
-        return found if found and sorting.whole_column(self.file, found).nunique() > 1 else None
+        column = next(iter(roles.named_like(self.table, role)), None)
+        return column if column and sorting.whole_column(self.file, column).nunique() > 1 else None
 
     @cached_property
     def years(self) -> str | None:
@@ -159,8 +162,8 @@ class Intake:
     @property
     def likely_outcomes(self) -> list[str]:
         """The one that needs no asking, if there is one."""
-        found = roles.guess_outcomes(self.table) if self.of_respondents else list(self.outcomes)
-        return [name for name in found if name in self.outcomes] if len(found) == 1 else []
+        guesses = roles.guess_outcomes(self.table) if self.of_respondents else list(self.outcomes)
+        return [name for name in guesses if name in self.outcomes] if len(guesses) == 1 else []
 
     @property
     def allows_several(self) -> bool:
@@ -179,10 +182,10 @@ class Intake:
         """Those to choose yes and no from; none if that is plain, or if they are amounts."""
         if not self.of_respondents:
             return []
-        found = sorting.whole_column(self.file, outcome).dropna().unique()
-        if are_yes_or_no(found) or self._is_amount(outcome):
+        distinct = sorting.whole_column(self.file, outcome).dropna().unique()
+        if are_yes_or_no(distinct) or self._is_amount(outcome):
             return []
-        return list(in_natural_order(list(found[:200])))
+        return list(in_natural_order(list(distinct[:200])))
 
     def suspects(self, outcome: str) -> list[str]:
         """Of an amount: the values that look like codes for no answer."""
@@ -205,44 +208,46 @@ class Intake:
                 hint="It needs one, such as their county or ZIP code. If it has, choose it under "
                 "'Wrong columns?' below.",
             )
-        if own := self._having("areas") or self._having("boundaries"):
-            whole = Place(f"The areas of {own[0]}", self._beside_own_areas(own[0]))
-            return self._with_its_states(own[0], whole)
+        if given := self._having("areas") or self._having("boundaries"):
+            whole = Place(f"The areas of {given[0]}", self._beside_own_areas(given[0]))
+            return self._with_its_states(given[0], whole)
         if self._having("crosswalk"):
             return [Place(f"The areas of {self._having('crosswalk')[0]}", {})]
         if self.kind == "state":
             return [Place("All states", {"areas": {"builtin": "states"}})]
         if self.kind in ("tract", "other"):
-            states = counties.states().loc[self.states.index].itertuples()
+            states = counties.states().loc[self.states.index, ["name", "abbreviation"]]
             return [
-                *(_counties_of(state.name, {}, state=[state.abbreviation]) for state in states),
+                *(_counties_of(name, {}, state=[short]) for name, short in states.to_numpy()),
                 Place(f"The survey's own {IN_WORDS[self.kind]}s", {}),
             ]
-        found = self._counties()
+        offered = self._counties()
         if self.kind == "metro":
             codes = sorted(set(self._codes) & set(places.metro_names().index))
             areas = {"builtin": "metro", "where": {"code": codes}}
-            found.append(
+            offered.append(
                 Place(f"Only the survey's {counted(len(codes), 'metro area')}", {"areas": areas})
             )
-        return found
+        return offered
 
     def _with_its_states(self, name: str, whole: Place) -> list[Place]:
         """First the state that nearly all of the survey is in, if there is one."""
-        file, found = self.files[name], {}
+        file, by_state = self.files[name], {}
         column = self.role_of[name] == "areas" and sorting.preview(file).find("state")
         for value in sorting.whole_column(file, column).dropna().unique() if column else ():
             if code := counties.state_code(value):
                 areas = sorting.section_of(file, "areas", False) | {"where": {column: value}}
-                found[code] = Place(
+                by_state[code] = Place(
                     counties.states()["name"][code], whole.sections | {"areas": areas}
                 )
-        if len(found) < 2:
+        if len(by_state) < 2:
             return [whole]
         rows = rows_by_county(self.kind, self._codes)
         shares = rows.groupby(rows.index.astype("str").str[:2]).sum() / rows.sum()
-        first = [found.pop(code) for code in shares.index[shares >= _NEARLY_ALL] if code in found]
-        return [*first, whole, *(found[code] for code in sorted(found))]
+        first = [
+            by_state.pop(code) for code in shares.index[shares >= _NEARLY_ALL] if code in by_state
+        ]
+        return [*first, whole, *(by_state[code] for code in sorted(by_state))]
 
     def _beside_own_areas(self, name: str) -> dict[str, Any]:
         """Where the user's areas are counties: the built-in covariates, and any link to them."""
@@ -250,7 +255,7 @@ class Intake:
         column = str(roles.guess_column(table, "area"))
         if kind_of(column, table.codes(column).str.zfill(5)) != "county":
             return {}
-        has_covariates = len(table.columns) > 4 and self.role_of[name] == "areas"
+        has_covariates = len(table.columns) > _AREA_COLUMNS and self.role_of[name] == "areas"
         return self._link() | ({} if has_covariates else {"covariates": [{"builtin": "counties"}]})
 
     def _link(self) -> dict[str, Any]:
@@ -267,12 +272,12 @@ class Intake:
         names = counties.states().set_index("abbreviation")["name"]
         is_national = len(shares) >= _NATIONAL
         main = sorted(shares.index if is_national else shares.index[shares >= _STRAYS])
-        found = [place(names[each], state=[each]) for each in sorted(main, key=names.__getitem__)]
+        offered = [place(names[each], state=[each]) for each in sorted(main, key=names.__getitem__)]
         if len(main) > 1:
             listed = " and ".join(names[main]) if len(main) == 2 else "All its states"
-            found.insert(0, place(listed, state=main))
+            offered.insert(0, place(listed, state=main))
         if shares.iloc[0] >= _NEARLY_ALL:
-            found.sort(key=lambda each: each.label != names[shares.index[0]])
+            offered.sort(key=lambda each: each.label != names[shares.index[0]])
         adults = table.loc[places.counties_in_use(rows.index)].query("state in @main")["adults"]
         reached = sorted(rows.index[state.isin(main)])
         if len(reached) < len(adults) and len(reached) > 1:
@@ -282,8 +287,8 @@ class Intake:
             only = place(
                 f"Only the {len(reached):,} counties that the survey reaches", code=reached
             )
-            found.insert(0 if is_local else len(found), only)
-        return found
+            offered.insert(0 if is_local else len(offered), only)
+        return offered
 
     def analysis(
         self, outcomes: dict[str, dict[str, Any]], place: Place, by_year: bool = True
@@ -300,8 +305,8 @@ class Intake:
         }
         words = [self.name_of(key) for key in outcomes]
         listed = [
-            {"name": name if words.count(name) == 1 else f"{name} ({key})", "column": key} | own
-            for name, (key, own) in zip(words, outcomes.items(), strict=True)
+            {"name": name if words.count(name) == 1 else f"{name} ({key})", "column": key} | keys
+            for name, (key, keys) in zip(words, outcomes.items(), strict=True)
         ]
         if self.of_respondents:
             replicates = guess_replicates(self.table)

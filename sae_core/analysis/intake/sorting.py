@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.geography.area_codes import area_codes
 from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of
@@ -18,6 +17,7 @@ from sae_core.reading.publishers import HUD
 from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.table import Table
+from sae_core.runtime.caching import Cache
 from sae_core.study.sections import PRECISION_KEYS
 
 ROLES = {
@@ -37,10 +37,11 @@ _MAP_MARKS = (
 _PLACE_WORDS = (
     r".*(fips|geo_?id|county|cnty|cty|zip|zcta|postal|msa|cbsa|metro|tract|state|location).*"
 )
-_NARROW = 12
+_NARROW = 12  # columns; a table of estimates or counts seldom has more, and a survey seldom fewer
 _ROLES: Cache[None, str] = Cache("likely role")
 _SHEETS: Cache[str, SourceFile] = Cache("sheets as files")
 _CODES: Cache[str, tuple[pd.Series, str | None]] = Cache("area codes")
+_CROSSWALK_COLUMNS = 5  # two codes, their names and a share
 
 
 def one_sheet(workbook: SourceFile, sheet: str) -> SourceFile:
@@ -73,15 +74,15 @@ def area_columns(file: SourceFile) -> dict[str, Kind]:
     """Those that may say where each row is, with their kinds, the most useful first."""
     table = preview(file)
     named = [name for name in table.columns if re.fullmatch(_PLACE_WORDS, cells.header_key(name))]
-    found: dict[str, Kind] = {}
+    kinds: dict[str, Kind] = {}
     for name in dict.fromkeys(filter(None, [roles.guess_column(table, "area"), *named[:8]])):
         try:
             codes = codes_in(file, name)[0]
         except InputError:
             continue
         if codes.nunique() > 1:
-            found[name] = kind_of(name, codes)
-    return dict(sorted(found.items(), key=lambda pair: list(IN_WORDS).index(pair[1])))
+            kinds[name] = kind_of(name, codes)
+    return dict(sorted(kinds.items(), key=lambda pair: list(IN_WORDS).index(pair[1])))
 
 
 def estimate_columns(table: Table) -> list[str]:
@@ -108,7 +109,7 @@ def _likely_role(file: SourceFile) -> str:
     has_answers = roles.guess_column(table, "outcome") or roles.guess_column(table, "weight")
     is_link = all(ends) and ends[0] != ends[1] and not has_answers
     if table.layout == HUD or (
-        is_link and (len(table.columns) <= 5 or roles.guess_column(table, "share"))
+        is_link and (len(table.columns) <= _CROSSWALK_COLUMNS or roles.guess_column(table, "share"))
     ):
         return "crosswalk"
     if wide.known_wide_tables(table):
@@ -130,24 +131,25 @@ def _likely_role(file: SourceFile) -> str:
 
 def sorted_roles(files: Sequence[SourceFile]) -> dict[str, str]:
     """Each file's likely role, with one survey at most, and one table of areas."""
-    found = {file.name: _ROLES.get(file, None, partial(_likely_role, file)) for file in files}
+    likely = {file.name: _ROLES.get(file, None, partial(_likely_role, file)) for file in files}
     by_name = {file.name: file for file in files}
     sources = sorted(
-        (name for name in found if found[name] in SOURCES), key=lambda name: found[name] != "survey"
+        (name for name in likely if likely[name] in SOURCES),
+        key=lambda name: likely[name] != "survey",
     )
     for name in sources[1:]:
-        if found[name] == "direct":
-            found[name] = (
+        if likely[name] == "direct":
+            likely[name] = (
                 "validation" if len(preview(by_name[name]).columns) <= _NARROW else "covariates"
             )
-    for name in (name for name in found if found[name] == "covariates"):
+    for name in (name for name in likely if likely[name] == "covariates"):
         table = preview(by_name[name])
         if re.search("truth|places|published", name, re.I) and estimate_columns(table):
-            found[name] = "validation"
-        elif "areas" not in found.values() and roles.guess_column(table, "population"):
+            likely[name] = "validation"
+        elif "areas" not in likely.values() and roles.guess_column(table, "population"):
             area = roles.guess_column(table, "area")
-            found[name] = "covariates" if table.frame[area].duplicated().any() else "areas"
-    return found
+            likely[name] = "covariates" if table.frame[area].duplicated().any() else "areas"
+    return likely
 
 
 def section_of(file: SourceFile, role: str, has_periods: bool) -> dict[str, Any]:

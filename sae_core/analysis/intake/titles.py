@@ -6,17 +6,18 @@ from contextlib import suppress
 import pandas as pd
 
 from sae_core.analysis.settings import Analysis, files_of
-from sae_core.caching import Cache
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
+from sae_core.geography.counties import COUNTY_DIGITS
 from sae_core.reading import roles
+from sae_core.runtime.caching import Cache
 from sae_core.study.loading import Loader
 from sae_core.study.respondents import survey_file
 from sae_core.study.sections import DirectSection, SurveySection, TableSection
 from sae_core.study.study import Study
 
 _YEAR = r"(?<!\d)(?:19[89]|20[0-4])\d"
-_MOST_STATES = 3
+_MOST_STATES = 3  # that a title has room to name
 _YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
 
@@ -27,10 +28,10 @@ def place_in_words(study: Study) -> str:
         return "metro areas"
     if not counties.are_counties(codes.str[:5]):
         is_states = not study.frame.periods and places.states_of(study.frame.names) is not None
-        return "states" * is_states
+        return "states" if is_states else ""
     states = counties.states()["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
     region = "US" if len(states) > _MOST_STATES else " and ".join(states)
-    if codes.str.len().max() <= 5:
+    if codes.str.len().max() <= COUNTY_DIGITS:
         return f"{region} counties"
     inside = counties.county_names().reindex(codes.str[:5].unique()).dropna()
     return f"{inside.iloc[0] if len(inside) == 1 else region} tracts"
@@ -47,13 +48,13 @@ def years_in_words(analysis: Analysis, study: Study) -> str:
 def _years_surveyed(analysis: Analysis) -> list[int]:
     if (source := analysis.source) is None:
         return []
-    found: list[int] = []
+    years: list[int] = []
     if (file := files_of(analysis).get(source.file)) is not None:
         rows = source.model_dump_json(include=set(TableSection.model_fields))
         with suppress(InputError):
-            found = _YEARS.get(file, rows, lambda: _years_in(analysis, source))
+            years = _YEARS.get(file, rows, lambda: _years_in(analysis, source))
     named = (re.findall(rf"{_YEAR}(?!\d)", name) for name in (source.sheet or "", source.file))
-    return found or list(map(int, next(filter(None, named), [])))
+    return years or list(map(int, next(filter(None, named), [])))
 
 
 def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list[int]:
@@ -64,9 +65,9 @@ def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list
     else:
         table = loader.table(source)
     for column in filter(None, map(table.find, roles.YEAR_COLUMNS)):
-        found = pd.Series(table.codes(column).dropna().unique(), dtype="str")
-        if len(found) and found.str.match(_YEAR).all():
-            return list(found.str[:4].astype(int).unique())
+        distinct = pd.Series(table.codes(column).dropna().unique(), dtype="str")
+        if len(distinct) and distinct.str.match(_YEAR).all():
+            return list(distinct.str[:4].astype(int).unique())
     return []
 
 

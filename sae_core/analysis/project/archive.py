@@ -7,23 +7,24 @@ import zipfile
 import zlib
 from dataclasses import replace
 from tokenize import TokenError
-from typing import IO, Any
+from typing import Any
 
 from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import of_outcome
 from sae_core.analysis.project.codecs import Table
-from sae_core.analysis.project.excerpts import files_without_respondents
+from sae_core.analysis.project.format_1 import opened
 from sae_core.analysis.project.migrations import migrated
 from sae_core.analysis.project.schema import FORMAT, RESULTS
 from sae_core.analysis.results import Results
-from sae_core.analysis.settings import Analysis, files_of, with_files, with_origin
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.analysis.trend import Trend
+from sae_core.analysis.settings import Analysis, files_of, table_sections, with_files, with_origin
 from sae_core.errors import InputError
+from sae_core.geography.boundaries import only_layer
 from sae_core.models.fit import Failure
-from sae_core.reading.source import SourceFile, check_archive
+from sae_core.reading.source import SourceFile, check_archive, unpacked
+from sae_core.reading.workbook import WORKBOOK_MARKS, only_sheets
+from sae_core.study.sections import BoundariesSection, SurveySection, TableSection
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
@@ -32,9 +33,9 @@ _MOST_FOR_BZIP2 = 4 * limits.MEGABYTE
 BESIDE = "outputs.json"
 
 
-def write_project(work: Results | Analysis, stream: IO[bytes], respondents: bool = True) -> None:
+def as_project(results: Results, respondents: bool = True) -> bytes:
     """Without `respondents`, the survey's file and rows are left out; its direct estimates stay."""
-    analysis = work.analysis if isinstance(work, Results) else work
+    stream, analysis = io.BytesIO(), results.analysis
     files = files_of(analysis) if respondents else files_without_respondents(analysis)
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_SETTINGS, analysis_text(analysis))
@@ -47,9 +48,10 @@ def write_project(work: Results | Analysis, stream: IO[bytes], respondents: bool
                 shutil.copyfileobj(source, target)
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
         whole = respondents or analysis.survey is None
-        outcomes = _saved_outcomes(work, archive, whole) if isinstance(work, Results) else []
+        outcomes = _saved_outcomes(results, archive, whole)
         content = json.dumps(manifest | {"outcomes": outcomes})
         archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
+    return stream.getvalue()
 
 
 def with_digests(project: bytes, digests: dict[str, str]) -> bytes:
@@ -61,23 +63,19 @@ def with_digests(project: bytes, digests: dict[str, str]) -> bytes:
 
 
 def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> list[Any]:
-    is_several = isinstance(results, SeveralOutcomes)
     saved: list[Any] = []
-    for own in results.outcomes:
+    for outcome in results.outcomes:
         if not whole:
             for table in ("overall", "subtotals", "regions", "changes", "validation", "notes"):
-                getattr(own, table)  # so that all that needs the respondents has been made
-            own = replace(own, study=own.study.without_respondents())
-        name = own.analysis.outcomes[0].name if is_several else ""
-        saved.append({"name": name, "results": RESULTS.save(own, archive)})
-    if isinstance(results, SeveralOutcomes):
-        saved += [{"name": each.name, "failure": each.reason} for each in results.failures]
-    return saved
+                getattr(outcome, table)  # so that all that needs the respondents has been made
+            outcome = replace(outcome, study=outcome.study.without_respondents())
+        saved.append({"name": outcome.name, "results": RESULTS.save(outcome, archive)})
+    return saved + [{"name": each.name, "failure": each.reason} for each in results.failures]
 
 
-def _loaded_outcome(analysis: Analysis, saved: Any, archive: zipfile.ZipFile) -> OneOutcome:
+def _loaded_outcome(analysis: Analysis, saved: Any, archive: zipfile.ZipFile) -> OutcomeResults:
     analysis, parts = of_outcome(analysis, saved["name"]), RESULTS.load(saved["results"], archive)
-    results = (Trend if parts["study"].frame.periods else OneOutcome)(analysis, **parts)
+    results = opened(analysis=analysis, **parts)
     named = {each.name for each in results.fitted} | {each.name for each in results.failures}
     if named - {model.name for model in analysis.models} or any(
         len(fit.areas.draws) != results.study.frame.size for fit in results.fitted
@@ -88,12 +86,12 @@ def _loaded_outcome(analysis: Analysis, saved: Any, archive: zipfile.ZipFile) ->
 
 def _loaded(analysis: Analysis, saved: list[Any], archive: zipfile.ZipFile) -> Results:
     if len(analysis.outcomes) < 2:
-        return _loaded_outcome(analysis, saved[0], archive)
+        return Results.of(_loaded_outcome(analysis, saved[0], archive))
     if sorted(each["name"] for each in saved) != sorted(each.name for each in analysis.outcomes):
         raise ValueError("the outcomes do not match the analysis")
-    return SeveralOutcomes(
+    return Results(
         analysis,
-        {s["name"]: _loaded_outcome(analysis, s, archive) for s in saved if "results" in s},
+        tuple(_loaded_outcome(analysis, s, archive) for s in saved if "results" in s),
         tuple(Failure(s["name"], str(s["failure"])) for s in saved if "results" not in s),
     )
 
@@ -158,3 +156,35 @@ def read_saved(source: SourceFile) -> tuple[Analysis, Results | None]:
             where=source.name,
             hint="Use another copy, or run the analysis again.",
         ) from None
+
+
+def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
+    """Of each file only the sheets, member or layer in use: the rest could hold anything."""
+    files = files_of(analysis)
+    kept: dict[str, SourceFile] = {}
+    survey = files.get(analysis.survey.file) if analysis.survey else None
+    for name, file in files.items():
+        users = [each for each in table_sections(analysis) if each.file == name]
+        users = [each for each in users if not isinstance(each, SurveySection)]
+        is_survey = survey is not None and file.digest == survey.digest
+        barred = [analysis.survey.sheet] if analysis.survey and is_survey else []
+        try:
+            content = _excerpt(file, users, barred) if users else None
+        except InputError:
+            content = None
+        kept |= {name: SourceFile(name, content)} if content else {}
+    return kept
+
+
+def _excerpt(
+    file: SourceFile, users: list[TableSection | BoundariesSection], barred: list[str | None]
+) -> bytes | None:
+    if isinstance(users[0], BoundariesSection):
+        return only_layer(file, users[0].layer)
+    with unpacked(file) as stream:
+        is_workbook = stream.read(4).startswith(WORKBOOK_MARKS)
+        stream.seek(0)
+        if is_workbook:
+            sheets = (each.sheet for each in users if isinstance(each, TableSection))
+            return only_sheets(file.name, stream, sheets, barred)
+        return None if barred else stream.read()

@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.project import packing
-from sae_core.caching import Cache
-from sae_core.deferred import gpd, shapely
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.deferred import gpd, shapely
 
 _SEEN: Cache[int | str, tuple[Any, Any]] = Cache("shared values")
 _PER_DEGREE = 10**6
+_MOST_DEFLATED = 1_000_000  # bytes; larger members take long and gain little
 
 
 class Codec(Protocol):
@@ -33,8 +34,8 @@ def _new_member(archive: zipfile.ZipFile, suffix: str) -> str:
 
 
 def _compression(size: int) -> int:
-    """Small members are mostly headers and repeats. Large ones would take long and gain little."""
-    return zipfile.ZIP_DEFLATED if size < 1_000_000 else zipfile.ZIP_STORED
+    """Small members are mostly headers and repeats."""
+    return zipfile.ZIP_DEFLATED if size < _MOST_DEFLATED else zipfile.ZIP_STORED
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,7 @@ class ByName:
 
 @dataclass(frozen=True)
 class Record:
-    """An object, by its saved keys. A key that an older project lacks takes `build`'s default."""
+    """An object, by its saved keys. A key that it lacks takes `build`'s default."""
 
     build: Callable[..., Any]
     keys: Mapping[str, Codec]
@@ -224,6 +225,7 @@ class Record:
         return {
             key: codec.save(getattr(value, self.attribute(key)), archive)
             for key, codec in self.keys.items()
+            if hasattr(value, self.attribute(key))
         }
 
     def load(self, saved: Any, archive: zipfile.ZipFile) -> Any:

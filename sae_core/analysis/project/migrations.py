@@ -4,6 +4,7 @@ A step sees only the manifest's JSON, the saved tables and the analysis file's v
 today's classes.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ _NO_AREA_EFFECT = {
     "area totals and subtotals are probably too narrow. Refit it with area_effect = true.",
     "explanation": "Real areas differ in all their groups at once.",
 }
+UNCHECKED = "It was saved before today's checks existed. Fit it again before publishing."
 
 
 def _untagged(value: Any) -> Any:
@@ -125,7 +127,9 @@ def _study_in_parts(old: Values, read: Reader) -> Values:
         {"source": areas.index, "target": areas.index, "share": 1.0, "inside": 1.0}
     )
     links = read(old["crosswalk"]) if old["crosswalk"] else links
-    links = links.assign(target=areas.index.get_indexer(links["target"])).set_index("source")
+    links = links.assign(target=areas.index.get_indexer(pd.Index(links["target"]))).set_index(
+        "source"
+    )
     link = {"table": _indexed(links, has_periods), "is_identity": not old["crosswalk"]}
     study = {key: old[key] for key in ("outcome_type", "validation", "matches", "notes")}
     if has_periods:
@@ -137,11 +141,23 @@ def _study_in_parts(old: Values, read: Reader) -> Values:
     return study | {"frame": frame, "sample": sample, "population": population, "link": link}
 
 
+def _check_id(title: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", title.lower().replace("'", "")))
+
+
 def _from_format_4(manifest: Values, analysis: Values, read: Reader) -> Values:
-    """Format 5 has the study in four parts, and periods apart from the areas' codes."""
+    """Format 5 has the study in four parts, periods apart from areas' codes, and checks' ids."""
     for results in (each["results"] for each in manifest["outcomes"] if "results" in each):
         has_periods = results["study"].get("timeline")
         results["study"] = _study_in_parts(results["study"], read)
+        targets, old = results.pop("benchmark_targets", None), []
+        for fit in results["fits"]:
+            fit["checks"] = [check | {"id": _check_id(check["title"])} for check in fit["checks"]]
+            if fit.pop("from_format_1", False):
+                fit["notes"].append(UNCHECKED)
+                old.append(fit)
+        if old and len(old) == len(results["fits"]):
+            results["format_1"] = {"targets": targets}
         for fit in results["fits"] if has_periods else ():
             for estimates in filter(None, (fit["areas"], fit["domains"])):
                 estimates["table"] = _with_plain_codes(read(estimates["table"]))

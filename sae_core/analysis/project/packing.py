@@ -1,14 +1,22 @@
 """Compressing numbers that lie on a grid, as rounded draws and coordinates do."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from sae_core import limits
+from sae_core.models.estimates import Estimates
+from sae_core.models.fit import Fit
 
 _VALUES_AT_ONCE = 250_000
 _BITS = 30
+STEPS = 16
+"""To a row's standard deviation, within a factor of root two."""
+STEPS_OVER_PERIODS = 256
+"""A change between periods can be far more certain than either of their values."""
+_BYTES_EACH = 4  # of a whole number, unpacked
 
 
 def packed(whole: np.ndarray) -> bytes:
@@ -20,7 +28,7 @@ def packed(whole: np.ndarray) -> bytes:
 
 
 def unpacked(content: bytes, count: int) -> np.ndarray:
-    if not 0 <= 4 * count <= limits.UNPACKED_BYTES:
+    if not 0 <= _BYTES_EACH * count <= limits.UNPACKED_BYTES:
         raise ValueError("an array is too large")
     planes = np.frombuffer(pa.decompress(content, 4 * count, "zstd"), np.uint8).reshape(4, count)
     folded = np.ascontiguousarray(planes.T).view("<u4").ravel()
@@ -35,10 +43,10 @@ class Grid(NamedTuple):
     step: np.ndarray
 
     def values(self, dtype: np.dtype) -> np.ndarray:
-        found = np.empty(self.whole.shape, dtype)
-        for rows in _blocks(found):
-            found[rows] = (self.whole[rows] + self.centre[rows, None]) * self.step[rows, None]
-        return found
+        values = np.empty(self.whole.shape, dtype)
+        for rows in _blocks(values):
+            values[rows] = (self.whole[rows] + self.centre[rows, None]) * self.step[rows, None]
+        return values
 
 
 def _blocks(values: np.ndarray) -> list[slice]:
@@ -68,3 +76,41 @@ def on_grid(values: np.ndarray) -> Grid | None:
         if not np.array_equal(again, block, equal_nan=True):
             return None
     return grid
+
+
+def rounded(draws: np.ndarray, steps: int) -> np.ndarray:
+    """Each row to multiples of a power of two. Its mean is kept, and so are bounds at 0 and 1."""
+    result = np.array(draws, order="C")
+    rows = result.reshape(-1, result.shape[-1])
+    for block in np.array_split(rows, 1 + rows.size // _VALUES_AT_ONCE):
+        # The mean deviation, unlike the standard one, is not widened much by a long tail.
+        spread = 1.25 * np.abs(block - block.mean(axis=1, keepdims=True)).mean(axis=1)
+        varies = spread > 0
+        step = np.exp2(np.round(np.log2(spread[varies, None] / steps))).astype(block.dtype)
+        whole = np.floor(exact := block[varies] / step)
+        part = exact - whole
+        stay = block.shape[1] - np.round(part.sum(axis=1, keepdims=True, dtype=float)).astype(int)
+        last = np.take_along_axis(np.sort(part, axis=1), np.maximum(stay - 1, 0), axis=1)
+        block[varies] = (whole + (part > last)) * step
+    return result
+
+
+def with_rounded_draws(fit: Fit, has_periods: bool) -> Fit:
+    steps = STEPS_OVER_PERIODS if has_periods else STEPS
+
+    def of_estimates(part: Estimates) -> Estimates:
+        people = (
+            part.population if part.population.shape[1] == 1 else rounded(part.population, steps)
+        )
+        return replace(part, draws=rounded(part.draws, steps), population=people)
+
+    def of_parts(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values[..., :1], rounded(values[..., 1:], steps)], axis=-1)
+
+    if (cells := fit.cells) is not None:
+        names = ("cell_part", "area_part", "totals", "domain_part")
+        held = {name: getattr(cells, name) for name in names}
+        parts: dict[str, Any] = {n: of_parts(part) for n, part in held.items() if part is not None}
+        cells = replace(cells, **parts)
+    domains = fit.domains and of_estimates(fit.domains)
+    return replace(fit, areas=of_estimates(fit.areas), domains=domains, cells=cells)

@@ -22,7 +22,7 @@ from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
-from sae_core.population.margin import Margin
+from sae_core.population.raking import Margin
 from sae_core.study.frame import Frame, Timeline
 from sae_core.study.link import Link
 from sae_core.study.matching import Doubt, Match
@@ -160,6 +160,7 @@ _PLOT = Record(
 _CHECK = Record(
     Check,
     {
+        "id": _TEXT,
         "title": _TEXT,
         "status": _TEXT,
         "verdict": _TEXT,
@@ -184,7 +185,6 @@ _FIT = Record(
         "checks": ListOf(_CHECK),
         "notes": _TEXTS,
         "design_based": _FLAG,
-        "from_format_1": _FLAG,
         "sources": Maybe(Table("regression", "borrowing", "extrapolated")),
     },
 )
@@ -207,8 +207,10 @@ RESULTS = Record(
         "failures": ListOf(Record(Failure, {"name": _TEXT, "reason": _TEXT})),
         "holdout": Maybe(_HOLDOUT),
         "ranking_failure": _TEXT,
-        "benchmark_targets": Maybe(Table("region", "target", "se", "weight")),
+        "format_1": Maybe(
+            Record(dict, {"targets": Maybe(Table("region", "target", "se", "weight"))})
+        ),
     },
-    attributes={"fits": "fitted", "benchmark_targets": "targets"},
+    attributes={"fits": "fitted"},
 )
-"""It loads as the arguments of `OneOutcome`, but for the analysis, which is saved as its file."""
+"""It loads as the arguments of `format_1.opened`, but for the analysis, which has its own file."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sae_core.inference.effects.effect import Drawn, Effect, Shape
+from sae_core.inference.effects.effect import Drawn, Effect, Hyperparameter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,11 +16,11 @@ class Autoregressive(Effect):
     times: np.ndarray
     """Increasing whole numbers. They may have gaps."""
 
-    shapes = (Shape("autocorrelation", "between effects one period apart", 0, 1),)
+    hyperparameters = (Hyperparameter("autocorrelation", "between effects one period apart", 0, 1),)
 
     def parameters(self, points: np.ndarray) -> list[Drawn]:
-        variance, shape = super().parameters(points)
-        return [variance, shape._replace(name=f"{self.name}_{shape.name}")]
+        variance, correlation = super().parameters(points)
+        return [variance, correlation._replace(name=f"{self.name}_{correlation.name}")]
 
     @cached_property
     def _pattern(self) -> tuple[sparse.csr_array, np.ndarray]:
@@ -31,13 +31,13 @@ class Autoregressive(Effect):
         row, column = pattern.nonzero()
         return pattern, 2 * row + column + 1
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
-        carried = np.append(0.0, shapes[0] ** np.diff(self.times))
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
+        carried = np.append(0.0, values[0] ** np.diff(self.times))
         carried = np.tile(carried, self.levels // len(self.times))
         scale = (1 - carried**2) ** -0.5
         link = (-carried * scale**2)[1:]
-        own = scale**2 + np.append((carried * scale)[1:] ** 2, 0)
-        values = np.column_stack([np.append(0, link), own, np.append(link, 0)]).ravel()
+        diagonal = scale**2 + np.append((carried * scale)[1:] ** 2, 0)
+        bands = np.column_stack([np.append(0, link), diagonal, np.append(link, 0)]).ravel()
         pattern, entries = self._pattern
-        structure = sparse.csr_array((values[entries], pattern.indices, pattern.indptr))
+        structure = sparse.csr_array((bands[entries], pattern.indices, pattern.indptr))
         return structure, 2 * float(np.log(scale).sum())

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sae_core.inference.effects.effect import Effect, Shape
+from sae_core.inference.effects.effect import Effect, Hyperparameter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -17,8 +17,10 @@ class BySize(Effect):
     """Of each level, less that of a typical one."""
     widening: np.ndarray | float = 1.0
 
-    shapes = (Shape("size_power", "how fast that variance falls as areas grow", 0, 0.7),)
+    hyperparameters = (
+        Hyperparameter("size_power", "how fast that variance falls as areas grow", 0, 0.7),
+    )
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
-        log_precision = shapes[0] * self.log_size - np.log(self.widening)
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
+        log_precision = values[0] * self.log_size - np.log(self.widening)
         return sparse.diags_array(np.exp(log_precision), format="csr"), log_precision.sum()

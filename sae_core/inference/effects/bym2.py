@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sae_core.inference.effects.effect import Shape
+from sae_core.inference.effects.effect import Hyperparameter
 from sae_core.inference.effects.intrinsic import Intrinsic
 
 
 class Bym2(Intrinsic):
-    shapes = (Shape("spatial_share", "the part of that variance that neighbours share", 0, 1),)
+    hyperparameters = (
+        Hyperparameter("spatial_share", "the part of that variance that neighbours share", 0, 1),
+    )
 
     @property
     def size(self) -> int:
@@ -26,11 +28,13 @@ class Bym2(Intrinsic):
         nothing = sparse.csr_array((self.levels, self.levels))
         return sparse.block_diag([nothing, super().structure()[0]], format="csr")
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
-        (phi,), count = shapes, self.levels
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
+        (phi,), count = values, self.levels
         link = np.full(count, -np.sqrt(phi) / (1 - phi))
-        own = np.repeat([1 / (1 - phi), phi / (1 - phi)], count)
-        given_u = sparse.diags_array([link, own, link], offsets=[-count, 0, count], format="csr")
+        diagonal = np.repeat([1 / (1 - phi), phi / (1 - phi)], count)
+        given_u = sparse.diags_array(
+            [link, diagonal, link], offsets=[-count, 0, count], format="csr"
+        )
         return given_u + self._smooth_part, -count * np.log1p(-phi)
 
     @cached_property

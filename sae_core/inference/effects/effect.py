@@ -2,7 +2,7 @@
 
     values ~ N(0, sd^2 R^-1),    each row of the model adds values[level[row]]
 
-Engines see an effect's parameters as an unbounded *point*: log sd, then a logit for each shape.
+Engines see an effect's parameters as an unbounded *point*: log sd, then hyperparameters' logits.
 """
 
 from abc import ABC, abstractmethod
@@ -58,7 +58,7 @@ def log_logistic(median: float) -> VariancePrior:
 HALF_NORMAL_SD = half_normal(1.0)
 
 
-class Shape(NamedTuple):
+class Hyperparameter(NamedTuple):
     """A parameter of R, with a uniform prior between two limits."""
 
     name: str
@@ -91,10 +91,10 @@ class Effect(ABC):
     mixing: sparse.csr_array | None = None
     """Where a row is spread over levels: its row of this matrix, in place of one level."""
 
-    shapes: ClassVar[tuple[Shape, ...]] = ()
+    hyperparameters: ClassVar[tuple[Hyperparameter, ...]] = ()
 
     @abstractmethod
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
         """R, and its log determinant up to a constant."""
 
     @property
@@ -117,15 +117,15 @@ class Effect(ABC):
 
     @property
     def start(self) -> np.ndarray:
-        return np.append(np.log(self.typical_sd), np.zeros(len(self.shapes)))
+        return np.append(np.log(self.typical_sd), np.zeros(len(self.hyperparameters)))
 
-    def _shape_values(self, point: np.ndarray) -> list[np.ndarray]:
-        pairs = zip(self.shapes, point[1:], strict=True)
-        return [shape.low + (shape.high - shape.low) * expit(logit) for shape, logit in pairs]
+    def _hyperparameter_values(self, point: np.ndarray) -> list[np.ndarray]:
+        pairs = zip(self.hyperparameters, point[1:], strict=True)
+        return [each.low + (each.high - each.low) * expit(logit) for each, logit in pairs]
 
     def precision(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
         """The values' precision matrix, and the log of their density's normalising factor."""
-        structure, log_determinant = self.structure(*map(float, self._shape_values(point)))
+        structure, log_determinant = self.structure(*map(float, self._hyperparameter_values(point)))
         rank = self.size - self.constraints.shape[1]
         return structure * np.exp(-2 * point[0]), log_determinant / 2 - rank * point[0]
 
@@ -135,8 +135,8 @@ class Effect(ABC):
 
     def parameters(self, points: np.ndarray) -> list[Drawn]:
         """In their own units, from points with a column per draw."""
-        shapes = zip(self.shapes, self._shape_values(points), strict=True)
+        others = zip(self.hyperparameters, self._hyperparameter_values(points), strict=True)
         return [
             Drawn(f"{self.name}_variance", np.exp(2 * points[0]), self.meaning),
-            *(Drawn(shape.name, values, shape.meaning) for shape, values in shapes),
+            *(Drawn(each.name, values, each.meaning) for each, values in others),
         ]

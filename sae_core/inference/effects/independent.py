@@ -12,5 +12,5 @@ class Independent(Effect):
     def _identity(self) -> sparse.sparray:
         return sparse.eye_array(self.levels, format="csr")
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
         return self._identity, 0.0

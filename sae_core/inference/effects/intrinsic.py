@@ -21,7 +21,7 @@ class Intrinsic(Effect):
     def _scaled(self) -> tuple[sparse.sparray, np.ndarray]:
         return scaled_icar(self.adjacency)
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
         return self._scaled[0], 0.0
 
     @property
@@ -48,6 +48,6 @@ def scaled_icar(adjacency: sparse.csr_array) -> tuple[sparse.sparray, np.ndarray
         contrasts[probes, np.arange(len(probes))] += 1
         variances = (contrasts[1:] * factor.solve(contrasts[1:])).sum(axis=0)
         scale[members] = np.exp(np.log(variances).mean())
-    own = np.where(degree > 0, _JITTER, 1.0)
-    precision = sparse.diags_array(scale) @ structure + sparse.diags_array(own)
+    diagonal = np.where(degree > 0, _JITTER, 1.0)
+    precision = sparse.diags_array(scale) @ structure + sparse.diags_array(diagonal)
     return sparse.csr_array(precision), (piece[:, None] == pieces).astype(float)

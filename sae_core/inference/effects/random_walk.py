@@ -27,5 +27,5 @@ class RandomWalk(Effect):
         steps = sparse.diags_array([scale, (-scale * follows)[1:]], offsets=[0, -1])
         return sparse.csr_array(steps.T @ steps)
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
         return self._structure, 0.0

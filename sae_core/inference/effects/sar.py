@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sae_core.inference.effects.effect import Effect, Shape
+from sae_core.inference.effects.effect import Effect, Hyperparameter
 from sae_core.inference.sparse_solver import SparseFactor
 
 LARGEST_CORRELATION = 0.999
@@ -16,8 +16,8 @@ LARGEST_CORRELATION = 0.999
 class Sar(Effect):
     adjacency: sparse.csr_array
 
-    shapes = (
-        Shape(
+    hyperparameters = (
+        Hyperparameter(
             "spatial_correlation",
             "between neighbours' effects",
             -LARGEST_CORRELATION,
@@ -30,7 +30,7 @@ class Sar(Effect):
         degree = np.maximum(self.adjacency.sum(axis=1), 1e-300)
         return sparse.diags_array(1 / degree) @ self.adjacency
 
-    def structure(self, *shapes: float) -> tuple[sparse.sparray, float]:
-        spread = sparse.eye_array(self.levels) - shapes[0] * self.neighbours
+    def structure(self, *values: float) -> tuple[sparse.sparray, float]:
+        spread = sparse.eye_array(self.levels) - values[0] * self.neighbours
         structure = spread.T @ spread
         return structure, SparseFactor(structure).log_determinant

@@ -22,9 +22,11 @@ from sae_core.inference.engines.transport import Index, Transport, WorkingModel
 from sae_core.inference.kernels import CHAINS
 from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units
-from sae_core.parallel import core_count
+from sae_core.runtime.parallel import core_count
 
 _UNITS_PER_BLOCK, _MOST_BLOCKS = 600, 8
+_WALKING = 0.25  # share of the units that take a random walk; a fresh draw mixes faster
+_STRIDING = 0.08  # share that take a long step, to leave a heavy tail
 
 
 @dataclass
@@ -169,14 +171,17 @@ class Chains:
         if self.scalars > 1:
             pull = (position[:, 1 : self.scalars] - self._log_mean) * self._log_precision
             by_user = out[:, -4:].reshape(CHAINS, -1)
-            gradient[:, 1 : self.scalars] = [self._users @ own for own in by_user] - pull
+            gradient[:, 1 : self.scalars] = [self._users @ each for each in by_user] - pull
         return gradient
 
     def move_effects(self) -> None:
         """Most units get a fresh draw; the rest a random walk, which can leave a heavy tail."""
         fresh, place = self.rng.standard_normal(self.noise.shape), self.place
         chance = self.rng.random((CHAINS, self.count))
-        walk, stride = chance < 0.25, np.where(chance < 0.08, 6.0, 2.0) / np.sqrt(self.depth)
+        walk, stride = (
+            chance < _WALKING,
+            np.where(chance < _STRIDING, 6.0, 2.0) / np.sqrt(self.depth),
+        )
         proposal = np.where(walk[:, None], self.noise + stride[:, None] * fresh, fresh)
         out, _ = self._pass(place.position, place.mean, proposal)
         least_gain = ~walk * (self.noise**2 - proposal**2).sum(axis=1) / 2
@@ -204,15 +209,15 @@ class Chains:
         """
         steps = int(np.clip(np.ceil(1.3 / self.step), 1, 10))
         step = min(self.step, 1.7 / steps) * self.rng.uniform(0.75, 1.2, (CHAINS, 1))
-        own, normal, place = slice(self.globals), slice(self.scalars, None), self.place
+        leading, normal, place = slice(self.globals), slice(self.scalars, None), self.place
         q = place.position.copy()
-        q[:, own] = (q[:, own] - self._middle) @ self._standardise
+        q[:, leading] = (q[:, leading] - self._middle) @ self._standardise
         momentum = self.rng.standard_normal(q.shape)
         energy = (momentum**2).sum(axis=1) / 2
 
         def force() -> np.ndarray:
             gradient = self.gradient(place)
-            gradient[:, own] = gradient[:, own] @ self.unit_step
+            gradient[:, leading] = gradient[:, leading] @ self.unit_step
             gradient[:, normal] += q[:, normal]
             return gradient
 
@@ -222,7 +227,7 @@ class Chains:
             turned = (q[:, normal] + 1j * momentum[:, normal]) * np.exp(-1j * step)
             q[:, normal], momentum[:, normal] = turned.real, turned.imag
             position = q.copy()
-            position[:, own] = self._middle + q[:, own] @ self.unit_step.T
+            position[:, leading] = self._middle + q[:, leading] @ self.unit_step.T
             place = self.evaluate(position, place.points)
         momentum += step / 2 * force()
         return self._metropolis(place, energy - (momentum**2).sum(axis=1) / 2)
@@ -244,11 +249,11 @@ class Chains:
 
     def learn_curvature(self) -> None:
         """Make ``unit_step`` a triangular root of the globals' covariance given all else."""
-        place, own = self.place, slice(self.globals)
-        gradient, rows = self.gradient(place)[:, own], []
+        place, leading = self.place, slice(self.globals)
+        gradient, rows = self.gradient(place)[:, leading], []
         for direction in 1e-4 * np.eye(self.globals, place.position.shape[1]):
             moved = self.evaluate(place.position + direction, place.points)
-            rows.append(gradient - self.gradient(moved)[:, own])
+            rows.append(gradient - self.gradient(moved)[:, leading])
         hessian = np.nan_to_num(np.mean(rows, axis=1) / 1e-4)
         # The sd and the positive parameters can look flat from where the chains happen to be.
         hessian[: self.scalars, : self.scalars] += np.eye(self.scalars)
@@ -256,7 +261,7 @@ class Chains:
         covariance = vectors / np.maximum(np.abs(values), 0.1) @ vectors.T
         self.unit_step = linalg.cholesky(covariance, lower=True)
         self._standardise = np.linalg.inv(self.unit_step).T
-        self._middle = place.position[:, own].mean(axis=0) + covariance @ gradient.mean(axis=0)
+        self._middle = place.position[:, leading].mean(axis=0) + covariance @ gradient.mean(axis=0)
 
     def _site_scale(self, position: np.ndarray) -> np.ndarray:
         """What `unit_pass` multiplies each chain's quadratics by."""

@@ -14,11 +14,11 @@ from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Separable, Smooth
 from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Maximum, Model, Posterior, Run
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 
 def posterior(model: Model, run: Run) -> Posterior:
-    likelihood, own = model.likelihood, model.own_effect
+    likelihood, row_effect = model.likelihood, model.own_effect
     if model.horseshoe is not None:
         if isinstance(likelihood, Smooth):
             return Shrinking(model).posterior(run)
@@ -29,7 +29,9 @@ def posterior(model: Model, run: Run) -> Posterior:
             data = Response(likelihood.y, likelihood.precision, model.design)
             return fit_posterior(data).posterior(effect, run)
     # A row's own effect rests on that row's few data, where a normal approximation is at its worst.
-    exact_and_fast = own is not None and all(isinstance(e, Independent) for e in model.effects)
+    exact_and_fast = row_effect is not None and all(
+        isinstance(e, Independent) for e in model.effects
+    )
     exact_and_fast &= not (run.quick and isinstance(likelihood, Binomial))
     if isinstance(likelihood, Separable) and (exact_and_fast or not isinstance(likelihood, Smooth)):
         return sampler.sample(model, run)

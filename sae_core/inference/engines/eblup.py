@@ -96,8 +96,8 @@ class _Fitter:
         typical = np.median(data.precision[data.precision > 0])
         if self.spatial is not None and self.spatial.variance * typical > 1e-4:
             return self._analytic(self.spatial.eblup(self.restricted), data)
-        found = self._analytic(fit_eblup(data, self.restricted), data)
-        return replace(found, dropped_spatial=self.spatial is not None)
+        eblup = self._analytic(fit_eblup(data, self.restricted), data)
+        return replace(eblup, dropped_spatial=self.spatial is not None)
 
     def _from_posterior(self, fit: LaplaceMaximum) -> Predictions:
         run = replace(self.run, progress=self.run.progress.part(0.5, 1))
@@ -121,7 +121,7 @@ class _Fitter:
     def _from_rao_yu(self, fit: RaoYu) -> Predictions:
         errors = np.sqrt(np.diag(fit.inverse_information(fit.identified)))
         named = [each for effect in self.model.effects for each in effect.parameters(effect.start)]
-        found = zip(named, fit.point, np.where(fit.identified, errors, np.nan), strict=True)
+        estimates = zip(named, fit.point, np.where(fit.identified, errors, np.nan), strict=True)
         lasting, passing = fit.effects
         mse, conditional = (
             np.diagonal(blocks, 0, 1, 2).T.ravel() for blocks in (fit.mse, fit.conditional)
@@ -129,7 +129,10 @@ class _Fitter:
         return Predictions(
             coefficients=fit.coefficients,
             covariance=fit.covariance,
-            parameters=[Parameter(own.name, value, se, own.meaning) for own, value, se in found],
+            parameters=[
+                Parameter(parameter.name, value, se, parameter.meaning)
+                for parameter, value, se in estimates
+            ],
             loglik=fit.loglik,
             value=fit.prediction,
             effects=(lasting, passing.ravel()),
@@ -145,8 +148,8 @@ class _Fitter:
         variance = (fit.variance, fit.variance_se)
         parameters = [Parameter(f"{effect.name}_variance", *variance, effect.meaning)]
         if fit.correlation:
-            (shape,) = effect.shapes
-            parameters.append(Parameter(shape.name, *fit.correlation, shape.meaning))
+            (rho,) = effect.hyperparameters
+            parameters.append(Parameter(rho.name, *fit.correlation, rho.meaning))
         interval_variance, posterior = _interval_variance(fit, data)
         if posterior is None:
             errors = fit.errors(self.run.draws, self.run.rng)

@@ -12,10 +12,11 @@ import numpy as np
 
 from sae_core.inference.effects.effect import Effect
 from sae_core.inference.model import ExactMoments, Parameter, Posterior, Run
-from sae_core.inference.searching import falling_root
+from sae_core.runtime.deferred import optimize
 
 VARIANCE_LIMIT = 100.0
 """The upper end of the uniform prior on A, for a response whose own variance is at most 1."""
+_NEGLIGIBLE_FALL = 16  # in log density, which leaves a ten-millionth of the peak
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def estimate_variance(data: Response, restricted: bool = True) -> float:
     grid = np.append(0.0, np.geomspace(0.1 / data.precision.max(), top, 14))
     rising = np.array([score(variance) > 0 for variance in grid])
     peaks = [
-        falling_root(score, grid[i], grid[i + 1]) for i in np.flatnonzero(rising[:-1] & ~rising[1:])
+        optimize.brentq(score, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-13)
+        for i in np.flatnonzero(rising[:-1] & ~rising[1:])
     ]
     return max([0.0, *peaks], key=lambda peak: _conditional(data, peak).loglik(restricted))
 
@@ -114,8 +116,8 @@ def fit_eblup(data: Response, restricted: bool = True) -> Eblup:
 
     def errors(count: int, rng: np.random.Generator) -> np.ndarray:
         shared = data.design @ normal_draws(fit.covariance, count, rng)
-        own = np.sqrt(g1 + 2 * g3)[:, None] * rng.standard_normal(shared.shape)
-        return keep[:, None] * shared + own
+        separate = np.sqrt(g1 + 2 * g3)[:, None] * rng.standard_normal(shared.shape)
+        return keep[:, None] * shared + separate
 
     return Eblup(
         variance,
@@ -202,7 +204,7 @@ def fit_posterior(data: Response) -> Mixture:
         logs = np.linspace(low, high, points)
         grid = [_conditional(sampled, variance) for variance in np.exp(logs)]
         density = np.array([fit.loglik(restricted=True) for fit in grid]) + logs
-        mass = np.flatnonzero(density > density.max() - 16)
+        mass = np.flatnonzero(density > density.max() - _NEGLIGIBLE_FALL)
         low, high = logs[max(mass[0] - 1, 0)], logs[min(mass[-1] + 1, points - 1)]
     probability = np.exp(density[mass] - density.max())
     return Mixture(data, tuple(grid[i] for i in mass), probability / probability.sum())

@@ -15,13 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sae_core.caching import Cache
+from sae_core.inference.bfgs import minimise
 from sae_core.inference.engines.fay_herriot import normal_draws
 from sae_core.inference.kernels.deferred import intercept_kernels
-from sae_core.inference.searching import minimise
+from sae_core.runtime.caching import Cache
 
-_NEGLIGIBLE_SD = 1e-3
+_NEGLIGIBLE_SD = 1e-3  # on the logit scale, where it moves no estimate
 _COVARIANCES: Cache[None, tuple[np.ndarray, np.ndarray]] = Cache("conditional covariance")
+_NEAR = 0.3  # in log SD; from so near, quasi-Newton steps do better than scoring
 
 
 class Factors:
@@ -33,13 +34,13 @@ class Factors:
     def __init__(self, levels: Sequence[np.ndarray], cells: int) -> None:
         self.count = len(levels)
         both = [*levels, *np.zeros((2 - self.count, cells), int)]
-        sizes = [int(found.max()) + 1 for found in both]
+        sizes = [int(level.max()) + 1 for level in both]
         self.starts = np.cumsum([0, *sizes])
         self.size, self.padded = int(self.starts[self.count]), int(self.starts[2])
         self.factor_of = np.repeat([0, 1], sizes)[: self.size]
         large, small = (0, 1) if sizes[0] >= sizes[1] else (1, 0)
-        found, of_cell = np.unique(both[large] * sizes[small] + both[small], return_inverse=True)
-        in_large, in_small = np.divmod(found, sizes[small])
+        level, of_cell = np.unique(both[large] * sizes[small] + both[small], return_inverse=True)
+        in_large, in_small = np.divmod(level, sizes[small])
         self.pairs = intercept_kernels.Pairs(
             in_large + self.starts[large],
             in_small + self.starts[small],
@@ -119,17 +120,17 @@ class Glmm:
         self, coefficients: np.ndarray, sds: np.ndarray, modes: np.ndarray | None = None
     ) -> Point:
         f, scale = self.factors, sds[self.factors.factor_of]
-        found = np.zeros(f.padded) if modes is None else f.with_padding(modes)
+        start = np.zeros(f.padded) if modes is None else f.with_padding(modes)
         cells = (self.events, self.trials, self.design @ coefficients)
         loglik, curvature, (weight, slope), by_level, shared = intercept_kernels.laplace(
-            f.pairs, *cells, f.with_padding(scale), found.reshape(-1, 1)
+            f.pairs, *cells, f.with_padding(scale), start.reshape(-1, 1)
         )
         skew, variance, by_scale = by_level[:, : f.size]
         by_sd = np.bincount(f.factor_of, by_scale, f.count) - sds[::-1] * shared
         pull = self.ridge * coefficients
         gradient = np.concatenate([slope @ self.design - pull, by_sd])
         loglik -= float(pull @ coefficients) / 2
-        levels = (found[: f.size], skew, variance, scale)
+        levels = (start[: f.size], skew, variance, scale)
         return Point(coefficients, sds, loglik, gradient, *levels, weight, curvature)
 
     def conditional_covariance(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
@@ -183,7 +184,7 @@ class Glmm:
         for _ in range(2):  # Fisher scoring of the variances, while they are far out
             variances = sds**2 + 2 * sds * latest.gradient[terms:] / self._information(latest)
             nearer = np.sqrt(np.clip(variances, 1e-3, 9 * sds**2))
-            if np.abs(np.log(nearer / sds)).max() < 0.3:
+            if np.abs(np.log(nearer / sds)).max() < _NEAR:
                 break
             sds, latest = nearer, self.profile(nearer, latest, 1.0)
         # Work in units of rough standard errors, so that quasi-Newton steps start out right.

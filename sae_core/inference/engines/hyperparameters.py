@@ -19,6 +19,9 @@ _FIRST_STEP = 0.5
 _POINTS_PER_PARAMETER = 32
 _FLATTENING = 0.75
 _KNOTS = (1.2, 2.5, 4.5, 8.0)
+_MOST_ON_LATTICE = 3  # parameters; a lattice grows exponentially with them
+_NEGLIGIBLE_FALL = 12  # in log density, which leaves under 1e-5 of the peak
+_SETTLED = 0.3  # standard deviations; the points spread much further than that
 
 
 def remembered(log_density: LogDensity) -> LogDensity:
@@ -42,7 +45,7 @@ def explore(log_density: LogDensity, start: np.ndarray, mode_only: bool = False)
     if mode_only or not len(mode):
         density(mode)
         return [mode], np.ones(1)
-    if len(mode) <= 3:
+    if len(mode) <= _MOST_ON_LATTICE:
         return _lattice(density, mode, spread)
     return _sample(density, mode, spread, _POINTS_PER_PARAMETER * len(mode))
 
@@ -115,7 +118,7 @@ def profile(
             fall = np.clip(density(mode) - density(mode + side * distance * axis), 0, 200)
             knots.append(side * distance)
             roots.append(np.sqrt(fall))
-            if fall > 12:
+            if fall > _NEGLIGIBLE_FALL:
                 break
     order = np.argsort(knots)
     return -(np.interp(grid, np.array(knots)[order], np.array(roots)[order], 15, 15) ** 2)
@@ -133,10 +136,10 @@ def curvature(density: LogDensity, point: np.ndarray, steps: np.ndarray) -> np.n
     def bend(move: np.ndarray) -> float:
         return float(np.clip(2 * here - density(point + move) - density(point - move), -50, 50))
 
-    found = np.diag([bend(move) for move in moves])
+    matrix = np.diag([bend(move) for move in moves])
     for i, j in combinations(range(len(point)), 2):
-        found[i, j] = found[j, i] = (bend(moves[i] + moves[j]) - found[i, i] - found[j, j]) / 2
-    return found / np.outer(steps, steps)
+        matrix[i, j] = matrix[j, i] = (bend(moves[i] + moves[j]) - matrix[i, i] - matrix[j, j]) / 2
+    return matrix / np.outer(steps, steps)
 
 
 def climb(density: LogDensity, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +155,7 @@ def climb(density: LogDensity, point: np.ndarray) -> tuple[np.ndarray, np.ndarra
                 continue
             spread[axis] = reach / np.sqrt(bend) if bend > 1e-3 else 2 * _FIRST_STEP
             move = np.clip(spread[axis] ** 2 * (above - below) / (2 * reach), -1.0, 1.0)
-            if abs(move) > 0.3 * min(spread[axis], 1.0):
+            if abs(move) > _SETTLED * min(spread[axis], 1.0):
                 moves = (point + part * move * direction for part in (1, 0.4))
                 better = next((new for new in moves if density(new) > here), None)
                 point, settled = (point, settled) if better is None else (better, False)

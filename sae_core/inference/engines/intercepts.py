@@ -13,7 +13,7 @@ from sae_core.inference.engines.glmm import Factors, Glmm, Point
 from sae_core.inference.engines.hyperparameters import explore
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.model import Model, Parameter, Posterior, Run
-from sae_core.progress import Progress
+from sae_core.runtime.progress import Progress
 
 _FAINT_PRIOR = 1e-3
 """A rare category can have no events in a bootstrap replicate; this keeps that fit finite."""
@@ -82,7 +82,7 @@ class InterceptsMaximum:
             point = self._point_at(log_sds)
             spread = np.linalg.slogdet(self._glmm.conditional_covariance(point)[0])[1] / 2
             pairs = zip(self._model.effects, log_sds[:, None], strict=True)
-            return point.loglik + float(spread) + sum(e.log_prior(own) for e, own in pairs)
+            return point.loglik + float(spread) + sum(e.log_prior(part) for e, part in pairs)
 
         lattice, probability = explore(log_density, np.log(np.maximum(self._point.sds, 0.08)))
         shares = share_out(probability, run.draws, run.rng)

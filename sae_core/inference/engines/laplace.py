@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sae_core.deferred import optimize
 from sae_core.inference.effects.effect import Drawn
 from sae_core.inference.engines import hyperparameters
 from sae_core.inference.engines.fay_herriot import share_out
@@ -19,7 +18,8 @@ from sae_core.inference.engines.latent import Curvature, Gaussian, Latent
 from sae_core.inference.likelihoods.likelihood import Smooth
 from sae_core.inference.likelihoods.normal import Normal, Quadratic
 from sae_core.inference.model import Model, Parameter, Posterior, Run
-from sae_core.progress import Progress
+from sae_core.runtime.deferred import optimize
+from sae_core.runtime.progress import Progress
 
 _SETTLED = 2e-3
 _SKEW_PAIRS = 150
@@ -129,11 +129,11 @@ class Laplace:
     def parameters(self, offsets: np.ndarray) -> list[Drawn]:
         """From offsets with a column per draw."""
         points = self.origin[:, None] + offsets
-        found = self.latent.parameters(points)
+        drawn = self.latent.parameters(points)
         if self.residual is not None:
             meaning = "variance of individuals about their cell's mean"
-            found.append(Drawn("residual_variance", np.exp(2 * points[-1]), meaning))
-        return found
+            drawn.append(Drawn("residual_variance", np.exp(2 * points[-1]), meaning))
+        return drawn
 
     def mean_gradient(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The likelihood's, averaged over the state plus and minus each column of noise."""
@@ -247,7 +247,7 @@ class LaplaceMaximum:
         centre, spread = hyperparameters.climb(self._engine.log_density, start)
         unit, limit = np.minimum(spread, 1.0), hyperparameters.LIMIT
         top = self._marginal(centre)
-        found = optimize.minimize(
+        optimum = optimize.minimize(
             lambda z: top - self._marginal(centre + unit * z),
             0 * centre,
             method="L-BFGS-B",
@@ -256,7 +256,7 @@ class LaplaceMaximum:
             options={"ftol": 1e-12, "gtol": 1e-5, "maxiter": 60},
         )
         self._unit = unit
-        return centre + unit * found.x
+        return centre + unit * optimum.x
 
     def covariance(self, *, conditional: bool = False) -> np.ndarray:
         return self._mode.normal.covariance
@@ -269,7 +269,7 @@ class LaplaceMaximum:
         free = (self.offset > _NEGLIGIBLE) & (np.diag(bend) > 1e-4)
         errors = np.full(len(free), np.nan)
         errors[free] = np.sqrt(np.abs(np.diag(np.linalg.pinv(bend[np.ix_(free, free)]))))
-        found = self._engine.parameters(self.offset[:, None] + [0.0, 1e-6])
+        drawn = self._engine.parameters(self.offset[:, None] + [0.0, 1e-6])
         return [
             Parameter(
                 name,
@@ -278,7 +278,7 @@ class LaplaceMaximum:
                 meaning,
             )
             for (name, (here, beyond), meaning), offset, error in zip(
-                found, self.offset, errors, strict=True
+                drawn, self.offset, errors, strict=True
             )
         ]
 

@@ -53,16 +53,18 @@ class Latent:
 
     def prior(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
         """The effects' precision, and the log of its normalising factor."""
-        parts = [effect.precision(own) for effect, own in self._by_effect(point)]
+        parts = [effect.precision(part) for effect, part in self._by_effect(point)]
         blocks = [block for block, _ in parts] or [sparse.csr_array((0, 0))]
         precision = blocks[0] if len(blocks) == 1 else block_diagonal(blocks)
         return precision, sum(log_factor for _, log_factor in parts)
 
     def log_prior(self, point: np.ndarray) -> float:
-        return sum(effect.log_prior(own) for effect, own in self._by_effect(point))
+        return sum(effect.log_prior(part) for effect, part in self._by_effect(point))
 
     def parameters(self, points: np.ndarray) -> list[Drawn]:
-        return [each for effect, own in self._by_effect(points) for each in effect.parameters(own)]
+        return [
+            each for effect, part in self._by_effect(points) for each in effect.parameters(part)
+        ]
 
     def values(self, state: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each effect's levels, as views."""
@@ -116,8 +118,8 @@ class Gaussian:
 
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         """The covariance times a vector."""
-        own, rest = gradient[: self._terms], gradient[self._terms :]
-        coefficients = self.covariance @ (own - self._response.T @ rest)
+        fixed, rest = gradient[: self._terms], gradient[self._terms :]
+        coefficients = self.covariance @ (fixed - self._response.T @ rest)
         effects = self._constrain(self._factor.solve(rest)) - self._response @ coefficients
         return np.concatenate([coefficients, effects])
 
@@ -131,8 +133,8 @@ class Gaussian:
         return np.concatenate([coefficients, effects - self._response @ coefficients])
 
     def colour_transposed(self, gradient: np.ndarray) -> np.ndarray:
-        own, rest = gradient[: self._terms], gradient[self._terms :]
-        coefficients = self.root @ (own - self._response.T @ rest)
+        fixed, rest = gradient[: self._terms], gradient[self._terms :]
+        coefficients = self.root @ (fixed - self._response.T @ rest)
         if self._constraints.size:
             rest = rest - self._constraints @ (self._pulls.T @ rest)
         return np.concatenate([coefficients, self._factor.colour_transposed(rest)])

@@ -9,6 +9,7 @@ from sae_core.inference.engines.fay_herriot import Response
 from sae_core.inference.likelihoods.normal import Normal
 
 _LARGEST_LOGIT = 15.0
+_FULL_STEPS = 30  # an iteration that is not cycling has converged by then
 
 
 def logit_working_response(rate: np.ndarray, precision: np.ndarray, logit: np.ndarray) -> Normal:
@@ -32,5 +33,5 @@ def iterate(
         if np.abs(change).max() < tolerance:
             return data, True
         # Full steps can overshoot at first, and can cycle about a variance of zero.
-        current = current + np.clip(change, -2, 2) * (1.0 if round_number < 30 else 0.4)
+        current = current + np.clip(change, -2, 2) * (1.0 if round_number < _FULL_STEPS else 0.4)
     return data, False

@@ -105,13 +105,13 @@ class RaoYu:
     @cached_property
     def information(self) -> np.ndarray:
         turned = self._inverse @ self._slopes[:, None]
-        found = turned.reshape(3, -1) @ _transposed(turned).reshape(3, -1).T
+        matrix = turned.reshape(3, -1) @ _transposed(turned).reshape(3, -1).T
         if self.restricted:
             moved, through = self._slopes[:, None] @ self._weighted, self._through_design
             scaled = self._inverse @ moved @ self.covariance
-            found -= 2 * moved.reshape(3, -1) @ scaled.reshape(3, -1).T
-            found += through.reshape(3, -1) @ _transposed(through).reshape(3, -1).T
-        return found / 2
+            matrix -= 2 * moved.reshape(3, -1) @ scaled.reshape(3, -1).T
+            matrix += through.reshape(3, -1) @ _transposed(through).reshape(3, -1).T
+        return matrix / 2
 
     @cached_property
     def identified(self) -> np.ndarray:
@@ -120,10 +120,10 @@ class RaoYu:
         return np.array([True, periods > 1, periods > 2 and self.point[1] > 0])
 
     def inverse_information(self, free: np.ndarray) -> np.ndarray:
-        own, found = np.ix_(free, free), np.zeros((3, 3))
+        identified, inverse = np.ix_(free, free), np.zeros((3, 3))
         unit = np.abs(np.outer(*[np.diag(self.information)[free]] * 2)) ** 0.5 + 1e-300
-        found[own] = np.linalg.pinv(self.information[own] / unit, 1e-9) / unit
-        return found
+        inverse[identified] = np.linalg.pinv(self.information[identified] / unit, 1e-9) / unit
+        return inverse
 
     @property
     def effects(self) -> tuple[np.ndarray, np.ndarray]:

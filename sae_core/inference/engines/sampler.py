@@ -12,8 +12,8 @@ from sae_core.inference.engines.latent import Latent
 from sae_core.inference.kernels import CHAINS
 from sae_core.inference.likelihoods.likelihood import Separable, Units
 from sae_core.inference.model import Convergence, Model, Posterior, Run
-from sae_core.parallel import core_count
-from sae_core.progress import Progress
+from sae_core.runtime.parallel import core_count
+from sae_core.runtime.progress import Progress
 
 _WARM_UP = (15, 25, 40, 50)
 _TARGET_ACCEPTANCE = 0.75
@@ -21,16 +21,21 @@ _ROWS_TO_START_FROM = 5000
 _NEGLIGIBLE_VARIANCE = 1e-8
 _NO_OWN_EFFECT = VariancePrior(100.0, 100 * _NEGLIGIBLE_VARIANCE)
 """The chains need the rows to have effects of their own. Where they have none, this holds them."""
+_POOR_RHAT = 1.03  # a little stricter than the check of convergence, so that it passes
+_POOR_ESS = 150  # likewise
+_MOST_TO_REPEAT = 5e6  # units times iterations; a longer run would keep the user waiting
 
 
 def start_chains(model: Model, rng: np.random.Generator, pool: ThreadPoolExecutor) -> Chains:
     assert isinstance(model.likelihood, Separable)
-    units, own = model.likelihood.units(), model.own_effect
+    units, row_effect = model.likelihood.units(), model.own_effect
     seen = np.flatnonzero(np.tile(units.seen, len(units.rough_value)))
-    latent = Latent(model.design, [e for e in model.effects if e is not own], model.ridge, seen)
-    if own is None:
+    latent = Latent(
+        model.design, [e for e in model.effects if e is not row_effect], model.ridge, seen
+    )
+    if row_effect is None:
         return Chains(units, latent, _NO_OWN_EFFECT, np.sqrt(_NEGLIGIBLE_VARIANCE), rng, pool)
-    return Chains(units, latent, own.prior, _rough_sd(units, latent.design, rng), rng, pool)
+    return Chains(units, latent, row_effect.prior, _rough_sd(units, latent.design, rng), rng, pool)
 
 
 def _rough_sd(units: Units, design: np.ndarray, rng: np.random.Generator) -> float:
@@ -63,7 +68,7 @@ def _warm_up(chains: Chains, progress: Progress) -> None:
 
 
 def _draw(model: Model, chains: Chains, spacing: int, run: Run, progress: Progress) -> Posterior:
-    latent, own, kept = chains.latent, model.own_effect, run.draws // CHAINS
+    latent, row_effect, kept = chains.latent, model.own_effect, run.draws // CHAINS
     seen, rows = np.tile(chains.units.seen, chains.depth), chains.depth * chains.count
     effects = np.empty((kept, CHAINS, rows), np.float32)
     states = np.empty((kept, CHAINS, latent.size), np.float32)
@@ -84,21 +89,23 @@ def _draw(model: Model, chains: Chains, spacing: int, run: Run, progress: Progre
         watched[draw] = eta[:, watched_rows]
     checked = Convergence(np.nan, np.nan)
     if not run.quick:
-        varying = scalars[..., own is None :]
+        varying = scalars[..., row_effect is None :]
         checked = convergence(np.dstack([varying, states[..., : latent.terms], watched]).T)
     state = states.reshape(kept * CHAINS, -1).T
     log_sd, positives, points = np.split(scalars.reshape(kept * CHAINS, -1).T, [1, chains.scalars])
     values, drawn = list(map(np.ascontiguousarray, latent.values(state))), latent.parameters(points)
-    if own is not None:
+    if row_effect is not None:
         every = np.empty((len(seen), state.shape[1]), np.float32)
         every[seen] = effects.reshape(-1, rows).T
         new = run.rng.standard_normal((np.count_nonzero(~seen), state.shape[1]), np.float32)
         every[~seen] = new * np.exp(log_sd, dtype=np.float32)
-        position = model.effects.index(own)
+        position = model.effects.index(row_effect)
         values.insert(position, every)
-        drawn.insert(sum(len(e.start) for e in model.effects[:position]), *own.parameters(log_sd))
+        drawn.insert(
+            sum(len(e.start) for e in model.effects[:position]), *row_effect.parameters(log_sd)
+        )
     pairs = zip(chains.units.positives, np.exp(positives), strict=True)
-    drawn += [Drawn(each.name, found, each.meaning) for each, found in pairs]
+    drawn += [Drawn(each.name, sampled, each.meaning) for each, sampled in pairs]
     return Posterior(state[: latent.terms].astype(float), tuple(values), tuple(drawn), checked)
 
 
@@ -111,8 +118,10 @@ def sample(model: Model, run: Run) -> Posterior:
         _warm_up(chains, run.progress.part(0, 0.25))
         result = _draw(model, chains, spacing, run, run.progress.part(0.25, 0.95))
         checked = result.convergence
-        poor = checked is not None and (checked.max_rhat > 1.03 or checked.min_ess < 150)
-        if poor and chains.count * kept * spacing < 5e6:
+        poor = checked is not None and (
+            checked.max_rhat > _POOR_RHAT or checked.min_ess < _POOR_ESS
+        )
+        if poor and chains.count * kept * spacing < _MOST_TO_REPEAT:
             longer = run.progress.part(0.95, 1, "Running longer: ")
             result = _draw(model, chains, 4 * spacing, run, longer)
     return result

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sae_core.deferred import optimize
 from sae_core.inference.effects.sar import LARGEST_CORRELATION
 from sae_core.inference.engines.fay_herriot import Eblup, Response, estimate_variance, normal_draws
 from sae_core.inference.sparse_solver import SparseFactor
-from sae_core.parallel import in_threads
+from sae_core.runtime.deferred import optimize
+from sae_core.runtime.parallel import in_threads
 
 _COLUMNS_AT_ONCE = 64
 
@@ -173,7 +173,7 @@ def fit_sar(
     else:
         guess = [np.log(start.variance / typical), np.arctanh(start.rho)]
     limit = np.arctanh(LARGEST_CORRELATION)
-    found = optimize.minimize(
+    optimum = optimize.minimize(
         lambda point: -model(point).loglik(restricted) / sampled,
         guess,
         method="L-BFGS-B",
@@ -181,4 +181,4 @@ def fit_sar(
         bounds=[(-12, 25), (-limit, limit)],
         options={"ftol": 1e-15, "gtol": 1e-8, "finite_diff_rel_step": 1e-4, "maxfun": 400},
     )
-    return model(found.x)
+    return model(optimum.x)

@@ -85,10 +85,12 @@ class Shrinking(Laplace):
         centres, moves = np.empty((2, terms, pairs))
         score, sets = self._score(mean, normal), -(-pairs // _PAIRS_FOR_EACH)
         chosen = np.resize(rng.permutation(len(self._precisions)), sets)
-        for row, own in zip(chosen, np.array_split(np.arange(pairs), sets), strict=True):
+        for row, columns in zip(chosen, np.array_split(np.arange(pairs), sets), strict=True):
             factor = linalg.cholesky(normal.information + np.diag(self._precisions[row]))
-            centres[:, own] = linalg.cho_solve((factor, False), score)[:, None]
-            moves[:, own] = linalg.solve_triangular(factor, rng.standard_normal((terms, len(own))))
+            centres[:, columns] = linalg.cho_solve((factor, False), score)[:, None]
+            moves[:, columns] = linalg.solve_triangular(
+                factor, rng.standard_normal((terms, len(columns)))
+            )
         half = normal.given(moves, rng.standard_normal((len(mean) - terms, pairs)))
         middle = mean[:, None] + normal.given(centres - mean[:terms, None])
         return np.hstack([middle + half, middle - half])[:, :count]

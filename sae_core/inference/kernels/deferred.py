@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sae_core.deferred import Deferred
+from sae_core.runtime.deferred import Deferred
 
 if TYPE_CHECKING:
     from sae_core.inference.kernels import annealing, post_stratification, triangular

@@ -50,8 +50,8 @@ def _invert(matrix: np.ndarray) -> float:
     """In place, by sweeping a positive definite matrix. Returns its log determinant."""
     log_determinant = 0.0
     for k in range(len(matrix)):
-        own = k if matrix.shape[1] > 1 else 0
-        pivot, matrix[k, own] = matrix[k, own], 1.0
+        block = k if matrix.shape[1] > 1 else 0
+        pivot, matrix[k, block] = matrix[k, block], 1.0
         log_determinant += math.log(pivot)
         for j in range(matrix.shape[1]):
             matrix[k, j] /= pivot
@@ -76,11 +76,11 @@ def _factored(pairs: Pairs, scale: np.ndarray, weight: np.ndarray) -> Curvature:
             log_determinant += math.log(diagonal[level])
     for pair in range(len(weight)):
         cross = scale[large[pair]] * scale[small[pair]] * weight[pair]
-        ratio[pair], own, other = cross / diagonal[large[pair]], small[pair] - first, pair - 1
-        rest[own, 0 if pairs.nested else own] -= cross * ratio[pair]
+        ratio[pair], column, other = cross / diagonal[large[pair]], small[pair] - first, pair - 1
+        rest[column, 0 if pairs.nested else column] -= cross * ratio[pair]
         while other >= 0 and large[other] == large[pair]:
-            rest[own, small[other] - first] -= cross * ratio[other]
-            rest[small[other] - first, own] -= cross * ratio[other]
+            rest[column, small[other] - first] -= cross * ratio[other]
+            rest[small[other] - first, column] -= cross * ratio[other]
             other -= 1
     return Curvature(diagonal, ratio, rest, log_determinant + _invert(rest))
 
@@ -151,10 +151,10 @@ def _loglik(
     pairs: Pairs, cells: tuple[np.ndarray, ...], scale: np.ndarray, modes: np.ndarray
 ) -> float:
     (events, trials, fixed, odds), shifts = cells, _shifts(pairs, scale, modes)
-    own, total, of_cell = _against(shifts), 0.0, pairs.of_cell
+    odds_against, total, of_cell = _against(shifts), 0.0, pairs.of_cell
     for cell in range(len(odds)):
         pair = of_cell[cell]
-        eta, against = fixed[cell] + shifts[pair], odds[cell] * own[pair]
+        eta, against = fixed[cell] + shifts[pair], odds[cell] * odds_against[pair]
         total += events[cell] * eta
         total -= trials[cell] * (max(eta, 0.0) + math.log(1 + min(against, 1 / against)))
     for level in range(len(modes)):
@@ -204,11 +204,11 @@ def laplace(
     cells, step, iteration = (events, trials, fixed, odds), np.zeros((size, 1)), 0
     chance, by_cell, of_cell = np.zeros(len(odds)), np.zeros((2, len(odds))), pairs.of_cell
     while True:
-        own = _against(_shifts(pairs, scale, modes))
+        odds_against = _against(_shifts(pairs, scale, modes))
         residual, weight, lean = np.zeros(count), np.zeros(count), np.zeros(count)
         for cell in range(len(odds)):
             pair = of_cell[cell]
-            p = chance[cell] = 1 / (1 + odds[cell] * own[pair])
+            p = chance[cell] = 1 / (1 + odds[cell] * odds_against[pair])
             by_cell[0, cell] = trials[cell] * p * (1 - p)
             residual[pair] += events[cell] - trials[cell] * p
             weight[pair] += by_cell[0, cell]

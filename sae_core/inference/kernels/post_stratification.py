@@ -3,7 +3,7 @@
 import numpy as np
 
 from sae_core.inference.kernels.compiling import compiled
-from sae_core.parallel import in_threads
+from sae_core.runtime.parallel import in_threads
 
 _AREAS_AT_ONCE = 512
 
@@ -32,8 +32,8 @@ def _add_cases(
 ) -> None:
     """The odds are those against, so a rate is 1 / (1 + their product)."""
     for area in range(len(counts)):
-        own, total = area_odds[area], cases[area]
+        of_area, total = area_odds[area], cases[area]
         for cell in range(len(cell_odds)):
             people, shared = counts[area, cell], cell_odds[cell]
-            for k in range(len(own)):
-                total[k] += people / (np.float32(1) + shared[k] * own[k])
+            for k in range(len(of_area)):
+                total[k] += people / (np.float32(1) + shared[k] * of_area[k])

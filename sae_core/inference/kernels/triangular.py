@@ -7,9 +7,13 @@ from sae_core.inference.kernels.compiling import compiled
 
 @compiled()
 def filled(
-    starts: np.ndarray, columns: np.ndarray, order: np.ndarray, place: np.ndarray, found: np.ndarray
+    starts: np.ndarray,
+    columns: np.ndarray,
+    order: np.ndarray,
+    place: np.ndarray,
+    entries: np.ndarray,
 ) -> np.ndarray:
-    """Where each row of L starts in `found`, which gets their columns if it is not empty.
+    """Where each row of L starts in `entries`, which gets their columns if it is not empty.
 
     A row has the columns on the paths from the matrix's own up the elimination tree.
     """
@@ -20,8 +24,8 @@ def filled(
         for entry in range(starts[order[k]], starts[order[k] + 1]):
             j = place[columns[entry]]
             while j < k and visitor[j] != k:
-                if len(found):
-                    found[count] = j
+                if len(entries):
+                    entries[count] = j
                 count, visitor[j] = count + 1, k
                 if parent[j] < 0:
                     parent[j] = k

@@ -201,21 +201,25 @@ def _rates(family: int, data: np.ndarray, out: np.ndarray, first: int, last: int
 def _three_parts(
     data: np.ndarray,
     uses: np.ndarray,
-    own: np.ndarray,
+    positive: np.ndarray,
     scale: np.ndarray,
     out: np.ndarray,
     first: int,
     last: int,
 ) -> None:
-    """The same, with the derivatives by the logs of the chain's `own` positive parameters."""
+    """The same, with the derivatives by the logs of the chain's `positive` parameters."""
     for unit in range(first, last):
         row = (data[unit, 0], data[unit, 1], data[unit, 2], data[unit, 3], data[unit, 4])
-        zeta0, zeta1, lambda2 = own[uses[unit, 0]], own[uses[unit, 1]], own[uses[unit, 3]]
+        zeta0, zeta1, lambda2 = (
+            positive[uses[unit, 0]],
+            positive[uses[unit, 1]],
+            positive[uses[unit, 3]],
+        )
         c = 1 / (scale[unit - first] * row[1])
-        found = three_part(out[FIRST_BY_MEAN + 1, unit], row, zeta0, zeta1, c, lambda2)
-        out[DENSITY, unit] = found[0]
+        terms = three_part(out[FIRST_BY_MEAN + 1, unit], row, zeta0, zeta1, c, lambda2)
+        out[DENSITY, unit] = terms[0]
         for k in range(1, 6):
-            out[FIRST_BY_MEAN + 1 + k, unit] = found[k]
+            out[FIRST_BY_MEAN + 1 + k, unit] = terms[k]
 
 
 @_compiled
@@ -247,11 +251,11 @@ def unit_pass(
     depth, count, jacobians = means.shape[1], last - first, np.zeros(len(means))
     scale, keeps, centres = np.ones(count), np.empty((depth, count)), np.empty((depth, count))
     for chain in range(len(means)):
-        variance, own, out = math.exp(2 * log_sd[chain]), positive[chain], outs[chain]
+        variance, of_chain, out = math.exp(2 * log_sd[chain]), positive[chain], outs[chain]
         if family == THREE_PART:
             for unit in range(first, last):
-                power = (own[uses[unit, 3]] - 1) * data[unit, 4]
-                scale[unit - first] = math.exp(power) / own[uses[unit, 2]]
+                power = (of_chain[uses[unit, 3]] - 1) * data[unit, 4]
+                scale[unit - first] = math.exp(power) / of_chain[uses[unit, 2]]
         for j in range(depth):
             mean, noise = means[chain, j, first:last], noises[chain, j, first:last]
             precision, pull = site_precision[j, first:last], site_pull[j, first:last]
@@ -267,7 +271,7 @@ def unit_pass(
                     jacobians[chain] += math.log(kept) / 2
                     kept = 1.0
         if family == THREE_PART:
-            _three_parts(data, uses, own, scale, out, first, last)
+            _three_parts(data, uses, of_chain, scale, out, first, last)
         elif family >= NORMAL_SHARES:
             _shares(family, data, contrasts, out, first, last)
         else:
@@ -293,7 +297,7 @@ def unit_pass(
                 by_log_scale -= (1 - keep[i]) / 2
                 unit = first + i
                 out[-2, unit] -= by_log_scale
-                out[-1, unit] += by_log_scale * own[uses[unit, 3]] * data[unit, 4]
+                out[-1, unit] += by_log_scale * of_chain[uses[unit, 3]] * data[unit, 4]
     return jacobians
 
 
@@ -327,9 +331,9 @@ def unit_means(
     for row in range(len(pull)):
         mean[0, row], mean[1, row], mean[2, row], mean[3, row] = _row_times(matrix, row, state)
     for chain in range(CHAINS):
-        own, total = mean[chain], 0.0
+        of_chain, total = mean[chain], 0.0
         for row in range(len(pull)):
-            total += own[row] * (pull[row] - own[row] * precision[row] / 2)
+            total += of_chain[row] * (pull[row] - of_chain[row] * precision[row] / 2)
         working[chain] = total
     return working
 
@@ -344,7 +348,7 @@ def by_state(
 ) -> np.ndarray:
     """The derivatives of a pass's density less the working model's: columns by chains."""
     columns, count = len(transposed[0]) - 1, out.shape[2]
-    by_mean, found = np.empty((len(pull), CHAINS)), np.empty((columns, CHAINS))
+    by_mean, slopes = np.empty((len(pull), CHAINS)), np.empty((columns, CHAINS))
     for j in range(len(pull) // count):
         for unit in range(count):
             row = j * count + unit
@@ -352,8 +356,10 @@ def by_state(
                 working = pull[row] - precision[row] * mean[chain, row]
                 by_mean[row, chain] = out[chain, FIRST_BY_MEAN + j, unit] - working
     for at in range(columns):
-        found[at, 0], found[at, 1], found[at, 2], found[at, 3] = _row_times(transposed, at, by_mean)
-    return found
+        slopes[at, 0], slopes[at, 1], slopes[at, 2], slopes[at, 3] = _row_times(
+            transposed, at, by_mean
+        )
+    return slopes
 
 
 @_compiled

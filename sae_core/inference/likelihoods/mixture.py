@@ -34,9 +34,9 @@ class BinomialMixture:
     def _chance_and_slopes(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's chance, and its derivative by the logit of each entry of ``mixing``."""
         areas, mixing = self.mixing.shape[1], self.mixing
-        own = np.exp(-np.clip(self.traits @ eta[areas:], -30, 30))
+        of_traits = np.exp(-np.clip(self.traits @ eta[areas:], -30, 30))
         odds = np.exp(-np.clip(eta[:areas], -30, 30))[mixing.indices]
-        rate = 1 / (1 + odds * np.repeat(own, self._entries_per_cell))
+        rate = 1 / (1 + odds * np.repeat(of_traits, self._entries_per_cell))
         part = mixing.data * rate
         return np.clip(self._by_cell(part), 1e-12, 1 - 1e-12), part * (1 - rate)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
 from sae_core.errors import InputError, counted, some
 from sae_core.models.checks import placement
 from sae_core.models.checks.check import Check
@@ -14,6 +13,7 @@ from sae_core.models.method import Context
 from sae_core.population.microsimulation import Votes, count_votes
 from sae_core.regression.columns import Terms
 from sae_core.regression.design import area_design
+from sae_core.runtime.caching import Cache
 from sae_core.study.link import Link
 from sae_core.study.study import Study
 

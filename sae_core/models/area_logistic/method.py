@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.deferred import glm, load_now
 from sae_core.errors import InputError
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
@@ -34,6 +33,7 @@ from sae_core.models.method import (
 from sae_core.regression.columns import Design
 from sae_core.regression.design import domain_design
 from sae_core.regression.selection import BinomialRegression
+from sae_core.runtime.deferred import glm, load_now
 from sae_core.section import Names
 from sae_core.study.study import Study
 
@@ -246,14 +246,14 @@ def _fit_areas(
 
     if settings.fit == "pql":
         flat = replace(model, ridge=0.0)
-        found = plug_in.by_likelihood(study, context, flat, seen, "logit", True, working)
+        area_fit = plug_in.by_likelihood(study, context, flat, seen, "logit", True, working)
     else:
-        found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
+        area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     return area_level.finish(
         study,
         settings,
         design,
-        found,
+        area_fit,
         "logit",
         placing + _description(study, settings, design),
         checks=[*checks, *more_checks],
@@ -273,7 +273,7 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
     )
     effects = random_effects.domain_effects(study, settings, random_effects.Priors(), design)
     model = replace(cells.model(design.matrix, effects), horseshoe=design.horseshoe())
-    found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
+    area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     known = ", ".join(dict.fromkeys([*study.frame.groups, *settings.individual]))
     placing = (
         "Each respondent's area was left unknown: their chance of the outcome is the mean of the "
@@ -288,7 +288,7 @@ def _fit_mixture(study: Study, settings: AreaLogisticSettings, context: Context)
         study,
         settings,
         design,
-        cells.for_areas(found, design.matrix),
+        cells.for_areas(area_fit, design.matrix),
         "logit",
         placing + _description(study, settings, design),
         checks=[cells.check, *checks],
@@ -327,14 +327,14 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         reason = "Reaches tracts from ZIP codes without guessing where anyone lives."
     else:
         reason = "Works on counts, so it stays sound where samples are tiny or the outcome is rare."
-    found = [Recommendation(settings, reason)]
+    recommended = [Recommendation(settings, reason)]
     if individual:
         alone = settings.model_copy(update={"name": "ZIP to tract, by area", "individual": ()})
         reason = (
             "The same without demographics, in case the margins count other people than the survey."
         )
-        found.append(Recommendation(alone, reason))
-    return found
+        recommended.append(Recommendation(alone, reason))
+    return recommended
 
 
 METHOD = Method(

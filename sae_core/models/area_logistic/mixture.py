@@ -55,28 +55,28 @@ class MixtureCells:
             effects = tuple(replace(e, level=np.append(e.level, [-1] * count)) for e in effects)
         return Model(self.likelihood, design, effects)
 
-    def for_areas(self, found: AreaFit, design: np.ndarray) -> AreaFit:
+    def for_areas(self, area_fit: AreaFit, design: np.ndarray) -> AreaFit:
         """The fit of that model as one of the areas' or domains' overall rates."""
         if self.traits is None:
-            return found
+            return area_fit
         (rows, terms), traits = design.shape, self.traits
-        logits = np.column_stack([found.draws.mean(axis=1), found.draws])
+        logits = np.column_stack([area_fit.draws.mean(axis=1), area_fit.draws])
         cell_part = traits.indicators.to_numpy() @ logits[rows:]
         _, rates, _ = Cells(traits.cells, traits.mix, cell_part, logits[:rows]).averages(traits.mix)
-        errors = np.sqrt(np.diag(found.covariance))
+        errors = np.sqrt(np.diag(area_fit.covariance))
         meaning = "against the first category, within an area"
-        own = [
-            Parameter(str(name), found.coefficients[i], errors[i], meaning)
+        of_traits = [
+            Parameter(str(name), area_fit.coefficients[i], errors[i], meaning)
             for i, name in enumerate(traits.indicators, start=terms)
         ]
         return replace(
-            found,
+            area_fit,
             draws=guarded_logits(rates),
-            coefficients=found.coefficients[:terms],
-            covariance=found.covariance[:terms, :terms],
-            parameters=[*own, *found.parameters],
-            effects=found.effects[:rows],
-            shifts=found.shifts[:, :rows],
+            coefficients=area_fit.coefficients[:terms],
+            covariance=area_fit.covariance[:terms, :terms],
+            parameters=[*of_traits, *area_fit.parameters],
+            effects=area_fit.effects[:rows],
+            shifts=area_fit.shifts[:, :rows],
         )
 
 
@@ -122,7 +122,7 @@ def mixture_cells(
         )
     traits, mixing = None, sparse.csr_array(design.shares[np.flatnonzero(design.usable)])
     rate, trials, n = (np.asarray(values)[design.usable] for values in (*counts, sizes))
-    events, own = rate * trials, np.zeros((len(rate), 0))
+    events, of_traits = rate * trials, np.zeros((len(rate), 0))
     if names:
         population = _population_by_domain(study, names)
         notes += population.notes
@@ -137,16 +137,16 @@ def mixture_cells(
         events, trials, n = (
             np.bincount(kind, each) for each in (weight * rows["outcome"], weight, None)
         )
-        own = np.zeros((len(n), 0))
+        of_traits = np.zeros((len(n), 0))
         if with_effects:
             traits = Traits(
                 population.cells, _indicators(population.cells), cell_mix(population, names)
             )
-            own = _indicators(variables).to_numpy()[np.unique(kind, return_index=True)[1]]
+            of_traits = _indicators(variables).to_numpy()[np.unique(kind, return_index=True)[1]]
         if (unknown := np.isnan(population.counts).any(axis=1) & design.estimable).any():
             notes.append(
                 "Areas with no margins were given the overall mix of people: "
                 f"{some(study.frame.index[study.frame.area_of_domain][unknown])}."
             )
     check = mixture_check(mixing, n, sizes.sum())
-    return MixtureCells(BinomialMixture(mixing, events, trials, own), n, traits, check, notes)
+    return MixtureCells(BinomialMixture(mixing, events, trials, of_traits), n, traits, check, notes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 Status = Literal["good", "caution", "problem", "info"]
+FEWEST_AREAS = 3  # to compare a model with the survey
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Plot:
 class Check:
     """All text is plain. The table's headings and units are ready to show."""
 
+    id: str
+    """Code and saved projects know the check by this, so its title can be reworded."""
     title: str
     status: Status
     verdict: str

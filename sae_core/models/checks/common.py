@@ -4,26 +4,32 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from sae_core.families.reliability import HIGH_CV
 from sae_core.models.beside_survey import beside_direct, gain_in_words
-from sae_core.models.checks.check import Check, Plot, spaced
+from sae_core.models.checks.check import FEWEST_AREAS, Check, Plot, spaced
 from sae_core.models.checks.gate import gate_checks
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i, shapiro_wilk
 from sae_core.models.estimates import variation
 from sae_core.models.fit import Fit
+from sae_core.regression.selection import SIGNIFICANCE
 from sae_core.study.study import Study
 
-_PRECISION = "Precision gained"
-_ENOUGH_EVENTS = 10
+_PRECISION = "precision-gained"
+_ENOUGH_EVENTS = 10  # for an area's own variance to be trusted
 _MOST_POINTS = 3500
 _MOST_INTERVALS = 60
 _QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_MANY_IMPRECISE = 0.25  # share of the estimates, beyond which they spoil the map
+_FEWEST_FOR_NORMALITY = 8  # the test has no power with fewer
+_FEWEST_FOR_PATTERN = 10  # the normal approximation to Moran's I needs about so many
+_NEARLY_NORMAL = 0.98  # Shapiro and Wilk's W; with many areas even a trifle is significant
 
 
 def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
     if fit.design_based:
         return ()
-    pairs, own = beside_direct(study, fit, by_domain=True), {check.title for check in fit.checks}
+    pairs, done = beside_direct(study, fit, by_domain=True), {check.id for check in fit.checks}
     if study.family.has_variance_function and len(pairs):
         # With few events a low estimate has too low a variance, and would seem a sure disagreement.
         spread = study.family.variance(pairs["estimate"]).clip(lower=1e-9)
@@ -37,13 +43,13 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         _normality(fit),
         _spatial_pattern(study, fit),
     ]
-    if len(pairs) >= 3:
+    if len(pairs) >= FEWEST_AREAS:
         percent = study.family.in_percent
         checks = [
             _bias(pairs, percent),
             _brown(pairs),
             _shrinkage(pairs, fit, percent),
-            None if _PRECISION in own else precision_check(study, fit, pairs),
+            None if _PRECISION in done else precision_check(study, fit, pairs),
             *checks,
         ]
     return (*gate_checks(study, fit), *(check for check in checks if check is not None))
@@ -69,6 +75,7 @@ def _bias(pairs: pd.DataFrame, percent: bool) -> Check | None:
         pairs["direct"].to_numpy(), pairs["estimate"].to_numpy()
     )
     return Check(
+        "bias-regression",
         "Bias regression",
         "caution" if slope + 2 * error < 1 else "good",
         f"Direct on model estimates has a slope of {slope:.2f} (SE {error:.2f}) and an intercept "
@@ -93,9 +100,10 @@ def _bias(pairs: pd.DataFrame, percent: bool) -> Check | None:
 def _brown(pairs: pd.DataFrame) -> Check:
     columns = (pairs["direct"], pairs["direct_variance"], pairs["estimate"], pairs["se"] ** 2)
     tests = brown_tests(*(column.to_numpy() for column in columns))
-    too_many = tests.non_overlapping > 0.05 * len(pairs) and tests.overlap_p < 0.05
-    agrees = tests.wald_p >= 0.05 and not too_many
+    too_many = tests.non_overlapping > SIGNIFICANCE * len(pairs) and tests.overlap_p < SIGNIFICANCE
+    agrees = tests.wald_p >= SIGNIFICANCE and not too_many
     return Check(
+        "agreement-with-the-survey",
         "Agreement with the survey",
         "good" if agrees else "caution",
         f"Model and direct estimates {'agree within' if agrees else 'differ by more than'} their "
@@ -120,6 +128,7 @@ def _shrinkage(pairs: pd.DataFrame, fit: Fit, percent: bool) -> Check:
     )
     kept = pairs["estimate"].std() / max(pairs["direct"].std(), 1e-300)
     return Check(
+        "shrinkage",
         "Shrinkage",
         "info",
         f"The model's estimates vary {kept:.0%} as much as the direct ones.",
@@ -163,10 +172,10 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
         ("Model, no respondents", shown[~has_direct], model, 0.0),
     )
     data = pd.concat(
-        own[columns]
+        of_side[columns]
         .set_axis(["y", "lower", "upper"], axis=1)
-        .assign(x=own["x"] + offset, series=side, label=own["name"])
-        for side, own, columns, offset in sides
+        .assign(x=of_side["x"] + offset, series=side, label=of_side["name"])
+        for side, of_side, columns, offset in sides
     )
     table = (
         (100 * reduction.quantile(_QUANTILES))
@@ -183,6 +192,7 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
         verdict = f"{verdict} {gain_in_words(study, fit)}".strip()
     return Check(
         _PRECISION,
+        "Precision gained",
         "info",
         verdict,
         "Short intervals are good only if the model is right. The table has quantiles across "
@@ -205,10 +215,11 @@ def _variation(fit: Fit) -> Check | None:
     if cv.empty:
         return None
     return Check(
+        "coefficient-of-variation",
         "Coefficient of variation",
-        "good" if (cv > 0.3).mean() <= 0.25 else "caution",
-        f"The median CV is {cv.median():.0%}, and {(cv > 0.3).sum():,} of {len(cv):,} estimates "
-        "are above 30%.",
+        "good" if (cv > HIGH_CV).mean() <= _MANY_IMPRECISE else "caution",
+        f"The median CV is {cv.median():.0%}, and {(cv > HIGH_CV).sum():,} of {len(cv):,} "
+        "estimates are above 30%.",
         "The CV is the standard error as a share of the estimate. Above 30% is commonly thought "
         "imprecise.",
         plots=(
@@ -225,7 +236,7 @@ def _variation(fit: Fit) -> Check | None:
 
 def _normality(fit: Fit) -> Check | None:
 
-    if fit.effects is None or len(fit.effects) < 8 or fit.effects.std() < 1e-9:
+    if fit.effects is None or len(fit.effects) < _FEWEST_FOR_NORMALITY or fit.effects.std() < 1e-9:
         return None
     effects = evenly(fit.effects.to_frame("x"))["x"].to_numpy()
     statistic, p_value = shapiro_wilk(effects)
@@ -233,9 +244,10 @@ def _normality(fit: Fit) -> Check | None:
     quantiles = pd.DataFrame({"x": normal, "y": np.sort(effects - effects.mean()) / effects.std()})
     in_order = pd.DataFrame({"x": np.arange(1, len(effects) + 1), "y": effects})
     return Check(
+        "normality-of-the-area-effects",
         "Normality of the area effects",
-        "good" if p_value >= 0.05 or statistic > 0.98 else "caution",
-        f"The effects {'look normal' if p_value >= 0.05 else 'depart from the normal'} "
+        "good" if p_value >= SIGNIFICANCE or statistic > _NEARLY_NORMAL else "caution",
+        f"The effects {'look normal' if p_value >= SIGNIFICANCE else 'depart from the normal'} "
         f"(Shapiro-Wilk W = {statistic:.3f}, {p_in_words(p_value)}).",
         "A small p-value is evidence against normality. Mild departures do little harm, and arise "
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
@@ -255,7 +267,10 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
         or study.frame.neighbours is None
     ):
         return None
-    if fit.parameters["parameter"].str.startswith("spatial_").any() or len(fit.effects) < 10:
+    if (
+        fit.parameters["parameter"].str.startswith("spatial_").any()
+        or len(fit.effects) < _FEWEST_FOR_PATTERN
+    ):
         return None
     position = study.frame.index.get_indexer(fit.effects.index)
     links = sparse.block_diag([study.frame.neighbours] * study.frame.period_count, "csr")[position][
@@ -264,11 +279,12 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     if links.nnz == 0 or fit.effects.std() < 1e-9:
         return None
     statistic, p_value = morans_i(fit.effects.to_numpy(), links)
-    found = "Neighbours are more alike than the model expects: try spatial effects"
+    warning = "Neighbours are more alike than the model expects: try spatial effects"
     return Check(
+        "spatial-pattern",
         "Spatial pattern",
-        "caution" if p_value < 0.05 else "good",
-        f"{found if p_value < 0.05 else 'No spatial pattern is left'} (Moran's I = "
+        "caution" if p_value < SIGNIFICANCE else "good",
+        f"{warning if p_value < SIGNIFICANCE else 'No spatial pattern is left'} (Moran's I = "
         f"{statistic:.2f}, {p_in_words(p_value)}).",
         "Moran's I is the correlation between neighbouring areas in what the covariates leave "
         "unexplained.",

@@ -9,16 +9,22 @@ from sae_core.inference.model import Parameter
 from sae_core.models.checks.check import Check, Status
 from sae_core.regression.selection import SIGNIFICANCE, Selection
 
+_GOOD_RHAT = 1.05  # Stan's limit
+_GOOD_ESS = 100  # simulation error is then a tenth of the posterior's SD at most
+_TOLERABLE_RHAT = 1.1  # Gelman and Rubin's limit
+_TOLERABLE_ESS = 40  # ten for each of four chains, as Gelman and others (2013) advise
+
 
 def convergence_check(max_rhat: float, min_ess: float, stage: str = "") -> Check:
     status: Status
-    if max_rhat <= 1.05 and min_ess >= 100:
+    if max_rhat <= _GOOD_RHAT and min_ess >= _GOOD_ESS:
         status, verdict = "good", "The chains agree with each other"
-    elif max_rhat <= 1.1 and min_ess >= 40:
+    elif max_rhat <= _TOLERABLE_RHAT and min_ess >= _TOLERABLE_ESS:
         status, verdict = "caution", "The chains mix slowly, so the intervals' ends are rough"
     else:
         status, verdict = "problem", "The chains did not converge: do not trust this fit"
     return Check(
+        f"convergence{stage.replace(' ', '-')}",
         f"Convergence{stage}",
         status,
         f"{verdict} (largest R-hat {max_rhat:.3f}, least effective sample size {min_ess:,.0f}).",
@@ -45,6 +51,7 @@ def variance_check(variance: float, widened: bool) -> Check:
     elif variance == 0:
         verdict += " The intervals do not allow for this, so they are probably too narrow."
     return Check(
+        "area-variance",
         "Area variance",
         status,
         verdict,
@@ -55,6 +62,7 @@ def variance_check(variance: float, widened: bool) -> Check:
 
 def unshared_effect_check() -> Check:
     return Check(
+        "area-totals",
         "Area totals",
         "caution",
         "An area's domains share no effect in this model, so the intervals of area totals and "
@@ -69,6 +77,7 @@ def coefficient_check(coefficients: list[Parameter], aic: float) -> Check:
     columns = {"Term": names, "Estimate": estimate, "Standard error": error, "z": estimate / error}
     table = pd.DataFrame(columns).assign(**{"p-value": 2 * ndtr(-np.abs(estimate / error))})
     return Check(
+        "regression-without-area-effects",
         "Regression without area effects",
         "info",
         f"{(table['p-value'][1:] < SIGNIFICANCE).sum()} of {counted(len(table) - 1, 'term')} "
@@ -81,6 +90,7 @@ def coefficient_check(coefficients: list[Parameter], aic: float) -> Check:
 
 def selection_check(selection: Selection, labels: dict[str, str]) -> Check:
     return Check(
+        "covariate-selection",
         "Covariate selection",
         "info",
         f"Selection left {selection.terms.in_words(labels)}.",
@@ -92,6 +102,7 @@ def selection_check(selection: Selection, labels: dict[str, str]) -> Check:
 def deviance_check(table: pd.DataFrame) -> Check:
     deviance = table["Residual deviance"]
     return Check(
+        "analysis-of-deviance",
         "Analysis of deviance",
         "info",
         f"The covariates lower the deviance from {deviance.iloc[0]:,.1f} to "

@@ -3,7 +3,7 @@
 A model is fitted to the same survey, so the gap between the two varies less than the survey does.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from sae_core.models.beside_survey import at_survey_areas, steady_precision
-from sae_core.models.checks.check import Check, Status
+from sae_core.models.checks.check import FEWEST_AREAS, Check, Status
 from sae_core.models.fit import Fit
 from sae_core.study.relative_weights import relative_weights
 from sae_core.study.small_populations import finite_sizes, sampling_fractions
@@ -20,17 +20,21 @@ from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 
-CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "Calibration", "Few events", "Error against direct"
-NO_EVENTS, WEIGHTS_LEFT_OUT = "Events in the survey", "Weights left out"
-ERRORS_BEYOND_CHANCE = 3.0
+CALIBRATION, FEW_EVENTS, AGAINST_DIRECT = "calibration", "few-events", "error-against-direct"
+NO_EVENTS, WEIGHTS_LEFT_OUT = "events-in-the-survey", "weights-left-out"
+ERRORS_BEYOND_CHANCE = 3.0  # standard errors; a sound model fails so about once in 370
 CLEARLY_WORSE = 0.25
 """The share by which a mean squared error must exceed the direct estimates'."""
-MATTERS = 0.05
+MATTERS = 0.05  # share of the total; a smaller gap changes no decision
 _LEAST_GAP_ERROR = 0.6
 """As a share of the survey's own error. The difference of two variances is itself uncertain."""
 _FEWEST_EVENTS, _FEW_EVENTS = 5, 8
-_TOO_SURE = 0.15
-_HANDFUL = 30
+"""In the whole survey, to model at all; in a typical area, for the arcsine."""
+_TOO_SURE = 0.15  # share of the areas; sound variances give a few such by chance
+_HANDFUL = 30  # people, whose own rate then strays far from the underlying one
+_ERRORS_SELDOM_REACHED = 2.5  # standard errors, which chance gives about once in 80
+_NOTICEABLE = 0.02  # share of the total; a smaller gap is lost in rounding
+_MATTERS_MUCH = 1.5 * MATTERS  # a bias half as large again is a problem, not a caution
 
 
 class _Evidence(NamedTuple):
@@ -41,7 +45,7 @@ class _Evidence(NamedTuple):
     """Smoothed, since a measured one errs with its estimate."""
     size: np.ndarray
     people: np.ndarray
-    luck: np.ndarray
+    relative_weight: np.ndarray
     period: np.ndarray
     estimate: np.ndarray
     draws: np.ndarray
@@ -49,7 +53,7 @@ class _Evidence(NamedTuple):
     @property
     def about_equally(self) -> np.ndarray:
         """Weights for an average over areas, in which the noisiest count for less."""
-        return self.luck * self.size / (self.size + np.median(self.size))
+        return self.relative_weight * self.size / (self.size + np.median(self.size))
 
 
 class _Total(NamedTuple):
@@ -66,19 +70,19 @@ class _Total(NamedTuple):
         """0 for no concern, 1 for a caution and 2 for a problem."""
         if self.matters and self.errors > ERRORS_BEYOND_CHANCE:
             return 2
-        return int(self.errors > 2.5 and self.share > 0.02)
+        return int(self.errors > _ERRORS_SELDOM_REACHED and self.share > _NOTICEABLE)
 
 
 def _evidence(study: Study, fit: Fit) -> _Evidence:
     direct, (variance, size) = study.sample.direct["estimate"].to_numpy(), steady_precision(study)
     values = at_survey_areas(study, fit)
-    people, luck = weighting(study).people, relative_weights(study)[0]
+    people, relative = weighting(study).people, relative_weights(study)[0]
     parts = (
         direct,
         variance,
         size,
         people,
-        luck,
+        relative,
         study.period_of_direct,
         values[:, 0],
         values[:, 1:],
@@ -86,17 +90,17 @@ def _evidence(study: Study, fit: Fit) -> _Evidence:
     return _Evidence(*(part[np.isfinite(values[:, 0]) & (variance > 0)] for part in parts))
 
 
-def _total(study: Study, found: _Evidence, weight: np.ndarray) -> _Total:
+def _total(study: Study, evidence: _Evidence, weight: np.ndarray) -> _Total:
     share = weight / weight.sum()
     survey, model, variance = (
-        share @ found.direct,
-        share @ found.estimate,
-        share**2 @ found.variance,
+        share @ evidence.direct,
+        share @ evidence.estimate,
+        share**2 @ evidence.variance,
     )
-    error = np.sqrt(max(variance - (share @ found.draws).var(), _LEAST_GAP_ERROR**2 * variance))
+    error = np.sqrt(max(variance - (share @ evidence.draws).var(), _LEAST_GAP_ERROR**2 * variance))
     level = max(study.family.size_of(survey), 1e-12)
     gap = abs(model - survey)
-    limit = min(MATTERS * abs(survey), 2 * MATTERS * level, np.median(found.draws.std(axis=1)))
+    limit = min(MATTERS * abs(survey), 2 * MATTERS * level, np.median(evidence.draws.std(axis=1)))
     return _Total(survey, model, gap / error, gap / level, bool(gap > limit))
 
 
@@ -109,10 +113,10 @@ def _gap_in_words(total: _Total) -> str:
 
 
 def gate_checks(study: Study, fit: Fit) -> list[Check]:
-    found, checks = _evidence(study, fit), _nothing_to_model(study)
-    if len(found.direct) >= 3:
-        checks.append(_calibration(study, found))
-        checks.append(_against_direct(found, "Judged by its distance from them"))
+    evidence, checks = _evidence(study, fit), _nothing_to_model(study)
+    if len(evidence.direct) >= FEWEST_AREAS:
+        checks.append(_calibration(study, evidence))
+        checks.append(_against_direct(evidence, "Judged by its distance from them"))
     return checks
 
 
@@ -125,6 +129,7 @@ def _nothing_to_model(study: Study) -> list[Check]:
     return [
         Check(
             NO_EVENTS,
+            "Events in the survey",
             "problem",
             f"Under {_FEWEST_EVENTS} respondents gave the rarer answer, so the estimates owe as "
             "much to the model's priors as to the survey. Pool years, or use a broader outcome.",
@@ -133,25 +138,27 @@ def _nothing_to_model(study: Study) -> list[Check]:
     ]
 
 
-def _calibration(study: Study, found: _Evidence) -> Check:
+def _calibration(study: Study, evidence: _Evidence) -> Check:
     """By population; and by areas, so that one huge area cannot hide a bias in all the others."""
-    people = np.nan_to_num(found.people)
+    people = np.nan_to_num(evidence.people)
     weights = {"Over all sampled areas together": people}
-    weights["On average over the sampled areas"] = found.about_equally
-    totals = {words: _total(study, found, own) for words, own in weights.items() if own.any()}
+    weights["On average over the sampled areas"] = evidence.about_equally
+    totals = {
+        words: _total(study, evidence, weight) for words, weight in weights.items() if weight.any()
+    }
     if study.frame.periods and study.frame.period_count > 1:
         # So many totals are allowed more by chance. Correlated errors give no total over periods.
         allowance = (
             ndtri(ndtr(-ERRORS_BEYOND_CHANCE) / study.frame.period_count) / -ERRORS_BEYOND_CHANCE
         )
         totals = totals if study.frame.timeline.correlation is None else {}
-        for words, own in weights.items():
-            for position in np.unique(found.period[own > 0]):
-                total = _total(study, found, own * (found.period == position))
+        for words, weight in weights.items():
+            for position in np.unique(evidence.period[weight > 0]):
+                total = _total(study, evidence, weight * (evidence.period == position))
                 when = f"{words} in {study.frame.periods[position]}"
-                # By population, one period's total is the luck of a few large areas' samples.
+                # By population, one period's total is the chance of a few large areas' samples.
                 matters = total.matters and (
-                    own is not people or study.frame.timeline.correlation is not None
+                    weight is not people or study.frame.timeline.correlation is not None
                 )
                 totals[when] = total._replace(errors=total.errors / allowance, matters=matters)
     words = max(totals, key=lambda each: totals[each].level)
@@ -161,11 +168,12 @@ def _calibration(study: Study, found: _Evidence) -> Check:
         ("problem", "which is more than chance and enough to matter. Use another model."),
     ]
     status, ending = outcomes[totals[words].level]
-    gap, nonzero = found.direct - found.estimate, found.direct != 0
+    gap, nonzero = evidence.direct - evidence.estimate, evidence.direct != 0
     values = {"Model": totals[words].model, "Survey": totals[words].survey, "Bias": gap.mean()}
-    relative = (gap[nonzero] / found.direct[nonzero]).mean() if nonzero.any() else np.nan
+    relative = (gap[nonzero] / evidence.direct[nonzero]).mean() if nonzero.any() else np.nan
     return Check(
         CALIBRATION,
+        "Calibration",
         status,
         f"{words}, the model is {_gap_in_words(totals[words])}, {ending}",
         "Added up, a model should agree with the survey's own reliable total; benchmarking can "
@@ -175,21 +183,22 @@ def _calibration(study: Study, found: _Evidence) -> Check:
     )
 
 
-def _against_direct(found: _Evidence, evidence: str) -> Check:
+def _against_direct(areas: _Evidence, evidence: str) -> Check:
     """Stein's estimate of the model's squared error, less that of the direct estimates."""
-    own = np.minimum(found.draws.var(axis=1), found.variance)
-    squares = (found.estimate - found.direct) ** 2
-    excess = squares + 2 * (own - found.variance)
+    model_variance = np.minimum(areas.draws.var(axis=1), areas.variance)
+    squares = (areas.estimate - areas.direct) ** 2
+    excess = squares + 2 * (model_variance - areas.variance)
     error = excess.std(ddof=1) / np.sqrt(len(excess))
-    worse = excess.mean() > max(ERRORS_BEYOND_CHANCE * error, CLEARLY_WORSE * found.variance.mean())
-    # A cautious model overstates `own`, so it must also lie further out than sampling error would.
-    worse &= squares.mean() > found.variance.mean()
+    worse = excess.mean() > max(ERRORS_BEYOND_CHANCE * error, CLEARLY_WORSE * areas.variance.mean())
+    # A cautious model overstates its variance, so it must also lie beyond the sampling error.
+    worse &= squares.mean() > areas.variance.mean()
     return against_direct_check(bool(worse), evidence)
 
 
 def against_direct_check(worse: bool, evidence: str) -> Check:
     return Check(
         AGAINST_DIRECT,
+        "Error against direct",
         "problem" if worse else "good",
         f"{evidence}, the model is clearly less accurate than the direct estimates. Use another."
         if worse
@@ -208,17 +217,18 @@ def has_few_events(study: Study) -> bool:
 
 def few_events_checks(study: Study, fit: Fit) -> list[Check]:
     """For the arcsine scale, whose bias with few events is no matter of chance."""
-    found = _evidence(study, fit)
-    if not has_few_events(study) or not len(found.direct):
+    evidence = _evidence(study, fit)
+    if not has_few_events(study) or not len(evidence.direct):
         return []
-    total = _total(study, found, found.about_equally)
+    total = _total(study, evidence, evidence.about_equally)
     outwards = abs(total.model - 0.5) > abs(total.survey - 0.5)
     if not outwards or total.share <= MATTERS:
         return []
     return [
         Check(
             FEW_EVENTS,
-            "problem" if total.share > 1.5 * MATTERS else "caution",
+            "Few events",
+            "problem" if total.share > _MATTERS_MUCH else "caution",
             "Areas have too few events for the arcsine scale, which leaves the model "
             f"{_gap_in_words(total)}. Use the area-level logistic model.",
             "The arcsine of a small count is biased towards 0 or 100%, in every area alike.",
@@ -237,6 +247,7 @@ def noisy_variances_checks(study: Study) -> list[Check]:
         return []
     return [
         Check(
+            "given-variances",
             "Given variances",
             "problem",
             f"{too_sure.mean():.0%} of the table's estimates claim to be worth over twice their "
@@ -252,6 +263,7 @@ def tiny_population_checks(study: Study) -> list[Check]:
         return []
     return [
         Check(
+            "small-populations",
             "Small populations",
             "problem",
             f"Most areas have under {_HANDFUL} people, and the model does not estimate those very "
@@ -263,37 +275,35 @@ def tiny_population_checks(study: Study) -> list[Check]:
 
 def after_benchmarking(study: Study, fit: Fit) -> Fit:
     """With a problem if meeting the survey's own totals made it worse than the survey."""
-    found = _evidence(study, fit)
-    if fit.design_based or fit.from_format_1 or len(found.direct) < 3:
+    evidence = _evidence(study, fit)
+    if fit.design_based or len(evidence.direct) < FEWEST_AREAS:
         return fit
-    check = _against_direct(found, "As benchmarked")
+    check = _against_direct(evidence, "As benchmarked")
     return with_check(fit, check) if check.status == "problem" else fit
 
 
 def with_check(fit: Fit, check: Check) -> Fit:
-    """In place of any with its title."""
-    return replace(fit, checks=(check, *(own for own in fit.checks if own.title != check.title)))
+    """In place of any with its id."""
+    return replace(fit, checks=(check, *(each for each in fit.checks if each.id != check.id)))
 
 
 def errs_evenly(study: Study, fit: Fit) -> bool:
     """Whether scaling the fit to the survey's total would put the typical area right too."""
-    found = _evidence(study, fit)
-    people = np.nan_to_num(found.people)
-    if not people @ found.estimate:
+    evidence = _evidence(study, fit)
+    people = np.nan_to_num(evidence.people)
+    if not people @ evidence.estimate:
         return False
-    scaled = found._replace(
-        estimate=found.estimate * (people @ found.direct) / (people @ found.estimate)
+    scaled = evidence._replace(
+        estimate=evidence.estimate * (people @ evidence.direct) / (people @ evidence.estimate)
     )
-    return _total(study, scaled, found.about_equally).level < 2
+    return _total(study, scaled, evidence.about_equally).level < 2
 
 
-def as_cautions(
-    checks: Iterable[Check], titles: tuple[str, ...], why: str = ""
-) -> tuple[Check, ...]:
-    """With the problems of these titles made cautions."""
+def as_cautions(checks: Iterable[Check], ids: Collection[str], why: str = "") -> tuple[Check, ...]:
+    """With the problems of these ids made cautions."""
     return tuple(
         replace(check, status="caution", verdict=f"{why} {check.verdict}".strip())
-        if check.status == "problem" and check.title in titles
+        if check.status == "problem" and check.id in ids
         else check
         for check in checks
     )

@@ -10,7 +10,7 @@ from sae_core.models.estimates import Z_95, Estimates
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 
-IMPORTANCE = "What the covariates add"
+IMPORTANCE = "what-the-covariates-add"
 _MOST_SHOWN, _MOST_NAMED = 10, 3
 
 
@@ -23,14 +23,17 @@ def importance_checks(
     scale: Scale,
 ) -> list[Check]:
     """Each column's effect on a typical area's estimate, for one standard deviation of it."""
-    own = np.array([bool(column.term) for column in design.columns])
-    if not own.any():
+    is_covariate = np.array([bool(column.term) for column in design.columns])
+    if not is_covariate.any():
         return []
     matrix, rate = design.matrix[design.estimable], float(areas.table["estimate"].median())
     spread = rate * (1 - rate) if scale != "identity" else 1.0
     slope = 2 * np.sqrt(spread) if scale == "arcsine" else spread
-    step = slope * matrix[:, own].std(axis=0)
-    change, error = step * coefficients[own], step * np.sqrt(np.abs(np.diag(covariance)[own]))
+    step = slope * matrix[:, is_covariate].std(axis=0)
+    change, error = (
+        step * coefficients[is_covariate],
+        step * np.sqrt(np.abs(np.diag(covariance)[is_covariate])),
+    )
     rows = pd.DataFrame(
         {
             "x": [
@@ -43,7 +46,7 @@ def importance_checks(
             "upper": change + Z_95 * error,
         }
     ).sort_values("y", key=np.abs, ascending=False, ignore_index=True)
-    used = own | design.curved
+    used = is_covariate | design.curved
     together = slope * (matrix[:, used] @ coefficients[used]).std()
 
     def amount(value: float, sign: str = "") -> str:
@@ -52,11 +55,12 @@ def importance_checks(
         )
 
     first = rows.head(_MOST_NAMED)
-    named = ", ".join(f"{row.x} ({amount(row.y, '+')})" for row in first.itertuples())
+    named = ", ".join(f"{name} ({amount(y, '+')})" for name, y in first[["x", "y"]].to_numpy())
     certain = ((rows["lower"] > 0) | (rows["upper"] < 0)).sum()
     return [
         Check(
             IMPORTANCE,
+            "What the covariates add",
             "info",
             f"Together the covariates move a typical estimate by {amount(together)}. Those that "
             f"count most, for a standard deviation more of each: {named}. "

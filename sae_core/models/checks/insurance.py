@@ -8,9 +8,14 @@ from scipy.special import expit
 
 from sae_core.inference.likelihoods.three_part import ThreePart
 from sae_core.models.checks.check import Check, Plot, spaced
+from sae_core.models.estimates import INTERVAL
 
 _MOST_DOMAINS = 10_000
 _DRAWS_USED = 200
+_OFF_CENTRE = 0.1  # of a mean predictive p-value, which a sound model has near a half
+_MOVED = 0.1  # relative change in a spread; smaller ones leave the fit as it was
+_ERRORS_ALLOWED = 3  # Poisson standard errors of a count
+_MANY_AT_BOUNDS = 0.1  # share of the estimates; a normal model expects none
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,14 @@ def _exceeds(repeated: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return ((repeated > observed).mean(axis=-1) + (repeated >= observed).mean(axis=-1)) / 2
 
 
-def discrepancy_check(what: str, found: Replicates) -> Check:
-    observed = found.observed[:, None]
-    t1 = _exceeds(found.repeated, observed)
-    t2 = _exceeds(np.abs(found.repeated - found.mean), np.abs(observed - found.mean))
+def discrepancy_check(what: str, replicates: Replicates) -> Check:
+    observed = replicates.observed[:, None]
+    t1 = _exceeds(replicates.repeated, observed)
+    t2 = _exceeds(np.abs(replicates.repeated - replicates.mean), np.abs(observed - replicates.mean))
     faults = [
         f"{name} too {'high' if values.mean() > 0.5 else 'low'}"
         for name, values in (("means are", t1), ("sampling variances are", t2))
-        if abs(values.mean() - 0.5) > 0.1
+        if abs(values.mean() - 0.5) > _OFF_CENTRE
     ]
     verdict = (
         f"The modelled {' and '.join(faults)}" if faults else "The model reproduces the survey"
@@ -49,6 +54,7 @@ def discrepancy_check(what: str, found: Replicates) -> Check:
         var_name="series", value_name="x"
     )
     return Check(
+        f"predictive-p-values-of-the-{what}",
         f"Predictive p-values of the {what}",
         "caution" if faults else "good",
         f"{verdict} (mean T1 {t1.mean():.2f}, mean T2 {t2.mean():.2f}).",
@@ -68,8 +74,9 @@ def independence_check(shares: Replicates, rates: Replicates) -> Check:
         _exceeds(repeated, observed),
         float(_exceeds(repeated.sum(0), observed.sum(0))),
     )
-    independent = 0.025 <= overall <= 0.975
+    independent = INTERVAL[0] <= overall <= INTERVAL[1]
     return Check(
+        "independence-of-the-two-stages",
         "Independence of the two stages",
         "good" if independent else "caution",
         f"Errors in shares and rates {'look unrelated' if independent else 'go together'} "
@@ -99,7 +106,7 @@ def three_part_checks(
             "Predicted 1s": parts.one.mean(axis=1),
         }
     )
-    moved = (np.abs(parts.raw_spread / parts.spread - 1) > 0.1)[size > 1]
+    moved = (np.abs(parts.raw_spread / parts.spread - 1) > _MOVED)[size > 1]
     return [
         discrepancy_check("rates", replicates),
         _extremes_check(table, size, rate.mean(axis=1)),
@@ -122,10 +129,11 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
         (totals[f"Observed {k}s"] - totals[f"Predicted {k}s"], totals[f"Predicted {k}s"])
         for k in (0, 1)
     ]
-    close = all(abs(gap) <= 3 * np.sqrt(expected + 1) for gap, expected in gaps)
+    close = all(abs(gap) <= _ERRORS_ALLOWED * np.sqrt(expected + 1) for gap, expected in gaps)
     by_size = binned(size, np.floor(2 * np.log2(size)), size > 0)
     third = np.searchsorted(np.quantile(size, [1 / 3, 2 / 3]), size)
     return Check(
+        "estimates-of-exactly-0-and-1",
         "Estimates of exactly 0 and 1",
         "good" if close else "caution",
         "The survey has {:,.0f} zeros where the model expects {:,.0f}, and {:,.0f} ones where it "
@@ -144,6 +152,7 @@ def _zeta_check(likelihood: ThreePart, positive: np.ndarray, bounded: float) -> 
     columns = {"Parameter": names, "Mean": positive.mean(axis=1), "SD": positive.std(axis=1)}
     table = pd.DataFrame(columns).iloc[:-2]
     return Check(
+        "zeta-and-the-beta-part",
         "Zeta and the Beta part",
         "info",
         f"The Beta part's variance was impossible or nearly so, and was bounded, in {bounded:.0%} "
@@ -157,14 +166,15 @@ def _zeta_check(likelihood: ThreePart, positive: np.ndarray, bounded: float) -> 
 def boundary_check(estimate: np.ndarray) -> Check:
     share = float(np.isin(estimate, (0, 1)).mean())
     verdict = f"{share:.0%} of the direct estimates are exactly 0 or 1"
-    if share > 0.1:
+    if share > _MANY_AT_BOUNDS:
         verdict += (
             ". The normal model is unreliable with over a tenth: use the three-part rate model"
         )
     return Check(
+        "estimates-of-exactly-0-and-1",
         "Estimates of exactly 0 and 1",
-        "problem" if share > 0.1 else "good",
-        f"Warning: {verdict}." if share > 0.1 else f"{verdict}.",
+        "problem" if share > _MANY_AT_BOUNDS else "good",
+        f"Warning: {verdict}." if share > _MANY_AT_BOUNDS else f"{verdict}.",
         "A normal sampling error cannot pile up at 0 or 1, so it reads such estimates as extreme "
         "rates.",
     )

@@ -23,6 +23,7 @@ def odds_ratio_check(coefficients: list[Parameter]) -> Check:
     )
     clear = int(((ends[1] > 1) | (ends[2] < 1)).sum())
     return Check(
+        "odds-ratios",
         "Odds ratios",
         "info",
         f"{clear} of {counted(len(table), 'term')} have an interval that excludes 1.",
@@ -33,6 +34,7 @@ def odds_ratio_check(coefficients: list[Parameter]) -> Check:
 
 def resampling_check() -> Check:
     return Check(
+        "bootstrap-of-respondents",
         "Bootstrap of respondents",
         "caution",
         "Resampling respondents leaves out how much areas differ beyond the model, so the "
@@ -44,6 +46,7 @@ def resampling_check() -> Check:
 
 def no_domain_effect_check() -> Check:
     return Check(
+        "domains",
         "Domains",
         "caution",
         "The gaps between groups are taken to be the same in every area, so the domains' intervals "

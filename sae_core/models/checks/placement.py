@@ -8,21 +8,25 @@ from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.population.raking import CellCounts
 
 _SUMMARIES = {"Least": "min", "Mean": "mean", "Most": "max", "In all": "sum"}
+_NEARLY_ALL = 0.95  # a loss of a twentieth hardly widens an interval
+_ENOUGH_ASSIGNED = 2 / 3  # share of the respondents; fewer may no longer be typical
+_LARGEST_GAP = 0.05  # in a group's share, beyond which the tracts' people are misdescribed
 
 
 def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
     ratio = float((rows["smoothed_size"] / rows["n"]).median())
     sizes = pd.DataFrame({"x": rows["n"], "y": rows["smoothed_size"]})
     counts = sizes.mul(rows[["unweighted", "estimate"]].to_numpy())
-    if ratio > 0.95:
+    if ratio > _NEARLY_ALL:
         verdict = "The design costs little precision"
     else:
         verdict = (
             f"The design matters, and the model {'allows for' if allowed_for else 'ignores'} it"
         )
     return Check(
+        "survey-design",
         "Survey design",
-        "good" if allowed_for or ratio > 0.95 else "caution",
+        "good" if allowed_for or ratio > _NEARLY_ALL else "caution",
         f"{verdict}: a typical area's sample is worth {ratio:.0%} of its size.",
         "Unequal weights and clustering make a sample worth fewer respondents than it has. Points "
         "below the diagonal show the loss.",
@@ -50,8 +54,9 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
 def consensus_check(strongest: pd.DataFrame, assigned: int, respondents: int) -> Check:
     points = strongest.round().value_counts().reset_index().set_axis(["x", "y", "count"], axis=1)
     return Check(
+        "respondents-placed",
         "Respondents placed",
-        "good" if assigned >= 2 / 3 * respondents else "caution",
+        "good" if assigned >= _ENOUGH_ASSIGNED * respondents else "caution",
         f"{assigned:,} of {respondents:,} respondents ({assigned / respondents:.0%}) were assigned "
         "to a tract; the rest are lost to the model.",
         "Each point is respondents' best-supported tract. Max is how often the runs chose it, and "
@@ -93,8 +98,9 @@ def census_check(population: CellCounts, variables: pd.DataFrame, weight: pd.Ser
         data = shares.reset_index().melt("x", var_name="series", value_name="y")
         plots.append(Plot("bars", data, " and ".join(by), "Share of people", y_percent=True))
     return Check(
+        "placed-respondents-against-the-census",
         "Placed respondents against the census",
-        "good" if gap < 0.05 else "caution",
+        "good" if gap < _LARGEST_GAP else "caution",
         f"The largest difference in any group's share is {100 * gap:.1f} points.",
         "If those who could be placed differ from the population, even when weighted, the "
         "estimates describe the wrong people.",
@@ -105,8 +111,9 @@ def census_check(population: CellCounts, variables: pd.DataFrame, weight: pd.Ser
 def mixture_check(mixing: sparse.csr_array, respondents: np.ndarray, total: float) -> Check:
     likeliest = np.average(mixing.max(axis=1).toarray().ravel(), weights=respondents)
     return Check(
+        "respondents-placed",
         "Respondents placed",
-        "good" if respondents.sum() >= 0.95 * total else "caution",
+        "good" if respondents.sum() >= _NEARLY_ALL * total else "caution",
         f"{respondents.sum():,.0f} of {total:,.0f} respondents are used. On average a respondent's "
         f"likeliest area has a probability of {likeliest:.0%}.",
         "Nobody is assigned: each respondent informs every area they might live in, in proportion "

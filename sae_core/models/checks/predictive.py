@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from sae_core.models.checks.check import Check, Plot
+from sae_core.regression.selection import SIGNIFICANCE
 
 _DRAWS_USED = 500
 
@@ -33,7 +34,7 @@ def predictive_checks(
     overall = float(special.chdtrc(len(y), (error**2).sum(axis=0)).mean())
     by_area = special.ndtr(error).mean(axis=1)
     residual = (y - mean.mean(axis=1)) / np.sqrt(mean.var(axis=1) + variance.mean(axis=1))
-    fits, far = 0.05 <= overall <= 0.95, np.abs(residual) > 2
+    fits, far = SIGNIFICANCE <= overall <= 1 - SIGNIFICANCE, np.abs(residual) > 2
     if fits:
         verdict = "The model reproduces the survey's variability"
     else:
@@ -41,6 +42,7 @@ def predictive_checks(
     table = pd.DataFrame({"Area": names, "Predictive p-value": by_area, "Residual": residual})
     return [
         Check(
+            "posterior-predictive-p-values",
             "Posterior predictive p-values",
             "good" if fits else "caution",
             f"{verdict} (overall p = {overall:.2f}).",
@@ -52,8 +54,9 @@ def predictive_checks(
             ),
         ),
         Check(
+            "predictive-residuals",
             "Predictive residuals",
-            "good" if far.mean() <= 0.05 else "caution",
+            "good" if far.mean() <= SIGNIFICANCE else "caution",
             f"{far.sum():,} of {len(y):,} direct estimates lie over two standard deviations from "
             "the model.",
             "Up to one in twenty may by chance. The table lists the areas that fit worst.",

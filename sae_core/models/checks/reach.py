@@ -9,10 +9,12 @@ from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 
 _MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
+"""Shares of the areas, from which the map visibly rests on the model."""
+_ROUNDS_TO_NOTHING = 0.005  # as a whole percentage
 
 
 def _share(value: float) -> str:
-    return "under 1%" if value < 0.005 else f"{value:.0%}"
+    return "under 1%" if value < _ROUNDS_TO_NOTHING else f"{value:.0%}"
 
 
 def reach_check(study: Study, fit: Fit) -> Check | None:
@@ -42,6 +44,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
     names = study.frame.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
     return Check(
+        "reach-of-the-survey",
         "Reach of the survey",
         "caution" if far else "info",
         " ".join([*sentences, "No hold-out score can test that part of the map."]),

@@ -11,6 +11,8 @@ from scipy import sparse, special
 from sae_core.inference.likelihoods.binomial import log_chances
 from sae_core.models.estimates import Z_95
 
+_SMALL_SAMPLE = 12  # Royston (1992) has another approximation below this
+
 
 @dataclass(frozen=True)
 class BrownTests:
@@ -37,7 +39,7 @@ def shapiro_wilk(values: np.ndarray) -> tuple[float, float]:
     middle = scores[2:-2] / np.linalg.norm(scores[2:-2]) * np.sqrt(1 - 2 * ends @ ends)
     weights = np.concatenate([-ends[::-1], middle, ends])
     w = min(np.corrcoef(weights, np.sort(values))[0, 1] ** 2, 1 - 1e-15)
-    if n < 12:
+    if n < _SMALL_SAMPLE:
         z = -np.log(0.459 * n - 2.273 - np.log1p(-w))
         mean = np.polyval([-0.0006714, 0.025054, -0.39978, 0.544], n)
         log_sd = np.polyval([-0.0020322, 0.062767, -0.77857, 1.3822], n)

@@ -11,7 +11,7 @@ from sae_core.study.study import Study
 from sae_core.study.totals import weighting
 from sae_core.survey.weight_smoothing import group_means
 
-_FEWEST_CLUSTERS = 30
+_FEWEST_CLUSTERS = 30  # for a variance that a normal test can rely on
 
 
 def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
@@ -27,7 +27,7 @@ def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
     if rows["cluster"].nunique() < _FEWEST_CLUSTERS:
         return []
 
-    kinds = (*(own.cat.codes.to_numpy(int) + 1 for _, own in variables.items()), area)
+    kinds = (*(variable.cat.codes.to_numpy(int) + 1 for _, variable in variables.items()), area)
 
     def unexplained(column: pd.Series) -> np.ndarray:
         values = column.to_numpy(float)
@@ -47,6 +47,7 @@ def unweighted_checks(study: Study, adjusted_for: Sequence[str]) -> list[Check]:
     return [
         Check(
             WEIGHTS_LEFT_OUT,
+            "Weights left out",
             "problem",
             "The weights go with the outcome in ways that the model leaves out, which biases it "
             f"by about {gap / max(level, 1e-12):.0%}. Have it use the weights.",

@@ -34,7 +34,8 @@ from sae_core.regression.design import domain_design
 from sae_core.study.study import Study
 
 _FITS = {"bayes": "Bayesian", "reml": "REML", "ml": "Maximum likelihood"}
-_ENOUGH_DF = 60
+_ENOUGH_DF = 60  # degrees of freedom, beyond which Student's t is as good as normal
+_FEWEST_AREAS = 3  # for a mean and a variance between areas, with one to spare
 
 
 class FayHerriotSettings(DomainSettings):
@@ -112,14 +113,14 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
     )
     model = _model(study, settings, design, sampling, scale)
     if settings.fit == "bayes":
-        found = _bayesian(study, context, model, scale)
+        area_fit = _bayesian(study, context, model, scale)
         if not (context.quick or isinstance(model.likelihood, SerialNormal)):
-            found = _with_predictive_checks(study, found, sampling, scale)
+            area_fit = _with_predictive_checks(study, area_fit, sampling, scale)
         is_pooled = study.sample.survey is not None and sampling.source != "given"
         if is_pooled and not study.family.has_variance_function:
-            found = _as_students_t(found, float((sampling.size.clip(1) - 1).sum()), context)
+            area_fit = _as_students_t(area_fit, float((sampling.size.clip(1) - 1).sum()), context)
     else:
-        found = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
+        area_fit = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
     if sampling.source == "given":
         checks += noisy_variances_checks(study)
     data = np.round([sampling.y, sampling.precision * (not sampling.modelled)], 9).tobytes()
@@ -128,7 +129,7 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         study,
         settings,
         design,
-        found,
+        area_fit,
         scale,
         _description(study, settings, scale, design, sampling),
         checks=checks,
@@ -141,7 +142,7 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
     if scale != "arcsine" or context.quick:
         return result
     result = replace(result, checks=(*result.checks, *few_events_checks(study, result)))
-    if sampling.seen.sum() < 3:
+    if sampling.seen.sum() < _FEWEST_AREAS:
         return result
     intervals = precision_check(study, result, _beside_arcsine_direct(study, result, sampling))
     return replace(result, checks=(*result.checks, intervals))
@@ -196,22 +197,22 @@ def _model(
 
 def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> AreaFit:
     posterior = choice.posterior(model, context.run(study))
-    found = area_level.from_posterior(model, posterior)
+    area_fit = area_level.from_posterior(model, posterior)
     if posterior.exact is None:
-        return found
+        return area_fit
     mean, variance = posterior.exact.of_rows(of_squared_sine=scale == "arcsine")
-    values = summarise(study.family.from_scale(found.draws, scale), study.family.clip(mean))
-    return replace(found, values=values.assign(se=np.sqrt(variance)))
+    values = summarise(study.family.from_scale(area_fit.draws, scale), study.family.clip(mean))
+    return replace(area_fit, values=values.assign(se=np.sqrt(variance)))
 
 
-def _as_students_t(found: AreaFit, df: float, context: Context) -> AreaFit:
+def _as_students_t(area_fit: AreaFit, df: float, context: Context) -> AreaFit:
     """Wider, where the pooled variance that was taken as known rests on few respondents."""
     if df > _ENOUGH_DF:
-        return found
+        return area_fit
     df = max(df, 3.0)
-    centre = found.draws.mean(axis=1, keepdims=True)
-    scale = np.sqrt(df / context.rng.chisquare(df, found.draws.shape[1]))
-    return replace(found, draws=centre + (found.draws - centre) * scale, values=None)
+    centre = area_fit.draws.mean(axis=1, keepdims=True)
+    scale = np.sqrt(df / context.rng.chisquare(df, area_fit.draws.shape[1]))
+    return replace(area_fit, draws=centre + (area_fit.draws - centre) * scale, values=None)
 
 
 def _by_likelihood(
@@ -244,16 +245,19 @@ def _beside_arcsine_direct(study: Study, result: Fit, sampling: SamplingModel) -
 
 
 def _with_predictive_checks(
-    study: Study, found: AreaFit, sampling: SamplingModel, scale: Scale
+    study: Study, area_fit: AreaFit, sampling: SamplingModel, scale: Scale
 ) -> AreaFit:
-    seen, own = sampling.seen, sampling.sampled()
-    mean = from_scale(found.draws[seen], "logit") if scale == "logit" else found.draws[seen]
-    variance, at_mean = own.variance_at(mean), own.variance_at(mean.mean(axis=1, keepdims=True))
+    seen, response = sampling.seen, sampling.sampled()
+    mean = from_scale(area_fit.draws[seen], "logit") if scale == "logit" else area_fit.draws[seen]
+    variance, at_mean = (
+        response.variance_at(mean),
+        response.variance_at(mean.mean(axis=1, keepdims=True)),
+    )
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
-    checks = predictive_checks(own.y, mean, variance, study.frame.domain_labels[seen], n)
-    measures = deviance_measures(own.y, mean, variance, at_mean) | found.measures
-    return replace(found, measures=measures, checks=(*found.checks, *checks))
+    checks = predictive_checks(response.y, mean, variance, study.frame.domain_labels[seen], n)
+    measures = deviance_measures(response.y, mean, variance, at_mean) | area_fit.measures
+    return replace(area_fit, measures=measures, checks=(*area_fit.checks, *checks))
 
 
 def _description(

@@ -10,7 +10,7 @@ from sae_core.errors import InputError, counted, some
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.intercepts import InterceptsMaximum
 from sae_core.inference.model import Maximum, Parameter, Posterior
-from sae_core.models import explanation, random_effects
+from sae_core.models import area_level, random_effects
 from sae_core.models.area_level import chosen_design
 from sae_core.models.checks.fitting import variance_check
 from sae_core.models.checks.importance import importance_checks
@@ -29,7 +29,8 @@ from sae_core.models.time_effects import links_periods
 from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
-_MOST_FIXED_EFFECTS = 300
+_MOST_FIXED_EFFECTS = 300  # each is a column of a dense matrix
+_ENOUGH_ANSWERED = 0.8  # respondents who lack a variable are left out, so most must have it
 
 
 @dataclass(frozen=True)
@@ -85,14 +86,14 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     population = joint_population(study, specification.individual, settings.rake_from == "survey")
     context.progress.update(0.2, "Fitting the model")
     fitter = _bayesian if settings.needs_posterior(study) else _by_likelihood
-    found = fitter(study, settings, context.part(0.2, 0.85), model)
+    fitted = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying")
-    cells = model.cells(population, found.coefficients, found.effects)
+    cells = model.cells(population, fitted.coefficients, fitted.effects)
     cells = centred_on_draws(cells) if settings.needs_posterior(study) else cells
     areas, domains = post_stratified(study, cells, model)
     if context.quick:
         return Fit(settings.name, settings.method, areas, parameter_table([]), "", domains)
-    coefficients = model.parameters(found.coefficients[:, 0], found.covariance)
+    coefficients = model.parameters(fitted.coefficients[:, 0], fitted.covariance)
     unshrunken = (
         coefficients[1:]
         if not design.terms.shrink
@@ -103,32 +104,32 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     if settings.intervals == "resample":
         checks.insert(0, resampling_check())
     elif not (specification.fixed or settings.variance_by_size):
-        variance = found.variances[0].estimate
+        variance = fitted.variances[0].estimate
         checks.insert(0, variance_check(variance, widened=variance == 0))
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
     scale = study.family.link
-    own = slice(len(design.columns))
-    moments = found.coefficients[own, 0], found.covariance[own, own]
+    of_areas = slice(len(design.columns))
+    moments = fitted.coefficients[of_areas, 0], fitted.covariance[of_areas, of_areas]
     checks += importance_checks(study, areas, design, *moments, scale)
-    shifts = model.shifts([each[:, 0] for each in found.effects], found.variances)
-    comparable = not (settings.weighted or model.is_clustered) and np.isfinite(found.loglik)
-    aic = 2 * (len(coefficients) + len(found.variances) - found.loglik)
+    shifts = model.shifts([each[:, 0] for each in fitted.effects], fitted.variances)
+    comparable = not (settings.weighted or model.is_clustered) and np.isfinite(fitted.loglik)
+    aic = 2 * (len(coefficients) + len(fitted.variances) - fitted.loglik)
     notes += [*model.notes, *population.notes, *_notes(study, settings, domains is not None)]
     return Fit(
         settings.name,
         settings.method,
         areas,
-        parameter_table([*coefficients, *found.variances]),
+        parameter_table([*coefficients, *fitted.variances]),
         _description(study, settings, model),
         domains,
         cells,
-        effects=None if specification.fixed else model.area_effects(found.effects[0][:, 0]),
-        measures={"loglik": found.loglik, "aic": aic} if comparable else {},
+        effects=None if specification.fixed else model.area_effects(fitted.effects[0][:, 0]),
+        measures={"loglik": fitted.loglik, "aic": aic} if comparable else {},
         likelihood=model.likelihood if comparable else "",
         checks=tuple(checks),
         notes=tuple(notes),
-        sources=explanation.sources(study, areas, design, shifts, scale),
+        sources=area_level.sources(study, areas, design, shifts, scale),
     )
 
 
@@ -223,7 +224,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     intervals = {
         "posterior": f"an approximate posterior{variances}",
         "bootstrap": f"{settings.replicates:,} parametric bootstrap refits"
-        + ", with variances drawn from their posterior" * (not specification.fixed),
+        + (", with variances drawn from their posterior" if not specification.fixed else ""),
         "resample": f"refits to {settings.replicates:,} bootstrap samples of the respondents",
     }[settings.intervals]
     kind = study.family.regression_name
@@ -232,10 +233,12 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
     units = [
         "areas" if settings.variance_by_size else "survey areas",
         settings.within,
-        "their domains" * settings.domain_effect,
+        ("their domains" if settings.domain_effect else ""),
     ]
     spatial = random_effects.spatial_in_words(model.model.effects) if model.model.effects else ""
-    clusters = " Respondents counted for less by their area's clustering." * model.is_clustered
+    clusters = (
+        " Respondents counted for less by their area's clustering." if model.is_clustered else ""
+    )
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {how} to {model.size:,} "
@@ -266,7 +269,8 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     usable = [
         name
         for name in study.individual_variables
-        if variables[name].value_counts().min() > 0 and variables[name].notna().mean() > 0.8
+        if variables[name].value_counts().min() > 0
+        and variables[name].notna().mean() > _ENOUGH_ANSWERED
     ]
     others = [name for name in usable if name not in study.frame.groups][
         : max(5 - len(study.frame.groups), 0)

@@ -19,8 +19,8 @@ from sae_core.models.cells import Cells
 from sae_core.models.mrp.settings import MrpSettings
 from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.population.raking import CellCounts, cell_of, cell_table
-from sae_core.progress import Progress
 from sae_core.regression.columns import Design
+from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
@@ -124,8 +124,8 @@ class MultilevelModel:
                 study, settings, level, count * width, study.frame.area_of_domain, priors
             )
             self._domain_link = effect.level.reshape(-1, width)
-            own = self._domain_link[area, cell_of(cells[list(study.frame.groups)])]
-            effects.append(replace(effect, level=own))
+            of_cells = self._domain_link[area, cell_of(cells[list(study.frame.groups)])]
+            effects.append(replace(effect, level=of_cells))
         return tuple(effects)
 
     def _complete_cases(self) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
@@ -188,7 +188,9 @@ class MultilevelModel:
             )
             for name in self.specification.individual
         }
-        columns = {label: values for found in main.values() for label, values in found.items()}
+        columns = {
+            label: values for columns_of in main.values() for label, values in columns_of.items()
+        }
         for first, second in self.specification.interactions:
             columns |= {
                 f"{a}:{b}": main[first][a] * main[second][b]
@@ -208,7 +210,7 @@ class MultilevelModel:
             variables = variables.assign(**{"survey area": self._unit_codes[self._unit]})
             sets.append(["survey area"])
         uniform = [
-            f"{' and '.join(names)} {', '.join(np.atleast_1d(cell))}"
+            f"{' and '.join(names)} {', '.join(cell) if isinstance(cell, tuple) else cell}"
             for names in sets
             for cell, mean in outcome.groupby([variables[name] for name in names], observed=False)
             .mean()
@@ -241,9 +243,11 @@ class MultilevelModel:
 
     def simulated_events(self, chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The cells' events, had their respondents answered with these chances."""
-        own = chance[self._cell]
-        luck = ((rng.random(self.size) < own) - own) * np.sqrt(self._clustering)[self._unit]
-        events = np.bincount(self._cell, self._weight * (own + luck))
+        expected = chance[self._cell]
+        error = ((rng.random(self.size) < expected) - expected) * np.sqrt(self._clustering)[
+            self._unit
+        ]
+        events = np.bincount(self._cell, self._weight * (expected + error))
         return np.clip(events, 0, np.bincount(self._cell, self._weight))
 
     def resampled(self, rng: np.random.Generator) -> Binomial:
@@ -258,13 +262,13 @@ class MultilevelModel:
     ) -> Cells:
         """The population's cells, for columns of these values."""
         cell_design = self._cell_design(people.cells).to_numpy(np.float32)
-        own, by_cell, fixed = np.split(
+        by_area, by_cell, fixed = np.split(
             coefficients.astype(np.float32),
             np.cumsum([len(self.design.columns), cell_design.shape[1]]),
         )
-        area_part = self.design.matrix.astype(np.float32) @ own
+        area_part = self.design.matrix.astype(np.float32) @ by_area
         if self.specification.fixed:
-            zero = np.zeros_like(own[:1])
+            zero = np.zeros_like(by_area[:1])
             area_part += np.vstack([zero, fixed, zero])[np.minimum(self._link, len(self.units))]
         for values, link in zip(effects, self._effect_links, strict=False):
             area_part += values.astype(np.float32)[link]
@@ -280,7 +284,7 @@ class MultilevelModel:
         )
 
     def parameters(self, coefficients: np.ndarray, covariance: np.ndarray) -> list[Parameter]:
-        own = len(self.design.columns)
+        count = len(self.design.columns)
         errors = np.sqrt(np.abs(np.diag(covariance)))
         first = {name: labels[0] for name, labels in self.study.population.categories.items()}
         first["area"] = self._unit_codes[0]
@@ -290,8 +294,8 @@ class MultilevelModel:
                 "interaction" if name.count("=") > 1 else f"against {first.get(name.split('=')[0])}"
             )
 
-        return self.design.parameters(coefficients[:own], covariance[:own, :own]) + [
-            Parameter(name, coefficients[own + i], errors[own + i], meaning(name))
+        return self.design.parameters(coefficients[:count], covariance[:count, :count]) + [
+            Parameter(name, coefficients[count + i], errors[count + i], meaning(name))
             for i, name in enumerate(self.names)
         ]
 

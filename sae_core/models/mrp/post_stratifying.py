@@ -45,8 +45,8 @@ def _estimates(
     group, n = cell_of(cells.categories[list(groups)]), model.respondents(groups)
     parts = [cells.averages(cells.counts * (group == each)) for each in range(n.shape[1])]
     estimate, draws, population = (
-        own[0] if len(own) == 1 else np.stack(own, axis=1).reshape(len(keys), *own[0].shape[1:])
-        for own in zip(*parts, strict=True)
+        part[0] if len(part) == 1 else np.stack(part, axis=1).reshape(len(keys), *part[0].shape[1:])
+        for part in zip(*parts, strict=True)
     )
     area = np.arange(len(keys)) // n.shape[1]
     reasons = model.design.reasons[area]

@@ -14,7 +14,8 @@ CITATION = (
     "Bauder M, Szelepka S. A three-part model for survey estimates of proportions. US Census "
     "Bureau."
 )
-_SPARE_AREAS = 3
+_SPARE_AREAS = 3  # beyond the coefficients, for the variance and the likelihood's own parameters
+_MANY_AT_BOUNDS = 0.1  # share of the estimates at 0 or 1, from which this model gains
 
 
 class ThreePartSettings(ZetaSettings):
@@ -34,7 +35,9 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
     seen = study.domains["sampled"].to_numpy() & design.estimable
     priors = random_effects.Priors(finest=area_level.vague_prior(study, settings, design))
     effects = random_effects.domain_effects(study, settings, priors, design)
-    found, _ = fit_rates(study, settings, context, design.matrix, seen, effects, design.horseshoe())
+    area_fit, _ = fit_rates(
+        study, settings, context, design.matrix, seen, effects, design.horseshoe()
+    )
     if study.frame.band:
         notes.append(
             f"Totals weight the bands of '{study.frame.band}' by known populations or by the "
@@ -48,7 +51,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
         f"{random_effects.in_words(study, settings)}."
     )
     return area_level.finish(
-        study, settings, design, found, "logit", description, checks=checks, notes=notes
+        study, settings, design, area_fit, "logit", description, checks=checks, notes=notes
     )
 
 
@@ -61,7 +64,7 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     # Its gain is that it learns the design effect, which respondents show directly. Its chains are
     # too slow over periods to refit on folds.
     if (
-        extreme < 0.1
+        extreme < _MANY_AT_BOUNDS
         or study.frame.band
         or study.sample.survey is not None
         or study.frame.period_count > 1

@@ -60,8 +60,8 @@ def zeta_groups(study: Study, settings: ZetaSettings, rows: pd.DataFrame) -> lis
     for given, wanted in settings.zeta_apart.items():
         name = study.frame.group_named(given)
         labels = list(rows[name].cat.categories)
-        for value, found in translation(wanted, labels).items():
-            if found is None:
+        for value, meant in translation(wanted, labels).items():
+            if meant is None:
                 raise InputError(
                     f"'{name}' has no category '{value}'.", hint=suggestion(value, labels)
                 )
@@ -121,9 +121,9 @@ def fit_rates(
     likelihood = _likelihood(study, settings, seen)
     model = Model(likelihood, design, effects, horseshoe=horseshoe)
     posterior = choice.posterior(model, context.run(study))
-    found = area_level.from_posterior(model, posterior)
+    area_fit = area_level.from_posterior(model, posterior)
     if context.quick:
-        return found, None
+        return area_fit, None
     positive = np.array([each.values for each in posterior.drawn[-len(likelihood.positives) :]])
-    checks, replicates = three_part_checks(likelihood, found.draws, positive, context.rng)
-    return replace(found, checks=(*found.checks, *checks)), replicates
+    checks, replicates = three_part_checks(likelihood, area_fit.draws, positive, context.rng)
+    return replace(area_fit, checks=(*area_fit.checks, *checks)), replicates

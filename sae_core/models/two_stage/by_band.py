@@ -12,7 +12,7 @@ from sae_core.regression.columns import Design
 @dataclass(frozen=True)
 class ByBand:
     design: Design
-    own: np.ndarray
+    separate: np.ndarray
     """Which of the design's columns have a coefficient for each band."""
     common: np.ndarray
     """Which have one for all bands. A column that is neither is not in this stage."""
@@ -21,8 +21,8 @@ class ByBand:
 
     def _expansion(self, band: int) -> np.ndarray:
         """The matrix from the stage's coefficients to this band's, of all the design's columns."""
-        columns = np.eye(len(self.own))
-        by_band = np.kron(self.coding[:, band], columns[:, self.own])
+        columns = np.eye(len(self.separate))
+        by_band = np.kron(self.coding[:, band], columns[:, self.separate])
         return np.hstack([by_band, columns[:, self.common]])
 
     def matrix(self, rows: np.ndarray, band: int) -> np.ndarray:
@@ -48,15 +48,15 @@ class ByBand:
     ) -> list[Parameter]:
         def reported(expansion: np.ndarray, suffix: str, kept: np.ndarray) -> list[Parameter]:
             moments = expansion @ mean, expansion @ covariance @ expansion.T
-            found = self.design.parameters(*moments, suffix)
-            return [found[column] for column in np.flatnonzero(kept & ~self.design.curved)]
+            parameters = self.design.parameters(*moments, suffix)
+            return [parameters[column] for column in np.flatnonzero(kept & ~self.design.curved)]
 
         first = self._expansion(0)
         by_band = [
             parameter
             for band, label in list(enumerate(labels))[against_first:]
             for parameter in reported(
-                self._expansion(band) - against_first * first, f"[{label}]", self.own
+                self._expansion(band) - against_first * first, f"[{label}]", self.separate
             )
         ]
         if against_first:

@@ -13,7 +13,7 @@ from sae_core.inference.engines import choice
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import ModelledNormal
 from sae_core.inference.model import Model
-from sae_core.models import area_level, explanation, random_effects
+from sae_core.models import area_level, random_effects
 from sae_core.models.area_level import AreaFit
 from sae_core.models.checks import insurance
 from sae_core.models.checks.check import Check
@@ -94,11 +94,11 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     coding = ByBand(design, used & ~common, used & common, np.eye(len(labels)))
     seen = study.domains["sampled"].to_numpy() & design.estimable
     context = context.part(0.3, 1, "Rates: ")
-    found, rates = _fit_rates(study, settings, context, coding, seen, population.mean(axis=1))
+    area_fit, rates = _fit_rates(study, settings, context, coding, seen, population.mean(axis=1))
     if not context.quick:
         normal = settings.share_likelihood == "normal"
         checks = [*_share_checks(study, shares, rates, normal, context), *checks]
-    rate_draws = expit(found.draws, out=found.draws)
+    rate_draws = expit(area_fit.draws, out=area_fit.draws)
     share = summarise(shares.draws).where(pd.Series(design.estimable), axis=0)
     values = summarise(rate_draws).assign(
         share=share["estimate"], share_lower=share["lower"], share_upper=share["upper"]
@@ -106,29 +106,29 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     areas, domains = domain_estimates(study, rate_draws, design.reasons, values, population)
     if settings.gvf_rate and settings.rate_model != "normal":
         notes.append("gvf_rate was not used: it is for the normal model of the rates.")
-    moments = found.coefficients, found.covariance
+    moments = area_fit.coefficients, area_fit.covariance
     coefficients = coding.parameters(*moments, labels, False)
     return Fit(
         settings.name,
         settings.method,
         areas,
-        parameter_table([*coefficients, *found.parameters, *shares.parameters]),
-        f"{_description(study, settings, design)} {found.how}",
+        parameter_table([*coefficients, *area_fit.parameters, *shares.parameters]),
+        f"{_description(study, settings, design)} {area_fit.how}",
         domains,
-        effects=area_level.area_effects(study, settings, found, seen),
+        effects=area_level.area_effects(study, settings, area_fit, seen),
         measures={
-            "max_rhat": max(found.measures.get("max_rhat", 1.0), shares.convergence.max_rhat),
-            "min_ess": min(found.measures.get("min_ess", np.inf), shares.convergence.min_ess),
+            "max_rhat": max(area_fit.measures.get("max_rhat", 1.0), shares.convergence.max_rhat),
+            "min_ess": min(area_fit.measures.get("min_ess", np.inf), shares.convergence.min_ess),
         },
         checks=(
             convergence_check(*shares.convergence, " of the shares"),
-            *found.checks,
+            *area_fit.checks,
             *importance_checks(study, areas, design, *coding.over_bands(*moments), "logit"),
             *area_level.effect_checks(study, settings),
             *checks,
         ),
         notes=(*notes, *random_effects.island_notes(study, settings)),
-        sources=explanation.sources(study, areas, design, found.shifts, "logit"),
+        sources=area_level.sources(study, areas, design, area_fit.shifts, "logit"),
     )
 
 
@@ -160,7 +160,7 @@ def _fit_rates(
 ) -> tuple[AreaFit, insurance.Replicates | None]:
     bands, plain = study.domains[study.frame.band].cat, coding.design.matrix
     counts = np.bincount(bands.codes[seen], minlength=len(bands.categories))
-    if len(unseen := bands.categories[counts <= (coding.own & ~coding.design.shrunken).sum()]):
+    if len(unseen := bands.categories[counts <= (coding.separate & ~coding.design.shrunken).sum()]):
         raise InputError(
             f"Too few domains are sampled in the band {some(unseen)}.",
             hint="Merge bands with 'recode'.",
@@ -186,12 +186,12 @@ def _fit_rates(
     size = np.where(seen, size, 0.0)
     likelihood = ModelledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
     model = Model(likelihood, matrix, effects, horseshoe=horseshoe)
-    found = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
-    rows, draws = insurance.checked_part(seen, found.draws.shape[1])
-    mean, factor = expit(found.draws[np.ix_(rows, draws)]), 1 / np.where(seen, size, np.nan)
+    area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
+    rows, draws = insurance.checked_part(seen, area_fit.draws.shape[1])
+    mean, factor = expit(area_fit.draws[np.ix_(rows, draws)]), 1 / np.where(seen, size, np.nan)
     rates = _normal_replicates(rows, estimate, mean, factor, context)
     checks = (insurance.boundary_check(estimate[seen]), insurance.discrepancy_check("rates", rates))
-    return replace(found, checks=(*found.checks, *checks)), rates
+    return replace(area_fit, checks=(*area_fit.checks, *checks)), rates
 
 
 def _normal_replicates(

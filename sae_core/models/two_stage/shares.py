@@ -15,7 +15,7 @@ from sae_core.models.two_stage.by_band import ByBand
 from sae_core.models.two_stage.settings import TwoStageSettings
 from sae_core.regression.columns import Design
 from sae_core.study.domains import band_group
-from sae_core.study.smoothed_weights import DESIGN_SIZE
+from sae_core.study.smoothing import DESIGN_SIZE
 from sae_core.study.study import Study
 
 LEAST_VARIANCE, MOST_VARIANCE = 1e-4, 0.25
@@ -38,10 +38,10 @@ def fit_shares(
     settings: TwoStageSettings,
     context: Context,
     design: Design,
-    own: np.ndarray,
+    separate: np.ndarray,
     common: np.ndarray,
 ) -> Shares:
-    """A multinomial logit with an effect on every band. `own` and `common` are as in `ByBand`.
+    """A multinomial logit with an effect on every band. `separate` and `common` are as in `ByBand`.
 
     A column with its own coefficients enters as its mean over the group's bands. A common one
     enters band by band, and so tells on the shares only where it differs between them.
@@ -54,7 +54,7 @@ def fit_shares(
     values, group_people = design.matrix[members], people[members[:, 0]]
     seen = np.isfinite(share).all(axis=1) & (group_people > 0)
     seen &= design.estimable[members].all(axis=1)
-    if seen.sum() <= (own & ~design.shrunken).sum():
+    if seen.sum() <= (separate & ~design.shrunken).sum():
         raise InputError("Too few groups have both shares and a population to model the shares.")
     if settings.gvf_share:
         size = group_people / settings.gvf_share
@@ -66,8 +66,10 @@ def fit_shares(
     limits = (LEAST_VARIANCE, MOST_VARIANCE) if settings.share_likelihood == "normal" else None
     likelihood = BandShares(share, np.where(seen, size, 0.0), limits)
     contrasts = likelihood.contrasts
-    coding = ByBand(design, own, common & (np.ptp(values[seen], axis=1) > 0).any(axis=0), contrasts)
-    values = np.where(own, values.mean(axis=1, keepdims=True), values)
+    coding = ByBand(
+        design, separate, common & (np.ptp(values[seen], axis=1) > 0).any(axis=0), contrasts
+    )
+    values = np.where(separate, values.mean(axis=1, keepdims=True), values)
     scores = [coding.matrix(values[:, band], band) for band in range(len(labels))]
     effects = random_effects.domain_effects(
         study,

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
-from sae_core.deferred import gpd, shapely
 from sae_core.errors import InputError
 from sae_core.geography import counties
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.display import Display, for_display
 from sae_core.reading.source import SourceFile
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.deferred import gpd, shapely
 from sae_core.study.study import Study
 
 
@@ -49,8 +49,12 @@ def places(study: Study) -> dict[str, str]:
     if not counties.are_counties(codes.str[:5]):
         return {}
     states = counties.states()
-    found = states["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
-    inside = counties.county_names().reindex(codes[codes.str.len() > 5].str[:5].unique()).dropna()
+    state_names = states["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
+    inside = (
+        counties.county_names()
+        .reindex(codes[codes.str.len() > counties.COUNTY_DIGITS].str[:5].unique())
+        .dropna()
+    )
     inside = (
         (inside + ", " + states["abbreviation"].reindex(inside.index.str[:2]).to_numpy())
         .dropna()
@@ -58,7 +62,7 @@ def places(study: Study) -> dict[str, str]:
     )
     return {
         str(code): name
-        for names in (found, inside)
+        for names in (state_names, inside)
         if len(names) > 1
         for code, name in names.items()
     }

@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 
 from sae_core.analysis.intake.titles import place_in_words, years_in_words
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.caching import Cache
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import Fitted
 from sae_core.errors import counted
+from sae_core.estimation.release import Overall
+from sae_core.estimation.sections import SubtotalSection
 from sae_core.reading.indicators import opposite
-from sae_core.summaries.release import Overall
-from sae_core.summaries.sections import SubtotalSection
+from sae_core.runtime.caching import Cache
 
 _SETTINGS: Cache[None, tuple[str, str, str]] = Cache("people, place and years")
 _OF_PEOPLE = re.compile("sex|gender|age|race|ethnic|educ|income", re.I)
@@ -37,7 +38,7 @@ def clear_counts(higher: int, lower: int, of_change: bool = False) -> str:
     return f"{first}{verb} clearly {up} and {second} clearly {down}"
 
 
-def _setting(results: OneOutcome) -> tuple[str, str, str]:
+def _setting(results: Fitted) -> tuple[str, str, str]:
     """The people are named only as far as the analysis says who they are."""
     analysis, source = results.analysis, results.analysis.source
     kinds = [
@@ -47,22 +48,22 @@ def _setting(results: OneOutcome) -> tuple[str, str, str]:
     ]
     areas = analysis.areas
     are_adults = areas is not None and (areas.builtin or "adult" in str(areas.population).lower())
-    people = ", ".join(kinds) or "adults" * bool(are_adults)
+    people = ", ".join(kinds) or ("adults" if are_adults else "")
     return people, place_in_words(results.study), years_in_words(analysis, results.study)
 
 
-def outcome_in_words(results: OneOutcome, subtotal: SubtotalSection | None = None) -> str:
+def outcome_in_words(results: Fitted, subtotal: SubtotalSection | None = None) -> str:
     """What is counted: for a subtotal of those without the outcome, its opposite."""
     outcome = results.analysis.outcome_label
     return opposite(outcome) if subtotal and subtotal.complement else outcome
 
 
-def distinct_labels(outcomes: Sequence[OneOutcome]) -> list[str]:
+def distinct_labels(outcomes: Sequence[OutcomeResults]) -> list[str]:
     """Two columns can have the same name in words, and then each keeps its own name too."""
-    labels = [own.analysis.outcome_label for own in outcomes]
+    labels = [each.analysis.outcome_label for each in outcomes]
     return [
-        label if labels.count(label) == 1 else f"{label} ({own.analysis.outcomes[0].name})"
-        for label, own in zip(labels, outcomes, strict=True)
+        label if labels.count(label) == 1 else f"{label} ({each.analysis.outcomes[0].name})"
+        for label, each in zip(labels, outcomes, strict=True)
     ]
 
 
@@ -71,7 +72,7 @@ def says(text: str, words: str) -> bool:
     return bool(re.search(rf"(?<!\w){re.escape(words)}(?!\w)", text, re.I))
 
 
-def group_in_words(results: OneOutcome, subtotal: SubtotalSection | None) -> str:
+def group_in_words(results: Fitted, subtotal: SubtotalSection | None) -> str:
     """For a list of groups, where the name of a complement must show that it is one."""
     if subtotal is None:
         return "Everyone"
@@ -82,7 +83,7 @@ def group_in_words(results: OneOutcome, subtotal: SubtotalSection | None) -> str
     return f"{subtotal.name}: {outcome}"
 
 
-def heading(results: OneOutcome, subtotal: SubtotalSection | None = None, when: str = "") -> str:
+def heading(results: Fitted, subtotal: SubtotalSection | None = None, when: str = "") -> str:
     """Such as ``Current smoking, adults, Texas counties, 2016``."""
     people, place, years = _SETTINGS.get(results, None, lambda: _setting(results))
     outcome = outcome_in_words(results, subtotal) or results.analysis.title

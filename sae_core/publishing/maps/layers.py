@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.caching import Cache
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.errors import InputError
+from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.sections import SubtotalSection
 from sae_core.families import reliability
 from sae_core.models.estimates import Estimates, variation
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Classes, Style, as_one_class, classify, thirds
 from sae_core.publishing.maps.headings import heading, outcome_in_words, whole_in_words
 from sae_core.publishing.theme import all_written, intervals
+from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
-from sae_core.summaries import contrasts, subtotals
-from sae_core.summaries.sections import SubtotalSection
 
 MEASURES = {
     "estimate": ("Estimate", "The best estimate for each area."),
@@ -118,7 +118,7 @@ def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit
 
 def mappable_covariates(study: Study) -> list[str]:
     """Numbers first, then those with few enough categories to tell apart."""
-    numbers = list(study.frame.covariates.select_dtypes("number"))
+    numbers = list(study.frame.covariates.select_dtypes("number").columns)
     kinds = study.frame.covariates.drop(columns=numbers).nunique()
     return [*numbers, *kinds.index[kinds.between(2, len(theme.SERIES))]]
 
@@ -137,7 +137,7 @@ def covariate_layer(study: Study, name: str) -> Layer:
     return replace(layer, classes=Classes(tuple(labels), theme.SERIES[: len(labels)], index))
 
 
-def shown_in(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> Estimates:
+def shown_in(results: PeriodResults, model: str, subtotal: SubtotalSection | None) -> Estimates:
     fit = results.fit(model)
     if subtotal is not None and not subtotals.can_split(fit, subtotal):
         raise InputError(
@@ -146,7 +146,7 @@ def shown_in(results: OneOutcome, model: str, subtotal: SubtotalSection | None) 
     return results.shown(fit, subtotal)
 
 
-def measures_of(results: OneOutcome, model: str, subtotal: SubtotalSection | None) -> list[str]:
+def measures_of(results: PeriodResults, model: str, subtotal: SubtotalSection | None) -> list[str]:
     """Those that can be mapped."""
     study, shown = results.study, shown_in(results, model, subtotal)
     is_rate = study.family.counts_people and not (
@@ -165,11 +165,11 @@ def measures_of(results: OneOutcome, model: str, subtotal: SubtotalSection | Non
     return [name for name in MEASURES if not lacking.get(name)]
 
 
-def build_layer(results: OneOutcome, view: View) -> Layer:
+def build_layer(results: PeriodResults, view: View) -> Layer:
     return _LAYERS.get(results, repr(view), lambda: _built(results, view))
 
 
-def _built(results: OneOutcome, view: View) -> Layer:
+def _built(results: PeriodResults, view: View) -> Layer:
     study = results.study
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
@@ -181,7 +181,7 @@ def _built(results: OneOutcome, view: View) -> Layer:
 
 
 def layer_of(
-    results: OneOutcome,
+    results: PeriodResults,
     estimates: Estimates,
     unit: theme.Unit,
     title: str,
@@ -192,7 +192,7 @@ def layer_of(
     if any(results.fit(name).problems for name in models):
         title = f"DO NOT RELY ON THIS MAP: the model has a problem. {title}"
     table = estimates.table
-    own = np.sqrt(np.maximum(table["se"] ** 2 - contrasts.shared_errors(estimates) ** 2, 0))
+    unshared = np.sqrt(np.maximum(table["se"] ** 2 - contrasts.shared_errors(estimates) ** 2, 0))
     return Layer(
         title,
         legend,
@@ -201,7 +201,7 @@ def layer_of(
         _marks(table),
         diverging=unit == "points",
         outcome=results.analysis.outcome_label,
-        noise=own.median() if own.notna().any() else 0.0,
+        noise=unshared.median() if unshared.notna().any() else 0.0,
     )
 
 
@@ -211,7 +211,7 @@ def _marks(table: pd.DataFrame) -> pd.Series:
     return pd.Series(np.select(conditions, ["suppressed", "unreliable", "unsampled"], ""))
 
 
-def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Layer) -> Layer:
+def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: Layer) -> Layer:
     table, spread = estimates.table, results.study.family.difference_unit
 
     def showing(
@@ -247,12 +247,14 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
         case "cv":
             return showing(variation(table), "percent")
         case "count":
-            found = contrasts.counts(estimates)
-            if found["estimate"].isna().all():
+            summary = contrasts.counts(estimates)
+            if summary["estimate"].isna().all():
                 raise InputError(
                     "Counts need a population, and a rate that is neither a gap nor age-adjusted."
                 )
-            return showing(found["estimate"], "whole", with_interval(found["estimate"], found))
+            return showing(
+                summary["estimate"], "whole", with_interval(summary["estimate"], summary)
+            )
         case "exceedance":
             chance = contrasts.exceedance(estimates, view.threshold)
             legend = f"Chance of exceeding {theme.written(view.threshold, layer.unit)}"
@@ -268,20 +270,22 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
                 contrasts.against(estimates, whole.estimates),
                 (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER),
             )
-            classes = Classes(labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(verdict))
+            classes = Classes(
+                labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(pd.Index(verdict))
+            )
             value = theme.written(whole.estimates.table["estimate"][0], layer.unit)
             legend = f"Against {whole_in_words(whole)}: {value or 'suppressed'}"
             return showing(
                 layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes
             )
         case "rank":
-            found = contrasts.ranks(estimates)
+            summary = contrasts.ranks(estimates)
             return showing(
-                found["rank"],
+                summary["rank"],
                 "whole",
-                with_interval(found["rank"], found),
+                with_interval(summary["rank"], summary),
                 legend="Rank (1 is highest)",
-                noise=found["se"].median() if found["se"].notna().any() else 0.0,
+                noise=summary["se"].median() if summary["se"].notna().any() else 0.0,
             )
         case "difference":
             gap = (
@@ -291,9 +295,13 @@ def _measured(results: OneOutcome, view: View, estimates: Estimates, layer: Laye
             return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
     covariate = results.study.frame.covariates[str(view.other)].reset_index(drop=True)
     label = results.study.frame.label(str(view.other))
-    own, other, words = thirds(layer.values), thirds(covariate), ("low", "middle", "high")
+    estimates_third, other, words = (
+        thirds(layer.values),
+        thirds(covariate),
+        ("low", "middle", "high"),
+    )
     crossed = tuple(f"{a.capitalize()} estimate, {b} {label}" for a in words for b in words)
-    index = np.where((own < 0) | (other < 0), -1, 3 * own + other)
+    index = np.where((estimates_third < 0) | (other < 0), -1, 3 * estimates_third + other)
     classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", label))
     detail = (label, all_written(covariate, "number"))
     return replace(layer, legend=f"Estimate against {label}", classes=classes, detail=detail)
@@ -307,18 +315,20 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
 
     def like(layer: Layer, others: Sequence[Layer]) -> list[Layer]:
         key = (layer.scale or layer.legend, layer.unit, layer.outcome)
-        return [own for own in others if (own.scale or own.legend, own.unit, own.outcome) == key]
+        return [
+            each for each in others if (each.scale or each.legend, each.unit, each.outcome) == key
+        ]
 
     def classes_of(layer: Layer) -> Classes:
         peers = like(layer, scale) or like(layer, layers)
-        values, noise = [own.values for own in peers], min(own.noise for own in peers)
-        found = classify(layer.values, layer.unit, style, layer.diverging, values, noise)
+        values, noise = [each.values for each in peers], min(each.noise for each in peers)
+        classes = classify(layer.values, layer.unit, style, layer.diverging, values, noise)
         if layer.is_shared_trend and not style.has_own_breaks:
-            return as_one_class(layer.values, layer.unit, found)
+            return as_one_class(layer.values, layer.unit, classes)
         return (
-            replace(found, colours=found.colours[::-1])
+            replace(classes, colours=classes.colours[::-1])
             if layer.legend.startswith("Rank")
-            else found
+            else classes
         )
 
     return [replace(layer, classes=layer.classes or classes_of(layer)) for layer in layers]

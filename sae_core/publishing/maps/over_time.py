@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.trend import Trend
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.trend import Pair, Trend
+from sae_core.estimation import contrasts
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.headings import heading
 from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, coloured, layer_of
 from sae_core.publishing.theme import all_written
-from sae_core.summaries import contrasts
 
 CHANGE = "Change between years"
 SHARED_TREND = (
@@ -18,21 +19,16 @@ SHARED_TREND = (
 )
 
 
-def main_pair(trend: Trend, model: str) -> tuple[int, int] | None:
-    """The longest change that ends latest."""
-    return max(trend.pairs(model), key=lambda pair: (pair[1], -pair[0]), default=None)
-
-
-def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
-    change, later = trend.change(model, pair), trend.periods[pair[1]]
+def change_layer(trend: Trend, pair: Pair) -> Layer:
+    change, later = trend.change(pair), trend.periods[pair[1]]
     words = f"from {pair[0]} to {pair[1]}"
     title = heading(later, when=f"change {words}")
     layer = layer_of(
-        later, change, trend.study.family.difference_unit, title, [model], f"Change {words}"
+        later, change, later.study.family.difference_unit, title, [trend.model], f"Change {words}"
     )
     label, chance = "Chance of a rise", contrasts.exceedance(change, 0)
-    if is_shared := trend.shares_trend(model, pair):
-        overall = contrasts.exceedance(trend.change(model, pair, of_whole=True), 0)[0]
+    if is_shared := trend.is_shared(pair):
+        overall = contrasts.exceedance(trend.change(pair, overall=True), 0)[0]
         label, chance = f"{label} in the shared trend", chance.where(chance.isna(), overall)
     return replace(
         layer,
@@ -43,10 +39,9 @@ def change_layer(trend: Trend, model: str, pair: tuple[int, int]) -> Layer:
     )
 
 
-def any_layer(whole: OneOutcome, results: OneOutcome, view: View) -> Layer:
-    """`results` are those of one period, if the `whole` has periods."""
-    if view.pair is not None and isinstance(whole, Trend):
-        return change_layer(whole, view.model, view.pair)
+def any_layer(outcome: OutcomeResults, results: PeriodResults, view: View) -> Layer:
+    if view.pair is not None:
+        return change_layer(outcome.trend(view.model), view.pair)
     return build_layer(results, view)
 
 
@@ -56,20 +51,20 @@ def caption_of(view: View) -> str:
     return "Orange is an estimated rise and blue a fall, whether or not it is clear."
 
 
-def period_layers(results: OneOutcome, view: View) -> dict[int, Layer]:
+def period_layers(outcome: OutcomeResults, view: View) -> list[Layer]:
     """The view in each period that its models reach; nothing if there are no periods."""
-    return {
-        period: build_layer(own, view)
-        for period, own in results.periods.items()
+    return [
+        build_layer(results, view)
+        for results in outcome.trend(view.model).periods.values()
         if view.pair is None
-        and set(view.models) <= {fit.name for fit in own.fits}
-        and (view.measure != "outside" or own is results.latest)
-    }
+        and set(view.models) <= {fit.name for fit in results.fits}
+        and (view.measure != "outside" or results is outcome.latest)
+    ]
 
 
 def on_one_scale(
-    layers: Sequence[Layer], results: OneOutcome, views: Sequence[View], style: Style
+    layers: Sequence[Layer], outcome: OutcomeResults, views: Sequence[View], style: Style
 ) -> list[Layer]:
     """The layers, coloured by a scale that holds for these views in every period."""
-    others = [layer for view in views for layer in period_layers(results, view).values()]
+    others = [layer for view in views for layer in period_layers(outcome, view)]
     return coloured(layers, style, others)

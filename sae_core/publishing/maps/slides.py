@@ -3,28 +3,28 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import SIMULATED
-from sae_core.caching import Cache
+from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import MapFrame, map_frame
 from sae_core.publishing.maps.layers import Layer, View, build_layer, name_of
 from sae_core.publishing.maps.over_time import on_one_scale
+from sae_core.runtime.caching import Cache
 from sae_core.version import VERSION
 
 Kind = Literal["png", "svg"]
 _SLIDES: Cache[tuple[str, int | None], bytes] = Cache("slides")
 
 
-def _title(results: OneOutcome, views: Sequence[View], layers: Sequence[Layer]) -> str:
+def _title(results: PeriodResults, views: Sequence[View], layers: Sequence[Layer]) -> str:
     """The analysis's title names the outcome, so would mislabel a map of those without it."""
     if any(view.subtotal and view.subtotal.complement for view in views):
         return "; ".join(dict.fromkeys(layer.title for layer in layers))
     return results.analysis.title
 
 
-def _footnote(results: OneOutcome, views: Sequence[View]) -> str:
+def _footnote(results: PeriodResults, views: Sequence[View]) -> str:
     models = list(dict.fromkeys(name for view in views if view.is_modelled for name in view.models))
     source = "Made"
     if models:
@@ -39,7 +39,11 @@ def _footnote(results: OneOutcome, views: Sequence[View]) -> str:
 
 
 def picture(
-    results: OneOutcome, views: Sequence[View], layers: Sequence[Layer], frame: MapFrame, kind: Kind
+    results: PeriodResults,
+    views: Sequence[View],
+    layers: Sequence[Layer],
+    frame: MapFrame,
+    kind: Kind,
 ) -> bytes:
     """One map or two, from their `coloured` layers. `results` are those of the period shown."""
     from sae_core.publishing.maps import static_map  # Matplotlib is slow to load
@@ -49,11 +53,11 @@ def picture(
     return static_map.draw(frame, layers, title, footnote, kind, names)
 
 
-def slide(results: OneOutcome, kind: Kind, period: int | None = None) -> bytes:
+def slide(results: OutcomeResults, kind: Kind, period: int | None = None) -> bytes:
     """The published model's map, in this period or else the latest."""
 
     def drawn() -> bytes:
-        shown = results.latest if period is None else results.periods[period]
+        shown = results.in_period(period)
         views = [View(results.published.name)]
         layers = on_one_scale([build_layer(shown, views[0])], results, views, Style())
         return picture(shown, views, layers, map_frame(shown.study), kind)

@@ -36,6 +36,8 @@ _SAVING: dict[str, Any] = {
 }
 _DRAWING = threading.Lock()
 """Matplotlib's settings and fonts are shared by every user of the server."""
+_CROWDED = 1500  # shapes, whose borders would hide their colours unless thin
+_DARK = 0.57  # luminance, below which white hatching shows better than black
 
 
 def draw(
@@ -95,11 +97,11 @@ def _paths(shapes: gpd.GeoSeries) -> list[Path]:
 def _draw(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
 
     paths, colours = _paths(frame.display.shapes), fills(layer)[frame.rows]
-    width = 0.1 if len(paths) > 1500 else 0.35
+    width = 0.1 if len(paths) > _CROWDED else 0.35
     axes.add_collection(
         PathCollection(paths, facecolors=colours, edgecolors="#52616b", linewidths=width)
     )
-    dark = to_rgba_array(colours)[:, :3] @ [0.3, 0.6, 0.1] < 0.57
+    dark = to_rgba_array(colours)[:, :3] @ [0.3, 0.6, 0.1] < _DARK
     for mark, hatch in _HATCHES.items():
         for on_dark, ink in ((True, "#ffffff"), (False, theme.INK)):
             rows = np.flatnonzero((layer.marks.to_numpy()[frame.rows] == mark) & (dark == on_dark))

@@ -4,17 +4,24 @@ That travels only as JSON, and the script writes it as text, so it can never bec
 """
 
 import json
+import os
+import re
 from functools import cache
-from typing import Any
+from typing import Any, TypedDict
 
-from sae_core.deferred import folium
+from sae_core.errors import InputError
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
+from sae_core.runtime.deferred import folium
 
 _PARTS = (
-    *("dom", "numbers", "book", "sentences", "search", "finder", "shapes", "streets"),
+    *("dom", "numbers", "map_data", "sentences", "search", "finder", "shapes", "streets"),
     *("area_map", "legend", "strip", "charts", "profile", "viewer"),
 )
+TILES, CREDIT = "SAE_WORKBENCH_TILES", "SAE_WORKBENCH_TILES_CREDIT"
+_OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+_OPENSTREETMAP_CREDIT = "\u00a9 OpenStreetMap contributors"
+_OPENSTREETMAP_LICENSE = "https://www.openstreetmap.org/copyright"
 
 
 def _asset(path: str) -> str:
@@ -45,16 +52,41 @@ def _map_builder() -> str:
 @cache
 def script(*ends: str) -> str:
     """With these further assets after it."""
-    own = (_asset(path) for path in (*(f"map/{part}.js" for part in _PARTS), *ends))
-    return "\n;".join([_asset("leaflet/leaflet.js"), _map_builder(), *own])
+    sources = (_asset(path) for path in (*(f"map/{part}.js" for part in _PARTS), *ends))
+    return "\n;".join([_asset("leaflet/leaflet.js"), _map_builder(), *sources])
 
 
 @cache
 def style() -> str:
     colours = f"--ink:{theme.INK};--muted:{theme.MUTED};--grid:{theme.GRID};--accent:{theme.ACCENT}"
-    sheets = _asset("leaflet/leaflet.css") + _asset("map/map.css")
-    return f":root{{{colours};--font:{theme.FONT}}}{sheets}"
+    rules = _asset("leaflet/leaflet.css") + _asset("map/map.css")
+    return f":root{{{colours};--font:{theme.FONT}}}{rules}"
 
 
 def as_script(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+class Tiles(TypedDict):
+    address: str
+    credit: str
+    """Plain text."""
+    link: str
+    """Where the credit leads, if anywhere."""
+
+
+def street_tiles() -> Tiles:
+    """Other servers mostly draw OpenStreetMap's data too, so its credit stays until replaced."""
+    address = os.environ.get(TILES, "").strip() or _OPENSTREETMAP
+    is_web = address.startswith(("https://", "http://", "/"))
+    # Leaflet fills in a subdomain for {s} and "@2x" for {r}, and fails on any other name.
+    names = set(re.findall("{-?(.*?)}", address)) - {"s", "r"}
+    if not is_web or names != {"z", "x", "y"}:
+        raise InputError(
+            "The street background needs a web address with {z}, {x} and {y}, and no other blanks.",
+            where=TILES,
+            hint=f"For example, {_OPENSTREETMAP}",
+        )
+    if credit := os.environ.get(CREDIT, "").strip():
+        return Tiles(address=address, credit=credit, link="")
+    return Tiles(address=address, credit=_OPENSTREETMAP_CREDIT, link=_OPENSTREETMAP_LICENSE)

@@ -17,6 +17,9 @@ from sae_core.publishing import theme
 Figure = dict[str, Any]
 _BINS = 25
 _GUIDE = {"color": theme.MUTED, "width": 1, "dash": "dash"}
+_CROWDED = 500  # points, which then overlap unless small and faint
+_DECADE = 10  # a log axis that spans so much has room only for ticks at 1, 2 and 5
+_MOST_NUMBERED = 10  # covariates; with more, the cells are too small for their numbers
 
 
 def literal(text: object) -> str:
@@ -35,7 +38,10 @@ def _values(column: pd.Series) -> list[Any]:
 
 def _axis(title: str = "", percent: bool = False, **more: Any) -> dict[str, Any]:
     style = {"gridcolor": theme.GRID, "zeroline": False, "automargin": True}
-    words = {"title": {"text": literal(title), "standoff": 8}, "tickformat": ".1~%" * percent}
+    words = {
+        "title": {"text": literal(title), "standoff": 8},
+        "tickformat": (".1~%" if percent else ""),
+    }
     return style | words | more
 
 
@@ -91,7 +97,7 @@ def _trace(plot: Plot, rows: pd.DataFrame) -> dict[str, Any]:
     if plot.kind == "bars":
         return {"type": "bar", "x": list(map(literal, rows["x"])), "y": _values(rows["y"])}
     marker: dict[str, Any] = (
-        {"size": 7, "opacity": 0.8} if len(rows) < 500 else {"size": 4, "opacity": 0.45}
+        {"size": 7, "opacity": 0.8} if len(rows) < _CROWDED else {"size": 4, "opacity": 0.45}
     )
     if "count" in rows:
         sizes = 3 + 14 * np.sqrt(rows["count"] / rows["count"].max())
@@ -110,7 +116,7 @@ def _trace(plot: Plot, rows: pd.DataFrame) -> dict[str, Any]:
 
 def _log_scale(values: pd.Series) -> dict[str, Any]:
     """Ticks at 1, 2 and 5 in each power of ten, if the values span enough of them."""
-    is_wide = values.max() >= 10 * values.min()
+    is_wide = values.max() >= _DECADE * values.min()
     return {"type": "log", "minorloglabels": "complete"} | ({"dtick": "D2"} if is_wide else {})
 
 
@@ -150,16 +156,16 @@ def interval_chart(rows: pd.DataFrame, title: str, percent: bool) -> Figure:
     traces = [
         {
             "type": "scatter",
-            "x": _numbers(own["estimate"]),
-            "y": _numbers(own["place"] + offset),
+            "x": _numbers(of_series["estimate"]),
+            "y": _numbers(of_series["place"] + offset),
             "name": literal(name),
             "mode": "markers",
             "marker": {"size": 8},
-            "error_x": _errors(own, "estimate"),
-            "hovertext": list(map(literal, own["label"])),
+            "error_x": _errors(of_series, "estimate"),
+            "hovertext": list(map(literal, of_series["label"])),
             "hoverinfo": "x+text+name",
         }
-        for (name, own), offset in zip(groups, offsets, strict=True)
+        for (name, of_series), offset in zip(groups, offsets, strict=True)
     ]
     lines = _axis(
         tickvals=list(range(len(labels))),
@@ -182,7 +188,7 @@ def correlation_chart(values: pd.DataFrame) -> Figure:
         "zmin": -1,
         "zmax": 1,
         "colorscale": list(theme.DIVERGING),
-        "texttemplate": "%{z:.2f}" * (len(names) <= 10),
+        "texttemplate": ("%{z:.2f}" if len(names) <= _MOST_NUMBERED else ""),
     }
     down = _axis(type="category", autorange="reversed")
     return _figure([cells], 200 + 18 * len(names), xaxis=_axis(type="category"), yaxis=down)

@@ -6,6 +6,7 @@ import pandas as pd
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly
 from sae_core.regression.screening import at_survey_areas, logged
+from sae_core.regression.selection import SIGNIFICANCE
 from sae_core.study.study import Study
 
 _MOST_CATEGORIES = 60
@@ -17,7 +18,9 @@ def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
         {
             "Covariate": ranked.index,
             "Correlation": ranked["correlation"].round(2),
-            "Evidence": np.select([p_value < 0.001, p_value < 0.05], ["Strong", "Some"], "Little"),
+            "Evidence": np.select(
+                [p_value < 0.001, p_value < SIGNIFICANCE], ["Strong", "Some"], "Little"
+            ),
             "Areas missing": ranked["missing"],
             "Shape": np.where(ranked["skewness"] > 2, "Skewed: try a log", ""),
         }

@@ -10,11 +10,9 @@ from typing import Any
 import pandas as pd
 
 from sae_core.analysis.analysis_file import analysis_text
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.results import SIMULATED, Results
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.analysis.trend import Trend
-from sae_core.deferred import jinja2
+from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.results import Results
 from sae_core.families import reliability
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
@@ -23,25 +21,26 @@ from sae_core.models.time_effects import SMOOTHING
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
 from sae_core.publishing.maps import viewer
-from sae_core.publishing.maps.book import Book
 from sae_core.publishing.maps.headings import distinct_labels
+from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
-from sae_core.publishing.report.findings import findings
+from sae_core.publishing.report.findings import findings, trend_findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
-from sae_core.publishing.report.trends import trend_findings
+from sae_core.runtime.deferred import jinja2
 from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
 _MOST_COMPARED = 60
 _PLOTLY = ASSETS / "plotly" / "plotly-basic.min.js.gz"
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
+_ONE_COLUMN = 15  # areas, whose intervals fit one page
 
 
-def _over_time(trend: Trend) -> dict[str, Any]:
+def _over_time(outcome: OutcomeResults) -> dict[str, Any]:
     return {
-        "findings": trend_findings(trend, trend.published.name),
-        "smoothing": "" if trend.published.design_based else SMOOTHING,
+        "findings": trend_findings(outcome),
+        "smoothing": "" if outcome.published.design_based else SMOOTHING,
     }
 
 
@@ -54,7 +53,7 @@ def _figures(plots: Sequence[Plot], settings: dict[str, Any]) -> list[Figure]:
     return [_in_print(chart(plot, settings), width=width, height=260) for plot in plots]
 
 
-def _side_by_side(results: OneOutcome) -> list[Figure]:
+def _side_by_side(results: PeriodResults) -> list[Figure]:
     """Every model's intervals, area by area, in columns that each fit a page."""
     if sum(not fit.design_based for fit in results.fits) < 2:
         return []
@@ -63,7 +62,7 @@ def _side_by_side(results: OneOutcome) -> list[Figure]:
     if rows.empty:
         return []
     place, labels = pd.factorize(rows["label"])
-    each_column = -(-len(labels) // 2) if len(labels) > 15 else len(labels)
+    each_column = -(-len(labels) // 2) if len(labels) > _ONE_COLUMN else len(labels)
     reach = {"range": [float(rows["lower"].min()), float(rows["upper"].max())]}
     return [
         _in_print(
@@ -92,7 +91,7 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
     return {"head": list(table.columns), "rows": rows, "more": len(table) - len(rows)}
 
 
-def _models(results: OneOutcome, in_full: bool) -> list[dict[str, Any]]:
+def _models(results: OutcomeResults, in_full: bool) -> list[dict[str, Any]]:
     """The published model first, with its checks in full; the others with verdicts alone.
 
     A check's table and plots hold values as fitted, so under suppression they are left out.
@@ -120,23 +119,23 @@ def _models(results: OneOutcome, in_full: bool) -> list[dict[str, Any]]:
     ]
 
 
-def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
+def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, Any]:
     """Its part of the report. Among several outcomes, the charts of its checks are left out."""
-    results, holdout = whole.latest, whole.holdout
+    results, holdout = outcome.latest, outcome.holdout
     study, fit = results.study, results.published
     external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
     table = results.table(results.shown(fit))
     return {
         "label": label,
-        "subject": whole.subject,
+        "subject": outcome.subject,
         "latest": study.frame.period,
-        "benchmark": whole.analysis.benchmark,
+        "benchmark": outcome.analysis.benchmark,
         "published": fit,
-        "problems": [*whole.problems, *whole.setbacks],
+        "problems": [*outcome.problems, *outcome.setbacks],
         "reach": reach_check(study, fit),
         "cautions": [check.verdict for check in fit.checks if check.status == "caution"],
         "findings": findings(results, fit),
-        "over_time": _over_time(whole) if isinstance(whole, Trend) else None,
+        "over_time": _over_time(outcome) if outcome.study.frame.periods else None,
         "estimates": _cells(summary_tables.areas_table(table, study)),
         "subtotals": _cells(summary_tables.subtotal_precision(results))
         if len(results.subtotals)
@@ -144,7 +143,7 @@ def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
         "holdout": holdout,
         "ranking": holdout and _cells(summary_tables.ranking_table(study, holdout)),
         "ranking_caption": summary_tables.ranking_caption(study),
-        "measures": _cells(summary_tables.measures_table(whole)),
+        "measures": _cells(summary_tables.measures_table(outcome)),
         "validation": {
             side: _cells(summary_tables.validation_summary(results, side))
             for side in ("survey", "external")
@@ -154,14 +153,13 @@ def _outcome(whole: OneOutcome, label: str, in_full: bool) -> dict[str, Any]:
         else None,
         "side_by_side": _side_by_side(results) if in_full else [],
         "external": _figures(external, {}) if in_full else [],
-        "models": _models(whole, in_full),
+        "models": _models(outcome, in_full),
     }
 
 
 def as_report(results: Results) -> bytes:
     fitted = (fit for outcome in results.outcomes for fit in outcome.fitted)
     methods = [METHODS[key] for key in dict.fromkeys(fit.method for fit in fitted)]
-    several = results if isinstance(results, SeveralOutcomes) else None
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
     )
@@ -172,9 +170,9 @@ def as_report(results: Results) -> bytes:
         today=date.today().isoformat(),
         simulated=SIMULATED,
         problems=[*results.problems, *results.setbacks],
-        summary=several and _cells(outcome_summary(several)),
+        summary=_cells(outcome_summary(results)) if results.has_several else None,
         outcomes=[
-            _outcome(each, label, several is None)
+            _outcome(each, label, not results.has_several)
             for each, label in zip(results.outcomes, distinct_labels(results.outcomes), strict=True)
         ],
         most_compared=_MOST_COMPARED,
@@ -192,9 +190,9 @@ def as_report(results: Results) -> bytes:
             ]
         ),
         settings=analysis_text(results.analysis),
-        plotly=base64.b64encode(_PLOTLY.read_bytes()).decode() if several is None else "",
+        plotly=base64.b64encode(_PLOTLY.read_bytes()).decode() if not results.has_several else "",
         style=viewer.style(),
         script=viewer.script("map/offline.js", "report/report.js"),
-        book=viewer.as_script(Book().every_view(results.outcomes)),
+        map_data=viewer.as_script(MapData().every_view(results.outcomes)),
     )
     return page.encode("utf-8")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.errors import counted
 from sae_core.models.beside_survey import survey_multiples, times
 from sae_core.models.checks.check import Check, Plot
@@ -16,7 +16,7 @@ from sae_core.publishing.maps.layers import unit_of
 
 
 def importance(fit: Fit) -> Check | None:
-    return next((check for check in fit.checks if check.title == IMPORTANCE), None)
+    return next((check for check in fit.checks if check.id == IMPORTANCE), None)
 
 
 @dataclass(frozen=True)
@@ -26,23 +26,23 @@ class Account:
     """Its parts, which add up to the area's estimate less the whole's."""
 
 
-def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
+def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
     """None for a direct estimate, and for one that is missing or suppressed."""
-    study, position = results.study, results.study.frame.index.get_loc(code)
-    own = results.shown(fit).table.iloc[position]
+    study, position = results.study, list(results.study.frame.codes).index(code)
+    row = results.shown(fit).table.iloc[position]
     whole = results.release.overall(fit).estimates.table["estimate"].iloc[0]
     if fit.sources is None:
         return None
-    regression, borrowing = fit.sources[["regression", "borrowing"]].iloc[position]
-    if np.isnan([own["estimate"], whole, regression]).any():
+    regression, borrowing = fit.sources[["regression", "borrowing"]].to_numpy()[position]
+    if np.isnan([row["estimate"], whole, regression]).any():
         return None
-    rest, is_surveyed = own["estimate"] - regression - borrowing, bool(own["sampled"])
+    rest, is_surveyed = row["estimate"] - regression - borrowing, bool(row["sampled"])
     respondents = (
         "its own respondents" if study.link.is_identity else "its survey area's respondents"
     )
     parts = {
         "its covariates"
-        + " and its mix of people" * (fit.cells is not None or bool(study.frame.groups)): (
+        + (" and its mix of people" if fit.cells is not None or bool(study.frame.groups) else ""): (
             regression - whole + rest * (not is_surveyed)
         ),
         "its neighbours": borrowing,
@@ -55,9 +55,9 @@ def area_account(results: OneOutcome, fit: Fit, code: str) -> Account | None:
     listed = "; ".join(f"{words}, {amount(value)}" for words, value in parts.items())
     sentence = f"From the whole's {theme.written(whole, unit_of(study))}: {listed}."
     multiple = survey_multiples(study, fit).get(code)
-    if multiple is not None and not fit.problems and own["n"] > 0:
+    if multiple is not None and not fit.problems and row["n"] > 0:
         sentence += (
-            f" With {counted(round(own['n']), 'respondent')}, its estimate is as precise as "
+            f" With {counted(round(row['n']), 'respondent')}, its estimate is as precise as "
             f"that of a survey {times(multiple)} as large."
         )
     data = pd.DataFrame({"x": [words.capitalize() for words in parts], "y": parts.values()})

@@ -2,20 +2,19 @@
 
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.analysis.trend import Trend
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.results import Results
 from sae_core.families import reliability
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
-from sae_core.publishing.maps.over_time import main_pair
-from sae_core.publishing.report.trends import change_in_words
+from sae_core.publishing.report.findings import change_in_words
 from sae_core.reading.indicators import in_words
 
-_MOST, _SOME = 0.8, 0.3
+_MOST, _SOME = 0.8, 0.3  # shares of reliable areas: for a whole map, and for any map at all
 
 
-def _verdict(results: OneOutcome, usable: float) -> str:
+def _verdict(results: PeriodResults, usable: float) -> str:
     if results.published.problems:
         return f"No: the model has a problem ({results.published.problems[0].title})"
     if usable < _SOME:
@@ -23,27 +22,28 @@ def _verdict(results: OneOutcome, usable: float) -> str:
     return "Yes" if usable >= _MOST else "Only the reliable areas"
 
 
-def _change(results: OneOutcome) -> dict[str, str]:
-    if not isinstance(results, Trend) or not (pair := main_pair(results, results.published.name)):
+def _change(outcome: OutcomeResults) -> dict[str, str]:
+    trend = outcome.trend(outcome.published.name)
+    if (pair := trend.main_pair) is None:
         return {}
-    change = results.change(results.published.name, pair, of_whole=True)
-    return {"Change": f"Since {pair[0]}, {change_in_words(results, change, False)}"}
+    words = change_in_words(outcome, trend.change(pair, overall=True), in_full=False)
+    return {"Change": f"Since {pair[0]}, {words}"}
 
 
-def outcome_summary(results: SeveralOutcomes) -> pd.DataFrame:
+def outcome_summary(results: Results) -> pd.DataFrame:
     """By the latest period, where there are periods."""
     rows = []
-    for whole in results.outcomes:
-        own, fit = whole.latest, whole.latest.published
-        usable = own.shown(fit).table["reliability"].isin(reliability.USABLE)
-        total = own.release.overall(fit).estimates.table["estimate"].iloc[0]
+    for outcome in results.outcomes:
+        latest, fit = outcome.latest, outcome.latest.published
+        usable = latest.shown(fit).table["reliability"].isin(reliability.USABLE)
+        total = latest.release.overall(fit).estimates.table["estimate"].iloc[0]
         rows.append(
             {
-                "Outcome": own.subject,
-                "Fit to publish": _verdict(own, usable.mean()),
+                "Outcome": latest.subject,
+                "Fit to publish": _verdict(latest, usable.mean()),
                 "Reliable areas": f"{usable.sum():,} of {len(usable):,}",
-                "The whole": theme.written(total, unit_of(own.study)),
-                **_change(whole),
+                "The whole": theme.written(total, unit_of(latest.study)),
+                **_change(outcome),
                 "Model": fit.name,
             }
         )

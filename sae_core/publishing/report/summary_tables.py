@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.evaluation.comparison import disagreements
-from sae_core.evaluation.holdout import Holdout
-from sae_core.evaluation.over_time import CHANGE, LATEST
+from sae_core.evaluation.holdout import CHANGE, LATEST, Holdout
 from sae_core.evaluation.validation import beside_external
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
@@ -98,7 +98,7 @@ def ranking_caption(study: Study) -> str:
     )
 
 
-def measures_table(results: OneOutcome) -> pd.DataFrame:
+def measures_table(results: OutcomeResults) -> pd.DataFrame:
     table = results.comparison
     shown = pd.DataFrame(
         {
@@ -122,7 +122,7 @@ def measures_table(results: OneOutcome) -> pd.DataFrame:
     return shown
 
 
-def validation_summary(results: OneOutcome, against: str) -> pd.DataFrame:
+def validation_summary(results: PeriodResults, against: str) -> pd.DataFrame:
     table, study = results.validation[results.validation["against"] == against], results.study
 
     def correlations(kind: str) -> list[str]:
@@ -148,7 +148,7 @@ def validation_summary(results: OneOutcome, against: str) -> pd.DataFrame:
     )
 
 
-def survey_area_table(results: OneOutcome, fit: Fit, most: int | None = None) -> pd.DataFrame:
+def survey_area_table(results: PeriodResults, fit: Fit, most: int | None = None) -> pd.DataFrame:
     """The model beside the direct estimates, in the `most` survey areas with most respondents."""
     pairs, unit = results.release.beside_survey(fit), unit_of(results.study)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
@@ -171,22 +171,22 @@ def _agreement_plot(study: Study, fit: Fit, pairs: pd.DataFrame, column: str, ti
     return Plot("scatter", data, title, fit.name, percent, percent, diagonal=True)
 
 
-def external_plot(results: OneOutcome, fit: Fit) -> Plot:
+def external_plot(results: PeriodResults, fit: Fit) -> Plot:
     pairs = beside_external(results.release, fit)
     return _agreement_plot(results.study, fit, pairs, "external", "Outside estimate")
 
 
-def shrinkage_plot(results: OneOutcome, fit: Fit) -> Plot:
+def shrinkage_plot(results: PeriodResults, fit: Fit) -> Plot:
     pairs = results.release.beside_survey(fit, by_domain=True)
     return _agreement_plot(results.study, fit, pairs, "direct", "Direct estimate")
 
 
-def disagreement_table(results: OneOutcome) -> pd.DataFrame:
+def disagreement_table(results: PeriodResults) -> pd.DataFrame:
     table = disagreements(results.release, results.fits)
     return table.map(theme.written, unit=unit_of(results.study)).add_suffix(" ").reset_index()
 
 
-def side_by_side(results: OneOutcome, most: int) -> pd.DataFrame:
+def side_by_side(results: PeriodResults, most: int) -> pd.DataFrame:
     """Every model's intervals for evenly spaced areas, from the published model's highest down."""
     order = results.shown(results.published).table["estimate"].dropna().sort_values(ascending=False)
     rows = evenly(order.to_frame(), most).index
@@ -197,7 +197,7 @@ def side_by_side(results: OneOutcome, most: int) -> pd.DataFrame:
     )
 
 
-def subtotal_precision(results: OneOutcome) -> pd.DataFrame:
+def subtotal_precision(results: PeriodResults) -> pd.DataFrame:
     table = results.subtotals.assign(cv=variation)
     means = table.groupby(["subtotal", "model"], sort=False)[["se", "cv"]].mean().reset_index()
     return pd.DataFrame(

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as compute
 
 from sae_core.analysis.results import Results
-from sae_core.deferred import xlsxwriter
 from sae_core.publishing import theme
 from sae_core.publishing.tables.dictionary import COLUMNS, GROUP
 from sae_core.publishing.tables.sheet_rows import with_rows
 from sae_core.publishing.tables.summary_sheet import write_summary
 from sae_core.reading import cells
+from sae_core.runtime.deferred import xlsxwriter
 
 TABLES = {
     "published": "published_estimates",
@@ -36,7 +36,8 @@ _SHEET_ORDER = sorted(
 )
 """Programs may read the first six sheets by position."""
 _RATES = {"estimate", "se", "lower", "upper", "share", "share_lower", "share_upper"}
-_SHEET_ROWS = 1_000_000
+_SHEET_ROWS = 1_000_000  # just under Excel's limit
+_WIDEST = 120  # letters in a column, about a screen; longer text wraps
 
 
 def subjects(results: Results) -> str:
@@ -48,7 +49,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
     text = table.select_dtypes(exclude=["number", "bool"]).astype("str")
     safe = table.assign(**{str(name): _defused(values) for name, values in text.items()})
     safe = safe.assign(
-        **{str(name): _in_full(own) for name, own in table.select_dtypes("float64").items()}
+        **{str(name): _in_full(numbers) for name, numbers in table.select_dtypes("float64").items()}
     )
     if "n" in safe:
         safe["n"] = cells.by_value(table["n"], cells.number_text)
@@ -102,7 +103,7 @@ def _look(name: str, values: pd.Series, percent: bool) -> tuple[dict[str, Any], 
         return {}, 9
     if not pd.api.types.is_numeric_dtype(values):
         longest = max((len(str(value)) for value in values.head(500)), default=0)
-        return {"num_format": "@", "text_wrap": longest > 120}, min(longest, 120)
+        return {"num_format": "@", "text_wrap": longest > _WIDEST}, min(longest, _WIDEST)
     whole = name in ("n", "population") or "count" in name or pd.api.types.is_integer_dtype(values)
     pattern = "0.0%" if percent and name in _RATES else "#,##0" if whole else "0.0000"
     return {"num_format": "0" if name.endswith("period") else pattern}, 10

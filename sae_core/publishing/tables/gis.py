@@ -9,19 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
-from sae_core.analysis.several_outcomes import SeveralOutcomes
-from sae_core.analysis.trend import Trend
-from sae_core.deferred import gpd, pyogrio, shapely
 from sae_core.models.fit import Fit
 from sae_core.publishing.tables.files import subjects
 from sae_core.reading.indicators import for_programs
+from sae_core.runtime.deferred import gpd, pyogrio, shapely
 
 _compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
-def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
+def _layer(results: PeriodResults, fit: Fit) -> gpd.GeoDataFrame:
     assert results.study.frame.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
     table.insert(0, "model", fit.name)
@@ -37,28 +36,22 @@ def _layer(results: OneOutcome, fit: Fit) -> gpd.GeoDataFrame:
     )
 
 
-def mapped(results: Results, period: int | None = None) -> list[OneOutcome]:
+def mapped(results: Results, period: int | None = None) -> list[OutcomeResults]:
     """The outcomes that have a map; given a period, those whose published model reaches it."""
-    found = [own for own in results.outcomes if own.study.frame.boundaries is not None and own.fits]
     return [
-        own
-        for own in found
-        if period is None
-        or (isinstance(own, Trend) and period in own.periods_of(own.published.name))
+        outcome
+        for outcome in results.outcomes
+        if outcome.study.frame.boundaries is not None and outcome.fits
+        if period is None or period in outcome.periods_of(outcome.published.name)
     ]
-
-
-def _in_period(results: OneOutcome, period: int | None) -> OneOutcome:
-    return results.latest if period is None else results.periods[period]
 
 
 def _published(results: Results, period: int | None) -> gpd.GeoDataFrame:
     """In this period, or else in each outcome's latest."""
-    outcomes = [_in_period(own, period) for own in mapped(results, period)]
-    layers = [_layer(own, own.published) for own in outcomes]
-    if isinstance(results, SeveralOutcomes):
-        names = (own.analysis.outcomes[0].name for own in outcomes)
-        layers = [layer.assign(outcome=name) for layer, name in zip(layers, names, strict=True)]
+    layers = []
+    for outcome in mapped(results, period):
+        layer = _layer(shown := outcome.in_period(period), shown.published)
+        layers.append(layer.assign(outcome=outcome.name) if results.has_several else layer)
     return pd.concat(layers, ignore_index=True)
 
 
@@ -68,16 +61,19 @@ def as_geopackage(results: Results, period: int | None = None) -> bytes:
     One outcome has a layer for each other model too. Periods have tables to join.
     """
     outcomes = mapped(results, period)
-    own = _in_period(outcomes[0], period)
+    first = outcomes[0].in_period(period)
     problems = [p for each in outcomes for p in each.problems_of(each.published)]
     subject = subjects(results)
     if period is not None:
         subject = "; ".join(each.periods[period].subject for each in outcomes)
     layers = {"estimates": (_published(results, period), " ".join(problems) or subject)}
-    if not isinstance(results, SeveralOutcomes):
-        others = [fit for fit in own.fits if fit is not own.published]
+    if not results.has_several:
+        others = [fit for fit in first.fits if fit is not first.published]
         for number, fit in enumerate(others, start=2):
-            layers[f"model_{number}"] = _layer(own, fit), " ".join(own.problems_of(fit)) or fit.name
+            layers[f"model_{number}"] = (
+                _layer(first, fit),
+                " ".join(first.problems_of(fit)) or fit.name,
+            )
     tables = {"notes": pd.DataFrame({"note": results.notes})}
     if results.has_periods:
         tables |= {"all_periods": results.published_estimates, "changes": results.changes}
@@ -99,8 +95,8 @@ def as_geojson(results: Results, period: int | None = None) -> bytes:
     shapes = shapely.to_geojson(layer.orient_polygons().to_numpy())
     facts = pd.DataFrame(layer.drop(columns="geometry")).replace([np.inf, -np.inf], np.nan)
     features = ",".join(
-        f'{{"type":"Feature","properties":{_compact(own)},"geometry":{shape or "null"}}}'
-        for own, shape in zip(
+        f'{{"type":"Feature","properties":{_compact(row)},"geometry":{shape or "null"}}}'
+        for row, shape in zip(
             facts.astype(object).where(facts.notna(), None).to_dict("records"), shapes, strict=True
         )
     )

@@ -26,8 +26,8 @@ def _joined(*parts: str | pa.Array) -> pa.Array:
 
 
 def _text(value: str) -> str | None:
-    safe = _NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", value[:_LONGEST_TEXT])
-    kept = ' xml:space="preserve"' * (safe != safe.strip())
+    safe = _NOT_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", value[:_LONGEST_TEXT])
+    kept = ' xml:space="preserve"' if safe != safe.strip() else ""
     return (
         f' t="inlineStr"><is><t{kept}>{escape(safe, quote=False)}</t></is></c>' if value else None
     )
@@ -39,7 +39,7 @@ def _contents(values: pd.Series) -> pa.Array:
         codes, distinct = pd.factorize(values.astype("str"))
         return pa.array(map(_text, distinct), pa.string()).take(pa.array(codes, mask=codes < 0))
     numbers = values.to_numpy(float, na_value=np.nan)
-    kind = ' t="b"' * pd.api.types.is_bool_dtype(values)
+    kind = ' t="b"' if pd.api.types.is_bool_dtype(values) else ""
     written = pa.array(numbers, from_pandas=True).cast(pa.string())
     cells = _joined(f"{kind}><v>", written, "</v></c>")
     return compute.if_else(np.isinf(numbers), ' t="e"><v>#DIV/0!</v></c>', cells)

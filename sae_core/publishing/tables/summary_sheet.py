@@ -3,7 +3,8 @@
 import io
 from typing import Any
 
-from sae_core.analysis.results import SIMULATED, Results
+from sae_core.analysis.outcome_results import SIMULATED
+from sae_core.analysis.results import Results
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing import theme
 from sae_core.publishing.maps.slides import slide
@@ -34,26 +35,35 @@ def write_summary(book: Any, results: Results) -> None:
     for column, width in enumerate((30, 10, 18, 12, 12, 44)):
         sheet.set_column(column, column, width)
     say("title", results.analysis.title)
-    say("warning", *[SIMULATED] * results.analysis.simulated, *results.problems, *results.setbacks)
-    for whole in results.outcomes:
-        own, fit = whole.latest, whole.latest.published
+    say(
+        "warning",
+        *([SIMULATED] if results.analysis.simulated else []),
+        *results.problems,
+        *results.setbacks,
+    )
+    for outcome in results.outcomes:
+        latest, fit = outcome.latest, outcome.latest.published
         row += 1
-        say("title", f"{own.subject or 'Estimates'}, from the model {fit.name}")
-        say("text", *main_findings(whole))
-        say("warning", *reach_warnings(own.study, fit))
-        if own.study.frame.boundaries is not None:
+        say("title", f"{latest.subject or 'Estimates'}, from the model {fit.name}")
+        say("text", *main_findings(outcome))
+        say("warning", *reach_warnings(latest.study, fit))
+        if latest.study.frame.boundaries is not None:
             picture = {
-                "image_data": io.BytesIO(slide(whole, "png")),
-                "description": f"Map. {own.subject}",
+                "image_data": io.BytesIO(slide(outcome, "png")),
+                "description": f"Map. {latest.subject}",
             }
             sheet.insert_image(row, 0, "map.png", picture | {"x_scale": 0.62, "y_scale": 0.62})
             row += _MAP_ROWS
-        table = areas_table(own.table(own.shown(fit)).head(_MOST_ROWS), own.study)
+        table = areas_table(latest.table(latest.shown(fit)).head(_MOST_ROWS), latest.study)
         for at, cells in enumerate([table.columns, *table.to_numpy()]):
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
             row += 1
-        cut = f"These are the first {_MOST_ROWS} areas. " * (own.study.frame.size > _MOST_ROWS)
+        cut = (
+            f"These are the first {_MOST_ROWS} areas. "
+            if latest.study.frame.size > _MOST_ROWS
+            else ""
+        )
         say("text", f"{cut}The sheet Published has every area and year, as numbers.")
     sheet.ignore_errors({"number_stored_as_text": f"A1:F{row}"})
     sheet.hide_gridlines(2)

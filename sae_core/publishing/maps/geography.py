@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from sae_core.caching import Cache
-from sae_core.deferred import gpd, shapely
 from sae_core.geography import counties
 from sae_core.publishing.maps.frame import MapFrame
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.deferred import gpd, shapely
 from sae_core.study.study import Study
 
 Part = dict[str, Any]
 """Something that the viewer is sent once, and then knows by its ``id``."""
 
-_GROUNDS: Cache[int, Part] = Cache("grounds")
+_GEOGRAPHIES: Cache[int, Part] = Cache("geographies")
 _KEYS: Cache[None, int] = Cache("keys of the areas")
 _GRID = 200_000
 """Coordinates are rounded to this many steps across the map, alike in shapes that share them."""
@@ -67,7 +67,7 @@ def _states(study: Study) -> dict[str, str]:
     return dict(zip(states.index, states["abbreviation"] + " " + states["name"], strict=True))
 
 
-def ground_of(study: Study, frame: MapFrame | None) -> Part:
+def geography_of(study: Study, frame: MapFrame | None) -> Part:
     """Of one period's study. Periods and outcomes with the same areas get the very same."""
 
     def made() -> Part:
@@ -82,4 +82,4 @@ def ground_of(study: Study, frame: MapFrame | None) -> Part:
         )
 
     key = _KEYS.get(study, None, lambda: hash(tuple(study.frame.codes)))
-    return _GROUNDS.get(frame or study, key, made)
+    return _GEOGRAPHIES.get(frame or study, key, made)

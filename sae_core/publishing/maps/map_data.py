@@ -1,4 +1,4 @@
-"""Results as the viewer takes them. A *sheet* holds a set of estimates, and a layer colours it."""
+"""Results as the viewer takes them. A layer colours a set of estimates on a geography."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.one_outcome import OneOutcome
-from sae_core.analysis.trend import Trend
-from sae_core.caching import Cache
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.trend import Pair, Trend
 from sae_core.errors import counted
+from sae_core.estimation import contrasts
+from sae_core.estimation.sections import SubtotalSection
+from sae_core.estimation.subtotals import can_split
 from sae_core.families import reliability
 from sae_core.models.checks.reach import reach_warnings
 from sae_core.models.estimates import Estimates
@@ -19,7 +22,7 @@ from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import MapFrame, map_frame
-from sae_core.publishing.maps.ground import Part, ground_of, new_part
+from sae_core.publishing.maps.geography import Part, geography_of, new_part
 from sae_core.publishing.maps.headings import (
     clear_counts,
     distinct_labels,
@@ -45,15 +48,12 @@ from sae_core.publishing.maps.over_time import (
     SHARED_TREND,
     caption_of,
     change_layer,
-    main_pair,
 )
 from sae_core.reading.source import SourceFile
-from sae_core.summaries import contrasts
-from sae_core.summaries.sections import SubtotalSection
-from sae_core.summaries.subtotals import can_split
+from sae_core.runtime.caching import Cache
 
 FLAT = "The areas differ by less than their errors, so the map has one colour."
-_SHEETS: Cache[str, Part] = Cache("sheets")
+_ESTIMATE_SETS: Cache[str, Part] = Cache("estimate sets")
 _MARKS = ["", "unsampled", "unreliable", "suppressed"]
 _ENDS = ("estimate", "lower", "upper")
 _OFFLINE = ("estimate", "versus", "width")
@@ -110,24 +110,26 @@ def _values(estimates: Estimates, unit: theme.Unit, verdicts: pd.Series) -> dict
     }
 
 
-def _finding(sheet: Part) -> str:
-    higher, lower, unusable = (sheet["verdict"].count(sign) for sign in "+-?")
-    compared, whole = len(sheet["verdict"]) - unusable, sheet["whole"]
-    level = theme.written(np.nan if whole["estimate"] is None else whole["estimate"], sheet["unit"])
+def _finding(estimate_set: Part) -> str:
+    higher, lower, unusable = (estimate_set["verdict"].count(sign) for sign in "+-?")
+    compared, whole = len(estimate_set["verdict"]) - unusable, estimate_set["whole"]
+    level = theme.written(
+        np.nan if whole["estimate"] is None else whole["estimate"], estimate_set["unit"]
+    )
     first = "" if whole["estimate"] is None else f"For {whole['words']}: {level}. "
-    if sheet.get("isShared"):
+    if estimate_set.get("isShared"):
         return f"{first}{SHARED_TREND}"
     if not compared:
         return f"{first}No area's estimate is reliable enough to be called high or low."
-    areas = counted(compared, "area") + " reliable enough to compare" * bool(unusable)
-    if sheet.get("isChange"):
+    areas = counted(compared, "area") + (" reliable enough to compare" if unusable else "")
+    if estimate_set.get("isChange"):
         return f"{first}Of {areas}, {clear_counts(higher, lower, of_change=True)}."
     return f"{first}Of {areas}, {clear_counts(higher, lower)}."
 
 
 @dataclass
-class Book:
-    """Gathers the parts that its layers and sheets name."""
+class MapData:
+    """Gathers the parts that its layers and sets of estimates name."""
 
     place: str = ""
     outline: SourceFile | None = None
@@ -137,7 +139,7 @@ class Book:
     _labels: dict[int, str] = field(default_factory=dict, init=False)
     """The outcomes' distinct names in words, by the identity of their results."""
 
-    def frame(self, results: OneOutcome) -> MapFrame | None:
+    def frame(self, results: PeriodResults) -> MapFrame | None:
         if results.study.frame.boundaries is None:
             return None
         return map_frame(results.study, self.place, self.outline)
@@ -146,31 +148,30 @@ class Book:
         self.parts[part["id"]] = part
         return str(part["id"])
 
-    def _ground(self, results: OneOutcome) -> str:
-        return self._kept(ground_of(results.study, self.frame(results)))
+    def _geography(self, results: PeriodResults) -> str:
+        return self._kept(geography_of(results.study, self.frame(results)))
 
-    def sheet(
+    def estimate_set(
         self,
-        whole: OneOutcome,
-        results: OneOutcome,
+        outcome: OutcomeResults,
+        results: PeriodResults,
         model: str,
         subtotal: SubtotalSection | None = None,
     ) -> str:
-        """`results` are those of one period, if the `whole` has periods."""
-        ground, fit, change = self._ground(results), results.fit(model), None
-        pair = main_pair(whole, model) if isinstance(whole, Trend) and subtotal is None else None
+        geography, fit, change = self._geography(results), results.fit(model), None
+        trend = outcome.trend(model)
         if (
-            isinstance(whole, Trend)
-            and pair
-            and results.study.frame.period == max(whole.periods_of(model))
+            subtotal is None
+            and trend.main_pair
+            and results.study.frame.period == max(trend.periods)
         ):
-            change = self._change(whole, model, pair)
-        outcome = outcome_in_words(results, subtotal)
+            change = self._change(trend, trend.main_pair)
+        words = outcome_in_words(results, subtotal)
         if not (subtotal and subtotal.complement):
-            outcome = self._labels.get(id(whole), outcome)
+            words = self._labels.get(id(outcome), words)
 
         def made() -> Part:
-            study, timeline = results.study, whole.study.frame.timeline
+            study, timeline = results.study, outcome.study.frame.timeline
             shown, overall = (
                 shown_in(results, model, subtotal),
                 results.release.overall(fit, subtotal),
@@ -181,10 +182,10 @@ class Book:
             names = [each.name for each in results.analysis.outcomes]
             return new_part(
                 **_values(shown, unit, contrasts.against(shown, overall.estimates)),
-                ground=ground,
+                geography=geography,
                 change=change,
                 heading=heading(results, subtotal),
-                outcome=outcome,
+                outcome=words,
                 people=people,
                 model=model,
                 series=repr([names, people, model]),
@@ -198,88 +199,102 @@ class Book:
             )
 
         return self._kept(
-            _SHEETS.get(results, repr([model, subtotal, ground, outcome, self.is_public]), made)
+            _ESTIMATE_SETS.get(
+                results, repr([model, subtotal, geography, words, self.is_public]), made
+            )
         )
 
-    def _change(self, trend: Trend, model: str, pair: tuple[int, int]) -> str:
-        ground = self._ground(trend.periods[pair[1]])
+    def _change(self, trend: Trend, pair: Pair) -> str:
+        geography = self._geography(later := trend.periods[pair[1]])
 
         def made() -> Part:
-            change, whole = trend.change(model, pair), trend.change(model, pair, of_whole=True)
-            unit = trend.study.family.difference_unit
+            change, overall = trend.change(pair), trend.change(pair, overall=True)
+            unit = later.study.family.difference_unit
             return new_part(
-                **_values(change, unit, trend.change_verdicts(model, pair)),
-                ground=ground,
+                **_values(change, unit, trend.verdicts(pair)),
+                geography=geography,
                 isChange=True,
-                isShared=trend.shares_trend(model, pair),
+                isShared=trend.is_shared(pair),
                 since=pair[0],
                 period=pair[1],
-                worse=trend.analysis.worse,
-                whole=_overall(whole, unit, "the areas together"),
+                worse=later.analysis.worse,
+                whole=_overall(overall, unit, "the areas together"),
             )
 
-        return self._kept(_SHEETS.get(trend, repr([model, pair, ground]), made))
+        return self._kept(_ESTIMATE_SETS.get(trend, repr([pair, geography]), made))
 
-    def series(self, whole: OneOutcome, model: str, subtotal: SubtotalSection | None) -> list[str]:
-        periods = whole.periods_of(model).values() if isinstance(whole, Trend) else [whole]
-        return [self.sheet(whole, own, model, subtotal) for own in periods]
+    def series(
+        self, outcome: OutcomeResults, model: str, subtotal: SubtotalSection | None
+    ) -> list[str]:
+        return [
+            self.estimate_set(outcome, each, model, subtotal)
+            for each in outcome.periods_of(model).values()
+        ]
 
     def layer(
-        self, whole: OneOutcome, results: OneOutcome, view: View, layer: Layer
+        self, outcome: OutcomeResults, results: PeriodResults, view: View, layer: Layer
     ) -> dict[str, Any]:
-        if view.pair and isinstance(whole, Trend):
-            results = whole.periods[view.pair[1]]
-            level, sheet = (
-                self.sheet(whole, results, view.model),
-                self._change(whole, view.model, view.pair),
+        if view.pair:
+            results = outcome.periods[view.pair[1]]
+            level, estimate_set = (
+                self.estimate_set(outcome, results, view.model),
+                self._change(outcome.trend(view.model), view.pair),
             )
         else:
-            level = sheet = self.sheet(whole, results, view.model, view.subtotal)
+            level = estimate_set = self.estimate_set(outcome, results, view.model, view.subtotal)
         fit = results.fit(view.model)
         warnings = reach_warnings(results.study, fit)
-        warnings = [SMOOTHING] * (not fit.design_based) if view.pair else warnings
+        warnings = ([SMOOTHING] if not fit.design_based else []) if view.pair else warnings
         is_modelled = view.is_modelled
         finding = (
-            _finding(self.parts[sheet]) if view.measure in ("estimate", "versus", "change") else ""
+            _finding(self.parts[estimate_set])
+            if view.measure in ("estimate", "versus", "change")
+            else ""
         )
         caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
         if layer.is_flat and not view.pair:
             caption = FLAT
         direct = results.release.direct(fit) if view.measure == "direct" else None
         return layer_content(layer, self.frame(results)) | {
-            "ground": self._ground(results),
-            "sheet": sheet,
+            "geography": self._geography(results),
+            "estimateSet": estimate_set,
             "level": level,
             "name": name_of(view, layer),
             "isLead": is_modelled,
             "strip": None if direct is None else _ends(direct, layer.unit),
             "finding": f"{finding} {caption}".strip(),
-            "warnings": warnings * is_modelled,
-            "source": f"Model: {view.model}." * is_modelled,
+            "warnings": (warnings if is_modelled else []),
+            "source": (f"Model: {view.model}." if is_modelled else ""),
         }
 
-    def every_view(self, outcomes: Sequence[OneOutcome]) -> dict[str, Any]:
+    def every_view(self, outcomes: Sequence[OutcomeResults]) -> dict[str, Any]:
         """Of the published models, for a viewer that has no server."""
         layers = []
         self._labels = dict(zip(map(id, outcomes), distinct_labels(outcomes), strict=True))
-        for whole in outcomes:
-            fit, label = whole.published, self._labels[id(whole)]
-            periods = whole.periods_of(fit.name) if isinstance(whole, Trend) else {0: whole}
+        for outcome in outcomes:
+            fit, label = outcome.published, self._labels[id(outcome)]
+            periods = outcome.periods_of(fit.name)
             groups = [
-                each for each in whole.analysis.subtotals if can_split(whole.latest.published, each)
+                each
+                for each in outcome.analysis.subtotals
+                if can_split(outcome.latest.published, each)
             ]
             for group in (None, *groups):
-                choice = {"outcome": label, "people": group_in_words(whole, group)}
+                choice = {"outcome": label, "people": group_in_words(outcome, group)}
                 for view in (View(fit.name, measure, group) for measure in _OFFLINE):
-                    built = coloured([build_layer(own, view) for own in periods.values()], Style())
-                    for (period, own), layer in zip(periods.items(), built, strict=True):
-                        more = {"period": str(period), "measure": MEASURES[view.measure][0]}
+                    built = coloured(
+                        [build_layer(results, view) for results in periods.values()], Style()
+                    )
+                    for (period, results), layer in zip(periods.items(), built, strict=True):
+                        more = {"period": str(period or 0), "measure": MEASURES[view.measure][0]}
                         layers.append(
-                            self.layer(whole, own, view, layer) | {"choice": choice | more}
+                            self.layer(outcome, results, view, layer) | {"choice": choice | more}
                         )
-            if isinstance(whole, Trend) and (pair := main_pair(whole, fit.name)):
-                (layer,) = coloured([change_layer(whole, fit.name, pair)], Style())
-                content = self.layer(whole, whole, View(fit.name, "change", pair=pair), layer)
+            if pair := outcome.trend(fit.name).main_pair:
+                (layer,) = coloured([change_layer(outcome.trend(fit.name), pair)], Style())
+                content = self.layer(
+                    outcome, outcome.latest, View(fit.name, "change", pair=pair), layer
+                )
                 layers.append(
                     content
                     | {"choice": {"outcome": label, "people": "Everyone", "measure": CHANGE}}
@@ -297,7 +312,7 @@ def layer_content(layer: Layer, frame: MapFrame | None) -> dict[str, Any]:
         "axes": layer.classes and layer.classes.axes,
         "colours": index.tolist(),
         "palette": [str(colour) for colour in palette],
-        "marks": "".join(map(str, pd.Index(_MARKS).get_indexer(layer.marks))),
+        "marks": "".join(map(str, pd.Index(_MARKS).get_indexer(pd.Index(layer.marks)))),
         "detail": layer.detail and dict(zip(("label", "values"), layer.detail, strict=True)),
         "finding": "",
         "source": "",

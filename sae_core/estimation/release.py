@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.caching import Cache
+from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.direct_totals import design_rows, from_design
+from sae_core.estimation.sections import SubtotalSection
 from sae_core.families.reliability import (
     NOT_ESTIMATED,
     RELIABLE,
@@ -20,22 +22,20 @@ from sae_core.families.reliability import (
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool
 from sae_core.models.fit import Fit
+from sae_core.runtime.caching import Cache
 from sae_core.section import Where
 from sae_core.study.study import Study
 from sae_core.study.totals import weighting
-from sae_core.summaries import contrasts, subtotals
-from sae_core.summaries.direct_totals import design_rows, from_design
-from sae_core.summaries.sections import SubtotalSection
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
 _HIDDEN = [*VALUE_COLUMNS, "share", "share_lower", "share_upper"]
-_NEARLY_ALL = 0.999
+_NEARLY_ALL = 0.999  # a part that is so much of its total gives the total away
 
 
-_Rules = Callable[[pd.DataFrame, pd.DataFrame | None, bool], list[Rule]]
+Rules = Callable[[pd.DataFrame, pd.DataFrame | None], list[Rule]]
 
 
-class _Total(NamedTuple):
+class Total(NamedTuple):
     """Before it is flagged."""
 
     estimates: Estimates
@@ -62,12 +62,11 @@ class Release:
     suppress: bool
     seed: int
 
-    def _exit(self, fit: Fit | None, total: _Total, rules: _Rules | None = None) -> Estimates:
+    def _exit(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
         rules = rules or self.study.family.reliability_rules
         estimates, table = total.estimates, total.estimates.table
-        as_saved = fit is not None and fit.from_format_1 and not self.suppress
-        problems = [] if fit is None or as_saved else [check.title for check in fit.problems]
+        problems = [] if fit is None else [check.title for check in fit.problems]
         every = np.ones(len(table), bool)
         failed, flags, reasons = zip(
             (table["estimate"].isna().to_numpy(), NOT_ESTIMATED, ""),
@@ -77,7 +76,7 @@ class Release:
                 f"the model has a problem ({', '.join(problems)})",
             ),
             (every & total.barred, UNRELIABLE, total.why_barred),
-            *rules(table, total.direct, as_saved),
+            *rules(table, total.direct),
             strict=True,
         )
         flag = np.select(failed, flags, RELIABLE)
@@ -94,7 +93,7 @@ class Release:
         """The fit's finest rows."""
         if fit.domains is None:
             return self.areas(fit)
-        total = _Total(fit.domains, self.study.domains if fit.design_based else None)
+        total = Total(fit.domains, self.study.domains if fit.design_based else None)
         return _RELEASED.get(self, (fit.name, "domains"), lambda: self._exit(fit, total))
 
     def areas(self, fit: Fit) -> Estimates:
@@ -104,7 +103,7 @@ class Release:
             barred = fit.domains is not None and self._reveals(
                 fit, self.domains(fit), study.frame.area_of_domain, study.frame.size
             )
-            return self._exit(fit, _Total(fit.areas, direct, barred))
+            return self._exit(fit, Total(fit.areas, direct, barred))
 
         return _RELEASED.get(self, (fit.name, "areas"), released)
 
@@ -121,12 +120,7 @@ class Release:
         """The areas rolled up to the regions that a column names; a blank belongs to none."""
         study = self.study
         unit, names = pd.factorize(study.frame.regions(column, complete=False), sort=True)
-        areas = fit.areas
-        if not study.link.is_identity and study.link.nests and not fit.from_format_1:
-            # Each area carries the whole n of its survey area.
-            n = study.sample.direct["n"].to_numpy() @ study.survey_area_shares
-            areas = replace(areas, table=areas.table.assign(n=n))
-        totals = pool(areas, unit, pd.Index(names))
+        totals = pool(self._with_own_respondents(fit.areas), unit, pd.Index(names))
         totals = replace(totals, table=totals.table.round({"n": 9}))
         total = self._by_design(fit, totals, unit, weighting(study).covers_all)
         barred = self._reveals(fit, self.areas(fit), unit, len(names))
@@ -139,11 +133,11 @@ class Release:
         weights = contrasts.overall_weights(parts, self.study.area_weights)
         people = np.ones((len(parts.table), 1)) if weights is None else weights
         covered = parts.table["estimate"].notna().to_numpy() & (people[:, 0] > 0)
-        total = _Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
+        total = Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
         barred = self._reveals(fit, replace(shown, population=people), covered - 1, 1)
         if section is None and weights is not None:
             total = self._by_design(fit, total.estimates, covered - 1, False)
-            if fit.design_based and not fit.from_format_1 and weighting(self.study).covers_all:
+            if self._speaks_for_all(fit):
                 covered = people[:, 0] > 0
         is_gap = section is not None and section.minus is not None
         return Overall(
@@ -156,30 +150,30 @@ class Release:
         )
 
     def change(
-        self, fit: Fit, earlier: "Release", before: Fit, is_common: bool, of_whole: bool = False
+        self, fit: Fit, earlier: "Release", before: Fit, is_common: bool, overall: bool = False
     ) -> Estimates:
         """Each area's rise since an earlier period, or the whole's, from their joint draws.
 
         `is_common` says that the model gives all areas one change, so that no area's is its own.
         """
         sides = [(self, fit), (earlier, before)]
-        ends = [r.overall(own).estimates if of_whole else r.areas(own) for r, own in sides]
+        ends = [r.overall(each).estimates if overall else r.areas(each) for r, each in sides]
         doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
-        barred = np.any(doubtful, axis=0) | (is_common and not of_whole)
+        barred = np.any(doubtful, axis=0) | (is_common and not overall)
         is_counted = self.study.population.is_known or fit.design_based
-        if of_whole and is_counted:
+        if overall and is_counted:
             return self._exit(
-                fit, _Total(subtotals.combined(ends, [1, -1]), None, barred), wide_interval_rules
+                fit, Total(subtotals.combined(ends, [1, -1]), None, barred), wide_interval_rules
             )
         rise = subtotals.combined([fit.areas, before.areas], [1, -1])
-        if of_whole:
+        if overall:
             # The areas' sums of weights differ between periods by luck, which is no change.
             people = sum(np.nan_to_num(release.study.area_weights) for release, _ in sides)
             people = people if np.any(people) else np.ones(len(rise.table))
             known = rise.table["estimate"].notna().to_numpy()
             rise = pool(replace(rise, population=np.c_[people]), known - 1, pd.Index(["all"]))
-        total = _Total(rise, None, barred)
-        if is_common and not of_whole:
+        total = Total(rise, None, barred)
+        if is_common and not overall:
             total = total._replace(why_barred="it rests on a model in which all areas change alike")
         return self._exit(fit, total, wide_interval_rules)
 
@@ -218,7 +212,23 @@ class Release:
     def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
         return pd.Series(_is_hidden(self._exit(None, _of_direct(rows))), rows.index)
 
-    def _subtotal(self, fit: Fit, section: SubtotalSection) -> _Total:
+    def _with_own_respondents(self, areas: Estimates) -> Estimates:
+        """Where areas lie within survey areas, each came with the whole n of its survey area."""
+        study = self.study
+        if study.link.is_identity or not study.link.nests:
+            return areas
+        n = study.sample.direct["n"].to_numpy() @ study.survey_area_shares
+        return replace(areas, table=areas.table.assign(n=n))
+
+    def _speaks_for_all(self, fit: Fit) -> bool:
+        """Whether its total is also of the areas that have no estimate."""
+        return fit.design_based and weighting(self.study).covers_all
+
+    def _flags_that_bar(self, fit: Fit) -> list[str]:
+        """A gap between two groups is not to be relied on if either has one of these."""
+        return [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
+
+    def _subtotal(self, fit: Fit, section: SubtotalSection) -> Total:
         source = subtotals.parts_for(fit, section) or fit
         wheres = [section.where] + ([] if section.minus is None else [section.minus])
         groups = [self._group(source, where, section.age_adjust) for where in wheres]
@@ -226,12 +236,12 @@ class Release:
             groups = [self._complement(fit, group) for group in groups]
         if section.minus is None:
             return groups[0]
-        barring = [SUPPRESSED, *[UNRELIABLE] * (fit.design_based and not fit.from_format_1)]
+        barring = self._flags_that_bar(fit)
         flags = [self._exit(fit, group).table["reliability"].isin(barring) for group in groups]
         gap = subtotals.combined([group.estimates for group in groups], [1.0, -1.0])
-        return _Total(gap, None, np.any(flags, axis=0))
+        return Total(gap, None, np.any(flags, axis=0))
 
-    def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> _Total:
+    def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> Total:
         study, rate = self.study, subtotals.group_rate(fit, where, age_adjust)
         everyone = np.arange(study.frame.size)
         has_respondents = bool(study.sample.direct["weight_total"].notna().all())
@@ -250,9 +260,9 @@ class Release:
             barred |= self._reveals(fit, self.domains(fit), unit, len(everyone))
         return total._replace(barred=barred)
 
-    def _complement(self, fit: Fit, total: _Total) -> _Total:
+    def _complement(self, fit: Fit, total: Total) -> Total:
         direct = total.direct
-        return _Total(
+        return Total(
             subtotals.complement(total.estimates),
             None if direct is None else direct.assign(estimate=1 - direct["estimate"]),
             self.suppress and _is_hidden(self._exit(fit, total)),
@@ -266,22 +276,20 @@ class Release:
         despite_gaps: bool,
         where: Where | None = None,
         age_adjust: str | None = None,
-    ) -> _Total:
+    ) -> Total:
         """A total of direct estimates has the design's values and rules; any other stays as it is.
 
         With `despite_gaps`, the design gives a value where a part has no respondents.
         """
-        if not fit.design_based or (fit.from_format_1 and not self.suppress):
-            return _Total(added_up)
+        if not fit.design_based:
+            return Total(added_up)
         rows = design_rows(self.study, unit, len(added_up.table), where or {}, age_adjust)
-        if fit.from_format_1:
-            return _Total(added_up, rows)
-        own = self.study.sample.direct["estimate"].reindex(self.study.frame.index).to_numpy()
-        moved = np.abs(fit.areas.table["estimate"].to_numpy() - own) > 1e-9 * np.abs(own)
+        direct = self.study.direct_by_area["estimate"].to_numpy()
+        moved = np.abs(fit.areas.table["estimate"].to_numpy() - direct) > 1e-9 * np.abs(direct)
         # Where benchmarking has moved the areas, their totals must move with them.
         benchmarked = np.isin(np.arange(len(rows)), unit[moved])
         wanted = (added_up.table["estimate"].notna().to_numpy() | despite_gaps) & ~benchmarked
-        return _Total(from_design(self.study, added_up, rows, wanted, self.seed), rows)
+        return Total(from_design(self.study, added_up, rows, wanted, self.seed), rows)
 
     def _reveals(
         self, fit: Fit, parts: Estimates, unit: np.ndarray, count: int
@@ -298,9 +306,9 @@ class Release:
         return np.bincount(unit, alone & _is_hidden(parts)[inside], count) > 0
 
 
-def _of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> _Total:
+def _of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:
     table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
-    return _Total(Estimates(table, nothing, nothing), rows, barred)
+    return Total(Estimates(table, nothing, nothing), rows, barred)
 
 
 def _is_hidden(shown: Estimates) -> np.ndarray:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, suggestion
+from sae_core.estimation.age_standard import standard_bands
+from sae_core.estimation.sections import SubtotalSection
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
 from sae_core.section import Where
 from sae_core.study.categories import translation
 from sae_core.study.study import Study
-from sae_core.summaries.age_standard import standard_bands
-from sae_core.summaries.sections import SubtotalSection
 
 
 def breakdown(fit: Fit) -> pd.DataFrame:
@@ -29,8 +29,10 @@ def variables_used(section: SubtotalSection) -> list[str]:
 
 
 def _column(parts: pd.DataFrame, name: str) -> pd.Series | None:
-    found = (parts[each] for each in parts if cells.header_key(each) == cells.header_key(name))
-    return next(found, None)
+    columns = (
+        parts[each] for each in parts.columns if cells.header_key(each) == cells.header_key(name)
+    )
+    return next(columns, None)
 
 
 def parts_for(fit: Fit, section: SubtotalSection) -> Fit | None:
@@ -133,9 +135,9 @@ def group_rate(fit: Fit, where: Where, age_adjust: str | None) -> Estimates:
 
 
 def complement(rate: Estimates) -> Estimates:
-    own = rate.table
-    table = own[["area", "n", "sampled", "se", "reason"]].assign(
-        estimate=1 - own["estimate"], lower=1 - own["upper"], upper=1 - own["lower"]
+    rates = rate.table
+    table = rates[["area", "n", "sampled", "se", "reason"]].assign(
+        estimate=1 - rates["estimate"], lower=1 - rates["upper"], upper=1 - rates["lower"]
     )
     return Estimates(table, 1 - rate.draws, rate.population)
 

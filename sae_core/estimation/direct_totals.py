@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from sae_core.estimation.subtotals import weighted_sets
 from sae_core.models.direct import sampling_draws
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.section import Where
 from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals
-from sae_core.summaries.subtotals import weighted_sets
 from sae_core.survey.direct import pooled
 
 
@@ -16,10 +16,10 @@ def design_rows(
     study: Study, unit: np.ndarray, count: int, where: Where, age_adjust: str | None = None
 ) -> pd.DataFrame:
     """The group's direct estimate in each unit. `unit` has that of each area, or -1."""
-    own = unit[study.area_of_direct]
+    of_direct = unit[study.area_of_direct]
     combinations = study.domains[list(study.frame.groups)].iloc[: study.frame.domains_per_area]
     sets, weights = weighted_sets(combinations, where, age_adjust)
-    parts = [survey_totals(study, own, count, chosen) for chosen in sets]
+    parts = [survey_totals(study, of_direct, count, chosen) for chosen in sets]
     if not age_adjust:
         return parts[0]
     rows = pd.concat(parts, keys=weights, names=["weight", "unit"]).reset_index()

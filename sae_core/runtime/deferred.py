@@ -5,6 +5,7 @@ annotations``, or loading the file would count as a use.
 """
 
 from importlib import import_module
+from pkgutil import walk_packages
 from typing import TYPE_CHECKING, Any
 
 
@@ -23,10 +24,17 @@ def load_now(module: Any) -> None:
     import_module(module._name)
 
 
+def discovered(package: str, name: str) -> list[Any]:
+    """The value of this name in every module under the package that has one."""
+    modules = walk_packages(import_module(package).__path__, f"{package}.")
+    return [*filter(None, (getattr(import_module(each.name), name, None) for each in modules))]
+
+
 if TYPE_CHECKING:
     import folium
     import geopandas as gpd
     import jinja2
+    import loky
     import pyarrow.parquet as parquet
     import pyogrio
     import pyproj
@@ -44,6 +52,7 @@ else:
     glm = Deferred("statsmodels.genmod.generalized_linear_model")
     gpd = Deferred("geopandas")
     jinja2 = Deferred("jinja2")
+    loky = Deferred("loky")
     optimize = Deferred("scipy.optimize")
     parquet = Deferred("pyarrow.parquet")
     pyogrio = Deferred("pyogrio")

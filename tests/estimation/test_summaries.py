@@ -8,13 +8,13 @@ from scipy import stats
 
 from benchmarks.simulation import area_survey
 from sae_core import run
-from sae_core.analysis.one_outcome import OneOutcome
+from sae_core.analysis.outcome_results import OutcomeResults
+from sae_core.analysis.project.packing import STEPS, rounded
 from sae_core.analysis.run_cache import check_summaries
+from sae_core.estimation import contrasts
+from sae_core.estimation.age_standard import US_STANDARD_2000, standard_bands
+from sae_core.estimation.benchmarking import adjusted
 from sae_core.models.estimates import Estimates, pool, summarise
-from sae_core.models.rounding import STEPS, rounded
-from sae_core.summaries import contrasts
-from sae_core.summaries.age_standard import US_STANDARD_2000, standard_bands
-from sae_core.summaries.benchmarking import adjusted
 from tests.support import direct_analysis, reference, refused
 
 MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
@@ -23,7 +23,7 @@ MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
 def revised(results, **changes):
     analysis = results.analysis.revised(**changes)
     check_summaries(analysis, results.study)
-    return OneOutcome(analysis, results.study, results.fitted)
+    return OutcomeResults(analysis, results.study, results.fitted)
 
 
 @pytest.mark.parametrize("method", ["ratio", "difference", "mse-weighted"])

@@ -1,4 +1,4 @@
-"""Small searches that run thousands of times, where SciPy's set-up costs more than the search."""
+"""BFGS for a bootstrap's thousands of refits, where SciPy's set-up costs more than the search."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 
 Sloped = tuple[float, np.ndarray]
 """A function's value and gradient."""
+_SUFFICIENT_CURVATURE = 0.9  # Nocedal and Wright's value for quasi-Newton steps
 
 
 def minimise(
@@ -24,7 +25,7 @@ def minimise(
             new_value, new_gradient = function(here + part * direction)
             if not new_value <= value + 1e-4 * part * slope + 1e-13 * abs(value):
                 high = part
-            elif new_gradient @ direction < 0.9 * slope:
+            elif new_gradient @ direction < _SUFFICIENT_CURVATURE * slope:
                 low = part
             else:
                 break
@@ -36,20 +37,3 @@ def minimise(
         inverse = turn @ inverse @ turn.T + np.outer(step, step / (step @ change))
         here, value, gradient = here + step, new_value, new_gradient
     return here
-
-
-def falling_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Between a point where it is above zero and one where it is not, by Ridders' method."""
-    above, below, root = function(low), function(high), np.inf
-    while high - low > 1e-13 * high and below != 0:
-        middle, last = (low + high) / 2, root
-        between = function(middle)
-        root = middle + (middle - low) * between / np.sqrt(between**2 - above * below)
-        if not abs(root - last) > 1e-13 * root:
-            return root
-        for point, found in ((middle, between), (root, function(root))):
-            if low < point < high:
-                low, above, high, below = (
-                    (point, found, high, below) if found > 0 else (low, above, point, found)
-                )
-    return high

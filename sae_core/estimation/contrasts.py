@@ -9,8 +9,8 @@ from sae_core.models.estimates import Estimates, summarise
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
-_FALSE_DISCOVERIES = 0.05
-_MOST_SHARED = 0.9
+_FALSE_DISCOVERIES = 0.05  # the customary rate, held by Benjamini and Hochberg's rule
+_MOST_SHARED = 0.9  # share of an error; some is always left as the area's own
 _TYPICAL_DEPARTURE, _LARGEST_DEPARTURE = 0.4, 1.96
 """From a shared trend, in standard errors. In simulated panels whose areas all change alike, trend
 models leave a root mean square of up to 0.36."""
@@ -21,6 +21,7 @@ _SCALES = (
     (lambda rate: np.arcsin(np.sqrt(rate)), lambda angle: np.sin(angle) ** 2),
 )
 """Those on which a model can add one trend to all areas, each with its inverse."""
+_FEWEST_AREAS = 3  # to tell a shared error from each area's own
 
 
 def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
@@ -58,12 +59,12 @@ def shared_errors(estimates: Estimates) -> np.ndarray:
     """The part of each row's standard error that moves with the mean of all the others."""
     draws = estimates.draws[:, :1000]
     known = np.isfinite(draws[:, 0])
-    if known.sum() < 3:
+    if known.sum() < _FEWEST_AREAS:
         return np.zeros(len(draws))
     centred = draws - draws.mean(axis=1, keepdims=True)
     total = centred[known].sum(axis=0, dtype=float)
-    own = np.einsum("ij,ij->i", centred, centred)
-    with_others = centred @ total.astype(np.float32) - own
+    squares = np.einsum("ij,ij->i", centred, centred)
+    with_others = centred @ total.astype(np.float32) - squares
     # Between distinct rows, the covariances add up to the square of all the shared errors' sum.
     whole = np.nansum(with_others) * known.sum() / (known.sum() - 1)
     if whole <= 0:
@@ -125,5 +126,5 @@ def ranks(estimates: Estimates) -> pd.DataFrame:
     places = np.empty(order.shape, np.float32)
     np.put_along_axis(places, order, np.arange(1, order.shape[1] + 1), axis=1)
     rank = estimate.rank(ascending=False, method="min")
-    found = summarise(places.T, rank[known].to_numpy()).set_axis(estimate.index[known]).round()
-    return found.rename(columns={"estimate": "rank"}).reindex(estimate.index)
+    table = summarise(places.T, rank[known].to_numpy()).set_axis(estimate.index[known]).round()
+    return table.rename(columns={"estimate": "rank"}).reindex(estimate.index)

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from sae_core.errors import counted, some
+from sae_core.estimation.sections import BenchmarkSection
+from sae_core.estimation.targets import NO_TARGET, benchmark_targets
 from sae_core.families.scales import EDGE, from_scale, guarded_logits, to_scale
 from sae_core.models.cells import shift_to
 from sae_core.models.checks import gate
@@ -15,10 +17,9 @@ from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
 from sae_core.models.fit import Fit
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
-from sae_core.summaries.sections import BenchmarkSection
-from sae_core.summaries.targets import NO_TARGET, benchmark_targets
 
-_FAR = 0.2
+_FAR = 0.2  # share of the target; two measures of one thing seldom differ by more
+_AT_BOUND = 10 * EDGE  # no further from 0 or 1 than the guard and its rounding
 
 
 def adjusted(
@@ -27,7 +28,7 @@ def adjusted(
     target: np.ndarray,
     method: str,
     mse: np.ndarray,
-    bounded: bool,
+    are_rates: bool,
     unknown: np.ndarray | float = 1.0,
 ) -> np.ndarray:
     """Areas by columns, moved so that ``share @ values`` is each column's target.
@@ -38,17 +39,17 @@ def adjusted(
     current, unknown = share @ values, np.broadcast_to(unknown, len(values))
     if method == "ratio":
         movable = unknown[:, None] * values
-        if not bounded:
+        if not are_rates:
             # Values of both signs can add up to almost nothing, which no ratio can move.
             cancels = np.abs(share @ movable) <= share @ np.abs(movable) / 2
             movable[:, cancels] = unknown[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
-            moved = values + movable * (target - current) / (share @ movable)
+            result = values + movable * (target - current) / (share @ movable)
     else:
         spread = {"mse-weighted": mse, "variance-share": share * mse}.get(method, unknown)
         spread = spread / (share @ spread) if share @ spread > 0 else np.ones(len(values))
-        moved = values + np.outer(spread, target - current)
-    outside = ~((moved >= 0) & (moved <= 1)).all(axis=0) & bounded
+        result = values + np.outer(spread, target - current)
+    outside = ~((result >= 0) & (result <= 1)).all(axis=0) & are_rates
     if outside.any():
         logits, shift = guarded_logits(values[:, outside]), np.zeros(outside.sum())
         for _ in range(100):
@@ -57,8 +58,8 @@ def adjusted(
             if np.abs(miss).max() < 1e-12:
                 break
             shift += np.clip(miss / (share @ (rates * (1 - rates))), -1, 1)
-        moved[:, outside] = rates
-    return moved
+        result[:, outside] = rates
+    return result
 
 
 def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
@@ -72,33 +73,43 @@ def _moved_sources(fit: Fit, estimates: np.ndarray) -> pd.DataFrame | None:
     """A benchmark is not an area's own evidence, so it counts with the regression."""
     if fit.sources is None:
         return None
-    moved = estimates - fit.areas.table["estimate"].to_numpy()
-    return fit.sources.assign(regression=fit.sources["regression"] + moved)
+    change = estimates - fit.areas.table["estimate"].to_numpy()
+    return fit.sources.assign(regression=fit.sources["regression"] + change)
 
 
-def _unknown_parts(study: Study, fit: Fit, section: BenchmarkSection) -> np.ndarray:
+def _unknown_parts(study: Study, section: BenchmarkSection) -> np.ndarray:
     """A total from the survey says nothing new of the people who answered that survey."""
     unknown = np.ones(study.frame.size)
-    if section.target is None and study.link.is_identity and not fit.from_format_1:
+    if section.target is None and study.link.is_identity:
         unknown[study.area_of_direct] -= sampling_fractions(study)
     return np.maximum(unknown, 1e-6)
 
 
-def with_benchmark(
-    study: Study, fit: Fit, section: BenchmarkSection, seed: int, saved: pd.DataFrame | None = None
-) -> Fit:
-    """Benchmarked, and judged again. `saved` are the targets of a format 1 project."""
-    targets = saved if fit.from_format_1 else None
-    targets = benchmark_targets(study, section, fit) if targets is None else targets
-    fit = _benchmarked(study, fit, targets, section, seed)
+def with_benchmark(study: Study, fit: Fit, section: BenchmarkSection, seed: int) -> Fit:
+    """Benchmarked, and judged again."""
+    targets, before = benchmark_targets(study, section, fit), fit.areas.table
+    fit, values, untouched = moved(
+        study, fit, targets, section, seed, _unknown_parts(study, section)
+    )
+    if not untouched.all():
+        if study.family.link == "logit":
+            # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
+            values = np.where(np.minimum(values, 1 - values) < _AT_BOUND, values.round(), values)
+        fit = with_values(study, fit, values)
+        fit.areas.table.loc[untouched] = before.loc[untouched]
     return gate.after_benchmarking(study, fit) if section.target is None else fit
 
 
-def _benchmarked(
-    study: Study, fit: Fit, targets: pd.DataFrame, section: BenchmarkSection, seed: int
-) -> Fit:
+def moved(
+    study: Study,
+    fit: Fit,
+    targets: pd.DataFrame,
+    section: BenchmarkSection,
+    seed: int,
+    unknown: np.ndarray,
+) -> tuple[Fit, np.ndarray, np.ndarray]:
+    """The fit with its notes and checks; its areas' new values; and which were left untouched."""
     rng, method = np.random.default_rng(seed), section.method
-    unknown = _unknown_parts(study, fit, section)
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
     estimated, untouched, moved_far = np.isfinite(values[:, 0]), np.ones(len(values), bool), []
     for region, members in targets.groupby("region").indices.items():
@@ -113,28 +124,31 @@ def _benchmarked(
         drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
         drawn = study.family.clip(drawn, EDGE)
         values[rows] = adjusted(
-            values[rows], share, drawn, method, mse[rows], study.family.is_bounded, unknown[rows]
+            values[rows],
+            share,
+            drawn,
+            method,
+            mse[rows],
+            study.family.link == "logit",
+            unknown[rows],
         )
-    fit = replace(fit, notes=(*fit.notes, *_notes(targets, method, estimated, untouched)))
-    if untouched.all() and not fit.from_format_1:
-        return fit
     checks = fit.checks
     if fit.problems and not untouched.any() and gate.errs_evenly(study, fit):
-        titles = (gate.CALIBRATION, gate.FEW_EVENTS, gate.WEIGHTS_LEFT_OUT)
-        checks = gate.as_cautions(checks, titles, "Before benchmarking set its totals:")
-    if study.family.is_bounded and not fit.from_format_1:
-        # A shift of logits leaves a rate of 0 or 1 where it was, but for their guard.
-        values = np.where(np.minimum(values, 1 - values) < 10 * EDGE, values.round(), values)
-    areas = _restated(fit.areas, values)
-    if not fit.from_format_1:
-        areas.table.loc[untouched] = fit.areas.table.loc[untouched]
+        of_level = (gate.CALIBRATION, gate.FEW_EVENTS, gate.WEIGHTS_LEFT_OUT)
+        checks = gate.as_cautions(checks, of_level, "Before benchmarking set its totals:")
+    checks += (_far_check(moved_far),) if moved_far else ()
+    notes = (*fit.notes, *_notes(targets, method, estimated, untouched))
+    return replace(fit, notes=notes, checks=checks), values, untouched
+
+
+def with_values(study: Study, fit: Fit, values: np.ndarray) -> Fit:
+    """With these for its areas, and its domains and cells moved to add up to them."""
     return replace(
         fit,
-        areas=areas,
+        areas=_restated(fit.areas, values),
         domains=fit.domains and _domains_moved(study, fit.domains, fit.areas, values),
         cells=fit.cells and fit.cells.adding_up_to(values),
-        sources=_moved_sources(fit, areas.table["estimate"].to_numpy()),
-        checks=(*checks, _far_check(moved_far)) if moved_far else checks,
+        sources=_moved_sources(fit, values[:, 0]),
     )
 
 
@@ -145,7 +159,7 @@ def _notes(
     notes = [] if untouched.all() else [done]
     skipped = targets.assign(why=targets.get("why", NO_TARGET))[untouched]
     notes += [
-        f"Not benchmarked, {why}: {some(own['region'])}." for why, own in skipped.groupby("why")
+        f"Not benchmarked, {why}: {some(rows['region'])}." for why, rows in skipped.groupby("why")
     ]
     left_out = (~estimated & (targets["weight"] > 0)) | (estimated & targets["weight"].isna())
     if left_out.any():
@@ -158,6 +172,7 @@ def _notes(
 
 def _far_check(regions: list[object]) -> Check:
     return Check(
+        "benchmark",
         "Benchmark",
         "caution",
         f"Benchmarking moved the total by over {_FAR:.0%} in {some(regions)}. Check that the "
@@ -173,11 +188,11 @@ def _domains_moved(
     link = study.family.link
     start = to_scale(domains.stacked, link)
 
-    def moved(shift: np.ndarray) -> Estimates:
+    def shifted(shift: np.ndarray) -> Estimates:
         values = start + shift[study.frame.area_of_domain]
         return _restated(domains, from_scale(values, link))
 
     def totals(shift: np.ndarray) -> np.ndarray:
-        return pool(moved(shift), study.frame.area_of_domain, study.frame.code_of_row).stacked
+        return pool(shifted(shift), study.frame.area_of_domain, study.frame.code_of_row).stacked
 
-    return moved(shift_to(wanted, totals, link == "logit", areas.stacked))
+    return shifted(shift_to(wanted, totals, link == "logit", areas.stacked))

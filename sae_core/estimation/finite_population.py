@@ -6,7 +6,7 @@ where f is the share of the people who answered.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -82,13 +82,13 @@ def _finite(
     by_cell: _Others | None = None,
 ) -> Estimates:
     rows = np.flatnonzero(np.isfinite(people) & estimates.table["estimate"].notna())
-    own, values = direct.iloc[rows], estimates.stacked[rows]
-    n = own["n"].fillna(0).to_numpy()
+    sampled, values = direct.iloc[rows], estimates.stacked[rows]
+    n = sampled["n"].fillna(0).to_numpy()
     fraction = np.minimum(n / people[rows], 1)[:, None]
-    effect = (own["n"] / own["smoothed_size"]).fillna(1).clip(lower=1).to_numpy()
+    effect = (sampled["n"] / sampled["smoothed_size"]).fillna(1).clip(lower=1).to_numpy()
     others = np.maximum(np.round((people[rows] - n) / effect), 1).astype(int)[:, None]
-    weighted = own["estimate"].fillna(0).to_numpy()
-    known = own["unweighted"].fillna(own["estimate"]).fillna(0).to_numpy()
+    weighted = sampled["estimate"].fillna(0).to_numpy()
+    known = sampled["unweighted"].fillna(sampled["estimate"]).fillna(0).to_numpy()
     if by_cell is None:
         # If the weights say that respondents are not typical, the others make up the difference.
         values += n @ (weighted - known) / max(np.maximum(people[rows] - n, 0).sum(), 1)
@@ -97,6 +97,7 @@ def _finite(
     noise = rng.standard_normal(values[:, 1:].shape)
     family, observed = study.family, study.sample.observed
     values = family.clip(values)
+    spread: Any
     if family.has_variance_function:
         spread = family.variance(values[:, :1])
     else:
@@ -105,10 +106,10 @@ def _finite(
     values[:, 1:] = family.sample_means(values[:, 1:], others, spread, rng)
     values = fraction * known[:, None] + (1 - fraction) * values
     # A table has only the respondents' weighted mean, which is a little off their plain one.
-    unknown = own["unweighted"].isna().to_numpy() * (effect - 1) / np.maximum(n, 1)
+    unknown = sampled["unweighted"].isna().to_numpy() * (effect - 1) / np.maximum(n, 1)
     values[:, 1:] += noise * fraction * np.sqrt(spread * (1 - fraction) * unknown[:, None])
     values = family.clip(values)
     table, draws = estimates.table.copy(), estimates.draws.copy()
     draws[rows] = values[:, 1:]
-    table.loc[rows, VALUE_COLUMNS] = summarise(values[:, 1:], values[:, 0]).to_numpy()
+    table.loc[table.index[rows], VALUE_COLUMNS] = summarise(values[:, 1:], values[:, 0]).to_numpy()
     return replace(estimates, table=table, draws=draws)

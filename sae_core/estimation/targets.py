@@ -5,17 +5,17 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sae_core.errors import InputError, some
+from sae_core.estimation.sections import BenchmarkSection, Figures
 from sae_core.models.estimates import Z_95
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
 from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals, weighting
-from sae_core.summaries.sections import BenchmarkSection, Figures
 
 EVERYWHERE = "all areas"
 NO_TARGET = "for want of a target or an estimate"
-_MOST_LEFT_OUT = 0.05
-_FEWEST_EVENTS = 5
+_MOST_LEFT_OUT = 0.05  # share of a target's people; beyond it the rest cannot stand for them
+_FEWEST_EVENTS = 5  # the usual least for a normal approximation to a count
 
 
 def regions_of(study: Study, by: str | None) -> pd.Series:
@@ -61,12 +61,14 @@ def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.D
     )
     if section.target is None:
         return survey_targets(study, region, estimated)
-    found = _given_targets(study, section, region)
-    people = found["weight"].fillna(0)
+    targets = _given_targets(study, section, region)
+    people = targets["weight"].fillna(0)
     lacking = (people * ~estimated).groupby(region).transform("sum")
     partial = lacking > _MOST_LEFT_OUT * people.groupby(region).transform("sum")
     why = f"as over {_MOST_LEFT_OUT:.0%} of the target's people are in areas with no estimate"
-    return found.assign(target=found["target"].mask(partial), why=found["why"].mask(partial, why))
+    return targets.assign(
+        target=targets["target"].mask(partial), why=targets["why"].mask(partial, why)
+    )
 
 
 def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -> pd.DataFrame:
@@ -98,14 +100,14 @@ def _by_region(given: Figures, region: pd.Series, key: str) -> pd.Series:
 def survey_targets(study: Study, region: pd.Series, estimated: np.ndarray) -> pd.DataFrame:
     (position, names), shares = pd.factorize(region), study.survey_area_shares
     used = shares @ estimated > 0.5
-    found = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
-    target, error = found["estimate"], np.sqrt(found["variance"])
+    totals = survey_totals(study, np.where(used, position[shares.argmax(axis=1)], -1), len(names))
+    target, error = totals["estimate"], np.sqrt(totals["variance"])
     weak = error == 0
     if study.family.has_variance_function:
-        size = found["effective_size"]
+        size = totals["effective_size"]
         error = np.sqrt(study.family.variance(target) / size)
-        weak = np.fmin(size, found["n"]) * study.family.size_of(target) < _FEWEST_EVENTS - 1e-6
-    error = error * (stdtrit(found["df"].where(found["df"] > 0), 0.975) / Z_95).fillna(1)
+        weak = np.fmin(size, totals["n"]) * study.family.size_of(target) < _FEWEST_EVENTS - 1e-6
+    error = error * (stdtrit(totals["df"].where(totals["df"] > 0), 0.975) / Z_95).fillna(1)
     covered = (used @ shares > 0) | weighting(study).covers_all
     targets = pd.DataFrame({"target": target.mask(weak), "se": error})
     targets["why"] = np.where(

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
+from sae_core.estimation.sections import BenchmarkSection, Figures
+from sae_core.estimation.targets import EVERYWHERE, regions_of, survey_targets
 from sae_core.reading import cells
 from sae_core.study.study import Study
-from sae_core.summaries.sections import BenchmarkSection, Figures
-from sae_core.summaries.targets import EVERYWHERE, regions_of, survey_targets
 
 _TIMES_TOO_FAR, _ERRORS_TOO_FAR = 1.5, 3.0
 """A target is questioned if it is this many times the survey's figure or less than its reciprocal,
 and this many standard errors from it. Two sources seldom differ so much; two units do."""
+_WIDEST_ERROR = 50  # points; no percentage can vary by more
+_AS_FRACTION = 10  # times too small; such a figure was probably not typed in percent
 
 
 def _by_period(study: Study) -> dict[int, Study]:
@@ -24,17 +26,17 @@ def _by_period(study: Study) -> dict[int, Study]:
 
 def _of_region(given: Figures | None, region: str) -> float:
     regions = given if isinstance(given, dict) else {region: given}
-    value = {cells.key(name): own for name, own in regions.items()}.get(cells.key(region))
+    value = {cells.key(name): figure for name, figure in regions.items()}.get(cells.key(region))
     return float(value) if isinstance(value, int | float) else np.nan
 
 
 def target_table(study: Study, by: str | None, saved: BenchmarkSection | None) -> pd.DataFrame:
     """A row for each ``period`` and ``region``, with any ``target`` and ``target_se`` it has."""
     rows, usable = [], saved if saved and saved.by == by else None
-    for period, own in _by_period(study).items():
+    for period, in_period in _by_period(study).items():
         section = usable.in_period(period) if usable and period else usable
         given = (section.target, section.target_se) if section else (None, None)
-        for region in sorted(regions_of(own, by).dropna().unique()):
+        for region in sorted(regions_of(in_period, by).dropna().unique()):
             figures = (
                 round(study.family.multiplier * _of_region(each, region), 10) for each in given
             )
@@ -47,6 +49,7 @@ def _place(row: Any) -> str:
 
 
 def _check(study: Study, table: pd.DataFrame) -> None:
+    row: Any
     for row in table.itertuples():
         if study.family.in_percent and (row.target <= 0 or row.target >= 100):
             raise InputError(
@@ -54,7 +57,7 @@ def _check(study: Study, table: pd.DataFrame) -> None:
             )
         if row.target_se < 0:
             raise InputError(f"The standard error for {_place(row)} cannot be negative.")
-        if study.family.in_percent and row.target_se >= 50:
+        if study.family.in_percent and row.target_se >= _WIDEST_ERROR:
             raise InputError(f"The standard error for {_place(row)} must be under 50 points.")
         if np.isnan(row.target) and not np.isnan(row.target_se):
             raise InputError(f"There is a standard error for {_place(row)}, but no figure.")
@@ -81,24 +84,31 @@ def as_targets(study: Study, table: pd.DataFrame) -> dict[str, Figures | None]:
 def implausible_targets(study: Study, by: str | None, table: pd.DataFrame) -> list[str]:
     """A question about each figure that is far from what the survey found."""
     questions, unit = [], "%" if study.family.in_percent else ""
-    for period, own in _by_period(study).items():
-        if own.sample.direct.empty:
+    row: Any
+    for period, in_period in _by_period(study).items():
+        if in_period.sample.direct.empty:
             continue
-        survey = survey_targets(own, regions_of(own, by), np.ones(own.frame.size, bool))
+        survey = survey_targets(
+            in_period, regions_of(in_period, by), np.ones(in_period.frame.size, bool)
+        )
         survey = study.family.multiplier * survey.groupby("region")[["target", "se"]].first()
         rows = table[table["period"] == period].join(survey.add_suffix("_of_survey"), "region")
         for row in rows.dropna(subset=["target", "target_of_survey"]).itertuples():
-            found, gap = row.target_of_survey, abs(row.target - row.target_of_survey)
-            level = min(abs(found), abs(row.target))
+            surveyed, gap = row.target_of_survey, abs(row.target - row.target_of_survey)
+            level = min(abs(surveyed), abs(row.target))
             if study.family.in_percent:
-                level = min(level, 100 - found, 100 - row.target)
+                level = min(level, 100 - surveyed, 100 - row.target)
             if gap > (_TIMES_TOO_FAR - 1) * level and gap > _ERRORS_TOO_FAR * row.se_of_survey:
-                is_fraction = study.family.in_percent and row.target < 1 and found > 10 * row.target
+                is_fraction = (
+                    study.family.in_percent
+                    and row.target < 1
+                    and surveyed > _AS_FRACTION * row.target
+                )
                 questions.append(
                     f"You gave {row.target:g}{unit} for {_place(row)}, but the survey found "
-                    f"{found:,.3g}{unit}."
+                    f"{surveyed:,.3g}{unit}."
                     + (f" Did you mean {100 * row.target:g}%?" if is_fraction else "")
                 )
-            elif row.target_se > max(abs(row.target), abs(found)):
+            elif row.target_se > max(abs(row.target), abs(surveyed)):
                 questions.append(f"The standard error for {_place(row)} is larger than its figure.")
     return questions

@@ -116,15 +116,15 @@ def _write(name: str, content: bytes) -> None:
 
 def recent() -> list[Kept]:
     """The latest first. One that a crash left unfinished is listed too, so it can be deleted."""
-    found = {}
+    by_key = {}
     for path in (*folder().glob("*.sae.part"), *folder().glob("*.sae")):
         key, title = path.name.partition(".")[0], "Untitled analysis"
         with suppress(OSError, ValueError, LookupError, TypeError):
             title = str(json.loads((folder() / f"{key}.json").read_bytes())["title"])
         with suppress(OSError):
             if _KEY.fullmatch(key):
-                found[key] = Kept(key, title, datetime.fromtimestamp(path.stat().st_mtime), path)
-    return sorted(found.values(), key=lambda each: each.saved, reverse=True)
+                by_key[key] = Kept(key, title, datetime.fromtimestamp(path.stat().st_mtime), path)
+    return sorted(by_key.values(), key=lambda each: each.saved, reverse=True)
 
 
 def delete(kept: Kept) -> None:

@@ -53,23 +53,23 @@ def standard_bands(labels: Sequence[str]) -> list[tuple[list[str], float]]:
     the weight of its own years.
     """
     years = {label: _years(bands.span(label) or (0, 0)) for label in labels}
-    for label, own in years.items():
-        if not own or not own <= _BY_YEAR.keys():
+    for label, ages in years.items():
+        if not ages or not ages <= _BY_YEAR.keys():
             raise InputError(
                 f"The age band '{label}' is not among the adults of the 2000 US standard "
                 "population.",
                 hint="Use bands of ages from 18 up, or choose those with 'where'.",
             )
     groups: dict[tuple[bands.Span, ...], list[str]] = {}
-    for label, own in years.items():
-        groups.setdefault(tuple(b for b in US_STANDARD_2000 if own & _years(b)), []).append(label)
+    for label, ages in years.items():
+        groups.setdefault(tuple(b for b in US_STANDARD_2000 if ages & _years(b)), []).append(label)
     if all(
-        set().union(*map(years.__getitem__, found)) == set().union(*map(_years, touched))
-        for touched, found in groups.items()
+        set().union(*map(years.__getitem__, members)) == set().union(*map(_years, touched))
+        for touched, members in groups.items()
     ):
         weight = US_STANDARD_2000.__getitem__
-        return [(found, sum(map(weight, touched))) for touched, found in groups.items()]
+        return [(members, sum(map(weight, touched))) for touched, members in groups.items()]
     everyone = sum(_PEOPLE_FROM.values())
     return [
-        ([label], sum(map(_BY_YEAR.__getitem__, own)) / everyone) for label, own in years.items()
+        ([label], sum(map(_BY_YEAR.__getitem__, ages)) / everyone) for label, ages in years.items()
     ]

@@ -1,0 +1,344 @@
+"""The results for one outcome: its fits over all periods, their ranking, and each period."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import pandas as pd
+
+from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in
+from sae_core.analysis.settings import Analysis
+from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
+from sae_core.estimation.benchmarking import with_benchmark
+from sae_core.estimation.release import Release
+from sae_core.evaluation.blend import blended
+from sae_core.evaluation.comparison import comparison_table
+from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
+from sae_core.families.reliability import RULES_IN_WORDS
+from sae_core.models.checks import gate
+from sae_core.models.checks.check import Check
+from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
+from sae_core.models.method import RegressionSettings
+from sae_core.models.time_effects import SMOOTHING
+from sae_core.regression import candidates
+from sae_core.runtime.caching import Cache
+from sae_core.study.study import Study
+
+SIMULATED = (
+    "These data are simulated. They describe no real people, and must not be published as fact."
+)
+Label = TypeVar("Label", str | None, int | None)
+_TRENDS: Cache[str, Trend] = Cache("trends")
+
+
+def joined_table(name: str) -> "cached_property[pd.DataFrame]":
+    """A property for a table that is its parts' tables together, by the owner's ``_of_each``."""
+    return cached_property(lambda results: results._of_each(name))
+
+
+def labelled(column: str, tables: Mapping[Label, pd.DataFrame]) -> pd.DataFrame:
+    """One under another, with a last column for their labels. A lone table may have None."""
+    if None in tables:
+        return tables[None]
+    labels = [label for label, table in tables.items() if len(table)] or list(tables)
+    joined = pd.concat([tables[label] for label in labels], ignore_index=True)
+    return joined.assign(**{column: pd.Index(labels).repeat([len(tables[k]) for k in labels])})
+
+
+def merged_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each once. One that is not in every list says whose it is."""
+    owners: dict[str, list[str]] = {}
+    for label, listed in notes.items():
+        for note in dict.fromkeys(listed):
+            owners.setdefault(note, []).append(label)
+    return [
+        note if len(owners[note]) == len(notes) else f"{', '.join(owners[note])}: {note}"
+        for note in sorted(owners, key=lambda note: note == RULES_IN_WORDS)
+    ]
+
+
+@dataclass(frozen=True)
+class OutcomeResults(Fitted):
+    """Its study and fits span the periods, for checks and ranking. Estimates leave by `periods`."""
+
+    analysis: Analysis
+    study: Study
+    fitted: tuple[Fit, ...]
+    """As the methods returned them: before blending, benchmarking and flagging."""
+    holdout: Holdout | None = None
+    failures: tuple[Failure, ...] = ()
+    ranking_failure: str = ""
+    """Why there is no hold-out score, where one was tried."""
+
+    @property
+    def name(self) -> str:
+        """As the analysis lists it, if it does."""
+        return next((outcome.name for outcome in self.analysis.outcomes), "")
+
+    @property
+    def naming(self) -> str:
+        return f"Outcome: {self.analysis.outcome_label}."
+
+    @cached_property
+    def ranked(self) -> tuple[Fit, ...]:
+        """With the blend, and with any problem that the hold-out shows."""
+        study, fits = self.study, self.fitted
+        if self.holdout is None:
+            return fits
+        blend = (blended(study, fits, self.holdout),) if self.holdout.blend else ()
+        return judged(study, (*fits, *blend), self.holdout)
+
+    def _benchmarked(self, study: Study, fit: Fit) -> Fit:
+        """Of one period's study."""
+        period, benchmark = study.frame.period, self.analysis.benchmark
+        if benchmark is None:
+            return fit
+        section = benchmark if period is None else benchmark.in_period(period)
+        if section is None or (section.target is None and study.sample.direct.empty):
+            return replace(fit, notes=(*fit.notes, "Not benchmarked, for want of a target."))
+        return with_benchmark(study, fit, section, self.analysis.seed + (period or 0))
+
+    def _release(self, study: Study) -> Release:
+        seed = self.analysis.seed + (study.frame.period or 0)
+        return Release(study, self.analysis.reliability.suppress, seed)
+
+    @cached_property
+    def _fits_by_period(self) -> dict[int | None, list[Fit]]:
+        """Those that reach each period, benchmarked within it."""
+        by_period = {}
+        for period in self.study.frame.periods or (None,):
+            fits = [fit_in(self.study, fit, period) for fit in self.ranked]
+            if period is not None:
+                fits = [fit for fit in fits if fit.estimates["estimate"].notna().any()]
+            if fits or period is None:
+                study = self.study.in_period(period)
+                by_period[period] = [self._benchmarked(study, fit) for fit in fits]
+        return by_period
+
+    def _judged_alike(self, fit: Fit) -> Fit:
+        """With just the problems that the model has in any surveyed period, once benchmarked."""
+        if not self.study.frame.periods:
+            return fit
+        problems = {
+            check.id: check
+            for period, fits in self._fits_by_period.items()
+            for each in fits
+            if each.name == fit.name and len(self.study.in_period(period).sample.direct)
+            for check in each.problems
+        }
+        others = [check for check in fit.checks if check.id not in problems]
+        cautions = gate.as_cautions(others, [check.id for check in others])
+        return replace(fit, checks=(*problems.values(), *cautions))
+
+    @cached_property
+    def fits(self) -> tuple[Fit, ...]:  # type: ignore[override]
+        """With the blend. Those that span several periods are not benchmarked."""
+        return tuple(map(self._judged_alike, self._fits_by_period.get(None, self.ranked)))
+
+    @cached_property
+    def periods(self) -> dict[int | None, PeriodResults]:
+        """Those that any model reaches. If the data have no periods, the only one is None."""
+        periods = {}
+        for period, benchmarked in self._fits_by_period.items():
+            study, fits = self.study.in_period(period), tuple(map(self._judged_alike, benchmarked))
+            published = self._chosen(fits, self.published.name)
+            periods[period] = PeriodResults(
+                self.analysis, study, fits, published, self._release(study)
+            )
+        return periods
+
+    def periods_of(self, model: str) -> dict[int | None, PeriodResults]:
+        """Those that the model estimates."""
+        return {
+            period: results
+            for period, results in self.periods.items()
+            if any(fit.name == model for fit in results.fits)
+        }
+
+    @property
+    def latest(self) -> PeriodResults:
+        """The last period that the published model estimates."""
+        return next(reversed(self.periods_of(self.published.name).values()))
+
+    def in_period(self, period: int | None) -> PeriodResults:
+        """By default, the `latest`."""
+        return self.latest if period is None else self.periods[period]
+
+    def trend(self, model: str) -> Trend:
+        def made() -> Trend:
+            names = self.holdout.blend if self.holdout and model == BLEND else [model]
+            pooled = {
+                each.name
+                for each in self.analysis.models
+                if isinstance(each, RegressionSettings) and each.over_time == "pooled"
+            }
+            periods = {p: each for p, each in self.periods_of(model).items() if p is not None}
+            return Trend(model, periods, self.study.frame.timeline, [n in pooled for n in names])
+
+        return _TRENDS.get(self, model, made)
+
+    @cached_property
+    def published(self) -> Fit:  # type: ignore[override]
+        """The user's choice, or else the `best`."""
+        return self._chosen(self.fits, self.analysis.publish)
+
+    @property
+    def best(self) -> Fit:
+        return self._chosen(self.fits, None)
+
+    def _chosen(self, fits: Sequence[Fit], name: str | None) -> Fit:
+        """The one named; else the best ranked, or the first, of the models with no problem.
+
+        With groups that has rows for them, unless it was whole areas that were ranked.
+        """
+        holdout, compare = self.holdout, self.analysis.compare
+        ranked = [] if holdout is None else holdout.preference
+        if holdout and compare and compare.prefer_models:
+            models = {fit.name for fit in fits if not fit.design_based} & {*holdout.tied}
+            ranked = sorted(ranked, key=lambda name: name not in models)
+        if holdout and (others := models_without_trend(self.analysis.models)):
+            direct = {fit.name for fit in fits if fit.design_based} - {ranked[0]}
+            ranked = holdout.with_trend_first(ranked, others | direct)
+        by_domain = bool(self.study.frame.groups) and (holdout is None or holdout.by_domain)
+        return min(
+            fits,
+            key=lambda fit: (
+                fit.name != name,
+                bool(fit.problems),
+                by_domain and fit.domains is None,
+                ranked.index(fit.name) if fit.name in ranked else len(ranked) + fit.design_based,
+            ),
+        )
+
+    def _of_each(
+        self, table: str, periods: Mapping[int | None, PeriodResults] | None = None
+    ) -> pd.DataFrame:
+        parts = (self.periods if periods is None else periods).items()
+        return labelled("period", {period: getattr(results, table) for period, results in parts})
+
+    def _of_all(self, table: pd.DataFrame) -> pd.DataFrame:
+        """What is of all periods together has a blank for its period."""
+        blank = pd.Series(index=table.index, dtype="Int64")
+        return table.assign(period=blank) if self.study.frame.periods else table
+
+    estimates = joined_table("estimates")
+    overall = joined_table("overall")
+    subtotals = joined_table("subtotals")
+    regions = joined_table("regions")
+
+    @cached_property
+    def published_estimates(self) -> pd.DataFrame:
+        table = self._of_each("published_estimates", self.periods_of(self.published.name))
+        return table.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        surveyed = {p: each for p, each in self.periods.items() if len(each.study.sample.direct)}
+        return self._of_each("validation", surveyed)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return self._of_all(self._stacked([({"model": f.name}, f.parameters) for f in self.fits]))
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        table = comparison_table(self.study, self.fits, self.holdout)
+        return self._of_all(self._stacked([({}, table)]))
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """A row per model, pair of periods and area."""
+        trends = [self.trend(fit.name) for fit in self.fits]
+        tables = [({"model": t.model}, t.table(pair)) for t in trends for pair in t.pairs]
+        return self._stacked(tables, CHANGE_COLUMNS)
+
+    def _checks_in(self, period: PeriodResults, fit: Fit) -> list[Check]:
+        """Those of the model in one period that it does not have over all of them."""
+        shared = {check.id for check in self.fit(fit.name).checks}
+        return [check for check in period.fit(fit.name).checks if check.id not in shared]
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """A row per model and check: of all periods together, then any that are one period's."""
+        rows: list[tuple[str, str, str, str, int | None]] = [
+            *((each.name, "Fitting", "problem", each.reason, None) for each in self.failures),
+            *((f.name, c.title, c.status, c.verdict, None) for f in self.fits for c in f.checks),
+            *(
+                (fit.name, check.title, check.status, check.verdict, period)
+                for period, results in self.periods.items()
+                for fit in results.fits
+                for check in self._checks_in(results, fit)
+            ),
+        ]
+        table = pd.DataFrame(rows, columns=["model", "check", "status", "verdict", "period"])
+        period = table.pop("period").astype("Int64")
+        table = self._stacked([({}, table.astype("str"))])
+        return table.assign(period=period) if self.study.frame.periods else table
+
+    @cached_property
+    def setbacks(self) -> tuple[str, ...]:
+        setbacks = [f"Not fitted. {each.reason}" for each in self.failures]
+        if self.ranking_failure:
+            setbacks.append(f"Not ranked. {self.ranking_failure}")
+        if self.fits and self.analysis.publish not in (None, *(fit.name for fit in self.fits)):
+            setbacks.append(
+                f"{self.published.name} is published in place of {self.analysis.publish}."
+            )
+        return tuple(setbacks)
+
+    @cached_property
+    def problems(self) -> list[str]:
+        return self.problems_of(*sorted(self.fits, key=lambda fit: fit is not self.published))
+
+    def _notes_on(self, fit: Fit) -> list[str]:
+        """Its warnings and notes, and then what holds only in some periods."""
+        notes = [
+            c.verdict for level in ("problem", "caution") for c in fit.checks if c.status == level
+        ]
+        notes += [*fit.notes, *notes_on_empty_rows(self.study, fit)]
+        by_period = {}
+        for period, results in self.periods_of(fit.name).items():
+            checks = self._checks_in(results, fit) if fit is self.published else []
+            by_period[str(period)] = [
+                *results.fit(fit.name).notes[len(fit.notes) :],
+                *results.notes_on_release(results.fit(fit.name)),
+                *(check.verdict for check in checks if check.status == "caution"),
+            ]
+        notes += merged_notes(by_period)
+        if self.study.frame.periods and fit is self.published and not fit.design_based:
+            notes.append(SMOOTHING)
+        return [f"{fit.name}: {note}" for note in notes]
+
+    def _columns_left_out(self) -> list[str]:
+        """Where models took the automatic analysis's candidates, the columns that none has."""
+        models = [each for each in self.analysis.models if isinstance(each, RegressionSettings)]
+        if not any(model.prepare_covariates or model.variance_by_size for model in models):
+            return []
+        used = {name for model in models for name in (*model.covariates, model.within)}
+        reasons = candidates.left_out(self.study, self.analysis.outcome_names)
+        automatic = self.analysis.automatic
+        unpicked = (
+            () if automatic.covariates is None else self.study.frame.covariates_by_domain.columns
+        )
+        reasons = dict.fromkeys(unpicked, "as asked") | reasons
+        reasons |= dict.fromkeys(automatic.exclude, "as asked")
+        notes = candidates.in_words(
+            {name: why for name, why in reasons.items() if name not in used}
+        )
+        advice = "To use such a column, list it under 'include' in [automatic]."
+        return [*notes, advice] if notes else []
+
+    @property
+    def _warnings(self) -> list[str]:
+        return [*([SIMULATED] if self.analysis.simulated else []), *self.problems, *self.setbacks]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """The gravest first: problems, the published model's, the data's, then the others'."""
+        notes = [*self._warnings, self.naming] if self.analysis.outcome_label else self._warnings
+        notes += [*self._notes_on(self.published), *self.study.notes, *self._columns_left_out()]
+        notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
+        if holdout := self.holdout:
+            notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]
+        return (*notes, RULES_IN_WORDS)

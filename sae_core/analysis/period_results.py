@@ -1,0 +1,209 @@
+"""An outcome's results in one period, or in the only one: its fits, and their tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from sae_core.analysis.settings import Analysis
+from sae_core.errors import counted
+from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.release import Release
+from sae_core.estimation.sections import SubtotalSection
+from sae_core.evaluation.validation import validation_table
+from sae_core.families import reliability
+from sae_core.models.cells import Cells
+from sae_core.models.checks.reach import reach_check
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates
+from sae_core.models.fit import Fit
+from sae_core.study.study import Study
+
+_FLAGS = ["reliability", "reliability_reason", "reason"]
+_SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
+
+
+class Fitted:
+    """The models of one outcome, whether over all its periods or in one of them."""
+
+    analysis: Analysis
+    study: Study
+    fits: tuple[Fit, ...]
+    published: Fit
+
+    def fit(self, name: str) -> Fit:
+        return next(fit for fit in self.fits if fit.name == name)
+
+    @property
+    def subject(self) -> str:
+        """The outcome in words, with its periods."""
+        periods = self.study.frame.periods
+        when = f"{periods[0]} to {periods[-1]}" if periods else self.study.frame.period
+        return ", ".join(filter(None, [self.analysis.outcome_label, str(when or "")]))
+
+    def problems_of(self, *fits: Fit) -> list[str]:
+        """What must be said at the top of anything that shows these fits."""
+        instead = f" The published estimates are those of {self.published.name}."
+        return [
+            f"Do not rely on the model {fit.name}: {fit.problems[0].verdict}"
+            + ("" if fit is self.published else instead)
+            for fit in fits
+            if fit.problems
+        ]
+
+    def _stacked(
+        self, tables: Sequence[tuple[Mapping[str, str], pd.DataFrame]], columns: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """One under another, each with its labels as first columns. `columns` come before all."""
+        frames = [table.assign(**labels)[[*labels, *table.columns]] for labels, table in tables]
+        stacked = (
+            pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=[*columns])
+        )
+        first = [column for column in columns if column in stacked]
+        stacked = stacked[[*first, *stacked.columns.difference(first, sort=False)]]
+        return stacked.assign(simulated=True) if self.analysis.simulated else stacked
+
+
+@dataclass(frozen=True)
+class PeriodResults(Fitted):
+    analysis: Analysis
+    study: Study
+    fits: tuple[Fit, ...]
+    """With the blend, and benchmarked. What is shown of them goes through `shown`."""
+    published: Fit
+    release: Release
+
+    def shown(
+        self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False
+    ) -> Estimates:
+        """A fit's areas, domains or subtotal, flagged for reliability and suppressed if asked."""
+        if subtotal is not None:
+            return self.release.subtotal(fit, subtotal)
+        return self.release.domains(fit) if by_domain else self.release.areas(fit)
+
+    def table(self, estimates: Estimates) -> pd.DataFrame:
+        """Flagged estimates with their names and counts, in the outputs' order of columns."""
+        table = estimates.table
+        keys = ["area", *table.select_dtypes("category")]
+        first = table[[*keys, *VALUE_COLUMNS, "n", "sampled", "reliability"]].copy()
+        first.insert(1, "name", table["area"].map(self.study.frame.names))
+        rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
+        rest["population"] = estimates.population.mean(axis=1, dtype=float)
+        if self.study.family.counts_people:
+            for label, complement in (("count", False), ("complement_count", True)):
+                counts = contrasts.counts(estimates, complement)
+                rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = counts[
+                    VALUE_COLUMNS
+                ]
+        if self.analysis.reliability.suppress:
+            imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
+            rest.loc[imprecise, rest.columns.str.startswith("complement_count")] = float("nan")
+        rest["note"] = reliability.row_notes(table)
+        return first.join(rest)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row per model and area, or per model and domain."""
+        tables = [
+            ({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits
+        ]
+        return self._stacked(tables, ["model", "area", "name", *self.study.frame.groups])
+
+    @cached_property
+    def published_estimates(self) -> pd.DataFrame:
+        """The published model, a row per area. Any groups are totalled, so are blank."""
+        table = self.table(self.shown(self.published))
+        stacked = self._stacked([({"model": self.published.name}, table)])
+        return stacked.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """A row per model: its areas together, and how much of the study they are."""
+        tables = []
+        for fit in self.fits:
+            overall = self.release.overall(fit)
+            table = overall.estimates.table
+            row = table[VALUE_COLUMNS].assign(
+                areas=overall.areas,
+                population_share=overall.population_share,
+                note=reliability.row_notes(table),
+                reliability=table["reliability"],
+            )
+            if overall.is_plain_average:
+                row[[*VALUE_COLUMNS, "population_share"]], row["areas"] = float("nan"), 0
+                row["note"] = "the areas' populations are not known"
+                row["reliability"] = reliability.NOT_ESTIMATED
+            tables.append(({"model": fit.name}, row))
+        return self._stacked(tables)
+
+    @cached_property
+    def validation(self) -> pd.DataFrame:
+        return self._stacked([({}, validation_table(self.release, self.fits))])
+
+    @cached_property
+    def subtotals(self) -> pd.DataFrame:
+        """A row per model, subtotal and area."""
+        tables = [
+            ({"model": fit.name, "subtotal": section.name}, self.table(self.shown(fit, section)))
+            for fit in self.fits
+            for section in self.analysis.subtotals
+            if subtotals.can_split(fit, section)
+        ]
+        return self._stacked(tables, _SUBTOTAL_COLUMNS)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """A row per model, column of regions, and region."""
+        tables = []
+        for fit in self.fits:
+            for section in self.analysis.regions:
+                totals = self.release.regions(fit, section.by)
+                table = self.table(totals).drop(columns="name").rename(columns={"area": "region"})
+                tables.append(({"model": fit.name, "by": section.by}, table))
+        return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])
+
+    def notes_on_release(self, fit: Fit) -> list[str]:
+        notes = []
+        flags = self.shown(fit, by_domain=True).table["reliability"]
+        if hidden := int((flags == reliability.SUPPRESSED).sum()):
+            notes.append(f"Suppressed {counted(hidden, 'unreliable estimate')}.")
+        return notes + [
+            (
+                f"The subtotal '{section.name}' is left out, because this model does not split "
+                f"areas by {' and '.join(subtotals.variables_used(section))}."
+            )
+            for section in self.analysis.subtotals
+            if not subtotals.can_split(fit, section)
+        ]
+
+
+def fit_in(study: Study, fit: Fit, period: int | None) -> Fit:
+    """As a fit of the study in that period. Its parameters and checks are those of all periods."""
+    if period is None:
+        return fit
+    areas = study.frame.rows_in(period)
+
+    def part(whole: Estimates, rows: slice) -> Estimates:
+        table = whole.table.iloc[rows].reset_index(drop=True)
+        return Estimates(table, whole.draws[rows], whole.population[rows])
+
+    fit = replace(
+        fit,
+        areas=part(fit.areas, areas),
+        domains=fit.domains and part(fit.domains, study.frame.rows_in(period, by_domain=True)),
+        cells=fit.cells and _cells_in(fit.cells, areas),
+        effects=None,
+        sources=None if fit.sources is None else fit.sources.iloc[areas].reset_index(drop=True),
+    )
+    reach = reach_check(study.in_period(period), fit)
+    return fit if reach is None else replace(fit, checks=(*fit.checks, reach))
+
+
+def _cells_in(cells: Cells, areas: slice) -> Cells:
+    return replace(
+        cells,
+        counts=cells.counts[areas],
+        area_part=cells.area_part[areas],
+        totals=None if cells.totals is None else cells.totals[areas],
+        domain_part=None if cells.domain_part is None else cells.domain_part[:, areas],
+    )

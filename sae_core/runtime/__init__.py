@@ -1,0 +1,1 @@
+"""Processes, threads, caches, progress, and loading slow libraries late."""

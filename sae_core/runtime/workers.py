@@ -1,0 +1,175 @@
+"""Long tasks on all cores. Fitting and writing are mostly Python, which threads cannot share out.
+
+This process works too, and a helper process takes a task only once it has started, so short work
+never waits for one. Helpers are loky's: `multiprocessing` would run the user's script again.
+"""
+
+import gc
+import pickle
+import signal
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from importlib import import_module
+from threading import Lock
+from typing import Any, NamedTuple
+
+from sae_core.errors import InputError
+from sae_core.runtime.deferred import loky
+from sae_core.runtime.parallel import ONE_THREAD_EACH, core_count, tune_own_process
+from sae_core.runtime.progress import Progress
+
+_MOST_PROCESSES = 8
+"""Each holds a copy of the data."""
+_IDLE_SECONDS = 120
+"""A helper then ends, so none outlives a process that was killed. It starts again when wanted."""
+_POLL_SECONDS = 0.02
+_HELPERS: ContextVar[tuple[Sequence[str], list["_Helper"]] | None] = ContextVar("", default=None)
+_IN_HELPER: dict[str, Any] = {}
+"""In a helper's own process: its ``pipe`` for progress, and the ``works`` that it was last sent."""
+
+
+class Task(NamedTuple):
+    work: Callable[[Progress], Any]
+    """It must be one that pickle can take."""
+    progress: Progress
+    keep: Callable[[Any], None]
+    """Given the result, or an `InputError` if the helper's process ended."""
+
+
+Waiting = deque[tuple[int, Task]]
+
+
+@contextmanager
+def with_helpers(*modules: str) -> Iterator[None]:
+    """Inside this, `run_tasks` shares its work. One helper starts now, and more when wanted.
+
+    They load these modules before they count as started.
+    """
+    if _HELPERS.get() is not None:
+        yield
+        return
+    token = _HELPERS.set((modules, helpers := list[_Helper]()))
+    try:
+        _helpers_for(2)
+        yield
+    finally:
+        _HELPERS.reset(token)
+        for helper in helpers:
+            helper.executor.shutdown(kill_workers=True)
+
+
+def _helpers_for(task_count: int) -> list["_Helper"]:
+    if (kept := _HELPERS.get()) is None or task_count < 2:
+        return []
+    modules, helpers = kept
+    with suppress(OSError, NotImplementedError):  # some locked-down systems allow no processes
+        while len(helpers) < min(core_count(), task_count, _MOST_PROCESSES) - 1:
+            helpers.append(_Helper(modules))
+    return helpers
+
+
+def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
+    waiting, helpers = deque(enumerate(tasks)), _helpers_for(len(tasks)) if share else []
+    # Copied before any is begun, because the work adds to the caches of what the tasks share.
+    works = pickle.dumps([task.work for task in tasks], pickle.HIGHEST_PROTOCOL) if helpers else b""
+    threads = ThreadPoolExecutor(_MOST_PROCESSES)
+    try:
+        serving = [threads.submit(helper.work_through, waiting, works) for helper in helpers]
+        for _, task in _taken(waiting):
+            task.keep(task.work(task.progress))
+        # Windows does not deliver Ctrl+C to a wait with no end.
+        while wait(serving, _POLL_SECONDS).not_done:
+            pass
+        for each in serving:
+            each.result()
+    finally:
+        waiting.clear()
+        threads.shutdown(wait=False)
+
+
+def _taken(waiting: Waiting) -> Iterator[tuple[int, Task]]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
+
+
+class _Helper:
+    """A pool of one process, so that its ending fails only the task that it had."""
+
+    def __init__(self, modules: Sequence[str]) -> None:
+        self._reports, pipe = loky.backend.get_context().Pipe(duplex=False)
+        self.executor = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe)
+        )
+        self._started = self.executor.submit(int)
+
+    def work_through(self, waiting: Waiting, works: bytes) -> None:
+        def is_ready(step: Future[Any]) -> bool:
+            while waiting and wait([step], _POLL_SECONDS).not_done:
+                pass
+            return bool(waiting) and step.exception() is None
+
+        try:
+            if is_ready(self._started) and is_ready(self.executor.submit(_load, works)):
+                for number, task in _taken(waiting):
+                    self._do(number, task, works)
+        except BrokenExecutor:
+            return
+        except BaseException:
+            waiting.clear()
+            raise
+
+    def _do(self, number: int, task: Task, works: bytes) -> None:
+        try:
+            try:
+                result = self._followed(self.executor.submit(_work, number), task.progress)
+            except _StartedAgain:
+                result = self._followed(self.executor.submit(_work, number, works), task.progress)
+        except BrokenExecutor:
+            task.keep(InputError("Its process stopped, perhaps for want of memory."))
+            raise
+        task.keep(result)
+
+    def _followed(self, work: Future[Any], progress: Progress) -> Any:
+        """Its result, with its progress passed on meanwhile."""
+        while True:
+            is_done = bool(wait([work], _POLL_SECONDS).done)
+            while self._reports.poll():
+                progress.update(*self._reports.recv())
+            if is_done:
+                return work.result()
+
+
+class _StartedAgain(Exception):
+    """The helper's process is a new one, so lacks the works."""
+
+
+def _start(modules: Sequence[str], pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_own_process()
+    _IN_HELPER["pipe"] = pipe
+    for name in modules:
+        import_module(name)
+    gc.freeze()  # loky collects garbage after tasks
+
+
+def _load(works: bytes) -> None:
+    _IN_HELPER["works"] = pickle.loads(works)
+
+
+def _work(number: int, works: bytes | None = None) -> Any:
+    if works is not None:
+        _load(works)
+    if "works" not in _IN_HELPER:
+        raise _StartedAgain
+    lock = Lock()
+
+    def report(fraction: float, message: str) -> None:
+        with lock:
+            _IN_HELPER["pipe"].send((fraction, message))
+
+    with ONE_THREAD_EACH:
+        return _IN_HELPER["works"][number](Progress(report))
