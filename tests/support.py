@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.simulation import analysis_of, codes, grid_boundaries
-from sae_core import InputError
+from sae_core import InputError, Results
 from sae_core.analysis.runner import study_of
 from sae_core.geography import places
 
@@ -79,6 +80,18 @@ def direct_analysis(table, models=(), *, covariates=True, outcome_type="proporti
 
 def outcome_of(results, name):
     return next(outcome for outcome in results.outcomes if outcome.name == name)
+
+
+def with_settings(results, **changes):
+    """The same fits of its one outcome, under other settings."""
+    (outcome,) = results.outcomes
+    return Results.of(replace(outcome, analysis=outcome.analysis.revised(**changes)))
+
+
+def latest(results):
+    """The last period of its one outcome."""
+    (outcome,) = results.outcomes
+    return outcome.latest
 
 
 def coefficients(results):

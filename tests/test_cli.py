@@ -48,6 +48,7 @@ def checked_estimates(folder):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "rows"),
     [
@@ -83,6 +84,7 @@ def test_georgia_is_near_its_truth(sae, tmp_path):
     assert "Two-stage, normal: Warning" in (tmp_path / "notes.txt").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_project_runs_to_the_same_outputs(sae, tmp_path):
     assert sae("example", "radon", tmp_path) == 0
     assert sae("run", tmp_path / "analysis.toml", "--out", tmp_path / "a", "--no-respondents") == 0
@@ -137,6 +139,7 @@ def accented(folder):
     return [sys.executable, "-m", "sae_core", "run", folder / "a.toml", "--out", folder / "Ω"]
 
 
+@pytest.mark.slow
 def test_the_findings_survive_a_cp1252_console(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     done = subprocess.run(accented(tmp_path), cwd=ROOT, capture_output=True, check=True)
@@ -146,6 +149,7 @@ def test_the_findings_survive_a_cp1252_console(tmp_path, monkeypatch):
     assert subprocess.run(example, cwd=ROOT, capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_terminal_gets_a_bar_and_then_the_findings(tmp_path, monkeypatch, encoding):
     screen, terminal = pytest.importorskip("pty").openpty()
@@ -162,6 +166,7 @@ def test_a_terminal_gets_a_bar_and_then_the_findings(tmp_path, monkeypatch, enco
     assert "Wrote the outputs" in findings and "\x1b" not in findings
 
 
+@pytest.mark.slow
 def test_helpers_give_the_numbers_of_one_process(sae, tmp_path, example):
     assert sae("run", example_path("smoking"), "--out", tmp_path) == 0
     shared_out = load_project(tmp_path / "project.sae")

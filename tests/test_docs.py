@@ -25,6 +25,7 @@ def blocks(language, pages=PAGES):
     return [block for each in found for block in each]
 
 
+@pytest.mark.slow
 def test_the_commands_run(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     commands = [
@@ -40,12 +41,14 @@ def test_the_commands_run(tmp_path, monkeypatch):
             assert set(arguments[1:]) <= set(start.TASKS)
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("".join(blocks("python", [ROOT / "docs" / "python.md"])), {})
     assert (tmp_path / "radon" / "python" / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_new_family_effect_method_and_export_are_each_one_file(tmp_path):
     shutil.copytree(ROOT / "sae_core", tmp_path / "sae_core")
     shutil.copytree(ROOT / "assets", tmp_path / "assets")
@@ -55,23 +58,24 @@ def test_a_new_family_effect_method_and_export_are_each_one_file(tmp_path):
         with (tmp_path / re.match(r"# (\S+)", code)[1]).open("a") as file:
             file.write(code)
     script = """if True:
-        import pandas, sae_core
+        import re, pandas, sae_core
         analysis = sae_core.load_analysis("assets/examples/radon/analysis.toml")
         results = sae_core.run(analysis.revised(models=[{"method": "uneven"}]))
         assert results.estimates["estimate"].between(0.05, 0.9).all()
         assert "variance_ratio" in set(results.parameters["parameter"])
 
         survey = dict(analysis.survey) | {"outcome": "radon_pci_per_litre"}
-        results = sae_core.run(analysis.revised(outcome_type="amount", survey=survey, models=[]))
+        results = sae_core.run(analysis.revised(outcome_type="dollars", survey=survey, models=[]))
         sae_core.write_outputs(results, "out")
-        table = pandas.read_json("out/published.json")
-        assert len(table) == 87 and table["estimate"].between(1, 15).all()
-        models = results.estimates.query("model != 'Direct'")
-        assert models["lower"].min() >= 0
+        written = pandas.read_json("out/published.json")["estimate"]
+        assert (written - results.published_estimates["estimate"]).abs().max() < 1e-9
+        report = open("out/report.html", encoding="utf-8").read()
+        assert re.search("the estimate is [0-9]+ [(]", report)
     """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
 
+@pytest.mark.slow
 def test_the_analysis_file_runs(tmp_path):
     sae_core.write_example("dental", tmp_path / "dental")
     (example,) = blocks("toml")

@@ -12,6 +12,8 @@ from sae_core.runtime import workers
 from sae_core.runtime.progress import Cancelled, Progress
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def work(parent, folder, ending, progress):
     """This process waits until a helper has taken the other task."""

@@ -70,8 +70,12 @@ def test_tables_of_one_name_in_two_folders_stay_apart():
 
 def test_a_models_numbers_do_not_depend_on_its_name_or_company(example):
     analysis = example("radon").analysis
-    alone = run(analysis.revised(models=[analysis.models[1].model_copy(update={"name": "Other"})]))
-    pd.testing.assert_frame_equal(alone.fits[0].estimates, example("radon").fits[1].estimates)
+    (alone,) = run(
+        analysis.revised(models=[analysis.models[1].model_copy(update={"name": "Other"})])
+    ).outcomes
+    pd.testing.assert_frame_equal(
+        alone.fits[0].estimates, example("radon").outcomes[0].fits[1].estimates
+    )
 
 
 def test_writing_an_example_never_overwrites(tmp_path):

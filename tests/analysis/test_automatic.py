@@ -12,7 +12,7 @@ from sae_core.evaluation.recommend import AutomaticSection, automatic_terms
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.report.explanations import area_account, importance
 from sae_core.regression import candidates
-from tests.support import long, run_r, shared
+from tests.support import latest, long, run_r, shared
 
 
 def study_with(covariates, **areas):
@@ -32,6 +32,7 @@ def download(name, code):
     return table[[code, *table.columns.drop(code)]].replace(-999, np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["SVI2018_US_COUNTY.csv", "SVI2018_Pennsylvania.csv"])
 @pytest.mark.parametrize("areas", [{}, {"population": "E_TOTPOP"}])
 def test_of_the_social_vulnerability_index_only_rates_and_ranks_are_candidates(file, areas):
@@ -44,6 +45,7 @@ def test_of_the_social_vulnerability_index_only_rates_and_ranks_are_candidates(f
     assert candidates.region_column(study) is not None
 
 
+@pytest.mark.slow
 def test_of_places_the_intervals_and_the_outcome_itself_are_no_candidates():
     table = download("PLACES__County_Data__GIS_Friendly_Format___2020_release.csv", "CountyFIPS")
     study = study_with(table[table["StateAbbr"] == "GA"])
@@ -93,13 +95,16 @@ def texas():
     return run(load_analysis(shared("cases/texas-automatic.toml")))
 
 
+@pytest.mark.slow
 def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(texas):
     rows = texas.published_estimates.set_index("area")
     assert rows["estimate"].between(0.08, 0.30).all()
-    assert texas.study.validation.between(rows["lower"], rows["upper"]).mean() > 0.95
+    assert texas.outcomes[0].study.validation.between(rows["lower"], rows["upper"]).mean() > 0.95
     widths = (rows["upper"] - rows["lower"]).groupby(rows["sampled"]).median()
     assert widths[False] > 1.1 * widths[True]
-    tiny = texas.study.frame.codes[texas.study.population.by_area.argsort()[:10]]
+    tiny = texas.outcomes[0].study.frame.codes[
+        texas.outcomes[0].study.population.by_area.argsort()[:10]
+    ]
     assert rows["estimate"][tiny].mean() < 1.1 * rows["estimate"].median()
     reach = texas.checks.set_index("check").loc["Reach of the survey"]
     assert reach["status"] == "caution"
@@ -109,19 +114,20 @@ def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(tex
     assert any("mostly measure size): 'population'" in note for note in texas.notes)
 
 
+@pytest.mark.slow
 def test_the_map_and_each_area_are_explained():
     simulated = area_survey(np.random.default_rng(3), 80, covariates=6, spatial=True)
     results = run(simulated.analysis.revised(compare={"folds": 2}, benchmark={}))
-    fit, rows = results.published, results.published_estimates.set_index("area")
+    fit, rows = results.outcomes[0].published, results.published_estimates.set_index("area")
     assert importance(fit).plots[0].data["x"][0] == "x0"
     whole = results.overall.set_index("model")["estimate"][fit.name]
     parts = pd.DataFrame(
-        {code: area_account(results, fit, code).plot.data["y"] for code in rows.index}
+        {code: area_account(latest(results), fit, code).plot.data["y"] for code in rows.index}
     ).T
     assert (whole + parts.sum(axis=1)).to_numpy() == pytest.approx(rows["estimate"])
     assert (parts[2][~rows["sampled"]] == 0).all()
-    assert parts[0].corr(results.study.frame.covariates["x0"]) > 0.8
-    direct = results.study.sample.direct["estimate"]
+    assert parts[0].corr(results.outcomes[0].study.frame.covariates["x0"]) > 0.8
+    direct = results.outcomes[0].study.sample.direct["estimate"]
     assert parts[2].corr(direct - whole - parts[0]) > 0.7
     errors = [
         ((each - simulated.truth)[rows["sampled"]] ** 2).mean()
@@ -132,6 +138,7 @@ def test_the_map_and_each_area_are_explained():
     assert claimed == pytest.approx(errors[0] / errors[1], rel=0.5)
 
 
+@pytest.mark.slow
 def test_real_rates_are_estimated_better_than_by_lme4_and_metafor():
     shared("league")
     run_r("result <- data.frame(found = 1)", "metafor")
@@ -140,12 +147,15 @@ def test_real_rates_are_estimated_better_than_by_lme4_and_metafor():
     assert row["covered"] > 0.92 * row["rows"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("state", "outcome"), [long("TX", "pct_veterans_2019"), ("CA", "pct_no_vehicle")]
 )
 def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
     shared("data/county")
-    results = run(metro_areas.survey_of(state, outcome, np.random.default_rng(0)).analysis)
+    (results,) = run(
+        metro_areas.survey_of(state, outcome, np.random.default_rng(0)).analysis
+    ).outcomes
     assert results.published.problems == []
     assert (
         results.published_estimates["estimate"].quantile(0.95)
@@ -153,6 +163,7 @@ def test_one_unusual_metro_area_does_not_carry_the_fit_away(state, outcome):
     )
 
 
+@pytest.mark.slow
 def test_weights_are_not_counted_again_where_demographics_are_in_the_model():
     analysis = load_analysis(shared("cases/king-smoking-tracts.toml"))
     model = {"method": "area-logistic", "individual": ["age", "sex", "race", "education"]}
@@ -161,6 +172,7 @@ def test_weights_are_not_counted_again_where_demographics_are_in_the_model():
     assert np.ptp(overall["estimate"]) < 1.5 * overall["se"].max()
 
 
+@pytest.mark.slow
 def test_real_counties_beyond_the_metro_areas_are_covered():
     shared("data/county")
     simulated = metro_areas.survey_of("NC", "pct_disability", np.random.default_rng(0))

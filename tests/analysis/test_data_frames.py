@@ -15,6 +15,7 @@ from sae_core.analysis.settings import files_of
 DIRECT = [{"method": "direct"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dental", "smoking", "insurance"])
 def test_every_table_of_an_example_can_be_a_frame(name):
     analysis, folder = load_analysis(example_path(name)), example_path(name).parent
@@ -38,6 +39,7 @@ def test_every_table_of_an_example_can_be_a_frame(name):
         assert_allclose(first.counts, second.counts)
 
 
+@pytest.mark.slow
 def test_a_frame_as_pandas_holds_it_is_saved_with_the_project(tmp_path):
     people = pd.DataFrame(
         {"county": [42001, 42003.0, "42003", 42001] * 10, 7: [True, False, True, True] * 10}

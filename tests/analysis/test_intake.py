@@ -41,6 +41,7 @@ def ohioans(**columns):
     )
 
 
+@pytest.mark.slow
 def test_the_tract_examples_files_are_sorted_into_the_roles_that_its_analysis_gives_them(example):
     paths = [path for path in example_path("smoking").parent.iterdir() if path.suffix != ".toml"]
     found = draft_of(intake_of(*(SourceFile(path.name, path) for path in paths))).analysis

@@ -24,7 +24,7 @@ from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading import reader
 from sae_core.runtime.progress import Cancelled, Progress
-from tests.support import AWKWARD, outcome_of, refused
+from tests.support import AWKWARD, latest, outcome_of, refused
 
 SURVEY, MARGIN, TRUTH = (
     rows.query("year == 2015") for rows in panel_people(np.random.default_rng(1), n=200)
@@ -50,6 +50,7 @@ def results():
     return run(analysis(outcomes=OUTCOMES, regions=[{"by": "region"}]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "survey", "kind"),
     [
@@ -75,6 +76,7 @@ def test_one_that_fails_does_not_stop_the_rest(results):
     refused(lambda: run(analysis(outcomes=[OUTCOMES[3], {"name": "zz"}])), "'yy'", "'zz'")
 
 
+@pytest.mark.slow
 def test_the_project_names_each_ones_models_and_reopens(results, tmp_path):
     names = [path.name for path in sae_core.write_outputs(results, tmp_path)]
     assert {"map-smoking.png", "map-days.png"} < set(names) and "changes.csv" not in names
@@ -87,7 +89,7 @@ def test_the_project_names_each_ones_models_and_reopens(results, tmp_path):
     assert analysis_text(parse_analysis(text.encode(), "a")[0]) == text
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "Which outcomes are fit to publish" in report and "<img src=x" not in report
-    sae_core.write_outputs(results.outcomes[0], tmp_path)
+    sae_core.write_outputs(sae_core.Results.of(results.outcomes[0]), tmp_path)
     assert not list(tmp_path.glob("map-*"))
 
 
@@ -101,7 +103,7 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
     lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
     map_data, at = MapData(), results.outcomes[0].study.frame.index.get_loc(lowest)
     sheets = [
-        map_data.parts[map_data.estimate_set(own, own, own.published.name)]
+        map_data.parts[map_data.estimate_set(own, own.latest, own.published.name)]
         for own in results.outcomes[1:3]
     ]
     assert [(each["verdict"][at], each["worse"]) for each in sheets] == [
@@ -115,7 +117,10 @@ def test_one_outcome_is_named_whatever_the_title():
     results = run(analysis(survey, title="Diabetes in our county", models=[FH]))
     files = output_files(results)
     assert files["map.svg"]().count(b"Obesity") == 2
-    assert all(each.startswith("Obesity: ") for each in findings(results, results.published))
+    assert all(
+        each.startswith("Obesity: ")
+        for each in findings(latest(results), results.outcomes[0].published)
+    )
     assert (
         json.loads(files["estimates.geojson"]())["features"][0]["properties"]["outcome"]
         == "Obesity"
@@ -148,13 +153,16 @@ def long_table():
     return pd.concat(rows.assign(kind=name) for name, rows in parts.items())
 
 
+@pytest.mark.slow
 def test_a_long_table_gives_all_its_outcomes_or_those_listed():
     settings = {"direct": {"outcome": "kind"}, "models": [DIRECT, {"method": "fay-herriot"}]}
     every = run(table_analysis(long_table(), **settings)).published_estimates
     assert every.groupby("outcome")["period"].agg(
         ["min", "max", "nunique"]
     ).to_numpy().tolist() == [[2015, 2019, 5], [2016, 2018, 3]]
-    one = run(table_analysis(long_table(), outcomes=[{"name": "Sea", "column": "c"}], **settings))
+    (one,) = run(
+        table_analysis(long_table(), outcomes=[{"name": "Sea", "column": "c"}], **settings)
+    ).outcomes
     assert one.subject == "Sea, 2016 to 2018"
     assert list(one.published_estimates["estimate"]) == list(every["estimate"][150:])
 
@@ -191,6 +199,7 @@ def test_progress_names_the_outcome_and_a_run_can_be_cancelled():
     assert any(message.startswith("Smoking: ") for _, message in seen)
 
 
+@pytest.mark.slow
 def test_draws_kept_on_disk_give_the_same_tables(monkeypatch):
     chosen = analysis(outcomes=OUTCOMES[:3], models=[DIRECT, FH], benchmark={}, compare={})
     usual = run(chosen)

@@ -18,7 +18,7 @@ from sae_core.analysis.settings import with_files
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading.source import SourceFile
-from tests.support import refused, run_r, shared
+from tests.support import refused, run_r, shared, with_settings
 
 DIRECT, LOGISTIC = (
     {"name": "Direct", "method": "direct"},
@@ -28,6 +28,7 @@ MRP = {"name": "MRP", "method": "mrp", "individual": ["age"]}
 PEOPLE, TABLE = panel_people(np.random.default_rng(0)), panel_table(np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_each_years_direct_estimates_match_the_survey_package():
     survey = PEOPLE[0].assign(stratum=lambda r: r.index % 3, psu=lambda r: r.index % 42)
     script = """
@@ -57,10 +58,9 @@ def everything():
     return run(analysis)
 
 
+@pytest.mark.slow
 def test_totals_and_benchmarks_hold_within_each_period(everything):
-    shown = type(everything)(
-        everything.analysis.revised(reliability={}), everything.study, everything.fitted
-    )
+    shown = with_settings(everything, reliability={})
     for model in ("Logistic", "MRP"):
         own = {name: getattr(shown, name).query(f"model == '{model}'") for name in TABLES.values()}
         overall = own["overall"].set_index("period")["estimate"]
@@ -71,9 +71,11 @@ def test_totals_and_benchmarks_hold_within_each_period(everything):
     assert "MRP: 2018: Not benchmarked, for want of a target." in shown.notes
 
 
+@pytest.mark.slow
 def test_no_change_gives_away_a_suppressed_estimate(everything):
     areas = {
-        p: own.shown(own.fit("Direct")).table for p, own in everything.periods_of("Direct").items()
+        p: own.shown(own.fit("Direct")).table
+        for p, own in everything.outcomes[0].periods_of("Direct").items()
     }
     hidden = {(a, p) for p, t in areas.items() for a in t.loc[t["estimate"].isna(), "area"]}
     changes = everything.changes.query("model == 'Direct'")
@@ -85,6 +87,7 @@ def test_no_change_gives_away_a_suppressed_estimate(everything):
     assert changes.loc[touched, "estimate":"probability_increase"].isna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("respondents", [True, False])
 def test_a_project_reopens_with_the_same_tables(everything, respondents):
     again = read_project(SourceFile("p.sae", as_project(everything, respondents)))
@@ -93,6 +96,7 @@ def test_a_project_reopens_with_the_same_tables(everything, respondents):
     assert again.notes == everything.notes
 
 
+@pytest.mark.slow
 def test_every_output_is_made_and_has_the_period_last(everything):
     files = {name: make() for name, make in output_files(everything).items()}
     for name in set(TABLES) - {"changes"}:
@@ -102,14 +106,16 @@ def test_every_output_is_made_and_has_the_period_last(everything):
     assert b"cannot be used to evaluate a programme" in files["report.html"]
 
 
+@pytest.mark.slow
 def test_a_benchmark_to_the_survey_has_each_years_own_error():
-    results = run(table_analysis(TABLE, models=[DIRECT, LOGISTIC], benchmark={}))
+    (results,) = run(table_analysis(TABLE, models=[DIRECT, LOGISTIC], benchmark={})).outcomes
     totals = results.overall.pivot(index="period", columns="model", values="estimate")
     assert_allclose(totals["Logistic"], totals["Direct"], atol=1e-6)
     change = results.trend("Logistic").change((2015, 2019), overall=True).table["se"][0]
     assert change == pytest.approx(np.sqrt(2) * results.overall["se"].mean(), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [LOGISTIC, MRP, LOGISTIC | {"individual": ["age"]}], ids=str)
 def test_a_crosswalk_goes_with_periods(model):
     survey, margin, truth = PEOPLE
@@ -197,6 +203,7 @@ def test_bad_periods_are_refused(rows, settings, words):
     refused(lambda: run(table_analysis(rows, **{"models": [DIRECT]} | settings)), words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "keys", "span"),
     [
@@ -218,7 +225,7 @@ def test_the_acs_tables_run(tmp_path, file, keys, span):
     path = shared(f"data/years/{file}.csv.gz").as_posix()
     text = f'[direct]\nfile = "{path}"\narea = "county_fips"\npercent = true\n{keys}\n'
     (tmp_path / "a.toml").write_text(text + '[[models]]\nmethod = "fay-herriot"\nfit = "reml"\n')
-    results = run(sae_core.load_analysis(tmp_path / "a.toml"))
+    (results,) = run(sae_core.load_analysis(tmp_path / "a.toml")).outcomes
     assert (results.study.frame.timeline.span, results.problems) == (span, [])
     rows = results.estimates.assign(direct=results.study.domains["estimate"]).dropna(
         subset="direct"

@@ -27,6 +27,7 @@ def assert_same(first, second):
     assert first.notes == second.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["radon", "dental", "smoking", "insurance"])
 def test_a_project_restores_everything_without_refitting(example, name):
     saved = read_project(SourceFile("p.sae", as_project(example(name))))
@@ -34,18 +35,20 @@ def test_a_project_restores_everything_without_refitting(example, name):
     assert Draft(saved.analysis, saved).unfitted() == []
 
 
+@pytest.mark.slow
 def test_refitting_a_project_gives_the_same_numbers(example, tmp_path):
     (tmp_path / "p.sae").write_bytes(as_project(example("dental")))
     assert_same(run(load_analysis(tmp_path / "p.sae")), example("dental"))
 
 
+@pytest.mark.slow
 def test_without_respondents_the_results_remain_and_the_records_do_not(example):
     results = run(example("radon").analysis.revised(benchmark={}, compare={}))
     content = as_project(results, respondents=False)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         assert not any(b"993.154644" in archive.read(name) for name in archive.namelist())
     saved = read_project(SourceFile("p.sae", content))
-    assert saved.study.sample.survey is None
+    assert saved.outcomes[0].study.sample.survey is None
     assert_same(Draft(saved.analysis, saved).all_results(), results)
     refused(lambda: run(saved.analysis), "homes.csv")
 
@@ -94,6 +97,7 @@ def test_pickles_and_paths_inside_a_project_are_never_followed(example):
     refused(lambda: read_project(outside), "damaged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted(FORMATS.iterdir()), ids=lambda folder: folder.name)
 def test_every_released_format_still_opens_whole(folder, tmp_path):
     """Never regenerate these files: each stands for the projects that users have saved."""
@@ -137,6 +141,7 @@ def test_the_schema_saves_every_field_of_every_class():
             assert set(map(record.attribute, record.keys)) - {"format_1"} == names
 
 
+@pytest.mark.slow
 def test_format_1_keeps_its_lenient_rules_only_until_its_models_are_changed():
     saved = load_project(FORMATS / "1-areas" / "project.sae")
     draft = Draft(saved.analysis, saved)
@@ -144,7 +149,7 @@ def test_format_1_keeps_its_lenient_rules_only_until_its_models_are_changed():
     assert_same(draft.all_results(), saved)
     assert any("too lenient" in note for note in saved.notes)
     draft.remove_model(saved.analysis.models[-1].name)
-    notes = " ".join(draft.all_results().notes)
+    notes = " ".join(draft.results().notes)
     assert "too lenient" not in notes and "Fit it again before publishing" in notes
 
 

@@ -24,6 +24,7 @@ def areas():
     return area_survey(np.random.default_rng(1), 40, covariates=4).analysis
 
 
+@pytest.mark.slow
 def test_a_file_with_no_models_is_the_dashboards_button(areas, tmp_path):
     results, draft = run(areas), Draft(areas)
     draft.add_automatic_models()
@@ -47,19 +48,20 @@ def test_covariates_can_be_kept_out(areas):
     refused(lambda: chosen(include=["x1"], exclude=["x1"]), "both")
 
 
+@pytest.mark.slow
 def test_king_county_without_its_models_is_ranked_and_mapped(tmp_path):
     results = run(load_analysis(shared("cases/king-diabetes.toml")).revised(models=[]))
     assert {"map.png", "published.csv"} <= {path.name for path in write_outputs(results, tmp_path)}
     assert results.comparison["rank"].notna().all()
     assert (
         results.published_estimates["estimate"]
-        .between(*results.study.sample.direct["estimate"].agg(["min", "max"]))
+        .between(*results.outcomes[0].study.sample.direct["estimate"].agg(["min", "max"]))
         .all()
     )
 
 
 def test_the_three_summary_tables(areas):
-    results = run(areas.revised(models=[{"name": "Direct", "method": "direct"}, REML]))
+    (results,) = run(areas.revised(models=[{"name": "Direct", "method": "direct"}, REML])).outcomes
     published, people = results.published_estimates, results.study.population.by_area
     own = results.estimates.query("model == 'REML'").reset_index(drop=True)
     pd.testing.assert_frame_equal(published, own)
@@ -120,6 +122,7 @@ def people():
     return people_survey(np.random.default_rng(2), 30, 2000).analysis.revised(subtotals=subtotals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("benchmark", [None, {"target": 0.3}])
 @pytest.mark.parametrize("groups", [(), ("sex",)])
 def test_the_blend_has_subtotals_that_add_up(people, groups, benchmark):
@@ -132,11 +135,12 @@ def test_the_blend_has_subtotals_that_add_up(people, groups, benchmark):
     assert counts["Young"].gt(0).all()
 
 
+@pytest.mark.slow
 def test_with_groups_domains_are_scored_and_published(people):
     whole = {"name": "Whole areas", "method": "mrp", "individual": ["age"], "covariates": ["x0"]}
     models = [whole, {**whole, "name": "By sex", "individual": ["age", "sex"]}]
     analysis = grouped(people, "sex").revised(models=models)
-    assert run(analysis).published.name == "By sex"
+    assert run(analysis).outcomes[0].published.name == "By sex"
     ranking = run(analysis.revised(compare={})).comparison.set_index("model")
     assert not ranking["tied_with_best"]["Whole areas"]
     automatic = run(grouped(people, "sex"))

@@ -17,6 +17,7 @@ PHONE = 375
 FIND, COMPARE = "Find an area", "Compare with another"
 TABLE, STRIP = "All areas as a table", "Areas from lowest to highest"
 MAP, PROFILE = "Map 1. Its values are in the table below.", "The area's profile"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,7 @@ READING = """root => JSON.stringify([
     ...[...root.querySelectorAll('[aria-checked], [aria-label^=Remove]')]
         .map(each => [each.ariaChecked, each.ariaLabel]),
 ])"""
+pytestmark = pytest.mark.slow
 
 
 def controls(user):

@@ -15,6 +15,7 @@ from tests.browser.driver import User, server
 from tests.support import AWKWARD, awkward_analysis, jackknifed, long, shared
 
 RADON, SMOKING = example_path("radon").parent, example_path("smoking").parent
+pytestmark = pytest.mark.slow
 
 
 def test_from_start_to_the_radon_map_and_back_after_a_refresh(user):

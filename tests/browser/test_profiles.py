@@ -1,11 +1,14 @@
 """Several outcomes over several years, in Chromium."""
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from benchmarks.panels import panel_people
 from benchmarks.simulation import grid_boundaries
 from tests.browser.driver import User
+
+pytestmark = pytest.mark.slow
 
 
 def test_from_a_survey_file_to_outcomes_by_year_in_the_dashboard_and_report(

@@ -8,6 +8,8 @@ from sae_core.analysis.project import autosave
 from tests.browser.driver import WAIT, User, server
 from tests.pages.files import misspelled_workbook
 
+pytestmark = pytest.mark.slow
+
 
 def button(user, name, nth=0):
     return user.page.get_by_role("button", name=name).locator("visible=true").nth(nth)

@@ -9,6 +9,7 @@ from tests.browser.driver import User, server
 from tests.browser.tile_mock import CLOSEST, MockTiles
 
 FAILED = "The street background could not be loaded"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

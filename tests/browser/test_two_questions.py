@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from playwright.sync_api import expect
 
 from sae_core.analysis.project import autosave
@@ -9,6 +10,7 @@ from tests.browser.driver import User, server
 from tests.support import shared, zip_code_survey
 
 WHAT = "What do you want to estimate?"
+pytestmark = pytest.mark.slow
 
 
 def test_from_a_brfss_file_to_texas(user):

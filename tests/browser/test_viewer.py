@@ -1,10 +1,13 @@
 """The viewer in the dashboard."""
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from sae_core.analysis.project.archive import as_project
 from sae_core.publishing import theme
+
+pytestmark = pytest.mark.slow
 
 
 def serious_faults(user, within=None):
@@ -50,7 +53,7 @@ def test_two_maps_name_each_model_beside_its_own_numbers(user, example, tmp_path
     (tmp_path / "radon.sae").write_bytes(as_project(results))
     user.open().upload(tmp_path / "radon.sae").drawn_areas()
     user.press("Two maps").choose("Model (second map)", "Direct")
-    models = [results.published.name, "Direct"]
+    models = [results.outcomes[0].published.name, "Direct"]
     expect(user.map.locator(".panel > b")).to_have_text([f"Estimate: {name}" for name in models])
     user.map.get_by_label("Find an area").press_sequentially("la", delay=30)
     for option in user.map.get_by_role("option").all():

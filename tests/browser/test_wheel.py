@@ -7,11 +7,14 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
+
 from pages.ui.navigation import STEPS
 from tests.browser.driver import User, server
 from tests.support import ROOT
 
 _SOURCES = ("sae_core", "pages", "assets", ".streamlit")
+pytestmark = pytest.mark.slow
 
 
 def repository(folder):

@@ -8,22 +8,21 @@ from scipy import stats
 
 from benchmarks.simulation import area_survey
 from sae_core import run
-from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.project.packing import STEPS, rounded
 from sae_core.analysis.run_cache import check_summaries
 from sae_core.estimation import contrasts
 from sae_core.estimation.age_standard import US_STANDARD_2000, standard_bands
 from sae_core.estimation.benchmarking import adjusted
 from sae_core.models.estimates import Estimates, pool, summarise
-from tests.support import direct_analysis, reference, refused
+from tests.support import direct_analysis, reference, refused, with_settings
 
 MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}
 
 
 def revised(results, **changes):
     analysis = results.analysis.revised(**changes)
-    check_summaries(analysis, results.study)
-    return OutcomeResults(analysis, results.study, results.fitted)
+    check_summaries(analysis, results.outcomes[0].study)
+    return with_settings(results, **changes)
 
 
 @pytest.mark.parametrize("method", ["ratio", "difference", "mse-weighted"])
@@ -76,6 +75,7 @@ def test_regions_meet_their_targets_and_carry_the_targets_error():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parts"),
     [
@@ -84,11 +84,11 @@ def test_regions_meet_their_targets_and_carry_the_targets_error():
     ],
 )
 def test_subtotals_add_up_to_the_benchmarked_areas(example, name, parts):
-    results = revised(
+    (results,) = revised(
         example(name),
         benchmark={"target": 0.7},
         subtotals=[{"name": age, "where": {"age": age}} for age in parts],
-    )
+    ).outcomes
     fit = results.fits[-1]
     cases = results.subtotals.groupby("area")["count"].sum()
     people = fit.areas.population.mean(axis=1)
@@ -111,7 +111,7 @@ def test_regional_intervals_cover_because_they_come_from_joint_draws():
 
 
 def test_age_adjustment_gaps_and_complements(example):
-    ages = example("dental").study.population.categories["age"]
+    ages = example("dental").outcomes[0].study.population.categories["age"]
     sections = [
         *({"name": age, "where": {"age": age}} for age in ages),
         {"name": "adjusted", "age_adjust": "age"},
@@ -203,7 +203,7 @@ def test_a_ratio_benchmark_of_means_near_zero_moves_no_draw_wildly(areas):
     """On a grid, as a fit's draws are, so that some add up to exactly zero."""
     values = np.round(np.random.default_rng(0).normal(0.5, 1, (areas, 5000)) * 16) / 16
     share, target = np.full(areas, 1 / areas), np.full(5000, 0.6)
-    moved = adjusted(values, share, target, "ratio", np.ones(areas), bounded=False)
+    moved = adjusted(values, share, target, "ratio", np.ones(areas), are_rates=False)
     assert share @ moved == pytest.approx(target)
     assert (np.abs(moved - values) <= 2 * areas * np.abs(target - share @ values) + 1e-9).all()
     positive = (values > 0).all(axis=0)

@@ -49,11 +49,12 @@ def test_thinned_parts_stay_proportions_and_add_back_up(estimate, size, count):
     assert 0 <= np.nanmin(parts) <= np.nanmax(parts) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("thinned", [False, True])
 def test_the_score_estimates_the_true_error(thinned):
     simulated = area_survey(np.random.default_rng(1), 1500, unsampled=0, weighted=False)
     analysis = (as_direct_table(simulated) if thinned else simulated).analysis
-    results = run(analysis.revised(models=MODELS, compare={"folds": 10}))
+    (results,) = run(analysis.revised(models=MODELS, compare={"folds": 10})).outcomes
     table = results.comparison.set_index("model")
     true = pd.Series(
         {
@@ -73,21 +74,22 @@ def test_a_tie_is_called_a_tie_and_criteria_compare_only_like_with_like():
         {**GOOD, "name": "more", "covariates": ["x0", "x1", "x2"]},
         {**GOOD, "name": "identity", "scale": "identity"},
     ]
-    results = run(
+    (results,) = run(
         area_survey(np.random.default_rng(2), covariates=3).analysis.revised(
             models=models, compare={}
         )
-    )
+    ).outcomes
     assert "it is a tie" in results.holdout.verdict
     assert list(results.comparison["dic_difference"].notna()) == [True, True, False]
 
 
+@pytest.mark.slow
 def test_the_blend_of_two_half_right_models_beats_both():
     simulated = area_survey(np.random.default_rng(3), 400, size=8, sd=0.1)
     models = [
         {"name": name, "method": "fay-herriot", "covariates": [name]} for name in ("x0", "x1")
     ]
-    results = run(simulated.analysis.revised(models=models, compare={"stack": True}))
+    (results,) = run(simulated.analysis.revised(models=models, compare={"stack": True})).outcomes
     weights, (first, second, blend) = results.holdout.blend, (fit.estimates for fit in results.fits)
     assert sum(weights.values()) == pytest.approx(1)
     assert_allclose(
@@ -107,6 +109,7 @@ def test_a_model_that_cannot_be_refitted_is_left_unranked_with_the_reason():
     assert any("Not ranked" in note and "at least 4" in note for note in results.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulated", "methods"),
     [

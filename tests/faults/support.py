@@ -46,7 +46,9 @@ def margin_of(count, name, people):
 
 
 def rows(results, model):
-    return results.table(results.shown(results.fit(model)))
+    return results.outcomes[0].latest.table(
+        results.outcomes[0].latest.shown(results.outcomes[0].fit(model))
+    )
 
 
 def overall(results, model):

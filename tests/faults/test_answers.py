@@ -83,7 +83,7 @@ def test_refused_counties_are_no_areas_and_the_columns_are_guessed():
     table = people([1, 3, 777, 999], "CTYCODE1").assign(_STATE=10, _STSTR=1, _LLCPWT=9)
     results = directly({"survey": table}, survey={"area": "CTYCODE1", "state": "_STATE"})
     assert rates(results) == in_order("10001", "10003")
-    assert results.study.frame.boundaries is not None
+    assert results.outcomes[0].study.frame.boundaries is not None
     read = read_table(SourceFile("t", as_bytes(table)))
     assert [roles.guess_column(read, role) for role in ("area", "state")] == ["CTYCODE1", "_STATE"]
 
@@ -144,5 +144,5 @@ def test_a_covariates_missing_codes_leave_it_a_number():
     table = pd.DataFrame({"area": ["A", "B", "C"], "x": [1.5, 2.5, -9]})
     labelled = statistical(table, variable_value_labels={"x": {-9: "Not available"}})
     for areas in (labelled, table.assign(x=[1.5, 2.5, "Unreliable"])):
-        study = directly({"survey": people(["A", "B"]), "areas": areas}).study
+        study = directly({"survey": people(["A", "B"]), "areas": areas}).outcomes[0].study
         assert study.frame.covariates["x"].fillna(0).tolist() == [1.5, 2.5, 0]

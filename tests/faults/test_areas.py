@@ -118,7 +118,11 @@ def test_states_and_the_nation_are_not_counties(totals):
     for tables in ({"direct": table}, {"direct": table, "areas": table}):
         results = directly(tables, **settings)
         assert dict(
-            zip(results.study.frame.codes, results.study.population.by_area, strict=True)
+            zip(
+                results.outcomes[0].study.frame.codes,
+                results.outcomes[0].study.population.by_area,
+                strict=True,
+            )
         ) == dict.fromkeys(OHIO, 10)
         assert noted(results, "set aside 2 rows")
 
@@ -127,7 +131,8 @@ def test_states_and_the_nation_are_not_counties(totals):
 def test_a_table_of_several_levels_gives_the_surveys_own(surveyed):
     table = areas(["39001", *TRACTS[:2], *(f"{tract}1" for tract in TRACTS[:2])])
     assert (
-        list(directly({"survey": people(surveyed), "areas": table}).study.frame.index) == surveyed
+        list(directly({"survey": people(surveyed), "areas": table}).outcomes[0].study.frame.index)
+        == surveyed
     )
 
 
@@ -141,7 +146,7 @@ def test_a_crosswalk_given_backwards_is_turned_round_or_refused():
     section = {"source": "zip", "target": "tract", "share": "share"}
     models = [{"method": "area-logistic"}]
     results = directly(tables, crosswalk=section, areas={"population": "n"}, models=models)
-    assert results.study.link.table["share"].tolist() == [0.9, 0.1, 1]
+    assert results.outcomes[0].study.link.table["share"].tolist() == [0.9, 0.1, 1]
     assert noted(results, "backwards")
     refused(lambda: directly(tables, crosswalk=section), "backwards")
     refused(lambda: directly(tables, crosswalk={"source": "tract", "target": "zip"}), "backwards")
@@ -168,7 +173,7 @@ def test_a_shared_name_is_reported_and_can_be_corrected_twice():
     analysis = results.analysis
     for typed, code in (("Richmond County", "51159"), ("51760", "51760")):
         doubts = doubtful_codes(
-            analysis, study_of(analysis).matches, results.study.frame.area_labels
+            analysis, study_of(analysis).matches, results.outcomes[0].study.frame.area_labels
         )
         corrected = doubts["area"].mask(doubts["written"].str.startswith("Richmond"), typed)
         analysis = analysis.revised(**with_corrections(analysis, corrections_in(doubts, corrected)))

@@ -40,6 +40,7 @@ def clustered():
     )
 
 
+@pytest.mark.slow
 def test_where_selects_a_subpopulation_and_keeps_the_design():
     script = f'{_R_DESIGN}; result <- svyby(~y, ~area, subset(design, kind == "one"), svymean)'
     expected = run_r(script, "survey", d=clustered())
@@ -48,6 +49,7 @@ def test_where_selects_a_subpopulation_and_keeps_the_design():
     assert noted(results, "populations are of that kind too")
 
 
+@pytest.mark.slow
 def test_direct_regions_and_subtotals_come_from_the_design_even_without_the_respondents():
     script = f"""{_R_DESIGN}
     one <- function(part) {{
@@ -86,16 +88,18 @@ def test_an_area_in_one_cluster_has_no_degrees_of_freedom():
     assert list(results.estimates["reliability"]) == ["suppressed", "reliable"]
 
 
+@pytest.mark.slow
 def test_areas_that_are_the_clusters_are_not_taken_for_clustering():
     truth = expit(-1 + 0.4 * np.random.default_rng(1).standard_normal(50))
     survey = respondents(truth, 90)
     plain = results_of(survey, areas(50), [FH])
     declared = results_of(survey, areas(50), [FH, LOGISTIC], {"cluster": "area"}, compare={})
     assert_allclose(rows(declared, "FH")["estimate"], rows(plain, "FH")["estimate"])
-    assert declared.holdout is not None
+    assert declared.outcomes[0].holdout is not None
     assert noted(declared, "each area has one cluster")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [LOGISTIC, {"name": "M", "method": "mrp", "individual": ["sex"]}])
 def test_models_allow_for_clusters(model):
     def covered(seed, design):
@@ -111,6 +115,7 @@ def test_models_allow_for_clusters(model):
     assert covered(0, {}) < 0.7
 
 
+@pytest.mark.slow
 def test_a_near_census_is_estimated_as_the_finite_population():
     everyone = respondents(np.random.default_rng(0).uniform(0.2, 0.4, 400), 60)
     truth, survey = (
@@ -124,9 +129,10 @@ def test_a_near_census_is_estimated_as_the_finite_population():
     assert (found["count_upper"] <= yeses + 6 + 1e-4).all()
     assert rmse(found, truth) <= rmse(rows(results, "Direct"), truth)
     assert coverage(found, truth) >= 0.92
-    assert results.holdout.table["tied_with_best"].all()
+    assert results.outcomes[0].holdout.table["tied_with_best"].all()
 
 
+@pytest.mark.slow
 def test_a_population_that_the_design_does_not_confirm_is_trusted_only_if_it_could_be_true():
     survey = respondents(np.linspace(0.2, 0.4, 20), 50)
     possible, in_thousands = (
@@ -149,6 +155,7 @@ def test_a_pooled_variance_has_its_degrees_of_freedom():
     assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_weights_in_samples_of_two_do_not_bias_the_automatic_analysis():
     rng = np.random.default_rng(0)
     trait = rng.random(3000) < 0.6  # a fifth of the people, who are sampled six times as often
@@ -158,13 +165,14 @@ def test_weights_in_samples_of_two_do_not_bias_the_automatic_analysis():
     )
     named = results_of(survey, areas(1500, 6000), [LOGISTIC], {"weight": "w"})
     assert overall(named, "Logistic")["estimate"] > 0.25
-    assert named.published.problems
+    assert named.outcomes[0].published.problems
     own = results_of(
         survey, areas(1500, 6000), [{**LOGISTIC, "smooth_weights": True}], {"weight": "w"}
     )
     assert overall(own, "Logistic")["estimate"] == pytest.approx(0.2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_two_stage_uses_the_sample_sizes_it_is_given():
     rng, people = np.random.default_rng(0), np.geomspace(500, 200_000, 40).round()
     low = rng.binomial(40, expit(-0.6 + 0.5 * rng.standard_normal(40))).clip(2, 38)

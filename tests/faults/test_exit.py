@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 
 from benchmarks.people import Cell, people_in
 from sae_core import run
-from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.project.archive import as_project, read_project
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
 from sae_core.reading.source import SourceFile
 from tests.faults.support import DIRECT, FH, areas, margin_of, respondents, results_of
+from tests.support import latest, with_settings
 
 HIDING = {"reliability": {"suppress": True}}
 VALUES = ["estimate", "lower", "upper"]
@@ -49,7 +49,10 @@ def test_findings_count_unsampled_areas_that_are_suppressed():
     survey = respondents(np.tile([0.15, 0.3, 0.55], 8), 300)
     results = results_of(survey, areas(27), [FH], **HIDING)
     assert list(results.estimates["reliability"][-3:]) == ["suppressed"] * 3
-    assert "With no respondents: 3 areas" in findings(results, results.published)[-1]
+    assert (
+        "With no respondents: 3 areas"
+        in findings(latest(results), results.outcomes[0].published)[-1]
+    )
 
 
 CELLS = [
@@ -83,6 +86,7 @@ def tables_of(results):
     ]
 
 
+@pytest.mark.slow
 def test_every_interval_holds_its_estimate(results):
     found = pd.concat(tables_of(results)).dropna(subset=VALUES)
     assert ((found["lower"] <= found["estimate"]) & (found["estimate"] <= found["upper"])).all()
@@ -92,27 +96,27 @@ def test_a_models_parts_add_up_to_its_totals(results):
     def total(table):
         return table["estimate"] @ table["population"]
 
-    for fit in (each for each in results.fits if not each.design_based):
+    for fit in (each for each in results.outcomes[0].fits if not each.design_based):
         own = [table[table["model"] == fit.name] for table in tables_of(results)]
         domains, _, subtotals, regions, whole = own
-        expected = total(results.table(results.shown(fit)))
+        expected = total(results.outcomes[0].latest.table(results.outcomes[0].latest.shown(fit)))
         found = [total(domains), *(total(each) for _, each in regions.groupby("by"))]
-        found.append(whole["estimate"].item() * results.study.population.by_area.sum())
+        found.append(whole["estimate"].item() * results.outcomes[0].study.population.by_area.sum())
         if len(by_sex := subtotals[subtotals["subtotal"].isin(["Men", "Women"])]):
             found.append(total(by_sex))
         assert_allclose(found, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_project_without_respondents_has_the_same_numbers_and_checks(results):
     saved = read_project(SourceFile("p.sae", as_project(results, respondents=False)))
     pd.testing.assert_frame_equal(pd.concat(tables_of(saved)), pd.concat(tables_of(results)))
     pd.testing.assert_frame_equal(saved.checks, results.checks)
 
 
+@pytest.mark.slow
 def test_no_suppressed_value_is_in_any_published_file(results):
-    hiding = OutcomeResults(
-        results.analysis.revised(**HIDING), results.study, results.fitted, results.holdout
-    )
+    hiding = with_settings(results, **HIDING)
     before, after = (pd.concat(tables_of(each), ignore_index=True) for each in (results, hiding))
     hidden = before.loc[after["reliability"] == "suppressed", "estimate"].to_numpy()
     # A plain fraction such as 1/2 may also be some other row's own value.

@@ -17,7 +17,7 @@ from benchmarks.simulation import codes, grid_boundaries
 from sae_core import run
 from sae_core.estimation import contrasts
 from sae_core.evaluation.holdout import Holdout, judged
-from sae_core.models.checks.gate import AGAINST_DIRECT, NO_EVENTS, WEIGHTS_LEFT_OUT, gate_checks
+from sae_core.models.checks.gate import AGAINST_DIRECT, NO_EVENTS, gate_checks
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
@@ -32,20 +32,26 @@ from tests.faults.support import (
     results_of,
     rows,
 )
+from tests.support import latest
 
 RARE = respondents(np.full(121, 0.015), 45)
 
 
+@pytest.mark.slow
 def test_a_rare_outcome_is_not_published_from_the_arcsine_scale():
     results = results_of(RARE, areas(121), [FH, LOGISTIC], compare={"stack": True})
     assert overall(results, "FH")["estimate"] < 0.85 * RARE["y"].mean()
     assert set(rows(results, "FH")["reliability"]) == {"unreliable"}
-    assert (results.published.name, results.holdout.blend) == ("Logistic", {})
-    automatic = results_of(RARE, areas(121), [])
+    assert (results.outcomes[0].published.name, results.outcomes[0].holdout.blend) == (
+        "Logistic",
+        {},
+    )
+    (automatic,) = results_of(RARE, areas(121), []).outcomes
     assert "fay-herriot" not in [fit.method for fit in automatic.fits]
     assert automatic.published_estimates["estimate"].mean() == pytest.approx(RARE["y"].mean(), 0.08)
 
 
+@pytest.mark.slow
 def test_every_export_of_a_model_with_a_problem_says_so_first():
     shapes = {"tables": {"map": grid_boundaries(121)}, "boundaries": {"file": "map", "id": "area"}}
     files = output_files(results_of(RARE, areas(121), [FH], **shapes))
@@ -58,9 +64,10 @@ def test_every_export_of_a_model_with_a_problem_says_so_first():
     assert pd.read_csv(io.BytesIO(files["published.csv"]()))["note"].str.contains("problem").all()
 
 
+@pytest.mark.slow
 def test_a_model_that_is_clearly_worse_than_the_direct_estimates_has_a_problem():
     survey = respondents(np.tile([0.2, 0.5], 20), 300)
-    results = results_of(survey, areas(40), [DIRECT, LOGISTIC])
+    (results,) = results_of(survey, areas(40), [DIRECT, LOGISTIC]).outcomes
     direct, sound = results.fits
     table, draws = sound.areas.table, sound.areas.draws
     flat = replace(
@@ -69,7 +76,7 @@ def test_a_model_that_is_clearly_worse_than_the_direct_estimates_has_a_problem()
         draws=draws - draws.mean(axis=1, keepdims=True) + 0.35,
     )
     statuses = [
-        {check.title: check.status for check in gate_checks(results.study, fit)}
+        {check.id: check.status for check in gate_checks(results.study, fit)}
         for fit in (sound, replace(sound, areas=flat))
     ]
     assert [each[AGAINST_DIRECT] for each in statuses] == ["good", "problem"]
@@ -81,10 +88,11 @@ def test_a_model_that_is_clearly_worse_than_the_direct_estimates_has_a_problem()
     assert [bool(fit.problems) for fit in fits] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_model_of_underlying_rates_has_a_problem_where_areas_hold_a_handful_of_people():
     table = pd.DataFrame({"area": codes(30), "estimate": np.resize([0, 0.25, 0.5], 30), "n": 4})
     models = [LOGISTIC, {**LOGISTIC, "name": "Finite", "finite_population": True}]
-    results = results_of(table, areas(30, 5), models)
+    (results,) = results_of(table, areas(30, 5), models).outcomes
     assert results.fits[0].problems[0].title == "Small populations"
     assert results.published.name == "Finite"
 
@@ -96,6 +104,7 @@ def beside_a_huge_area(people, models):
     return results_of(survey, places, models, {"stratum": "area", "fpc": "size"}, benchmark={})
 
 
+@pytest.mark.slow
 def test_a_ratio_that_spreads_one_huge_areas_luck_over_precise_ones_has_a_problem():
     assert "As benchmarked" in beside_a_huge_area(100_000, [LOGISTIC]).problems[0]
 
@@ -106,13 +115,13 @@ def test_the_automatic_benchmark_leaves_exact_areas_alone():
 
 
 def test_a_survey_with_one_event_supports_no_model():
-    results = results_of(respondents([0.1, *[0] * 9], 10, None), areas(10), [])
+    (results,) = results_of(respondents([0.1, *[0] * 9], 10, None), areas(10), []).outcomes
     assert all(fit.problems for fit in results.fits if not fit.design_based)
     assert results.published.name == "Direct"
 
 
 def test_a_benchmark_repairs_a_bias_that_all_areas_share():
-    assert not results_of(RARE, areas(121), [FH], benchmark={}).published.problems
+    assert not results_of(RARE, areas(121), [FH], benchmark={}).outcomes[0].published.problems
 
 
 def published_table(y, weight):
@@ -123,6 +132,7 @@ def published_table(y, weight):
     return pd.DataFrame({"area": codes(len(y)), "estimate": estimate, "se": se, "n": n})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["proportion", "mean"])
 def test_variances_that_come_with_a_table_are_smoothed(kind):
     rng = np.random.default_rng(0)
@@ -137,9 +147,9 @@ def test_variances_that_come_with_a_table_are_smoothed(kind):
         results_of(table, areas(200), models, {"se": "se"}, outcome_type=kind)
         for models in ([FH], [])
     )
-    assert named.published.problems
+    assert named.outcomes[0].published.problems
     found = automatic.published_estimates
-    assert not automatic.published.design_based
+    assert not automatic.outcomes[0].published.design_based
     assert found["estimate"].mean() == pytest.approx(table["estimate"].mean(), rel=0.03)
     assert coverage(found, truth[:, 0]) >= 0.9
 
@@ -162,7 +172,7 @@ def test_a_narrow_interval_does_not_make_a_large_cv_reliable():
 def test_one_respondent_is_neither_clearly_higher_nor_the_highest():
     survey = respondents([1, 1, 0.25, *[0.2] * 8], [1, 1, *[120] * 9], None)
     results = results_of(survey, areas(11, [100, 100, *[12_000] * 9]), [DIRECT])
-    said = " ".join(findings(results, results.published))
+    said = " ".join(findings(latest(results), results.outcomes[0].published))
     assert "highest estimate is in a000002" in said
     assert "none is clearly higher" in said
 
@@ -188,17 +198,21 @@ def test_an_unweighted_model_has_a_problem_only_where_the_weights_matter(weights
     analysis = people_in(Cell("skewed", 100, 40, weights), np.random.default_rng(0)).analysis
     models = [{"name": str(w), "method": "mrp", "weighted": w} for w in (False, True)]
     checks = run(analysis.revised(models=models)).checks
-    assert list(checks.loc[checks["check"] == WEIGHTS_LEFT_OUT, "model"]) == ["False"] * flagged
+    assert list(checks.loc[checks["check"] == "Weights left out", "model"]) == ["False"] * flagged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("events", "flagged"), [(4, True), (5, False)])
 def test_a_handful_of_events_cannot_be_modelled(events, flagged):
     data = respondents(np.zeros(20), 30)
     data.loc[data.index[::31][:events], "y"] = 1
-    titles = [check.title for check in results_of(data, areas(20), [LOGISTIC]).fits[0].problems]
-    assert (NO_EVENTS in titles) == flagged
+    ids = [
+        check.id for check in results_of(data, areas(20), [LOGISTIC]).outcomes[0].fits[0].problems
+    ]
+    assert (NO_EVENTS in ids) == flagged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ratio", "difference"])
 def test_the_surveys_own_total_hardly_moves_an_area_where_nearly_all_answered(method):
     cell = Cell(size=100, fraction="near-census")

@@ -59,6 +59,7 @@ def without_digests(path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("since", [lambda path: None, without_digests, lambda path: path.unlink()])
 def test_our_own_folder_is_rewritten_and_loses_its_stale_map(plain, mapped, tmp_path, since):
     write_outputs(mapped, tmp_path)
@@ -92,6 +93,7 @@ def test_what_a_killed_run_left_is_cleared_and_nothing_else(plain, tmp_path):
     assert [path.name for path in tmp_path.glob(".*")] == [".writing-my-thesis"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_a_killed_run_leaves_nothing(plain, tmp_path, name):
@@ -124,6 +126,7 @@ def assert_keeps_the_secret(results, folder):
         assert SECRET.encode() not in everything_in(path.read_bytes()), path.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["other sheet", "same workbook", "zip", "points"])
 def test_without_respondents_means_in_any_file(tmp_path, form):
     survey, areas = people(AREAS).assign(name=SECRET), pd.DataFrame({"area": AREAS, "n": 500})
@@ -145,7 +148,7 @@ def test_without_respondents_means_in_any_file(tmp_path, form):
         kept = {name: archive.read(member) for name, member in members.items()}
     again = directly({**kept, "survey": survey}, **settings)
     assert rates(again) == in_order(*AREAS)
-    assert again.study.population.by_area.sum() == 2000
+    assert again.outcomes[0].study.population.by_area.sum() == 2000
 
 
 def test_notes_give_row_numbers_and_never_a_respondents_text(tmp_path):

@@ -19,6 +19,7 @@ from tests.faults.support import (
     results_of,
     rows,
 )
+from tests.support import latest
 
 AGES = {"18-44": 4000, "45-64": 3000, "65+": 3000}
 MULTILEVEL = {"name": "Multilevel", "method": "mrp", "individual": ["age"]}
@@ -29,6 +30,7 @@ def by_age():
     return survey.assign(age=np.resize(list(AGES), len(survey)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["not asked", "where", "margin"])
 def test_a_question_for_some_ages_is_counted_on_those_ages(how):
     survey, margin = by_age(), margin_of(20, "age", AGES)
@@ -89,11 +91,12 @@ def test_a_survey_target_weights_areas_by_their_people():
 
 
 def test_a_benchmark_does_not_excuse_a_model_that_is_wrong_in_one_huge_area():
-    results = one_huge_area([DIRECT, LOGISTIC], benchmark={})
+    (results,) = one_huge_area([DIRECT, LOGISTIC], benchmark={}).outcomes
     assert results.fit("Logistic").problems
     assert results.published.name == "Direct"
 
 
+@pytest.mark.slow
 def test_a_target_covers_just_the_areas_scaled_to_it():
     model = {**LOGISTIC, "covariates": ["x"]}
     from_survey = one_huge_area([model], np.nan, benchmark={})
@@ -103,18 +106,22 @@ def test_a_target_covers_just_the_areas_scaled_to_it():
     assert noted(typed, "Not benchmarked, as over 5%")
 
 
+@pytest.mark.slow
 def test_a_total_that_leaves_areas_out_says_how_many_people_it_covers():
     results = one_huge_area([{**LOGISTIC, "covariates": ["x"]}], np.nan)
     assert list(overall(results, "Logistic")[["areas", "population_share"]]) == [20, 0.5]
     assert (
-        "20 areas with estimates (50.0% of the people)" in findings(results, results.published)[0]
+        "20 areas with estimates (50.0% of the people)"
+        in findings(latest(results), results.outcomes[0].published)[0]
     )
 
 
 def test_a_plain_average_is_never_called_overall():
     results = results_of(respondents([0.2, 0.3, 0.4], 200), areas(3, np.nan), [DIRECT])
     assert results.overall["estimate"].isna().all()
-    assert findings(results, results.published)[0].startswith("Y: For the plain average of")
+    assert findings(latest(results), results.outcomes[0].published)[0].startswith(
+        "Y: For the plain average of"
+    )
 
 
 def test_a_sampled_zero_is_no_target():

@@ -25,6 +25,7 @@ def test_the_simulated_weights_are_those_of_the_design():
     assert (direct["unweighted"] - simulated.truth).mean() > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [

@@ -49,6 +49,7 @@ def test_the_marginal_likelihood_and_mean_are_those_of_the_dense_normal(name):
     assert np.ptp(gaps) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 @pytest.mark.parametrize("effect", EFFECTS)
 def test_any_effect_goes_with_any_likelihood(effect, likelihood):
@@ -58,6 +59,7 @@ def test_any_effect_goes_with_any_likelihood(effect, likelihood):
     assert np.corrcoef(shared, np.sin(np.arange(48) % 12 / 1.5))[0, 1] > 0.8
 
 
+@pytest.mark.slow
 def test_the_sampler_and_the_laplace_engine_agree_on_counts():
     model = model_of("binomial", "independent")
     chains = choice.posterior(model, Run(6000, np.random.default_rng(1)))

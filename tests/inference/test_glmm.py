@@ -68,6 +68,7 @@ def test_gradient_is_that_of_the_likelihood(nested):
     assert_allclose(model.at(values[:2], values[2:]).gradient, numeric, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_nested_factors_match_lme4():
     data = simulated(nested=True)
     expected = run_r(

@@ -85,6 +85,7 @@ def test_chains_find_the_exact_normal_posterior():
     assert_allclose(eta.var(axis=1), variance, rtol=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("effect", "own"),
     [

@@ -45,6 +45,7 @@ def test_pql_matches_nsae():
     assert coefficients(results)["estimate"]["area_variance"] == pytest.approx(variance, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_mixture_with_one_tract_a_zip_code_is_the_plain_model():
     """The two use different engines: the Laplace approximation, and Markov chains."""
     plain = area_survey(np.random.default_rng(3), size=15, intercept=-1.8, sd=0.5).analysis
@@ -60,6 +61,7 @@ def simulated():
     return zip_survey(np.random.default_rng(1), 300, 12_000)
 
 
+@pytest.mark.slow
 def test_the_mixture_keeps_everyone_and_recovers_the_slope(simulated):
     fit = quick_fit(study_of(simulated.analysis), PLACED)
     slope = fit.parameters.set_index("parameter").loc["x0"]
@@ -67,6 +69,7 @@ def test_the_mixture_keeps_everyone_and_recovers_the_slope(simulated):
     assert fit.estimates["n"].sum() == pytest.approx(12_000)
 
 
+@pytest.mark.slow
 def test_differences_between_kinds_of_people_are_not_taken_for_differences_between_tracts(
     simulated,
 ):
@@ -135,7 +138,7 @@ def test_awkward_zip_codes_and_tracts():
             "x": [1, 2, 4, 3, None],
         }
     )
-    results = run(
+    (results,) = run(
         analysis_of(
             {"s": survey, "l": pd.DataFrame(links, columns=["zip", "tract", "share"]), "a": areas},
             survey={"file": "s", "area": "zip", "outcome": "y"},
@@ -143,7 +146,7 @@ def test_awkward_zip_codes_and_tracts():
             crosswalk={"file": "l", "source": "zip", "target": "tract", "share": "share"},
             models=[{"method": "area-logistic", "covariates": ["x"]}],
         )
-    )
+    ).outcomes
     assert results.study.sample.direct["n"].to_dict() == {
         "02134": 90,
         "02135": 30,

@@ -17,6 +17,7 @@ SURVEYS = {
     "people": lambda rng: people_survey(rng, 150, 6000, unsampled=0.35),
     "zip codes": lambda rng: zip_survey(rng, 300, 15_000),
 }
+pytestmark = pytest.mark.slow
 
 
 @cache

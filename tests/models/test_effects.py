@@ -61,6 +61,7 @@ def people_in_r(analysis):
     return table_of(analysis, "survey").merge(table_of(analysis, "areas"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["reml", "ml"])
 def test_fay_herriot_state_effects_match_metafor(states, how):
     study = study_of(states)
@@ -81,6 +82,7 @@ def test_fay_herriot_state_effects_match_metafor(states, how):
     assert how == "reml" or fit.measures["loglik"] == pytest.approx(expected[6], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_state_effects_of_counts_match_lme4(states):
     expected = run_r(
         """areas <- aggregate(cbind(y, n = 1) ~ area + state + x0, d, sum)
@@ -100,6 +102,7 @@ def test_state_effects_of_counts_match_lme4(states):
         assert_allclose(found[expected.index], expected, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("within", [None, "state"])
 def test_mrp_of_a_mean_matches_lme4(states, within):
     analysis = of_means(states)
@@ -153,6 +156,7 @@ def test_spatial_mrp_matches_jags():
     assert_allclose(found, expected.loc[["phi", "variance", "male"], "mean"], rtol=0.12)
 
 
+@pytest.mark.slow
 def test_domains_with_an_area_effect_match_jags():
     require_jags()
     analysis = people_survey(np.random.default_rng(4), 16, 700, sd=0.5, unsampled=0).analysis
@@ -186,6 +190,7 @@ def test_totals_and_subtotals_of_domains_cover_only_with_an_area_effect():
     assert coverage["False", "area totals"] < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -211,6 +216,7 @@ def test_all_the_effects_combine(model):
     assert len(fit.estimates) == 72
 
 
+@pytest.mark.slow
 def test_sar_with_a_state_effect_finds_both():
     simulated = area_survey(np.random.default_rng(1), 144, sd=0.5, spatial=True)
     study, model = study_of(simulated.analysis), {"method": "fay-herriot", "fit": "reml"}
@@ -232,6 +238,7 @@ def test_groups_reach_through_a_crosswalk_in_mrp():
     assert women["n"].max() < whole.estimates["n"].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [{}, {"rescale": "consensus", "fit": "pql", "runs": 10}], ids=str)
 def test_groups_reach_from_zip_codes_to_tracts(how):
     simulated = zip_survey(np.random.default_rng(1), 60, 5000)
@@ -246,6 +253,7 @@ def test_groups_reach_from_zip_codes_to_tracts(how):
     assert results.comparison["rank"].item() == 1
 
 
+@pytest.mark.slow
 def test_a_table_by_groups_reaches_through_a_crosswalk():
     plain = grouped(people_survey(np.random.default_rng(1), 30, survey_areas=10).analysis, "sex")
     table = study_of(plain).sample.observed[["area", "sex", "estimate", "n"]].astype({"sex": str})

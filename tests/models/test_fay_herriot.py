@@ -100,6 +100,7 @@ def test_bayesian_milk_matches_jags():
     assert_posterior_matches(milk(), "hb_fh_milk", "", bounded=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "prefix"),
     [("arcsine", "arcsine_"), ("identity", "probability_"), ("logit", "logit_")],
@@ -116,6 +117,7 @@ def table(seed=1, size=40):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["reml", "ml"])
 def test_matches_metafor(method):
     expected = run_r(
@@ -163,6 +165,7 @@ def test_the_bias_correction_holds_near_a_rate_of_one():
     assert results.estimates["estimate"][:10].min() > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", ["bayes", "reml"])
 @pytest.mark.parametrize("scale", ["arcsine", "identity", "logit"])
 @pytest.mark.parametrize("source", ["given", "design-effect", "synthetic", "modelled"])

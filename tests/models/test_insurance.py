@@ -66,6 +66,7 @@ def test_three_part_matches_jags():
     )
 
 
+@pytest.mark.slow
 def test_three_part_recovers_its_parameters():
     table, truth = areas(1500, 2)
     results = run(
@@ -92,6 +93,7 @@ def test_three_part_recovers_its_parameters():
     assert results.comparison["max_rhat"].item() < 1.05
 
 
+@pytest.mark.slow
 def test_the_published_two_stage_model_matches_jags():
     require_jags()
     rng = np.random.default_rng(3)
@@ -143,6 +145,7 @@ def insured():
     return run(simulated.analysis.revised(models=[model], subtotals=[women])), table
 
 
+@pytest.mark.slow
 def test_every_domain_is_estimated_and_the_truth_covered(insured):
     results, table = insured
     found = results.estimates
@@ -151,7 +154,7 @@ def test_every_domain_is_estimated_and_the_truth_covered(insured):
     assert_allclose(found.groupby(["area", "sex", "age"])["share"].sum(), 1, atol=1e-5)
     assert table["true_insured"].between(found["lower"], found["upper"]).mean() > 0.92
     assert table["true_share"].between(found["share_lower"], found["share_upper"]).mean() > 0.92
-    titles = {check.title for check in results.fits[0].checks}
+    titles = {check.title for check in results.outcomes[0].fits[0].checks}
     assert {
         "Independence of the two stages",
         "Predictive p-values of the shares",
@@ -174,6 +177,7 @@ def test_counts_add_up_draw_by_draw(insured):
     )
 
 
+@pytest.mark.slow
 def test_the_normal_model_warns_of_many_ones():
     analysis = insurance_survey(np.random.default_rng(1), 12)[0].analysis
     fit = quick_fit(study_of(analysis), {"method": "two-stage", "rate_model": "normal"})
@@ -182,6 +186,7 @@ def test_the_normal_model_warns_of_many_ones():
     )
 
 
+@pytest.mark.slow
 def test_domains_and_shares_come_from_respondents_too():
     analysis = people_survey(np.random.default_rng(1), 20, unsampled=0.2).analysis
     survey = analysis.survey.model_copy(update={"groups": ("sex", "age"), "band": "age"})
@@ -194,6 +199,7 @@ def test_domains_and_shares_come_from_respondents_too():
     assert_allclose(fit.areas.population, 4000, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_administrative_counts_enter_as_guarded_logits():
     assert_allclose(
         guarded_logit(np.array([0, 30, 120.0]), np.full(3, 100)), np.log([1 / 101, 31 / 71, 119.5])

@@ -13,6 +13,7 @@ from tests.support import coefficients, reference, refused, run_r, shared
 MODEL = {"method": "mrp", "individual": ["age", "sex"], "covariates": ["x0"]}
 
 
+@pytest.mark.slow
 def test_california_matches_lme4_and_tracks_places():
     analysis = load_analysis(shared("cases/california-dental.toml"))
     results = run(
@@ -45,6 +46,7 @@ def simulated():
     return people_survey(np.random.default_rng(1), states=6)
 
 
+@pytest.mark.slow
 def test_estimates_are_lme4_predictions_averaged_over_the_population(simulated):
     study = study_of(simulated.analysis)
     rows = study.sample.survey.respondents.join(study.sample.survey.variables).join(

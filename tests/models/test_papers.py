@@ -45,6 +45,7 @@ def stages():
     )
 
 
+@pytest.mark.slow
 def test_two_stage_takes_each_stages_own_predictors_and_common_ones(stages):
     roles = {"shares_only": ["a", "c"], "rates_only": ["b"], "common": ["b", "c"]}
     fit = quick_fit(stages, {"method": "two-stage", "covariates": ["a", "b", "c"], **roles})
@@ -63,6 +64,7 @@ def test_a_predictor_cannot_be_in_neither_stage(stages):
     refused(lambda: quick_fit(stages, {**model, "common": ["b"]}), "not in 'covariates'")
 
 
+@pytest.mark.slow
 def test_two_stage_takes_state_effects_in_both_stages():
     analysis = insurance_survey(np.random.default_rng(1), 12)[0].analysis
     study = study_of(analysis)
@@ -72,6 +74,7 @@ def test_two_stage_takes_state_effects_in_both_stages():
     assert expected <= set(fit.parameters["parameter"])
 
 
+@pytest.mark.slow
 def test_children_and_adults_each_get_one_zeta_for_both_ends():
     rng, ages = np.random.default_rng(1), ["0-17", "18-39", "40-64"]
     table = pd.DataFrame({"area": codes(500).repeat(3), "age": ages * 500})
@@ -126,7 +129,7 @@ def test_the_glm_table_and_aic_are_rs(areas):
 
 
 def test_figure_2_has_arcsine_intervals_and_the_unsampled_areas(areas):
-    results = run(areas.revised(models=[{"method": "fay-herriot"}]))
+    (results,) = run(areas.revised(models=[{"method": "fay-herriot"}])).outcomes
     points, direct = (
         check_of(results.fits[0], "Precision gained").plots[0].data,
         results.study.sample.direct,
@@ -139,16 +142,17 @@ def test_figure_2_has_arcsine_intervals_and_the_unsampled_areas(areas):
     assert unsampled["x"].max() < drawn["x"].min()
 
 
+@pytest.mark.slow
 def test_the_multilevel_papers_tables_and_figure():
     analysis = people_survey(np.random.default_rng(1), 20, 1500).analysis
     plain = {"name": "Model 3", "method": "mrp", "individual": ["age"]}
     resampled = {**plain, "name": "Model 1", "intervals": "resample", "replicates": 100}
     results = run(analysis.revised(models=[plain, resampled]))
-    first, second = (fit.estimates for fit in results.fits)
+    first, second = (fit.estimates for fit in results.outcomes[0].fits)
     assert_allclose(first["estimate"], second["estimate"])
     assert (second["se"] < first["se"])[~first["sampled"]].all()
-    assert check_of(results.fits[1], "Bootstrap of respondents").status == "caution"
-    pairs = first["estimate"][first["sampled"]], results.study.sample.direct["estimate"]
+    assert check_of(results.outcomes[0].fits[1], "Bootstrap of respondents").status == "caution"
+    pairs = first["estimate"][first["sampled"]], results.outcomes[0].study.sample.direct["estimate"]
     expected = [stats.pearsonr(*pairs).pvalue, stats.spearmanr(*pairs).pvalue]
     assert_allclose(results.validation.loc[0, ["pearson_p", "spearman_p"]].astype(float), expected)
     report = as_report(results).decode()

@@ -37,6 +37,7 @@ def error(results, truth):
     return np.sqrt(((results.estimates["estimate"] - truth) ** 2).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sparse", "dense"])
 def test_the_scales_give_the_posterior_that_weighting_the_prior_gives(kind):
     rng, information = np.random.default_rng(0), np.array([[90.0, 60, 0], [60, 90, 9], [0, 9, 30]])
@@ -91,6 +92,7 @@ def test_more_covariates_than_areas_even_repeated_ones_are_fitted():
     assert any("x_flat" in note for note in results.notes)
 
 
+@pytest.mark.slow
 def test_noise_is_shrunk_and_what_is_kept_is_not():
     table, _ = counties()
     plain = coefficients(fitted(table, select="none"))["estimate"]
@@ -101,6 +103,7 @@ def test_noise_is_shrunk_and_what_is_kept_is_not():
     assert abs(shrunk[noise[1]]) < 0.8 * abs(plain[noise[1]])
 
 
+@pytest.mark.slow
 def test_curvature_pays_where_there_is_some_and_costs_little_where_there_is_none():
     for shape, most in ((lambda x: 0.3 * x[:, 0] * x[:, 1], 0.8), (lambda x: 0.3 * x[:, 0], 1.05)):
         table, truth = counties(200, 3, 25, shape)
@@ -114,7 +117,7 @@ def test_prepared_covariates_leave_no_area_out_and_do_not_run_away():
     table.loc[57:, "x1"] = [0.0, -40.0, table["x1"][:57].min()]
     table.loc[57:, "x0"] = 0.0
     assert fitted(table).estimates["estimate"].isna().sum() == 2
-    results = fitted(table, prepare_covariates=True, variance_by_size=True)
+    (results,) = fitted(table, prepare_covariates=True, variance_by_size=True).outcomes
     rows = results.estimates
     assert rows["estimate"].notna().all()
     assert any("x0 (2 areas)" in note and "filled" in note for note in results.notes)
@@ -123,6 +126,7 @@ def test_prepared_covariates_leave_no_area_out_and_do_not_run_away():
     assert results.published.sources["extrapolated"][58]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_the_covariates_units_do_not_matter(scale):
     table, _ = counties(40, 4)
@@ -133,6 +137,7 @@ def test_the_covariates_units_do_not_matter(scale):
     assert ((first["estimate"] - second["estimate"]).abs() < 0.2 * first["se"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulated", "model"),
     [
@@ -150,7 +155,9 @@ def test_every_method_shrinks_one_strong_covariate_only_a_little(simulated, mode
         {**model, "covariates": [covariate], "select": each, "name": each}
         for each in ("none", "shrink")
     ]
-    plain, shrunk = (fit.areas.table for fit in run(analysis.revised(models=models)).fits)
+    plain, shrunk = (
+        fit.areas.table for fit in run(analysis.revised(models=models)).outcomes[0].fits
+    )
     assert ((plain["estimate"] - shrunk["estimate"]).abs() / plain["se"]).median() < 0.5
 
 

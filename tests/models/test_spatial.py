@@ -28,6 +28,7 @@ def study():
     )
 
 
+@pytest.mark.slow
 def test_logistic_bym2_matches_jags(study):
     require_jags()
     values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbours.toarray()))
@@ -89,6 +90,7 @@ def test_islands_and_separate_pieces_are_scaled_on_their_own():
     assert precision.toarray()[8, 8] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

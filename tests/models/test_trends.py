@@ -46,6 +46,7 @@ def rao_yu(name, fit="reml"):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rao_yu", "rao_yu_correlated", "rao_yu_gaps"])
 def test_rao_yu_matches_sae2(name):
     results = rao_yu(name)
@@ -62,6 +63,7 @@ def test_rao_yu_matches_sae2(name):
     assert_allclose(ours.iloc[[0, -5, -4]][["estimate", "se"]], expected[:3], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_rao_yu_by_ml_matches_metafor():
     script = """
     d <- d[!is.na(d$y), ]
@@ -75,6 +77,7 @@ def test_rao_yu_by_ml_matches_metafor():
     assert_allclose([*ours, results.comparison["loglik"][0]], theirs, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [("spacetime_arcsine", "fay-herriot"), ("spacetime_binomial", "area-logistic")],
@@ -92,6 +95,7 @@ def test_the_space_time_models_match_jags(name, method):
     assert_allclose(changes["probability_increase"], changes["prob_increase"], atol=0.04)
 
 
+@pytest.mark.slow
 def test_on_real_counties_a_trend_beats_one_year_and_covers():
     shared("data/years")
     rows = pd.DataFrame(years.one_survey(("GA", "uninsured", "automatic", 0))).iloc[0]
@@ -113,6 +117,7 @@ def over_surveys(panels, **settings):
     return tuple(map(pd.concat, zip(*found, strict=True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -156,6 +161,7 @@ def test_a_break_is_not_smeared_and_has_no_change_across_it():
     }
 
 
+@pytest.mark.slow
 def test_regions_have_their_own_trends():
     rows = panel_table(np.random.default_rng(4), 60, 5, 30)
     rows["truth"] += 0.04 * (rows["year"] - 2015) * (rows["region"] == "r000001")
@@ -167,6 +173,7 @@ def test_regions_have_their_own_trends():
     assert gap["Logistic"] < 0.6 * gap["Within"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [
@@ -195,6 +202,7 @@ def overlapping(seed):
     return rows.assign(**means, n=100).dropna()
 
 
+@pytest.mark.slow
 def test_overlapping_periods_are_modelled_as_correlated():
     rows, model = overlapping(6), {"method": "fay-herriot", "covariates": ["x"]}
     naive = run(table_analysis(rows, models=[model]))
@@ -210,21 +218,26 @@ def test_overlapping_periods_are_modelled_as_correlated():
     refused(lambda: run(table_analysis(rows, models=[LOGISTIC], trends={"span": 5})), "correlated")
 
 
+@pytest.mark.slow
 def test_the_automatic_analysis_of_overlapping_periods_beats_the_survey():
     rows = overlapping(7)
     named = rows.assign(year=(rows["year"] - 4).astype(str) + "-" + rows["year"].astype(str))
     results = run(table_analysis(named, boundaries=None))
     error, _ = errors(results, rows)
-    assert (results.published.name, results.study.frame.timeline.span) == ("Fay-Herriot trend", 5)
+    assert (results.outcomes[0].published.name, results.outcomes[0].study.frame.timeline.span) == (
+        "Fay-Herriot trend",
+        5,
+    )
     assert not results.problems
     assert (error**2).mean() < 0.8 * ((rows["estimate"] - rows["truth"]) ** 2).mean()
 
 
+@pytest.mark.slow
 def test_the_hold_out_finds_out_when_areas_have_no_trends():
     rows = panel_table(np.random.default_rng(8), 40, 4, 300)
     rng = np.random.default_rng(0)
     rows["estimate"] = rng.binomial(300, rng.uniform(0.1, 0.5, len(rows))) / 300
-    results = run(table_analysis(rows, boundaries=None))
+    (results,) = run(table_analysis(rows, boundaries=None)).outcomes
     ranking = results.comparison.set_index("model")
     for column in ("holdout_error", "latest_error", "change_error"):
         assert ranking[column].idxmax() == "Years pooled"
@@ -233,6 +246,7 @@ def test_the_hold_out_finds_out_when_areas_have_no_trends():
     assert set(pooled["reliability"]) == {"unreliable"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("model", [REML, LOGISTIC], ids=lambda model: model["name"])
 def test_one_or_two_periods_are_enough(count, model):

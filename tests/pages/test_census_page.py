@@ -15,6 +15,7 @@ def form(census, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_tables_are_fetched_only_on_a_click_and_that_can_be_undone(form, census):
     assert census.queries == []
     analysis = form.click("Get it for me").workspace.analysis
@@ -23,6 +24,7 @@ def test_tables_are_fetched_only_on_a_click_and_that_can_be_undone(form, census)
     assert form.undo().workspace.analysis.margins == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "faults", "words"),
     [

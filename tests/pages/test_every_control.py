@@ -22,6 +22,7 @@ NAMES = {
     "The data are simulated": {"simulated"},
 }
 """The settings that each control names. No other changes any without a button."""
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

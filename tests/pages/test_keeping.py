@@ -32,6 +32,7 @@ def kept(tmp_path, monkeypatch):
     return dashboard
 
 
+@pytest.mark.slow
 def test_deleting_asks_first_and_the_records_stay_deleted(kept):
     kept.go("start").click("Delete").click("No, keep it")
     assert len(autosave.recent()) == 1
@@ -42,6 +43,7 @@ def test_deleting_asks_first_and_the_records_stay_deleted(kept):
     assert [each.title for each in autosave.recent()] == ["Later"]
 
 
+@pytest.mark.slow
 def test_two_tabs_keep_a_copy_each_and_see_the_others_deleting(kept):
     other = Dashboard().click("Open")
     assert KEPT in status(other) and len(autosave.recent()) == 1
@@ -52,6 +54,7 @@ def test_two_tabs_keep_a_copy_each_and_see_the_others_deleting(kept):
     assert "Not kept" in rename(other, "Third") and autosave.recent() == []
 
 
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_written_is_said(kept, monkeypatch):
     def refuse(*_, **__):
         raise PermissionError(13, "Permission denied")

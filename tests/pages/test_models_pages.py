@@ -35,6 +35,7 @@ def published(dashboard):
     return dashboard.draft.latest_results().published.name
 
 
+@pytest.mark.slow
 def test_picked_covariates_and_logarithms_are_the_models_and_gain_no_others(ohio, tmp_path):
     ohio.go("covariates")
     assert "Population size" in reading(ohio.find("multiselect", COVARIATES))
@@ -57,6 +58,7 @@ def test_picked_covariates_and_logarithms_are_the_models_and_gain_no_others(ohio
     assert again.analysis.models == ohio.draft.current.models
 
 
+@pytest.mark.slow
 def test_the_covariates_listed_are_those_that_the_recommended_models_took(example):
     dashboard = Dashboard(example("radon")).go("models").click("Fit and rank these")
     assert dashboard.draft.current.models[-1].covariates == ("soil_uranium_ppm",)
@@ -64,6 +66,7 @@ def test_the_covariates_listed_are_those_that_the_recommended_models_took(exampl
     assert listed == ["soil_uranium_ppm", "Population size"]
 
 
+@pytest.mark.slow
 def test_a_cause_of_the_outcome_is_used_and_an_estimate_of_it_is_left_out_openly(ohio):
     rng = np.random.default_rng(0)
     causes = ["tobacco_outlets", "cigarette_tax", "smoke_free_laws", "tobacco_sales_per_capita"]
@@ -73,6 +76,7 @@ def test_a_cause_of_the_outcome_is_used_and_an_estimate_of_it_is_left_out_openly
     assert "'adult_smoking'" in ohio.said("info")
 
 
+@pytest.mark.slow
 def test_a_model_that_has_lost_its_table_stops_no_other(ohio):
     add_covariates(ohio, parks=np.random.default_rng(0).random(88))
     ohio.go("models").click("Fit and rank these").go("models").click("Copy", -1).click(
@@ -85,6 +89,7 @@ def test_a_model_that_has_lost_its_table_stops_no_other(ohio):
     assert len(ohio.undo().draft.fitted()) == 3
 
 
+@pytest.mark.slow
 def test_the_published_model_stays_when_it_is_renamed_or_a_better_one_is_added(example):
     analysis = example("radon").analysis
     plain = {"name": "Plain", "method": "fay-herriot"}
@@ -101,6 +106,7 @@ def test_the_published_model_stays_when_it_is_renamed_or_a_better_one_is_added(e
     assert published(dashboard.click("Undo")) == "Ours"
 
 
+@pytest.mark.slow
 def test_a_published_blend_outlives_the_renaming_of_its_models(example):
     models = [{"name": "A", "method": "fay-herriot"}, {"name": "B", "method": "area-logistic"}]
     models[0]["covariates"], models[1]["covariates"] = ["soil_uranium_ppm"], ["median_income"]
@@ -111,6 +117,7 @@ def test_a_published_blend_outlives_the_renaming_of_its_models(example):
     assert draft.results().published_estimates.equals(results.published_estimates)
 
 
+@pytest.mark.slow
 def test_after_a_cancelled_refit_the_last_results_stay_and_are_marked(example, monkeypatch):
     dashboard = Dashboard(example("radon"))
     before, compute = dashboard.go("report").download("Published estimates"), Draft.compute
@@ -139,6 +146,7 @@ def test_after_a_cancelled_refit_the_last_results_stay_and_are_marked(example, m
     assert dashboard.draft.to_save().analysis is dashboard.workspace.analysis
 
 
+@pytest.mark.slow
 def test_an_edit_made_while_the_models_are_chosen_is_not_overwritten(ohio):
     draft = ohio.draft
     draft.compute(Progress(lambda *_: draft.revise(title="Mine")))
@@ -159,6 +167,7 @@ def test_a_benchmark_that_is_switched_off_leaves_no_trace(benchmarking, example)
     assert benchmarking.workspace.analysis == example("radon").analysis
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("figure", "error", "kind", "words"),
     [

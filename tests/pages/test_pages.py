@@ -21,11 +21,13 @@ from tests.faults.files import people
 from tests.pages.dashboard import Dashboard
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", list(STEPS)[2:])
 def test_with_no_data_each_page_says_what_to_do(step):
     assert "none is loaded yet" in Dashboard().go(step).said("info")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_page_and_tab_works_for_every_example(example, name):
     dashboard = Dashboard(example(name))
@@ -36,6 +38,7 @@ def test_every_page_and_tab_works_for_every_example(example, name):
         assert ("Simulated data" in dashboard.said("markdown")) == EXAMPLES[name].simulated
 
 
+@pytest.mark.slow
 def test_changing_a_map_never_refits(example):
     dashboard = Dashboard(example("dental")).go("maps")
     fits = dashboard.workspace.draft.fitted()
@@ -63,6 +66,7 @@ def test_a_bad_file_is_explained_and_what_was_loaded_stays(example):
     assert len(dashboard.workspace.draft.fitted()) == 2
 
 
+@pytest.mark.slow
 def test_replacing_the_data_marks_the_fits_out_of_date(example):
     dashboard, homes = (
         Dashboard(example("radon")).go("data"),
@@ -75,6 +79,7 @@ def test_replacing_the_data_marks_the_fits_out_of_date(example):
     assert dashboard.click("Fit now").workspace.draft.results().estimates["n"].sum() == 2 * 1499
 
 
+@pytest.mark.slow
 def test_applying_a_form_untouched_changes_no_number(example):
     dashboard = Dashboard(example("smoking")).go("data")
     before = dashboard.workspace.analysis.model_dump()
@@ -93,6 +98,7 @@ def test_a_failing_model_shows_its_cause_and_the_rest_are_kept(example):
     assert dashboard.go("maps").find("selectbox", "Model").value == "Direct"
 
 
+@pytest.mark.slow
 def test_no_published_models_problem_is_folded_away():
     survey = people(list("ABCDEFGH"), never=0, always=1, nor_this=0)
     analysis = analysis_of(
@@ -156,12 +162,14 @@ def test_work_is_kept_only_where_nothing_lies_between(monkeypatch, headers, is_o
     assert not keeping.is_own_computer()
 
 
+@pytest.mark.slow
 def test_dropped_files_that_are_no_survey_say_what_is_missing():
     dashboard = Dashboard().upload("counties.csv", b"fips,population\n48001,5\n48003,7\n")
     assert "does not seem to hold respondents" in dashboard.said("error")
     assert "empty" in dashboard.upload("empty.csv", b"").said("error")
 
 
+@pytest.mark.slow
 def test_benchmarking_and_suppression_reach_the_results(example):
     dashboard = Dashboard(example("radon")).go("compare").tab("Benchmark")
     dashboard.set("selectbox", "To match", True).set("number_input", "Figure (%)", 35.0).click(
@@ -172,6 +180,7 @@ def test_benchmarking_and_suppression_reach_the_results(example):
     assert (dashboard.workspace.draft.results().estimates["reliability"] == "suppressed").any()
 
 
+@pytest.mark.slow
 def test_ten_users_each_keep_their_own_data():
     users = [Dashboard().go("data") for _ in range(10)]
     for number, user in enumerate(users):
@@ -182,6 +191,7 @@ def test_ten_users_each_keep_their_own_data():
         assert user.workspace.analysis.survey.file == f"survey{number}.csv"
 
 
+@pytest.mark.slow
 def test_memory_stays_bounded(example, monkeypatch):
     monkeypatch.setattr(workspaces, "_workspaces", {})
     first = Dashboard(example("radon"))
@@ -225,6 +235,7 @@ def test_a_large_upload_never_reaches_the_disk(monkeypatch):
         assert pool.submit(asyncio.run, size()).result() == 2**22
 
 
+@pytest.mark.slow
 def test_the_uninsured_of_the_example_are_not_called_insured():
     dashboard = Dashboard().click("Open insurance example").go("maps")
     dashboard.set("button_group", "The story", "Explore")
@@ -234,6 +245,7 @@ def test_the_uninsured_of_the_example_are_not_called_insured():
     assert b"with health insurance" not in file.content
 
 
+@pytest.mark.slow
 def test_pictures_and_gis_files_are_of_the_year_on_screen(example):
     dashboard = Dashboard(example("profile")).go("report").set("select_slider", "Year", 2020)
     picture, layer = dashboard.download("Map as SVG"), dashboard.download("GeoJSON")

@@ -9,6 +9,7 @@ from tests.pages.files import OHIO, as_csv, misspelled_workbook, ohio_survey
 STATE = "Which state are these counties in?"
 
 
+@pytest.mark.slow
 def test_misspelled_counties_are_named_and_corrected_and_stay_in_the_list():
     dashboard = Dashboard().upload("ohio.xlsx", misspelled_workbook())
     assert "13 rows are left out" in dashboard.said("warning")
@@ -39,6 +40,7 @@ def test_counties_of_another_state_are_not_offered_as_misspellings():
     assert not [key for key in dashboard.controls() if "Somerset" in key[1]]
 
 
+@pytest.mark.slow
 def test_the_sheet_is_named_and_can_be_changed():
     dashboard = Dashboard().upload("ohio.xlsx", misspelled_workbook())
     assert "only 2022 is used" in dashboard.said("caption")
@@ -48,6 +50,7 @@ def test_the_sheet_is_named_and_can_be_changed():
     assert dashboard.workspace.analysis.title == "Smokes, Ohio counties, 2021"
 
 
+@pytest.mark.slow
 def test_two_files_of_one_name_are_both_listed_and_one_file_twice_is_listed_once():
     first, second = as_csv(ohio_survey()), as_csv(ohio_survey(seed=1))
     dashboard = Dashboard().upload("s.csv", first).upload("s.csv", second)
@@ -58,6 +61,7 @@ def test_two_files_of_one_name_are_both_listed_and_one_file_twice_is_listed_once
     assert len(dashboard.click("Undo").workspace.dropped) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "written", [lambda names: names, lambda names: OHIO.index.str[2:].astype(int)]
 )

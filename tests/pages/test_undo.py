@@ -1,8 +1,11 @@
 """Undo takes back one change, and nothing else."""
 
+import pytest
+
 from tests.pages.dashboard import Dashboard, reading
 
 
+@pytest.mark.slow
 def test_each_change_is_undone_in_turn_with_its_fits(example):
     dashboard, states = Dashboard(example("insurance")), []
     steps = [

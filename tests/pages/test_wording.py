@@ -3,6 +3,8 @@
 import ast
 import re
 
+import pytest
+
 from pages.ui.wording import _PHRASES, on_screen
 from sae_core.analysis.settings import Analysis
 from sae_core.section import Section
@@ -25,6 +27,7 @@ def messages():
                 yield path.relative_to(ROOT / "sae_core").as_posix(), node.value
 
 
+@pytest.mark.slow
 def test_every_key_in_a_message_has_words():
     def sections(kind):
         return [kind, *(each for child in kind.__subclasses__() for each in sections(child))]
@@ -40,6 +43,7 @@ def test_every_key_in_a_message_has_words():
     assert not left, "\n".join(map(str, left))
 
 
+@pytest.mark.slow
 def test_every_phrase_is_still_in_a_message():
     texts = [text for _, text in messages()]
     assert [phrase for phrase in _PHRASES if not any(phrase in text for text in texts)] == []

@@ -35,7 +35,7 @@ def rising(slopes):
     area = pd.factorize(rows["area"])[0]
     rate = expit(rng.normal(-0.5, 0.4, len(slopes))[area] + (rows["year"] - 2015) * slopes[area])
     rows["estimate"] = rng.binomial(400, rate) / 400
-    return run(table_analysis(rows, models=MODELS, compare={}))
+    return run(table_analysis(rows, models=MODELS, compare={})).outcomes[0]
 
 
 @pytest.fixture(scope="module")
@@ -48,26 +48,30 @@ def unlike():
     return rising(np.linspace(-0.2, 0.3, 30))
 
 
-def mapped(trend, model, pair=PAIR, style=None):
-    map_data, (layer,) = (
-        MapData(),
-        coloured([change_layer(trend.trend(model), pair)], style or Style()),
-    )
-    content = map_data.layer(trend, trend.latest, View(model, "change", pair=pair), layer)
+def findings_of(outcome, model):
+    return trend_findings(replace(outcome, analysis=outcome.analysis.revised(publish=model)))
+
+
+def mapped(outcome, model, pair=PAIR, style=None):
+    (layer,) = coloured([change_layer(outcome.trend(model), pair)], style or Style())
+    map_data = MapData()
+    content = map_data.layer(outcome, outcome.latest, View(model, "change", pair=pair), layer)
     return layer, content, map_data.parts[content["estimateSet"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["Logistic", "REML", "Pooled"])
 def test_a_shared_trend_is_one_finding_and_one_colour(alike, model):
     layer, content, estimate_set = mapped(alike, model)
     assert SHARED_TREND in content["finding"] and "clearly" not in content["finding"]
     assert not set(estimate_set["verdict"]) & set("+-")
     assert len(content["palette"]) == len(set(content["detail"]["values"])) == 1
-    assert trend_findings(alike, model)[1] == SHARED_TREND
+    assert findings_of(alike, model)[1] == SHARED_TREND
     view, frame = View(model, "change", pair=PAIR), map_frame(alike.latest.study)
     assert b"The trend is shared" in picture(alike.latest, [view], [layer], frame, "svg")
 
 
+@pytest.mark.slow
 def test_a_model_whose_areas_turn_out_to_change_alike_says_so_to_one_decimal(example):
     obesity = outcome_of(example("profile"), "Obesity")
     rise = obesity.trend("Rao-Yu").change((2018, 2023)).table["estimate"]
@@ -83,15 +87,17 @@ def test_the_users_own_breaks_are_kept_under_a_shared_trend(alike):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["Direct", "Logistic", "REML"])
 def test_areas_that_change_differently_keep_their_own_verdicts(unlike, model):
     _, content, estimate_set = mapped(unlike, model)
     rose, fell = (estimate_set["verdict"].count(sign) for sign in "+-")
     assert rose > 5 and fell > 2 and "+" not in estimate_set["verdict"][:10]
     counts = f"{rose} clearly rose and {fell} clearly fell"
-    assert counts in content["finding"] and counts in trend_findings(unlike, model)[1]
+    assert counts in content["finding"] and counts in findings_of(unlike, model)[1]
 
 
+@pytest.mark.slow
 def test_one_area_that_goes_its_own_way_is_not_hidden_in_a_shared_trend():
     results = rising(np.append(np.full(29, 0.1), -0.5))
     assert mapped(results, "Logistic")[2]["verdict"][-1] == "-"
@@ -104,6 +110,7 @@ def test_direct_estimates_never_share_a_trend_and_pooled_years_always_do(alike, 
     }
 
 
+@pytest.mark.slow
 def test_a_blend_shares_a_trend_only_if_its_areas_changes_do(alike, unlike):
     weights = {"Logistic": 0.8, "Pooled": 0.2}
     blends = [

@@ -19,11 +19,14 @@ from tests.support import direct_analysis
 def test_no_area_is_both_the_highest_and_the_lowest(sizes, words):
     table = pd.DataFrame({"area": list("abc"), "p": [0.3, 0.3, 2 / 3], "n": sizes})
     said = " ".join(
-        main_findings(run(direct_analysis(table, [{"method": "direct"}], estimate="p", n="n")))
+        main_findings(
+            run(direct_analysis(table, [{"method": "direct"}], estimate="p", n="n")).outcomes[0]
+        )
     )
     assert words in said and "highest" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["radon", "insurance", "profile"])
 def test_the_gain_in_precision_has_one_figure(example, name):
     results = example(name).outcomes[0]
@@ -33,7 +36,7 @@ def test_the_gain_in_precision_has_one_figure(example, name):
 
 
 def test_a_logged_covariate_is_drawn_in_its_own_units(example):
-    study = example("radon").study
+    study = example("radon").outcomes[0].study
     figure = chart(covariate_views.scatter(study, "median_income", ("median_income",)))
     assert figure["layout"]["xaxis"]["type"] == "log"
     assert sorted(figure["data"][0]["x"]) == pytest.approx(
@@ -46,4 +49,4 @@ def test_fewer_clusters_than_folds_are_still_ranked():
     survey = pd.DataFrame({"area": rows // 40, "school": rows % 3, "y": rng.integers(0, 2, 160)})
     section = {"file": "s", "area": "area", "outcome": "y", "cluster": "school"}
     results = run(analysis_of({"s": survey}, survey=section))
-    assert results.setbacks == () and "into 3 folds" in results.holdout.scheme
+    assert results.setbacks == [] and "into 3 folds" in results.outcomes[0].holdout.scheme

@@ -34,7 +34,8 @@ def words_in(svg):
     return " ".join(" ".join(ET.fromstring(svg).itertext()).split())
 
 
-def drawn(results, *views):
+def drawn(everything, *views):
+    (results,) = everything.outcomes
     layers = coloured([any_layer(results, results.latest, view) for view in views], Style())
     return words_in(picture(results.latest, views, layers, map_frame(results.latest.study), "svg"))
 
@@ -52,11 +53,13 @@ def test_a_picture_of_two_maps_names_the_model_of_each(example):
     assert "Fay-Herriot" not in drawn(results, View("Fay-Herriot", "direct"))
 
 
+@pytest.mark.slow
 def test_matplotlib_is_not_loaded_until_a_picture_is_drawn():
     code = "import sys, sae_core.publishing.outputs; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"False"
 
 
+@pytest.mark.slow
 def test_the_uninsured_are_nowhere_labelled_as_insured(example):
     results = example("insurance")
     (group,) = results.analysis.subtotals
@@ -66,7 +69,7 @@ def test_the_uninsured_are_nowhere_labelled_as_insured(example):
     labels = [
         *(layer[key] for layer in layers for key in ("heading", "legendTitle")),
         *(estimate_set["heading"], estimate_set["outcome"], drawn(results, view)),
-        picture_name(results, [view], "png"),
+        picture_name(results.outcomes[0].latest, [view], "png"),
     ]
     for label in labels:
         assert "uninsured" in label.lower()
@@ -75,15 +78,15 @@ def test_the_uninsured_are_nowhere_labelled_as_insured(example):
 
 
 def test_the_insured_and_the_uninsured_do_not_share_a_scale(example):
-    results = example("insurance")
-    views = View("Two-stage"), View("Two-stage", subtotal=results.analysis.subtotals[0])
-    layers = [any_layer(results, results, view) for view in views]
+    (outcome,) = example("insurance").outcomes
+    views = View("Two-stage"), View("Two-stage", subtotal=outcome.analysis.subtotals[0])
+    layers = [any_layer(outcome, outcome.latest, view) for view in views]
     together = [each.classes.labels for each in coloured(layers, Style())]
     assert together == [coloured([each], Style())[0].classes.labels for each in layers]
 
 
 def test_a_complement_says_so_whatever_it_is_named(example):
-    results = example("insurance")
+    (results,) = example("insurance").outcomes
     for name in ("Women", "Women, without the outcome"):
         group = SubtotalSection(name=name, where={"sex": "Female"}, complement=True)
         assert heading(results, group).startswith("Uninsured, Women, New Mexico")
@@ -129,6 +132,7 @@ def coded():
     )
 
 
+@pytest.mark.slow
 def test_the_atlas_names_outcomes_in_words_and_keeps_those_of_one_name_apart(coded):
     atlas = as_atlas(coded)
     map_data = map_data_in(atlas)
@@ -150,6 +154,7 @@ def test_what_programs_read_keeps_the_outcomes_own_names(coded):
         assert set(table["outcome"]) == {"CURRENT_SMOKER", "CSMOKING", "_RFBING5"}
 
 
+@pytest.mark.slow
 def test_downloads_hold_the_chosen_year_and_name_it(example, tmp_path):
     results = example("profile")
     files = downloads(results, outcome_of(results, "Obesity"), 2019)
@@ -181,7 +186,7 @@ def test_an_outcome_that_lacks_the_year_is_left_out_and_not_given_for_another(co
 
 def test_without_periods_the_downloads_are_the_files_of_a_run(example):
     results = example("insurance")
-    files = downloads(results, results, None)
+    files = downloads(results, results.outcomes[0], None)
     assert set(files) == set(output_files(results))
     assert files["estimates.geojson"][0] == "insured-estimates.geojson"
     assert files["map.png"][1]() == output_files(results)["map.png"]()

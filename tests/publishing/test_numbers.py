@@ -16,7 +16,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style, classify, parse_breaks
 from sae_core.publishing.maps.map_data import MapData, to_be_written
 from sae_core.publishing.report.summary_tables import estimates_table
-from tests.support import ROOT, direct_analysis, refused, require
+from tests.support import ROOT, direct_analysis, latest, refused, require
 
 _HALVES = st.builds(
     lambda whole, digits, nudge: (whole + 0.5 + nudge) / 10**digits,
@@ -44,6 +44,7 @@ def in_javascript():
         yield written
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", get_args(theme.Unit))
 @settings(max_examples=200)
 @given(values=st.lists(VALUES, min_size=10, max_size=30))
@@ -58,7 +59,11 @@ def test_a_map_and_its_table_agree_on_estimates_at_the_edge_of_a_digit(in_javasc
     models = [{"method": "direct"}]
     results = run(direct_analysis(table.assign(n=1600), models, estimate="p", n="n"))
     map_data = MapData()
-    estimate_set = map_data.parts[map_data.estimate_set(results, results, results.published.name)]
+    estimate_set = map_data.parts[
+        map_data.estimate_set(
+            results.outcomes[0], latest(results), results.outcomes[0].published.name
+        )
+    ]
     shown = estimates_table(results.published_estimates, "percent")["Estimate"]
     expected = ["12.3%", "23.5%", "6.2%", "31.2%"]
     assert in_javascript(estimate_set["estimate"], "percent") == list(shown) == expected

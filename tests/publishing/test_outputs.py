@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sae_core import run, write_outputs
-from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.estimation import contrasts
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps import static_map, viewer
@@ -22,7 +21,7 @@ from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloure
 from sae_core.publishing.maps.map_data import FLAT, MapData
 from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import TABLES
-from tests.support import AWKWARD, awkward_analysis, direct_analysis, refused
+from tests.support import AWKWARD, awkward_analysis, direct_analysis, latest, refused, with_settings
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +36,7 @@ def estimates_in(atlas):
     return map_data["layers"] and map_data["parts"][map_data["layers"][0]["estimateSet"]]
 
 
+@pytest.mark.slow
 def test_the_atlas_has_no_unreliable_direct_estimate_and_no_model_with_a_problem(example):
     results = example("radon")
     flags = results.estimates.query("model == 'Direct'")["reliability"]
@@ -44,9 +44,7 @@ def test_the_atlas_has_no_unreliable_direct_estimate_and_no_model_with_a_problem
     assert [
         each is None for each in estimates_in(as_atlas(results))["direct"]["estimate"]
     ] == barred
-    direct = OutcomeResults(
-        results.analysis.revised(publish="Direct"), results.study, results.fitted
-    )
+    direct = with_settings(results, publish="Direct")
     assert [each is None for each in estimates_in(as_atlas(direct))["estimate"]] == barred
     table = pd.DataFrame({"area": list("abcdef"), "p": 0.0, "n": 50})
     eventless = as_atlas(
@@ -55,9 +53,10 @@ def test_the_atlas_has_no_unreliable_direct_estimate_and_no_model_with_a_problem
     assert estimates_in(eventless) == [] and b"no estimates fit to publish" in eventless
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["radon", "dental", "smoking"])
 def test_the_error_of_a_gap_between_two_areas_is_near_that_of_the_joint_draws(example, name):
-    shown = example(name).shown(example(name).published)
+    shown = example(name).outcomes[0].latest.shown(example(name).outcomes[0].published)
     variance, shared = shown.table["se"].to_numpy() ** 2, contrasts.shared_errors(shown)
     a, b = np.random.default_rng(0).integers(0, len(shared), (2, 2000))
     approximate = np.sqrt(variance[a] + variance[b] - 2 * shared[a] * shared[b])[a != b]
@@ -65,11 +64,12 @@ def test_the_error_of_a_gap_between_two_areas_is_near_that_of_the_joint_draws(ex
     assert abs(np.nanmedian(ratio) - 1) < 0.03 and np.nanquantile(ratio, 0.01) > 0.85
 
 
+@pytest.mark.slow
 def test_a_flat_map_has_one_colour_and_says_so():
     rates = np.random.default_rng(0).binomial(100, 0.14, 60) / 100
     table = pd.DataFrame({"area": range(100, 160), "p": rates, "n": 100})
     results = run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
-    layer = MapData().every_view([results])["layers"][0]
+    layer = MapData().every_view(results.outcomes)["layers"][0]
     assert len(layer["palette"]) == 1 and FLAT in layer["finding"]
 
 
@@ -117,9 +117,7 @@ def test_gis_files_hold_the_estimates(written):
 
 def test_suppression_holds_in_every_export(example, tmp_path):
     open_ = example("radon")
-    results = OutcomeResults(
-        open_.analysis.revised(reliability={"suppress": True}), open_.study, open_.fitted
-    )
+    results = with_settings(open_, reliability={"suppress": True})
     hidden = results.estimates.query("model == 'Fay-Herriot' and reliability == 'suppressed'")
     assert hidden.filter(regex="estimate|^se$|lower|upper|count").isna().all().all()
     write_outputs(results, tmp_path)
@@ -128,9 +126,11 @@ def test_suppression_holds_in_every_export(example, tmp_path):
     secret = f"{open_.estimates['estimate'][hidden.index[0]]:.6f}"[:-1]
     assert secret not in (tmp_path / "report.html").read_text("utf-8").split("</script>", 1)[1]
     for measure in ("estimate", "count", "rank", "exceedance", "se"):
-        assert build_layer(results, View("Fay-Herriot", measure)).values.isna().sum() == len(hidden)
+        assert build_layer(
+            latest(results), View("Fay-Herriot", measure)
+        ).values.isna().sum() == len(hidden)
     estimate_set = estimates_in(as_atlas(results))
-    for row in results.study.frame.index.get_indexer(hidden["area"]):
+    for row in latest(results).study.frame.index.get_indexer(hidden["area"]):
         assert {
             estimate_set["estimate"][row],
             estimate_set["se"][row],
@@ -138,6 +138,7 @@ def test_suppression_holds_in_every_export(example, tmp_path):
         } == {None}
 
 
+@pytest.mark.slow
 def test_simulated_data_say_so_in_every_export(example, tmp_path):
     write_outputs(example("dental"), tmp_path)
     for file in (
@@ -158,7 +159,7 @@ def test_the_dictionary_explains_every_column(example, name):
     results = example(name)
     assert {column for table in TABLES.values() for column in getattr(results, table)} <= {
         *COLUMNS,
-        *results.study.frame.groups,
+        *results.outcomes[0].study.frame.groups,
     }
 
 
@@ -172,13 +173,20 @@ def test_a_failure_while_writing_leaves_the_earlier_outputs_alone(example, tmp_p
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 def test_every_measure_can_be_mapped(example, measure):
     results = example("dental")
     other = "Direct" if measure == "difference" else "poverty_percent"
-    view, frame = View("Multilevel", measure, threshold=0.6, other=other), map_frame(results.study)
-    layers = coloured([build_layer(results, view)], Style())
-    assert layers[0].legend in MapData().layer(results, results, view, layers[0])["legendTitle"]
+    view, frame = (
+        View("Multilevel", measure, threshold=0.6, other=other),
+        map_frame(results.outcomes[0].study),
+    )
+    layers = coloured([build_layer(latest(results), view)], Style())
+    assert (
+        layers[0].legend
+        in MapData().layer(results.outcomes[0], latest(results), view, layers[0])["legendTitle"]
+    )
     assert len(set(layers[0].classes.index) - {-1}) > 1
     assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
         frame, layers, "Title", "", "svg"
@@ -188,7 +196,7 @@ def test_every_measure_can_be_mapped(example, measure):
 def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
     results = example("dental")
     direct, model = coloured(
-        [build_layer(results, View(name)) for name in ("Direct", "Multilevel")], Style()
+        [build_layer(latest(results), View(name)) for name in ("Direct", "Multilevel")], Style()
     )
     assert direct.classes.labels == model.classes.labels
     extras = [
@@ -201,8 +209,8 @@ def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
 def test_the_map_names_no_outside_address(example):
     results = example("radon")
     frame, layers = (
-        map_frame(results.study),
-        coloured([build_layer(results, View("Direct"))], Style()),
+        map_frame(results.outcomes[0].study),
+        coloured([build_layer(latest(results), View("Direct"))], Style()),
     )
     assert b'src="http' not in as_atlas(results)
     assert "openstreetmap.org" not in viewer.script()

@@ -35,10 +35,18 @@ def test_fetched_tables_complete_an_analysis_and_the_key_is_never_saved(census):
     )
     results = run(with_census_tables(analysis, tables))
     assert list(results.estimates["population"]) == [3800] * 3
-    assert results.study.frame.covariates["hispanic_percent"].iloc[0] == 12.5
-    assert results.study.frame.covariates["median_income"].isna().tolist() == [False, False, True]
-    assert results.study.frame.covariates["poverty_percent"].isna().tolist() == [False, False, True]
-    assert len(results.study.frame.boundaries) == 3
+    assert results.outcomes[0].study.frame.covariates["hispanic_percent"].iloc[0] == 12.5
+    assert results.outcomes[0].study.frame.covariates["median_income"].isna().tolist() == [
+        False,
+        False,
+        True,
+    ]
+    assert results.outcomes[0].study.frame.covariates["poverty_percent"].isna().tolist() == [
+        False,
+        False,
+        True,
+    ]
+    assert len(results.outcomes[0].study.frame.boundaries) == 3
     with zipfile.ZipFile(io.BytesIO(as_project(results))) as project:
         assert not any(KEY.encode() in project.read(name) for name in project.namelist())
     assert not any(
@@ -68,6 +76,7 @@ def test_passing_failures_are_retried(census):
     assert len(census.client().table(PLACE, ["NAME"], Progress())) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"),
     [

@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 def test_damaged_inputs_end_in_a_result_or_an_input_error():

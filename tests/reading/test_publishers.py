@@ -20,6 +20,7 @@ def read(text):
     return read_table(SourceFile("t.csv", text.encode()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "rows", "area", "code", "column", "value"),
     [
@@ -128,6 +129,7 @@ def acs(name, lines):
     )
 
 
+@pytest.mark.slow
 def test_acs_tables_become_margins_by_themselves():
     age_sex = margins_of(acs("B01001", 49), by=["age", "sex"])
     assert age_sex.categories["sex"] == ("Female", "Male")
@@ -198,6 +200,7 @@ def test_brfss_codes_are_read_per_variable():
     ]
 
 
+@pytest.mark.slow
 def test_the_coded_brfss_file_decodes_to_the_labelled_one():
     labelled = read_table(read_file(shared("data/county/brfss_smart_2016_ca_tx.csv.gz")))
     common = [name for name in brfss.DERIVED if name in labelled.columns]
@@ -209,6 +212,7 @@ def test_the_coded_brfss_file_decodes_to_the_labelled_one():
         assert list(coded.text(name).fillna("")) == list(labelled.text(name).fillna("")), name
 
 
+@pytest.mark.slow
 def test_the_coded_and_labelled_brfss_files_give_the_same_estimates():
     labelled = load_analysis(shared("cases/california-dental.toml"))
     labelled = labelled.revised(models=labelled.models[-1:], validation=None)

@@ -192,6 +192,7 @@ def test_limits(monkeypatch, limit, form, word):
     refused(lambda: read(FORMS[form]), word, "the limit is 2")
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(

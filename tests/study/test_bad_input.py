@@ -51,6 +51,7 @@ def changed(table, **last):
     return table.assign(**{column: [*table[column][:-1], value] for column, value in last.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

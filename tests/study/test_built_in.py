@@ -48,8 +48,9 @@ def test_the_covariates_agree_with_other_copies_of_the_facts():
     assert min(both[ours].corr(both[other]) for ours, other in pairs.items()) > 0.95
 
 
+@pytest.mark.slow
 def test_texas_from_its_survey_alone():
-    results = run(load_analysis(shared("cases/texas-from-survey.toml")))
+    (results,) = run(load_analysis(shared("cases/texas-from-survey.toml"))).outcomes
     published = results.published_estimates
     assert len(published) == 254 and published["estimate"].between(0.08, 0.30).all()
     assert set(left_out(results.study, results.analysis.outcome_names)) == {"state", "adults"}
@@ -79,6 +80,7 @@ def test_falls_church_is_on_the_newer_map_and_overlaps_nothing():
     assert shapes.intersection(shapes["51610"]).drop("51610").to_crs(6933).area.sum() < 100
 
 
+@pytest.mark.slow
 def test_zip_codes_keep_the_weights_within_counties():
     section = {"file": "s", "area": "zip", "outcome": "asthma", "weight": "weight"}
     model = {"method": "area-logistic", "covariates": ["poverty_percent"], "variance_by_size": True}
@@ -147,6 +149,7 @@ def test_mistakes_are_named(sections, words):
     refused(lambda: study_of_codes(["48001", "48003"], **sections), words)
 
 
+@pytest.mark.slow
 def test_the_check_of_a_selection_names_covariates_by_their_labels():
     section = {"file": "s", "area": "zip", "outcome": "asthma", "weight": "weight"}
     study = study_from(

@@ -94,6 +94,7 @@ def clustered(seed=0):
     return data.assign(w=rng.gamma(2, 50, len(data)), y=rng.normal(25, 4, len(data)))
 
 
+@pytest.mark.slow
 def test_means_with_unequal_weights_and_a_single_cluster_stratum_match_r():
     expected = run_r(
         """options(survey.lonely.psu = "adjust")

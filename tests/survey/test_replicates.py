@@ -28,6 +28,7 @@ def study_of(data, replicates, outcome="y", kind="proportion"):
     return study_from({"s": data}, survey=survey, outcome_type=kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*METHODS, "jkn"])
 def test_replicates_match_the_survey_package(name):
     folder = f"replicate_{name}"
@@ -64,6 +65,7 @@ def test_the_method_is_told_from_the_weights(name):
     assert guess.section.model_dump(exclude_none=True) == {"prefix": "rep", **METHODS[name]}
 
 
+@pytest.mark.slow
 def test_the_real_tobacco_survey_has_its_stated_error():
     source = SourceFile("tus.csv.gz", shared(TUS).read_bytes())
     guess = guess_replicates(read_table(source))
@@ -110,6 +112,7 @@ def test_mistakes_in_replicates_are_refused_or_noted():
     assert any("look like 'jk1'" in note for note in study_of(data, {"method": "brr"}).notes)
 
 
+@pytest.mark.slow
 def test_replicates_are_saved_and_rerun():
     survey = {"file": "s", "area": "area", "outcome": "y", "weight": "weight"}
     survey["replicates"] = {"prefix": "rep", "multipliers": 79 / 80}
