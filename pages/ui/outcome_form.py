@@ -169,10 +169,8 @@ def of_table(form: Form, area: str | None) -> Values:
 
 def periods(form: Form, area: str | None, of_table: bool) -> Values:
     """Respondents of several years may be meant to be pooled, so their years are not presumed."""
-    guess, places = (
-        roles.guess_varying(form.preview, "period", area),
-        st.columns(3, vertical_alignment="bottom"),
-    )
+    guess = roles.guess_varying(form.preview, "period", area)
+    places = st.columns(3, vertical_alignment="bottom")
     with places[0]:
         help = "Gives an estimate for each year, and the changes between them."
         column = form.column("period", "Year", help, guess=(of_table and guess) or False)

@@ -140,10 +140,8 @@ def _misspelled(analysis: Analysis, tried: Draft | InputError) -> tuple[pd.DataF
     if isinstance(tried, Unmatched) and tried.match.matched:
         matches, names = [tried.match], tried.names
     elif isinstance(tried, Draft) and (study := tried.study()).link.is_identity:
-        matches, names = (
-            [each for each in study.matches if each.is_survey],
-            study.latest.frame.area_labels,
-        )
+        matches = [each for each in study.matches if each.is_survey]
+        names = study.latest.frame.area_labels
     rows = doubtful_codes(analysis, matches, names)
     return rows[rows["how"] == NO_MATCH], names
 

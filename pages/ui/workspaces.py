@@ -71,10 +71,8 @@ def _browser() -> str:
 
 def visit() -> Workspace:
     """This tab's workspace, or a new one. Every run of a page begins with this."""
-    token, browser = (
-        st.session_state.get("workspace") or st.query_params.get(ADDRESS_KEY),
-        _browser(),
-    )
+    token = st.session_state.get("workspace") or st.query_params.get(ADDRESS_KEY)
+    browser = _browser()
     with _lock:
         workspace = _workspaces.get(str(token))
         is_new = workspace is None or workspace.browser != browser

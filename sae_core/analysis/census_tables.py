@@ -17,11 +17,12 @@ _MARGINS = (
     ("education", wide.EDUCATION, ["sex", "education"]),
     ("race", wide.RACE, ["race"]),
 )
-_INCOME = "B19013_001E"
+_INCOME = "B19013_001E"  # the median household income
 _POVERTY = {
     "poverty_percent": (["B17001_002E"], "B17001_001E"),
     "under_150_poverty_percent": ([f"C17002_00{line}E" for line in range(2, 6)], "C17002_001E"),
 }
+"""The ACS columns that add up to each numerator, and the column of its denominator."""
 
 
 @dataclass(frozen=True)

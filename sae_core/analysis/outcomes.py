@@ -56,7 +56,7 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
     if not analysis.outcomes:
         return analysis
     outcome = next((each for each in analysis.outcomes if each.name == name), analysis.outcomes[0])
-    changes: dict[str, Any] = {key: keys for key in OWN_KEYS if (keys := getattr(outcome, key))}
+    changes: dict[str, Any] = {key: value for key in OWN_KEYS if (value := getattr(outcome, key))}
     if outcome.models:
         changes["publish"] = outcome.publish
     kind, column = outcome.type or analysis.outcome_type, outcome.column

@@ -33,10 +33,10 @@ def _of_region(given: Figures | None, region: str) -> float:
 def target_table(study: Study, by: str | None, saved: BenchmarkSection | None) -> pd.DataFrame:
     """A row for each ``period`` and ``region``, with any ``target`` and ``target_se`` it has."""
     rows, usable = [], saved if saved and saved.by == by else None
-    for period, in_period in _by_period(study).items():
+    for period, part in _by_period(study).items():
         section = usable.in_period(period) if usable and period else usable
         given = (section.target, section.target_se) if section else (None, None)
-        for region in sorted(regions_of(in_period, by).dropna().unique()):
+        for region in sorted(regions_of(part, by).dropna().unique()):
             figures = (
                 round(study.family.multiplier * _of_region(each, region), 10) for each in given
             )
@@ -85,12 +85,10 @@ def implausible_targets(study: Study, by: str | None, table: pd.DataFrame) -> li
     """A question about each figure that is far from what the survey found."""
     questions, unit = [], "%" if study.family.in_percent else ""
     row: Any
-    for period, in_period in _by_period(study).items():
-        if in_period.sample.direct.empty:
+    for period, part in _by_period(study).items():
+        if part.sample.direct.empty:
             continue
-        survey = survey_targets(
-            in_period, regions_of(in_period, by), np.ones(in_period.frame.size, bool)
-        )
+        survey = survey_targets(part, regions_of(part, by), np.ones(part.frame.size, bool))
         survey = study.family.multiplier * survey.groupby("region")[["target", "se"]].first()
         rows = table[table["period"] == period].join(survey.add_suffix("_of_survey"), "region")
         for row in rows.dropna(subset=["target", "target_of_survey"]).itertuples():
@@ -99,11 +97,7 @@ def implausible_targets(study: Study, by: str | None, table: pd.DataFrame) -> li
             if study.family.in_percent:
                 level = min(level, 100 - surveyed, 100 - row.target)
             if gap > (_TIMES_TOO_FAR - 1) * level and gap > _ERRORS_TOO_FAR * row.se_of_survey:
-                is_fraction = (
-                    study.family.in_percent
-                    and row.target < 1
-                    and surveyed > _AS_FRACTION * row.target
-                )
+                is_fraction = unit and row.target < min(1, surveyed / _AS_FRACTION)
                 questions.append(
                     f"You gave {row.target:g}{unit} for {_place(row)}, but the survey found "
                     f"{surveyed:,.3g}{unit}."

@@ -55,10 +55,8 @@ def benchmark_targets(study: Study, section: BenchmarkSection, fit: Fit) -> pd.D
     The target and the areas with weight describe the same people. The adjustment that those need
     applies to the rest of the region too. A region with no target has ``why``.
     """
-    region, estimated = (
-        regions_of(study, section.by),
-        fit.areas.table["estimate"].notna().to_numpy(),
-    )
+    region = regions_of(study, section.by)
+    estimated = fit.areas.table["estimate"].notna().to_numpy()
     if section.target is None:
         return survey_targets(study, region, estimated)
     targets = _given_targets(study, section, region)

@@ -161,11 +161,9 @@ def _thinned(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
         else:
             noise = rng.standard_normal((count, len(rows)))
         noise = noise * np.sqrt(count * steady)
-        share, parts, spread = (
-            np.full(noise.shape, 1 / count),
-            estimate + noise - noise.mean(axis=0),
-            steady,
-        )
+        share = np.full(noise.shape, 1 / count)
+        parts = estimate + noise - noise.mean(axis=0)
+        spread = steady
     folds = []
     for held, part in zip(share, parts, strict=True):
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -141,6 +141,62 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+@dataclass(frozen=True)
+class _Scores:
+    """The held-out errors of the units, which are the direct estimates that all models predict."""
+
+    names: list[str]
+    errors: np.ndarray
+    """Models by folds by units."""
+    units: np.ndarray
+    """Which of the finest direct estimates they are."""
+    area: np.ndarray
+    """Each unit's. An area's domains and periods err together, so the areas are the replicates."""
+    weight: np.ndarray
+    noise: np.ndarray
+    """Folds by units, like `weight`: what sampling alone adds to a squared error."""
+    negligible: float
+    """A difference between models that is too small to matter."""
+
+    def ranking(self) -> pd.DataFrame:
+        by_unit = (self.weight * (self.errors**2 - self.noise)).sum(axis=1)
+        losses = np.array([np.bincount(self.area, loss) for loss in by_unit])
+        weight = np.bincount(self.area, self.weight.sum(axis=0))
+        return _ranking(self.names, losses, weight, self.negligible)
+
+
+def _scores(study: Study, names: list[str], refits: Refits, notes: list[str]) -> _Scores:
+    sample, (estimate, variance, held, predictions, _) = study.sample, refits
+    errors = np.reshape([predictions[name] for name in names], (-1, *held.shape)) - estimate
+    scored = np.isfinite(errors).all(axis=0) & (held > 0)
+    units = scored.any(axis=0)
+    _, area = np.unique(sample.area_number[sample.area_of_observed[units]], return_inverse=True)
+    if not names or area.max(initial=0) < 1:
+        raise InputError(
+            "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
+        )
+    size, direct = sample.observed["smoothed_size"], sample.observed["estimate"].to_numpy()
+    # Units count about equally, except that those with the noisiest held-out data count for less.
+    weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
+    weight *= relative_weights(study)[1]
+    weight, noise = weight[:, units] / weight.sum(), np.where(scored, variance, 0.0)[:, units]
+    # In a small population most of the error is chance, and a small part of that does not matter.
+    fraction = np.minimum(sampling_fractions(study), 0.999)[sample.area_of_observed]
+    finite_noise = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
+    negligible = float(_NEGLIGIBLE * (weight * finite_noise[:, units]).sum())
+    errors = np.nan_to_num(errors)[:, :, units]
+    return _Scores(names, errors, units, area, weight, noise, negligible)
+
+
+def _fit_to_blend(
+    study: Study, fits: Sequence[Fit], scores: _Scores, barred: set[str]
+) -> list[str]:
+    sound = set(scores.names) - _worse_than_direct(study, fits, scores.ranking()) - barred
+    members = [fit for fit in fits if fit.name in sound and not (fit.design_based or fit.problems)]
+    # A blend has rows for the groups only if all its members do.
+    return [fit.name for fit in [each for each in members if each.domains] or members]
+
+
 def compare_models(
     study: Study,
     models: Sequence[ModelSettings],
@@ -149,83 +205,36 @@ def compare_models(
     section: CompareSection,
     seed: int,
 ) -> Holdout:
-    estimate, variance, held, predictions, failures = refits
-    names = [model.name for model in models if model.name in predictions]
-    notes = [failures[model.name] for model in models if model.name in failures]
-    errors = np.reshape([predictions[name] for name in names], (-1, *held.shape)) - estimate
-    scored = np.isfinite(errors).all(axis=0) & (held > 0)
-    units = scored.any(axis=0)
-    # An area's domains and periods err together, so the areas are the independent replicates.
-    _, area = np.unique(
-        study.sample.area_number[study.sample.area_of_observed[units]], return_inverse=True
-    )
-    if not names or area.max(initial=0) < 1:
-        raise InputError(
-            "The models cannot be compared: too few areas have held-out data.", hint=" ".join(notes)
-        )
-    if not units.all():
-        left_out = counted(
-            (~units).sum(), "sampled domain" if study.frame.groups else "sampled area"
-        )
-        notes.append(f"The score leaves out {left_out} that not every model could predict.")
-    size, direct = (
-        study.sample.observed["smoothed_size"],
-        study.sample.observed["estimate"].to_numpy(),
-    )
-    # Units count about equally, except that those with the noisiest held-out data count for less.
-    weight = np.where(scored, held, 0.0) * (size / (size + size.median() / 2)).to_numpy()
-    weight *= relative_weights(study)[1]
-    weight, errors = weight[:, units] / weight.sum(), np.nan_to_num(errors)[:, :, units]
-    noise = np.where(scored, variance, 0.0)[:, units]
-    # In a small population most of the error is chance, and a small part of that does not matter.
-    fraction = np.minimum(sampling_fractions(study), 0.999)[study.sample.area_of_observed]
-    finite_noise = np.nan_to_num(variance - (estimate - direct) ** 2) * fraction / (1 - fraction)
-    negligible = float(_NEGLIGIBLE * (weight * finite_noise[:, units]).sum())
-
-    def ranking(names: list[str], errors: np.ndarray) -> pd.DataFrame:
-        losses = [np.bincount(area, loss) for loss in (weight * (errors**2 - noise)).sum(axis=1)]
-        return _ranking(names, np.array(losses), np.bincount(area, weight.sum(axis=0)), negligible)
-
+    names = [model.name for model in models if model.name in refits.predictions]
+    notes = [refits.failures[model.name] for model in models if model.name in refits.failures]
+    scores, has_groups = _scores(study, names, refits, notes), bool(study.frame.groups)
+    if left_out := (~scores.units).sum():
+        which = counted(left_out, "sampled domain" if has_groups else "sampled area")
+        notes.append(f"The score leaves out {which} that not every model could predict.")
     blend: dict[str, float] = {}
-    sound = set(names) - _worse_than_direct(study, fits, ranking(names, errors))
-    rivals = [fit for fit in fits if fit.name in sound and not (fit.design_based or fit.problems)]
-    rivals = [fit for fit in rivals if fit.name not in models_without_trend(models)]
-    # A blend has rows for the groups only if all its members do.
-    rivals = [fit for fit in rivals if fit.domains is not None] or rivals
-    candidates = [names.index(fit.name) for fit in rivals]
-    if section.stack and len(candidates) > 1:
-        shares, blended = _stack(errors[candidates], weight, area, np.random.default_rng(seed))
+    members = _fit_to_blend(study, fits, scores, models_without_trend(models))
+    if section.stack and len(members) > 1:
+        errors = scores.errors[[names.index(name) for name in members]]
+        shares, blended = _stack(errors, scores.weight, scores.area, np.random.default_rng(seed))
         if shares.max() < 1:
-            blend = {
-                names[i]: float(share)
-                for i, share in zip(candidates, shares, strict=True)
-                if share > 0
-            }
-            names, errors = [*names, BLEND], np.concatenate([errors, blended[None]])
+            blend = {name: float(s) for name, s in zip(members, shares, strict=True) if s > 0}
+            errors = np.concatenate([scores.errors, blended[None]])
+            scores = replace(scores, names=[*names, BLEND], errors=errors)
         else:
-            notes.append(
-                f"There is no blend: all its weight went to {names[candidates[shares.argmax()]]}."
-            )
+            notes.append(f"There is no blend: all its weight went to {members[shares.argmax()]}.")
     elif section.stack:
-        kind = " of domains" if study.frame.groups else ""
+        kind = " of domains" if has_groups else ""
         notes.append(f"A blend needs at least two sound models{kind}, not counting direct ones.")
-    table = ranking(names, errors)
+    table = scores.ranking()
     if models_without_trend(models):
         notes.append(
             "Only a trend gives each area a change of its own that leans on its other years, so "
             "one is preferred unless another model beats it by three standard errors."
         )
     if study.frame.period_count > 1:
-        scores = scores_over_time(study, units, errors, weight, noise).set_axis(names)
-        table = table.join(scores, on="model")
-    return Holdout(
-        table,
-        blend,
-        scheme_in_words(study, len(held)),
-        tuple(notes),
-        by_domain=bool(study.frame.groups),
-        blend_cells=_finest_cells(fits, blend) if blend else None,
-    )
+        table = table.join(_over_time(study, scores).set_axis(scores.names), on="model")
+    scheme, cells = scheme_in_words(study, len(refits.weight)), _finest_cells(fits, blend)
+    return Holdout(table, blend, scheme, tuple(notes), has_groups, cells if blend else None)
 
 
 def _finest_cells(fits: Sequence[Fit], blend: dict[str, float]) -> str | None:
@@ -298,13 +307,9 @@ def _ranking(
     return table.sort_values("rank", kind="stable", ignore_index=True)
 
 
-def scores_over_time(
-    study: Study, units: np.ndarray, errors: np.ndarray, weight: np.ndarray, noise: np.ndarray
-) -> pd.DataFrame:
-    """A row per model. `errors` is models by folds by `units`; the rest are folds by units.
-
-    The change runs from the first period since any break to the latest.
-    """
+def _over_time(study: Study, scores: _Scores) -> pd.DataFrame:
+    """A row per model. The change runs from the first period since any break to the latest."""
+    units, errors, weight, noise = scores.units, scores.errors, scores.weight, scores.noise
     area, era = study.sample.area_of_observed[units], study.frame.timeline.era
     period, cell = study.period_of_direct[area], study.sample.group_of_observed[units]
     series = study.sample.area_number[area] * study.frame.domains_per_area + cell

@@ -56,6 +56,8 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         return settings
     has_covariates, is_full = bool(settings.covariates), not recommended.plain
     has_neighbours = study.frame.neighbours is not None and study.frame.neighbours.nnz > 0
+    has_weights = study.sample.survey is not None and study.sample.is_weighted
+    within_df = (study.sample.direct["n"] - 1).sum()
     wanted = {
         "log": terms.only(settings.covariates).log,
         "select": has_covariates and "shrink",
@@ -65,9 +67,8 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
         "spatial": is_full and has_neighbours and study.sample.area_count >= _AREAS_FOR_SPATIAL,
         "within": region_column(study),
         "smooth_variances": study.sample.variance_given,
-        "smooth_weights": study.sample.survey is not None
-        and study.sample.is_weighted
-        and (study.sample.direct["n"] - 1).sum() >= _ENOUGH_TO_SMOOTH
+        "smooth_weights": has_weights
+        and within_df >= _ENOUGH_TO_SMOOTH
         and settings.can_smooth_weights,
         "finite_population": bool((finite_sizes(study, True) != finite_sizes(study, False)).any()),
     }
@@ -83,8 +84,8 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
 def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
     """Only models that suit the study. If no model does, the first one's reason is raised."""
     recommended, refusals = [], []
-    for method in METHODS.values():
-        for each in [] if method.unavailable(study) else method.recommend(study, terms.covariates):
+    for method in (method for method in METHODS.values() if not method.unavailable(study)):
+        for each in method.recommend(study, terms.covariates):
             settings = _completed(study, each, terms)
             try:
                 check_model(study, settings)

@@ -100,13 +100,15 @@ class Proportion(Family):
             return _nchs_rules(direct)
         estimate, error = table["estimate"].to_numpy(), table["se"].to_numpy()
         width = (table["upper"] - table["lower"]).to_numpy()
-        rules = width_rules(estimate, width)
-        rules.insert(2, (error > _UNUSABLE_CV * estimate, UNRELIABLE, "the CV is over 50%"))
-        rules.append((error > _UNUSABLE_CV * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT))
-        rules.append(
-            ((error > HIGH_CV * estimate) & (width <= _NARROW), REVIEW, "the CV is over 30%")
-        )
-        return rules
+        too_wide, too_wide_for_size, complement = width_rules(estimate, width)
+        return [
+            too_wide,
+            too_wide_for_size,
+            (error > _UNUSABLE_CV * estimate, UNRELIABLE, "the CV is over 50%"),
+            complement,
+            (error > _UNUSABLE_CV * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT),
+            ((error > HIGH_CV * estimate) & (width <= _NARROW), REVIEW, "the CV is over 30%"),
+        ]
 
     def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         return wide_interval_rules(table, direct)
@@ -189,14 +191,10 @@ def _split_counts(
 
 
 def width_rules(estimate: np.ndarray, width: np.ndarray) -> list[Rule]:
-    wide = width > _NARROW
+    wide, too_wide = width > _NARROW, "the interval is over 130% of the estimate"
     return [
         wide_interval(width),
-        (
-            wide & (width > _WIDEST_RELATIVE * estimate),
-            UNRELIABLE,
-            "the interval is over 130% of the estimate",
-        ),
+        (wide & (width > _WIDEST_RELATIVE * estimate), UNRELIABLE, too_wide),
         (wide & (width > _WIDEST_RELATIVE * (1 - estimate)), REVIEW, IMPRECISE_COMPLEMENT),
     ]
 

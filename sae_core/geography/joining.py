@@ -125,10 +125,8 @@ def _rules(
         state = min(states)
         yield "as a county of the state", lambda code: plain.get(state + code.zfill(3), [])
     if known.index.str.fullmatch(r"\d{11}").all():
-        tracts, are_whole = (
-            _index(known, lambda code: code[5:]),
-            max(map(len, left)) > _LOCAL_TRACT_DIGITS,
-        )
+        tracts = _index(known, lambda code: code[5:])
+        are_whole = max(map(len, left)) > _LOCAL_TRACT_DIGITS
         are_whole &= all(code.isdigit() for code in left)
         yield (
             "as a tract number",

@@ -66,10 +66,8 @@ def chosen_design(
     if settings.select != "backward" or not design.terms.covariates:
         return design, [], list(design.notes)
     selection = backward(design, fitter(design))
-    check, note = (
-        selection_check(selection, study.frame.covariate_labels),
-        selection.note(study.frame.covariate_labels),
-    )
+    check = selection_check(selection, study.frame.covariate_labels)
+    note = selection.note(study.frame.covariate_labels)
     return build(selection.terms), [check], [note]
 
 

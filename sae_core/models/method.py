@@ -19,6 +19,7 @@ Choices = Literal[
     "covariates", "chosen covariates", "individual", "pairs", "groups", "categories", "regions"
 ]
 _DRAWS = ((100, 10_000), (600, 4000), (2000, 2000), (30_000, 1000), (float("inf"), 500))
+"""Up to so many domains, so many draws."""
 
 
 def option(
@@ -167,11 +168,11 @@ class RegressionSettings(ModelSettings):
             self.log,
             self.categorical,
             self.keep,
-            self.select == "shrink",
-            self.prepare_covariates,
-            self.curvature,
-            self.over_time == "trend" and self.is_bayesian,
-            self.population_size,
+            shrink=self.select == "shrink",
+            prepare=self.prepare_covariates,
+            curvature=self.curvature,
+            walk=self.over_time == "trend" and self.is_bayesian,
+            population_size=self.population_size,
         )
 
     @property

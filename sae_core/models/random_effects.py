@@ -238,12 +238,11 @@ def spatial_in_words(effects: Sequence[Effect]) -> str:
             " Area effects follow the BYM2 model, mixing a scaled intrinsic autoregression over "
             "touching areas with independent effects."
         )
-    by_population = " An area's own variance is a power of its population."
-    shared = " Touching areas share a further effect, an intrinsic autoregression."
-    is_spatial = any(isinstance(effect, Intrinsic) for effect in effects)
-    return (by_population if isinstance(effects[0], BySize) else "") + (
-        shared if is_spatial else ""
-    )
+    words = {
+        BySize: " An area's own variance is a power of its population.",
+        Intrinsic: " Touching areas share a further effect, an intrinsic autoregression.",
+    }
+    return "".join(words[kind] for kind in words if any(isinstance(e, kind) for e in effects))
 
 
 def shifts(

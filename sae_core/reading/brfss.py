@@ -205,7 +205,8 @@ def decode(table: Table) -> Table:
     for new, meanings in DERIVED.items():
         sources = [(each, meanings[name]) for name in meanings for each in variables.get(name, ())]
         namesakes = [column for column in table.header if cells.header_key(column) == new]
-        offered += [new] if bool(sources) and new not in keys else []
+        if sources and new not in keys:
+            offered.append(new)
         sources = [source for source in sources if source[0] in coded]
         if not sources:
             continue
@@ -231,7 +232,7 @@ def decode(table: Table) -> Table:
         layout="BRFSS",
     )
     derived = f" Derived: {some(added, 8)}." if added else ""
-    each = f" The file's own {some(kept)} stayed as it is." if kept else ""
+    untouched = f" The file's own {some(kept)} stayed as it is." if kept else ""
     return decoded.noted(
-        f"this is a BRFSS file; the codes of its usual variables were read.{derived}{each}"
+        f"this is a BRFSS file; the codes of its usual variables were read.{derived}{untouched}"
     )

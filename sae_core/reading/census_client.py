@@ -129,10 +129,8 @@ class CensusClient:
         elif status == 404:
             problem, hint = "That year is not published.", "Choose an earlier one."
         elif status != 200:
-            problem, hint = (
-                f"The request was refused (status {status}).",
-                "A table may not exist for that year.",
-            )
+            problem = f"The request was refused (status {status})."
+            hint = "A table may not exist for that year."
         elif not (_is_rows(content) if is_table else content.startswith(b"PK")):
             problem, hint = "The reply is not the data asked for.", "A firewall may be in the way."
         else:

@@ -174,7 +174,8 @@ class _Body:
                     where=self.name,
                     hint="Name every column, and put quotes around values that hold the separator.",
                 )
-            self.short_rows += [number] if len(row) < self.named else []
+            if len(row) < self.named:
+                self.short_rows.append(number)
             row = row + [""] * (self.width - len(row))
         self._numbers.append(number)
         self._cells += map(row.__getitem__, self.positions)

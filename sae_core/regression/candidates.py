@@ -253,7 +253,8 @@ def _repeats(numbers: pd.DataFrame) -> list[str]:
     seen, repeated = set(), []
     for name, values in zip(numbers, standard.T, strict=True):
         key = (np.round(values * np.sign(values[np.abs(values).argmax()]), 6) + 0.0).tobytes()
-        repeated += [str(name)] if key in seen else []
+        if key in seen:
+            repeated.append(str(name))
         seen.add(key)
     return repeated
 

@@ -235,11 +235,9 @@ def are_numbers(values: pd.Series) -> pd.Series:
 
 
 def as_categories(values: pd.Series, terms: Terms) -> pd.Series:
-    name, count, is_number = (
-        str(values.name),
-        values.nunique(),
-        pd.api.types.is_numeric_dtype(values),
-    )
+    name = str(values.name)
+    count = values.nunique()
+    is_number = pd.api.types.is_numeric_dtype(values)
     is_measured = is_number and count > _MOST_MEASURED and (values.dropna() % 1 != 0).any()
     if is_measured or (
         count > limits.CATEGORIES

@@ -52,10 +52,8 @@ def with_built_in(
         reached = coded.codes
     elif kind:
         links = _links(kind, surveyed, in_use)
-        file, reached = (
-            _given(loader, NAMES["zip"] if kind == "zip" else _METRO_LINKS, links),
-            links["county"],
-        )
+        file = _given(loader, NAMES["zip"] if kind == "zip" else _METRO_LINKS, links)
+        reached = links["county"]
         changes["crosswalk"] = CrosswalkSection(
             file=file, source=kind, target="county", share="share"
         )

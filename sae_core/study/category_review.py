@@ -105,10 +105,8 @@ def with_reviewed_categories(settings: DataSettings, review: pd.DataFrame) -> di
     """The ``survey`` and ``margins`` sections, recoded as an edited review says."""
     sections: dict[Any, Any] = {**dict(enumerate(settings.margins)), _SURVEY: settings.survey}
     for (position, variable), rows in review.groupby(["table", "variable"]):
-        section, rule = (
-            _unrecoded(sections[position], [str(variable)]),
-            recode_rule(rows["value"], rows["counts_as"]),
-        )
+        section = _unrecoded(sections[position], [str(variable)])
+        rule = recode_rule(rows["value"], rows["counts_as"])
         sections[position] = type(section)(
             **{**dict(section), "recode": section.recode | ({variable: rule} if rule else {})}
         )

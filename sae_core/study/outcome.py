@@ -82,8 +82,10 @@ def suspect_codes(values: pd.Series) -> list[float]:
             is_suspect = code > 2 * top + _NEAR or count >= (
                 _OFTEN if code > _ONE_DIGIT else _OFTEN_ONE_DIGIT
             )
-        suspects += [code] if is_suspect else []
-        top = top if is_suspect else max(top, code)
+        if is_suspect:
+            suspects.append(code)
+        else:
+            top = max(top, code)
     low = counts.index[counts.index < 0]
     if others.index.min() >= 0 and len(low):
         # On a scale about zero, negative values run on from it and the positive ones go no further.

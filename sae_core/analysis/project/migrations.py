@@ -43,10 +43,8 @@ def _from_format_1(manifest: Values, analysis: Values, read: Reader) -> Values:
     for fit in fits:
         fit["from_format_1"] = True
         if cells := fit["cells"]:
-            cells["cell_part"], cells["area_part"] = (
-                cells.pop("cell_logit"),
-                cells.pop("area_logit"),
-            )
+            cells["cell_part"] = cells.pop("cell_logit")
+            cells["area_part"] = cells.pop("area_logit")
     if isinstance(analysis.get("survey"), dict) and any(
         match["is_survey"] and match["unknown"] for match in study["matches"]
     ):

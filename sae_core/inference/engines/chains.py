@@ -178,10 +178,8 @@ class Chains:
         """Most units get a fresh draw; the rest a random walk, which can leave a heavy tail."""
         fresh, place = self.rng.standard_normal(self.noise.shape), self.place
         chance = self.rng.random((CHAINS, self.count))
-        walk, stride = (
-            chance < _WALKING,
-            np.where(chance < _STRIDING, 6.0, 2.0) / np.sqrt(self.depth),
-        )
+        walk = chance < _WALKING
+        stride = np.where(chance < _STRIDING, 6.0, 2.0) / np.sqrt(self.depth)
         proposal = np.where(walk[:, None], self.noise + stride[:, None] * fresh, fresh)
         out, _ = self._pass(place.position, place.mean, proposal)
         least_gain = ~walk * (self.noise**2 - proposal**2).sum(axis=1) / 2
@@ -267,18 +265,14 @@ class Chains:
         """What `unit_pass` multiplies each chain's quadratics by."""
         if self.units.family != unit_kernels.THREE_PART:
             return np.ones((CHAINS, 1, 1))
-        positive, (_, _, lambda1, lambda2) = (
-            np.exp(position[:, 1 : self.scalars]),
-            self.units.uses.T,
-        )
+        positive = np.exp(position[:, 1 : self.scalars])
+        _, _, lambda1, lambda2 = self.units.uses.T
         return (self.units.data[:, 1] ** (positive[:, lambda2] - 1) / positive[:, lambda1])[:, None]
 
     def _working_model(self, position: np.ndarray, near: np.ndarray) -> WorkingModel:
         """The units' quadratics, with their own effects integrated out."""
-        variance, scale = (
-            np.exp(2 * self.log_sd(position)).mean(),
-            self._site_scale(position).mean(axis=0),
-        )
+        variance = np.exp(2 * self.log_sd(position)).mean()
+        scale = self._site_scale(position).mean(axis=0)
         keep = scale / (1 + variance * scale * self.site_precision)
         precision, pull = (keep * self.site_precision).ravel(), (keep * self.site_pull).ravel()
         return WorkingModel(self.latent, precision, pull, near)

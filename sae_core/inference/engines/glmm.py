@@ -39,8 +39,8 @@ class Factors:
         self.size, self.padded = int(self.starts[self.count]), int(self.starts[2])
         self.factor_of = np.repeat([0, 1], sizes)[: self.size]
         large, small = (0, 1) if sizes[0] >= sizes[1] else (1, 0)
-        level, of_cell = np.unique(both[large] * sizes[small] + both[small], return_inverse=True)
-        in_large, in_small = np.divmod(level, sizes[small])
+        pair, of_cell = np.unique(both[large] * sizes[small] + both[small], return_inverse=True)
+        in_large, in_small = np.divmod(pair, sizes[small])
         self.pairs = intercept_kernels.Pairs(
             in_large + self.starts[large],
             in_small + self.starts[small],

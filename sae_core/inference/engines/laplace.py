@@ -150,11 +150,9 @@ class Laplace:
         A logit's mean is at most half its variance from its mode. A longer step shows that the
         curvature varies over the normal, as a mixture's does, so that is then averaged too.
         """
-        latent, centre, moves = (
-            self.latent,
-            self.latent.eta(mode),
-            self.latent.eta(noise[:, :_CURVATURE_PAIRS]),
-        )
+        latent = self.latent
+        centre = self.latent.eta(mode)
+        moves = self.latent.eta(noise[:, :_CURVATURE_PAIRS])
         slope = latent.lift(self.mean_gradient(mode, noise) - self.likelihood.gradient(centre))
         most = np.linalg.norm((moves**2).mean(axis=1)) * _LONGEST_SKEW
         if np.linalg.norm(latent.eta(step := normal.solve(slope))) <= most:

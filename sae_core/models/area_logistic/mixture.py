@@ -126,10 +126,8 @@ def mixture_cells(
     if names:
         population = _population_by_domain(study, names)
         notes += population.notes
-        (rows, variables, _), source = (
-            study.sample.respondents(*names),
-            study.sample.observed_of_respondent,
-        )
+        rows, variables, _ = study.sample.respondents(*names)
+        source = study.sample.observed_of_respondent
         keep = (source >= 0) & design.usable[source]
         rows, variables = rows[keep], variables[keep]
         mixing, kind = tract_probabilities(design.shares, source[keep], variables, population)

@@ -92,11 +92,9 @@ def _evidence(study: Study, fit: Fit) -> _Evidence:
 
 def _total(study: Study, evidence: _Evidence, weight: np.ndarray) -> _Total:
     share = weight / weight.sum()
-    survey, model, variance = (
-        share @ evidence.direct,
-        share @ evidence.estimate,
-        share**2 @ evidence.variance,
-    )
+    survey = share @ evidence.direct
+    model = share @ evidence.estimate
+    variance = share**2 @ evidence.variance
     error = np.sqrt(max(variance - (share @ evidence.draws).var(), _LEAST_GAP_ERROR**2 * variance))
     level = max(study.family.size_of(survey), 1e-12)
     gap = abs(model - survey)

@@ -30,10 +30,8 @@ def importance_checks(
     spread = rate * (1 - rate) if scale != "identity" else 1.0
     slope = 2 * np.sqrt(spread) if scale == "arcsine" else spread
     step = slope * matrix[:, is_covariate].std(axis=0)
-    change, error = (
-        step * coefficients[is_covariate],
-        step * np.sqrt(np.abs(np.diag(covariance)[is_covariate])),
-    )
+    change = step * coefficients[is_covariate]
+    error = step * np.sqrt(np.abs(np.diag(covariance)[is_covariate]))
     rows = pd.DataFrame(
         {
             "x": [

@@ -70,10 +70,8 @@ def independence_check(shares: Replicates, rates: Replicates) -> Check:
 
     observed = product(shares.observed[:, None], rates.observed[:, None])
     repeated = product(shares.repeated, rates.repeated)
-    by_domain, overall = (
-        _exceeds(repeated, observed),
-        float(_exceeds(repeated.sum(0), observed.sum(0))),
-    )
+    by_domain = _exceeds(repeated, observed)
+    overall = float(_exceeds(repeated.sum(0), observed.sum(0)))
     independent = INTERVAL[0] <= overall <= INTERVAL[1]
     return Check(
         "independence-of-the-two-stages",
@@ -91,11 +89,9 @@ def three_part_checks(
 ) -> tuple[list[Check], Replicates]:
     """`positive` holds the draws of the likelihood's own parameters."""
     rows, draws = checked_part(likelihood.size > 0, logits.shape[1])
-    rate, observed, size = (
-        expit(logits[np.ix_(rows, draws)]),
-        likelihood.y[rows],
-        likelihood.size[rows],
-    )
+    rate = expit(logits[np.ix_(rows, draws)])
+    observed = likelihood.y[rows]
+    size = likelihood.size[rows]
     parts = likelihood.parts(rows, rate, positive[:, draws])
     replicates = Replicates(rows, observed, rate, parts.simulate(rng))
     table = pd.DataFrame(

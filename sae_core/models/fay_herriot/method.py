@@ -249,10 +249,8 @@ def _with_predictive_checks(
 ) -> AreaFit:
     seen, response = sampling.seen, sampling.sampled()
     mean = from_scale(area_fit.draws[seen], "logit") if scale == "logit" else area_fit.draws[seen]
-    variance, at_mean = (
-        response.variance_at(mean),
-        response.variance_at(mean.mean(axis=1, keepdims=True)),
-    )
+    variance = response.variance_at(mean)
+    at_mean = response.variance_at(mean.mean(axis=1, keepdims=True))
     rows: pd.DataFrame = study.domains[seen]
     n = rows["n"].fillna(rows["effective_size"]).to_numpy()
     checks = predictive_checks(response.y, mean, variance, study.frame.domain_labels[seen], n)

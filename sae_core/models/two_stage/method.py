@@ -171,10 +171,8 @@ def _fit_rates(
     priors = random_effects.Priors(
         finest=_RATE_PRIOR if settings.priors == "inverse-gamma" else None
     )
-    effects, horseshoe = (
-        random_effects.domain_effects(study, settings, priors, coding.design),
-        coding.horseshoe(),
-    )
+    effects = random_effects.domain_effects(study, settings, priors, coding.design)
+    horseshoe = coding.horseshoe()
     if settings.rate_model == "three-part":
         return fit_rates(study, settings, context, matrix, seen, effects, horseshoe)
     if settings.rate_model == "binomial":

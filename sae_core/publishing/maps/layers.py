@@ -266,10 +266,8 @@ def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: L
             )
         case "versus":
             whole = results.release.overall(results.fit(view.model), view.subtotal)
-            verdict, labels = (
-                contrasts.against(estimates, whole.estimates),
-                (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER),
-            )
+            verdict = contrasts.against(estimates, whole.estimates)
+            labels = (contrasts.LOWER, contrasts.SAME, contrasts.HIGHER)
             classes = Classes(
                 labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(pd.Index(verdict))
             )
@@ -295,13 +293,11 @@ def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: L
             return showing(gap, spread, legend=f"Difference from {view.other}", diverging=True)
     covariate = results.study.frame.covariates[str(view.other)].reset_index(drop=True)
     label = results.study.frame.label(str(view.other))
-    estimates_third, other, words = (
-        thirds(layer.values),
-        thirds(covariate),
-        ("low", "middle", "high"),
-    )
+    third = thirds(layer.values)
+    other = thirds(covariate)
+    words = ("low", "middle", "high")
     crossed = tuple(f"{a.capitalize()} estimate, {b} {label}" for a in words for b in words)
-    index = np.where((estimates_third < 0) | (other < 0), -1, 3 * estimates_third + other)
+    index = np.where((third < 0) | (other < 0), -1, 3 * third + other)
     classes = Classes(crossed, theme.BIVARIATE, index, ("Estimate", label))
     detail = (label, all_written(covariate, "number"))
     return replace(layer, legend=f"Estimate against {label}", classes=classes, detail=detail)

@@ -172,10 +172,8 @@ class MapData:
 
         def made() -> Part:
             study, timeline = results.study, outcome.study.frame.timeline
-            shown, overall = (
-                shown_in(results, model, subtotal),
-                results.release.overall(fit, subtotal),
-            )
+            shown = shown_in(results, model, subtotal)
+            overall = results.release.overall(fit, subtotal)
             has_direct = subtotal is None and study.link.is_identity and not fit.design_based
             direct = results.release.direct(fit, self.is_public) if has_direct else None
             people, unit = subtotal.name if subtotal else "", unit_of(study, subtotal)
@@ -236,15 +234,14 @@ class MapData:
     ) -> dict[str, Any]:
         if view.pair:
             results = outcome.periods[view.pair[1]]
-            level, estimate_set = (
-                self.estimate_set(outcome, results, view.model),
-                self._change(outcome.trend(view.model), view.pair),
-            )
+            level = self.estimate_set(outcome, results, view.model)
+            estimate_set = self._change(outcome.trend(view.model), view.pair)
         else:
             level = estimate_set = self.estimate_set(outcome, results, view.model, view.subtotal)
         fit = results.fit(view.model)
         warnings = reach_warnings(results.study, fit)
-        warnings = ([SMOOTHING] if not fit.design_based else []) if view.pair else warnings
+        if view.pair:
+            warnings = [] if fit.design_based else [SMOOTHING]
         is_modelled = view.is_modelled
         finding = (
             _finding(self.parts[estimate_set])
@@ -263,8 +260,8 @@ class MapData:
             "isLead": is_modelled,
             "strip": None if direct is None else _ends(direct, layer.unit),
             "finding": f"{finding} {caption}".strip(),
-            "warnings": (warnings if is_modelled else []),
-            "source": (f"Model: {view.model}." if is_modelled else ""),
+            "warnings": warnings if is_modelled else [],
+            "source": f"Model: {view.model}." if is_modelled else "",
         }
 
     def every_view(self, outcomes: Sequence[OutcomeResults]) -> dict[str, Any]:

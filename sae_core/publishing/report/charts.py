@@ -40,7 +40,7 @@ def _axis(title: str = "", percent: bool = False, **more: Any) -> dict[str, Any]
     style = {"gridcolor": theme.GRID, "zeroline": False, "automargin": True}
     words = {
         "title": {"text": literal(title), "standoff": 8},
-        "tickformat": (".1~%" if percent else ""),
+        "tickformat": ".1~%" if percent else "",
     }
     return style | words | more
 
@@ -188,7 +188,7 @@ def correlation_chart(values: pd.DataFrame) -> Figure:
         "zmin": -1,
         "zmax": 1,
         "colorscale": list(theme.DIVERGING),
-        "texttemplate": ("%{z:.2f}" if len(names) <= _MOST_NUMBERED else ""),
+        "texttemplate": "%{z:.2f}" if len(names) <= _MOST_NUMBERED else "",
     }
     down = _axis(type="category", autorange="reversed")
     return _figure([cells], 200 + 18 * len(names), xaxis=_axis(type="category"), yaxis=down)
