@@ -34,13 +34,13 @@ from sae_core.runtime.workers import Task, run_tasks
 
 _MADE_TOGETHER = (
     (".html",),
-    (".png", ".svg", ".xlsx"),
     (".sae",),
-    (".gpkg",),
-    (".geojson",),
     (".csv", ".txt"),
+    (".geojson",),
+    (".gpkg",),
+    (".png", ".svg", ".xlsx"),
 )
-"""Files that share libraries or drawings are one task. The longest come first."""
+"""Files that share libraries or drawings are one task. The longest are at the two ends."""
 _LONGEST_SUBJECT = 150
 _MOST_SHARED_BYTES = 500_000_000
 """Of draws. Each helper gets a copy."""
@@ -157,7 +157,7 @@ def _made(
 def _in_groups(names: Sequence[str]) -> list[list[str]]:
     groups = [[name for name in names if name.endswith(kinds)] for kinds in _MADE_TOGETHER]
     alone = [[name] for name in names if not any(name in group for group in groups)]
-    return list(filter(None, groups)) + alone
+    return alone + list(filter(None, groups))
 
 
 def write_files(

@@ -7,6 +7,7 @@ never waits for one. Helpers are loky's: `multiprocessing` would run the user's 
 import gc
 import pickle
 import signal
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
@@ -25,6 +26,8 @@ _MOST_PROCESSES = 8
 """Each holds a copy of the data."""
 _IDLE_SECONDS = 120
 """A helper then ends, so none outlives a process that was killed. It starts again when wanted."""
+_NO_LEAKS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+"""Otherwise loky takes a helper's copy of the data for a leak, and starts it again."""
 _POLL_SECONDS = 0.02
 _HELPERS: ContextVar[tuple[Sequence[str], list["_Helper"]] | None] = ContextVar("", default=None)
 _IN_HELPER: dict[str, Any] = {}
@@ -72,13 +75,14 @@ def _helpers_for(task_count: int) -> list["_Helper"]:
 
 
 def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
+    """This process starts at the first and helpers at the last, so neighbours share caches."""
     waiting, helpers = deque(enumerate(tasks)), _helpers_for(len(tasks)) if share else []
     # Copied before any is begun, because the work adds to the caches of what the tasks share.
     works = pickle.dumps([task.work for task in tasks], pickle.HIGHEST_PROTOCOL) if helpers else b""
     threads = ThreadPoolExecutor(_MOST_PROCESSES)
     try:
         serving = [threads.submit(helper.work_through, waiting, works) for helper in helpers]
-        for _, task in _taken(waiting):
+        for _, task in _taken(waiting.popleft):
             task.keep(task.work(task.progress))
         # Windows does not deliver Ctrl+C to a wait with no end.
         while wait(serving, _POLL_SECONDS).not_done:
@@ -90,19 +94,21 @@ def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
         threads.shutdown(wait=False)
 
 
-def _taken(waiting: Waiting) -> Iterator[tuple[int, Task]]:
+def _taken(pop: Callable[[], tuple[int, Task]]) -> Iterator[tuple[int, Task]]:
     with suppress(IndexError):
         while True:
-            yield waiting.popleft()
+            yield pop()
 
 
 class _Helper:
     """A pool of one process, so that its ending fails only the task that it had."""
 
     def __init__(self, modules: Sequence[str]) -> None:
+        # Without pgrep, loky warns that it can end only the helper, which has no children anyway.
+        warnings.filterwarnings("ignore", "Failed to kill subprocesses")
         self._reports, pipe = loky.backend.get_context().Pipe(duplex=False)
         self.executor = loky.ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe)
+            1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe), env=_NO_LEAKS
         )
         self._started = self.executor.submit(int)
 
@@ -114,7 +120,7 @@ class _Helper:
 
         try:
             if is_ready(self._started) and is_ready(self.executor.submit(_load, works)):
-                for number, task in _taken(waiting):
+                for number, task in _taken(waiting.pop):
                     self._do(number, task, works)
         except BrokenExecutor:
             return
