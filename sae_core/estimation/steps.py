@@ -1,6 +1,7 @@
 """From what a method fits to the estimate that is published: the same steps for every method.
 
-Blending and benchmarking come later, in the results, because a user changes those with no refit.
+The hold-out's refits take them too. Blending and benchmarking come later, in the results: the blend
+is made from the hold-out, and a benchmark's totals include the respondents who are held out.
 """
 
 from collections.abc import Callable
@@ -123,13 +124,14 @@ def fit_model(
     as_seen, context = prepared(study, settings)[0], Context(rng, seed, progress, quick, most_draws)
     with naming(settings):
         fit = METHODS[settings.method].fit(as_seen, settings, context)
-    if quick or not isinstance(settings, RegressionSettings):
+    if not isinstance(settings, RegressionSettings):
         return fit
-    checks = [*fit.checks, *time_checks(study, settings)]
-    if not settings.uses_weights:
-        checks += unweighted_checks(study, settings.adjusts_for)
-    description = fit.description + choices_in_words(study, settings)
-    fit = replace(fit, description=description, checks=tuple(checks))
+    if not quick:
+        checks = [*fit.checks, *time_checks(study, settings)]
+        if not settings.uses_weights:
+            checks += unweighted_checks(study, settings.adjusts_for)
+        description = fit.description + choices_in_words(study, settings)
+        fit = replace(fit, description=description, checks=tuple(checks))
     for step in STEPS:
         fit = step(study, settings, fit, rng)
     return fit

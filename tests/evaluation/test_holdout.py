@@ -9,9 +9,11 @@ from benchmarks.accuracy.ranking import as_direct_table
 from benchmarks.simulation import area_survey, insurance_survey, people_survey, zip_survey
 from sae_core import run
 from sae_core.analysis.runner import study_of
-from sae_core.evaluation.folds import make_folds
+from sae_core.analysis.settings import model_settings
+from sae_core.evaluation.folds import make_folds, refit_models
 from sae_core.evaluation.recommend import thin_data_warnings
 from sae_core.families.proportion import _split_counts
+from sae_core.runtime.progress import Progress
 from tests.support import direct_analysis, long, study_from
 
 GOOD = {"name": "good", "method": "fay-herriot", "covariates": ["x0", "x1"]}
@@ -139,3 +141,17 @@ def test_thin_data_are_warned_of():
         )
         == 4
     )
+
+
+def test_the_hold_out_scores_the_estimates_that_are_published():
+    """In a near census those are almost the respondents' own means, which a model's are not."""
+    rng, area = np.random.default_rng(0), np.arange(600) // 20
+    people = pd.DataFrame({"area": area, "y": 1 * (rng.random(600) < 0.3), "w": 1.1})
+    study = study_from(
+        {"s": people, "a": pd.DataFrame({"area": range(30), "people": 22})},
+        survey={"file": "s", "area": "area", "outcome": "y", "weight": "w"},
+        areas={"file": "a", "id": "area", "population": "people"},
+    )
+    models = [model_settings({"method": method}) for method in ("direct", "area-logistic")]
+    direct, model = refit_models(study, models, 5, 1, Progress()).predictions.values()
+    assert np.polyfit(direct.ravel(), model.ravel(), 1)[0] > 0.7
