@@ -37,20 +37,3 @@ def minimise(
         inverse = turn @ inverse @ turn.T + np.outer(step, step / (step @ change))
         here, value, gradient = here + step, new_value, new_gradient
     return here
-
-
-def falling_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Between a point where it is above zero and one where it is not, by Ridders' method."""
-    above, below, root = function(low), function(high), np.inf
-    while high - low > 1e-13 * high and below != 0:
-        middle, last = (low + high) / 2, root
-        between = function(middle)
-        root = middle + (middle - low) * between / np.sqrt(between**2 - above * below)
-        if not abs(root - last) > 1e-13 * root:
-            return root
-        for point, found in ((middle, between), (root, function(root))):
-            if low < point < high:
-                low, above, high, below = (
-                    (point, found, high, below) if found > 0 else (low, above, point, found)
-                )
-    return high

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sae_core.inference.bfgs import falling_root
 from sae_core.inference.effects.effect import Effect
 from sae_core.inference.model import ExactMoments, Parameter, Posterior, Run
+from sae_core.runtime.deferred import optimize
 
 VARIANCE_LIMIT = 100.0
 """The upper end of the uniform prior on A, for a response whose own variance is at most 1."""
@@ -79,7 +79,8 @@ def estimate_variance(data: Response, restricted: bool = True) -> float:
     grid = np.append(0.0, np.geomspace(0.1 / data.precision.max(), top, 14))
     rising = np.array([score(variance) > 0 for variance in grid])
     peaks = [
-        falling_root(score, grid[i], grid[i + 1]) for i in np.flatnonzero(rising[:-1] & ~rising[1:])
+        optimize.brentq(score, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-13)
+        for i in np.flatnonzero(rising[:-1] & ~rising[1:])
     ]
     return max([0.0, *peaks], key=lambda peak: _conditional(data, peak).loglik(restricted))
 
