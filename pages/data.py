@@ -5,12 +5,14 @@ import streamlit as st
 from pages.ui import data_review, layout
 from pages.ui.census_form import census_form
 from pages.ui.controls import open_tabs, radio
+from pages.ui.demographics_form import demographics_form
 from pages.ui.navigation import next_step
 from pages.ui.outcome_form import KINDS
 from pages.ui.table_form import likely_kind, table_form, table_list
 from pages.ui.text import reported, show_error, take_errors
 from pages.ui.workspace import Workspace
 from sae_core.study.matching import Unmatched
+from sae_core.study.study import Study
 
 _TABLES = {
     "Areas": (
@@ -54,13 +56,14 @@ def survey_form(workspace: Workspace) -> None:
     table_form(workspace, kind, outcome_type=outcome)
 
 
-def other_form(workspace: Workspace, kind: str, about: str) -> None:
+def other_form(workspace: Workspace, study: Study | None, kind: str, about: str) -> None:
     st.caption(about)
     if kind in ("covariates", "margins"):
         table_list(workspace, kind)
     else:
         table_form(workspace, kind)
     if kind == "margins":
+        demographics_form(workspace, study)
         data_review.category_editor(workspace)
 
 
@@ -85,7 +88,7 @@ with layout.page("data") as workspace:
         if label == "Survey":
             survey_form(workspace)
         elif label in _TABLES:
-            other_form(workspace, *_TABLES[label])
+            other_form(workspace, study, *_TABLES[label])
         else:
             census_form(workspace)
 

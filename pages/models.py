@@ -31,7 +31,9 @@ def recommendations(workspace: Workspace, study: Study) -> str:
     draft, method = workspace.draft, "direct"
     with st.expander("**Recommended for these data**", not draft.current.models), reported():
         terms = draft.terms()
-        recommended = recommended_models(study, terms)
+        recommended = recommended_models(
+            study, terms, workspace.draft.current.automatic.learn_from_outside
+        )
         method = recommended[-1].settings.method if recommended else method
         lines = (f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended)
         st.markdown("\n".join(lines))

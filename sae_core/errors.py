@@ -44,6 +44,12 @@ def some_numbers(values: Iterable[object], most: int = 20) -> str:
     return some(values, most).replace("'", "")
 
 
+def in_a_list(words: Iterable[str], last: str = "and") -> str:
+    """``a, b and c``."""
+    *others, final = words
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
 def row_numbers(rows: Iterable[object]) -> str:
     """The first few, for a note: ``rows 2, 5 and 7 more``."""
     return f"rows {some_numbers(rows, 10)}"

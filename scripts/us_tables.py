@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core.geography import counties
 from sae_core.geography.joining import RENAMED
+from scripts.us_adults import adults_by_age_and_sex, block_people, district_mixes
 
 _ADULTS = {
     "white": 159_629_506.6,
@@ -23,6 +24,24 @@ _TRACT_REGIONS = {"09005425700": "09190", "09003980100": "09110"}
 """The planning regions of the tracts that no ZIP code places."""
 _SPLIT_IN_ALASKA = {"02063": "02261", "02066": "02261"}
 _SQUARE_MILE = 2_589_988
+_DAMPING_JOBS = 20_000  # so that a ranger station in an empty county does not pass for a base
+_YOUNG_GRADUATES = 0.37  # their share at 18 to 24, over that at 25 and over, in the nation
+_OF_ZIP_CODES = {
+    "median_age": "median_age",
+    "household_size": "avg_household_size",
+    "home_value": "median_home_value",
+    "income_inequality": "gini_index",
+    "commute_minutes": "mean_travel_time_to_work_minutes",
+    "low_income_percent": "pct_under_25k",
+    "high_income_percent": "pct_over_200k",
+    "homeowner_percent": "pct_owner_occupied",
+    "apartment_percent": "pct_multi_family",
+    "vacant_percent": "pct_vacant",
+    "under_18_percent": "pct_under_18",
+    "in_college_percent": "pct_college_enrolled",
+    "group_quarters_percent": "pct_dorm_population",
+}
+"""The share in work is left out, so that the ACS's can check our estimates of it."""
 
 
 def find(folder: Path, name: str) -> Path:
@@ -97,13 +116,17 @@ def _tract_adults(folder: Path, links: pd.DataFrame) -> pd.DataFrame:
 
 
 def _county_facts(folder: Path, tracts: pd.DataFrame) -> pd.DataFrame:
-    """A county that is newer than the sources gets the mean of those that its people were in."""
     svi = pd.read_csv(find(folder, "sdoh.csv"))
     svi = 100 * svi.set_index(_five_digits(svi["FIPS_CODE"]))[["UNINSURED", "NO_VEHICLE_ACCESS"]]
     rural = pd.read_excel(find(folder, "ruralurbancodes2013.xls"), engine="calamine")
     facts = acs_facts(folder).drop(columns="population")
     facts[["uninsured_percent", "no_vehicle_percent"]] = svi
     facts["rurality"] = rural.set_index(_five_digits(rural["FIPS"]))["RUCC_2013"]
+    return _with_redrawn(facts, tracts)
+
+
+def _with_redrawn(facts: pd.DataFrame, tracts: pd.DataFrame) -> pd.DataFrame:
+    """A county of another vintage than the source's gets the mean of those that it overlaps."""
     parts = tracts.dropna(subset="other")
     is_older = parts["county"].isin(facts.index)
     old, new = parts["county"].where(is_older, parts["other"]), parts["other"]
@@ -115,10 +138,10 @@ def _county_facts(folder: Path, tracts: pd.DataFrame) -> pd.DataFrame:
 
 def _from_zip_codes(folder: Path, links: pd.DataFrame) -> pd.DataFrame:
     facts = pd.read_parquet(find(folder, "zip_metadata_2022.parquet"))
-    rows = links.merge(facts.filter(regex="^(zip|population|pct_.*)$"), on="zip")
+    rows = links.merge(facts.drop(columns="county"), on="zip")
     people = rows["share"] * rows["population"].astype(float)
 
-    def mean(column: str, among: pd.Series) -> pd.Series:
+    def mean(column: str, among: pd.Series | float = 1.0) -> pd.Series:
         known = (people * among).where(rows[column].notna())
         totals = [each.groupby(rows["county"]).sum() for each in (people * rows[column], known)]
         return totals[0] / totals[1]
@@ -130,10 +153,28 @@ def _from_zip_codes(folder: Path, links: pd.DataFrame) -> pd.DataFrame:
         "age_18_24_percent": mean("pct_age_18_to_24", adults),
         "age_65_plus_percent": mean("pct_65_plus", adults),
     }
-    return 100 * pd.DataFrame(columns).astype(float)
+    columns |= {name: mean(column) for name, column in _OF_ZIP_CODES.items()}
+    table = pd.DataFrame(columns).astype(float)
+    table[table.filter(like="_percent").columns] *= 100
+    return table.assign(income_inequality=100 * table["income_inequality"]).round(
+        {"home_value": -2}
+    )
 
 
-def county_table(folder: Path, links: pd.DataFrame, shapes: gpd.GeoSeries) -> pd.DataFrame:
+def _jobs(folder: Path) -> pd.DataFrame:
+    """By the place of work. A county has a row for all employers, and one for each kind."""
+    rows = pd.read_csv(find(folder, "bls_2025_quarter_two.csv"), dtype={"area_fips": str})
+    rows = rows[rows["agglvl_code"].isin([70, 71]) & rows["disclosure_code"].isna()]
+    rows = rows.set_index(_five_digits(rows["area_fips"]))
+    everyone, federal = (rows[rows["own_code"] == code] for code in (0, 1))
+    share = 100 * federal["month2_emplvl"] / (everyone["month2_emplvl"] + _DAMPING_JOBS)
+    return pd.DataFrame({"weekly_wage": everyone["avg_wkly_wage"], "federal_jobs_percent": share})
+
+
+def county_tables(
+    folder: Path, links: pd.DataFrame, shapes: gpd.GeoSeries
+) -> dict[str, pd.DataFrame]:
+    """The counties' covariates, and their adults by kind."""
     tracts = _tract_adults(folder, links)
     numbers = tracts.drop(columns=["county", "other"])
     people = pd.concat(numbers.groupby(tracts[key]).sum() for key in ("county", "other"))
@@ -145,18 +186,28 @@ def county_table(folder: Path, links: pd.DataFrame, shapes: gpd.GeoSeries) -> pd
             "adults": people["adults"].astype(int),
         }
     )
-    table = table.join(_county_facts(folder, tracts)).join(_from_zip_codes(folder, links))
+    table = table.join([_county_facts(folder, tracts), _from_zip_codes(folder, links)])
     for race in ("hispanic", "black", "asian", "native"):
         table[f"{race}_percent"] = 100 * people[race] / people["adults"]
     table["adults_per_square_mile"] = table["adults"] / shapes.to_crs(6933).area * _SQUARE_MILE
+    table = table.join(_with_redrawn(_jobs(folder), tracts))
     assert table["name"].notna().all()
-    return table.round(2).reset_index()
+    parts = block_people(find(folder, "block_cd_distributions.csv.gz"))
+    parts = pd.concat(
+        parts.assign(county=parts["tract"].map(tracts[key])) for key in ("county", "other")
+    ).reset_index(drop=True)
+    mixes = district_mixes(find(folder, "acs_S0101_district_2024.json"))
+    adults = adults_by_age_and_sex(parts, mixes, table).join(people[list(_ADULTS)])
+    young = table["age_18_24_percent"] / 100
+    share = table["college_percent"] / 100 * (1 - young * (1 - _YOUNG_GRADUATES))
+    adults["graduates"] = share * table["adults"]
+    tables = {"counties": table.round(2), "adults": adults.round().astype("int32")}
+    return {name: rows.reset_index() for name, rows in tables.items()}
 
 
 def write_us_tables(folder: Path, out: Path, shapes: gpd.GeoSeries) -> None:
     links = zip_codes(folder)
-    table = county_table(folder, links, shapes)
-    tables = {"counties": table, "metro": metro_areas(folder), "zip": links}
+    tables = county_tables(folder, links, shapes) | {"metro": metro_areas(folder), "zip": links}
     for name, rows in tables.items():
-        rows = rows[rows["county"].isin(table["code"])] if "county" in rows else rows
+        rows = rows[rows["county"].isin(tables["counties"]["code"])] if "county" in rows else rows
         rows.to_parquet(out / f"{name}.parquet", compression="zstd", index=False)

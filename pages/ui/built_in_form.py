@@ -1,4 +1,4 @@
-"""The built-in tables, as the alternative to a file of areas, covariates or a crosswalk."""
+"""The built-in tables, as the alternative to a file."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from sae_core.geography import counties, places
 KINDS = {
     "areas": {"counties": "US counties", "states": "US states", "metro": "Metro areas"},
     "covariates": {"counties": "Covariates of US counties"},
+    "margins": {"counties": "Adults of US counties (approximate)"},
     "crosswalk": {"metro": "Metro areas to counties", "zip": "ZIP codes to counties"},
 }
 _YEARS = {2019: "The 8 former counties", 2023: "The 9 planning regions"}
@@ -56,7 +57,9 @@ def built_in_choice(kind: str, section: Any, key: str) -> dict[str, Any] | None:
                     placeholder="As in the data",
                 )
         values["year"] = year
-    if kind != "crosswalk":
+    if kind == "margins":
+        values["by"] = section.by if section else ()
+    elif kind != "crosswalk":
         with st.expander("What is built in, and its sources"):
             show_table(places.columns().set_axis(["Column", "Source"], axis=1))
     return values

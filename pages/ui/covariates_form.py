@@ -76,8 +76,8 @@ def _left_out(workspace: Workspace, study: Study, chosen: list[str]) -> None:
     }
     if copies := [name for name, why in reasons.items() if why == SAME_OUTCOME]:
         st.info(
-            f"Left out, as it seems to estimate the outcome itself: {plain(some(copies, 8))}. If "
-            "it measures something else, or comes from another source, add it above."
+            f"Left out, as it seems to estimate the outcome from this very sample: "
+            f"{plain(some(copies, 8))}. If it comes from another source, add it above."
         )
     others = {name: why for name, why in reasons.items() if why != SAME_OUTCOME}
     show_notes(

@@ -13,7 +13,7 @@ from pages.ui.table_form import adopt
 from pages.ui.tables import edit_table, show_table
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Pending, Workspace
-from sae_core.analysis.intake.account import loss_in_words
+from sae_core.analysis.intake.account import loss_in_words, outside_in_words
 from sae_core.analysis.settings import files_of
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
@@ -48,7 +48,7 @@ def summary(study: Study, is_settled: bool) -> None:
     if loss:
         st.warning(loss, icon=":material/warning:")
     if source.lost and source.lost == source.outside:
-        st.caption(f"{counted(source.lost, 'row lies', 'rows lie')} outside these areas.")
+        st.caption(outside_in_words(study))
     elif source.lost or source.unknown:
         rows = counted(source.lost, "row") if source.lost else "Some rows"
         codes = f": {some(source.unknown)}" if source.unknown else ""
@@ -151,7 +151,7 @@ def direct_estimates(study: Study) -> None:
 
 def category_editor(workspace: Workspace) -> None:
     analysis = workspace.analysis
-    if not analysis.margins:
+    if not analysis.own_margins:
         return
     with reported():
         review = review_categories(workspace.draft.current, files_of(analysis))

@@ -79,9 +79,19 @@ def _name(form: Form, column: str, saved: Values, usual: str) -> str:
 
 def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> Values:
     key, usual = f"{form.key}-{column}", indicators.in_words(column)
-    first, second, third = st.columns(3)
+    first, second, third, fourth = st.columns(4)
     with first:
         values = {"name": _name(form, column, saved, usual) or usual, "column": column}
+    with fourth:
+        values["weight"] = choose(
+            "Its own weight",
+            form.preview.columns,
+            form.spelt(saved.get("weight") or ""),
+            f"{key}-weight",
+            optional=True,
+            placeholder="The survey's",
+            help="For a question that was on only one version of the questionnaire.",
+        )
     with second:
         start = saved.get("type") or family.name
         values["type"] = choose("It is", KINDS, start, f"{key}-type")
@@ -126,7 +136,12 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
         entry = saved.get(first, {})
         codes = _codes(form, first, family, entry)
         name = _name(form, first, entry, indicators.in_words(first))
-        cleared = dict.fromkeys(_CODES, ()) | {"column": None, "type": None, "name": name}
+        cleared = dict.fromkeys(_CODES, ()) | {
+            "column": None,
+            "type": None,
+            "name": name,
+            "weight": None,
+        }
         return codes | {"outcomes": [entry | cleared] if name else []}
     outcomes = []
     for column in (first, *more):

@@ -199,8 +199,8 @@ def _settings(
     if is_new and saved and not all(preview.find(name) for name in _columns_named(saved)):
         saved = None
     distinct = partial(distinct_values, slot.kind, source, reading)
-    survey_columns = _survey_columns(workspace.analysis) if slot.kind == "margins" else []
-    form = Form(preview, saved, key, partial(distinct, {}), survey_columns, workspace.analysis)
+    in_survey = survey_columns(workspace.analysis) if slot.kind == "margins" else []
+    form = Form(preview, saved, key, partial(distinct, {}), in_survey, workspace.analysis)
     with shown:
         show_preview(preview)
     with filters:
@@ -242,10 +242,11 @@ def _apply(workspace: Workspace, slot: _Slot, analysis: Analysis, words: str, ch
 
 def _columns_named(section: dict[str, Any]) -> list[str]:
     keys = ("area", "id", "outcome", "estimate", "source", "target", "count", "weight")
-    return [*(section[key] for key in keys if section.get(key)), *section["where"]]
+    named = [*map(section.get, keys), *section.get("demographics", {}).values()]
+    return [*filter(None, named), *section["where"]]
 
 
-def _survey_columns(analysis: Analysis) -> list[str]:
+def survey_columns(analysis: Analysis) -> list[str]:
     source = files_of(analysis).get(analysis.survey.file) if analysis.survey else None
     if source is None or analysis.survey is None:
         return []
@@ -255,7 +256,8 @@ def _survey_columns(analysis: Analysis) -> list[str]:
 def table_list(workspace: Workspace, kind: str) -> None:
     """The forms of a kind of table that there can be several of, one at a time."""
     *slots, empty = _slots(workspace.analysis, kind)
-    files = [section.file or "Built-in covariates" for section in getattr(workspace.analysis, kind)]
+    built_in = "Built-in adults" if kind == "margins" else "Built-in covariates"
+    files = [section.file or built_in for section in getattr(workspace.analysis, kind)]
     chosen = empty.name
     with st.container():
         if slots:

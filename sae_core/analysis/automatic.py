@@ -16,6 +16,7 @@ from sae_core.models.method import ModelSettings, RegressionSettings
 from sae_core.models.registry import METHODS
 from sae_core.reading.cells import header_key
 from sae_core.regression.columns import Terms
+from sae_core.regression.other_measures import outside_measures
 from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
 
@@ -65,12 +66,14 @@ def with_automatic_terms(analysis: Analysis, study: Study, terms: Terms) -> Anal
     if terms == automatic_terms(study, section, analysis.outcome_names):
         return analysis
     usual = automatic_terms(study, AutomaticSection(), analysis.outcome_names).covariates
-    automatic = AutomaticSection(
-        covariates=None if set(terms.covariates) == set(usual) else terms.covariates,
-        log=terms.log,
-        population_size=terms.population_size,
-    )
-    return analysis.revised(automatic=automatic)
+    picked = {
+        "covariates": None if set(terms.covariates) == set(usual) else terms.covariates,
+        "include": (),
+        "exclude": (),
+        "log": terms.log,
+        "population_size": terms.population_size,
+    }
+    return analysis.revised(automatic=analysis.automatic.model_copy(update=picked))
 
 
 def with_covariates(analysis: Analysis, study: Study, terms: Terms) -> Analysis:
@@ -115,13 +118,35 @@ def with_recommendations_renewed(analysis: Analysis, study: Study) -> Analysis:
     return with_automatic_models(analysis, study, terms_in_use(analysis, study))
 
 
+def with_built_in_adults(analysis: Analysis) -> Analysis:
+    """As margins, where the automatic analysis takes them."""
+    is_open = analysis.survey and analysis.has_built_in_counties and not analysis.margins
+    if is_open and analysis.automatic.demographics:
+        return analysis.revised(margins=[{"builtin": "counties"}])
+    return analysis
+
+
+def with_adults_following(before: Analysis, after: Analysis) -> tuple[Analysis, list[str]]:
+    """The built-in adults go with the counties, and stay away once the user has removed them."""
+    if before.built_in_margins and not after.margins:
+        automatic = after.automatic.model_copy(update={"demographics": False})
+        return after.revised(automatic=automatic), []
+    suited, suits = (bool(each.survey and each.has_built_in_counties) for each in (before, after))
+    if after.built_in_margins and suited and not suits:
+        notice = "The built-in adults are no longer used. They go with respondents and US counties."
+        return after.revised(margins=after.own_margins), [notice]
+    return (with_built_in_adults(after) if suits and not suited else after), []
+
+
 def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None = None) -> Analysis:
     """The analysis with the recommended models named in it, to be ranked and blended.
 
     `terms` are the user's own choice of covariates, in place of the automatic one.
     """
     usual = automatic_terms(study, analysis.automatic, analysis.outcome_names)  # checks the names
-    recommended = recommended_models(study, terms or usual)
+    terms = terms or usual
+    terms = replace(terms, keep=outside_measures(study, terms.covariates, analysis.outcome_names))
+    recommended = recommended_models(study, terms, analysis.automatic.learn_from_outside)
     if not recommended:
         reasons = [
             f"{each.label}: {each.unavailable(study)}"
@@ -138,11 +163,12 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
         # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
         benchmark = benchmark.model_copy(update={"method": "variance-share"})
     models = merged(analysis.models, models)
+    compare = {"stack": modelled > 1, "prefer_models": True} if len(models) > 1 else None
     return analysis.revised(
         benchmark=benchmark,
         models=models,
         publish=analysis.publish if _can_publish(analysis, models) else None,
-        compare=analysis.compare or {"stack": modelled > 1, "prefer_models": True},
+        compare=analysis.compare or compare,
     )
 
 

@@ -98,7 +98,7 @@ def with_census_tables(analysis: Analysis, tables: CensusTables) -> Analysis:
         }
     elif names["areas"] not in {section.file for section in (analysis.areas, *analysis.covariates)}:
         changes["covariates"] = [*analysis.covariates, {"file": names["areas"], "id": "geoid"}]
-    if not analysis.margins:
+    if not analysis.own_margins:
         changes["margins"] = [
             {"file": names[name], "area": "geoid", "by": by} for name, _, by in _MARGINS
         ]

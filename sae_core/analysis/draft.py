@@ -10,11 +10,14 @@ from typing import Any
 from sae_core.analysis.automatic import (
     picks_in_words,
     terms_in_use,
+    with_adults_following,
     with_automatic_models,
     with_automatic_terms,
+    with_built_in_adults,
     with_covariates,
     with_recommendations_renewed,
 )
+from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import (
     check_outcomes,
@@ -128,7 +131,8 @@ class Draft:
         Returns what that meant for the other settings.
         """
         self._remember_results()
-        trial, notices = Draft(with_own_choices(self.analysis, analysis)), []
+        analysis, notices = with_adults_following(self.analysis, analysis)
+        trial = Draft(with_own_choices(self.analysis, analysis))
         try:
             trial._check_studies()
             study = trial.study() if trial.has_data else None
@@ -205,6 +209,8 @@ class Draft:
 
     def add_automatic_models(self) -> None:
         self._remember_results()
+        if not self.current.models and self.current.automatic.demographics:
+            self.analysis = with_built_in_adults(self.analysis)
         study, terms = self.study(), self.terms()
         analysis = with_automatic_terms(self.current, study, terms)
         self._plan(with_automatic_models(analysis, study, terms))
@@ -249,12 +255,22 @@ class Draft:
         for view in self._views().values():
             view.analysis = planned
             view._fail_unsuitable_models()
-        run_analysis(planned, progress, self._all)
+        try:
+            run_analysis(planned, progress, self._all)
+        finally:
+            self._take_fallbacks(planned)
+
+    def _take_fallbacks(self, planned: Analysis) -> None:
+        latest = planned
+        while (simpler := with_fallbacks(latest, self._all)) is not latest:
+            latest = simpler
+        if latest is not planned:
+            self._take_plan(planned, latest)
 
     def _take_plan(self, before: Analysis, planned: Analysis) -> None:
         """Planning runs in the background, and must not undo what the user changed meanwhile."""
         now = self.analysis
-        if data_fingerprint(now) == data_fingerprint(before):
+        if data_fingerprint(now) in map(data_fingerprint, (before, planned)):
             untouched = {key for key, value in now if value == getattr(before, key)}
             self.analysis = now.revised(**{key: getattr(planned, key) for key in untouched})
 

@@ -15,6 +15,7 @@ from sae_core.estimation.release import Release
 from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
+from sae_core.evaluation.recommend import FALLBACKS
 from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
@@ -284,6 +285,10 @@ class OutcomeResults(Fitted):
         if self.fits and self.analysis.publish not in (None, *(fit.name for fit in self.fits)):
             setbacks.append(
                 f"{self.published.name} is published in place of {self.analysis.publish}."
+            )
+        if self.fits and (how := FALLBACKS.get(self.published.name)):
+            setbacks.append(
+                f"Every fuller model failed a check, so the map is from a simpler one, which {how}."
             )
         return tuple(setbacks)
 

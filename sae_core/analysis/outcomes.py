@@ -62,13 +62,13 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
     kind, column = outcome.type or analysis.outcome_type, outcome.column
     if survey := analysis.survey:
         column = column or survey.outcome or outcome.name
-        keys = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real")}
+        keys = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real", "weight")}
         keys = {key: codes for key, codes in keys.items() if codes}
         keys |= {"outcome": column, "where": _both(survey.where, outcome.where)}
         changes["survey"] = survey.model_copy(update=keys)
     elif direct := analysis.direct:
-        if outcome.yes or outcome.no or outcome.missing or outcome.real:
-            raise InputError("'yes', 'no', 'missing' and 'real' are for respondents' answers.")
+        if outcome.yes or outcome.no or outcome.missing or outcome.real or outcome.weight:
+            raise InputError("'yes', 'no', 'missing', 'real' and 'weight' are for respondents.")
         keys = {"where": _both(direct.where, outcome.where), "estimate": column or direct.estimate}
         if direct.outcome:
             column = column or outcome.name
@@ -137,4 +137,5 @@ def _asks(analysis: Analysis) -> object:
 
 
 def survey_columns(analysis: Analysis) -> tuple[str, ...]:
-    return tuple(name for o in analysis.outcomes for name in (o.column or o.name, *o.where))
+    named = ((o.column or o.name, o.weight, *o.where) for o in analysis.outcomes)
+    return tuple(name for names in named for name in names if name)

@@ -13,7 +13,6 @@ from sae_core.estimation.release import Release
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.evaluation.validation import validation_table
 from sae_core.families import reliability
-from sae_core.models.cells import Cells
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
@@ -181,29 +180,6 @@ def fit_in(study: Study, fit: Fit, period: int | None) -> Fit:
     """As a fit of the study in that period. Its parameters and checks are those of all periods."""
     if period is None:
         return fit
-    areas = study.frame.rows_in(period)
-
-    def part(whole: Estimates, rows: slice) -> Estimates:
-        table = whole.table.iloc[rows].reset_index(drop=True)
-        return Estimates(table, whole.draws[rows], whole.population[rows])
-
-    fit = replace(
-        fit,
-        areas=part(fit.areas, areas),
-        domains=fit.domains and part(fit.domains, study.frame.rows_in(period, by_domain=True)),
-        cells=fit.cells and _cells_in(fit.cells, areas),
-        effects=None,
-        sources=None if fit.sources is None else fit.sources.iloc[areas].reset_index(drop=True),
-    )
+    fit = fit.only(study.frame.rows_in(period), study.frame.rows_in(period, by_domain=True))
     reach = reach_check(study.in_period(period), fit)
     return fit if reach is None else replace(fit, checks=(*fit.checks, reach))
-
-
-def _cells_in(cells: Cells, areas: slice) -> Cells:
-    return replace(
-        cells,
-        counts=cells.counts[areas],
-        area_part=cells.area_part[areas],
-        totals=None if cells.totals is None else cells.totals[areas],
-        domain_part=None if cells.domain_part is None else cells.domain_part[:, areas],
-    )

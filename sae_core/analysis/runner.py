@@ -10,7 +10,8 @@ from typing import Any
 
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis
-from sae_core.analysis.automatic import with_automatic_models
+from sae_core.analysis.automatic import with_automatic_models, with_built_in_adults
+from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
 from sae_core.analysis.project.archive import is_project, read_saved
@@ -55,6 +56,9 @@ def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Anal
     analysis = with_outcomes_listed(analysis)
     check_outcomes(analysis)
     names = [outcome.name for outcome in analysis.outcomes] or [""]
+    each = [of_outcome(analysis, name) for name in names]
+    if any(not one.models and one.automatic.demographics for one in each):
+        analysis = with_built_in_adults(analysis)
     for done, name in enumerate(names):
         progress.update(done / len(names), "Reading the data")
         with suppress(InputError):
@@ -74,21 +78,28 @@ def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None 
     cache = cache or RunCache()
     with ONE_THREAD_EACH:
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
-        names = [outcome.name for outcome in analysis.outcomes] or [""]
-        has_several = len(names) > 1
-        bars = progress.part(0.05, 1).side_by_side(names if has_several else [""])
-        runs = {
-            name: attempted(partial(_OutcomeRun, analysis, name, cache, bar))
-            for name, bar in zip(names, bars, strict=True)
-        }
-        sound = {name: run for name, run in runs.items() if not isinstance(run, InputError)}
-        # One outcome is usually done before a helper could start.
-        with with_helpers(__name__) if has_several else nullcontext():
-            run_tasks([task for run in sound.values() for task in run.tasks])
-        errors = {name: run for name, run in runs.items() if isinstance(run, InputError)}
-        return gathered(
-            analysis, {name: errors.get(name) or attempted(sound[name].results) for name in names}
-        )
+        outcomes = _run_outcomes(analysis, cache, progress.part(0.05, 1))
+        while (simpler := with_fallbacks(analysis, cache)) is not analysis:
+            analysis, outcomes = simpler, _run_outcomes(simpler, cache, progress.part(1, 1))
+        return gathered(analysis, outcomes)
+
+
+def _run_outcomes(
+    analysis: Analysis, cache: RunCache, progress: Progress
+) -> dict[str, OutcomeResults | InputError]:
+    names = [outcome.name for outcome in analysis.outcomes] or [""]
+    has_several = len(names) > 1
+    bars = progress.side_by_side(names if has_several else [""])
+    runs = {
+        name: attempted(partial(_OutcomeRun, analysis, name, cache, bar))
+        for name, bar in zip(names, bars, strict=True)
+    }
+    sound = {name: run for name, run in runs.items() if not isinstance(run, InputError)}
+    # One outcome is usually done before a helper could start.
+    with with_helpers(__name__) if has_several else nullcontext():
+        run_tasks([task for run in sound.values() for task in run.tasks])
+    errors = {name: run for name, run in runs.items() if isinstance(run, InputError)}
+    return {name: errors.get(name) or attempted(sound[name].results) for name in names}
 
 
 def gathered(analysis: Analysis, outcomes: dict[str, OutcomeResults | InputError]) -> Results:

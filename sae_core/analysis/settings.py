@@ -95,6 +95,8 @@ class OutcomeSection(Section):
     no: Codes = ()
     missing: Codes = ()
     real: Codes = ()
+    weight: str | None = None
+    """For a question that was on only one version of the questionnaire."""
     type: OutcomeType | None = None
     where: Where = Field(default_factory=dict)
     worse: Literal["higher", "lower"] | None = None

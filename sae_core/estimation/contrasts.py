@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtr
 
 from sae_core.families.reliability import UNRELIABLE
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import INTERVAL, Estimates, summarise
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
@@ -128,3 +128,13 @@ def ranks(estimates: Estimates) -> pd.DataFrame:
     rank = estimate.rank(ascending=False, method="min")
     table = summarise(places.T, rank[known].to_numpy()).set_axis(estimate.index[known]).round()
     return table.rename(columns={"estimate": "rank"}).reindex(estimate.index)
+
+
+def has_clear_pattern(estimates: Estimates) -> bool:
+    """Whether the areas estimated high are, taken together, clearly above those estimated low."""
+    known = estimates.table["estimate"].notna().to_numpy()
+    if not known.any():
+        return False
+    values = estimates.table["estimate"].to_numpy()[known]
+    slopes = (values - values.mean()).astype(np.float32) @ estimates.draws[known]
+    return bool(np.quantile(slopes, INTERVAL[0]) > 0)

@@ -66,6 +66,8 @@ class Release:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
         rules = rules or self.study.family.reliability_rules
         estimates, table = total.estimates, total.estimates.table
+        if not self.study.population.is_of_those_asked:
+            estimates = replace(estimates, population=np.full((len(table), 1), np.nan))
         problems = [] if fit is None else [check.title for check in fit.problems]
         every = np.ones(len(table), bool)
         failed, flags, reasons = zip(

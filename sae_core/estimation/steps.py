@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from sae_core.errors import counted
 from sae_core.estimation.finite_population import for_finite_population
 from sae_core.families.scales import from_scale, guarded_logits, to_scale
 from sae_core.models.checks.gate import tiny_population_checks
@@ -24,6 +25,7 @@ from sae_core.models.registry import (
     fingerprint,
     naming,
     prepared,
+    to_learn_from,
 )
 from sae_core.models.time_effects import time_checks
 from sae_core.runtime.progress import Progress
@@ -109,6 +111,22 @@ STEPS: tuple[Step, ...] = (_common_error, _steady_unsurveyed, _finite_population
 """Each gives the fit back as it was, unless it applies."""
 
 
+def _without_outside(study: Study, wider: Study, fit: Fit) -> Fit:
+    """A fit of the wider study as one of the study's own areas."""
+    areas, width = wider.frame.index.get_indexer(study.frame.index), study.frame.domains_per_area
+    own = fit.only(areas, (areas[:, None] * width + np.arange(width)).ravel())
+    effects, places = fit.effects, study.frame.index.append(study.sample.direct.index)
+    others = wider.sample.direct[~wider.sample.direct.index.isin(study.sample.direct.index)]
+    outside = counted(others.index.get_level_values("area").nunique(), "place")
+    return replace(
+        own,
+        effects=None if effects is None else effects[effects.index.isin(places)],
+        likelihood=fit.likelihood and f"{fit.likelihood}, and those outside",
+        description=f"{fit.description} Of the respondents, {others['n'].sum():,.0f} live in "
+        f"{outside} outside the areas. They informed the model, but no direct estimate or total.",
+    )
+
+
 def fit_model(
     study: Study,
     settings: ModelSettings,
@@ -119,6 +137,9 @@ def fit_model(
     most_draws: int | None = None,
 ) -> Fit:
     """The random numbers depend on the seed and the settings, not on the name or other models."""
+    if (wider := to_learn_from(study, settings)) is not study:
+        fit = fit_model(wider, settings, seed, progress, quick=quick, most_draws=most_draws)
+        return _without_outside(study, wider, fit)
     check_model(study, settings)
     rng = np.random.default_rng([seed, int(fingerprint(settings)[:12], 16)])
     as_seen, context = prepared(study, settings)[0], Context(rng, seed, progress, quick, most_draws)

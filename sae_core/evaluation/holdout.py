@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 from scipy import special
 
-from sae_core.errors import InputError, counted
+from sae_core.errors import InputError, counted, in_a_list
 from sae_core.evaluation.folds import Refits, scheme_in_words
 from sae_core.models.checks import gate
 from sae_core.models.fit import Fit
@@ -98,10 +98,10 @@ class Holdout:
             else "choose on the checks and on what you can explain"
         )
         verdict = (
-            f"{self.best} scores best, but it is a tie with {_listed(tied)}: the survey cannot "
+            f"{self.best} scores best, but it is a tie with {in_a_list(tied)}: the survey cannot "
             f"tell them apart, so {advice}."
         )
-        return verdict + (f" {_listed(worse)} did clearly worse." if worse else "")
+        return verdict + (f" {in_a_list(worse)} did clearly worse." if worse else "")
 
 
 def judged(study: Study, fits: Sequence[Fit], holdout: Holdout) -> tuple[Fit, ...]:
@@ -135,10 +135,6 @@ def models_without_trend(models: Sequence[ModelSettings]) -> set[str]:
     kinds = {m.name: m.over_time for m in models if isinstance(m, RegressionSettings)}
     others = {name for name, kind in kinds.items() if kind != "trend"}
     return others if len(others) < len(kinds) else set()
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 @dataclass(frozen=True)

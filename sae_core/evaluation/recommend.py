@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import InputError, attempted, counted, some
 from sae_core.models.method import ModelSettings, Recommendation, RegressionSettings
 from sae_core.models.registry import METHODS, check_model, fingerprint
 from sae_core.regression.candidates import left_out, region_column
@@ -15,10 +15,18 @@ from sae_core.study.study import Study
 _AREAS_FOR_SPATIAL = 20  # fewer cannot show whether neighbours are alike
 _ENOUGH_TO_SMOOTH = 100
 """Degrees of freedom within areas. With fewer, the weights' slope is too rough to lean on."""
+_KNOWN_OUTSIDE = 0.8  # share of the counties there; filling more gaps would blur a covariate
 _FEWEST_AREAS = 10  # to learn a variance between areas
 _MANY_UNSAMPLED = 0.25  # share of the areas, from which the map visibly rests on the model
 _FEWEST_EVENTS = 50  # with fewer, even the overall rate has a CV of 14% or more
 _TINY_SAMPLE = 5  # effective respondents, who say next to nothing of their area
+
+
+FALLBACKS = {
+    "Simpler model": "has straight-line effects and takes the survey's weights as they are",
+    "Simplest model": "has no covariates, and learns only from the respondents in these areas",
+}
+"""What is tried, in turn, if every recommended model fails its checks."""
 
 
 class AutomaticSection(Section):
@@ -29,6 +37,9 @@ class AutomaticSection(Section):
     exclude: Names = ()
     log: Names = ()
     population_size: bool = True
+    demographics: bool = True
+    """With built-in counties and no margins, add the built-in ones."""
+    learn_from_outside: bool = True
 
 
 def automatic_terms(
@@ -49,7 +60,19 @@ def automatic_terms(
     return Terms(covariates, log, population_size=section.population_size).only(covariates)
 
 
-def _completed(study: Study, recommended: Recommendation, terms: Terms) -> ModelSettings:
+def _can_learn_from_outside(study: Study, settings: RegressionSettings) -> bool:
+    """The user's own covariates may be known only inside the areas."""
+    if study.wider is None:
+        return False
+    covariates = study.wider.frame.covariates_by_domain
+    outside = ~study.wider.domains["area"].isin(study.frame.codes).to_numpy()
+    known = covariates.reindex(columns=list(settings.covariates))[outside].notna().mean()
+    return bool((known >= _KNOWN_OUTSIDE).all())
+
+
+def _completed(
+    study: Study, recommended: Recommendation, terms: Terms, from_outside: bool = True
+) -> ModelSettings:
     """With the settings that are off for a model that a file names, wherever they would act."""
     settings = recommended.settings
     if not isinstance(settings, RegressionSettings):
@@ -58,14 +81,25 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
     has_neighbours = study.frame.neighbours is not None and study.frame.neighbours.nnz > 0
     has_weights = study.sample.survey is not None and study.sample.is_weighted
     within_df = (study.sample.direct["n"] - 1).sum()
+    within = region_column(study)
+    if from_outside := from_outside and _can_learn_from_outside(study, settings):
+        assert study.wider is not None
+        # However few the states are, another's level must not pass for this one's.
+        states = study.wider.frame.regions("state")[study.wider.is_surveyed]
+        within = "state" if states.nunique() > 1 else within
+    is_by_metro = study.frame.are_counties and study.link.nests and not study.link.is_identity
     wanted = {
+        "learn_from_outside": from_outside,
+        "county_priors": is_by_metro and has_covariates,
+        # The county priors would shrink an outside measure of the outcome like any covariate.
+        "keep": is_by_metro and terms.only(settings.covariates).keep,
         "log": terms.only(settings.covariates).log,
         "select": has_covariates and "shrink",
         "prepare_covariates": has_covariates,
         "curvature": has_covariates and is_full,
         "variance_by_size": is_full,
         "spatial": is_full and has_neighbours and study.sample.area_count >= _AREAS_FOR_SPATIAL,
-        "within": region_column(study),
+        "within": within,
         "smooth_variances": study.sample.variance_given,
         "smooth_weights": has_weights
         and within_df >= _ENOUGH_TO_SMOOTH
@@ -81,12 +115,14 @@ def _completed(study: Study, recommended: Recommendation, terms: Terms) -> Model
     return settings.model_copy(update=changes)
 
 
-def recommended_models(study: Study, terms: Terms) -> list[Recommendation]:
+def recommended_models(
+    study: Study, terms: Terms, from_outside: bool = True
+) -> list[Recommendation]:
     """Only models that suit the study. If no model does, the first one's reason is raised."""
     recommended, refusals = [], []
     for method in (method for method in METHODS.values() if not method.unavailable(study)):
         for each in method.recommend(study, terms.covariates):
-            settings = _completed(study, each, terms)
+            settings = _completed(study, each, terms, from_outside)
             try:
                 check_model(study, settings)
                 recommended.append(replace(each, settings=settings))
@@ -118,6 +154,18 @@ def _over_time(recommended: list[Recommendation]) -> list[Recommendation]:
         replace(changed(models[0], name=name, over_time=kind), reason=reason)
         for kind, (name, reason) in forms.items()
     ]
+
+
+def fallback(study: Study, model: RegressionSettings, name: str) -> ModelSettings | None:
+    """The model simplified as `FALLBACKS` says, if it then suits the study."""
+    dropped = {"smooth_weights", "curvature", "spatial", "interactions"}
+    if name != next(iter(FALLBACKS)):
+        dropped |= {"covariates", "log", "categorical", "keep", "select", "prepare_covariates"}
+        dropped |= {"learn_from_outside", "within", "population_size"}
+        dropped |= set() if study.frame.groups else {"individual"}
+    kept = {key: value for key, value in model if key not in dropped}
+    simpler = type(model).model_validate(kept | {"name": name})
+    return None if attempted(lambda: check_model(study, simpler)) else simpler
 
 
 def unused_name(name: str, models: Sequence[ModelSettings]) -> str:

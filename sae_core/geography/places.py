@@ -72,6 +72,12 @@ def metro_areas_as(seen: Collection[str]) -> pd.DataFrame:
     return links[is_seen | (is_division == is_divided)]
 
 
+def metro_of(codes: pd.Index) -> pd.Series:
+    """Each county's whole metro or micro area, or else the county itself."""
+    whole = metro_links().drop_duplicates("county").set_index("county")["whole"]
+    return ("metro " + whole).reindex(codes).fillna(codes.to_series())
+
+
 def main_counties(among: pd.Index) -> pd.DataFrame:
     """By ZIP code, the ``county`` with most of its homes and that ``share`` of them."""
     links = zip_links()[zip_links()["county"].isin(among)]
@@ -90,6 +96,25 @@ def totalled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
     largest = rows.sort_values("adults").groupby("code")["state"].last()
     totals = pd.DataFrame({"state": largest, "adults": adults.groupby("code").sum()})
     return totals.join((next(sums) / next(sums)).round(2))
+
+
+@cache
+def _adults() -> pd.DataFrame:
+    return pd.read_parquet(_FOLDER / "adults.parquet").set_index("code")
+
+
+def adults_of(codes: pd.Index) -> pd.DataFrame | None:
+    """A row for each code, if they are of counties, metro areas or states.
+
+    It has ``adults``, ``graduates``, and those of each race and each sex and age (``Male 25``).
+    """
+    rows = _adults().join(county_table()["adults"])
+    if codes.isin(counties.states().index).all():
+        rows = rows.loc[counties_in_use(())].groupby(lambda county: county[:2]).sum()
+    elif not counties.are_counties(codes):
+        links = metro_links()
+        rows = rows.loc[links["county"]].groupby(links["code"].to_numpy()).sum()
+    return rows.reindex(codes) if codes.isin(rows.index).mean() >= _NEARLY_ALL else None
 
 
 def are_metro_areas(codes: pd.Index) -> bool:

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_TOGETHER, _SLAB, _DENSE = 0.2, 0.5, 0.2
-"""In logits, the scales of: the sparse columns' sum, any one at most, and the dense sum."""
 _CHAINS = 4
 _WARM_UP = 20
 _LEAST_VARIANCE = 1e-14
@@ -25,19 +23,24 @@ class Horseshoe:
     """The positions of columns that share a scale. Their variances should sum to about one."""
     unit: float = 1.0
     """What one logit is worth on the model's scale."""
+    together: float = 0.2
+    """In logits, the scale of the sparse columns' sum."""
+    largest: float = 0.5
+    """That of any one of them, at most."""
+    dense_together: float = 0.2
 
     @property
     def global_scale(self) -> float:
         """Smaller with more columns, so that together they are expected to explain no more."""
-        return _TOGETHER * self.unit / np.sqrt(max(len(self.sparse), 1))
+        return self.together * self.unit / np.sqrt(max(len(self.sparse), 1))
 
     @property
     def dense_scale(self) -> float:
-        return _DENSE * self.unit
+        return self.dense_together * self.unit
 
     @property
     def slab(self) -> float:
-        return _SLAB * self.unit
+        return self.largest * self.unit
 
     def typical(self, ridge: np.ndarray) -> np.ndarray:
         """The coefficients' precisions, with typical ones for the shrunken columns."""

@@ -85,6 +85,15 @@ class Cells:
             totals=None,
         )
 
+    def in_areas(self, areas: np.ndarray | slice) -> "Cells":
+        return replace(
+            self,
+            counts=self.counts[areas],
+            area_part=self.area_part[areas],
+            totals=None if self.totals is None else self.totals[areas],
+            domain_part=None if self.domain_part is None else self.domain_part[:, areas],
+        )
+
     def adding_up_to(self, totals: np.ndarray) -> "Cells":
         """`totals` may have any number of draws. The work is put off until a value is asked for."""
         columns = np.append(0, 1 + np.arange(totals.shape[1] - 1) % (self.area_part.shape[1] - 1))

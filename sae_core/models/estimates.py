@@ -31,6 +31,10 @@ class Estimates:
         """The estimates as a first column, before the draws."""
         return np.column_stack([self.table["estimate"].to_numpy(), self.draws])
 
+    def only(self, rows: np.ndarray | slice) -> "Estimates":
+        table = self.table.iloc[rows].reset_index(drop=True)
+        return Estimates(table, self.draws[rows], self.population[rows])
+
 
 def summarise(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataFrame:
     """Mean (or the given estimate), standard deviation and 95% interval of each row's draws."""

@@ -57,6 +57,18 @@ class Fit:
     def problems(self) -> list[Check]:
         return [check for check in self.checks if check.status == "problem"]
 
+    def only(self, areas: np.ndarray | slice, domains: np.ndarray | slice) -> "Fit":
+        """Of just these rows. Its parameters and checks stay those of the whole."""
+        sources = self.sources
+        return replace(
+            self,
+            areas=self.areas.only(areas),
+            domains=self.domains and self.domains.only(domains),
+            cells=self.cells and self.cells.in_areas(areas),
+            effects=None,
+            sources=None if sources is None else sources.iloc[areas].reset_index(drop=True),
+        )
+
 
 @dataclass(frozen=True)
 class Failure:

@@ -156,6 +156,22 @@ class RegressionSettings(ModelSettings):
         shown=lambda study: study.sample.is_weighted,
     )
 
+    learn_from_outside: bool = option(
+        False,
+        "Learn from respondents outside the areas",
+        "People in other states and counties show how the outcome goes with demographics and "
+        "covariates. They count in no direct estimate or total.",
+        shown=lambda study: study.wider is not None,
+    )
+    county_priors: bool = option(
+        False,
+        "Expect counties to differ as US counties usually do",
+        "For a survey of a few metro areas, which cannot show how far small and rural counties "
+        "stray. The covariates' effects are then carried beyond the surveyed range.",
+        advanced=True,
+        shown=lambda study: study.frame.are_counties,
+    )
+
     @property
     def allows_for_fpc(self) -> bool:
         """Whether the method's own fit is already of the finite population."""
@@ -173,6 +189,7 @@ class RegressionSettings(ModelSettings):
             curvature=self.curvature,
             walk=self.over_time == "trend" and self.is_bayesian,
             population_size=self.population_size,
+            county_priors=self.county_priors,
         )
 
     @property

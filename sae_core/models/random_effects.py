@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.errors import InputError, counted, some
-from sae_core.inference.effects.by_size import BySize
+from sae_core.geography.places import metro_of
+from sae_core.inference.effects.by_size import ByCountySize, BySize
 from sae_core.inference.effects.bym2 import Bym2
 from sae_core.inference.effects.effect import (
     Effect,
@@ -17,6 +18,7 @@ from sae_core.inference.effects.effect import (
     half_normal,
     half_t,
     log_logistic,
+    near,
 )
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.intrinsic import Intrinsic
@@ -25,6 +27,7 @@ from sae_core.inference.model import Parameter
 from sae_core.models import time_effects
 from sae_core.models.method import DomainSettings, RegressionSettings
 from sae_core.models.time_effects import INTERACTION, PERIOD
+from sae_core.regression import county_priors
 from sae_core.regression.columns import Design
 from sae_core.study.study import Study
 
@@ -85,6 +88,8 @@ def check_effects(study: Study, settings: RegressionSettings) -> None:
             "('variance_by_size') need a Bayesian fit.",
             hint="Fit it that way, or switch them off.",
         )
+    if settings.county_priors and not study.frame.are_counties:
+        raise InputError("'county_priors' are for US counties.", hint="Leave it out.")
     if settings.spatial:
         if study.frame.neighbours is None:
             raise InputError("Spatial effects need boundaries.", hint="Set spatial = false.")
@@ -136,25 +141,53 @@ def by_size(
     places = places_of(study, settings)
     people = pd.DataFrame(places.by_period(study.population.by_area)[..., 0]).mean()
     size = np.log(people.where(people > 0))
-    log_size = (size - size.median()).fillna(0) if size.notna().any() else size.fillna(0)
-    excess = np.zeros(study.frame.size) if design.excess is None else design.excess
+    # Real covariates never explain everything, though a thin survey cannot show that.
+    kind, usual_size, prior = BySize, size.median(), log_logistic(0.3 * priors.scale)
+    shared_sd = 0.25
+    if settings.county_priors:
+        kind, usual_size = ByCountySize, np.log(county_priors.USUAL_ADULTS)
+        prior, shared_sd = near(county_priors.OWN_SD * priors.scale), county_priors.METRO_SD
+    log_size = (size - usual_size).fillna(0)
+    excess = np.zeros(study.frame.size)
+    if design.excess is not None and not settings.county_priors:
+        excess = design.excess
     options: dict[str, Any] = {"level": level, "levels": copies * len(size), "mixing": mixing}
     options["typical_sd"] = 0.15 * priors.scale
-    independent = BySize(
+    independent = kind(
         name="area",
         log_size=np.tile(log_size, copies),
         widening=np.tile(1 + places.by_period(excess).max(axis=(0, 2)) ** 2, copies),
         meaning="variance of the own effect of an area of median size, on the model's scale",
-        # Real covariates never explain everything, though a thin survey cannot show that.
-        prior=log_logistic(0.3 * priors.scale),
+        prior=prior,
         **options,
     )
+    effects: list[Effect] = [independent]
+    if settings.county_priors:
+        effects.append(_metro_effect(study, priors, options))
     if not settings.spatial:
-        return [independent]
+        return effects
     adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
     meaning = "variance of the effects that neighbours share, on the model's scale"
-    options["prior"] = half_t(0.25 * priors.scale, 3)
-    return [independent, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
+    options["prior"] = half_t(shared_sd * priors.scale, 3)
+    return [*effects, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
+
+
+def _metro_effect(study: Study, priors: Priors, of_places: dict[str, Any]) -> Effect:
+    """For the rows that an effect of places has. A county in no metro area has one to itself."""
+    metro = pd.factorize(metro_of(study.frame.codes))[0]
+    copies = of_places["levels"] // len(metro)
+    metro = (metro + (metro.max() + 1) * np.arange(copies)[:, None]).ravel()
+    member = sparse.eye_array(metro.max() + 1, format="csr")[metro]
+    mixing = of_places["mixing"]
+    return Independent(
+        name="metro",
+        level=of_places["level"],
+        levels=member.shape[1],
+        mixing=member if mixing is None else mixing @ member,
+        prior=half_t(county_priors.METRO_SD * priors.scale, 3),
+        typical_sd=0.1 * priors.scale,
+        meaning="variance of the effect that a metro area's counties share, on the model's scale",
+    )
 
 
 def domain_effects(
@@ -258,7 +291,7 @@ def shifts(
     for effect, value, loading in zip(effects, values, loadings, strict=False):
         if effect.name == PERIOD:
             continue
-        borrowed = value * (effect.name not in ("area", "domain", INTERACTION))
+        borrowed = value * (effect.name not in ("area", "metro", "domain", INTERACTION))
         if isinstance(effect, Intrinsic | Sar):
             strength = (
                 estimates.get(effect.hyperparameters[0].name, 0.0)

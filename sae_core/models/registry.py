@@ -54,9 +54,14 @@ def naming(settings: ModelSettings) -> Iterator[None]:
     raise InputError(failure.problem, where=place, hint=failure.hint)
 
 
+def to_learn_from(study: Study, settings: ModelSettings) -> Study:
+    is_wanted = isinstance(settings, RegressionSettings) and settings.learn_from_outside
+    return study.wider if is_wanted and study.wider else study
+
+
 def check_model(study: Study, settings: ModelSettings) -> None:
     """Refuse settings that do not suit the study, without fitting anything."""
-    method = METHODS[settings.method]
+    method, study = METHODS[settings.method], to_learn_from(study, settings)
     with naming(settings):
         if reason := method.unavailable(study):
             raise InputError(f"The method '{method.key}' cannot be used. {reason}")
@@ -98,11 +103,16 @@ def choices_in_words(study: Study, settings: RegressionSettings) -> str:
     has_covariates = bool(settings.covariates)
     has_size = settings.population_size and are_sizes_known(study.population.by_area)
     size = "; population size was added to them" if has_size else ""
+    held = ", were transformed if skewed, and were held to the surveyed range"
+    held = " and were transformed if skewed" if settings.county_priors else held
     sentences = {
         " The covariates' coefficients had a regularised horseshoe prior.": has_covariates
         and settings.select == "shrink",
-        " Covariates had gaps filled, were transformed if skewed, and were held to the surveyed "
-        f"range{size}.": has_covariates and settings.prepare_covariates,
+        f" Covariates had gaps filled{held}{size}.": has_covariates and settings.prepare_covariates,
+        " Priors on how far counties differ were those usual among US counties, with an effect "
+        "for each metro area.": settings.county_priors and settings.variance_by_size,
+        " A county's affluence was expected to act in the direction that a person's education "
+        "does.": settings.county_priors and "education" in settings.adjusts_for,
         " A Gaussian process let their effects bend.": has_covariates
         and settings.curvature
         and len(study.sample.observed) >= UNITS_FOR_CURVES,

@@ -9,15 +9,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sae_core.errors import some
+from sae_core.errors import in_a_list, some
 from sae_core.reading import cells
+from sae_core.reading.brfss_measures import MEASURES, Meanings, Read
 from sae_core.reading.table import Table
 
-Meanings = dict[str, str | None]
-
-WEIGHTS = ("mmsawt", "llcpwt", "finalwt", "cntywt")
+VERSION_WEIGHTS = ("lcpwtv1", "lcpwtv2", "lcpwtv3")
+"""For questions that were on only one version of a state's questionnaire."""
+WEIGHTS = ("mmsawt", "llcpwt", "finalwt", "cntywt", *VERSION_WEIGHTS)
 STRATUM = "ststr"
 CLUSTER = "psu"
+_NEARLY_ALL = 0.98  # a few who answered have no weight
 
 
 def _labels(*labels: str, missing: Iterable[int] = (9,)) -> Meanings:
@@ -25,14 +27,6 @@ def _labels(*labels: str, missing: Iterable[int] = (9,)) -> Meanings:
     return {str(code): None for code in missing} | numbered
 
 
-def _binary(yes: Iterable[int], no: Iterable[int], missing: Iterable[int] = (7, 9)) -> Meanings:
-    meanings: Meanings = {str(code): None for code in missing}
-    return meanings | {str(code): "1" for code in yes} | {str(code): "0" for code in no}
-
-
-_PLAIN = _binary([1], [2])
-_REVERSED = _binary([2], [1])
-_PAST_YEAR = _binary([1], [2, 3, 4, 8])
 _SEX = _labels("Male", "Female", missing=(7, 9))
 _AGE = _labels("18-24", "25-34", "35-44", "45-54", "55-64", "65+", missing=())
 _FIVE_YEARS = _labels(
@@ -42,9 +36,8 @@ _RACE = _labels("White", "Black", "Other", "Asian", "Other", "Other", "Other", "
 _EDUCATION = _labels("Less than high school", "High school", "Some college", "College graduate")
 _INCOMES = ("Under $15,000", "$15,000-24,999", "$25,000-34,999", "$35,000-49,999")
 _HIGH_INCOMES = ("$50,000-99,999", "$100,000-199,999", "$200,000 or more")
-_DIABETES = _binary([1], [2, 3, 4])
 
-DERIVED: dict[str, dict[str, Meanings]] = {
+_DEMOGRAPHICS: dict[str, dict[str, Meanings]] = {
     "age": {"ageg": _AGE},
     "sex": {"sexvar": _SEX, "sex": _SEX, "sex1": _SEX},
     "race": {
@@ -58,44 +51,28 @@ DERIVED: dict[str, dict[str, Meanings]] = {
         "incomg": _labels(*_INCOMES, "$50,000 or more"),
         "incomg1": _labels(*_INCOMES, *_HIGH_INCOMES),
     },
-    "current_smoker": {"rfsmok3": _REVERSED},
-    "ever_smoker": {"smoke100": _PLAIN},
-    "dental_visit": {
-        "denvst3": _PLAIN,
-        "denvst2": _PLAIN,
-        "lastden4": _PAST_YEAR,
-        "lastden3": _PAST_YEAR,
-    },
-    "any_teeth_removed": {"exteth3": _REVERSED, "exteth2": _REVERSED},
-    "uninsured": dict.fromkeys(("hlthpln1", "hlthpln", "hlthpl1", "hlthpl2"), _REVERSED),
-    "uninsured_18_64": dict.fromkeys(("hcvu651", "hcvu652", "hcvu653", "hcvu654"), _REVERSED),
-    "cost_barrier": {"medcost1": _PLAIN, "medcost": _PLAIN},
-    "checkup_past_year": {"checkup1": _PAST_YEAR},
-    "fair_poor_health": {"rfhlth": _REVERSED, "genhlth": _binary([4, 5], [1, 2, 3])},
-    "frequent_mental_distress": {"menthlth": _binary(range(14, 31), [*range(1, 14), 88], (77, 99))},
-    "diabetes": {"diabete4": _DIABETES, "diabete3": _DIABETES},
-    "obese": {"bmi5cat": _binary([4], [1, 2, 3])},
-    "overweight_or_obese": {"rfbmi5": _REVERSED},
-    "current_asthma": {"casthm1": _REVERSED},
-    "copd": dict.fromkeys(("chccopd3", "chccopd2", "chccopd1", "chccopd"), _PLAIN),
-    "binge_drinking": {"rfbing6": _REVERSED, "rfbing5": _REVERSED},
-    "no_exercise": {"totinda": _REVERSED, "exerany2": _REVERSED},
-    "flu_shot": dict.fromkeys(("flushot7", "flushot6", "flushot5"), _PLAIN),
 }
-"""Columns added to a BRFSS file. A row's value is from the first variable that it was asked."""
+"""A row's value is from the first variable that it was asked."""
+DERIVED = {name: tuple(sources) for name, sources in _DEMOGRAPHICS.items()} | {
+    name: tuple(dict.fromkeys(measure.rule.variables)) for name, measure in MEASURES.items()
+}
+"""The columns added to a BRFSS file, and the variables that they may come from."""
 COUNTY = ("ctycode", "ctycode1", "ctycode2", "impcty")
-_NONE_IS_88 = ("menthlth", "physhlth", "poorhlth", "children", "avedrnk2", "avedrnk3", "drnk3ge5")
+_NONE_IS_88 = (
+    "menthlth",
+    "physhlth",
+    "poorhlth",
+    "children",
+    "drnk3ge5",
+    *(f"avedrnk{version}" for version in (2, 3, 4)),
+)
 
 _LABELLED: dict[str, Meanings] = {
-    **{
-        variable: meanings
-        for column in ("age", "sex", "race", "education", "income")
-        for variable, meanings in DERIVED[column].items()
-    },
+    **{name: meanings for each in _DEMOGRAPHICS.values() for name, meanings in each.items()},
     "ageg5yr": _FIVE_YEARS,
     "income2": {"77": None, "99": None},
     "income3": {"77": None, "99": None},
-    "sleptim1": {"77": None, "99": None},
+    **{name: {"77": None, "99": None} for name in ("sleptim1", "sleptime", "maxdrnks")},
     **{variable: {"77": None, "99": None, "88": "0"} for variable in _NONE_IS_88},
     **{variable: {"777": None, "888": None, "999": None} for variable in COUNTY},
     **{variable: {"9": None} for variable in ("racegr2", "racegr3", "racegr4")},
@@ -151,6 +128,8 @@ def _variables(header: Sequence[str]) -> dict[str, list[str]]:
         ("sex", [(True, capitals), (False, capitals)]),
     ):
         by_name[name] = [column for column in by_name.get(name, ()) if _style(column) in styles]
+    # A question and the variable calculated from it have this one name, and other codes.
+    by_name["_cholchk"] = [column for column in by_name.get("cholchk", ()) if _style(column)[0]]
     return by_name
 
 
@@ -185,6 +164,30 @@ def _derived(table: Table, sources: list[tuple[str, Meanings]]) -> pd.Series:
     return values.replace(list(_HIGH_INCOMES), merged) if (values == merged).any() else values
 
 
+def _measure(name: str, read: Read) -> pd.Series | None:
+    values = MEASURES[name].rule.apply(read)
+    return None if values is None else cells.by_value(values, cells.number_text)
+
+
+def _is_offered(name: str, variables: dict[str, list[str]]) -> bool:
+    """Whether the file has what the column needs, whether or not that was read."""
+
+    def read(meanings: dict[str, Meanings]) -> pd.Series | None:
+        return pd.Series(dtype="str") if any(map(variables.get, meanings)) else None
+
+    return (_measure(name, read) if name in MEASURES else read(_DEMOGRAPHICS[name])) is not None
+
+
+def version_weight(table: Table, outcome: str) -> str | None:
+    """The weight of the one version of the questionnaire that had the question, if only one did."""
+    answered = table.text(outcome).notna()
+    for column in (each for each in table.columns if variable_name(each) in VERSION_WEIGHTS):
+        has_it = table.numbers(column) > 0
+        if answered.any() and has_it[answered].mean() > _NEARLY_ALL > has_it.mean():
+            return column
+    return None
+
+
 def decode(table: Table) -> Table:
     """Label a BRFSS file's codes and add its common outcomes; leave any other table as it is.
 
@@ -201,28 +204,35 @@ def decode(table: Table) -> Table:
         if column in table.frame and _has_cdc_codes(table, name, column)
     }
     keys = {cells.header_key(column): column for column in table.header}
-    decoded, added, kept, offered = table, [], [], []
-    for new, meanings in DERIVED.items():
-        sources = [(each, meanings[name]) for name in meanings for each in variables.get(name, ())]
+    decoded, added, kept, offered, replaced = table, [], [], [], set[str]()
+
+    def sources(meanings: dict[str, Meanings]) -> list[tuple[str, Meanings]]:
+        named = ((each, meanings[name]) for name in meanings for each in variables.get(name, ()))
+        return [source for source in named if source[0] in coded]
+
+    def read(meanings: dict[str, Meanings]) -> pd.Series | None:
+        return _derived(table, found) if (found := sources(meanings)) else None
+
+    for new, names in DERIVED.items():
         namesakes = [column for column in table.header if cells.header_key(column) == new]
-        if sources and new not in keys:
+        if new not in keys and _is_offered(new, variables):
             offered.append(new)
-        sources = [source for source in sources if source[0] in coded]
-        if not sources:
+        used = [column for name in names for column in variables.get(name, ()) if column in coded]
+        values = read(_DEMOGRAPHICS[new]) if new in _DEMOGRAPHICS else _measure(new, read)
+        if values is None:
             continue
-        if any(column not in coded for column in namesakes):
-            kept += [
-                column for column in namesakes if column in table.frame and column not in coded
-            ]
-        elif len(sources) > 1 or not namesakes:
-            values, first = _derived(table, sources), sources[0][0]
-            if first in namesakes and values.equals(_derived(table, sources[:1])):
+        if any(column not in coded or column not in used for column in namesakes):
+            kept += [each for each in namesakes if each in table.frame and each not in used]
+        elif len(used) > 1 or not namesakes:
+            if used[0] in namesakes and values.equals(
+                _derived(table, sources(_DEMOGRAPHICS[new])[:1])
+            ):
                 continue
             # Where CDC's own column has the very name, the other years go into its blanks.
             name = next((each for each in namesakes if each.lower() == new), new)
-            decoded = decoded.with_column(name, values)
-            coded.pop(name, None)
-            added.append(f"{name} from {' and '.join(column for column, _ in sources)}")
+            decoded, replaced = decoded.with_column(name, values), {*replaced, name}
+            added.append(f"{name} from {in_a_list(used)}")
+    coded = {column: name for column, name in coded.items() if column not in replaced}
     labels = {column: _LABELLED[name] for column, name in coded.items() if name in _LABELLED}
     decoded = replace(
         decoded,

@@ -1,33 +1,17 @@
 """Outcomes by their names in words."""
 
 import re
+from itertools import takewhile
 
 from sae_core.reading import cells
 from sae_core.reading.brfss import variable_name
+from sae_core.reading.brfss_measures import MEASURES
 from sae_core.reading.table import Table
 
-_BRFSS = {
-    "current_smoker": "Current smoking",
-    "ever_smoker": "Ever smoked",
-    "dental_visit": "Dental visit in the past year",
-    "any_teeth_removed": "Any teeth removed",
-    "uninsured": "No health insurance",
-    "uninsured_18_64": "No health insurance, ages 18-64",
-    "cost_barrier": "Could not afford a doctor",
-    "checkup_past_year": "Check-up in the past year",
-    "fair_poor_health": "Fair or poor health",
-    "frequent_mental_distress": "Frequent mental distress",
-    "diabetes": "Diabetes",
-    "obese": "Obesity",
-    "overweight_or_obese": "Overweight or obesity",
-    "current_asthma": "Current asthma",
-    "copd": "COPD",
-    "binge_drinking": "Binge drinking",
-    "no_exercise": "No leisure-time exercise",
-    "flu_shot": "Flu shot in the past year",
-}
+_BRFSS = {name: measure.words for name, measure in MEASURES.items()}
+_IN_FILE_NAMES = dict(takewhile(lambda item: item[0] != "arthritis", _BRFSS.items()))
+"""Those that programs know by their words. Later ones go by their columns' names."""
 _TOPICS = {"smoking": "Smoking", "obesity": "Obesity", "poverty": "Poverty", "asthma": "Asthma"}
-_GOOD = ("dental_visit", "checkup_past_year", "flu_shot")
 _CDC_VARIABLES = {
     "rfsmok": "Current smoker",
     "smoke100": "Smoked at least 100 cigarettes",
@@ -51,6 +35,7 @@ _CDC_VARIABLES = {
     "rfbing": "Binge drinker",
     "totinda": "Leisure-time physical activity",
     "exerany": "Any exercise in the past month",
+    "avedrnk": "Drinks on a typical drinking day",
     "flushot": "Had a flu shot in the past year",
 }
 """BRFSS variables, most without the digits of their version. Where the user may count either
@@ -161,7 +146,7 @@ def for_programs(name: str) -> str:
     """As in the names of files and in GIS layers. Programs rely on it, so it must not change."""
     if " " in name or not name.islower():
         return name
-    return _BRFSS.get(name, name.replace("_", " ").strip().capitalize())
+    return _IN_FILE_NAMES.get(name, name.replace("_", " ").strip().capitalize())
 
 
 def opposite(outcome: str) -> str:
@@ -184,7 +169,7 @@ def of_file(name: str) -> str:
 def worse_if(column: str) -> str | None:
     """Whether it is the higher or the lower rate that is worse, for an indicator that is known."""
     key = cells.header_key(column)
-    return None if key not in _BRFSS else "lower" if key in _GOOD else "higher"
+    return None if key not in _BRFSS else "lower" if MEASURES[key].is_good else "higher"
 
 
 def offered(table: Table) -> dict[str, str]:

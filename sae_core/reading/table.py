@@ -234,7 +234,12 @@ class Table:
                 present = table.text(name).dropna().unique()
                 hint = suggestion(wanted[0] if wanted else "", present)
                 raise self.error(name, f"No row has {some(wanted)}.", hint)
-            if unseen := [value for value in wanted if not table.matching(name, [value]).any()]:
+            seen = {
+                cells.key(value)
+                for values in (table.codes(name), table.text(name))
+                for value in values[rows].dropna().unique()
+            }
+            if unseen := [value for value in wanted if cells.key(value) not in seen]:
                 table = table.noted(f"no row has {some(unseen)} in '{name}'.")
             table = table.keep(rows).noted(
                 f"kept {rows.sum():,} of {counted(len(rows), 'row')}, "

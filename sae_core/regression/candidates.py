@@ -1,7 +1,6 @@
 """Which of the areas' columns the automatic analysis may use, and why it leaves out the rest."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from sae_core.errors import some
 from sae_core.reading import cells
 from sae_core.regression.columns import are_numbers
+from sae_core.regression.other_measures import FEWEST_PAIRS, is_from_same_sample, words_of
 from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
@@ -16,7 +16,7 @@ PRECISION = "margins of error and intervals"
 IDENTIFIER = "names and codes"
 FLAG = "flags"
 COUNT = "counts that mostly measure size"
-SAME_OUTCOME = "other estimates of the outcome"
+SAME_OUTCOME = "estimates of the outcome from the same sample"
 SPARSE = "mostly blank"
 CONSTANT = "the same everywhere"
 REPEAT = "repeats of another column"
@@ -39,57 +39,13 @@ _RATIO_WORDS = re.compile(
     r"\b(density|per|rate|ratio|pct|percent\w*|share|median|mean|average|avg|index|score|rank)\b"
 )
 _COUNT_WORDS = re.compile(r"\b(total|count|number|num|tot ?pop|population|pop|n)\b")
-_TOPICS = (
-    r"smok|cigar|tobacco",
-    r"insur|\baccess 2|hlthpl|\bcoverage",
-    r"obes|\bbmi",
-    r"diabet",
-    r"pover|\bpov\b",
-    r"binge|rfbing|excessive drink",
-    r"\bdental|denvst",
-    r"\blpa\b|inactiv|totinda|exerany|physical activ",
-    r"bphigh|hypert|blood press",
-    r"mammo",
-    r"asthma",
-    r"disab",
-    r"depress",
-    r"unemp",
-    r"cholest|highchol",
-    r"checkup",
-    r"arthri",
-    r"\bghlth|genhlth|rfhlth|(poor|fair) health",
-    r"mhlth|menthlth|\bmental",
-    r"\bphlth|physhlth",
-    r"vaccin|flu ?shot",
-    r"medcost|cost barrier",
-)
-"""The spellings of one subject, in surveys and in the tables that estimate it."""
-_NOT_OF_PEOPLE = re.compile(
-    r"\b(outlet|retailer|store|shop|vendor|licen[cs]e|sale|pack|tax|taxe|price|spending|funding|"
-    r"expenditure|budget|revenue|premium|dollar|law|ban|policy|policie|ordinance|program|"
-    r"programme|clinic|provider|facility|facilitie|center|centre|office|hospital|pharmacy|"
-    r"pharmacie|dentist|hygienist|physician|doctor|educator|counselor|therapist|bed|farm|acre|"
-    r"acreage|density|distance|shortage|death|mortality|admission|hospitalization|claim)s?\b"
-    r"|\bper (capita|square|sq|1 ?000|10 ?000|100 ?000|\d+ k)\b"
-)
-"""What a column can count that has to do with a subject, without saying how many people have it."""
 _REGIONS: Cache[None, str] = Cache("region columns")
 _REASONS: Cache[tuple[str, ...], dict[str, str]] = Cache("columns left out", most=2)
-_FEWEST_PAIRS = 5  # fewer can agree closely by chance
 _ONE_DIGIT = 9  # such numbers occur in any code by chance
 _COUNT_SLOPE = 0.6  # on the log of the population: near 1 for a count, and 0 for a rate
 _CLOSE = 0.8  # its correlation with that, if nothing else says that it is a count
 _LOOSE = 0.35  # and if its name or size does
 _NEARLY_ALL = 0.9  # a count of people may exceed the adults in a few areas
-_SAME_LEVEL = 4  # times; two sources' figures for one thing differ by less
-_COPY_ERROR = 0.03  # standard deviations; rounding leaves less, and any predictor more
-_SHORT_NAME = 4  # letters; so short a name turns up in other names by chance
-
-
-def _words(name: str) -> str:
-    """In lower case, split at punctuation, capitals and digits."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)", " ", name)
-    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def left_out(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
@@ -105,11 +61,11 @@ def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
     frame = study.frame.covariates_by_domain[inhabited]
     people = study.population.by_area[study.frame.area_of_domain][inhabited]
     keys = {str(name).upper() for name in frame}
-    reasons, estimates = {}, _known_estimates(study)
+    reasons = {}
     for name, values in frame.items():
         reason = _by_name(str(name), keys) or _by_values(study, values, people)
         is_of_areas = name in study.frame.covariates
-        if not reason and is_of_areas and _is_outcome(study, str(name), outcome_names, estimates):
+        if not reason and is_of_areas and is_from_same_sample(study, str(name), outcome_names):
             reason = SAME_OUTCOME
         if reason:
             reasons[str(name)] = reason
@@ -121,7 +77,7 @@ def _reasons(study: Study, outcome_names: tuple[str, ...]) -> dict[str, str]:
 
 def _by_name(name: str, keys: set[str]) -> str:
     """The Social Vulnerability Index marks each kind of column by a prefix."""
-    words, (prefix, _, subject) = _words(name), name.upper().partition("_")
+    words, (prefix, _, subject) = words_of(name), name.upper().partition("_")
     has_estimate = bool({f"E_{subject}", f"EP_{subject}"} & keys)
     if _PRECISION_WORDS.search(words) or (prefix in ("M", "MP") and has_estimate):
         return PRECISION
@@ -134,7 +90,7 @@ def _by_name(name: str, keys: set[str]) -> str:
 
 
 def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
-    known, words = values.dropna(), _words(str(values.name))
+    known, words = values.dropna(), words_of(str(values.name))
     distinct = known.nunique()
     if len(known) < len(values) / 2:
         return SPARSE
@@ -185,7 +141,7 @@ def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
         return False
     is_named = bool(_COUNT_WORDS.search(words)) and bool((np.nan_to_num(values) % 1 == 0).all())
     both = (people > 0) & np.isfinite(values)
-    if both.sum() < _FEWEST_PAIRS or not np.ptp(people[both]) or not np.ptp(values[both]):
+    if both.sum() < FEWEST_PAIRS or not np.ptp(people[both]) or not np.ptp(values[both]):
         return is_named and bool(np.nanmax(values) > 100)
     size, count = np.log(people[both]), np.log1p(values[both])
     slope, correlation = np.polyfit(size, count, 1)[0], np.corrcoef(size, count)[0, 1]
@@ -193,58 +149,6 @@ def _is_count(values: np.ndarray, people: np.ndarray, words: str) -> bool:
     return bool(
         slope > _COUNT_SLOPE and correlation > (_LOOSE if could_be_people or is_named else _CLOSE)
     )
-
-
-def _known_estimates(study: Study) -> np.ndarray:
-    """A row for each estimate of the outcome that the study has, area by area."""
-    known = study.direct_by_area[["estimate", "unweighted", "lower", "upper"]]
-    return known.assign(outside=study.validation).to_numpy(float).T
-
-
-def _is_outcome(
-    study: Study, name: str, outcome_names: tuple[str, ...], estimates: np.ndarray
-) -> bool:
-    """Whether it copies an estimate that the study has, or has the outcome's subject and level."""
-    values = study.frame.covariates[name]
-    if not pd.api.types.is_numeric_dtype(values) or values.nunique() <= 2:
-        return False
-    if any(_is_copy(values.to_numpy(), other) for other in estimates):
-        return True
-    level = study.family.overall(study.sample.direct)
-    mean = values.mean()
-    means = [mean, mean / 100, 1 - mean, 1 - mean / 100] if study.family.in_percent else [mean]
-    is_near = any(level and 1 / _SAME_LEVEL < each / level < _SAME_LEVEL for each in means)
-    words, outcomes = _words(name), [_words(each) for each in outcome_names]
-    other_thing = _NOT_OF_PEOPLE.search(words)
-    if other_thing and not any(other_thing[0] in outcome for outcome in outcomes):
-        return False
-    return is_near and _same_subject(words, outcomes)
-
-
-def _is_copy(values: np.ndarray, other: np.ndarray) -> bool:
-    """As it is, as a percentage or as its complement; a covariate that merely predicts is not."""
-    pairs = np.column_stack([values, other])
-    pairs = pairs[np.isfinite(pairs).all(axis=1)]
-    if len(pairs) < _FEWEST_PAIRS or not pairs[:, 1].std():
-        return False
-    these, other_values = pairs.T
-    forms = (these, these / 100, 1 - these, 1 - these / 100)
-    return any(
-        np.abs(form - other_values).mean() < _COPY_ERROR * other_values.std() for form in forms
-    )
-
-
-def _same_subject(words: str, outcomes: Iterable[str]) -> bool:
-    """The first name that has a known subject decides. A title may name several; its first does."""
-    for position, outcome in enumerate(outcomes):
-        if not position and len(outcome) > _SHORT_NAME and f" {outcome} " in f" {words} ":
-            return True
-        topics = [
-            (match.start(), topic) for topic in _TOPICS if (match := re.search(topic, outcome))
-        ]
-        if topics:
-            return bool(re.search(min(topics)[1], words))
-    return False
 
 
 def _repeats(numbers: pd.DataFrame) -> list[str]:
@@ -273,7 +177,9 @@ def _region_column(study: Study) -> str:
         ("county", r"county( name| fips)?|stcnty"),
         ("region", r"region( name)?"),
     ):
-        named = [name for name in study.frame.region_columns if re.fullmatch(pattern, _words(name))]
+        named = [
+            name for name in study.frame.region_columns if re.fullmatch(pattern, words_of(name))
+        ]
         for name in (*named, *([kind] if kind in study.frame.implied_regions else [])):
             if (
                 fewest

@@ -13,6 +13,7 @@ from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.inference.horseshoe import Horseshoe
 from sae_core.inference.model import Parameter
 from sae_core.reading import cells
+from sae_core.regression import county_priors
 
 CURVE = "(curvature)"
 """The name of each column that bends the regression. Those come last."""
@@ -34,6 +35,7 @@ class Terms:
     """Whether a random walk carries any periods, so that only breaks need coefficients."""
     population_size: bool = True
     """Whether preparing the covariates adds the areas' size to them."""
+    county_priors: bool = False
 
     def _with_names(self, change: Callable[[tuple[str, ...]], tuple[str, ...]]) -> "Terms":
         return replace(
@@ -121,7 +123,8 @@ class Design:
     def horseshoe(self, unit: float = 1.0) -> Horseshoe | None:
         if self.free_columns == len(self.columns):
             return None
-        return Horseshoe(np.flatnonzero(self.shrunken), np.flatnonzero(self.curved), unit)
+        scales = county_priors.HORSESHOE if self.terms.county_priors else {}
+        return Horseshoe(np.flatnonzero(self.shrunken), np.flatnonzero(self.curved), unit, **scales)
 
     @property
     def estimable(self) -> np.ndarray:

@@ -24,10 +24,12 @@ def _skewness(values: np.ndarray) -> float:
     return float((centred**3).mean() / max(centred.std() ** 3, 1e-300))
 
 
-def prepared(values: np.ndarray, may_log: bool, shares: sparse.csr_array) -> Prepared:
+def prepared(
+    values: np.ndarray, may_log: bool, shares: sparse.csr_array, hold: bool = True
+) -> Prepared:
     """Gaps get the median, a long right tail a logarithm, and far values the nearest near one.
 
-    `shares` has the survey's units by rows. A row in none of them is held to the units' range.
+    `shares` has the survey's units by rows. With `hold`, a row in none is held to their range.
     """
     values, start = np.where(np.isnan(values), np.nanmedian(values), values), None
     if not np.ptp(values):
@@ -38,9 +40,10 @@ def prepared(values: np.ndarray, may_log: bool, shares: sparse.csr_array) -> Pre
         start = float(f"{np.median(values[values > 0]):.2g}")
         values = np.log(values + start)
     mean, sd = values.mean(), values.std()
-    units, seen = (shares @ values)[shares.sum(axis=1) > 0], shares.sum(axis=0) > 0
+    seen = shares.sum(axis=0) > 0
+    units = (shares @ values)[shares.sum(axis=1) > 0] if hold else values[seen]
     held = np.where(seen, values, np.clip(values, units.min(), units.max()))
-    excess = np.abs(values - held) / sd
+    excess, held = np.abs(values - held) / sd, held if hold else values
     if is_graded:
         held = np.clip(held, mean - _FARTHEST * sd, mean + _FARTHEST * sd)
     return Prepared(held, start, excess)

@@ -106,7 +106,10 @@ def _prepared(
     result, excesses = [], []
     for column in columns:
         values, start, excess = prepared(
-            column.values, column.term not in (*terms.log, POPULATION_SIZE), shares
+            column.values,
+            column.term not in (*terms.log, POPULATION_SIZE),
+            shares,
+            hold=not terms.county_priors,
         )
         meaning = column.meaning if start is None else f"{_PER_LOG}, after adding {start:g}"
         result.append(replace(column, values=values, meaning=meaning))

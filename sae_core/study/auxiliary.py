@@ -14,7 +14,9 @@ from sae_core.geography.joining import join_codes
 from sae_core.reading.table import Table
 from sae_core.runtime.deferred import gpd
 from sae_core.study import areas as area_tables
+from sae_core.study.built_in_margins import built_in_margins
 from sae_core.study.crosswalk import load_crosswalk
+from sae_core.study.demographics import Demographics
 from sae_core.study.frame import Frame
 from sae_core.study.link import Link
 from sae_core.study.loading import Loader
@@ -53,6 +55,18 @@ class AuxiliaryLoader:
         return loader.once(
             ("tables", self._key, period), lambda first: self._load(replace(first, period=period))
         )
+
+    def with_built_in_margins(
+        self, loader: Loader, population: Population, frame: Frame, demographics: Demographics
+    ) -> Population:
+        """After the user's own. Outcomes that match alike get the very same ones."""
+        categories = [
+            (each.name, [(label, sorted(kinds)) for label, kinds in each.categories.items()])
+            for each in demographics.matched
+        ]
+        key = ("adults", self._key, repr(categories), frame.periods)
+        added = loader.once(key, lambda _: built_in_margins(demographics, frame.code_of_row))
+        return replace(population, margins=(*population.margins, *added))
 
     def with_margins_agreeing(
         self, loader: Loader, population: Population, frame: Frame

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
 from sae_core.families.registry import FAMILIES
 from sae_core.geography.area_codes import Coded, area_codes, is_zip_column
 from sae_core.reading.cells import header_key
@@ -18,16 +18,20 @@ from sae_core.study import domains as domain_tables
 from sae_core.study import over_periods, small_populations, totals
 from sae_core.study.auxiliary import AuxiliaryLoader
 from sae_core.study.built_in import is_built_in, with_built_in
+from sae_core.study.built_in_margins import matched_to_built_in, with_matched_columns
 from sae_core.study.crosswalk import note_partial_sources
+from sae_core.study.demographics import Demographics
 from sae_core.study.direct_table import load_direct_table
 from sae_core.study.frame import Frame, domain_grid
 from sae_core.study.link import Link
 from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
 from sae_core.study.matching import check_loss, strays, with_outside_marked
-from sae_core.study.outcome import outcome_of
+from sae_core.study.outcome import outcome_of, subgroup
+from sae_core.study.outside import counties_outside, with_counties, with_wider
 from sae_core.study.population import (
     Population,
     for_those_asked,
+    with_account,
     with_counts,
     with_margins_agreeing,
 )
@@ -50,7 +54,23 @@ def build_study(
     settings: DataSettings, files: Mapping[str, SourceFile], shared: Shared | None = None
 ) -> Study:
     """`shared` must have served only for these files."""
-    loader, source = Loader(files, shared=shared or Shared()), _checked_source(settings)
+    shared = shared or Shared()
+    study, demographics, outside = _built(Loader(files, shared=shared), settings)
+    if not len(outside):
+        return study
+    wider = attempted(
+        lambda: _built(
+            Loader(files, shared=shared), with_counties(settings, study, outside), demographics
+        )[0]
+    )
+    return with_wider(study, wider)
+
+
+def _built(
+    loader: Loader, settings: DataSettings, demographics: Demographics | None = None
+) -> tuple[Study, Demographics, pd.Index]:
+    """With its match to the built-in adults, and the other counties that have respondents."""
+    files, source, as_given = loader.files, _checked_source(settings), settings
     if isinstance(source, SurveySection):
         file = survey_file(loader, source, settings)
         table = file.chosen
@@ -59,6 +79,7 @@ def build_study(
     crosswalk, family = settings.crosswalk, FAMILIES[settings.outcome_type]
     zip_codes = crosswalk is not None and is_zip_column(crosswalk.builtin or crosswalk.source)
     coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
+    settings = settings.model_copy(update={"margins": settings.own_margins})
     settings, coded = with_built_in(loader, settings, coded)
     auxiliary = AuxiliaryLoader(loader, settings, table, coded)
     frame, population, link = auxiliary.load(loader)
@@ -74,11 +95,21 @@ def build_study(
         table = table.keep(period.notna())
         rows = rows[period.notna()].assign(period=period.dropna().astype(int))
 
+    outside: pd.Index = pd.Index([], dtype="str")
     if isinstance(source, SurveySection):
-        file = file._replace(chosen=table)
+        if demographics is None and as_given.built_in_margins:
+            answered = _answered(files, settings, source, table)
+            demographics = matched_to_built_in(
+                loader, as_given, file.whole, answered, rows["area"].notna()
+            )
+        demographics = demographics or Demographics()
+        population = auxiliary.with_built_in_margins(loader, population, frame, demographics)
+        file = file._replace(chosen=with_matched_columns(table, demographics))
         survey = load_survey(loader, source, file, rows["area"], population.margins, family)
-        population, survey = for_those_asked(loader, source, population, survey)
+        population, survey = for_those_asked(loader, source, population, survey, demographics)
         population = auxiliary.with_margins_agreeing(loader, population, frame)
+        population = with_account(loader, population, survey, demographics, subgroup(table, source))
+        outside = counties_outside(as_given, coded, frame, survey)
         groups = domain_tables.groups_of(survey.variables[list(source.groups)])
         frame = replace(frame, groups=groups, band=source.band)
         sample = domain_tables.survey_sample(survey, frame, link, family)
@@ -103,12 +134,19 @@ def build_study(
         for each in loader.matches
     )
     notes = tuple(dict.fromkeys(loader.notes))
-    return replace(study, frame=frame, validation=validation, matches=matches, notes=notes)
+    study = replace(study, frame=frame, validation=validation, matches=matches, notes=notes)
+    return study, demographics or Demographics(), outside
 
 
 def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
     if (source := settings.source) is None:
         raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
+    if settings.direct and settings.built_in_margins:
+        raise InputError(
+            "The built-in adults are matched to respondents, and a table of estimates has none.",
+            where="[[margins]]",
+            hint="Leave them out, or give a table of the groups' people.",
+        )
     band = source.band if isinstance(source, SurveySection) else None
     domain_tables.check_group_names(source.groups, band)
     if settings.crosswalk and (band if isinstance(source, SurveySection) else source.share):

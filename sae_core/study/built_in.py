@@ -23,7 +23,6 @@ NAMES = {
     "zip": "Built-in ZIP codes",
 }
 _COVARIATES, _METRO_LINKS = "Built-in covariates", "Built-in counties of metro areas"
-_METRO_YEAR = 2020
 
 
 def is_built_in(table: str) -> bool:
@@ -44,8 +43,7 @@ def with_built_in(
         return settings, coded
     changes: dict[str, Any] = {}
     kind, surveyed = link and link.builtin, set(coded.codes.dropna().unique())
-    year = (areas and areas.year) or (_METRO_YEAR if kind == "metro" else None)
-    in_use = places.counties_in_use(_codes_seen(loader, settings, surveyed), year)
+    in_use = places.counties_in_use(_codes_seen(loader, settings, surveyed), settings.county_year)
     reached = pd.Series(dtype="str")
     if kind == "zip" and settings.survey:
         coded, changes["crosswalk"] = _placed(loader, coded, in_use), None

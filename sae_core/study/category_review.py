@@ -37,12 +37,12 @@ def review_categories(settings: DataSettings, files: Mapping[str, SourceFile]) -
     ``table`` is a margin's position, or -1 for the survey. The first margin sets the categories.
     """
     loader = Loader(files)
-    variables = list(
-        {cells.header_key(name): name for margin in settings.margins for name in margin.by}.values()
-    )
+    names = (name for margin in settings.own_margins for name in margin.by)
+    variables = list({cells.header_key(name): name for name in names}.values())
     tables: list[tuple[int, TableSection, Table]] = [
         (position, margin, margin_table(loader, _unrecoded(margin, variables))[0])
         for position, margin in enumerate(settings.margins)
+        if not margin.builtin
     ]
     if settings.survey:
         tables.append(

@@ -102,6 +102,10 @@ class Frame:
     def code_of_row(self) -> pd.Index:
         return self.index.get_level_values("area")
 
+    @cached_property
+    def are_counties(self) -> bool:
+        return counties.are_counties(self.codes)
+
     @property
     def periods(self) -> tuple[int, ...]:
         return self.timeline.periods

@@ -8,6 +8,7 @@ import pandas as pd
 from sae_core.errors import some
 from sae_core.families.family import Family
 from sae_core.reading import cells
+from sae_core.reading.brfss_measures import MEASURES
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader
 from sae_core.study.matching import quotable
@@ -32,6 +33,12 @@ _OFTEN_ONE_DIGIT = 5  # the same for a code of one digit
 def are_yes_or_no(answers: Iterable[str]) -> bool:
     """Whether all are spellings that need no explaining."""
     return set(map(cells.key, answers)) <= {*YES, *NO}
+
+
+def subgroup(table: Table, section: SurveySection) -> str:
+    """Whom a BRFSS measure is about, if no table of ages and sexes can count them."""
+    measure = MEASURES.get(table.column(section.outcome)) if table.layout == "BRFSS" else None
+    return measure.subgroup if measure else ""
 
 
 def outcome_of(loader: Loader, section: SurveySection, table: Table, family: Family) -> pd.Series:

@@ -10,11 +10,13 @@ import numpy as np
 from sae_core.errors import some
 from sae_core.population.raking import Margin
 from sae_core.reading import cells
+from sae_core.study.demographics import Demographics
 from sae_core.study.frame import Frame
 from sae_core.study.loading import Loader
 from sae_core.study.sections import SurveySection
 from sae_core.survey.design import Survey
 
+BUILT_IN = "The built-in table of adults (approximate)"
 _NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
 """Gaps between two counts of people: beyond rounding, and beyond a change of vintage."""
 _ANSWERS_EXPECTED = 7
@@ -34,6 +36,16 @@ class Population:
     """Where there are groups."""
     by_group: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """With a band: for each domain, the people of all the bands of its group."""
+    matched: dict[str, str] = field(default_factory=dict)
+    """For each variable of the built-in adults, if those were asked for: how it was matched."""
+    is_of_those_asked: bool = True
+    """False if the question is about other people, or some of these, so that it gives no counts."""
+    not_asked: int = 0
+    """Respondents in the areas who are not of the people whom the question is about."""
+
+    @property
+    def built_in_variables(self) -> list[str]:
+        return [name for each in self.margins if each.source == BUILT_IN for name in each.variables]
 
     @property
     def by_domain(self) -> np.ndarray:
@@ -58,19 +70,25 @@ class Population:
 
     def in_period(self, period: int, frame: Frame) -> "Population":
         areas, domains = frame.rows_in(period), frame.rows_in(period, by_domain=True)
-        return Population(
-            self.by_area[areas],
-            tuple(replace(margin, counts=margin.counts[areas]) for margin in self.margins),
-            None if self.domain_counts is None else self.domain_counts[domains],
-            self.by_group[domains],
+        return replace(
+            self,
+            by_area=self.by_area[areas],
+            margins=tuple(replace(margin, counts=margin.counts[areas]) for margin in self.margins),
+            domain_counts=None if self.domain_counts is None else self.domain_counts[domains],
+            by_group=self.by_group[domains],
         )
 
 
 def for_those_asked(
-    loader: Loader, section: SurveySection, population: Population, survey: Survey
+    loader: Loader,
+    section: SurveySection,
+    population: Population,
+    survey: Survey,
+    demographics: Demographics,
 ) -> tuple[Population, Survey]:
     """Without the margins' categories that the question skipped, or that `where` left out."""
     answered, variables = survey.respondents["outcome"].notna(), survey.variables.copy()
+    answered = answered[demographics.eligible(answered.index)]
     margins, file = population.margins, loader.source(section.file).name
     selecting = set(map(cells.header_key, section.where))
     for name in (each for each in population.categories if each in variables):
@@ -94,7 +112,8 @@ def for_those_asked(
                 "high: leave them out of the margins with 'where'."
             )
     if margins or population.is_known:
-        known = list(map(cells.header_key, [*population.categories, section.area]))
+        matched = [column for each in demographics.matched for column in each.columns]
+        known = list(map(cells.header_key, [*population.categories, *matched, section.area]))
         keys = {name: cells.header_key(name) for name in section.where}
         others = [n for n, key in keys.items() if key not in known and not _NO_PERSON.search(key)]
         if others:
@@ -108,6 +127,22 @@ def for_those_asked(
                 "whole population, so are too high if the question was only for some people."
             )
     return replace(population, margins=margins), replace(survey, variables=variables)
+
+
+def with_account(
+    loader: Loader, population: Population, survey: Survey, found: Demographics, subgroup: str
+) -> Population:
+    """With what is known of whom the question is about."""
+    rows, others = survey.respondents, subgroup or found.other_people
+    if others and population.is_known:
+        loader.notes.append(
+            f"There are no counts: the question is about {others}, and how many of them live in "
+            "each area is not known."
+        )
+    not_asked = int((~found.eligible(rows.index) & rows["area"].notna()).sum())
+    return replace(
+        population, matched=found.in_words, is_of_those_asked=not others, not_asked=not_asked
+    )
 
 
 def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Margin, ...]:

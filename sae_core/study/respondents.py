@@ -11,7 +11,7 @@ from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.families.family import Family
 from sae_core.geography import counties
 from sae_core.population.raking import Margin
-from sae_core.reading import bands, cells, roles
+from sae_core.reading import bands, cells, demographics, roles
 from sae_core.reading.periods import periods_of
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories, in_natural_order, mismatch
@@ -45,7 +45,10 @@ def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) 
     columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
     columns += [section.fpc, *section.groups, *section.where, *roles.STATE_COLUMNS]
     columns += [section.period, *roles.YEAR_COLUMNS, *loader.shared.survey_columns]
-    columns += [name for margin in settings.margins for name in margin.by]
+    columns += [name for margin in settings.own_margins for name in margin.by]
+    if settings.built_in_margins:
+        columns += demographics.columns_to_read([*loader.header(section), *section.rename])
+        columns += [name for _, name in section.demographics]
     if section.replicates:
         header = loader.header(section)
         columns += numbered_columns(header, section.replicates.prefix, section.weight)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from sae_core.errors import suggestion
 from sae_core.families.registry import FAMILIES
 from sae_core.section import Code, Codes, Names, Periods, Section, Where
 from sae_core.survey.replicates import Method
@@ -54,6 +55,15 @@ class ReplicatesSection(Section):
         return self
 
 
+class DemographicsSection(Section):
+    """The survey's columns, where they are not recognized. "" leaves a variable out."""
+
+    age: str | None = None
+    sex: str | None = None
+    race: str | None = None
+    education: str | None = None
+
+
 class SurveySection(TableSection):
     area: str
     outcome: str = ""
@@ -75,6 +85,7 @@ class SurveySection(TableSection):
     groups: Names = ()
     band: str | None = None
     """The group column whose shares are estimated too, for the two-stage model."""
+    demographics: DemographicsSection = DemographicsSection()
 
     @model_validator(mode="after")
     def _replicates_of_a_weight(self) -> Self:
@@ -156,14 +167,26 @@ class CovariatesSection(MaybeBuiltIn):
     """Group columns, for a table with a row per domain."""
 
 
-class MarginSection(TableSection):
-    area: str
+class MarginSection(MaybeBuiltIn):
+    builtin: Literal["counties"] | None = None
+    area: str = ""
     period: str | None = None
-    by: Names = Field(min_length=1)
+    by: Names = ()
+    """Of the built-in ones, by default all that the survey can match."""
     count: str | None = None
     """Omitted for a wide table, whose counts are in `columns` or in a known Census layout."""
     columns: dict[str, Codes] = Field(default_factory=dict)
     """For a wide table: each column of counts, and its category of each `by` variable."""
+    of_file = ("file", "area", "by")
+    of_built_in = ("builtin", "by")
+
+    @model_validator(mode="after")
+    def _built_in_variables(self) -> Self:
+        known = DemographicsSection.model_fields
+        for name in self.by if self.builtin else ():
+            if name not in known:
+                raise ValueError(f"The built-in adults have no '{name}'. {suggestion(name, known)}")
+        return self
 
 
 class CrosswalkSection(MaybeBuiltIn):
@@ -221,8 +244,33 @@ class DataSettings(Section):
         return [each for each in tables if each.period]
 
     @property
+    def own_margins(self) -> tuple[MarginSection, ...]:
+        return tuple(each for each in self.margins if not each.builtin)
+
+    @property
+    def built_in_margins(self) -> MarginSection | None:
+        sections = [each for each in self.margins if each.builtin]
+        if not sections:
+            return None
+        by = [name for each in sections for name in each.by] if all(s.by for s in sections) else []
+        return MarginSection(builtin="counties", by=tuple(by))
+
+    @property
+    def has_built_in_counties(self) -> bool:
+        if self.areas:
+            return self.areas.builtin == "counties"
+        is_linked = bool(self.crosswalk and self.crosswalk.builtin)
+        return is_linked and not (self.boundaries or self.own_margins)
+
+    @property
+    def county_year(self) -> int | None:
+        """Whose built-in counties to use, if the settings say. Metro areas are made of 2020's."""
+        is_by_metro = self.crosswalk and self.crosswalk.builtin == "metro"
+        return (self.areas and self.areas.year) or (2020 if is_by_metro else None)
+
+    @property
     def counts_people_by_period(self) -> bool:
-        return bool(self.margins and self.margins[0].period)
+        return bool(self.own_margins and self.own_margins[0].period)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

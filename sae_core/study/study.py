@@ -39,6 +39,8 @@ class Study:
     """Outside estimates for the latest period, by area code."""
     matches: tuple[Match, ...] = ()
     notes: tuple[str, ...] = ()
+    wider: "Study | None" = None
+    """With the other counties that have respondents too. Only models may learn from it."""
 
     @property
     def family(self) -> Family:
@@ -127,7 +129,11 @@ class Study:
             people = self.sample.domains["population"].to_numpy()
             people = self.population.by_domain if self.link.is_identity else people
             sample = replace(sample, domains=sample.domains.assign(population=people))
-        return replace(self, sample=sample)
+        wider = self.wider
+        if wider is not None and (everyone := wider.sample.survey) is not None:
+            kept = everyone.respondents.index.isin(survey.respondents.index)
+            wider = wider.with_survey(everyone.subset(kept))
+        return replace(self, sample=sample, wider=wider)
 
     def with_observed(self, rows: pd.DataFrame) -> "Study":
         """With these in place of its finest direct estimates."""
@@ -153,6 +159,7 @@ class Study:
             population=self.population.in_period(period, self.frame),
             link=self.link.in_period(period, self.frame),
             validation=self.validation if period == self.frame.periods[-1] else None,
+            wider=None,
         )
 
     def from_respondents(self, key: str, make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
@@ -168,4 +175,4 @@ class Study:
             }
         matches = (replace(each, doubts=()) if each.is_survey else each for each in self.matches)
         sample = replace(self.sample, survey=None, from_respondents=tables)
-        return replace(self, sample=sample, matches=tuple(matches))
+        return replace(self, sample=sample, matches=tuple(matches), wider=None)

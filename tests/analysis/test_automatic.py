@@ -66,6 +66,7 @@ def test_each_kind_is_told_by_its_name_or_its_values_and_can_be_overruled():
         "smoking_ban": rng.choice(["none", "full"], 50),
         "cigarette_tax": rng.uniform(200, 400, 50),
         "pct_lower_income_homes": rng.random(50),
+        "adult_smoking": rng.uniform(12, 22, 50),
     }
     bad = {
         "people": (people, candidates.COUNT),
@@ -76,7 +77,6 @@ def test_each_kind_is_told_by_its_name_or_its_values_and_can_be_overruled():
         "seat": ([f"town {i}" for i in range(50)], candidates.IDENTIFIER),
         "imputation_flag": (rng.integers(0, 2, 50), candidates.FLAG),
         "snap": ((people * share).round(), candidates.COUNT),
-        "adult_smoking": (rng.uniform(12, 22, 50), candidates.SAME_OUTCOME),
         "v9": (100 * np.random.default_rng(0).binomial(80, 0.17, 50) / 80, candidates.SAME_OUTCOME),
         "not_poor": (100 - 100 * share, candidates.REPEAT),
         "rare": (np.where(share > 0.25, share, np.nan), candidates.SPARSE),

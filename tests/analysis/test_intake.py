@@ -107,7 +107,7 @@ def test_losing_most_respondents_is_said_whatever_the_cause(column):
 def test_the_advice_names_what_is_lacking_and_the_files_for_tracts():
     draft = draft_of(intake_of(file_of(zip_code_survey("VT")[0])))
     found = improvements(draft.current, draft.study())
-    assert found[0].what == "Population by age and sex" and "ZIP_TRACT" in found[-1].how
+    assert found[0].what.startswith("Respondents' age, sex") and "ZIP_TRACT" in found[-1].how
 
 
 def test_the_recommended_models_follow_the_covariates_and_the_data_and_never_pile_up():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sae_core.analysis.intake.titles import place_in_words
 from sae_core.analysis.settings import Analysis
-from sae_core.errors import counted, some
+from sae_core.errors import counted, in_a_list, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import is_zip_column
 from sae_core.geography.area_kinds import possible_states
@@ -24,19 +24,28 @@ def loss_in_words(study: Study) -> str:
         used, unit = match.rows - match.lost, "rows"
     else:
         used, unit = int(study.sample.survey.usable.sum()), "respondents"
-    expected = match.rows - match.outside
+    expected = match.rows - match.outside - study.population.not_asked
     if used >= _MOST_USED * expected and (
-        study.sample.survey is None or used >= _FEW_USED * match.rows
+        study.sample.survey is None or study.wider or used >= _FEW_USED * match.rows
     ):
         return ""
     causes = {
         "lie outside these areas": match.outside,
         "have a code that matches no area": match.lost - match.outside,
-        "have no area, answer or weight": match.rows - used - match.lost,
+        "were not asked": study.population.not_asked,
+        "have no area, answer or weight": expected + match.outside - used - match.lost,
     }
     listed = "; ".join(f"{count:,} {words}" for words, count in causes.items() if count > 0)
     return (
         f"Only {used:,} of the {match.rows:,} {unit} are used ({used / match.rows:.0%}): {listed}."
+    )
+
+
+def outside_in_words(study: Study) -> str:
+    outside = next(each for each in study.matches if each.is_survey).outside
+    use = " Models learn from them, but no total counts them." if study.wider else ""
+    return (
+        f"{counted(outside, 'row lies', 'rows lie')} outside these areas.{use}" if outside else ""
     )
 
 
@@ -103,8 +112,8 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
             f"Direct estimates for {surveyed} (column {source.area}), from {given['estimate']}"
             f"{' in percent' if given['percent'] else ''}, with their precision from {precision}."
         ]
-    if outside := next(each for each in study.matches if each.is_survey).outside:
-        sentences[0] += f" Another {counted(outside, 'row lies', 'rows lie')} outside these areas."
+    if outside := outside_in_words(study):
+        sentences[0] += f" Another {outside}"
     weights = study.sample.direct["weight_total"].fillna(study.sample.direct["smoothed_size"])
     level = weights @ study.sample.direct["estimate"] / weights.sum()
     amount = f"{level:.1%}" if study.family.in_percent else f"{level:,.4g} on average"
@@ -127,6 +136,11 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         f"The survey reaches {'all' if reached == len(study.frame.codes) else f'{reached:,}'} of "
         f"them.{built_in}"
     )
+    if variables := study.population.built_in_variables:
+        sentences.append(
+            f"The respondents' {in_a_list(variables)} will be matched to who lives in each area, "
+            "from approximate built-in counts. To see or change that, look closer first."
+        )
     return sentences
 
 
@@ -174,7 +188,13 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     if not study.population.is_known:
         how = "A table with a row for each area and its people gives counts and totals."
         advice.append(Advice("Each area's population", how + fetch, "Areas"))
-    if survey and not study.population.margins:
+    if survey and analysis.built_in_margins and not study.population.margins:
+        how = (
+            "With them the model can use who lives in each county, whose counts are built in. If "
+            "the survey has them under other names, say which columns they are."
+        )
+        advice.append(Advice("Respondents' age, sex, race and education", how, "Population"))
+    elif survey and not study.population.margins:
         how = (
             "It lets the model use who the respondents are, and gives estimates for groups. Load a "
             "table with a row for each area, age band and sex, or the ACS's table B01001 from "
@@ -195,7 +215,7 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
         advice.append(Advice("More years of the survey", how, "Survey"))
     if analysis.areas and analysis.areas.builtin and not analysis.covariates:
         how = (
-            "The built-in ones are general, and from 2013 to 2022. Add any that are newer or "
+            "The built-in ones are general, and from 2013 to 2025. Add any that are newer or "
             "closer to the outcome, such as CDC's Social Vulnerability Index."
         )
         advice.append(Advice("Covariates of your own", how, "More covariates"))

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sae_core.analysis.automatic import with_built_in_adults
 from sae_core.analysis.intake import sorting
 from sae_core.analysis.intake.sorting import ROLES, SOURCES
 from sae_core.analysis.settings import Analysis, validated, with_files
 from sae_core.errors import InputError, counted, some
 from sae_core.geography import counties, places
 from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of, possible_states, rows_by_county
-from sae_core.reading import cells, indicators, roles
+from sae_core.reading import brfss, cells, indicators, roles
 from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
@@ -314,9 +315,10 @@ class Intake:
                 source["replicates"] = replicates.section
             for each in listed:
                 each["type"] = "mean" if self._is_amount(each["column"]) else "proportion"
+                each |= self._own_weight(each["column"])
             values = {"survey": source, "outcomes": listed, "outcome_type": listed[0]["type"]}
             if len(listed) == 1:
-                codes = listed[0].keys() & {"yes", "no", "missing", "real"}
+                codes = listed[0].keys() & {"yes", "no", "missing", "real", "weight"}
                 source |= {key: listed[0].pop(key) for key in codes}
                 source["outcome"], _ = listed[0].pop("column"), listed[0].pop("type")
         else:
@@ -330,7 +332,17 @@ class Intake:
         if len(listed) > 1 and "validation" in values:
             listed[0]["validation"] = values.pop("validation")
         whole = {name: replace(file, sheet=None) for name, file in self.files.items() if file.sheet}
-        return with_files(validated(Analysis, values), self.files | whole)
+        return with_built_in_adults(with_files(validated(Analysis, values), self.files | whole))
+
+    def _own_weight(self, outcome: str) -> dict[str, str]:
+        """Of a BRFSS question on one version of the questionnaire, unless the user chose."""
+        versions = [
+            c for c in self.table.columns if brfss.variable_name(c) in brfss.VERSION_WEIGHTS
+        ]
+        if not versions or self.columns["weight"] != roles.guess_column(self.table, "weight"):
+            return {}
+        weight = brfss.version_weight(read_table(self.file, columns=[outcome, *versions]), outcome)
+        return {"weight": weight} if weight else {}
 
     def _direct(self, source: dict[str, Any], listed: list[dict[str, Any]]) -> dict[str, Any]:
         table = self.table

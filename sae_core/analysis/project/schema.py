@@ -7,6 +7,7 @@ what they mean, needs a new `FORMAT` and a step in `migrations`.
 from sae_core.analysis.project.codecs import (
     Array,
     ByName,
+    Codec,
     Draws,
     ListOf,
     Maybe,
@@ -106,21 +107,22 @@ _POPULATION = Record(
         "margins": ListOf(Once(_MARGIN)),
         "domain_counts": Maybe(Array()),
         "by_group": Array(),
+        "matched": ByName(_TEXT),
+        "is_of_those_asked": _FLAG,
+        "not_asked": Plain(int),
     },
 )
-_STUDY = Record(
-    Study,
-    {
-        "outcome_type": _TEXT,
-        "frame": _FRAME,
-        "sample": _SAMPLE,
-        "population": _POPULATION,
-        "link": Record(Link, {"table": Table("target", "share", "inside"), "is_identity": _FLAG}),
-        "validation": Maybe(Series()),
-        "matches": ListOf(_MATCH),
-        "notes": _TEXTS,
-    },
-)
+_STUDY_KEYS: dict[str, Codec] = {
+    "outcome_type": _TEXT,
+    "frame": _FRAME,
+    "sample": _SAMPLE,
+    "population": _POPULATION,
+    "link": Record(Link, {"table": Table("target", "share", "inside"), "is_identity": _FLAG}),
+    "validation": Maybe(Series()),
+    "matches": ListOf(_MATCH),
+    "notes": _TEXTS,
+}
+_STUDY = Record(Study, _STUDY_KEYS | {"wider": Maybe(Record(Study, _STUDY_KEYS))})
 _ESTIMATES = Record(
     Estimates,
     {

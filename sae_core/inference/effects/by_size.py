@@ -24,3 +24,9 @@ class BySize(Effect):
     def structure(self, *values: float) -> tuple[sparse.sparray, float]:
         log_precision = values[0] * self.log_size - np.log(self.widening)
         return sparse.diags_array(np.exp(log_precision), format="csr"), log_precision.sum()
+
+
+class ByCountySize(BySize):
+    """Where the data cannot show the power, it keeps to those that US counties have."""
+
+    hyperparameters = (BySize.hyperparameters[0]._replace(low=0.15, high=0.5),)

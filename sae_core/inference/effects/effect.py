@@ -55,6 +55,11 @@ def log_logistic(median: float) -> VariancePrior:
     return VariancePrior(-1.0, 0.0, 1.5 / median**2, 3.0)
 
 
+def near(sd: float) -> VariancePrior:
+    """Nineteen in twenty standard deviations lie between about 0.5 and 1.6 times `sd`."""
+    return VariancePrior(-3.0, 0.0, 2.7 / sd**2)
+
+
 HALF_NORMAL_SD = half_normal(1.0)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
-from sae_core.models.checks.check import Check
+from sae_core.models.checks.check import FEWEST_AREAS, Check
 from sae_core.models.fit import Fit
 from sae_core.study.study import Study
 
@@ -58,3 +58,21 @@ def reach_warnings(study: Study, fit: Fit) -> list[str]:
     """The check's verdict if it is a caution, which goes wherever the map does; else nothing."""
     check = reach_check(study, fit)
     return [check.verdict] if check and check.status == "caution" else []
+
+
+def basis_in_words(fit: Fit) -> str:
+    """How the variance between the areas' estimates divides between regression and effects."""
+    if fit.sources is None:
+        return ""
+    pairs = fit.sources[["regression"]].assign(estimate=fit.areas.table["estimate"]).dropna()
+    if len(pairs) < FEWEST_AREAS or not pairs["estimate"].std() > 0:
+        return ""
+    covariance = np.cov(pairs.to_numpy().T)
+    share = round(20 * np.clip(covariance[0, 1] / covariance[1, 1], 0, 1)) / 20
+    known = "what is known of them" if fit.cells is None else "who lives there and their conditions"
+    if share in (0, 1):
+        amount = ("hardly at all", "almost wholly")
+        parts = amount[int(share)], amount[1 - int(share)]
+    else:
+        parts = f"about {share:.0%}", f"{1 - share:.0%}"
+    return f"Differences between areas rest {parts[0]} on {known}, and {parts[1]} on local answers."

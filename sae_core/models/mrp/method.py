@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from sae_core import limits
 from sae_core.errors import InputError, counted, some
@@ -30,6 +31,7 @@ from sae_core.regression.design import area_design
 from sae_core.study.study import Study
 
 _MOST_FIXED_EFFECTS = 300  # each is a column of a dense matrix
+_ENOUGH_TO_INTERACT = 100  # respondents of each age and sex, for an effect of their own
 _ENOUGH_ANSWERED = 0.8  # respondents who lack a variable are left out, so most must have it
 
 
@@ -283,12 +285,21 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
         name="Multilevel",
         individual=individual,
         covariates=covariates,
+        interactions=_sex_by_age(variables[list(individual)]),
         domain_effect=bool(study.frame.groups),
         weighted=study.sample.is_weighted,
     )
     return [
         Recommendation(settings, "Uses who lives in each area, as well as what is known about it.")
     ]
+
+
+def _sex_by_age(variables: pd.DataFrame) -> tuple[tuple[str, str], ...]:
+    if not {"age", "sex"} <= set(variables):
+        return ()
+    sizes = variables.groupby(["age", "sex"], observed=False).size().unstack()
+    is_enough = min(sizes.shape) > 1 and sizes.to_numpy().min() >= _ENOUGH_TO_INTERACT
+    return (("age", "sex"),) * bool(is_enough)
 
 
 METHOD = Method(

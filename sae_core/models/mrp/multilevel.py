@@ -19,12 +19,15 @@ from sae_core.models.cells import Cells
 from sae_core.models.mrp.settings import MrpSettings
 from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.population.raking import CellCounts, cell_of, cell_table
+from sae_core.reading.demographics import GRADUATE
+from sae_core.regression import county_priors
 from sae_core.regression.columns import Design
 from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
 _WEAK_PRIOR = 2.5**-2
+_GRADUATES = f"education={GRADUATE}"
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class MultilevelModel:
         unit, cell = np.divmod(places, len(cells))
         columns = [design.observed[self.units][unit], self._cell_design(cells).to_numpy()[cell]]
         self.names = list(self._cell_design(cells).columns)
+        self._context = self._contextual_design()
+        columns[1] = columns[1] + (design.shares[self.units] @ self._context)[unit]
         if specification.fixed:
             columns.append(np.eye(len(self.units))[unit, 1:])
             self.names += [f"area={code}" for code in self._unit_codes[1:]]
@@ -101,7 +106,8 @@ class MultilevelModel:
             effects = random_effects.by_size(
                 study, settings, priors, self.design, unit, mixing=mixing
             )
-            self._effect_links = [places.of_area] * len(effects)
+            of_places = random_effects.by_size(study, settings, priors, self.design, places.of_area)
+            self._effect_links = [each.loading.argmax(axis=1) for each in of_places]
         elif settings.spatial:
             member = sparse.eye_array(count, format="csr")[link[: places.number]]
             touching = sparse.triu(member.T @ places.neighbours @ member, 1) > 0
@@ -199,6 +205,14 @@ class MultilevelModel:
             }
         return pd.DataFrame(columns, index=cells.index, dtype=float)
 
+    def _contextual_design(self) -> np.ndarray:
+        """Areas by the cells' columns: what an area adds to those of all its people."""
+        context = np.zeros((self.study.frame.size, len(self.names)))
+        if self.specification.settings.county_priors and _GRADUATES in self.names:
+            affluence = county_priors.affluence(self.study.frame.code_of_row)
+            context[:, self.names.index(_GRADUATES)] = county_priors.CONTEXTUAL_SHARE * affluence
+        return context
+
     def _ridge(self, matrix: np.ndarray, trials: np.ndarray) -> np.ndarray:
         """A weak prior on the categories' effects, if the data alone would send one to infinity."""
         variables, specification = self._variables, self.specification
@@ -267,6 +281,8 @@ class MultilevelModel:
             np.cumsum([len(self.design.columns), cell_design.shape[1]]),
         )
         area_part = self.design.matrix.astype(np.float32) @ by_area
+        if self._context.any():
+            area_part += self._context.astype(np.float32) @ by_cell
         if self.specification.fixed:
             zero = np.zeros_like(by_area[:1])
             area_part += np.vstack([zero, fixed, zero])[np.minimum(self._link, len(self.units))]

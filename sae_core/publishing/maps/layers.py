@@ -90,7 +90,7 @@ class Layer:
     diverging: bool = False
     outcome: str = ""
     noise: float = 0.0
-    """A typical area's error. No class is narrower."""
+    """The error of a difference between classes. None is narrower."""
     scale: str = ""
     """Layers with the same one share their classes. By default it is the legend."""
     is_shared_trend: bool = False
@@ -193,6 +193,10 @@ def layer_of(
         title = f"DO NOT RELY ON THIS MAP: the model has a problem. {title}"
     table = estimates.table
     unshared = np.sqrt(np.maximum(table["se"] ** 2 - contrasts.shared_errors(estimates) ** 2, 0))
+    noise = unshared.median() if unshared.notna().any() else 0.0
+    if not results.fit(models[0]).design_based and contrasts.has_clear_pattern(estimates):
+        # A class is a group of areas, whose mean is surer than any one of them.
+        noise *= min(np.sqrt(2 * Style().classes / table["estimate"].count()), 1.0)
     return Layer(
         title,
         legend,
@@ -201,7 +205,7 @@ def layer_of(
         _marks(table),
         diverging=unit == "points",
         outcome=results.analysis.outcome_label,
-        noise=unshared.median() if unshared.notna().any() else 0.0,
+        noise=noise,
     )
 
 

@@ -16,7 +16,7 @@ from sae_core.estimation import contrasts
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.estimation.subtotals import can_split
 from sae_core.families import reliability
-from sae_core.models.checks.reach import reach_warnings
+from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
@@ -251,6 +251,7 @@ class MapData:
         caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
         if layer.is_flat and not view.pair:
             caption = FLAT
+        basis = "" if view.pair or view.subtotal else basis_in_words(fit)
         direct = results.release.direct(fit) if view.measure == "direct" else None
         return layer_content(layer, self.frame(results)) | {
             "geography": self._geography(results),
@@ -261,7 +262,7 @@ class MapData:
             "strip": None if direct is None else _ends(direct, layer.unit),
             "finding": f"{finding} {caption}".strip(),
             "warnings": warnings if is_modelled else [],
-            "source": f"Model: {view.model}." if is_modelled else "",
+            "source": f"Model: {view.model}. {basis}".strip() if is_modelled else "",
         }
 
     def every_view(self, outcomes: Sequence[OutcomeResults]) -> dict[str, Any]:

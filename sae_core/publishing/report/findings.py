@@ -10,7 +10,7 @@ from sae_core.errors import counted, some_numbers
 from sae_core.estimation import contrasts
 from sae_core.families import reliability
 from sae_core.models.beside_survey import gain_in_words
-from sae_core.models.checks.reach import reach_warnings
+from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
@@ -47,12 +47,12 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
             usable, contrasts.against(shown, whole.estimates), unit, doubtful > 0
         )
     covariates = importance(fit)
-    sentences = [
-        *sentences,
-        *filter(
-            None, [gain_in_words(results.study, fit), covariates.verdict if covariates else ""]
-        ),
+    how = [
+        basis_in_words(fit),
+        gain_in_words(results.study, fit),
+        covariates.verdict if covariates else "",
     ]
+    sentences += filter(None, how)
     hidden = ", and suppressed" if results.analysis.reliability.suppress else ""
     gaps = {
         f"Not to be relied on{hidden}": doubtful,
