@@ -57,13 +57,15 @@ def survey_form(workspace: Workspace) -> None:
 
 
 def other_form(workspace: Workspace, study: Study | None, kind: str, about: str) -> None:
+    if kind == "margins":
+        with st.container():
+            demographics_form(workspace, study)
     st.caption(about)
     if kind in ("covariates", "margins"):
         table_list(workspace, kind)
     else:
         table_form(workspace, kind)
     if kind == "margins":
-        demographics_form(workspace, study)
         data_review.category_editor(workspace)
 
 

@@ -31,7 +31,7 @@ def demographics_form(workspace: Workspace, study: Study | None) -> None:
                 column,
                 f"{_FORM}/{variable}",
                 optional=True,
-                placeholder="Find its column",
+                placeholder="Automatic",
             )
             st.caption(plain(matched.get(variable, "")))
     pending = Pending("data", "Your changes to the demographics are not applied yet.")
@@ -39,3 +39,4 @@ def demographics_form(workspace: Workspace, study: Study | None) -> None:
         with reported():
             survey = dict(analysis.survey) | {"demographics": chosen}
             adopt(workspace, analysis.revised(survey=survey), "changing the demographics", _FORM)
+    st.subheader("Tables of people")

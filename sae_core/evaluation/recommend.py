@@ -65,7 +65,7 @@ def _can_learn_from_outside(study: Study, settings: RegressionSettings) -> bool:
     if study.wider is None:
         return False
     covariates = study.wider.frame.covariates_by_domain
-    outside = ~study.wider.domains["area"].isin(study.frame.codes).to_numpy()
+    outside = study.wider.domains["area"].isin(study.wider.frame.outside).to_numpy()
     known = covariates.reindex(columns=list(settings.covariates))[outside].notna().mean()
     return bool((known >= _KNOWN_OUTSIDE).all())
 
@@ -203,7 +203,7 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
 
 def thin_data_warnings(study: Study) -> list[str]:
     direct, warnings = study.sample.direct, []
-    if study.sample.area_count < _FEWEST_AREAS:
+    if (study.wider or study).sample.area_count < _FEWEST_AREAS:
         warnings.append(
             f"The survey covers only {counted(study.sample.area_count, 'area')}, too few to learn "
             "much about how areas differ. Expect wide intervals."

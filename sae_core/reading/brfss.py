@@ -6,7 +6,9 @@ Names are matched without their underscores, which SAS, Stata and R each treat d
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, reduce
 
+import numpy as np
 import pandas as pd
 
 from sae_core.errors import in_a_list, some
@@ -164,18 +166,19 @@ def _derived(table: Table, sources: list[tuple[str, Meanings]]) -> pd.Series:
     return values.replace(list(_HIGH_INCOMES), merged) if (values == merged).any() else values
 
 
-def _measure(name: str, read: Read) -> pd.Series | None:
-    values = MEASURES[name].rule.apply(read)
-    return None if values is None else cells.by_value(values, cells.number_text)
+def _measure(name: str, read: Read, rows: pd.Index) -> pd.Series | None:
+    if (values := MEASURES[name].rule.apply(read)) is None:
+        return None
+    position = np.nan_to_num(values, nan=-1).astype(int)
+    return pd.Series(pd.array(["0", "1"], "str").take(position, allow_fill=True), rows)
 
 
 def _is_offered(name: str, variables: dict[str, list[str]]) -> bool:
     """Whether the file has what the column needs, whether or not that was read."""
-
-    def read(meanings: dict[str, Meanings]) -> pd.Series | None:
-        return pd.Series(dtype="str") if any(map(variables.get, meanings)) else None
-
-    return (_measure(name, read) if name in MEASURES else read(_DEMOGRAPHICS[name])) is not None
+    if name not in MEASURES:
+        return any(map(variables.get, DERIVED[name]))
+    nothing = np.zeros(0, int)
+    return MEASURES[name].rule.apply(lambda v: nothing if variables.get(v) else None) is not None
 
 
 def version_weight(table: Table, outcome: str) -> str | None:
@@ -210,23 +213,28 @@ def decode(table: Table) -> Table:
         named = ((each, meanings[name]) for name in meanings for each in variables.get(name, ()))
         return [source for source in named if source[0] in coded]
 
-    def read(meanings: dict[str, Meanings]) -> pd.Series | None:
-        return _derived(table, found) if (found := sources(meanings)) else None
+    @cache
+    def read(name: str) -> np.ndarray | None:
+        columns = [
+            table.frame[each].astype(float) for each in variables.get(name, ()) if each in coded
+        ]
+        return reduce(pd.Series.fillna, columns).fillna(-1).to_numpy(int) if columns else None
 
     for new, names in DERIVED.items():
         namesakes = [column for column in table.header if cells.header_key(column) == new]
         if new not in keys and _is_offered(new, variables):
             offered.append(new)
         used = [column for name in names for column in variables.get(name, ()) if column in coded]
-        values = read(_DEMOGRAPHICS[new]) if new in _DEMOGRAPHICS else _measure(new, read)
+        if not used:
+            continue
+        found = sources(_DEMOGRAPHICS.get(new, {}))
+        values = _derived(table, found) if found else _measure(new, read, table.frame.index)
         if values is None:
             continue
         if any(column not in coded or column not in used for column in namesakes):
             kept += [each for each in namesakes if each in table.frame and each not in used]
         elif len(used) > 1 or not namesakes:
-            if used[0] in namesakes and values.equals(
-                _derived(table, sources(_DEMOGRAPHICS[new])[:1])
-            ):
+            if used[0] in namesakes and values.equals(_derived(table, found[:1])):
                 continue
             # Where CDC's own column has the very name, the other years go into its blanks.
             name = next((each for each in namesakes if each.lower() == new), new)

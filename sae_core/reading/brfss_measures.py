@@ -5,12 +5,11 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 Meanings = dict[str, str | None]
-Read = Callable[[dict[str, Meanings]], pd.Series | None]
-"""For each row, the meaning of the first of these variables that it was asked; None if the file
-has none of them."""
+Read = Callable[[str], np.ndarray | None]
+"""A variable's codes, with -1 where a row was not asked; None if the file lacks it."""
+_HIGHEST_CODE = 99
 
 
 def binary(yes: Iterable[int], no: Iterable[int], missing: Iterable[int] = (7, 9)) -> Meanings:
@@ -20,13 +19,22 @@ def binary(yes: Iterable[int], no: Iterable[int], missing: Iterable[int] = (7, 9
 
 class Rule(NamedTuple):
     variables: tuple[str, ...]
-    apply: Callable[[Read], pd.Series | None]
-    """1, 0 or missing for each row; None if the file lacks a variable that it needs."""
+    apply: Callable[[Read], np.ndarray | None]
+    """1, 0 or NaN for each row; None if the file lacks a variable that it needs."""
 
 
 def _answer(**meanings: Meanings) -> Rule:
-    def apply(read: Read) -> pd.Series | None:
-        return None if (values := read(meanings)) is None else values.astype(float)
+    """From the first of these variables that a row was asked, since pooled years have several."""
+
+    def apply(read: Read) -> np.ndarray | None:
+        values = None
+        for name in reversed(meanings):
+            if (codes := read(name)) is not None:
+                table = np.full(_HIGHEST_CODE + 2, np.nan)
+                table[list(map(int, meanings[name]))] = np.array([*meanings[name].values()], float)
+                meant = table[np.minimum(codes, _HIGHEST_CODE + 1)]
+                values = meant if values is None else np.where(codes < 0, values, meant)
+        return values
 
     return Rule(tuple(meanings), apply)
 
@@ -35,8 +43,10 @@ def _alike(meanings: Meanings, *variables: str) -> Rule:
     return _answer(**dict.fromkeys(variables, meanings))
 
 
-def _joined(join: Callable[..., pd.Series], rules: tuple[Rule, ...], need_all: bool = True) -> Rule:
-    def apply(read: Read) -> pd.Series | None:
+def _joined(
+    join: Callable[..., np.ndarray], rules: tuple[Rule, ...], need_all: bool = True
+) -> Rule:
+    def apply(read: Read) -> np.ndarray | None:
         parts = [part for rule in rules if (part := rule.apply(read)) is not None]
         return reduce(join, parts) if len(parts) >= (len(rules) if need_all else 1) else None
 
@@ -44,16 +54,16 @@ def _joined(join: Callable[..., pd.Series], rules: tuple[Rule, ...], need_all: b
 
 
 def _any(*rules: Rule) -> Rule:
-    return _joined(lambda a, b: np.maximum(a, b).mask((a == 1) | (b == 1), 1.0), rules)
+    return _joined(lambda a, b: np.where((a == 1) | (b == 1), 1.0, np.maximum(a, b)), rules)
 
 
 def _all(*rules: Rule) -> Rule:
-    return _joined(lambda a, b: np.minimum(a, b).mask((a == 0) | (b == 0), 0.0), rules)
+    return _joined(lambda a, b: np.where((a == 0) | (b == 0), 0.0, np.minimum(a, b)), rules)
 
 
 def _else(*rules: Rule) -> Rule:
     """The first that a row has, as the questions changed over the years."""
-    return _joined(pd.Series.fillna, rules, need_all=False)
+    return _joined(lambda a, b: np.where(np.isnan(a), b, a), rules, need_all=False)
 
 
 def _first(*rules: Rule) -> Rule:
@@ -62,7 +72,7 @@ def _first(*rules: Rule) -> Rule:
 
 
 def _among(rule: Rule, *people: Rule) -> Rule:
-    return _joined(lambda values, are: values.where(are == 1), (rule, *people))
+    return _joined(lambda values, are: np.where(are == 1, values, np.nan), (rule, *people))
 
 
 def _aged(first: int, last: int = 99) -> Rule:

@@ -26,7 +26,7 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
             study.frame.code_of_row[study.frame.area_of_domain]
         )
         people = study.population.by_area[study.frame.area_of_domain]
-        groups = groups.join(_periods(study, terms, study.frame.area_of_domain))
+        groups = groups.join(_fixed(study, terms, study.frame.area_of_domain))
         return _built(frame, terms, study.observed_shares, empty.to_numpy(), people, groups)
 
     return _DOMAIN_DESIGNS.get(study, (terms, skip_group), built)
@@ -35,11 +35,26 @@ def domain_design(study: Study, terms: Terms, skip_group: str | None = None) -> 
 def area_design(study: Study, terms: Terms) -> Design:
     """For the areas, with the survey's own areas as units."""
     people, shares = study.population.by_area, study.survey_area_shares
-    periods = _periods(study, terms, np.arange(len(people)))
+    fixed = _fixed(study, terms, np.arange(len(people)))
     frame = study.frame.covariates.set_axis(study.frame.code_of_row)
     return _AREA_DESIGNS.get(
-        study, terms, lambda: _built(frame, terms, shares, people == 0, people, periods)
+        study, terms, lambda: _built(frame, terms, shares, people == 0, people, fixed)
     )
+
+
+def _fixed(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:
+    """For rows in these areas, the categories other than groups that have fixed effects.
+
+    Respondents outside may show how areas differ, but must not move the level of those inside.
+    """
+    frame, is_outside = (
+        _periods(study, terms, area),
+        study.frame.code_of_row.isin(study.frame.outside),
+    )
+    if not is_outside.any() or np.ptp(study.outside_share) < 0.5:
+        return frame
+    places = pd.Index(["the areas to estimate", "outside"])
+    return frame.assign(place=pd.Categorical.from_codes(is_outside[area].astype(int), places))
 
 
 def _periods(study: Study, terms: Terms, area: np.ndarray) -> pd.DataFrame:

@@ -83,6 +83,8 @@ class Frame:
     """Longitude and latitude, by area code. Areas with no shape are left out."""
     period: int | None = None
     """Which it is, if this is one period of a frame that has several."""
+    outside: tuple[str, ...] = ()
+    """In a wider study, the codes of the areas that are there only to be learned from."""
 
     @property
     def index(self) -> pd.Index:

@@ -57,7 +57,8 @@ def with_wider(study: Study, wider: Study | InputError) -> Study:
             "no direct estimate, total or benchmark."
         )
         notes = (*study.notes, note) if others else study.notes
-        return replace(study, wider=replace(wider, matches=(), notes=()), notes=notes)
+        frame = replace(wider.frame, outside=tuple(wider.frame.codes.difference(study.frame.codes)))
+        return replace(study, wider=replace(wider, frame=frame, matches=(), notes=()), notes=notes)
     note = f"Respondents outside the areas cannot inform the models. {why}"
     return replace(study, notes=(*study.notes, note))
 

@@ -67,13 +67,16 @@ def _reweighted(study: Study, names: tuple[str, ...]) -> Reweighted:
     categories = [variables[name].cat.codes.to_numpy(int) + 1 for name in names]
     relative = relative_weights(study)[0]
     weight, error = rows["weight"].to_numpy(copy=True), np.zeros(study.frame.period_count)
-    for period in np.unique(study.period_of_direct):
-        now = study.period_of_direct[area] == period
+    # Other states weight their samples in other ways, so have a slope of their own.
+    is_outside = study.outside_share > 0.5
+    for period, outside in sorted({*zip(study.period_of_direct, is_outside, strict=True)}):
+        now = ((study.period_of_direct == period) & (is_outside == outside))[area]
         areas, position = np.unique(area[now], return_inverse=True)
         kinds = [codes[now] for codes in categories]
-        weight[now], error[period] = smoothed(
+        weight[now], common_error = smoothed(
             weight[now], outcome[now], position, kinds, cluster[now], relative[areas]
         )
+        error[period] += common_error * (not outside)
 
     def refitted(table: pd.DataFrame, row: np.ndarray) -> pd.DataFrame:
         weights, code = weight[row >= 0], row[row >= 0]

@@ -94,6 +94,11 @@ class Study:
         """Where each direct estimate has its people, among the frame's rows."""
         return self.link.shares(self.sample.direct.index, self.frame)
 
+    @property
+    def outside_share(self) -> np.ndarray:
+        """For each direct estimate of a wider study, the share of its people who live outside."""
+        return self.survey_area_shares @ self.frame.code_of_row.isin(self.frame.outside)
+
     @cached_property
     def observed_shares(self) -> sparse.csr_array:
         """Where each of the finest direct estimates has its people, among the frame's domains."""

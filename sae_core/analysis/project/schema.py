@@ -88,6 +88,7 @@ _FRAME = Record(
         "band": Maybe(_TEXT),
         "domain_covariates": Maybe(Table()),
         "boundaries": Maybe(Once(Shapes())),
+        "outside": _TEXTS,
     },
 )
 _SAMPLE = Record(

@@ -111,9 +111,8 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
     scale = study.family.link
-    of_areas = slice(len(design.columns))
-    moments = fitted.coefficients[of_areas, 0], fitted.covariance[of_areas, of_areas]
-    checks += importance_checks(study, areas, design, *moments, scale)
+    of_areas = model.area_regression(fitted.coefficients[:, 0], fitted.covariance)
+    checks += importance_checks(study, areas, *of_areas, scale)
     shifts = model.shifts([each[:, 0] for each in fitted.effects], fitted.variances)
     comparable = not (settings.weighted or model.is_clustered) and np.isfinite(fitted.loglik)
     aic = 2 * (len(coefficients) + len(fitted.variances) - fitted.loglik)

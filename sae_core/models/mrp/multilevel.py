@@ -21,12 +21,13 @@ from sae_core.models.time_effects import INTERACTION, PERIOD
 from sae_core.population.raking import CellCounts, cell_of, cell_table
 from sae_core.reading.demographics import GRADUATE
 from sae_core.regression import county_priors
-from sae_core.regression.columns import Design
+from sae_core.regression.columns import Column, Design
 from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
 from sae_core.survey.design_effects import clustering_effects, scaled_weights
 
 _WEAK_PRIOR = 2.5**-2
+_AFFLUENCE = "Affluence, taken to act as education does"
 _GRADUATES = f"education={GRADUATE}"
 
 
@@ -314,6 +315,18 @@ class MultilevelModel:
             Parameter(name, coefficients[count + i], errors[count + i], meaning(name))
             for i, name in enumerate(self.names)
         ]
+
+    def area_regression(
+        self, coefficients: np.ndarray, covariance: np.ndarray
+    ) -> tuple[Design, np.ndarray, np.ndarray]:
+        """The areas' design and its coefficients' moments, with any contextual effect."""
+        design, count = self.design, len(self.design.columns)
+        tied = np.flatnonzero(self._context.any(axis=0))
+        added = [Column(_AFFLUENCE, _AFFLUENCE, "", np.empty(0))] * len(tied)
+        matrix = np.hstack([design.matrix, self._context[:, tied]])
+        kept = np.append(np.arange(count), count + tied)
+        design = replace(design, columns=(*design.columns, *added), matrix=matrix)
+        return design, coefficients[kept], covariance[np.ix_(kept, kept)]
 
     def area_effects(self, values: np.ndarray) -> pd.Series:
         mixing = self.model.effects[0].mixing
