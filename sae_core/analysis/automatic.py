@@ -20,6 +20,8 @@ from sae_core.regression.other_measures import outside_measures
 from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
 
+_FOLDS_WITH_OUTSIDE = 3  # each refit takes in the respondents outside again, which is slow
+
 
 def _for_these_data(section: AutomaticSection, study: Study) -> AutomaticSection:
     """Without the columns of other data, which the user has since replaced."""
@@ -163,12 +165,14 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
         # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
         benchmark = benchmark.model_copy(update={"method": "variance-share"})
     models = merged(analysis.models, models)
-    compare = {"stack": modelled > 1, "prefer_models": True} if len(models) > 1 else None
+    compare: dict[str, Any] = {"stack": modelled > 1, "prefer_models": True}
+    if study.wider and analysis.automatic.learn_from_outside:
+        compare["folds"] = _FOLDS_WITH_OUTSIDE
     return analysis.revised(
         benchmark=benchmark,
         models=models,
         publish=analysis.publish if _can_publish(analysis, models) else None,
-        compare=analysis.compare or compare,
+        compare=analysis.compare or (compare if len(models) > 1 else None),
     )
 
 

@@ -1,7 +1,7 @@
 """Splitting a study's information into folds, and refitting the models without each of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from sae_core.errors import InputError, attempted
 from sae_core.estimation.steps import fit_model
 from sae_core.models.beside_survey import predicted
 from sae_core.models.method import ModelSettings
+from sae_core.models.registry import to_learn_from
 from sae_core.runtime.parallel import in_threads
 from sae_core.runtime.progress import Progress
 from sae_core.study.smoothing import with_smoothed_variances
@@ -49,7 +50,9 @@ class Refits(NamedTuple):
 def refit_models(
     study: Study, models: Sequence[ModelSettings], count: int, seed: int, progress: Progress
 ) -> Refits:
-    folds = make_folds(study, count, np.random.default_rng([seed, count]))
+    is_wider_used = any(to_learn_from(study, model) is not study for model in models)
+    whole = study if is_wider_used or study.wider is None else replace(study, wider=None)
+    folds = make_folds(whole, count, np.random.default_rng([seed, count]))
 
     def refit(model: ModelSettings, fold: Fold) -> np.ndarray:
         fit = fit_model(fold.training, model, seed, progress.silent(), quick=True)

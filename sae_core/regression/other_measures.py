@@ -44,6 +44,8 @@ _NOT_OF_PEOPLE = re.compile(
     r"|\bper (capita|square|sq|1 ?000|10 ?000|100 ?000|\d+ k)\b"
 )
 """What a column can count that has to do with a subject, without saying how many people have it."""
+_FROM_BRFSS = re.compile(r"(crude|adj)prev|places|brfss", re.I)
+"""Estimates modeled from the survey that most users have. Smoothing hides their shared errors."""
 FEWEST_PAIRS = 5  # fewer can agree closely by chance
 _SAME_LEVEL = 4  # times; two sources' figures for one thing differ by less
 _COPY_ERROR = 0.03  # standard deviations; rounding leaves less, and any predictor more
@@ -81,7 +83,9 @@ def is_from_same_sample(study: Study, name: str, outcome_names: tuple[str, ...])
     estimates = known.assign(outside=study.validation).to_numpy(float).T
     if any(_is_copy(values.to_numpy(), other) for other in estimates):
         return True
-    return _measures_outcome(study, name, outcome_names) and _is_too_close(study, values)
+    if not _measures_outcome(study, name, outcome_names):
+        return False
+    return bool(_FROM_BRFSS.search(name)) or _is_too_close(study, values)
 
 
 def _measures_outcome(study: Study, name: str, outcome_names: tuple[str, ...]) -> bool:

@@ -255,7 +255,7 @@ def _label(variable: str, kinds: Kinds) -> str:
     if variable == "age":
         first, last = min(map(int, kinds)), max(map(int, kinds))
         return f"{first}+" if last == OLDEST else f"{first}-{last}"
-    if "Other" in kinds and not kinds & {"White", "Black"}:
+    if "Other" in kinds and "White" not in kinds:
         return "Other"
     minor = set(KINDS["race"][3:5]) if "Other" in kinds else set()
     return " or ".join(kind for kind in KINDS[variable] if kind in kinds - minor)

@@ -2,16 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.geography import places
+from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded
 from sae_core.study.frame import Frame
 from sae_core.study.sections import AreasSection, DataSettings
 from sae_core.study.study import Study
 from sae_core.survey.design import Survey
 
+_MOST_OUTSIDE = 400
+"""Survey areas. More teach little more, and take minutes; so the nearest counties are used."""
 _FEWEST_OUTSIDE = 100  # respondents; fewer are strays, who would teach nothing
 
 
@@ -29,7 +32,19 @@ def counties_outside(
     if link and link.builtin == "metro":
         county = places.metro_links().set_index("code")["county"]
     county = county[county.isin(known) & county.index.isin(codes.unique())]
-    return pd.Index(county.unique()) if codes.isin(county.index).sum() >= _FEWEST_OUTSIDE else none
+    if codes.isin(county.index).sum() < _FEWEST_OUTSIDE:
+        return none
+    reached = pd.Index(county.unique())
+    return reached if county.index.nunique() <= _MOST_OUTSIDE else _nearest(reached, frame.codes)
+
+
+def _nearest(others: pd.Index, own: pd.Index) -> pd.Index:
+    boxes = counties.county_boundaries(own.append(others)).bounds
+    north = (boxes["miny"] + boxes["maxy"]) / 2
+    points = (boxes["minx"] + boxes["maxx"]) / 2 * np.cos(np.radians(north.mean())) + 1j * north
+    these, those = (points.reindex(codes).to_numpy() for codes in (own, others))
+    distance = np.fmin.reduce(np.abs(those[:, None] - these), axis=1)
+    return others[np.argsort(distance, kind="stable")[:_MOST_OUTSIDE]]
 
 
 def with_counties(settings: DataSettings, study: Study, added: pd.Index) -> DataSettings:
@@ -52,9 +67,11 @@ def with_wider(study: Study, wider: Study | InputError) -> Study:
         why = "They are of other years, or would change the areas or the people to estimate."
     else:
         others = wider.sample.direct["n"].sum() - study.sample.direct["n"].sum()
+        is_cut = len(wider.frame.codes) - len(study.frame.codes) == _MOST_OUTSIDE
+        nearest = f", in the nearest {_MOST_OUTSIDE} counties that have any" if is_cut else ""
         note = (
-            f"Models can learn from the {others:,.0f} respondents outside the areas, who count in "
-            "no direct estimate, total or benchmark."
+            f"Models can learn from {others:,.0f} respondents outside the areas{nearest}, who "
+            "count in no direct estimate, total or benchmark."
         )
         notes = (*study.notes, note) if others else study.notes
         frame = replace(wider.frame, outside=tuple(wider.frame.codes.difference(study.frame.codes)))
