@@ -25,6 +25,8 @@ _PHRASES = {
     " it in",
     "list it under 'include' in [automatic]": "add it on the Covariates page",
     " In an analysis file, those are 'recode' and accept_unmatched = true in [survey].": "",
+    "Name its column under 'demographics' in [survey], or leave it out of 'by'": "Choose its "
+    "column under Population on the Data page",
     "Add a [crosswalk]": "Add a crosswalk on the Data page",
     "Add a [survey] or a [direct] table": "Load one on the Data page",
     " in [trends]": " under <If the years share respondents> on the Data page",

@@ -19,7 +19,7 @@ def test_from_a_brfss_file_to_texas(user):
     user.see("7,707 respondents in 9 metro areas")
     assert user.click("Make the map").drawn_areas() == 254
     expect(user.page.get_by_test_id("stSidebar")).to_contain_text("smoking, Texas counties, 2016")
-    user.see("Population by age and sex.").go("Covariates").see("People in poverty (%)")
+    user.see("on who lives there").see("Each respondent's county.").go("Covariates").see("People in poverty (%)")
 
 
 def test_from_the_county_smoking_table_to_ohio(user):

@@ -70,10 +70,10 @@ def test_the_covariates_listed_are_those_that_the_recommended_models_took(exampl
 def test_a_cause_of_the_outcome_is_used_and_an_estimate_of_it_is_left_out_openly(ohio):
     rng = np.random.default_rng(0)
     causes = ["tobacco_outlets", "cigarette_tax", "smoke_free_laws", "tobacco_sales_per_capita"]
-    add_covariates(ohio, **{name: rng.uniform(10, 30, 88) for name in [*causes, "adult_smoking"]})
+    add_covariates(ohio, **{name: rng.uniform(10, 30, 88) for name in [*causes, "smoking_places"]})
     chosen = ohio.go("covariates").find("multiselect", COVARIATES).value
-    assert set(causes) <= set(chosen) and "adult_smoking" not in chosen
-    assert "'adult_smoking'" in ohio.said("info")
+    assert set(causes) <= set(chosen) and "smoking_places" not in chosen
+    assert "'smoking_places'" in ohio.said("info")
 
 
 @pytest.mark.slow
