@@ -7,6 +7,7 @@ from pages.ui.census_form import census_form
 from pages.ui.controls import open_tabs, radio
 from pages.ui.demographics_form import demographics_form
 from pages.ui.navigation import next_step
+from pages.ui.next_year_form import next_year_form
 from pages.ui.outcome_form import KINDS
 from pages.ui.table_form import likely_kind, table_form, table_list
 from pages.ui.text import reported, show_error, take_errors
@@ -54,6 +55,8 @@ def survey_form(workspace: Workspace) -> None:
         kind = radio("Each row is", kinds, likely_kind(workspace), "source/kind")
         outcome = radio("The outcome is", KINDS, workspace.analysis.outcome_type, "source/type")
     table_form(workspace, kind, outcome_type=outcome)
+    if workspace.analysis.source and "source" not in workspace.uploads:
+        next_year_form(workspace)
 
 
 def other_form(workspace: Workspace, study: Study | None, kind: str, about: str) -> None:

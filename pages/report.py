@@ -12,12 +12,13 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
+from sae_core.analysis.revisions import revisions_in_words
 from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.publishing.exports import EXPORTS, PURPOSES
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import downloads
 from sae_core.publishing.report.findings import main_findings
-from sae_core.publishing.report.summary_tables import areas_table, estimates_table
+from sae_core.publishing.report.summary_tables import areas_table, estimates_table, revisions_table
 
 _MOST_ROWS = 5000
 
@@ -118,4 +119,10 @@ with layout.page("report") as workspace:
             period = layout.choose_period(list(outcome.trend(outcome.published.name).periods))
             st.caption("The pictures, the GIS layers and the table below are of this year.")
     download_buttons(workspace, everything, outcome, period)
+    with st.container():
+        if outcome.analysis.earlier:
+            st.subheader("Revisions")
+            st.markdown(revisions_in_words(outcome.revisions))
+            if len(outcome.revisions):
+                show_table(revisions_table(outcome.revisions.head(_MOST_ROWS), outcome.study))
     estimates(outcome.in_period(period))

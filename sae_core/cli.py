@@ -84,6 +84,25 @@ def run_file(
     say(*results.setbacks, *results.problems)
 
 
+@cli.command("draft")
+def draft_analysis(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="A survey, other tables, or a project to add to."),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    outcome: Annotated[str | None, typer.Option(help="The column to estimate.")] = None,
+    state: Annotated[str | None, typer.Option(help="The state to map, such as TX.")] = None,
+) -> None:
+    """Write the analysis file that the Start page would propose, and any open questions."""
+    from sae_core.analysis.intake.proposal import write_draft
+
+    proposed = write_draft(files, out, outcome, state)
+    say(*proposed.account, *(f"Question ({q.key}): {q.text}" for q in proposed.questions))
+    then = "Settle the questions in it first." if proposed.questions else "It is ready to run."
+    say(f"Wrote {out / 'analysis.toml'}. {then}")
+
+
 @cli.command("example")
 def copy_example(
     name: Annotated[str, typer.Argument(help=", ".join(EXAMPLES))],

@@ -61,11 +61,11 @@ def _codes(form: Form, column: str, family: Family, saved: Values) -> Values:
             values[role] = [] if usual and chosen == default and not saved.get(role) else chosen
         taken = {cells.key(code) for code in (*values["yes"], *values["no"])}
         return values | {
-            "missing": [c for c in saved.get("missing", ()) if cells.key(c) not in taken]
+            "missing": [c for c in saved.get("missing") or () if cells.key(c) not in taken]
         }
     for place, (role, (label, help)) in zip(st.columns(2), CODES_OF_AMOUNTS.items(), strict=True):
         with place:
-            given = list(saved.get(role, ()))
+            given = list(saved.get(role) or ())
             every = list(dict.fromkeys([*given, *reversed(answers)]))
             values[role] = choose_many(label, every, given, f"{key}-{role}", help=help)
     return values
@@ -112,7 +112,7 @@ def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> V
     }
     codes = _codes(form, column, FAMILIES[values["type"]], saved)
     chosen = {"where": {name: wanted for name, wanted in where.items() if wanted}}
-    return saved | dict.fromkeys(_CODES, ()) | values | codes | chosen
+    return saved | dict.fromkeys(_CODES) | values | {k: v for k, v in codes.items() if v} | chosen
 
 
 def of_respondents(form: Form, first: str | None, family: Family) -> Values:
@@ -122,7 +122,7 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
     if form.saved and (main := form.spelt(form.saved["outcome"])):
         inherited = {role: form.saved[role] for role in _CODES}
         for entry in [saved.setdefault(main, {}), *saved.values()]:
-            entry |= {role: entry.get(role) or codes for role, codes in inherited.items()}
+            entry |= {role: codes for role, codes in inherited.items() if entry.get(role) is None}
     others = {k: words for k, words in indicators.offered(form.preview).items() if k != first}
     more = choose_many(
         "More outcomes",
@@ -136,7 +136,7 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
         entry = saved.get(first, {})
         codes = _codes(form, first, family, entry)
         name = _name(form, first, entry, indicators.in_words(first))
-        cleared = dict.fromkeys(_CODES, ()) | {
+        cleared = dict.fromkeys(_CODES) | {
             "column": None,
             "type": None,
             "name": name,

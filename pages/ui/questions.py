@@ -1,5 +1,6 @@
 """The two questions, what and where, that take dropped files to a map."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,15 +9,19 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui.binding import action, button
-from pages.ui.controls import choose, choose_many, text, toggle
+from pages.ui.controls import choose, choose_many, text
 from pages.ui.dropped_files import list_files
+from pages.ui.guess_controls import guess_controls
 from pages.ui.navigation import go_to
 from pages.ui.outcome_form import CODES_OF_AMOUNTS
 from pages.ui.text import message, plain, reported, show_error
 from pages.ui.workspace import Work, Workspace
 from sae_core.analysis.draft import Draft
 from sae_core.analysis.intake.account import doubts, understood
-from sae_core.analysis.intake.questions import Intake, Place
+from sae_core.analysis.intake.guesses import Guess
+from sae_core.analysis.intake.places_offered import Place
+from sae_core.analysis.intake.questions import Intake
+from sae_core.analysis.intake.readings import Outcomes, Reading
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError, attempted
@@ -26,7 +31,7 @@ from sae_core.study.matching import NO_MATCH, Unmatched
 
 _INTAKES: Cache[str, Intake] = Cache("intakes", most=2)
 _DRAFTS: Cache[str, Draft | InputError] = Cache("trial drafts", most=2)
-_COLUMNS = {"area": "Area", "weight": "Weight", "stratum": "Stratum", "cluster": "Cluster"}
+_READINGS: Cache[str, Reading] = Cache("readings", most=6)
 _FORM = "questions"
 _MOST_CORRECTED = 24
 
@@ -36,7 +41,7 @@ def two_questions(workspace: Workspace) -> None:
         files, role_of = list_files(workspace)
     if not files:
         return
-    questions, summary, columns = st.container(), st.container(), st.container()
+    questions, asked, shown, summary = (st.container() for _ in range(4))
     with summary, reported():
         given = repr(
             [(file.digest, file.sheet, name, role_of[name]) for name, file in files.items()]
@@ -44,41 +49,39 @@ def two_questions(workspace: Workspace) -> None:
         intake = _INTAKES.get(workspace, given, partial(Intake, files, role_of))
         # The answers stay when a table is added beside the survey.
         form = f"{_FORM}/{intake.file.digest}"
-        with columns:
-            chosen = _columns(intake, form)
+        row = shown.container(horizontal=True)
+        chosen = guess_controls(intake.guesses, intake.table.described, form, asked, row)
         if chosen != intake.columns:
             corrected = partial(replace, intake, corrections=chosen)
             intake = _INTAKES.get(workspace, given + repr(chosen), corrected)
         with questions:
-            analysis = _answers(intake, form)
-        if analysis is not None:
-            _understood(workspace, intake, analysis, form)
+            what, where = st.columns(2)
+        with what:
+            outcomes = _what(intake, form)
+        with where:
+            place = _where(intake, form)
+        is_open = any(each.get("yes") == [] or each.get("no") == [] for each in outcomes.values())
+        if place is not None and outcomes and not is_open:
+            controls = partial(guess_controls, columns={}, form=form, asked=asked, shown=row)
+            reading = _read(intake, outcomes, controls)
+            _understood(workspace, intake, reading.analysis(place), form)
 
 
-def _columns(intake: Intake, form: str) -> dict[str, str | None]:
-    with st.expander("Wrong columns? Choose others"):
-        chosen, names = {}, intake.table.described
-        for place, (role, column) in zip(st.columns(4), intake.columns.items(), strict=False):
-            with place:
-                label, name = _COLUMNS[role], f"{form}/{role}"
-                chosen[role] = choose(label, names, column, name, optional=role != "area")
-    return chosen
-
-
-def _answers(intake: Intake, form: str) -> Analysis | None:
-    what, where = st.columns(2)
-    with what:
-        outcomes = _what(intake, form)
-    with where:
-        place = _where(intake, form)
-        help = "Otherwise the years are pooled."
-        by_year = bool(intake.years and intake.of_respondents) and toggle(
-            "An estimate for each year", False, f"{form}/years", help=help
-        )
-    is_open = any(each.get("yes") == [] or each.get("no") == [] for each in outcomes.values())
-    if place is None or is_open or not outcomes:
-        return None
-    return intake.analysis(outcomes, place, by_year)
+def _read(
+    intake: Intake, outcomes: Outcomes, controls: Callable[[list[Guess]], dict[str, str | None]]
+) -> Reading:
+    """An answer may change the later guesses, so they are taken one at a time."""
+    answers: dict[str, str | None] = {}
+    changed: dict[str, str | None] = {}
+    while True:
+        made = partial(Reading, intake, outcomes, dict(changed))
+        reading = _READINGS.get(intake, repr([outcomes, changed]), made)
+        guess = next((each for each in reading.guesses if each.key not in answers), None)
+        if guess is None:
+            return reading
+        answers |= controls([guess])
+        if answers[guess.key] != guess.value:
+            changed[guess.key] = answers[guess.key]
 
 
 def _what(intake: Intake, form: str) -> dict[str, dict[str, Any]]:
@@ -103,17 +106,20 @@ def _codes(intake: Intake, outcome: str, name: str) -> dict[str, Any]:
         asked = {side: (f"which answers mean {side}?", help) for side in ("yes", "no")}
     else:
         answers, asked = intake.suspects(outcome), CODES_OF_AMOUNTS
-    return {
+    codes = {
         key: choose_many(
             f"{words}: {label}",
             answers,
-            (),
+            answers if key == "missing" else (),
             f"{name}/{key}",
             help=help,
             placeholder="Choose answers",
         )
         for key, (label, help) in (asked if answers else {}).items()
     }
+    if "missing" in codes:
+        codes["missing"] = [each for each in codes["missing"] if each not in codes["real"]]
+    return codes
 
 
 def _where(intake: Intake, form: str) -> Place | None:

@@ -29,7 +29,7 @@ from sae_core.errors import InputError, attempted
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
 from sae_core.paths import ASSETS
-from sae_core.reading.source import SourceFile, unique_name
+from sae_core.reading.source import SourceFile, stack_of, unique_name
 from sae_core.study.matching import Unmatched
 
 _LISTS = ("covariates", "margins")
@@ -193,6 +193,10 @@ def _settings(
     with st.expander("Keep some rows, recode values, reading options"):
         filters = st.container()
         reading = reading_options(slot.kind, source, {} if is_new else saved or {}, key)
+    if saved and not is_new and saved.get("more_files"):
+        files = files_of(workspace.analysis)
+        source = stack_of([files[name] for name in section.files if name in files])
+        shown.caption(f"Stacked: {plain(', '.join(section.files))}")
     preview = read_for_form(slot.kind, source, reading)
     if is_new and saved and "accept_unmatched" in saved:
         saved["accept_unmatched"] = False
@@ -226,6 +230,8 @@ def _confirm(
     name = unique_name(source.name, lambda name: others.get(name, source).digest != source.digest)
     file = source if source.name == name else SourceFile(name, source.content)
     more = {key: values.pop(key) for key in ("outcomes", "trends") if key in values}
+    if not is_new and slot.kind != "boundaries":
+        values["more_files"] = slot.section(analysis).more_files
     changed = slot.filled(analysis, values | {"file": name}, outcome_type=outcome_type, **more)
     words = f"{'adding' if is_new else 'changing'} {source.name}"
     _apply(workspace, slot, with_files(changed, {name: file}), words, check=pressed)

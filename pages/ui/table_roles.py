@@ -94,7 +94,9 @@ def survey(form: Form, family: Family) -> Values:
     values["replicates"] = _replicates(form, guess)
     values |= outcome_form.of_respondents(form, values["outcome"], family)
     values |= outcome_form.periods(form, None, of_table=False)
-    values |= {key: form.given(key) for key in ("accept_unmatched", "demographics")}
+    values |= {
+        key: form.given(key) for key in ("accept_unmatched", "demographics", "scale_weights_by")
+    }
     with st.expander("Groups within areas, and the rest of the design"):
         values["groups"] = form.columns(
             "groups", "Split areas by", "Gives an estimate for every area and group.", []

@@ -27,6 +27,7 @@ _PHRASES = {
     " In an analysis file, those are 'recode' and accept_unmatched = true in [survey].": "",
     "Name its column under 'demographics' in [survey], or leave it out of 'by'": "Choose its "
     "column under Population on the Data page",
+    "Give it another name with 'rename', and list that under 'groups'": "Rename it in the file",
     "Add a [crosswalk]": "Add a crosswalk on the Data page",
     "Add a [survey] or a [direct] table": "Load one on the Data page",
     " in [trends]": " under <If the years share respondents> on the Data page",

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,10 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
     for _, section in tables_in(values):
         if isinstance(section.get("file") or 0, str):
             section["file"] = flatten(section["file"])
+        for key in (key for key in ("file", "more_files") if isinstance(section.get(key), list)):
+            section[key] = [
+                flatten(each) if isinstance(each, str) else each for each in section[key]
+            ]
     return validated(Analysis, values, name), paths
 
 
@@ -95,9 +100,13 @@ def read_analysis(path: Path) -> Analysis:
     return with_origin(with_files(analysis, files), path)
 
 
-def analysis_text(analysis: Analysis) -> str:
-    """The analysis file, naming its tables as if they lay beside it."""
+def analysis_text(analysis: Analysis, paths: Mapping[str, str] | None = None) -> str:
+    """The analysis file, naming its tables as if they lay beside it, but for those with `paths`."""
     values = analysis.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
+    for section in (each for _, each in tables_in(values) if "file" in each):
+        files = [section["file"], *section.pop("more_files", ())]
+        files = [(paths or {}).get(name, name) for name in files]
+        section["file"] = files if len(files) > 1 else files[0]
     owners: Any = zip(
         (analysis, *analysis.outcomes), (values, *values.get("outcomes", ())), strict=True
     )

@@ -132,6 +132,8 @@ class Draft:
         """
         self._remember_results()
         analysis, notices = with_adults_following(self.analysis, analysis)
+        if self.analysis.earlier and _first_file(analysis) != _first_file(self.analysis):
+            analysis = analysis.revised(earlier=None)
         trial = Draft(with_own_choices(self.analysis, analysis))
         try:
             trial._check_studies()
@@ -364,6 +366,12 @@ class Draft:
         """Equal for two calls only when the same would be saved."""
         keys = [view._cache.results_key(view.current) for view in self._views().values()]
         return repr([self.analysis.model_dump_json(), keys])
+
+
+def _first_file(analysis: Analysis) -> str:
+    """Figures that were published earlier go with the survey that begins with it."""
+    file = files_of(analysis).get(analysis.source.file) if analysis.source else None
+    return file.digest if file else ""
 
 
 def rough_size(drafts: Iterable[Draft]) -> int:

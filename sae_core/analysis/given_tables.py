@@ -14,7 +14,7 @@ from sae_core.section import Section
 
 TABLE_KEYS = (
     *("survey", "direct", "areas", "covariates"),
-    *("margins", "crosswalk", "boundaries", "validation"),
+    *("margins", "crosswalk", "boundaries", "validation", "earlier"),
 )
 
 
@@ -27,6 +27,8 @@ def _plain(frame: pd.DataFrame, where: str) -> pd.DataFrame:
         raise InputError(f"The data frame has several columns named {some(repeated)}.", where=where)
     table = table.loc[:, [kind.name != "geometry" for kind in table.dtypes]]
     for name, values in table.items():
+        if isinstance(values.dtype, pd.SparseDtype):
+            table[name] = values = pd.Series(values.to_numpy(), values.index)
         if not pd.api.types.is_numeric_dtype(values):
             values = values.astype(object).infer_objects()
             is_number = pd.api.types.is_numeric_dtype(values)
@@ -75,12 +77,22 @@ def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str
     """The settings with a name for each data frame or path, and the files of those names."""
     settings = _copied(settings)
     named = [(key, each, dict(each).get("file")) for key, each in tables_in(settings)]
-    taken = {given for _, _, given in named if isinstance(given, str)}
+    listed = (given if isinstance(given, list) else [given] for _, _, given in named)
+    taken = {name for names in listed for name in names if isinstance(name, str)}
     files: dict[str, SourceFile] = {}
+
+    def name_of(given: Any, key: str) -> Any:
+        if not isinstance(given, pd.DataFrame | Path):
+            return given
+        file = _as_file(given, key)
+        same = (name for name, each in files.items() if each.content == file.content)
+        name = next(same, None) or unique_name(file.name, {*taken, *files}.__contains__)
+        files[name] = SourceFile(name, file.content)
+        return name
+
     for key, section, given in named:
-        if isinstance(given, pd.DataFrame | Path):
-            file = _as_file(given, key)
-            same = (name for name, each in files.items() if each.content == file.content)
-            name = next(same, None) or unique_name(file.name, {*taken, *files}.__contains__)
-            section["file"], files[name] = name, SourceFile(name, file.content)
+        if isinstance(given, list):
+            section["file"] = [name_of(each, key) for each in given]
+        elif isinstance(given, pd.DataFrame | Path):
+            section["file"] = name_of(given, key)
     return settings, files

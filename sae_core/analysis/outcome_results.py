@@ -1,6 +1,6 @@
 """The results for one outcome: its fits over all periods, their ranking, and each period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -8,10 +8,13 @@ from typing import TypeVar
 import pandas as pd
 
 from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in
+from sae_core.analysis.revisions import revisions, revisions_in_words
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
+from sae_core.errors import some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
 from sae_core.estimation.release import Release
+from sae_core.estimation.sections import BenchmarkSection
 from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
@@ -92,13 +95,39 @@ class OutcomeResults(Fitted):
 
     def _benchmarked(self, study: Study, fit: Fit) -> Fit:
         """Of one period's study."""
-        period, benchmark = study.frame.period, self.analysis.benchmark
-        if benchmark is None:
+        if self.analysis.benchmark is None:
             return fit
-        section = benchmark if period is None else benchmark.in_period(period)
-        if section is None or (section.target is None and study.sample.direct.empty):
+        if (section := self._benchmark(study.frame.period)) is None:
             return replace(fit, notes=(*fit.notes, "Not benchmarked, for want of a target."))
-        return with_benchmark(study, fit, section, self.analysis.seed + (period or 0))
+        seeds = self.study.frame.timeline.seeds(study.frame.period, self.analysis.seed)
+        return with_benchmark(study, fit, section, seeds)
+
+    def _benchmark(self, period: int | None) -> BenchmarkSection | None:
+        """None if there is nothing to benchmark the period to."""
+        benchmark = self.analysis.benchmark
+        section = benchmark if benchmark is None or period is None else benchmark.in_period(period)
+        is_unsurveyed = self.study.in_period(period).sample.direct.empty
+        return None if section is None or (section.target is None and is_unsurveyed) else section
+
+    @cached_property
+    def _adjustments(self) -> dict[int, Hashable]:
+        """By period: whether it is benchmarked, and in which regions if only some have targets."""
+        sections = {period: self._benchmark(period) for period in self.study.frame.periods}
+        return {
+            period: frozenset(s.target) if s and isinstance(s.target, dict) else s is not None
+            for period, s in sections.items()
+        }
+
+    @property
+    def _unlike_adjustments(self) -> list[str]:
+        alike: dict[Hashable, list[int]] = {}
+        for period, adjustment in self._adjustments.items():
+            alike.setdefault(adjustment, []).append(period)
+        sides = " and ".join(f"({some_numbers(periods)})" for periods in alike.values())
+        return [
+            "These periods are not benchmarked alike, so no change is given between them: "
+            f"{sides}. A benchmark in only one would look like a change. Give each its targets."
+        ] * (len(alike) > 1)
 
     def _release(self, study: Study) -> Release:
         seed = self.analysis.seed + (study.frame.period or 0)
@@ -175,7 +204,8 @@ class OutcomeResults(Fitted):
                 if isinstance(each, RegressionSettings) and each.over_time == "pooled"
             }
             periods = {p: each for p, each in self.periods_of(model).items() if p is not None}
-            return Trend(model, periods, self.study.frame.timeline, [n in pooled for n in names])
+            timeline, are_pooled = self.study.frame.timeline, [name in pooled for name in names]
+            return Trend(model, periods, timeline, are_pooled, self._adjustments)
 
         return _TRENDS.get(self, model, made)
 
@@ -232,6 +262,11 @@ class OutcomeResults(Fitted):
     def published_estimates(self) -> pd.DataFrame:
         table = self._of_each("published_estimates", self.periods_of(self.published.name))
         return table.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def revisions(self) -> pd.DataFrame:
+        table = revisions(self.analysis, self.published_estimates, self.study.family.in_percent)
+        return self._stacked([({}, table)])
 
     @cached_property
     def validation(self) -> pd.DataFrame:
@@ -342,7 +377,9 @@ class OutcomeResults(Fitted):
     def notes(self) -> tuple[str, ...]:
         """The gravest first: problems, the published model's, the data's, then the others'."""
         notes = [*self._warnings, self.naming] if self.analysis.outcome_label else self._warnings
-        notes += [*self._notes_on(self.published), *self.study.notes, *self._columns_left_out()]
+        notes += [revisions_in_words(self.revisions)] if self.analysis.earlier else []
+        notes += [*self._unlike_adjustments, *self._notes_on(self.published)]
+        notes += [*self.study.notes, *self._columns_left_out()]
         notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
         if holdout := self.holdout:
             notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]

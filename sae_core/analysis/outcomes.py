@@ -63,7 +63,7 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
     if survey := analysis.survey:
         column = column or survey.outcome or outcome.name
         keys = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real", "weight")}
-        keys = {key: codes for key, codes in keys.items() if codes}
+        keys = {key: codes for key, codes in keys.items() if codes is not None}
         keys |= {"outcome": column, "where": _both(survey.where, outcome.where)}
         changes["survey"] = survey.model_copy(update=keys)
     elif direct := analysis.direct:

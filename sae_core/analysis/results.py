@@ -16,8 +16,8 @@ class Results:
     """The tables that `sae run` writes, as data frames.
 
     Public are `published_estimates`, `estimates`, `overall`, `subtotals`, `regions`, `changes`,
-    `parameters`, `comparison`, `validation`, `checks` and `notes`. The other attributes serve the
-    dashboard and may change between releases.
+    `revisions`, `parameters`, `comparison`, `validation`, `checks` and `notes`. The others serve
+    the dashboard and may change between releases.
     """
 
     analysis: Analysis
@@ -53,6 +53,7 @@ class Results:
     subtotals = joined_table("subtotals")
     regions = joined_table("regions")
     changes = joined_table("changes")
+    revisions = joined_table("revisions")
     parameters = joined_table("parameters")
     comparison = joined_table("comparison")
     validation = joined_table("validation")

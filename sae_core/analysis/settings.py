@@ -31,7 +31,7 @@ from sae_core.reading.cells import header_key
 from sae_core.reading.indicators import in_words
 from sae_core.reading.source import SourceFile
 from sae_core.section import Code, Codes, Section, Where
-from sae_core.study.sections import DataSettings, OutcomeType, ValidationSection
+from sae_core.study.sections import DataSettings, OutcomeType, TableSection, ValidationSection
 
 FORMAT = 1
 _KINDS = re.compile("outcome|measure|indicator|question|topic")
@@ -91,10 +91,11 @@ class OutcomeSection(Section):
     name: str = Field(min_length=1)
     column: Code | None = None
     """In a long table of direct estimates, its value in the ``outcome`` column."""
-    yes: Codes = ()
-    no: Codes = ()
-    missing: Codes = ()
-    real: Codes = ()
+    yes: Codes | None = None
+    no: Codes | None = None
+    missing: Codes | None = None
+    """An empty list overrides the survey's, as for each kind of code."""
+    real: Codes | None = None
     weight: str | None = None
     """For a question that was on only one version of the questionnaire."""
     type: OutcomeType | None = None
@@ -130,6 +131,8 @@ class Analysis(DataSettings):
     compare: CompareSection | None = None
     benchmark: BenchmarkSection | None = None
     reliability: ReliabilitySection = ReliabilitySection()
+    earlier: TableSection | None = None
+    """An earlier run's ``published.csv``. Its maps' classes are kept, and revisions listed."""
 
     _files: dict[str, SourceFile] = PrivateAttr(default_factory=dict)
     _origin: Path | None = PrivateAttr(default=None)
@@ -209,7 +212,7 @@ def table_sections(analysis: Analysis) -> list[Any]:
 
 
 def file_names(analysis: Analysis) -> list[str]:
-    return list(dict.fromkeys(each.file for each in table_sections(analysis) if each.file))
+    return list(dict.fromkeys(name for each in table_sections(analysis) for name in each.files))
 
 
 def files_of(analysis: Analysis) -> dict[str, SourceFile]:
@@ -239,5 +242,6 @@ def inputs_of(analysis: Analysis) -> list[Path]:
 def data_fingerprint(analysis: Analysis) -> str:
     """Equal for two analyses exactly when they build the same study."""
     settings = analysis.model_dump_json(include=set(DataSettings.model_fields))
-    digests = "".join(file.digest for file in files_of(analysis).values())
+    earlier = analysis.earlier.files if analysis.earlier else ()
+    digests = "".join(f.digest for name, f in files_of(analysis).items() if name not in earlier)
     return hashlib.sha256((settings + digests).encode()).hexdigest()

@@ -1,8 +1,9 @@
 """One model's estimates over the periods, and the changes between them."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import pandas as pd
 
@@ -31,12 +32,17 @@ class Trend:
     timeline: Timeline
     pooled: list[bool]
     """Whether it gives all areas one change; for the blend, whether each of its models does."""
+    adjustments: Mapping[int, Hashable]
+    """For each period, how it was benchmarked. Only periods that are alike can be compared."""
 
     @cached_property
     def pairs(self) -> list[Pair]:
         """Each period with the one before, and the last with the first; never across a break."""
-        eras = [list(era) for _, era in groupby(self.periods, self.timeline.era_of)]
-        pairs = [pair for era in eras for pair in (*pairwise(era), (era[0], era[-1]))]
+        eras: dict[Hashable, list[int]] = {}
+        for period in self.periods:
+            key = self.timeline.era_of(period), self.adjustments[period]
+            eras.setdefault(key, []).append(period)
+        pairs = [pair for era in eras.values() for pair in (*pairwise(era), (era[0], era[-1]))]
         return [pair for pair in dict.fromkeys(pairs) if pair[0] < pair[1]]
 
     @property
@@ -48,7 +54,8 @@ class Trend:
         """Each area's, or that of all together. Flagged, and suppressed if asked."""
         earlier, later = (self.periods[period] for period in pair)
         before, after = earlier.fit(self.model), later.fit(self.model)
-        return later.release.change(after, earlier.release, before, any(self.pooled), overall)
+        is_common, overlap = any(self.pooled), self.timeline.correlation is not None
+        return later.release.change(after, earlier.release, before, is_common, overall, overlap)
 
     def is_shared(self, pair: Pair) -> bool:
         """Whether the areas' changes are one trend: by the model's design, or as it came out."""

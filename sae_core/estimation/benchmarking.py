@@ -85,11 +85,13 @@ def _unknown_parts(study: Study, section: BenchmarkSection) -> np.ndarray:
     return np.maximum(unknown, 1e-6)
 
 
-def with_benchmark(study: Study, fit: Fit, section: BenchmarkSection, seed: int) -> Fit:
-    """Benchmarked, and judged again."""
+def with_benchmark(
+    study: Study, fit: Fit, section: BenchmarkSection, seeds: dict[int, float]
+) -> Fit:
+    """Benchmarked, and judged again. The targets' errors are a weighted sum over the `seeds`."""
     targets, before = benchmark_targets(study, section, fit), fit.areas.table
     fit, values, untouched = moved(
-        study, fit, targets, section, seed, _unknown_parts(study, section)
+        study, fit, targets, section, seeds, _unknown_parts(study, section)
     )
     if not untouched.all():
         if study.family.link == "logit":
@@ -105,11 +107,11 @@ def moved(
     fit: Fit,
     targets: pd.DataFrame,
     section: BenchmarkSection,
-    seed: int,
+    seeds: dict[int, float],
     unknown: np.ndarray,
 ) -> tuple[Fit, np.ndarray, np.ndarray]:
     """The fit with its notes and checks; its areas' new values; and which were left untouched."""
-    rng, method = np.random.default_rng(seed), section.method
+    rngs, method = {np.random.default_rng(s): w for s, w in seeds.items()}, section.method
     values, mse = fit.areas.stacked, fit.areas.table["se"].to_numpy() ** 2
     estimated, untouched, moved_far = np.isfinite(values[:, 0]), np.ones(len(values), bool), []
     for region, members in targets.groupby("region").indices.items():
@@ -121,7 +123,8 @@ def moved(
         share, untouched[members] = weight / weight.sum(), False
         if abs(share @ values[rows, 0] - target) > max(_FAR * abs(target), 3 * error):
             moved_far.append(region)
-        drawn = target + error * np.append(0.0, rng.standard_normal(values.shape[1] - 1))
+        noise = sum(part * rng.standard_normal(values.shape[1] - 1) for rng, part in rngs.items())
+        drawn = target + error * np.append(0.0, noise)
         drawn = study.family.clip(drawn, EDGE)
         values[rows] = adjusted(
             values[rows],

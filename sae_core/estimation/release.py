@@ -17,7 +17,6 @@ from sae_core.families.reliability import (
     SUPPRESSED,
     UNRELIABLE,
     Rule,
-    wide_interval_rules,
 )
 from sae_core.models.beside_survey import beside_direct
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool
@@ -152,24 +151,34 @@ class Release:
         )
 
     def change(
-        self, fit: Fit, earlier: "Release", before: Fit, is_common: bool, overall: bool = False
+        self,
+        fit: Fit,
+        earlier: "Release",
+        before: Fit,
+        is_common: bool,
+        overall: bool = False,
+        overlap: bool = False,
     ) -> Estimates:
         """Each area's rise since an earlier period, or the whole's, from their joint draws.
 
         `is_common` says that the model gives all areas one change, so that no area's is its own.
+        With `overlap`, the periods share respondents, which only the areas' draws allow for.
         """
         sides = [(self, fit), (earlier, before)]
         ends = [r.overall(each).estimates if overall else r.areas(each) for r, each in sides]
         doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
         barred = np.any(doubtful, axis=0) | (is_common and not overall)
-        is_counted = self.study.population.is_known or fit.design_based
-        if overall and is_counted:
-            return self._exit(
-                fit, Total(subtotals.combined(ends, [1, -1]), None, barred), wide_interval_rules
-            )
+        is_counted, rules = (
+            self.study.population.is_known or fit.design_based,
+            self.study.family.change_rules,
+        )
+        reached = [each.areas.table["estimate"].notna() for _, each in sides]
+        is_alike = reached[0].equals(reached[1]) or all(r._speaks_for_all(f) for r, f in sides)
+        if overall and is_counted and is_alike and not (overlap and fit.design_based):
+            return self._exit(fit, Total(subtotals.combined(ends, [1, -1]), None, barred), rules)
         rise = subtotals.combined([fit.areas, before.areas], [1, -1])
         if overall:
-            # The areas' sums of weights differ between periods by luck, which is no change.
+            # It is of the areas that both periods have. Their weights differ only by luck.
             people = sum(np.nan_to_num(release.study.area_weights) for release, _ in sides)
             people = people if np.any(people) else np.ones(len(rise.table))
             known = rise.table["estimate"].notna().to_numpy()
@@ -177,7 +186,7 @@ class Release:
         total = Total(rise, None, barred)
         if is_common and not overall:
             total = total._replace(why_barred="it rests on a model in which all areas change alike")
-        return self._exit(fit, total, wide_interval_rules)
+        return self._exit(fit, total, rules)
 
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
         """As `beside_direct`, without the pairs in which either side is suppressed."""

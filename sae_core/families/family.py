@@ -139,3 +139,7 @@ class Family(ABC):
     def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         """As `reliability_rules`, for the difference between two groups."""
         return self.reliability_rules(table, direct)
+
+    def change_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
+        """For a change between periods, beyond the flags of its two ends. It may be near zero."""
+        return []

@@ -11,6 +11,7 @@ from sae_core.inference.likelihoods.normal import Normal, Residual
 _RESPONDENTS_TO_TRUST = 2000
 """With so many, a row's own variance counts for as much as the table's: amounts may be skewed."""
 _TOO_ALIKE = 1.2  # sampling variance over the estimates' own, which chance seldom exceeds
+_FEWEST_RESPONDENTS = 30  # as for proportions; fewer can agree, and look precise, by chance
 _FEWEST_AREAS = 5  # to regress the variances on the estimates
 
 
@@ -68,10 +69,13 @@ class Mean(Family):
         estimate, error = table["estimate"].to_numpy(), table["se"].to_numpy()
         width = (table["upper"] - table["lower"]).to_numpy()
         imprecise = ~(error <= HIGH_CV * np.abs(estimate)) | np.isnan(width)
+        are_few = np.zeros(len(table), bool)
         if direct is not None:
             imprecise |= direct["df"].to_numpy() == 0
+            are_few = direct["n"].to_numpy(float) < _FEWEST_RESPONDENTS
         return [
-            (imprecise, UNRELIABLE, "the standard error is unknown or over 30% of the estimate")
+            (imprecise, UNRELIABLE, "the standard error is unknown or over 30% of the estimate"),
+            (are_few, UNRELIABLE, f"there are under {_FEWEST_RESPONDENTS} respondents"),
         ]
 
 

@@ -113,6 +113,8 @@ class Proportion(Family):
     def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         return wide_interval_rules(table, direct)
 
+    change_rules = gap_rules
+
 
 FAMILY = Proportion()
 

@@ -13,8 +13,8 @@ RULES_IN_WORDS = (
     "30 points wide, or over 5 points wide and over 130% of the estimate. Model estimates are "
     "flagged by the same rules on interval width, and are unreliable when their standard error is "
     "over half their size; that is an adaptation and not an NCHS standard. Means are unreliable "
-    "when their standard error is over 30% of their size. All the estimates of a model with a "
-    "problem are unreliable."
+    "when their standard error is over 30% of their size, and direct ones with under 30 "
+    "respondents. All the estimates of a model with a problem are unreliable."
 )
 IMPRECISE_COMPLEMENT = "the complement is imprecise"
 CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."

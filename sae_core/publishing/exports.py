@@ -85,6 +85,7 @@ EXPORTS = (
     _csv("validation", "Validation", CHECK),
     _csv("checks", "Checks", CHECK),
     _csv("changes", "Changes", ANALYZE, applies=lambda request: request.results.has_periods),
+    _csv("revisions", "Revisions", CHECK, applies=lambda each: bool(each.results.analysis.earlier)),
     Export("notes.txt", "Notes", CHECK, _notes),
     Export("report.html", "Report", READ, lambda request: as_report(request.results)),
     Export("atlas.html", "Atlas for the public", READ, lambda request: as_atlas(request.results)),

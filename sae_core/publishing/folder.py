@@ -138,11 +138,29 @@ def write_all(
                 (folder / name).open("ab").close()  # fails now if a spreadsheet has it locked
         for name, path in staged.items():
             path.write_bytes(files[name])
-        for name, path in staged.items():
-            path.replace(folder / name)
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
+        _swap(folder, staged, stale, token)
     finally:
         for path in staged.values():
             with suppress(OSError):
                 path.unlink(missing_ok=True)
+
+
+def _swap(folder: Path, staged: Mapping[str, Path], stale: set[str], token: str) -> None:
+    """The old files are first moved aside, and all put back if any step is refused."""
+    old = [name for name in (*staged, *stale) if (folder / name).exists()]
+    aside = {name: folder / f"{_UNFINISHED}old{token}-{name}" for name in old}
+    moves = [(folder / name, path) for name, path in aside.items()]
+    moves += [(path, folder / name) for name, path in staged.items()]
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            with suppress(OSError):
+                target.rename(source)
+        raise
+    for path in aside.values():
+        with suppress(OSError):
+            path.unlink()

@@ -65,9 +65,13 @@ def output_files(
 
 
 def _slug(words: str) -> str:
-    """In letters that every system takes."""
+    """In plain Latin letters, unless that would lose a whole word."""
     letters = unicodedata.normalize("NFKD", words.lower())
-    return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
+    if all(re.search("[a-z]", word) for word in re.findall(r"[^\W\d_]{2,}", letters)):
+        return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
+    letters = unicodedata.normalize("NFC", words.lower())
+    kept = "".join(each if unicodedata.category(each)[0] in "LMN" else " " for each in letters)
+    return "-".join(kept.split()).encode()[:60].decode(errors="ignore")
 
 
 def _in_folder(results: OutcomeResults) -> str:

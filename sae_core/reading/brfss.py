@@ -21,6 +21,9 @@ VERSION_WEIGHTS = ("lcpwtv1", "lcpwtv2", "lcpwtv3")
 WEIGHTS = ("mmsawt", "llcpwt", "finalwt", "cntywt", *VERSION_WEIGHTS)
 STRATUM = "ststr"
 CLUSTER = "psu"
+NEW_METHOD = 2011  # when it added mobile phones and changed its weights
+_YEAR, _YEAR_FROM = "survey_year", ("seqno", "iyear", "finalwt")
+_LATE_INTERVIEWS = 0.1  # of a year's; no more are done in the next January and February
 _NEARLY_ALL = 0.98  # a few who answered have no weight
 
 
@@ -138,7 +141,8 @@ def _variables(header: Sequence[str]) -> dict[str, list[str]]:
 def sources_of(wanted: Iterable[str], header: Sequence[str]) -> set[str]:
     """The header keys of the columns that the wanted ones are derived from."""
     variables = _variables(header)
-    sources = (source for column in wanted for source in DERIVED.get(column, ()))
+    derived = DERIVED | {_YEAR: _YEAR_FROM}
+    sources = (source for column in wanted for source in derived.get(column, ()))
     return {cells.header_key(name) for source in sources for name in variables.get(source, ())}
 
 
@@ -179,6 +183,24 @@ def _is_offered(name: str, variables: dict[str, list[str]]) -> bool:
         return any(map(variables.get, DERIVED[name]))
     nothing = np.zeros(0, int)
     return MEASURES[name].rule.apply(lambda v: nothing if variables.get(v) else None) is not None
+
+
+def _with_survey_year(table: Table, variables: dict[str, list[str]]) -> Table:
+    """Record numbers begin with it. Failing those, it is mostly the year of the interview."""
+    known = {
+        n: table.codes(c) for n in _YEAR_FROM for c in variables.get(n, ()) if c in table.frame
+    }
+    numbered = known.get("seqno", pd.Series(dtype="str")).str.extract(r"^(20\d\d)\d{6}$")[0]
+    year = numbered.astype(float)
+    if not (len(year) and year.notna().all()) and "iyear" in known:
+        year = known["iyear"].str.extract(r"(\d{4})")[0].astype(float)
+        sizes = year.value_counts()
+        year -= year.map(sizes) < _LATE_INTERVIEWS * (year - 1).map(sizes)
+        if "finalwt" in known:
+            year = year.mask(known["finalwt"].notna(), year.clip(upper=NEW_METHOD - 1))
+    if year.isna().all() or _YEAR in map(cells.header_key, table.header):
+        return table
+    return table.with_column(_YEAR, cells.by_value(year, cells.number_text))
 
 
 def version_weight(table: Table, outcome: str) -> str | None:
@@ -241,6 +263,7 @@ def decode(table: Table) -> Table:
             decoded, replaced = decoded.with_column(name, values), {*replaced, name}
             added.append(f"{name} from {in_a_list(used)}")
     coded = {column: name for column, name in coded.items() if column not in replaced}
+    decoded = _with_survey_year(decoded, variables)
     labels = {column: _LABELLED[name] for column, name in coded.items() if name in _LABELLED}
     decoded = replace(
         decoded,

@@ -63,7 +63,11 @@ def _all(*rules: Rule) -> Rule:
 
 def _else(*rules: Rule) -> Rule:
     """The first that a row has, as the questions changed over the years."""
-    return _joined(lambda a, b: np.where(np.isnan(a), b, a), rules, need_all=False)
+
+    def filled(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(values), others, values)
+
+    return _joined(filled, rules, need_all=False)
 
 
 def _first(*rules: Rule) -> Rule:
@@ -72,7 +76,7 @@ def _first(*rules: Rule) -> Rule:
 
 
 def _among(rule: Rule, *people: Rule) -> Rule:
-    return _joined(lambda values, are: np.where(are == 1, values, np.nan), (rule, *people))
+    return _joined(lambda values, are: values * np.where(are == 1, 1.0, np.nan), (rule, *people))
 
 
 def _aged(first: int, last: int = 99) -> Rule:
@@ -148,6 +152,8 @@ class Measure(NamedTuple):
     is_good: bool = False
     subgroup: str = ""
     """Whom it is about, where age and sex do not say."""
+    changed: tuple[int, ...] = ()
+    """The years in which its questions or ages changed, so that earlier ones do not compare."""
 
 
 MEASURES = {
@@ -160,11 +166,14 @@ MEASURES = {
     ),
     "any_teeth_removed": Measure("Any teeth removed", _alike(REVERSED, "exteth3", "exteth2")),
     "uninsured": Measure(
-        "No health insurance", _alike(REVERSED, "hlthpln1", "hlthpln", "hlthpl1", "hlthpl2")
+        "No health insurance",
+        _alike(REVERSED, "hlthpln1", "hlthpln", "hlthpl1", "hlthpl2"),
+        changed=(2021,),
     ),
     "uninsured_18_64": Measure(
         "No health insurance, ages 18-64",
         _alike(REVERSED, "hcvu651", "hcvu652", "hcvu653", "hcvu654"),
+        changed=(2021,),
     ),
     "cost_barrier": Measure("Could not afford a doctor", _alike(YES, "medcost1", "medcost")),
     "checkup_past_year": Measure(
@@ -230,6 +239,7 @@ MEASURES = {
         _among(_CERVICAL, _WOMEN, _aged(21, 65), _answer(hadhyst2=REVERSED)),
         is_good=True,
         subgroup="women who have not had a hysterectomy",
+        changed=(2016, 2021),
     ),
     "colorectal_screening": Measure(
         "Colorectal cancer screening",
@@ -238,6 +248,7 @@ MEASURES = {
             _among(_COLORECTAL, _aged(50, 75)),
         ),
         is_good=True,
+        changed=(2020, 2022),
     ),
     "core_services_older_men": Measure(
         "Core preventive services, men 65 and over", _among(_CORE, _MEN, _aged(65)), is_good=True

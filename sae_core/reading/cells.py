@@ -27,6 +27,12 @@ NUMBER_BLANKS = BLANKS | {
     "not available",
     "not applicable",
     "withheld",
+    "no data",
+    "not reported",
+    "insufficient data",
+    "data not available",
+    "\u2020",
+    "\u2021",
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"),
 }
 """And in a column of numbers. Stata and SAS write kinds of missing value as ``.a`` and on."""
@@ -37,6 +43,8 @@ _NO_ANSWER = re.compile(
     r"^(n/?a|niu|iap)\b|suppressed"
 )
 
+_SHARED_BY = 3
+"""So many respondents must have given a value for it to be a category, and not their own words."""
 _DASHES = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'"}
 )
@@ -64,6 +72,13 @@ def key(value: object) -> str:
 def is_no_answer(label: str) -> bool:
     """Whether a label says that there is no answer, as "Refused" does."""
     return bool(_NO_ANSWER.search(key(label)))
+
+
+def quotable(values: pd.Series, longest_number: int = 4) -> pd.Series:
+    """Which of these answers a note may quote: short numbers, and what several gave alike."""
+    is_number = values.str.fullmatch(rf"-?\d{{1,{longest_number}}}(\.\d\d?)?", na=False)
+    is_shared = values.map(values.value_counts()) >= _SHARED_BY
+    return is_number | (is_shared & ~values.str.contains(r"\d.* |@|\d-\d{4}", na=False))
 
 
 def shape(cell: str) -> str:

@@ -136,6 +136,7 @@ def _rows(name: str, text: IO[str], separator: str) -> Iterator[list[str]]:
     width, alike = 0, 0
     for row in reader:
         unclosed = bool(row) and row[-1].endswith(("\n", "\r")) and separator in row[-1]
+        unclosed &= not last_line.startswith('"')
         if unclosed or (reader.line_num > read + 1 and _holds_rows(row, separator)):
             raise InputError(
                 f"A quotation mark on line {read + 1} is not closed there, so the rows after it "

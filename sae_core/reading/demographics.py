@@ -132,11 +132,14 @@ def columns_to_read(header: list[str]) -> list[str]:
     return [*named, *_ethnicities(header)]
 
 
-def _ethnicities(header: Iterable[str]) -> list[str]:
-    return [name for name in header if re.fullmatch(_ETHNICITY, brfss.variable_name(name))]
+def _ethnicities(header: list[str]) -> list[str]:
+    named = (name for name in header if re.fullmatch(_ETHNICITY, brfss.variable_name(name)))
+    return [name for name in named if f"{name} (2)" not in header]
 
 
 def read_answers(table: Table, variable: str, column: str) -> Answers:
+    if f"{column} (2)" in table.columns:
+        raise Unreadable("two columns have its name")
     values = _labels(table, variable, column := table.column(column))
     counts = values.value_counts()
     if counts.empty:

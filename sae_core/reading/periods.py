@@ -1,23 +1,55 @@
 """A column of years, or of other periods that are counted in whole numbers."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from sae_core.reading import cells
 from sae_core.reading.table import Table
 
-_PERIOD = r"(?:(\d{4})\s*(?:-|\u2013|to)\s*)?(\d{1,6})(?:\.0*)?"
+_YEAR = r"(\d{4})(?:/(\d\d|\d{4}))?"
+_FORMS = (
+    re.compile(r"()()(\d{1,6})()(?:\.0*)?"),
+    re.compile(rf"()(){_YEAR}"),
+    re.compile(rf"{_YEAR}\s*(?:-|\u2013|to)\s*(\d\d|\d{{4}})(?:/(\d\d|\d{{4}}))?"),
+)
+"""Each has a first and a last year, either of which may run on into the next, as 2016/17 does."""
+_CENTURY = 100
 ENDS = {"last_year": "first_year", "end_year": "start_year"}
 """The columns in which a table of multi-year estimates gives the two ends of each period."""
 
 
+def _first_and_last(label: str) -> tuple[float, float]:
+    match = next(filter(None, (form.fullmatch(label.strip()) for form in _FORMS)), None)
+    if match is None:
+        return np.nan, np.nan
+    years: list[int] = []
+    for text in filter(None, match.groups()):
+        is_short = bool(years) and len(text) == 2
+        years.append(years[-1] + (int(text) - years[-1]) % _CENTURY if is_short else int(text))
+    # One school or fiscal year is written 2016-17 too, and goes by the year in which it ends.
+    is_one_year = len(years) == 2 and years[1] - years[0] == 1 and (match[4] or len(match[3]) == 2)
+    if is_one_year or len(years) == 1:
+        return np.nan, years[-1]
+    return years[bool(match[2])], years[-1]
+
+
 def _ends(table: Table, column: str) -> pd.DataFrame:
     position, distinct = pd.factorize(table.codes(column))
-    years = pd.Series(distinct, dtype="str").str.strip().str.extract(f"^{_PERIOD}$").astype(float)
-    ends = years.reindex(position).set_axis(table.frame.index).set_axis(["first", "last"], axis=1)
+    years = pd.DataFrame(map(_first_and_last, distinct), columns=["first", "last"], dtype=float)
+    ends, known = years.reindex(position).set_axis(table.frame.index), np.unique(years["last"])
+    is_wrapped = known.max(initial=0) < _CENTURY and np.diff(known).max(initial=0) > _CENTURY / 2
+    table.refuse(
+        column,
+        (position >= 0) & ends["last"].notna() & is_wrapped,
+        "These seem to be years of two centuries, which need four digits",
+        "Write them in full, as 1998 and 2001, or give them such names with 'recode'.",
+    )
     table.refuse(
         column,
         (ends["last"].isna() | (ends["first"] > ends["last"])) & (position >= 0),
-        "A period must be a whole number such as 2019, or years such as 2015-2019",
+        "A period must be a whole number such as 2019, or years such as 2015-2019 or 2016/17",
         "Give them such names with 'recode'.",
     )
     return ends

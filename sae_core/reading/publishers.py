@@ -24,6 +24,13 @@ _CENSUS_BLANK = (
 _CONTROLLED = r"\*{5}|-555555555(\.0*)?"
 _MISSING_CODE = r"-9999?([.,]0*)?"
 _OPEN_ENDED = r"^(\d[\d,]*)[+-]$"
+_NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
+_INTERVAL = (
+    rf"(?:(?P<value>{_NUMBER})%? *[(\[]|[(\[])? *(?P<lower>{_NUMBER})%? *(?:-|\u2013|to|, |;) *"
+    rf"(?P<upper>{_NUMBER})%? *[)\]]?"
+)
+_INTERVAL_NAME = re.compile(r"(?<![a-z])c\.?[il](?![a-z])|confidence|interval|limits", re.I)
+_ROWS_TO_TELL = 20
 _SENTINEL = -999  # publishers mark missing values with this or a lower number
 
 
@@ -52,6 +59,25 @@ def _tidy_places_wide(table: Table) -> Table:
         limits = table.codes(column).str.extract(r"\(\s*([\d.]+)\s*,\s*([\d.]+)\s*\)")
         table = table.with_column(f"{column}_low", limits[0])
         table = table.with_column(f"{column}_high", limits[1])
+    return table
+
+
+def _with_intervals_split(table: Table) -> Table:
+    """``(12.1 - 15.3)`` gives two columns, and ``13.7 (12.1, 15.3)`` three."""
+    for column, values in table.frame.items():
+        first = values.loc[values.first_valid_index() :].head(_ROWS_TO_TELL)
+        if pd.api.types.is_numeric_dtype(values) or not first.str.fullmatch(_INTERVAL).any():
+            continue
+        parts = values.str.extract(f"^{_INTERVAL}$")
+        is_interval = parts["value"].notna().any() or _INTERVAL_NAME.search(str(column))
+        if not is_interval or parts["lower"].count() < values.str.contains(r"\d").sum() / 2:
+            continue
+        if re.search(r"\b90\b", str(column)):
+            ends = parts[["lower", "upper"]].replace(",", "", regex=True).astype(float)
+            parts = parts[["value"]].assign(moe90=(ends["upper"] - ends["lower"]) / 2)
+        for part, numbers in parts.dropna(axis=1, how="all").items():
+            table = table.with_column(f"{column} {part}", numbers)
+        table = table.noted(f"the intervals in '{column}' were split into columns of their own.")
     return table
 
 
@@ -133,6 +159,8 @@ def interpret(table: Table) -> Table:
     if layout := _layout_of(table.header):
         table = layout.tidy(replace(table, layout=layout.name))
         table = replace(table, header=tuple(table.columns)).noted(f"this is {layout.explanation}")
+    if not layout:
+        table = _with_intervals_split(table)
     table, columns = _rewrite(table, f"^({_CONTROLLED})$", "0", only=CENSUS_VARIABLE)
     if columns:
         table = table.noted(f"controlled estimates have a margin of zero in {some(columns, 3)}.")

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from sae_core.errors import InputError
 from sae_core.reading import brfss, cells, publishers
 from sae_core.reading.delimited import read_delimited
 from sae_core.reading.grid import Wanted
 from sae_core.reading.source import SourceFile, unpacked
+from sae_core.reading.stacking import stacked
 from sae_core.reading.statistical import read_parquet, read_statistical, statistical_format
 from sae_core.reading.table import Table
 from sae_core.reading.workbook import WORKBOOK_MARKS, Sheets, read_json_rows, read_workbook
@@ -36,7 +38,8 @@ def read_table(
     """
     wanted = None if columns is None else frozenset(map(cells.header_key, columns))
     request = (wanted, most, sheet or source.sheet, encoding, header_rows)
-    table = _TABLES.get(source, request, lambda: _read(source, *request))
+    read = _read_parts if source.parts else _read
+    table = _TABLES.get(source, request, lambda: read(source, *request))
     return replace(table, decimal=decimal) if decimal else table
 
 
@@ -49,6 +52,29 @@ def fullest_sheet(source: SourceFile) -> str | None:
     """Of a workbook that has been opened without naming a sheet."""
     sheets = _SHEETS.of(source).get(None)
     return sheets.read if sheets else None
+
+
+def _read_parts(
+    source: SourceFile,
+    wanted: frozenset[str] | None,
+    most: int | None,
+    sheet: str | None,
+    encoding: str | None,
+    header_rows: int | None,
+) -> Table:
+    renames = {
+        new: old for new, old in source.renames if wanted is None or cells.header_key(new) in wanted
+    }
+    older = [column for old in renames.values() for column in old]
+    options: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "header_rows": header_rows}
+    tables = []
+    for part in source.parts:
+        # A file that has none of the wanted columns still has its rows.
+        first = read_table(part, most=PREVIEW_ROWS, **options).header[0]
+        columns = None if wanted is None else [*wanted, *older, first]
+        tables.append(read_table(part, columns=columns, most=most, **options))
+    table = (stacked(source.name, tables) if len(tables) > 1 else tables[0]).rename(renames)
+    return replace(table, frame=table.frame.drop(columns=list({*older} - {*renames})))
 
 
 def _read(

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.reading import brfss, cells
+from sae_core.reading import cells, design_columns
+from sae_core.reading.stacking import FILE_YEAR
 from sae_core.reading.table import Table
 
 _AREA = (
@@ -23,25 +24,17 @@ _AREA = (
     "id|code",
     r".*(region|district|area).*",
 )
-_PERIODS = (
+PERIODS = (
     "year",
     *(f"{word}{gap}year" for word in ("last", "end", "survey", "data") for gap in ("_", "")),
-    *("period", "wave", "yr"),
+    *("period", "time_period", "wave", "yr", "yearend", "yearstart", FILE_YEAR),
 )
-YEAR_COLUMNS = (*_PERIODS, "seqno")
+YEAR_COLUMNS = (*PERIODS, "seqno")
 """Those that may say when a row is from. BRFSS's record numbers begin with the survey's year."""
 _NAMES: dict[str, tuple[str, ...]] = {
-    "weight": (
-        r"weights?",
-        r"(final|sample|survey|person)_?(weight|wt|wgt)",
-        r".*(weight|wt|wgt)",
-        r"wt.*|pw",
-    ),
-    "stratum": (r".*strat(um|a)?", r".*str(a)?"),
-    "cluster": (r".*psu", r".*cluster.*"),
     "estimate": (
         r"estimate.*",
-        "data_value",
+        "(data_)?value|.*_value",
         r"direct.*",
         r"true?_?rate|truth",
         r".*(rate|prev|pct|percent).*|.*%",
@@ -60,11 +53,20 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "count": (r"population|count|people|pop|n|total",),
     "share": (r"res_ratio|share|afact", r".*ratio"),
     "source": (r"zip.*|zcta.*", r"mmsa|cbsa.*", "source"),
-    "period": (_PERIODS[0], "|".join(_PERIODS[1:])),
-    "kind": (r"outcome|measure|indicator|question",),
+    "period": (PERIODS[0], "|".join(PERIODS[1:])),
+    "kind": (r"outcome|measure|indicator(_name)?|question", "variable|measureid"),
     "target": ("tract.*", r"geo_?id\d*", r".*fips", "county.*|target"),
 }
-STATE_COLUMNS = ("state", "x_state", "st", "statefip", "statefips", "statefp", "state_fips")
+STATE_COLUMNS = (
+    "state",
+    "x_state",
+    "st",
+    "est_st",
+    "statefip",
+    "statefips",
+    "statefp",
+    "state_fips",
+)
 _DEMOGRAPHICS = r".*(sex|gender|age|race|ethnic|educ|income).*"
 _MOST_GROUPS = 30  # five-year ages are about the most that a table is split by
 
@@ -90,14 +92,9 @@ def guess_outcomes(table: Table) -> list[str]:
 def guess_column(table: Table, role: str) -> str | None:
     """The likeliest column for a key of the analysis file, or None."""
     columns = table.columns
-    if table.layout == "BRFSS" and role in ("weight", "stratum", "cluster"):
-        wanted = {
-            "weight": brfss.WEIGHTS,
-            "stratum": (brfss.STRATUM,),
-            "cluster": (brfss.CLUSTER,),
-        }[role]
-        by_name = {brfss.variable_name(column): column for column in columns}
-        return next((by_name[name] for name in wanted if name in by_name), None)
+    if role in ("weight", "stratum", "cluster"):
+        likely = (each for each in design_columns.ranked(table, role))
+        return next((each.column for each in likely if each.score > design_columns.UNNAMED), None)
     if role in ("area", "id"):
         varied = [column for column in columns if table.frame[column].nunique() > 1]
         places = [column for column in varied if not re.fullmatch(_DEMOGRAPHICS, column.lower())]
@@ -140,7 +137,8 @@ def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
         return {"moe90": paired[0]}
 
     def nearness(column: str) -> tuple[int, int]:
-        key = cells.header_key(column)
+        if re.search(r"(?<!\d)(90|99)(?!\d)", key := cells.header_key(column)) and "moe" not in key:
+            return -1, 0
         shared = max(size for size in range(len(key) + 1) if stem.startswith(key[:size]))
         return (shared if shared > 2 else 0), -((columns.index(column) - place) % len(columns))
 
@@ -151,7 +149,7 @@ def guess_precision(table: Table, estimate: str | None) -> dict[str, str]:
     upper = guesses.pop("upper", None)
     kinds = [key for key in guesses if key != "lower" or upper]
     kind = max(kinds, key=lambda key: nearness(guesses[key])[0], default=None)
-    if kind is None:
+    if kind is None or nearness(guesses[kind])[0] < 0:
         return {}
     return {kind: guesses[kind]} | ({"upper": upper} if kind == "lower" and upper else {})
 

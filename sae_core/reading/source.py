@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,6 +18,7 @@ from sae_core.errors import InputError, some
 from sae_core.runtime.caching import Cache
 
 _UNPACKED_SIZE: Cache[int, int] = Cache("unpacked size")
+_STACKS: Cache[str, "SourceFile"] = Cache("stacks of files", most=3)
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 _DEEPEST = 3
 _CLUTTER = r"__macosx|\.ds_store|\.(pdf|docx?|rtf|html?|xml|md|png|jpe?g|do|sps|sas|r|cbk)\s*$"
@@ -33,6 +34,10 @@ class SourceFile:
     content: bytes | Path = field(repr=False)
     sheet: str | None = None
     """Of a workbook, the one to read when none is named. By default that is the fullest."""
+    parts: tuple["SourceFile", ...] = ()
+    """Files to read as one table, in place of the content."""
+    renames: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Columns of the parts to read as one."""
 
     def __post_init__(self) -> None:
         limits.check_limit(self.size, limits.FILE_BYTES, "bytes", self.name, limits.SMALLER)
@@ -51,8 +56,22 @@ class SourceFile:
 
     @cached_property
     def digest(self) -> str:
+        if self.parts:
+            return hashlib.sha256("".join(each.digest for each in self.parts).encode()).hexdigest()
         with self.open() as stream:
             return hashlib.file_digest(cast(Any, stream), "sha256").hexdigest()
+
+
+def stack_of(
+    files: Sequence[SourceFile], renames: Mapping[str, tuple[str, ...]] | None = None
+) -> SourceFile:
+    """The files as one. It is kept with the first, so that it is read only once."""
+    first, joined = files[0], tuple((renames or {}).items())
+    if len(files) == 1 and not joined:
+        return first
+    name = first.name + f" and {len(files) - 1} more" * (len(files) > 1)
+    key = repr([[(each.name, each.digest) for each in files], joined])
+    return _STACKS.get(first, key, lambda: SourceFile(name, b"", None, tuple(files), joined))
 
 
 def base_name(path: str) -> str:

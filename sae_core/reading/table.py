@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sae_core.errors import InputError, counted, some, suggestion
 from sae_core.reading import cells
 
 _LISTED = 5  # rows in a message
+_LONGEST_CODE = 5  # digits; a longer number may be a telephone or record number
 
 
 def _without(known: Mapping[str, Any], column: str) -> dict[str, Any]:
@@ -41,6 +42,8 @@ class Table:
     layout: str = ""
     remarks: tuple[tuple[str, str], ...] = ()
     """Each note, and any text of the file's that goes with it."""
+    is_of_respondents: bool = False
+    """Errors then quote only what could not be one person's words, since they reach the outputs."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -48,7 +51,12 @@ class Table:
 
     def discreet(self) -> "Table":
         """With notes that quote nothing, as befits a file of respondents."""
-        return replace(self, remarks=tuple((note, "") for note, _ in self.remarks))
+        remarks = tuple((note, "") for note, _ in self.remarks)
+        return replace(self, remarks=remarks, is_of_respondents=True)
+
+    def quotable(self, values: pd.Series) -> pd.Series:
+        """Of a column's values, those that a message may show."""
+        return values[cells.quotable(values, _LONGEST_CODE)] if self.is_of_respondents else values
 
     @property
     def columns(self) -> list[str]:
@@ -69,8 +77,11 @@ class Table:
         """Raise, with example values and their rows, if any row is `bad`."""
         rows = bad.index[bad.to_numpy(bool)]
         if len(rows):
-            values = self.codes(column).loc[rows[:_LISTED]].fillna("blank")
-            shown = ", ".join(f"'{value}' in row {row}" for row, value in values.items())
+            values = self.quotable(self.codes(column).fillna("blank"))
+            shown = ", ".join(
+                f"'{values[row]}' in row {row}" if row in values.index else f"row {row}"
+                for row in rows[:_LISTED]
+            )
             more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
             raise self.error(column, f"{problem}: {shown}{more}.", hint)
 
@@ -184,9 +195,10 @@ class Table:
         decimal = (cells.decimal_shown(marked) if len(marked) else None) or self.decimal
         unclear = marked[cells.fits(marked, ".")]
         if decimal is None and len(unclear):
+            shown = some(self.quotable(unclear), 3) or "its numbers"
             raise self.error(
                 name,
-                f"In {some(unclear, 3)} the mark could be a decimal mark or separate thousands.",
+                f"In {shown} the mark could be a decimal mark or separate thousands.",
                 'Say which is the decimal mark: decimal = "." or decimal = ",".',
             )
         return decimal or "."
@@ -214,15 +226,23 @@ class Table:
             written_na=_without(self.written_na, name),
         )
 
-    def rename(self, names: Mapping[str, str]) -> "Table":
-        """Give columns further names; `names` maps each new one to the old."""
+    def rename(self, names: Mapping[str, Sequence[str]]) -> "Table":
+        """Give columns further names. Of several old ones, each row takes the first that it has."""
         table = self
         for new, old in names.items():
-            target, source = table.find(new) or new, self.column(old)
-            table = table.with_column(target, self.frame[source])
-            for key in ("labels", "amounts", "written_na"):
-                if source in (known := getattr(self, key)):
-                    table = replace(table, **{key: getattr(table, key) | {target: known[source]}})
+            target, sources = table.find(new) or new, [self.column(each) for each in old]
+            (first, *others), labels, amounts = in_common([(self, each) for each in sources])
+            table = table.with_column(target, reduce(pd.Series.fillna, others, first))
+            known = {
+                "labels": labels,
+                "amounts": amounts,
+                "written_na": self.written_na.get(sources[0]),
+            }
+            for key, value in known.items():
+                if value is not None and len(value):
+                    table = replace(table, **{key: getattr(table, key) | {target: value}})
+            if others:
+                table = table.noted(f"{some(sources)} were taken for one column.")
         return table
 
     def where(self, conditions: Mapping[str, Sequence[str]]) -> "Table":
@@ -231,7 +251,7 @@ class Table:
         for name, wanted in conditions.items():
             rows = table.matching(name, wanted)
             if not rows.any():
-                present = table.text(name).dropna().unique()
+                present = table.quotable(table.text(name).dropna()).unique()
                 hint = suggestion(wanted[0] if wanted else "", present)
                 raise self.error(name, f"No row has {some(wanted)}.", hint)
             seen = {
@@ -261,3 +281,22 @@ class Table:
             column, written_na = table.column(name), table.written_na
             table = replace(table.with_column(column, values), written_na=written_na)
         return table
+
+
+def in_common(
+    columns: Sequence[tuple[Table, str]],
+) -> tuple[list[pd.Series], Mapping[str, str | None], Mapping[str, float]]:
+    """Columns in a form in which they can be joined, with the labels and amounts that they share.
+
+    Where their codes or decimal marks differ, each is read by its own.
+    """
+    ways = [(t.labels.get(c, {}), t.amounts.get(c, {}), t.decimal) for t, c in columns]
+    if all(way == ways[0] for way in ways):
+        values, (labels, amounts, _) = [t.frame[c] for t, c in columns], ways[0]
+    elif all(pd.api.types.is_numeric_dtype(t.values(c)) for t, c in columns):
+        values, labels, amounts = [t.values(c) for t, c in columns], {}, {}
+    else:
+        values, labels, amounts = [t.text(c).mask(t.no_answers(c)) for t, c in columns], {}, {}
+    if len({pd.api.types.is_numeric_dtype(each) for each in values}) > 1:
+        values = [t.codes(c) for t, c in columns]
+    return values, labels, amounts

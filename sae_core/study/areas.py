@@ -12,6 +12,7 @@ from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
 from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
+from sae_core.reading.stacking import FILE, FILE_YEAR
 from sae_core.reading.table import Table
 from sae_core.runtime.deferred import gpd
 from sae_core.study.loading import Loader, non_negative, refuse_duplicates
@@ -40,7 +41,7 @@ def areas_of_codes(codes: pd.Series, names: pd.Series | None = None) -> pd.DataF
 
 def covariate_columns(table: Table, index: pd.Index, skip: list[str | None]) -> pd.DataFrame:
     """Every column but the skipped ones, as numbers where it holds only numbers."""
-    skipped = {table.column(name) for name in skip if name}
+    skipped = {table.column(name) for name in skip if name} | {FILE, FILE_YEAR}
     repeated = {name.removesuffix(" (2)") for name in table.columns if name.endswith(" (2)")}
     columns = [name for name in table.columns if name not in skipped | repeated]
     return pd.DataFrame({name: table.values(name).array for name in columns}, index=index)

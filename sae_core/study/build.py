@@ -11,6 +11,7 @@ from sae_core.errors import InputError, attempted
 from sae_core.families.registry import FAMILIES
 from sae_core.geography.area_codes import Coded, area_codes, is_zip_column
 from sae_core.reading.cells import header_key
+from sae_core.reading.periods import periods_of
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
 from sae_core.study import areas as area_tables
@@ -26,14 +27,14 @@ from sae_core.study.frame import Frame, domain_grid
 from sae_core.study.link import Link
 from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
 from sae_core.study.matching import check_loss, strays, with_outside_marked
-from sae_core.study.outcome import outcome_of, subgroup
+from sae_core.study.outcome import outcome_of
 from sae_core.study.outside import counties_outside, with_counties, with_wider
 from sae_core.study.population import (
     Population,
     for_those_asked,
-    with_account,
     with_counts,
     with_margins_agreeing,
+    without_counts,
 )
 from sae_core.study.respondents import load_survey, survey_file
 from sae_core.study.sample import Sample
@@ -46,6 +47,7 @@ from sae_core.study.sections import (
     ValidationSection,
 )
 from sae_core.study.study import Study
+from sae_core.study.universe import changes_of_question, named_people, other_than_adults, subgroup
 from sae_core.survey.design import locate
 from sae_core.survey.direct import DIRECT_COLUMNS
 
@@ -85,10 +87,13 @@ def _built(
     frame, population, link = auxiliary.load(loader)
     is_placed = bool(crosswalk and not settings.crosswalk)
     rows = _joined(loader, settings, frame, link, table, coded, is_placed).to_frame("area")
+    changes: dict[int, str] = {}
     if source.period:
         answered = rows["area"].notna() & _answered(files, settings, source, table)
+        if isinstance(source, SurveySection):
+            changes = changes_of_question(table, source, periods_of(table, source.period), answered)
         timeline, period = over_periods.load_timeline(
-            loader, settings.trends, table, source.period, answered, frame.size
+            loader, settings.trends, table, source.period, answered, frame.size, changes
         )
         parts = [auxiliary.load(loader, each) for each in timeline.periods]
         frame, population, link = over_periods.stacked(parts, timeline)
@@ -97,18 +102,27 @@ def _built(
 
     outside: pd.Index = pd.Index([], dtype="str")
     if isinstance(source, SurveySection):
-        if demographics is None and as_given.built_in_margins:
-            answered = _answered(files, settings, source, table)
-            demographics = matched_to_built_in(
+        others = subgroup(table, source)
+        if demographics is None and (as_given.built_in_margins or as_given.counts_built_in_adults):
+            answered, are_margins = (
+                _answered(files, settings, source, table),
+                as_given.built_in_margins,
+            )
+            found = matched_to_built_in(
                 loader, as_given, file.whole, answered, rows["area"].notna()
             )
+            demographics = found if are_margins else None
+            if as_given.counts_built_in_adults:
+                others = others or other_than_adults(source, file.whole, found, bool(are_margins))
+        if any("were asked" in why for why in changes.values()):
+            others = others or "other people in some years than in the rest"
         demographics = demographics or Demographics()
         population = auxiliary.with_built_in_margins(loader, population, frame, demographics)
         file = file._replace(chosen=with_matched_columns(table, demographics))
         survey = load_survey(loader, source, file, rows["area"], population.margins, family)
         population, survey = for_those_asked(loader, source, population, survey, demographics)
         population = auxiliary.with_margins_agreeing(loader, population, frame)
-        population = with_account(loader, population, survey, demographics, subgroup(table, source))
+        population = without_counts(loader, population, others)
         outside = counties_outside(as_given, coded, frame, survey)
         groups = domain_tables.groups_of(survey.variables[list(source.groups)])
         frame = replace(frame, groups=groups, band=source.band)
@@ -117,12 +131,14 @@ def _built(
         if source.population and not source.groups:
             population = _filled(population, table.numbers(source.population), rows, frame)
         population = with_margins_agreeing(loader, population, settings.counts_people_by_period)
+        if as_given.counts_built_in_adults and not (source.population or source.groups):
+            population = without_counts(loader, population, named_people(source))
         rows, band = load_direct_table(loader, source, table, rows, family)
         frame = replace(frame, groups=domain_tables.groups_of(rows[list(source.groups)]), band=band)
         sample = _table_sample(source, rows, frame, link)
 
     study = _with_domains(loader, settings, Study(family.name, frame, sample, population, link))
-    note_partial_sources(loader, link, study.sample.direct.index)
+    note_partial_sources(loader, study)
     loader.notes += [*totals.notes_on_weights(study), *small_populations.notes_on(study)]
     frame = replace(study.frame, boundaries=auxiliary.shapes(loader))
     validation = _load_validation(loader, settings.validation, study)

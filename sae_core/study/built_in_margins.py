@@ -8,9 +8,9 @@ import pandas as pd
 from sae_core.errors import InputError, in_a_list, some
 from sae_core.geography import places
 from sae_core.population.raking import Margin, raked_population, survey_seed
-from sae_core.reading.demographics import KINDS, OLDEST, candidates
+from sae_core.reading.demographics import KINDS, candidates
 from sae_core.reading.table import Table
-from sae_core.study.demographics import Asked, Demographics, Matched, match_demographics
+from sae_core.study.demographics import Asked, Demographics, match_demographics
 from sae_core.study.loading import Loader
 from sae_core.study.population import BUILT_IN
 from sae_core.study.sections import DataSettings
@@ -23,10 +23,13 @@ _TRACE = 0.01  # people; raking cannot meet a margin that is zero where another 
 def matched_to_built_in(
     loader: Loader, settings: DataSettings, table: Table, answered: pd.Series, inside: pd.Series
 ) -> Demographics:
-    """`table` is the whole file. The user's own margins replace those of the same variables."""
+    """`table` is the whole file. The user's own margins replace those of the same variables.
+
+    Where the built-in margins are not asked for, it only shows whom the question is about.
+    """
     survey, section = settings.survey, settings.built_in_margins
     assert survey is not None
-    assert section is not None
+    by = section.by if section else ()
     answered, inside = (
         each.reindex(table.frame.index, fill_value=False) for each in (answered, answered & inside)
     )
@@ -38,19 +41,19 @@ def matched_to_built_in(
     variables = [
         variable
         for variable in KINDS
-        if variable in (section.by or KINDS)
+        if variable in (by or KINDS)
         and not (candidates(own, variable) or chosen.get(variable) in own)
     ]
     taken = [table.find(name) or "" for name in (survey.outcome, survey.area)]
     found = match_demographics(table, asked, variables, chosen, survey.groups, taken)
-    if section.by and found.unmatched:
+    if by and found.unmatched:
         variable, why = found.unmatched[0]
         raise InputError(
             f"The survey's {variable} cannot be matched to the built-in adults: {why}.",
             where="[[margins]]",
             hint="Name its column under 'demographics' in [survey], or leave it out of 'by'.",
         )
-    loader.notes += _notes(table.name, found)
+    loader.notes += _notes(table.name, found) if section else []
     return found
 
 
@@ -69,7 +72,7 @@ def _notes(file: str, found: Demographics) -> list[str]:
         for each in found.matched
     )
     limits = " and ".join(
-        f"{each.variable} {_range(each)}" for each in found.matched if each.left_out
+        f"{each.variable} {each.range}" for each in found.matched if each.left_out
     )
     return [
         f"{file}: matched to the built-in adults, whose counts are approximate: {matches}.",
@@ -77,13 +80,6 @@ def _notes(file: str, found: Demographics) -> list[str]:
         * bool(limits),
         *notes,
     ]
-
-
-def _range(matched: Matched) -> str:
-    if matched.variable != "age":
-        return " or ".join(matched.categories)
-    ages = [int(age) for kinds in matched.categories.values() for age in kinds]
-    return f"{min(ages)} and over" if max(ages) == OLDEST else f"{min(ages)} to {max(ages)}"
 
 
 def with_matched_columns(table: Table, found: Demographics) -> Table:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted, some
+from sae_core.geography import places
 from sae_core.geography.area_codes import area_codes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.publishers import HUD
@@ -11,6 +12,7 @@ from sae_core.reading.table import Table
 from sae_core.study.link import Link
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import CrosswalkSection
+from sae_core.study.study import Study
 
 _MOSTLY_INSIDE = 0.98  # stray addresses put a little of most survey areas outside
 _ROUNDED_UP = 1.02  # shares that should sum to 1 may miss by so much, once rounded
@@ -104,10 +106,21 @@ def _people_in(
     return people
 
 
-def note_partial_sources(loader: Loader, link: Link, sampled: pd.Index) -> None:
-    partial = link.table.index[link.table["inside"] < _MOSTLY_INSIDE].unique()
-    if codes := list(partial[partial.isin(sampled)]):
+def partial_sources(study: Study) -> pd.Series:
+    """For the sampled survey areas that reach beyond the areas, by name: their share inside."""
+    table = study.link.table[study.link.table.index.isin(study.sample.direct.index)]
+    inside = table["inside"].groupby(level="area").first().sort_values()
+    names = places.metro_names().reindex(inside.index if study.frame.are_counties else [])
+    names = (
+        (names + " (" + names.index + ")").reindex(inside.index).fillna(inside.index.to_series())
+    )
+    return inside.set_axis(pd.Index(names))[lambda share: share < _MOSTLY_INSIDE]
+
+
+def note_partial_sources(loader: Loader, study: Study) -> None:
+    if len(partial := partial_sources(study)):
         loader.notes.append(
-            f"Of the survey's areas, {counted(len(codes), 'reaches', 'reach')} beyond the areas to "
-            f"estimate. Their respondents are taken to live in the part inside: {some(codes, 20)}."
+            f"Of the survey's areas, {counted(len(partial), 'reaches', 'reach')} beyond the areas "
+            "to estimate. Their respondents are taken to live in the part inside, except by "
+            f"models that learn from outside: {some(partial.index, 20)}."
         )

@@ -52,6 +52,13 @@ class Matched:
     def left_out(self) -> Kinds:
         return frozenset(KINDS[self.variable]).difference(*self.categories.values())
 
+    @property
+    def range(self) -> str:
+        if self.variable != "age":
+            return " or ".join(self.categories)
+        ages = [int(age) for kinds in self.categories.values() for age in kinds]
+        return f"{min(ages)} and over" if max(ages) == OLDEST else f"{min(ages)} to {max(ages)}"
+
 
 @dataclass(frozen=True)
 class Demographics:

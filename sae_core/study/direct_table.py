@@ -76,6 +76,8 @@ def _estimates(
         raise InputError("Means need their precision.", where=table.name, hint="Give 'se'.")
     else:
         size = n.where(variance > 0) if section.n else 1 / variance.where(variance > 0)
+    words = table.codes(section.estimate).str.contains("[A-Za-z]", na=False)
+    loader.set_aside(table, estimate.isna() & words, f"with no number in '{section.estimate}'")
     unusable = estimate.notna() & ((n == 0) | ~(size > 0))
     loader.set_aside(table, unusable, "whose estimate has no sample or no usable precision")
     sampled = estimate.notna() & ~unusable

@@ -20,12 +20,25 @@ from sae_core.study.sections import CovariatesSection
 from sae_core.survey.design import Survey, locate
 from sae_core.survey.direct import DIRECT_COLUMNS, direct_estimates, pooled
 
-_RESERVED = {*DIRECT_COLUMNS, "area", "name", "model", "se", "share", "population", "reason"}
+_RESERVED = {
+    *DIRECT_COLUMNS,
+    *("area", "name", "model", "se", "share", "population", "reason", "note", "extrapolated"),
+    *("reliability", "reliability_reason", "simulated", "outcome", "period", "geometry"),
+    *(
+        stem + end
+        for stem in ("count", "complement_count", "share")
+        for end in ("", "_se", "_lower", "_upper")
+    ),
+}
+"""The outputs' own columns."""
 
 
 def check_group_names(groups: Sequence[str], band: str | None = None) -> None:
     if taken := _RESERVED.intersection(groups):
-        raise InputError(f"A group cannot be called {some(taken)}.", hint="Rename the column.")
+        raise InputError(
+            f"A group cannot be called {some(sorted(taken))}, as a column of the outputs is.",
+            hint="Give it another name with 'rename', and list that under 'groups'.",
+        )
     if len(set(groups)) < len(groups):
         raise InputError(f"A group is listed twice in {some(groups)}.")
     if band is not None and band not in groups:

@@ -56,6 +56,13 @@ class Timeline:
         noise = rng.standard_normal(shape).reshape(len(self.periods), -1)
         return (np.linalg.cholesky(self.correlation) @ noise).reshape(shape)
 
+    def seeds(self, period: int | None, seed: int) -> dict[int, float]:
+        """Seeds and their weights, whose mix of noise is correlated as the periods' errors are."""
+        if period is None or self.correlation is None:
+            return {seed + (period or 0): 1.0}
+        weights = np.linalg.cholesky(self.correlation)[self.periods.index(period)]
+        return {seed + p: weight for p, weight in zip(self.periods, weights, strict=True) if weight}
+
     def position_of(self, index: pd.Index) -> np.ndarray:
         """For each row of a table of areas, the position of its period."""
         if not self.periods:

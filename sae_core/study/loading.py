@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -11,7 +12,7 @@ from sae_core.geography.area_codes import Coded, wholes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.periods import periods_of
 from sae_core.reading.reader import PREVIEW_ROWS, read_table
-from sae_core.reading.source import SourceFile
+from sae_core.reading.source import SourceFile, stack_of
 from sae_core.reading.table import Table
 from sae_core.study.matching import Account, Match, Unmatched
 from sae_core.study.sections import CovariatesSection, MarginSection, SurveySection, TableSection
@@ -59,6 +60,9 @@ class Loader:
             )
         return self.files[name]
 
+    def _stack(self, section: TableSection) -> SourceFile:
+        return stack_of([self.source(name) for name in (section.file, *section.more_files)])
+
     def table(
         self,
         section: TableSection,
@@ -73,15 +77,15 @@ class Loader:
                 section.state,
                 *section.where,
                 *section.recode,
-                *section.rename.values(),
+                *chain(*section.renames.values()),
             ]
         table = read_table(
-            self.source(section.file),
+            self._stack(section),
             columns=None if columns is None else [name for name in columns if name],
             **section.reading,
         )
         table = table.discreet() if isinstance(section, SurveySection) else table
-        table = table.rename(section.rename).recode(section.recode).where(section.where)
+        table = table.rename(section.renames).recode(section.recode).where(section.where)
         self.notes += table.notes
         return self._in_period(table, period) if period else table
 
@@ -98,7 +102,7 @@ class Loader:
 
     def header(self, section: TableSection) -> list[str]:
         """The file's columns, without reading it all."""
-        return read_table(self.source(section.file), most=PREVIEW_ROWS, **section.reading).columns
+        return read_table(self._stack(section), most=PREVIEW_ROWS, **section.reading).columns
 
     def note(self, table: Table, text: str) -> None:
         self.notes.append(f"{table.name}: {text}")
@@ -125,9 +129,9 @@ class Loader:
         account = Account(table.name, column, coded, joined, known, against, of_respondents)
         self.matches.append(match := account.match())
         if not match.matched:
+            shown = some(match.unknown, 3) or ("text" if joined.unknown else "all blank")
             raise Unmatched(
-                f"None of its area codes ({some(joined.unknown, 3) or 'all blank'}) is among "
-                f"{against} ({some(known.index, 3)}).",
+                f"None of its area codes ({shown}) is among {against} ({some(known.index, 3)}).",
                 match,
                 known,
                 match.cause

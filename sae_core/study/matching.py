@@ -10,12 +10,11 @@ from sae_core.errors import InputError, counted, row_numbers, some
 from sae_core.geography import counties
 from sae_core.geography.area_codes import Coded
 from sae_core.geography.joining import SUCCEEDED, Joined, explain_mismatch, join_codes
+from sae_core.reading.cells import quotable
 
 NO_MATCH, OUTSIDE = "no match", "outside these areas"
 _LISTED = 20
 _MOST_DOUBTS = 5000
-_SHARED_BY = 3
-"""So many respondents must have given a value for it to be a category, and not their own words."""
 _LARGE_SHARE, _NOTABLE_SHARE, _MANY = 0.25, 0.1, 100
 """A join loses too much if it loses a large share, or a notable one that is many respondents."""
 
@@ -63,13 +62,6 @@ class Unmatched(InputError):
     ) -> None:
         super().__init__(problem, where=f"{match.table}, column '{match.column}'", hint=hint)
         self.match, self.names, self.may_accept = match, names, may_accept
-
-
-def quotable(values: pd.Series, longest_number: int = 4) -> pd.Series:
-    """Which of these answers a note may quote: short numbers, and what several gave alike."""
-    is_number = values.str.fullmatch(rf"-?\d{{1,{longest_number}}}(\.\d\d?)?", na=False)
-    is_shared = values.map(values.value_counts()) >= _SHARED_BY
-    return is_number | (is_shared & ~values.str.contains(r"\d.* |@|\d-\d{4}", na=False))
 
 
 @dataclass(frozen=True)
@@ -189,9 +181,11 @@ def check_loss(match: Match, names: pd.Series, lost: pd.Series, kept: int) -> No
     """Refuse to lose many respondents as `strays`."""
     if _is_large(len(lost), kept):
         share = len(lost) / (len(lost) + kept)
+        shown = lost[lost.isin(match.unknown)]
+        listed = f": {some(shown, 8)}" if len(shown) else ""
         raise Unmatched(
             f"{counted(len(lost), 'respondent')} ({share:.0%}) would be left out, because their "
-            f"codes are not among {match.against}: {some(lost, 8)}. {match.cause}".strip(),
+            f"codes are not among {match.against}{listed}. {match.cause}".strip(),
             match,
             names,
             "Correct the codes or, if those respondents do live elsewhere, go on without them. In "

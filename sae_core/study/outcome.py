@@ -8,18 +8,17 @@ import pandas as pd
 from sae_core.errors import some
 from sae_core.families.family import Family
 from sae_core.reading import cells
-from sae_core.reading.brfss_measures import MEASURES
+from sae_core.reading.cells import quotable
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader
-from sae_core.study.matching import quotable
 from sae_core.study.sections import SurveySection
 
 YES = ("1", "yes", "true", "y")
 NO = ("0", "no", "false", "n")
 _HIGH_CODES = sorted(
     {7, 8, 9}
-    | {int(digit * length) for digit in "789" for length in range(2, 9)}
-    | {10**length - less for length in range(2, 9) for less in (2, 3, 4, 5)}
+    | {int(digit * length) for digit in "789" for length in range(2, 12)}
+    | {10**length - less for length in range(2, 12) for less in (2, 3, 4, 5)}
     | {555, 666}
 )
 _LOW_CODES = (-1, -2, -3, -4, -5, -6, -7, -8, -9, -77, -88, -97, -98, -99)
@@ -33,12 +32,6 @@ _OFTEN_ONE_DIGIT = 5  # the same for a code of one digit
 def are_yes_or_no(answers: Iterable[str]) -> bool:
     """Whether all are spellings that need no explaining."""
     return set(map(cells.key, answers)) <= {*YES, *NO}
-
-
-def subgroup(table: Table, section: SurveySection) -> str:
-    """Whom a BRFSS measure is about, if no table of ages and sexes can count them."""
-    measure = MEASURES.get(table.column(section.outcome)) if table.layout == "BRFSS" else None
-    return measure.subgroup if measure else ""
 
 
 def outcome_of(loader: Loader, section: SurveySection, table: Table, family: Family) -> pd.Series:
@@ -117,7 +110,7 @@ def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
     table.refuse(column, yes & no, "These codes are listed as both yes and no")
     for rows, codes, meaning in ((yes, section.yes, "yes"), (no, section.no, "no")):
         if codes and not rows.any():
-            listed = some(table.text(column).dropna(), 8)
+            listed = some(table.quotable(table.text(column).dropna()), 8) or "other answers"
             raise table.error(
                 column, f"No row has {some(codes)} for {meaning}.", f"It has {listed}."
             )

@@ -1,6 +1,6 @@
 """Building a study with periods: which they are, and the areas in each of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from sae_core import limits
 from sae_core.errors import InputError, counted, some, some_numbers
 from sae_core.population.raking import Margin
+from sae_core.reading.brfss import NEW_METHOD
 from sae_core.reading.periods import periods_of, span_of
 from sae_core.reading.table import Table
 from sae_core.study.auxiliary import Auxiliary
@@ -18,7 +19,6 @@ from sae_core.study.population import Population
 from sae_core.study.sample import Sample
 from sae_core.study.sections import TrendsSection
 
-_BRFSS_BREAK = 2011  # when it added mobile phones and changed its weights
 _WELL_SAMPLED = 10  # respondents a period; such an area is not missed by chance
 
 
@@ -29,8 +29,12 @@ def load_timeline(
     column: str,
     answered: pd.Series,
     area_count: int,
+    changes: Mapping[int, str],
 ) -> tuple[Timeline, pd.Series]:
-    """With each row's period, which is missing if nobody answered in it."""
+    """With each row's period, which is missing if nobody answered in it.
+
+    `changes` are the periods that the data show cannot be compared with earlier ones, and why.
+    """
     period = periods_of(table, column)
     loader.set_aside(table, period.isna(), f"with nothing in '{column}'")
     surveyed = sorted(map(int, period[answered].dropna().unique()))
@@ -56,13 +60,17 @@ def load_timeline(
             f"each period is an average of {span} years. Those that overlap share respondents, so "
             "their errors are modelled as correlated.",
         )
-    breaks = _breaks(loader, section, table, periods)
+    breaks = _breaks(loader, section, table, periods, changes)
     timeline = Timeline(periods, breaks, span, section.error_correlation)
     return timeline, period.where(period.isin(surveyed))
 
 
 def _breaks(
-    loader: Loader, section: TrendsSection, table: Table, periods: tuple[int, ...]
+    loader: Loader,
+    section: TrendsSection,
+    table: Table,
+    periods: tuple[int, ...],
+    changes: Mapping[int, str],
 ) -> tuple[int, ...]:
     breaks, inside = set(section.breaks or ()), set(periods[1:])
     if idle := sorted(breaks - inside):
@@ -70,13 +78,14 @@ def _breaks(
             f"The break at {some_numbers(idle)} is not between two periods with answers."
         )
     is_brfss = table.layout == "BRFSS" or "brfss" in table.name.lower()
-    if is_brfss and section.breaks != () and _BRFSS_BREAK in inside - breaks:
-        breaks.add(_BRFSS_BREAK)
-        loader.note(
-            table,
-            f"BRFSS added mobile phones and changed its weights in {_BRFSS_BREAK}, so a break was "
-            "declared there. To undo that, set breaks = [] in [trends].",
-        )
+    if is_brfss:
+        changes = {**changes, NEW_METHOD: "BRFSS added mobile phones and changed its weights"}
+    for period in sorted(inside & set(changes) - breaks):
+        is_declared = section.breaks != ()
+        breaks |= {period} if is_declared else set()
+        then = "a break was declared there. To undo that, set breaks = [] in [trends]"
+        then = then if is_declared else "changes across that year may not be real"
+        loader.note(table, f"Caution: in {period}, {changes[period]}, so {then}.")
     if breaks := breaks & inside:
         loader.notes.append(
             f"The survey's method changed in {some_numbers(sorted(breaks))}. No change is reported "

@@ -1,6 +1,5 @@
 """The `Population`: the people whom the question, the margins and the areas all describe."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from sae_core.study.demographics import Demographics
 from sae_core.study.frame import Frame
 from sae_core.study.loading import Loader
 from sae_core.study.sections import SurveySection
+from sae_core.study.universe import NO_PERSON
 from sae_core.survey.design import Survey
 
 BUILT_IN = "The built-in table of adults (approximate)"
@@ -22,7 +22,6 @@ _NOTABLE, _OTHER_PEOPLE = 0.005, 0.05
 _ANSWERS_EXPECTED = 7
 """A category that should have given so many answers, and gave none, was not asked."""
 _MANY_UNANSWERED = 0.15  # refusals alone seldom come to more
-_NO_PERSON = re.compile("state|fips|county|year|month|wave")
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,9 @@ def for_those_asked(
 ) -> tuple[Population, Survey]:
     """Without the margins' categories that the question skipped, or that `where` left out."""
     answered, variables = survey.respondents["outcome"].notna(), survey.variables.copy()
-    answered = answered[demographics.eligible(answered.index)]
+    eligible = demographics.eligible(answered.index)
+    answered, not_asked = answered[eligible], ~eligible & survey.respondents["area"].notna()
+    population = replace(population, matched=demographics.in_words, not_asked=int(not_asked.sum()))
     margins, file = population.margins, loader.source(section.file).name
     selecting = set(map(cells.header_key, section.where))
     for name in (each for each in population.categories if each in variables):
@@ -115,7 +116,7 @@ def for_those_asked(
         matched = [column for each in demographics.matched for column in each.columns]
         known = list(map(cells.header_key, [*population.categories, *matched, section.area]))
         keys = {name: cells.header_key(name) for name in section.where}
-        others = [n for n, key in keys.items() if key not in known and not _NO_PERSON.search(key)]
+        others = [n for n, key in keys.items() if key not in known and not NO_PERSON.search(key)]
         if others:
             loader.notes.append(
                 f"{file} is limited by {some(others)}. If that selects a kind of person, counts "
@@ -129,20 +130,14 @@ def for_those_asked(
     return replace(population, margins=margins), replace(survey, variables=variables)
 
 
-def with_account(
-    loader: Loader, population: Population, survey: Survey, found: Demographics, subgroup: str
-) -> Population:
-    """With what is known of whom the question is about."""
-    rows, others = survey.respondents, subgroup or found.other_people
+def without_counts(loader: Loader, population: Population, others: str) -> Population:
+    """If the question is about `others` than the population."""
     if others and population.is_known:
         loader.notes.append(
             f"There are no counts: the question is about {others}, and how many of them live in "
-            "each area is not known."
+            "each area is not known. A table of those people, as areas or margins, gives counts."
         )
-    not_asked = int((~found.eligible(rows.index) & rows["area"].notna()).sum())
-    return replace(
-        population, matched=found.in_words, is_of_those_asked=not others, not_asked=not_asked
-    )
+    return replace(population, is_of_those_asked=not others)
 
 
 def _without(margins: Sequence[Margin], name: str, kept: np.ndarray) -> tuple[Margin, ...]:

@@ -12,14 +12,15 @@ from sae_core.families.family import Family
 from sae_core.geography import counties
 from sae_core.population.raking import Margin
 from sae_core.reading import bands, cells, demographics, roles
+from sae_core.reading.cells import quotable
 from sae_core.reading.periods import periods_of
 from sae_core.reading.table import Table
 from sae_core.study.categories import as_categories, few_categories, in_natural_order, mismatch
 from sae_core.study.loading import Loader, non_negative
-from sae_core.study.matching import quotable
 from sae_core.study.outcome import outcome_of
 from sae_core.study.replicate_weights import load_replicates, numbered_columns
 from sae_core.study.sections import DataSettings, SurveySection
+from sae_core.study.weight_scales import scale_factors
 from sae_core.survey.design import Survey, area_numbers
 from sae_core.survey.design_effects import measured_clustering
 from sae_core.survey.variance import single_cluster_strata
@@ -44,9 +45,14 @@ class SurveyFile(NamedTuple):
 def survey_file(loader: Loader, section: SurveySection, settings: DataSettings) -> SurveyFile:
     columns = [section.area, section.outcome, section.weight, section.stratum, section.cluster]
     columns += [section.fpc, *section.groups, *section.where, *roles.STATE_COLUMNS]
-    columns += [section.period, *roles.YEAR_COLUMNS, *loader.shared.survey_columns]
+    columns += [
+        section.scale_weights_by,
+        section.period,
+        *roles.YEAR_COLUMNS,
+        *loader.shared.survey_columns,
+    ]
     columns += [name for margin in settings.own_margins for name in margin.by]
-    if settings.built_in_margins:
+    if settings.built_in_margins or settings.counts_built_in_adults or section.period:
         columns += demographics.columns_to_read([*loader.header(section), *section.rename])
         columns += [name for _, name in section.demographics]
     if section.replicates:
@@ -69,9 +75,10 @@ def _check_states(table: Table, area: str) -> None:
     # A county's full name says its state, so one that recurs is a slip in the other column.
     recurring = states.index[(states > 1) & ~states.index.str.contains(",", regex=False)]
     if len(recurring):
+        shown = table.quotable(table.codes(area))[lambda codes: codes.isin(recurring)]
         raise table.error(
             area,
-            f"The same codes occur in several states, and would be pooled: {some(recurring)}.",
+            f"The same codes occur in several states, and would be pooled: {some(shown)}.",
             f'Name the column of states: state = "{column}".',
         )
 
@@ -88,10 +95,11 @@ def load_survey(
     outcome = outcome_of(loader, section, table, family)
     loader.set_aside(table, outcome.isna(), f"with no answer in '{section.outcome}'")
     rows = pd.DataFrame({"area": area, "outcome": outcome, "weight": 1.0})
-    keep = pd.Series(True, rows.index)
+    keep, scale = pd.Series(True, rows.index), pd.Series(1.0, rows.index)
     if section.weight:
         rows["weight"] = non_negative(table, section.weight, "Weights")
         keep = rows["weight"] > 0
+        scale = scale_factors(loader, section, table, rows["weight"])
         loader.set_aside(table, ~keep, f"with a blank or zero '{section.weight}'")
     for role, column in (("stratum", section.stratum), ("cluster", section.cluster)):
         if column:
@@ -117,6 +125,8 @@ def load_survey(
             rows["cluster"] = rows.groupby(["stratum", implied]).ngroup()
     variables = _variables(loader, section, table, margins)
     survey = Survey(rows, variables, section.single_cluster, replicates)
+    if section.scale_weights_by:
+        survey = survey.reweighted(scale[keep].to_numpy())
     if not survey.usable.any():
         raise InputError(
             "No respondent has an area, an outcome and a weight.",
@@ -193,7 +203,7 @@ def _matched(
     loader: Loader, table: Table, name: str, categories: Sequence[str], source: str
 ) -> pd.Series:
     values = table.text(name)
-    labels = in_natural_order(list(values.dropna().unique()))
+    labels = in_natural_order(list(table.quotable(values.dropna()).unique()))
     matched = as_categories(values, categories)
     if table.column(name) in table.labels and matched.isna().all():
         return as_categories(table.codes(name), categories)
@@ -211,5 +221,7 @@ def _matched(
                 "are still in the areas' direct estimates, unless 'where' leaves them out.",
             )
     elif unmatched.any():
+        if not (table.quotable(values).index.isin(values.index[unmatched])).any():
+            table.refuse(name, unmatched, f"These are not among the categories of {source}")
         raise mismatch(name, (table.name, labels), (source, categories))
     return matched

@@ -21,9 +21,11 @@ class TableSection(Section):
     """Any table. Columns are renamed first, then values recoded, and then `where` applies."""
 
     file: str
+    more_files: Names = ()
+    """To be stacked under it. In an analysis file, `file` lists them all."""
     sheet: Code | None = None
-    rename: dict[str, str] = Field(default_factory=dict)
-    """Each new name of a column, and its name in the file."""
+    rename: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
+    """Each new name of a column, and its name in the file; or its names, in different years."""
     where: Where = Field(default_factory=dict)
     recode: dict[str, dict[str, Codes]] = Field(default_factory=dict)
     state: str | None = None
@@ -31,6 +33,24 @@ class TableSection(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     header_rows: int | None = Field(default=None, ge=1, le=20)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_file_apart(cls, given: Any) -> Any:
+        files = given.get("file") if isinstance(given, dict) else None
+        if not isinstance(files, list | tuple) or not files:
+            return given
+        if len(set(map(str, files))) < len(files):
+            raise ValueError("A file is listed twice, so its rows would count twice.")
+        return given | {"file": files[0], "more_files": files[1:]}
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file, *self.more_files) if self.file else ()
+
+    @property
+    def renames(self) -> dict[str, tuple[str, ...]]:
+        return {new: (old,) if isinstance(old, str) else old for new, old in self.rename.items()}
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -77,6 +97,8 @@ class SurveySection(TableSection):
     """Values of a mean's outcome that look like such codes, and are not."""
     accept_unmatched: bool = False
     weight: str | None = None
+    scale_weights_by: str | None = None
+    """A column, such as the year, whose values each get the same total weight."""
     stratum: str | None = None
     cluster: str | None = None
     fpc: str | None = None
@@ -204,6 +226,10 @@ class BoundariesSection(Section):
     layer: str | None = None
     where: Where = Field(default_factory=dict)
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,)
+
 
 class ValidationSection(TableSection):
     area: str
@@ -261,6 +287,12 @@ class DataSettings(Section):
             return self.areas.builtin == "counties"
         is_linked = bool(self.crosswalk and self.crosswalk.builtin)
         return is_linked and not (self.boundaries or self.own_margins)
+
+    @property
+    def counts_built_in_adults(self) -> bool:
+        """Whether those are the only people that the areas are known to have."""
+        is_built_in = self.has_built_in_counties or bool(self.areas and self.areas.builtin)
+        return is_built_in and not self.own_margins
 
     @property
     def county_year(self) -> int | None:

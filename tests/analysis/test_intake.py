@@ -8,6 +8,7 @@ from sae_core.analysis.draft import Draft
 from sae_core.analysis.examples import example_path
 from sae_core.analysis.intake.account import doubts, improvements
 from sae_core.analysis.intake.questions import Intake
+from sae_core.analysis.intake.readings import Reading
 from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.intake.titles import proposed_title
 from sae_core.analysis.project.archive import as_project, read_project, read_saved
@@ -29,8 +30,8 @@ def file_of(rows, name="s.csv"):
 
 
 def draft_of(intake, **answers):
-    draft = Draft()
-    draft.change_data(intake.analysis({next(iter(intake.outcomes)): answers}, intake.places[0]))
+    draft, place = Draft(), intake.places[0]
+    draft.change_data(Reading(intake, {next(iter(intake.outcomes)): answers}).analysis(place))
     return draft
 
 
@@ -79,7 +80,9 @@ def test_coded_answers_are_asked_about_and_amounts_are_averaged():
     rows = ohioans(fips=OHIO.index, q=[1, 2, 2, 9] * 22, bmi=np.linspace(18, 40, 88))
     intake = intake_of(file_of(rows))
     assert (intake.answers("q"), intake.answers("bmi")) == (["1", "2", "9"], [])
-    analysis = intake.analysis({"q": {"yes": ["1"], "no": ["2"]}, "bmi": {}}, intake.places[0])
+    analysis = Reading(intake, {"q": {"yes": ["1"], "no": ["2"]}, "bmi": {}}).analysis(
+        intake.places[0]
+    )
     assert [each.type for each in analysis.outcomes] == ["proportion", "mean"]
     assert Draft(analysis).study().sample.direct["n"].sum() == 660
 

@@ -209,3 +209,21 @@ def test_another_measure_of_the_outcome_is_left_out_only_if_it_shares_the_sample
     )
     reasons = left_out(study, ("p", "No health insurance"))
     assert reasons == ({"pct_uninsured": SAME_OUTCOME} if is_left_out else {})
+
+
+@pytest.mark.slow
+def test_tables_of_the_users_own_state_alone_go_with_respondents_outside_it():
+    rows, own = survey(), COUNTIES.query("state == 'VT'")
+    people = pd.DataFrame({"area": own.index.repeat(2), "sex": ["F", "M"] * len(own)})
+    people["n"] = own["adults"].repeat(2).to_numpy() * 0.4
+    margins = [{"file": people, "area": "area", "by": "sex", "count": "n"}]
+    results = run(analysis(rows).revised(margins=margins))
+    assert not results.setbacks and results.analysis.models[-1].learn_from_outside
+    assert results.published_estimates["population"].to_numpy() == pytest.approx(
+        0.8 * own["adults"]
+    )
+    assert results.overall["estimate"].to_numpy() == pytest.approx(
+        rows["y"][:1500].mean(), abs=0.03
+    )
+    parks = [{"file": own.assign(parks=np.arange(len(own)) ** 0.5)[["parks"]], "id": "code"}]
+    assert not run(analysis(rows).revised(covariates=parks)).analysis.models[-1].learn_from_outside

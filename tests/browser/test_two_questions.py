@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from sae_core.analysis.project import autosave
 from tests.browser.driver import User, server
+from tests.faults.test_several_files import year
 from tests.support import shared, zip_code_survey
 
 WHAT = "What do you want to estimate?"
@@ -19,7 +20,9 @@ def test_from_a_brfss_file_to_texas(user):
     user.see("7,707 respondents in 9 metro areas")
     assert user.click("Make the map").drawn_areas() == 254
     expect(user.page.get_by_test_id("stSidebar")).to_contain_text("smoking, Texas counties, 2016")
-    user.see("on who lives there").see("Each respondent's county.").go("Covariates").see("People in poverty (%)")
+    user.see("on who lives there").see("Each respondent's county.").go("Covariates").see(
+        "People in poverty (%)"
+    )
 
 
 def test_from_the_county_smoking_table_to_ohio(user):
@@ -50,3 +53,16 @@ def test_from_zip_codes_to_counties_and_the_work_outlives_a_restart(browser, tmp
         user.go("Start").click("Delete").click("Yes, delete it")
         assert [path.name for path in autosave.folder().iterdir()] == ["keep-work.txt"]
         user.leave()
+
+
+def test_yearly_files_with_a_question_and_then_the_next_year(user, tmp_path):
+    years = {2019: year(1), 2020: year(2, smoker="tobacco"), 2021: year(3, smoker="smoker2")}
+    paths = [tmp_path / f"iowa-{each}.csv" for each in years]
+    for path, rows in zip(paths, years.values(), strict=True):
+        rows.to_csv(path, index=False)
+    user.open().upload(*paths[:2]).choose(WHAT, "Smoker").see("has no 'smoker'")
+    user.see("5,940 respondents").choose("'smoker' in iowa-2020.csv", "tobacco")
+    assert user.see("11,880 respondents").click("Make the map").drawn_areas() == 99
+    user.finish().go("Data").press("Add another year's file").upload(paths[2])
+    user.click("Add this year").see("from 2019 to 2021").click("Undo adding iowa-2021.csv")
+    user.see("from 2019 to 2020")

@@ -85,7 +85,6 @@ def test_codes_among_amounts_are_asked_about_in_the_words_on_screen():
     days = np.resize([*range(31), 77, 99], 1056)
     dashboard = Dashboard().upload("s.csv", as_csv(ohio_survey().assign(days=days)))
     dashboard.set("multiselect", "What do you want to estimate?", ["days"])
-    error = dashboard.said("error")
-    assert "\u201cValues that are no answer\u201d" in error and "'missing'" not in error
-    dashboard.set("multiselect", "Days: Values that are no answer", ["77", "99"])
     assert f"{(days < 31).sum():,} respondents" in dashboard.said("markdown")
+    error = dashboard.set("multiselect", "Days: Values that are no answer", ["77"]).said("error")
+    assert "\u201cValues that are no answer\u201d" in error and "'missing'" not in error

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_core.analysis.intake.questions import Intake
+from sae_core.analysis.intake.readings import Reading
 from sae_core.analysis.outcomes import of_outcome
 from sae_core.geography import places
 from sae_core.reading.brfss_measures import MEASURES
@@ -98,10 +99,15 @@ def test_a_question_on_one_version_of_the_questionnaire_takes_that_versions_weig
     }
     file = file_of(columns)
     intake = Intake({file.name: file}, {file.name: "survey"}, {"area": "county_fips"})
-    both = intake.analysis({"current_smoker": {}, "housing_insecurity": {}}, intake.places[0])
+    both = Reading(intake, {"current_smoker": {}, "housing_insecurity": {}}).analysis(
+        intake.places[0]
+    )
     weights = [of_outcome(both, each.name).survey.weight for each in both.outcomes]
     assert weights == ["_LLCPWT", "_LCPWTV2"]
-    assert intake.analysis({"housing_insecurity": {}}, intake.places[0]).survey.weight == "_LCPWTV2"
+    assert (
+        Reading(intake, {"housing_insecurity": {}}).analysis(intake.places[0]).survey.weight
+        == "_LCPWTV2"
+    )
 
 
 def test_new_measures_leave_the_names_of_files_as_they_were():

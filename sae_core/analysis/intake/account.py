@@ -116,7 +116,9 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         sentences[0] += f" Another {outside}"
     weights = study.sample.direct["weight_total"].fillna(study.sample.direct["smoothed_size"])
     level = weights @ study.sample.direct["estimate"] / weights.sum()
-    amount = f"{level:.1%}" if study.family.in_percent else f"{level:,.4g} on average"
+    amount = (
+        f"{level:.1%}" if study.family.in_percent else f"{float(f'{level:.4g}'):,.10g} on average"
+    )
     when = (
         f", for each year from {study.frame.periods[0]} to {study.frame.periods[-1]}"
         if study.frame.periods

@@ -1,44 +1,38 @@
-"""What can be estimated from some files and where, and the analysis that the answers give."""
+"""What can be estimated from some files, and where."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from sae_core.analysis.automatic import with_built_in_adults
-from sae_core.analysis.intake import sorting
+from sae_core.analysis.intake import sorting, stacks
+from sae_core.analysis.intake.area_column import area_guess
+from sae_core.analysis.intake.guesses import Guess, design_guess, of_columns
+from sae_core.analysis.intake.places_offered import (
+    NEARLY_ALL,
+    Place,
+    counties_of,
+    county_places,
+    own_metro_areas,
+)
 from sae_core.analysis.intake.sorting import ROLES, SOURCES
-from sae_core.analysis.settings import Analysis, validated, with_files
-from sae_core.errors import InputError, counted, some
-from sae_core.geography import counties, places
+from sae_core.analysis.settings import Analysis
+from sae_core.errors import InputError, some, suggestion
+from sae_core.geography import counties
 from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of, possible_states, rows_by_county
-from sae_core.reading import brfss, cells, indicators, roles
+from sae_core.reading import cells, indicators, roles
 from sae_core.reading.reader import read_table
-from sae_core.reading.source import SourceFile
+from sae_core.reading.source import SourceFile, stack_of
+from sae_core.reading.stacking import FILE, FILE_YEAR
 from sae_core.reading.table import Table
 from sae_core.study.categories import in_natural_order
 from sae_core.study.outcome import are_yes_or_no, suspect_codes
 from sae_core.study.replicate_weights import guess_replicates, numbered_columns
 
-_LISTS = ("covariates", "margins")
-_MOST_ANSWERS, _NATIONAL = 8, 40
-"""More answers than this make a measurement; so many states, a nation."""
-_STRAYS, _NEARLY_ALL = 0.01, 0.9
-"""A state's share of the rows, to be ignored or to be offered first."""
-_REPRESENTED, _OF_ITS_DUE = 0.4, 0.1
-"""A survey is of a whole state if this share of its adults live in counties with at least
-that part of their due of rows."""
+_SEVERAL = ("covariates", "margins", *SOURCES)
+_MOST_ANSWERS = 8  # more make a measurement
 _AREA_COLUMNS = 4  # code, name, state and population; any more are covariates
-
-
-class Place(NamedTuple):
-    label: str
-    sections: dict[str, Any]
-
-
-def _counties_of(label: str, link: dict[str, Any], **where: list[str]) -> Place:
-    return Place(label, {"areas": {"builtin": "counties", "where": where}, **link})
 
 
 @dataclass(frozen=True)
@@ -55,38 +49,63 @@ class Intake:
                 hint="Add the survey: a row for each respondent, or for each area with its "
                 "estimate and a standard error or sample size. If it is here, say so above.",
             )
-        for names in (sources, *(self._having(role) for role in ROLES if role not in _LISTS)):
-            if len(names) > 1:
-                raise InputError(
-                    f"{some(names)} would have the same role, which only one can.",
-                    hint="Remove one, or give it another role above.",
-                )
+        clashing = [self._having(role) for role in ROLES if role not in _SEVERAL]
+        clashing += [sources] * all(map(self._having, SOURCES))
+        if names := next((each for each in clashing if len(each) > 1), None):
+            raise InputError(
+                f"{some(names)} would have the same role, which only one can.",
+                hint="Remove one, or give it another role above.",
+            )
+        if len({file.digest for file in self.sources}) < len(sources):
+            raise InputError(f"Two of {some(sources)} are the same.", hint="Remove one.")
 
     def _having(self, *wanted: str) -> list[str]:
         return [name for name, role in self.role_of.items() if role in wanted]
 
     @property
+    def sources(self) -> list[SourceFile]:
+        return [self.files[name] for name in sorted(self._having(*SOURCES))]
+
+    @property
+    def is_stacked(self) -> bool:
+        return len(self.sources) > 1
+
+    @cached_property
+    def renames(self) -> stacks.Renames:
+        if self.is_stacked:
+            return stacks.renamed_columns(self.sources)
+        return stacks.weights_by_year(self.sources[0]) if self.of_respondents else {}
+
+    @cached_property
     def file(self) -> SourceFile:
-        return self.files[self._having(*SOURCES)[0]]
+        """The survey's files as one."""
+        return stack_of(self.sources, self.renames)
 
     @property
     def of_respondents(self) -> bool:
-        return self.role_of[self.file.name] == "survey"
+        return bool(self._having("survey"))
 
     @property
     def table(self) -> Table:
         return sorting.preview(self.file)
 
     @cached_property
+    def guesses(self) -> list[Guess]:
+        """The survey's area and, of respondents, their weight, stratum and cluster."""
+        design = [design_guess(self.table, key) for key in ("weight", "stratum", "cluster")]
+        if replicates := self.of_respondents and guess_replicates(self.table):
+            reason = "It is the full sample's, beside its replicates."
+            design[0] = of_columns("weight", "Weight", [replicates.weight], reason, False)
+        design *= self.of_respondents
+        if column := self._likely_area():
+            reason = "Its codes are those of your other files."
+            return [of_columns("area", "Area", [column], reason, False), *design]
+        taken = [FILE, FILE_YEAR, *(each.value for each in design[:1])]
+        return [area_guess(self.file, taken, self.of_respondents), *design]
+
+    @cached_property
     def columns(self) -> dict[str, str | None]:
-        """By key: the survey's area and, of respondents, their weight, stratum and cluster."""
-        keys = ("weight", "stratum", "cluster") * self.of_respondents
-        guesses = {key: roles.guess_column(self.table, key) for key in keys}
-        if self.of_respondents and (replicates := guess_replicates(self.table)):
-            guesses["weight"] = replicates.weight
-        area = self._likely_area()
-        is_other = area in (guesses.get("weight"), *roles.guess_outcomes(self.table))
-        return {"area": None if is_other else area, **guesses} | self.corrections
+        return {guess.key: guess.value for guess in self.guesses} | self.corrections
 
     def _likely_area(self) -> str | None:
         """The column that has most codes in common with the user's crosswalk, areas or map."""
@@ -101,7 +120,7 @@ class Intake:
                 }
                 if max(shared.values()) > max(2, len(known) / 10):
                     return str(max(shared, key=shared.__getitem__))
-        return next(iter(sorting.area_columns(self.file)), roles.guess_column(self.table, "area"))
+        return None
 
     @property
     def _codes(self) -> pd.Series:
@@ -130,30 +149,33 @@ class Intake:
 
     def _varying(self, role: str) -> str | None:
         """The column of years, or of kinds of outcome, if the whole file has several."""
-        column = next(iter(roles.named_like(self.table, role)), None)
-        return column if column and sorting.whole_column(self.file, column).nunique() > 1 else None
+        for column in roles.named_like(self.table, role)[:2]:
+            values = sorting.whole_column(self.file, column)
+            if values.nunique() > 1 and not (self.is_stacked and values.isna().any()):
+                return column
+        return None
 
     @cached_property
     def years(self) -> str | None:
         return self._varying("period")
 
     @cached_property
-    def _kinds(self) -> str | None:
+    def kinds(self) -> str | None:
         return None if self.of_respondents else self._varying("kind")
 
     @cached_property
     def outcomes(self) -> dict[str, str]:
         """Those on offer in words, the likeliest first. One that needs a name has none."""
         table = self.table
-        if self._kinds:
-            values = sorting.whole_column(self.file, self._kinds).dropna().unique()
+        if self.kinds:
+            values = sorting.whole_column(self.file, self.kinds).dropna().unique()
             return {value: indicators.in_words(value) for value in values}
         if not self.of_respondents:
             return {
                 name: table.described[name]
                 for name in sorting.estimate_columns(table) or table.columns
             }
-        taken = {*self.columns.values(), self.years}
+        taken = {*self.columns.values(), self.years, FILE, FILE_YEAR, "survey_year"}
         if replicates := guess_replicates(table):
             taken |= set(numbered_columns(table.columns, replicates.section.prefix, None))
         known = [name for name in indicators.offered(table) if indicators.worse_if(name)]
@@ -168,7 +190,7 @@ class Intake:
 
     @property
     def allows_several(self) -> bool:
-        return self.of_respondents or self._kinds is not None
+        return self.of_respondents or self.kinds is not None
 
     def name_of(self, outcome: str) -> str:
         """For a table's bare ``estimate``, only its file's name can say what that is of."""
@@ -184,19 +206,19 @@ class Intake:
         if not self.of_respondents:
             return []
         distinct = sorting.whole_column(self.file, outcome).dropna().unique()
-        if are_yes_or_no(distinct) or self._is_amount(outcome):
+        if are_yes_or_no(distinct) or self.is_amount(outcome):
             return []
         return list(in_natural_order(list(distinct[:200])))
 
     def suspects(self, outcome: str) -> list[str]:
         """Of an amount: the values that look like codes for no answer."""
-        if not (self.of_respondents and self._is_amount(outcome)):
+        if not (self.of_respondents and self.is_amount(outcome)):
             return []
         values = read_table(self.file, columns=[outcome]).values(outcome)
         is_numbers = pd.api.types.is_numeric_dtype(values)
         return list(map(cells.number_text, suspect_codes(values.dropna()))) if is_numbers else []
 
-    def _is_amount(self, outcome: str) -> bool:
+    def is_amount(self, outcome: str) -> bool:
         values = self.table.values(outcome)
         return pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_ANSWERS
 
@@ -207,7 +229,7 @@ class Intake:
             raise InputError(
                 f"No column of {self.file.name} seems to say where people live.",
                 hint="It needs one, such as their county or ZIP code. If it has, choose it under "
-                "'Wrong columns?' below.",
+                "'Area' below.",
             )
         if given := self._having("areas") or self._having("boundaries"):
             whole = Place(f"The areas of {given[0]}", self._beside_own_areas(given[0]))
@@ -219,17 +241,23 @@ class Intake:
         if self.kind in ("tract", "other"):
             states = counties.states().loc[self.states.index, ["name", "abbreviation"]]
             return [
-                *(_counties_of(name, {}, state=[short]) for name, short in states.to_numpy()),
+                *(counties_of(name, {}, state=[short]) for name, short in states.to_numpy()),
                 Place(f"The survey's own {IN_WORDS[self.kind]}s", {}),
             ]
-        offered = self._counties()
-        if self.kind == "metro":
-            codes = sorted(set(self._codes) & set(places.metro_names().index))
-            areas = {"builtin": "metro", "where": {"code": codes}}
-            offered.append(
-                Place(f"Only the survey's {counted(len(codes), 'metro area')}", {"areas": areas})
-            )
-        return offered
+        offered = county_places(rows_by_county(self.kind, self._codes), self._link())
+        return offered + [own_metro_areas(self._codes)] * (self.kind == "metro")
+
+    def in_state(self, state: str) -> Place:
+        if (code := counties.state_code(state)) is None:
+            hint = suggestion(state, counties.states()["abbreviation"])
+            raise InputError(f"There is no state '{state}'.", hint=hint)
+        name, short = (str(counties.states()[key][code]) for key in ("name", "abbreviation"))
+        if offered := [each for each in self.places if each.label == name]:
+            return offered[0]
+        if self._having("areas", "boundaries", "crosswalk") or self.kind in ("state", "tract"):
+            hint = suggestion(name, (each.label for each in self.places))
+            raise InputError(f"These files give no map of {name}'s counties.", hint=hint)
+        return counties_of(name, self._link(), state=[short])
 
     def _with_its_states(self, name: str, whole: Place) -> list[Place]:
         """First the state that nearly all of the survey is in, if there is one."""
@@ -246,7 +274,7 @@ class Intake:
         rows = rows_by_county(self.kind, self._codes)
         shares = rows.groupby(rows.index.astype("str").str[:2]).sum() / rows.sum()
         first = [
-            by_state.pop(code) for code in shares.index[shares >= _NEARLY_ALL] if code in by_state
+            by_state.pop(code) for code in shares.index[shares >= NEARLY_ALL] if code in by_state
         ]
         return [*first, whole, *(by_state[code] for code in sorted(by_state))]
 
@@ -262,109 +290,3 @@ class Intake:
     def _link(self) -> dict[str, Any]:
         is_needed = self.kind in ("zip", "metro") and not self._having("crosswalk")
         return {"crosswalk": {"builtin": self.kind}} if is_needed else {}
-
-    def _counties(self) -> list[Place]:
-        def place(label: str, **where: list[str]) -> Place:
-            return _counties_of(label, self._link(), **where)
-
-        rows, table = rows_by_county(self.kind, self._codes), places.county_table()
-        state = table["state"].loc[rows.index]
-        shares = (rows.groupby(state).sum() / rows.sum()).sort_values(ascending=False)
-        names = counties.states().set_index("abbreviation")["name"]
-        is_national = len(shares) >= _NATIONAL
-        main = sorted(shares.index if is_national else shares.index[shares >= _STRAYS])
-        offered = [place(names[each], state=[each]) for each in sorted(main, key=names.__getitem__)]
-        if len(main) > 1:
-            listed = " and ".join(names[main]) if len(main) == 2 else "All its states"
-            offered.insert(0, place(listed, state=main))
-        if shares.iloc[0] >= _NEARLY_ALL:
-            offered.sort(key=lambda each: each.label != names[shares.index[0]])
-        adults = table.loc[places.counties_in_use(rows.index)].query("state in @main")["adults"]
-        reached = sorted(rows.index[state.isin(main)])
-        if len(reached) < len(adults) and len(reached) > 1:
-            due = rows.sum() * adults / adults.sum()
-            has_its_share = rows.reindex(adults.index) >= _OF_ITS_DUE * due
-            is_local = adults[has_its_share].sum() < _REPRESENTED * adults.sum()
-            only = place(
-                f"Only the {len(reached):,} counties that the survey reaches", code=reached
-            )
-            offered.insert(0 if is_local else len(offered), only)
-        return offered
-
-    def analysis(
-        self, outcomes: dict[str, dict[str, Any]], place: Place, by_year: bool = True
-    ) -> Analysis:
-        """`outcomes` are those chosen, each with any name and codes that it was given."""
-        period = self.years if by_year or not self.of_respondents else None
-        state = sorting.codes_in(self.file, str(self.columns["area"]))[1]
-        source: dict[str, Any] = {
-            "file": self.file.name,
-            "sheet": self.file.sheet,
-            "state": state,
-            "period": period,
-            **self.columns,
-        }
-        words = [self.name_of(key) for key in outcomes]
-        listed = [
-            {"name": name if words.count(name) == 1 else f"{name} ({key})", "column": key} | keys
-            for name, (key, keys) in zip(words, outcomes.items(), strict=True)
-        ]
-        if self.of_respondents:
-            replicates = guess_replicates(self.table)
-            if replicates and replicates.weight == self.columns["weight"]:
-                source["replicates"] = replicates.section
-            for each in listed:
-                each["type"] = "mean" if self._is_amount(each["column"]) else "proportion"
-                each |= self._own_weight(each["column"])
-            values = {"survey": source, "outcomes": listed, "outcome_type": listed[0]["type"]}
-            if len(listed) == 1:
-                codes = listed[0].keys() & {"yes", "no", "missing", "real", "weight"}
-                source |= {key: listed[0].pop(key) for key in codes}
-                source["outcome"], _ = listed[0].pop("column"), listed[0].pop("type")
-        else:
-            values = self._direct(source, listed)
-        for name, role in self.role_of.items():
-            if role not in SOURCES:
-                section = sorting.section_of(self.files[name], role, period is not None)
-                values[role] = [*values.get(role, []), section] if role in _LISTS else section
-        for key, section in place.sections.items():
-            values[key] = [*values.get(key, []), *section] if key in _LISTS else section
-        if len(listed) > 1 and "validation" in values:
-            listed[0]["validation"] = values.pop("validation")
-        whole = {name: replace(file, sheet=None) for name, file in self.files.items() if file.sheet}
-        return with_built_in_adults(with_files(validated(Analysis, values), self.files | whole))
-
-    def _own_weight(self, outcome: str) -> dict[str, str]:
-        """Of a BRFSS question on one version of the questionnaire, unless the user chose."""
-        versions = [
-            c for c in self.table.columns if brfss.variable_name(c) in brfss.VERSION_WEIGHTS
-        ]
-        if not versions or self.columns["weight"] != roles.guess_column(self.table, "weight"):
-            return {}
-        weight = brfss.version_weight(read_table(self.file, columns=[outcome, *versions]), outcome)
-        return {"weight": weight} if weight else {}
-
-    def _direct(self, source: dict[str, Any], listed: list[dict[str, Any]]) -> dict[str, Any]:
-        table = self.table
-        estimate = listed[0].pop("column") if self._kinds is None else None
-        estimate = estimate or next(iter(sorting.estimate_columns(table)), "estimate")
-        source |= {
-            "estimate": estimate,
-            "n": roles.guess_column(table, "n"),
-            "outcome": self._kinds,
-        }
-        source |= roles.guess_precision(table, estimate)
-        values = table.numbers(estimate)
-        is_rate = values.between(0, 100).sum() == values.count()
-        is_rate &= not cells.header_key(estimate).startswith(("mean", "median", "average"))
-        source["percent"] = bool(is_rate and values.max() > 1)
-        taken = [each for each in source.values() if isinstance(each, str)]
-        source["groups"] = roles.guess_groups(table, [source["area"], *taken])
-        if source["groups"]:
-            source |= {key: roles.guess_column(table, key) for key in ("share", "population")}
-        kind = "proportion" if is_rate else "mean"
-        return {
-            "direct": source,
-            "outcomes": [o for o in listed if o["name"]],
-            "outcome_type": kind,
-        }

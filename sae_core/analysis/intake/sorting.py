@@ -8,9 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sae_core.errors import InputError
 from sae_core.geography.area_codes import area_codes
-from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.reading import cells, roles, wide
 from sae_core.reading.publishers import HUD
@@ -34,13 +32,11 @@ SOURCES = ("survey", "direct")
 _MAP_MARKS = (
     rb'"(FeatureCollection|Topology|coordinates)"|<kml|\ASQLite format|\.sh[px]|\.kml|\.dbf'
 )
-_PLACE_WORDS = (
-    r".*(fips|geo_?id|county|cnty|cty|zip|zcta|postal|msa|cbsa|metro|tract|state|location).*"
-)
 _NARROW = 12  # columns; a table of estimates or counts seldom has more, and a survey seldom fewer
 _ROLES: Cache[None, str] = Cache("likely role")
 _SHEETS: Cache[str, SourceFile] = Cache("sheets as files")
 _CODES: Cache[str, tuple[pd.Series, str | None]] = Cache("area codes")
+_IN_COMMON = 0.7  # share of the columns, for a second table of estimates to be another year
 _CROSSWALK_COLUMNS = 5  # two codes, their names and a share
 
 
@@ -70,21 +66,6 @@ def codes_in(file: SourceFile, column: str) -> tuple[pd.Series, str | None]:
     return _CODES.get(file, column, read)
 
 
-def area_columns(file: SourceFile) -> dict[str, Kind]:
-    """Those that may say where each row is, with their kinds, the most useful first."""
-    table = preview(file)
-    named = [name for name in table.columns if re.fullmatch(_PLACE_WORDS, cells.header_key(name))]
-    kinds: dict[str, Kind] = {}
-    for name in dict.fromkeys(filter(None, [roles.guess_column(table, "area"), *named[:8]])):
-        try:
-            codes = codes_in(file, name)[0]
-        except InputError:
-            continue
-        if codes.nunique() > 1:
-            kinds[name] = kind_of(name, codes)
-    return dict(sorted(kinds.items(), key=lambda pair: list(IN_WORDS).index(pair[1])))
-
-
 def estimate_columns(table: Table) -> list[str]:
     """Of a table of direct estimates, the likeliest first."""
     errors = {name for key in (*PRECISION_KEYS, "upper") for name in roles.named_like(table, key)}
@@ -102,7 +83,9 @@ def _likely_role(file: SourceFile) -> str:
         if re.search(_MAP_MARKS, stream.read(4096)) and not file.name.lower().endswith(".csv"):
             return "boundaries"
     table = preview(file)
-    if table.layout == "BRFSS":
+    if table.layout == "BRFSS" or all(
+        roles.guess_column(table, key) for key in ("weight", "stratum")
+    ):
         return "survey"
     area, is_narrow = roles.guess_column(table, "area"), len(table.columns) <= _NARROW
     ends = [roles.guess_column(table, end) for end in ("source", "target")]
@@ -129,8 +112,15 @@ def _likely_role(file: SourceFile) -> str:
     return "covariates" if year and not table.frame.duplicated([area, year]).any() else "survey"
 
 
+def _are_alike(first: SourceFile, second: SourceFile) -> bool:
+    """Whether they have so many columns in common that they could be two years of one table."""
+    these, those = ({*map(cells.header_key, preview(each).columns)} for each in (first, second))
+    same_role = _ROLES.of(first).get(None) == _ROLES.of(second).get(None)
+    return same_role and len(these & those) >= _IN_COMMON * min(len(these), len(those))
+
+
 def sorted_roles(files: Sequence[SourceFile]) -> dict[str, str]:
-    """Each file's likely role, with one survey at most, and one table of areas."""
+    """Each file's likely role, with one table of areas at most."""
     likely = {file.name: _ROLES.get(file, None, partial(_likely_role, file)) for file in files}
     by_name = {file.name: file for file in files}
     sources = sorted(
@@ -138,7 +128,10 @@ def sorted_roles(files: Sequence[SourceFile]) -> dict[str, str]:
         key=lambda name: likely[name] != "survey",
     )
     for name in sources[1:]:
-        if likely[name] == "direct":
+        is_outside = re.search("truth|places|published", name, re.I)
+        if likely[name] == "direct" and (
+            is_outside or not _are_alike(by_name[sources[0]], by_name[name])
+        ):
             likely[name] = (
                 "validation" if len(preview(by_name[name]).columns) <= _NARROW else "covariates"
             )

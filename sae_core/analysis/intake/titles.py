@@ -10,13 +10,13 @@ from sae_core.errors import InputError
 from sae_core.geography import counties, places
 from sae_core.geography.counties import COUNTY_DIGITS
 from sae_core.reading import roles
+from sae_core.reading.stacking import YEAR
 from sae_core.runtime.caching import Cache
 from sae_core.study.loading import Loader
 from sae_core.study.respondents import survey_file
 from sae_core.study.sections import DirectSection, SurveySection, TableSection
 from sae_core.study.study import Study
 
-_YEAR = r"(?<!\d)(?:19[89]|20[0-4])\d"
 _MOST_STATES = 3  # that a title has room to name
 _YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
@@ -53,7 +53,7 @@ def _years_surveyed(analysis: Analysis) -> list[int]:
         rows = source.model_dump_json(include=set(TableSection.model_fields))
         with suppress(InputError):
             years = _YEARS.get(file, rows, lambda: _years_in(analysis, source))
-    named = (re.findall(rf"{_YEAR}(?!\d)", name) for name in (source.sheet or "", source.file))
+    named = (re.findall(rf"{YEAR}(?!\d)", name) for name in (source.sheet or "", source.file))
     return years or list(map(int, next(filter(None, named), [])))
 
 
@@ -66,7 +66,7 @@ def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list
         table = loader.table(source)
     for column in filter(None, map(table.find, roles.YEAR_COLUMNS)):
         distinct = pd.Series(table.codes(column).dropna().unique(), dtype="str")
-        if len(distinct) and distinct.str.match(_YEAR).all():
+        if len(distinct) and distinct.str.match(YEAR).all():
             return list(distinct.str[:4].astype(int).unique())
     return []
 

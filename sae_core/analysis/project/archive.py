@@ -162,11 +162,13 @@ def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
     """Of each file only the sheets, member or layer in use: the rest could hold anything."""
     files = files_of(analysis)
     kept: dict[str, SourceFile] = {}
-    survey = files.get(analysis.survey.file) if analysis.survey else None
+    surveys = [
+        files[n].digest for n in (analysis.survey.files if analysis.survey else ()) if n in files
+    ]
     for name, file in files.items():
-        users = [each for each in table_sections(analysis) if each.file == name]
+        users = [each for each in table_sections(analysis) if name in each.files]
         users = [each for each in users if not isinstance(each, SurveySection)]
-        is_survey = survey is not None and file.digest == survey.digest
+        is_survey = file.digest in surveys
         barred = [analysis.survey.sheet] if analysis.survey and is_survey else []
         try:
             content = _excerpt(file, users, barred) if users else None

@@ -96,7 +96,9 @@ class Format1Results(OutcomeResults):
         if (section := self.analysis.benchmark) is None or self.targets is None:
             return super()._benchmarked(study, fit)
         everyone, seed = np.ones(study.frame.size), self.analysis.seed
-        fit, values, _ = benchmarking.moved(study, fit, self.targets, section, seed, everyone)
+        fit, values, _ = benchmarking.moved(
+            study, fit, self.targets, section, {seed: 1.0}, everyone
+        )
         return benchmarking.with_values(study, fit, values)
 
     def _release(self, study: Study) -> Release:

@@ -8,7 +8,7 @@ from sae_core.families.reliability import HIGH_CV
 from sae_core.models.beside_survey import beside_direct, gain_in_words
 from sae_core.models.checks.check import FEWEST_AREAS, Check, Plot, spaced
 from sae_core.models.checks.gate import gate_checks
-from sae_core.models.checks.reach import reach_check
+from sae_core.models.checks.reach import mostly_outside_check, reach_check
 from sae_core.models.checks.statistics import bias_regression, brown_tests, morans_i, shapiro_wilk
 from sae_core.models.estimates import variation
 from sae_core.models.fit import Fit
@@ -39,6 +39,7 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         )
     checks = [
         None if study.frame.periods else reach_check(study, fit),
+        mostly_outside_check(study),
         _variation(fit),
         _normality(fit),
         _spatial_pattern(study, fit),

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import counted
+from sae_core.errors import counted, some
 from sae_core.models.checks.check import FEWEST_AREAS, Check
 from sae_core.models.fit import Fit
+from sae_core.study.crosswalk import partial_sources
 from sae_core.study.study import Study
 
 _MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
@@ -51,6 +52,22 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can fully allow for that assumption failing.",
         pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,
+    )
+
+
+def mostly_outside_check(study: Study) -> Check | None:
+    inside = partial_sources(study)[lambda share: share < 0.5]
+    if inside.empty:
+        return None
+    listed = some((f"{name}, {_share(share)} inside" for name, share in inside.items()), 6)
+    return Check(
+        "survey-areas-mostly-outside",
+        "Survey areas mostly outside",
+        "caution",
+        f"Most people of these survey areas live outside the areas to estimate: {listed}. The "
+        "estimates there lean on those people's answers.",
+        "The survey does not say on which side of the border a respondent lives. To leave such a "
+        "survey area out, keep the others with 'where'.",
     )
 
 

@@ -134,17 +134,20 @@ def classify(
     diverging: bool = False,
     pooled: Sequence[pd.Series] = (),
     noise: float = 0.0,
+    earlier: pd.Series | None = None,
 ) -> Classes:
     """Classes include their lower end. `pooled` are the values of all maps on this scale.
 
     None is narrower than the `noise`. Those that go are the outer ones, with the strongest colours.
+    With `earlier` values, the breaks are those that they give.
     """
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
     if not len(known):
         return Classes((), (), np.full(len(values), -1))
     if np.ptp(known) <= _ROUNDING_ERROR * np.abs(known).max():
         known = known[:1]
-    inner = np.unique(_inner_breaks(known, style, diverging, noise))
+    basis = known if earlier is None or earlier.empty else earlier.to_numpy(float)
+    inner = np.unique(_inner_breaks(basis, style, diverging, noise))
     if unit == "whole":
         inner = np.unique(np.ceil(inner))
     colours = theme.ramp(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.revisions import earlier_figures
 from sae_core.errors import InputError
 from sae_core.estimation import contrasts, subtotals
 from sae_core.estimation.sections import SubtotalSection
@@ -95,6 +96,8 @@ class Layer:
     """Layers with the same one share their classes. By default it is the legend."""
     is_shared_trend: bool = False
     """Whether the values are changes that all come from one trend, and so get one colour."""
+    earlier: pd.Series | None = None
+    """The values that were published before, whose classes it keeps."""
 
     @property
     def is_flat(self) -> bool:
@@ -177,7 +180,10 @@ def _built(results: PeriodResults, view: View) -> Layer:
     title, legend = heading(results, view.subtotal), view.legend or MEASURES[view.measure][0]
     layer = layer_of(results, estimates, unit, title, view.models, legend)
     layer = replace(layer, outcome=outcome_in_words(results, view.subtotal))
-    return layer if view.measure == "estimate" else _measured(results, view, estimates, layer)
+    if view.measure != "estimate":
+        return _measured(results, view, estimates, layer)
+    earlier = None if view.subtotal else earlier_figures(results.analysis)
+    return replace(layer, earlier=None if earlier is None else earlier["earlier"].dropna())
 
 
 def layer_of(
@@ -322,7 +328,8 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
     def classes_of(layer: Layer) -> Classes:
         peers = like(layer, scale) or like(layer, layers)
         values, noise = [each.values for each in peers], min(each.noise for each in peers)
-        classes = classify(layer.values, layer.unit, style, layer.diverging, values, noise)
+        earlier = next((each.earlier for each in peers if each.earlier is not None), None)
+        classes = classify(layer.values, layer.unit, style, layer.diverging, values, noise, earlier)
         if layer.is_shared_trend and not style.has_own_breaks:
             return as_one_class(layer.values, layer.unit, classes)
         return (

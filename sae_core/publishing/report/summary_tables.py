@@ -208,3 +208,16 @@ def subtotal_precision(results: PeriodResults) -> pd.DataFrame:
             "Mean CV": all_written(means["cv"], "percent", 0),
         }
     )
+
+
+def revisions_table(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    columns = {
+        "Area": rows["name"],
+        "Year": rows["period"].astype("str") if "period" in rows else "",
+        "Published earlier": theme.all_written(rows["earlier"], study.family.unit),
+        "Now": theme.all_written(rows["estimate"], study.family.unit),
+        "Revision": theme.all_written(rows["revision"], study.family.difference_unit),
+        "Flag then": rows["earlier_reliability"],
+        "Flag now": rows["reliability"],
+    }
+    return pd.DataFrame(columns)

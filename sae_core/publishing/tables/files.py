@@ -28,14 +28,33 @@ TABLES = {
     "validation": "validation",
     "checks": "checks",
     "changes": "changes",
+    "revisions": "revisions",
 }
 """Each table's name as a file or sheet, and the attribute of `Results` that holds it."""
-_OF_ESTIMATES = ("published", "estimates", "overall", "subtotals", "regions", "changes")
+_OF_ESTIMATES = (
+    "published",
+    "estimates",
+    "overall",
+    "subtotals",
+    "regions",
+    "changes",
+    "revisions",
+)
 _SHEET_ORDER = sorted(
-    TABLES, key=lambda name: name in ("published", "overall", "checks", "changes")
+    TABLES, key=lambda name: name in ("published", "overall", "checks", "changes", "revisions")
 )
 """Programs may read the first six sheets by position."""
-_RATES = {"estimate", "se", "lower", "upper", "share", "share_lower", "share_upper"}
+_RATES = {
+    "earlier",
+    "revision",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "share",
+    "share_lower",
+    "share_upper",
+}
 _SHEET_ROWS = 1_000_000  # just under Excel's limit
 _WIDEST = 120  # letters in a column, about a screen; longer text wraps
 

@@ -12,7 +12,9 @@ import pandas as pd
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
+from sae_core.errors import InputError
 from sae_core.models.fit import Fit
+from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import subjects
 from sae_core.reading.indicators import for_programs
 from sae_core.runtime.deferred import gpd, pyogrio, shapely
@@ -79,14 +81,25 @@ def as_geopackage(results: Results, period: int | None = None) -> bytes:
         tables |= {"all_periods": results.published_estimates, "changes": results.changes}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "estimates.gpkg")
-        for name, (layer, about) in layers.items():
-            options = {"DESCRIPTION": about}
-            pyogrio.write_dataframe(
-                layer, path, name, promote_to_multi=True, layer_options=options, use_arrow=True
-            )
-        for name, table in tables.items():
-            pyogrio.write_dataframe(table, path, name)
+        try:
+            for name, (layer, about) in layers.items():
+                options = {"layer_options": {"DESCRIPTION": about}, "promote_to_multi": True}
+                pyogrio.write_dataframe(_distinct(layer), path, name, use_arrow=True, **options)
+            for name, table in tables.items():
+                pyogrio.write_dataframe(_distinct(table), path, name)
+        except RuntimeError as error:
+            raise InputError(
+                f"The GeoPackage cannot be written ({error}).",
+                hint="Check that the disk has room, and try again.",
+            ) from None
         return path.read_bytes()
+
+
+def _distinct(table: pd.DataFrame) -> pd.DataFrame:
+    """A GeoPackage ignores case, and has two columns of its own. A group's column gives way."""
+    own = {"fid", "geom", *COLUMNS}
+    groups = (name for name in table.columns if name not in COLUMNS and name.casefold() in own)
+    return table.rename(columns={name: f"{name}_group" for name in groups})
 
 
 def as_geojson(results: Results, period: int | None = None) -> bytes:
