@@ -11,6 +11,7 @@ PARTS = (
     "insurance",
     "automatic",
     "trends",
+    "events",
     "reading",
     "dashboard",
     "scaling",

@@ -16,7 +16,7 @@ Length = tuple[int, int, int]
 
 
 def jags(model: str, nodes: str, length: Length, **data: Any) -> pd.DataFrame:
-    """``mean``, ``sd``, ``ess`` and ``seconds`` by node."""
+    """``mean``, ``sd``, ``lower``, ``upper``, ``ess`` and ``seconds`` by node."""
     tables = {name: pd.DataFrame(np.atleast_1d(values)) for name, values in data.items()}
     return in_r("jags.R", f"{model}.jags", nodes, *length, **tables).set_index("node")
 

@@ -54,14 +54,14 @@ def ranking(workspace: Workspace, results: OutcomeResults) -> None:
         link(workspace, "models", "Add another")
     else:
         st.info(
-            "To rank the models, each is refitted on part of the survey and scored on the rest. "
+            "To rank the models, each is refitted on part of the data and scored on the rest. "
             "Narrow intervals alone do not make a model right."
         )
 
 
 def ranking_form(workspace: Workspace) -> None:
     saved, form = workspace.draft.current.compare, workspace.of_outcome("ranking")
-    start, help = saved or CompareSection(), "How many parts the survey is split into."
+    start, help = saved or CompareSection(), "How many parts the data are split into."
     values = {
         "folds": number(
             "Folds", start.folds, f"{form}/folds", min_value=2, max_value=50, help=help, width=130
@@ -146,7 +146,7 @@ def validation(results: PeriodResults) -> None:
         )
         show_table(summary_tables.validation_summary(results, "external"))
         show_chart(chart(summary_tables.external_plot(results, fit)), "external")
-    st.subheader("Against the survey's direct estimates")
+    st.subheader("Against the direct estimates")
     st.caption("The models were fitted to these, so agreement is expected and does not rank them.")
     show_table(summary_tables.validation_summary(results, "survey"))
     show_table(summary_tables.survey_area_table(results, fit), height=260)

@@ -27,7 +27,7 @@ from sae_core.study.study import Study
 def association(workspace: Workspace, study: Study, terms: Terms) -> None:
     ranked = screening.associations(study, terms.log)
     st.caption(
-        "With 30 or more surveyed areas, the correlation allows for the sampling error that "
+        "With 30 or more areas with data, the correlation allows for the sampling error that "
         "blurs the direct estimates. The recommended models fill a missing value with a "
         "typical one, and say so."
     )
@@ -41,7 +41,7 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
     with plot:
         show_chart(chart(covariate_views.scatter(study, name, terms.log)), "scatter")
         if name in screening.numeric_covariates(study):
-            st.caption("Larger points have more respondents.")
+            st.caption("Larger points have more data.")
     with small_map, reported():
         if study.frame.boundaries is not None and name in mappable_covariates(study):
             (layer,) = coloured([covariate_layer(study, name)], Style(palette="Purple"))

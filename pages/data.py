@@ -51,10 +51,21 @@ _TABLES = {
 
 def survey_form(workspace: Workspace) -> None:
     kinds = {"survey": "A respondent", "direct": "An area's direct estimate"}
+    kinds["events"] = "A count of events, or one case"
     with st.container(horizontal=True, gap="large"):
         kind = radio("Each row is", kinds, likely_kind(workspace), "source/kind")
-        outcome = radio("The outcome is", KINDS, workspace.analysis.outcome_type, "source/type")
+        outcome = workspace.analysis.outcome_type
+        if kind != "events":
+            outcome = radio(
+                "The outcome is",
+                KINDS,
+                outcome if outcome in KINDS else "proportion",
+                "source/type",
+            )
     table_form(workspace, kind, outcome_type=outcome)
+    if (events := workspace.analysis.events) and kind == "events" and not events.population:
+        st.subheader("The people at risk")
+        table_form(workspace, "populations")
     if workspace.analysis.source and "source" not in workspace.uploads:
         next_year_form(workspace)
 
@@ -78,8 +89,8 @@ with layout.page("data") as workspace:
         summary = st.container()
         if workspace.is_empty:
             st.info(
-                "Begin with the survey. The other tables are optional. CSV, Excel, SAS, Stata, "
-                "SPSS and Parquet all work."
+                "Begin with the survey, or the counts. The other tables are optional. CSV, Excel, "
+                "SAS, Stata, SPSS and Parquet all work."
             )
         else:
             try:

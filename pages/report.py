@@ -1,5 +1,7 @@
 """Report: the report, tables, GIS files and figures."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.ui import adjustments, layout
@@ -13,7 +15,6 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
 from sae_core.analysis.revisions import revisions_in_words
-from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.publishing.exports import EXPORTS, PURPOSES
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import downloads
@@ -33,8 +34,9 @@ def settings(workspace: Workspace, results: OutcomeResults) -> None:
     def set_regions(names: list[str]) -> None:
         workspace.revise("changing the totals", regions=[{"by": name} for name in names])
 
-    def suppress(is_on: bool) -> None:
-        workspace.revise("changing suppression", reliability={"suppress": is_on})
+    def suppress(is_on: bool, key: str = "suppress") -> None:
+        rules = dict(workspace.analysis.reliability) | {key: is_on}
+        workspace.revise("changing suppression", reliability=rules)
 
     def simulate(is_on: bool) -> None:
         workspace.revise("changing whether it is simulated", simulated=is_on)
@@ -59,7 +61,16 @@ def settings(workspace: Workspace, results: OutcomeResults) -> None:
                 disabled=workspace.draft.any_out_of_date,
             )
         is_on = analysis.reliability.suppress
-        toggle("Suppress unreliable estimates", is_on, "suppress", suppress, help=RULES_IN_WORDS)
+        rules = results.study.family.rules_in_words
+        toggle("Suppress unreliable estimates", is_on, "suppress", suppress, help=rules)
+        if is_on and results.study.family.is_of_events:
+            toggle(
+                "Hide modeled rates with their counts",
+                analysis.reliability.suppress_modeled,
+                "suppress modeled",
+                partial(suppress, key="suppress_modeled"),
+                help="A modeled rate is not a count, but some agencies hide both.",
+            )
         help = "Says so on every page and export."
         toggle("The data are simulated", analysis.simulated, "simulated", simulate, help=help)
 

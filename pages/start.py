@@ -16,7 +16,7 @@ def take_files(workspace: Workspace) -> None:
     label = (
         "Add more files, if you have them"
         if workspace.dropped
-        else "**Your survey** and any other tables, or a saved project"
+        else "**Your survey or counts** and any other tables, or a saved project"
     )
     if files := take_uploads(workspace, label, "start", accept_multiple_files=True):
         from pages.ui.opening import drop, open_uploads
@@ -53,9 +53,9 @@ with layout.page("start") as workspace:
     with st.container():
         if not workspace.dropped:
             st.markdown(
-                "Turn a health survey into county or tract estimates that you can publish. Drop in "
-                "your file, say what to estimate and where, and get a map. US counties are built "
-                "in, and nothing needs the internet."
+                "Turn a health survey, or counts of deaths and cases, into county or tract "
+                "estimates that you can publish. Drop in your file, say what to estimate and "
+                "where, and get a map. US counties are built in, and nothing needs the internet."
             )
     with st.container():
         try:

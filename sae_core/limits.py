@@ -12,6 +12,8 @@ COLUMNS = 20_000
 CELLS = 100_000_000
 """Rows times the columns that are read; also areas times demographic cells."""
 DOMAINS = 300_000
+EVENT_CELLS = 5_000_000
+"""Domains times age groups."""
 PERIODS = OUTCOMES = 100
 CATEGORIES = 250
 """Of a group, a margin's variable or a covariate."""

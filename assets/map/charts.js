@@ -1,4 +1,6 @@
-// The two small charts of a profile: intervals side by side, and an area's trend.
+// The small charts of a profile: intervals side by side, stacked shares, and an area's trend.
+
+const CATEGORY_COLOURS = 8;
 
 /** @typedef {Estimate & {label: string, kind: string}} IntervalRow */
 /** @typedef {Estimate & {estimateSet: LevelSet, direct: Value, whole: Value}} TrendPoint */
@@ -32,6 +34,36 @@ function intervalRows(all, unit) {
     );
   });
   return element("ul", { className: "intervals" }, ...lines);
+}
+
+/**
+ * Null unless the shares are all shown and are of one whole.
+ * @param {(Estimate & {label: string})[]} shares
+ */
+function stackedBar(shares) {
+  const total = shares.reduce((sum, share) => sum + Number(share.estimate ?? Number.NaN), 0);
+  if (!(Math.abs(total - 1) < 1e-3)) return null;
+  /** @param {number} position */
+  const colour = (position) => `part-${position % CATEGORY_COLOURS}`;
+  const parts = shares.map((share, i) => {
+    const part = element("i", { className: colour(i), title: share.label });
+    part.style.flexGrow = String(share.estimate);
+    return part;
+  });
+  const key = shares.map((share, i) =>
+    element(
+      "li",
+      {},
+      element("i", { className: colour(i) }),
+      `${share.label}: ${withInterval(share, "percent")}`,
+    ),
+  );
+  return element(
+    "div",
+    { className: "shares" },
+    element("div", { ariaHidden: "true" }, ...parts),
+    element("ul", {}, ...key),
+  );
 }
 
 /**

@@ -30,7 +30,7 @@ function overTime(estimateSet, area, estimateSets, withChange) {
   if (series.length < 2) return [];
   const change = series.at(-1)?.change;
   const key =
-    "The band is the 95% interval, grey dots are the survey alone, and the dashed line is the whole.";
+    `The band is the 95% interval, grey dots are the ${estimateSet.source} alone, and the dashed line is the whole.`;
   return [
     element("h4", {}, "Its trend"),
     withChange && change && element("p", { className: "change" }, changeSentence(change, area)),
@@ -68,6 +68,36 @@ function everyOutcome(code, estimateSets, isGroupShown) {
     element("h4", {}, isGroupShown ? "Every outcome here, for everyone" : "Every outcome here"),
     table(["Outcome", "Here", "Against the whole"], rows),
   ];
+}
+
+/**
+ * One bar for each outcome that has categories, in the period shown or else in its latest.
+ * @param {string} code
+ * @param {LevelSet[]} estimateSets
+ * @param {LevelSet} shown
+ * @returns {Child[]}
+ */
+function everyCategory(code, estimateSets, shown) {
+  /** @type {Map<string, Map<string, LevelSet>>} */
+  const wholes = new Map();
+  for (const each of estimateSets) {
+    if (!each.category || each.people || areaIn(each.geography, code) < 0) continue;
+    const [whole, name] = each.category;
+    const parts = wholes.get(whole) ?? new Map();
+    if (parts.get(name)?.period !== shown.period) parts.set(name, each);
+    wholes.set(whole, parts);
+  }
+  return [...wholes].flatMap(([whole, parts]) => {
+    const sets = [...parts.values()];
+    const shares = [...parts].map(([label, each]) => ({
+      label,
+      ...valuesOf(each, areaIn(each.geography, code)),
+    }));
+    const title = [whole, sets[0].period].filter(Boolean).join(", ");
+    const isAlike = sets.every((each) => each.period === sets[0].period);
+    const bar = isAlike && stackedBar(shares);
+    return bar ? [element("h4", {}, title), bar] : [];
+  });
 }
 
 /**
@@ -121,7 +151,7 @@ function besideOthers(estimateSet, area, second) {
   const near = (neighbours?.[area] ?? []).filter((each) => each !== second);
   const rows = [
     row(area, "chosen"),
-    { label: "Its survey alone", kind: "direct", ...valuesOf(estimateSet.direct, area) },
+    { label: `Its ${estimateSet.source} alone`, kind: "direct", ...valuesOf(estimateSet.direct, area) },
     ...(second < 0 ? [] : [row(second, "second")]),
     { label: "The whole", kind: "whole", ...estimateSet.whole },
     ...near.slice(0, MOST_NEIGHBOURS).map((each) => row(each, "neighbour")),
@@ -155,6 +185,7 @@ function profileOf(layers, area, second, estimateSets) {
     top: present([element("h3", {}, first.geography.names[area]), ...sentences]),
     rest: present([
       described.length > 1 && element("p", { className: "aside" }, whose),
+      ...everyCategory(first.geography.codes[area], estimateSets, first),
       ...besideOthers(first, area, second),
       ...overTime(first, area, estimateSets, !mapped.isChange),
       ...everyOutcome(first.geography.codes[area], estimateSets, Boolean(first.people)),

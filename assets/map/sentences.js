@@ -64,7 +64,7 @@ function quotable(estimateSet, area) {
 function riseOrFall(estimateSet, change) {
   const rose = Number(change) > 0;
   const amount = written(Math.abs(Number(change)), estimateSet.unit);
-  return `a ${rose ? "rise" : "fall"} of ${amount}${judged(estimateSet, rose)}`;
+  return `a ${rose ? "rise" : "fall"} of ${amount}${estimateSet.per}${judged(estimateSet, rose)}`;
 }
 
 /**
@@ -123,7 +123,7 @@ function comparison(estimateSet, a, b) {
   const unit = estimateSet.unit === "number" ? "number" : "points";
   const amount = `The gap is ${written(gap.estimate, unit)} (95% interval about ${interval(gap, unit)}).`;
   if (!excludes(gap, 0))
-    return `The survey cannot tell ${names[a]} and ${names[b]} apart. ${amount}`;
+    return `The ${estimateSet.source} cannot tell ${names[a]} and ${names[b]} apart. ${amount}`;
   return `${names[a]} is clearly ${gap.estimate > 0 ? "higher" : "lower"} than ${names[b]}. ${amount}`;
 }
 
@@ -139,13 +139,15 @@ function facts({ estimateSet, detail }, area) {
   found.push(
     [
       estimateSet.isChange ? "Change" : "Estimate",
-      written(estimateSet.estimate[area], estimateSet.unit),
+      written(estimateSet.estimate[area], estimateSet.unit) +
+        (estimateSet.estimate[area] == null ? "" : estimateSet.per),
     ],
     ["95% interval", interval(valuesOf(estimateSet, area), estimateSet.unit)],
   );
   if (estimateSet.isChange) found.push(["Finding", changeInWords(estimateSet, area)]);
+  if (estimateSet.events) found.push(["Events", written(estimateSet.events[area], "whole")]);
   found.push(
-    ["Sample size", written(estimateSet.n[area], "whole")],
+    [estimateSet.sizeName, written(estimateSet.n[area], "whole")],
     ["Note", noteOn(estimateSet, area)],
   );
   return found;

@@ -54,6 +54,13 @@ interface BaseSet extends Estimates {
   id: string;
   geography: Geography;
   unit: Unit;
+  /** What follows a rate of events, such as " per 100,000"; otherwise empty. */
+  per: string;
+  /** What the data are called, as in "the survey alone"; and what `n` is called. */
+  source: string;
+  sizeName: string;
+  /** The events that were counted, if the estimates are their rates. */
+  events: Value[] | null;
   se: Value[];
   /** The part of the standard error that all areas share. */
   shared: Value[];
@@ -73,6 +80,8 @@ interface LevelSet extends BaseSet {
   heading: string;
   outcome: string;
   people: string;
+  /** If the outcome is one category of several: what they are of, and its own name. */
+  category: [whole: string, name: string] | null;
   model: string;
   /** The same in estimate sets that differ only in their period. */
   series: string;

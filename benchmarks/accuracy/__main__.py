@@ -15,6 +15,7 @@ STUDIES = (
     "real_rates",
     "metro_areas",
     "years",
+    "events",
     "stress",
     "gate",
 )

@@ -19,5 +19,6 @@ seconds <- system.time({
 })[["elapsed"]]
 all <- as.matrix(draws)
 result <- data.frame(node = colnames(all), mean = colMeans(all), sd = apply(all, 2, sd),
+                     lower = apply(all, 2, quantile, 0.025), upper = apply(all, 2, quantile, 0.975),
                      ess = effectiveSize(draws), seconds = seconds)
 write.csv(result, "result.csv", row.names = FALSE)

@@ -19,7 +19,7 @@ _METHODS = {
     "mse-weighted": "Move uncertain areas most",
     "variance-share": "Move large, uncertain areas most",
 }
-_SOURCES = {False: "The survey's direct estimates", True: "Figures that I give"}
+_SOURCES = {False: "The direct estimates", True: "Figures that I give"}
 
 
 def benchmark_form(workspace: Workspace) -> None:

@@ -12,6 +12,7 @@ KINDS = {
     "areas": {"counties": "US counties", "states": "US states", "metro": "Metro areas"},
     "covariates": {"counties": "Covariates of US counties"},
     "margins": {"counties": "Adults of US counties (approximate)"},
+    "populations": {"counties": "Adults of US counties by age (approximate)"},
     "crosswalk": {"metro": "Metro areas to counties", "zip": "ZIP codes to counties"},
 }
 _YEARS = {2019: "The 8 former counties", 2023: "The 9 planning regions"}
@@ -59,7 +60,7 @@ def built_in_choice(kind: str, section: Any, key: str) -> dict[str, Any] | None:
         values["year"] = year
     if kind == "margins":
         values["by"] = section.by if section else ()
-    elif kind != "crosswalk":
+    elif kind in ("areas", "covariates"):
         with st.expander("What is built in, and its sources"):
             show_table(places.columns().set_axis(["Column", "Source"], axis=1))
     return values

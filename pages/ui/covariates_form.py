@@ -28,7 +28,7 @@ def covariates_form(workspace: Workspace, study: Study) -> Terms:
     left, right = st.columns([2, 1])
     with left:
         help = (
-            "The recommended models use each only as strongly as the survey supports, so there is "
+            "The recommended models use each only as strongly as the data support, so there is "
             "no need to pick a few."
         )
         chosen = choose_many("Covariates of the models", words, start, f"{form}/chosen", help=help)

@@ -13,7 +13,7 @@ from pages.ui.table_form import adopt
 from pages.ui.tables import edit_table, show_table
 from pages.ui.text import plain, reported, show_notes
 from pages.ui.workspace import Pending, Workspace
-from sae_core.analysis.intake.account import loss_in_words, outside_in_words
+from sae_core.analysis.intake.account import events_in_words, loss_in_words, outside_in_words
 from sae_core.analysis.settings import files_of
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
@@ -31,7 +31,9 @@ def summary(study: Study, is_settled: bool) -> None:
     """Green only if nothing was lost, and nothing else on the page is wrong or waiting."""
     respondents = study.sample.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
-    areas = counted(len(study.frame.codes), "area")
+    areas, covered = counted(len(study.frame.codes), "area"), "survey area"
+    if study.sample.events:
+        sample, covered = f"{events_in_words(study)} in ", "area"
     mapped = (
         f"There is no map yet of the {areas} to estimate"
         if study.frame.boundaries is None
@@ -43,7 +45,7 @@ def summary(study: Study, is_settled: bool) -> None:
     loss = loss_in_words(study)
     sample = ("In use now: " if not is_settled else "") + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
-        f"{sample}{counted(study.sample.area_count, 'survey area')}{when}. {mapped}."
+        f"{sample}{counted(study.sample.area_count, covered)}{when}. {mapped}."
     )
     if loss:
         st.warning(loss, icon=":material/warning:")
@@ -134,8 +136,11 @@ def matches(workspace: Workspace, study: Study) -> None:
 
 def direct_estimates(study: Study) -> None:
     st.subheader("Direct estimates")
+    events = study.sample.events
     st.caption(
-        "What each area's own respondents say, with no model. The effective size is what the "
+        f"Each area's own events {events.unit_in_full}, with no model."
+        if events
+        else "What each area's own respondents say, with no model. The effective size is what the "
         "sample is worth after weighting and clustering; the design effect is the sample size "
         "over that."
     )
@@ -146,7 +151,11 @@ def direct_estimates(study: Study) -> None:
         show_table(direct_table(study), height=320)
     with sizes:
         data = study.sample.direct["n"].fillna(study.sample.direct["effective_size"]).to_frame("x")
-        show_chart(chart(Plot("histogram", data, "Sample size", "Areas")), "sample-sizes")
+        data = study.sample.direct["events"].dropna().to_frame("x") if events else data
+        show_chart(
+            chart(Plot("histogram", data, "Events" if events else "Sample size", "Areas")),
+            "sample-sizes",
+        )
 
 
 def category_editor(workspace: Workspace) -> None:

@@ -116,7 +116,7 @@ def in_period(outcome: OutcomeResults) -> PeriodResults:
 
 def require_study(workspace: Workspace) -> Study:
     if workspace.is_empty:
-        st.info("This page needs a survey, and none is loaded yet.")
+        st.info("This page needs a survey or counts, and none are loaded yet.")
         link(workspace, "start", "Drop in your file, or try an example")
         raise _NothingMore
     try:

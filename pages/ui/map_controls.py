@@ -21,7 +21,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import SCHEMES, Style, parse_breaks
 from sae_core.publishing.maps.frame import places
 from sae_core.publishing.maps.headings import group_in_words
-from sae_core.publishing.maps.layers import MEASURES, View, mappable_covariates, measures_of
+from sae_core.publishing.maps.layers import View, mappable_covariates, measure_name, measures_of
 from sae_core.publishing.maps.over_time import CHANGE
 from sae_core.publishing.story import Step, story
 from sae_core.regression.screening import numeric_covariates
@@ -81,7 +81,10 @@ def _view(outcome: OutcomeResults, results: PeriodResults, side: str, default_mo
         everyone: dict[str, Any] = {"optional": True, "placeholder": "Everyone"}
         group = groups and choose(f"People{suffix}", people, None, f"{key}/group", **everyone)
         subtotal = groups[group] if group else None
-        measures = {name: MEASURES[name][0] for name in measures_of(results, model, subtotal)}
+        measures = {
+            name: measure_name(results.study, name)
+            for name in measures_of(results, model, subtotal)
+        }
         trend = outcome.trend(model)
         if trend.pairs and subtotal is None:
             measures = {"estimate": measures["estimate"], "change": CHANGE} | measures

@@ -8,9 +8,11 @@ from typing import Any
 
 import streamlit as st
 
+from pages.ui.category_names import category_names
 from pages.ui.controls import choose, choose_many, optional_number, text
 from pages.ui.form import Form, Values
 from pages.ui.text import plain
+from sae_core.analysis.settings import CATEGORIES, categories_together
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
 from sae_core.reading import cells, indicators, roles
@@ -21,17 +23,15 @@ CODES_OF_AMOUNTS = {
     "missing": ("Values that are no answer", "Such as 77 for don't know and 99 for refused."),
     "real": ("True values that look like such codes", "You are asked about any that do."),
 }
-KINDS = {name: family.label for name, family in FAMILIES.items()}
+KINDS = {name: family.label for name, family in FAMILIES.items() if not family.is_of_events}
 _WORSE = {"higher": "Higher", "lower": "Lower"}
 
 
 def _saved(form: Form, default: str = "") -> dict[str, Values]:
     """The analysis's outcomes, by their columns."""
-    listed = () if form.saved is None else form.analysis.outcomes
-    columns = (each.column or default or each.name for each in listed)
-    return {
-        form.spelt(column) or column: dict(o) for column, o in zip(columns, listed, strict=True)
-    }
+    listed = categories_together(() if form.saved is None else form.analysis.outcomes)
+    columns = (each["column"] or default or each["name"] for each in listed)
+    return {form.spelt(column) or column: o for column, o in zip(columns, listed, strict=True)}
 
 
 def with_first_outcome(form: Form) -> Form:
@@ -45,6 +45,8 @@ def _codes(form: Form, column: str, family: Family, saved: Values) -> Values:
     values: Values = {}
     answers, key = form.distinct(column), f"{form.key}-{column}"
     if family.has_coded_answers:
+        if (categories := category_names(answers, saved.get(CATEGORIES, {}), key)) is not None:
+            return {CATEGORIES: categories}
         usual = are_yes_or_no(answers)
         for place, role, words in zip(st.columns(2), ("yes", "no"), (YES, NO), strict=True):
             wanted = {cells.key(code) for code in saved.get(role) or words}
@@ -93,7 +95,7 @@ def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> V
             help="For a question that was on only one version of the questionnaire.",
         )
     with second:
-        start = saved.get("type") or family.name
+        start = "proportion" if CATEGORIES in saved else saved.get("type") or family.name
         values["type"] = choose("It is", KINDS, start, f"{key}-type")
     with third:
         start = saved.get("worse") or indicators.worse_if(column)
@@ -112,7 +114,13 @@ def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> V
     }
     codes = _codes(form, column, FAMILIES[values["type"]], saved)
     chosen = {"where": {name: wanted for name, wanted in where.items() if wanted}}
-    return saved | dict.fromkeys(_CODES) | values | {k: v for k, v in codes.items() if v} | chosen
+    values |= {"type": CATEGORIES} if CATEGORIES in codes else {}
+    kept = _without_categories(saved) | dict.fromkeys(_CODES)
+    return kept | values | {key: each for key, each in codes.items() if each} | chosen
+
+
+def _without_categories(saved: Values) -> Values:
+    return {key: value for key, value in saved.items() if key != CATEGORIES}
 
 
 def of_respondents(form: Form, first: str | None, family: Family) -> Values:
@@ -142,7 +150,15 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
             "name": name,
             "weight": None,
         }
-        return codes | {"outcomes": [entry | cleared] if name else []}
+        entry = _without_categories(entry) | cleared
+        if CATEGORIES in codes:
+            whole = {
+                "name": name or indicators.in_words(first),
+                "column": first,
+                "type": CATEGORIES,
+            }
+            return {"outcome": "", "outcomes": [entry | whole | codes]}
+        return codes | {"outcomes": [entry] if name else []}
     outcomes = []
     for column in (first, *more):
         is_plain = are_yes_or_no(form.distinct(column))
@@ -151,8 +167,8 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
     return {"outcome": "", "outcomes": outcomes}
 
 
-def of_table(form: Form, area: str | None) -> Values:
-    guess = roles.guess_varying(form.preview, "kind", area)
+def of_table(form: Form, guess: str | None) -> Values:
+    """`guess` is the column that seems to say which outcome each row is."""
     first, second = st.columns([1, 2])
     with first:
         help = "If the table has several outcomes: the column that says which each row is."

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from pages.ui.binding import action, button
+from pages.ui.category_names import category_names
 from pages.ui.controls import choose, choose_many, text
 from pages.ui.dropped_files import list_files
 from pages.ui.guess_controls import guess_controls
@@ -102,6 +103,8 @@ def _codes(intake: Intake, outcome: str, name: str) -> dict[str, Any]:
     """What the outcome's values mean, where that is not plain."""
     words = plain(intake.name_of(outcome))
     if answers := intake.answers(outcome):
+        if (categories := category_names(answers, {}, name, words)) is not None:
+            return {"categories": categories}
         help = "Answers in neither list are set aside."
         asked = {side: (f"which answers mean {side}?", help) for side in ("yes", "no")}
     else:

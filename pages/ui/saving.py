@@ -28,7 +28,7 @@ def save_menu(workspace: Workspace) -> None:
 
     draft = workspace.draft
     with st.popover("Save", icon=":material/save:", width="stretch"):
-        has_survey = draft.analysis.survey is not None
+        has_survey = draft.analysis.records is not None
         respondents = has_survey and checkbox("Include respondents' records", True, "respondents")
         if respondents:
             st.caption(

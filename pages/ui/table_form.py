@@ -31,9 +31,9 @@ from sae_core.families.registry import FAMILIES
 from sae_core.paths import ASSETS
 from sae_core.reading.source import SourceFile, stack_of, unique_name
 from sae_core.study.matching import Unmatched
+from sae_core.study.sections import SOURCE_KEYS
 
 _LISTS = ("covariates", "margins")
-_SOURCES = ("survey", "direct")
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,16 @@ class _Slot:
             sections = list(getattr(analysis, self.kind))
             sections[self.position : self.position + 1] = [] if section is None else [section]
             return analysis.revised(**{self.kind: sections}, **more)
-        rivals = dict.fromkeys(_SOURCES) if self.kind in _SOURCES else {}
+        rivals = dict.fromkeys(SOURCE_KEYS) if self.kind in SOURCE_KEYS else {}
+        if rivals and not (self.kind == "events" and section and not section.get("population")):
+            rivals["populations"] = None
         return analysis.revised(**(rivals | {self.kind: section}), **more)
 
 
 def _slots(analysis: Analysis, kind: str) -> list[_Slot]:
     """Those of a list end with an empty one."""
     if kind not in _LISTS:
-        return [_Slot(kind, 0, "source" if kind in _SOURCES else kind)]
+        return [_Slot(kind, 0, "source" if kind in SOURCE_KEYS else kind)]
     files = [*(section.file or "built in" for section in getattr(analysis, kind)), ""]
     return [
         _Slot(kind, at, f"{kind} {file} {files[:at].count(file)}") for at, file in enumerate(files)
@@ -95,12 +97,11 @@ def _title(workspace: Workspace) -> str:
 
 
 def likely_kind(workspace: Workspace) -> str:
-    """Whether the survey is of respondents or of direct estimates: as it is, or as it looks."""
+    """Whether the source has respondents, direct estimates or events: as it is, or as it looks."""
     if (file := workspace.uploads.get("source")) is None:
-        return "direct" if workspace.analysis.direct else "survey"
-    return (
-        "direct" if attempted(lambda: sorted_roles([file])) == {file.name: "direct"} else "survey"
-    )
+        return workspace.analysis.source_key
+    roles = attempted(lambda: sorted_roles([file]))
+    return next((key for key in SOURCE_KEYS if roles == {file.name: key}), "survey")
 
 
 def table_form(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.ui import outcome_form
+from pages.ui import event_roles, outcome_form
 from pages.ui.controls import choose, choose_many, number, text, toggle
 from pages.ui.form import Form, Values
 from sae_core.families.family import Family
@@ -170,7 +170,7 @@ def direct(form: Form, family: Family) -> Values:
             values[role] = form.column(role, label, help, False, likely.get(role, True))
     values["percent"] = family.in_percent and form.percent(values["estimate"])
     guess = roles.guess_groups(form.preview, list(values.values()))
-    values |= outcome_form.of_table(form, values["area"])
+    values |= outcome_form.of_table(form, roles.guess_varying(form.preview, "kind", values["area"]))
     values |= outcome_form.periods(form, values["area"], of_table=True)
     values["groups"] = form.columns(
         "groups", "Groups that split each area", "Such as age, sex and income.", guess
@@ -295,5 +295,8 @@ def validation(form: Form, family: Family) -> Values:
 
 BY_KIND = {
     each.__name__: each
-    for each in (survey, direct, areas, covariates, margins, crosswalk, boundaries, validation)
+    for each in (
+        *(survey, direct, event_roles.events, event_roles.populations, areas, covariates),
+        *(margins, crosswalk, boundaries, validation),
+    )
 }

@@ -29,7 +29,11 @@ _PHRASES = {
     "column under Population on the Data page",
     "Give it another name with 'rename', and list that under 'groups'": "Rename it in the file",
     "Add a [crosswalk]": "Add a crosswalk on the Data page",
-    "Add a [survey] or a [direct] table": "Load one on the Data page",
+    "Add a [survey], a [direct] or an [events] table": "Load one on the Data page",
+    "Name their column as 'population', or add a table of them as [populations]": "Add a table "
+    "with the people of each area, beside this one",
+    "Give the least and the most that they can be, such as hidden = [1, 9]": "Say what they stand "
+    "for",
     " in [trends]": " under <If the years share respondents> on the Data page",
 }
 _CONTROLS = {

@@ -9,6 +9,7 @@ from sae_core.evaluation.holdout import BLEND, models_without_trend
 from sae_core.evaluation.recommend import (
     AutomaticSection,
     automatic_terms,
+    is_large,
     merged,
     recommended_models,
 )
@@ -20,7 +21,7 @@ from sae_core.regression.other_measures import outside_measures
 from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
 
-_FOLDS_WITH_OUTSIDE = 3  # each refit takes in the respondents outside again, which is slow
+_FEWER_FOLDS = 3  # where refits are slow: in a large study, or with the respondents outside
 
 
 def _for_these_data(section: AutomaticSection, study: Study) -> AutomaticSection:
@@ -166,8 +167,8 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
         benchmark = benchmark.model_copy(update={"method": "variance-share"})
     models = merged(analysis.models, models)
     compare: dict[str, Any] = {"stack": modelled > 1, "prefer_models": True}
-    if study.wider and analysis.automatic.learn_from_outside:
-        compare["folds"] = _FOLDS_WITH_OUTSIDE
+    if is_large(study) or (study.wider and analysis.automatic.learn_from_outside):
+        compare["folds"] = _FEWER_FOLDS
     return analysis.revised(
         benchmark=benchmark,
         models=models,

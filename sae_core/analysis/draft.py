@@ -17,6 +17,7 @@ from sae_core.analysis.automatic import (
     with_covariates,
     with_recommendations_renewed,
 )
+from sae_core.analysis.categories import with_categories_linked
 from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import (
@@ -305,6 +306,14 @@ class Draft:
 
         Part of a refit would lead with whichever model happened to finish first.
         """
+        results = self._latest_alone()
+        if not any(each.part_of for each in self.current.outcomes):
+            return results
+        every = (attempted(view._latest_alone) for view in self._views().values())
+        sound = [each for each in every if not isinstance(each, InputError)]
+        return next(o for o in with_categories_linked(self.analysis, sound) if o.alone is results)
+
+    def _latest_alone(self) -> OutcomeResults:
         if self.shows_earlier_results and (last := self._cache.last_results):
             changes = {key: getattr(self.analysis, key) for key in _PRESENTATION}
             dressed = partial(replace, last, analysis=last.analysis.model_copy(update=changes))

@@ -13,7 +13,7 @@ from sae_core.runtime.deferred import gpd
 from sae_core.section import Section
 
 TABLE_KEYS = (
-    *("survey", "direct", "areas", "covariates"),
+    *("survey", "direct", "events", "populations", "areas", "covariates"),
     *("margins", "crosswalk", "boundaries", "validation", "earlier"),
 )
 

@@ -19,7 +19,7 @@ from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
 from sae_core.evaluation.recommend import FALLBACKS
-from sae_core.families.reliability import RULES_IN_WORDS
+from sae_core.families.registry import FAMILIES
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
@@ -27,11 +27,13 @@ from sae_core.models.method import RegressionSettings
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.regression import candidates
 from sae_core.runtime.caching import Cache
+from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."
 )
+_RULES = {family.rules_in_words for family in FAMILIES.values()}
 Label = TypeVar("Label", str | None, int | None)
 _TRENDS: Cache[str, Trend] = Cache("trends")
 
@@ -58,7 +60,7 @@ def merged_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
             owners.setdefault(note, []).append(label)
     return [
         note if len(owners[note]) == len(notes) else f"{', '.join(owners[note])}: {note}"
-        for note in sorted(owners, key=lambda note: note == RULES_IN_WORDS)
+        for note in sorted(owners, key=lambda note: note in _RULES)
     ]
 
 
@@ -81,8 +83,13 @@ class OutcomeResults(Fitted):
         return next((outcome.name for outcome in self.analysis.outcomes), "")
 
     @property
+    def alone(self) -> "OutcomeResults":
+        """Before any other outcome had a say in them, as those of one category do."""
+        return self
+
+    @property
     def naming(self) -> str:
-        return f"Outcome: {self.analysis.outcome_label}."
+        return f"Outcome: {self.in_units(self.analysis.outcome_label)}."
 
     @cached_property
     def ranked(self) -> tuple[Fit, ...]:
@@ -131,10 +138,11 @@ class OutcomeResults(Fitted):
 
     def _release(self, study: Study) -> Release:
         seed = self.analysis.seed + (study.frame.period or 0)
-        return Release(study, self.analysis.reliability.suppress, seed)
+        rules = self.analysis.reliability
+        return Release(study, rules.suppress, seed, rules.suppress_modeled)
 
     @cached_property
-    def _fits_by_period(self) -> dict[int | None, list[Fit]]:
+    def fits_by_period(self) -> dict[int | None, list[Fit]]:
         """Those that reach each period, benchmarked within it."""
         by_period = {}
         for period in self.study.frame.periods or (None,):
@@ -152,7 +160,7 @@ class OutcomeResults(Fitted):
             return fit
         problems = {
             check.id: check
-            for period, fits in self._fits_by_period.items()
+            for period, fits in self.fits_by_period.items()
             for each in fits
             if each.name == fit.name and len(self.study.in_period(period).sample.direct)
             for check in each.problems
@@ -164,13 +172,13 @@ class OutcomeResults(Fitted):
     @cached_property
     def fits(self) -> tuple[Fit, ...]:  # type: ignore[override]
         """With the blend. Those that span several periods are not benchmarked."""
-        return tuple(map(self._judged_alike, self._fits_by_period.get(None, self.ranked)))
+        return tuple(map(self._judged_alike, self.fits_by_period.get(None, self.ranked)))
 
     @cached_property
     def periods(self) -> dict[int | None, PeriodResults]:
         """Those that any model reaches. If the data have no periods, the only one is None."""
         periods = {}
-        for period, benchmarked in self._fits_by_period.items():
+        for period, benchmarked in self.fits_by_period.items():
             study, fits = self.study.in_period(period), tuple(map(self._judged_alike, benchmarked))
             published = self._chosen(fits, self.published.name)
             periods[period] = PeriodResults(
@@ -219,7 +227,10 @@ class OutcomeResults(Fitted):
         return self._chosen(self.fits, None)
 
     def _chosen(self, fits: Sequence[Fit], name: str | None) -> Fit:
-        """The one named; else the best ranked, or the first, of the models with no problem.
+        return min(self.in_order(fits), key=lambda fit: fit.name != name)
+
+    def in_order(self, fits: Sequence[Fit]) -> list[Fit]:
+        """The best ranked, or the first, of the models with no problem comes first.
 
         With groups that has rows for them, unless it was whole areas that were ranked.
         """
@@ -232,12 +243,13 @@ class OutcomeResults(Fitted):
             direct = {fit.name for fit in fits if fit.design_based} - {ranked[0]}
             ranked = holdout.with_trend_first(ranked, others | direct)
         by_domain = bool(self.study.frame.groups) and (holdout is None or holdout.by_domain)
-        return min(
+        has_gaps = reportable(self.study.sample.observed)["estimate"].isna().any()
+        return sorted(
             fits,
             key=lambda fit: (
-                fit.name != name,
                 bool(fit.problems),
                 by_domain and fit.domains is None,
+                fit.design_based and has_gaps,
                 ranked.index(fit.name) if fit.name in ranked else len(ranked) + fit.design_based,
             ),
         )
@@ -383,4 +395,4 @@ class OutcomeResults(Fitted):
         notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
         if holdout := self.holdout:
             notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]
-        return (*notes, RULES_IN_WORDS)
+        return (*notes, self.study.family.rules_in_words)

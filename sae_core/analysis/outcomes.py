@@ -13,14 +13,16 @@ from sae_core.study.sections import PRECISION_KEYS
 
 OWN_KEYS = ("models", "publish", "automatic", "compare", "benchmark", "validation")
 """The analysis's keys that an outcome can have for itself."""
+_OF_ALL_CATEGORIES = ("models", "publish", "automatic", "compare")
+_SEEDS_APART = 10_000  # more than any period adds to a seed
 
 
 def with_outcomes_listed(analysis: Analysis) -> Analysis:
     """For a long table with no ``[[outcomes]]``, every outcome that it has."""
-    direct = analysis.direct
+    direct = analysis.direct or analysis.events
     if direct is None or not direct.outcome or analysis.outcomes:
         return analysis
-    table = Loader(files_of(analysis)).table(direct)
+    table = Loader(files_of(analysis)).table(direct, discreet=analysis.records is not None)
     names = table.text(direct.outcome)
     table.refuse(direct.outcome, names.isna(), "Every row needs its outcome")
     check_limit(names.nunique(), OUTCOMES, "outcomes", table.name, "Keep some with 'where'.")
@@ -61,21 +63,34 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
         changes["publish"] = outcome.publish
     kind, column = outcome.type or analysis.outcome_type, outcome.column
     if survey := analysis.survey:
-        column = column or survey.outcome or outcome.name
+        column = column or survey.outcome or outcome.part_of or outcome.name
         keys = {key: getattr(outcome, key) for key in ("yes", "no", "missing", "real", "weight")}
         keys = {key: codes for key, codes in keys.items() if codes is not None}
         keys |= {"outcome": column, "where": _both(survey.where, outcome.where)}
         changes["survey"] = survey.model_copy(update=keys)
-    elif direct := analysis.direct:
+    elif direct := analysis.direct or analysis.events:
         if outcome.yes or outcome.no or outcome.missing or outcome.real or outcome.weight:
             raise InputError("'yes', 'no', 'missing', 'real' and 'weight' are for respondents.")
-        keys = {"where": _both(direct.where, outcome.where), "estimate": column or direct.estimate}
+        keys = {"where": _both(direct.where, outcome.where)}
+        keys |= {"estimate" if analysis.direct else "count": column} if column else {}
         if direct.outcome:
             column = column or outcome.name
             keys = {"where": _both(keys["where"], {direct.outcome: (column,)}), "outcome": None}
-        changes["direct"] = direct.model_copy(update=keys)
+        changes[analysis.source_key] = direct.model_copy(update=keys)
     label = {"name": outcome.name, "worse": outcome.worse or worse_if(column or "")}
+    if outcome.part_of:
+        # With one seed, the categories' draws would all err alike.
+        changes["seed"] = analysis.seed + _SEEDS_APART * _of_one_whole(
+            analysis, outcome.name
+        ).index(outcome.name)
+        label |= {"part_of": outcome.part_of, "worse": outcome.worse}
     return analysis.revised(outcomes=[label], outcome_type=kind, **changes)
+
+
+def _of_one_whole(analysis: Analysis, name: str) -> list[str]:
+    """The outcome's name; for a category, the names of them all."""
+    whole = next((each.part_of for each in analysis.outcomes if each.name == name), None)
+    return [each.name for each in analysis.outcomes if each.part_of == whole] if whole else [name]
 
 
 def _both(first: Where, second: Where) -> Where:
@@ -106,7 +121,9 @@ def revised_for(analysis: Analysis, name: str, **changes: Any) -> Analysis:
             changes |= {key: Analysis.model_fields[key].default}
     else:
         individual = {key: OutcomeSection.model_fields[key].default for key in individual}
-    outcomes = [{**dict(o), **individual} if o.name == name else o for o in analysis.outcomes]
+    shared = {key: value for key, value in individual.items() if key in _OF_ALL_CATEGORIES}
+    own = dict.fromkeys(_of_one_whole(analysis, name), shared) | {name: individual}
+    outcomes = [{**dict(o), **own[o.name]} if o.name in own else o for o in analysis.outcomes]
     return analysis.revised(**{"outcomes": outcomes} | changes)
 
 
@@ -131,11 +148,14 @@ def with_own_choices(before: Analysis, after: Analysis) -> Analysis:
 
 
 def _asks(analysis: Analysis) -> object:
-    if analysis.direct:
-        return analysis.direct.estimate, analysis.direct.where
-    return analysis.survey and analysis.survey.outcome
+    if table := analysis.direct or analysis.events:
+        return table.values, table.where
+    return analysis.survey and (
+        analysis.survey.outcome,
+        any(each.part_of for each in analysis.outcomes),
+    )
 
 
 def survey_columns(analysis: Analysis) -> tuple[str, ...]:
-    named = ((o.column or o.name, o.weight, *o.where) for o in analysis.outcomes)
+    named = ((o.column or o.part_of or o.name, o.weight, *o.where) for o in analysis.outcomes)
     return tuple(name for names in named for name in names if name)

@@ -16,6 +16,7 @@ from sae_core.families import reliability
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
+from sae_core.study.events import OBSERVED
 from sae_core.study.study import Study
 
 _FLAGS = ["reliability", "reliability_reason", "reason"]
@@ -33,12 +34,20 @@ class Fitted:
     def fit(self, name: str) -> Fit:
         return next(fit for fit in self.fits if fit.name == name)
 
+    def in_units(self, outcome: str, in_full: bool = True) -> str:
+        """The outcome's name; for a rate of events, with its unit and any adjustment."""
+        if (events := self.study.sample.events) is None:
+            return outcome
+        return f"{outcome or 'Events'} {events.unit_in_full if in_full else events.unit}"
+
     @property
     def subject(self) -> str:
         """The outcome in words, with its periods."""
         periods = self.study.frame.periods
         when = f"{periods[0]} to {periods[-1]}" if periods else self.study.frame.period
-        return ", ".join(filter(None, [self.analysis.outcome_label, str(when or "")]))
+        return ", ".join(
+            filter(None, [self.in_units(self.analysis.outcome_label), str(when or "")])
+        )
 
     def problems_of(self, *fits: Fit) -> list[str]:
         """What must be said at the top of anything that shows these fits."""
@@ -88,6 +97,8 @@ class PeriodResults(Fitted):
         first.insert(1, "name", table["area"].map(self.study.frame.names))
         rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
         rest["population"] = estimates.population.mean(axis=1, dtype=float)
+        if events := self.study.sample.events:
+            rest["population"], rest["unit"] = table["n"], events.unit
         if self.study.family.counts_people:
             for label, complement in (("count", False), ("complement_count", True)):
                 counts = contrasts.counts(estimates, complement)
@@ -128,6 +139,8 @@ class PeriodResults(Fitted):
                 note=reliability.row_notes(table),
                 reliability=table["reliability"],
             )
+            if events := self.study.sample.events:
+                row = row.join(table[OBSERVED]).assign(population=table["n"], unit=events.unit)
             if overall.is_plain_average:
                 row[[*VALUE_COLUMNS, "population_share"]], row["areas"] = float("nan"), 0
                 row["note"] = "the areas' populations are not known"

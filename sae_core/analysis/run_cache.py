@@ -60,7 +60,7 @@ class RunCache:
         """The last in which every model was fitted. The settings may have changed since."""
         if saved is not None:
             for outcome in saved.outcomes:
-                self.of_outcome(saved.analysis, outcome.name)._restore(outcome)
+                self.of_outcome(saved.analysis, outcome.name)._restore(outcome.alone)
 
     def _restore(self, saved: OutcomeResults) -> None:
         analysis, models = saved.analysis, {each.name: each for each in saved.analysis.models}

@@ -11,6 +11,7 @@ from typing import Any
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis
 from sae_core.analysis.automatic import with_automatic_models, with_built_in_adults
+from sae_core.analysis.categories import with_categories_linked
 from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
@@ -23,6 +24,7 @@ from sae_core.errors import InputError, attempted
 from sae_core.estimation.steps import fit_model
 from sae_core.evaluation.folds import Refits, refit_models
 from sae_core.evaluation.holdout import compare_models
+from sae_core.evaluation.recommend import is_large
 from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
@@ -96,7 +98,8 @@ def _run_outcomes(
     }
     sound = {name: run for name, run in runs.items() if not isinstance(run, InputError)}
     # One outcome is usually done before a helper could start.
-    with with_helpers(__name__) if has_several else nullcontext():
+    is_long = has_several or any(run.is_slow for run in sound.values())
+    with with_helpers(__name__) if is_long else nullcontext():
         run_tasks([task for run in sound.values() for task in run.tasks])
     errors = {name: run for name, run in runs.items() if isinstance(run, InputError)}
     return {name: errors.get(name) or attempted(sound[name].results) for name in names}
@@ -107,6 +110,7 @@ def gathered(analysis: Analysis, outcomes: dict[str, OutcomeResults | InputError
     errors = {name: each for name, each in outcomes.items() if isinstance(each, InputError)}
     if not done:
         raise _together(list({str(error): error for error in errors.values()}.values()))
+    done = with_categories_linked(analysis, done)
     failures = tuple(Failure(name, str(error)) for name, error in errors.items())
     return Results(analysis if len(outcomes) > 1 else done[0].analysis, done, failures)
 
@@ -120,6 +124,7 @@ class _OutcomeRun:
         self._analysis = analysis = planned(of_outcome(analysis, name), cache)
         study, missing = cache.study(analysis), _checked(analysis, cache)
         self._is_large = outcome_count * len(study.domains) > spill.ROWS_IN_MEMORY
+        self.is_slow = is_large(study) and bool(missing)
         self._refits: Refits | InputError | None = None
         self._lock, self.tasks = Lock(), list[Task]()
         compare = analysis.compare if missing or cache.holdout(analysis) is None else None
@@ -169,10 +174,10 @@ class _OutcomeRun:
         return self._cache.results(self._analysis)
 
 
-def _attempt(work: Callable[..., Any], study: Study, is_large: bool, progress: Progress) -> Any:
+def _attempt(work: Callable[..., Any], study: Study, is_spilled: bool, progress: Progress) -> Any:
     """In a large analysis, the study's designs and other caches are freed afterwards."""
     result = attempted(partial(work, study, progress=progress))
-    if is_large:
+    if is_spilled:
         forget(study)
     return result
 

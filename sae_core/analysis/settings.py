@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -28,14 +28,18 @@ from sae_core.evaluation.recommend import AutomaticSection
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
 from sae_core.reading.cells import header_key
+from sae_core.reading.cells import key as cell_key
 from sae_core.reading.indicators import in_words
 from sae_core.reading.source import SourceFile
 from sae_core.section import Code, Codes, Section, Where
 from sae_core.study.sections import DataSettings, OutcomeType, TableSection, ValidationSection
 
 FORMAT = 1
-_KINDS = re.compile("outcome|measure|indicator|question|topic")
-_BARE = re.compile(r".|(direct|est(imate)?|rate|pct|percent|prevalence|data|value|mean|crude|_)*")
+CATEGORIES = "categories"
+_KINDS = re.compile("outcome|measure|indicator|question|topic|cause")
+_BARE = re.compile(
+    r".|(direct|est(imate)?|rate|pct|percent|prevalence|data|value|mean|crude|count|_)*"
+)
 """Names of a column of estimates that do not say what is estimated."""
 
 AnySection = TypeVar("AnySection", bound=Section)
@@ -99,6 +103,8 @@ class OutcomeSection(Section):
     weight: str | None = None
     """For a question that was on only one version of the questionnaire."""
     type: OutcomeType | None = None
+    part_of: str | None = None
+    """The outcome that it is a category of. The shares of all those are made to sum to one."""
     where: Where = Field(default_factory=dict)
     worse: Literal["higher", "lower"] | None = None
     models: Models = ()
@@ -107,6 +113,63 @@ class OutcomeSection(Section):
     compare: CompareSection | None = None
     benchmark: BenchmarkSection | None = None
     validation: ValidationSection | None = None
+
+    @property
+    def category(self) -> str:
+        return self.name.removeprefix(f"{self.part_of}: ")
+
+
+class _Categories(Section):
+    categories: dict[str, Codes]
+
+
+def _categories_apart(outcome: Any) -> list[Any]:
+    """An outcome of ``type = "categories"`` as a yes-or-no outcome for each of them."""
+    if not isinstance(outcome, dict) or not (
+        outcome.get("type") == CATEGORIES or CATEGORIES in outcome
+    ):
+        return [outcome]
+    rest = {key: value for key, value in outcome.items() if key not in ("type", CATEGORIES)}
+    name, given = rest.get("name"), {CATEGORIES: outcome.get(CATEGORIES, {})}
+    categories = validated(_Categories, given, f"Outcome '{name}'").categories
+    codes = [cell_key(code) for each in categories.values() for code in dict.fromkeys(each)]
+    if not name or outcome.get("type") not in (CATEGORIES, None):
+        raise ValueError("An outcome with 'categories' needs a name, and type = \"categories\".")
+    if len(categories) < 2 or not all(categories.values()):
+        raise ValueError(f"'{name}' needs two or more 'categories', each with its answers.")
+    if repeated := [code for code in codes if codes.count(code) > 1]:
+        raise ValueError(f"In '{name}', {some(repeated)} is in two categories. Keep it in one.")
+    has_target = "target" in {
+        key for key, value in dict(rest.get("benchmark") or {}).items() if value
+    }
+    if has_target or any(rest.get(key) for key in ("yes", "no", "validation")):
+        raise ValueError(f"The categories of '{name}' cannot share 'yes', 'no' or outside figures.")
+    return [
+        rest
+        | {"name": f"{name}: {category}", "part_of": name, "type": "proportion", "yes": own}
+        | {"no": [code for each in categories.values() if each is not own for code in each]}
+        for category, own in categories.items()
+    ]
+
+
+def _by_category(given: Any) -> Any:
+    if not isinstance(given, list | tuple):
+        return given
+    return [part for outcome in given for part in _categories_apart(outcome)]
+
+
+def categories_together(outcomes: Sequence[OutcomeSection]) -> list[dict[str, Any]]:
+    """As a form shows them: those that are categories of one column as one outcome."""
+    listed: dict[str, dict[str, Any]] = {}
+    for each in outcomes:
+        if not (each.part_of and each.yes):
+            listed[each.name] = dict(each)
+            continue
+        shared: dict[str, Any] = {"name": each.part_of, "type": CATEGORIES, CATEGORIES: {}}
+        shared |= dict.fromkeys(("part_of", "yes", "no", "validation", "benchmark"))
+        whole = listed.setdefault(each.part_of, dict(each) | shared)
+        whole[CATEGORIES][each.category] = each.yes
+    return list(listed.values())
 
 
 class Analysis(DataSettings):
@@ -122,7 +185,7 @@ class Analysis(DataSettings):
     """Says on every page and export that the data are not real."""
     publish: str | None = None
     """The model that the report leads with; by default the best ranked, else the first model."""
-    outcomes: tuple[OutcomeSection, ...] = ()
+    outcomes: Annotated[tuple[OutcomeSection, ...], BeforeValidator(_by_category)] = ()
     models: Models = ()
     automatic: AutomaticSection = AutomaticSection()
     """How the models are chosen, where none is named."""
@@ -174,13 +237,11 @@ class Analysis(DataSettings):
         """The one outcome as the settings or the file have it; empty if nothing says what it is."""
         if self.outcomes:
             return self.outcomes[0].name
-        if self.direct is None:
+        if (table := self.direct or self.events) is None:
             return self.survey.outcome if self.survey else ""
-        where = self.direct.where
+        where, values = table.where, table.values
         chosen = [" or ".join(where[name]) for name in where if _KINDS.search(header_key(name))]
-        column = (
-            [self.direct.estimate] if not _BARE.fullmatch(header_key(self.direct.estimate)) else []
-        )
+        column = [] if _BARE.fullmatch(header_key(values)) else [values]
         return next(iter(chosen + column), "")
 
     @property
@@ -194,8 +255,9 @@ class Analysis(DataSettings):
         named = [outcome.name for outcome in self.outcomes]
         if self.survey:
             return (self.survey.outcome, *named, self.title)
-        chosen = [str(codes) for codes in self.direct.where.values()] if self.direct else []
-        return (self.direct.estimate if self.direct else "", *chosen, *named, self.title)
+        table = self.direct or self.events
+        chosen = [str(codes) for codes in table.where.values()] if table else []
+        return (table.values if table else "", *chosen, *named, self.title)
 
     def revised(self, **changes: Any) -> "Analysis":
         """A copy with some top-level keys replaced, given as they would be in the file.

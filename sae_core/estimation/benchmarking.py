@@ -126,15 +126,11 @@ def moved(
         noise = sum(part * rng.standard_normal(values.shape[1] - 1) for rng, part in rngs.items())
         drawn = target + error * np.append(0.0, noise)
         drawn = study.family.clip(drawn, EDGE)
-        values[rows] = adjusted(
-            values[rows],
-            share,
-            drawn,
-            method,
-            mse[rows],
-            study.family.link == "logit",
-            unknown[rows],
-        )
+        how = mse[rows], study.family.link == "logit", unknown[rows]
+        result = adjusted(values[rows], share, drawn, method, *how)
+        if (below := (result < study.family.bounds[0]).any(axis=0)).any():
+            result[:, below] = adjusted(values[rows][:, below], share, drawn[below], "ratio", *how)
+        values[rows] = result
     checks = fit.checks
     if fit.problems and not untouched.any() and gate.errs_evenly(study, fit):
         of_level = (gate.CALIBRATION, gate.FEW_EVENTS, gate.WEIGHTS_LEFT_OUT)
@@ -198,4 +194,4 @@ def _domains_moved(
     def totals(shift: np.ndarray) -> np.ndarray:
         return pool(shifted(shift), study.frame.area_of_domain, study.frame.code_of_row).stacked
 
-    return shifted(shift_to(wanted, totals, link == "logit", areas.stacked))
+    return shifted(shift_to(wanted, totals, link, areas.stacked))

@@ -7,9 +7,18 @@ from sae_core.estimation.subtotals import weighted_sets
 from sae_core.models.direct import sampling_draws
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.section import Where
+from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 from sae_core.study.totals import survey_totals
 from sae_core.survey.direct import pooled
+
+
+def group_sets(
+    study: Study, where: Where, age_adjust: str | None
+) -> tuple[list[np.ndarray], list[float]]:
+    """The `weighted_sets` among the combinations of the study's groups."""
+    combinations = study.domains[list(study.frame.groups)].iloc[: study.frame.domains_per_area]
+    return weighted_sets(combinations, where, age_adjust)
 
 
 def design_rows(
@@ -17,9 +26,8 @@ def design_rows(
 ) -> pd.DataFrame:
     """The group's direct estimate in each unit. `unit` has that of each area, or -1."""
     of_direct = unit[study.area_of_direct]
-    combinations = study.domains[list(study.frame.groups)].iloc[: study.frame.domains_per_area]
-    sets, weights = weighted_sets(combinations, where, age_adjust)
-    parts = [survey_totals(study, of_direct, count, chosen) for chosen in sets]
+    sets, weights = group_sets(study, where, age_adjust)
+    parts = [reportable(survey_totals(study, of_direct, count, chosen)) for chosen in sets]
     if not age_adjust:
         return parts[0]
     rows = pd.concat(parts, keys=weights, names=["weight", "unit"]).reset_index()

@@ -1,7 +1,7 @@
 """The one exit: every estimate that is shown or written is flagged, and suppressed, here."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sae_core.estimation import contrasts, subtotals
-from sae_core.estimation.direct_totals import design_rows, from_design
+from sae_core.estimation.categories import as_shares
+from sae_core.estimation.direct_totals import design_rows, from_design, group_sets
 from sae_core.estimation.sections import SubtotalSection
+from sae_core.families.rate import FEWEST_EVENTS
 from sae_core.families.reliability import (
     NOT_ESTIMATED,
     RELIABLE,
@@ -23,11 +25,13 @@ from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool
 from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
 from sae_core.section import Where
+from sae_core.study.events import OBSERVED
+from sae_core.study.sample import reportable, why_blank
 from sae_core.study.study import Study
-from sae_core.study.totals import weighting
+from sae_core.study.totals import event_totals, weighting
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
-_HIDDEN = [*VALUE_COLUMNS, "share", "share_lower", "share_upper"]
+_HIDDEN = [*VALUE_COLUMNS, *OBSERVED, "share", "share_lower", "share_upper"]
 _NEARLY_ALL = 0.999  # a part that is so much of its total gives the total away
 
 
@@ -43,6 +47,8 @@ class Total(NamedTuple):
     barred: np.ndarray | bool = False
     """Rows that would give away an estimate which must not be relied on."""
     why_barred: str = "it rests on an unreliable estimate"
+    observed: pd.DataFrame | None = None
+    """The same rows' `event_totals`, if they are rates of events."""
 
 
 class Overall(NamedTuple):
@@ -60,6 +66,10 @@ class Release:
     study: Study
     suppress: bool
     seed: int
+    suppress_modeled: bool = False
+    categories: Mapping[str, Sequence[Fit]] = field(default_factory=dict)
+    """If the outcome is one `category` of several: by model, the fits of them all."""
+    category: int = 0
 
     def _exit(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
@@ -68,7 +78,12 @@ class Release:
         if not self.study.population.is_of_those_asked:
             estimates = replace(estimates, population=np.full((len(table), 1), np.nan))
         problems = [] if fit is None else [check.title for check in fit.problems]
-        every = np.ones(len(table), bool)
+        every, observed = np.ones(len(table), bool), total.observed
+        are_few = ~every
+        if observed is not None:
+            are_few = self.suppress & (observed["fewest"] < FEWEST_EVENTS).to_numpy()
+            table = table.assign(**observed[[*OBSERVED, "n"]].set_axis(table.index))
+            table.loc[are_few, OBSERVED] = np.nan
         failed, flags, reasons = zip(
             (table["estimate"].isna().to_numpy(), NOT_ESTIMATED, ""),
             (
@@ -78,6 +93,7 @@ class Release:
             ),
             (every & total.barred, UNRELIABLE, total.why_barred),
             *rules(table, total.direct),
+            (are_few & self.suppress_modeled, UNRELIABLE, "its count of events is hidden"),
             strict=True,
         )
         flag = np.select(failed, flags, RELIABLE)
@@ -94,7 +110,9 @@ class Release:
         """The fit's finest rows."""
         if fit.domains is None:
             return self.areas(fit)
-        total = Total(fit.domains, self.study.domains if fit.design_based else None)
+        rows, is_counted = self.study.domains, self.study.family.is_of_events
+        total = Total(fit.domains, rows if fit.design_based else None)
+        total = total._replace(observed=rows if is_counted else None)
         return _RELEASED.get(self, (fit.name, "domains"), lambda: self._exit(fit, total))
 
     def areas(self, fit: Fit) -> Estimates:
@@ -104,7 +122,8 @@ class Release:
             barred = fit.domains is not None and self._reveals(
                 fit, self.domains(fit), study.frame.area_of_domain, study.frame.size
             )
-            return self._exit(fit, Total(fit.areas, direct, barred))
+            observed = study.direct_by_area if study.family.is_of_events else None
+            return self._exit(fit, Total(fit.areas, direct, barred, observed=observed))
 
         return _RELEASED.get(self, (fit.name, "areas"), released)
 
@@ -133,11 +152,13 @@ class Release:
         shown = self.areas(fit) if section is None else self.subtotal(fit, section)
         weights = contrasts.overall_weights(parts, self.study.area_weights)
         people = np.ones((len(parts.table), 1)) if weights is None else weights
-        covered = parts.table["estimate"].notna().to_numpy() & (people[:, 0] > 0)
+        # Direct rates without the areas whose counts are suppressed would be too high.
+        needs_all = fit.design_based and self.study.family.is_of_events
+        covered = (parts.table["estimate"].notna().to_numpy() | needs_all) & (people[:, 0] > 0)
         total = Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
         barred = self._reveals(fit, replace(shown, population=people), covered - 1, 1)
         if section is None and weights is not None:
-            total = self._by_design(fit, total.estimates, covered - 1, False)
+            total = self._by_design(fit, total.estimates, covered - 1, False, is_overall=True)
             if self._speaks_for_all(fit):
                 covered = people[:, 0] > 0
         is_gap = section is not None and section.minus is not None
@@ -254,6 +275,10 @@ class Release:
 
     def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> Total:
         study, rate = self.study, subtotals.group_rate(fit, where, age_adjust)
+        every = self.categories.get(fit.name, ()) if fit.cells else ()
+        if every and all(each.cells for each in every):
+            rates = [subtotals.group_rate(each, where, age_adjust) for each in every]
+            rate = as_shares(rates, [each.areas for each in every])[self.category]
         everyone = np.arange(study.frame.size)
         has_respondents = bool(study.sample.direct["weight_total"].notna().all())
         total = self._by_design(fit, rate, everyone, has_respondents, where, age_adjust)
@@ -287,20 +312,33 @@ class Release:
         despite_gaps: bool,
         where: Where | None = None,
         age_adjust: str | None = None,
+        is_overall: bool = False,
     ) -> Total:
         """A total of direct estimates has the design's values and rules; any other stays as it is.
 
         With `despite_gaps`, the design gives a value where a part has no respondents.
         """
+        count, observed = len(added_up.table), None
+        if self.study.family.is_of_events:
+            groups = group_sets(self.study, where or {}, None)[0][0]
+            observed = event_totals(self.study, unit, count, groups, is_overall)
         if not fit.design_based:
-            return Total(added_up)
-        rows = design_rows(self.study, unit, len(added_up.table), where or {}, age_adjust)
+            return Total(added_up, observed=observed)
+        if observed is None or age_adjust:
+            rows = design_rows(self.study, unit, count, where or {}, age_adjust)
+        else:
+            rows, despite_gaps = observed, True
+            why = added_up.table["reason"].mask(
+                rows["n"].isna() | (rows["gap"] > ""), why_blank(rows, "no count")
+            )
+            added_up = replace(added_up, table=added_up.table.assign(reason=why))
         direct = self.study.direct_by_area["estimate"].to_numpy()
         moved = np.abs(fit.areas.table["estimate"].to_numpy() - direct) > 1e-9 * np.abs(direct)
         # Where benchmarking has moved the areas, their totals must move with them.
         benchmarked = np.isin(np.arange(len(rows)), unit[moved])
         wanted = (added_up.table["estimate"].notna().to_numpy() | despite_gaps) & ~benchmarked
-        return Total(from_design(self.study, added_up, rows, wanted, self.seed), rows)
+        estimates = from_design(self.study, added_up, rows, wanted, self.seed)
+        return Total(estimates, rows, observed=observed)
 
     def _reveals(
         self, fit: Fit, parts: Estimates, unit: np.ndarray, count: int
@@ -317,7 +355,16 @@ class Release:
         return np.bincount(unit, alone & _is_hidden(parts)[inside], count) > 0
 
 
+def without_small_counts(shown: Estimates) -> Estimates:
+    """For the public, who never see those, whether or not anything else is suppressed."""
+    if "crude_rate" not in (table := shown.table):
+        return shown
+    blanks = {name: table[name].where(table["events"] >= FEWEST_EVENTS) for name in OBSERVED}
+    return replace(shown, table=table.assign(**blanks))
+
+
 def _of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:
+    rows = reportable(rows)
     table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
     return Total(Estimates(table, nothing, nothing), rows, barred)
 

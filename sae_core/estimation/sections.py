@@ -45,3 +45,5 @@ class RegionsSection(Section):
 
 class ReliabilitySection(Section):
     suppress: bool = False
+    suppress_modeled: bool = False
+    """With `suppress`: where a count of events is hidden, hide a model's rate too."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, suggestion
-from sae_core.estimation.age_standard import standard_bands
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.models.estimates import Estimates, pool, summarise
 from sae_core.models.fit import Fit
+from sae_core.population.age_standard import standard_bands
 from sae_core.reading import cells
 from sae_core.section import Where
 from sae_core.study.categories import translation

@@ -74,9 +74,9 @@ def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -
     target = _by_region(section.target, region, "target")
     error = _by_region(section.target_se or 0.0, region, "target_se").fillna(0.0)
     if not target.dropna().between(*study.family.bounds, "neither").all():
-        raise InputError(
-            "A target must be a proportion between 0 and 1, not a percentage.", where="[benchmark]"
-        )
+        wanted = "a proportion between 0 and 1, not a percentage"
+        wanted = wanted if study.family.in_percent else "above zero"
+        raise InputError(f"A target must be {wanted}.", where="[benchmark]")
     columns = {"region": region, "target": target, "se": error, "weight": study.area_weights}
     return pd.DataFrame(columns).assign(why=NO_TARGET)
 

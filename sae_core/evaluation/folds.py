@@ -15,6 +15,7 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import to_learn_from
 from sae_core.runtime.parallel import in_threads
 from sae_core.runtime.progress import Progress
+from sae_core.study.events import Events
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
 from sae_core.survey.direct import DIRECT_COLUMNS, with_intervals
@@ -79,6 +80,13 @@ def refit_models(
 
 
 def scheme_in_words(study: Study, folds: int) -> str:
+    if events := study.sample.events:
+        return (
+            f"The events were dealt at random into {folds} folds. Each model was refitted without "
+            "each fold in turn, and compared with that fold's direct rates."
+        ) + " For this, suppressed counts were first drawn from their ranges." * bool(
+            len(events.hidden)
+        )
     if study.sample.survey is not None:
         by_group = f" by {', '.join(['area', *study.frame.groups])}" if study.frame.groups else ""
         units = "respondents" if _areas_are_clusters(study) else "clusters"
@@ -97,11 +105,31 @@ def scheme_in_words(study: Study, folds: int) -> str:
 
 def make_folds(study: Study, count: int, rng: np.random.Generator) -> list[Fold]:
     """So many, or one for each cluster if those are fewer."""
+    if study.sample.events:
+        return _by_event(study, study.sample.events, count, rng)
     return (
         _thinned(study, count, rng)
         if study.sample.survey is None
         else _by_cluster(study, count, rng)
     )
+
+
+def _by_event(study: Study, events: Events, count: int, rng: np.random.Generator) -> list[Fold]:
+    parts = events.folds(count, rng)
+    every = sum((part.counts for part in parts), np.zeros(1))
+    whole = study.with_events(events.of_counts(every, 1)).sample.observed
+    estimate, variance = whole[["estimate", "variance"]].to_numpy().T
+    folds = []
+    for part in parts:
+        held = study.with_events(part).sample.observed["estimate"].to_numpy()
+        training = study.with_events(events.of_counts(every - part.counts, 1 - 1 / count))
+        # So that an area with an empty age group is scored too.
+        sample = training.sample
+        domains = None if sample.domains is None else sample.domains.assign(gap="")
+        sample = replace(sample, direct=sample.direct.assign(gap=""), domains=domains)
+        noise, share = (held - estimate) ** 2 + variance, np.full(len(held), 1 / count)
+        folds.append(Fold(replace(training, sample=sample), held, noise, share))
+    return folds
 
 
 def _areas_are_clusters(study: Study) -> bool:

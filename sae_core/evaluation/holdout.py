@@ -98,7 +98,7 @@ class Holdout:
             else "choose on the checks and on what you can explain"
         )
         verdict = (
-            f"{self.best} scores best, but it is a tie with {in_a_list(tied)}: the survey cannot "
+            f"{self.best} scores best, but it is a tie with {in_a_list(tied)}: the data cannot "
             f"tell them apart, so {advice}."
         )
         return verdict + (f" {in_a_list(worse)} did clearly worse." if worse else "")

@@ -19,6 +19,7 @@ _KNOWN_OUTSIDE = 0.8  # share of the counties there; filling more gaps would blu
 _FEWEST_AREAS = 10  # to learn a variance between areas
 _MANY_UNSAMPLED = 0.25  # share of the areas, from which the map visibly rests on the model
 _FEWEST_EVENTS = 50  # with fewer, even the overall rate has a CV of 14% or more
+_MANY_DOMAINS = 10_000  # from so many, the data decide how far a trend is like its two rivals
 _TINY_SAMPLE = 5  # effective respondents, who say next to nothing of their area
 
 
@@ -133,10 +134,19 @@ def recommended_models(
         raise refusals[0]
     if any(not each.last_resort for each in modelled):
         recommended = [each for each in recommended if not each.last_resort]
-    return _over_time(recommended) if study.frame.period_count > 1 and modelled else recommended
+    has_trend = study.frame.period_count > 1 and any(
+        isinstance(each.settings, RegressionSettings) and each.settings.over_time == "trend"
+        for each in modelled
+    )
+    return _over_time(recommended, is_large(study)) if has_trend else recommended
 
 
-def _over_time(recommended: list[Recommendation]) -> list[Recommendation]:
+def is_large(study: Study) -> bool:
+    """Whether it is such as all US counties over years, which gets fewer fits."""
+    return study.frame.period_count > 1 and len(study.domains) >= _MANY_DOMAINS
+
+
+def _over_time(recommended: list[Recommendation], only_trends: bool) -> list[Recommendation]:
     """Named as trends, and with the first in the two forms that a trend has to beat."""
 
     def changed(each: Recommendation, **changes: str) -> Recommendation:
@@ -153,6 +163,7 @@ def _over_time(recommended: list[Recommendation]) -> list[Recommendation]:
     ] + [
         replace(changed(models[0], name=name, over_time=kind), reason=reason)
         for kind, (name, reason) in forms.items()
+        if not only_trends
     ]
 
 
@@ -202,20 +213,23 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
 
 
 def thin_data_warnings(study: Study) -> list[str]:
-    direct, warnings = study.sample.direct, []
+    direct, source, warnings = study.sample.direct, study.family.source_name, []
     if (study.wider or study).sample.area_count < _FEWEST_AREAS:
         warnings.append(
-            f"The survey covers only {counted(study.sample.area_count, 'area')}, too few to learn "
-            "much about how areas differ. Expect wide intervals."
+            f"The {source} covers only {counted(study.sample.area_count, 'area')}, too few to "
+            "learn much about how areas differ. Expect wide intervals."
         )
     unsampled = (~study.is_ever_surveyed).mean()
     if unsampled > _MANY_UNSAMPLED:
         warnings.append(
-            f"{unsampled:.0%} of the areas have no respondents, so their estimates will rest on "
-            "the model alone."
+            f"{unsampled:.0%} of the areas have no {study.family.evidence_name}, so their "
+            "estimates will rest on the model alone."
         )
     size = direct["smoothed_size"]
-    if (events := study.family.rarer_events(direct["estimate"], size)) is not None:
+    if study.sample.events:
+        if study.sample.events.filled.sum() < _FEWEST_EVENTS:
+            warnings.append(f"There are under {_FEWEST_EVENTS} events in all, too few to map.")
+    elif (events := study.family.rarer_events(direct["estimate"], size)) is not None:
         if events < _FEWEST_EVENTS:
             warnings.append(
                 f"The rarer answer was given by only about {events:.0f} effective respondents, "

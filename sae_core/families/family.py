@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from sae_core.families.reliability import Rule
+from sae_core.families.reliability import CITATION, RULES_IN_WORDS, Rule
 from sae_core.families.scales import Scale, from_scale
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import Normal
@@ -33,11 +33,16 @@ class Family(ABC):
     """Whether respondents' answers are codes for yes and no, rather than amounts."""
     counts_people: bool = False
     """Whether a value times a population is a number of people, and the rest are a complement."""
+    is_of_events: bool = False
+    """Whether it is counted in a whole population, and not surveyed."""
     unit: Unit = "number"
     difference_unit: Unit = "number"
     interval_name: str
     likelihood_name: str
     regression_name: str
+    source_name, evidence_name, size_name = "survey", "respondents", "Sample size"
+    """For "the survey alone" and "no respondents", and for the column ``n``."""
+    rules_in_words, rules_citation = RULES_IN_WORDS, CITATION
 
     @property
     def in_percent(self) -> bool:
@@ -123,11 +128,11 @@ class Family(ABC):
         """Of changed estimates: within bounds, and with any variance that they imply."""
         return direct
 
-    @abstractmethod
     def likelihood(
         self, answers: np.ndarray, weights: np.ndarray, cell: np.ndarray
     ) -> Binomial | Normal:
-        """Of respondents, added up by their cells."""
+        """Of respondents, added up by their cells, unless the family `is_of_events`."""
+        raise NotImplementedError
 
     @abstractmethod
     def reliability_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from sae_core.models.estimates import VALUE_COLUMNS, summarise
 from sae_core.models.fit import Fit
+from sae_core.study.sample import reportable
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.smoothing import with_smoothed_variances
 from sae_core.study.study import Study
@@ -65,6 +66,10 @@ def gain_in_words(study: Study, fit: Fit) -> str:
     multiples = survey_multiples(study, fit)
     if multiples.empty or fit.problems:
         return ""
+    if study.family.is_of_events:
+        return (
+            f"For a typical area, the model is like having {times(multiples.median())} the events."
+        )
     return (
         "For a typical surveyed area, the model is like a survey "
         f"{times(multiples.median())} as large."
@@ -89,7 +94,7 @@ def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFra
     else:
         direct, model = study.sample.direct, _at_direct(study, fit)
         names = study.survey_area_labels.to_numpy()
-    table = direct[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
+    table = reportable(direct)[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
     table = table.assign(
         name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_core.families.scales import guarded_logits
+from sae_core.families.scales import Scale, to_scale
 from sae_core.inference.kernels.deferred import post_stratification
 
 
@@ -33,6 +33,10 @@ class Cells:
     domain_part: np.ndarray | None = None
     """Those effects, to be added too: combinations by areas by columns."""
 
+    @property
+    def scale(self) -> Scale:
+        return "logit" if self.are_rates else "identity"
+
     @cached_property
     def _moved_area_part(self) -> np.ndarray:
         if self.totals is None:
@@ -42,7 +46,7 @@ class Cells:
             moved = replace(self, area_part=self.area_part + shift, totals=None)
             return np.column_stack(moved.averages(self.counts)[:2])
 
-        return self.area_part + shift_to(self.totals, averages, self.are_rates)
+        return self.area_part + shift_to(self.totals, averages, self.scale)
 
     def averages(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each area's estimate, its draws and its population, weighting the cells by `counts`."""
@@ -103,19 +107,18 @@ class Cells:
 def shift_to(
     totals: np.ndarray,
     averages: Callable[[np.ndarray], np.ndarray],
-    are_rates: bool,
+    scale: Scale,
     start: np.ndarray | None = None,
 ) -> np.ndarray:
-    """What to add to each area's parts, or their logits, to make ``averages(shift)`` `totals`.
+    """What to add to each area's parts, on this scale, to make ``averages(shift)`` `totals`.
 
     `start` is the areas' values with no shift, where those are already known.
     """
-    link: Callable[[np.ndarray], np.ndarray] = guarded_logits if are_rates else np.asarray
-    shift = np.zeros(totals.shape, np.float32)
-    for number in range(40 if are_rates else 2):
+    shift, is_curved = np.zeros(totals.shape, np.float32), scale != "identity"
+    for number in range(40 if is_curved else 2):
         current = averages(shift) if number or start is None else start
-        step = np.nan_to_num(link(totals) - link(current))
-        if are_rates and np.abs(step).max() < 2e-5:
+        step = np.nan_to_num(to_scale(totals, scale) - to_scale(current, scale))
+        if is_curved and np.abs(step).max() < 2e-5:
             break
         shift += step
     return shift

@@ -10,6 +10,7 @@ from sae_core.families.family import Family
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, ModelSettings, Recommendation
+from sae_core.study.sample import reportable, why_blank
 from sae_core.study.study import Study
 
 _MOST_DRAWS = 4000
@@ -24,8 +25,14 @@ def sampling_draws(
     rows: pd.DataFrame, family: Family, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Draws from each estimate's sampling distribution, and the table of values."""
+    rows = reportable(rows)
     draws = family.sampling_draws(rows, count, rng)
-    columns = ["estimate", "lower", "upper", "effective_size", "design_effect"]
+    columns = [
+        "estimate",
+        "lower",
+        "upper",
+        *([] if family.is_of_events else ["effective_size", "design_effect"]),
+    ]
     values = rows[columns].reset_index(drop=True)
     values.insert(1, "se", np.sqrt(rows["variance"].to_numpy()))
     return draws.astype(np.float32), values
@@ -43,27 +50,33 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
     how = (study.family, min(context.draws(study), _MOST_DRAWS), context.rng)
     draws, values = sampling_draws(study.domains, *how)
     draws = _correlated_over_time(study, draws, context.rng)
-    reasons = np.where(study.domains["sampled"], "", "no sample")
+    events, absent = study.sample.events, "no count" if study.sample.events else "no sample"
+    reasons = why_blank(study.domains, absent)
     areas, domains = domain_estimates(study, draws, reasons, values)
     if study.frame.groups:
         # A table's area lacks an estimate if a domain does; a survey's has its own respondents.
-        whole = areas.table["estimate"].notna() | (study.sample.survey is not None)
-        reasons = np.where(whole, "no sample", areas.table["reason"])
+        whole = areas.table["estimate"].notna() | bool(study.sample.survey or events)
         rows = study.direct_by_area
+        reasons = np.where(whole, why_blank(rows, absent), areas.table["reason"])
         draws, values = sampling_draws(rows, *how)
         draws = _correlated_over_time(study, draws, context.rng)
         sampled = values["estimate"].notna()
         values, draws[~whole] = values.where(whole, axis=0), np.nan
-        table = values.assign(n=rows["n"].fillna(0).to_numpy(), sampled=sampled)
+        table = values.assign(
+            n=rows["n"].fillna(0).to_numpy(),
+            sampled=rows["estimate"].notna().to_numpy() if events else sampled,
+        )
         table.insert(0, "area", study.frame.code_of_row)
         table["reason"] = np.where(sampled & whole, "", reasons)
         areas = Estimates(table, draws, study.population.by_area[:, None])
-    flat = int((study.domains["variance"] == 0).sum())
+    flat = 0 if events else int((study.domains["variance"] == 0).sum())
     note = (
         f"{counted(flat, 'estimate has', 'estimates have')} a standard error of zero, because all "
         "respondents agreed or came from one cluster. That is not certainty: read the interval."
     )
-    if study.sample.survey is None:
+    if events:
+        source = f"Direct rates are each area's own events, {events.unit_in_full}"
+    elif study.sample.survey is None:
         source = "Direct estimates and their precision were taken from the table supplied"
     elif study.sample.survey.replicates is not None:
         source = "Direct estimates are survey-weighted means, with variances from replicate weights"
@@ -72,12 +85,15 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
             "Direct estimates are survey-weighted means, with variances by Taylor linearisation "
             "over the design's strata and clusters"
         )
+    intervals = study.family.interval_name
+    if events:
+        intervals = "Tiwari's gamma" if len(events.ages) > 1 else "exact Poisson"
     return Fit(
         settings.name,
         settings.method,
         areas,
         parameter_table([]),
-        f"{source}; 95% intervals are {study.family.interval_name} intervals.",
+        f"{source}; 95% intervals are {intervals} intervals.",
         domains,
         notes=(note,) if flat else (),
         design_based=True,
@@ -91,13 +107,13 @@ def _unavailable(study: Study) -> str | None:
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    reason = "The survey alone: the yardstick that a model has to beat."
+    reason = f"The {study.family.source_name} alone: the yardstick that a model has to beat."
     return [Recommendation(DirectSettings(name="Direct"), reason)]
 
 
 METHOD = Method(
     "Direct estimates",
-    "Each area's own respondents and nothing else: unbiased, but noisy where they are few.",
+    "Each area's own respondents or events alone: unbiased, but noisy where they are few.",
     DirectSettings,
     _unavailable,
     lambda study, settings: None,

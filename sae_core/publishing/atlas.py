@@ -6,7 +6,6 @@ from datetime import date
 from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.results import Results
 from sae_core.errors import counted
-from sae_core.families.reliability import RULES_IN_WORDS
 from sae_core.models.checks.reach import reach_check
 from sae_core.paths import ASSETS
 from sae_core.publishing.maps import viewer
@@ -28,11 +27,13 @@ def _about(results: OutcomeResults) -> dict[str, str]:
     study, fit = results.study, results.published
     people = study.sample.direct["n"].sum()
     basis = f"The survey had {f'{people:,.0f} respondents' if people else 'estimates'} in "
+    if study.sample.events:
+        basis = "The rates rest on counts of events in "
     basis += f"{counted(study.sample.area_count, 'area')}."
     if fit.design_based:
-        basis += " These are its own estimates, with no model."
+        basis += " These are direct estimates, with no model."
     elif results.holdout is not None:
-        basis += " The model was compared with others on parts of the survey that it had not seen."
+        basis += " The model was compared with others on parts of the data that it had not seen."
     reach = reach_check(results.latest.study, results.latest.published)
     return {
         "subject": results.subject,
@@ -60,7 +61,7 @@ def as_atlas(results: Results) -> bytes:
         simulated=SIMULATED if results.analysis.simulated else "",
         withheld=withheld,
         outcomes=[_about(outcome) for outcome in sound],
-        rules=RULES_IN_WORDS,
+        rules=results.outcomes[0].study.family.rules_in_words,
         version=VERSION,
         today=date.today().isoformat(),
         style=viewer.style(),

@@ -24,7 +24,7 @@ from sae_core.publishing.folder import (
     write_all,
 )
 from sae_core.publishing.maps.headings import outcome_in_words, says
-from sae_core.publishing.maps.layers import MEASURES, View
+from sae_core.publishing.maps.layers import View, measure_name
 from sae_core.publishing.maps.slides import slide
 from sae_core.publishing.tables.files import TABLES
 from sae_core.publishing.tables.gis import mapped
@@ -97,7 +97,7 @@ def picture_name(results: PeriodResults, views: Sequence[View], kind: str) -> st
             continue
         years.append(years_in_words(results.analysis, results.study))
         if view.measure not in ("estimate", "covariate"):
-            measures.append(MEASURES[view.measure][0])
+            measures.append(measure_name(results.study, view.measure))
     # Most systems refuse a name of over 255 letters, and the years must not be what is cut.
     subject = _file_name([*subjects, *measures], "")[:_LONGEST_SUBJECT]
     return (subject and subject.rstrip("-") + "-") + _file_name(years, f"map.{kind}")

@@ -24,6 +24,7 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
     """Of the published model, in the latest period."""
     results, fit = outcome.latest, outcome.latest.published
     study, unit = results.study, results.study.family.difference_unit
+    source = study.family.source_name
     direct, modelled = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
     usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, modelled)]
@@ -32,7 +33,10 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
     ]
     if study.link.is_identity:
         size, areas = direct["n"].fillna(0).median(), counted(len(modelled), "area")
-        alone = f"A typical area has {size:,.0f} respondents" + (
+        typical = f"{size:,.0f} respondents"
+        if study.sample.events:
+            typical = f"{study.sample.direct['fewest'].median():,.0f} events"
+        alone = f"A typical area has {typical}" + (
             f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
             if usable[0] < _MOSTLY * len(modelled)
             else f". That is enough for {usable[0]:,} of {areas}, but the smallest are noisy."
@@ -51,7 +55,7 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
             "estimates, told apart by their covariates."
         )
     steps = {
-        "The survey alone": Step((survey,), alone),
+        f"The {source} alone": Step((survey,), alone),
         "The model": Step((model,), ""),
         "What was gained": Step((survey, model), f"{gain} {gain_in_words(study, fit)}".strip()),
     }
@@ -65,8 +69,8 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
         ].mean()
         steps["The truth"] = Step(
             (model, View(fit.name, "outside", legend="The simulated truth")),
-            f"The model misses the simulated truth by {after} on average, and the survey alone by "
-            f"{before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
+            f"The model misses the simulated truth by {after} on average, and the {source} alone "
+            f"by {before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
         )
     if pair := outcome.trend(fit.name).main_pair:
         steps["The change"] = Step((View(fit.name, "change", pair=pair),), "")

@@ -15,6 +15,10 @@ _FORMS = (
     re.compile(rf"{_YEAR}\s*(?:-|\u2013|to)\s*(\d\d|\d{{4}})(?:/(\d\d|\d{{4}}))?"),
 )
 """Each has a first and a last year, either of which may run on into the next, as 2016/17 does."""
+_DATE = (
+    r"^(?:(?P<year>\d{4})[-/](?P<month>\d\d?)[-/]\d\d?"
+    r"|(?P<us_month>\d\d?)/\d\d?/(?P<us_year>\d{4}))"
+)
 _CENTURY = 100
 ENDS = {"last_year": "first_year", "end_year": "start_year"}
 """The columns in which a table of multi-year estimates gives the two ends of each period."""
@@ -35,7 +39,8 @@ def _first_and_last(label: str) -> tuple[float, float]:
     return years[bool(match[2])], years[-1]
 
 
-def _ends(table: Table, column: str) -> pd.DataFrame:
+def ends_of(table: Table, column: str) -> pd.DataFrame:
+    """Each row's ``last`` year, and its ``first`` if that is another."""
     position, distinct = pd.factorize(table.codes(column))
     years = pd.DataFrame(map(_first_and_last, distinct), columns=["first", "last"], dtype=float)
     ends, known = years.reindex(position).set_axis(table.frame.index), np.unique(years["last"])
@@ -57,12 +62,12 @@ def _ends(table: Table, column: str) -> pd.DataFrame:
 
 def periods_of(table: Table, column: str) -> pd.Series:
     """Each row's period, missing where it is blank. Several years go by their last."""
-    return _ends(table, column)["last"]
+    return ends_of(table, column)["last"]
 
 
 def span_of(table: Table, column: str) -> int:
     """How many years each period covers, as far as the table shows."""
-    ends, pairs = _ends(table, column), ENDS | {first: last for last, first in ENDS.items()}
+    ends, pairs = ends_of(table, column), ENDS | {first: last for last, first in ENDS.items()}
     other = pairs.get(cells.header_key(column))
     if other and table.find(other):
         ends["first"] = periods_of(table, other)
@@ -74,3 +79,17 @@ def span_of(table: Table, column: str) -> int:
         "Keep one kind with 'where'.",
     )
     return int(spans.max()) if len(spans) else 1
+
+
+def months_of(table: Table, column: str) -> pd.Series | None:
+    """If the column holds dates: each row's months since the start of year 0."""
+    position, distinct = pd.factorize(table.codes(column))
+    parts = pd.Series(distinct, dtype="str").str.extract(_DATE).astype(float)
+    year, month = parts["year"].fillna(parts["us_year"]), parts["month"].fillna(parts["us_month"])
+    months = (12 * year + month - 1).where(month.between(1, 12))
+    if not months.count() > len(months) / 2:
+        return None
+    months = months.reindex(position).set_axis(table.frame.index)
+    problem = "A date must be written as 2019-03-25 or 3/25/2019"
+    table.refuse(column, months.isna() & (position >= 0), problem)
+    return months

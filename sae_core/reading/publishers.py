@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sae_core.errors import counted, some
-from sae_core.reading import cells
+from sae_core.reading import cells, wonder
 from sae_core.reading.table import Table
 
 HUD = "HUD crosswalk"
@@ -136,6 +136,12 @@ _LAYOUTS = (
         lambda keys: {"fips_state_code", "fips_county_code"} <= keys,
         "OMB's list of metro areas. The state and county codes were joined as geoid.",
         lambda table: _with_geoid(table, fips_state_code=2, fips_county_code=3),
+    ),
+    _Layout(
+        wonder.WONDER,
+        wonder.is_export,
+        "an export from CDC WONDER. Its populations are person-years.",
+        wonder.tidy,
     ),
     _Layout(
         HUD,

@@ -1,6 +1,7 @@
 """A table as it was read, and its columns as numbers, labels or codes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -72,6 +73,14 @@ class Table:
 
     def error(self, column: str, problem: str, hint: str = "") -> InputError:
         return InputError(problem, where=f"{self.name}, column '{column}'", hint=hint)
+
+    @contextmanager
+    def blaming(self, column: str) -> Iterator[None]:
+        """A mistake that is found meanwhile is said to be in this column."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(column, error.problem, error.hint) from None
 
     def refuse(self, column: str, bad: pd.Series, problem: str, hint: str = "") -> None:
         """Raise, with example values and their rows, if any row is `bad`."""

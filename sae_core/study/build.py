@@ -2,31 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError, attempted
-from sae_core.families.registry import FAMILIES
-from sae_core.geography.area_codes import Coded, area_codes, is_zip_column
+from sae_core.geography.area_codes import area_codes, is_zip_column
 from sae_core.reading.cells import header_key
 from sae_core.reading.periods import periods_of
 from sae_core.reading.source import SourceFile
 from sae_core.reading.table import Table
-from sae_core.study import areas as area_tables
 from sae_core.study import domains as domain_tables
-from sae_core.study import over_periods, small_populations, totals
+from sae_core.study import over_periods
+from sae_core.study.assembly import domain_covariates, finished, source_areas
 from sae_core.study.auxiliary import AuxiliaryLoader
-from sae_core.study.built_in import is_built_in, with_built_in
+from sae_core.study.built_in import with_built_in
 from sae_core.study.built_in_margins import matched_to_built_in, with_matched_columns
-from sae_core.study.crosswalk import note_partial_sources
 from sae_core.study.demographics import Demographics
 from sae_core.study.direct_table import load_direct_table
+from sae_core.study.event_study import event_study
 from sae_core.study.frame import Frame, domain_grid
 from sae_core.study.link import Link
-from sae_core.study.loading import Loader, Shared, proportions, refuse_duplicates
-from sae_core.study.matching import check_loss, strays, with_outside_marked
+from sae_core.study.loading import Loader, Shared
 from sae_core.study.outcome import outcome_of
 from sae_core.study.outside import counties_outside, with_counties, with_wider
 from sae_core.study.population import (
@@ -42,9 +39,10 @@ from sae_core.study.sections import (
     PRECISION_KEYS,
     DataSettings,
     DirectSection,
+    EventsSection,
+    Source,
     SurveySection,
     TrendsSection,
-    ValidationSection,
 )
 from sae_core.study.study import Study
 from sae_core.study.universe import changes_of_question, named_people, other_than_adults, subgroup
@@ -56,7 +54,9 @@ def build_study(
     settings: DataSettings, files: Mapping[str, SourceFile], shared: Shared | None = None
 ) -> Study:
     """`shared` must have served only for these files."""
-    shared = shared or Shared()
+    shared, source = shared or Shared(), _checked_source(settings)
+    if isinstance(source, EventsSection):
+        return event_study(Loader(files, shared=shared), settings, source)
     study, demographics, outside = _built(Loader(files, shared=shared), settings)
     if not len(outside):
         return study
@@ -72,13 +72,14 @@ def _built(
     loader: Loader, settings: DataSettings, demographics: Demographics | None = None
 ) -> tuple[Study, Demographics, pd.Index]:
     """With its match to the built-in adults, and the other counties that have respondents."""
-    files, source, as_given = loader.files, _checked_source(settings), settings
+    files, source, as_given = loader.files, settings.survey or settings.direct, settings
+    assert source is not None
     if isinstance(source, SurveySection):
         file = survey_file(loader, source, settings)
         table = file.chosen
     else:
         table = loader.table(source)
-    crosswalk, family = settings.crosswalk, FAMILIES[settings.outcome_type]
+    crosswalk, family = settings.crosswalk, settings.family
     zip_codes = crosswalk is not None and is_zip_column(crosswalk.builtin or crosswalk.source)
     coded = area_codes(table, source.area, source.state, zip_codes=zip_codes)
     settings = settings.model_copy(update={"margins": settings.own_margins})
@@ -86,7 +87,7 @@ def _built(
     auxiliary = AuxiliaryLoader(loader, settings, table, coded)
     frame, population, link = auxiliary.load(loader)
     is_placed = bool(crosswalk and not settings.crosswalk)
-    rows = _joined(loader, settings, frame, link, table, coded, is_placed).to_frame("area")
+    rows = source_areas(loader, settings, frame, link, table, coded, is_placed).to_frame("area")
     changes: dict[int, str] = {}
     if source.period:
         answered = rows["area"].notna() & _answered(files, settings, source, table)
@@ -138,25 +139,16 @@ def _built(
         sample = _table_sample(source, rows, frame, link)
 
     study = _with_domains(loader, settings, Study(family.name, frame, sample, population, link))
-    note_partial_sources(loader, study)
-    loader.notes += [*totals.notes_on_weights(study), *small_populations.notes_on(study)]
-    frame = replace(study.frame, boundaries=auxiliary.shapes(loader))
-    validation = _load_validation(loader, settings.validation, study)
-    if frame.periods:
-        loader.notes += over_periods.notes_on_comings_and_goings(study.sample)
-        loader.matches = list(dict.fromkeys(loader.matches))
-    matches = tuple(
-        replace(each, unknown=(), doubts=(), cause="") if is_built_in(each.table) else each
-        for each in loader.matches
-    )
-    notes = tuple(dict.fromkeys(loader.notes))
-    study = replace(study, frame=frame, validation=validation, matches=matches, notes=notes)
-    return study, demographics or Demographics(), outside
+    return finished(loader, settings, auxiliary, study), demographics or Demographics(), outside
 
 
-def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
+def _checked_source(settings: DataSettings) -> Source:
     if (source := settings.source) is None:
-        raise InputError("There is no survey.", hint="Add a [survey] or a [direct] table.")
+        raise InputError(
+            "There is no survey.", hint="Add a [survey], a [direct] or an [events] table."
+        )
+    if settings.populations and not settings.events:
+        raise InputError("[populations] go with [events].", hint="For a survey, use [[margins]].")
     if settings.direct and settings.built_in_margins:
         raise InputError(
             "The built-in adults are matched to respondents, and a table of estimates has none.",
@@ -165,7 +157,7 @@ def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
         )
     band = source.band if isinstance(source, SurveySection) else None
     domain_tables.check_group_names(source.groups, band)
-    if settings.crosswalk and (band if isinstance(source, SurveySection) else source.share):
+    if settings.crosswalk and (band or (settings.direct and settings.direct.share)):
         raise InputError(
             "The shares of bands cannot be estimated through a crosswalk.",
             hint="Leave out 'band' or 'share', and give the groups' populations as margins.",
@@ -181,48 +173,6 @@ def _checked_source(settings: DataSettings) -> SurveySection | DirectSection:
     return source
 
 
-def _joined(
-    loader: Loader,
-    settings: DataSettings,
-    frame: Frame,
-    link: Link,
-    table: Table,
-    coded: Coded,
-    is_placed: bool,
-) -> pd.Series:
-    """Each of the survey's rows' code among the areas that it could be in.
-
-    Codes that were placed in counties are not the file's own, so cannot be corrected one by one.
-    """
-    assert settings.source is not None
-    known, against = frame.names, "the areas"
-    if not link.is_identity:
-        known, against = link.survey_areas.to_series(), "the crosswalk's areas"
-    of_people = settings.survey is not None
-    area = loader.join(
-        table,
-        settings.source.area,
-        replace(coded, written=coded.codes) if is_placed else coded,
-        known,
-        against=against,
-        add_merged=of_people,
-        of_respondents=of_people,
-    )
-    match, aside = loader.matches[-1], Loader(loader.files)
-    elsewhere = partial(area_tables.left_outside, aside, settings, frame.codes)
-    lost = strays(coded, area, known.index, elsewhere)
-    loader.matches[-1] = match = replace(
-        match,
-        is_survey=True,
-        rows=len(table.frame),
-        outside=match.lost - len(lost),
-        doubts=() if is_placed else with_outside_marked(match.doubts, coded.written[lost.index]),
-    )
-    if settings.survey and not settings.survey.accept_unmatched:
-        check_loss(match, known, lost, area.count())
-    return area
-
-
 def _answered(
     files: Mapping[str, SourceFile],
     settings: DataSettings,
@@ -231,7 +181,7 @@ def _answered(
 ) -> pd.Series:
     if isinstance(source, DirectSection):
         return table.numbers(source.estimate).notna()
-    return outcome_of(Loader(files), source, table, FAMILIES[settings.outcome_type]).notna()
+    return outcome_of(Loader(files), source, table, settings.family).notna()
 
 
 def _filled(
@@ -259,7 +209,7 @@ def _with_domains(loader: Loader, settings: DataSettings, study: Study) -> Study
     """With the domains' populations and covariates."""
     frame, sample, link = study.frame, study.sample, study.link
     if sample.domains is None:
-        _domain_covariates(loader, settings, frame)  # refuses any, as there are no groups
+        domain_covariates(loader, settings, frame)  # refuses any, as there are no groups
         return study
     domains = sample.domains
     if not link.is_identity:
@@ -267,7 +217,7 @@ def _with_domains(loader: Loader, settings: DataSettings, study: Study) -> Study
             frame.domains, sample.direct.iloc[:0].reset_index(drop=True)
         )
     domains = domain_tables.with_populations(loader, domains, frame, study.population)
-    frame = replace(frame, domain_covariates=_domain_covariates(loader, settings, frame))
+    frame = replace(frame, domain_covariates=domain_covariates(loader, settings, frame))
     counts = domains["population"].to_numpy()
     by_group = domains.pop("group_population").to_numpy() if frame.band else np.zeros(0)
     population = replace(study.population, domain_counts=counts, by_group=by_group)
@@ -284,37 +234,3 @@ def _with_domains(loader: Loader, settings: DataSettings, study: Study) -> Study
     elif ungrouped := (sample.observed_of_respondent < 0).sum():
         loader.notes.append(f"{ungrouped:,} respondents lack a group, so are in no domain.")
     return replace(study, frame=frame, sample=sample, population=population)
-
-
-def _domain_covariates(loader: Loader, settings: DataSettings, frame: Frame) -> pd.DataFrame | None:
-    covariates = pd.DataFrame()
-    for section in (each for each in settings.covariates if each.groups):
-        parts = [
-            domain_tables.load_domain_covariates(replace(loader, period=period), section, frame)
-            for period in frame.periods or (None,)
-        ]
-        added = pd.concat(parts, ignore_index=True)
-        taken = added.columns.intersection(frame.covariates.columns)
-        added = added.rename(columns={name: f"{name} (by group)" for name in taken})
-        name = loader.source(section.file).name
-        covariates = area_tables.add_covariates(loader, covariates, added, name)
-    return None if covariates.empty else covariates
-
-
-def _load_validation(
-    loader: Loader, section: ValidationSection | None, study: Study
-) -> pd.Series | None:
-    if section is None:
-        return None
-    table = loader.table(section, [section.area, section.estimate])
-    coded = area_codes(table, section.area, section.state)
-    codes = loader.join(table, section.area, coded, study.frame.names)
-    refuse_duplicates(table, section.area, codes.to_frame())
-    table = table.keep(codes.notna())
-    if study.family.in_percent:
-        values, _ = proportions(table, section.estimate, section.percent)
-    else:
-        values = table.numbers(section.estimate)
-    if study.frame.periods:
-        loader.note(table, f"is compared with the latest period, {study.frame.periods[-1]}.")
-    return values.set_axis(pd.Index(codes.dropna())).dropna()

@@ -11,6 +11,7 @@ from sae_core.geography.area_codes import area_codes
 from sae_core.population.raking import cell_of, raked_population
 from sae_core.study.areas import covariate_columns
 from sae_core.study.categories import as_categories
+from sae_core.study.events import Events
 from sae_core.study.frame import Frame, Groups, domain_grid
 from sae_core.study.link import Link
 from sae_core.study.loading import Loader, refuse_duplicates
@@ -33,8 +34,10 @@ _RESERVED = {
 """The outputs' own columns."""
 
 
-def check_group_names(groups: Sequence[str], band: str | None = None) -> None:
-    if taken := _RESERVED.intersection(groups):
+def check_group_names(
+    groups: Sequence[str], band: str | None = None, also_taken: Sequence[str] = ()
+) -> None:
+    if taken := {*_RESERVED, *also_taken}.intersection(groups):
         raise InputError(
             f"A group cannot be called {some(sorted(taken))}, as a column of the outputs is.",
             hint="Give it another name with 'rename', and list that under 'groups'.",
@@ -87,6 +90,17 @@ def survey_sample(survey: Survey, frame: Frame, link: Link, family: Family) -> S
         weight = pd.Series(respondents["weight"].groupby(position).sum(), grid.index).fillna(0)
         domains["share"] = weight / weight.groupby(band_group(frame)).transform("sum")
     return Sample(direct, domains, survey)
+
+
+def event_sample(events: Events, frame: Frame, population: Population) -> Sample:
+    """Direct rates for the frame's areas and domains."""
+    direct = events.direct(frame.area_of_domain, frame.size)
+    direct.index = frame.index[direct.index]
+    if not frame.groups:
+        return Sample(direct, events=events)
+    rows = events.direct(np.arange(count := len(frame.domains)), count)
+    domains = on_grid(frame.domains.assign(population=population.by_domain), rows)
+    return Sample(direct, domains, events=events)
 
 
 def with_populations(

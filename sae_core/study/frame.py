@@ -28,7 +28,8 @@ _NEIGHBOURS: Cache[None, sparse.csr_array] = Cache("neighbours")
 @dataclass(frozen=True)
 class Timeline:
     periods: tuple[int, ...] = ()
-    """Every one from the first to the last that was surveyed; none if the data have no periods."""
+    """Every one from the first to the last that was surveyed; none if the data have no periods.
+    Events that are counted over several years at a time have only the last of each."""
     breaks: tuple[int, ...] = ()
     """The first periods after a change of method."""
     span: int = 1
@@ -67,7 +68,7 @@ class Timeline:
         """For each row of a table of areas, the position of its period."""
         if not self.periods:
             return np.zeros(len(index), int)
-        return index.get_level_values("period").to_numpy(int) - self.periods[0]
+        return np.searchsorted(self.periods, index.get_level_values("period").to_numpy(int))
 
 
 @dataclass(frozen=True)

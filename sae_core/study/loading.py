@@ -67,6 +67,7 @@ class Loader:
         self,
         section: TableSection,
         columns: Iterable[str | None] | None = None,
+        discreet: bool = False,
     ) -> Table:
         """The section's table, recoded and filtered; with `columns`, only what those need."""
         period = section.period if isinstance(section, CovariatesSection | MarginSection) else None
@@ -84,7 +85,7 @@ class Loader:
             columns=None if columns is None else [name for name in columns if name],
             **section.reading,
         )
-        table = table.discreet() if isinstance(section, SurveySection) else table
+        table = table.discreet() if discreet or isinstance(section, SurveySection) else table
         table = table.rename(section.renames).recode(section.recode).where(section.where)
         self.notes += table.notes
         return self._in_period(table, period) if period else table

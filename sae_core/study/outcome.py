@@ -1,6 +1,6 @@
 """The outcome's column as numbers, without the codes that are no answer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -120,3 +120,26 @@ def _binary(loader: Loader, section: SurveySection, table: Table) -> pd.Series:
         kinds = [some(answers[shown], 10), ("answers that few gave" if not shown.all() else "")]
         loader.note(table, f"in '{column}', {' and '.join(filter(None, kinds))} count as missing.")
     return yes.astype(float).where(yes | no)
+
+
+def likely_categories(answers: Sequence[str], saved: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Each answer's category: as `saved`; or else itself, unless it looks like no answer."""
+    if saved:
+        known = {cells.key(code): name for name, codes in saved.items() for code in codes}
+        return {answer: known.get(cells.key(answer), "") for answer in answers}
+    keys = set(map(cells.key, answers))
+    # A 7 or a 9 is a code for no answer unless the answers run on up to it.
+    codes = {key for key in keys & {"7", "9", "77", "88", "99"} if str(int(key) - 1) not in keys}
+    return {
+        answer: "" if cells.is_no_answer(answer) or cells.key(answer) in codes else answer
+        for answer in answers
+    }
+
+
+def categories_of(names: Mapping[str, str]) -> dict[str, list[str]]:
+    """From each answer's category, to each category's answers."""
+    categories: dict[str, list[str]] = {}
+    for answer, name in names.items():
+        if name.strip():
+            categories.setdefault(name.strip(), []).append(answer)
+    return categories

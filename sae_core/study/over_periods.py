@@ -30,10 +30,12 @@ def load_timeline(
     answered: pd.Series,
     area_count: int,
     changes: Mapping[int, str],
+    only_those: bool = False,
 ) -> tuple[Timeline, pd.Series]:
     """With each row's period, which is missing if nobody answered in it.
 
     `changes` are the periods that the data show cannot be compared with earlier ones, and why.
+    With `only_those`, the years between the periods that have data are not periods too.
     """
     period = periods_of(table, column)
     loader.set_aside(table, period.isna(), f"with nothing in '{column}'")
@@ -44,7 +46,7 @@ def load_timeline(
     hint = "Periods must be years, or numbered one by one."
     limits.check_limit(count, limits.PERIODS, "periods", f"{table.name}, column '{column}'", hint)
     limits.check_limit(count * area_count, limits.DOMAINS, "area-periods", "The study", hint)
-    periods = tuple(range(surveyed[0], surveyed[-1] + 1))
+    periods = tuple(surveyed if only_those else range(surveyed[0], surveyed[-1] + 1))
     if gaps := [each for each in periods if each not in surveyed]:
         loader.note(
             table, f"has no answers for {some_numbers(gaps)}. Only a trend can estimate those."

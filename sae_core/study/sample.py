@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.population.raking import cell_of
+from sae_core.study.events import Events
 from sae_core.study.frame import rows_of_period
 from sae_core.survey.design import Survey, locate
 
@@ -27,6 +28,8 @@ class Sample:
     """Whether such a table came with more than its sample sizes."""
     from_respondents: dict[str, pd.DataFrame] = field(default_factory=dict)
     """In a project saved without its respondents, the tables that had been made from them."""
+    events: Events | None = None
+    """The counts, if the direct estimates are rates. The tables then have the `EVENT_COLUMNS`."""
 
     @cached_property
     def area_number(self) -> np.ndarray:
@@ -85,7 +88,7 @@ class Sample:
         columns = make(self.observed, self.observed_of_respondent)
         return replace(self, direct=direct, domains=self.domains.assign(**columns))
 
-    def in_period(self, period: int) -> "Sample":
+    def in_period(self, period: int, position: int) -> "Sample":
         domains, prefix = self.domains, f"{period}: "
         if domains is not None:
             domains = domains[domains["period"] == period].reset_index(drop=True)
@@ -94,9 +97,25 @@ class Sample:
             direct=rows_of_period(self.direct, period),
             domains=None if domains is None else domains.drop(columns="period"),
             survey=self.survey and self.survey.in_period(period),
+            events=self.events and self.events.in_period(position),
             from_respondents={
                 key.removeprefix(prefix): table
                 for key, table in self.from_respondents.items()
                 if key.startswith(prefix)
             },
         )
+
+
+def reportable(direct: pd.DataFrame) -> pd.DataFrame:
+    """Direct estimates, blank in the rows whose values serve only to check and rank models."""
+    if "gap" not in direct:
+        return direct
+    has_gap = direct["gap"].fillna("") != ""
+    names = ("estimate", "variance", "lower", "upper", "effective_size")
+    return direct.assign(**{name: direct[name].mask(has_gap) for name in names})
+
+
+def why_blank(direct: pd.DataFrame, otherwise: str) -> np.ndarray:
+    """For each `reportable` row, why it has no estimate; "" if it has one."""
+    gap = direct["gap"].fillna("") if "gap" in direct else ""
+    return np.where(direct["estimate"].isna(), otherwise, gap)

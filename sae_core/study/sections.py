@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from sae_core.errors import suggestion
+from sae_core.families import rate
+from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
+from sae_core.inference.likelihoods.poisson import HIGHEST_HIDDEN
 from sae_core.section import Code, Codes, Names, Periods, Section, Where
 from sae_core.survey.replicates import Method
 
@@ -135,6 +138,11 @@ class DirectSection(TableSection):
     share: str | None = None
     population: str | None = None
 
+    @property
+    def values(self) -> str:
+        """The column that a wide table has one of for each outcome."""
+        return self.estimate
+
     @model_validator(mode="after")
     def _one_measure_of_precision(self) -> Self:
         given = [key for key in PRECISION_KEYS if getattr(self, key)]
@@ -147,6 +155,40 @@ class DirectSection(TableSection):
                 "Give the precision: one of se, variance, moe90, moe95, lower and upper, "
                 "effective_n or n."
             )
+        return self
+
+
+class EventsSection(TableSection):
+    area: str
+    count: str | None = None
+    """Left out for a list of cases, in which each row is one event."""
+    population: str | None = None
+    """Left out where ``[populations]`` gives them."""
+    age: str | None = None
+    per: PositiveFloat = 100_000
+    period: str | None = None
+    outcome: str | None = None
+    """In a long table, the column that says which outcome, such as a cause, each row is."""
+    groups: Names = ()
+    hidden: tuple[NonNegativeInt, NonNegativeInt] | None = None
+    """The least and the most that a suppressed count can be."""
+    years: PositiveFloat | None = None
+    """How many years of events each population is set against, unless it is person-years."""
+
+    @property
+    def values(self) -> str:
+        return self.count or ""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.hidden and not self.hidden[0] <= self.hidden[1] <= HIGHEST_HIDDEN:
+            raise ValueError(
+                f"'hidden' must be the least and then the most, up to {HIGHEST_HIDDEN}, as [1, 9]."
+            )
+        if self.population and not self.count:
+            raise ValueError("The key 'count' is missing. A list of cases needs [populations].")
+        if self.age and self.age in self.groups:
+            raise ValueError("Rates cannot be both adjusted for age and split by it. Choose one.")
         return self
 
 
@@ -211,6 +253,17 @@ class MarginSection(MaybeBuiltIn):
         return self
 
 
+class PopulationsSection(MaybeBuiltIn):
+    """The people at risk, for events that come without them. Groups have the events' names."""
+
+    builtin: Literal["counties"] | None = None
+    area: str = ""
+    count: str = ""
+    age: str | None = None
+    period: str | None = None
+    of_file = ("file", "area", "count")
+
+
 class CrosswalkSection(MaybeBuiltIn):
     builtin: Literal["metro", "zip"] | None = None
     source: str = ""
@@ -246,12 +299,18 @@ class TrendsSection(Section):
     """Between an area's sampling errors one period apart."""
 
 
+Source = SurveySection | DirectSection | EventsSection
+SOURCE_KEYS = ("survey", "direct", "events")
+
+
 class DataSettings(Section):
     """Everything that decides what a `Study` holds."""
 
     outcome_type: OutcomeType = "proportion"
     survey: SurveySection | None = None
     direct: DirectSection | None = None
+    events: EventsSection | None = None
+    populations: PopulationsSection | None = None
     areas: AreasSection | None = None
     covariates: tuple[CovariatesSection, ...] = ()
     margins: tuple[MarginSection, ...] = ()
@@ -261,8 +320,21 @@ class DataSettings(Section):
     trends: TrendsSection = TrendsSection()
 
     @property
-    def source(self) -> SurveySection | DirectSection | None:
-        return self.survey or self.direct
+    def source(self) -> Source | None:
+        return self.survey or self.direct or self.events
+
+    @property
+    def source_key(self) -> str:
+        return next((key for key in SOURCE_KEYS if getattr(self, key)), SOURCE_KEYS[0])
+
+    @property
+    def records(self) -> SurveySection | EventsSection | None:
+        """The source, if each of its rows is a person."""
+        return self.survey or (None if self.events and self.events.count else self.events)
+
+    @property
+    def family(self) -> Family:
+        return rate.FAMILY if self.events else FAMILIES[self.outcome_type]
 
     @property
     def dated_tables(self) -> list[CovariatesSection | MarginSection]:
@@ -306,6 +378,9 @@ class DataSettings(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.survey and self.direct:
-            raise ValueError("Give either [survey] or [direct], not both.")
+        given = [f"[{key}]" for key in SOURCE_KEYS if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"Give either {given[0]} or {given[1]}, not both.")
+        if self.family.is_of_events and given and not self.events:
+            raise ValueError("A rate is made from counts and populations. Give those as [events].")
         return self

@@ -34,7 +34,7 @@ def finite_sizes(study: Study, trusting: bool) -> np.ndarray:
 
 def _may_be_censuses(study: Study, n: np.ndarray, population: np.ndarray) -> bool:
     weights = study.sample.direct["weight_total"].sum() / max(study.sample.direct["n"].sum(), 1)
-    silent = study.link.is_identity and weights < COUNTING_WEIGHTS
+    silent = study.link.is_identity and weights < COUNTING_WEIGHTS and not study.sample.events
     possible = not (n > population + 0.5).any() and (n < population).any()
     return bool(silent and possible and (n > _NOTABLE * population).any())
 

@@ -13,6 +13,7 @@ from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
 from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
+from sae_core.study.events import Events
 from sae_core.study.frame import Frame
 from sae_core.study.link import Link
 from sae_core.study.matching import Match
@@ -140,6 +141,10 @@ class Study:
             wider = wider.with_survey(everyone.subset(kept))
         return replace(self, sample=sample, wider=wider)
 
+    def with_events(self, events: Events) -> "Study":
+        """With these counts in place of its own."""
+        return replace(self, sample=domain_tables.event_sample(events, self.frame, self.population))
+
     def with_observed(self, rows: pd.DataFrame) -> "Study":
         """With these in place of its finest direct estimates."""
         if self.sample.domains is None:
@@ -160,7 +165,7 @@ class Study:
         return replace(
             self,
             frame=self.frame.in_period(period),
-            sample=self.sample.in_period(period),
+            sample=self.sample.in_period(period, self.frame.periods.index(period)),
             population=self.population.in_period(period, self.frame),
             link=self.link.in_period(period, self.frame),
             validation=self.validation if period == self.frame.periods[-1] else None,

@@ -69,12 +69,26 @@ def survey_totals(
     `groups` says which combinations of the study's groups count.
     """
     groups = None if groups is None or groups.all() else groups
+    if study.sample.events:
+        of_area = np.full(study.frame.size, -1)
+        of_area[study.area_of_direct] = unit
+        return event_totals(study, of_area, count, groups, count == 1 and bool((unit >= 0).all()))
     chosen = b"" if groups is None else groups.tobytes()
     key = hashlib.sha256(unit.astype("<i8").tobytes() + chosen).hexdigest()[:16]
     maker = _pooled if study.sample.survey is None else _by_design
     return study.from_respondents(f"totals {key}", lambda: maker(study, unit, groups)).reindex(
         range(count)
     )
+
+
+def event_totals(
+    study: Study, unit: np.ndarray, count: int, groups: np.ndarray | None, is_overall: bool
+) -> pd.DataFrame:
+    """As `survey_totals`, with a `unit` for each of the frame's rows."""
+    assert study.sample.events is not None
+    chosen = np.ones(study.frame.domains_per_area, bool) if groups is None else groups
+    of_domain = np.where(chosen, unit[:, None], -1).ravel()
+    return study.sample.events.direct(of_domain, count, is_overall).reindex(range(count))
 
 
 def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:

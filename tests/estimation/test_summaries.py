@@ -11,9 +11,9 @@ from sae_core import run
 from sae_core.analysis.project.packing import STEPS, rounded
 from sae_core.analysis.run_cache import check_summaries
 from sae_core.estimation import contrasts
-from sae_core.estimation.age_standard import US_STANDARD_2000, standard_bands
 from sae_core.estimation.benchmarking import adjusted
 from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.population.age_standard import US_STANDARD_2000, standard_bands
 from tests.support import direct_analysis, reference, refused, with_settings
 
 MODEL = {"method": "fay-herriot", "covariates": ["x0", "x1"]}

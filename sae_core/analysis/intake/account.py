@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sae_core.analysis.intake.titles import place_in_words
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import counted, in_a_list, some
+from sae_core.families.rate import FEWEST_EVENTS
 from sae_core.geography import counties
 from sae_core.geography.area_codes import is_zip_column
 from sae_core.geography.area_kinds import possible_states
@@ -71,7 +74,39 @@ def doubts(study: Study) -> list[str]:
                 f"{share:.0%} of the respondents are in {name}, so the survey says little about "
                 f"the other areas. To map within it, you need tracts. {for_tracts(True)}"
             )
+    if study.sample.events:
+        cautions = (note.partition("Caution: ")[2] for note in study.notes)
+        sentences += [each[:1].upper() + each[1:] for each in cautions]
     return list(filter(None, sentences))
+
+
+def events_in_words(study: Study) -> str:
+    """Such as ``1,503 events``."""
+    assert study.sample.events is not None
+    events = study.sample.events
+    known = int(events.counts.sum() + events.unknown_age.sum() + events.unplaced.sum())
+    hidden = counted(len(events.hidden), "suppressed count")
+    return counted(known, "event") + f" and {hidden}" * bool(len(events.hidden))
+
+
+def _of_events(analysis: Analysis, study: Study, areas: str) -> list[str]:
+    events, section, periods = study.sample.events, analysis.events, study.frame.periods
+    assert events is not None and section is not None
+    count = f"column {section.count}" if section.count else "one a row"
+    people = f"column {section.population}"
+    if analysis.populations:
+        people = analysis.populations.file or "the built-in adults"
+    level = events.direct(np.zeros(len(study.frame.domains), int), 1)["estimate"].iloc[0]
+    when = f", from {periods[0]} to {periods[-1]}" if periods else ""
+    reached, total = int(study.is_ever_surveyed.sum()), len(study.frame.codes)
+    return [
+        f"{events_in_words(study)} ({count}) in {areas} (column {section.area}), with populations "
+        f"from {people}.",
+        f"{analysis.outcome_label or 'Events'}: about {float(f'{level:.3g}'):,.10g} "
+        f"{events.unit_in_full}, in all areas together.",
+        f"The rates will be for {total:,} {place_in_words(study) or 'areas'}{when}."
+        + f" Only {reached:,} of them have counts." * (reached < total),
+    ]
 
 
 def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
@@ -83,6 +118,8 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
         study.sample.area_count,
         *(("county", "counties") if is_placed or area_kind == "county" else (area_kind,)),
     )
+    if analysis.events:
+        return _of_events(analysis, study, surveyed)
     if survey := analysis.survey:
         design = [
             f"weighted by {survey.weight}" if survey.weight else "with no weights",
@@ -183,8 +220,8 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
         advice.append(Advice("The survey's weights", how, "Survey"))
     if study.frame.covariates.empty:
         how = (
-            "Facts that are known for every area, such as poverty, are what tell areas with few "
-            "respondents apart."
+            "Facts that are known for every area, such as poverty, are what tell areas with "
+            "few data apart."
         )
         advice.append(Advice("Covariates", how + fetch, "More covariates"))
     if not study.population.is_known:
@@ -209,7 +246,9 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
             "public files have no counties, but your state's coordinator holds them."
         )
         advice.append(Advice("Each respondent's county", how, "Survey"))
-    if study.sample.direct["smoothed_size"].median() < _THIN and not study.frame.periods:
+    if study.sample.events:
+        advice += _for_events(analysis, study)
+    elif study.sample.direct["smoothed_size"].median() < _THIN and not study.frame.periods:
         how = (
             "A typical surveyed area has few respondents. Put several years in one file, to pool "
             "them or fit a trend."
@@ -224,6 +263,21 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     if survey and source and is_us and not are_tracts:
         has_zip = is_zip_column(source.area) or bool(link and link.builtin == "zip")
         advice.append(Advice("For tracts instead of counties", for_tracts(has_zip)))
+    return advice
+
+
+def _for_events(analysis: Analysis, study: Study) -> list[Advice]:
+    assert study.sample.events is not None
+    advice = []
+    if analysis.populations and analysis.populations.builtin:
+        how = "The built-in ones are approximate. Use the Census Bureau's county estimates by age."
+        advice.append(Advice("Official populations", how, "Survey"))
+    if not study.sample.events.ages:
+        how = "Crude rates of most deaths and diseases mainly show where older people live."
+        advice.append(Advice("Counts and populations by age", how, "Survey"))
+    if study.sample.direct["fewest"].median() < FEWEST_EVENTS and not study.frame.periods:
+        how = "A typical area has few events. Add more years, to pool them or fit a trend."
+        advice.append(Advice("More years", how, "Survey"))
     return advice
 
 

@@ -43,7 +43,7 @@ def with_added_files(
     renames, guesses = _renames(analysis, [*old, *new], answers or {})
     changes: dict[str, Any] = {"more_files": (*source.more_files, *(each.name for each in new))}
     changes |= {"rename": renames, "period": _period(analysis, old, new)}
-    values: dict[str, Any] = {"survey" if analysis.survey else "direct": dict(source) | changes}
+    values: dict[str, Any] = {analysis.source_key: dict(source) | changes}
     if results is not None and results.outcomes:
         name = (
             analysis.earlier.file if analysis.earlier else unique_name(_EARLIER, files.__contains__)

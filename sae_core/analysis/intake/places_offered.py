@@ -31,7 +31,7 @@ def own_metro_areas(codes: pd.Series) -> Place:
     return Place(f"Only the survey's {counted(len(known), 'metro area')}", {"areas": areas})
 
 
-def county_places(rows: pd.Series, link: dict[str, Any]) -> list[Place]:
+def county_places(rows: pd.Series, link: dict[str, Any], noun: str) -> list[Place]:
     """The likeliest first. `rows` are the survey's, by county."""
     table = places.county_table()
     state = table["state"].loc[rows.index]
@@ -51,6 +51,6 @@ def county_places(rows: pd.Series, link: dict[str, Any]) -> list[Place]:
         due = rows.sum() * adults / adults.sum()
         has_its_share = rows.reindex(adults.index) >= _OF_ITS_DUE * due
         is_local = adults[has_its_share].sum() < _REPRESENTED * adults.sum()
-        label = f"Only the {len(reached):,} counties that the survey reaches"
+        label = f"Only the {len(reached):,} counties that the {noun} reaches"
         offered.insert(0 if is_local else len(offered), counties_of(label, link, code=reached))
     return offered

@@ -62,7 +62,7 @@ def _outcomes(intake: Intake, wanted: str | None, section: str) -> tuple[list[st
     if intake.kinds or intake.likely_outcomes or len(offered) == 1:
         return (offered if intake.kinds else intake.likely_outcomes or offered), []
     text = f"What do you want to estimate? The draft takes: {offered[0]}."
-    key = f"{section}.{'outcome' if intake.of_respondents else 'estimate'}"
+    key = {"survey": "survey.outcome", "direct": "direct.estimate"}.get(section, "events.count")
     return offered[:1], [Question(key, text, [*offered[:_MOST_CHOICES]])]
 
 
@@ -91,7 +91,7 @@ def proposal(
     files: Sequence[SourceFile], outcome: str | None = None, state: str | None = None
 ) -> Proposal:
     intake = Intake({file.name: file for file in files}, sorted_roles(files))
-    section = "survey" if intake.of_respondents else "direct"
+    section = intake.source_key
     if intake.columns["area"] is None:
         text = "No column seems to say where people live. Which is it?"
         columns: list[str | None] = [*intake.table.columns[:_MOST_CHOICES]]
@@ -125,7 +125,7 @@ def write_draft(
         files[name] = SourceFile(name, file.content)
     if projects := [files.pop(name) for name in list(files) if name.lower().endswith(".sae")]:
         analysis, guesses = with_added_files(*read_saved(projects[0]), list(files.values()))
-        found = Proposal(analysis, _asked(guesses, "survey" if analysis.survey else "direct"), [])
+        found = Proposal(analysis, _asked(guesses, analysis.source_key), [])
     else:
         found = proposal(list(files.values()), outcome, state)
     written, places = {}, {}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sae_core.analysis.intake import sorting, stacks
 from sae_core.analysis.intake.area_column import area_guess
+from sae_core.analysis.intake.event_files import columns_of_events
 from sae_core.analysis.intake.guesses import Guess, design_guess, of_columns
 from sae_core.analysis.intake.places_offered import (
     NEARLY_ALL,
@@ -16,12 +17,12 @@ from sae_core.analysis.intake.places_offered import (
     county_places,
     own_metro_areas,
 )
-from sae_core.analysis.intake.sorting import ROLES, SOURCES
+from sae_core.analysis.intake.sorting import ROLES
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
 from sae_core.geography.area_kinds import IN_WORDS, Kind, kind_of, possible_states, rows_by_county
-from sae_core.reading import cells, indicators, roles
+from sae_core.reading import cells, event_columns, indicators, roles
 from sae_core.reading.reader import read_table
 from sae_core.reading.source import SourceFile, stack_of
 from sae_core.reading.stacking import FILE, FILE_YEAR
@@ -29,8 +30,9 @@ from sae_core.reading.table import Table
 from sae_core.study.categories import in_natural_order
 from sae_core.study.outcome import are_yes_or_no, suspect_codes
 from sae_core.study.replicate_weights import guess_replicates, numbered_columns
+from sae_core.study.sections import SOURCE_KEYS
 
-_SEVERAL = ("covariates", "margins", *SOURCES)
+_SEVERAL = ("covariates", "margins", *SOURCE_KEYS)
 _MOST_ANSWERS = 8  # more make a measurement
 _AREA_COLUMNS = 4  # code, name, state and population; any more are covariates
 
@@ -43,14 +45,15 @@ class Intake:
     """Columns of the survey that the user chose in place of the guesses, by their keys."""
 
     def __post_init__(self) -> None:
-        if not (sources := self._having(*SOURCES)):
+        if not (sources := self.having(*SOURCE_KEYS)):
             raise InputError(
-                f"{some(self.files)} does not seem to hold respondents or direct estimates.",
-                hint="Add the survey: a row for each respondent, or for each area with its "
-                "estimate and a standard error or sample size. If it is here, say so above.",
+                f"{some(self.files)} does not seem to hold respondents or direct estimates, or "
+                "counts of events.",
+                hint="Add a row for each respondent; or for each area with its estimate and a "
+                "standard error, or its count and population. If it is here, say so above.",
             )
-        clashing = [self._having(role) for role in ROLES if role not in _SEVERAL]
-        clashing += [sources] * all(map(self._having, SOURCES))
+        clashing = [self.having(role) for role in ROLES if role not in _SEVERAL]
+        clashing += [sources] * (len({self.role_of[name] for name in sources}) > 1)
         if names := next((each for each in clashing if len(each) > 1), None):
             raise InputError(
                 f"{some(names)} would have the same role, which only one can.",
@@ -59,12 +62,12 @@ class Intake:
         if len({file.digest for file in self.sources}) < len(sources):
             raise InputError(f"Two of {some(sources)} are the same.", hint="Remove one.")
 
-    def _having(self, *wanted: str) -> list[str]:
+    def having(self, *wanted: str) -> list[str]:
         return [name for name, role in self.role_of.items() if role in wanted]
 
     @property
     def sources(self) -> list[SourceFile]:
-        return [self.files[name] for name in sorted(self._having(*SOURCES))]
+        return [self.files[name] for name in sorted(self.having(*SOURCE_KEYS))]
 
     @property
     def is_stacked(self) -> bool:
@@ -83,7 +86,20 @@ class Intake:
 
     @property
     def of_respondents(self) -> bool:
-        return bool(self._having("survey"))
+        return bool(self.having("survey"))
+
+    @property
+    def source_key(self) -> str:
+        return self.role_of[self.sources[0].name]
+
+    @property
+    def of_events(self) -> bool:
+        return self.source_key == "events"
+
+    @cached_property
+    def counts(self) -> list[str]:
+        """Of events: the columns that could be their counts. A list of cases has none."""
+        return columns_of_events(self.table)[0]
 
     @property
     def table(self) -> Table:
@@ -101,7 +117,11 @@ class Intake:
             reason = "Its codes are those of your other files."
             return [of_columns("area", "Area", [column], reason, False), *design]
         taken = [FILE, FILE_YEAR, *(each.value for each in design[:1])]
-        return [area_guess(self.file, taken, self.of_respondents), *design]
+        if self.of_events:
+            names = [name for name in self.table.columns if f"{name} Code" in self.table.columns]
+            taken += [*names, *self.counts, *columns_of_events(self.table)[1]]
+        is_of_people = self.of_respondents or (self.of_events and not self.counts)
+        return [area_guess(self.file, taken, is_of_people), *design]
 
     @cached_property
     def columns(self) -> dict[str, str | None]:
@@ -110,7 +130,7 @@ class Intake:
     def _likely_area(self) -> str | None:
         """The column that has most codes in common with the user's crosswalk, areas or map."""
         for role in ("crosswalk", "areas", "boundaries"):
-            for name in self._having(role):
+            for name in self.having(role):
                 other = sorting.preview(self.files[name], role)
                 area = roles.guess_column(other, "source" if role == "crosswalk" else "area")
                 known = set(map(cells.key, other.codes(area).dropna())) if area else set()
@@ -133,7 +153,7 @@ class Intake:
     @cached_property
     def states(self) -> pd.Series:
         """If the areas are counties of an unnamed state: the share of them in each it may be."""
-        is_open = self.columns["area"] and not self._having("areas", "boundaries", "crosswalk")
+        is_open = self.columns["area"] and not self.having("areas", "boundaries", "crosswalk")
         if not is_open or self.kind != "other":
             return pd.Series(dtype=float)
         return possible_states(str(self.columns["area"]), self._codes)
@@ -161,6 +181,8 @@ class Intake:
 
     @cached_property
     def kinds(self) -> str | None:
+        if self.of_events:
+            return event_columns.cause_column(read_table(self.file)) if self.counts else None
         return None if self.of_respondents else self._varying("kind")
 
     @cached_property
@@ -170,6 +192,8 @@ class Intake:
         if self.kinds:
             values = sorting.whole_column(self.file, self.kinds).dropna().unique()
             return {value: indicators.in_words(value) for value in values}
+        if self.of_events:
+            return {name: table.described.get(name, name) for name in self.counts} or {"": "Cases"}
         if not self.of_respondents:
             return {
                 name: table.described[name]
@@ -196,6 +220,12 @@ class Intake:
         """For a table's bare ``estimate``, only its file's name can say what that is of."""
         if self.allows_several:
             return self.table.titles.get(outcome) or indicators.in_words(outcome)
+        if self.of_events:
+            is_named = bool(event_columns.EVENTS.search(outcome.lower())) or len(self.counts) > 1
+            name = (
+                read_table(self.file).titles.get(outcome) or indicators.in_words(outcome) * is_named
+            )
+            return name or indicators.of_file(self.file.name) or ("Events" if outcome else "Cases")
         bare = Analysis.model_validate(
             {"direct": {"file": "", "area": "", "estimate": outcome, "n": "n"}}
         )
@@ -231,21 +261,25 @@ class Intake:
                 hint="It needs one, such as their county or ZIP code. If it has, choose it under "
                 "'Area' below.",
             )
-        if given := self._having("areas") or self._having("boundaries"):
+        if given := self.having("areas") or self.having("boundaries"):
             whole = Place(f"The areas of {given[0]}", self._beside_own_areas(given[0]))
             return self._with_its_states(given[0], whole)
-        if self._having("crosswalk"):
-            return [Place(f"The areas of {self._having('crosswalk')[0]}", {})]
+        if self.having("crosswalk"):
+            return [Place(f"The areas of {self.having('crosswalk')[0]}", {})]
         if self.kind == "state":
             return [Place("All states", {"areas": {"builtin": "states"}})]
-        if self.kind in ("tract", "other"):
+        if self.kind in ("tract", "other") or (self.of_events and self.kind != "county"):
             states = counties.states().loc[self.states.index, ["name", "abbreviation"]]
             return [
                 *(counties_of(name, {}, state=[short]) for name, short in states.to_numpy()),
-                Place(f"The survey's own {IN_WORDS[self.kind]}s", {}),
+                Place(f"The {self._noun}'s own {IN_WORDS[self.kind]}s", {}),
             ]
-        offered = county_places(rows_by_county(self.kind, self._codes), self._link())
+        offered = county_places(rows_by_county(self.kind, self._codes), self._link(), self._noun)
         return offered + [own_metro_areas(self._codes)] * (self.kind == "metro")
+
+    @property
+    def _noun(self) -> str:
+        return "file" if self.of_events else "survey"
 
     def in_state(self, state: str) -> Place:
         if (code := counties.state_code(state)) is None:
@@ -254,7 +288,7 @@ class Intake:
         name, short = (str(counties.states()[key][code]) for key in ("name", "abbreviation"))
         if offered := [each for each in self.places if each.label == name]:
             return offered[0]
-        if self._having("areas", "boundaries", "crosswalk") or self.kind in ("state", "tract"):
+        if self.having("areas", "boundaries", "crosswalk") or self.kind in ("state", "tract"):
             hint = suggestion(name, (each.label for each in self.places))
             raise InputError(f"These files give no map of {name}'s counties.", hint=hint)
         return counties_of(name, self._link(), state=[short])
@@ -288,5 +322,5 @@ class Intake:
         return self._link() | ({} if has_covariates else {"covariates": [{"builtin": "counties"}]})
 
     def _link(self) -> dict[str, Any]:
-        is_needed = self.kind in ("zip", "metro") and not self._having("crosswalk")
+        is_needed = self.kind in ("zip", "metro") and not self.having("crosswalk", "events")
         return {"crosswalk": {"builtin": self.kind}} if is_needed else {}

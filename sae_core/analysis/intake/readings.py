@@ -16,15 +16,17 @@ from sae_core.analysis.intake.estimates_table import (
     row_guesses,
     unit_guess,
 )
+from sae_core.analysis.intake.event_reading import event_sections
 from sae_core.analysis.intake.guesses import Guess
 from sae_core.analysis.intake.places_offered import Place
 from sae_core.analysis.intake.questions import Intake
-from sae_core.analysis.settings import Analysis, validated, with_files
+from sae_core.analysis.settings import CATEGORIES, Analysis, validated, with_files
 from sae_core.errors import InputError, some
 from sae_core.reading import brfss, demographics, roles
 from sae_core.reading.reader import read_table
 from sae_core.reading.stacking import FILE
 from sae_core.study.replicate_weights import guess_replicates
+from sae_core.study.sections import SOURCE_KEYS
 from sae_core.study.weight_scales import unlike_scales
 
 Outcomes = dict[str, dict[str, Any]]
@@ -55,7 +57,8 @@ class Reading:
             for name, (key, keys) in zip(words, self.outcomes.items(), strict=True)
         ]
         self._renames, self._has_two_scales = dict(intake.renames), False
-        self._values = self._survey(listed) if intake.of_respondents else self._direct(listed)
+        read = {"survey": self._survey, "direct": self._direct, "events": self._events}
+        self._values = read[intake.source_key](listed)
         used = [*self._source.values(), *self.outcomes]
         used += demographics.columns_to_read(intake.table.columns)
         self._source["rename"] = {new: old for new, old in self._renames.items() if new in used}
@@ -90,7 +93,9 @@ class Reading:
                 )
                 source["scale_weights_by"] = self._decided(guess)
         values = {"survey": source, "outcomes": listed, "outcome_type": listed[0]["type"]}
-        if len(listed) == 1:
+        for each in (each for each in listed if CATEGORIES in each):
+            each["type"] = CATEGORIES
+        if len(listed) == 1 and CATEGORIES not in listed[0]:
             own = listed[0].keys() & {"yes", "no", "missing", "real", "weight"}
             source |= {key: listed[0].pop(key) for key in own}
             source["outcome"], _ = listed[0].pop("column"), listed[0].pop("type")
@@ -158,6 +163,13 @@ class Reading:
             "outcome_type": kind,
         }
 
+    def _events(self, listed: list[dict[str, Any]]) -> dict[str, Any]:
+        intake = self.intake
+        count = next(iter(intake.counts), None) if intake.kinds else listed[0].pop("column")
+        sections = event_sections(intake, count or None, self._decided)
+        self._source |= {"period": None, **sections["events"]}
+        return sections | {"events": self._source, "outcomes": [o for o in listed if o["name"]]}
+
     def analysis(self, place: Place) -> Analysis:
         intake, values = self.intake, dict(self._values)
         if self._has_two_scales:
@@ -166,7 +178,7 @@ class Reading:
                 hint="Correct a unit, or estimate them apart.",
             )
         for name, role in intake.role_of.items():
-            if role not in sorting.SOURCES:
+            if role not in SOURCE_KEYS:
                 section = sorting.section_of(intake.files[name], role, bool(self._source["period"]))
                 values[role] = [*values.get(role, []), section] if role in _LISTS else section
         for key, section in place.sections.items():

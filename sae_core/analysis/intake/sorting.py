@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from sae_core.analysis.intake.event_files import populations_section, with_events
 from sae_core.geography.area_codes import area_codes
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.reading import cells, roles, wide
@@ -16,11 +17,13 @@ from sae_core.reading.reader import PREVIEW_ROWS, read_table
 from sae_core.reading.source import SourceFile, unpacked
 from sae_core.reading.table import Table
 from sae_core.runtime.caching import Cache
-from sae_core.study.sections import PRECISION_KEYS
+from sae_core.study.sections import PRECISION_KEYS, SOURCE_KEYS
 
 ROLES = {
     "survey": "Respondents",
     "direct": "Direct estimates",
+    "events": "Counts of events, or cases",
+    "populations": "The people at risk of those",
     "areas": "The areas to estimate",
     "covariates": "Covariates",
     "margins": "Population by age, sex or the like",
@@ -28,7 +31,6 @@ ROLES = {
     "boundaries": "Boundaries",
     "validation": "Outside estimates",
 }
-SOURCES = ("survey", "direct")
 _MAP_MARKS = (
     rb'"(FeatureCollection|Topology|coordinates)"|<kml|\ASQLite format|\.sh[px]|\.kml|\.dbf'
 )
@@ -123,8 +125,11 @@ def sorted_roles(files: Sequence[SourceFile]) -> dict[str, str]:
     """Each file's likely role, with one table of areas at most."""
     likely = {file.name: _ROLES.get(file, None, partial(_likely_role, file)) for file in files}
     by_name = {file.name: file for file in files}
+    likely = with_events(
+        likely, {name: by_name[name] for name in likely if likely[name] != "boundaries"}
+    )
     sources = sorted(
-        (name for name in likely if likely[name] in SOURCES),
+        (name for name in likely if likely[name] in SOURCE_KEYS),
         key=lambda name: likely[name] != "survey",
     )
     for name in sources[1:]:
@@ -160,6 +165,8 @@ def section_of(file: SourceFile, role: str, has_periods: bool) -> dict[str, Any]
         values = guessed("source", "target", "share")
     elif role == "boundaries":
         values = {"id": area, **guessed("name")}
+    elif role == "populations":
+        values |= populations_section(table)
     elif role == "margins":
         values |= {"area": area, **_counts(table, area)}
     elif role == "validation":

@@ -10,11 +10,15 @@ from sae_core.errors import InputError
 from sae_core.geography import counties, places
 from sae_core.geography.counties import COUNTY_DIGITS
 from sae_core.reading import roles
+from sae_core.reading.counts import are_totals
+from sae_core.reading.event_columns import year_column
 from sae_core.reading.stacking import YEAR
 from sae_core.runtime.caching import Cache
+from sae_core.study.event_table import event_table
+from sae_core.study.event_years import years_of
 from sae_core.study.loading import Loader
 from sae_core.study.respondents import survey_file
-from sae_core.study.sections import DirectSection, SurveySection, TableSection
+from sae_core.study.sections import EventsSection, Source, SurveySection, TableSection
 from sae_core.study.study import Study
 
 _MOST_STATES = 3  # that a title has room to name
@@ -57,11 +61,18 @@ def _years_surveyed(analysis: Analysis) -> list[int]:
     return years or list(map(int, next(filter(None, named), [])))
 
 
-def _years_in(analysis: Analysis, source: SurveySection | DirectSection) -> list[int]:
+def _years_in(analysis: Analysis, source: Source) -> list[int]:
     """The table is asked for as the study asked for it, so is not read again."""
     loader = Loader(files_of(analysis))
     if isinstance(source, SurveySection):
         table = survey_file(loader, source, analysis).chosen
+    elif isinstance(source, EventsSection):
+        table = event_table(loader, source).where(source.where)
+        if column := year_column(table):
+            table = table.keep(~are_totals(table, column))
+            return [
+                year for each in years_of(loader, table, column).covered.values() for year in each
+            ]
     else:
         table = loader.table(source)
     for column in filter(None, map(table.find, roles.YEAR_COLUMNS)):

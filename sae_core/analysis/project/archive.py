@@ -11,6 +11,7 @@ from typing import Any
 
 from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
+from sae_core.analysis.categories import with_categories_linked
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import of_outcome
 from sae_core.analysis.project.codecs import Table
@@ -24,7 +25,7 @@ from sae_core.geography.boundaries import only_layer
 from sae_core.models.fit import Failure
 from sae_core.reading.source import SourceFile, check_archive, unpacked
 from sae_core.reading.workbook import WORKBOOK_MARKS, only_sheets
-from sae_core.study.sections import BoundariesSection, SurveySection, TableSection
+from sae_core.study.sections import BoundariesSection, TableSection
 from sae_core.version import VERSION
 
 _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
@@ -47,7 +48,7 @@ def as_project(results: Results, respondents: bool = True) -> bytes:
             with files[name].open() as source, archive.open(entry, "w", force_zip64=True) as target:
                 shutil.copyfileobj(source, target)
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
-        whole = respondents or analysis.survey is None
+        whole = respondents or analysis.records is None
         outcomes = _saved_outcomes(results, archive, whole)
         content = json.dumps(manifest | {"outcomes": outcomes})
         archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
@@ -91,7 +92,9 @@ def _loaded(analysis: Analysis, saved: list[Any], archive: zipfile.ZipFile) -> R
         raise ValueError("the outcomes do not match the analysis")
     return Results(
         analysis,
-        tuple(_loaded_outcome(analysis, s, archive) for s in saved if "results" in s),
+        with_categories_linked(
+            analysis, [_loaded_outcome(analysis, s, archive) for s in saved if "results" in s]
+        ),
         tuple(Failure(s["name"], str(s["failure"])) for s in saved if "results" not in s),
     )
 
@@ -162,14 +165,13 @@ def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
     """Of each file only the sheets, member or layer in use: the rest could hold anything."""
     files = files_of(analysis)
     kept: dict[str, SourceFile] = {}
-    surveys = [
-        files[n].digest for n in (analysis.survey.files if analysis.survey else ()) if n in files
-    ]
+    records = analysis.records
+    surveys = [files[n].digest for n in (records.files if records else ()) if n in files]
     for name, file in files.items():
         users = [each for each in table_sections(analysis) if name in each.files]
-        users = [each for each in users if not isinstance(each, SurveySection)]
+        users = [each for each in users if each is not records]
         is_survey = file.digest in surveys
-        barred = [analysis.survey.sheet] if analysis.survey and is_survey else []
+        barred = [records.sheet] if records and is_survey else []
         try:
             content = _excerpt(file, users, barred) if users else None
         except InputError:

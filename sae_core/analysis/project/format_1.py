@@ -66,6 +66,7 @@ class _Release(Release):
         despite_gaps: bool,
         where: Where | None = None,
         age_adjust: str | None = None,
+        is_overall: bool = False,
     ) -> Total:
         if not (fit.design_based and self.suppress):
             return Total(added_up)

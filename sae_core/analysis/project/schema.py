@@ -24,6 +24,7 @@ from sae_core.models.checks.check import Check, Plot, Threshold
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Failure, Fit
 from sae_core.population.raking import Margin
+from sae_core.study.events import Events
 from sae_core.study.frame import Frame, Timeline
 from sae_core.study.link import Link
 from sae_core.study.matching import Doubt, Match
@@ -91,6 +92,15 @@ _FRAME = Record(
         "outside": _TEXTS,
     },
 )
+_EVENTS = Record(
+    Events,
+    {
+        **dict.fromkeys(("counts", "person_years", "unknown_age", "unplaced"), Array()),
+        "hidden": Table("cell", "person_years", "low", "high", "absent", "expected"),
+        "ages": _TEXTS,
+        "per": _NUMBER,
+    },
+)
 _SAMPLE = Record(
     Sample,
     {
@@ -99,6 +109,7 @@ _SAMPLE = Record(
         "survey": Maybe(_SURVEY),
         "variance_given": _FLAG,
         "from_respondents": ByName(Table()),
+        "events": Maybe(_EVENTS),
     },
 )
 _POPULATION = Record(

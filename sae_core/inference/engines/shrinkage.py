@@ -20,6 +20,9 @@ _POINTS = 32
 _SKEW_PAIRS = 20
 _ROUGH, _QUICK, _FULL = 60, 160, 1000
 """How many sets of scales are drawn: on the way, for a quick fit and for a full one."""
+_ROWS_TO_HOLD = 10_000
+"""From so many, the shrunken coefficients are held still while the effects' parameters are sought.
+They are then too few beside the rows to matter, and would take most of the time."""
 _PAIRS_FOR_EACH = 4
 """Mirrored pairs of final draws that share a set of scales."""
 
@@ -54,7 +57,13 @@ class Shrinking(Laplace):
         if not self.is_near_normal:
             centre = self.latent.eta(self.mode(offset).state)
             slope = likelihood.gradient(centre)
-        quadratic = Quadratic(centre, slope, likelihood.information(centre), likelihood.overall)
+        information = likelihood.information(centre)
+        if len(centre) >= _ROWS_TO_HOLD:
+            held = np.append(self._prior.sparse, self._prior.dense).astype(int)
+            centre = centre - model.design[:, held] @ mean[held]
+            design, ridge = np.delete(model.design, held, 1), np.delete(self.latent.ridge, held)
+            model = replace(model, design=design, ridge=ridge)
+        quadratic = Quadratic(centre, slope, information, likelihood.overall)
         return Laplace(replace(model, likelihood=quadratic))
 
     def _settled(self, run: Run) -> np.ndarray:

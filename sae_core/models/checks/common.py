@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from sae_core.families.family import Family
 from sae_core.families.reliability import HIGH_CV
 from sae_core.models.beside_survey import beside_direct, gain_in_words
 from sae_core.models.checks.check import FEWEST_AREAS, Check, Plot, spaced
@@ -48,8 +49,8 @@ def common_checks(study: Study, fit: Fit) -> tuple[Check, ...]:
         percent = study.family.in_percent
         checks = [
             _bias(pairs, percent),
-            _brown(pairs),
-            _shrinkage(pairs, fit, percent),
+            _brown(pairs, study.family.source_name),
+            _shrinkage(pairs, fit, study.family),
             None if _PRECISION in done else precision_check(study, fit, pairs),
             *checks,
         ]
@@ -98,14 +99,14 @@ def _bias(pairs: pd.DataFrame, percent: bool) -> Check | None:
     )
 
 
-def _brown(pairs: pd.DataFrame) -> Check:
+def _brown(pairs: pd.DataFrame, source: str) -> Check:
     columns = (pairs["direct"], pairs["direct_variance"], pairs["estimate"], pairs["se"] ** 2)
     tests = brown_tests(*(column.to_numpy() for column in columns))
     too_many = tests.non_overlapping > SIGNIFICANCE * len(pairs) and tests.overlap_p < SIGNIFICANCE
     agrees = tests.wald_p >= SIGNIFICANCE and not too_many
     return Check(
         "agreement-with-the-survey",
-        "Agreement with the survey",
+        f"Agreement with the {source}",
         "good" if agrees else "caution",
         f"Model and direct estimates {'agree within' if agrees else 'differ by more than'} their "
         f"errors: Wald {tests.wald:,.1f} on {len(pairs):,} degrees of freedom "
@@ -116,7 +117,8 @@ def _brown(pairs: pd.DataFrame) -> Check:
     )
 
 
-def _shrinkage(pairs: pd.DataFrame, fit: Fit, percent: bool) -> Check:
+def _shrinkage(pairs: pd.DataFrame, fit: Fit, family: Family) -> Check:
+    percent = family.in_percent
     ratio = (pairs["direct"] / pairs["estimate"]).replace([np.inf, -np.inf], np.nan)
     spread = pd.DataFrame(
         {
@@ -140,7 +142,7 @@ def _shrinkage(pairs: pd.DataFrame, fit: Fit, percent: bool) -> Check:
             Plot(
                 "scatter",
                 _points(pairs, pairs["n"], ratio),
-                "Sample size",
+                family.size_name,
                 "Direct / model",
                 log_x=True,
                 horizontal=1.0,
@@ -159,7 +161,7 @@ def interval_reduction(pairs: pd.DataFrame) -> pd.Series:
 def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
     """The intervals of the model and of the direct estimates in `pairs`, by sample size."""
     reduction, percent = interval_reduction(pairs), study.family.in_percent
-    rows = fit.estimates
+    rows, evidence = fit.estimates, study.family.evidence_name
     names = study.frame.area_labels.to_numpy() if fit.domains is None else study.frame.domain_labels
     unsampled = rows.assign(name=names, n=0.0)[~rows["sampled"] & rows["estimate"].notna()]
     # Through a crosswalk, the pairs are the survey's own areas, which all have respondents.
@@ -170,7 +172,7 @@ def precision_check(study: Study, fit: Fit, pairs: pd.DataFrame) -> Check:
     sides = (
         ("Direct", shown[has_direct], ["direct", "direct_lower", "direct_upper"], -0.15),
         ("Model", shown[has_direct], model, 0.15),
-        ("Model, no respondents", shown[~has_direct], model, 0.0),
+        (f"Model, no {evidence}", shown[~has_direct], model, 0.0),
     )
     data = pd.concat(
         of_side[columns]

@@ -102,12 +102,11 @@ def _total(study: Study, evidence: _Evidence, weight: np.ndarray) -> _Total:
     return _Total(survey, model, gap / error, gap / level, bool(gap > limit))
 
 
-def _gap_in_words(total: _Total) -> str:
+def _gap_in_words(study: Study, total: _Total) -> str:
     """Without the values, which may be suppressed."""
     side = "above" if total.model > total.survey else "below"
-    if not total.survey:
-        return f"{side} the survey"
-    return f"{abs(total.model / total.survey - 1):.1%} {side} the survey"
+    words = f"{side} the {study.family.source_name}"
+    return f"{abs(total.model / total.survey - 1):.1%} {words}" if total.survey else words
 
 
 def gate_checks(study: Study, fit: Fit) -> list[Check]:
@@ -122,15 +121,21 @@ def _nothing_to_model(study: Study) -> list[Check]:
     direct = study.sample.direct
     n, rate = direct["n"].fillna(direct["effective_size"]), direct["unweighted"]
     events = study.family.rarer_events(rate.fillna(direct["estimate"]), n)
+    few, source = (
+        f"Under {_FEWEST_EVENTS} respondents gave the rarer answer",
+        study.family.source_name,
+    )
+    if study.sample.events:
+        events, few = study.sample.events.filled.sum(), f"There are under {_FEWEST_EVENTS} events"
     if events is None or events > _FEWEST_EVENTS - 0.5:
         return []
     return [
         Check(
             NO_EVENTS,
-            "Events in the survey",
+            f"Events in the {source}",
             "problem",
-            f"Under {_FEWEST_EVENTS} respondents gave the rarer answer, so the estimates owe as "
-            "much to the model's priors as to the survey. Pool years, or use a broader outcome.",
+            f"{few}, so the estimates owe as much to the model's priors as to the {source}. Pool "
+            "years, or use a broader outcome.",
             "A rate cannot be modelled without people who have the outcome and people who do not.",
         )
     ]
@@ -165,16 +170,20 @@ def _calibration(study: Study, evidence: _Evidence) -> Check:
         ("caution", "which chance would seldom give."),
         ("problem", "which is more than chance and enough to matter. Use another model."),
     ]
-    status, ending = outcomes[totals[words].level]
+    (status, ending), source = outcomes[totals[words].level], study.family.source_name
     gap, nonzero = evidence.direct - evidence.estimate, evidence.direct != 0
-    values = {"Model": totals[words].model, "Survey": totals[words].survey, "Bias": gap.mean()}
+    values = {
+        "Model": totals[words].model,
+        source.capitalize(): totals[words].survey,
+        "Bias": gap.mean(),
+    }
     relative = (gap[nonzero] / evidence.direct[nonzero]).mean() if nonzero.any() else np.nan
     return Check(
         CALIBRATION,
         "Calibration",
         status,
-        f"{words}, the model is {_gap_in_words(totals[words])}, {ending}",
-        "Added up, a model should agree with the survey's own reliable total; benchmarking can "
+        f"{words}, the model is {_gap_in_words(study, totals[words])}, {ending}",
+        "Added up, a model should agree with the reliable direct total; benchmarking can "
         "enforce that. Bias is the mean of direct less model, and RE the same relative to direct "
         "estimates other than zero.",
         pd.DataFrame([values | {"RE": relative}]),
@@ -202,7 +211,7 @@ def against_direct_check(worse: bool, evidence: str) -> Check:
         if worse
         else "Nothing shows the model to be less accurate than the direct estimates.",
         "A model should lie about as far from the direct estimates as their sampling error "
-        "explains. If it lies much further, the survey alone is the better guide.",
+        "explains. If it lies much further, they alone are the better guide.",
     )
 
 
@@ -228,7 +237,7 @@ def few_events_checks(study: Study, fit: Fit) -> list[Check]:
             "Few events",
             "problem" if total.share > _MATTERS_MUCH else "caution",
             "Areas have too few events for the arcsine scale, which leaves the model "
-            f"{_gap_in_words(total)}. Use the area-level logistic model.",
+            f"{_gap_in_words(study, total)}. Use the area-level logistic model.",
             "The arcsine of a small count is biased towards 0 or 100%, in every area alike.",
         )
     ]

@@ -27,7 +27,7 @@ def importance_checks(
     if not is_covariate.any():
         return []
     matrix, rate = design.matrix[design.estimable], float(areas.table["estimate"].median())
-    spread = rate * (1 - rate) if scale != "identity" else 1.0
+    spread = {"identity": 1.0, "log": rate}.get(scale, rate * (1 - rate))
     slope = 2 * np.sqrt(spread) if scale == "arcsine" else spread
     step = slope * matrix[:, is_covariate].std(axis=0)
     change = step * coefficients[is_covariate]

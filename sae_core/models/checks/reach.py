@@ -29,8 +29,9 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
     if outside.any():
         part = people[outside].sum() / people[estimated].sum() if people[estimated].any() else None
         sentences.append(
-            f"Extrapolation: {_share(outside.sum() / total)} of the map has no respondents and "
-            f"rests on the model alone ({outside.sum():,} of {counted(total, 'area')}"
+            f"Extrapolation: {_share(outside.sum() / total)} of the map has no "
+            f"{study.family.evidence_name} and rests on the model alone "
+            f"({outside.sum():,} of {counted(total, 'area')}"
             f"{'' if part is None else f', with {_share(part)} of the people'})."
         )
     if beyond.any():
@@ -46,7 +47,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
     return Check(
         "reach-of-the-survey",
-        "Reach of the survey",
+        f"Reach of the {study.family.source_name}",
         "caution" if far else "info",
         " ".join([*sentences, "No hold-out score can test that part of the map."]),
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
@@ -92,4 +93,4 @@ def basis_in_words(fit: Fit) -> str:
         parts = amount[int(share)], amount[1 - int(share)]
     else:
         parts = f"about {share:.0%}", f"{1 - share:.0%}"
-    return f"Differences between areas rest {parts[0]} on {known}, and {parts[1]} on local answers."
+    return f"Differences between areas rest {parts[0]} on {known}, and {parts[1]} on local data."

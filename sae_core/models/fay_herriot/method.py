@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.families.scales import Scale, from_scale
+from sae_core.families.scales import NormalScale, Scale, from_scale
 from sae_core.inference.engines import choice
 from sae_core.inference.engines.linearised import logit_working_response
 from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal, SerialNormal
@@ -40,7 +40,7 @@ _FEWEST_AREAS = 3  # for a mean and a variance between areas, with one to spare
 
 class FayHerriotSettings(DomainSettings):
     method: Literal["fay-herriot"] = "fay-herriot"
-    scale: Scale = option(
+    scale: NormalScale = option(
         "arcsine",
         "Scale",
         "Arcsine and logit keep rates between 0 and 100%; identity is the classic.",
@@ -301,11 +301,17 @@ def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation
     return [Recommendation(FayHerriotSettings(name="Fay-Herriot", covariates=covariates), reason)]
 
 
+def _unavailable(study: Study) -> str | None:
+    if not study.family.scales:
+        return "It is for surveys. Counts of events take the Poisson model."
+    return area_level.lacks_own_estimates(study)
+
+
 METHOD = Method(
     "Fay-Herriot",
     "Pulls each area's direct estimate towards what its covariates predict; the noisier, the more.",
     FayHerriotSettings,
-    area_level.lacks_own_estimates,
+    _unavailable,
     check,
     fit,
     _recommend,

@@ -22,7 +22,7 @@ def centred_on_draws(cells: Cells) -> Cells:
         return replace(first, area_part=first.area_part + shift).averages(cells.counts)[0][:, None]
 
     area_part = cells.area_part.copy()
-    area_part[:, :1] += shift_to(means, estimates, cells.are_rates)
+    area_part[:, :1] += shift_to(means, estimates, cells.scale)
     return replace(cells, area_part=area_part)
 
 

@@ -48,7 +48,7 @@ def _setting(results: Fitted) -> tuple[str, str, str]:
     ]
     areas = analysis.areas
     are_adults = areas is not None and (areas.builtin or "adult" in str(areas.population).lower())
-    people = ", ".join(kinds) or ("adults" if are_adults else "")
+    people = ", ".join(kinds) or ("adults" if are_adults and not analysis.events else "")
     return people, place_in_words(results.study), years_in_words(analysis, results.study)
 
 
@@ -86,7 +86,7 @@ def group_in_words(results: Fitted, subtotal: SubtotalSection | None) -> str:
 def heading(results: Fitted, subtotal: SubtotalSection | None = None, when: str = "") -> str:
     """Such as ``Current smoking, adults, Texas counties, 2016``."""
     people, place, years = _SETTINGS.get(results, None, lambda: _setting(results))
-    outcome = outcome_in_words(results, subtotal) or results.analysis.title
+    outcome = results.in_units(outcome_in_words(results, subtotal)) or results.analysis.title
     if subtotal is not None:
         people = subtotal.name
         if subtotal.complement:

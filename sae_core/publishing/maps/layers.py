@@ -23,7 +23,7 @@ from sae_core.study.study import Study
 
 MEASURES = {
     "estimate": ("Estimate", "The best estimate for each area."),
-    "direct": ("The survey alone", "What each area's own respondents say, with no model."),
+    "direct": ("The {source} alone", "What each area's own data say, with no model."),
     "outside": ("Outside estimates", "The figures from another source that were loaded."),
     "count": ("Number of people", "The estimate times the population, so large places stand out."),
     "se": ("Standard error", "The typical size of the estimate's error."),
@@ -98,6 +98,8 @@ class Layer:
     """Whether the values are changes that all come from one trend, and so get one colour."""
     earlier: pd.Series | None = None
     """The values that were published before, whose classes it keeps."""
+    evidence: str = "respondents"
+    """What the areas that are marked as unsampled have none of."""
 
     @property
     def is_flat(self) -> bool:
@@ -107,6 +109,10 @@ class Layer:
     @property
     def legend_title(self) -> str:
         return ": ".join(filter(None, [self.outcome, self.legend]))
+
+
+def measure_name(study: Study, measure: str) -> str:
+    return MEASURES[measure][0].format(source=study.family.source_name)
 
 
 def name_of(view: View, layer: Layer) -> str:
@@ -177,9 +183,13 @@ def _built(results: PeriodResults, view: View) -> Layer:
     if view.measure == "covariate":
         return covariate_layer(study, str(view.other))
     estimates, unit = shown_in(results, view.model, view.subtotal), unit_of(study, view.subtotal)
-    title, legend = heading(results, view.subtotal), view.legend or MEASURES[view.measure][0]
+    title, legend = (
+        heading(results, view.subtotal),
+        view.legend or measure_name(study, view.measure),
+    )
     layer = layer_of(results, estimates, unit, title, view.models, legend)
-    layer = replace(layer, outcome=outcome_in_words(results, view.subtotal))
+    outcome = results.in_units(outcome_in_words(results, view.subtotal), in_full=False)
+    layer = replace(layer, outcome=outcome)
     if view.measure != "estimate":
         return _measured(results, view, estimates, layer)
     earlier = None if view.subtotal else earlier_figures(results.analysis)
@@ -210,8 +220,9 @@ def layer_of(
         unit,
         _marks(table),
         diverging=unit == "points",
-        outcome=results.analysis.outcome_label,
+        outcome=results.in_units(results.analysis.outcome_label, in_full=False),
         noise=noise,
+        evidence=results.study.family.evidence_name,
     )
 
 
@@ -351,7 +362,7 @@ def legend_entries(layer: Layer, drawn: np.ndarray) -> list[tuple[str, str, str]
     marks, empty = layer.marks.to_numpy()[drawn], layer.classes.index[drawn] < 0
     extra = [
         (marks == "unreliable", ("Unreliable", "#ffffff", "unreliable")),
-        (marks == "unsampled", ("No respondents", "#ffffff", "unsampled")),
+        (marks == "unsampled", (f"No {layer.evidence}", "#ffffff", "unsampled")),
         (marks == "suppressed", ("Suppressed", theme.SUPPRESSED, "suppressed")),
         (empty & (marks != "suppressed"), ("No estimate", theme.NO_ESTIMATE, "")),
     ]

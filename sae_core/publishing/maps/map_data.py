@@ -13,6 +13,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.trend import Pair, Trend
 from sae_core.errors import counted
 from sae_core.estimation import contrasts
+from sae_core.estimation.release import without_small_counts
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.estimation.subtotals import can_split
 from sae_core.families import reliability
@@ -51,6 +52,7 @@ from sae_core.publishing.maps.over_time import (
 )
 from sae_core.reading.source import SourceFile
 from sae_core.runtime.caching import Cache
+from sae_core.study.study import Study
 
 FLAT = "The areas differ by less than their errors, so the map has one colour."
 _ESTIMATE_SETS: Cache[str, Part] = Cache("estimate sets")
@@ -91,16 +93,25 @@ def _overall(estimates: Estimates, unit: theme.Unit, words: str) -> dict[str, An
     return {**ends, "words": words, "isUsable": is_usable}
 
 
-def _values(estimates: Estimates, unit: theme.Unit, verdicts: pd.Series) -> dict[str, Any]:
+def _values(
+    study: Study, estimates: Estimates, unit: theme.Unit, verdicts: pd.Series
+) -> dict[str, Any]:
+    family, events = study.family, study.sample.events
     table, flags = estimates.table, estimates.table["reliability"]
     why = reliability.row_notes(table)
     notes = (flags.str.capitalize() + ": " + why).where(why != "", "")
     unsampled = (notes == "") & ~table["sampled"] & table["estimate"].notna()
-    note, distinct = pd.factorize(notes.mask(unsampled, "No respondents, so it rests on the model"))
+    note, distinct = pd.factorize(
+        notes.mask(unsampled, f"No {family.evidence_name}, so it rests on the model")
+    )
     signs = verdicts.map({contrasts.HIGHER: "+", contrasts.LOWER: "-"}).fillna("=")
     return {
         **_ends(table, unit),
         "unit": unit,
+        "per": f" {events.unit.partition(', ')[0]}" if events else "",
+        "source": family.source_name,
+        "sizeName": family.size_name,
+        "events": _numbers(table["events"], 9) if "crude_rate" in table else None,
         "se": _numbers(table["se"], 3),
         "shared": _numbers(contrasts.shared_errors(estimates), 3),
         "n": _numbers(table["n"].round(), 9),
@@ -116,7 +127,9 @@ def _finding(estimate_set: Part) -> str:
     level = theme.written(
         np.nan if whole["estimate"] is None else whole["estimate"], estimate_set["unit"]
     )
-    first = "" if whole["estimate"] is None else f"For {whole['words']}: {level}. "
+    first = (
+        "" if whole["estimate"] is None else f"For {whole['words']}: {level}{estimate_set['per']}. "
+    )
     if estimate_set.get("isShared"):
         return f"{first}{SHARED_TREND}"
     if not compared:
@@ -173,18 +186,22 @@ class MapData:
         def made() -> Part:
             study, timeline = results.study, outcome.study.frame.timeline
             shown = shown_in(results, model, subtotal)
+            if self.is_public:
+                shown = without_small_counts(shown)
             overall = results.release.overall(fit, subtotal)
             has_direct = subtotal is None and study.link.is_identity and not fit.design_based
             direct = results.release.direct(fit, self.is_public) if has_direct else None
             people, unit = subtotal.name if subtotal else "", unit_of(study, subtotal)
-            names = [each.name for each in results.analysis.outcomes]
+            listed = results.analysis.outcomes
+            names = [each.name for each in listed]
             return new_part(
-                **_values(shown, unit, contrasts.against(shown, overall.estimates)),
+                **_values(study, shown, unit, contrasts.against(shown, overall.estimates)),
                 geography=geography,
                 change=change,
                 heading=heading(results, subtotal),
-                outcome=words,
+                outcome=results.in_units(words, in_full=False),
                 people=people,
+                category=next(([o.part_of, o.category] for o in listed if o.part_of), None),
                 model=model,
                 series=repr([names, people, model]),
                 period=study.frame.period,
@@ -209,7 +226,7 @@ class MapData:
             change, overall = trend.change(pair), trend.change(pair, overall=True)
             unit = later.study.family.difference_unit
             return new_part(
-                **_values(change, unit, trend.verdicts(pair)),
+                **_values(later.study, change, unit, trend.verdicts(pair)),
                 geography=geography,
                 isChange=True,
                 isShared=trend.is_shared(pair),

@@ -13,7 +13,6 @@ from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
-from sae_core.families import reliability
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
@@ -177,8 +176,8 @@ def as_report(results: Results) -> bytes:
         ],
         most_compared=_MOST_COMPARED,
         notes=results.notes,
-        rules=reliability.RULES_IN_WORDS,
-        standard=reliability.CITATION,
+        rules=results.outcomes[0].study.family.rules_in_words,
+        standard=results.outcomes[0].study.family.rules_citation,
         citations=list(
             dict.fromkeys(citation for method in methods for citation in method.citations)
         ),

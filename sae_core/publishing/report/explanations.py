@@ -38,7 +38,9 @@ def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
         return None
     rest, is_surveyed = row["estimate"] - regression - borrowing, bool(row["sampled"])
     respondents = (
-        "its own respondents" if study.link.is_identity else "its survey area's respondents"
+        f"its own {study.family.evidence_name}"
+        if study.link.is_identity
+        else "its survey area's respondents"
     )
     parts = {
         "its covariates"
@@ -55,7 +57,7 @@ def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
     listed = "; ".join(f"{words}, {amount(value)}" for words, value in parts.items())
     sentence = f"From the whole's {theme.written(whole, unit_of(study))}: {listed}."
     multiple = survey_multiples(study, fit).get(code)
-    if multiple is not None and not fit.problems and row["n"] > 0:
+    if multiple is not None and not (fit.problems or study.sample.events) and row["n"] > 0:
         sentence += (
             f" With {counted(round(row['n']), 'respondent')}, its estimate is as precise as "
             f"that of a survey {times(multiple)} as large."

@@ -54,14 +54,23 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
     ]
     sentences += filter(None, how)
     hidden = ", and suppressed" if results.analysis.reliability.suppress else ""
+    evidence = results.study.family.evidence_name
     gaps = {
         f"Not to be relied on{hidden}": doubtful,
-        "With no respondents": (~table["sampled"]).sum(),
+        f"With no {evidence}": (~table["sampled"]).sum(),
         "With no estimate": flags.get(reliability.NOT_ESTIMATED, 0),
     }
     said = [f"{words}: {counted(count, 'area')}." for words, count in gaps.items() if count]
-    sentences.append(" ".join(said) or "Every area has respondents and a usable estimate.")
-    return [f"{results.subject}: {each}" if results.subject else each for each in sentences]
+    sentences.append(" ".join(said) or f"Every area has {evidence} and a usable estimate.")
+    when = str(results.study.frame.period or "")
+    briefly = ", ".join(
+        filter(None, [results.in_units(results.analysis.outcome_label, False), when])
+    )
+    subjects = [results.subject, *[briefly] * len(sentences)]
+    return [
+        f"{about}: {each}" if about else each
+        for about, each in zip(subjects, sentences, strict=False)
+    ]
 
 
 def _high_and_low(
@@ -145,5 +154,5 @@ def trend_findings(outcome: OutcomeResults) -> list[str]:
         sentences.append(
             f"The method changed in {some_numbers(breaks)}, so no change is given across that."
         )
-    label = outcome.analysis.outcome_label
+    label = outcome.in_units(outcome.analysis.outcome_label, in_full=False)
     return [f"{label}: {sentence}" if label else sentence for sentence in sentences]

@@ -17,6 +17,7 @@ from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.theme import all_written, intervals
+from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 
 
@@ -27,9 +28,11 @@ def estimates_table(
     shown = pd.DataFrame(
         {"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}}
     )
-    shown["Estimate"] = all_written(table["estimate"], unit)
+    rate = f"Rate {table['unit'].iloc[0]}" if "crude_rate" in table and len(table) else ""
+    shown[rate or "Estimate"] = all_written(table["estimate"], unit)
     shown["95% interval"] = intervals(table["lower"], table["upper"], unit)
-    for column, label in (("count", "People"), ("n", "Sample size")):
+    sizes = {"events": "Events", "n": "Person-years"} if rate else {"n": "Sample size"}
+    for column, label in {"count": "People", **sizes}.items():
         if column in table and table[column].notna().any():
             shown[label] = all_written(table[column], "whole")
     shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(
@@ -45,7 +48,18 @@ def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ())
 
 
 def direct_table(study: Study) -> pd.DataFrame:
-    direct, unit = study.sample.direct, unit_of(study)
+    direct, unit = reportable(study.sample.direct), unit_of(study)
+    if events := study.sample.events:
+        columns = {
+            "Area": study.survey_area_labels,
+            "Events": direct["events"].round().astype("Int64"),
+            "Person-years": direct["n"].round().astype("Int64"),
+            f"Rate {events.unit}": all_written(direct["estimate"], unit),
+            "95% interval": intervals(direct["lower"], direct["upper"], unit),
+            "Ratio to expected": direct["ratio"].round(2),
+            "No rate, because": direct["gap"],
+        }
+        return pd.DataFrame(columns)
     return pd.DataFrame(
         {
             "Area": study.survey_area_labels,
@@ -154,8 +168,8 @@ def survey_area_table(results: PeriodResults, fit: Fit, most: int | None = None)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
     return pd.DataFrame(
         {
-            "Survey area": pairs["name"],
-            "Sample size": all_written(pairs["n"], "whole"),
+            "Area" if results.study.family.is_of_events else "Survey area": pairs["name"],
+            results.study.family.size_name: all_written(pairs["n"], "whole"),
             "Model": all_written(pairs["estimate"], unit),
             "Model's interval": intervals(pairs["lower"], pairs["upper"], unit),
             "Direct": all_written(pairs["direct"], unit),

@@ -11,11 +11,11 @@ COLUMNS = {
     "subtotal": "The subtotal's name",
     "by": "The column of the areas that names the regions",
     "region": "The region",
-    "estimate": "The estimate; a rate is a proportion from 0 to 1",
+    "estimate": "The estimate: a proportion from 0 to 1, a mean, or a rate of events in its unit",
     "se": "Its standard error, or posterior standard deviation",
     "lower": "Lower end of its 95% interval",
     "upper": "Upper end of its 95% interval",
-    "n": "Respondents behind the estimate; see the notes where there is a crosswalk",
+    "n": "Respondents behind the estimate (see the notes on a crosswalk), or person-years",
     "sampled": "Whether any respondent informs this row directly",
     "reliability": "reliable, review, unreliable, suppressed or not estimated",
     "note": "Why the row is empty or flagged",
@@ -25,7 +25,11 @@ COLUMNS = {
     "share": "The band's share of its group's people",
     "share_lower": "Lower end of the share's 95% interval",
     "share_upper": "Upper end of the share's 95% interval",
-    "population": "People that the row describes",
+    "population": "People that the row describes; for a rate of events, person-years",
+    "events": "The events that were counted; blank if any are suppressed",
+    "crude_rate": "Those events over the person-years, in the rate's unit, with no model",
+    "ratio": "Those events over the count expected at the overall rates by age, with no model",
+    "unit": "What a rate of events is per, and whether it is adjusted to the 2000 US standard",
     **{
         f"{count}{suffix}": meaning.format(people)
         for count, people in (("count", _WITH), ("complement_count", _WITHOUT))

@@ -123,7 +123,11 @@ def _look(name: str, values: pd.Series, percent: bool) -> tuple[dict[str, Any], 
     if not pd.api.types.is_numeric_dtype(values):
         longest = max((len(str(value)) for value in values.head(500)), default=0)
         return {"num_format": "@", "text_wrap": longest > _WIDEST}, min(longest, _WIDEST)
-    whole = name in ("n", "population") or "count" in name or pd.api.types.is_integer_dtype(values)
+    whole = (
+        name in ("n", "population", "events")
+        or "count" in name
+        or pd.api.types.is_integer_dtype(values)
+    )
     pattern = "0.0%" if percent and name in _RATES else "#,##0" if whole else "0.0000"
     return {"num_format": "0" if name.endswith("period") else pattern}, 10
 
