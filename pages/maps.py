@@ -52,6 +52,8 @@ def draw(
         for estimate_set in (
             map_data.series(each, views[0].model, views[0].subtotal)
             if each is outcome
+            else map_data.series(each, views[0].model, None)
+            if each.is_category_beside(outcome)
             else [map_data.estimate_set(each, each.latest, each.published.name)]
         )
     ]

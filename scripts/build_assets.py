@@ -172,6 +172,7 @@ def build(folder: Path) -> None:
     write_example("smoking", practice_surveys.smoking(*bronx(folder)))
     write_example("insurance", practice_surveys.insurance(facts[facts.index.str.startswith("35")]))
     write_example("profile", practice_surveys.profile(facts[facts.index.str.startswith("54")]))
+    write_example("overdose", practice_surveys.overdose())
 
 
 if __name__ == "__main__":

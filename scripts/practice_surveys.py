@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
+from sae_core.geography import places
+from sae_core.population import age_standard
+
 Tables = dict[str, pd.DataFrame]
 
 AGES = ("18-24", "25-34", "35-44", "45-54", "55-64", "65+")
@@ -214,3 +217,22 @@ def profile(counties: pd.DataFrame) -> Tables:
             table["year"] == years[-1], ["fips", "outcome", "true_rate"]
         ],
     }
+
+
+def overdose() -> Tables:
+    """Deaths by age over six years, and the last year's true age-adjusted rates."""
+    rng, years = np.random.default_rng(5), np.arange(2018, 2024)
+    counties = places.county_table().query("state == 'KY'")
+    ages, usual = ("0-24", "25-34", "35-44", "45-54", "55+"), np.array([7, 62, 84, 66, 21]) / 1e5
+    standard = age_standard.shares_of(ages)
+    mix = standard * np.exp(np.outer(rng.normal(0.1, 0.12, len(counties)), np.linspace(-1, 1, 5)))
+    people = np.round(1.3 * counties[["adults"]].to_numpy() * mix / mix.sum(axis=1, keepdims=True))
+    lasting = 0.2 * _standard(counties["poverty_percent"]) + rng.normal(0, 0.22, len(counties))
+    wander = rng.normal(0, 0.05, (len(years), len(counties))).cumsum(axis=0)
+    wave = np.array([-0.3, -0.28, 0.08, 0.22, 0.17, 0.06])[:, None]
+    rate = np.exp(lasting + wander + wave)[..., None] * usual
+    table = pd.DataFrame(product(years, counties.index, ages), columns=["year", "fips", "age"])
+    table["deaths"] = rng.poisson(rate * people).ravel()
+    table["population"] = np.broadcast_to(people, rate.shape).astype(int).ravel()
+    truth = pd.DataFrame({"fips": counties.index, "true_rate": 1e5 * rate[-1] @ standard})
+    return {"simulated_deaths.csv": table, "simulated_truth.csv": truth.round(2)}

@@ -44,6 +44,11 @@ EXAMPLES = {
         "Three outcomes over six years in West Virginia's counties. Trends.",
         True,
     ),
+    "overdose": Example(
+        "Overdose deaths",
+        "Age-adjusted death rates over six years in Kentucky's counties. Poisson model.",
+        True,
+    ),
 }
 
 
@@ -56,7 +61,7 @@ def example_path(name: str) -> Path:
 def write_example(name: str, folder: str | Path) -> Path:
     """Copy an example into a folder, and return the path of its analysis file.
 
-    The names are radon, dental, smoking, insurance and profile. No file is ever overwritten.
+    The names are radon, dental, smoking, insurance, profile and overdose. No file is overwritten.
     """
     source, folder = example_path(name), Path(folder)
     contents = {folder / file.name: file.read_bytes() for file in source.parent.iterdir()}

@@ -87,6 +87,11 @@ class OutcomeResults(Fitted):
         """Before any other outcome had a say in them, as those of one category do."""
         return self
 
+    def is_category_beside(self, other: "OutcomeResults") -> bool:
+        """Whether the two are categories of one outcome."""
+        own, others = ([o.part_of for o in each.analysis.outcomes] for each in (self, other))
+        return any(own) and own == others
+
     @property
     def naming(self) -> str:
         return f"Outcome: {self.in_units(self.analysis.outcome_label)}."

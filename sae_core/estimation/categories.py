@@ -38,7 +38,7 @@ def as_shares(
 ) -> list[Estimates]:
     """The same rows, for each category. Groups lie `within` areas that already sum to one.
 
-    With `keep_values`, only the draws change: direct estimates sum to one as they are.
+    With `keep_values`, errors and intervals stay as they are, as direct estimates' must.
     """
     draws = _stacked(parts)
     estimates = np.stack([part.table["estimate"].to_numpy(float) for part in parts])
@@ -53,7 +53,11 @@ def as_shares(
     results = []
     for part, estimate, of_part in zip(parts, estimates, draws.astype(np.float32), strict=True):
         table = part.table.copy()
-        if not keep_values:
+        if keep_values:
+            # They differ only if they were benchmarked.
+            is_same = np.isclose(table["estimate"], estimate, rtol=1e-12) | np.isnan(estimate)
+            table["estimate"] = table["estimate"].where(is_same, estimate)
+        else:
             table[VALUE_COLUMNS] = summarise(of_part, estimate)
             is_lost = np.isnan(estimate) & (table["reason"] == "")
             table.loc[is_lost, "reason"] = "another category has no estimate"

@@ -17,6 +17,8 @@ from sae_core.regression.design import domain_design
 from sae_core.study.events import Events
 from sae_core.study.study import Study
 
+_FURTHEST = 3.0  # from the mean, on the log scale; beyond it the term would reorder the draws
+
 
 class PoissonSettings(DomainSettings):
     method: Literal["poisson"] = "poisson"
@@ -33,6 +35,17 @@ def _likelihood(events: Events, used: np.ndarray) -> Poisson:
     return Poisson(known, expected, Hidden(*(each[used[row]] for each in hidden)))
 
 
+def _skewed(draws: np.ndarray, likelihood: Poisson) -> np.ndarray:
+    """A small count's log has a longer tail below than the normal that stands for it.
+
+    Its third cumulant is about -information * variance^3, which Cornish and Fisher's term gives.
+    """
+    mean, variance = draws.mean(axis=1, keepdims=True), draws.var(axis=1, keepdims=True)
+    information = likelihood.information(mean[:, 0].astype(float)).diagonal()[:, None]
+    bend = (np.minimum(information * variance, 1) / 6).astype(np.float32)
+    return draws - bend * (np.minimum((draws - mean) ** 2, _FURTHEST**2) - variance)
+
+
 def fit(study: Study, settings: PoissonSettings, context: Context) -> Fit:
     events = study.sample.events
     assert events is not None
@@ -45,7 +58,7 @@ def fit(study: Study, settings: PoissonSettings, context: Context) -> Fit:
     model = Model(likelihood, design.matrix, effects, horseshoe=design.horseshoe())
     area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     count = 1 if context.quick else area_fit.draws.shape[1]
-    logs = area_fit.draws
+    logs = _skewed(area_fit.draws, likelihood)
     logs += np.log(
         np.float32(events.per) * events.pattern.adjusted(events.standard, count, context.rng)
     )

@@ -77,6 +77,7 @@ def there_and_back(dashboard, runs, tried, depth=0):
     [
         *(("radon", step) for step in list(STEPS)[1:]),
         *(("profile", step) for step in ("data", "compare", "maps", "report")),
+        *(("overdose", step) for step in ("data", "report")),
         ("dental", "maps"),
         ("insurance", "data"),
         ("insurance", "maps"),
