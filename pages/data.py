@@ -71,6 +71,12 @@ def survey_form(workspace: Workspace) -> None:
 
 
 def other_form(workspace: Workspace, study: Study | None, kind: str, about: str) -> None:
+    if kind == "margins" and (events := workspace.analysis.events):
+        if events.population:
+            st.caption("The people at risk are a column of the events' own table.")
+        else:
+            table_form(workspace, "populations")
+        return
     if kind == "margins":
         with st.container():
             demographics_form(workspace, study)

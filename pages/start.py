@@ -32,10 +32,11 @@ def take_files(workspace: Workspace) -> None:
 
 def examples(workspace: Workspace) -> None:
     st.subheader("See it work")
-    for place, (name, example) in zip(st.columns(len(EXAMPLES)), EXAMPLES.items(), strict=True):
+    places = [place for _ in range(0, len(EXAMPLES), 3) for place in st.columns(3)]
+    for place, (name, example) in zip(places, EXAMPLES.items(), strict=False):
         with place.container(border=True, gap="xsmall", height="stretch"):
             badge = ":orange-badge[Simulated]" if example.simulated else ":green-badge[Real data]"
-            st.markdown(f"**{example.title}**  \n{badge}")
+            st.markdown(f"**{example.title}** {badge}")
             st.caption(example.summary)
             st.space("stretch")
             if button(f"Open {name} example", width="stretch"):

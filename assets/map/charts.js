@@ -55,7 +55,7 @@ function stackedBar(shares) {
       "li",
       {},
       element("i", { className: colour(i) }),
-      `${share.label}: ${withInterval(share, "percent")}`,
+      `${share.label}: ${written(share.estimate, "percent")} (${interval(share, "percent")})`,
     ),
   );
   return element(

@@ -29,8 +29,7 @@ function overTime(estimateSet, area, estimateSets, withChange) {
   const series = estimateSets.filter((each) => each.series === estimateSet.series);
   if (series.length < 2) return [];
   const change = series.at(-1)?.change;
-  const key =
-    `The band is the 95% interval, grey dots are the ${estimateSet.source} alone, and the dashed line is the whole.`;
+  const key = `The band is the 95% interval, grey dots are the ${estimateSet.source} alone, and the dashed line is the whole.`;
   return [
     element("h4", {}, "Its trend"),
     withChange && change && element("p", { className: "change" }, changeSentence(change, area)),
@@ -151,7 +150,11 @@ function besideOthers(estimateSet, area, second) {
   const near = (neighbours?.[area] ?? []).filter((each) => each !== second);
   const rows = [
     row(area, "chosen"),
-    { label: `Its ${estimateSet.source} alone`, kind: "direct", ...valuesOf(estimateSet.direct, area) },
+    {
+      label: `Its ${estimateSet.source} alone`,
+      kind: "direct",
+      ...valuesOf(estimateSet.direct, area),
+    },
     ...(second < 0 ? [] : [row(second, "second")]),
     { label: "The whole", kind: "whole", ...estimateSet.whole },
     ...near.slice(0, MOST_NEIGHBOURS).map((each) => row(each, "neighbour")),

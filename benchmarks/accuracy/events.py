@@ -47,6 +47,6 @@ def one_world(task: tuple[str, int]) -> list[Row]:
     ]
 
 
-def study(surveys: int = 20) -> pd.DataFrame:
+def study(surveys: int = 16) -> pd.DataFrame:
     tasks = [(name, seed) for name in WORLDS for seed in range(surveys)]
     return repeated(one_world, tasks).groupby("world", sort=False).mean()

@@ -11,6 +11,7 @@ from sae_core.analysis.intake.event_files import columns_of_events, populations_
 from sae_core.families.family import Family
 from sae_core.inference.likelihoods.poisson import HIGHEST_HIDDEN
 from sae_core.reading import counts, event_columns
+from sae_core.reading.wonder import WONDER
 
 _AREA = ("area", "Area", "Codes such as FIPS or GEOID, or county names.", False)
 _AGE_HELP = "With it, rates are age-adjusted to the 2000 US standard. Without it they are crude."
@@ -58,7 +59,10 @@ def events(form: Form, family: Family) -> Values:
     ):
         with place:
             limits = {"min_value": 0, "max_value": HIGHEST_HIDDEN}
-            ends.append(optional_number(label, saved, f"{form.key}-{label}", **limits))
+            usual = "As WONDER has it" if form.preview.layout == WONDER else None
+            ends.append(
+                optional_number(label, saved, f"{form.key}-{label}", placeholder=usual, **limits)
+            )
     values["hidden"] = None if ends[1] is None else [ends[0] or 0, ends[1]]
     cause = event_columns.cause_column(form.preview) if values["count"] else None
     values |= outcome_form.of_table(form, cause)

@@ -43,11 +43,9 @@ class Fitted:
     @property
     def subject(self) -> str:
         """The outcome in words, with its periods."""
-        periods = self.study.frame.periods
-        when = f"{periods[0]} to {periods[-1]}" if periods else self.study.frame.period
-        return ", ".join(
-            filter(None, [self.in_units(self.analysis.outcome_label), str(when or "")])
-        )
+        frame = self.study.frame
+        when = (" to " if frame.periods else "-").join(map(str, frame.years))
+        return ", ".join(filter(None, [self.in_units(self.analysis.outcome_label), when]))
 
     def problems_of(self, *fits: Fit) -> list[str]:
         """What must be said at the top of anything that shows these fits."""
@@ -140,7 +138,8 @@ class PeriodResults(Fitted):
                 reliability=table["reliability"],
             )
             if events := self.study.sample.events:
-                row = row.join(table[OBSERVED]).assign(population=table["n"], unit=events.unit)
+                row = row.join(table.reindex(columns=OBSERVED)).assign(population=table["n"])
+                row["unit"] = events.unit
             if overall.is_plain_average:
                 row[[*VALUE_COLUMNS, "population_share"]], row["areas"] = float("nan"), 0
                 row["note"] = "the areas' populations are not known"

@@ -127,8 +127,6 @@ METHOD = Method(
     fit,
     _recommend,
     (
-        "Riebler A, Sorbye SH, Simpson D, Rue H (2016). An intuitive Bayesian spatial model for "
-        "disease mapping that accounts for scaling. Stat Methods Med Res 25:1145-65.",
         "Tiwari RC, Clegg LX, Zou Z (2006). Efficient interval estimation for age-adjusted cancer "
         "rates. Stat Methods Med Res 15:547-69.",
     ),

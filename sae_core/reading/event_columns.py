@@ -29,7 +29,8 @@ _AT_RISK = (
     r"pop(ulation|estimate)?_?\d{4}",
 )
 _NO_COUNT = re.compile(
-    r"rate|ratio|percent|pct|%|error|interval|limit|rank|fips|code|zip|geo|(^|_)(id|se|moe|ci)$"
+    r"rate|ratio|percent|pct|%|error|interval|limit|rank|fips|code|zip|geo|"
+    r"(^|_)(id|se|moe|ci)$|_per_"
 )
 _MOST_COLUMNS, _NEARLY_ALL = 300, 0.9
 
@@ -87,8 +88,9 @@ def count_columns(table: Table, population: str | None) -> dict[str, int]:
         values = _numbers(table, column)
         if values.empty and not counts.are_marked(table, column).all():
             continue
-        # A named column may have a few faults, which are then reported.
+        # A named column may have faults, which are then reported. With an error, it is a rate.
         is_count = ((values % 1 == 0) & (values >= 0)).mean() >= (_NEARLY_ALL if score else 1)
+        is_count |= bool(score and population and not roles.guess_precision(table, column))
         is_fewer = (values / people).replace(np.inf, np.nan).median() < (1 if score else 0.5)
         if values.empty or (is_count and (is_fewer or not population)):
             found[name] = score
@@ -122,3 +124,10 @@ def cause_column(table: Table) -> str | None:
     texts = (name for name in named if not pd.api.types.is_numeric_dtype(table.values(name)))
     varied = [name for name in texts if table.frame[name].nunique() > 1]
     return min(varied, key=lambda name: name.endswith(" Code"), default=None)
+
+
+def name_in(file: str) -> str:
+    """Such as ``Heart attack deaths``, from ``mi_heart_attack_deaths_1988.csv``; else nothing."""
+    words = re.findall(r"[a-z]{3,}", file.lower().partition(".")[0])
+    last = max((at for at, word in enumerate(words) if EVENTS.search(word)), default=-1)
+    return " ".join(words[: last + 1]).capitalize()

@@ -39,7 +39,11 @@ def tidy(table: Table) -> Table:
     ]
     causes = [re.sub(r"^[A-Z]?\d[\w.-]* \((.*)\)$", r"\1", each) for each in causes]
     if len(causes) == 1 and len(causes[0]) <= _LONGEST_CAUSE:
-        table = replace(table, titles={**table.titles, count: f"{count}: {causes[0]}"})
+        cause = re.sub(
+            r"^[A-Z](?=[a-z])(?!\w+['\u2019]s|\w+ disease)", lambda m: m[0].lower(), causes[0]
+        )
+        title = f"Deaths from {cause}" if count.casefold() == "deaths" else causes[0]
+        table = replace(table, titles={**table.titles, count: title})
     listed = next((match[1] for match in map(_YEARS.fullmatch, footer) if match), "")
     years = sorted({int(year) for year in re.findall(r"\b\d{4}\b", listed)})
     if years and not table.find("year") and len(years) == years[-1] - years[0] + 1:

@@ -109,7 +109,7 @@ def _check(settings: DataSettings, section: EventsSection) -> None:
     if not (section.population or settings.populations):
         raise InputError(
             "Rates need the people at risk.",
-            where="[events]",
+            where=section.file,
             hint="Name their column as 'population', or add a table of them as [populations].",
         )
 
@@ -172,9 +172,10 @@ def _timeline(
     timeline, _ = over_periods.load_timeline(
         loader, settings.trends, table, column, every, frame.size, {}, years.are_several
     )
-    if years.are_several:
-        loader.note(table, "its periods are of several years each, and go by their last.")
-    return timeline
+    if not years.are_several:
+        return timeline
+    loader.note(table, "its periods are of several years each, and go by their last in tables.")
+    return replace(timeline, firsts=tuple(min(years.covered[each]) for each in timeline.periods))
 
 
 def _with_populations(
@@ -297,6 +298,8 @@ def _events(
     if not (at_age := person_years.sum(axis=(0, 1, 2))).all():
         empty = [label for label, people in zip(ages, at_age, strict=True) if not people]
         raise table.error(str(section.age), f"Nobody is aged {some(empty)}.", "Leave those out.")
+    if counts.sum() > person_years.sum():
+        loader.note(table, "Caution: it has more events than people. Check which column is which.")
     events = Events(counts, person_years, hidden, unknown_age, unplaced, ages, section.per)
     return events.with_expected_counts()
 

@@ -34,6 +34,8 @@ class Timeline:
     """The first periods after a change of method."""
     span: int = 1
     error_correlation: float = 0.0
+    firsts: tuple[int, ...] = ()
+    """For events that are counted over several years at a time, each period's first."""
 
     @property
     def era(self) -> np.ndarray:
@@ -91,6 +93,8 @@ class Frame:
     """Longitude and latitude, by area code. Areas with no shape are left out."""
     period: int | None = None
     """Which it is, if this is one period of a frame that has several."""
+    first_year: int | None = None
+    """Of that period, if it is one of the `Timeline`'s ``firsts``."""
     outside: tuple[str, ...] = ()
     """In a wider study, the codes of the areas that are there only to be learned from."""
 
@@ -119,6 +123,13 @@ class Frame:
     @property
     def periods(self) -> tuple[int, ...]:
         return self.timeline.periods
+
+    @property
+    def years(self) -> list[int]:
+        """The first and last that it covers, or the one; none if it has no periods."""
+        every = [*self.timeline.firsts, *self.periods, self.first_year, self.period]
+        years = [year for year in every if year is not None]
+        return sorted({min(years), max(years)}) if years else []
 
     @property
     def period_count(self) -> int:
@@ -230,6 +241,7 @@ class Frame:
             domain_covariates=by_domain,
             timeline=Timeline(),
             period=period,
+            first_year=dict(zip(self.periods, self.timeline.firsts, strict=False)).get(period),
         )
 
 

@@ -1,12 +1,17 @@
 """From one file to a map. Choosing from a list is two clicks, so none of these takes over five."""
 
+import re
 import time
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from sae_core.analysis.project import autosave
+from sae_core.publishing import theme
+from tests.analysis.test_categories import survey
 from tests.browser.driver import User, server
+from tests.events.support import deaths, wonder_export
 from tests.faults.test_several_files import year
 from tests.support import shared, zip_code_survey
 
@@ -66,3 +71,36 @@ def test_yearly_files_with_a_question_and_then_the_next_year(user, tmp_path):
     user.finish().go("Data").press("Add another year's file").upload(paths[2])
     user.click("Add this year").see("from 2019 to 2021").click("Undo adding iowa-2021.csv")
     user.see("from 2019 to 2020")
+
+
+def test_from_a_wonder_export_to_an_age_adjusted_map_and_atlas(user, tmp_path):
+    rows = deaths(years=2, level=120)
+    (export := tmp_path / "Underlying Cause of Death.txt").write_bytes(wonder_export(rows))
+    user.open().upload(export).see("suppressed counts").choose("Years", "All years pooled")
+    assert user.click("Make the map").drawn_areas() == 16
+    heading = (
+        "per 100,000, age-adjusted to the 2000 US standard (all ages), Maine counties, 2022-2023"
+    )
+    user.finish().see(f"Deaths from diseases of heart {heading}")
+    assert "per 100,000" in user.hover_map(0.5, 0.4)
+    table = pd.read_csv(user.go("Report").download("Published estimates", tmp_path))
+    knox = table.set_index("name").loc["Knox County"]
+    assert knox["population"] == rows.query("county == '23013'")["population"].sum()
+    user.page.goto(user.download("Atlas for the public", tmp_path).as_uri())
+    user.page.get_by_label("Find an area").fill("Knox")
+    user.page.keyboard.press("Enter")
+    user.see(
+        f"{heading}: in Knox County the estimate is {theme.written(knox['estimate'], 'number')}"
+    )
+    assert not user.errors and not user.outside
+
+
+def test_categories_are_one_stacked_bar_in_a_profile(user, tmp_path):
+    survey()[0][["fips", "status"]].to_csv(path := tmp_path / "s.csv", index=False)
+    user.open().upload(path).choose(WHAT, "Status").press("estimate every answer's share")
+    for answer, name in enumerate(("Current", "Current", "Former", "Never"), start=1):
+        user.type(f"Answer {answer}", name)
+    assert user.click("Make the map").drawn_areas() == 16
+    key = user.finish().find("Knox").see("Former: ").map.locator(".shares li").all_inner_texts()
+    shares = [float(re.search(r"[\d.]+", line)[0]) for line in key]
+    assert len(shares) == 3 and sum(shares) == pytest.approx(100, abs=0.15)

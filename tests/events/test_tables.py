@@ -12,6 +12,7 @@ from sae_core.analysis.intake.proposal import proposal
 from sae_core.analysis.intake.sorting import sorted_roles
 from sae_core.analysis.project.archive import files_without_respondents
 from sae_core.analysis.runner import study_of
+from sae_core.publishing.maps.headings import heading
 from sae_core.reading.source import SourceFile
 from tests.events.support import (
     DIRECT,
@@ -113,7 +114,9 @@ def test_order_names_and_decoys_change_nothing(random, name):
 
 def test_a_wonder_export_as_it_comes():
     found, questions = drafted(SourceFile("Underlying Cause.txt", wonder_export(ROWS)))
-    assert not questions and found.title == "Deaths: Diseases of heart, Maine counties, 2021-2023"
+    assert (
+        not questions and found.title == "Deaths from diseases of heart, Maine counties, 2021-2023"
+    )
     plain = study_of(analysis(suppressed(ROWS), {"period": "year", "hidden": [1, 9]}))
     assert_allclose(direct(study_of(found)), direct(plain), rtol=1e-9)
 
@@ -156,6 +159,8 @@ def test_periods_of_several_years_ask_what_their_population_is():
     blocks = pd.concat([deaths(1).assign(year="2011-2015"), deaths(2).assign(year="2016-2020")])
     found, questions = drafted(file_of(blocks))
     assert "events.years" in questions and study_of(found).frame.periods == (2015, 2020)
+    results = rates(blocks, {"period": "year"}).outcomes[0]
+    assert found.title.endswith("2011-2020") and heading(results.latest).endswith("2016-2020")
     assert_allclose(5 * expected(blocks, years=5)[:, 0], expected(blocks)[:, 0])
     rolling = blocks.replace({"2011-2015": "2015-2019"})
     refused(lambda: rates(rolling), "periods overlap")
@@ -166,6 +171,9 @@ def test_a_list_of_cases_covers_only_its_months_and_stays_out_of_a_shared_projec
     cases = cases[pd.to_datetime(cases["date_of_death"]) > "2021-07-01"]
     found, _ = drafted(file_of(cases), file_of(ROWS.drop(columns="deaths"), "people.csv"))
     assert_allclose(direct(study_of(found))[:, 4] / expected()[:, 4], np.repeat([0.5, 1, 1], 16))
+    undated = cases.drop(columns="date_of_death")
+    people = ROWS.query("year == 2023").drop(columns=["deaths", "year"])
+    assert "events.years" in drafted(file_of(undated), file_of(people, "people.csv"))[1]
     assert list(files_without_respondents(found)) == ["people.csv"]
 
 
@@ -227,6 +235,20 @@ def test_rows_that_are_lacking_are_not_zeros():
     table = results.estimates
     assert table["estimate"][:2].isna().all() and table["estimate"][2:].notna().all()
     assert says(results, "lacks 5 combinations")
+
+
+def test_a_year_with_no_rows_is_estimated_only_by_the_trend():
+    results = rates(ROWS.query("year != 2022"), {"period": "year"}, models=[DIRECT, POISSON])
+    between = results.estimates.query("period == 2022")
+    assert set(between["model"]) == {"m"} and between["events"].isna().all()
+    assert results.overall["estimate"].count() == 4
+
+
+def test_start_recognises_faulty_counts_so_as_to_name_the_fault():
+    _, questions = drafted(file_of(ROWS.assign(deaths=ROWS["deaths"] + 0.5)))
+    assert "must be whole numbers" in questions["events"].text
+    swapped = {"count": "population", "population": "deaths"}
+    assert says(rates(ROWS.query("deaths > 0"), swapped), "more events than people")
 
 
 def test_a_surveys_methods_are_refused():

@@ -88,3 +88,12 @@ test("the table keeps formulas and quotes as text, and missing values empty", ()
   assert.match(lines[2], /"a ""b"", c"/);
   assert.match(lines[3], /,-0\.3,/);
 });
+
+test("a rate of events has its unit, its count and its person-years", () => {
+  const rates = { unit: "number", per: " per 100,000", sizeName: "Person-years" };
+  const estimateSet = setWith({ ...rates, estimate: [31.26, null, 8], events: [12, null, 3] });
+  const said = (area) => Object.fromEntries(facts({ estimateSet, detail: null }, area));
+  assert.equal(said(0).Estimate, "31.3 per 100,000");
+  assert.deepEqual([said(0).Events, said(2)["Person-years"]], ["12", "1,200"]);
+  assert.deepEqual([said(1).Estimate, said(1).Events], ["\u2013", "\u2013"]);
+});

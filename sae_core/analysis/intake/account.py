@@ -90,7 +90,7 @@ def events_in_words(study: Study) -> str:
 
 
 def _of_events(analysis: Analysis, study: Study, areas: str) -> list[str]:
-    events, section, periods = study.sample.events, analysis.events, study.frame.periods
+    events, section, periods = study.sample.events, analysis.events, study.frame.years
     assert events is not None and section is not None
     count = f"column {section.count}" if section.count else "one a row"
     people = f"column {section.population}"

@@ -52,6 +52,10 @@ def event_sections(intake: Intake, count: str | None, decide: Decide) -> dict[st
             years = years_of(Loader({}), dated, column)
     if column and years:
         section |= _years(table, column, years, section.get("population"), decide)
+    elif not (section.get("population") or (others and populations_section(others)["period"])):
+        lengths: dict[str | None, str] = {str(n): counted(n, "year") for n in range(1, 11)}
+        reason = "Nothing says when the events happened, and a rate is per year."
+        section["years"] = decide(Guess("years", "They cover", "1", lengths, reason, True))
     if count:
         section["hidden"] = _hidden(table, count, decide)
     elif cause := event_columns.cause_column(table):

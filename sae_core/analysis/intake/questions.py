@@ -225,7 +225,8 @@ class Intake:
             name = (
                 read_table(self.file).titles.get(outcome) or indicators.in_words(outcome) * is_named
             )
-            return name or indicators.of_file(self.file.name) or ("Events" if outcome else "Cases")
+            name = name or event_columns.name_in(self.sources[0].name)
+            return name or ("Events" if outcome else "Cases")
         bare = Analysis.model_validate(
             {"direct": {"file": "", "area": "", "estimate": outcome, "n": "n"}}
         )

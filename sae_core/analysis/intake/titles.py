@@ -43,9 +43,7 @@ def place_in_words(study: Study) -> str:
 
 def years_in_words(analysis: Analysis, study: Study) -> str:
     """By the periods, else the survey's own column of years, else its sheet's or file's name."""
-    if study.frame.period is not None:
-        return str(study.frame.period)
-    years = list(study.frame.periods) if study.frame.periods else _years_surveyed(analysis)
+    years = study.frame.years or _years_surveyed(analysis)
     return "-".join(dict.fromkeys(map(str, (min(years), max(years))))) if years else ""
 
 
@@ -83,6 +81,9 @@ def _years_in(analysis: Analysis, source: Source) -> list[int]:
 
 
 def proposed_title(analysis: Analysis, study: Study) -> str:
-    outcome = "Health indicators" if len(analysis.outcomes) > 1 else analysis.outcome_label
+    wholes = {each.part_of or each.name for each in analysis.outcomes}
+    outcome = "Health indicators" if len(wholes) > 1 else analysis.outcome_label
+    if len(wholes) == 1 < len(analysis.outcomes):
+        outcome = wholes.pop()
     parts = (outcome or "Estimates", place_in_words(study), years_in_words(analysis, study))
     return ", ".join(filter(None, parts))

@@ -76,6 +76,7 @@ _TIMELINE = Record(
         "breaks": ListOf(Plain(int)),
         "span": Plain(int),
         "error_correlation": _NUMBER,
+        "firsts": ListOf(Plain(int)),
     },
 )
 _FRAME = Record(

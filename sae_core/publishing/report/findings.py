@@ -62,7 +62,7 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
     }
     said = [f"{words}: {counted(count, 'area')}." for words, count in gaps.items() if count]
     sentences.append(" ".join(said) or f"Every area has {evidence} and a usable estimate.")
-    when = str(results.study.frame.period or "")
+    when = "-".join(map(str, results.study.frame.years))
     briefly = ", ".join(
         filter(None, [results.in_units(results.analysis.outcome_label, False), when])
     )
