@@ -15,8 +15,10 @@ CAUSE = re.compile(
     r"|(.*_)?sites?(_.*)?"
 )
 """Columns whose values are kinds of event, which all befall the same people."""
+PART_OF_YEAR = re.compile(r"(.*_)?(month|quarter|qtr|week|date)(_.*)?")
 PEOPLE = re.compile(r".*(sex|gender|race|ethnic|hispanic|educ).*")
 _TIME = re.compile(r"(.*_)?(year|yr|period)s?(_.*)?|year.*")
+_KINDS = (AGE, CAUSE, PEOPLE, PART_OF_YEAR, _TIME)
 EVENTS = re.compile(
     r"death|died|fatalit|cases|events|visits|admission|hospitali[sz]ations|overdoses|suicides|"
     r"homicides|injuries|diagnoses|observed|lbw|low_birth|preterm"
@@ -37,7 +39,7 @@ _MOST_COLUMNS, _NEARLY_ALL = 300, 0.9
 
 def is_known_kind(column: str) -> bool:
     """Whether its name says that it splits events by time, cause or kind of person."""
-    return any(each.fullmatch(cells.header_key(column)) for each in (AGE, CAUSE, PEOPLE, _TIME))
+    return any(each.fullmatch(cells.header_key(column)) for each in _KINDS)
 
 
 def _in_order(table: Table) -> dict[str, str]:

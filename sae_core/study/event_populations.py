@@ -15,10 +15,12 @@ from sae_core.reading.demographics import YOUNGEST
 from sae_core.reading.event_columns import AGE, PEOPLE
 from sae_core.reading.periods import periods_of
 from sae_core.reading.table import Table
+from sae_core.study.categories import as_categories
 from sae_core.study.event_table import ages_of, event_table, without_totals
+from sae_core.study.event_years import Years
 from sae_core.study.frame import Frame
 from sae_core.study.loading import Loader, non_negative
-from sae_core.study.sections import EventsSection, PopulationsSection
+from sae_core.study.sections import DataSettings, EventsSection, PopulationsSection
 
 BUILT_IN_YEARS = range(2017, 2028)
 """Within five years of the built-in adults' own."""
@@ -40,7 +42,59 @@ def why_adults_do_not_fit(ages: Collection[str], years: Collection[int]) -> str:
     return ""
 
 
-def of_table(
+def with_populations(
+    loader: Loader,
+    settings: DataSettings,
+    section: EventsSection,
+    frame: Frame,
+    rows: pd.DataFrame,
+    years: Years | None,
+) -> pd.DataFrame:
+    """The events' rows with no people, and then the people's rows with no events."""
+    assert settings.populations is not None
+    covered: dict[int | None, dict[int, float]] = {None: {}}
+    if years is not None:
+        every = {year: share for each in years.covered.values() for year, share in each.items()}
+        covered = dict(years.covered.items()) if section.period else {None: every}
+    if settings.populations.builtin:
+        people = _built_in(loader, section, frame, rows, covered)
+    else:
+        people = _of_table(loader, settings.populations, section, frame)
+    if years is None:
+        every = dict.fromkeys(people["year"].unique() if "year" in people else [0], 1.0)
+        covered = {None: every}
+    if section.years:
+        covered = {
+            period: {
+                year: section.years * share / sum(each.values()) for year, share in each.items()
+            }
+            for period, each in covered.items()
+        }
+    lengths = [f"{sum(each.values()):.3g}" for each in covered.values()]
+    loader.notes.append(
+        f"Person-years are the populations over {' or '.join(dict.fromkeys(lengths))} "
+        f"year{'s' * (set(lengths) != {'1'})}{' in each period' * bool(section.period)}. If the "
+        "events cover another length of time, set 'years'. Where none is listed, there were none."
+    )
+    people = _as_person_years(loader, people, covered)
+    if section.age:
+        common = _common_ages(rows["age"].dropna().unique(), people["age"].unique())
+        rows, people = (each.assign(age=each["age"].map(common)) for each in (rows, people))
+        is_limited = any(AGE.fullmatch(cells.header_key(name)) for name in section.where)
+        if section.count or is_limited:
+            spans = [bands.span(label) or (0, 0) for label in rows["age"].dropna().unique()]
+            first = people["age"].map({k: (bands.span(k) or (0, 0))[0] for k in common.values()})
+            people = people[first.between(min(spans)[0], max(spans)[0])]
+    for name in section.groups:
+        known = as_categories(rows[name], list(people[name].unique()))
+        rows[name] = known.astype("str").fillna(rows[name])
+    people = people.assign(low=0.0, high=0.0).set_axis(
+        [f"of people {n}" for n in range(len(people))]
+    )
+    return pd.concat([rows.assign(people=0.0), people[rows.columns.union(["people"])]])
+
+
+def _of_table(
     loader: Loader, section: PopulationsSection, events: EventsSection, frame: Frame
 ) -> pd.DataFrame:
     """Rows of ``area`` and ``people``, with any ``year``, ``age`` and groups."""
@@ -90,10 +144,10 @@ def _as_limited(table: Table, events: EventsSection) -> Table:
     return table
 
 
-def built_in(
+def _built_in(
     loader: Loader, events: EventsSection, frame: Frame, rows: pd.DataFrame, covered: Covered
 ) -> pd.DataFrame:
-    """As `of_table`, for these `rows` of events."""
+    """As `_of_table`, for these `rows` of events."""
     years = [year for each in covered.values() for year in each]
     why = why_adults_do_not_fit(rows["age"].dropna().unique() if events.age else (), years)
     adults = places.adults_of(frame.codes)
@@ -131,7 +185,7 @@ def built_in(
     return pd.concat(parts, ignore_index=True).dropna()
 
 
-def as_person_years(loader: Loader, people: pd.DataFrame, covered: Covered) -> pd.DataFrame:
+def _as_person_years(loader: Loader, people: pd.DataFrame, covered: Covered) -> pd.DataFrame:
     """With a ``period`` in place of any ``year``."""
     parts, stand_ins = [], []
     known = np.unique(people["year"]) if "year" in people else np.zeros(0)
@@ -153,7 +207,7 @@ def as_person_years(loader: Loader, people: pd.DataFrame, covered: Covered) -> p
     return pd.concat(parts, ignore_index=True)
 
 
-def common_ages(of_events: Collection[str], of_people: Collection[str]) -> dict[str, str]:
+def _common_ages(of_events: Collection[str], of_people: Collection[str]) -> dict[str, str]:
     """For each band of either, the widest that holds it."""
     spans = {label: bands.span(label) or (0, 0) for label in (*of_people, *of_events)}
 

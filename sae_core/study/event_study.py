@@ -6,21 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sae_core import limits
-from sae_core.errors import InputError, counted, some
+from sae_core.errors import InputError, counted
 from sae_core.geography.area_codes import Coded, area_codes
-from sae_core.population.age_standard import standard_groups
-from sae_core.population.raking import cell_of
-from sae_core.reading import bands, cells
-from sae_core.reading.event_columns import AGE, year_column
+from sae_core.reading import cells
+from sae_core.reading.event_columns import year_column
+from sae_core.reading.periods import months_of
 from sae_core.reading.table import Table
 from sae_core.study import event_populations, over_periods
-from sae_core.study.absent_rows import absent_counts
 from sae_core.study.assembly import domain_covariates, finished, source_areas
 from sae_core.study.auxiliary import AuxiliaryLoader
 from sae_core.study.built_in import with_built_in
 from sae_core.study.categories import as_categories, few_categories
 from sae_core.study.domains import check_group_names, event_sample
+from sae_core.study.event_cells import events_of
 from sae_core.study.event_table import (
     ages_of,
     counts_of,
@@ -28,8 +26,8 @@ from sae_core.study.event_table import (
     people_once,
     without_totals,
 )
-from sae_core.study.event_years import Years, refuse_pooling_overlaps, years_of
-from sae_core.study.events import EVENT_COLUMNS, Events
+from sae_core.study.event_years import Years, has_years, refuse_pooling_overlaps, years_of
+from sae_core.study.events import EVENT_COLUMNS
 from sae_core.study.frame import Frame, Timeline
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.population import Population
@@ -62,7 +60,10 @@ def event_study(loader: Loader, settings: DataSettings, section: EventsSection) 
     rows = counts_of(loader, section, table)
     if section.population:
         rows["people"] = non_negative(table, section.population, "Populations")
-        rows["people"] = people_once(loader, table, keys, values, rows) * (section.years or 1)
+        # A column of dates gives years, and so leaves rows to be added up.
+        is_dated = section.period and months_of(table, section.period) is not None
+        apart = [name for name in keys if not (is_dated and name == section.period)]
+        rows["people"] = people_once(loader, table, apart, values, rows) * (section.years or 1)
     unplaced = _are_unplaced(coded, frame, rows)
     placed = table.keep(~unplaced)
     coded = replace(coded, codes=coded.codes[~unplaced], written=coded.written[~unplaced])
@@ -81,9 +82,9 @@ def event_study(loader: Loader, settings: DataSettings, section: EventsSection) 
         rows = rows[rows["period"].notna()]
     rows = rows[rows["area"].notna() | unplaced[rows.index]]
     if not section.population:
-        rows = _with_populations(loader, settings, section, frame, rows, years)
+        rows = event_populations.with_populations(loader, settings, section, frame, rows, years)
     rows, frame = _in_groups(loader, section, table, rows, frame)
-    events = _events(loader, section, table, rows, frame, sizes)
+    events = events_of(loader, section, table, rows, frame, sizes)
 
     people = events.weights.reshape(frame.size, -1)
     by_area = pd.DataFrame(people).sum(axis=1, min_count=1).to_numpy()
@@ -150,15 +151,11 @@ def _years(loader: Loader, section: EventsSection, whole: Table, table: Table) -
         dated = without_totals(
             Loader(loader.files), whole.where(limits_of_time), [section.area, column], whole.columns
         )
-    if section.period:
-        return years_of(loader, dated, column)
-    try:
-        years = years_of(loader, dated, column)
-    except InputError:
-        if section.population and table.codes(column).nunique() < 2:
-            return None
-        raise
-    refuse_pooling_overlaps(years, table)
+    if section.population and not (section.period or has_years(dated, column)):
+        return None
+    years = years_of(loader, dated, column)
+    if not section.period:
+        refuse_pooling_overlaps(years, table)
     return years
 
 
@@ -178,60 +175,6 @@ def _timeline(
     return replace(timeline, firsts=tuple(min(years.covered[each]) for each in timeline.periods))
 
 
-def _with_populations(
-    loader: Loader,
-    settings: DataSettings,
-    section: EventsSection,
-    frame: Frame,
-    rows: pd.DataFrame,
-    years: Years | None,
-) -> pd.DataFrame:
-    """The events' rows with no people, and then the people's rows with no events."""
-    assert settings.populations is not None
-    covered: dict[int | None, dict[int, float]] = {None: {}}
-    if years is not None:
-        every = {year: share for each in years.covered.values() for year, share in each.items()}
-        covered = dict(years.covered.items()) if section.period else {None: every}
-    if settings.populations.builtin:
-        people = event_populations.built_in(loader, section, frame, rows, covered)
-    else:
-        people = event_populations.of_table(loader, settings.populations, section, frame)
-    if years is None:
-        every = dict.fromkeys(people["year"].unique() if "year" in people else [0], 1.0)
-        covered = {None: every}
-    if section.years:
-        covered = {
-            period: {
-                year: section.years * share / sum(each.values()) for year, share in each.items()
-            }
-            for period, each in covered.items()
-        }
-    lengths = [f"{sum(each.values()):.3g}" for each in covered.values()]
-    loader.notes.append(
-        f"Person-years are the populations over {' or '.join(dict.fromkeys(lengths))} "
-        f"year{'s' * (set(lengths) != {'1'})}{' in each period' * bool(section.period)}. If the "
-        "events cover another length of time, set 'years'. Where none is listed, there were none."
-    )
-    people = event_populations.as_person_years(loader, people, covered)
-    if section.age:
-        common = event_populations.common_ages(
-            rows["age"].dropna().unique(), people["age"].unique()
-        )
-        rows, people = (each.assign(age=each["age"].map(common)) for each in (rows, people))
-        is_limited = any(AGE.fullmatch(cells.header_key(name)) for name in section.where)
-        if section.count or is_limited:
-            spans = [bands.span(label) or (0, 0) for label in rows["age"].dropna().unique()]
-            first = people["age"].map({k: (bands.span(k) or (0, 0))[0] for k in common.values()})
-            people = people[first.between(min(spans)[0], max(spans)[0])]
-    for name in section.groups:
-        known = as_categories(rows[name], list(people[name].unique()))
-        rows[name] = known.astype("str").fillna(rows[name])
-    people = people.assign(low=0.0, high=0.0).set_axis(
-        [f"of people {n}" for n in range(len(people))]
-    )
-    return pd.concat([rows.assign(people=0.0), people[rows.columns.union(["people"])]])
-
-
 def _in_groups(
     loader: Loader, section: EventsSection, table: Table, rows: pd.DataFrame, frame: Frame
 ) -> tuple[pd.DataFrame, Frame]:
@@ -248,104 +191,3 @@ def _in_groups(
         groups[name] = few_categories(table, name, rows[name])
         rows[name] = as_categories(rows[name], groups[name])
     return rows, replace(frame, groups=groups)
-
-
-def _events(
-    loader: Loader,
-    section: EventsSection,
-    table: Table,
-    rows: pd.DataFrame,
-    frame: Frame,
-    sizes: np.ndarray,
-) -> Events:
-    ages: tuple[str, ...] = ()
-    age = np.zeros(len(rows), int)
-    if section.age:
-        with table.blaming(section.age):
-            groups = standard_groups(list(rows["age"].dropna().unique()))
-        ages = tuple(dict.fromkeys(groups.values()))
-        if not ages:
-            raise table.error(section.age, "No row has an age.", "Leave out 'age'.")
-        age = pd.Index(ages).get_indexer(pd.Index(rows["age"].map(groups)))
-    shape = (frame.period_count, len(frame.codes), frame.domains_per_area, len(ages) or 1)
-    limits.check_limit(int(np.prod(shape)), limits.EVENT_CELLS, "cells", table.name, limits.SMALLER)
-    period = np.searchsorted(frame.periods, rows["period"]) if frame.periods else 0 * age
-    area, group = frame.codes.get_indexer(pd.Index(rows["area"])), cell_of(rows[list(frame.groups)])
-    is_in_cell, known = (area >= 0) & (age >= 0), rows["low"].where(rows["low"] == rows["high"], 0)
-
-    unknown_age, unplaced = np.zeros(shape[:3]), np.zeros((shape[0], shape[2], shape[3] + 1))
-    np.add.at(unknown_age, (period, area, group), known * ((area >= 0) & (age < 0)))
-    np.add.at(unplaced, (period, group, age), known * (area < 0))
-    _note_unknown(loader, table, rows[~is_in_cell], unknown_age.sum(), unplaced.sum())
-
-    place = tuple(each[is_in_cell] for each in (period, area, group, age))
-    rows = rows[is_in_cell].assign(cell=np.ravel_multi_index(place, shape), absent=False)
-    rows = _with_people(loader, section, table, rows)
-    if section.population:
-        added = absent_counts(loader, table, rows, shape, sizes).assign(absent=True)
-        rows = pd.concat([rows, added]) if len(added) else rows
-    rows = rows[rows["low"].notna() & ((rows["people"] > 0) | (rows["high"] > 0))]
-    if rows.empty:
-        raise table.error(section.count or section.area, "No row has a count and a population.")
-
-    def by_cell(values: pd.Series) -> np.ndarray:
-        return np.bincount(rows["cell"], values, np.prod(shape)).reshape(shape)
-
-    is_hidden = (rows["low"] < rows["high"]) | rows["absent"]
-    hidden = rows.loc[is_hidden, ["cell", "people", "low", "high", "absent"]].reset_index(drop=True)
-    hidden = hidden.rename(columns={"people": "person_years"}).assign(expected=0.0)
-    counts, person_years = by_cell(rows["low"] * ~is_hidden), by_cell(rows["people"])
-    if not (at_age := person_years.sum(axis=(0, 1, 2))).all():
-        empty = [label for label, people in zip(ages, at_age, strict=True) if not people]
-        raise table.error(str(section.age), f"Nobody is aged {some(empty)}.", "Leave those out.")
-    if counts.sum() > person_years.sum():
-        loader.note(table, "Caution: it has more events than people. Check which column is which.")
-    events = Events(counts, person_years, hidden, unknown_age, unplaced, ages, section.per)
-    return events.with_expected_counts()
-
-
-def _note_unknown(
-    loader: Loader, table: Table, rows: pd.DataFrame, of_no_age: float, of_no_place: float
-) -> None:
-    if of_no_age:
-        loader.note(
-            table,
-            f"{counted(int(of_no_age), 'event')} of unknown age count in 'events' and in crude "
-            "rates, but in no age-adjusted rate.",
-        )
-    if of_no_place:
-        loader.note(
-            table,
-            f"{counted(int(of_no_place), 'event')} of unknown place count in the overall 'events', "
-            "crude rate and direct rate, but in no area and no model.",
-        )
-    loader.set_aside(
-        table, rows["low"] < rows["high"], "that are suppressed and of no age or place"
-    )
-
-
-def _with_people(
-    loader: Loader, section: EventsSection, table: Table, rows: pd.DataFrame
-) -> pd.DataFrame:
-    """Checked to have people wherever they have events."""
-    by_cell = rows.groupby("cell")
-    people = rows["people"] if section.population else by_cell["people"].transform("sum")
-    lacking = ((rows["low"] > 0) & ~(people > 0)).reindex(table.frame.index, fill_value=False)
-    table.refuse(
-        section.population or section.area,
-        lacking,
-        "These rows have events but no population",
-        "Give their populations, or merge their age groups into one that has, such as 85+.",
-    )
-    uncounted = rows["low"].isna() & (people > 0)
-    loader.set_aside(table, uncounted, "with no count. If those are suppressed, set 'hidden'")
-    if not section.population:
-        # A cell's people are those of its events' rows, where it has any that are not known.
-        is_open = (rows["low"] != rows["high"]).groupby(rows["cell"]).transform("any")
-        is_event = rows.index.isin(table.frame.index)
-        shares = is_event / pd.Series(is_event, rows.index).groupby(rows["cell"]).transform("sum")
-        rows = rows.assign(people=rows["people"].mask(is_open, people * shares))
-    return rows.assign(
-        high=rows["high"].where(people > 0, 0).where(rows["low"].notna()),
-        people=rows["people"].fillna(0),
-    )

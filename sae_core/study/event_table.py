@@ -9,7 +9,8 @@ from sae_core.errors import counted, some
 from sae_core.inference.likelihoods.poisson import HIGHEST_HIDDEN
 from sae_core.population.age_standard import refuse_overlaps
 from sae_core.reading import bands, cells, counts, wonder
-from sae_core.reading.event_columns import AGE, CAUSE, is_known_kind
+from sae_core.reading.event_columns import AGE, CAUSE, PART_OF_YEAR, is_known_kind
+from sae_core.reading.periods import months_of
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader, non_negative
 from sae_core.study.sections import EventsSection, PopulationsSection
@@ -127,16 +128,23 @@ def counts_of(loader: Loader, section: EventsSection, table: Table) -> pd.DataFr
 def people_once(
     loader: Loader, table: Table, keys: list[str], values: list[str], rows: pd.DataFrame
 ) -> pd.Series:
-    """The rows' ``people``. Causes that repeat a population each get a share of it."""
+    """The rows' ``people``. Causes or months that repeat a population each get a share of it."""
     others, people = splitting_columns(table, keys, values), rows["people"]
-    causes = [name for name in others if CAUSE.fullmatch(cells.header_key(name))]
+    parts = [name for name in others if PART_OF_YEAR.fullmatch(cells.header_key(name))]
+    causes = [name for name in others if CAUSE.fullmatch(cells.header_key(name))] + parts
     unknown = [name for name in others if not is_known_kind(name)]
     rest = [table.codes(name) for name in (*keys, *others) if name not in (causes or unknown)]
+    dates = (months_of(table, name) for name in parts)
+    rest += [months // 12 for months in dates if months is not None]
     alike = people.groupby(people.groupby(rest, dropna=False).ngroup())
     several = alike.transform("size") > 1
     is_repeated = several.any() and (alike.transform("nunique")[several] <= 1).mean() > _NEARLY_ALL
     if is_repeated and causes:
         loader.note(table, f"the rows of each {some(causes)} were added up, and their people once.")
+        if parts:
+            loader.note(
+                table, "Caution: its rows are taken to cover whole years. If not, set 'years'."
+            )
         share = (rows["low"].fillna(0) + 0.5).groupby(table.codes(causes[0])).transform("mean")
         share = share.fillna(share.mean())
         return people * share / share.groupby(alike.ngroup()).transform("sum")

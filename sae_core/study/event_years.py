@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import InputError, some
+from sae_core.errors import InputError, attempted, some
 from sae_core.reading.periods import ends_of, months_of
 from sae_core.reading.table import Table
 from sae_core.study.loading import Loader
@@ -24,6 +24,12 @@ class Years(NamedTuple):
     def are_several(self) -> bool:
         """Whether any row is of several years."""
         return any(len(years) > 1 for years in self.covered.values())
+
+
+def has_years(table: Table, column: str) -> bool:
+    """Whether the column can be read as years or dates."""
+    read = attempted(lambda: months_of(table, column) is None and ends_of(table, column))
+    return not isinstance(read, InputError)
 
 
 def years_of(loader: Loader, table: Table, column: str) -> Years:

@@ -75,7 +75,19 @@ def by_sex():
     return pd.concat([men, ROWS.assign(sex="Female", **rest)])
 
 
+def by_half_year(column):
+    first = ROWS.assign(deaths=ROWS["deaths"] // 2)
+    rows = pd.concat(
+        [first.assign(month=1), ROWS.assign(deaths=ROWS["deaths"] - first["deaths"], month=7)]
+    )
+    if column == "date":
+        rows["date"] = rows.pop("year").astype(str) + "-0" + rows.pop("month").astype(str) + "-01"
+    return rows
+
+
 FORMS = {
+    "by month": lambda: [file_of(by_half_year("month"))],
+    "by date": lambda: [file_of(by_half_year("date"))],
     "long": lambda: [file_of(ROWS)],
     "wide by year": lambda: [file_of(wide(["year"]))],
     "wide by age": lambda: [file_of(wide(["age"]))],
@@ -249,6 +261,19 @@ def test_start_recognises_faulty_counts_so_as_to_name_the_fault():
     assert "must be whole numbers" in questions["events"].text
     swapped = {"count": "population", "population": "deaths"}
     assert says(rates(ROWS.query("deaths > 0"), swapped), "more events than people")
+
+
+def test_a_large_area_with_no_cases_is_pointed_out():
+    files = (
+        file_of(cases_of(ROWS.query("county != '23005'"))),
+        file_of(ROWS.drop(columns="deaths"), "p.csv"),
+    )
+    assert "no events at all in 'Cumberland County'" in " ".join(proposal(files).account)
+
+
+def test_rows_of_periods_that_are_not_years_are_added_up():
+    rows = ROWS.assign(year="FY" + (ROWS["year"] % 100).astype(str))
+    assert_allclose(expected(rows, period=None), expected(period=None))
 
 
 def test_a_surveys_methods_are_refused():
