@@ -56,8 +56,9 @@ def events_of(
         added = absent_counts(loader, table, rows, shape, sizes).assign(absent=True)
         rows = pd.concat([rows, added]) if len(added) else rows
     rows = rows[rows["low"].notna() & ((rows["people"] > 0) | (rows["high"] > 0))]
-    if rows.empty:
-        raise table.error(section.count or section.area, "No row has a count and a population.")
+    if not (rows["low"] == rows["high"]).any():
+        problem = "No row has a known count and a population."
+        raise table.error(section.count or section.area, problem)
 
     def by_cell(values: pd.Series) -> np.ndarray:
         return np.bincount(rows["cell"], values, np.prod(shape)).reshape(shape)

@@ -233,6 +233,7 @@ def changed(column, value):
         (changed("age", "60-69"), {"age": None}, "'45-64' and '60-69' overlap"),
         (changed("age", "old"), {}, "not ages or age groups"),
         (ROWS.replace({"45-64": "45-61", "65+": "62+"}), {}, "'45-61' cannot be built"),
+        (ROWS.assign(deaths=None), {"hidden": [1, 9]}, "No row has a known count"),
         (ROWS, {"hidden": [9, 1]}, "the least and then the most"),
         (ROWS, {"population": None}, "Rates need the people at risk"),
         (ROWS, {"groups": ["age"]}, "both adjusted for age and split by it"),
