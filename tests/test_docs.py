@@ -78,7 +78,7 @@ def test_a_new_family_effect_method_and_export_are_each_one_file(tmp_path):
 @pytest.mark.slow
 def test_the_analysis_file_runs(tmp_path):
     sae_core.write_example("dental", tmp_path / "dental")
-    (example,) = blocks("toml")
+    (example,) = blocks("toml", [ROOT / "docs" / "analysis-file.md"])
     (tmp_path / "a.toml").write_text(example)
     assert len(sae_core.run(sae_core.load_analysis(tmp_path / "a.toml")).subtotals) == 58
 
@@ -104,3 +104,11 @@ def test_every_key_method_and_public_name_is_documented():
     assert all(
         f"`{name}" in (ROOT / "docs" / "python.md").read_text("utf-8") for name in sae_core.__all__
     )
+
+
+@pytest.mark.slow
+def test_the_analysis_file_of_events_runs(tmp_path):
+    sae_core.write_example("overdose", tmp_path / "overdose")
+    (example,) = blocks("toml", [ROOT / "docs" / "events.md"])
+    (tmp_path / "a.toml").write_text(example)
+    assert len(sae_core.run(sae_core.load_analysis(tmp_path / "a.toml")).published_estimates) == 120

@@ -34,6 +34,21 @@ _PHRASES = {
     "with the people of each area, beside this one",
     "Give the least and the most that they can be, such as hidden = [1, 9]": "Say what they stand "
     "for",
+    "leave out 'age' for": "empty <Age> for",
+    "leave out the events' 'age'": "empty the events' <Age>",
+    "Leave out 'age'": "Empty <Age>",
+    "Name their column as 'age'": "Choose their <Age>",
+    "set 'hidden'": "fill in <A suppressed count is at least>",
+    "set 'years'": "fill in <Years of events for each population>",
+    "Name their column as 'period'": "Choose their column as <Year>",
+    "Name it as 'period' in [populations]": "Choose it as the populations' <Year>",
+    ", or name their column as 'outcome'": "",
+    "Give either the events' 'population' or [populations]": "Give either the events' "
+    "<Population> or a table of populations",
+    "For events, use [populations]": "For events, add a table of populations",
+    "[populations] go with [events]": "A table of populations goes with counts of events",
+    "For a survey, use [[margins]]": "For a survey, add a table under Population on the Data page",
+    "give its own that name with 'rename'": "rename its own in the file",
     " in [trends]": " under <If the years share respondents> on the Data page",
 }
 _CONTROLS = {

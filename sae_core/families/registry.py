@@ -8,3 +8,4 @@ FAMILIES: dict[str, Family] = {
     each.name: each for each in (proportion.FAMILY, *discovered("sae_core.families", "FAMILY"))
 }
 """The default comes first."""
+OF_EVENTS = next(family for family in FAMILIES.values() if family.is_of_events)

@@ -26,7 +26,9 @@ PRIOR_EVENTS = 0.1
 _LEVEL_EVENTS = {(0, 2): 0.5, (1,): 10.0, (0, 1, 2): 50.0}
 """A level is steadied by so many events: of a period and group, an area, and one total."""
 _SDS = np.geomspace(0.01, 3, 40)
-_MOST_ROUNDS, _SETTLED, _LONGEST_STEP = 40, 0.01, 1.0
+_MOST_ROUNDS, _LONGEST_STEP = 40, 1.0
+_SETTLED_IN_ALL, _SETTLED_IN_EACH = 0.001, 0.05
+"""A round's relative change of the rates: in the events that they expect, and in any one."""
 _AREAS_AT_ONCE = 400
 
 
@@ -193,7 +195,7 @@ def fit_age_pattern(
         _, expected, variance = within_range(mean, hidden.low, hidden.high)
         events, lost = counts + of_hidden(expected), of_hidden(variance)
         moves = (person_years * np.abs(rates - before)).sum() / (person_years * rates).sum()
-        if moves < _SETTLED / 10 and np.abs(np.log(rates / before)).max() < 5 * _SETTLED:
+        if moves < _SETTLED_IN_ALL and np.abs(np.log(rates / before)).max() < _SETTLED_IN_EACH:
             break
     at_age = events.sum(axis=(0, 1, 2))
     by_age *= (at_age.sum() + PRIOR_EVENTS) / (person_years * by_age).sum()

@@ -18,6 +18,7 @@ US_STANDARD_2000: dict[bands.Span, float] = {
     (65, math.inf): 0.170271,
 }
 _OLDEST = 99
+_AS_GOOD_AS_OPEN = 95  # a group that reaches this age has nearly all who are 85 and over
 _PEOPLE_FROM = {
     18: 8_001_203,
     20: 18_257_225,
@@ -107,7 +108,7 @@ def standard_groups(labels: Collection[str]) -> dict[str, str]:
         at = int(np.searchsorted(firsts, first, "right")) - 1
         is_part = last < firsts[at + 1] or firsts[at + 1] == math.inf
         spans[label] = (firsts[at], firsts[at + 1] - 1) if is_part else (first, last)
-        if last >= firsts[-2] + 10:
+        if last >= _AS_GOOD_AS_OPEN:
             spans[label] = (spans[label][0], math.inf)
     for group in dict.fromkeys(spans.values()):
         members = [label for label, span in spans.items() if span == group]

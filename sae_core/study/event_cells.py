@@ -97,13 +97,13 @@ def _note_unknown(
     if of_no_age:
         loader.note(
             table,
-            f"{counted(int(of_no_age), 'event')} of unknown age count in 'events' and in crude "
+            f"{counted(int(of_no_age), 'event')} of unknown age count in the totals and in crude "
             "rates, but in no age-adjusted rate.",
         )
     if of_no_place:
         loader.note(
             table,
-            f"{counted(int(of_no_place), 'event')} of unknown place count in the overall 'events', "
+            f"{counted(int(of_no_place), 'event')} of unknown place count in the overall total, "
             "crude rate and direct rate, but in no area and no model.",
         )
     loader.set_aside(

@@ -222,6 +222,7 @@ def _matched(
             )
     elif unmatched.any():
         if not (table.quotable(values).index.isin(values.index[unmatched])).any():
-            table.refuse(name, unmatched, f"These are not among the categories of {source}")
+            known = f"Its categories are {some(categories)}."
+            table.refuse(name, unmatched, f"These are not among the categories of {source}", known)
         raise mismatch(name, (table.name, labels), (source, categories))
     return matched

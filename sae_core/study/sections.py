@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from sae_core.errors import suggestion
-from sae_core.families import rate
 from sae_core.families.family import Family
-from sae_core.families.registry import FAMILIES
+from sae_core.families.registry import FAMILIES, OF_EVENTS
 from sae_core.inference.likelihoods.poisson import HIGHEST_HIDDEN
 from sae_core.section import Code, Codes, Names, Periods, Section, Where
 from sae_core.survey.replicates import Method
@@ -334,7 +333,7 @@ class DataSettings(Section):
 
     @property
     def family(self) -> Family:
-        return rate.FAMILY if self.events else FAMILIES[self.outcome_type]
+        return OF_EVENTS if self.events else FAMILIES[self.outcome_type]
 
     @property
     def dated_tables(self) -> list[CovariatesSection | MarginSection]:

@@ -62,7 +62,8 @@ def everything():
 def test_totals_and_benchmarks_hold_within_each_period(everything):
     shown = with_settings(everything, reliability={})
     for model in ("Logistic", "MRP"):
-        own = {name: getattr(shown, name).query(f"model == '{model}'") for name in TABLES.values()}
+        names = ("overall", "estimates", "subtotals", "regions")
+        own = {name: getattr(shown, name).query(f"model == '{model}'") for name in names}
         overall = own["overall"].set_index("period")["estimate"]
         assert_allclose(overall[:3], [0.25, 0.26, 0.27], atol=1e-6)
         for table in ("estimates", "subtotals", "regions"):
@@ -99,7 +100,7 @@ def test_a_project_reopens_with_the_same_tables(everything, respondents):
 @pytest.mark.slow
 def test_every_output_is_made_and_has_the_period_last(everything):
     files = {name: make() for name, make in output_files(everything).items()}
-    for name in set(TABLES) - {"changes"}:
+    for name in set(TABLES) - {"changes", "revisions"}:
         assert pd.read_csv(io.BytesIO(files[f"{name}.csv"])).columns[-1] == "period"
     first = "model,area,from_period,to_period,estimate,se,lower,upper,probability_increase"
     assert files["changes.csv"].startswith(first.encode())

@@ -134,11 +134,12 @@ def test_the_schema_saves_every_field_of_every_class():
         inner = [each for part in parts if hasattr(part, "load") for each in records(part)]
         return [codec, *inner] if isinstance(codec, Record) else inner
 
-    study = RESULTS.keys["study"]
+    # A frame has its own years only once it is cut to one period.
+    study, unsaved = RESULTS.keys["study"], {"analysis", "period", "first_year"}
     for record in records(RESULTS):
         kind = OutcomeResults if record is RESULTS else record.build
         if kind is not dict:
-            names = {field.name for field in dataclasses.fields(kind)} - {"analysis", "period"}
+            names = {field.name for field in dataclasses.fields(kind)} - unsaved
             saved = set(map(record.attribute, record.keys)) - {"format_1"}
             # A wider study has none of its own.
             assert saved == names or (saved | {"wider"} == names and record is not study)

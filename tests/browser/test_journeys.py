@@ -137,7 +137,7 @@ def test_streamlit_run_serves_any_page_first(browser):
         "--server.port",
     )
     with server(command=command) as (address, _):
-        user = User(browser, address).open("maps").see("none is loaded yet").go("Data").go("Start")
+        user = User(browser, address).open("maps").see("none are loaded yet").go("Data").go("Start")
         for step, (_, _, question) in STEPS.items():
             assert user.open(step).page.inner_text("h1") == question
             assert user.page.get_by_role("dialog").count() == 0

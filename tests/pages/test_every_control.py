@@ -19,6 +19,7 @@ NAMES = {
     "Model to publish": {"publish", "outcomes"},
     "Add totals by": {"regions"},
     "Suppress unreliable estimates": {"reliability"},
+    "Hide modeled rates with their counts": {"reliability"},
     "The data are simulated": {"simulated"},
 }
 """The settings that each control names. No other changes any without a button."""

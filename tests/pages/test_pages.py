@@ -24,7 +24,7 @@ from tests.pages.dashboard import Dashboard
 @pytest.mark.slow
 @pytest.mark.parametrize("step", list(STEPS)[2:])
 def test_with_no_data_each_page_says_what_to_do(step):
-    assert "none is loaded yet" in Dashboard().go(step).said("info")
+    assert "none are loaded yet" in Dashboard().go(step).said("info")
 
 
 @pytest.mark.slow

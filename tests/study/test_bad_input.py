@@ -58,7 +58,7 @@ def changed(table, **last):
         ({"weight": "wt"}, ["s.csv", "no column 'wt'", "'w'"]),
         ({"survey": changed(SURVEY, y="7")}, ["'y'", "'7' in row 4", "yes"]),
         ({"survey": changed(SURVEY, w="-5")}, ["'w'", "negative", "'-5'"]),
-        ({"survey": changed(SURVEY, w="heavy")}, ["'w'", "'heavy'"]),
+        ({"survey": changed(SURVEY, w="heavy")}, ["'w'", "not numbers", "row 4"]),
         ({"yes": [1], "no": [2]}, ["'y'", "'2' for no"]),
         ({"yes": [1], "no": [0, 1]}, ["both yes and no"]),
         ({"where": {"sex": "X"}}, ["'sex'", "'X'"]),
@@ -68,6 +68,10 @@ def changed(table, **last):
         ({"margin": changed(MARGIN, sex="Total")}, ["'Total'", "twice"]),
         (
             {"margin": MARGIN.replace({"M": "Male"})},
+            ["'sex'", "not among the categories of m.csv", "row 1", "'Male'"],
+        ),
+        (
+            {"survey": pd.concat([SURVEY] * 5), "margin": MARGIN.replace({"M": "Male"})},
             ["categories of 'sex' differ", "? M", "|  ? Male"],
         ),
         ({"survey": SURVEY.assign(y=None)}, ["No respondent"]),

@@ -35,7 +35,8 @@ class _Candidate(NamedTuple):
 
 def _candidates(file: SourceFile, taken: list[str | None]) -> list[_Candidate]:
     table = preview(file)
-    free = [name for name in table.columns if name not in (*taken, *roles.guess_outcomes(table))]
+    others = {*taken, *roles.guess_outcomes(table)}
+    free = [name for name in table.columns if name not in others]
     named = [name for name in free if _is_named(table, name)]
     named = sorted(named, key=lambda name: (-table.frame[name].nunique(), name))[:_MOST_NAMED]
     coded = [
