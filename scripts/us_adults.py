@@ -16,10 +16,12 @@ _IN_ORDINARY_QUARTERS = 0.015  # of all people, in nursing homes and the like
 
 
 def block_people(file: Path) -> pd.DataFrame:
-    """By ``tract`` and ``district``. Its least populous block gives a district's total away."""
+    """By ``tract`` and ``district``. The least step between its blocks' shares is one person."""
     blocks = pd.read_csv(file, dtype={"cd_geoid": int, "block_geoid": int})
     blocks = blocks[blocks["probability"] > 0]
-    one_person = blocks.groupby("cd_geoid")["probability"].transform("min")
+    one_person = blocks.groupby("cd_geoid")["probability"].transform(
+        lambda shares: np.diff(np.unique(shares.round(12)), prepend=0).min()
+    )
     people = (blocks["probability"] / one_person).round()
     sums = people.groupby([blocks["block_geoid"] // 10**4, blocks["cd_geoid"]]).sum()
     parts = sums.rename_axis(["tract", "district"]).reset_index(name="people")

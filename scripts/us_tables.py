@@ -71,6 +71,7 @@ def metro_areas(folder: Path) -> pd.DataFrame:
     """A row for each county of each metro or micro area, and again for each of its divisions."""
     rows = pd.read_csv(find(folder, "msa_definitions.csv"), dtype=str).dropna(subset="stcofips")
     shared = {"county": _five_digits(rows["stcofips"]), "whole": rows["CBSA Code"]}
+    shared["is_metro"] = rows["Metropolitan/Micropolitan Statistical Area"].str.startswith("Metro")
     levels = [
         pd.DataFrame({"code": rows[f"{kind} Code"], "name": rows[f"{kind} Title"], **shared})
         for kind in ("CBSA", "Metropolitan Division")
@@ -174,7 +175,7 @@ def _jobs(folder: Path) -> pd.DataFrame:
 def county_tables(
     folder: Path, links: pd.DataFrame, shapes: gpd.GeoSeries
 ) -> dict[str, pd.DataFrame]:
-    """The counties' covariates, and their adults by kind."""
+    """The counties' covariates, their adults by kind, and their people by district."""
     tracts = _tract_adults(folder, links)
     numbers = tracts.drop(columns=["county", "other"])
     people = pd.concat(numbers.groupby(tracts[key]).sum() for key in ("county", "other"))
@@ -202,7 +203,18 @@ def county_tables(
     share = table["college_percent"] / 100 * (1 - young * (1 - _YOUNG_GRADUATES))
     adults["graduates"] = share * table["adults"]
     tables = {"counties": table.round(2), "adults": adults.round().astype("int32")}
+    tables["districts"] = district_people(parts)
     return {name: rows.reset_index() for name, rows in tables.items()}
+
+
+def district_people(parts: pd.DataFrame) -> pd.DataFrame:
+    """By county or tract, and district. A tract that lies in one district has 1 for its people."""
+    parts = parts.dropna(subset="county").assign(district=parts["district"] % 100)
+    tracts = parts.drop_duplicates(["tract", "district"])
+    is_whole = tracts.groupby(tracts["tract"].str[:9])["district"].transform("nunique") == 1
+    tracts = tracts.assign(people=tracts["people"].mask(is_whole, 1))
+    rows = pd.concat([parts.assign(code=parts["county"]), tracts.assign(code=tracts["tract"])])
+    return rows.groupby(["code", "district"])[["people"]].sum().astype("int32")
 
 
 def write_us_tables(folder: Path, out: Path, shapes: gpd.GeoSeries) -> None:

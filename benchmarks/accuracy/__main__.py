@@ -16,6 +16,8 @@ STUDIES = (
     "metro_areas",
     "years",
     "events",
+    "regions",
+    "gaps",
     "stress",
     "gate",
 )

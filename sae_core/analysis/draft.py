@@ -44,7 +44,8 @@ from sae_core.study.study import Study
 
 _APPLIED_TO_FITS = {
     "subtotals": "the subtotals",
-    "regions": "the regional totals",
+    "regions": "the regions",
+    "disparities": "the disparities",
     "benchmark": "benchmarking",
 }
 _PRESENTATION = ("title", "simulated", "reliability")

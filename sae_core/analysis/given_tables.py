@@ -14,7 +14,7 @@ from sae_core.section import Section
 
 TABLE_KEYS = (
     *("survey", "direct", "events", "populations", "areas", "covariates"),
-    *("margins", "crosswalk", "boundaries", "validation", "earlier"),
+    *("margins", "crosswalk", "boundaries", "validation", "earlier", "regions"),
 )
 
 
@@ -42,10 +42,10 @@ def _text(value: object) -> str:
     return number_text(value) if isinstance(value, float) else str(value)
 
 
-def _as_file(given: pd.DataFrame | Path, key: str) -> SourceFile:
+def _as_file(given: pd.DataFrame | Path, key: str, has_shapes: bool) -> SourceFile:
     if isinstance(given, Path):
         return read_file(given.resolve())
-    if key != "boundaries":
+    if not has_shapes:
         return SourceFile(f"{key}.parquet", _plain(given, key).to_parquet(index=False))
     if not isinstance(given, gpd.GeoDataFrame) or given.active_geometry_name is None:
         raise InputError("The data frame has no shapes.", where=key, hint="Give a GeoDataFrame.")
@@ -81,10 +81,11 @@ def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str
     taken = {name for names in listed for name in names if isinstance(name, str)}
     files: dict[str, SourceFile] = {}
 
-    def name_of(given: Any, key: str) -> Any:
+    def name_of(given: Any, key: str, section: Any) -> Any:
         if not isinstance(given, pd.DataFrame | Path):
             return given
-        file = _as_file(given, key)
+        has_shapes = key == "boundaries" or (key == "regions" and bool(section.get("id")))
+        file = _as_file(given, key, has_shapes)
         same = (name for name, each in files.items() if each.content == file.content)
         name = next(same, None) or unique_name(file.name, {*taken, *files}.__contains__)
         files[name] = SourceFile(name, file.content)
@@ -92,7 +93,7 @@ def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str
 
     for key, section, given in named:
         if isinstance(given, list):
-            section["file"] = [name_of(each, key) for each in given]
+            section["file"] = [name_of(each, key, section) for each in given]
         elif isinstance(given, pd.DataFrame | Path):
-            section["file"] = name_of(given, key)
+            section["file"] = name_of(given, key, section)
     return settings, files

@@ -2,16 +2,18 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import pandas as pd
 
+from sae_core.analysis.disparities import DISPARITY_COLUMNS, Disparities
 from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in
+from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.revisions import revisions, revisions_in_words
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
-from sae_core.errors import some_numbers
+from sae_core.errors import InputError, attempted, some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
 from sae_core.estimation.release import Release
 from sae_core.estimation.sections import BenchmarkSection
@@ -27,6 +29,7 @@ from sae_core.models.method import RegressionSettings
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.regression import candidates
 from sae_core.runtime.caching import Cache
+from sae_core.study.regions import OVERALL
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 
@@ -35,7 +38,7 @@ SIMULATED = (
 )
 _RULES = {family.rules_in_words for family in FAMILIES.values()}
 Label = TypeVar("Label", str | None, int | None)
-_TRENDS: Cache[str, Trend] = Cache("trends")
+_TRENDS: Cache[tuple[str, str], Trend] = Cache("trends")
 
 
 def joined_table(name: str) -> "cached_property[pd.DataFrame]":
@@ -208,7 +211,9 @@ class OutcomeResults(Fitted):
         """By default, the `latest`."""
         return self.latest if period is None else self.periods[period]
 
-    def trend(self, model: str) -> Trend:
+    def trend(self, model: str, level: str = "") -> Trend:
+        """Of the areas, or of the regions of that name."""
+
         def made() -> Trend:
             names = self.holdout.blend if self.holdout and model == BLEND else [model]
             pooled = {
@@ -216,11 +221,12 @@ class OutcomeResults(Fitted):
                 for each in self.analysis.models
                 if isinstance(each, RegressionSettings) and each.over_time == "pooled"
             }
-            periods = {p: each for p, each in self.periods_of(model).items() if p is not None}
+            every = self.periods_of(model).items()
+            periods = {p: each.at_level(level) for p, each in every if p is not None}
             timeline, are_pooled = self.study.frame.timeline, [name in pooled for name in names]
             return Trend(model, periods, timeline, are_pooled, self._adjustments)
 
-        return _TRENDS.get(self, model, made)
+        return _TRENDS.get(self, (model, level), made)
 
     @cached_property
     def published(self) -> Fit:  # type: ignore[override]
@@ -279,6 +285,44 @@ class OutcomeResults(Fitted):
     def published_estimates(self) -> pd.DataFrame:
         table = self._of_each("published_estimates", self.periods_of(self.published.name))
         return table.reindex(columns=self.estimates.columns)
+
+    @cached_property
+    def priorities(self) -> pd.DataFrame:
+        periods = self.periods_of(self.published.name).items()
+        lists = {p: self._stacked([({}, priorities_of(each).table)]) for p, each in periods}
+        return labelled("period", lists)
+
+    def disparities_in(self, period: int | None) -> list[Disparities]:
+        """One for each section, if the period has data of its own."""
+        results = self.in_period(period)
+        sections = dict.fromkeys(
+            self.analysis.disparities if len(results.study.sample.direct) else ()
+        )
+        return [Disparities(results, each, self.latest) for each in sections]
+
+    @cached_property
+    def disparities(self) -> pd.DataFrame:
+        """A period that lacks the groups is left out, and the notes say so."""
+        tables = {}
+        for period in self.periods_of(self.published.name):
+            made = (
+                attempted(partial(getattr, each, "table")) for each in self.disparities_in(period)
+            )
+            parts = [({}, each) for each in made if not isinstance(each, InputError)]
+            tables[period] = self._stacked(parts, DISPARITY_COLUMNS)
+        return labelled("period", tables)
+
+    def _notes_on_disparities(self) -> list[str]:
+        notes: dict[str, list[str]] = {}
+        for period in self.periods_of(self.published.name):
+            for each in self.disparities_in(period):
+                listed = notes.setdefault(str(period), [])
+                try:
+                    each.at(OVERALL)
+                    listed += each.notes
+                except InputError as error:
+                    listed.append(f"Left out. {error}")
+        return merged_notes(notes)
 
     @cached_property
     def revisions(self) -> pd.DataFrame:
@@ -396,7 +440,8 @@ class OutcomeResults(Fitted):
         notes = [*self._warnings, self.naming] if self.analysis.outcome_label else self._warnings
         notes += [revisions_in_words(self.revisions)] if self.analysis.earlier else []
         notes += [*self._unlike_adjustments, *self._notes_on(self.published)]
-        notes += [*self.study.notes, *self._columns_left_out()]
+        notes += [note for each in self.latest.by_regions.values() for note in each.places.notes]
+        notes += [*self._notes_on_disparities(), *self.study.notes, *self._columns_left_out()]
         notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
         if holdout := self.holdout:
             notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]

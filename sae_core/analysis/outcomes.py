@@ -77,7 +77,10 @@ def of_outcome(analysis: Analysis, name: str = "") -> Analysis:
             column = column or outcome.name
             keys = {"where": _both(keys["where"], {direct.outcome: (column,)}), "outcome": None}
         changes[analysis.source_key] = direct.model_copy(update=keys)
-    label = {"name": outcome.name, "worse": outcome.worse or worse_if(column or "")}
+    label = {
+        "name": outcome.name,
+        "worse": outcome.worse or analysis.worse or worse_if(column or ""),
+    }
     if outcome.part_of:
         # With one seed, the categories' draws would all err alike.
         changes["seed"] = analysis.seed + _SEEDS_APART * _of_one_whole(

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from sae_core.analysis.settings import Analysis
+from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import counted
 from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.region_release import RegionRelease
 from sae_core.estimation.release import Release
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.evaluation.validation import validation_table
@@ -17,6 +18,8 @@ from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
 from sae_core.study.events import OBSERVED
+from sae_core.study.region_tables import regions_in
+from sae_core.study.regions import Regions
 from sae_core.study.study import Study
 
 _FLAGS = ["reliability", "reliability_reason", "reason"]
@@ -87,12 +90,62 @@ class PeriodResults(Fitted):
             return self.release.subtotal(fit, subtotal)
         return self.release.domains(fit) if by_domain else self.release.areas(fit)
 
+    def direct(self, fit: Fit, only_reliable: bool = False) -> pd.DataFrame:
+        """Each place's direct estimate, flagged."""
+        return self.release.direct(fit, only_reliable)
+
+    def change(
+        self, model: str, earlier: "PeriodResults", is_common: bool, overlap: bool
+    ) -> Estimates:
+        """Each place's, as `Release.change` has it."""
+        after, before = self.fit(model), earlier.fit(model)
+        return self.release.change(after, earlier.release, before, is_common, False, overlap)
+
+    def before_release(self, fit: Fit) -> Estimates:
+        """Each place's draws, suppressed or not. They serve only to rank the others."""
+        return fit.areas
+
+    @property
+    def places(self) -> Regions | None:
+        """The regions that its estimates are of, unless they are of the areas."""
+        return None
+
+    @property
+    def level(self) -> str:
+        return self.places.label if self.places else ""
+
+    @property
+    def noun(self) -> str:
+        return "region" if self.places else "area"
+
+    @property
+    def place_labels(self) -> pd.Series:
+        """Names that tell the places apart, by their codes."""
+        return self.places.names if self.places else self.study.frame.area_labels
+
+    @cached_property
+    def by_regions(self) -> dict[str, "RegionResults"]:
+        files, same = (
+            files_of(self.analysis),
+            (self.analysis, self.study, self.fits, self.published),
+        )
+        every = (regions_in(self.study, section, files) for section in self.analysis.regions)
+        return {
+            each.label: RegionResults(*same, self.release, self, RegionRelease(self.release, each))
+            for each in every
+        }
+
+    def at_level(self, level: str) -> "PeriodResults":
+        """The same results for the regions of that name; with none, for the areas."""
+        return self.by_regions[level] if level else self
+
     def table(self, estimates: Estimates) -> pd.DataFrame:
         """Flagged estimates with their names and counts, in the outputs' order of columns."""
         table = estimates.table
         keys = ["area", *table.select_dtypes("category")]
         first = table[[*keys, *VALUE_COLUMNS, "n", "sampled", "reliability"]].copy()
-        first.insert(1, "name", table["area"].map(self.study.frame.names))
+        names = self.places.names if self.places else self.study.frame.names
+        first.insert(1, "name", table["area"].map(names))
         rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
         rest["population"] = estimates.population.mean(axis=1, dtype=float)
         if events := self.study.sample.events:
@@ -164,13 +217,13 @@ class PeriodResults(Fitted):
 
     @cached_property
     def regions(self) -> pd.DataFrame:
-        """A row per model, column of regions, and region."""
+        """A row per model, set of regions, and region."""
         tables = []
         for fit in self.fits:
-            for section in self.analysis.regions:
-                totals = self.release.regions(fit, section.by)
-                table = self.table(totals).drop(columns="name").rename(columns={"area": "region"})
-                tables.append(({"model": fit.name, "by": section.by}, table))
+            for label, results in self.by_regions.items():
+                table = results.table(results.shown(fit)).drop(columns="name")
+                table = table.rename(columns={"area": "region"})
+                tables.append(({"model": fit.name, "by": label}, table))
         return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])
 
     def notes_on_release(self, fit: Fit) -> list[str]:
@@ -186,6 +239,40 @@ class PeriodResults(Fitted):
             for section in self.analysis.subtotals
             if not subtotals.can_split(fit, section)
         ]
+
+
+@dataclass(frozen=True)
+class RegionResults(PeriodResults):
+    """Whatever it shows has a row for each region. Its study and fits are still the areas'."""
+
+    of_areas: PeriodResults
+    of_regions: RegionRelease
+
+    @property
+    def places(self) -> Regions:
+        return self.of_regions.regions
+
+    def at_level(self, level: str) -> PeriodResults:
+        return self.of_areas.at_level(level)
+
+    def shown(
+        self, fit: Fit, subtotal: SubtotalSection | None = None, by_domain: bool = False
+    ) -> Estimates:
+        return self.of_regions.shown(fit, subtotal)
+
+    def direct(self, fit: Fit, only_reliable: bool = False) -> pd.DataFrame:
+        return self.of_regions.direct(fit, only_reliable)
+
+    def change(
+        self, model: str, earlier: PeriodResults, is_common: bool, overlap: bool
+    ) -> Estimates:
+        before = earlier.at_level("").by_regions[self.level].of_regions
+        return self.of_regions.change(
+            self.fit(model), before, earlier.fit(model), is_common, overlap
+        )
+
+    def before_release(self, fit: Fit) -> Estimates:
+        return self.of_regions.pooled(fit.areas)
 
 
 def fit_in(study: Study, fit: Fit, period: int | None) -> Fit:

@@ -15,9 +15,9 @@ from sae_core.models.fit import Failure
 class Results:
     """The tables that `sae run` writes, as data frames.
 
-    Public are `published_estimates`, `estimates`, `overall`, `subtotals`, `regions`, `changes`,
-    `revisions`, `parameters`, `comparison`, `validation`, `checks` and `notes`. The others serve
-    the dashboard and may change between releases.
+    Public are `published_estimates`, `estimates`, `overall`, `subtotals`, `regions`,
+    `disparities`, `priorities`, `changes`, `revisions`, `parameters`, `comparison`, `validation`,
+    `checks` and `notes`. The others serve the dashboard and may change between releases.
     """
 
     analysis: Analysis
@@ -52,6 +52,8 @@ class Results:
     overall = joined_table("overall")
     subtotals = joined_table("subtotals")
     regions = joined_table("regions")
+    disparities = joined_table("disparities")
+    priorities = joined_table("priorities")
     changes = joined_table("changes")
     revisions = joined_table("revisions")
     parameters = joined_table("parameters")

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from threading import Lock
 from typing import Generic, TypeVar
 
+from sae_core.analysis.disparities import check_disparities
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import survey_columns
 from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
 from sae_core.errors import InputError, attempted
-from sae_core.estimation.subtotals import check_regions, check_subtotal
+from sae_core.estimation.subtotals import check_subtotal
 from sae_core.estimation.targets import check_benchmark
 from sae_core.evaluation.holdout import Holdout
 from sae_core.models.fit import Failure, Fit
@@ -22,6 +23,7 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import fingerprint
 from sae_core.study.build import build_study
 from sae_core.study.loading import Shared
+from sae_core.study.region_tables import regions_in
 from sae_core.study.study import Study
 
 Value = TypeVar("Value")
@@ -40,7 +42,9 @@ def check_summaries(analysis: Analysis, study: Study) -> None:
     for subtotal in analysis.subtotals:
         check_subtotal(study, subtotal)
     for regions in analysis.regions:
-        check_regions(study, regions.by)
+        regions_in(study.latest, regions, files_of(analysis))
+    for disparities in analysis.disparities:
+        check_disparities(analysis, study, disparities)
     if analysis.benchmark is not None:
         check_benchmark(study, analysis.benchmark)
 

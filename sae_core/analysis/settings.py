@@ -19,7 +19,7 @@ from sae_core.analysis.given_tables import tables_in, with_files_named
 from sae_core.errors import InputError, some, suggestion
 from sae_core.estimation.sections import (
     BenchmarkSection,
-    RegionsSection,
+    DisparitiesSection,
     ReliabilitySection,
     SubtotalSection,
 )
@@ -29,13 +29,15 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
 from sae_core.reading.cells import header_key
 from sae_core.reading.cells import key as cell_key
-from sae_core.reading.indicators import in_words
+from sae_core.reading.indicators import in_words, worse_if
 from sae_core.reading.source import SourceFile
 from sae_core.section import Code, Codes, Section, Where
+from sae_core.study.regions import AREA, OVERALL, RegionsSection
 from sae_core.study.sections import DataSettings, OutcomeType, TableSection, ValidationSection
 
 FORMAT = 1
 CATEGORIES = "categories"
+_AFTER_FITTING = ("earlier", "regions")
 _KINDS = re.compile("outcome|measure|indicator|question|topic|cause")
 _BARE = re.compile(
     r".|(direct|est(imate)?|rate|pct|percent|prevalence|data|value|mean|crude|count|_)*"
@@ -191,6 +193,9 @@ class Analysis(DataSettings):
     """How the models are chosen, where none is named."""
     subtotals: tuple[SubtotalSection, ...] = ()
     regions: tuple[RegionsSection, ...] = ()
+    disparities: tuple[DisparitiesSection, ...] = ()
+    worse: Literal["higher", "lower"] | None = None
+    """For the outcomes that do not say."""
     compare: CompareSection | None = None
     benchmark: BenchmarkSection | None = None
     reliability: ReliabilitySection = ReliabilitySection()
@@ -218,9 +223,15 @@ class Analysis(DataSettings):
             ("models", [*models, BLEND]),
             ("outcomes", [outcome.name for outcome in self.outcomes]),
             ("subtotals", [s.name for s in self.subtotals]),
+            (
+                "sets of regions",
+                [*{each.model_dump_json(): each.label for each in self.regions}.values()],
+            ),
         ):
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"Two {kind} are named {some(repeated)}. Give each its own name.")
+        if taken := [each.name for each in self.regions if each.name in (AREA, OVERALL)]:
+            raise ValueError(f"Regions cannot be named '{taken[0]}'. Choose another name.")
         if models and self.publish not in (None, BLEND, *models):
             raise ValueError(f"'publish' names no model. {suggestion(str(self.publish), models)}")
         if self.survey and not (self.survey.outcome or self.outcomes):
@@ -245,9 +256,11 @@ class Analysis(DataSettings):
         return next(iter(chosen + column), "")
 
     @property
-    def worse(self) -> str | None:
+    def which_is_worse(self) -> str | None:
         """Whether a higher or a lower value of the one outcome is worse, if that is known."""
-        return self.outcomes[0].worse if self.outcomes else None
+        return (
+            self.outcomes[0].worse if self.outcomes else self.worse or worse_if(self.outcome_name)
+        )
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
@@ -304,6 +317,7 @@ def inputs_of(analysis: Analysis) -> list[Path]:
 def data_fingerprint(analysis: Analysis) -> str:
     """Equal for two analyses exactly when they build the same study."""
     settings = analysis.model_dump_json(include=set(DataSettings.model_fields))
-    earlier = analysis.earlier.files if analysis.earlier else ()
-    digests = "".join(f.digest for name, f in files_of(analysis).items() if name not in earlier)
+    of_study = (each for key, each in tables_in(dict(analysis)) if key not in _AFTER_FITTING)
+    names = {name for section in of_study for name in section.files}
+    digests = "".join(f.digest for name, f in files_of(analysis).items() if name in names)
     return hashlib.sha256((settings + digests).encode()).hexdigest()

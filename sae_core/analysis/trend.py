@@ -39,8 +39,10 @@ class Trend:
     def pairs(self) -> list[Pair]:
         """Each period with the one before, and the last with the first; never across a break."""
         eras: dict[Hashable, list[int]] = {}
-        for period in self.periods:
-            key = self.timeline.era_of(period), self.adjustments[period]
+        for period, results in self.periods.items():
+            # A column of regions may itself change with the periods.
+            places = results.places and (results.places.unit.tobytes(), *results.places.names)
+            key = self.timeline.era_of(period), self.adjustments[period], places
             eras.setdefault(key, []).append(period)
         pairs = [pair for era in eras.values() for pair in (*pairwise(era), (era[0], era[-1]))]
         return [pair for pair in dict.fromkeys(pairs) if pair[0] < pair[1]]
@@ -53,8 +55,10 @@ class Trend:
     def change(self, pair: Pair, overall: bool = False) -> Estimates:
         """Each area's, or that of all together. Flagged, and suppressed if asked."""
         earlier, later = (self.periods[period] for period in pair)
-        before, after = earlier.fit(self.model), later.fit(self.model)
         is_common, overlap = any(self.pooled), self.timeline.correlation is not None
+        if not overall:
+            return later.change(self.model, earlier, is_common, overlap)
+        before, after = earlier.fit(self.model), later.fit(self.model)
         return later.release.change(after, earlier.release, before, is_common, overall, overlap)
 
     def is_shared(self, pair: Pair) -> bool:

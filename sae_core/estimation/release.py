@@ -71,7 +71,7 @@ class Release:
     """If the outcome is one `category` of several: by model, the fits of them all."""
     category: int = 0
 
-    def _exit(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
+    def flagged(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
         rules = rules or self.study.family.reliability_rules
         estimates, table = total.estimates, total.estimates.table
@@ -113,17 +113,17 @@ class Release:
         rows, is_counted = self.study.domains, self.study.family.is_of_events
         total = Total(fit.domains, rows if fit.design_based else None)
         total = total._replace(observed=rows if is_counted else None)
-        return _RELEASED.get(self, (fit.name, "domains"), lambda: self._exit(fit, total))
+        return _RELEASED.get(self, (fit.name, "domains"), lambda: self.flagged(fit, total))
 
     def areas(self, fit: Fit) -> Estimates:
         def released() -> Estimates:
             study = self.study
             direct = study.direct_by_area if fit.design_based else None
-            barred = fit.domains is not None and self._reveals(
+            barred = fit.domains is not None and self.reveals(
                 fit, self.domains(fit), study.frame.area_of_domain, study.frame.size
             )
             observed = study.direct_by_area if study.family.is_of_events else None
-            return self._exit(fit, Total(fit.areas, direct, barred, observed=observed))
+            return self.flagged(fit, Total(fit.areas, direct, barred, observed=observed))
 
         return _RELEASED.get(self, (fit.name, "areas"), released)
 
@@ -133,22 +133,12 @@ class Release:
         return _RELEASED.get(
             self,
             (fit.name, section.model_dump_json()),
-            lambda: self._exit(fit, self._subtotal(fit, section), rules),
+            lambda: self.flagged(fit, self.subtotal_total(fit, section), rules),
         )
-
-    def regions(self, fit: Fit, column: str) -> Estimates:
-        """The areas rolled up to the regions that a column names; a blank belongs to none."""
-        study = self.study
-        unit, names = pd.factorize(study.frame.regions(column, complete=False), sort=True)
-        totals = pool(self._with_own_respondents(fit.areas), unit, pd.Index(names))
-        totals = replace(totals, table=totals.table.round({"n": 9}))
-        total = self._by_design(fit, totals, unit, weighting(study).covers_all)
-        barred = self._reveals(fit, self.areas(fit), unit, len(names))
-        return self._exit(fit, total._replace(barred=barred))
 
     def overall(self, fit: Fit, section: SubtotalSection | None = None) -> Overall:
         """All the areas that have estimates together, suppressed ones included."""
-        parts = fit.areas if section is None else self._subtotal(fit, section).estimates
+        parts = fit.areas if section is None else self.subtotal_total(fit, section).estimates
         shown = self.areas(fit) if section is None else self.subtotal(fit, section)
         weights = contrasts.overall_weights(parts, self.study.area_weights)
         people = np.ones((len(parts.table), 1)) if weights is None else weights
@@ -156,14 +146,14 @@ class Release:
         needs_all = fit.design_based and self.study.family.is_of_events
         covered = (parts.table["estimate"].notna().to_numpy() | needs_all) & (people[:, 0] > 0)
         total = Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
-        barred = self._reveals(fit, replace(shown, population=people), covered - 1, 1)
+        barred = self.reveals(fit, replace(shown, population=people), covered - 1, 1)
         if section is None and weights is not None:
-            total = self._by_design(fit, total.estimates, covered - 1, False, is_overall=True)
+            total = self.by_design(fit, total.estimates, covered - 1, False, is_overall=True)
             if self._speaks_for_all(fit):
                 covered = people[:, 0] > 0
         is_gap = section is not None and section.minus is not None
         return Overall(
-            self._exit(
+            self.flagged(
                 fit, total._replace(barred=barred), self.study.family.gap_rules if is_gap else None
             ),
             int(covered.sum()),
@@ -187,16 +177,11 @@ class Release:
         """
         sides = [(self, fit), (earlier, before)]
         ends = [r.overall(each).estimates if overall else r.areas(each) for r, each in sides]
-        doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
-        barred = np.any(doubtful, axis=0) | (is_common and not overall)
-        is_counted, rules = (
-            self.study.population.is_known or fit.design_based,
-            self.study.family.change_rules,
-        )
+        is_counted = self.study.population.is_known or fit.design_based
         reached = [each.areas.table["estimate"].notna() for _, each in sides]
         is_alike = reached[0].equals(reached[1]) or all(r._speaks_for_all(f) for r, f in sides)
         if overall and is_counted and is_alike and not (overlap and fit.design_based):
-            return self._exit(fit, Total(subtotals.combined(ends, [1, -1]), None, barred), rules)
+            return self.flagged_change(fit, subtotals.combined(ends, [1, -1]), ends, False)
         rise = subtotals.combined([fit.areas, before.areas], [1, -1])
         if overall:
             # It is of the areas that both periods have. Their weights differ only by luck.
@@ -204,10 +189,17 @@ class Release:
             people = people if np.any(people) else np.ones(len(rise.table))
             known = rise.table["estimate"].notna().to_numpy()
             rise = pool(replace(rise, population=np.c_[people]), known - 1, pd.Index(["all"]))
-        total = Total(rise, None, barred)
-        if is_common and not overall:
+        return self.flagged_change(fit, rise, ends, is_common and not overall)
+
+    def flagged_change(
+        self, fit: Fit, rise: Estimates, ends: Sequence[Estimates], is_common: bool
+    ) -> Estimates:
+        """It is no more reliable than its two released `ends`."""
+        doubtful = [end.table["reliability"].isin([UNRELIABLE, SUPPRESSED]) for end in ends]
+        total = Total(rise, None, np.any(doubtful, axis=0) | is_common)
+        if is_common:
             total = total._replace(why_barred="it rests on a model in which all areas change alike")
-        return self._exit(fit, total, rules)
+        return self.flagged(fit, total, self.study.family.change_rules)
 
     def beside_survey(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
         """As `beside_direct`, without the pairs in which either side is suppressed."""
@@ -217,7 +209,7 @@ class Release:
         pairs = beside_direct(study, shown, by_domain)
         if by_domain and fit.domains is not None and study.link.is_identity:
             return pairs[~self._hidden_direct(study.domains).loc[pairs.index]]
-        partial = study.survey_area_shares @ _is_hidden(shown.areas) > 0
+        partial = study.survey_area_shares @ is_hidden(shown.areas) > 0
         return pairs[~(self._hidden_survey_areas | partial).loc[pairs.index]]
 
     def direct(self, fit: Fit, only_reliable: bool = False) -> pd.DataFrame:
@@ -230,8 +222,8 @@ class Release:
             study.is_surveyed, shares.argmax(axis=0) if len(study.sample.direct) else -1, -1
         )
         rows = study.sample.direct.reset_index(drop=True).reindex(main).reset_index(drop=True)
-        total = _of_direct(rows.assign(sampled=study.is_surveyed), _is_hidden(self.areas(fit)))
-        return replace(self, suppress=self.suppress or only_reliable)._exit(None, total).table
+        total = of_direct(rows.assign(sampled=study.is_surveyed), is_hidden(self.areas(fit)))
+        return replace(self, suppress=self.suppress or only_reliable).flagged(None, total).table
 
     def as_shown(self, fit: Fit) -> Fit:
         domains = None if fit.domains is None else self.domains(fit)
@@ -242,9 +234,9 @@ class Release:
         return self._hidden_direct(self.study.sample.direct)
 
     def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
-        return pd.Series(_is_hidden(self._exit(None, _of_direct(rows))), rows.index)
+        return pd.Series(is_hidden(self.flagged(None, of_direct(rows))), rows.index)
 
-    def _with_own_respondents(self, areas: Estimates) -> Estimates:
+    def with_own_respondents(self, areas: Estimates) -> Estimates:
         """Where areas lie within survey areas, each came with the whole n of its survey area."""
         study = self.study
         if study.link.is_identity or not study.link.nests:
@@ -260,20 +252,27 @@ class Release:
         """A gap between two groups is not to be relied on if either has one of these."""
         return [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
 
-    def _subtotal(self, fit: Fit, section: SubtotalSection) -> Total:
+    def subtotal_total(
+        self,
+        fit: Fit,
+        section: SubtotalSection,
+        of_group: Callable[[Fit, Where, str | None], Total] | None = None,
+    ) -> Total:
+        """In each area, or in whatever places `of_group` gives a group's rate for."""
         source = subtotals.parts_for(fit, section) or fit
         wheres = [section.where] + ([] if section.minus is None else [section.minus])
-        groups = [self._group(source, where, section.age_adjust) for where in wheres]
+        groups = [(of_group or self.group)(source, where, section.age_adjust) for where in wheres]
         if section.complement:
             groups = [self._complement(fit, group) for group in groups]
         if section.minus is None:
             return groups[0]
         barring = self._flags_that_bar(fit)
-        flags = [self._exit(fit, group).table["reliability"].isin(barring) for group in groups]
+        flags = [self.flagged(fit, group).table["reliability"].isin(barring) for group in groups]
         gap = subtotals.combined([group.estimates for group in groups], [1.0, -1.0])
         return Total(gap, None, np.any(flags, axis=0))
 
-    def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> Total:
+    def group(self, fit: Fit, where: Where, age_adjust: str | None) -> Total:
+        """Its rate in each area."""
         study, rate = self.study, subtotals.group_rate(fit, where, age_adjust)
         every = self.categories.get(fit.name, ()) if fit.cells else ()
         if every and all(each.cells for each in every):
@@ -281,7 +280,7 @@ class Release:
             rate = as_shares(rates, [each.areas for each in every])[self.category]
         everyone = np.arange(study.frame.size)
         has_respondents = bool(study.sample.direct["weight_total"].notna().all())
-        total = self._by_design(fit, rate, everyone, has_respondents, where, age_adjust)
+        total = self.by_design(fit, rate, everyone, has_respondents, where, age_adjust)
         if not self.suppress:
             return total
         areas = self.areas(fit)
@@ -289,11 +288,11 @@ class Release:
         whole = (people >= _NEARLY_ALL * of_area) | (not where and not age_adjust)
         if fit.design_based:
             whole |= (total.estimates.table["n"] == areas.table["n"]).to_numpy() & (not age_adjust)
-        barred = whole & _is_hidden(areas)
+        barred = whole & is_hidden(areas)
         if fit.cells is None and fit.domains is not None:
             sets, _ = subtotals.weighted_sets(subtotals.breakdown(fit), where, None)
             unit = np.where(sets[0], study.frame.area_of_domain, -1)
-            barred |= self._reveals(fit, self.domains(fit), unit, len(everyone))
+            barred |= self.reveals(fit, self.domains(fit), unit, len(everyone))
         return total._replace(barred=barred)
 
     def _complement(self, fit: Fit, total: Total) -> Total:
@@ -301,10 +300,10 @@ class Release:
         return Total(
             subtotals.complement(total.estimates),
             None if direct is None else direct.assign(estimate=1 - direct["estimate"]),
-            self.suppress and _is_hidden(self._exit(fit, total)),
+            self.suppress and is_hidden(self.flagged(fit, total)),
         )
 
-    def _by_design(
+    def by_design(
         self,
         fit: Fit,
         added_up: Estimates,
@@ -340,7 +339,7 @@ class Release:
         estimates = from_design(self.study, added_up, rows, wanted, self.seed)
         return Total(estimates, rows, observed=observed)
 
-    def _reveals(
+    def reveals(
         self, fit: Fit, parts: Estimates, unit: np.ndarray, count: int
     ) -> np.ndarray | bool:
         """Which units are in effect one suppressed part."""
@@ -352,7 +351,7 @@ class Release:
             size = table["n"].fillna(1).to_numpy()
         size, unit = np.nan_to_num(size, nan=1.0)[inside], unit[inside]
         alone = (size >= _NEARLY_ALL * np.bincount(unit, size, count)[unit]) & (size > 0)
-        return np.bincount(unit, alone & _is_hidden(parts)[inside], count) > 0
+        return np.bincount(unit, alone & is_hidden(parts)[inside], count) > 0
 
 
 def without_small_counts(shown: Estimates) -> Estimates:
@@ -363,11 +362,11 @@ def without_small_counts(shown: Estimates) -> Estimates:
     return replace(shown, table=table.assign(**blanks))
 
 
-def _of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:
+def of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:
     rows = reportable(rows)
     table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
     return Total(Estimates(table, nothing, nothing), rows, barred)
 
 
-def _is_hidden(shown: Estimates) -> np.ndarray:
+def is_hidden(shown: Estimates) -> np.ndarray:
     return (shown.table["reliability"] == SUPPRESSED).to_numpy()

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from sae_core.section import Section, Where
+from sae_core.section import Code, Section, Where
 
 
 class SubtotalSection(Section):
@@ -38,9 +38,12 @@ class BenchmarkSection(Section):
         return self.model_copy(update={"target": target, "target_se": error})
 
 
-class RegionsSection(Section):
-    by: str
-    """A column of the areas that names each one's region."""
+class DisparitiesSection(Section):
+    by: str = Field(min_length=1)
+    reference: Code | None = None
+    """By default, the largest group."""
+    age_adjust: str | None = None
+    """The age variable. Events are by default adjusted as their rates are; "" makes them crude."""
 
 
 class ReliabilitySection(Section):

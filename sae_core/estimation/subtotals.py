@@ -1,4 +1,4 @@
-"""Rates for any group of people, gaps between groups, age adjustment, and regional totals."""
+"""Rates for any group of people, gaps between groups, and age adjustment."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -114,17 +114,24 @@ def combined(parts: Sequence[Estimates], weights: Sequence[float]) -> Estimates:
     return Estimates(table, draws, np.full((len(table), 1), np.nan))
 
 
+def age_bands(
+    parts: pd.DataFrame, where: Where, age_adjust: str | None
+) -> list[tuple[Where, float]]:
+    """A group as it is, or its people of each age band with that band's weight."""
+    age = _column(parts, age_adjust) if age_adjust else None
+    if age is None:
+        return [(where, 1.0)]
+    bands = standard_bands(list(age[_chosen(parts, where)].unique()))
+    total = sum(weight for _, weight in bands)
+    return [(where | {str(age.name): tuple(labels)}, weight / total) for labels, weight in bands]
+
+
 def weighted_sets(
     parts: pd.DataFrame, where: Where, age_adjust: str | None
 ) -> tuple[list[np.ndarray], list[float]]:
-    """Which parts make up a group: as one set, or one for each age band with its weight."""
-    chosen = _chosen(parts, where)
-    age = _column(parts, age_adjust) if age_adjust else None
-    if age is None:
-        return [chosen], [1.0]
-    groups, weights = zip(*standard_bands(list(age[chosen].unique())), strict=True)
-    sets = [chosen & age.isin(group).to_numpy() for group in groups]
-    return sets, [weight / sum(weights) for weight in weights]
+    """Which parts make up each of the `age_bands`, and their weights."""
+    bands = age_bands(parts, where, age_adjust)
+    return [_chosen(parts, each) for each, _ in bands], [weight for _, weight in bands]
 
 
 def group_rate(fit: Fit, where: Where, age_adjust: str | None) -> Estimates:
@@ -140,12 +147,3 @@ def complement(rate: Estimates) -> Estimates:
         estimate=1 - rates["estimate"], lower=1 - rates["upper"], upper=1 - rates["lower"]
     )
     return Estimates(table, 1 - rate.draws, rate.population)
-
-
-def check_regions(study: Study, column: str) -> None:
-    study.frame.regions(column, complete=False)
-    if not study.population.is_known:
-        raise InputError(
-            f"Totals by '{column}' need each area's population.",
-            hint="Give 'population' in [areas].",
-        )

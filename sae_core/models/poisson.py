@@ -24,7 +24,7 @@ class PoissonSettings(DomainSettings):
     method: Literal["poisson"] = "poisson"
 
 
-def _likelihood(events: Events, used: np.ndarray) -> Poisson:
+def likelihood_of(events: Events, used: np.ndarray) -> Poisson:
     """Of each domain's total, whose level is its ratio to what its ages would give."""
     rates, (cell, person_years, low, high) = events.pattern.rates, events.ranges
     known, expected = (
@@ -54,7 +54,7 @@ def fit(study: Study, settings: PoissonSettings, context: Context) -> Fit:
     )
     area_level.require_areas(design, 1)
     effects = random_effects.domain_effects(study, settings, random_effects.Priors(), design)
-    likelihood = _likelihood(events, design.estimable)
+    likelihood = likelihood_of(events, design.estimable)
     model = Model(likelihood, design.matrix, effects, horseshoe=design.horseshoe())
     area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     count = 1 if context.quick else area_fit.draws.shape[1]

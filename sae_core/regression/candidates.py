@@ -15,6 +15,7 @@ from sae_core.study.study import Study
 PRECISION = "margins of error and intervals"
 IDENTIFIER = "names and codes"
 FLAG = "flags"
+REGIONS = "regions, which are for reporting"
 COUNT = "counts that mostly measure size"
 SAME_OUTCOME = "estimates of the outcome from the same sample"
 SPARSE = "mostly blank"
@@ -33,6 +34,10 @@ _PRECISION_WORDS = re.compile(
 _CODE_WORDS = re.compile(
     r"\b(\w*fips|\w*geoid|id|objectid|fid|ansi|gnis|code|index|row|stcnty|st|tract|zip|zcta|puma|"
     r"cbsa|(state|county|tract)(fp|ce|ns)|shape|unnamed)\b"
+)
+_REGION_WORDS = re.compile(
+    r"\b(\w*region|\w*district|zone|ward|hra|hsa|hsr|phr|lhd|lhj"
+    r"|(service|reporting|planning) area)s?( (name|code|id|number|no|\d+))?$"
 )
 _FLAG_WORDS = re.compile(r"\b(flags?|footnotes?|annotation|suppress\w*|unreliable|imputed)\b")
 _RATIO_WORDS = re.compile(
@@ -96,7 +101,11 @@ def _by_values(study: Study, values: pd.Series, people: np.ndarray) -> str:
         return SPARSE
     if distinct < 2:
         return CONSTANT
-    if not pd.api.types.is_numeric_dtype(values):
+    is_number = pd.api.types.is_numeric_dtype(values)
+    is_label = not is_number or ((known % 1 == 0).all() and not _RATIO_WORDS.search(words))
+    if is_label and _REGION_WORDS.search(words):
+        return REGIONS
+    if not is_number:
         if are_numbers(known).mean() > 0.5:
             return NOT_NUMBERS
         are_many = distinct > min(_MOST_CATEGORIES, study.frame.size / 3)
@@ -175,7 +184,6 @@ def _region_column(study: Study) -> str:
     for kind, pattern in (
         ("state", r"state( name| abbr\w*| fips| code)?|st( abbr)?|stusps|statefp|province"),
         ("county", r"county( name| fips)?|stcnty"),
-        ("region", r"region( name)?"),
     ):
         named = [
             name for name in study.frame.region_columns if re.fullmatch(pattern, words_of(name))

@@ -73,6 +73,11 @@ class Events:
         """The counts, with each hidden one at what it is expected to be."""
         return self.counts + self._by_cell(self.hidden["expected"])
 
+    @property
+    def fewest(self) -> np.ndarray:
+        """The counts, with each hidden one at the least that it can be."""
+        return self.counts + self._by_cell(self.hidden["low"])
+
     def with_expected_counts(self) -> "Events":
         if self.hidden.empty:
             return self
@@ -120,7 +125,7 @@ class Events:
         events, people = summed(self.filled), summed(self.person_years)
         unknown = summed(self.unknown_age)[:, 0]
         ratio = events.sum(axis=1) / _or_nan(summed(self.person_years * self.overall_rates).sum(1))
-        fewest = summed(self.counts + self._by_cell(self.hidden["low"])).sum(axis=1) + unknown
+        fewest = summed(self.fewest).sum(axis=1) + unknown
         if with_unplaced:
             unplaced = self.unplaced[(unit >= 0).reshape(self.unknown_age.shape).any(axis=1)].sum(0)
             events, unknown, fewest = (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
-from sae_core.survey.design import locate
+from sae_core.survey.design import Survey, locate
 from sae_core.survey.direct import direct_estimates, pooled
 
 _UNLIKELY_MISS = 7  # respondents expected; chance leaves such an area empty once in 1,000
@@ -91,17 +91,24 @@ def event_totals(
     return study.sample.events.direct(of_domain, count, is_overall).reindex(range(count))
 
 
-def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
+def survey_for_totals(study: Study) -> Survey:
+    """With each area's respondents counting for what the area does, by its `weighting`."""
     assert study.sample.survey is not None
     survey, areas = study.sample.survey, weighting(study)
+    if not areas.rescaled:
+        return survey
+    area = locate(survey.respondents, study.sample.direct.index)
+    factor = np.maximum(areas.people, 1e-9) / study.sample.direct["weight_total"].to_numpy()
+    return survey.reweighted(np.where(area < 0, 1.0, factor[area]))
+
+
+def _by_design(study: Study, unit: np.ndarray, groups: np.ndarray | None) -> pd.DataFrame:
+    survey = survey_for_totals(study)
     area = locate(survey.respondents, study.sample.direct.index)
     of_respondent = np.where(area < 0, -1, unit[area])
     if groups is not None:
         cell = cell_of(survey.variables[list(study.frame.groups)])
         of_respondent[(cell < 0) | ~groups[cell]] = -1
-    if areas.rescaled:
-        factor = np.maximum(areas.people, 1e-9) / study.sample.direct["weight_total"].to_numpy()
-        survey = survey.reweighted(np.where(area < 0, 1.0, factor[area]))
     domain = pd.Series(of_respondent, survey.respondents.index, "Int64").where(of_respondent >= 0)
     totals = direct_estimates(survey, domain, study.family)
     return totals.set_axis(totals.index.astype(int))

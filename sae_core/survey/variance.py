@@ -42,24 +42,47 @@ def domain_means(survey: Survey, rows: pd.DataFrame, domain: np.ndarray) -> Mean
     return Means(estimate, variance, spread, n, df, clusters, total)
 
 
+def combined_means(
+    survey: Survey, rows: pd.DataFrame, domain: np.ndarray, factors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``factors @`` the domains' means, and the variances. A domain with nobody adds nothing."""
+    weight, outcome, count = rows["weight"].to_numpy(), rows["outcome"].to_numpy(), factors.shape[1]
+    total = np.maximum(np.bincount(domain, weight, count), 1e-300)
+    means = np.bincount(domain, weight * outcome, count) / total
+    residual = outcome - means[domain]
+    if survey.replicates is not None:
+        moves = factors @ _replicate_moves(survey, rows, domain, residual, count)
+        return factors @ means, moves**2 @ survey.replicates.multipliers
+    combination, row = np.nonzero(factors[:, domain])
+    influence = factors[combination, domain[row]] * (weight * residual / total[domain])[row]
+    return factors @ means, _taylor_variance(survey, rows.iloc[row], combination, influence)[0]
+
+
 def single_cluster_strata(survey: Survey) -> int:
     return 0 if survey.replicates else int((survey.stratum_clusters == 1).sum())
+
+
+def _replicate_moves(
+    survey: Survey, rows: pd.DataFrame, domain: np.ndarray, residual: np.ndarray, count: int
+) -> np.ndarray:
+    """Each domain's mean in each replicate, less the full sample's; zero if it has no weight."""
+    assert survey.replicates is not None
+    weights, position = survey.replicates.weights, survey.respondents.index.get_indexer(rows.index)
+    totals, sums = (
+        sparse.csr_array((values, (domain, position)), (count, len(weights))) @ weights
+        for values in (np.ones(len(rows)), residual)
+    )
+    return np.divide(sums, totals, out=np.zeros_like(sums), where=totals != 0)
 
 
 def _replicate_variance(
     survey: Survey, rows: pd.DataFrame, domain: np.ndarray, residual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A replicate with no weight in a domain adds nothing. The df are the weights' rank less 1."""
+    """The df are the weights' rank less 1."""
     assert survey.replicates is not None
-    weights, position = survey.replicates.weights, survey.respondents.index.get_indexer(rows.index)
-    shape = (domain.max(initial=-1) + 1, len(weights))
-    member = sparse.csr_array((np.ones(len(rows)), (domain, position)), shape)
-    totals = member @ weights
-    sums = sparse.csr_array((residual, (domain, position)), shape) @ weights
-    moves = np.divide(sums, totals, out=np.zeros_like(sums), where=totals != 0)
-    ranks = [
-        _rank(weights[members]) for members in np.split(member.indices, member.indptr[1:])[:-1]
-    ]
+    moves = _replicate_moves(survey, rows, domain, residual, domain.max(initial=-1) + 1)
+    position = pd.Series(survey.respondents.index.get_indexer(rows.index))
+    ranks = [_rank(survey.replicates.weights[each]) for _, each in position.groupby(domain)]
     return moves**2 @ survey.replicates.multipliers, np.maximum(np.array(ranks) - 1.0, 0)
 
 

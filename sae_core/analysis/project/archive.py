@@ -25,6 +25,7 @@ from sae_core.geography.boundaries import only_layer
 from sae_core.models.fit import Failure
 from sae_core.reading.source import SourceFile, check_archive, unpacked
 from sae_core.reading.workbook import WORKBOOK_MARKS, only_sheets
+from sae_core.study.regions import RegionsSection
 from sae_core.study.sections import BoundariesSection, TableSection
 from sae_core.version import VERSION
 
@@ -32,6 +33,9 @@ _MANIFEST, _SETTINGS = "project.json", "analysis.toml"
 _MOST_FOR_BZIP2 = 4 * limits.MEGABYTE
 """It makes tables a third smaller than deflating does, but is slow to read."""
 BESIDE = "outputs.json"
+_FROM_RESPONDENTS = (
+    *("overall", "subtotals", "regions", "disparities", "changes", "validation", "notes"),
+)
 
 
 def as_project(results: Results, respondents: bool = True) -> bytes:
@@ -67,7 +71,7 @@ def _saved_outcomes(results: Results, archive: zipfile.ZipFile, whole: bool) -> 
     saved: list[Any] = []
     for outcome in results.outcomes:
         if not whole:
-            for table in ("overall", "subtotals", "regions", "changes", "validation", "notes"):
+            for table in _FROM_RESPONDENTS:
                 getattr(outcome, table)  # so that all that needs the respondents has been made
             outcome = replace(outcome, study=outcome.study.without_respondents())
         saved.append({"name": outcome.name, "results": RESULTS.save(outcome, archive)})
@@ -183,8 +187,11 @@ def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
 def _excerpt(
     file: SourceFile, users: list[TableSection | BoundariesSection], barred: list[str | None]
 ) -> bytes | None:
-    if isinstance(users[0], BoundariesSection):
-        return only_layer(file, users[0].layer)
+    shapes = [each for each in users if isinstance(each, BoundariesSection)]
+    regions = [each for each in users if isinstance(each, RegionsSection) and each.id]
+    if layers := list(dict.fromkeys(each.layer for each in (*shapes, *regions))):
+        # Several layers of one file cannot be cut down to one, so it is kept if it is no survey.
+        return only_layer(file, layers[0]) if len(layers) == 1 or barred else file.read()
     with unpacked(file) as stream:
         is_workbook = stream.read(4).startswith(WORKBOOK_MARKS)
         stream.seek(0)

@@ -44,12 +44,12 @@ class _Release(Release):
         rules = family.reliability_rules(table, direct)
         return [rule for rule in rules if rule[2] != NO_DEGREES_OF_FREEDOM]
 
-    def _exit(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
+    def flagged(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         if fit is None or self.suppress:
-            return super()._exit(fit, total, rules)
-        return super()._exit(None, total, rules or self._lenient_rules)
+            return super().flagged(fit, total, rules)
+        return super().flagged(None, total, rules or self._lenient_rules)
 
-    def _with_own_respondents(self, areas: Estimates) -> Estimates:
+    def with_own_respondents(self, areas: Estimates) -> Estimates:
         return areas
 
     def _speaks_for_all(self, fit: Fit) -> bool:
@@ -58,7 +58,7 @@ class _Release(Release):
     def _flags_that_bar(self, fit: Fit) -> list[str]:
         return [SUPPRESSED]
 
-    def _by_design(
+    def by_design(
         self,
         fit: Fit,
         added_up: Estimates,

@@ -206,7 +206,7 @@ class MapData:
                 series=repr([names, people, model]),
                 period=study.frame.period,
                 era=timeline.era_of(study.frame.period),
-                worse=None if subtotal else results.analysis.worse,
+                worse=None if subtotal else results.analysis.which_is_worse,
                 direct=None if direct is None else _ends(direct, unit),
                 whole=_overall(overall.estimates, unit, whole_in_words(overall)),
                 simulated=results.analysis.simulated,
@@ -232,7 +232,7 @@ class MapData:
                 isShared=trend.is_shared(pair),
                 since=pair[0],
                 period=pair[1],
-                worse=later.analysis.worse,
+                worse=later.analysis.which_is_worse,
                 whole=_overall(overall, unit, "the areas together"),
             )
 

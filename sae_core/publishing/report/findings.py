@@ -118,7 +118,7 @@ def in_brief(results: Results) -> list[str]:
 
 def _judged(outcome: OutcomeResults, is_higher: bool) -> str:
     """What a higher or lower value means, if the analysis says, to follow it in a sentence."""
-    worse = outcome.analysis.worse
+    worse = outcome.analysis.which_is_worse
     return f" ({'worse' if is_higher == (worse == 'higher') else 'better'})" if worse else ""
 
 

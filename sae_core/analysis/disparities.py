@@ -1,0 +1,227 @@
+"""One ``[[disparities]]`` section in one period: overall, by area, and by each set of regions."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.settings import Analysis, files_of
+from sae_core.errors import InputError
+from sae_core.estimation import disparities
+from sae_core.estimation.sections import DisparitiesSection
+from sae_core.families.reliability import SUPPRESSED, UNRELIABLE
+from sae_core.models.estimates import VALUE_COLUMNS
+from sae_core.models.gaps.data import GroupData, of_events, of_respondents
+from sae_core.models.gaps.model import group_rates
+from sae_core.runtime.caching import Cache
+from sae_core.runtime.parallel import ONE_THREAD_EACH
+from sae_core.study.comparison_groups import Respondents, events_by, position_of, respondents_by
+from sae_core.study.events import Events
+from sae_core.study.regions import AREA, OVERALL
+from sae_core.study.study import Study
+from sae_core.study.totals import survey_for_totals
+from sae_core.survey.gaps import standardized
+
+DISPARITY_COLUMNS = [
+    *("by", "group", "level", "place", *VALUE_COLUMNS, "population", "reliability"),
+    *(*disparities.GAPS, "name", "reference", "age_adjusted", "borrowed", "n", "note"),
+]
+EVERYWHERE = "all areas"
+_GROUPS: Cache[tuple[str, str | None], "_Groups"] = Cache("groups to compare", most=8)
+_LEVELS: Cache[str, pd.DataFrame] = Cache("released disparities")
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """A period's respondents, or its events, by the variable."""
+
+    study: Study
+    labels: tuple[str, ...]
+    notes: list[str]
+    respondents: Respondents | None = None
+    events: Events | None = None
+
+    @cached_property
+    def data(self) -> GroupData:
+        if self.respondents:
+            return of_respondents(self.study, self.respondents)
+        assert self.events is not None
+        return of_events(self.study, self.events)
+
+    @property
+    def largest(self) -> str:
+        if self.respondents:
+            return self.labels[int(self.respondents.rows.groupby("group")["weight"].sum().argmax())]
+        return self.labels[int(self.data.people.sum(axis=0).argmax())]
+
+    @property
+    def is_adjusted(self) -> bool:
+        ages = self.respondents.standard if self.respondents else self.events and self.events.ages
+        return ages is not None and len(ages) > 1
+
+    def direct(self, reference: int) -> pd.DataFrame | None:
+        """None if suppressed counts leave some group without a direct rate."""
+        if self.respondents:
+            rows, _, standard, _ = self.respondents
+            return standardized(
+                survey_for_totals(self.study), rows, standard, reference, self.study.family
+            )
+        assert self.events is not None
+        group = np.tile(np.arange(len(self.labels)), self.study.frame.size)
+        parts = [self.events.direct((group == n) - 1, 1, True) for n in range(len(self.labels))]
+        rows = pd.concat([each.reindex([0]) for each in parts]).assign(correlation=0.0)
+        return rows if (rows["gap"] == "").all() else None
+
+
+def _groups_in(analysis: Analysis, study: Study, section: DisparitiesSection) -> _Groups:
+    def read() -> _Groups:
+        files, how = files_of(analysis), (study, section.by, section.age_adjust)
+        if analysis.events:
+            events, labels, notes = events_by(files, analysis, *how)
+            return _Groups(study, labels, notes, events=events)
+        if analysis.survey is None or study.sample.survey is None:
+            raise InputError(
+                "They need respondents or counts of events, and there are only estimates.",
+                where=f"Disparities by '{section.by}'",
+                hint="If the estimates are by group, subtract one group from another on the map.",
+            )
+        respondents = respondents_by(files, analysis.survey, *how)
+        return _Groups(study, respondents.groups, respondents.notes, respondents)
+
+    return _GROUPS.get(study, (section.by, section.age_adjust), read)
+
+
+def check_disparities(analysis: Analysis, study: Study, section: DisparitiesSection) -> None:
+    """A project that was saved without its records has the tables in their place."""
+    if analysis.records and analysis.records.file not in files_of(analysis):
+        return
+    labels = _groups_in(analysis, study.latest, section).labels
+    if section.reference is not None:
+        position_of(section.reference, labels, section.by)
+
+
+def groups_of(results: PeriodResults, section: DisparitiesSection) -> tuple[str, ...]:
+    return _groups_in(results.analysis, results.study, section).labels
+
+
+@dataclass(frozen=True)
+class Disparities:
+    """Of the published model. Whatever needs the records is kept with the study's other totals."""
+
+    results: PeriodResults
+    section: DisparitiesSection
+    latest: PeriodResults
+    """Its largest group is the reference in every period, unless the section names one."""
+
+    def _kept(self, study: Study, make: Callable[[], pd.DataFrame], *more: object) -> pd.DataFrame:
+        key = repr([self.section.model_dump_json(), *more]).encode()
+        return study.from_respondents(f"disparities {hashlib.sha256(key).hexdigest()[:16]}", make)
+
+    @property
+    def _groups(self) -> _Groups:
+        return _groups_in(self.results.analysis, self.results.study, self.section)
+
+    @property
+    def reference(self) -> str:
+        def largest() -> pd.DataFrame:
+            groups = _groups_in(self.latest.analysis, self.latest.study, self.section)
+            return pd.DataFrame({"group": [groups.largest]})
+
+        return self.section.reference or str(self._kept(self.latest.study, largest)["group"][0])
+
+    @property
+    def notes(self) -> list[str]:
+        def listed() -> pd.DataFrame:
+            groups, study = self._groups, self.results.study
+            notes = [*groups.notes]
+            if groups.data.composition.firmness[0] is not None:
+                notes.append(
+                    "no table counts the areas' people in these very groups, so the groups' "
+                    "populations are estimated from the survey."
+                )
+            if groups.respondents and not study.is_surveyed.all():
+                notes.append("the overall figures are of the areas that the survey reached.")
+            return pd.DataFrame({"note": pd.Series(notes, dtype="str")})
+
+        notes = self._kept(self.results.study, listed, "notes")["note"]
+        return [f"Disparities by {self.section.by}: {note}" for note in notes]
+
+    @property
+    def levels(self) -> list[str]:
+        return [OVERALL, *self.results.by_regions, AREA]
+
+    def _of_level(self, level: str) -> PeriodResults:
+        return self.results.at_level("" if level in (OVERALL, AREA) else level)
+
+    def _estimated(self, level: str) -> pd.DataFrame:
+        """Not yet flagged."""
+        results, groups, study = self._of_level(level), self._groups, self.results.study
+        reference, data = position_of(self.reference, groups.labels, self.section.by), groups.data
+        names, shares = results.place_labels, results.places.shares if results.places else None
+        if level == OVERALL:
+            names = pd.Series([EVERYWHERE], [EVERYWHERE])
+            estimated = results.published.areas.table["estimate"].notna() * np.isfinite(
+                data.to_level
+            )
+            shares = sparse.csr_array(estimated.to_numpy(float)[None])
+        people, sizes = (x if shares is None else shares @ x for x in (data.people, data.sizes))
+        if level == OVERALL and (direct := groups.direct(reference)) is not None:
+            rows, people = (
+                disparities.of_design(direct, reference),
+                pd.DataFrame(data.people).sum(min_count=1).to_numpy(),
+            )
+        else:
+            rng = np.random.default_rng([results.analysis.seed, study.frame.period or 0])
+            with ONE_THREAD_EACH:
+                rates = group_rates(study, data, results.published.areas, reference, shares, rng)
+            rows = disparities.of_model(rates, people, reference)
+            rows["n"], rows["fewest"] = (people if groups.events else sizes).ravel(), sizes.ravel()
+        count = len(groups.labels)
+        return rows.assign(
+            group=np.tile(groups.labels, len(names)),
+            place=names.index.repeat(count),
+            name=names.to_numpy().repeat(count),
+            population=people.ravel(),
+            reference=groups.labels[reference],
+            is_reference=np.tile(np.arange(count) == reference, len(names)),
+            age_adjusted=groups.is_adjusted,
+        )
+
+    def at(self, level: str) -> pd.DataFrame:
+        """A row for each place and group, as released."""
+
+        def released() -> pd.DataFrame:
+            results = self._of_level(level)
+            fit, regions, study = results.published, results.places, results.study
+            settings = [each for each in results.analysis.regions if each.label == results.level]
+            links = regions and (regions.links.row.tolist(), regions.links.col.tolist())
+            shares = (
+                regions and any(each.share for each in settings) and regions.links.data.tolist()
+            )
+            estimates = fit.areas.table["estimate"].round(9).tolist()
+            rows = self._kept(
+                study,
+                partial(self._estimated, level),
+                *(level, self.reference, results.analysis.seed, estimates),
+                *(links, shares, regions and list(regions.names)),
+            )
+            flags = results.shown(fit).table.set_index("area")["reliability"]
+            barring = [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
+            barred = rows["place"].map(flags).isin(barring).to_numpy() & (level != OVERALL)
+            rows = disparities.released(results.release, fit, rows, barred)
+            rows = rows.assign(by=self.section.by, level=level)[DISPARITY_COLUMNS]
+            if events := study.sample.events:
+                kinds = np.where(rows["age_adjusted"], "age-adjusted", "crude")
+                rows["unit"] = f"per {events.per:,.10g}, " + pd.Series(kinds, dtype="str")
+            return rows
+
+        return _LEVELS.get(self.results, repr([self.section, level]), released)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.concat(map(self.at, self.levels), ignore_index=True)

@@ -1,0 +1,80 @@
+"""Groups' rates with their gaps and ratios to a reference group, and the release of those."""
+
+import numpy as np
+import pandas as pd
+
+from sae_core.estimation.release import Release, Total
+from sae_core.families.reliability import SUPPRESSED, row_notes
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
+from sae_core.models.fit import Fit
+from sae_core.models.gaps.model import GroupRates
+from sae_core.study.events import OBSERVED
+from sae_core.study.sample import reportable
+from sae_core.survey.gaps import gaps_from_intervals
+
+GAPS = [f"{kind}{end}" for kind in ("difference", "ratio") for end in ("", "_lower", "_upper")]
+_OF_DESIGN = ["effective_size", "df", "clusters"]
+_NOBODY = 0.5  # people; a share of the margins that comes to fewer is their rounding
+
+
+def of_design(direct: pd.DataFrame, reference: int) -> pd.DataFrame:
+    """From a direct estimate for each group, with its ``correlation`` with the reference's."""
+    direct = reportable(direct.reset_index(drop=True))
+    rows = direct.assign(se=np.sqrt(direct["variance"]))[[*VALUE_COLUMNS, *_OF_DESIGN, "n"]]
+    rows = rows.join(gaps_from_intervals(direct, reference))
+    return rows.assign(
+        reason=direct["gap"], fewest=direct.get("fewest"), borrowed=False, direct=True
+    )
+
+
+def of_model(rates: GroupRates, people: np.ndarray, reference: int) -> pd.DataFrame:
+    """A row for each place and group, place by place. `people` are places by groups."""
+    is_empty = people < _NOBODY
+    values = np.where(is_empty[..., None], np.nan, rates.values)
+
+    def summary(stacked: np.ndarray) -> pd.DataFrame:
+        flat = stacked.reshape(-1, stacked.shape[2])
+        return summarise(flat[:, 1:], flat[:, 0])
+
+    rows, other = summary(values), values[:, [reference]]
+    are_positive = (values > 0).all(axis=2, keepdims=True)
+    ratios = np.full(values.shape, np.nan)
+    np.divide(values, other, out=ratios, where=are_positive & are_positive[:, [reference]])
+    for kind, gaps in (("difference", values - other), ("ratio", ratios)):
+        ends = summary(gaps)[["estimate", "lower", "upper"]]
+        rows[[kind, f"{kind}_lower", f"{kind}_upper"]] = ends
+    is_borrowed = rates.local_share < 0.5
+    is_borrowed[:, reference] = False
+    why = np.where(is_empty.ravel(), "no population", "the place has no estimate")
+    return rows.assign(
+        reason=np.where(rows["estimate"].isna(), why, ""),
+        borrowed=is_borrowed.ravel() & rows["difference"].notna(),
+        direct=False,
+    )
+
+
+def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray) -> pd.DataFrame:
+    """Flagged and with a ``note``. A gap is hidden along with either of its sides.
+
+    `rows` are all `of_design` or all `of_model`, and say which ``is_reference``.
+    """
+    is_direct, nothing = bool(rows["direct"].all()), np.zeros((len(rows), 1))
+    direct, observed = rows if is_direct else None, None
+    if release.study.family.is_of_events:
+        direct = rows.assign(events=rows["fewest"]) if is_direct else None
+        observed = rows[["fewest", "n"]].assign(**dict.fromkeys(OBSERVED, np.nan))
+    total = Total(Estimates(rows[[*VALUE_COLUMNS, "reason"]], nothing, nothing), direct, barred)
+    table = release.flagged(None if is_direct else fit, total._replace(observed=observed)).table
+    is_hidden = table["reliability"] == SUPPRESSED
+    lacks_gap = is_hidden | (is_hidden & rows["is_reference"]).groupby(rows["place"]).transform(
+        "any"
+    )
+    is_borrowed, notes = rows["borrowed"] & ~lacks_gap, row_notes(table)
+    whole = "all the areas" if release.study.family.is_of_events else "the whole survey"
+    borrowed = (notes + "; ").where(notes != "", "") + f"the gap is mostly borrowed from {whole}"
+    return rows.assign(
+        **table[[*VALUE_COLUMNS, "reliability"]],
+        **rows[GAPS].mask(lacks_gap, axis=0),
+        borrowed=is_borrowed,
+        note=notes.mask(is_borrowed, borrowed),
+    )
