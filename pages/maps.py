@@ -46,18 +46,24 @@ def draw(
     shown = [map_data.layer(outcome, results, *pair) for pair in zip(views, layers, strict=True)]
     if finding:
         shown[0]["finding"] = finding
+    level = results.level
     estimate_sets = [
         estimate_set
         for each in other_outcomes(workspace, outcome)
+        if each.analysis.regions == outcome.analysis.regions or not level
         for estimate_set in (
-            map_data.series(each, views[0].model, views[0].subtotal)
+            map_data.series(each, views[0].model, views[0].subtotal, level)
             if each is outcome
-            else map_data.series(each, views[0].model, None)
+            else map_data.series(each, views[0].model, None, level)
             if each.is_category_beside(outcome)
-            else [map_data.estimate_set(each, each.latest, each.published.name)]
+            else [map_data.estimate_set(each, each.latest.at_level(level), each.published.name)]
         )
     ]
     frame = map_data.frame(results)
+    if frame and backdrop.outlined:
+        regions = results.at_level(backdrop.outlined)
+        shown = [each | {"outlines": map_data.geography(regions)} for each in shown]
+        frame = frame.outlining(map_data.frame(regions) or frame)
     streets = backdrop.streets and frame is not None and not frame.display.composite
     code = show_map(workspace, "estimates", shown, map_data.parts, estimate_sets, streets)
     if frame is None:
@@ -101,7 +107,7 @@ with layout.page("maps") as workspace:
             "page."
         )
     with st.container():
-        if code is not None and code in results.study.frame.index:
+        if code is not None and not results.places and code in results.study.frame.index:
             account_for(results, views[0], code)
     with st.container():
         show_advice(workspace)

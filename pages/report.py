@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.ui import adjustments, layout
-from pages.ui.controls import choose_many, text, toggle
+from pages.ui.controls import text, toggle
 from pages.ui.outcome_views import outcome_summary, smoothing_warning
 from pages.ui.tables import show_table
 from pages.ui.text import plain, show_every_problem, show_notes
@@ -16,10 +16,9 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
 from sae_core.analysis.revisions import revisions_in_words
 from sae_core.publishing.exports import EXPORTS, PURPOSES
-from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.outputs import downloads
 from sae_core.publishing.report.findings import main_findings
-from sae_core.publishing.report.summary_tables import areas_table, estimates_table, revisions_table
+from sae_core.publishing.report.summary_tables import areas_table, regions_table, revisions_table
 
 _MOST_ROWS = 5000
 
@@ -30,9 +29,6 @@ def settings(workspace: Workspace, results: OutcomeResults) -> None:
     def retitle(title: str) -> None:
         if title.strip():
             workspace.revise("changing the title", title=title.strip())
-
-    def set_regions(names: list[str]) -> None:
-        workspace.revise("changing the totals", regions=[{"by": name} for name in names])
 
     def suppress(is_on: bool, key: str = "suppress") -> None:
         rules = dict(workspace.analysis.reliability) | {key: is_on}
@@ -48,18 +44,6 @@ def settings(workspace: Workspace, results: OutcomeResults) -> None:
     with second:
         adjustments.publish_choice(workspace, results)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        regions = [section.by for section in analysis.regions]
-        if options := list(dict.fromkeys([*results.study.frame.region_columns, *regions])):
-            choose_many(
-                "Add totals by",
-                options,
-                regions,
-                "regions",
-                set_regions,
-                help="Your own regions: any column of the areas.",
-                width=320,
-                disabled=workspace.draft.any_out_of_date,
-            )
         is_on = analysis.reliability.suppress
         rules = results.study.family.rules_in_words
         toggle("Suppress unreliable estimates", is_on, "suppress", suppress, help=rules)
@@ -105,11 +89,9 @@ def estimates(results: PeriodResults) -> None:
     show_table(areas_table(table.head(_MOST_ROWS), study, groups))
     if len(table) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
-    for section in results.analysis.regions:
-        totals = results.regions
-        totals = totals[(totals["model"] == fit.name) & (totals["by"] == section.by)]
-        st.markdown(f"**Totals by {plain(section.by)}**")
-        show_table(estimates_table(totals.assign(name=totals["region"]), unit_of(study)))
+    for each in results.by_regions.values():
+        st.markdown(f"**By {plain(each.places.words)}**")
+        show_table(regions_table(each))
 
 
 with layout.page("report") as workspace:

@@ -38,7 +38,8 @@ function openAtlas(mapData) {
   const opened = openMapData(atlasPart("viewer"), mapData, { state, changed, tools });
   window.atlas = opened;
   onSingleClick(atlasPart("download"), () => {
-    const href = URL.createObjectURL(new Blob([asCsv(opened.estimateSets)], { type: "text/csv" }));
+    const shown = atSameLevel(opened.estimateSets, opened.viewer.geography);
+    const href = URL.createObjectURL(new Blob([asCsv(shown)], { type: "text/csv" }));
     element("a", { href, download: "estimates-from-the-atlas.csv" }).click();
   });
   window.addEventListener("hashchange", () => {

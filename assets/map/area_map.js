@@ -113,7 +113,6 @@ class AreaMap {
     }
     this.drawn = { projection, place, pixels: shapeOfEachPixel(this.shapes.areas, projection) };
     this.drawLines(projection);
-    this.drawNames(projection);
     this.colour(this.layer);
     this.outline(this.outlined);
   }
@@ -132,8 +131,13 @@ class AreaMap {
     const count = areas.filter((shape) => isInSight(shape, projection)).length;
     let width = count > 200 ? 0.35 : 0.6;
     if (count > MANY_SHAPES) width = 0.15;
+    penOf(this.lines).clearRect(0, 0, projection.width, projection.height);
     stroke(this.lines, projection, areas, "#52616b", width);
     stroke(this.lines, projection, borders, INK, this.geometry.ownLines ? 2.5 : 0.7);
+    const regions = this.layer?.outlines?.geometry;
+    if (regions) stroke(this.lines, projection, shapesOf(regions).areas, INK, 2);
+    this.node.dataset.outlines = String(regions?.rows.length ?? 0);
+    this.drawNames(projection);
   }
 
   /**
@@ -173,9 +177,11 @@ class AreaMap {
 
   /** @param {Layer | undefined} layer */
   colour(layer) {
+    const hasOtherOutlines = layer?.outlines !== this.layer?.outlines;
     this.layer = layer;
     if (!layer || !this.drawn) return;
     const { projection, pixels } = this.drawn;
+    if (hasOtherOutlines) this.drawLines(projection);
     const pen = penOf(this.fills);
     const image = pen.createImageData(projection.width, projection.height);
     paint(new Uint32Array(image.data.buffer), pixels, this.geometry.rows, layer, projection);

@@ -3,6 +3,7 @@
 /**
  * @typedef {object} Mounted What stays on the component's element between reruns.
  * @property {Viewer} [viewer]
+ * @property {Picker} [picker]
  * @property {string} [shown] The id of the data that it has.
  * @property {(name: string, value: string | null) => void} [tell]
  */
@@ -43,12 +44,19 @@ export default function render({ data, parentElement, setStateValue, setTriggerV
     setTriggerValue("lacks", Date.now());
     return;
   }
-  states[data.name] ??= {};
-  parentElement.viewer ??= mount(parentElement, states[data.name]);
   parentElement.tell = setStateValue;
   if (parentElement.shown === data.id) return;
   parentElement.shown = data.id;
   const layers = data.layers.map((layer) => resolved(layer, parts));
+  if (data.picking !== undefined) {
+    parentElement.picker ??= new Picker(parentElement.appendChild(element("div")), (codes) =>
+      parentElement.tell?.("picked", JSON.stringify([parentElement.picker?.round, codes])),
+    );
+    parentElement.picker.show(layers[0], data.picking);
+    return;
+  }
+  states[data.name] ??= {};
+  parentElement.viewer ??= mount(parentElement, states[data.name]);
   const estimateSets = data.estimateSets.map((id) =>
     resolved(/** @type {Sent<LevelSet>} */ (parts[id]), parts),
   );

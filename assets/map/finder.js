@@ -54,10 +54,10 @@ class Finder {
       return -1;
     }
     const { areas, meant } = searchAreas(this.geography, this.box.value);
-    let status = areas.length ? "" : "No area has that name.";
+    let status = areas.length ? "" : `No ${nounOf(this.geography)} has that name.`;
     if (areas.length > 1) {
       const advice = areas.length > MOST_MATCHES ? "Type more of the name." : "Choose one.";
-      status = `${written(areas.length, "whole")} areas match. ${advice}`;
+      status = `${written(areas.length, "whole")} ${nounOf(this.geography)}s match. ${advice}`;
     }
     this.show(areas.slice(0, MOST_MATCHES), status);
     return meant;
@@ -125,6 +125,12 @@ class Finder {
     this.box.value = "";
     this.show([], "");
     this.choose(area);
+  }
+
+  /** @param {string} label */
+  rename(label) {
+    this.box.ariaLabel = label;
+    this.box.placeholder = label;
   }
 
   /** @param {Geography} geography */

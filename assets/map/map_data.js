@@ -1,6 +1,6 @@
 // Looking things up in the data that map_data.py makes. Their types are in types.d.ts.
 
-const LINKS = ["geography", "estimateSet", "level", "change"];
+const LINKS = ["geography", "estimateSet", "level", "change", "outlines"];
 /** @type {WeakMap<Geography, Map<string, number>>} */
 const AREAS_BY_CODE = new WeakMap();
 
@@ -70,6 +70,20 @@ function isUsable(estimateSet, area) {
 function risingOrder({ estimate }) {
   const known = [...estimate.keys()].filter((area) => estimate[area] != null);
   return known.sort((a, b) => Number(estimate[a]) - Number(estimate[b]));
+}
+
+/**
+ * Those of the areas, or those of the same set of regions.
+ * @param {LevelSet[]} estimateSets
+ * @param {Geography} geography
+ */
+function atSameLevel(estimateSets, geography) {
+  return estimateSets.filter((each) => each.geography.regions === geography.regions);
+}
+
+/** @param {Geography} geography */
+function nounOf(geography) {
+  return geography.regions ? "region" : "area";
 }
 
 /** @param {string} name */

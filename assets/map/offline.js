@@ -3,6 +3,7 @@
 /** @type {[key: keyof Choice, label: string][]} */
 const CHOICES = [
   ["outcome", "Outcome"],
+  ["places", "Places"],
   ["people", "People"],
   ["period", "Year"],
   ["measure", "Show"],
@@ -86,7 +87,14 @@ function openMapData(root, mapData, { only, state = {}, changed = () => {}, tool
         changed(state);
       }),
   );
-  const nodes = controls.map((control) => control.node);
+  const outlines = new ChoiceControl("Outlines", false, (option) => {
+    state.outlines = option;
+    show();
+    changed(state);
+  });
+  const regions = new Map(layers.map(({ geography }) => [geography.regions, geography]));
+  regions.delete("");
+  const nodes = [...controls, outlines].map((control) => control.node);
   const viewer = new Viewer(root, { state, changed, tools, controls: nodes });
 
   function show() {
@@ -95,7 +103,11 @@ function openMapData(root, mapData, { only, state = {}, changed = () => {}, tool
       controls[i].show(offers[i]);
       controls[i].input.disabled = layer.choice?.[key] === undefined;
     });
-    viewer.show([layer], estimateSets);
+    const canOutline = layer.geography.geometry && !layer.geography.regions;
+    const outlined = canOutline ? regions.get(state.outlines ?? "") : undefined;
+    const options = ["None", ...(canOutline ? regions.keys() : [])];
+    outlines.show({ options, value: outlined?.regions ?? "None" });
+    viewer.show([{ ...layer, outlines: outlined }], estimateSets);
   }
   show();
   return { viewer, estimateSets, show };

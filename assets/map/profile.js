@@ -171,11 +171,12 @@ function besideOthers(estimateSet, area, second) {
  * @param {Layer[]} layers
  * @param {number} area
  * @param {number} second
- * @param {LevelSet[]} estimateSets
+ * @param {LevelSet[]} everySet
  */
-function profileOf(layers, area, second, estimateSets) {
+function profileOf(layers, area, second, everySet) {
   const described = profiled(layers);
   const { level: first, estimateSet: mapped } = described[0];
+  const estimateSets = atSameLevel(everySet, first.geography);
   const sentences = described.flatMap(({ estimateSet, level }) => [
     layers.length > 1 && element("h4", { className: "model" }, `Model: ${level.model}`),
     estimateSet.isChange &&

@@ -101,8 +101,10 @@ function changeSentence(estimateSet, area) {
  * @param {number} a
  * @param {number} b
  */
-function gapBetween({ estimate, se, shared }, a, b) {
-  const covariance = Number(shared[a]) * Number(shared[b]);
+function gapBetween({ estimate, se, shared, correlation }, a, b) {
+  const covariance = correlation
+    ? Number(correlation[a][b]) * Number(se[a]) * Number(se[b])
+    : Number(shared[a]) * Number(shared[b]);
   const variance = Number(se[a]) ** 2 + Number(se[b]) ** 2 - 2 * covariance;
   const gap = Number(estimate[a]) - Number(estimate[b]);
   const reach = NORMAL_95 * Math.sqrt(Math.max(variance, 0));

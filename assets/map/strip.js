@@ -90,7 +90,7 @@ class Strip {
       ...ends.map((end) => element("span", {}, written(end, estimateSet.unit))),
     );
     this.caption.textContent =
-      `Every area from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
+      `Every ${nounOf(estimateSet.geography)} from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
       `The dashed line is ${estimateSet.isChange ? "no change" : "the whole"}.`;
     this.plot.ariaValueMax = String(Math.max(this.order.length, 1));
   }

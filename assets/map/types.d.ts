@@ -44,6 +44,8 @@ interface Geography {
   id: string;
   codes: string[];
   names: string[];
+  /** If its places are regions, what those are called, as after "by"; otherwise empty. */
+  regions: string;
   /** Abbreviation and name, by the first two digits of an area's code. */
   states: Record<string, string>;
   neighbours: number[][] | null;
@@ -91,6 +93,8 @@ interface LevelSet extends BaseSet {
   /** In the last period, the longest change that ends there. */
   change: ChangeSet | null;
   direct: Estimates | null;
+  /** Of each pair of regions' errors, if they are few. */
+  correlation: Value[][] | null;
   simulated: boolean;
   smoothing: string;
 }
@@ -109,6 +113,7 @@ type LegendEntry = [label: string, colour: string, mark: string];
 
 interface Choice {
   outcome: string;
+  places: string;
   people: string;
   period?: string;
   measure: string;
@@ -139,11 +144,13 @@ interface Layer {
   /** What the strip shows in place of the estimate set's estimates. */
   strip?: Estimates | null;
   choice?: Choice;
+  /** Regions to draw over its areas. */
+  outlines?: Geography;
 }
 
 /** As it is sent, with ids in place of the parts that it names. */
 type Sent<Item> = {
-  [Key in keyof Item]: Key extends "geography" | "estimateSet" | "level" | "change"
+  [Key in keyof Item]: Key extends "geography" | "estimateSet" | "level" | "change" | "outlines"
     ? Item[Key] | string
     : Item[Key];
 };
@@ -164,6 +171,7 @@ interface Tiles {
 interface ViewerState extends Partial<Choice> {
   area?: string;
   second?: string;
+  outlines?: string;
   view?: MapView | null;
   page?: string;
 }
@@ -182,6 +190,8 @@ interface DashboardData extends MapData {
   needs: string[];
   estimateSets: string[];
   streets: Tiles | null;
+  /** If areas are to be clicked into a region: how many have been made, to start afresh by. */
+  picking?: number;
 }
 
 /** Written by viewer.py. `build` makes the map in the page's element that has this id. */

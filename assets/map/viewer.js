@@ -2,7 +2,7 @@
 
 /** Milliseconds. A second tap within this is a zoom, and the map must still be under the finger. */
 const DOUBLE_TAP = 350;
-const PROFILE_HINT = "Click an area, or find it by name, for its profile and a sentence to quote.";
+const PROFILE_HINT = "or find it by name, for its profile and a sentence to quote.";
 
 /**
  * @typedef {object} ViewerOptions
@@ -69,12 +69,8 @@ class Viewer {
       ...scrolling,
     });
     this.side.append(this.finder.node, this.top, this.tools, this.rest);
-    this.details = element(
-      "details",
-      {},
-      element("summary", {}, "All areas as a table"),
-      this.rows,
-    );
+    this.summary = element("summary");
+    this.details = element("details", {}, this.summary, this.rows);
     this.details.addEventListener("toggle", () => this.showTable());
     this.main = element("div", { className: "main" }, this.panels, this.strip.node);
     root.classList.add("viewer");
@@ -121,6 +117,8 @@ class Viewer {
     this.root.classList.toggle("bare", !this.lead.estimateSet);
     this.root.classList.toggle("unmapped", !this.geography.geometry);
     this.root.classList.toggle("paired", layers.length > 1);
+    this.summary.textContent = `All ${nounOf(this.geography)}s as a table`;
+    this.finder.rename(this.geography.regions ? "Find a region" : "Find an area");
     this.finder.searchIn(this.geography);
     this.secondFinder.searchIn(this.geography);
     if (isNew) this.buildPanels();
@@ -273,7 +271,8 @@ class Viewer {
     } else {
       const listed =
         estimateSet && isLead ? standingOut(estimateSet, (each) => this.openProfile(each)) : [];
-      this.top.replaceChildren(element("p", { className: "aside" }, PROFILE_HINT));
+      const hint = `Click ${this.geography.regions ? "a region" : "an area"}, ${PROFILE_HINT}`;
+      this.top.replaceChildren(element("p", { className: "aside" }, hint));
       this.rest.replaceChildren(...listed);
     }
     this.tools.hidden = !isOpen;
@@ -285,7 +284,10 @@ class Viewer {
 
   showTable() {
     const tables = (this.details.open ? this.layers : []).map((layer) => {
-      const head = ["Area", ...facts(layer, 0).map(([label]) => label)];
+      const head = [
+        this.geography.regions ? "Region" : "Area",
+        ...facts(layer, 0).map(([label]) => label),
+      ];
       const rows = this.geography.names.map((name, area) => [
         name,
         ...facts(layer, area).map(([, text]) => text),

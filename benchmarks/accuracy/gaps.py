@@ -13,16 +13,17 @@ from sae_core import Analysis, run
 AREAS, SIDE = 64, 8
 GROUPS, AGES = ("A", "B", "C"), ("18-44", "45-64", "65+")
 STANDARD = np.array([0.530535, 0.299194, 0.170271])
-WORLDS: dict[str, dict[str, Any]] = {
-    f"{kind}, {gaps}": {"gaps": gaps} | keys
-    for kind, keys in {
-        "margins": {},
-        "no margins or map": {"margins": False, "mapped": False, "adjusted": False},
-        "small survey": {"size": 1500},
-        "ZIP codes": {"source": "zip"},
-        "a mean": {"source": "mean", "margins": False},
-        "deaths": {"source": "events"},
-    }.items()
+_DATA: dict[str, dict[str, Any]] = {
+    "margins": {},
+    "no margins or map": {"margins": False, "mapped": False, "adjusted": False},
+    "small survey": {"size": 1500},
+    "ZIP codes": {"source": "zip"},
+    "a mean": {"source": "mean", "margins": False},
+    "deaths": {"source": "events"},
+}
+WORLDS = {
+    f"{kind}, {gaps}": keys | {"gaps": gaps}
+    for kind, keys in _DATA.items()
     for gaps in ("equal", "by region", "by area")
 }
 
@@ -82,7 +83,7 @@ def world(
     cells = pd.MultiIndex.from_product([codes(AREAS), GROUPS, AGES], names=["area", "race", "age"])
     table = cells.to_frame(index=False).assign(people=people.ravel())
     areas = pd.DataFrame({"area": codes(AREAS), "people": people.sum(axis=(1, 2)), "zone": region})
-    tables = {"areas": areas, "cells": table, "map.json": grid_boundaries(AREAS)}
+    tables: dict[str, Any] = {"areas": areas, "cells": table, "map.json": grid_boundaries(AREAS)}
     settings: dict[str, Any] = {
         "areas": {"file": "areas", "id": "area", "population": "people"},
         "boundaries": {"file": "map.json", "id": "area"} if mapped else None,
@@ -138,4 +139,4 @@ def one_survey(task: tuple[str, int]) -> list[Row]:
 
 def study(surveys: int = 12) -> pd.DataFrame:
     rows = repeated(one_survey, [(name, seed) for name in WORLDS for seed in range(surveys)])
-    return rows.groupby(["world", "level"], sort=False).mean().unstack(sort=False)
+    return rows.pivot_table(index="world", columns="level", sort=False)

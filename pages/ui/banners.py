@@ -11,6 +11,9 @@ from pages.ui.text import message, plain, show_error
 from pages.ui.workspace import Removal, Workspace
 from sae_core.errors import InputError, attempted
 
+REGIONS_FILE = "file of regions"
+"""Its slot among the uploads."""
+
 
 @st.fragment(run_every=0.4)
 def progress() -> None:
@@ -78,9 +81,10 @@ def _note_other_model_published(workspace: Workspace) -> None:
 def _not_yet_applied(workspace: Workspace, step: str) -> None:
     work = workspace.work
     for slot, file in list(work.uploads.items()):
-        if slot != "outline" and step != "data":
+        home = "regions" if slot == REGIONS_FILE else "data"
+        if slot != "outline" and step != home:
             words = f"{file.name} is not in use yet."
-            _pending(workspace, words, "data", step, slot, partial(discard_upload, workspace, slot))
+            _pending(workspace, words, home, step, slot, partial(discard_upload, workspace, slot))
     for form, pending in list(work.pending.items()):
         _pending(
             workspace,
@@ -123,7 +127,9 @@ def _not_yet_fitted(workspace: Workspace, step: str) -> None:
     if is_earlier:
         words = "**Out of date.** The results are from before your last change."
         words += "" if workspace.job else f" Still to do: {waiting}."
-    if workspace.job is None or (is_earlier and step in ("compare", "maps", "report")):
+    if workspace.job is None or (
+        is_earlier and step not in ("start", "data", "covariates", "models")
+    ):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(words, icon=":material/pending:")
             if workspace.job is None:

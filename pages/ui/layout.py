@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
@@ -22,6 +22,7 @@ from sae_core.paths import ASSETS
 if TYPE_CHECKING:
     from sae_core.analysis.outcome_results import OutcomeResults
     from sae_core.analysis.period_results import PeriodResults
+    from sae_core.analysis.settings import Analysis
     from sae_core.study.study import Study
 
 
@@ -114,6 +115,22 @@ def in_period(outcome: OutcomeResults) -> PeriodResults:
     return outcome.in_period(choose_period(periods) if periods else None)
 
 
+def in_published_period(outcome: OutcomeResults, surveyed: bool = False) -> PeriodResults:
+    """As `in_period`, among those that the published model reaches, or that also have data."""
+    every = outcome.periods_of(outcome.published.name).items()
+    periods = [p for p, each in every if p and (len(each.study.sample.direct) or not surveyed)]
+    return outcome.in_period(choose_period(periods) if periods else None)
+
+
+def choose_level(analysis: Analysis, label: str = "Places", **more: Any) -> str:
+    """The regions to show, or "" for the areas. The choice holds on every page."""
+    from sae_core.publishing.maps.headings import levels_in_words
+
+    return (
+        choose(label, levels_in_words(analysis), "", "places", **more) if analysis.regions else ""
+    )
+
+
 def require_study(workspace: Workspace) -> Study:
     if workspace.is_empty:
         st.info("This page needs a survey or counts, and none are loaded yet.")
@@ -146,7 +163,8 @@ def require_results(workspace: Workspace) -> OutcomeResults:
         results = draft.latest_results()
     except InputError as error:
         show_error(error)
-        words, off = "the subtotals, regions and benchmark", {"subtotals": (), "regions": ()}
+        words = "the subtotals, regions, disparities and benchmark"
+        off = dict.fromkeys(("subtotals", "regions", "disparities"), ())
         remove = partial(workspace.revise, f"removing {words}", **off, benchmark=None)
         action(f"Remove {words}", remove)
         raise _NothingMore from None

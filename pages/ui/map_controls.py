@@ -1,6 +1,6 @@
 """The controls of the Maps page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import streamlit as st
 from pages.ui.banners import discard_upload
 from pages.ui.binding import action
 from pages.ui.controls import checkbox, choose, number, segments, slider, text, toggle
-from pages.ui.layout import in_period
+from pages.ui.layout import choose_level, in_period
 from pages.ui.text import plain, reported
 from pages.ui.transfers import take_uploads
 from pages.ui.workspace import Workspace
@@ -47,6 +47,11 @@ def show_group(workspace: Workspace, group: str, model: str | None) -> None:
         workspace.choices["left map/model"] = model
 
 
+def show_level(workspace: Workspace, level: str) -> None:
+    """Turn the map to these regions."""
+    workspace.choices.update({"story": _EXPLORE, "places": level})
+
+
 def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, list[View]]:
     """The chosen period's results, and one view or two."""
     has_periods = outcome.study.frame.periods
@@ -54,7 +59,8 @@ def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, li
     with right:
         results = in_period(outcome)
     names, published = [each.name for each in results.fits], results.published.name
-    with left:
+    with left, st.container(horizontal=True):
+        results = results.at_level(choose_level(results.analysis))
         views = [_view(outcome, results, "left", published)]
     with tools:
         help = "Side by side. Maps of the same thing share one scale."
@@ -62,60 +68,57 @@ def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, li
         is_paired = has_map and toggle("Two maps", False, "two maps", help=help)
     if is_paired:
         other = next((name for name in names if name != published), published)
-        views.append(_view(outcome, results, "right", other))
-    return results, views
+        with st.container(horizontal=True):
+            views.append(_view(outcome, results, "right", other))
+    return results, [replace(view, level=results.level) for view in views]
 
 
 def _view(outcome: OutcomeResults, results: PeriodResults, side: str, default_model: str) -> View:
     study, names = results.study, [fit.name for fit in results.fits]
     key = f"{side} map"
     suffix = "" if side == "left" else " (second map)"
-    with st.container(horizontal=True):
-        model = choose(f"Model{suffix}", names, default_model, f"{key}/model")
-        groups = {
-            each.name: each
-            for each in results.analysis.subtotals
-            if can_split(results.fit(model), each)
-        }
-        people = {name: group_in_words(results, each) for name, each in groups.items()}
-        everyone: dict[str, Any] = {"optional": True, "placeholder": "Everyone"}
-        group = groups and choose(f"People{suffix}", people, None, f"{key}/group", **everyone)
-        subtotal = groups[group] if group else None
-        measures = {
-            name: measure_name(results.study, name)
-            for name in measures_of(results, model, subtotal)
-        }
-        trend = outcome.trend(model)
-        if trend.pairs and subtotal is None:
-            measures = {"estimate": measures["estimate"], "change": CHANGE} | measures
-        measure = choose(f"Show{suffix}", measures, "estimate", f"{key}/measure")
-        if measure == "change":
-            words = {pair: f"{pair[0]} to {pair[1]}" for pair in trend.pairs}
-            pair = choose(f"Years{suffix}", words, trend.main_pair, f"{key}/years")
-            return View(model, measure, pair=pair)
-        if measure == "exceedance":
-            scale = study.family.multiplier
-            total = results.release.overall(results.fit(model), subtotal).estimates.table
-            usual = float(f"{scale * total['estimate'].fillna(0)[0]:.2g}")
-            label = "Threshold (%)" if study.family.in_percent else "Threshold"
-            name = f"{key}/threshold of {results.analysis.outcome_label}, {group}"
-            threshold = number(f"{label}{suffix}", usual, name, step=1.0, format="%g")
-            return View(model, measure, subtotal, threshold / scale)
-        others = {
-            "difference": [name for name in names if name != model],
-            "covariate": study.frame.labelled(mappable_covariates(study)),
-            "bivariate": study.frame.labelled(numeric_covariates(study).columns),
-        }
-        if measure in others:
-            label = ("Less the model" if measure == "difference" else "Covariate") + suffix
-            return View(
-                model,
-                measure,
-                subtotal,
-                other=choose(
-                    label, others[measure], next(iter(others[measure])), f"{key}/{measure}"
-                ),
-            )
+    model = choose(f"Model{suffix}", names, default_model, f"{key}/model")
+    groups = {
+        each.name: each
+        for each in results.analysis.subtotals
+        if can_split(results.fit(model), each)
+    }
+    people = {name: group_in_words(results, each) for name, each in groups.items()}
+    everyone: dict[str, Any] = {"optional": True, "placeholder": "Everyone"}
+    group = groups and choose(f"People{suffix}", people, None, f"{key}/group", **everyone)
+    subtotal = groups[group] if group else None
+    measures = {
+        name: measure_name(results.study, name) for name in measures_of(results, model, subtotal)
+    }
+    trend = outcome.trend(model, results.level)
+    if trend.pairs and subtotal is None:
+        measures = {"estimate": measures["estimate"], "change": CHANGE} | measures
+    measure = choose(f"Show{suffix}", measures, "estimate", f"{key}/measure")
+    if measure == "change":
+        words = {pair: f"{pair[0]} to {pair[1]}" for pair in trend.pairs}
+        pair = choose(f"Years{suffix}", words, trend.main_pair, f"{key}/years")
+        return View(model, measure, pair=pair)
+    if measure == "exceedance":
+        scale = study.family.multiplier
+        total = results.release.overall(results.fit(model), subtotal).estimates.table
+        usual = float(f"{scale * total['estimate'].fillna(0)[0]:.2g}")
+        label = "Threshold (%)" if study.family.in_percent else "Threshold"
+        name = f"{key}/threshold of {results.analysis.outcome_label}, {group}"
+        threshold = number(f"{label}{suffix}", usual, name, step=1.0, format="%g")
+        return View(model, measure, subtotal, threshold / scale)
+    others = {
+        "difference": [name for name in names if name != model],
+        "covariate": study.frame.labelled(mappable_covariates(study)),
+        "bivariate": study.frame.labelled(numeric_covariates(study).columns),
+    }
+    if measure in others:
+        label = ("Less the model" if measure == "difference" else "Covariate") + suffix
+        return View(
+            model,
+            measure,
+            subtotal,
+            other=choose(label, others[measure], next(iter(others[measure])), f"{key}/{measure}"),
+        )
     return View(model, measure, subtotal)
 
 
@@ -136,6 +139,8 @@ def choose_style(unit: theme.Unit) -> Style:
 class Backdrop:
     place: str
     streets: bool
+    outlined: str = ""
+    """The regions to draw over the areas."""
 
 
 def choose_backdrop(workspace: Workspace, results: PeriodResults) -> Backdrop:
@@ -149,6 +154,10 @@ def choose_backdrop(workspace: Workspace, results: PeriodResults) -> Backdrop:
             optional=True,
             placeholder="All areas",
         )
+        regions = {
+            each.label: each.words for each in results.analysis.regions if not results.places
+        }
+        outlined = regions and choose("Outline regions", regions, None, "outlined", optional=True)
         streets = checkbox(
             "Street background",
             False,
@@ -169,4 +178,4 @@ def choose_backdrop(workspace: Workspace, results: PeriodResults) -> Backdrop:
                     read_boundaries(file)
                     workspace.uploads["outline"] = file
                     st.rerun()
-    return Backdrop(place or "", streets)
+    return Backdrop(place or "", streets, outlined or "")

@@ -1,5 +1,6 @@
 """The map viewer on a page. It keeps its zoom, and is sent each of its parts only once."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -17,7 +18,10 @@ from sae_core.publishing.maps.viewer import street_tiles
 def _component() -> Any:
     """Registered once. Streamlit itself adds it to any later runtime in which it is mounted."""
     return st.components.v2.component(
-        "sae_viewer", js=viewer.script("map/dashboard.js"), css=viewer.style(), isolate_styles=False
+        "sae_viewer",
+        js=viewer.script("map/picker.js", "map/dashboard.js"),
+        css=viewer.style(),
+        isolate_styles=False,
     )
 
 
@@ -34,12 +38,33 @@ def show_map(
     if streets:
         with reported():
             tiles = street_tiles()
+    shown = {"layers": layers, "estimateSets": estimate_sets, "streets": tiles}
+    return _mounted(workspace, name, shown, parts).area
+
+
+def pick_areas(
+    workspace: Workspace, name: str, layer: dict[str, Any], geography: Part
+) -> list[str]:
+    """The codes of those that have been clicked since the map's turn last changed."""
+    turn = workspace.turns.get(name, 0)
+    shown = {"layers": [layer], "picking": turn}
+    picked = _mounted(workspace, name, shown, {geography["id"]: geography}).picked
+    picked_in, codes = json.loads(picked) if picked else (turn, [])
+    return codes if picked_in == turn else []
+
+
+def _mounted(
+    workspace: Workspace, name: str, shown: Mapping[str, Any], parts: Mapping[str, Part]
+) -> Any:
     sent, key = st.session_state.setdefault("parts sent", set()), workspace.key("viewer", name)
-    shown: dict[str, Any] = {"layers": layers, "estimateSets": estimate_sets, "streets": tiles}
     data = {"name": key, "id": str(hash(viewer.as_script(shown))), "needs": list(parts), **shown}
     data["parts"] = {each: part for each, part in parts.items() if each not in sent}
-    clicked = _component()(
-        key=key, data=data, on_area_change=lambda: None, on_lacks_change=sent.clear
+    told = _component()(
+        key=key,
+        data=data,
+        on_area_change=lambda: None,
+        on_picked_change=lambda: None,
+        on_lacks_change=sent.clear,
     )
     sent.update(parts)
-    return clicked.area
+    return told

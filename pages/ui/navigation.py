@@ -14,6 +14,9 @@ STEPS = {
     "models": ("Models", "function", "Which method suits my data?"),
     "compare": ("Compare", "leaderboard", "Which model do I believe?"),
     "maps": ("Maps", "map", "Where is it high, and am I sure?"),
+    "regions": ("Regions", "select", "How is my region doing?"),
+    "disparities": ("Disparities", "diversity_3", "Who is worst off?"),
+    "priorities": ("Priorities", "format_list_numbered", "Where should help go first?"),
     "report": ("Report", "description", "How do I hand it on?"),
 }
 

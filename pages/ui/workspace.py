@@ -88,7 +88,7 @@ class Workspace:
     dropped: dict[str, SourceFile] = field(default_factory=dict)
     """The files on the Start page."""
     turns: dict[str, int] = field(default_factory=dict)
-    """How often each uploader has been emptied."""
+    """How often each uploader, or map to pick areas on, has been emptied."""
     screens: dict[str, Screen] = field(default_factory=dict)
     """By connection. A refresh makes a new one."""
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.settings import Analysis, files_of
-from sae_core.errors import InputError
+from sae_core.errors import InputError, attempted
 from sae_core.estimation import disparities
 from sae_core.estimation.sections import DisparitiesSection
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE
@@ -20,11 +21,18 @@ from sae_core.models.gaps.data import GroupData, of_events, of_respondents
 from sae_core.models.gaps.model import group_rates
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.parallel import ONE_THREAD_EACH
-from sae_core.study.comparison_groups import Respondents, events_by, position_of, respondents_by
+from sae_core.study.comparison_groups import (
+    NoGap,
+    Respondents,
+    events_by,
+    groups_in_file,
+    position_of,
+    respondents_by,
+)
 from sae_core.study.events import Events
 from sae_core.study.regions import AREA, OVERALL
 from sae_core.study.study import Study
-from sae_core.study.totals import survey_for_totals
+from sae_core.study.totals import survey_for_totals, weighting
 from sae_core.survey.gaps import standardized
 
 DISPARITY_COLUMNS = [
@@ -61,8 +69,8 @@ class _Groups:
 
     @property
     def is_adjusted(self) -> bool:
-        ages = self.respondents.standard if self.respondents else self.events and self.events.ages
-        return ages is not None and len(ages) > 1
+        source = self.respondents or self.events
+        return source is not None and len(source.standard) > 1
 
     def direct(self, reference: int) -> pd.DataFrame | None:
         """None if suppressed counts leave some group without a direct rate."""
@@ -81,6 +89,11 @@ class _Groups:
 def _groups_in(analysis: Analysis, study: Study, section: DisparitiesSection) -> _Groups:
     def read() -> _Groups:
         files, how = files_of(analysis), (study, section.by, section.age_adjust)
+        if lacks_records(analysis):
+            raise InputError(
+                "They need the records that this project was saved without.",
+                where=f"Disparities by '{section.by}'",
+            )
         if analysis.events:
             events, labels, notes = events_by(files, analysis, *how)
             return _Groups(study, labels, notes, events=events)
@@ -96,12 +109,21 @@ def _groups_in(analysis: Analysis, study: Study, section: DisparitiesSection) ->
     return _GROUPS.get(study, (section.by, section.age_adjust), read)
 
 
+def lacks_records(analysis: Analysis) -> bool:
+    """Whether it is of a project that was saved without them, and has only what they gave."""
+    return analysis.records is not None and analysis.records.file not in files_of(analysis)
+
+
 def check_disparities(analysis: Analysis, study: Study, section: DisparitiesSection) -> None:
-    """A project that was saved without its records has the tables in their place."""
-    if analysis.records and analysis.records.file not in files_of(analysis):
+    """Refuse a mistake in the section. An outcome that lacks its groups is only noted, later."""
+    if lacks_records(analysis):
         return
-    labels = _groups_in(analysis, study.latest, section).labels
+    labels: tuple[str, ...] = ()
+    with suppress(NoGap):
+        labels = _groups_in(analysis, study.latest, section).labels
     if section.reference is not None:
+        if analysis.survey:
+            labels = groups_in_file(files_of(analysis), analysis.survey, section.by)
         position_of(section.reference, labels, section.by)
 
 
@@ -134,22 +156,17 @@ class Disparities:
 
         return self.section.reference or str(self._kept(self.latest.study, largest)["group"][0])
 
-    @property
-    def notes(self) -> list[str]:
-        def listed() -> pd.DataFrame:
-            groups, study = self._groups, self.results.study
-            notes = [*groups.notes]
-            if groups.data.composition.firmness[0] is not None:
-                notes.append(
-                    "no table counts the areas' people in these very groups, so the groups' "
-                    "populations are estimated from the survey."
-                )
-            if groups.respondents and not study.is_surveyed.all():
-                notes.append("the overall figures are of the areas that the survey reached.")
-            return pd.DataFrame({"note": pd.Series(notes, dtype="str")})
-
-        notes = self._kept(self.results.study, listed, "notes")["note"]
-        return [f"Disparities by {self.section.by}: {note}" for note in notes]
+    def _notes(self) -> pd.DataFrame:
+        groups, study = self._groups, self.results.study
+        notes = [*groups.notes]
+        if groups.data.composition.firmness[0] is not None:
+            notes.append(
+                "no table counts the areas' people in these very groups, so the groups' "
+                "populations are estimated from the survey."
+            )
+        if groups.respondents and not (study.is_surveyed.all() or weighting(study).covers_all):
+            notes.append("the overall figures are of the areas that the survey reached.")
+        return pd.DataFrame({"note": pd.Series(notes, dtype="str")})
 
     @property
     def levels(self) -> list[str]:
@@ -213,6 +230,12 @@ class Disparities:
             flags = results.shown(fit).table.set_index("area")["reliability"]
             barring = [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
             barred = rows["place"].map(flags).isin(barring).to_numpy() & (level != OVERALL)
+            if regions:
+                barred |= (
+                    rows["place"]
+                    .isin(regions.names.index[regions.are_within_areas(study.area_weights)])
+                    .to_numpy()
+                )
             rows = disparities.released(results.release, fit, rows, barred)
             rows = rows.assign(by=self.section.by, level=level)[DISPARITY_COLUMNS]
             if events := study.sample.events:
@@ -223,5 +246,17 @@ class Disparities:
         return _LEVELS.get(self.results, repr([self.section, level]), released)
 
     @property
-    def table(self) -> pd.DataFrame:
-        return pd.concat(map(self.at, self.levels), ignore_index=True)
+    def tables(self) -> list[pd.DataFrame]:
+        """Of the levels that can be estimated. The `notes` tell of any others."""
+        every = (attempted(partial(self.at, level)) for level in self.levels)
+        return [each for each in every if not isinstance(each, InputError)]
+
+    @property
+    def notes(self) -> list[str]:
+        try:
+            for level in self.levels if lacks_records(self.results.analysis) else [OVERALL]:
+                self.at(level)
+        except InputError as error:
+            return [f"Left out of the disparities. {error}"]
+        notes = self._kept(self.results.study, self._notes, "notes")["note"]
+        return [f"Disparities by {self.section.by}: {note}" for note in notes]

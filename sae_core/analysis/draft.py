@@ -31,12 +31,13 @@ from sae_core.analysis.outcomes import (
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import all_planned, gathered, run_analysis
-from sae_core.analysis.settings import Analysis, data_fingerprint, files_of
+from sae_core.analysis.settings import Analysis, data_fingerprint, files_of, with_files
 from sae_core.errors import InputError, attempted
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
+from sae_core.reading.source import SourceFile, unique_name
 from sae_core.regression.columns import Terms
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.progress import Progress
@@ -169,6 +170,29 @@ class Draft:
         if changes.keys() & _APPLIED_TO_FITS.keys():
             check_summaries(of_outcome(analysis, self.outcome_name), self.study())
         self.analysis = analysis
+
+    def add_regions(self, section: dict[str, Any], file: SourceFile) -> None:
+        """From a file, which is renamed if another has its name. A mistake changes nothing."""
+        before, files = self.analysis, files_of(self.analysis)
+        name = unique_name(
+            file.name, lambda each: each in files and files[each].digest != file.digest
+        )
+        analysis = before.revised(regions=[*before.regions, section | {"file": name}])
+        analysis = with_files(analysis, {name: SourceFile(name, file.content)})
+        check_summaries(of_outcome(analysis, self.outcome_name), self.study())
+        self._remember_results()
+        self.analysis = analysis
+
+    def set_worse(self, worse: str) -> None:
+        """For the outcome in focus."""
+        outcomes = [
+            each.model_copy(update={"worse": worse}) if each.name == self.outcome_name else each
+            for each in self.analysis.outcomes
+        ]
+        usual = self.analysis.revised(worse=None).which_is_worse or "higher"
+        self.revise(
+            **{"outcomes": outcomes} if outcomes else {"worse": None if worse == usual else worse}
+        )
 
     def _staying_published(self) -> str | None:
         """The model that must stay published while the list of models is edited.

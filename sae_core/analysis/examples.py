@@ -24,7 +24,7 @@ EXAMPLES = {
     ),
     "dental": Example(
         "Dental visits",
-        "California's counties, some with no respondents. Multilevel regression.",
+        "California's counties and regions, and gaps by race. Multilevel regression.",
         True,
     ),
     "smoking": Example(

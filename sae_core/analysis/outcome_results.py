@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypeVar
 
 import pandas as pd
@@ -13,7 +13,7 @@ from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.revisions import revisions, revisions_in_words
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
-from sae_core.errors import InputError, attempted, some_numbers
+from sae_core.errors import some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
 from sae_core.estimation.release import Release
 from sae_core.estimation.sections import BenchmarkSection
@@ -29,7 +29,6 @@ from sae_core.models.method import RegressionSettings
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.regression import candidates
 from sae_core.runtime.caching import Cache
-from sae_core.study.regions import OVERALL
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 
@@ -295,34 +294,26 @@ class OutcomeResults(Fitted):
     def disparities_in(self, period: int | None) -> list[Disparities]:
         """One for each section, if the period has data of its own."""
         results = self.in_period(period)
-        sections = dict.fromkeys(
-            self.analysis.disparities if len(results.study.sample.direct) else ()
-        )
-        return [Disparities(results, each, self.latest) for each in sections]
+        sections = self.analysis.disparities if len(results.study.sample.direct) else ()
+        return [Disparities(results, each, self.latest) for each in dict.fromkeys(sections)]
 
     @cached_property
     def disparities(self) -> pd.DataFrame:
-        """A period that lacks the groups is left out, and the notes say so."""
         tables = {}
         for period in self.periods_of(self.published.name):
-            made = (
-                attempted(partial(getattr, each, "table")) for each in self.disparities_in(period)
-            )
-            parts = [({}, each) for each in made if not isinstance(each, InputError)]
-            tables[period] = self._stacked(parts, DISPARITY_COLUMNS)
+            parts = (rows for each in self.disparities_in(period) for rows in each.tables)
+            tables[period] = self._stacked([({}, rows) for rows in parts], DISPARITY_COLUMNS)
         return labelled("period", tables)
 
     def _notes_on_disparities(self) -> list[str]:
-        notes: dict[str, list[str]] = {}
-        for period in self.periods_of(self.published.name):
-            for each in self.disparities_in(period):
-                listed = notes.setdefault(str(period), [])
-                try:
-                    each.at(OVERALL)
-                    listed += each.notes
-                except InputError as error:
-                    listed.append(f"Left out. {error}")
-        return merged_notes(notes)
+        periods = {p: self.disparities_in(p) for p in self.periods_of(self.published.name)}
+        return merged_notes(
+            {
+                str(p): [n for each in made for n in each.notes]
+                for p, made in periods.items()
+                if made
+            }
+        )
 
     @cached_property
     def revisions(self) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -33,6 +34,11 @@ class Fitted:
     study: Study
     fits: tuple[Fit, ...]
     published: Fit
+
+    @property
+    def places(self) -> Regions | None:
+        """The regions that its estimates are of, unless they are of the areas."""
+        return None
 
     def fit(self, name: str) -> Fit:
         return next(fit for fit in self.fits if fit.name == name)
@@ -106,11 +112,6 @@ class PeriodResults(Fitted):
         return fit.areas
 
     @property
-    def places(self) -> Regions | None:
-        """The regions that its estimates are of, unless they are of the areas."""
-        return None
-
-    @property
     def level(self) -> str:
         return self.places.label if self.places else ""
 
@@ -138,6 +139,15 @@ class PeriodResults(Fitted):
     def at_level(self, level: str) -> "PeriodResults":
         """The same results for the regions of that name; with none, for the areas."""
         return self.by_regions[level] if level else self
+
+    def with_labels(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """For a table that stands alone: its outcome, its period, and whether it is simulated."""
+        labels: dict[str, Any] = {
+            "simulated": self.analysis.simulated,
+            "outcome": self.analysis.outcome_label,
+            "period": self.study.frame.period,
+        }
+        return rows.assign(**{name: value for name, value in labels.items() if value})
 
     def table(self, estimates: Estimates) -> pd.DataFrame:
         """Flagged estimates with their names and counts, in the outputs' order of columns."""

@@ -13,6 +13,7 @@ from sae_core.study.sample import reportable
 from sae_core.survey.gaps import gaps_from_intervals
 
 GAPS = [f"{kind}{end}" for kind in ("difference", "ratio") for end in ("", "_lower", "_upper")]
+BORROWED = "the gap is mostly borrowed from"
 _OF_DESIGN = ["effective_size", "df", "clusters"]
 _NOBODY = 0.5  # people; a share of the margins that comes to fewer is their rounding
 
@@ -37,7 +38,7 @@ def of_model(rates: GroupRates, people: np.ndarray, reference: int) -> pd.DataFr
         return summarise(flat[:, 1:], flat[:, 0])
 
     rows, other = summary(values), values[:, [reference]]
-    are_positive = (values > 0).all(axis=2, keepdims=True)
+    are_positive = values.min(axis=2, keepdims=True) > 0
     ratios = np.full(values.shape, np.nan)
     np.divide(values, other, out=ratios, where=are_positive & are_positive[:, [reference]])
     for kind, gaps in (("difference", values - other), ("ratio", ratios)):
@@ -71,7 +72,7 @@ def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray)
     )
     is_borrowed, notes = rows["borrowed"] & ~lacks_gap, row_notes(table)
     whole = "all the areas" if release.study.family.is_of_events else "the whole survey"
-    borrowed = (notes + "; ").where(notes != "", "") + f"the gap is mostly borrowed from {whole}"
+    borrowed = (notes + "; ").where(notes != "", "") + f"{BORROWED} {whole}"
     return rows.assign(
         **table[[*VALUE_COLUMNS, "reliability"]],
         **rows[GAPS].mask(lacks_gap, axis=0),

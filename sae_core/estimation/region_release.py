@@ -1,7 +1,6 @@
 """Areas rolled up to regions, draw by draw. They leave by the same exit as the areas do."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from sae_core.estimation import subtotals
 from sae_core.estimation.direct_totals import design_rows
 from sae_core.estimation.release import Release, Total, is_hidden, of_direct
 from sae_core.estimation.sections import SubtotalSection
-from sae_core.families.reliability import REVIEW, Rule
+from sae_core.families.reliability import UNRELIABLE, Rule
 from sae_core.models.estimates import Estimates, pool
 from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
@@ -40,16 +39,11 @@ class RegionRelease:
         totals = pool(self._parts(areas), self.regions.links.row, self.regions.names.index)
         return replace(totals, table=totals.table.round({"n": 9}))
 
-    @cached_property
-    def _are_within_areas(self) -> np.ndarray:
-        """Which regions' rates are mostly those of people who live outside them."""
-        shares, people = self.regions.shares, np.nan_to_num(self.release.study.area_weights)
-        return shares.power(2) @ people < shares @ people / 2
-
     def rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
-        """The family's, and then one for regions that are finer than the areas."""
+        """The family's, after one for regions that are finer than the areas."""
         rules = self.release.study.family.reliability_rules(table, direct)
-        return [*rules, (self._are_within_areas, REVIEW, _OF_LARGER_AREAS)]
+        are_finer = self.regions.are_within_areas(self.release.study.area_weights)
+        return [(are_finer, UNRELIABLE, _OF_LARGER_AREAS), *rules]
 
     def shown(self, fit: Fit, section: SubtotalSection | None = None) -> Estimates:
         def released() -> Estimates:

@@ -1,6 +1,5 @@
 """The table of files that an analysis gives. `sae run` and the Report page both go by it."""
 
-import codecs
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,7 @@ from sae_core.publishing.folder import PROJECT
 from sae_core.publishing.maps.slides import Kind, slide
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
-from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped
+from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped, regions_as_geojson
 
 PURPOSES = READ, ANALYZE, CHECK, GIS = "To read", "To analyze", "To check", "For GIS"
 """The rows of the Report page's downloads."""
@@ -26,7 +25,6 @@ class Request(NamedTuple):
     """For the files that hold only one. By default it is the latest."""
     respondents: bool = True
     for_excel: bool = False
-    """Excel takes a CSV file for UTF-8 only if it begins with a mark, which trips some programs."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,7 @@ class Export:
 
 
 def _table(name: str, request: Request) -> bytes:
-    mark = codecs.BOM_UTF8 if request.for_excel else b""
-    return mark + as_csv(getattr(request.results, TABLES[name]))
+    return as_csv(getattr(request.results, TABLES[name]), request.for_excel)
 
 
 def _csv(name: str, label: str, purpose: str, **more: Any) -> Export:
@@ -60,11 +57,24 @@ def _has_map(request: Request) -> bool:
     return bool(mapped(request.results, request.period))
 
 
-def _layer(name: str, label: str, write: Callable[[Results, int | None], bytes]) -> Export:
+def _has_regions_map(request: Request) -> bool:
+    return bool(request.results.analysis.regions) and _has_map(request)
+
+
+def _has_disparities(request: Request) -> bool:
+    return bool(request.results.analysis.disparities)
+
+
+def _layer(
+    name: str,
+    label: str,
+    write: Callable[[Results, int | None], bytes],
+    applies: Callable[[Request], bool] = _has_map,
+) -> Export:
     def layer(request: Request) -> bytes:
         return write(request.results, request.period)
 
-    return Export(name, label, GIS, layer, _has_map, holds="one period")
+    return Export(name, label, GIS, layer, applies, holds="one period")
 
 
 def _picture(kind: Kind) -> Export:
@@ -80,6 +90,8 @@ EXPORTS = (
     _csv("overall", "Overall", ANALYZE),
     _csv("subtotals", "Subtotals", ANALYZE, is_empty=lambda analysis: not analysis.subtotals),
     _csv("regions", "Regional totals", ANALYZE, is_empty=lambda analysis: not analysis.regions),
+    _csv("disparities", "Disparities", ANALYZE, applies=_has_disparities),
+    _csv("priorities", "Priorities", ANALYZE),
     _csv("parameters", "Parameters", CHECK),
     _csv("comparison", "Comparison", CHECK),
     _csv("validation", "Validation", CHECK),
@@ -95,6 +107,7 @@ EXPORTS = (
     ),
     _layer("estimates.gpkg", "GeoPackage", as_geopackage),
     _layer("estimates.geojson", "GeoJSON", as_geojson),
+    _layer("regions.geojson", "Regions as GeoJSON", regions_as_geojson, _has_regions_map),
     _picture("png"),
     _picture("svg"),
 )

@@ -17,6 +17,7 @@ PROJECT = "project.sae"
 _UNFINISHED = ".writing-"
 _MARKS = {
     ".csv": rb"\Amodel,(area,\w+|subtotal|by,region|parameter|method|against|estimate|check)\b"
+    rb"|\Aby,group,level,|\Aarea,name,estimate,probability_worst_fifth,"
     rb"|\A(simulated)?\r?\n\Z",
     ".txt": rb"flagged by the NCHS standard",
     ".html": rb"SAE Workbench \d",

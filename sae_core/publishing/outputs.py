@@ -92,6 +92,7 @@ def picture_name(results: PeriodResults, views: Sequence[View], kind: str) -> st
         if view.measure == "covariate":
             outcome, group = results.study.frame.label(str(view.other)), ""
         subjects += [group] if group and says(group, outcome) else [outcome, group]
+        subjects.append(view.level and f"by {view.level}")
         if view.pair:
             years.append(f"change {view.pair[0]} to {view.pair[1]}")
             continue

@@ -27,9 +27,12 @@ _MOST_GROUPS = 20  # five-year bands of age come to no more
 _FEWEST_ANSWERS = 10  # a rarer answer makes no group, and could be what one respondent wrote
 _MOST_AGE_CODES = 14  # with more numbers than five-year bands have, they are ages in years
 _MOST_CHILDREN = 0.03  # share of the ages; codes for no answer, such as 7 and 9, give fewer
-_OF_PEOPLE = re.compile(r"race.*|.*ethnic.*|sex|gender|age(g.*|cat.*|band.*)?|educ.*|.*income.*")
 _BELOW = re.compile("under|less|below|<", re.I)
 _BY_GROUP: Cache[str, Study] = Cache("events by group", most=8)
+
+
+class NoGap(InputError):
+    """Those who answered are not in two groups. That may be so of one outcome or year alone."""
 
 
 class Respondents(NamedTuple):
@@ -43,23 +46,6 @@ class Respondents(NamedTuple):
     notes: list[str]
 
 
-def likely_variables(settings: DataSettings, files: Mapping[str, SourceFile]) -> dict[str, bool]:
-    """The source's columns, and whether each is named like race, age, sex, education or income."""
-    source = settings.survey or settings.events
-    if source is None or any(name not in files for name in source.files):
-        return {}
-    header = [*Loader(files).header(source), *source.rename]
-    keys = {name: cells.header_key(name) for name in header}
-    known = {name: bool(_OF_PEOPLE.fullmatch(key)) for name, key in keys.items()}
-    for variable in demographics.KINDS if settings.survey else ():
-        if named := demographics.candidates(header, variable):
-            known |= dict.fromkeys(named, False)
-            known[next((n for n in named if keys[n] == variable), variable)] = True
-    if "income" in keys.values():
-        known |= {name: key == "income" for name, key in keys.items() if "incom" in key}
-    return known
-
-
 def _labels(table: Table, section: SurveySection, name: str) -> pd.Series:
     """The file's own, unless it has only a known survey's codes, or names it otherwise."""
     key, column = cells.header_key(name), table.find(name)
@@ -67,11 +53,8 @@ def _labels(table: Table, section: SurveySection, name: str) -> pd.Series:
     values = None if column is None else table.text(column).mask(table.no_answers(column))
     if variable and (values is None or values.dropna().str.fullmatch(r"-?\d+").all()):
         chosen = getattr(section.demographics, variable) if key == variable else None
-        for each in (
-            [column or chosen]
-            if column or chosen
-            else demographics.candidates(table.columns, variable)
-        ):
+        named = column or chosen
+        for each in [named] if named else demographics.candidates(table.columns, variable):
             with suppress(demographics.Unreadable):
                 return demographics.read_answers(table, variable, each).values
     if values is None:
@@ -109,12 +92,24 @@ def _answers(loader: Loader, section: SurveySection, name: str, is_age: bool) ->
     return _in_bands(values) if is_age or demographics.candidates([name], "age") else values
 
 
+def groups_in_file(
+    files: Mapping[str, SourceFile], section: SurveySection, by: str
+) -> tuple[str, ...]:
+    """Whoever answered, and wherever they live."""
+    counts = _answers(
+        Loader(files), section.model_copy(update={"where": {}}), by, False
+    ).value_counts()
+    return _in_order(list(counts.index[counts >= _FEWEST_ANSWERS]))
+
+
 def respondents_by(
     files: Mapping[str, SourceFile], section: SurveySection, study: Study, by: str, age: str | None
 ) -> Respondents:
     assert study.sample.survey is not None
     loader, where = Loader(files), f"Disparities by '{by}'"
     rows = study.sample.survey.respondents[study.sample.survey.usable]
+    if age and cells.header_key(age) == cells.header_key(by):
+        raise InputError("Age groups cannot be adjusted for age.", where=where)
     group = _answers(loader, section, by, False).reindex(rows.index)
     if (count := group.nunique()) > _MOST_GROUPS:
         raise InputError(
@@ -130,7 +125,7 @@ def respondents_by(
             raise InputError(f"'{age}' does not hold ages or age groups.", where=where)
         if ages.count() == 0 or (group.groupby(ages).nunique() <= 1).all():
             problem = f"The groups do not share ages in '{age}', so cannot be adjusted for it."
-            raise InputError(problem, where=where)
+            raise NoGap(problem, where=where)
         sets = standard_bands(in_natural_order(list(ages.dropna().unique())))
         number = ages.map({label: n for n, (labels, _) in enumerate(sets) for label in labels})
         standard = np.array([weight for _, weight in sets])
@@ -140,7 +135,7 @@ def respondents_by(
     lacking[f"a '{by}' that under {_FEWEST_ANSWERS} share"] = is_rare
     group = group.mask(is_rare).dropna()
     if len(groups := _in_order(list(group.unique()))) < 2:
-        raise InputError(
+        raise NoGap(
             f"It takes two groups with {_FEWEST_ANSWERS} answers or more to have a gap.",
             where=where,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -64,6 +65,12 @@ class RegionsSection(TableSection):
         """As the tables' ``by`` and ``level`` have it."""
         return self.name or self.by or self.builtin or self.region or self.id or "region"
 
+    def with_region(self, name: str, areas: Sequence[str]) -> RegionsSection:
+        """With these areas taken from any other of its `members`, and added to this one."""
+        kept = {k: tuple(a for a in each if a not in areas) for k, each in self.members.items()}
+        kept[name] = (*kept.get(name, ()), *areas)
+        return self.model_copy(update={"members": {k: each for k, each in kept.items() if each}})
+
     @property
     def words(self) -> str:
         """To follow "by"."""
@@ -99,6 +106,11 @@ class Regions:
         unit, whole = np.full(self.shares.shape[1], -1), ~self.are_split[self.links.row]
         unit[self.links.col[whole]] = self.links.row[whole]
         return unit
+
+    def are_within_areas(self, people: np.ndarray) -> np.ndarray:
+        """Which regions' rates are mostly those of people who live outside them."""
+        people = np.nan_to_num(people)
+        return self.shares.power(2) @ people < self.shares @ people / 2 * (1 - 1e-9)
 
     def shapes(self, of_areas: gpd.GeoSeries, areas: pd.Index) -> gpd.GeoSeries:
         """By code. With none of their own, each area goes to the region with most of its people."""

@@ -45,7 +45,7 @@ def gaps_from_intervals(table: pd.DataFrame, reference: int) -> pd.DataFrame:
     those are, and hold for small counts.
     """
     ends = table[["estimate", "lower", "upper"]].to_numpy(float)
-    correlation, columns = table["correlation"].to_numpy(), {}
+    correlation, columns = table["correlation"].to_numpy(), dict[str, np.ndarray]()
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, values in (("difference", ends), ("ratio", np.log(ends))):
             below, above = values[:, 0] - values[:, 1], values[:, 2] - values[:, 0]

@@ -17,7 +17,7 @@ from tests.pages.files import misspelled_workbook
 NAMES = {
     "Title": {"title"},
     "Model to publish": {"publish", "outcomes"},
-    "Add totals by": {"regions"},
+    "Which is worse": {"worse", "outcomes"},
     "Suppress unreliable estimates": {"reliability"},
     "Hide modeled rates with their counts": {"reliability"},
     "The data are simulated": {"simulated"},
@@ -76,7 +76,12 @@ def there_and_back(dashboard, runs, tried, depth=0):
 @pytest.mark.parametrize(
     ("name", "step"),
     [
-        *(("radon", step) for step in list(STEPS)[1:]),
+        *(
+            ("radon", step)
+            for step in ("data", "covariates", "models", "compare", "maps", "report")
+        ),
+        *(("dental", step) for step in ("regions", "disparities")),
+        ("profile", "priorities"),
         *(("profile", step) for step in ("data", "compare", "maps", "report")),
         *(("overdose", step) for step in ("data", "report")),
         ("dental", "maps"),

@@ -187,9 +187,8 @@ def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
 def _excerpt(
     file: SourceFile, users: list[TableSection | BoundariesSection], barred: list[str | None]
 ) -> bytes | None:
-    shapes = [each for each in users if isinstance(each, BoundariesSection)]
-    regions = [each for each in users if isinstance(each, RegionsSection) and each.id]
-    if layers := list(dict.fromkeys(each.layer for each in (*shapes, *regions))):
+    shapes = [e for e in users if isinstance(e, BoundariesSection | RegionsSection) and e.id]
+    if layers := list(dict.fromkeys(each.layer for each in shapes)):
         # Several layers of one file cannot be cut down to one, so it is kept if it is no survey.
         return only_layer(file, layers[0]) if len(layers) == 1 or barred else file.read()
     with unpacked(file) as stream:

@@ -45,6 +45,11 @@ def half_normal(scale: float) -> VariancePrior:
     return VariancePrior(-0.5, 0.0, 0.5 / scale**2)
 
 
+def rayleigh(mode: float) -> VariancePrior:
+    """The standard deviation is likeliest to be `mode`, and is seldom near zero."""
+    return VariancePrior(-1.0, 0.0, 0.5 / mode**2)
+
+
 def half_t(scale: float, df: float) -> VariancePrior:
     """It expects a small standard deviation, and gives way to data that show a large one."""
     return half_normal(scale)._replace(df=df)

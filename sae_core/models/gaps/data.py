@@ -42,21 +42,19 @@ class GroupData:
 
 def of_respondents(study: Study, respondents: Respondents) -> GroupData:
     assert study.sample.survey is not None
-    rows, family, direct = respondents.rows, study.family, study.sample.direct
+    survey, direct = study.sample.survey, study.sample.direct
+    rows, family = respondents.rows, study.family
     shape = len(direct), len(respondents.groups), len(respondents.standard)
     unit, group, age = locate(rows, direct.index), rows["group"].to_numpy(), rows["age"].to_numpy()
     outcome, weight = rows["outcome"].to_numpy(), rows["weight"].to_numpy()
 
     def as_effective(code: np.ndarray) -> np.ndarray:
         code = np.unique(code, return_inverse=True)[1]
-        return (
-            weight
-            * (smoothed_sizes(study.sample.survey, rows, code) / np.bincount(code, weight))[code]
-        )  # type: ignore[arg-type]
+        return weight * (smoothed_sizes(survey, rows, code) / np.bincount(code, weight))[code]
 
-    # A group that was oversampled has small weights, and tells no less of its own rate for that.
-    size = as_effective(unit * shape[1] + group)
     places, cell = np.unique(np.ravel_multi_index((unit, group, age), shape), return_inverse=True)
+    # People who were oversampled have small weights, and tell no less of their own rate for that.
+    size = as_effective(cell)
     cells = pd.DataFrame(
         dict(zip(("unit", "group", "age"), np.unravel_index(places, shape), strict=True))
     )

@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 
 from sae_core.families.scales import from_scale, to_scale
 from sae_core.inference.effects.bym2 import Bym2
-from sae_core.inference.effects.effect import Effect, half_normal
+from sae_core.inference.effects.effect import Effect, half_normal, rayleigh
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.engines import hyperparameters
 from sae_core.inference.engines.laplace import Laplace
@@ -26,9 +26,10 @@ from sae_core.models.gaps.data import GroupData
 from sae_core.study.study import Study
 
 _DRAWS = 1000
-_DEPARTURE_SCALE = 0.3
-"""Of the half-normal prior on the size of a group's departures, in logits. If the data say nothing,
-a place's odds ratio is usually within a third of the overall one, and may be twice or half it."""
+_PRIORS = {"area": rayleigh(0.3), "region": half_normal(0.3)}
+"""On the size of a group's departures, in logits. If the data say nothing, a place's odds ratio may
+be twice or half the overall one. Small areas' samples can seldom show that their gaps are all
+alike, so theirs is never taken for zero without good evidence."""
 _MAIN_SD, _INTERACTION_SD = 2.5, 0.5  # priors of the effects of groups and ages, and of the two
 _AREAS_FOR_SPATIAL = 20  # fewer cannot show whether neighbors are alike
 _VALUES_AT_ONCE = 4_000_000
@@ -73,7 +74,7 @@ def _departures(
         "level": np.arange(len(data.cells)),
         "levels": mixing.shape[1],
         "mixing": mixing,
-        "prior": half_normal(_DEPARTURE_SCALE * data.scale),
+        "prior": _PRIORS[name]._replace(rate=_PRIORS[name].rate / data.scale**2),
         "typical_sd": 0.15 * data.scale,
     }
     if neighbours is None:

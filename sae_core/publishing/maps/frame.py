@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,11 @@ from sae_core.errors import InputError
 from sae_core.geography import counties
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.display import Display, for_display
+from sae_core.geography.overlay import dissolved
 from sae_core.reading.source import SourceFile
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.deferred import gpd, shapely
+from sae_core.study.regions import Regions
 from sae_core.study.study import Study
 
 
@@ -22,18 +24,29 @@ from sae_core.study.study import Study
 class MapFrame:
     display: Display
     rows: np.ndarray
-    """Each shape's position among the study's areas."""
+    """Each shape's position among the study's areas, or among its regions."""
+    surround: gpd.GeoSeries | None = None
+    """The edge of all the areas, on a map of regions that leave some out."""
+
+    @property
+    def bounds(self) -> np.ndarray:
+        drawn = [
+            each.to_numpy() for each in (self.display.shapes, self.surround) if each is not None
+        ]
+        return shapely.total_bounds(np.concatenate(drawn))
+
+    def outlining(self, regions: MapFrame) -> MapFrame:
+        return replace(self, display=replace(self.display, outline=regions.display.shapes))
 
     @cached_property
     def borders(self) -> gpd.GeoSeries | None:
         """Lines to draw over the areas: the user's outline, else the states of a national map."""
         shapes = self.display.shapes
-        if self.display.outline is not None or not self.display.composite:
+        if self.display.outline is not None:
             return self.display.outline
-
+        if not (self.display.composite and counties.are_counties(shapes.index)):
+            return self.surround
         states = shapes.groupby(shapes.index.str[:2])
-        if not counties.are_counties(shapes.index):
-            return None
         try:
             return type(shapes)([shapely.coverage_union_all(each.to_numpy()) for _, each in states])
         except shapely.errors.GEOSException:
@@ -82,3 +95,23 @@ def map_frame(study: Study, place: str = "", outline: SourceFile | None = None) 
         return MapFrame(for_display(shapes, lines), study.frame.codes.get_indexer(shapes.index))
 
     return _FRAMES.get(boundaries, (place, outline.digest if outline else None), framed)
+
+
+def region_frame(
+    study: Study, regions: Regions, place: str = "", outline: SourceFile | None = None
+) -> MapFrame:
+    """Those that reach the `place`. They are laid out as its areas are, so can be drawn on them."""
+    areas, codes = map_frame(study, place, outline), regions.names.index
+
+    def framed() -> MapFrame:
+        assert study.frame.boundaries is not None
+        display, inside = areas.display, regions.shares[:, areas.rows]
+        shapes = regions.shapes(display.shapes, study.frame.codes)
+        if regions.own_shapes is not None:
+            true_shapes = study.frame.boundaries[display.shapes.index]
+            shapes = for_display(true_shapes, shapes[codes[inside.sum(axis=1) > 0]]).outline
+        is_partial = (inside.sum(axis=0) < 0.5).any()
+        surround = dissolved(display.shapes, 0 * areas.rows) if is_partial else None
+        return MapFrame(replace(display, shapes=shapes), codes.get_indexer(shapes.index), surround)
+
+    return _FRAMES.get(regions, (place, outline.digest if outline else None), framed)

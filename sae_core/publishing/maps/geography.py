@@ -1,4 +1,4 @@
-"""The areas as the viewer takes them: names, neighbours and packed shapes."""
+"""Areas or regions as the viewer takes them: names, neighbours and packed shapes."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ import secrets
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sae_core.geography import counties
 from sae_core.publishing.maps.frame import MapFrame
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.deferred import gpd, shapely
+from sae_core.study.regions import Regions
 from sae_core.study.study import Study
 
 Part = dict[str, Any]
@@ -44,7 +46,7 @@ def _packed(shapes: gpd.GeoSeries, origin: np.ndarray, step: float) -> list[list
 
 def _geometry(frame: MapFrame) -> dict[str, Any]:
     shapes = frame.display.shapes
-    bounds = shapes.total_bounds
+    bounds = frame.bounds
     origin, step = bounds[:2], max(bounds[2:] - bounds[:2]) / _GRID
     inside = shapely.point_on_surface(shapes.to_numpy())
     centres = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
@@ -67,19 +69,29 @@ def _states(study: Study) -> dict[str, str]:
     return dict(zip(states.index, states["abbreviation"] + " " + states["name"], strict=True))
 
 
-def geography_of(study: Study, frame: MapFrame | None) -> Part:
-    """Of one period's study. Periods and outcomes with the same areas get the very same."""
+def _neighbours(touching: sparse.csr_array | None) -> list[list[int]] | None:
+    if touching is None:
+        return None
+    near = np.split(touching.indices, touching.indptr[1:-1])
+    return [each[each != number].tolist() for number, each in enumerate(near)]
+
+
+def geography_of(study: Study, frame: MapFrame | None, regions: Regions | None = None) -> Part:
+    """Of one period's study. Periods and outcomes with the same places get the very same."""
 
     def made() -> Part:
-        touching = study.frame.neighbours
-        near = None if touching is None else np.split(touching.indices, touching.indptr[1:-1])
+        names, touching = study.frame.area_labels, study.frame.neighbours
+        if regions:
+            names, shares = regions.names, regions.shares
+            touching = None if touching is None else sparse.csr_array(shares @ touching @ shares.T)
         return new_part(
-            codes=study.frame.codes.tolist(),
-            names=study.frame.area_labels.tolist(),
-            states=_states(study),
-            neighbours=near and [each.tolist() for each in near],
-            geometry=frame and _geometry(frame),
+            codes=names.index.tolist(),
+            names=names.tolist(),
+            regions=regions.words if regions else "",
+            states={} if regions else _states(study),
+            neighbours=_neighbours(touching),
+            geometry=_geometry(frame) if frame and len(frame.rows) else None,
         )
 
     key = _KEYS.get(study, None, lambda: hash(tuple(study.frame.codes)))
-    return _GEOGRAPHIES.get(frame or study, key, made)
+    return _GEOGRAPHIES.get(frame or regions or study, key, made)

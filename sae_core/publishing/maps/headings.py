@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sae_core.analysis.intake.titles import place_in_words, years_in_words
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import Fitted
+from sae_core.analysis.settings import Analysis
 from sae_core.errors import counted
 from sae_core.estimation.release import Overall
 from sae_core.estimation.sections import SubtotalSection
@@ -26,6 +27,11 @@ def whole_in_words(whole: Overall) -> str:
     if whole.population_share > 1 - 1e-6:
         return "all areas together"
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
+
+
+def levels_in_words(analysis: Analysis) -> dict[str, str]:
+    """The areas, under "", and then each set of regions."""
+    return {"": "Areas"} | {each.label: f"By {each.words}" for each in analysis.regions}
 
 
 def clear_counts(higher: int, lower: int, of_change: bool = False) -> str:
@@ -94,5 +100,7 @@ def heading(results: Fitted, subtotal: SubtotalSection | None = None, when: str 
             people = people.replace(", without the outcome", "")
         if says(people, outcome):
             outcome, people = people, ""
+    if results.places:
+        place = f"{place} by {results.places.words}".strip()
     parts = (people, place, when or years)
     return ", ".join([outcome, *(part for part in parts if part and not says(outcome, part))])

@@ -64,6 +64,8 @@ class View:
     """The periods of a change."""
     legend: str = ""
     """In place of the measure's name."""
+    level: str = ""
+    """The regions that it shows, unless it shows the areas."""
 
     @property
     def is_modelled(self) -> bool:
@@ -77,7 +79,7 @@ class View:
 
 @dataclass(frozen=True)
 class Layer:
-    """Every series has a row per area, in the study's order."""
+    """Every series has a row per area, in the study's order; or per region."""
 
     title: str
     legend: str
@@ -171,11 +173,14 @@ def measures_of(results: PeriodResults, model: str, subtotal: SubtotalSection | 
         "bivariate": study.frame.covariates.select_dtypes("number").empty,
         "count": not is_rate or bool(np.isnan(shown.population).all()),
     }
+    if results.places:
+        lacking |= dict.fromkeys(("outside", "covariate", "bivariate"), True)
+        lacking["direct"] |= not study.link.is_identity or bool(results.places.are_split.all())
     return [name for name in MEASURES if not lacking.get(name)]
 
 
 def build_layer(results: PeriodResults, view: View) -> Layer:
-    return _LAYERS.get(results, repr(view), lambda: _built(results, view))
+    return _LAYERS.get(results, repr(view), lambda: _built(results.at_level(view.level), view))
 
 
 def _built(results: PeriodResults, view: View) -> Layer:
@@ -192,7 +197,7 @@ def _built(results: PeriodResults, view: View) -> Layer:
     layer = replace(layer, outcome=outcome)
     if view.measure != "estimate":
         return _measured(results, view, estimates, layer)
-    earlier = None if view.subtotal else earlier_figures(results.analysis)
+    earlier = None if view.subtotal or view.level else earlier_figures(results.analysis)
     return replace(layer, earlier=None if earlier is None else earlier["earlier"].dropna())
 
 
@@ -254,7 +259,7 @@ def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: L
     like_estimates: dict[str, Any] = {"scale": MEASURES["estimate"][0], "noise": layer.noise}
     match view.measure:
         case "direct":
-            rows = results.release.direct(results.fit(view.model))
+            rows = results.direct(results.fit(view.model))
             return showing(rows["estimate"], layer.unit, marks=_marks(rows), **like_estimates)
         case "outside":
             assert results.study.validation is not None

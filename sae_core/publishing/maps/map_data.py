@@ -1,7 +1,7 @@
 """Results as the viewer takes them. A layer colours a set of estimates on a geography."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,13 +22,14 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style
-from sae_core.publishing.maps.frame import MapFrame, map_frame
+from sae_core.publishing.maps.frame import MapFrame, map_frame, region_frame
 from sae_core.publishing.maps.geography import Part, geography_of, new_part
 from sae_core.publishing.maps.headings import (
     clear_counts,
     distinct_labels,
     group_in_words,
     heading,
+    levels_in_words,
     outcome_in_words,
     whole_in_words,
 )
@@ -58,6 +59,7 @@ FLAT = "The areas differ by less than their errors, so the map has one colour."
 _ESTIMATE_SETS: Cache[str, Part] = Cache("estimate sets")
 _MARKS = ["", "unsampled", "unreliable", "suppressed"]
 _ENDS = ("estimate", "lower", "upper")
+_MOST_CORRELATED = 60  # regions; the pairs of more would swell an atlas
 _OFFLINE = ("estimate", "versus", "width")
 
 
@@ -121,7 +123,7 @@ def _values(
     }
 
 
-def _finding(estimate_set: Part) -> str:
+def _finding(estimate_set: Part, noun: str) -> str:
     higher, lower, unusable = (estimate_set["verdict"].count(sign) for sign in "+-?")
     compared, whole = len(estimate_set["verdict"]) - unusable, estimate_set["whole"]
     level = theme.written(
@@ -133,11 +135,34 @@ def _finding(estimate_set: Part) -> str:
     if estimate_set.get("isShared"):
         return f"{first}{SHARED_TREND}"
     if not compared:
-        return f"{first}No area's estimate is reliable enough to be called high or low."
-    areas = counted(compared, "area") + (" reliable enough to compare" if unusable else "")
+        return f"{first}No {noun}'s estimate is reliable enough to be called high or low."
+    areas = counted(compared, noun) + (" reliable enough to compare" if unusable else "")
     if estimate_set.get("isChange"):
         return f"{first}Of {areas}, {clear_counts(higher, lower, of_change=True)}."
     return f"{first}Of {areas}, {clear_counts(higher, lower)}."
+
+
+def _correlation(estimates: Estimates) -> list[list[float | None]] | None:
+    """Of each pair's errors, from the joint draws. More places than so many go by ``shared``."""
+    if not 1 < len(estimates.table) <= _MOST_CORRELATED:
+        return None
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return [_numbers(row, 4) for row in np.corrcoef(estimates.draws)]
+
+
+def _notes_on_drawing(results: PeriodResults, frame: MapFrame | None, is_zoomed: bool) -> list[str]:
+    regions = results.places
+    if (
+        frame is None
+        or not regions
+        or regions.own_shapes is not None
+        or not regions.are_split.any()
+    ):
+        return []
+    note = "An area that regions share is drawn whole, as the one with most of its people."
+    if (undrawn := len(regions.names) - len(frame.rows)) and not is_zoomed:
+        note += f" So {counted(undrawn, 'region is', 'regions are')} only in the table and search."
+    return [note]
 
 
 @dataclass
@@ -155,14 +180,16 @@ class MapData:
     def frame(self, results: PeriodResults) -> MapFrame | None:
         if results.study.frame.boundaries is None:
             return None
+        if results.places:
+            return region_frame(results.study, results.places, self.place, self.outline)
         return map_frame(results.study, self.place, self.outline)
 
     def _kept(self, part: Part) -> str:
         self.parts[part["id"]] = part
         return str(part["id"])
 
-    def _geography(self, results: PeriodResults) -> str:
-        return self._kept(geography_of(results.study, self.frame(results)))
+    def geography(self, results: PeriodResults) -> str:
+        return self._kept(geography_of(results.study, self.frame(results), results.places))
 
     def estimate_set(
         self,
@@ -171,8 +198,8 @@ class MapData:
         model: str,
         subtotal: SubtotalSection | None = None,
     ) -> str:
-        geography, fit, change = self._geography(results), results.fit(model), None
-        trend = outcome.trend(model)
+        geography, fit, change = self.geography(results), results.fit(model), None
+        trend = outcome.trend(model, results.level)
         if (
             subtotal is None
             and trend.main_pair
@@ -190,7 +217,7 @@ class MapData:
                 shown = without_small_counts(shown)
             overall = results.release.overall(fit, subtotal)
             has_direct = subtotal is None and study.link.is_identity and not fit.design_based
-            direct = results.release.direct(fit, self.is_public) if has_direct else None
+            direct = results.direct(fit, self.is_public) if has_direct else None
             people, unit = subtotal.name if subtotal else "", unit_of(study, subtotal)
             listed = results.analysis.outcomes
             names = [each.name for each in listed]
@@ -203,7 +230,8 @@ class MapData:
                 people=people,
                 category=next(([o.part_of, o.category] for o in listed if o.part_of), None),
                 model=model,
-                series=repr([names, people, model]),
+                series=repr([names, people, model, results.level]),
+                correlation=_correlation(shown) if results.places else None,
                 period=study.frame.period,
                 era=timeline.era_of(study.frame.period),
                 worse=None if subtotal else results.analysis.which_is_worse,
@@ -220,7 +248,7 @@ class MapData:
         )
 
     def _change(self, trend: Trend, pair: Pair) -> str:
-        geography = self._geography(later := trend.periods[pair[1]])
+        geography = self.geography(later := trend.periods[pair[1]])
 
         def made() -> Part:
             change, overall = trend.change(pair), trend.change(pair, overall=True)
@@ -239,39 +267,40 @@ class MapData:
         return self._kept(_ESTIMATE_SETS.get(trend, repr([pair, geography]), made))
 
     def series(
-        self, outcome: OutcomeResults, model: str, subtotal: SubtotalSection | None
+        self, outcome: OutcomeResults, model: str, subtotal: SubtotalSection | None, level: str = ""
     ) -> list[str]:
         return [
-            self.estimate_set(outcome, each, model, subtotal)
+            self.estimate_set(outcome, each.at_level(level), model, subtotal)
             for each in outcome.periods_of(model).values()
         ]
 
     def layer(
         self, outcome: OutcomeResults, results: PeriodResults, view: View, layer: Layer
     ) -> dict[str, Any]:
+        results = (outcome.periods[view.pair[1]] if view.pair else results).at_level(view.level)
         if view.pair:
-            results = outcome.periods[view.pair[1]]
             level = self.estimate_set(outcome, results, view.model)
-            estimate_set = self._change(outcome.trend(view.model), view.pair)
+            estimate_set = self._change(outcome.trend(view.model, view.level), view.pair)
         else:
             level = estimate_set = self.estimate_set(outcome, results, view.model, view.subtotal)
         fit = results.fit(view.model)
         warnings = reach_warnings(results.study, fit)
         if view.pair:
             warnings = [] if fit.design_based else [SMOOTHING]
+        warnings += _notes_on_drawing(results, self.frame(results), bool(self.place))
         is_modelled = view.is_modelled
         finding = (
-            _finding(self.parts[estimate_set])
+            _finding(self.parts[estimate_set], results.noun)
             if view.measure in ("estimate", "versus", "change")
             else ""
         )
         caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
         if layer.is_flat and not view.pair:
-            caption = FLAT
-        basis = "" if view.pair or view.subtotal else basis_in_words(fit)
-        direct = results.release.direct(fit) if view.measure == "direct" else None
+            caption = FLAT.replace("area", results.noun)
+        basis = "" if view.pair or view.subtotal or view.level else basis_in_words(fit)
+        direct = results.direct(fit) if view.measure == "direct" else None
         return layer_content(layer, self.frame(results)) | {
-            "geography": self._geography(results),
+            "geography": self.geography(results),
             "estimateSet": estimate_set,
             "level": level,
             "name": name_of(view, layer),
@@ -284,37 +313,33 @@ class MapData:
 
     def every_view(self, outcomes: Sequence[OutcomeResults]) -> dict[str, Any]:
         """Of the published models, for a viewer that has no server."""
-        layers = []
         self._labels = dict(zip(map(id, outcomes), distinct_labels(outcomes), strict=True))
-        for outcome in outcomes:
-            fit, label = outcome.published, self._labels[id(outcome)]
-            periods = outcome.periods_of(fit.name)
-            groups = [
-                each
-                for each in outcome.analysis.subtotals
-                if can_split(outcome.latest.published, each)
-            ]
-            for group in (None, *groups):
-                choice = {"outcome": label, "people": group_in_words(outcome, group)}
-                for view in (View(fit.name, measure, group) for measure in _OFFLINE):
-                    built = coloured(
-                        [build_layer(results, view) for results in periods.values()], Style()
-                    )
-                    for (period, results), layer in zip(periods.items(), built, strict=True):
-                        more = {"period": str(period or 0), "measure": MEASURES[view.measure][0]}
-                        layers.append(
-                            self.layer(outcome, results, view, layer) | {"choice": choice | more}
-                        )
-            if pair := outcome.trend(fit.name).main_pair:
-                (layer,) = coloured([change_layer(outcome.trend(fit.name), pair)], Style())
-                content = self.layer(
-                    outcome, outcome.latest, View(fit.name, "change", pair=pair), layer
-                )
-                layers.append(
-                    content
-                    | {"choice": {"outcome": label, "people": "Everyone", "measure": CHANGE}}
-                )
+        layers = [
+            layer
+            for outcome in outcomes
+            for level, words in levels_in_words(outcome.analysis).items()
+            for layer in self._views_of(outcome, level, words)
+        ]
         return {"layers": layers, "parts": self.parts}
+
+    def _views_of(
+        self, outcome: OutcomeResults, level: str, places: str
+    ) -> Iterator[dict[str, Any]]:
+        fit, periods = outcome.published, outcome.periods_of(outcome.published.name)
+        first = {"outcome": self._labels[id(outcome)], "places": places}
+        groups = [s for s in outcome.analysis.subtotals if can_split(outcome.latest.published, s)]
+        for group in (None, *groups):
+            choice = first | {"people": group_in_words(outcome, group)}
+            for view in (View(fit.name, measure, group, level=level) for measure in _OFFLINE):
+                built = coloured([build_layer(each, view) for each in periods.values()], Style())
+                for (period, results), layer in zip(periods.items(), built, strict=True):
+                    more = {"period": str(period or 0), "measure": MEASURES[view.measure][0]}
+                    yield self.layer(outcome, results, view, layer) | {"choice": choice | more}
+        if pair := (trend := outcome.trend(fit.name, level)).main_pair:
+            (layer,) = coloured([change_layer(trend, pair)], Style())
+            view = View(fit.name, "change", pair=pair, level=level)
+            choice = first | {"people": "Everyone", "measure": CHANGE}
+            yield self.layer(outcome, outcome.latest, view, layer) | {"choice": choice}
 
 
 def layer_content(layer: Layer, frame: MapFrame | None) -> dict[str, Any]:

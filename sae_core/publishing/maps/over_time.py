@@ -41,7 +41,7 @@ def change_layer(trend: Trend, pair: Pair) -> Layer:
 
 def any_layer(outcome: OutcomeResults, results: PeriodResults, view: View) -> Layer:
     if view.pair is not None:
-        return change_layer(outcome.trend(view.model), view.pair)
+        return change_layer(outcome.trend(view.model, view.level), view.pair)
     return build_layer(results, view)
 
 

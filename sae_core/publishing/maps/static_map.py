@@ -117,7 +117,7 @@ def _draw(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
                 _paths(frame.borders), facecolors="none", edgecolors=theme.INK, linewidths=heavy
             )
         )
-    west, south, east, north = frame.display.shapes.total_bounds
+    west, south, east, north = frame.bounds
     axes.set(
         xlim=(west, east), ylim=(south, north), aspect=1 / np.cos(np.radians((south + north) / 2))
     )

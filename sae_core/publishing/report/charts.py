@@ -71,6 +71,11 @@ def _rule(axis: str, at: float, line: dict[str, Any]) -> dict[str, Any]:
     return {"type": "line", f"{other}ref": f"{other} domain", "line": line} | ends
 
 
+def with_zero_line(figure: Figure, at: float = 0) -> Figure:
+    """Down a chart of intervals, at the value that stands for no difference."""
+    return with_layout(figure, shapes=[_rule("x", at, {"color": theme.MUTED, "width": 1})])
+
+
 def _errors(rows: pd.DataFrame, centre: str) -> dict[str, Any]:
     return {
         "array": _numbers(rows["upper"] - rows[centre]),
@@ -125,8 +130,9 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
     data = plot.data
     if plot.kind == "intervals":
         rows = data.rename(columns={"x": "label", "y": "estimate"}).assign(series="")
-        rule = _rule("x", plot.horizontal or 0, {"color": theme.MUTED, "width": 1})
-        return with_layout(interval_chart(rows, plot.y_title, plot.y_percent), shapes=[rule])
+        return with_zero_line(
+            interval_chart(rows, plot.y_title, plot.y_percent), plot.horizontal or 0
+        )
     shapes = [] if plot.horizontal is None else [_rule("y", plot.horizontal, _GUIDE)]
     if plot.diagonal and len(data):
         low, high = _numbers((data[["x", "y"]].min().max(), data[["x", "y"]].max().min()))

@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 from sae_core.analysis.analysis_file import analysis_text
+from sae_core.analysis.disparities import Disparities
 from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.results import Results
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.reach import reach_check
@@ -22,15 +24,17 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.headings import distinct_labels
 from sae_core.publishing.maps.map_data import MapData
-from sae_core.publishing.report import summary_tables
+from sae_core.publishing.report import disparity_views, priority_views, summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
 from sae_core.publishing.report.findings import findings, trend_findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.runtime.deferred import jinja2
+from sae_core.study.regions import OVERALL
 from sae_core.version import VERSION
 
 _MOST_ROWS = 10_000
 _MOST_COMPARED = 60
+_MOST_PRIORITIES = 15
 _PLOTLY = ASSETS / "plotly" / "plotly-basic.min.js.gz"
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 _ONE_COLUMN = 15  # areas, whose intervals fit one page
@@ -118,6 +122,30 @@ def _models(results: OutcomeResults, in_full: bool) -> list[dict[str, Any]]:
     ]
 
 
+def _disparities(disparities: Disparities, with_chart: bool) -> dict[str, Any] | None:
+    """Overall and by region. The areas' are left to the workbook."""
+    family, results = disparities.results.study.family, disparities.results
+    levels = {each["level"].iloc[0]: each for each in disparities.tables}
+    if (overall := levels.get(OVERALL)) is None:
+        return None
+    figure = disparity_views.chart(overall, family) if with_chart else None
+    return {
+        "title": disparity_views.title(overall),
+        "finding": disparity_views.finding(overall, family),
+        "figures": [_in_print(figure, width=670)] if figure else [],
+        "table": _cells(disparity_views.table(overall, family)),
+        "regions": [
+            {
+                "words": each.places.words,
+                "trust": disparity_views.trust(levels[label], family),
+                "table": _cells(disparity_views.table(levels[label], family)),
+            }
+            for label, each in results.by_regions.items()
+            if label in levels
+        ],
+    }
+
+
 def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, Any]:
     """Its part of the report. Among several outcomes, the charts of its checks are left out."""
     results, holdout = outcome.latest, outcome.holdout
@@ -136,6 +164,20 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
         "findings": findings(results, fit),
         "over_time": _over_time(outcome) if outcome.study.frame.periods else None,
         "estimates": _cells(summary_tables.areas_table(table, study)),
+        "regions": {
+            each.places.words: _cells(summary_tables.regions_table(each))
+            for each in results.by_regions.values()
+        },
+        "disparities": list(
+            filter(None, (_disparities(d, in_full) for d in outcome.disparities_in(None)))
+        ),
+        "priorities": {
+            "verdict": (listed := priorities_of(results)).verdict,
+            "worse": "Higher" if listed.sign > 0 else "Lower",
+            "table": _cells(priority_views.in_print(results, _MOST_PRIORITIES))
+            if listed.can_rank
+            else None,
+        },
         "subtotals": _cells(summary_tables.subtotal_precision(results))
         if len(results.subtotals)
         else None,

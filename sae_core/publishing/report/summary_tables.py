@@ -47,6 +47,12 @@ def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ())
     return estimates_table(named, unit_of(study), groups)
 
 
+def regions_table(results: PeriodResults) -> pd.DataFrame:
+    """The published model's, for results that are by region."""
+    table = results.table(results.shown(results.published))
+    return estimates_table(table, unit_of(results.study)).rename(columns={"Area": "Region"})
+
+
 def direct_table(study: Study) -> pd.DataFrame:
     direct, unit = reportable(study.sample.direct), unit_of(study)
     if events := study.sample.events:

@@ -9,7 +9,7 @@ COLUMNS = {
     "area": "The area's code, as text",
     "name": "The area's name",
     "subtotal": "The subtotal's name",
-    "by": "The column of the areas that names the regions",
+    "by": "The name of the set of regions",
     "region": "The region",
     "estimate": "The estimate: a proportion from 0 to 1, a mean, or a rate of events in its unit",
     "se": "Its standard error, or posterior standard deviation",
@@ -48,6 +48,21 @@ COLUMNS = {
     "latest_error": "Hold-out error in the latest period alone",
     "change_error": "Hold-out error of the change up to the latest period, since any break",
     "simulated": "Present, and true, when the data are simulated",
+    "group": "The group of people",
+    "level": "overall, area, or the name of a set of regions",
+    "place": "The area's code, or the region",
+    "reference": "The group that the others are set against",
+    "difference_lower": "Lower end of the gap's 95% interval",
+    "difference_upper": "Upper end of the gap's 95% interval",
+    "ratio_lower": "Lower end of the ratio's 95% interval",
+    "ratio_upper": "Upper end of the ratio's 95% interval",
+    "age_adjusted": "Whether the rates are adjusted to the 2000 US standard population",
+    "borrowed": "Whether the gap rests more on other places' data than on this one's",
+    "probability_worst_fifth": "The chance that the true value is in the worst fifth of the areas",
+    "excess": "People or events beyond what the overall rate would give; negative if it is better",
+    "excess_lower": "Lower end of that number's 95% interval",
+    "excess_upper": "Upper end of that number's 95% interval",
+    "worse": "Whether higher or lower values were taken to be worse",
     "parameter": "The parameter's name",
     "meaning": "What the parameter measures",
     "estimated": "Rows that the model estimates",
@@ -100,3 +115,14 @@ COLUMNS = {
     },
 }
 GROUP = "A group that splits areas into domains"
+_OF_DISPARITIES = {
+    "by": "The variable that makes the groups",
+    "name": "The place's name",
+    "difference": "The gap: the group's estimate less the reference's",
+    "ratio": "The group's estimate over the reference's",
+}
+
+
+def meaning(table: str, column: str) -> str:
+    own = _OF_DISPARITIES if table == "disparities" else {}
+    return own.get(column) or COLUMNS.get(column, GROUP)

@@ -11,7 +11,7 @@ import pyarrow.compute as compute
 
 from sae_core.analysis.results import Results
 from sae_core.publishing import theme
-from sae_core.publishing.tables.dictionary import COLUMNS, GROUP
+from sae_core.publishing.tables.dictionary import meaning
 from sae_core.publishing.tables.sheet_rows import with_rows
 from sae_core.publishing.tables.summary_sheet import write_summary
 from sae_core.reading import cells
@@ -29,20 +29,13 @@ TABLES = {
     "checks": "checks",
     "changes": "changes",
     "revisions": "revisions",
+    "disparities": "disparities",
+    "priorities": "priorities",
 }
 """Each table's name as a file or sheet, and the attribute of `Results` that holds it."""
-_OF_ESTIMATES = (
-    "published",
-    "estimates",
-    "overall",
-    "subtotals",
-    "regions",
-    "changes",
-    "revisions",
-)
-_SHEET_ORDER = sorted(
-    TABLES, key=lambda name: name in ("published", "overall", "checks", "changes", "revisions")
-)
+_OF_MODELS = ("parameters", "comparison", "validation", "checks")
+_FIRST_SHEETS = ("estimates", "subtotals", "regions", "parameters", "comparison", "validation")
+_SHEET_ORDER = sorted(TABLES, key=lambda name: name not in _FIRST_SHEETS)
 """Programs may read the first six sheets by position."""
 _RATES = {
     "earlier",
@@ -54,6 +47,7 @@ _RATES = {
     "share",
     "share_lower",
     "share_upper",
+    *("difference", "difference_lower", "difference_upper", "probability_worst_fifth"),
 }
 _SHEET_ROWS = 1_000_000  # just under Excel's limit
 _WIDEST = 120  # letters in a column, about a screen; longer text wraps
@@ -63,8 +57,11 @@ def subjects(results: Results) -> str:
     return "; ".join(filter(None, (each.subject for each in results.outcomes)))
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+def as_csv(table: pd.DataFrame, for_excel: bool = False) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    Excel takes a file for UTF-8 only if it begins with a mark, which trips some programs.
+    """
     text = table.select_dtypes(exclude=["number", "bool"]).astype("str")
     safe = table.assign(**{str(name): _defused(values) for name, values in text.items()})
     safe = safe.assign(
@@ -73,7 +70,9 @@ def as_csv(table: pd.DataFrame) -> bytes:
     if "n" in safe:
         safe["n"] = cells.by_value(table["n"], cells.number_text)
     safe.columns = pd.Index(_defused(pd.Series(table.columns, dtype="str")))
-    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8")
+    return safe.to_csv(index=False, lineterminator="\n").encode(
+        "utf-8-sig" if for_excel else "utf-8"
+    )
 
 
 def _in_full(numbers: pd.Series) -> np.ndarray:
@@ -97,9 +96,9 @@ def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame, bool]]:
         for first in range(0, len(table), _SHEET_ROWS):
             title = name.capitalize() + (f" {first // _SHEET_ROWS + 1}" if first else "")
             rows = table.iloc[first : first + _SHEET_ROWS]
-            yield title, rows, are_rates and name in _OF_ESTIMATES
+            yield title, rows, are_rates and name not in _OF_MODELS
         if len(table):
-            meanings += [(name.capitalize(), each, COLUMNS.get(each, GROUP)) for each in table]
+            meanings += [(name.capitalize(), each, meaning(name, each)) for each in table]
     yield "Notes", pd.DataFrame({"note": [results.analysis.title, *results.notes]}), False
     yield "Data dictionary", pd.DataFrame(meanings, columns=["sheet", "column", "meaning"]), False
 
@@ -126,6 +125,7 @@ def _look(name: str, values: pd.Series, percent: bool) -> tuple[dict[str, Any], 
     whole = (
         name in ("n", "population", "events")
         or "count" in name
+        or name.startswith("excess")
         or pd.api.types.is_integer_dtype(values)
     )
     pattern = "0.0%" if percent and name in _RATES else "#,##0" if whole else "0.0000"

@@ -25,17 +25,18 @@ _compact = json.JSONEncoder(separators=(",", ":")).encode
 def _layer(results: PeriodResults, fit: Fit) -> gpd.GeoDataFrame:
     assert results.study.frame.boundaries is not None
     table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
+    shapes, codes = results.study.frame.boundaries, table["area"]
+    if regions := results.places:
+        shapes = regions.shapes(shapes, results.study.frame.codes)
+        table = table.rename(columns={"area": "region"})
+        table.insert(0, "by", regions.label)
     table.insert(0, "model", fit.name)
     named = {
         "period": results.study.frame.period,
         "outcome": for_programs(results.analysis.outcome_name),
     }
     table = table.assign(**{name: value for name, value in named.items() if value})
-    return gpd.GeoDataFrame(
-        table,
-        geometry=results.study.frame.boundaries.reindex(table["area"]).to_numpy(),
-        crs="EPSG:4326",
-    )
+    return gpd.GeoDataFrame(table, geometry=shapes.reindex(codes).to_numpy(), crs="EPSG:4326")
 
 
 def mapped(results: Results, period: int | None = None) -> list[OutcomeResults]:
@@ -48,11 +49,11 @@ def mapped(results: Results, period: int | None = None) -> list[OutcomeResults]:
     ]
 
 
-def _published(results: Results, period: int | None) -> gpd.GeoDataFrame:
+def _published(results: Results, period: int | None, level: str = "") -> gpd.GeoDataFrame:
     """In this period, or else in each outcome's latest."""
     layers = []
     for outcome in mapped(results, period):
-        layer = _layer(shown := outcome.in_period(period), shown.published)
+        layer = _layer(shown := outcome.in_period(period).at_level(level), shown.published)
         layers.append(layer.assign(outcome=outcome.name) if results.has_several else layer)
     return pd.concat(layers, ignore_index=True)
 
@@ -60,7 +61,8 @@ def _published(results: Results, period: int | None) -> gpd.GeoDataFrame:
 def as_geopackage(results: Results, period: int | None = None) -> bytes:
     """The published model as ``estimates``, and the notes.
 
-    One outcome has a layer for each other model too. Periods have tables to join.
+    One outcome has a layer for each other model too, and each set of regions has one. Periods have
+    tables to join.
     """
     outcomes = mapped(results, period)
     first = outcomes[0].in_period(period)
@@ -76,6 +78,10 @@ def as_geopackage(results: Results, period: int | None = None) -> bytes:
                 _layer(first, fit),
                 " ".join(first.problems_of(fit)) or fit.name,
             )
+    for number, level in enumerate(first.by_regions, start=1):
+        about = " ".join(problems) or f"{subject}, by {level}"
+        name = "regions" if number == 1 else f"regions_{number}"
+        layers[name] = _published(results, period, level), about
     tables = {"notes": pd.DataFrame({"note": results.notes})}
     if results.has_periods:
         tables |= {"all_periods": results.published_estimates, "changes": results.changes}
@@ -104,7 +110,16 @@ def _distinct(table: pd.DataFrame) -> pd.DataFrame:
 
 def as_geojson(results: Results, period: int | None = None) -> bytes:
     """The published model, with the title and notes as extra members."""
-    layer = _published(results, period)
+    return _as_geojson(results, period, _published(results, period))
+
+
+def regions_as_geojson(results: Results, period: int | None = None) -> bytes:
+    levels = dict.fromkeys(each.label for each in results.analysis.regions)
+    layers = [_published(results, period, level) for level in levels]
+    return _as_geojson(results, period, pd.concat(layers, ignore_index=True))
+
+
+def _as_geojson(results: Results, period: int | None, layer: gpd.GeoDataFrame) -> bytes:
     shapes = shapely.to_geojson(layer.orient_polygons().to_numpy())
     facts = pd.DataFrame(layer.drop(columns="geometry")).replace([np.inf, -np.inf], np.nan)
     features = ",".join(

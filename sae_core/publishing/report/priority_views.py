@@ -1,0 +1,78 @@
+"""Lists of priorities as readers see them, for one outcome or several."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.priorities import CHANCE, priorities_of
+from sae_core.publishing import theme
+
+CHANCE_IN_WORDS = "Chance of the worst fifth"
+EXPECTED = "Outcomes expected in the worst fifth"
+
+
+def excess_in_words(results: PeriodResults) -> str:
+    who = "Events" if results.study.family.is_of_events else "People"
+    return f"{who} {'beyond' if priorities_of(results).sign > 0 else 'short of'} the overall rate"
+
+
+def worst_first(results: PeriodResults) -> pd.DataFrame:
+    """In the outputs' columns, with names that tell the places apart."""
+    listed = priorities_of(results)
+    rows = listed.table.assign(name=results.place_labels.to_numpy())
+    return rows.sort_values([CHANCE, "estimate"], ascending=[False, listed.sign < 0], kind="stable")
+
+
+def sortable(results: PeriodResults) -> pd.DataFrame:
+    """With numbers as numbers, and chances in percent."""
+    rows, family = worst_first(results), results.study.family
+    shown = pd.DataFrame(
+        {
+            results.noun.capitalize(): rows["name"],
+            CHANCE_IN_WORDS: (100 * rows[CHANCE]).round(),
+            f"Estimate{' (%)' if family.in_percent else ''}": family.multiplier * rows["estimate"],
+            "95% interval": theme.intervals(rows["lower"], rows["upper"], family.unit),
+        }
+    )
+    if rows["excess"].notna().any():
+        shown[excess_in_words(results)] = rows["excess"].round().astype("Int64")
+        shown["Their 95% interval"] = theme.intervals(
+            rows["excess_lower"], rows["excess_upper"], "whole"
+        )
+    return shown.assign(Reliability=rows["reliability"])
+
+
+def in_print(results: PeriodResults, most: int) -> pd.DataFrame:
+    rows, shown = worst_first(results).head(most), sortable(results).head(most)
+    shown = shown.rename(columns={shown.columns[2]: "Estimate"})
+    shown["Estimate"] = theme.all_written(rows["estimate"], results.study.family.unit)
+    shown[CHANCE_IN_WORDS] = [f"{each:.0%}" if each == each else "" for each in rows[CHANCE]]
+    if (excess := excess_in_words(results)) in shown:
+        shown[excess] = theme.all_written(rows["excess"], "whole")
+    return shown
+
+
+def side_by_side(outcomes: Mapping[str, PeriodResults]) -> pd.DataFrame:
+    """Each place's chance in percent for each outcome, and their sum, with the highest first."""
+    first = next(iter(outcomes.values()))
+    chances = pd.DataFrame(
+        {
+            name: priorities_of(each).table.set_index("area")[CHANCE]
+            for name, each in outcomes.items()
+        }
+    )
+    names = pd.concat([each.place_labels for each in outcomes.values()]).groupby(level=0).first()
+    shown = pd.DataFrame(
+        {first.noun.capitalize(): names, EXPECTED: chances.sum(axis=1, min_count=1)}
+    )
+    shown = shown.join((100 * chances).round().add_suffix(" "))
+    return shown.sort_values(EXPECTED, ascending=False, kind="stable")
+
+
+def for_download(outcomes: Mapping[str, PeriodResults]) -> pd.DataFrame:
+    parts = [
+        each.with_labels(worst_first(each).rename(columns={"area": each.noun}))
+        for each in outcomes.values()
+    ]
+    return pd.concat(parts, ignore_index=True)
