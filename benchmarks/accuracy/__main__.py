@@ -17,6 +17,7 @@ STUDIES = (
     "years",
     "events",
     "regions",
+    "reporting_areas",
     "gaps",
     "stress",
     "gate",

@@ -21,7 +21,7 @@ _DATA: dict[str, dict[str, Any]] = {
     "a mean": {"source": "mean", "margins": False},
     "deaths": {"source": "events"},
 }
-WORLDS = {
+WORLDS: dict[str, dict[str, Any]] = {
     f"{kind}, {gaps}": keys | {"gaps": gaps}
     for kind, keys in _DATA.items()
     for gaps in ("equal", "by region", "by area")

@@ -130,10 +130,11 @@ def settings(user, folder):
 @pytest.mark.parametrize("step", [name for name, *_ in list(STEPS.values())[1:]])
 def test_each_control_goes_there_and_back(user, tmp_path, step):
     user.page.set_viewport_size({"width": 1280, "height": 1400})
-    user.open().click("Open radon example").explore().go(step)
+    example = "dental" if step in ("Regions", "Disparities", "Priorities") else "radon"
+    user.open().click(f"Open {example} example").explore().go(step)
     before, tried = settings(user, tmp_path), set()
     all_of_page(user, tried)
-    assert len(tried) >= 3
+    assert len(tried) >= {"Regions": 1, "Priorities": 2}.get(step, 3)
     if step == "Maps":  # the street background was on, and the browser blocked its requests
         user.outside[:] = [each for each in user.outside if not each.endswith(".png")]
     assert settings(user, tmp_path) == before

@@ -79,6 +79,15 @@ test("the error that two areas share cancels in their gap", () => {
   assert.match(comparison({ ...apart, verdict: "?=+" }, 1, 0), /cannot be compared/);
 });
 
+test("two regions' gap allows for their correlation", () => {
+  const correlation = [
+    [1, 0.5],
+    [0.5, 1],
+  ];
+  const gap = gapBetween(setWith({ se: [0.05, 0.05], correlation }), 1, 0);
+  assert.ok(Math.abs(gap.upper - gap.estimate - 1.96 * 0.05) < 1e-12);
+});
+
 test("the table keeps formulas and quotes as text, and missing values empty", () => {
   const estimateSet = setWith({ estimate: [null, 0.2, -0.3] });
   estimateSet.geography.names = ["=1+1", 'a "b", c', "Cedar"];
