@@ -12,7 +12,7 @@ from pages.ui.map_view import pick_areas
 from pages.ui.text import plain, reported
 from pages.ui.transfers import take_uploads
 from pages.ui.workspace import Workspace
-from sae_core.analysis.intake.region_files import region_columns, regions_in_file
+from sae_core.analysis.intake.region_files import region_columns, regions_in_file, usual_name
 from sae_core.analysis.settings import validated
 from sae_core.errors import InputError
 from sae_core.geography.built_in_regions import BUILT_IN_REGIONS, have_built_in_regions
@@ -85,7 +85,7 @@ def _from_file(workspace: Workspace, study: Study) -> None:
         return
     columns, guessed = regions_in_file(file, study)
     roles = {
-        "id": ("Region's name", "Areas that a border crosses are split by their land."),
+        "id": ("Column of names", "Areas that a border crosses are split by their land."),
         "area": ("Area", "Its code, or a county's name."),
         "region": ("Region", "Its name."),
         "share": ("Share of the area's people", "Needed only if some areas are split."),
@@ -96,13 +96,13 @@ def _from_file(workspace: Workspace, study: Study) -> None:
             label, help = roles[key]
             more: dict[str, Any] = {"optional": key == "share", "help": help}
             section[key] = choose(label, columns, guessed[key], f"{REGIONS_FILE}/{key}", **more)
-        usual = section.get("id") or section.get("region") or ""
-        name = text("Name of these regions", "", f"{REGIONS_FILE}/name", placeholder=usual)
+        usual = usual_name(file, section.get("id") or section.get("region") or "")
+        name = text("Set of regions", "", f"{REGIONS_FILE}/name", placeholder=usual)
     with st.container(horizontal=True):
         is_wanted = button("Add these regions", type="primary")
         action(f"Discard {plain(file.name)}", partial(discard_upload, workspace, REGIONS_FILE))
     if is_wanted:
-        section |= {"name": name.strip() or None, "state": guessed.get("state")}
+        section |= {"name": name.strip() or usual or None, "state": guessed.get("state")}
         with workspace.undoable(f"adding {file.name}"):
             workspace.draft.add_regions(section, file)
             del workspace.uploads[REGIONS_FILE]

@@ -26,7 +26,8 @@ def dissolved(shapes: gpd.GeoSeries, labels: np.ndarray | pd.Index) -> gpd.GeoSe
 def land_shares(
     areas: gpd.GeoSeries, regions: gpd.GeoSeries, neighbours: sparse.csr_array
 ) -> pd.DataFrame:
-    """A row for each ``area`` and ``region`` that overlap, with that ``share`` of the area's land.
+    """A row for each ``area`` and ``region`` that overlap, with that ``share`` of the area's land,
+    and the part ``of_region`` that it is.
 
     Land that no region covers is taken for water, unless the regions end near there: beside an
     area that is wholly outside them. `neighbours` is in the order of `areas`.
@@ -36,7 +37,8 @@ def land_shares(
     land = shapely.area(shapely.intersection(of_areas[area], of_regions[region]))
     whole = shapely.area(of_areas)
     share = land / np.maximum(whole[area], 1e-300)
-    kept = (share >= _SLIVER) | (land > _MUCH_OF_REGION * shapely.area(of_regions)[region])
+    of_region = land / np.maximum(shapely.area(of_regions)[region], 1e-300)
+    kept = (share >= _SLIVER) | (of_region > _MUCH_OF_REGION)
     covered = np.bincount(area, share, len(areas))
     is_outside = (np.bincount(area, kept, len(areas)) == 0) & (whole > 0)
     is_at_edge = (neighbours @ is_outside > 0) | (land.sum() < whole.sum() / 2)
@@ -47,4 +49,4 @@ def land_shares(
     share = share * inside[area] / np.bincount(area, share)[area]
     return pd.DataFrame(
         {"area": areas.index[area], "region": regions.index[region], "share": share}
-    )
+    ).assign(of_region=of_region[kept])

@@ -159,6 +159,13 @@ def _of_boundaries(
         loader.note(
             table, f"left out {counted(len(beyond), 'region')} beyond the areas: {some(beyond)}."
         )
+    covered = links.groupby("region")["of_region"].sum()
+    if len(larger := covered.index[covered < 0.5]):
+        loader.note(
+            table,
+            f"{counted(len(larger), 'region is', 'regions are')} mostly water or land beyond the "
+            f"areas, and only the part within them is estimated: {some(larger)}.",
+        )
     return links, shapes
 
 

@@ -91,6 +91,11 @@ def test_a_border_drawn_a_little_apart_splits_nothing():
     assert not says(results, "split") and says(results, "left out 1 region beyond the areas")
 
 
+def test_a_region_that_reaches_far_beyond_the_areas_is_named():
+    results = by_regions(boundaries(West=(-9, 3), East=(3, 9)))
+    assert says(results, "only the part within them is estimated: 'West'.")
+
+
 def test_areas_in_no_region_are_named():
     assert says(by_regions({"members": {"North": HALVES["North"]}}), "32 areas are wholly or")
 

@@ -20,6 +20,7 @@ Guessed = tuple[dict[str, str], dict[str, str | None]]
 _GUESSED: Cache[int, Guessed] = Cache("columns of regions")
 _NAMES = re.compile("region|district|zone|ward|name")
 _SHARES = re.compile("share|ratio|afact|fraction|percent|pct|weight")
+_SAYS_NOTHING = re.compile(r"(name|namelsad|label|title|code|(geo|object|f)?id)\d*")
 _MOST_TRIED = 12  # columns; the areas' codes are among the first of any such table
 
 
@@ -75,3 +76,8 @@ def _guessed(file: SourceFile, study: Study) -> Guessed:
 def regions_in_file(file: SourceFile, study: Study) -> Guessed:
     """Whether it is of boundaries or a table."""
     return _GUESSED.get(file, hash(tuple(study.frame.codes)), lambda: _guessed(file, study))
+
+
+def usual_name(file: SourceFile, column: str) -> str:
+    """For a set of regions: its column's, unless that could be the column of anything."""
+    return file.name.partition(".")[0] if _SAYS_NOTHING.fullmatch(column.lower()) else column

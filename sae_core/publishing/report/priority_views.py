@@ -35,6 +35,9 @@ def sortable(results: PeriodResults) -> pd.DataFrame:
             "95% interval": theme.intervals(rows["lower"], rows["upper"], family.unit),
         }
     )
+    if not family.in_percent:
+        words = theme.all_written(rows["estimate"], family.unit)
+        shown["Estimate"] = pd.to_numeric([each.replace(",", "") for each in words], "coerce")
     if rows["excess"].notna().any():
         shown[excess_in_words(results)] = rows["excess"].round().astype("Int64")
         shown["Their 95% interval"] = theme.intervals(
