@@ -41,4 +41,5 @@ def study(_surveys: int = 0) -> pd.DataFrame:
         }
     ).T
     inside = ours.between(direct["lower"], direct["upper"]).sum()
-    return table.assign(**{"inside their intervals": [inside, None]})
+    table.loc[table.index[0], "inside their intervals"] = inside
+    return table
