@@ -56,7 +56,7 @@ def checked_estimates(folder):
         ("king-diabetes", 2 * 48),
         long("california-dental", 5 * 58),
         long("king-smoking-tracts", 2 * 397),
-        ("allegheny-smoking", 2 * 402),
+        long("allegheny-smoking", 2 * 402),
     ],
 )
 def test_the_cases_run(sae, tmp_path, case, rows):

@@ -73,6 +73,7 @@ def test_cancelling_is_raised_here(monkeypatch, tmp_path):
         run(monkeypatch, tmp_path, "", cancel)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit")
 def test_the_largest_analysis_stays_under_the_open_files_that_macos_allows():
     script = """if True:

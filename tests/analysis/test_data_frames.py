@@ -23,6 +23,8 @@ def test_every_table_of_an_example_can_be_a_frame(name):
     def framed(section):
         if isinstance(section, tuple):
             return list(map(framed, section))
+        if not section.file:
+            return section
         path = folder / section.file
         frame = gpd.read_file(path).to_crs(3857) if path.suffix == ".geojson" else pd.read_csv(path)
         return section.model_dump(exclude_unset=True) | {"file": frame}

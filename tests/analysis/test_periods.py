@@ -100,7 +100,7 @@ def test_a_project_reopens_with_the_same_tables(everything, respondents):
 @pytest.mark.slow
 def test_every_output_is_made_and_has_the_period_last(everything):
     files = {name: make() for name, make in output_files(everything).items()}
-    for name in set(TABLES) - {"changes", "revisions"}:
+    for name in set(TABLES) - {"changes", "revisions", "disparities"}:
         assert pd.read_csv(io.BytesIO(files[f"{name}.csv"])).columns[-1] == "period"
     first = "model,area,from_period,to_period,estimate,se,lower,upper,probability_increase"
     assert files["changes.csv"].startswith(first.encode())

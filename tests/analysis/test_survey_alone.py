@@ -109,6 +109,7 @@ def test_outside_respondents_inform_the_model_but_no_direct_estimate_total_or_le
     assert error(first) < 0.5 * error(alone)
 
 
+@pytest.mark.slow
 def test_named_models_get_neither_demographics_nor_outside_respondents():
     rows = survey()
     ours, without = (

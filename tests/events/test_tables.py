@@ -104,6 +104,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_is_recognised_and_gives_the_same_rates(form):
     found, questions = drafted(*FORMS[form]())
@@ -178,6 +179,7 @@ def test_periods_of_several_years_ask_what_their_population_is():
     refused(lambda: rates(rolling), "periods overlap")
 
 
+@pytest.mark.slow
 def test_a_list_of_cases_covers_only_its_months_and_stays_out_of_a_shared_project():
     cases = cases_of(ROWS)
     cases = cases[pd.to_datetime(cases["date_of_death"]) > "2021-07-01"]

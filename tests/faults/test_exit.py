@@ -92,6 +92,7 @@ def test_every_interval_holds_its_estimate(results):
     assert ((found["lower"] <= found["estimate"]) & (found["estimate"] <= found["upper"])).all()
 
 
+@pytest.mark.slow
 def test_a_models_parts_add_up_to_its_totals(results):
     def total(table):
         return table["estimate"] @ table["population"]

@@ -243,6 +243,7 @@ def drafted(folder, *arguments):
     return json.loads((folder / "questions.json").read_text())
 
 
+@pytest.mark.slow
 def test_sae_draft_writes_a_file_that_runs_and_exits_well_with_questions_open(tmp_path):
     people(weight=drawn(900)).to_csv(clean := tmp_path / "clean.csv", index=False)
     assert drafted(tmp_path / "a", clean, "--state", "ut") == []

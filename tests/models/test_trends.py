@@ -137,6 +137,7 @@ def test_any_area_model_goes_with_periods(model):
     assert (error**2).mean() < 0.75 * (noise**2).mean()
 
 
+@pytest.mark.slow
 def test_a_year_that_nobody_surveyed_is_estimated_by_a_walk_and_not_by_fixed_effects():
     rows = panel_table(np.random.default_rng(2))
     results = run(table_analysis(rows[rows["year"] != 2017], models=[LOGISTIC, REML]))

@@ -13,6 +13,7 @@ from sae_core.analysis.draft import Draft
 from sae_core.runtime.progress import Cancelled, Progress
 from tests.pages.dashboard import Dashboard, another_value, reading
 from tests.pages.files import misspelled_workbook
+from tests.support import long
 
 NAMES = {
     "Title": {"title"},
@@ -188,7 +189,7 @@ def walk(dashboard, rng, steps):
     return verdicts
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, long(1), 2])
 def test_a_random_walk_meets_no_error_no_loop_and_no_stale_result(example, runs, monkeypatch, seed):
     rng = random.Random(seed)
     cancelled_at_random(monkeypatch, random.Random(seed))

@@ -13,7 +13,7 @@ from tests.support import ROOT
 ONLY_OF_FILES = (
     *("analysis/settings.py", "analysis/analysis_file.py", "analysis/outcomes.py", "cli.py"),
     *("analysis/given_tables.py", "study/sections.py", "evaluation/recommend.py"),
-    "analysis/intake/proposal.py",
+    *("analysis/intake/proposal.py", "study/regions.py"),
 )
 """What these refuse cannot be said with the dashboard's controls."""
 

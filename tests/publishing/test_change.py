@@ -80,6 +80,7 @@ def test_a_model_whose_areas_turn_out_to_change_alike_says_so_to_one_decimal(exa
     assert SHARED_TREND in content["finding"]
 
 
+@pytest.mark.slow
 def test_the_users_own_breaks_are_kept_under_a_shared_trend(alike):
     middle = alike.trend("Logistic").change(PAIR).table["estimate"].median()
     assert (
@@ -103,6 +104,7 @@ def test_one_area_that_goes_its_own_way_is_not_hidden_in_a_shared_trend():
     assert mapped(results, "Logistic")[2]["verdict"][-1] == "-"
 
 
+@pytest.mark.slow
 def test_direct_estimates_never_share_a_trend_and_pooled_years_always_do(alike, unlike):
     assert not alike.trend("Direct").is_shared(PAIR) and unlike.trend("Pooled").is_shared(PAIR)
     assert set(alike.changes.query("model == 'Pooled'")["note"]) == {

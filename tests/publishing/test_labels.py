@@ -77,6 +77,7 @@ def test_the_uninsured_are_nowhere_labelled_as_insured(example):
     assert map_data["layers"][0]["legendTitle"] == "Insured: Estimate"
 
 
+@pytest.mark.slow
 def test_the_insured_and_the_uninsured_do_not_share_a_scale(example):
     (outcome,) = example("insurance").outcomes
     views = View("Two-stage"), View("Two-stage", subtotal=outcome.analysis.subtotals[0])
@@ -192,6 +193,7 @@ def test_without_periods_the_downloads_are_the_files_of_a_run(example):
     assert files["map.png"][1]() == output_files(results)["map.png"]()
 
 
+@pytest.mark.slow
 def test_a_pictures_name_has_its_measure_and_years_and_is_never_too_long(example):
     shown = outcome_of(example("profile"), "Obesity").periods[2020]
     change, error = View("Rao-Yu", "change", pair=(2018, 2023)), View("Rao-Yu", "se")
@@ -221,7 +223,7 @@ def test_the_types_that_the_scripts_are_checked_against_are_those_of_the_data(ex
         map_data["parts"][layer[key]] for key in ("geography", "estimateSet", "level")
     )
     samples = {
-        "Layer": layer,
+        "Layer": {**layer, "outlines": None},  # added when they are chosen
         "Geography": geography,
         "Geometry": geography["geometry"],
         "ChangeSet": change,

@@ -54,6 +54,7 @@ def test_overall_gaps_in_texas_are_those_of_rs_survey():
         assert (width / (2 * 1.96 * r["gap_se"])).drop("White").between(0.97, 1.2).all()
 
 
+@pytest.mark.slow
 def test_gaps_allow_for_clusters_through_replicate_weights():
     rows = jackknifed().assign(sex=lambda rows: np.where(rows["psu"] % 2, "Female", "Male"))
 
@@ -122,6 +123,7 @@ def test_suppressed_counts_are_not_taken_for_zeros():
     assert hidden["estimate"].between(known["lower"], known["upper"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("section", "words"),
     [
@@ -134,3 +136,14 @@ def test_suppressed_counts_are_not_taken_for_zeros():
 )
 def test_mistakes(section, words):
     refused(lambda: run(fitted().analysis.revised(disparities=[section])), words)
+
+
+@pytest.mark.slow
+def test_every_year_has_its_own_gaps_against_one_reference():
+    rows = deaths(sexes=("Female", "Male"), years=2)
+    found = rates(rows, {"period": "year"}, disparities=[{"by": "sex"}]).disparities
+    for year, part in found.groupby("period"):
+        alone = rates(rows[rows["year"] == year], disparities=[{"by": "sex"}])
+        own = part.query("level == 'overall'")["estimate"]
+        assert list(own) == pytest.approx(list(overall(alone)["estimate"]))
+    assert found["period"].nunique() == 2 and found["reference"].nunique() == 1

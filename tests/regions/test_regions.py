@@ -105,6 +105,7 @@ def test_a_region_inside_one_area_is_not_passed_off_as_known():
     assert rows.set_index("region").loc["Ward", "reliability"] == "unreliable"
 
 
+@pytest.mark.slow
 def test_regions_never_change_the_model():
     analysis = fitted().analysis
     again = run(analysis.revised(regions=[FORMS["column"], FORMS["boundaries"]]))
@@ -179,7 +180,7 @@ def test_intervals_and_chances_hold_on_real_truths():
     assert rows["right"].sum() >= 0.75 * rows["named"].sum() > 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_king_countys_tracts_roll_up_to_its_reporting_areas():
     shared("data/king")
     direct = reporting_areas.study().iloc[0]

@@ -180,6 +180,7 @@ def test_a_group_keeps_its_labels_and_gets_its_people():
     assert study.frame.groups == {"gender": ("F", "M")} and 0.5 < women < 0.53
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(25, 50), st.integers(55, 74), st.sampled_from(["blank", "absent"]))
 def test_the_population_is_of_the_ages_that_were_asked(first, last, how):
