@@ -159,7 +159,7 @@ class Disparities:
     def _notes(self) -> pd.DataFrame:
         groups, study = self._groups, self.results.study
         notes = [*groups.notes]
-        if groups.data.composition.firmness[0] is not None:
+        if groups.data.composition.concentration[0] is not None:
             notes.append(
                 "no table counts the areas' people in these very groups, so the groups' "
                 "populations are estimated from the survey."

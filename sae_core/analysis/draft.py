@@ -165,9 +165,12 @@ class Draft:
 
     def revise(self, **changes: Any) -> None:
         """Change settings other than the data's. A mistake raises, and nothing changes."""
-        self._remember_results()
         analysis = revised_for(self.analysis, self.outcome_name, **changes)
-        if changes.keys() & _APPLIED_TO_FITS.keys():
+        self._take(analysis, check=bool(changes.keys() & _APPLIED_TO_FITS.keys()))
+
+    def _take(self, analysis: Analysis, check: bool) -> None:
+        self._remember_results()
+        if check:
             check_summaries(of_outcome(analysis, self.outcome_name), self.study())
         self.analysis = analysis
 
@@ -178,10 +181,7 @@ class Draft:
             file.name, lambda each: each in files and files[each].digest != file.digest
         )
         analysis = before.revised(regions=[*before.regions, section | {"file": name}])
-        analysis = with_files(analysis, {name: SourceFile(name, file.content)})
-        check_summaries(of_outcome(analysis, self.outcome_name), self.study())
-        self._remember_results()
-        self.analysis = analysis
+        self._take(with_files(analysis, {name: SourceFile(name, file.content)}), check=True)
 
     def set_worse(self, worse: str) -> None:
         """For the outcome in focus."""

@@ -3,11 +3,12 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import pandas as pd
 
 from sae_core.analysis.disparities import DISPARITY_COLUMNS, Disparities
+from sae_core.analysis.joining import joined_table, labelled, merged_notes
+from sae_core.analysis.left_out import columns_left_out
 from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in
 from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.revisions import revisions, revisions_in_words
@@ -21,13 +22,11 @@ from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
 from sae_core.evaluation.recommend import FALLBACKS
-from sae_core.families.registry import FAMILIES
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.models.method import RegressionSettings
 from sae_core.models.time_effects import SMOOTHING
-from sae_core.regression import candidates
 from sae_core.runtime.caching import Cache
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
@@ -35,35 +34,7 @@ from sae_core.study.study import Study
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."
 )
-_RULES = {family.rules_in_words for family in FAMILIES.values()}
-Label = TypeVar("Label", str | None, int | None)
 _TRENDS: Cache[tuple[str, str], Trend] = Cache("trends")
-
-
-def joined_table(name: str) -> "cached_property[pd.DataFrame]":
-    """A property for a table that is its parts' tables together, by the owner's ``_of_each``."""
-    return cached_property(lambda results: results._of_each(name))
-
-
-def labelled(column: str, tables: Mapping[Label, pd.DataFrame]) -> pd.DataFrame:
-    """One under another, with a last column for their labels. A lone table may have None."""
-    if None in tables:
-        return tables[None]
-    labels = [label for label, table in tables.items() if len(table)] or list(tables)
-    joined = pd.concat([tables[label] for label in labels], ignore_index=True)
-    return joined.assign(**{column: pd.Index(labels).repeat([len(tables[k]) for k in labels])})
-
-
-def merged_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each once. One that is not in every list says whose it is."""
-    owners: dict[str, list[str]] = {}
-    for label, listed in notes.items():
-        for note in dict.fromkeys(listed):
-            owners.setdefault(note, []).append(label)
-    return [
-        note if len(owners[note]) == len(notes) else f"{', '.join(owners[note])}: {note}"
-        for note in sorted(owners, key=lambda note: note in _RULES)
-    ]
 
 
 @dataclass(frozen=True)
@@ -402,25 +373,6 @@ class OutcomeResults(Fitted):
             notes.append(SMOOTHING)
         return [f"{fit.name}: {note}" for note in notes]
 
-    def _columns_left_out(self) -> list[str]:
-        """Where models took the automatic analysis's candidates, the columns that none has."""
-        models = [each for each in self.analysis.models if isinstance(each, RegressionSettings)]
-        if not any(model.prepare_covariates or model.variance_by_size for model in models):
-            return []
-        used = {name for model in models for name in (*model.covariates, model.within)}
-        reasons = candidates.left_out(self.study, self.analysis.outcome_names)
-        automatic = self.analysis.automatic
-        unpicked = (
-            () if automatic.covariates is None else self.study.frame.covariates_by_domain.columns
-        )
-        reasons = dict.fromkeys(unpicked, "as asked") | reasons
-        reasons |= dict.fromkeys(automatic.exclude, "as asked")
-        notes = candidates.in_words(
-            {name: why for name, why in reasons.items() if name not in used}
-        )
-        advice = "To use such a column, list it under 'include' in [automatic]."
-        return [*notes, advice] if notes else []
-
     @property
     def _warnings(self) -> list[str]:
         return [*([SIMULATED] if self.analysis.simulated else []), *self.problems, *self.setbacks]
@@ -432,7 +384,8 @@ class OutcomeResults(Fitted):
         notes += [revisions_in_words(self.revisions)] if self.analysis.earlier else []
         notes += [*self._unlike_adjustments, *self._notes_on(self.published)]
         notes += [note for each in self.latest.by_regions.values() for note in each.places.notes]
-        notes += [*self._notes_on_disparities(), *self.study.notes, *self._columns_left_out()]
+        notes += [*self._notes_on_disparities(), *self.study.notes]
+        notes += columns_left_out(self.analysis, self.study)
         notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
         if holdout := self.holdout:
             notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]

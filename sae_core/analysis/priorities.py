@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.estimation import priorities
-from sae_core.families.reliability import row_notes
+from sae_core.families.reliability import followed_by, row_notes
 from sae_core.runtime.caching import Cache
 
 CHANCE = "probability_worst_fifth"
@@ -56,7 +56,7 @@ class Priorities:
         rows, notes = results.table(shown), row_notes(shown.table)
         if not self.can_rank or fit.design_based:
             caution = _FROM_DIRECT if self.can_rank else self.verdict.partition(":")[0].rstrip(".")
-            notes = (notes + "; ").where(notes != "", "") + caution[0].lower() + caution[1:]
+            notes = followed_by(notes, caution[0].lower() + caution[1:])
         first = rows[["area", "name", "estimate"]].assign(
             **{CHANCE: np.where(rows["estimate"].notna(), self._chance, np.nan)}
         )

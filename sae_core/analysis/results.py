@@ -5,7 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from sae_core.analysis.outcome_results import OutcomeResults, joined_table, labelled, merged_notes
+from sae_core.analysis.joining import joined_table, labelled, merged_notes
+from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.spill import release_memory
 from sae_core.models.fit import Failure

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sae_core.estimation.release import Release, Total
-from sae_core.families.reliability import SUPPRESSED, row_notes
+from sae_core.families.family import Family
+from sae_core.families.reliability import SUPPRESSED, followed_by, row_notes
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
 from sae_core.models.fit import Fit
 from sae_core.models.gaps.model import GroupRates
@@ -16,6 +17,10 @@ GAPS = [f"{kind}{end}" for kind in ("difference", "ratio") for end in ("", "_low
 BORROWED = "the gap is mostly borrowed from"
 _OF_DESIGN = ["effective_size", "df", "clusters"]
 _NOBODY = 0.5  # people; a share of the margins that comes to fewer is their rounding
+
+
+def borrowed_from(family: Family) -> str:
+    return "all the areas" if family.is_of_events else "the whole survey"
 
 
 def of_design(direct: pd.DataFrame, reference: int) -> pd.DataFrame:
@@ -71,8 +76,7 @@ def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray)
         "any"
     )
     is_borrowed, notes = rows["borrowed"] & ~lacks_gap, row_notes(table)
-    whole = "all the areas" if release.study.family.is_of_events else "the whole survey"
-    borrowed = (notes + "; ").where(notes != "", "") + f"{BORROWED} {whole}"
+    borrowed = followed_by(notes, f"{BORROWED} {borrowed_from(release.study.family)}")
     return rows.assign(
         **table[[*VALUE_COLUMNS, "reliability"]],
         **rows[GAPS].mask(lacks_gap, axis=0),

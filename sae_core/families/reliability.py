@@ -36,3 +36,7 @@ def wide_interval(width: np.ndarray) -> Rule:
 def row_notes(flagged: pd.DataFrame) -> pd.Series:
     """Why each row is empty, or else why it is flagged; "" if it is neither."""
     return flagged["reason"].where(flagged["reason"] != "", flagged["reliability_reason"])
+
+
+def followed_by(notes: pd.Series, more: str) -> pd.Series:
+    return (notes + "; ").where(notes != "", "") + more

@@ -56,8 +56,8 @@ def _congress(codes: pd.Index) -> pd.DataFrame:
     wanted = pd.DataFrame({"area": codes, "code": codes.str[:_TRACT_DIGITS]})
     rows = wanted.merge(people, on="code")
     older = wanted[~wanted["area"].isin(rows["area"])]
-    stems = (each.assign(code=each["code"].str[:_STEM_DIGITS]) for each in (older, people))
-    rows = pd.concat([rows, next(stems).merge(next(stems), on="code")])
+    older, people = (each.assign(code=each["code"].str[:_STEM_DIGITS]) for each in (older, people))
+    rows = pd.concat([rows, older.merge(people, on="code")])
     rows = rows.groupby(["area", "district"], as_index=False)[["people"]].sum()
     state = rows["area"].str[:2].map(counties.states()["abbreviation"]).astype("str")
     number = rows["district"].astype("str").str.zfill(2)

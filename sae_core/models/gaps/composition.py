@@ -10,14 +10,14 @@ from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
 
 _DECIDED = 0.99  # share of the respondents whose category in a margin gives their group away
-_LEAST_UNLIKE, _MOST_UNLIKE = 0.01, 0.5
-"""The correlation of two neighbors' groups. No survey shows that all areas have the same mix."""
+_LEAST_ICC, _MOST_ICC = 0.01, 0.5
+"""The intraclass correlation of people's groups. No survey shows that all areas have one mix."""
 
 
 class Composition(NamedTuple):
     shares: np.ndarray
     """Areas by groups by ages. An area's sum to one."""
-    firmness: tuple[np.ndarray | None, np.ndarray | None]
+    concentration: tuple[np.ndarray | None, np.ndarray | None]
     """Of the groups and of the ages: each area's Dirichlet parameters. None if they are known."""
 
 
@@ -46,8 +46,8 @@ def _with_local_answers(study: Study, expected: np.ndarray, answers: np.ndarray)
     shares, size = study.survey_area_shares, answers.sum(axis=1, keepdims=True)
     due, seen = np.maximum(size * (shares @ expected), 1e-9), size[:, 0] > 0
     spread = ((answers - due) ** 2 / due)[seen].sum() / (answers.shape[1] - 1)
-    unlike = (spread - seen.sum()) / max((size[seen] - 1).sum(), 1)
-    strength = 1 / np.clip(unlike, _LEAST_UNLIKE, _MOST_UNLIKE) - 1
+    icc = (spread - seen.sum()) / max((size[seen] - 1).sum(), 1)
+    strength = 1 / np.clip(icc, _LEAST_ICC, _MOST_ICC) - 1
     # A part of a survey area is only as sure as the areas are alike, however many answered.
     local = shares.T @ answers
     if not study.link.is_identity:
@@ -83,12 +83,14 @@ def composition(
         counts = people.counts @ (given / given.sum(axis=1, keepdims=True))
         total = counts.sum(axis=1, keepdims=True)
         shares = np.divide(counts, total, out=shares, where=total > 0)
-    shares, firmness = shares.reshape(-1, *shape) + 1e-12, []
+    shares, concentration = shares.reshape(-1, *shape) + 1e-12, []
     for axis, ((_, is_known), kind) in enumerate(zip(nearest, kinds, strict=True)):
         expected = shares.sum(axis=2 - axis)
         answers = _counted(unit, kind, size, (len(study.sample.direct), shape[axis]))
-        firmness.append(None if is_known else _with_local_answers(study, expected, answers))
-    for axis, firm in enumerate(firmness):
-        if firm is not None:
-            shares = shares * np.expand_dims(firm / shares.sum(axis=2 - axis), 2 - axis)
-    return Composition(shares / shares.sum(axis=(1, 2), keepdims=True), (firmness[0], firmness[1]))
+        concentration.append(None if is_known else _with_local_answers(study, expected, answers))
+    for axis, alpha in enumerate(concentration):
+        if alpha is not None:
+            shares = shares * np.expand_dims(alpha / shares.sum(axis=2 - axis), 2 - axis)
+    return Composition(
+        shares / shares.sum(axis=(1, 2), keepdims=True), (concentration[0], concentration[1])
+    )

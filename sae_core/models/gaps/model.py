@@ -145,10 +145,10 @@ def _blocks(data: GroupData, columns: int) -> Iterator[slice]:
 def _mixes(data: GroupData, rows: slice, columns: int, rng: np.random.Generator) -> np.ndarray:
     """These areas' shares by group and age, drawn afresh wherever they are not known."""
     mixes = data.composition.shares[rows, :, :, None].astype(np.float32)
-    for axis, firmness in enumerate(data.composition.firmness):
-        if firmness is not None:
-            firm = firmness[rows, :, None]
-            factor = (rng.gamma(firm, size=(*firm.shape[:2], columns)) / firm).astype(np.float32)
+    for axis, concentration in enumerate(data.composition.concentration):
+        if concentration is not None:
+            alpha = concentration[rows, :, None]
+            factor = (rng.gamma(alpha, size=(*alpha.shape[:2], columns)) / alpha).astype(np.float32)
             factor[..., 0] = 1
             mixes = mixes * np.expand_dims(factor + 1e-12, 2 - axis)
     return mixes / np.maximum(mixes.sum(axis=(1, 2), keepdims=True), 1e-30)

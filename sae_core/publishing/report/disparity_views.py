@@ -3,11 +3,11 @@
 import pandas as pd
 
 from sae_core.errors import in_a_list
-from sae_core.estimation.disparities import BORROWED
+from sae_core.estimation.disparities import BORROWED, borrowed_from
 from sae_core.families.family import Family
 from sae_core.families.reliability import USABLE
 from sae_core.publishing import theme
-from sae_core.publishing.report.charts import Figure, interval_chart, with_zero_line
+from sae_core.publishing.report.charts import Figure, interval_chart, with_layout, with_zero_line
 from sae_core.study.regions import AREA, OVERALL
 
 MOST_CHARTED = 10  # places; with several groups each, more would not fit a screen
@@ -58,7 +58,7 @@ def trust(rows: pd.DataFrame, family: Family) -> str:
     if not borrowed:
         return f"These gaps rest mostly on each {noun}'s own data."
     some = "All these" if borrowed == len(gaps) else f"{borrowed:,} of these {len(gaps):,}"
-    whole = "all the areas" if family.is_of_events else "the whole survey"
+    whole = borrowed_from(family)
     return (
         f"{some} gaps are mostly borrowed from {whole}, because the {noun}'s own data cannot "
         "tell. Their intervals allow for the gap being different there."
@@ -78,8 +78,7 @@ def chart(rows: pd.DataFrame, family: Family) -> Figure | None:
     lines = ends.set_axis(["estimate", "lower", "upper"], axis=1)
     lines = lines.assign(label=gaps["name"], series=gaps["group"])
     axis = f"Gap from {gaps['reference'].iloc[0]}{', in percentage points' * family.in_percent}"
-    figure = with_zero_line(interval_chart(lines, axis, False))
-    return figure | {"layout": figure["layout"] | {"showlegend": True}}
+    return with_layout(with_zero_line(interval_chart(lines, axis, False)), showlegend=True)
 
 
 def table(rows: pd.DataFrame, family: Family) -> pd.DataFrame:

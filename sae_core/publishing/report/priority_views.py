@@ -26,7 +26,11 @@ def worst_first(results: PeriodResults) -> pd.DataFrame:
 
 def sortable(results: PeriodResults) -> pd.DataFrame:
     """With numbers as numbers, and chances in percent."""
-    rows, family = worst_first(results), results.study.family
+    return _for_readers(results, worst_first(results))
+
+
+def _for_readers(results: PeriodResults, rows: pd.DataFrame) -> pd.DataFrame:
+    family = results.study.family
     shown = pd.DataFrame(
         {
             results.noun.capitalize(): rows["name"],
@@ -47,7 +51,8 @@ def sortable(results: PeriodResults) -> pd.DataFrame:
 
 
 def in_print(results: PeriodResults, most: int) -> pd.DataFrame:
-    rows, shown = worst_first(results).head(most), sortable(results).head(most)
+    rows = worst_first(results).head(most)
+    shown = _for_readers(results, rows)
     shown = shown.rename(columns={shown.columns[2]: "Estimate"})
     shown["Estimate"] = theme.all_written(rows["estimate"], results.study.family.unit)
     shown[CHANCE_IN_WORDS] = [f"{each:.0%}" if each == each else "" for each in rows[CHANCE]]
