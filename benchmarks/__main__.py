@@ -13,6 +13,7 @@ PARTS = (
     "trends",
     "events",
     "reading",
+    "documents",
     "dashboard",
     "scaling",
 )

@@ -71,8 +71,8 @@ def show(workspace: Workspace, outcome: OutcomeResults, found: Disparities, leve
             st.caption(f"The chart has the {disparity_views.MOST_CHARTED} places with most people.")
     show_table(disparity_views.table(rows.head(_MOST_ROWS), family))
     more = [f"The table has the first {_MOST_ROWS:,} rows."] * (len(rows) > _MOST_ROWS)
-    if notes := [*more, *found.notes]:
-        st.caption(" ".join(map(message, notes)))
+    rule = found.results.standard.in_brief(is_direct=level == OVERALL)
+    st.caption(" ".join(map(message, [*more, *found.notes, rule])))
     is_out_of_date = workspace.draft.shows_earlier_results
     with st.container(horizontal=True, vertical_alignment="center"):
         if section in workspace.analysis.disparities:

@@ -20,7 +20,7 @@ from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.layers import View
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import any_layer, on_one_scale
-from sae_core.publishing.maps.slides import Kind, picture
+from sae_core.publishing.maps.pictures import Kind, picture
 from sae_core.publishing.outputs import picture_name
 from sae_core.publishing.report.charts import chart, with_layout
 from sae_core.publishing.report.explanations import area_account
@@ -73,7 +73,7 @@ def draw(
         name = results_name(name, workspace.draft.shows_earlier_results)
         with tools:
             make = partial(picture, results, views, layers, frame, kind)
-            download(kind.upper(), name, make, help="This map as a slide.")
+            download(kind.upper(), name, make, help="This map as a picture, ready to print.")
     return code
 
 

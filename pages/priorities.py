@@ -14,6 +14,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.results import Results
+from sae_core.publishing.imprint import rule_line
 from sae_core.publishing.maps.headings import distinct_labels, heading
 from sae_core.publishing.outputs import named
 from sae_core.publishing.report import priority_views
@@ -88,6 +89,7 @@ with layout.page("priorities") as workspace:
         for each in outcomes.values():
             show_verdict(each)
     show_list(outcomes)
+    st.caption(plain(rule_line(list(outcomes.values()))))
     name = "priorities.csv" if len(outcomes) > 1 else named(Results.of(outcome), "priorities.csv")
     name = results_name(name, workspace.draft.any_out_of_date)
     download("This list", name, lambda: as_csv(priority_views.for_download(outcomes), True))

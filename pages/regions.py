@@ -32,8 +32,7 @@ def show(workspace: Workspace, results: RegionResults) -> None:
         removing = partial(remove, workspace, regions.label, regions.words)
         action("Remove", removing, f"remove regions {regions.label}", type="tertiary")
     show_table(regions_table(results))
-    if regions.notes:
-        st.caption(" ".join(map(message, regions.notes)))
+    st.caption(" ".join(map(message, [*regions.notes, results.rule_in_brief()])))
 
 
 with layout.page("regions") as workspace:

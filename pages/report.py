@@ -1,10 +1,8 @@
 """Report: the report, tables, GIS files and figures."""
 
-from functools import partial
-
 import streamlit as st
 
-from pages.ui import adjustments, layout
+from pages.ui import adjustments, layout, publishing_forms
 from pages.ui.controls import text, toggle
 from pages.ui.outcome_views import outcome_summary, smoothing_warning
 from pages.ui.tables import show_table
@@ -30,33 +28,18 @@ def settings(workspace: Workspace, results: OutcomeResults) -> None:
         if title.strip():
             workspace.revise("changing the title", title=title.strip())
 
-    def suppress(is_on: bool, key: str = "suppress") -> None:
-        rules = dict(workspace.analysis.reliability) | {key: is_on}
-        workspace.revise("changing suppression", reliability=rules)
-
     def simulate(is_on: bool) -> None:
         workspace.revise("changing whether it is simulated", simulated=is_on)
 
-    first, second = st.columns([2, 1])
-    with first:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
         help = "Say what is estimated, for whom, where and when."
         text("Title", analysis.title, "title", retitle, help=help)
-    with second:
-        adjustments.publish_choice(workspace, results)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        is_on = analysis.reliability.suppress
-        rules = results.study.family.rules_in_words
-        toggle("Suppress unreliable estimates", is_on, "suppress", suppress, help=rules)
-        if is_on and results.study.family.is_of_events:
-            toggle(
-                "Hide modeled rates with their counts",
-                analysis.reliability.suppress_modeled,
-                "suppress modeled",
-                partial(suppress, key="suppress_modeled"),
-                help="A modeled rate is not a count, but some agencies hide both.",
-            )
+        with st.container(width=260):
+            adjustments.publish_choice(workspace, results)
         help = "Says so on every page and export."
         toggle("The data are simulated", analysis.simulated, "simulated", simulate, help=help)
+    publishing_forms.small_numbers(workspace, results)
+    publishing_forms.publisher(workspace)
 
 
 def download_buttons(
@@ -75,7 +58,7 @@ def download_buttons(
                     name, make = files[export.name]
                     name = results_name(name, is_out_of_date)
                     kind = "primary" if export.name == "report.html" else "secondary"
-                    download(export.label, name, make, type=kind, help=name)
+                    download(export.label, name, make, bool(export.also), type=kind, help=name)
     st.caption("To go on later, use **Save** at the side of any page.")
 
 
@@ -89,9 +72,11 @@ def estimates(results: PeriodResults) -> None:
     show_table(areas_table(table.head(_MOST_ROWS), study, groups))
     if len(table) > _MOST_ROWS:
         st.caption(f"The first {_MOST_ROWS:,} of {len(table):,} rows. The downloads have them all.")
+    st.caption(plain(results.rule_in_brief()))
     for each in results.by_regions.values():
         st.markdown(f"**By {plain(each.places.words)}**")
         show_table(regions_table(each))
+        st.caption(plain(results.rule_in_brief()))
 
 
 with layout.page("report") as workspace:

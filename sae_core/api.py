@@ -1,6 +1,6 @@
 """The public functions. Their names and arguments stay as they are in every later release."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sae_core.analysis.project.archive import read_project
@@ -31,6 +31,12 @@ def run(analysis: Analysis, *, progress: Callable[[float, str], None] | None = N
     return run_analysis(analysis, Progress(progress))
 
 
-def write_outputs(results: Results, folder: str | Path, *, respondents: bool = True) -> list[Path]:
-    """Write what ``sae run`` writes. Without `respondents`, the project omits the survey's rows."""
-    return write_files(results, Path(folder), respondents, Progress())
+def write_outputs(
+    results: Results, folder: str | Path, *, respondents: bool = True, also: Iterable[str] = ()
+) -> list[Path]:
+    """Write what ``sae run`` writes. Without `respondents`, the project omits the survey's rows.
+
+    `also` may have "fact-sheets" and "slides".
+    """
+    further = (also,) if isinstance(also, str) else tuple(also)
+    return write_files(results, Path(folder), respondents, Progress(), further)

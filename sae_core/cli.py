@@ -64,6 +64,9 @@ def run_file(
         bool,
         typer.Option("--no-respondents", help="Leave respondents' records out of project.sae."),
     ] = False,
+    also: Annotated[
+        list[str] | None, typer.Option(help="fact-sheets or slides. It may be given twice.")
+    ] = None,
 ) -> None:
     """Run an analysis and write its outputs."""
     tune_own_process()
@@ -74,9 +77,10 @@ def run_file(
         from sae_core.publishing.report.findings import in_brief
 
         analysis, saved = open_file(file)
-        check_destination(analysis, out)
-        results = run_analysis(analysis, progress.part(0, 0.85), RunCache(saved))
-        write_files(results, out, not no_respondents, progress.part(0.85, 1))
+        check_destination(analysis, out, also or ())
+        fitted = 0.5 if also else 0.85
+        results = run_analysis(analysis, progress.part(0, fitted), RunCache(saved))
+        write_files(results, out, not no_respondents, progress.part(fitted, 1), also or ())
     say(*in_brief(results))
     say(f"Wrote the outputs to {out}. Read notes.txt before publishing.")
     if any(each.study.sample.survey for each in results.outcomes) and not no_respondents:

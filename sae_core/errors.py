@@ -46,7 +46,7 @@ def some_numbers(values: Iterable[object], most: int = 20) -> str:
 
 def in_a_list(words: Iterable[str], last: str = "and") -> str:
     """``a, b and c``."""
-    *others, final = words
+    *others, final = [*words] or [""]
     return f"{', '.join(others)} {last} {final}" if others else final
 
 

@@ -21,6 +21,9 @@ SHRUNKEN = 400
 """Columns of covariates under the horseshoe prior, whose time grows as their cube."""
 DRAWS = 200_000_000
 """Rows of estimates times the draws of each."""
+PIXELS = 50_000_000
+"""Of a logo."""
+FACT_SHEETS = 5000
 
 
 SMALLER = "Keep only the rows and columns you need."

@@ -86,7 +86,7 @@ def test_no_modules_load_each_other_in_a_circle():
     }
     graph = {name: loaded_by(path, modules) - {name} for name, path in modules.items()}
     assert "sae_core.inference.kernels.units" in graph["sae_core.inference.kernels.deferred"]
-    assert "sae_core.publishing.maps.static_map" in graph["sae_core.publishing.maps.slides"]
+    assert "sae_core.publishing.maps.static_map" in graph["sae_core.publishing.maps.pictures"]
     # A registry loads every module beside it.
     for package, kind in (("models", "METHOD"), ("families", "FAMILY")):
         members = {

@@ -124,6 +124,7 @@ interface Layer {
   geography: Geography;
   heading: string;
   finding: string;
+  footnote: string;
   source: string;
   warnings: string[];
   legendTitle: string;

@@ -55,6 +55,7 @@ class Viewer {
     this.warnings = element("div", { className: "warnings" });
     this.panels = element("div", { className: "panels" });
     this.source = element("p", { className: "source aside" });
+    this.footnote = element("p", { className: "footnote aside" });
     this.tooltip = element("div", { className: "tooltip", hidden: true });
     this.top = element("div", { className: "top", ariaLive: "polite" });
     this.rest = element("div", { className: "rest" });
@@ -82,6 +83,7 @@ class Viewer {
       element("div", { className: "body" }, this.main, this.side),
       this.source,
       this.details,
+      this.footnote,
       this.tooltip,
     );
     new ResizeObserver(() => this.resize()).observe(this.panels);
@@ -143,6 +145,7 @@ class Viewer {
     this.heading.textContent = [...headings].join("; ");
     this.finding.textContent = hasTwoFindings ? "" : layers[0].finding;
     this.source.textContent = [...new Set(layers.map((layer) => layer.source))].join(" ").trim();
+    this.footnote.textContent = [...new Set(layers.map((layer) => layer.footnote))].join(" ").trim();
     const warnings = new Set(layers.flatMap((layer) => layer.warnings));
     const lines = [...warnings].map((text) => element("p", { className: "warning" }, text));
     this.warnings.replaceChildren(...lines);

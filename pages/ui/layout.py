@@ -52,9 +52,10 @@ def page(step: str) -> Iterator[Workspace]:
         files = st.container()
     _heading(workspace, step)
     # The banners share a container, so that their coming and going does not move the controls.
-    with (top := st.container()):
+    with st.container(key="progress"):
         if workspace.job is not None:
             banners.progress()
+    top = st.container()
     with suppress(_NothingMore), reported():
         yield workspace
     transfers.make_downloads(workspace)

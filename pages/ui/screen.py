@@ -35,8 +35,8 @@ class Screen:
     presses: set[str] = field(default_factory=set)
     """Buttons that have been clicked and not yet acted on."""
     actions: dict[str, Callable[[], object]] = field(default_factory=dict)
-    makers: dict[str, Callable[[], File]] = field(default_factory=dict)
-    """What each download button gives."""
+    makers: dict[str, Callable[[], None]] = field(default_factory=dict)
+    """For each download button, what adds its file to the `files`."""
     files: dict[str, File] = field(default_factory=dict)
     """Those that are made and that the browser has yet to fetch."""
     seen: list[object] = field(default_factory=list)

@@ -15,6 +15,7 @@ from pages.ui.binding import button_key, draw_button, new_key
 from pages.ui.screen import File
 from pages.ui.workspace import Workspace
 from sae_core.errors import InputError
+from sae_core.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from sae_core.reading.source import SourceFile
@@ -39,22 +40,33 @@ def take_uploads(workspace: Workspace, label: str, slot: str, **more: Any) -> li
     ]
 
 
-def download(label: str, file_name: str, make: Callable[[], bytes], **more: Any) -> None:
+def download(
+    label: str, file_name: str, make: Callable[..., bytes], is_long: bool = False, **more: Any
+) -> None:
     """A button that makes its file once the page has run, so with any change just before it.
 
-    Streamlit's own button names the file of the last run, which such a change has discarded.
+    Streamlit's own button names the file of the last run, which such a change has discarded. A
+    file that `is_long` to make is given a `Progress`, and is made in the background.
     """
     workspace, key = workspaces.current(), button_key(f"download {label}")
-    drawn = workspace.analysis
+    drawn, screen = workspace.analysis, workspaces.screen()
 
-    def file() -> File:
+    def file(*progress: Progress) -> File:
         if workspace.analysis != drawn:
             raise InputError(
                 f"The settings changed before {file_name} was made.", hint="Download it again."
             )
-        return File(file_name, make())
+        return File(file_name, make(*progress))
 
-    workspaces.screen().makers[key] = file
+    def start() -> None:
+        if workspace.busy:
+            raise InputError("Other work is still running.", hint="Wait for it, or cancel it.")
+        workspace.start(lambda progress: screen.files.update({new_key("file"): file(progress)}))
+        st.rerun()  # to show its progress
+
+    screen.makers[key] = (
+        start if is_long else lambda: screen.files.update({new_key("file"): file()})
+    )
     draw_button(label, key, icon=":material/download:", **more)
 
 
@@ -67,7 +79,7 @@ def make_downloads(workspace: Workspace) -> None:
     for key in sorted(screen.presses & screen.makers.keys()):
         st.toast("Making the file. Your browser will then save it.", icon=":material/download:")
         try:
-            screen.files[new_key("file")] = screen.makers[key]()
+            screen.makers[key]()
         except InputError as error:
             workspace.notices.append(error)
         finally:

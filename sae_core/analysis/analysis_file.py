@@ -88,6 +88,8 @@ def analysis_from(values: dict[str, Any], name: str) -> tuple[Analysis, dict[str
             section[key] = [
                 flatten(each) if isinstance(each, str) else each for each in section[key]
             ]
+    if isinstance(own := values.get("publisher"), dict) and isinstance(own.get("logo") or 0, str):
+        own["logo"] = flatten(own["logo"])
     return validated(Analysis, values, name), paths
 
 
@@ -107,6 +109,8 @@ def analysis_text(analysis: Analysis, paths: Mapping[str, str] | None = None) ->
         files = [section["file"], *section.pop("more_files", ())]
         files = [(paths or {}).get(name, name) for name in files]
         section["file"] = files if len(files) > 1 else files[0]
+    if logo := analysis.publisher.logo:
+        values["publisher"]["logo"] = (paths or {}).get(logo, logo)
     owners: Any = zip(
         (analysis, *analysis.outcomes), (values, *values.get("outcomes", ())), strict=True
     )

@@ -8,12 +8,14 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import some
 from sae_core.estimation.categories import summing_to_one
+from sae_core.estimation.protection import OwnGuard, Protection
 from sae_core.estimation.release import Release
 from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
 _LINKED: Cache[tuple[int, ...], list["CategoryResults"]] = Cache("categories", most=1)
+_PROTECTIONS: Cache[int | None, Protection] = Cache("protections")
 _NEARLY_ONE = 0.9, 1.1  # shares that sum to anything else are not those of everyone
 
 
@@ -35,6 +37,13 @@ class _Together:
                 if all(name in each for each in named)
             }
         return by_period
+
+    def protection(self, period: int | None) -> Protection:
+        def made() -> Protection:
+            parts = [each.to_protect(period) for each in _with(self, "", self.parts)]
+            return Protection(parts, [1] * len(parts))
+
+        return _PROTECTIONS.get(self, period, made)
 
     @cached_property
     def best(self) -> str | None:
@@ -80,6 +89,11 @@ class CategoryResults(OutcomeResults):
     def _release(self, study: Study) -> Release:
         every = self._of_all_categories(study.frame.period)
         return replace(super()._release(study), categories=every, category=self.position)
+
+    def _guard(self, period: int | None) -> OwnGuard:
+        if self.together is None or not self._of_all_categories(period):
+            return super()._guard(period)
+        return OwnGuard(partial(self.together.protection, period), self.position)
 
     def _chosen(self, fits: Sequence[Fit], name: str | None) -> Fit:
         if self.together is None:
@@ -127,7 +141,12 @@ def with_categories_linked(
 
 def _linked(parts: Sequence[OutcomeResults], names: Sequence[str]) -> list[CategoryResults]:
     why = _why_apart(parts, names)
-    together = None if why else _Together(tuple(parts))
+    return _with(None if why else _Together(tuple(parts)), why, parts)
+
+
+def _with(
+    together: _Together | None, why: str, parts: Sequence[OutcomeResults]
+) -> list[CategoryResults]:
     return [
         CategoryResults(
             **{each.name: getattr(part, each.name) for each in fields(OutcomeResults)},

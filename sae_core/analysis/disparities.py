@@ -14,11 +14,13 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError, attempted
 from sae_core.estimation import disparities
+from sae_core.estimation.release import Block, is_hidden
 from sae_core.estimation.sections import DisparitiesSection
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.gaps.data import GroupData, of_events, of_respondents
 from sae_core.models.gaps.model import group_rates
+from sae_core.reading.cells import header_key
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.parallel import ONE_THREAD_EACH
 from sae_core.study.comparison_groups import (
@@ -41,6 +43,7 @@ DISPARITY_COLUMNS = [
 ]
 EVERYWHERE = "all areas"
 _GROUPS: Cache[tuple[str, str | None], "_Groups"] = Cache("groups to compare", most=8)
+_PROTECTED: Cache[str, dict[str, np.ndarray]] = Cache("protected disparities")
 _LEVELS: Cache[str, pd.DataFrame] = Cache("released disparities")
 
 
@@ -209,34 +212,79 @@ class Disparities:
             age_adjusted=groups.is_adjusted,
         )
 
+    def _flagged(self, level: str, protected: np.ndarray | bool = False) -> pd.DataFrame:
+        results = self._of_level(level)
+        fit, regions, study = results.published, results.places, results.study
+        settings = [each for each in results.analysis.regions if each.label == results.level]
+        links = regions and (regions.links.row.tolist(), regions.links.col.tolist())
+        shares = regions and any(each.share for each in settings) and regions.links.data.tolist()
+        estimates = fit.areas.table["estimate"].round(9).tolist()
+        rows = self._kept(
+            study,
+            partial(self._estimated, level),
+            *(level, self.reference, results.analysis.seed, estimates),
+            *(links, shares, regions and list(regions.names)),
+        )
+        flags = results.shown(fit).table.set_index("area")["reliability"]
+        barring = [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
+        barred = rows["place"].map(flags).isin(barring).to_numpy() & (level != OVERALL)
+        if regions:
+            barred |= (
+                rows["place"]
+                .isin(regions.names.index[regions.are_within_areas(study.area_weights)])
+                .to_numpy()
+            )
+        return disparities.released(results.release, fit, rows, barred, protected)
+
+    def _protected_overall(self, rows: pd.DataFrame) -> np.ndarray:
+        """Of direct estimates, whose groups add up to the overall one."""
+        results, known = self.results, [np.ones(len(rows))]
+        if events := results.study.sample.events:
+            can_fall, can_rise = results.standard.room(rows["fewest"].to_numpy(float))
+            rows = rows.assign(can_fall=can_fall, can_rise=can_rise)
+            if tuple(rows["group"]) == events.ages:
+                # The adjusted rate and its variance are two more sums of the ages' counts.
+                weights = events.standard / rows["n"].to_numpy(float)
+                known += [(weights / weights.max()) ** power for power in (1, 2)]
+            for name in results.study.frame.groups:
+                if header_key(name) == header_key(self.section.by):
+                    blocks = (Block.of(OVERALL, {name: (each,)}) for each in rows["group"])
+                    hidden = [np.any(results.release.protected(None, each)) for each in blocks]
+                    rows["reliability"] = rows["reliability"].mask(np.array(hidden), SUPPRESSED)
+        return disparities.with_complements(
+            rows, sparse.csr_array([[1.0]]), sparse.csr_array(np.array(known))
+        )
+
+    def _protected(self) -> dict[str, np.ndarray]:
+        """By level. A modeled rate of events is no count, and adjusted rates do not add up."""
+        every = {level: attempted(partial(self._flagged, level)) for level in self.levels}
+        tables = {k: rows for k, rows in every.items() if not isinstance(rows, InputError)}
+        protected = {}
+        if OVERALL in tables and tables[OVERALL]["direct"].all():
+            protected[OVERALL] = self._protected_overall(tables.pop(OVERALL))
+        if self.results.study.family.is_of_events or AREA not in tables:
+            return protected
+        rows, size = pd.concat(tables, names=["level", "row"]), self.results.study.frame.size
+        if rows["age_adjusted"].any():
+            return protected
+        places, totals = [], []
+        for level in tables:
+            results = self._of_level(level)
+            shares = results.places.shares if results.places else sparse.eye_array(size).tocsr()
+            places.append(sparse.csr_array(np.ones((1, size))) if level == OVERALL else shares)
+            totals.append(shares[np.flatnonzero(~is_hidden(results.shown(results.published)))])
+        known = sparse.kron(sparse.vstack(totals), np.ones((1, len(tables[AREA]) // size)))
+        hidden = disparities.with_complements(rows, sparse.vstack(places), known)
+        return protected | {k: hidden[rows.index.get_level_values("level") == k] for k in tables}
+
     def at(self, level: str) -> pd.DataFrame:
         """A row for each place and group, as released."""
 
         def released() -> pd.DataFrame:
-            results = self._of_level(level)
-            fit, regions, study = results.published, results.places, results.study
-            settings = [each for each in results.analysis.regions if each.label == results.level]
-            links = regions and (regions.links.row.tolist(), regions.links.col.tolist())
-            shares = (
-                regions and any(each.share for each in settings) and regions.links.data.tolist()
-            )
-            estimates = fit.areas.table["estimate"].round(9).tolist()
-            rows = self._kept(
-                study,
-                partial(self._estimated, level),
-                *(level, self.reference, results.analysis.seed, estimates),
-                *(links, shares, regions and list(regions.names)),
-            )
-            flags = results.shown(fit).table.set_index("area")["reliability"]
-            barring = [SUPPRESSED, UNRELIABLE] if fit.design_based else [SUPPRESSED]
-            barred = rows["place"].map(flags).isin(barring).to_numpy() & (level != OVERALL)
-            if regions:
-                barred |= (
-                    rows["place"]
-                    .isin(regions.names.index[regions.are_within_areas(study.area_weights)])
-                    .to_numpy()
-                )
-            rows = disparities.released(results.release, fit, rows, barred)
+            study, protected = self.results.study, {}
+            if self.results.release.suppress:
+                protected = _PROTECTED.get(self.results, repr(self.section), self._protected)
+            rows = self._flagged(level, protected.get(level, False))
             rows = rows.assign(by=self.section.by, level=level)[DISPARITY_COLUMNS]
             if events := study.sample.events:
                 kinds = np.where(rows["age_adjusted"], "age-adjusted", "crude")

@@ -17,7 +17,7 @@ from sae_core.analysis.automatic import (
     with_covariates,
     with_recommendations_renewed,
 )
-from sae_core.analysis.categories import with_categories_linked
+from sae_core.analysis.causes import may_be_linked, with_outcomes_linked
 from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import (
@@ -28,6 +28,7 @@ from sae_core.analysis.outcomes import (
     with_own_choices,
     with_plan,
 )
+from sae_core.analysis.publisher import read_logo
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
 from sae_core.analysis.runner import all_planned, gathered, run_analysis
@@ -49,7 +50,7 @@ _APPLIED_TO_FITS = {
     "disparities": "the disparities",
     "benchmark": "benchmarking",
 }
-_PRESENTATION = ("title", "simulated", "reliability")
+_PRESENTATION = ("title", "simulated", "reliability", "publisher")
 """The settings that apply even to results that are out of date."""
 RANKING = "the ranking"
 _OUT_OF_DATE: Cache[str, OutcomeResults] = Cache("results that are out of date", most=1)
@@ -174,14 +175,27 @@ class Draft:
             check_summaries(of_outcome(analysis, self.outcome_name), self.study())
         self.analysis = analysis
 
-    def add_regions(self, section: dict[str, Any], file: SourceFile) -> None:
-        """From a file, which is renamed if another has its name. A mistake changes nothing."""
-        before, files = self.analysis, files_of(self.analysis)
+    def _renamed(self, file: SourceFile) -> SourceFile:
+        """So that no other file has its name."""
+        files = files_of(self.analysis)
         name = unique_name(
             file.name, lambda each: each in files and files[each].digest != file.digest
         )
-        analysis = before.revised(regions=[*before.regions, section | {"file": name}])
-        self._take(with_files(analysis, {name: SourceFile(name, file.content)}), check=True)
+        return SourceFile(name, file.content)
+
+    def add_regions(self, section: dict[str, Any], file: SourceFile) -> None:
+        """From a file. A mistake changes nothing."""
+        before, file = self.analysis, self._renamed(file)
+        analysis = before.revised(regions=[*before.regions, section | {"file": file.name}])
+        self._take(with_files(analysis, {file.name: file}), check=True)
+
+    def set_logo(self, file: SourceFile) -> None:
+        """A file that is no picture changes nothing."""
+        read_logo(file := self._renamed(file))
+        analysis = self.analysis.revised(
+            publisher=dict(self.analysis.publisher) | {"logo": file.name}
+        )
+        self._take(with_files(analysis, {file.name: file}), check=False)
 
     def set_worse(self, worse: str) -> None:
         """For the outcome in focus."""
@@ -332,16 +346,21 @@ class Draft:
         Part of a refit would lead with whichever model happened to finish first.
         """
         results = self._latest_alone()
-        if not any(each.part_of for each in self.current.outcomes):
+        if not may_be_linked(self.analysis):
             return results
         every = (attempted(view._latest_alone) for view in self._views().values())
         sound = [each for each in every if not isinstance(each, InputError)]
-        return next(o for o in with_categories_linked(self.analysis, sound) if o.alone is results)
+        return next(o for o in with_outcomes_linked(self.analysis, sound) if o.alone is results)
 
     def _latest_alone(self) -> OutcomeResults:
         if self.shows_earlier_results and (last := self._cache.last_results):
             changes = {key: getattr(self.analysis, key) for key in _PRESENTATION}
-            dressed = partial(replace, last, analysis=last.analysis.model_copy(update=changes))
+            logo = {
+                k: f for k, f in files_of(self.analysis).items() if k == changes["publisher"].logo
+            }
+            dressed = partial(
+                replace, last, analysis=with_files(last.analysis.model_copy(update=changes), logo)
+            )
             return _OUT_OF_DATE.get(last, repr(changes), dressed)
         self._cache.last_results = results = self._whole_results()
         return results

@@ -96,4 +96,6 @@ def with_files_named(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str
             section["file"] = [name_of(each, key, section) for each in given]
         elif isinstance(given, pd.DataFrame | Path):
             section["file"] = name_of(given, key, section)
+    if isinstance(own := settings.get("publisher"), dict) and isinstance(own.get("logo"), Path):
+        own["logo"] = name_of(own["logo"], "publisher", own)
     return settings, files

@@ -6,9 +6,8 @@ from typing import TypeVar
 
 import pandas as pd
 
-from sae_core.families.registry import FAMILIES
+from sae_core.estimation.standards import LEAD
 
-_RULES = {family.rules_in_words for family in FAMILIES.values()}
 Label = TypeVar("Label", str | None, int | None)
 
 
@@ -34,5 +33,5 @@ def merged_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
             owners.setdefault(note, []).append(label)
     return [
         note if len(owners[note]) == len(notes) else f"{', '.join(owners[note])}: {note}"
-        for note in sorted(owners, key=lambda note: note in _RULES)
+        for note in sorted(owners, key=lambda note: note.startswith(LEAD))
     ]

@@ -2,20 +2,21 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
 from sae_core.analysis.disparities import DISPARITY_COLUMNS, Disparities
 from sae_core.analysis.joining import joined_table, labelled, merged_notes
 from sae_core.analysis.left_out import columns_left_out
-from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in
+from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in, regions_of
 from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.revisions import revisions, revisions_in_words
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
 from sae_core.errors import some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
+from sae_core.estimation.protection import Outcome, OwnGuard, Protection
 from sae_core.estimation.release import Release
 from sae_core.estimation.sections import BenchmarkSection
 from sae_core.evaluation.blend import blended
@@ -27,6 +28,7 @@ from sae_core.models.checks.check import Check
 from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
 from sae_core.models.method import RegressionSettings
 from sae_core.models.time_effects import SMOOTHING
+from sae_core.reading.cells import header_key
 from sae_core.runtime.caching import Cache
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
@@ -34,6 +36,7 @@ from sae_core.study.study import Study
 SIMULATED = (
     "These data are simulated. They describe no real people, and must not be published as fact."
 )
+_PROTECTIONS: Cache[int | None, Protection] = Cache("protections")
 _TRENDS: Cache[tuple[str, str], Trend] = Cache("trends")
 
 
@@ -94,6 +97,11 @@ class OutcomeResults(Fitted):
         is_unsurveyed = self.study.in_period(period).sample.direct.empty
         return None if section is None or (section.target is None and is_unsurveyed) else section
 
+    @property
+    def is_benchmarked(self) -> bool:
+        """In any period."""
+        return any(map(self._benchmark, self.study.frame.periods or (None,)))
+
     @cached_property
     def _adjustments(self) -> dict[int, Hashable]:
         """By period: whether it is benchmarked, and in which regions if only some have targets."""
@@ -116,8 +124,27 @@ class OutcomeResults(Fitted):
 
     def _release(self, study: Study) -> Release:
         seed = self.analysis.seed + (study.frame.period or 0)
-        rules = self.analysis.reliability
-        return Release(study, rules.suppress, seed, rules.suppress_modeled)
+        return Release(study, self.standard, self.analysis.reliability.suppress, seed)
+
+    def to_protect(self, period: int | None) -> Outcome:
+        study, analysis = self.study.in_period(period), self.analysis
+        fits, compared = self.fits_by_period[period], [each.by for each in analysis.disparities]
+        age = header_key(analysis.events.age or "") if analysis.events else ""
+        return Outcome(
+            replace(self._release(study), suppress=True),
+            fits,
+            self._chosen(fits, self.published.name),
+            regions_of(analysis, study),
+            analysis.subtotals,
+            compared,
+            age in map(header_key, compared),
+        )
+
+    def _protection(self, period: int | None) -> Protection:
+        return _PROTECTIONS.get(self, period, lambda: Protection([self.to_protect(period)]))
+
+    def _guard(self, period: int | None) -> OwnGuard:
+        return OwnGuard(partial(self._protection, period))
 
     @cached_property
     def fits_by_period(self) -> dict[int | None, list[Fit]]:
@@ -159,9 +186,8 @@ class OutcomeResults(Fitted):
         for period, benchmarked in self.fits_by_period.items():
             study, fits = self.study.in_period(period), tuple(map(self._judged_alike, benchmarked))
             published = self._chosen(fits, self.published.name)
-            periods[period] = PeriodResults(
-                self.analysis, study, fits, published, self._release(study)
-            )
+            release = replace(self._release(study), guard=self._guard(period))
+            periods[period] = PeriodResults(self.analysis, study, fits, published, release)
         return periods
 
     def periods_of(self, model: str) -> dict[int | None, PeriodResults]:
@@ -389,4 +415,4 @@ class OutcomeResults(Fitted):
         notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
         if holdout := self.holdout:
             notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]
-        return (*notes, self.study.family.rules_in_words)
+        return (*notes, self.standard.in_words)

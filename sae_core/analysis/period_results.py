@@ -11,8 +11,9 @@ from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import counted
 from sae_core.estimation import contrasts, subtotals
 from sae_core.estimation.region_release import RegionRelease
-from sae_core.estimation.release import Release
+from sae_core.estimation.release import COUNT_HIDDEN, GIVES_AWAY, Block, Release, level_of
 from sae_core.estimation.sections import SubtotalSection
+from sae_core.estimation.standards import Standard
 from sae_core.evaluation.validation import validation_table
 from sae_core.families import reliability
 from sae_core.models.checks.reach import reach_check
@@ -20,10 +21,10 @@ from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
 from sae_core.study.events import OBSERVED
 from sae_core.study.region_tables import regions_in
-from sae_core.study.regions import Regions
+from sae_core.study.regions import AREA, Regions
 from sae_core.study.study import Study
 
-_FLAGS = ["reliability", "reliability_reason", "reason"]
+_FLAGS = ["reliability", "reliability_reason", "reason", "is_count_hidden"]
 _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
 
 
@@ -39,6 +40,14 @@ class Fitted:
     def places(self) -> Regions | None:
         """The regions that its estimates are of, unless they are of the areas."""
         return None
+
+    @property
+    def standard(self) -> Standard:
+        return Standard(self.study.family, self.analysis.reliability)
+
+    def rule_in_brief(self, fit: Fit | None = None, is_public: bool = False) -> str:
+        """To stand under a table or map of the fit, by default the published one."""
+        return self.standard.in_brief((fit or self.published).design_based, is_public)
 
     def fit(self, name: str) -> Fit:
         return next(fit for fit in self.fits if fit.name == name)
@@ -96,6 +105,12 @@ class PeriodResults(Fitted):
             return self.release.subtotal(fit, subtotal)
         return self.release.domains(fit) if by_domain else self.release.areas(fit)
 
+    def shown_to_public(self, fit: Fit, subtotal: SubtotalSection | None = None) -> Estimates:
+        """Never with a small count, or one that would give it away."""
+        level = level_of(self.places) if self.places else AREA
+        block = Block.of(level, subtotal.where if subtotal else {})
+        return self.release.without_small_counts(self.shown(fit, subtotal), block)
+
     def direct(self, fit: Fit, only_reliable: bool = False) -> pd.DataFrame:
         """Each place's direct estimate, flagged."""
         return self.release.direct(fit, only_reliable)
@@ -126,14 +141,10 @@ class PeriodResults(Fitted):
 
     @cached_property
     def by_regions(self) -> dict[str, "RegionResults"]:
-        files, same = (
-            files_of(self.analysis),
-            (self.analysis, self.study, self.fits, self.published),
-        )
-        every = (regions_in(self.study, section, files) for section in self.analysis.regions)
+        same = (self.analysis, self.study, self.fits, self.published)
         return {
             each.label: RegionResults(*same, self.release, self, RegionRelease(self.release, each))
-            for each in every
+            for each in regions_of(self.analysis, self.study)
         }
 
     def at_level(self, level: str) -> "PeriodResults":
@@ -169,7 +180,10 @@ class PeriodResults(Fitted):
         if self.analysis.reliability.suppress:
             imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
             rest.loc[imprecise, rest.columns.str.startswith("complement_count")] = float("nan")
-        rest["note"] = reliability.row_notes(table)
+        rest["note"] = notes = reliability.row_notes(table)
+        if "is_count_hidden" in table:
+            lacks_count = table["is_count_hidden"] & table["estimate"].notna()
+            rest["note"] = notes.mask(lacks_count, reliability.followed_by(notes, COUNT_HIDDEN))
         return first.join(rest)
 
     @cached_property
@@ -238,9 +252,14 @@ class PeriodResults(Fitted):
 
     def notes_on_release(self, fit: Fit) -> list[str]:
         notes = []
-        flags = self.shown(fit, by_domain=True).table["reliability"]
-        if hidden := int((flags == reliability.SUPPRESSED).sum()):
+        table = self.shown(fit, by_domain=True).table
+        further = int((table["reliability_reason"] == GIVES_AWAY).sum())
+        if hidden := int((table["reliability"] == reliability.SUPPRESSED).sum()) - further:
             notes.append(f"Suppressed {counted(hidden, 'unreliable estimate')}.")
+        if further:
+            notes.append(f"Suppressed {further:,} more, from which others could be worked out.")
+        if self.release.hides_ratios and fit is self.published:
+            notes.append("Ratios and excess events are left out, as they give away a small count.")
         return notes + [
             (
                 f"The subtotal '{section.name}' is left out, because this model does not split "
@@ -283,6 +302,11 @@ class RegionResults(PeriodResults):
 
     def before_release(self, fit: Fit) -> Estimates:
         return self.of_regions.pooled(fit.areas)
+
+
+def regions_of(analysis: Analysis, study: Study) -> list[Regions]:
+    every = (regions_in(study, section, files_of(analysis)) for section in analysis.regions)
+    return list({each.label: each for each in every}.values())
 
 
 def fit_in(study: Study, fit: Fit, period: int | None) -> Fit:

@@ -52,7 +52,8 @@ class Priorities:
         if events := study.sample.events:
             expected = (events.person_years * events.overall_rates).sum(axis=(0, 2, 3))
             expected = results.places.shares @ expected if results.places else expected
-            per_unit = np.where(expected > 0, expected, np.nan) / overall.table["estimate"][0]
+            is_shown = (expected > 0) & (not results.release.hides_ratios)
+            per_unit = np.where(is_shown, expected, np.nan) / overall.table["estimate"][0]
         rows, notes = results.table(shown), row_notes(shown.table)
         if not self.can_rank or fit.design_based:
             caution = _FROM_DIRECT if self.can_rank else self.verdict.partition(":")[0].rstrip(".")

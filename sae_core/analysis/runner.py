@@ -11,7 +11,7 @@ from typing import Any
 from sae_core.analysis import spill
 from sae_core.analysis.analysis_file import read_analysis
 from sae_core.analysis.automatic import with_automatic_models, with_built_in_adults
-from sae_core.analysis.categories import with_categories_linked
+from sae_core.analysis.causes import with_outcomes_linked
 from sae_core.analysis.fallback import with_fallbacks
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import check_outcomes, of_outcome, with_outcomes_listed, with_plan
@@ -19,7 +19,7 @@ from sae_core.analysis.project.archive import is_project, read_saved
 from sae_core.analysis.project.packing import with_rounded_draws
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
-from sae_core.analysis.settings import Analysis
+from sae_core.analysis.settings import Analysis, logo_of
 from sae_core.errors import InputError, attempted
 from sae_core.estimation.steps import fit_model
 from sae_core.evaluation.folds import Refits, refit_models
@@ -78,6 +78,7 @@ def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None 
     is reported in the results, unless all do; and so is an outcome, unless all fail.
     """
     cache = cache or RunCache()
+    logo_of(analysis)  # a bad one is refused before the wait
     with ONE_THREAD_EACH:
         analysis = all_planned(analysis, cache, progress.part(0, 0.05))
         outcomes = _run_outcomes(analysis, cache, progress.part(0.05, 1))
@@ -110,7 +111,7 @@ def gathered(analysis: Analysis, outcomes: dict[str, OutcomeResults | InputError
     errors = {name: each for name, each in outcomes.items() if isinstance(each, InputError)}
     if not done:
         raise _together(list({str(error): error for error in errors.values()}.values()))
-    done = with_categories_linked(analysis, done)
+    done = with_outcomes_linked(analysis, done)
     failures = tuple(Failure(name, str(error)) for name, error in errors.items())
     return Results(analysis if len(outcomes) > 1 else done[0].analysis, done, failures)
 

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from sae_core.analysis.given_tables import tables_in, with_files_named
+from sae_core.analysis.publisher import Logo, PublisherSection, read_logo
 from sae_core.errors import InputError, some, suggestion
 from sae_core.estimation.sections import (
     BenchmarkSection,
@@ -199,6 +200,7 @@ class Analysis(DataSettings):
     compare: CompareSection | None = None
     benchmark: BenchmarkSection | None = None
     reliability: ReliabilitySection = ReliabilitySection()
+    publisher: PublisherSection = PublisherSection()
     earlier: TableSection | None = None
     """An earlier run's ``published.csv``. Its maps' classes are kept, and revisions listed."""
 
@@ -287,12 +289,21 @@ def table_sections(analysis: Analysis) -> list[Any]:
 
 
 def file_names(analysis: Analysis) -> list[str]:
-    return list(dict.fromkeys(name for each in table_sections(analysis) for name in each.files))
+    tables = (name for each in table_sections(analysis) for name in each.files)
+    return list(dict.fromkeys([*tables, *filter(None, [analysis.publisher.logo])]))
 
 
 def files_of(analysis: Analysis) -> dict[str, SourceFile]:
     """The files that the analysis names and has been given."""
     return {name: analysis._files[name] for name in file_names(analysis) if name in analysis._files}
+
+
+def logo_of(analysis: Analysis) -> Logo | None:
+    if (name := analysis.publisher.logo) is None:
+        return None
+    if name not in analysis._files:
+        raise InputError("There is no such file.", where=f"The logo {name}")
+    return read_logo(analysis._files[name])
 
 
 def with_files(analysis: Analysis, files: Mapping[str, SourceFile]) -> Analysis:

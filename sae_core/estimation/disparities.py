@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from sae_core.estimation.release import Release, Total
+from sae_core.estimation.complementary import Figures, cost_of, to_hide
+from sae_core.estimation.release import GIVES_AWAY, Release, Total
 from sae_core.families.family import Family
 from sae_core.families.reliability import SUPPRESSED, followed_by, row_notes
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
@@ -29,7 +31,11 @@ def of_design(direct: pd.DataFrame, reference: int) -> pd.DataFrame:
     rows = direct.assign(se=np.sqrt(direct["variance"]))[[*VALUE_COLUMNS, *_OF_DESIGN, "n"]]
     rows = rows.join(gaps_from_intervals(direct, reference))
     return rows.assign(
-        reason=direct["gap"], fewest=direct.get("fewest"), borrowed=False, direct=True
+        reason=direct["gap"],
+        fewest=direct.get("fewest"),
+        unweighted=direct.get("unweighted", np.nan),
+        borrowed=False,
+        direct=True,
     )
 
 
@@ -59,7 +65,13 @@ def of_model(rates: GroupRates, people: np.ndarray, reference: int) -> pd.DataFr
     )
 
 
-def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray) -> pd.DataFrame:
+def released(
+    release: Release,
+    fit: Fit,
+    rows: pd.DataFrame,
+    barred: np.ndarray,
+    protected: np.ndarray | bool = False,
+) -> pd.DataFrame:
     """Flagged and with a ``note``. A gap is hidden along with either of its sides.
 
     `rows` are all `of_design` or all `of_model`, and say which ``is_reference``.
@@ -67,10 +79,14 @@ def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray)
     is_direct, nothing = bool(rows["direct"].all()), np.zeros((len(rows), 1))
     direct, observed = rows if is_direct else None, None
     if release.study.family.is_of_events:
-        direct = rows.assign(events=rows["fewest"]) if is_direct else None
         observed = rows[["fewest", "n"]].assign(**dict.fromkeys(OBSERVED, np.nan))
+    elif is_direct and "unweighted" not in rows:
+        direct = rows.assign(unweighted=np.nan)
     total = Total(Estimates(rows[[*VALUE_COLUMNS, "reason"]], nothing, nothing), direct, barred)
     table = release.flagged(None if is_direct else fit, total._replace(observed=observed)).table
+    further = protected & table["estimate"].notna()
+    table.loc[further, VALUE_COLUMNS] = np.nan
+    table.loc[further, ["reliability", "reliability_reason"]] = SUPPRESSED, GIVES_AWAY
     is_hidden = table["reliability"] == SUPPRESSED
     lacks_gap = is_hidden | (is_hidden & rows["is_reference"]).groupby(rows["place"]).transform(
         "any"
@@ -83,3 +99,37 @@ def released(release: Release, fit: Fit, rows: pd.DataFrame, barred: np.ndarray)
         borrowed=is_borrowed,
         note=notes.mask(is_borrowed, borrowed),
     )
+
+
+def with_complements(
+    rows: pd.DataFrame, places: sparse.csr_array, known: sparse.csr_array
+) -> np.ndarray:
+    """Which of these `released` rows to hide, so that none can be worked out.
+
+    They are a row for each group in each of the `places`, which are sums of areas. The `known` sums
+    are over each area's groups in turn. Rows may say whether they ``can_fall`` and ``can_rise``.
+    """
+    groups, is_hidden = len(rows) // places.shape[0], rows["reliability"] == SUPPRESSED
+    if not is_hidden.any():
+        return is_hidden.to_numpy()
+
+    def then_known(values: pd.Series | np.ndarray | bool, filler: float) -> np.ndarray:
+        own = np.broadcast_to(values, len(rows))
+        return np.append(own, np.full(known.shape[0], filler, own.dtype))
+
+    sums = sparse.csr_array(sparse.vstack([sparse.kron(places, sparse.eye_array(groups)), known]))
+    sums.eliminate_zeros()
+    is_absent = rows["estimate"].isna() & ~is_hidden
+    is_empty = then_known(is_absent, False) @ sums > 0
+    figures = Figures(
+        sums,
+        then_known(is_hidden, False),
+        then_known(is_absent, False),
+        then_known(rows.get("can_fall", True), False),
+        then_known(rows.get("can_rise", True), False),
+        then_known(cost_of(rows["population"].to_numpy(float)), 1),
+        ~is_empty[:, None],
+        ~is_empty[:, None],
+        np.arange(places.shape[1]).repeat(groups),
+    )
+    return to_hide(figures)[: len(rows)]

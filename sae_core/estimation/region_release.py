@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_core.estimation import subtotals
 from sae_core.estimation.direct_totals import design_rows
-from sae_core.estimation.release import Release, Total, is_hidden, of_direct
+from sae_core.estimation.release import Block, Release, Total, is_hidden, level_of, of_direct
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.families.reliability import UNRELIABLE, Rule
 from sae_core.models.estimates import Estimates, pool
@@ -40,8 +40,8 @@ class RegionRelease:
         return replace(totals, table=totals.table.round({"n": 9}))
 
     def rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
-        """The family's, after one for regions that are finer than the areas."""
-        rules = self.release.study.family.reliability_rules(table, direct)
+        """Those in force, after one for regions that are finer than the areas."""
+        rules = self.release.standard.rules(table, direct)
         are_finer = self.regions.are_within_areas(self.release.study.area_weights)
         return [(are_finer, UNRELIABLE, _OF_LARGER_AREAS), *rules]
 
@@ -56,37 +56,39 @@ class RegionRelease:
         key = section.model_dump_json() if section else ""
         return _RELEASED.get(self, (fit.name, key), released)
 
+    def total(self, fit: Fit, block: Block) -> Total:
+        if block.where or block.age_adjust:
+            return self._group(fit, dict(block.where), block.age_adjust)
+        return self._everyone(fit)
+
     def _everyone(self, fit: Fit) -> Total:
         release = self.release
         added_up = self.pooled(release.with_own_respondents(fit.areas))
-        return self._total(fit, added_up, release.areas(fit), release.study.direct_by_area)
+        return self._total(fit, added_up, release.study.direct_by_area)
 
     def _group(self, fit: Fit, where: Where, age_adjust: str | None) -> Total:
         """Each age is pooled on its own, as a region's adjusted rate is no mean of its areas'."""
         bands = subtotals.age_bands(subtotals.breakdown(fit), where, age_adjust)
         rates = [self.pooled(self.release.group(fit, each, None).estimates) for each, _ in bands]
         added_up = subtotals.combined(rates, [w for _, w in bands]) if age_adjust else rates[0]
-        of_areas = self.release.group(fit, where, age_adjust)
-        areas = self.release.flagged(fit, of_areas)
-        return self._total(fit, added_up, areas, of_areas.direct, where, age_adjust)
+        direct = self.release.group(fit, where, age_adjust).direct if fit.design_based else None
+        return self._total(fit, added_up, direct, where, age_adjust)
 
     def _total(
         self,
         fit: Fit,
         added_up: Estimates,
-        areas: Estimates,
         direct: pd.DataFrame | None,
         where: Where | None = None,
         age_adjust: str | None = None,
     ) -> Total:
-        """`areas` are as released, and `direct` has their own design-based statistics."""
+        """`direct` has the areas' own design-based statistics."""
         release, regions = self.release, self.regions
         despite_gaps = weighting(release.study).covers_all
         total = release.by_design(fit, added_up, regions.unit, despite_gaps, where, age_adjust)
         if regions.are_split.any():
             total = self._with_split_areas(total, added_up, direct)
-        barred = release.reveals(fit, self._parts(areas), regions.links.row, len(regions.names))
-        return total._replace(barred=barred)
+        return total._replace(block=Block.of(level_of(regions), where or {}, age_adjust))
 
     def _with_split_areas(
         self, total: Total, added_up: Estimates, direct: pd.DataFrame | None
@@ -105,7 +107,7 @@ class RegionRelease:
             people = pd.Series(np.nan_to_num(study.area_weights)[links.col] * links.data)
             means = pooled(parts.assign(n=parts["n"] * links.data), people, region, study.family)
             if "fewest" in parts:
-                means["events"] = (parts["fewest"] * links.data).groupby(region).sum()
+                means["fewest"] = (parts["fewest"] * links.data).groupby(region).sum()
             rows = pd.concat([rows[~split], means.sort_index()[split]]).sort_index()
         return Total(replace(total.estimates, table=table), rows, observed=observed)
 
@@ -114,6 +116,7 @@ class RegionRelease:
         release, shown = self.release, self.shown(fit)
         rows = design_rows(release.study, self.regions.unit, len(self.regions.names), {})
         total = of_direct(rows.assign(sampled=shown.table["sampled"]), is_hidden(shown))
+        total = total._replace(block=Block(level_of(self.regions)))
         hiding = replace(release, suppress=release.suppress or only_reliable)
         return hiding.flagged(None, total).table
 

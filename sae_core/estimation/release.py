@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from sae_core.estimation import contrasts, subtotals
 from sae_core.estimation.categories import as_shares
 from sae_core.estimation.direct_totals import design_rows, from_design, group_sets
 from sae_core.estimation.sections import SubtotalSection
-from sae_core.families.rate import FEWEST_EVENTS
+from sae_core.estimation.standards import PRIVACY, Standard
 from sae_core.families.reliability import (
     NOT_ESTIMATED,
     RELIABLE,
+    SHOWN_AS_UNRELIABLE,
     SUPPRESSED,
     UNRELIABLE,
     Rule,
@@ -26,16 +27,45 @@ from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
 from sae_core.section import Where
 from sae_core.study.events import OBSERVED
+from sae_core.study.regions import AREA, OVERALL, Regions
 from sae_core.study.sample import reportable, why_blank
 from sae_core.study.study import Study
 from sae_core.study.totals import event_totals, weighting
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
+_OVERALL: Cache[tuple[str, str], "Overall"] = Cache("overall estimates")
 _HIDDEN = [*VALUE_COLUMNS, *OBSERVED, "share", "share_lower", "share_upper"]
-_NEARLY_ALL = 0.999  # a part that is so much of its total gives the total away
+DOMAIN = "domain"
+GIVES_AWAY = "it would give away a suppressed figure"
+COUNT_HIDDEN = f"its count is suppressed for {PRIVACY}"
 
 
 Rules = Callable[[pd.DataFrame, pd.DataFrame | None], list[Rule]]
+
+
+class Block(NamedTuple):
+    """Rows that are released together: one group of people, in every place of one level."""
+
+    level: str
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    age_adjust: str | None = None
+
+    @classmethod
+    def of(cls, level: str, where: Where, age_adjust: str | None = None) -> "Block":
+        return cls(level, tuple(sorted(where.items())), age_adjust or None)
+
+
+def level_of(regions: Regions) -> str:
+    return f"by {regions.label}"
+
+
+class Guard(Protocol):
+    """What complementary suppression has decided."""
+
+    def hidden(self, model: str | None, block: Block) -> np.ndarray: ...
+
+    @property
+    def hides_ratios(self) -> bool: ...
 
 
 class Total(NamedTuple):
@@ -49,6 +79,8 @@ class Total(NamedTuple):
     why_barred: str = "it rests on an unreliable estimate"
     observed: pd.DataFrame | None = None
     """The same rows' `event_totals`, if they are rates of events."""
+    block: Block | None = None
+    """None for rows that are hidden along with those that they are made from."""
 
 
 class Overall(NamedTuple):
@@ -64,28 +96,47 @@ class Overall(NamedTuple):
 @dataclass(frozen=True)
 class Release:
     study: Study
+    standard: Standard
     suppress: bool
     seed: int
-    suppress_modeled: bool = False
+    guard: Guard | None = None
     categories: Mapping[str, Sequence[Fit]] = field(default_factory=dict)
     """If the outcome is one `category` of several: by model, the fits of them all."""
     category: int = 0
 
+    def protected(self, fit: Fit | None, block: Block | None) -> np.ndarray | bool:
+        """The rows that suppression hides. With no fit, and for events, of the direct figures."""
+        if self.guard is None or block is None:
+            return False
+        return self.guard.hidden(None if fit is None or fit.design_based else fit.name, block)
+
+    @property
+    def hides_ratios(self) -> bool:
+        """And all else that is reckoned from expected counts."""
+        return self.suppress and self.guard is not None and self.guard.hides_ratios
+
     def flagged(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
-        rules = rules or self.study.family.reliability_rules
+        rules, standard = rules or self.standard.rules, self.standard
         estimates, table = total.estimates, total.estimates.table
         if not self.study.population.is_of_those_asked:
             estimates = replace(estimates, population=np.full((len(table), 1), np.nan))
         problems = [] if fit is None else [check.title for check in fit.problems]
         every, observed = np.ones(len(table), bool), total.observed
-        are_few = ~every
+        protected = every & (self.suppress and self.protected(fit, total.block))
+        further = [(protected, UNRELIABLE, GIVES_AWAY)]
         if observed is not None:
-            are_few = self.suppress & (observed["fewest"] < FEWEST_EVENTS).to_numpy()
+            small = [failed for failed, _, _ in standard.small_numbers(observed)]
+            protected = protected | (np.any(small, axis=0) & self.suppress)
             table = table.assign(**observed[[*OBSERVED, "n"]].set_axis(table.index))
-            table.loc[are_few, OBSERVED] = np.nan
-        failed, flags, reasons = zip(
-            (table["estimate"].isna().to_numpy(), NOT_ESTIMATED, ""),
+            table.loc[protected, OBSERVED] = np.nan
+            table["ratio"] = np.nan if self.hides_ratios else table["ratio"]
+            table["is_count_hidden"] = protected
+        if total.direct is None and observed is not None:
+            further = [(protected & standard.hides_modeled, UNRELIABLE, COUNT_HIDDEN)]
+        elif total.direct is None and total.block and standard.hides_modeled:
+            further.insert(0, standard.small_samples(table))
+        own = [
             (
                 every & bool(problems),
                 UNRELIABLE,
@@ -93,39 +144,60 @@ class Release:
             ),
             (every & total.barred, UNRELIABLE, total.why_barred),
             *rules(table, total.direct),
-            (are_few & self.suppress_modeled, UNRELIABLE, "its count of events is hidden"),
+            *further,
+        ]
+        failed, flags, reasons = zip(
+            (table["estimate"].isna().to_numpy(), NOT_ESTIMATED, ""),
+            *sorted(own, key=lambda rule: rule[1] != UNRELIABLE),
             strict=True,
         )
         flag = np.select(failed, flags, RELIABLE)
-        table = table.assign(reliability=flag, reliability_reason=np.select(failed, reasons, ""))
         hidden = (flag == UNRELIABLE) & self.suppress
+        flag = np.select([hidden, flag == SHOWN_AS_UNRELIABLE], [SUPPRESSED, UNRELIABLE], flag)
+        table = table.assign(reliability=flag, reliability_reason=np.select(failed, reasons, ""))
         if not hidden.any():
             return replace(estimates, table=table)
         table.loc[hidden, table.columns.intersection(_HIDDEN)] = np.nan
-        table.loc[hidden, "reliability"] = SUPPRESSED
         draws = np.where(hidden[:, None], np.float32("nan"), estimates.draws)
         return replace(estimates, table=table, draws=draws)
 
+    def without_small_counts(self, shown: Estimates, block: Block) -> Estimates:
+        """For the public, who never see those, whether or not anything else is suppressed."""
+        if self.suppress or "crude_rate" not in (table := shown.table):
+            return shown
+        hidden = pd.Series(self.protected(None, block), table.index)
+        blanks = {name: table[name].mask(hidden) for name in OBSERVED}
+        return replace(shown, table=table.assign(**blanks, is_count_hidden=hidden))
+
+    def total(self, fit: Fit, block: Block) -> Total:
+        """The rows of a block that is not of regions."""
+        study, is_counted = self.study, self.study.family.is_of_events
+        if block.level == OVERALL:
+            where, age_adjust = dict(block.where), block.age_adjust
+            parts = self.total(fit, block._replace(level=AREA)).estimates
+            return self._together(fit, parts, where, age_adjust)[0]._replace(block=block)
+        if block.where or block.age_adjust:
+            return self.group(fit, dict(block.where), block.age_adjust)
+        estimates, rows = (
+            fit.areas,
+            study.direct_by_area if fit.design_based or is_counted else None,
+        )
+        if block.level == DOMAIN and fit.domains is not None:
+            estimates, rows = fit.domains, study.domains
+        direct, observed = rows if fit.design_based else None, rows if is_counted else None
+        return Total(estimates, direct, observed=observed, block=block)
+
+    def _released(self, fit: Fit, level: str) -> Estimates:
+        return _RELEASED.get(
+            self, (fit.name, level), lambda: self.flagged(fit, self.total(fit, Block(level)))
+        )
+
     def domains(self, fit: Fit) -> Estimates:
         """The fit's finest rows."""
-        if fit.domains is None:
-            return self.areas(fit)
-        rows, is_counted = self.study.domains, self.study.family.is_of_events
-        total = Total(fit.domains, rows if fit.design_based else None)
-        total = total._replace(observed=rows if is_counted else None)
-        return _RELEASED.get(self, (fit.name, "domains"), lambda: self.flagged(fit, total))
+        return self._released(fit, AREA if fit.domains is None else DOMAIN)
 
     def areas(self, fit: Fit) -> Estimates:
-        def released() -> Estimates:
-            study = self.study
-            direct = study.direct_by_area if fit.design_based else None
-            barred = fit.domains is not None and self.reveals(
-                fit, self.domains(fit), study.frame.area_of_domain, study.frame.size
-            )
-            observed = study.direct_by_area if study.family.is_of_events else None
-            return self.flagged(fit, Total(fit.areas, direct, barred, observed=observed))
-
-        return _RELEASED.get(self, (fit.name, "areas"), released)
+        return self._released(fit, AREA)
 
     def subtotal(self, fit: Fit, section: SubtotalSection) -> Estimates:
         """The fit must be one that `can_split`."""
@@ -136,30 +208,52 @@ class Release:
             lambda: self.flagged(fit, self.subtotal_total(fit, section), rules),
         )
 
-    def overall(self, fit: Fit, section: SubtotalSection | None = None) -> Overall:
-        """All the areas that have estimates together, suppressed ones included."""
-        parts = fit.areas if section is None else self.subtotal_total(fit, section).estimates
-        shown = self.areas(fit) if section is None else self.subtotal(fit, section)
+    def _together(
+        self,
+        fit: Fit,
+        parts: Estimates,
+        where: Where | None,
+        age_adjust: str | None = None,
+    ) -> tuple[Total, np.ndarray, np.ndarray | None]:
+        """The areas' total, which areas it covers, and their weights. A gap has no `where`."""
         weights = contrasts.overall_weights(parts, self.study.area_weights)
         people = np.ones((len(parts.table), 1)) if weights is None else weights
+        is_counted, is_everyone = self.study.family.is_of_events, where == {} and not age_adjust
         # Direct rates without the areas whose counts are suppressed would be too high.
-        needs_all = fit.design_based and self.study.family.is_of_events
+        needs_all = fit.design_based and is_counted
         covered = (parts.table["estimate"].notna().to_numpy() | needs_all) & (people[:, 0] > 0)
         total = Total(pool(replace(parts, population=people), covered - 1, pd.Index(["all"])))
-        barred = self.reveals(fit, replace(shown, population=people), covered - 1, 1)
-        if section is None and weights is not None:
-            total = self.by_design(fit, total.estimates, covered - 1, False, is_overall=True)
-            if self._speaks_for_all(fit):
-                covered = people[:, 0] > 0
-        is_gap = section is not None and section.minus is not None
-        return Overall(
-            self.flagged(
-                fit, total._replace(barred=barred), self.study.family.gap_rules if is_gap else None
-            ),
-            int(covered.sum()),
-            people[covered].sum() / people.sum(),
-            weights is None,
+        if weights is not None and where is not None and (is_everyone or is_counted):
+            total = self.by_design(
+                fit, total.estimates, covered - 1, False, where, age_adjust, is_overall=True
+            )
+            covered = people[:, 0] > 0 if self._speaks_for_all(fit) else covered
+        return total, covered, weights
+
+    def overall(self, fit: Fit, section: SubtotalSection | None = None) -> Overall:
+        """All the areas that have estimates together, suppressed ones included."""
+        key = fit.name, section.model_dump_json() if section else ""
+        return _OVERALL.get(self, key, lambda: self._overall(fit, section))
+
+    def _overall(self, fit: Fit, section: SubtotalSection | None) -> Overall:
+        parts = fit.areas if section is None else self.subtotal_total(fit, section).estimates
+        where, age_adjust = (section.where, section.age_adjust) if section else ({}, None)
+        minus, block = section.minus if section else None, Block.of(OVERALL, where, age_adjust)
+        is_plain = minus is None and not (section and section.complement)
+        total, covered, weights = self._together(
+            fit, parts, where if is_plain else None, age_adjust
         )
+        if section is not None and minus is not None:
+            sides = [block, Block.of(OVERALL, minus, age_adjust)]
+            sides += [each._replace(level=AREA) for each in sides if fit.design_based]
+            is_secret = self.suppress and (fit.design_based or not self.study.family.is_of_events)
+            barred = is_secret and any(np.any(self.protected(fit, each)) for each in sides)
+            shown = self.flagged(fit, total._replace(barred=barred), self.study.family.gap_rules)
+        else:
+            shown = self.flagged(fit, total._replace(block=block))
+        people = np.ones(len(covered)) if weights is None else weights
+        share = people[covered].sum() / people.sum()
+        return Overall(shown, int(covered.sum()), share, weights is None)
 
     def change(
         self,
@@ -189,6 +283,9 @@ class Release:
             people = people if np.any(people) else np.ones(len(rise.table))
             known = rise.table["estimate"].notna().to_numpy()
             rise = pool(replace(rise, population=np.c_[people]), known - 1, pd.Index(["all"]))
+            if fit.design_based and any(is_hidden(r.areas(f))[known].any() for r, f in sides):
+                # With weights unlike either period's, it would be one more sum of hidden figures.
+                return self.flagged(fit, Total(rise, None, True, GIVES_AWAY), lambda *_: [])
         return self.flagged_change(fit, rise, ends, is_common and not overall)
 
     def flagged_change(
@@ -208,7 +305,7 @@ class Release:
         study, shown = self.study, self.as_shown(fit)
         pairs = beside_direct(study, shown, by_domain)
         if by_domain and fit.domains is not None and study.link.is_identity:
-            return pairs[~self._hidden_direct(study.domains).loc[pairs.index]]
+            return pairs[~self._hidden_direct(study.domains, DOMAIN).loc[pairs.index]]
         partial = study.survey_area_shares @ is_hidden(shown.areas) > 0
         return pairs[~(self._hidden_survey_areas | partial).loc[pairs.index]]
 
@@ -223,6 +320,7 @@ class Release:
         )
         rows = study.sample.direct.reset_index(drop=True).reindex(main).reset_index(drop=True)
         total = of_direct(rows.assign(sampled=study.is_surveyed), is_hidden(self.areas(fit)))
+        total = total._replace(block=Block(AREA) if study.link.is_identity else None)
         return replace(self, suppress=self.suppress or only_reliable).flagged(None, total).table
 
     def as_shown(self, fit: Fit) -> Fit:
@@ -231,10 +329,15 @@ class Release:
 
     @cached_property
     def _hidden_survey_areas(self) -> pd.Series:
-        return self._hidden_direct(self.study.sample.direct)
+        study, rows = self.study, self.study.sample.direct
+        if not study.link.is_identity:
+            return self._hidden_direct(rows)
+        hidden = self._hidden_direct(study.direct_by_area, AREA)
+        return pd.Series(hidden.to_numpy()[study.area_of_direct], rows.index)
 
-    def _hidden_direct(self, rows: pd.DataFrame) -> pd.Series:
-        return pd.Series(is_hidden(self.flagged(None, of_direct(rows))), rows.index)
+    def _hidden_direct(self, rows: pd.DataFrame, level: str = "") -> pd.Series:
+        total = of_direct(rows)._replace(block=Block(level) if level else None)
+        return pd.Series(is_hidden(self.flagged(None, total)), rows.index)
 
     def with_own_respondents(self, areas: Estimates) -> Estimates:
         """Where areas lie within survey areas, each came with the whole n of its survey area."""
@@ -263,7 +366,7 @@ class Release:
         wheres = [section.where] + ([] if section.minus is None else [section.minus])
         groups = [(of_group or self.group)(source, where, section.age_adjust) for where in wheres]
         if section.complement:
-            groups = [self._complement(fit, group) for group in groups]
+            groups = [self.complement(fit, group) for group in groups]
         if section.minus is None:
             return groups[0]
         barring = self._flags_that_bar(fit)
@@ -281,25 +384,13 @@ class Release:
         everyone = np.arange(study.frame.size)
         has_respondents = bool(study.sample.direct["weight_total"].notna().all())
         total = self.by_design(fit, rate, everyone, has_respondents, where, age_adjust)
-        if not self.suppress:
-            return total
-        areas = self.areas(fit)
-        people, of_area = rate.population.mean(axis=1), areas.population.mean(axis=1)
-        whole = (people >= _NEARLY_ALL * of_area) | (not where and not age_adjust)
-        if fit.design_based:
-            whole |= (total.estimates.table["n"] == areas.table["n"]).to_numpy() & (not age_adjust)
-        barred = whole & is_hidden(areas)
-        if fit.cells is None and fit.domains is not None:
-            sets, _ = subtotals.weighted_sets(subtotals.breakdown(fit), where, None)
-            unit = np.where(sets[0], study.frame.area_of_domain, -1)
-            barred |= self.reveals(fit, self.domains(fit), unit, len(everyone))
-        return total._replace(barred=barred)
+        return total._replace(block=Block.of(AREA, where, age_adjust))
 
-    def _complement(self, fit: Fit, total: Total) -> Total:
+    def complement(self, fit: Fit, total: Total) -> Total:
         direct = total.direct
         return Total(
             subtotals.complement(total.estimates),
-            None if direct is None else direct.assign(estimate=1 - direct["estimate"]),
+            None if direct is None else direct.assign(**(1 - direct[["estimate", "unweighted"]])),
             self.suppress and is_hidden(self.flagged(fit, total)),
         )
 
@@ -338,28 +429,6 @@ class Release:
         wanted = (added_up.table["estimate"].notna().to_numpy() | despite_gaps) & ~benchmarked
         estimates = from_design(self.study, added_up, rows, wanted, self.seed)
         return Total(estimates, rows, observed=observed)
-
-    def reveals(
-        self, fit: Fit, parts: Estimates, unit: np.ndarray, count: int
-    ) -> np.ndarray | bool:
-        """Which units are in effect one suppressed part."""
-        if not self.suppress:
-            return False
-        table, inside = parts.table, unit >= 0
-        size = parts.population.mean(axis=1)
-        if fit.design_based:
-            size = table["n"].fillna(1).to_numpy()
-        size, unit = np.nan_to_num(size, nan=1.0)[inside], unit[inside]
-        alone = (size >= _NEARLY_ALL * np.bincount(unit, size, count)[unit]) & (size > 0)
-        return np.bincount(unit, alone & is_hidden(parts)[inside], count) > 0
-
-
-def without_small_counts(shown: Estimates) -> Estimates:
-    """For the public, who never see those, whether or not anything else is suppressed."""
-    if "crude_rate" not in (table := shown.table):
-        return shown
-    blanks = {name: table[name].where(table["events"] >= FEWEST_EVENTS) for name in OBSERVED}
-    return replace(shown, table=table.assign(**blanks))
 
 
 def of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sae_core.section import Code, Section, Where
 
@@ -47,6 +47,26 @@ class DisparitiesSection(Section):
 
 
 class ReliabilitySection(Section):
+    rule: Literal["nchs", "wonder", "uscs", "cms"] | None = None
+    """By default the NCHS's, unless the agency has thresholds of its own. With both, both apply."""
+    min_count: int | None = Field(default=None, ge=0, le=10_000)
+    """Events, or respondents who gave the rarer answer."""
+    min_sample: int | None = Field(default=None, ge=1)
+    """Respondents, or person-years."""
+    max_relative_error: float | None = Field(default=None, gt=0)
     suppress: bool = False
     suppress_modeled: bool = False
-    """With `suppress`: where a count of events is hidden, hide a model's rate too."""
+    """With `suppress`: where a count or sample is too small, hide a model's estimate too."""
+
+    @field_validator("max_relative_error")
+    @classmethod
+    def _is_a_share(cls, limit: float | None) -> float | None:
+        if limit is not None and limit > 1:
+            raise ValueError(
+                f"It is a share of the estimate. For {limit:g}%, write {limit / 100:g}."
+            )
+        return limit
+
+    @property
+    def has_own_thresholds(self) -> bool:
+        return (self.min_count, self.min_sample, self.max_relative_error) != (None, None, None)

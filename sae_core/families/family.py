@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from sae_core.families.reliability import CITATION, RULES_IN_WORDS, Rule
+from sae_core.families.reliability import CITATION, Rule
 from sae_core.families.scales import Scale, from_scale
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import Normal
@@ -42,7 +42,10 @@ class Family(ABC):
     regression_name: str
     source_name, evidence_name, size_name = "survey", "respondents", "Sample size"
     """For "the survey alone" and "no respondents", and for the column ``n``."""
-    rules_in_words, rules_citation = RULES_IN_WORDS, CITATION
+    rules_citation = CITATION
+    direct_failings: tuple[str, ...]
+    model_failings: tuple[str, ...]
+    """Its `reliability_rules` in words, to follow "unreliable with"."""
 
     @property
     def in_percent(self) -> bool:

@@ -19,6 +19,8 @@ class Mean(Family):
     name, label = "mean", "A number to average"
     link, scales = "identity", ("identity",)
     interval_name, likelihood_name, regression_name = "Student t", "normal", "linear"
+    model_failings = ("a relative standard error over 30%",)
+    direct_failings = (f"under {_FEWEST_RESPONDENTS} respondents", *model_failings)
 
     def interval(self, direct: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         estimate, df = direct["estimate"].to_numpy(), direct["df"].to_numpy()

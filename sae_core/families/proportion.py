@@ -28,6 +28,7 @@ _NARROW = 0.05  # an interval's width, up to which the NCHS standard accepts it
 _WIDEST_RELATIVE = 1.3  # an interval's width over its estimate, in the NCHS standard
 _FEWEST_EFFECTIVE = 30  # respondents, in the NCHS standard
 _FEWEST_DF = 8  # degrees of freedom; with fewer the NCHS standard asks for a review
+_TOO_WIDE = "an interval 30 or more points wide (or over both 5 points and 130% of the estimate)"
 
 
 class Proportion(Family):
@@ -36,6 +37,8 @@ class Proportion(Family):
     has_variance_function = has_coded_answers = counts_people = True
     unit, difference_unit = "percent", "points"
     interval_name, likelihood_name, regression_name = "Korn-Graubard", "Bernoulli", "logistic"
+    direct_failings = ("an effective sample under 30", "no degrees of freedom", _TOO_WIDE)
+    model_failings = ("a relative standard error over 50%", _TOO_WIDE)
 
     def variance(self, values: Values) -> Values:
         return values * (1 - values)
@@ -107,7 +110,7 @@ class Proportion(Family):
             (error > _UNUSABLE_CV * estimate, UNRELIABLE, "the CV is over 50%"),
             complement,
             (error > _UNUSABLE_CV * (1 - estimate), REVIEW, IMPRECISE_COMPLEMENT),
-            ((error > HIGH_CV * estimate) & (width <= _NARROW), REVIEW, "the CV is over 30%"),
+            (error > HIGH_CV * estimate, REVIEW, "the CV is over 30%"),
         ]
 
     def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:

@@ -11,7 +11,6 @@ from sae_core.families.family import Family, Values
 from sae_core.families.reliability import UNRELIABLE, Rule
 
 FEWEST_EVENTS = 10  # in the NCHS standard for rates
-FEW_EVENTS = f"there are under {FEWEST_EVENTS} events"
 _WIDEST_RELATIVE = 1.6  # an interval's width over its rate, in the same standard
 
 
@@ -22,13 +21,7 @@ class Rate(Family):
     interval_name, likelihood_name, regression_name = "gamma", "Poisson", "log-linear"
     source_name = evidence_name = "count data"
     size_name = "Person-years"
-    rules_in_words = (
-        "Direct rates are flagged by the NCHS standard for rates (Parker and others, 2023): "
-        "unreliable with under 10 events, or with an interval wider than 160% of the rate. Modeled "
-        "rates are flagged by the same rule on interval width. Suppression also hides every count "
-        "under 10, with its crude rate and its ratio. All the estimates of a model with a problem "
-        "are unreliable."
-    )
+    direct_failings = model_failings = ("an interval wider than 160% of the rate",)
     rules_citation = (
         "Parker and others (2023). NCHS data presentation standards for rates and counts. Vital "
         "Health Stat 2(200)."
@@ -88,10 +81,7 @@ class Rate(Family):
     def reliability_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         width = (table["upper"] - table["lower"]).to_numpy()
         too_wide = width > _WIDEST_RELATIVE * table["estimate"].to_numpy()
-        rules = [(too_wide, UNRELIABLE, "the interval is over 160% of the rate")]
-        if direct is None or "events" not in direct:
-            return rules
-        return [((direct["events"] < FEWEST_EVENTS).to_numpy(), UNRELIABLE, FEW_EVENTS), *rules]
+        return [(too_wide, UNRELIABLE, "the interval is over 160% of the rate")]
 
     def gap_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         return []

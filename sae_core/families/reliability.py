@@ -7,15 +7,9 @@ RELIABLE, REVIEW, UNRELIABLE = "reliable", "review", "unreliable"
 USABLE = (RELIABLE, REVIEW)
 SUPPRESSED, NOT_ESTIMATED = "suppressed", "not estimated"
 
-RULES_IN_WORDS = (
-    "Direct proportions are flagged by the NCHS standard (Parker and others, 2017): unreliable "
-    "with an effective sample under 30, with no degrees of freedom, or with an interval at least "
-    "30 points wide, or over 5 points wide and over 130% of the estimate. Model estimates are "
-    "flagged by the same rules on interval width, and are unreliable when their standard error is "
-    "over half their size; that is an adaptation and not an NCHS standard. Means are unreliable "
-    "when their standard error is over 30% of their size, and direct ones with under 30 "
-    "respondents. All the estimates of a model with a problem are unreliable."
-)
+SHOWN_AS_UNRELIABLE = "shown as unreliable"
+"""For a rule that marks an estimate unreliable, and does not have it suppressed."""
+
 IMPRECISE_COMPLEMENT = "the complement is imprecise"
 CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
 Rule = tuple[np.ndarray, str, str]

@@ -61,6 +61,14 @@ def for_display(shapes: gpd.GeoSeries, outline: gpd.GeoSeries | None = None) -> 
     return Display(simplified(shapes, MOST_VERTICES), outline, composite)
 
 
+def placed(points: np.ndarray, composite: bool) -> np.ndarray:
+    """Longitudes and latitudes, as they lie on a display."""
+    if not composite:
+        return points
+    laid_out = _composed(gpd.GeoSeries(shapely.points(points), crs="EPSG:4326"))
+    return shapely.get_coordinates(laid_out.to_numpy())
+
+
 def _centres(shapes: gpd.GeoSeries) -> np.ndarray:
     bounds = shapes.bounds.to_numpy()
     return (bounds[:, :2] + bounds[:, 2:]) / 2

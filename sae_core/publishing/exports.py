@@ -1,5 +1,7 @@
 """The table of files that an analysis gives. `sae run` and the Report page both go by it."""
 
+import io
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,13 +12,24 @@ from sae_core.analysis.results import Results
 from sae_core.analysis.settings import Analysis
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.folder import PROJECT
-from sae_core.publishing.maps.slides import Kind, slide
+from sae_core.publishing.maps.pictures import Kind, published_map
 from sae_core.publishing.report.document import as_report
+from sae_core.publishing.tables import portal
 from sae_core.publishing.tables.files import TABLES, as_csv, as_workbook
 from sae_core.publishing.tables.gis import as_geojson, as_geopackage, mapped, regions_as_geojson
+from sae_core.runtime.progress import Progress
 
-PURPOSES = READ, ANALYZE, CHECK, GIS = "To read", "To analyze", "To check", "For GIS"
+PURPOSES = HAND_OUT, READ, ANALYZE, CHECK, GIS = (
+    "To hand out",
+    "To read",
+    "To analyze",
+    "To check",
+    "For GIS",
+)
 """The rows of the Report page's downloads."""
+ON_REQUEST = FACT_SHEETS, SLIDES = "fact-sheets", "slides"
+"""The values of ``--also``."""
+_SILENT = Progress()
 
 
 class Request(NamedTuple):
@@ -25,6 +38,7 @@ class Request(NamedTuple):
     """For the files that hold only one. By default it is the latest."""
     respondents: bool = True
     for_excel: bool = False
+    progress: Progress = _SILENT
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,8 @@ class Export:
     is_empty: Callable[[Analysis], bool] = lambda analysis: False
     """It is then still written, for programs that expect it, but not offered."""
     holds: Literal["everything", "one period", "one map"] = "everything"
+    also: str = ""
+    """If it takes long: what `sae run` must be asked for. The dashboard shows its progress."""
 
 
 def _table(name: str, request: Request) -> bytes:
@@ -79,9 +95,45 @@ def _layer(
 
 def _picture(kind: Kind) -> Export:
     def picture(request: Request) -> bytes:
-        return slide(mapped(request.results, request.period)[0], kind, request.period)
+        return published_map(mapped(request.results, request.period)[0], kind, request.period)
 
     return Export(f"map.{kind}", f"Map as {kind.upper()}", READ, picture, _has_map, holds="one map")
+
+
+def word_sheets(results: Results) -> dict[str, Callable[[], bytes]]:
+    """Each fact sheet's path, and a function that makes it."""
+    from sae_core.publishing.documents import fact_sheets, word  # their libraries are slow to load
+
+    sheets = fact_sheets.fact_sheets(results)
+    return {
+        f"{FACT_SHEETS}/{place.stem}.docx": partial(word.as_word, sheets, place)
+        for place in sheets.places
+    }
+
+
+def _zipped_sheets(request: Request) -> bytes:
+    makers = word_sheets(request.results)
+    with zipfile.ZipFile(output := io.BytesIO(), "w") as archive:
+        for done, (name, make) in enumerate(makers.items()):
+            request.progress.update(done / len(makers), f"Writing {name}")
+            archive.writestr(name, make())
+    return output.getvalue()
+
+
+def _pdf(request: Request) -> bytes:
+    from sae_core.publishing.documents import fact_sheets, pdf
+
+    return pdf.as_pdf(fact_sheets.fact_sheets(request.results), request.progress)
+
+
+def _slides(request: Request) -> bytes:
+    from sae_core.publishing.documents import powerpoint
+
+    return powerpoint.as_powerpoint(request.results, request.progress)
+
+
+def _portal(request: Request) -> bytes:
+    return as_csv(portal.portal_table(request.results))
 
 
 EXPORTS = (
@@ -100,7 +152,14 @@ EXPORTS = (
     _csv("revisions", "Revisions", CHECK, applies=lambda each: bool(each.results.analysis.earlier)),
     Export("notes.txt", "Notes", CHECK, _notes),
     Export("report.html", "Report", READ, lambda request: as_report(request.results)),
-    Export("atlas.html", "Atlas for the public", READ, lambda request: as_atlas(request.results)),
+    Export("atlas.html", "Atlas for the public", HAND_OUT, lambda each: as_atlas(each.results)),
+    Export("fact-sheets.pdf", "Fact sheets as PDF", HAND_OUT, _pdf, also=FACT_SHEETS),
+    Export("fact-sheets.zip", "Fact sheets in Word", HAND_OUT, _zipped_sheets, also="a download"),
+    Export("slides.pptx", "Slides", HAND_OUT, _slides, also=SLIDES),
+    Export(portal.FILE, "Open data table", HAND_OUT, _portal),
+    Export(
+        "datapackage.json", "Its data package", HAND_OUT, lambda r: portal.data_package(r.results)
+    ),
     Export("results.xlsx", "Excel workbook", READ, lambda request: as_workbook(request.results)),
     Export(
         PROJECT, "Project", None, lambda request: as_project(request.results, request.respondents)

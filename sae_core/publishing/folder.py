@@ -17,17 +17,23 @@ PROJECT = "project.sae"
 _UNFINISHED = ".writing-"
 _MARKS = {
     ".csv": rb"\Amodel,(area,\w+|subtotal|by,region|parameter|method|against|estimate|check)\b"
-    rb"|\Aby,group,level,|\Aarea,name,estimate,probability_worst_fifth,"
+    rb"|\Alevel,area,name,outcome,|\Aby,group,level,|\Aarea,name,estimate,probability_worst_fifth,"
     rb"|\A(simulated)?\r?\n\Z",
-    ".txt": rb"flagged by the NCHS standard",
+    ".txt": rb"flagged by the NCHS standard|Rule for small numbers",
     ".html": rb"SAE Workbench \d",
+    ".json": rb"made with SAE Workbench",
+    ".pdf": rb"Made with SAE Workbench",
     ".svg": rb"made with SAE Workbench",
     ".png": rb"\A\x89PNG(?s:.){0,200}Matplotlib",
     ".geojson": rb'"reliability"',
     ".gpkg": rb'\ASQLite(?s:.)*"reliability"',
 }
 """What shows that a file is the workbench's, where no project has recorded its digest."""
-_ZIPPED_MARKS = {".xlsx": ("xl/workbook.xml", b'"Data dictionary"'), ".sae": ("project.json", b"")}
+_ZIPPED_MARKS = {
+    ".xlsx": ("xl/workbook.xml", b'"Data dictionary"'),
+    ".sae": ("project.json", b""),
+    **dict.fromkeys((".docx", ".pptx"), ("docProps/core.xml", b"Made with SAE Workbench")),
+}
 
 
 def digest(content: bytes) -> str:
@@ -59,7 +65,8 @@ def _digests(folder: Path) -> dict[str, str] | None:
 def recorded(folder: Path, pattern: str) -> list[str]:
     """The files there of this pattern that the folder's project was written with."""
     digests = _digests(folder) or {}
-    return [path.name for path in folder.glob(pattern) if path.name in digests] if digests else []
+    names = (path.relative_to(folder).as_posix() for path in folder.glob(pattern))
+    return [name for name in names if name in digests] if digests else []
 
 
 def ours(folder: Path, names: Iterable[str]) -> set[str]:
@@ -115,6 +122,9 @@ def explaining(folder: Path) -> Iterator[None]:
 
 def _clear_unfinished(folder: Path, names: set[str]) -> None:
     """What a killed run left: its files, or from the first release a folder of them."""
+    for inner in {(folder / name).parent for name in names} - {folder}:
+        for path in inner.glob(f"{_UNFINISHED}*"):
+            path.unlink(missing_ok=True)
     for path in folder.glob(f"{_UNFINISHED}*"):
         if path.is_dir() and not path.is_symlink():
             for name in names:
@@ -125,12 +135,16 @@ def _clear_unfinished(folder: Path, names: set[str]) -> None:
             path.unlink(missing_ok=True)
 
 
+def _beside(path: Path, token: str) -> Path:
+    return path.with_name(f"{_UNFINISHED}{token}-{path.name}")
+
+
 def write_all(
     folder: Path, files: Mapping[str, bytes], stale: set[str], others: Iterable[str]
 ) -> None:
     """Each is written beside its place and then moved, so takes the folder's own permissions."""
     token = secrets.token_hex(4)
-    staged = {name: folder / f"{_UNFINISHED}{token}-{name}" for name in files}
+    staged = {name: _beside(folder / name, token) for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _clear_unfinished(folder, {*files, *others})
@@ -138,18 +152,22 @@ def write_all(
             if (folder / name).exists():
                 (folder / name).open("ab").close()  # fails now if a spreadsheet has it locked
         for name, path in staged.items():
+            path.parent.mkdir(exist_ok=True)
             path.write_bytes(files[name])
         _swap(folder, staged, stale, token)
     finally:
         for path in staged.values():
             with suppress(OSError):
                 path.unlink(missing_ok=True)
+        for inner in {(folder / name).parent for name in (*files, *stale)} - {folder}:
+            with suppress(OSError):
+                inner.rmdir()  # only if it is empty
 
 
 def _swap(folder: Path, staged: Mapping[str, Path], stale: set[str], token: str) -> None:
     """The old files are first moved aside, and all put back if any step is refused."""
     old = [name for name in (*staged, *stale) if (folder / name).exists()]
-    aside = {name: folder / f"{_UNFINISHED}old{token}-{name}" for name in old}
+    aside = {name: _beside(folder / name, f"old{token}") for name in old}
     moves = [(folder / name, path) for name, path in aside.items()]
     moves += [(path, folder / name) for name, path in staged.items()]
     done: list[tuple[Path, Path]] = []

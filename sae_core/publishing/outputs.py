@@ -1,8 +1,6 @@
 """Naming the exports, and writing them all to a folder."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -12,9 +10,16 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.project.archive import with_digests
 from sae_core.analysis.results import Results
-from sae_core.analysis.settings import Analysis, inputs_of
-from sae_core.errors import InputError
-from sae_core.publishing.exports import EXPORTS, Export, Request
+from sae_core.analysis.settings import Analysis, inputs_of, logo_of
+from sae_core.errors import InputError, suggestion
+from sae_core.publishing.exports import (
+    EXPORTS,
+    FACT_SHEETS,
+    ON_REQUEST,
+    Export,
+    Request,
+    word_sheets,
+)
 from sae_core.publishing.folder import (
     PROJECT,
     check_folder,
@@ -25,7 +30,9 @@ from sae_core.publishing.folder import (
 )
 from sae_core.publishing.maps.headings import outcome_in_words, says
 from sae_core.publishing.maps.layers import View, measure_name
-from sae_core.publishing.maps.slides import slide
+from sae_core.publishing.maps.pictures import published_map
+from sae_core.publishing.naming import slug
+from sae_core.publishing.tables import portal
 from sae_core.publishing.tables.files import TABLES
 from sae_core.publishing.tables.gis import mapped
 from sae_core.reading import indicators
@@ -33,12 +40,14 @@ from sae_core.runtime.progress import Progress
 from sae_core.runtime.workers import Task, run_tasks
 
 _MADE_TOGETHER = (
+    (".docx",),
     (".html",),
     (".sae",),
-    (".csv", ".txt"),
+    (".csv", ".txt", ".json"),
     (".geojson",),
     (".gpkg",),
-    (".png", ".svg", ".xlsx"),
+    (".png", ".svg", ".xlsx", ".pptx"),
+    (".pdf",),
 )
 """Files that share libraries or drawings are one task. The longest are at the two ends."""
 _LONGEST_SUBJECT = 150
@@ -46,40 +55,46 @@ _MOST_SHARED_BYTES = 500_000_000
 """Of draws. Each helper gets a copy."""
 
 
+def _asked_for(also: Collection[str]) -> list[Export]:
+    if unknown := [each for each in also if each not in ON_REQUEST]:
+        problem = f"There is no further output '{unknown[0]}'."
+        raise InputError(problem, hint=suggestion(unknown[0], ON_REQUEST))
+    return [each for each in EXPORTS if each.also in ("", *also)]
+
+
+def _written(export: Export, request: Request, progress: Progress | None = None) -> bytes:
+    return export.write(request._replace(progress=progress) if progress else request)
+
+
 def _applies(export: Export, request: Request) -> bool:
     return export.applies is None or export.applies(request)
 
 
 def output_files(
-    results: Results, respondents: bool = True, for_excel: bool = False
-) -> dict[str, Callable[[], bytes]]:
+    results: Results, respondents: bool = True, for_excel: bool = False, also: Collection[str] = ()
+) -> dict[str, Callable[..., bytes]]:
     """Each file's name, and a function that makes it. Each of several outcomes has a map too."""
     request = Request(results, None, respondents, for_excel)
-    files: dict[str, Callable[[], bytes]] = {
-        each.name: partial(each.write, request) for each in EXPORTS if _applies(each, request)
+    files: dict[str, Callable[..., bytes]] = {
+        each.name: partial(_written, each, request)
+        for each in _asked_for(also)
+        if _applies(each, request)
     }
+    files |= word_sheets(results) if FACT_SHEETS in also else {}
     for outcome in mapped(results) if results.has_several else ():
         names = (f"map-{_in_folder(outcome)}{f'-{n}' if n > 1 else ''}.png" for n in count(1))
-        files[next(name for name in names if name not in files)] = partial(slide, outcome, "png")
+        files[next(name for name in names if name not in files)] = partial(
+            published_map, outcome, "png"
+        )
     return files
 
 
-def _slug(words: str) -> str:
-    """In plain Latin letters, unless that would lose a whole word."""
-    letters = unicodedata.normalize("NFKD", words.lower())
-    if all(re.search("[a-z]", word) for word in re.findall(r"[^\W\d_]{2,}", letters)):
-        return "-".join(re.findall("[a-z0-9]+", letters.encode("ascii", "ignore").decode()))[:60]
-    letters = unicodedata.normalize("NFC", words.lower())
-    kept = "".join(each if unicodedata.category(each)[0] in "LMN" else " " for each in letters)
-    return "-".join(kept.split()).encode()[:60].decode(errors="ignore")
-
-
 def _in_folder(results: OutcomeResults) -> str:
-    return _slug(indicators.for_programs(results.analysis.outcome_name))
+    return slug(indicators.for_programs(results.analysis.outcome_name))
 
 
 def _file_name(parts: Iterable[str], ending: str) -> str:
-    slugs = (_slug(part).rstrip("-") for part in parts)
+    slugs = (slug(part).rstrip("-") for part in parts)
     return "-".join([*dict.fromkeys(filter(None, slugs)), ending])
 
 
@@ -106,14 +121,14 @@ def picture_name(results: PeriodResults, views: Sequence[View], kind: str) -> st
 
 def downloads(
     everything: Results, outcome: OutcomeResults, period: int | None
-) -> dict[str, tuple[str, Callable[[], bytes]]]:
+) -> dict[str, tuple[str, Callable[..., bytes]]]:
     """By the name that `sae run` gives each file: its name as a download, and its maker.
 
     Pictures are of the `outcome`. They and the GIS layers are of the period, and are left out
     where no published model reaches it. The other files hold every outcome and period.
     """
     period = period if outcome.study.frame.periods else None
-    offered: dict[str, tuple[str, Callable[[], bytes]]] = {}
+    offered: dict[str, tuple[str, Callable[..., bytes]]] = {}
     for export in EXPORTS:
         request = Request(
             Results.of(outcome) if export.holds == "one map" else everything, period, for_excel=True
@@ -128,34 +143,39 @@ def downloads(
         else:
             is_dated = export.holds == "one period" and period is not None
             name = named(everything, f"{period}-{export.name}" if is_dated else export.name)
-        offered[export.name] = name, partial(export.write, request)
+        # The data package finds its table by that name.
+        name = export.name if export.name in (portal.FILE, "datapackage.json") else name
+        offered[export.name] = name, partial(_written, export, request)
     return offered
 
 
 def named(results: Results, file: str) -> str:
     """For a download, which has no folder to say what outcome it is of."""
-    subject = "" if results.has_several else _slug(results.analysis.outcome_label)
+    subject = "" if results.has_several else slug(results.analysis.outcome_label)
     return f"{subject}-{file}" if subject else file
 
 
 def _sometimes(folder: Path) -> list[str]:
     """What only some analyses write, and an earlier run may have left."""
-    return [*(each.name for each in EXPORTS if each.applies), *recorded(folder, "map-*.png")]
+    named = [each.name for each in _asked_for(ON_REQUEST) if each.applies or each.also]
+    return [*named, *recorded(folder, "map-*.png"), *recorded(folder, f"{FACT_SHEETS}/*.docx")]
 
 
-def check_destination(analysis: Analysis, folder: Path) -> None:
+def check_destination(analysis: Analysis, folder: Path, also: Collection[str] = ()) -> None:
     """Refuse before a long run what would be refused after it."""
-    always = [each.name for each in EXPORTS if each.applies is None]
+    always = [each.name for each in _asked_for(also) if each.applies is None]
     check_folder(folder, always, _sometimes(folder), inputs_of(analysis))
 
 
 def _made(
-    results: Results, names: list[str], respondents: bool, progress: Progress
+    results: Results, names: list[str], respondents: bool, also: Collection[str], progress: Progress
 ) -> dict[str, bytes]:
-    makers, files = output_files(results, respondents), {}
+    makers, files = output_files(results, respondents, also=also), {}
+    long = {each.name for each in EXPORTS if each.also}
     for done, name in enumerate(names):
-        progress.update(done / len(names), f"Writing {name}")
-        files[name] = makers[name]()
+        part = progress.part(done / len(names), (done + 1) / len(names))
+        part.update(0, f"Writing {'the fact sheets' if '/' in name else name}")
+        files[name] = makers[name](*[part] * (name in long))
     return files
 
 
@@ -166,11 +186,16 @@ def _in_groups(names: Sequence[str]) -> list[list[str]]:
 
 
 def write_files(
-    results: Results, folder: Path, respondents: bool, progress: Progress
+    results: Results,
+    folder: Path,
+    respondents: bool,
+    progress: Progress,
+    also: Collection[str] = (),
 ) -> list[Path]:
     """All files are made in memory first, so a run that is stopped leaves nothing behind."""
-    names = list(output_files(results, respondents))
-    others = [name for name in _sometimes(folder) if name not in names]
+    logo_of(results.analysis)
+    names = list(output_files(results, respondents, also=also))
+    others = sorted({*_sometimes(folder)} - {*names})
     check = partial(check_folder, folder, names, others, inputs_of(results.analysis))
     check()
     files: dict[str, bytes] = {}
@@ -180,13 +205,13 @@ def write_files(
             raise made
         files.update(made)
 
-    progress.update(0, "Summarising")
+    progress.update(0, "Summarizing")
     for table in TABLES.values():
         getattr(results, table)  # once here, rather than in every helper
     groups = _in_groups(names)
     draws = sum(fit.draws_size for outcome in results.outcomes for fit in outcome.fitted)
     tasks = [
-        Task(partial(_made, results, group, respondents), bar, keep)
+        Task(partial(_made, results, group, respondents, also), bar, keep)
         for group, bar in zip(groups, progress.side_by_side([""] * len(groups)), strict=True)
     ]
     with explaining(folder):

@@ -1,5 +1,6 @@
 """One look for pages, charts, maps and the report, in colours safe for colour-blind readers."""
 
+import re
 from collections.abc import Iterable
 
 from sae_core.families.family import Unit
@@ -36,6 +37,7 @@ STATUS_WORDS = {
     "info": "For information",
 }
 _ROUNDS_TO_NOTHING = 0.005  # as a whole percentage, so it needs more decimals
+_LEAST_CONTRAST = 4.55  # with a margin for rounding
 _FOUR_DIGITS = 999.5  # from here a number rounds to thousands, and needs no decimals
 
 
@@ -49,6 +51,24 @@ def ramp(stops: tuple[str, ...], count: int) -> list[str]:
         mixed = (round(a + (b - a) * (place - below)) for a, b in zip(low, high, strict=True))
         colours.append("#" + bytes(mixed).hex())
     return colours
+
+
+def readable(color: str) -> str:
+    """Darkened, if need be, until its contrast with white is the 4.5 that WCAG asks of text."""
+    channels = [each / 255 for each in bytes.fromhex(color[1:])]
+
+    def luminance() -> float:
+        linear = (((each + 0.055) / 1.055) ** 2.4 for each in channels)
+        return sum(a * b for a, b in zip(linear, (0.2126, 0.7152, 0.0722), strict=True))
+
+    while 1.05 / (luminance() + 0.05) < _LEAST_CONTRAST:
+        channels = [0.95 * each for each in channels]
+    return "#" + bytes(round(255 * each) for each in channels).hex()
+
+
+def printable(text: str) -> str:
+    """With a space for each control character, which no XML file may hold."""
+    return re.sub("[\\x00-\\x1f\\x7f\\ud800-\\udfff\\ufffe\\uffff]", " ", text)
 
 
 def written(value: float, unit: Unit, decimals: int = 1) -> str:

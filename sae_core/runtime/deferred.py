@@ -35,6 +35,9 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import jinja2
     import loky
+    import PIL.Image as images
+    import PIL.ImageColor as image_colors
+    import PIL.ImageOps as image_operations
     import pyarrow.parquet as parquet
     import pyogrio
     import pyproj
@@ -51,6 +54,9 @@ else:
     folium = Deferred("folium")
     glm = Deferred("statsmodels.genmod.generalized_linear_model")
     gpd = Deferred("geopandas")
+    image_colors = Deferred("PIL.ImageColor")
+    image_operations = Deferred("PIL.ImageOps")
+    images = Deferred("PIL.Image")
     jinja2 = Deferred("jinja2")
     loky = Deferred("loky")
     optimize = Deferred("scipy.optimize")

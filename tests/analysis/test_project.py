@@ -113,6 +113,11 @@ def test_every_released_format_still_opens_whole(folder, tmp_path):
         if table.stem == "checks":
             # The blend's are made afresh on opening, so they may improve.
             found = found[found["model"] != "Stacked blend"].reset_index(drop=True)
+        if "reliability" in found and "note" in found:
+            # Earlier releases called some of these reliable, against their own documentation.
+            was_missed = (found["note"] == "the CV is over 30%") & expected["note"].isna()
+            assert (expected["se"] > 0.3 * expected["estimate"])[was_missed].all()
+            found, expected = (each[~was_missed] for each in (found, expected))
         pd.testing.assert_frame_equal(found, expected, rtol=1e-4, check_dtype=False)
     reopened = Draft(saved.analysis, saved).all_results()
     assert {own.holdout is None for own in reopened.outcomes} == {saved.analysis.compare is None}

@@ -82,10 +82,8 @@ def test_an_area_in_one_cluster_has_no_degrees_of_freedom():
     survey = respondents([0.5, 0.3], 200, None).assign(
         c=np.append(np.zeros(200), 1 + np.arange(200))
     )
-    results = results_of(
-        survey, areas(2), [DIRECT], {"cluster": "c"}, reliability={"suppress": True}
-    )
-    assert list(results.estimates["reliability"]) == ["suppressed", "reliable"]
+    results = results_of(survey, areas(2), [DIRECT], {"cluster": "c"})
+    assert list(results.estimates["reliability"]) == ["unreliable", "reliable"]
 
 
 @pytest.mark.slow

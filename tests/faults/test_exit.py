@@ -41,7 +41,8 @@ def test_a_suppressed_value_is_in_no_subtotal_region_or_validation():
         **HIDING,
     )
     assert list(results.subtotals["estimate"].isna()) == [True, True, False] * 3
-    assert list(results.regions["reliability"]) == ["suppressed", "reliable"]
+    assert list(results.regions["reliability"]) == ["suppressed"] * 2
+    assert results.regions["note"][1] == "it would give away a suppressed figure"
     assert results.validation[["model_max", "other_max"]].to_numpy().max() < 0.6
 
 

@@ -75,6 +75,8 @@ class Dashboard:
     def download(self, label):
         """The file that the browser would be sent."""
         self.click(label)
+        if job := self.workspace.job:
+            job.wait(300)
         (screen,) = self.workspace.screens.values()
         return screen.files.pop(next(reversed(screen.files)))
 

@@ -15,7 +15,7 @@ from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import View, coloured
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import SHARED_TREND, change_layer
-from sae_core.publishing.maps.slides import picture
+from sae_core.publishing.maps.pictures import picture
 from sae_core.publishing.report.findings import trend_findings
 from tests.support import outcome_of
 

@@ -24,7 +24,7 @@ from sae_core.publishing.maps.headings import group_in_words, heading
 from sae_core.publishing.maps.layers import View, coloured
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import any_layer
-from sae_core.publishing.maps.slides import picture
+from sae_core.publishing.maps.pictures import picture
 from sae_core.publishing.outputs import downloads, output_files, picture_name
 from sae_core.reading.indicators import in_words, opposite
 from tests.support import ROOT, outcome_of

@@ -22,11 +22,21 @@ from sae_core.study.sections import EventsSection, Source, SurveySection, TableS
 from sae_core.study.study import Study
 
 _MOST_STATES = 3  # that a title has room to name
+_NOUNS = {
+    "counties": ("county", "counties"),
+    "tracts": ("tract", "tracts"),
+    "states": ("state", "states"),
+}
+_PLACES: Cache[None, str] = Cache("places in words")
 _YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
 
 def place_in_words(study: Study) -> str:
     """Such as ``Texas counties``; empty unless the areas are US places."""
+    return _PLACES.get(study, None, lambda: _place_in_words(study))
+
+
+def _place_in_words(study: Study) -> str:
     codes = study.frame.codes
     if places.are_metro_areas(codes):
         return "metro areas"
@@ -39,6 +49,22 @@ def place_in_words(study: Study) -> str:
         return f"{region} counties"
     inside = counties.county_names().reindex(codes.str[:5].unique()).dropna()
     return f"{inside.iloc[0] if len(inside) == 1 else region} tracts"
+
+
+def area_nouns(study: Study) -> tuple[str, str]:
+    """Such as ``county`` and ``counties``."""
+    return _NOUNS.get(place_in_words(study).rpartition(" ")[2], ("area", "areas"))
+
+
+def all_areas_in_words(study: Study) -> str:
+    """The state, if the areas are all of its counties; else such as ``all tracts``."""
+    codes = study.frame.codes
+    states = codes.str[:2].unique()
+    if len(states) == 1 and counties.are_counties(codes):
+        every = places.counties_in_use(codes)
+        if every[every.str.startswith(states[0])].isin(codes).all():
+            return str(counties.states()["name"].get(states[0], "all counties"))
+    return f"all {area_nouns(study)[1]}"
 
 
 def years_in_words(analysis: Analysis, study: Study) -> str:

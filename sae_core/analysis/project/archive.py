@@ -11,7 +11,7 @@ from typing import Any
 
 from sae_core import limits
 from sae_core.analysis.analysis_file import analysis_from, analysis_text, analysis_values
-from sae_core.analysis.categories import with_categories_linked
+from sae_core.analysis.causes import with_outcomes_linked
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.outcomes import of_outcome
 from sae_core.analysis.project.codecs import Table
@@ -96,7 +96,7 @@ def _loaded(analysis: Analysis, saved: list[Any], archive: zipfile.ZipFile) -> R
         raise ValueError("the outcomes do not match the analysis")
     return Results(
         analysis,
-        with_categories_linked(
+        with_outcomes_linked(
             analysis, [_loaded_outcome(analysis, s, archive) for s in saved if "results" in s]
         ),
         tuple(Failure(s["name"], str(s["failure"])) for s in saved if "results" not in s),
@@ -180,6 +180,8 @@ def files_without_respondents(analysis: Analysis) -> dict[str, SourceFile]:
             content = _excerpt(file, users, barred) if users else None
         except InputError:
             content = None
+        if name == analysis.publisher.logo and not is_survey:
+            content = file.read()
         kept |= {name: SourceFile(name, content)} if content else {}
     return kept
 

@@ -15,7 +15,8 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.project.migrations import UNCHECKED
 from sae_core.estimation import benchmarking
 from sae_core.estimation.direct_totals import design_rows
-from sae_core.estimation.release import Release, Rules, Total
+from sae_core.estimation.release import Block, Release, Rules, Total
+from sae_core.estimation.sections import ReliabilitySection
 from sae_core.evaluation import blend
 from sae_core.families.proportion import NO_DEGREES_OF_FREEDOM, width_rules
 from sae_core.families.reliability import SUPPRESSED, Rule
@@ -32,7 +33,8 @@ _WARNING = (
 
 
 class _Release(Release):
-    """Totals of direct estimates are plain averages. Only suppression goes by today's rules."""
+    """Totals of direct estimates are plain averages. Only suppression goes by today's rules,
+    and it hides no model's estimate for another's sake."""
 
     def _lenient_rules(self, table: pd.DataFrame, direct: pd.DataFrame | None) -> list[Rule]:
         family = self.study.family
@@ -45,9 +47,12 @@ class _Release(Release):
         return [rule for rule in rules if rule[2] != NO_DEGREES_OF_FREEDOM]
 
     def flagged(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
-        if fit is None or self.suppress:
+        if fit is None or self.suppress or self.standard.settings != ReliabilitySection():
             return super().flagged(fit, total, rules)
         return super().flagged(None, total, rules or self._lenient_rules)
+
+    def protected(self, fit: Fit | None, block: Block | None) -> np.ndarray | bool:
+        return (fit is None or fit.design_based) and super().protected(fit, block)
 
     def with_own_respondents(self, areas: Estimates) -> Estimates:
         return areas
@@ -103,7 +108,9 @@ class Format1Results(OutcomeResults):
         return benchmarking.with_values(study, fit, values)
 
     def _release(self, study: Study) -> Release:
-        return _Release(study, self.analysis.reliability.suppress, self.analysis.seed)
+        return _Release(
+            study, self.standard, self.analysis.reliability.suppress, self.analysis.seed
+        )
 
     @property
     def _warnings(self) -> list[str]:

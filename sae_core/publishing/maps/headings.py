@@ -3,7 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from sae_core.analysis.intake.titles import place_in_words, years_in_words
+from sae_core.analysis.intake.titles import (
+    all_areas_in_words,
+    area_nouns,
+    place_in_words,
+    years_in_words,
+)
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import Fitted
 from sae_core.analysis.settings import Analysis
@@ -12,20 +17,24 @@ from sae_core.estimation.release import Overall
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.reading.indicators import opposite
 from sae_core.runtime.caching import Cache
+from sae_core.study.study import Study
 
+ALL = ("overall", "together")
+"""How the words for an overall value end, if it is of all the people."""
 _SETTINGS: Cache[None, tuple[str, str, str]] = Cache("people, place and years")
 _OF_PEOPLE = re.compile("sex|gender|age|race|ethnic|educ|income", re.I)
 
 
-def whole_in_words(whole: Overall) -> str:
-    """What an overall value is of, to follow "for" or "against"."""
-    areas = f"the {counted(whole.areas, 'area')} with estimates"
+def whole_in_words(whole: Overall, study: Study) -> str:
+    """What an overall value is of, to follow "for" or "against". Such as ``Texas overall``."""
+    areas = f"the {counted(whole.areas, *area_nouns(study))} with estimates"
     if whole.is_plain_average:
         return f"the plain average of {areas}"
     if whole.population_share != whole.population_share:
         return f"{areas} and a known size"
     if whole.population_share > 1 - 1e-6:
-        return "all areas together"
+        name = all_areas_in_words(study)
+        return f"{name} {ALL[name.startswith('all ')]}"
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 

@@ -15,6 +15,7 @@ from sae_core.estimation.sections import SubtotalSection
 from sae_core.families import reliability
 from sae_core.models.estimates import Estimates, variation
 from sae_core.publishing import theme
+from sae_core.publishing.imprint import Imprint, merged
 from sae_core.publishing.maps.classes import Classes, Style, as_one_class, classify, thirds
 from sae_core.publishing.maps.headings import heading, outcome_in_words, whole_in_words
 from sae_core.publishing.theme import all_written, intervals
@@ -120,6 +121,17 @@ def measure_name(study: Study, measure: str) -> str:
 def name_of(view: View, layer: Layer) -> str:
     """What tells a map from the one beside it."""
     return f"{layer.legend}: {view.model}" if view.is_modelled else layer.legend
+
+
+def footnote_of(results: PeriodResults, views: Sequence[View], is_public: bool = False) -> str:
+    """The data's source, and the rule for the kinds of estimates that these maps show."""
+    kinds = [
+        view.measure == "direct" or results.fit(view.model).design_based
+        for view in views
+        if view.is_modelled or view.measure == "direct"
+    ]
+    rule = merged(results.standard.in_brief(is_direct, is_public) for is_direct in kinds)
+    return f"{Imprint(results.analysis).source} {rule}".strip()
 
 
 def unit_of(study: Study, subtotal: SubtotalSection | None = None) -> theme.Unit:
@@ -298,7 +310,7 @@ def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: L
                 labels, theme.DIVERGING[::2], pd.Index(labels).get_indexer(pd.Index(verdict))
             )
             value = theme.written(whole.estimates.table["estimate"][0], layer.unit)
-            legend = f"Against {whole_in_words(whole)}: {value or 'suppressed'}"
+            legend = f"Against {whole_in_words(whole, results.study)}: {value or 'suppressed'}"
             return showing(
                 layer.values, layer.unit, list(verdict.fillna("")), legend=legend, classes=classes
             )

@@ -13,7 +13,6 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.trend import Pair, Trend
 from sae_core.errors import counted
 from sae_core.estimation import contrasts
-from sae_core.estimation.release import without_small_counts
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.estimation.subtotals import can_split
 from sae_core.families import reliability
@@ -40,6 +39,7 @@ from sae_core.publishing.maps.layers import (
     build_layer,
     coloured,
     fills,
+    footnote_of,
     legend_entries,
     name_of,
     shown_in,
@@ -214,7 +214,7 @@ class MapData:
             study, timeline = results.study, outcome.study.frame.timeline
             shown = shown_in(results, model, subtotal)
             if self.is_public:
-                shown = without_small_counts(shown)
+                shown = results.shown_to_public(fit, subtotal)
             overall = results.release.overall(fit, subtotal)
             has_direct = subtotal is None and study.link.is_identity and not fit.design_based
             direct = results.direct(fit, self.is_public) if has_direct else None
@@ -236,7 +236,7 @@ class MapData:
                 era=timeline.era_of(study.frame.period),
                 worse=None if subtotal else results.analysis.which_is_worse,
                 direct=None if direct is None else _ends(direct, unit),
-                whole=_overall(overall.estimates, unit, whole_in_words(overall)),
+                whole=_overall(overall.estimates, unit, whole_in_words(overall, study)),
                 simulated=results.analysis.simulated,
                 smoothing="" if fit.design_based else SMOOTHING,
             )
@@ -309,6 +309,7 @@ class MapData:
             "finding": f"{finding} {caption}".strip(),
             "warnings": warnings if is_modelled else [],
             "source": f"Model: {view.model}. {basis}".strip() if is_modelled else "",
+            "footnote": footnote_of(results, [view], self.is_public),
         }
 
     def every_view(self, outcomes: Sequence[OutcomeResults]) -> dict[str, Any]:
@@ -356,5 +357,6 @@ def layer_content(layer: Layer, frame: MapFrame | None) -> dict[str, Any]:
         "detail": layer.detail and dict(zip(("label", "values"), layer.detail, strict=True)),
         "finding": "",
         "source": "",
+        "footnote": "",
         "warnings": [],
     }

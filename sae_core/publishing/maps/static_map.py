@@ -1,26 +1,34 @@
 """Maps as PNG and SVG, in the shape of a slide, drawn without a browser."""
 
 import io
+import math
 import textwrap
 import threading
 import warnings
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
 import matplotlib
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.image import imread
+from matplotlib.patches import Patch, PathPatch, Rectangle
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 
 from sae_core.publishing import theme
+from sae_core.publishing.imprint import SOFTWARE, Imprint
 from sae_core.publishing.maps.frame import MapFrame
 from sae_core.publishing.maps.layers import Layer, fills, legend_entries
+from sae_core.publishing.theme import printable
 
 _HATCHES = {"unreliable": "///", "unsampled": "....", "suppressed": "xxx"}
 _SETTINGS = {
@@ -32,54 +40,129 @@ _SETTINGS = {
 }
 _SAVING: dict[str, Any] = {
     "svg": {"metadata": {"Date": None}},
-    "png": {"pil_kwargs": {"compress_level": 3}},
+    "png": {"metadata": {}, "pil_kwargs": {"compress_level": 3}},
 }
 _DRAWING = threading.Lock()
 """Matplotlib's settings and fonts are shared by every user of the server."""
+_SIZE, BARE_SIZE = (13.333, 7.5), (8.8, 5.1)  # inches
+_DOTS, _POINTS = 200, 540  # to an inch; and from the top of a picture to its bottom
+_MOST_LABELS, _APART = 10, 20  # and the points between two
 _CROWDED = 1500  # shapes, whose borders would hide their colours unless thin
 _DARK = 0.57  # luminance, below which white hatching shows better than black
+
+
+class Caption(NamedTuple):
+    title: str
+    subtitle: str
+    footnote: str
+    names: Sequence[str]
+    """They tell two maps apart."""
+    description: str
+    """For readers who cannot see it."""
+    imprint: Imprint
+
+
+@contextmanager
+def _figure(width: float, height: float) -> Iterator[Figure]:
+    with _DRAWING, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")
+        yield Figure(figsize=(width, height), dpi=_DOTS)
+
+
+def _saved(figure: Figure, kind: str, **about: str) -> bytes:
+    output, options = io.BytesIO(), _SAVING[kind]
+    figure.savefig(output, format=kind, **options | {"metadata": options["metadata"] | about})
+    return output.getvalue()
 
 
 def draw(
     frame: MapFrame,
     layers: Sequence[Layer],
-    title: str,
-    footnote: str,
+    labels: pd.DataFrame,
+    caption: Caption,
     kind: Literal["png", "svg"],
-    names: Sequence[str] = (),
 ) -> bytes:
-    """`names` tell two maps apart."""
-    with _DRAWING, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(13.333, 7.5))
-        figure.text(
-            0.03, 0.96, textwrap.fill(title, 82, max_lines=2), size=18, weight="bold", va="top"
-        )
-        figure.text(0.03, 0.015, textwrap.fill(footnote, 180), size=9, color=theme.MUTED)
+    with _figure(*_SIZE) as figure:
+        top, bottom = _write(figure, caption, _cautions(layers))
         for number, layer in enumerate(layers):
-            box = (
-                (0.03, 0.09, 0.72, 0.71)
-                if len(layers) == 1
-                else (0.03 + 0.48 * number, 0.25, 0.46, 0.465)
-            )
-            subtitle = _subtitle(layer, title, 124 // len(layers))
-            figure.text(box[0], 0.865, subtitle, size=13, color=theme.MUTED, va="top")
-            if names:
-                name = textwrap.shorten(names[number], 110)
-                figure.text(box[0], 0.76, textwrap.fill(name, 62), size=11, weight="bold", va="top")
-            _draw(figure.add_axes(box), frame, layer, beside=len(layers) == 1)
-        output = io.BytesIO()
-        figure.savefig(output, format=kind, dpi=144, **_SAVING[kind])
-    return output.getvalue()
+            box = (0.03, bottom, 0.72, top - bottom)
+            if caption.names:
+                box = (0.03 + 0.48 * number, bottom + 0.16, 0.46, top - bottom - 0.22)
+                name = textwrap.shorten(caption.names[number], 110)
+                figure.text(box[0], top, textwrap.fill(name, 62), size=11, weight="bold", va="top")
+            _draw(figure.add_axes(box), frame, layer, labels, beside=not caption.names)
+        about = printable(f"Map, made with {SOFTWARE}. {caption.description}")
+        return _saved(figure, kind, Description=about)
 
 
-def _subtitle(layer: Layer, title: str, width: int) -> str:
-    lines = [] if layer.title == title else textwrap.wrap(layer.title, width, max_lines=2)
-    if layer.is_shared_trend:
-        lines.append("The trend is shared: the areas cannot be told apart.")
-    elif layer.is_flat:
-        lines.append("The areas differ by less than their errors.")
-    return "\n".join(lines)
+def draw_bare(frame: MapFrame, layer: Layer, labels: pd.DataFrame) -> bytes:
+    with _figure(*BARE_SIZE) as figure:
+        _draw(figure.add_axes((0.01, 0.02, 0.7, 0.96)), frame, layer, labels, beside=True)
+        return _saved(figure, "png")
+
+
+def _cautions(layers: Sequence[Layer]) -> list[str]:
+    if any(layer.is_shared_trend for layer in layers):
+        return ["The trend is shared: the areas cannot be told apart."]
+    return ["The areas differ by less than their errors."] * any(each.is_flat for each in layers)
+
+
+def _write(figure: Figure, caption: Caption, cautions: Sequence[str]) -> tuple[float, float]:
+    """All but the maps. Returns the top and the bottom of the space that is left for them."""
+    imprint, logo, top = caption.imprint, caption.imprint.logo, 0.955
+    figure.add_artist(Rectangle((0, 0.985), 1, 0.015, color=imprint.color, linewidth=0))
+    if logo:
+        width, height = np.divide(logo.within(2.0, 0.7), _SIZE)
+        corner = figure.add_axes((0.97 - width, 0.96 - height, width, height))
+        corner.imshow(imread(io.BytesIO(logo.png)), aspect="auto", interpolation="none")
+        corner.set_axis_off()
+    room = 0.82 if logo else 1.0
+    for words, size, letters, color, weight in (
+        (imprint.name, 11, 140, imprint.dark_color, "bold"),
+        (caption.title, 18, 84, theme.INK, "bold"),
+        *((each, 13, 124, theme.MUTED, "normal") for each in (caption.subtitle, *cautions)),
+    ):
+        lines = textwrap.wrap(printable(words), round(letters * room), max_lines=3)
+        figure.text(0.03, top, "\n".join(lines), size=size, va="top", color=color, weight=weight)
+        top -= (len(lines) * 1.25 * size + 5 * bool(lines)) / _POINTS
+    lines = textwrap.wrap(printable(caption.footnote), 196, max_lines=9)
+    figure.text(0.03, 0.02, "\n".join(lines), size=8.5, color=theme.MUTED, va="bottom")
+    return top - 0.01, 0.035 + len(lines) * 10.5 / _POINTS
+
+
+def _name(axes: Axes, labels: pd.DataFrame, most: int) -> None:
+    """As many as fit without touching, the chief first."""
+    axes.apply_aspect()
+    points = axes.transData.transform(labels[["x", "y"]].to_numpy()) * 72 / _DOTS
+    edge, taken = axes.bbox.x1 * 72 / _DOTS, list[Bbox]()
+    named: list[tuple[float, float]] = []
+    halo = [withStroke(linewidth=2.2, foreground="white")]
+    for (name, x, y, is_city), (across, up) in zip(labels.to_numpy(), points, strict=True):
+        name = textwrap.shorten(printable(str(name)), 30, placeholder="\u2026")
+        width = 5.2 * len(name) + 6
+        sides = [0] if not is_city else [-1] if across + width > edge + 15 else [1, -1]
+        boxes = {
+            s: Bbox.from_bounds(across + (s - 1) * width / 2 - 3, up - 6, width + 6, 12)
+            for s in sides
+        }
+        free = [side for side, box in boxes.items() if not box.count_overlaps(taken)]
+        # A city that is all but touching a larger one is its suburb, or a part of it.
+        if (
+            len(taken) == most
+            or not free
+            or any(math.dist(p, (across, up)) < _APART for p in named)
+        ):
+            continue
+        side, box = free[0], boxes[free[0]]
+        named.append((across, up))
+        taken.append(box)
+        if is_city:
+            axes.plot(x, y, "o", color=theme.INK, markersize=4, markeredgecolor="white")
+        where: dict[str, Any] = {
+            "ha": ("center", "left", "right")[side],
+            "textcoords": "offset points",
+        }
+        axes.annotate(name, (x, y), (4 * side, 0), size=9, va="center", path_effects=halo, **where)
 
 
 def _paths(shapes: gpd.GeoSeries) -> list[Path]:
@@ -94,8 +177,7 @@ def _paths(shapes: gpd.GeoSeries) -> list[Path]:
     return [Path(*each) for each in zip(np.split(points, cuts), np.split(codes, cuts), strict=True)]
 
 
-def _draw(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
-
+def _draw(axes: Axes, frame: MapFrame, layer: Layer, labels: pd.DataFrame, beside: bool) -> None:
     paths, colours = _paths(frame.display.shapes), fills(layer)[frame.rows]
     width = 0.1 if len(paths) > _CROWDED else 0.35
     axes.add_collection(
@@ -122,34 +204,42 @@ def _draw(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
         xlim=(west, east), ylim=(south, north), aspect=1 / np.cos(np.radians((south + north) / 2))
     )
     axes.set_axis_off()
+    _name(axes, labels, _MOST_LABELS if beside else _MOST_LABELS // 2)
     _legend(axes, frame, layer, beside)
 
 
 def _legend(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
 
-    entries, left = legend_entries(layer, frame.rows), axes.get_position(original=True).x0
-    title, anchor = layer.legend_title, (0.76, 0.45) if beside else (left, 0.25)
+    entries, (left, foot, width, _) = (
+        legend_entries(layer, frame.rows),
+        axes.get_position(original=True).bounds,
+    )
+    title, anchor = layer.legend_title, (left + width + 0.01, 0.47) if beside else (left, foot)
     if layer.classes is not None and layer.classes.axes:
         square = axes.figure.add_axes(
-            (0.79, 0.55, 0.12, 0.21) if beside else (left + 0.03, 0.11, 0.07, 0.12)
+            (0.79, 0.55, 0.12, 0.21) if beside else (left + 0.03, foot - 0.13, 0.07, 0.12)
         )
         square.imshow(to_rgba_array(layer.classes.colours).reshape(3, 3, 4), origin="lower")
         up, across = (f"{name} \u2192" for name in layer.classes.axes)
         square.set(xticks=[], yticks=[], ylabel=up, xlabel=across)
-        entries, title, anchor = entries[9:], "", (0.77, 0.4) if beside else (left + 0.14, 0.22)
+        entries, title, anchor = (
+            entries[9:],
+            "",
+            (0.77, 0.4) if beside else (left + 0.14, foot - 0.02),
+        )
     handles = [
         Patch(
             facecolor=colour,
             edgecolor=theme.MUTED,
             linewidth=0.5,
             hatch=_HATCHES.get(mark),
-            label=" " + textwrap.fill(label, 30),
+            label=" " + textwrap.fill(printable(label), 24 if beside else 30),
         )
         for label, colour, mark in entries
     ]
     axes.figure.legend(
         handles=handles,
-        title=textwrap.fill(title, 28 if beside else 60),
+        title=textwrap.fill(printable(title), 22 if beside else 60, max_lines=5),
         frameon=False,
         alignment="left",
         loc="center left" if beside else "upper left",

@@ -21,6 +21,7 @@ from sae_core.models.registry import METHODS
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
+from sae_core.publishing.imprint import Imprint, methods_paragraph
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.headings import distinct_labels
 from sae_core.publishing.maps.map_data import MapData
@@ -28,7 +29,7 @@ from sae_core.publishing.report import disparity_views, priority_views, summary_
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
 from sae_core.publishing.report.findings import findings, trend_findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
-from sae_core.runtime.deferred import jinja2
+from sae_core.publishing.templates import template
 from sae_core.study.regions import OVERALL
 from sae_core.version import VERSION
 
@@ -131,6 +132,7 @@ def _disparities(disparities: Disparities, with_chart: bool) -> dict[str, Any] |
     figure = disparity_views.chart(overall, family) if with_chart else None
     return {
         "title": disparity_views.title(overall),
+        "rule": results.standard.in_brief(is_direct=True),
         "finding": disparity_views.finding(overall, family),
         "figures": [_in_print(figure, width=670)] if figure else [],
         "table": _cells(disparity_views.table(overall, family)),
@@ -154,6 +156,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
     table = results.table(results.shown(fit))
     return {
         "label": label,
+        "rule": results.rule_in_brief(),
         "subject": outcome.subject,
         "latest": study.frame.period,
         "benchmark": outcome.analysis.benchmark,
@@ -201,11 +204,9 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
 def as_report(results: Results) -> bytes:
     fitted = (fit for outcome in results.outcomes for fit in outcome.fitted)
     methods = [METHODS[key] for key in dict.fromkeys(fit.method for fit in fitted)]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    page = environment.get_template("report.html").render(
+    page = template("report/report.html").render(
+        imprint=Imprint(results.analysis),
+        paragraph=methods_paragraph(results.outcomes),
         analysis=results.analysis,
         theme=theme,
         today=date.today().isoformat(),
@@ -218,11 +219,11 @@ def as_report(results: Results) -> bytes:
         ],
         most_compared=_MOST_COMPARED,
         notes=results.notes,
-        rules=results.outcomes[0].study.family.rules_in_words,
-        standard=results.outcomes[0].study.family.rules_citation,
-        citations=list(
-            dict.fromkeys(citation for method in methods for citation in method.citations)
-        ),
+        rules=" ".join(dict.fromkeys(each.standard.in_words for each in results.outcomes)),
+        citations=[
+            *dict.fromkeys(citation for method in methods for citation in method.citations),
+            *results.outcomes[0].standard.citations,
+        ],
         versions=", ".join(
             [
                 f"SAE Workbench {VERSION}",

@@ -36,7 +36,8 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
     if not np.isnan(total["estimate"]):
         caveat = f" It is unreliable: {total['reliability_reason']}."
         sentences.append(
-            f"For {whole_in_words(whole)}, the estimate is {_with_interval(total, unit)}."
+            f"For {whole_in_words(whole, results.study)}, the estimate is "
+            f"{_with_interval(total, unit)}."
             + (caveat if total["reliability"] == reliability.UNRELIABLE else "")
         )
     usable = table[table["reliability"].isin(reliability.USABLE)]

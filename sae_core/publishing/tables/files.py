@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as compute
 
 from sae_core.analysis.results import Results
-from sae_core.publishing import theme
+from sae_core.publishing.imprint import Imprint
 from sae_core.publishing.tables.dictionary import meaning
 from sae_core.publishing.tables.sheet_rows import with_rows
 from sae_core.publishing.tables.summary_sheet import write_summary
@@ -107,9 +107,12 @@ def as_workbook(results: Results) -> bytes:
     output, tables = io.BytesIO(), {}
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with xlsxwriter.Workbook(output, options) as book:
-        book.set_properties({"title": results.analysis.title, "subject": subjects(results)})
+        imprint = Imprint(results.analysis)
+        about = {"title": results.analysis.title, "subject": subjects(results)}
+        book.set_properties(about | {"author": imprint.name})
+        heading = {"bold": True, "font_color": "#ffffff", "bg_color": imprint.dark_color}
         for position, (title, table, percent) in enumerate(_sheets(results)):
-            _add_sheet(book, title, table, percent)
+            _add_sheet(book, title, table, percent, heading)
             tables[position] = table
         write_summary(book, results)
     return with_rows(output.getvalue(), tables)
@@ -132,10 +135,12 @@ def _look(name: str, values: pd.Series, percent: bool) -> tuple[dict[str, Any], 
     return {"num_format": "0" if name.endswith("period") else pattern}, 10
 
 
-def _add_sheet(book: Any, title: str, table: pd.DataFrame, percent: bool) -> None:
+def _add_sheet(
+    book: Any, title: str, table: pd.DataFrame, percent: bool, look: dict[str, Any]
+) -> None:
     """All but its rows."""
     sheet = book.add_worksheet(title)
-    heading = book.add_format({"bold": True, "font_color": "#ffffff", "bg_color": theme.ACCENT})
+    heading = book.add_format(look)
     for position, (name, values) in enumerate(table.items()):
         style, width = _look(str(name), values, percent)
         sheet.set_column(position, position, max(width, len(str(name))) + 3, book.add_format(style))

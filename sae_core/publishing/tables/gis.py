@@ -13,12 +13,16 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
 from sae_core.errors import InputError
+from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.models.fit import Fit
+from sae_core.publishing.imprint import Imprint, methods_paragraph
+from sae_core.publishing.naming import distinct, slug
 from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import subjects
 from sae_core.reading.indicators import for_programs
 from sae_core.runtime.deferred import gpd, pyogrio, shapely
 
+_OF_EACH = [*VALUE_COLUMNS, "n", "count", "events", "reliability", "note", "period"]
 _compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
@@ -83,6 +87,7 @@ def as_geopackage(results: Results, period: int | None = None) -> bytes:
         name = "regions" if number == 1 else f"regions_{number}"
         layers[name] = _published(results, period, level), about
     tables = {"notes": pd.DataFrame({"note": results.notes})}
+    tables["about"] = pd.DataFrame(_about(results).items(), columns=["item", "words"])
     if results.has_periods:
         tables |= {"all_periods": results.published_estimates, "changes": results.changes}
     with tempfile.TemporaryDirectory() as folder:
@@ -101,6 +106,13 @@ def as_geopackage(results: Results, period: int | None = None) -> bytes:
         return path.read_bytes()
 
 
+def _about(results: Results) -> dict[str, str]:
+    imprint = Imprint(results.analysis)
+    about = {"publisher": imprint.name, "source": imprint.source, "contact": imprint.contact}
+    about |= {"methods": methods_paragraph(results.outcomes), "citation": imprint.citation()}
+    return {key: words for key, words in about.items() if words}
+
+
 def _distinct(table: pd.DataFrame) -> pd.DataFrame:
     """A GeoPackage ignores case, and has two columns of its own. A group's column gives way."""
     own = {"fid", "geom", *COLUMNS}
@@ -108,14 +120,34 @@ def _distinct(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns={name: f"{name}_group" for name in groups})
 
 
+def _by_place(results: Results, period: int | None, level: str = "") -> gpd.GeoDataFrame:
+    """A row for each place. Each of several outcomes has columns that begin with its name.
+
+    The first outcome's also have their plain names.
+    """
+    rows = _published(results, period, level)
+    if not results.has_several:
+        return rows
+    key, outcomes = "region" if level else "area", list(rows["outcome"].unique())
+    place = rows.columns.intersection([key, "by", "name", "simulated", "geometry"], sort=False)
+    parts = [rows[rows["outcome"] == name].set_index(key) for name in outcomes]
+    parts = [each.drop(columns=place.drop(key)) for each in parts]
+    prefixes = distinct(slug(name).replace("-", "_") or "outcome" for name in outcomes)
+    wide = [
+        each[each.columns.intersection(_OF_EACH)].add_prefix(f"{prefix}_")
+        for each, prefix in zip(parts, prefixes, strict=True)
+    ]
+    return rows[place].drop_duplicates(key).join(pd.concat([parts[0], *wide], axis=1), on=key)
+
+
 def as_geojson(results: Results, period: int | None = None) -> bytes:
     """The published model, with the title and notes as extra members."""
-    return _as_geojson(results, period, _published(results, period))
+    return _as_geojson(results, period, _by_place(results, period))
 
 
 def regions_as_geojson(results: Results, period: int | None = None) -> bytes:
     levels = dict.fromkeys(each.label for each in results.analysis.regions)
-    layers = [_published(results, period, level) for level in levels]
+    layers = [_by_place(results, period, level) for level in levels]
     return _as_geojson(results, period, pd.concat(layers, ignore_index=True))
 
 
@@ -129,5 +161,5 @@ def _as_geojson(results: Results, period: int | None, layer: gpd.GeoDataFrame) -
         )
     )
     title = results.analysis.title + ("" if period is None else f": estimates for {period}")
-    head = {"name": title, "notes": results.notes, "type": "FeatureCollection"}
+    head = {"name": title, "notes": results.notes, **_about(results), "type": "FeatureCollection"}
     return f'{_compact(head)[:-1]},"features":[{features}]}}'.encode()
