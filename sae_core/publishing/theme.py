@@ -57,11 +57,12 @@ def readable(color: str) -> str:
     """Darkened, if need be, until its contrast with white is the 4.5 that WCAG asks of text."""
     channels = [each / 255 for each in bytes.fromhex(color[1:])]
 
-    def luminance() -> float:
+    def contrast() -> float:
         linear = (((each + 0.055) / 1.055) ** 2.4 for each in channels)
-        return sum(a * b for a, b in zip(linear, (0.2126, 0.7152, 0.0722), strict=True))
+        luminance = sum(a * b for a, b in zip(linear, (0.2126, 0.7152, 0.0722), strict=True))
+        return 1.05 / (luminance + 0.05)
 
-    while 1.05 / (luminance() + 0.05) < _LEAST_CONTRAST:
+    while contrast() < _LEAST_CONTRAST:
         channels = [0.95 * each for each in channels]
     return "#" + bytes(round(255 * each) for each in channels).hex()
 

@@ -22,6 +22,11 @@ NAMES = {
     "Suppress unreliable estimates": {"reliability"},
     "Hide modeled rates with their counts": {"reliability"},
     "The data are simulated": {"simulated"},
+    "Rule for small numbers": {"reliability"},
+    **{f"Fewest {each}": {"reliability"} for each in ("events", "person-years", "respondents")},
+    "Fewest with the rarer answer": {"reliability"},
+    "Largest relative standard error, in percent": {"reliability"},
+    **{each: {"publisher"} for each in ("Agency's name", "Data source", "Contact", "Color")},
 }
 """The settings that each control names. No other changes any without a button."""
 pytestmark = pytest.mark.slow

@@ -1,4 +1,3 @@
-import io
 import json
 import xml.etree.ElementTree as ET
 
@@ -14,11 +13,12 @@ from numpy.testing import assert_allclose
 from sae_core import run, write_outputs
 from sae_core.estimation import contrasts
 from sae_core.publishing.atlas import as_atlas
-from sae_core.publishing.maps import static_map, viewer
+from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, legend_entries
 from sae_core.publishing.maps.map_data import FLAT, MapData
+from sae_core.publishing.maps.pictures import picture
 from sae_core.publishing.tables.dictionary import COLUMNS
 from sae_core.publishing.tables.files import TABLES
 from tests.support import AWKWARD, awkward_analysis, direct_analysis, latest, refused, with_settings
@@ -188,8 +188,8 @@ def test_every_measure_can_be_mapped(example, measure):
         in MapData().layer(results.outcomes[0], latest(results), view, layers[0])["legendTitle"]
     )
     assert len(set(layers[0].classes.index) - {-1}) > 1
-    assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in static_map.draw(
-        frame, layers, "Title", "", "svg"
+    assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in picture(
+        latest(results), [view], layers, frame, "svg"
     )
 
 
@@ -214,7 +214,7 @@ def test_the_map_names_no_outside_address(example):
     )
     assert b'src="http' not in as_atlas(results)
     assert "openstreetmap.org" not in viewer.script()
-    assert io.BytesIO(static_map.draw(frame, layers, "Title", "", "png")).read(4) == b"\x89PNG"
+    assert picture(latest(results), [View("Direct")], layers, frame, "png")[:4] == b"\x89PNG"
 
 
 @given(

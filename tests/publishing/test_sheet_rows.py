@@ -15,7 +15,7 @@ def test_two_other_readers_find_every_value_in_its_place():
     numbers = [0.1 + 0.2, -1e-300, 1e22, 5, np.nan, 0, 7]
     table = pd.DataFrame({"text": text, **{f"x{k}": numbers for k in range(30)}, "flag": True})
     with xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True}) as book:
-        _add_sheet(book, "Sheet", table.assign(estimate=np.inf), percent=True)
+        _add_sheet(book, "Sheet", table.assign(estimate=np.inf), percent=True, look={})
     content = with_rows(stream.getvalue(), {0: table.assign(estimate=[np.inf] + [0.5] * 6)})
     workbook = python_calamine.load_workbook(io.BytesIO(content))
     columns = list(zip(*workbook.get_sheet_by_index(0).to_python()[1:], strict=True))

@@ -19,6 +19,7 @@ from sae_core.publishing.maps.frame import MapFrame
 LOCATOR_SIZE, CHART_SIZE = (2.0, 1.45), (7.1, 1.75)  # inches
 _DOTS = 240  # to an inch
 _HARD_TO_SEE = 22  # dots; a smaller place gets a ring around it
+_YEAR_WIDTH = 90  # dots
 _OVERALL = "#e69f00"
 
 
@@ -117,7 +118,7 @@ def _trend(pen: Any, box: Sequence[float], figures: Figures, code: str, color: s
         pen.line([left, height, right + 10, height], theme.GRID, 2)
         pen.text((left - 6, height), _tick(level, figures.unit), theme.MUTED, _font(), "rm")
     for number in range(len(years)):
-        if number in (0, len(years) - 1) or right - left > 90 * len(years):
+        if number in (0, len(years) - 1) or right - left > _YEAR_WIDTH * len(years):
             pen.text((x[number], bottom + 8), str(years[number]), theme.MUTED, _font(), "ma")
         pair = slice(number, number + 2)
         is_joined = len({timeline.era_of(year) for year in years[pair]}) == 1

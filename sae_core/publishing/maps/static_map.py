@@ -134,13 +134,13 @@ def _name(axes: Axes, labels: pd.DataFrame, most: int) -> None:
     """As many as fit without touching, the chief first."""
     axes.apply_aspect()
     points = axes.transData.transform(labels[["x", "y"]].to_numpy()) * 72 / _DOTS
-    edge, taken = axes.bbox.x1 * 72 / _DOTS, list[Bbox]()
+    edge, taken = axes.bbox.x1 * 72 / _DOTS + 15, list[Bbox]()
     named: list[tuple[float, float]] = []
     halo = [withStroke(linewidth=2.2, foreground="white")]
     for (name, x, y, is_city), (across, up) in zip(labels.to_numpy(), points, strict=True):
         name = textwrap.shorten(printable(str(name)), 30, placeholder="\u2026")
         width = 5.2 * len(name) + 6
-        sides = [0] if not is_city else [-1] if across + width > edge + 15 else [1, -1]
+        sides = [0] if not is_city else [-1] if across + width > edge else [1, -1]
         boxes = {
             s: Bbox.from_bounds(across + (s - 1) * width / 2 - 3, up - 6, width + 6, 12)
             for s in sides
