@@ -1,7 +1,7 @@
 """Surveys of simulated people, drawn by designs that no model here was made for.
 
 The truth is that of the people themselves. Area effects are heavy-tailed, the covariate acts
-through a curve, and neighbourhoods and a trait that the survey does not record both matter.
+through a curve, and neighborhoods and a trait that the survey does not record both matter.
 """
 
 from dataclasses import dataclass

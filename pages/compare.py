@@ -33,7 +33,7 @@ _TABS = [
 def ranking(workspace: Workspace, results: OutcomeResults) -> None:
     study, holdout, latest = results.study, results.holdout, results.latest
     show_every_problem(Results.of(results))
-    show_reach(reach := reach_check(latest.study, latest.published))
+    reach = reach_check(latest.study, latest.published)
     if holdout is not None:
         in_doubt = (
             results.problems
@@ -57,6 +57,7 @@ def ranking(workspace: Workspace, results: OutcomeResults) -> None:
             "To rank the models, each is refitted on part of the data and scored on the rest. "
             "Narrow intervals alone do not make a model right."
         )
+    show_reach(reach)
 
 
 def ranking_form(workspace: Workspace) -> None:
@@ -112,7 +113,7 @@ def covariates(results: PeriodResults) -> None:
 
 def shrinkage(results: PeriodResults) -> None:
     st.caption(
-        "A model pulls noisy direct estimates towards the middle, so the points lie flatter than "
+        "A model pulls noisy direct estimates toward the middle, so the points lie flatter than "
         "the diagonal."
     )
     show_chart(chart(summary_tables.shrinkage_plot(results, chosen_fit(results))), "shrinkage")
@@ -121,7 +122,8 @@ def shrinkage(results: PeriodResults) -> None:
 def precision(outcome: OutcomeResults, results: PeriodResults) -> None:
     st.caption(
         ("Over all the years. " if outcome.study.frame.periods else "")
-        + "The CV is the standard error as a share of the estimate. Information criteria (lower is "
+        + "The CV, or relative standard error, is the standard error over the estimate. "
+        "Information criteria (lower is "
         "better) appear only among models of the same data on the same scale."
     )
     show_table(summary_tables.measures_table(outcome))

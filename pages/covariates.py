@@ -15,7 +15,7 @@ from pages.ui.workspace import Workspace
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.geography import geography_of
-from sae_core.publishing.maps.layers import coloured, covariate_layer, mappable_covariates
+from sae_core.publishing.maps.layers import colored, covariate_layer, mappable_covariates
 from sae_core.publishing.maps.map_data import layer_content
 from sae_core.publishing.report import covariate_views
 from sae_core.publishing.report.charts import chart, correlation_chart
@@ -36,7 +36,7 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
         height=35 + 33 * min(len(ranked), 6),
     )
     names = [*ranked.index, *study.frame.covariates.columns.difference(ranked.index)]
-    name = choose("Look at", study.frame.labelled(names), names[0], "covariate shown", width=400)
+    name = choose("Look at", study.frame.labeled(names), names[0], "covariate shown", width=400)
     plot, small_map = st.columns(2)
     with plot:
         show_chart(chart(covariate_views.scatter(study, name, terms.log)), "scatter")
@@ -44,7 +44,7 @@ def association(workspace: Workspace, study: Study, terms: Terms) -> None:
             st.caption("Larger points have more data.")
     with small_map, reported():
         if study.frame.boundaries is not None and name in mappable_covariates(study):
-            (layer,) = coloured([covariate_layer(study, name)], Style(palette="Purple"))
+            (layer,) = colored([covariate_layer(study, name)], Style(palette="Purple"))
             geography = geography_of(study, frame := map_frame(study))
             content = layer_content(layer, frame) | {"geography": geography["id"]}
             show_map(workspace, "covariate", [content], {geography["id"]: geography})
@@ -74,9 +74,9 @@ def backward_selection(workspace: Workspace, study: Study, terms: Terms) -> None
         "Starts from a pool, and drops the least useful covariate until all that remain are "
         "significant, as the papers do. Keeping them all is usually the more accurate."
     )
-    words = study.frame.labelled(study.frame.covariates.columns)
+    words = study.frame.labeled(study.frame.covariates.columns)
     pool = choose_many("Pool", words, screening.usable_pool(study), "pool")
-    forced = choose_many("Never drop", study.frame.labelled(pool), (), "never drop")
+    forced = choose_many("Never drop", study.frame.labeled(pool), (), "never drop")
     start = Terms(tuple(pool), terms.log, keep=tuple(forced)).only(pool)
     selection = screening.select_covariates(study, start)
     st.markdown(
@@ -94,7 +94,7 @@ with layout.page("covariates") as workspace:
     study = layout.require_study(workspace).latest
     if study.frame.covariates.columns.empty:
         st.info(
-            "No covariates are loaded. Models work without them, by pulling areas towards the "
+            "No covariates are loaded. Models work without them, by pulling areas toward the "
             "overall rate, but good ones make the estimates much sharper."
         )
         link(workspace, "data", "Load a table of areas or covariates")

@@ -88,7 +88,7 @@ def account_for(results: PeriodResults, view: View, code: str) -> None:
 
 with layout.page("maps") as workspace:
     outcome = layout.require_results(workspace)
-    top, choices, drawing = st.container(), st.container(), st.container()
+    top, choices, drawing = st.container(), st.container(key="map-controls"), st.container()
     tools = st.container(horizontal=True, vertical_alignment="center")
     with choices:
         if (step := map_controls.choose_step(workspace, outcome)) is None:

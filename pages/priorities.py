@@ -36,15 +36,15 @@ def choose_outcomes(
 ) -> dict[str, PeriodResults]:
     """This one, and any others that reach the same period and places."""
     every, period = other_outcomes(workspace, outcome), results.study.frame.period
-    labelled = dict(zip(distinct_labels(every), every, strict=True))
+    labeled = dict(zip(distinct_labels(every), every, strict=True))
     others = {
         label: each.periods[period].at_level(results.level)
-        for label, each in labelled.items()
+        for label, each in labeled.items()
         if each is not outcome and period in each.periods_of(each.published.name)
         if each.analysis.regions == outcome.analysis.regions
     }
     chosen = choose_many("Together with", list(others), (), "priorities/others") if others else []
-    own = next(label for label, each in labelled.items() if each is outcome)
+    own = next(label for label, each in labeled.items() if each is outcome)
     return {own: results} | {label: others[label] for label in chosen}
 
 

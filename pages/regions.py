@@ -14,6 +14,7 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.period_results import RegionResults
 from sae_core.publishing.maps.headings import heading
 from sae_core.publishing.report.summary_tables import regions_table
+from sae_core.publishing.report.trust import trust_in_words
 
 
 def remove(workspace: Workspace, label: str, words: str) -> None:
@@ -31,6 +32,7 @@ def show(workspace: Workspace, results: RegionResults) -> None:
             go_to(workspace, "maps")
         removing = partial(remove, workspace, regions.label, regions.words)
         action("Remove", removing, f"remove regions {regions.label}", type="tertiary")
+    st.markdown(plain(trust_in_words(results, results.published)))
     show_table(regions_table(results))
     st.caption(" ".join(map(message, [*regions.notes, results.rule_in_brief()])))
 

@@ -3,10 +3,11 @@
 import streamlit as st
 
 from pages.ui import adjustments, layout, publishing_forms
+from pages.ui.cautions import show_cautions
 from pages.ui.controls import text, toggle
-from pages.ui.outcome_views import outcome_summary, smoothing_warning
+from pages.ui.outcome_views import outcome_summary
 from pages.ui.tables import show_table
-from pages.ui.text import plain, show_every_problem, show_notes
+from pages.ui.text import plain, show_every_problem
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
@@ -84,13 +85,11 @@ with layout.page("report") as workspace:
     everything = workspace.draft.all_results()
     with st.container():
         show_every_problem(everything)
+    first, trust, *findings = main_findings(outcome)
+    st.markdown(f"{plain(first)} {plain(trust)}")
+    with st.container(gap="xsmall"):
+        show_cautions(workspace, everything)
     settings(workspace, outcome)
-    with st.container():
-        outcome_summary(workspace)
-        st.markdown("\n".join(f"- {plain(finding)}" for finding in main_findings(outcome)))
-        if outcome.study.frame.periods:
-            smoothing_warning(outcome, outcome.published.name)
-    show_notes(everything.notes, "Notes to read before publishing")
     with st.container():
         period = None
         if outcome.study.frame.periods:
@@ -98,6 +97,9 @@ with layout.page("report") as workspace:
             st.caption("The pictures, the GIS layers and the table below are of this year.")
     download_buttons(workspace, everything, outcome, period)
     with st.container():
+        outcome_summary(workspace)
+        st.subheader("Findings")
+        st.markdown("\n".join(f"- {plain(finding)}" for finding in findings))
         if outcome.analysis.earlier:
             st.subheader("Revisions")
             st.markdown(revisions_in_words(outcome.revisions))

@@ -20,7 +20,7 @@ def tolerate_any_console() -> None:
 
 
 def say(*lines: str) -> None:
-    """Users' text stays text: it cannot move the cursor or change the colours."""
+    """Users' text stays text: it cannot move the cursor or change the colors."""
     for line in lines:
         print(_CONTROLS.sub(" ", line), file=sys.stderr, flush=True)
 

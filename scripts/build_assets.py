@@ -72,7 +72,7 @@ def write_plotly(folder: Path) -> None:
 
 
 def _with_falls_church(newer: gpd.GeoDataFrame, older: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Simplifying left the city no area, so its older shape is cut out of its neighbours."""
+    """Simplifying left the city no area, so its older shape is cut out of its neighbors."""
     city = older.set_index("code").geometry[_FALLS_CHURCH]
     around = newer.intersects(city)
     newer.loc[around, "geometry"] = newer[around].difference(city)
@@ -188,6 +188,7 @@ def build(folder: Path) -> None:
     write_cities(folder, shapes)
     facts = county_facts(folder, shapes["name"])
     write_example("radon", radon(folder, facts))
+    write_example("diabetes", practice_surveys.diabetes())
     write_example("dental", practice_surveys.dental(facts, county_demography(folder)))
     write_example("smoking", practice_surveys.smoking(*bronx(folder)))
     write_example("insurance", practice_surveys.insurance(facts[facts.index.str.startswith("35")]))

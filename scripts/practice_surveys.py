@@ -67,6 +67,28 @@ def _truth(people: pd.DataFrame, area: str) -> pd.DataFrame:
     return rate.round(5).rename_axis(area).reset_index(name="true_rate").dropna()
 
 
+def diabetes() -> Tables:
+    rng, table = np.random.default_rng(5), places.county_table()
+    counties = table[table["state"] == "AR"]
+    race = counties[["black_percent", "asian_percent", "hispanic_percent"]].clip(lower=0.3)
+    race.insert(0, "white", 100 - race.sum(axis=1))
+    need, older = _standard(counties["poverty_percent"]), counties["age_65_plus_percent"] / 100
+    people = _people(counties["adults"], older.to_numpy(), race.to_numpy(), 0.6 * need + 0.4)
+    area_logit = pd.Series(-2.0 + 0.17 * need + rng.normal(0, 0.1, len(need)), counties.index)
+    people["rate"] = expit(
+        people["area"].map(area_logit)
+        + people["age"].map(dict(zip(AGES, [-2.2, -1.5, -0.6, 0.1, 0.6, 0.9], strict=True)))
+        + people["race"].map(dict(zip(RACES, [0, 0.5, 0.1, 0.3], strict=True)))
+        + people["education"].map(dict(zip(EDUCATION, [0.2, 0.1, -0.4], strict=True)))
+    )
+    sample = _sample(people, pd.Series(1.0, people.index), 4000, rng)
+    sample = sample.rename(columns={"area": "county", "outcome": "diabetes"})
+    return {
+        "simulated_survey.csv": sample[["county", *VARIABLES, "weight", "diabetes"]],
+        "simulated_truth.csv": _truth(people, "county"),
+    }
+
+
 def dental(facts: pd.DataFrame, demography: pd.DataFrame) -> Tables:
     rng = np.random.default_rng(1)
     counties = facts[facts.index.str.startswith("06")]
@@ -106,8 +128,8 @@ def smoking(tracts: gpd.GeoDataFrame, race: pd.DataFrame, links: pd.DataFrame) -
     adults = (
         (42_000 * links.groupby("tract")["res_ratio"].sum()).reindex(race.index).fillna(0).round()
     )
-    centres = tracts.to_crs(2263).centroid
-    trend = np.sin(2 * _standard(centres.x)) - _standard(centres.y)
+    centers = tracts.to_crs(2263).centroid
+    trend = np.sin(2 * _standard(centers.x)) - _standard(centers.y)
     hardship = pd.Series(trend + rng.normal(0, 0.8, len(race)), race.index).rank(pct=True)
     crowding = pd.Series(rng.normal(0, 1, len(race)) + hardship, race.index).rank(pct=True)
     people = _people(

@@ -9,7 +9,7 @@ import pytest
 
 from sae_core import InputError
 from sae_core.runtime import workers
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -65,11 +65,11 @@ def test_a_helpers_fault_is_raised_here_with_its_traceback(monkeypatch, tmp_path
     assert 'raise KeyError("a fault")' in "".join(traceback.format_exception(caught.value))
 
 
-def test_cancelling_is_raised_here(monkeypatch, tmp_path):
+def test_canceling_is_raised_here(monkeypatch, tmp_path):
     def cancel(*_):
-        raise Cancelled
+        raise Canceled
 
-    with pytest.raises(Cancelled):
+    with pytest.raises(Canceled):
         run(monkeypatch, tmp_path, "", cancel)
 
 

@@ -25,7 +25,7 @@ function asCsv(estimateSets) {
       estimateSet.estimate[area],
       estimateSet.lower[area],
       estimateSet.upper[area],
-      againstWhole(estimateSet, area),
+      verdictOn(estimateSet, area),
       [estimateSet.simulated && "Simulated", noteOn(estimateSet, area)].filter(Boolean).join(". "),
     ]),
   );

@@ -4,7 +4,7 @@ const INK = "#1d2b36";
 const HIGHLIGHT = "#d55e00";
 /** Above this many shapes, lines are thin and the canvas is no finer than the screen. */
 const MANY_SHAPES = 1500;
-/** @type {[colour: string, width: number][]} The chosen area, the second, and the hovered one. */
+/** @type {[color: string, width: number][]} The chosen area, the second, and the hovered one. */
 const OUTLINES = [
   [HIGHLIGHT, 3],
   [INK, 3],
@@ -113,7 +113,7 @@ class AreaMap {
     }
     this.drawn = { projection, place, pixels: shapeOfEachPixel(this.shapes.areas, projection) };
     this.drawLines(projection);
-    this.colour(this.layer);
+    this.color(this.layer);
     this.outline(this.outlined);
   }
 
@@ -157,10 +157,10 @@ class AreaMap {
     const taken = [];
     this.shapes.areas.forEach((shape, number) => {
       const [west, north, east, south] = onCanvas(shape, projection);
-      const centre = this.shapes.centres[number];
+      const center = this.shapes.centers[number];
       const hasRoom = east - west >= 2.5 * size && south - north >= 1.6 * size;
-      if (!hasRoom || !isInSight(centre, projection)) return;
-      const [x, y] = onCanvas(centre, projection);
+      if (!hasRoom || !isInSight(center, projection)) return;
+      const [x, y] = onCanvas(center, projection);
       const name = shortened(this.names[this.geometry.rows[number]]).replace(/, .*/, "");
       const half = pen.measureText(name).width / 2 + size / 5;
       if (2 * half > east - west) return;
@@ -176,7 +176,7 @@ class AreaMap {
   }
 
   /** @param {Layer | undefined} layer */
-  colour(layer) {
+  color(layer) {
     const hasOtherOutlines = layer?.outlines !== this.layer?.outlines;
     this.layer = layer;
     if (!layer || !this.drawn) return;
@@ -195,12 +195,12 @@ class AreaMap {
     if (!this.drawn) return;
     const { projection } = this.drawn;
     penOf(this.outlines).clearRect(0, 0, projection.width, projection.height);
-    OUTLINES.forEach(([colour, width], i) => {
+    OUTLINES.forEach(([color, width], i) => {
       const number = this.shapeOf.get(areas[i]);
       if (number === undefined) return;
       const shapes = [this.shapes.areas[number]];
       stroke(this.outlines, projection, shapes, "#fff", width + 2);
-      stroke(this.outlines, projection, shapes, colour, width);
+      stroke(this.outlines, projection, shapes, color, width);
     });
   }
 
@@ -215,11 +215,11 @@ class AreaMap {
     const shape = this.shapes.areas[number];
     const [west, north, east, south] = onCanvas(shape, projection);
     const size = Math.max(east - west, south - north) / projection.sharpness;
-    if (isInSight(this.shapes.centres[number], projection) && size > 5) return;
+    if (isInSight(this.shapes.centers[number], projection) && size > 5) return;
     const { box } = shape;
-    const centre = this.map.unproject([(box[0] + box[2]) / 2, (box[1] + box[3]) / 2], 0);
+    const center = this.map.unproject([(box[0] + box[2]) / 2, (box[1] + box[3]) / 2], 0);
     const closer = Math.max(0, Math.log2(24 / Math.max(size, 0.01)));
-    this.map.setView(centre, this.map.getZoom() + closer, { animate: false });
+    this.map.setView(center, this.map.getZoom() + closer, { animate: false });
   }
 
   /** @param {Tiles | null} tiles */
@@ -238,13 +238,13 @@ class AreaMap {
  * @param {HTMLCanvasElement} canvas
  * @param {Projection} projection
  * @param {Shape[]} shapes
- * @param {string} colour
+ * @param {string} color
  * @param {number} width
  */
-function stroke(canvas, projection, shapes, colour, width) {
+function stroke(canvas, projection, shapes, color, width) {
   const { scale, left, top, sharpness } = projection;
   const pen = penOf(canvas);
-  pen.strokeStyle = colour;
+  pen.strokeStyle = color;
   pen.lineWidth = width * sharpness;
   pen.lineJoin = "round";
   for (const shape of shapes) {

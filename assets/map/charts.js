@@ -1,6 +1,6 @@
 // The small charts of a profile: intervals side by side, stacked shares, and an area's trend.
 
-const CATEGORY_COLOURS = 8;
+const CATEGORY_COLORS = 8;
 
 /** @typedef {Estimate & {label: string, kind: string}} IntervalRow */
 /** @typedef {Estimate & {estimateSet: LevelSet, direct: Value, whole: Value}} TrendPoint */
@@ -44,9 +44,9 @@ function stackedBar(shares) {
   const total = shares.reduce((sum, share) => sum + Number(share.estimate ?? Number.NaN), 0);
   if (!(Math.abs(total - 1) < 1e-3)) return null;
   /** @param {number} position */
-  const colour = (position) => `part-${position % CATEGORY_COLOURS}`;
+  const color = (position) => `part-${position % CATEGORY_COLORS}`;
   const parts = shares.map((share, i) => {
-    const part = element("i", { className: colour(i), title: share.label });
+    const part = element("i", { className: color(i), title: share.label });
     part.style.flexGrow = String(share.estimate);
     return part;
   });
@@ -54,7 +54,7 @@ function stackedBar(shares) {
     element(
       "li",
       {},
-      element("i", { className: colour(i) }),
+      element("i", { className: color(i) }),
       `${share.label}: ${written(share.estimate, "percent")} (${interval(share, "percent")})`,
     ),
   );

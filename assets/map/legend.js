@@ -4,9 +4,9 @@
 const SQUARE_ORDER = [6, 7, 8, 3, 4, 5, 0, 1, 2];
 
 /** @param {LegendEntry} entry */
-function swatch([label, colour, mark]) {
+function swatch([label, color, mark]) {
   const patch = element("i", { className: mark, title: label });
-  patch.style.backgroundColor = colour;
+  patch.style.backgroundColor = color;
   return patch;
 }
 

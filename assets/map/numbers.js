@@ -22,7 +22,8 @@ function toThreeFigures(size) {
     return `${Number(figures)}e-${power.padStart(2, "0")}`;
   }
   const exponent = Number(size.toExponential().split("e")[1]);
-  return String(Number(toDecimals(size, 2 - exponent)));
+  const short = Number(toDecimals(size, 2 - exponent));
+  return size < 1e-4 ? String(short) : short.toPrecision(3);
 }
 
 /**

@@ -78,10 +78,10 @@ class Picker {
 
   draw() {
     if (!this.layer) return;
-    const { colours, palette, geography } = this.layer;
-    this.map?.colour({
+    const { colors, palette, geography } = this.layer;
+    this.map?.color({
       ...this.layer,
-      colours: colours.map((colour, area) => (this.picked.has(area) ? palette.length : colour)),
+      colors: colors.map((color, area) => (this.picked.has(area) ? palette.length : color)),
       palette: [...palette, HIGHLIGHT],
     });
     const { size } = this.picked;

@@ -1,6 +1,6 @@
-// One area against its own respondents, its neighbours, the whole, its past and its other outcomes.
+// One area against its own respondents, its neighbors, the whole, its past and its other outcomes.
 
-const MOST_NEIGHBOURS = 8;
+const MOST_NEIGHBORS = 8;
 const MOST_LISTED = 5;
 
 /** @typedef {Layer & {estimateSet: EstimateSet, level: LevelSet}} EstimateLayer */
@@ -11,8 +11,8 @@ const MOST_LISTED = 5;
  */
 function profiled(layers) {
   const all = /** @type {EstimateLayer[]} */ (layers.filter((layer) => layer.level));
-  const modelled = all.filter((layer) => layer.isLead);
-  const chosen = modelled.length ? modelled : all.slice(0, 1);
+  const modeled = all.filter((layer) => layer.isLead);
+  const chosen = modeled.length ? modeled : all.slice(0, 1);
   return chosen.filter(
     (layer, i) => i === chosen.findIndex((each) => each.estimateSet === layer.estimateSet),
   );
@@ -29,7 +29,7 @@ function overTime(estimateSet, area, estimateSets, withChange) {
   const series = estimateSets.filter((each) => each.series === estimateSet.series);
   if (series.length < 2) return [];
   const change = series.at(-1)?.change;
-  const key = `The band is the 95% interval, grey dots are the ${estimateSet.source} alone, and the dashed line is the whole.`;
+  const key = `The band is the 95% interval, gray dots are the ${estimateSet.source} alone, and the dashed line is the overall figure.`;
   return [
     element("h4", {}, "Its trend"),
     withChange && change && element("p", { className: "change" }, changeSentence(change, area)),
@@ -65,7 +65,7 @@ function everyOutcome(code, estimateSets, isGroupShown) {
   });
   return [
     element("h4", {}, isGroupShown ? "Every outcome here, for everyone" : "Every outcome here"),
-    table(["Outcome", "Here", "Against the whole"], rows),
+    table(["Outcome", "Here", "Against overall"], rows),
   ];
 }
 
@@ -110,7 +110,7 @@ function standingOut(estimateSet, choose) {
     ? ["rose", "fell"].map(
         (way) => `Clearly ${way} from ${estimateSet.since} to ${estimateSet.period}`,
       )
-    : ["higher", "lower"].map((way) => `Clearly ${way} than the whole${when}`);
+    : ["higher", "lower"].map((way) => `Clearly ${way} than overall${when}`);
   return ["+", "-"].flatMap((sign, side) => {
     const areas = [...estimateSet.estimate.keys()].filter(
       (area) => estimateSet.verdict[area] === sign,
@@ -140,14 +140,14 @@ function standingOut(estimateSet, choose) {
  * @returns {Child[]}
  */
 function besideOthers(estimateSet, area, second) {
-  const { names, neighbours } = estimateSet.geography;
+  const { names, neighbors } = estimateSet.geography;
   /** @type {(each: number, kind: string) => IntervalRow} */
   const row = (each, kind) => ({
     label: shortened(names[each]),
     kind,
     ...valuesOf(estimateSet, each),
   });
-  const near = (neighbours?.[area] ?? []).filter((each) => each !== second);
+  const near = (neighbors?.[area] ?? []).filter((each) => each !== second);
   const rows = [
     row(area, "chosen"),
     {
@@ -156,11 +156,11 @@ function besideOthers(estimateSet, area, second) {
       ...valuesOf(estimateSet.direct, area),
     },
     ...(second < 0 ? [] : [row(second, "second")]),
-    { label: "The whole", kind: "whole", ...estimateSet.whole },
-    ...near.slice(0, MOST_NEIGHBOURS).map((each) => row(each, "neighbour")),
+    { label: "Overall", kind: "whole", ...estimateSet.whole },
+    ...near.slice(0, MOST_NEIGHBORS).map((each) => row(each, "neighbor")),
   ];
   return [
-    element("h4", {}, near.length ? "Beside the whole and its neighbours" : "Beside the whole"),
+    element("h4", {}, near.length ? "Beside its neighbors" : "Beside the overall figure"),
     intervalRows(rows, estimateSet.unit),
   ];
 }

@@ -1,7 +1,7 @@
 // Estimates in words. Whether an area differs, or changed, is always the estimate set's own verdict.
 
 const NORMAL_95 = 1.96;
-const MANY_COMPARISONS = "allowing for the number of areas compared";
+const MANY_COMPARISONS = "though among so many places that could be chance";
 
 /**
  * @param {EstimateSet} estimateSet
@@ -24,11 +24,49 @@ function excludes({ lower, upper }, value) {
  * @param {LevelSet} estimateSet
  * @param {number} area
  */
-function againstWhole(estimateSet, area) {
+function verdictOn(estimateSet, area) {
   const verdict = estimateSet.verdict[area];
   if (verdict === "+") return `Higher${judged(estimateSet, true)}`;
   if (verdict === "-") return `Lower${judged(estimateSet, false)}`;
   return verdict === "=" ? "Not clearly different" : "Too uncertain to say";
+}
+
+/**
+ * "higher" or "lower" where only the number of comparisons keeps a difference from being clear.
+ * @param {LevelSet} estimateSet
+ * @param {number} area
+ */
+function possibly(estimateSet, area) {
+  const [values, overall] = [valuesOf(estimateSet, area), estimateSet.whole.estimate];
+  if (estimateSet.verdict[area] !== "=" || !excludes(values, overall)) return "";
+  return Number(values.estimate) > Number(overall) ? "higher" : "lower";
+}
+
+/**
+ * @param {LevelSet} estimateSet
+ * @param {number} area
+ */
+function againstWhole(estimateSet, area) {
+  const side = possibly(estimateSet, area);
+  return side ? `Possibly ${side}` : verdictOn(estimateSet, area);
+}
+
+/**
+ * The verdict, with the reason wherever the interval seems to say otherwise.
+ * @param {LevelSet} estimateSet
+ * @param {number} area
+ */
+function besideOverall(estimateSet, area) {
+  const [sign, overall] = [estimateSet.verdict[area], estimateSet.whole.estimate];
+  if (sign === "?") return "";
+  const level = overall == null ? "value" : written(overall, estimateSet.unit);
+  const other = `the ${level} for ${estimateSet.whole.words}`;
+  const side = possibly(estimateSet, area);
+  if (side) return ` That is possibly ${side} than ${other}, ${MANY_COMPARISONS}.`;
+  if (sign === "=") return ` That is not clearly different from ${other}.`;
+  const holdsIt = overall != null && !excludes(valuesOf(estimateSet, area), overall);
+  const why = holdsIt ? ", though its interval holds that figure, as the two share an error" : "";
+  return ` That is ${sign === "+" ? "higher" : "lower"} than ${other}${why}.`;
 }
 
 /**
@@ -42,16 +80,9 @@ function quotable(estimateSet, area) {
   if (values.estimate == null) {
     return `${estimateSet.heading}: ${name} has no estimate.${note && ` ${note}.`}`;
   }
-  const sign = estimateSet.verdict[area];
-  const verdict = { "+": "higher than", "-": "lower than", "=": "not clearly different from" }[
-    sign
-  ];
-  const overall = estimateSet.whole.estimate;
-  const level = overall == null ? "value" : written(overall, estimateSet.unit);
   return [
-    `${estimateSet.heading}: in ${name} the estimate is ${withInterval(values, estimateSet.unit)}`,
-    verdict ? `, ${verdict} the ${level} for ${estimateSet.whole.words}` : "",
-    sign === "=" && excludes(values, overall) ? `, ${MANY_COMPARISONS}.` : ".",
+    `${estimateSet.heading}: in ${name} the estimate is ${withInterval(values, estimateSet.unit)}.`,
+    besideOverall(estimateSet, area),
     note && ` ${note}.`,
     estimateSet.simulated ? " The data are simulated." : "",
   ].join("");
@@ -80,7 +111,8 @@ function changeInWords(estimateSet, area) {
   if (estimateSet.isShared || !isUsable(estimateSet, area)) return "no reliable estimate of change";
   if (estimateSet.verdict[area] !== "=") return riseOrFall(estimateSet, estimateSet.estimate[area]);
   const needsReason = excludes(valuesOf(estimateSet, area), 0);
-  return needsReason ? `no clear change, ${MANY_COMPARISONS}` : "no clear change";
+  const way = Number(estimateSet.estimate[area]) > 0 ? "rise" : "fall";
+  return needsReason ? `possibly a ${way}, ${MANY_COMPARISONS}` : "no clear change";
 }
 
 /**

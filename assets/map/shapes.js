@@ -1,9 +1,9 @@
-// Shapes to pixels. Each zoom finds which area every pixel is in, so new colours need no shapes.
+// Shapes to pixels. Each zoom finds which area every pixel is in, so new colors need no shapes.
 
 /**
  * In Leaflet's pixels at zoom 0. Each ring is x, y, x, y and so on.
  * @typedef {{rings: Float64Array[], box: Box}} Shape
- * @typedef {{areas: Shape[], borders: Shape[], centres: Shape[]}} Shapes
+ * @typedef {{areas: Shape[], borders: Shape[], centers: Shape[]}} Shapes
  */
 
 /**
@@ -60,7 +60,7 @@ function shapesOf(geometry) {
     shapes = {
       areas: geometry.shapes.map((rings) => unpacked(rings, geometry)),
       borders: geometry.lines.map((rings) => unpacked(rings, geometry)),
-      centres: geometry.centres.map((point) => unpacked([point], geometry)),
+      centers: geometry.centers.map((point) => unpacked([point], geometry)),
     };
     UNPACKED.set(geometry, shapes);
   }
@@ -131,14 +131,14 @@ function shapeOfEachPixel(shapes, projection) {
 }
 
 /**
- * @param {string} colour Such as #1d2b36.
- * @param {boolean} isInked For a mark, which is light on a dark colour and dark on a light one.
+ * @param {string} color Such as #1d2b36.
+ * @param {boolean} isInked For a mark, which is light on a dark color and dark on a light one.
  */
-function asPixel(colour, isInked) {
-  let [red, green, blue] = [1, 3, 5].map((at) => Number.parseInt(colour.slice(at, at + 2), 16));
+function asPixel(color, isInked) {
+  let [red, green, blue] = [1, 3, 5].map((at) => Number.parseInt(color.slice(at, at + 2), 16));
   if (isInked) {
-    const towards = 0.3 * red + 0.6 * green + 0.1 * blue < 145 ? 255 : 30;
-    [red, green, blue] = [red, green, blue].map((part) => (part + towards) >> 1);
+    const toward = 0.3 * red + 0.6 * green + 0.1 * blue < 145 ? 255 : 30;
+    [red, green, blue] = [red, green, blue].map((part) => (part + toward) >> 1);
   }
   return ((255 << 24) | (blue << 16) | (green << 8) | red) >>> 0;
 }
@@ -148,13 +148,13 @@ function asPixel(colour, isInked) {
  * @param {Uint32Array} image
  * @param {Int32Array} pixels Each one's shape.
  * @param {number[]} rows Each shape's area.
- * @param {Pick<Layer, "palette" | "colours" | "marks">} layer
+ * @param {Pick<Layer, "palette" | "colors" | "marks">} layer
  * @param {Projection} projection
  */
 function paint(image, pixels, rows, layer, { width, height, sharpness }) {
   const [plain, inked] = [false, true].map((isInked) => {
-    const palette = layer.palette.map((colour) => asPixel(colour, isInked));
-    return Uint32Array.from(rows, (area) => palette[layer.colours[area]]);
+    const palette = layer.palette.map((color) => asPixel(color, isInked));
+    return Uint32Array.from(rows, (area) => palette[layer.colors[area]]);
   });
   const marks = Uint8Array.from(rows, (area) => Number(layer.marks[area]));
   const stripes = 7 * sharpness;

@@ -91,7 +91,7 @@ class Strip {
     );
     this.caption.textContent =
       `Every ${nounOf(estimateSet.geography)} from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
-      `The dashed line is ${estimateSet.isChange ? "no change" : "the whole"}.`;
+      `The dashed line is ${estimateSet.isChange ? "no change" : "the overall figure"}.`;
     this.plot.ariaValueMax = String(Math.max(this.order.length, 1));
   }
 

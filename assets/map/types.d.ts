@@ -34,7 +34,7 @@ interface Geometry {
   rows: number[];
   /** Each shape's rings, as steps on the grid from one vertex to the next. */
   shapes: number[][][];
-  centres: number[][];
+  centers: number[][];
   lines: number[][][];
   /** Whether the lines are the user's outline, and not the states. */
   ownLines: boolean;
@@ -48,7 +48,7 @@ interface Geography {
   regions: string;
   /** Abbreviation and name, by the first two digits of an area's code. */
   states: Record<string, string>;
-  neighbours: number[][] | null;
+  neighbors: number[][] | null;
   geometry: Geometry | null;
 }
 
@@ -109,7 +109,7 @@ interface ChangeSet extends BaseSet {
 }
 
 type EstimateSet = LevelSet | ChangeSet;
-type LegendEntry = [label: string, colour: string, mark: string];
+type LegendEntry = [label: string, color: string, mark: string];
 
 interface Choice {
   outcome: string;
@@ -124,6 +124,7 @@ interface Layer {
   geography: Geography;
   heading: string;
   finding: string;
+  trust: string;
   footnote: string;
   source: string;
   warnings: string[];
@@ -131,7 +132,7 @@ interface Layer {
   legend: LegendEntry[];
   axes: [up: string, across: string] | null;
   /** Positions in `palette`. */
-  colours: number[];
+  colors: number[];
   palette: string[];
   /** A digit for each area: 0 none, 1 no respondents, 2 unreliable, 3 suppressed. */
   marks: string;

@@ -52,6 +52,7 @@ class Viewer {
     );
     this.heading = element("h2", { className: "heading" });
     this.finding = element("p", { className: "finding" });
+    this.trust = element("p", { className: "trust" });
     this.warnings = element("div", { className: "warnings" });
     this.panels = element("div", { className: "panels" });
     this.source = element("p", { className: "source aside" });
@@ -78,9 +79,10 @@ class Viewer {
     root.append(
       this.heading,
       this.finding,
-      this.warnings,
+      this.trust,
       element("div", { className: "controls" }, ...controls),
       element("div", { className: "body" }, this.main, this.side),
+      this.warnings,
       this.source,
       this.details,
       this.footnote,
@@ -127,7 +129,7 @@ class Viewer {
     this.showWords();
     this.maps.forEach((map, i) => {
       map.legend.replaceChildren(...legendOf(layers[i]));
-      map.colour(layers[i]);
+      map.color(layers[i]);
     });
     if (isNew) this.resize(true);
     else this.showStrip();
@@ -147,6 +149,9 @@ class Viewer {
     this.source.textContent = [...new Set(layers.map((layer) => layer.source))].join(" ").trim();
     this.footnote.textContent = [...new Set(layers.map((layer) => layer.footnote))].join(" ").trim();
     const warnings = new Set(layers.flatMap((layer) => layer.warnings));
+    const trust = new Set(layers.map((layer) => layer.trust).filter(Boolean));
+    this.trust.textContent = trust.size === 1 ? [...trust][0] : "";
+    this.trust.classList.toggle("warning", warnings.size > 0);
     const lines = [...warnings].map((text) => element("p", { className: "warning" }, text));
     this.warnings.replaceChildren(...lines);
     this.maps.forEach((map, i) => {

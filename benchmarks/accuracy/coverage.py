@@ -15,7 +15,7 @@ AREA_MODELS = {
     "Fay-Herriot, arcsine": _FAY_HERRIOT,
     "Fay-Herriot, identity": {**_FAY_HERRIOT, "scale": "identity"},
     "Fay-Herriot, logit": {**_FAY_HERRIOT, "scale": "logit"},
-    "Fay-Herriot, logit, modelled variance": {
+    "Fay-Herriot, logit, modeled variance": {
         **_FAY_HERRIOT,
         "scale": "logit",
         "sampling_variance": "modelled",

@@ -1,4 +1,4 @@
-"""``sae run`` with all its outputs, beside the first release, on the cases that it can run."""
+"""``sae run`` with all its outputs, on every case, which must take no longer than the baseline."""
 
 import os
 import shutil
@@ -12,17 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.simulation import SHARED
-from benchmarks.speed.timing import Result, first_release, seconds
+from benchmarks.speed.timing import Result, code_of, seconds
 from sae_core.paths import DASHBOARD
 
-CASES = (
-    "king-diabetes",
-    "allegheny-smoking",
-    "king-smoking-tracts",
-    "california-dental",
-    "us-smoking",
-    "georgia-insurance",
-)
+_BASELINE = "b1f1027"
 _ROUNDS = 2
 
 
@@ -38,15 +31,13 @@ def _run(code: Path, case: str, out: Path) -> None:
 
 def results() -> Iterator[Result]:
     """The two take turns, and each has its least time, which is one with compiled kernels."""
-    with first_release() as then, tempfile.TemporaryDirectory() as name:
+    with code_of(_BASELINE) as then, tempfile.TemporaryDirectory() as name:
         places = {DASHBOARD: Path(name, "now"), then: Path(name, "then")}
-        for case in CASES:
+        for case in sorted(path.stem for path in (SHARED / "cases").glob("*.toml")):
             runs = [partial(_run, code, case, out) for code, out in places.items()]
             ours, theirs = np.min(
                 [[seconds(run, 1) for run in runs] for _ in range(_ROUNDS)], axis=0
             )
-            found = f"{ours:.1f} s ({ours / theirs:.2f} of {theirs:.1f} s)"
-            for file in ("project.sae", "report.html"):
-                now, before = ((out / file).stat().st_size / 1e6 for out in places.values())
-                found += f"; {file} {now:.1f} MB ({now / before:.2f})"
+            size = (places[DASHBOARD] / "project.sae").stat().st_size / 1e6
+            found = f"{ours:.1f} s, {ours / theirs:.2f} of the baseline; project {size:.1f} MB"
             yield Result(f"`sae run` on {case}", found)

@@ -51,7 +51,7 @@ _CHANGE = """async () => {
     await new Promise(done => requestAnimationFrame(() => setTimeout(done)));
     return (performance.now() - start) / 1000;
 }"""
-_MEASURES = ("Standard error", "Coefficient of variation", "Interval width", "Estimate", "Rank")
+_MEASURES = ("Standard error", "Relative standard error", "Interval width", "Estimate", "Rank")
 
 
 def _changes(user: User) -> float:

@@ -41,10 +41,10 @@ def real_study(name: str) -> Study:
 
 def in_jags(study: Study, length: Length) -> pd.DataFrame:
     """Each area's adjusted rate, with all the parts of the model sampled together."""
-    events, neighbours = study.sample.events, study.frame.neighbours
-    assert events is not None and neighbours is not None
-    precision, pieces = scaled_icar(neighbours)
-    first, second = sparse.triu(neighbours).nonzero()
+    events, neighbors = study.sample.events, study.frame.neighbors
+    assert events is not None and neighbors is not None
+    precision, pieces = scaled_icar(neighbors)
+    first, second = sparse.triu(neighbors).nonzero()
     ages = age_standard.middles(events.ages) if events.ages else np.zeros(1)
     peer = jags(
         "poisson",

@@ -17,7 +17,6 @@ import pandas as pd
 
 from sae_core.paths import DASHBOARD
 
-_FIRST_RELEASE = "6897264"
 PEERS = Path(__file__).parent.parent / "peers"
 
 
@@ -46,10 +45,10 @@ def measured(what: str, found: float, unit: str) -> Result:
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    """A folder with its code."""
+def code_of(commit: str) -> Iterator[Path]:
+    """A folder with it."""
     with tempfile.TemporaryDirectory() as name:
-        archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=DASHBOARD)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=DASHBOARD)
         subprocess.run(["tar", "-x", "-C", name], input=archive, check=True)
         yield Path(name)
 

@@ -17,13 +17,14 @@ REGIONS_FILE = "file of regions"
 
 @st.fragment(run_every=0.4)
 def progress() -> None:
-    job = workspaces.current().job
-    if job is None or not job.running:
+    workspace = workspaces.current()
+    if (job := workspace.job) is None or not job.running:
         st.rerun()
-    bar, place = st.columns([6, 1], vertical_alignment="bottom")
-    bar.progress(job.fraction, plain(job.message))
-    with place:
-        if button("Cancel", width="stretch"):
+    if workspaces.screen().awaits_results and workspace.draft.is_done:
+        st.rerun()  # the outcome on screen need not wait for the others
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.progress(job.fraction, plain(job.message))
+        if button("Cancel"):
             job.cancel()
 
 

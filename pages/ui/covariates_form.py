@@ -20,7 +20,7 @@ _SIZE = "\0size"
 def covariates_form(workspace: Workspace, study: Study) -> Terms:
     """Returns those on screen, whether or not the models use them yet."""
     draft, form = workspace.draft, workspace.of_outcome("covariates")
-    words, used = study.frame.labelled(study.frame.covariates_by_domain.columns), draft.terms()
+    words, used = study.frame.labeled(study.frame.covariates_by_domain.columns), draft.terms()
     start = list(used.covariates)
     if has_size := takes_population_size(draft.current, study):
         words[_SIZE] = "Population size"
@@ -38,7 +38,7 @@ def covariates_form(workspace: Workspace, study: Study) -> Terms:
         help = "The recommended models already even out skewed covariates."
         log = choose_many(
             "Take the logarithm of",
-            study.frame.labelled(positive),
+            study.frame.labeled(positive),
             used.log,
             f"{form}/log",
             help=help,

@@ -16,25 +16,25 @@ from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import parameters_table
 from sae_core.publishing.theme import STATUS_WORDS
 
-_COLOURS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}
+_COLORS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}
 
 
 def status_badge(fit: Fit) -> str:
     for status in ("problem", "caution"):
         if count := sum(check.status == status for check in fit.checks):
-            return f":{_COLOURS[status]}-badge[Fitted, {counted(count, status)}]"
+            return f":{_COLORS[status]}-badge[Fitted, {counted(count, status)}]"
     return ":green-badge[Fitted]"
 
 
 def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
     st.caption(plain(fit.description))
     show_notes([*fit.notes, *notes_on_empty_rows(workspace.draft.study(), fit)])
-    checks = sorted(fit.checks, key=lambda check: list(_COLOURS).index(check.status))
+    checks = sorted(fit.checks, key=lambda check: list(_COLORS).index(check.status))
     first = next((check for check in checks if check.plots), None)
     for check in checks:
         key = workspace.key("check", model.name, check.id)
         label = (
-            f":{_COLOURS[check.status]}-badge[{STATUS_WORDS[check.status]}] "
+            f":{_COLORS[check.status]}-badge[{STATUS_WORDS[check.status]}] "
             f"**{plain(check.title)}.** {message(check.verdict)}"
         )
         panel = st.expander(label, expanded=check is first, key=key, on_change="rerun")

@@ -28,7 +28,7 @@ class Form:
     def given(self, role: str, guess: Any = None) -> Any:
         return guess if self.saved is None else self.saved.get(role)
 
-    def spelt(self, name: str | None) -> str | None:
+    def spelled(self, name: str | None) -> str | None:
         return name and next(
             (c for c in self.preview.columns if cells.header_key(c) == cells.header_key(name)), None
         )
@@ -39,12 +39,12 @@ class Form:
         """`guess` is the column to start from, or whether to look for one."""
         table = self.preview
         likely = roles.guess_column(table, role) if guess is True and self.saved is None else guess
-        default = self.spelt(self.given(role, likely or None))
+        default = self.spelled(self.given(role, likely or None))
         names = indicators.offered(table) if role == "outcome" else table.described
         return choose(label, names, default, f"{self.key}-{role}", optional=optional, help=help)
 
     def columns(self, role: str, label: str, help: str, guess: list[str]) -> list[str]:
-        default = [self.spelt(name) for name in self.given(role, guess) or ()]
+        default = [self.spelled(name) for name in self.given(role, guess) or ()]
         return choose_many(label, self.preview.described, default, f"{self.key}-{role}", help=help)
 
     def row(self, *specifications: tuple[Any, ...]) -> Values:

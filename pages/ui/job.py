@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from sae_core.errors import InputError
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 
 
 class Job:
@@ -22,7 +22,7 @@ class Job:
     def _run(self, work: Callable[[Progress], None]) -> None:
         try:
             work(self._progress)
-        except Cancelled:
+        except Canceled:
             pass
         except InputError as error:
             self.error = error

@@ -36,7 +36,7 @@ def page(step: str) -> Iterator[Workspace]:
     workspace, screen = workspaces.visit(), workspaces.screen()
     if take_changes() or screen.page != step:
         banners.dismiss_notices(workspace)
-    screen.page = step
+    screen.page, screen.awaits_results = step, False
     if workspace.job is not None and not workspace.busy:
         workspace.notices += filter(None, [workspace.job.error])
         workspace.job = None
@@ -64,6 +64,7 @@ def page(step: str) -> Iterator[Workspace]:
         transfers.send_downloads()
     with top:
         banners.show_banners(workspace, step)
+    with st.container() if step == "maps" else top:  # nothing but a warning may push the map down
         keeping.offer_to_keep(workspace)
 
 
@@ -89,7 +90,7 @@ def _sidebar(workspace: Workspace) -> None:
 
 
 def _heading(workspace: Workspace, step: str) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(key="heading", horizontal=True, vertical_alignment="center"):
         st.title(STEPS[step][2], width="content")
         if workspace.is_empty:
             return
@@ -102,7 +103,7 @@ def _heading(workspace: Workspace, step: str) -> None:
             st.space("stretch")
             words = {name: in_words(name) for name in draft.outcome_names}
             turn = partial(setattr, draft, "focus")
-            choose("Outcome shown", words, draft.outcome_name, "outcome shown", turn, width=260)
+            choose("Outcome shown", words, draft.outcome_name, "outcome shown", turn, width=340)
 
 
 def choose_period(periods: Sequence[int]) -> int:
@@ -148,6 +149,7 @@ def require_study(workspace: Workspace) -> Study:
 def require_results(workspace: Workspace) -> OutcomeResults:
     """The latest. If those are out of date, a banner says so."""
     if not workspace.is_empty and workspace.job is not None and not workspace.draft.has_results:
+        workspaces.screen().awaits_results = True
         st.caption(
             "The page fills in when the models are fitted. You can look at other pages meanwhile."
         )

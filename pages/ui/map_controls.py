@@ -54,12 +54,10 @@ def show_level(workspace: Workspace, level: str) -> None:
 
 def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, list[View]]:
     """The chosen period's results, and one view or two."""
-    has_periods = outcome.study.frame.periods
-    left, right = st.columns([5, 2], gap="medium") if has_periods else (st.container(),) * 2
-    with right:
+    row = st.container(horizontal=True, vertical_alignment="center")
+    with row:
         results = in_period(outcome)
-    names, published = [each.name for each in results.fits], results.published.name
-    with left, st.container(horizontal=True):
+        names, published = [each.name for each in results.fits], results.published.name
         results = results.at_level(choose_level(results.analysis))
         views = [_view(outcome, results, "left", published)]
     with tools:
@@ -108,8 +106,8 @@ def _view(outcome: OutcomeResults, results: PeriodResults, side: str, default_mo
         return View(model, measure, subtotal, threshold / scale)
     others = {
         "difference": [name for name in names if name != model],
-        "covariate": study.frame.labelled(mappable_covariates(study)),
-        "bivariate": study.frame.labelled(numeric_covariates(study).columns),
+        "covariate": study.frame.labeled(mappable_covariates(study)),
+        "bivariate": study.frame.labeled(numeric_covariates(study).columns),
     }
     if measure in others:
         label = ("Less the model" if measure == "difference" else "Covariate") + suffix
@@ -123,7 +121,7 @@ def _view(outcome: OutcomeResults, results: PeriodResults, side: str, default_mo
 
 
 def choose_style(unit: theme.Unit) -> Style:
-    with st.popover("Colours", icon=":material/palette:"):
+    with st.popover("Colors", icon=":material/palette:"):
         palette = choose("Palette", list(theme.PALETTES), "Blue", "palette")
         scheme = choose("Classes", SCHEMES, "quantile", "classes")
         if scheme != "custom":

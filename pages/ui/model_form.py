@@ -33,8 +33,8 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
         labels = {name: study.domains[name].cat.categories for name in study.frame.groups}
         return {(name, each): f"{name}: {each}" for name in labels for each in labels[name]}
     return {
-        "covariates": study.frame.labelled(study.frame.covariates_by_domain.columns),
-        "chosen covariates": study.frame.labelled(values.get("covariates", ())),
+        "covariates": study.frame.labeled(study.frame.covariates_by_domain.columns),
+        "chosen covariates": study.frame.labeled(values.get("covariates", ())),
         "individual": study.individual_variables,
         "groups": study.frame.groups,
         "regions": [*study.frame.region_columns, *study.frame.implied_regions],

@@ -31,7 +31,7 @@ def _saved(form: Form, default: str = "") -> dict[str, Values]:
     """The analysis's outcomes, by their columns."""
     listed = categories_together(() if form.saved is None else form.analysis.outcomes)
     columns = (each["column"] or default or each["name"] for each in listed)
-    return {form.spelt(column) or column: o for column, o in zip(columns, listed, strict=True)}
+    return {form.spelled(column) or column: o for column, o in zip(columns, listed, strict=True)}
 
 
 def with_first_outcome(form: Form) -> Form:
@@ -88,7 +88,7 @@ def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> V
         values["weight"] = choose(
             "Its own weight",
             form.preview.columns,
-            form.spelt(saved.get("weight") or ""),
+            form.spelled(saved.get("weight") or ""),
             f"{key}-weight",
             optional=True,
             placeholder="The survey's",
@@ -102,7 +102,7 @@ def _one_of_several(form: Form, column: str, family: Family, saved: Values) -> V
         values["worse"] = choose(
             "Worse if", _WORSE, start, f"{key}-worse", optional=True, placeholder="Neither"
         )
-    given = {form.spelt(name): codes for name, codes in saved.get("where", {}).items()}
+    given = {form.spelled(name): codes for name, codes in saved.get("where", {}).items()}
     help = "For a question about some people only, such as women."
     where = {
         name: choose_many(
@@ -127,7 +127,7 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
     if first is None:
         return {}
     saved = _saved(form, form.given("outcome") or "")
-    if form.saved and (main := form.spelt(form.saved["outcome"])):
+    if form.saved and (main := form.spelled(form.saved["outcome"])):
         inherited = {role: form.saved[role] for role in _CODES}
         for entry in [saved.setdefault(main, {}), *saved.values()]:
             entry |= {role: codes for role, codes in inherited.items() if entry.get(role) is None}
@@ -138,7 +138,7 @@ def of_respondents(form: Form, first: str | None, family: Family) -> Values:
         saved,
         f"{form.key}-more",
         help="Each gets its own models, checks and maps.",
-        placeholder="Tick any others to estimate too",
+        placeholder="Choose any others to estimate too",
     )
     if not more:
         entry = saved.get(first, {})

@@ -7,7 +7,6 @@ from pages.ui.text import message, plain, reported
 from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.results import Results
-from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing.report import outcome_tables
 
 
@@ -35,8 +34,3 @@ def other_outcomes(workspace: Workspace, outcome: OutcomeResults) -> tuple[Outco
         if results and any(each is outcome for each in results.outcomes)
         else (outcome,)
     )
-
-
-def smoothing_warning(results: OutcomeResults, model: str) -> None:
-    if not results.fit(model).design_based:
-        st.info(SMOOTHING, icon=":material/timeline:")

@@ -63,7 +63,7 @@ def _built_in(workspace: Workspace, study: Study) -> None:
 
 
 def _from_column(workspace: Workspace, study: Study) -> None:
-    columns = study.frame.labelled(region_columns(study))
+    columns = study.frame.labeled(region_columns(study))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = choose(
             "Column of the areas", columns, next(iter(columns)), "column of regions", width=320

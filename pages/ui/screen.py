@@ -29,6 +29,8 @@ class Binding:
 @dataclass
 class Screen:
     page: str = ""
+    awaits_results: bool = False
+    """Whether the page is empty until its outcome is fitted."""
     bindings: dict[str, Binding] = field(default_factory=dict)
     edited: set[str] = field(default_factory=set)
     """The controls of this run that the user has moved from their defaults."""

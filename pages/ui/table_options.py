@@ -106,7 +106,7 @@ def row_filters(form: Form, kind: str) -> dict[str, Any]:
     if kind != "boundaries":
         values["rename"] = form.given("rename") or {}
         saved = {
-            form.spelt(name) or name: rule for name, rule in (form.given("recode") or {}).items()
+            form.spelled(name) or name: rule for name, rule in (form.given("recode") or {}).items()
         }
         values["recode"] = {name: rule for name, rule in saved.items() if name not in columns}
         for column in choose_many("Recode the values of", columns, saved, f"{form.key}-recode"):
@@ -128,7 +128,7 @@ def row_filters(form: Form, kind: str) -> dict[str, Any]:
             "If areas are county names, or codes such as PUMAs that recur between states.",
         )
     kept = {
-        form.spelt(name) or name: wanted for name, wanted in (form.given("where") or {}).items()
+        form.spelled(name) or name: wanted for name, wanted in (form.given("where") or {}).items()
     }
     values["where"] = {name: wanted for name, wanted in kept.items() if name not in columns}
     with first:

@@ -218,7 +218,7 @@ def margins(form: Form, family: Family) -> Values:
         f"{form.key}-wide",
     )
     if is_wide and known and not form.given("columns"):
-        st.caption(f"Recognised: {', '.join(table.name for table in known)}.")
+        st.caption(f"Recognized: {', '.join(table.name for table in known)}.")
         variables = list(dict.fromkeys(name for table in known for name in table.variables))
         return values | {
             "by": choose_many(
@@ -244,7 +244,7 @@ def margins(form: Form, family: Family) -> Values:
     values["count"] = form.column("count", "Number of people", "The count in each row.", False)
     renamed = form.given("rename") or {}
     guess = roles.guess_groups(form.preview, list(values.values()))
-    default = [form.spelt(renamed.get(name, name)) for name in form.given("by", guess)]
+    default = [form.spelled(renamed.get(name, name)) for name in form.given("by", guess)]
     by = choose_many(
         "Counts people by",
         form.preview.columns,

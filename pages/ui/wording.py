@@ -49,6 +49,8 @@ _PHRASES = {
     "[populations] go with [events]": "A table of populations goes with counts of events",
     "For a survey, use [[margins]]": "For a survey, add a table under Population on the Data page",
     "give its own that name with 'rename'": "rename its own in the file",
+    "Each area's n is": "Each area's sample size is",
+    'fit = "bayes"': "a Bayesian fit",
     " in [trends]": " under <If the years share respondents> on the Data page",
 }
 _CONTROLS = {
@@ -62,7 +64,12 @@ _CONTROLS = {
     "prefix": "Replicate weights",
     "percent": "Estimates are in percent",
 }
-_SECTIONS = {"[benchmark]": "The benchmark", "[trends]": "The years", "[automatic]": "Covariates"}
+_SECTIONS = {
+    "publisher color": "Color",
+    "[benchmark]": "The benchmark",
+    "[trends]": "The years",
+    "[automatic]": "Covariates",
+}
 _RARE_WORDS = {
     *("recode", "where", "encoding", "span", "fpc", "prefix", "rescale"),
     *("covariates", "individual", "within", "spatial", "categorical", "curvature"),

@@ -158,7 +158,7 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
         ]
         raise InputError("No method suits these data.", hint=" ".join(reasons))
     models = [each.settings for each in recommended]
-    modelled = sum(isinstance(each, RegressionSettings) for each in models) - len(
+    modeled = sum(isinstance(each, RegressionSettings) for each in models) - len(
         models_without_trend(models)
     )
     benchmark = analysis.benchmark
@@ -166,7 +166,7 @@ def with_automatic_models(analysis: Analysis, study: Study, terms: Terms | None 
         # The survey's total is mostly its largest areas' luck, which a ratio would pass to all.
         benchmark = benchmark.model_copy(update={"method": "variance-share"})
     models = merged(analysis.models, models)
-    compare: dict[str, Any] = {"stack": modelled > 1, "prefer_models": True}
+    compare: dict[str, Any] = {"stack": modeled > 1, "prefer_models": True}
     if is_large(study) or (study.wider and analysis.automatic.learn_from_outside):
         compare["folds"] = _FEWER_FOLDS
     return analysis.revised(

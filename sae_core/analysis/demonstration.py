@@ -7,6 +7,8 @@ from sae_core.analysis.settings import Analysis, model_settings
 
 def ranked_example(name: str) -> Analysis:
     analysis, outcome = read_analysis(example_path(name)), EXAMPLES[name].outcome
+    if not analysis.models:
+        return analysis
     models, last = list(analysis.models), analysis.models[-1]
     if analysis.crosswalk:
         models.append(last.model_copy(update={"name": "No covariates", "covariates": ()}))

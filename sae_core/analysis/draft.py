@@ -333,6 +333,11 @@ class Draft:
         return self.shows_earlier_results or bool(self.fitted() and not self.unfitted())
 
     @property
+    def is_done(self) -> bool:
+        """Whether the outcome in focus is fitted and ranked, whatever the others still need."""
+        return self.has_results and not self._is_unranked()
+
+    @property
     def shows_earlier_results(self) -> bool:
         """Whether the `latest_results` are out of date."""
         last = self._cache.last_results

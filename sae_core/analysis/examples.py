@@ -16,44 +16,45 @@ class Example:
 
 
 EXAMPLES = {
-    "radon": Example(
-        "Radon in homes",
-        "2,389 homes tested across Pennsylvania's counties. Fay-Herriot.",
-        False,
-        "Homes with high radon",
+    "diabetes": Example(
+        "From one survey file",
+        "Diabetes in Arkansas's counties, from 4,000 respondents and nothing else.",
+        True,
     ),
     "dental": Example(
-        "Dental visits",
-        "California's counties and regions, and gaps by race. Multilevel regression.",
+        "Regions and disparities",
+        "Dental visits in California's counties and regions, and the gaps by race.",
         True,
     ),
     "smoking": Example(
-        "Smoking by tract",
-        "Bronx tracts, from a survey that only knows ZIP codes.",
+        "From ZIP codes to tracts",
+        "Smoking in the Bronx's tracts, from a survey that knows only ZIP codes.",
         True,
         "Smoking",
     ),
-    "insurance": Example(
-        "Health insurance",
-        "New Mexico's counties by age, sex and income. Two-stage model.",
-        True,
-        "People under 65 with health insurance",
-    ),
     "profile": Example(
-        "A health profile",
-        "Three outcomes over six years in West Virginia's counties. Trends.",
+        "Trends over the years",
+        "Three outcomes over six years in West Virginia's counties.",
         True,
     ),
     "overdose": Example(
-        "Overdose deaths",
-        "Age-adjusted death rates over six years in Kentucky's counties. Poisson model.",
+        "Death rates from counts",
+        "Age-adjusted overdose death rates in Kentucky's counties.",
         True,
     ),
+    "radon": Example(
+        "With your own covariates",
+        "Radon in 2,389 Pennsylvania homes, helped by each county's soil uranium.",
+        False,
+        "Homes with high radon",
+    ),
 }
+_UNLISTED = ("insurance",)
+"""It can still be written out, as programs may ask for it."""
 
 
 def example_path(name: str) -> Path:
-    if name not in EXAMPLES:
+    if name not in (*EXAMPLES, *_UNLISTED):
         raise InputError(f"There is no example '{name}'.", hint=suggestion(name, EXAMPLES))
     return ASSETS / "examples" / name / "analysis.toml"
 
@@ -61,7 +62,7 @@ def example_path(name: str) -> Path:
 def write_example(name: str, folder: str | Path) -> Path:
     """Copy an example into a folder, and return the path of its analysis file.
 
-    The names are radon, dental, smoking, insurance, profile and overdose. No file is overwritten.
+    The names are diabetes, dental, smoking, profile, overdose and radon. No file is overwritten.
     """
     source, folder = example_path(name), Path(folder)
     contents = {folder / file.name: file.read_bytes() for file in source.parent.iterdir()}

@@ -16,7 +16,7 @@ def joined_table(name: str) -> "cached_property[pd.DataFrame]":
     return cached_property(lambda results: results._of_each(name))
 
 
-def labelled(column: str, tables: Mapping[Label, pd.DataFrame]) -> pd.DataFrame:
+def labeled(column: str, tables: Mapping[Label, pd.DataFrame]) -> pd.DataFrame:
     """One under another, with a last column for their labels. A lone table may have None."""
     if None in tables:
         return tables[None]

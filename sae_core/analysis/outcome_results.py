@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import pandas as pd
 
 from sae_core.analysis.disparities import DISPARITY_COLUMNS, Disparities
-from sae_core.analysis.joining import joined_table, labelled, merged_notes
+from sae_core.analysis.joining import joined_table, labeled, merged_notes
 from sae_core.analysis.left_out import columns_left_out
 from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in, regions_of
 from sae_core.analysis.priorities import priorities_of
@@ -265,7 +265,7 @@ class OutcomeResults(Fitted):
         self, table: str, periods: Mapping[int | None, PeriodResults] | None = None
     ) -> pd.DataFrame:
         parts = (self.periods if periods is None else periods).items()
-        return labelled("period", {period: getattr(results, table) for period, results in parts})
+        return labeled("period", {period: getattr(results, table) for period, results in parts})
 
     def _of_all(self, table: pd.DataFrame) -> pd.DataFrame:
         """What is of all periods together has a blank for its period."""
@@ -286,7 +286,7 @@ class OutcomeResults(Fitted):
     def priorities(self) -> pd.DataFrame:
         periods = self.periods_of(self.published.name).items()
         lists = {p: self._stacked([({}, priorities_of(each).table)]) for p, each in periods}
-        return labelled("period", lists)
+        return labeled("period", lists)
 
     def disparities_in(self, period: int | None) -> list[Disparities]:
         """One for each section, if the period has data of its own."""
@@ -300,7 +300,7 @@ class OutcomeResults(Fitted):
         for period in self.periods_of(self.published.name):
             parts = (rows for each in self.disparities_in(period) for rows in each.tables)
             tables[period] = self._stacked([({}, rows) for rows in parts], DISPARITY_COLUMNS)
-        return labelled("period", tables)
+        return labeled("period", tables)
 
     def _notes_on_disparities(self) -> list[str]:
         periods = {p: self.disparities_in(p) for p in self.periods_of(self.published.name)}

@@ -196,7 +196,7 @@ class PeriodResults(Fitted):
 
     @cached_property
     def published_estimates(self) -> pd.DataFrame:
-        """The published model, a row per area. Any groups are totalled, so are blank."""
+        """The published model, a row per area. Any groups are totaled, so are blank."""
         table = self.table(self.shown(self.published))
         stacked = self._stacked([({"model": self.published.name}, table)])
         return stacked.reindex(columns=self.estimates.columns)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from sae_core.analysis.joining import joined_table, labelled, merged_notes
+from sae_core.analysis.joining import joined_table, labeled, merged_notes
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.spill import release_memory
@@ -46,7 +46,7 @@ class Results:
         for outcome in self.outcomes:
             tables[outcome.name if self.has_several else None] = getattr(outcome, table)
             release_memory(outcome.fitted)
-        return labelled("outcome", tables)
+        return labeled("outcome", tables)
 
     estimates = joined_table("estimates")
     published_estimates = joined_table("published_estimates")

@@ -13,7 +13,7 @@ from sae_core.families.scales import EDGE, from_scale, guarded_logits, to_scale
 from sae_core.models.cells import shift_to
 from sae_core.models.checks import gate
 from sae_core.models.checks.check import Check
-from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarize
 from sae_core.models.fit import Fit
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.study import Study
@@ -65,7 +65,7 @@ def adjusted(
 def _restated(estimates: Estimates, values: np.ndarray) -> Estimates:
     draws = values[:, 1:].astype(np.float32)
     table = estimates.table.copy()
-    table[VALUE_COLUMNS] = summarise(draws, values[:, 0])
+    table[VALUE_COLUMNS] = summarize(draws, values[:, 0])
     return replace(estimates, table=table, draws=draws)
 
 

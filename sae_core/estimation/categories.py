@@ -13,7 +13,7 @@ from scipy.special import logit
 
 from sae_core.estimation.benchmarking import with_values
 from sae_core.families.scales import EDGE
-from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarize
 from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.study.study import Study
 
@@ -58,7 +58,7 @@ def as_shares(
             is_same = np.isclose(table["estimate"], estimate, rtol=1e-12) | np.isnan(estimate)
             table["estimate"] = table["estimate"].where(is_same, estimate)
         else:
-            table[VALUE_COLUMNS] = summarise(of_part, estimate)
+            table[VALUE_COLUMNS] = summarize(of_part, estimate)
             is_lost = np.isnan(estimate) & (table["reason"] == "")
             table.loc[is_lost, "reason"] = "another category has no estimate"
         results.append(replace(part, table=table, draws=of_part))

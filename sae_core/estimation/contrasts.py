@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtr
 
 from sae_core.families.reliability import UNRELIABLE
-from sae_core.models.estimates import INTERVAL, Estimates, summarise
+from sae_core.models.estimates import INTERVAL, Estimates, summarize
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
@@ -36,7 +36,7 @@ def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
         return values * population
     blocks = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(table), _ROWS_AT_ONCE))
     parts = [
-        summarise(np.abs(complement - estimates.draws[rows]) * population[rows]) for rows in blocks
+        summarize(np.abs(complement - estimates.draws[rows]) * population[rows]) for rows in blocks
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -61,10 +61,10 @@ def shared_errors(estimates: Estimates) -> np.ndarray:
     known = np.isfinite(draws[:, 0])
     if known.sum() < _FEWEST_AREAS:
         return np.zeros(len(draws))
-    centred = draws - draws.mean(axis=1, keepdims=True)
-    total = centred[known].sum(axis=0, dtype=float)
-    squares = np.einsum("ij,ij->i", centred, centred)
-    with_others = centred @ total.astype(np.float32) - squares
+    centered = draws - draws.mean(axis=1, keepdims=True)
+    total = centered[known].sum(axis=0, dtype=float)
+    squares = np.einsum("ij,ij->i", centered, centered)
+    with_others = centered @ total.astype(np.float32) - squares
     # Between distinct rows, the covariances add up to the square of all the shared errors' sum.
     whole = np.nansum(with_others) * known.sum() / (known.sum() - 1)
     if whole <= 0:
@@ -126,7 +126,7 @@ def ranks(estimates: Estimates) -> pd.DataFrame:
     places = np.empty(order.shape, np.float32)
     np.put_along_axis(places, order, np.arange(1, order.shape[1] + 1), axis=1)
     rank = estimate.rank(ascending=False, method="min")
-    table = summarise(places.T, rank[known].to_numpy()).set_axis(estimate.index[known]).round()
+    table = summarize(places.T, rank[known].to_numpy()).set_axis(estimate.index[known]).round()
     return table.rename(columns={"estimate": "rank"}).reindex(estimate.index)
 
 

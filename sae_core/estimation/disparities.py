@@ -8,7 +8,7 @@ from sae_core.estimation.complementary import Figures, cost_of, to_hide
 from sae_core.estimation.release import GIVES_AWAY, Release, Total
 from sae_core.families.family import Family
 from sae_core.families.reliability import SUPPRESSED, followed_by, row_notes
-from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarize
 from sae_core.models.fit import Fit
 from sae_core.models.gaps.model import GroupRates
 from sae_core.study.events import OBSERVED
@@ -46,7 +46,7 @@ def of_model(rates: GroupRates, people: np.ndarray, reference: int) -> pd.DataFr
 
     def summary(stacked: np.ndarray) -> pd.DataFrame:
         flat = stacked.reshape(-1, stacked.shape[2])
-        return summarise(flat[:, 1:], flat[:, 0])
+        return summarize(flat[:, 1:], flat[:, 0])
 
     rows, other = summary(values), values[:, [reference]]
     are_positive = values.min(axis=2, keepdims=True) > 0

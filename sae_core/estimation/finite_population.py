@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
-from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarize
 from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
@@ -111,5 +111,5 @@ def _finite(
     values = family.clip(values)
     table, draws = estimates.table.copy(), estimates.draws.copy()
     draws[rows] = values[:, 1:]
-    table.loc[table.index[rows], VALUE_COLUMNS] = summarise(values[:, 1:], values[:, 0]).to_numpy()
+    table.loc[table.index[rows], VALUE_COLUMNS] = summarize(values[:, 1:], values[:, 0]).to_numpy()
     return replace(estimates, table=table, draws=draws)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import Estimates, summarize
 
 LIKELY = 0.8
 """The chance from which a place is named as very likely to be in the worst fifth."""
@@ -33,7 +33,7 @@ def excess(
 ) -> pd.DataFrame:
     """Beyond the overall rate. One unit of each place's rate is `per_unit` people or events."""
     beyond = sign * (estimates.stacked - overall.stacked) * per_unit[:, None]
-    values = summarise(beyond[:, 1:], beyond[:, 0])[["estimate", "lower", "upper"]]
+    values = summarize(beyond[:, 1:], beyond[:, 0])[["estimate", "lower", "upper"]]
     return values.set_axis(["excess", "excess_lower", "excess_upper"], axis=1)
 
 

@@ -14,7 +14,7 @@ class SubtotalSection(Section):
     minus: Where | None = None
     """A second group: the subtotal is then the gap between the two rates."""
     age_adjust: str | None = None
-    """The age variable, to standardise to the 2000 US population."""
+    """The age variable, to standardize to the 2000 US population."""
 
 
 Figures = float | dict[str, float | dict[str, float]]

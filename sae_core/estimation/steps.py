@@ -15,7 +15,7 @@ from sae_core.estimation.finite_population import for_finite_population
 from sae_core.families.scales import from_scale, guarded_logits, to_scale
 from sae_core.models.checks.gate import tiny_population_checks
 from sae_core.models.checks.weights import unweighted_checks
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import Estimates, summarize
 from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.models.method import Context, ModelSettings, RegressionSettings
 from sae_core.models.registry import (
@@ -55,7 +55,7 @@ def _common_error(
 
     def moved(estimates: Estimates) -> Estimates:
         draws = from_scale(shifted(to_scale(estimates.draws, family.link), shift), family.link)
-        values = summarise(draws, estimates.table["estimate"].to_numpy())
+        values = summarize(draws, estimates.table["estimate"].to_numpy())
         return replace(estimates, table=estimates.table.assign(**values), draws=draws)
 
     cells = fit.cells and replace(
@@ -90,10 +90,10 @@ def _steadied(estimates: Estimates, outside: np.ndarray) -> Estimates:
     rows = np.flatnonzero(outside & table["estimate"].notna())
     if len(rows):
         draws = estimates.draws[rows]
-        centre = guarded_logits(draws).mean(axis=1, dtype=float)
-        gap = guarded_logits(table["estimate"].to_numpy()[rows]) - centre
+        center = guarded_logits(draws).mean(axis=1, dtype=float)
+        gap = guarded_logits(table["estimate"].to_numpy()[rows]) - center
         most = np.median(np.abs(gap))
-        values = summarise(draws, expit(centre + np.clip(gap, -most, most)))
+        values = summarize(draws, expit(center + np.clip(gap, -most, most)))
         table.loc[table.index[rows], list(values.columns)] = values.to_numpy()
     return replace(estimates, table=table)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sae_core.errors import InputError, suggestion
 from sae_core.estimation.sections import SubtotalSection
-from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.models.estimates import Estimates, pool, summarize
 from sae_core.models.fit import Fit
 from sae_core.population.age_standard import standard_bands
 from sae_core.reading import cells
@@ -92,7 +92,7 @@ def _of_parts(fit: Fit, chosen: np.ndarray) -> Estimates:
         estimate, draws, population = fit.cells.averages(fit.cells.counts * chosen)
         reason = areas["reason"].mask((areas["reason"] == "") & np.isnan(estimate), "no population")
         estimate[reason != ""], draws[reason != ""] = np.nan, np.nan
-        table = summarise(draws, estimate).assign(n=np.nan, sampled=areas["sampled"], reason=reason)
+        table = summarize(draws, estimate).assign(n=np.nan, sampled=areas["sampled"], reason=reason)
         table.insert(0, "area", areas["area"])
         return Estimates(table, draws, population)
     if fit.domains is None or chosen.all():
@@ -108,7 +108,7 @@ def combined(parts: Sequence[Estimates], weights: Sequence[float]) -> Estimates:
     weighted = list(zip(parts, weights, strict=True))
     draws = np.sum([np.float32(weight) * part.draws for part, weight in weighted], axis=0)
     estimate = np.dot(weights, [part.table["estimate"] for part in parts])
-    table = parts[0].table[["area", "n", "sampled"]].join(summarise(draws, estimate))
+    table = parts[0].table[["area", "n", "sampled"]].join(summarize(draws, estimate))
     table["n"] = sum(part.table["n"] for part in parts)
     table["reason"] = pd.concat([part.table["reason"] for part in parts], axis=1).max(axis=1)
     return Estimates(table, draws, np.full((len(table), 1), np.nan))

@@ -10,7 +10,7 @@ from sae_core.evaluation.holdout import BLEND, Holdout
 from sae_core.inference.model import Parameter
 from sae_core.models.checks.common import common_checks
 from sae_core.models.checks.importance import IMPORTANCE
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import Estimates, summarize
 from sae_core.models.fit import Fit, parameter_table, with_areas_from_domains
 from sae_core.study.study import Study
 
@@ -36,7 +36,7 @@ def _mixed(parts: Sequence[Estimates], shares: np.ndarray) -> Estimates:
     draws[np.isnan(estimate)] = np.nan
     first = parts[0].table
     keys = first[["area", *first.select_dtypes("category")]]
-    table = keys.join(summarise(draws, estimate)).join(first[["n", "sampled"]])
+    table = keys.join(summarize(draws, estimate)).join(first[["n", "sampled"]])
     # A small population's rate can be just a bound, such as 2 in 3, which float32 draws round off.
     table["lower"] -= _ROUNDING * table["lower"].abs()
     table["upper"] += _ROUNDING * table["upper"].abs() * (table["upper"] != 1)
@@ -73,7 +73,7 @@ def mixture(fits: Sequence[Fit], holdout: Holdout) -> Fit:
         parameter_table(
             Parameter(fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members
         ),
-        f"The stacked blend averages the models ({recipe}) with weights that minimise hold-out "
+        f"The stacked blend averages the models ({recipe}) with weights that minimize hold-out "
         "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
         "the areas being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,

@@ -12,7 +12,7 @@ from sae_core.section import Names, Section
 from sae_core.study.small_populations import finite_sizes
 from sae_core.study.study import Study
 
-_AREAS_FOR_SPATIAL = 20  # fewer cannot show whether neighbours are alike
+_AREAS_FOR_SPATIAL = 20  # fewer cannot show whether neighbors are alike
 _ENOUGH_TO_SMOOTH = 100
 """Degrees of freedom within areas. With fewer, the weights' slope is too rough to lean on."""
 _KNOWN_OUTSIDE = 0.8  # share of the counties there; filling more gaps would blur a covariate
@@ -79,7 +79,7 @@ def _completed(
     if not isinstance(settings, RegressionSettings):
         return settings
     has_covariates, is_full = bool(settings.covariates), not recommended.plain
-    has_neighbours = study.frame.neighbours is not None and study.frame.neighbours.nnz > 0
+    has_neighbors = study.frame.neighbors is not None and study.frame.neighbors.nnz > 0
     has_weights = study.sample.survey is not None and study.sample.is_weighted
     within_df = (study.sample.direct["n"] - 1).sum()
     within = region_column(study)
@@ -99,7 +99,7 @@ def _completed(
         "prepare_covariates": has_covariates,
         "curvature": has_covariates and is_full,
         "variance_by_size": is_full,
-        "spatial": is_full and has_neighbours and study.sample.area_count >= _AREAS_FOR_SPATIAL,
+        "spatial": is_full and has_neighbors and study.sample.area_count >= _AREAS_FOR_SPATIAL,
         "within": within,
         "smooth_variances": study.sample.variance_given,
         "smooth_weights": has_weights
@@ -129,14 +129,14 @@ def recommended_models(
                 recommended.append(replace(each, settings=settings))
             except InputError as error:
                 refusals.append(error)
-    modelled = [each for each in recommended if isinstance(each.settings, RegressionSettings)]
-    if refusals and not modelled and terms.covariates:
+    modeled = [each for each in recommended if isinstance(each.settings, RegressionSettings)]
+    if refusals and not modeled and terms.covariates:
         raise refusals[0]
-    if any(not each.last_resort for each in modelled):
+    if any(not each.last_resort for each in modeled):
         recommended = [each for each in recommended if not each.last_resort]
     has_trend = study.frame.period_count > 1 and any(
         isinstance(each.settings, RegressionSettings) and each.settings.over_time == "trend"
-        for each in modelled
+        for each in modeled
     )
     return _over_time(recommended, is_large(study)) if has_trend else recommended
 

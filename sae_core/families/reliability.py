@@ -11,6 +11,10 @@ SHOWN_AS_UNRELIABLE = "shown as unreliable"
 """For a rule that marks an estimate unreliable, and does not have it suppressed."""
 
 IMPRECISE_COMPLEMENT = "the complement is imprecise"
+_PLAIN = {
+    "the CV": "the relative standard error",
+    IMPRECISE_COMPLEMENT: "the share without the outcome is imprecise",
+}
 CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
 Rule = tuple[np.ndarray, str, str]
 """Which rows fail it, their flag, and why."""
@@ -34,3 +38,17 @@ def row_notes(flagged: pd.DataFrame) -> pd.Series:
 
 def followed_by(notes: pd.Series, more: str) -> pd.Series:
     return (notes + "; ").where(notes != "", "") + more
+
+
+def flags_in_words(flags: pd.Series, notes: pd.Series | None = None) -> pd.Series:
+    """As readers see them, with any notes. The tables for programs keep the flags as they are."""
+    words = flags.replace({REVIEW: "use with caution"}).str.capitalize()
+    if notes is None:
+        return words
+    return words + (": " + in_plain_words(notes)).where(notes != "", "")
+
+
+def in_plain_words(notes: pd.Series) -> pd.Series:
+    for short, plain in _PLAIN.items():
+        notes = notes.str.replace(short, plain, regex=False)
+    return notes

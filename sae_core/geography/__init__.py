@@ -1,1 +1,1 @@
-"""Boundaries and neighbours."""
+"""Boundaries and neighbors."""

@@ -61,7 +61,7 @@ def from_gisjoin(code: str) -> str:
 def area_codes(
     table: Table, column: str, state: str | None = None, *, zip_codes: bool = False
 ) -> Coded:
-    """With US codes zero-padded, and codes that are labelled as no answer missing.
+    """With US codes zero-padded, and codes that are labeled as no answer missing.
 
     With a `state` column, county names and three-digit county codes become five-digit codes.
     """

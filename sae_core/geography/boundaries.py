@@ -68,7 +68,7 @@ def only_layer(source: SourceFile, layer: str | None) -> bytes:
 
 def _read(source: SourceFile, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     # GDAL also has formats that point at other files or at web addresses. Only content that has
-    # been recognised as one of two plain formats is ever shown to it.
+    # been recognized as one of two plain formats is ever shown to it.
 
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -9,7 +9,7 @@ import numpy as np
 from sae_core.runtime.deferred import gpd, shapely
 
 MOST_VERTICES = 240_000  # a browser redraws so many without a visible wait
-_METRES_PER_DEGREE = 1_000_000
+_METERS_PER_DEGREE = 1_000_000
 """A composite map is laid out near the equator, where a web map does not distort it."""
 _NATIONAL_SPAN = 30  # degrees of longitude, more than any mainland state covers
 _ALASKA_WEST = -150  # a longitude; only shapes that reach it can cross the 180th meridian
@@ -46,7 +46,7 @@ class Display:
 
 def for_display(shapes: gpd.GeoSeries, outline: gpd.GeoSeries | None = None) -> Display:
     shapes = _unwrapped(shapes)
-    places = {_place(x, y) for x, y in _centres(shapes)}
+    places = {_place(x, y) for x, y in _centers(shapes)}
     west, _, east, _ = shapes.total_bounds
     composite = (
         _MAINLAND in places
@@ -69,7 +69,7 @@ def placed(points: np.ndarray, composite: bool) -> np.ndarray:
     return shapely.get_coordinates(laid_out.to_numpy())
 
 
-def _centres(shapes: gpd.GeoSeries) -> np.ndarray:
+def _centers(shapes: gpd.GeoSeries) -> np.ndarray:
     bounds = shapes.bounds.to_numpy()
     return (bounds[:, :2] + bounds[:, 2:]) / 2
 
@@ -88,12 +88,12 @@ def _unwrapped(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 
 
 def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-    places = [_place(x, y) or _MAINLAND for x, y in _centres(shapes)]
+    places = [_place(x, y) or _MAINLAND for x, y in _centers(shapes)]
     composed = shapes.to_numpy().copy()
     for place in set(places):
         rows = np.array([each == place for each in places])
-        scale = place.scale / _METRES_PER_DEGREE
-        x, y = (np.array(place.shift) - [0, 1_600_000]) / _METRES_PER_DEGREE
+        scale = place.scale / _METERS_PER_DEGREE
+        x, y = (np.array(place.shift) - [0, 1_600_000]) / _METERS_PER_DEGREE
         projected = shapes[rows].to_crs(place.crs).to_numpy()
         points = scale * shapely.get_coordinates(projected) + [x, y]
         composed[rows] = shapely.set_coordinates(projected.copy(), points)

@@ -24,13 +24,13 @@ def dissolved(shapes: gpd.GeoSeries, labels: np.ndarray | pd.Index) -> gpd.GeoSe
 
 
 def land_shares(
-    areas: gpd.GeoSeries, regions: gpd.GeoSeries, neighbours: sparse.csr_array
+    areas: gpd.GeoSeries, regions: gpd.GeoSeries, neighbors: sparse.csr_array
 ) -> pd.DataFrame:
     """A row for each ``area`` and ``region`` that overlap, with that ``share`` of the area's land,
     and the part ``of_region`` that it is.
 
     Land that no region covers is taken for water, unless the regions end near there: beside an
-    area that is wholly outside them. `neighbours` is in the order of `areas`.
+    area that is wholly outside them. `neighbors` is in the order of `areas`.
     """
     of_areas, of_regions = areas.to_numpy(), regions.to_numpy()
     area, region = shapely.STRtree(of_regions).query(of_areas, "intersects")
@@ -41,7 +41,7 @@ def land_shares(
     kept = (share >= _SLIVER) | (of_region > _MUCH_OF_REGION)
     covered = np.bincount(area, share, len(areas))
     is_outside = (np.bincount(area, kept, len(areas)) == 0) & (whole > 0)
-    is_at_edge = (neighbours @ is_outside > 0) | (land.sum() < whole.sum() / 2)
+    is_at_edge = (neighbors @ is_outside > 0) | (land.sum() < whole.sum() / 2)
     inside = np.where(is_at_edge & (covered < 1 - _SLIVER), covered, 1.0)
     # Regions that overlap each other must still show as shares of more than one.
     inside = np.where(covered > 1 + _SLIVER, covered, inside)

@@ -88,7 +88,7 @@ def main_counties(among: pd.Index) -> pd.DataFrame:
     )
 
 
-def totalled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
+def totaled(county: pd.Series, unit: pd.Series) -> pd.DataFrame:
     """The county table for units that are made of counties. Covariates are means over adults."""
     rows = county_table().loc[county].set_axis(pd.Index(unit, name="code"))
     adults, facts = rows["adults"], rows[columns().index.drop("adults")]

@@ -9,7 +9,7 @@ Sloped = tuple[float, np.ndarray]
 _SUFFICIENT_CURVATURE = 0.9  # Nocedal and Wright's value for quasi-Newton steps
 
 
-def minimise(
+def minimize(
     function: Callable[[np.ndarray], Sloped], at_zero: Sloped, tolerance: float
 ) -> np.ndarray:
     """By BFGS from zero, until no slope is above the tolerance. The curvature should be near 1."""

@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk effective sample size (Vehtari and others, 2021).
+"""Rank-normalized split R-hat and bulk effective sample size (Vehtari and others, 2021).
 
 ArviZ gives the same numbers, but takes longer to load than many fits take to run.
 """

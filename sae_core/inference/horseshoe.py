@@ -3,7 +3,7 @@
     sparse columns:  b ~ N(0, 1 / (1 / (tau lambda)^2 + 1 / slab^2)),  tau and lambda half-Cauchy
     dense columns:   b ~ N(0, omega^2),                                omega half-normal
 
-The first is the regularised horseshoe, in the form of Nishimura and Suchard (2023).
+The first is the regularized horseshoe, in the form of Nishimura and Suchard (2023).
 """
 
 from dataclasses import dataclass

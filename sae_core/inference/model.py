@@ -18,7 +18,7 @@ from sae_core.inference.likelihoods.likelihood import Separable, Smooth
 from sae_core.runtime.progress import Progress
 
 VAGUE = 10.0**-2
-"""The precision of a prior on logit coefficients of standardised covariates: flat, but proper."""
+"""The precision of a prior on logit coefficients of standardized covariates: flat, but proper."""
 _ROWS_AT_ONCE = 8192
 
 

@@ -75,7 +75,7 @@ class SparseFactor:
         triangular.backward(*self._lower, result)
         return result[self._plan.place].reshape(right.shape)
 
-    def colour(self, noise: np.ndarray) -> np.ndarray:
+    def color(self, noise: np.ndarray) -> np.ndarray:
         """C times the columns, where C C' is the inverse of H."""
         result = np.ascontiguousarray(noise / self._root)
         if self._plan is None:
@@ -83,7 +83,7 @@ class SparseFactor:
         triangular.backward(*self._lower, result)
         return result[self._plan.place]
 
-    def colour_transposed(self, right: np.ndarray) -> np.ndarray:
+    def color_transposed(self, right: np.ndarray) -> np.ndarray:
         if self._plan is None:
             return right / self._root
         result = np.ascontiguousarray(right[self._plan.order], float)
@@ -92,7 +92,7 @@ class SparseFactor:
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Columns from the normal distribution with this precision matrix."""
-        return self.colour(rng.standard_normal((len(self._pivots), count)))
+        return self.color(rng.standard_normal((len(self._pivots), count)))
 
 
 def block_diagonal(blocks: Sequence[sparse.sparray]) -> sparse.csr_array:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.models.estimates import VALUE_COLUMNS, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, summarize
 from sae_core.models.fit import Fit
 from sae_core.study.sample import reportable
 from sae_core.study.small_populations import sampling_fractions
@@ -36,7 +36,7 @@ def _at_direct(study: Study, fit: Fit) -> pd.DataFrame:
     if study.link.is_identity:
         return fit.areas.table.iloc[study.area_of_direct].set_axis(study.sample.direct.index)
     values = at_survey_areas(study, fit)
-    return summarise(values[:, 1:], values[:, 0]).set_axis(study.sample.direct.index)
+    return summarize(values[:, 1:], values[:, 0]).set_axis(study.sample.direct.index)
 
 
 def steady_precision(study: Study) -> tuple[np.ndarray, np.ndarray]:

@@ -82,7 +82,7 @@ def fit(study: Study, settings: DirectSettings, context: Context) -> Fit:
         source = "Direct estimates are survey-weighted means, with variances from replicate weights"
     else:
         source = (
-            "Direct estimates are survey-weighted means, with variances by Taylor linearisation "
+            "Direct estimates are survey-weighted means, with variances by Taylor linearization "
             "over the design's strata and clusters"
         )
     intervals = study.family.interval_name
@@ -107,7 +107,7 @@ def _unavailable(study: Study) -> str | None:
 
 
 def _recommend(study: Study, covariates: tuple[str, ...]) -> list[Recommendation]:
-    reason = f"The {study.family.source_name} alone: the yardstick that a model has to beat."
+    reason = f"The {study.family.source_name} alone: the baseline that a model has to beat."
     return [Recommendation(DirectSettings(name="Direct"), reason)]
 
 

@@ -36,7 +36,7 @@ class Estimates:
         return Estimates(table, self.draws[rows], self.population[rows])
 
 
-def summarise(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataFrame:
+def summarize(draws: np.ndarray, estimate: np.ndarray | None = None) -> pd.DataFrame:
     """Mean (or the given estimate), standard deviation and 95% interval of each row's draws."""
     values = np.empty((len(draws), 4))
     whole, part = np.divmod(np.array(INTERVAL) * (draws.shape[1] - 1), 1)
@@ -81,7 +81,7 @@ def pool(parts: Estimates, whole: np.ndarray, codes: pd.Index) -> Estimates:
         estimate = (member @ (parts.table["estimate"].to_numpy() * people)) / (member @ people)
     if parts.population.shape[1] > 1:
         estimate = draws.mean(axis=1)
-    table = summarise(draws, estimate)
+    table = summarize(draws, estimate)
     table.insert(0, "area", codes)
     table["n"] = member @ parts.table["n"].to_numpy(float)
     table["sampled"] = member @ parts.table["sampled"].to_numpy(float) > 0

@@ -10,7 +10,7 @@ from sae_core.errors import counted, some
 from sae_core.inference.model import Parameter
 from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check
-from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarise
+from sae_core.models.estimates import VALUE_COLUMNS, Estimates, pool, summarize
 from sae_core.study.study import Study
 
 
@@ -95,7 +95,7 @@ def domain_estimates(
     empty = reasons != ""
     draws = draws.astype(np.float32, copy=False)
     draws[empty] = np.nan
-    values = summarise(draws) if values is None else values.reset_index(drop=True)
+    values = summarize(draws) if values is None else values.reset_index(drop=True)
     values.loc[empty, VALUE_COLUMNS] = np.nan
     rows = study.domains if n is None else study.domains.assign(n=n, sampled=n > 0)
     table = pd.concat([rows[["area", *study.frame.groups]], values, rows[["n", "sampled"]]], axis=1)

@@ -126,7 +126,7 @@ class RegressionSettings(ModelSettings):
     )
     spatial: bool = option(
         False,
-        "Let neighbours inform each other",
+        "Let neighbors inform each other",
         "Adds a spatial effect. Worth trying when the check for spatial pattern finds one.",
         shown=lambda study: study.frame.boundaries is not None,
     )

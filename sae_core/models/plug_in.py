@@ -33,7 +33,7 @@ def by_likelihood(
     restricted: bool,
     working: Callable[[np.ndarray], Normal] | None = None,
 ) -> AreaFit:
-    """REML or ML, of the model's normal response or of a `working` linearisation of its data."""
+    """REML or ML, of the model's normal response or of a `working` linearization of its data."""
     try:
         fit = predictions(model, restricted, context.run(study), working)
     except DidNotSettle:
@@ -90,8 +90,8 @@ def _flat_trend_checks(fit: Predictions) -> list[Check]:
 def _plug_in_values(
     eblup: Predictions, sampled: np.ndarray, scale: Scale, family: Family
 ) -> pd.DataFrame:
-    centre, reach = eblup.value, Z_95 * np.sqrt(eblup.interval_variance)
-    ends = np.array([centre, centre - reach, centre + reach])
+    center, reach = eblup.value, Z_95 * np.sqrt(eblup.interval_variance)
+    ends = np.array([center, center - reach, center + reach])
     estimate, lower, upper = family.from_scale(
         np.clip(ends, 0, np.pi / 2) if scale == "arcsine" else ends, scale
     )
@@ -99,9 +99,9 @@ def _plug_in_values(
     if scale == "logit":
         error = error * estimate * (1 - estimate)
     elif scale == "arcsine":
-        corrected = _squared_sine_moments(centre, eblup.conditional_variance)[0]
+        corrected = _squared_sine_moments(center, eblup.conditional_variance)[0]
         estimate = np.where(sampled, corrected, estimate)
-        error = _squared_sine_moments(centre, eblup.mse)[1]
+        error = _squared_sine_moments(center, eblup.mse)[1]
     lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
     return pd.DataFrame({"estimate": estimate, "se": error, "lower": lower, "upper": upper})
 

@@ -49,7 +49,7 @@ class Places(NamedTuple):
 
     of_area: np.ndarray
     number: int
-    neighbours: sparse.csr_array | None
+    neighbors: sparse.csr_array | None
     """Only for a spatial model."""
 
     def by_period(self, values: np.ndarray) -> np.ndarray:
@@ -59,10 +59,10 @@ class Places(NamedTuple):
 
 def places_of(study: Study, settings: RegressionSettings) -> Places:
     copies = 1 if time_effects.links_periods(study, settings) else study.frame.period_count
-    count, neighbours = copies * len(study.frame.codes), None
+    count, neighbors = copies * len(study.frame.codes), None
     if settings.spatial:
-        neighbours = sparse.block_diag([study.frame.neighbours] * copies, format="csr")
-    return Places(np.arange(study.frame.size) % count, count, neighbours)
+        neighbors = sparse.block_diag([study.frame.neighbors] * copies, format="csr")
+    return Places(np.arange(study.frame.size) % count, count, neighbors)
 
 
 def regions_of(study: Study, settings: RegressionSettings) -> pd.Index:
@@ -91,9 +91,9 @@ def check_effects(study: Study, settings: RegressionSettings) -> None:
     if settings.county_priors and not study.frame.are_counties:
         raise InputError("'county_priors' are for US counties.", hint="Leave it out.")
     if settings.spatial:
-        if study.frame.neighbours is None:
+        if study.frame.neighbors is None:
             raise InputError("Spatial effects need boundaries.", hint="Set spatial = false.")
-        if not study.frame.neighbours.nnz:
+        if not study.frame.neighbors.nnz:
             raise InputError("No two areas touch, so there is no spatial effect to estimate.")
         if study.frame.groups and isinstance(settings, DomainSettings) and not settings.area_effect:
             raise InputError(
@@ -137,7 +137,7 @@ def by_size(
     copies: int = 1,
     mixing: sparse.csr_array | None = None,
 ) -> list[Effect]:
-    """Each area's own effect, and apart from it any that neighbours share."""
+    """Each area's own effect, and apart from it any that neighbors share."""
     places = places_of(study, settings)
     people = pd.DataFrame(places.by_period(study.population.by_area)[..., 0]).mean()
     size = np.log(people.where(people > 0))
@@ -166,8 +166,8 @@ def by_size(
         effects.append(_metro_effect(study, priors, options))
     if not settings.spatial:
         return effects
-    adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
-    meaning = "variance of the effects that neighbours share, on the model's scale"
+    adjacency = sparse.block_diag([places.neighbors] * copies, format="csr")
+    meaning = "variance of the effects that neighbors share, on the model's scale"
     options["prior"] = half_t(shared_sd * priors.scale, 3)
     return [*effects, Intrinsic(name="spatial", adjacency=adjacency, meaning=meaning, **options)]
 
@@ -223,7 +223,7 @@ def domain_effects(
         if settings.variance_by_size:
             effects += by_size(study, settings, priors, design, level, copies=copies)
         elif settings.spatial:
-            adjacency = sparse.block_diag([places.neighbours] * copies, format="csr")
+            adjacency = sparse.block_diag([places.neighbors] * copies, format="csr")
             kind = Sar if autoregression and not study.frame.groups else Bym2
             effects.append(kind(adjacency=adjacency, **options))
         else:
@@ -246,11 +246,11 @@ def domain_effects(
 
 
 def island_notes(study: Study, settings: RegressionSettings) -> list[str]:
-    if not settings.spatial or study.frame.neighbours is None:
+    if not settings.spatial or study.frame.neighbors is None:
         return []
-    islands = study.frame.codes[study.frame.neighbours.sum(axis=1) == 0]
+    islands = study.frame.codes[study.frame.neighbors.sum(axis=1) == 0]
     note = (
-        f"With no neighbours, {counted(len(islands), 'area')} got an independent effect: "
+        f"With no neighbors, {counted(len(islands), 'area')} got an independent effect: "
         f"{some(islands)}."
     )
     return [note] if len(islands) else []

@@ -106,7 +106,7 @@ def choices_in_words(study: Study, settings: RegressionSettings) -> str:
     held = ", were transformed if skewed, and were held to the surveyed range"
     held = " and were transformed if skewed" if settings.county_priors else held
     sentences = {
-        " The covariates' coefficients had a regularised horseshoe prior.": has_covariates
+        " The covariates' coefficients had a regularized horseshoe prior.": has_covariates
         and settings.select == "shrink",
         f" Covariates had gaps filled{held}{size}.": has_covariates and settings.prepare_covariates,
         " Priors on how far counties differ were those usual among US counties, with an effect "

@@ -15,8 +15,8 @@ from sae_core.study.study import Study
 
 PERIOD, INTERACTION = "period", "interaction"
 SMOOTHING = (
-    "Smoothing pulls each area's change towards the common trend, so local change is understated. "
-    "These estimates cannot be used to evaluate a programme or policy."
+    "Smoothing pulls each area's change toward the common trend, so local change is understated. "
+    "These estimates cannot be used to evaluate a program or policy."
 )
 _TOO_STEADY, _FEWEST_STEPS = 0.5, 60
 """Changes' variance over the expected one; and how many it takes to show that."""

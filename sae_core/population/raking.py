@@ -114,7 +114,7 @@ def cell_of(variables: pd.DataFrame) -> np.ndarray:
 
 
 def survey_seed(variables: pd.DataFrame, weight: np.ndarray) -> np.ndarray:
-    """The survey's weighted joint table, smoothed towards independence so no cell is zero.
+    """The survey's weighted joint table, smoothed toward independence so no cell is zero.
 
     The smoothing is worth half a respondent per cell.
     """

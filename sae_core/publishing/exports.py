@@ -24,7 +24,7 @@ PURPOSES = HAND_OUT, READ, ANALYZE, CHECK, GIS = (
     "To read",
     "To analyze",
     "To check",
-    "For GIS",
+    "To upload",
 )
 """The rows of the Report page's downloads."""
 ON_REQUEST = FACT_SHEETS, SLIDES = "fact-sheets", "slides"
@@ -156,10 +156,8 @@ EXPORTS = (
     Export("fact-sheets.pdf", "Fact sheets as PDF", HAND_OUT, _pdf, also=FACT_SHEETS),
     Export("fact-sheets.zip", "Fact sheets in Word", HAND_OUT, _zipped_sheets, also="a download"),
     Export("slides.pptx", "Slides", HAND_OUT, _slides, also=SLIDES),
-    Export(portal.FILE, "Open data table", HAND_OUT, _portal),
-    Export(
-        "datapackage.json", "Its data package", HAND_OUT, lambda r: portal.data_package(r.results)
-    ),
+    Export(portal.FILE, "Open data table", GIS, _portal),
+    Export("datapackage.json", "Its data package", GIS, lambda r: portal.data_package(r.results)),
     Export("results.xlsx", "Excel workbook", READ, lambda request: as_workbook(request.results)),
     Export(
         PROJECT, "Project", None, lambda request: as_project(request.results, request.respondents)

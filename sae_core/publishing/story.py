@@ -25,20 +25,20 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
     results, fit = outcome.latest, outcome.latest.published
     study, unit = results.study, results.study.family.difference_unit
     source = study.family.source_name
-    direct, modelled = results.release.direct(fit), results.shown(fit).table
+    direct, modeled = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
-    usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, modelled)]
+    usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, modeled)]
     widths = [
-        theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, modelled)
+        theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, modeled)
     ]
     if study.link.is_identity:
-        size, areas = direct["n"].fillna(0).median(), counted(len(modelled), "area")
+        size, areas = direct["n"].fillna(0).median(), counted(len(modeled), "area")
         typical = f"{size:,.0f} respondents"
         if study.sample.events:
             typical = f"{study.sample.direct['fewest'].median():,.0f} events"
         alone = f"A typical area has {typical}" + (
             f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
-            if usable[0] < _MOSTLY * len(modelled)
+            if usable[0] < _MOSTLY * len(modeled)
             else f". That is enough for {usable[0]:,} of {areas}, but the smallest are noisy."
         )
         gain = (
@@ -61,10 +61,10 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
     }
     if study.validation is not None:
         truth = study.validation.reindex(study.frame.index).to_numpy()
-        errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, modelled)]
+        errors = [np.abs(rows["estimate"].to_numpy() - truth) for rows in (direct, modeled)]
         both = np.isfinite(errors).all(axis=0)
         before, after = (theme.written(each[both].mean(), unit) for each in errors)
-        held = ((modelled["lower"] <= truth) & (truth <= modelled["upper"]))[
+        held = ((modeled["lower"] <= truth) & (truth <= modeled["upper"]))[
             np.isfinite(errors[1])
         ].mean()
         steps["The truth"] = Step(

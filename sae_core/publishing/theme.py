@@ -1,4 +1,4 @@
-"""One look for pages, charts, maps and the report, in colours safe for colour-blind readers."""
+"""One look for pages, charts, maps and the report, in colors safe for color-blind readers."""
 
 import re
 from collections.abc import Iterable
@@ -38,19 +38,20 @@ STATUS_WORDS = {
 }
 _ROUNDS_TO_NOTHING = 0.005  # as a whole percentage, so it needs more decimals
 _LEAST_CONTRAST = 4.55  # with a margin for rounding
+_WRITTEN_OUT = 1e-4  # a smaller number has an exponent
 _FOUR_DIGITS = 999.5  # from here a number rounds to thousands, and needs no decimals
 
 
 def ramp(stops: tuple[str, ...], count: int) -> list[str]:
-    """So many colours, evenly spaced along a palette."""
-    colours = []
+    """So many colors, evenly spaced along a palette."""
+    colors = []
     for step in range(count):
         place = (len(stops) - 1) * (step / (count - 1) if count > 1 else 0.5)
         below = min(int(place), len(stops) - 2)
         low, high = (bytes.fromhex(stop[1:]) for stop in stops[below : below + 2])
         mixed = (round(a + (b - a) * (place - below)) for a, b in zip(low, high, strict=True))
-        colours.append("#" + bytes(mixed).hex())
-    return colours
+        colors.append("#" + bytes(mixed).hex())
+    return colors
 
 
 def readable(color: str) -> str:
@@ -83,7 +84,8 @@ def written(value: float, unit: Unit, decimals: int = 1) -> str:
         return f"{100 * value:z.{decimals}f}{'%' if unit == 'percent' else ' pts'}"
     if unit == "whole" or abs(value) >= _FOUR_DIGITS:
         return f"{value:z,.0f}"
-    return f"{value:z.{decimals + 2}g}"
+    # Trailing zeros stay, so that 42.0 lines up with 32.3.
+    return f"{value:z{'#' * (abs(value) >= _WRITTEN_OUT)}.{decimals + 2}g}".rstrip(".")
 
 
 def interval(lower: float, upper: float, unit: Unit) -> str:

@@ -72,7 +72,7 @@ _NONE_IS_88 = (
     *(f"avedrnk{version}" for version in (2, 3, 4)),
 )
 
-_LABELLED: dict[str, Meanings] = {
+_LABELED: dict[str, Meanings] = {
     **{name: meanings for each in _DEMOGRAPHICS.values() for name, meanings in each.items()},
     "ageg5yr": _FIVE_YEARS,
     "income2": {"77": None, "99": None},
@@ -120,7 +120,7 @@ def _style(column: str) -> tuple[bool, bool]:
 def _variables(header: Sequence[str]) -> dict[str, list[str]]:
     """The file's columns by CDC's name, or nothing if it is not a BRFSS file.
 
-    A `race` or `sex` that is not spelt as the file spells CDC's names is the analyst's own.
+    A `race` or `sex` that is not spelled as the file spells CDC's names is the analyst's own.
     """
     by_name: dict[str, list[str]] = {}
     for column in header:
@@ -221,7 +221,7 @@ def decode(table: Table) -> Table:
     variables = _variables(table.header)
     if not variables:
         return table
-    known = {*_LABELLED, *(source for sources in DERIVED.values() for source in sources)}
+    known = {*_LABELED, *(source for sources in DERIVED.values() for source in sources)}
     coded = {
         column: name
         for name in known & set(variables)
@@ -264,7 +264,7 @@ def decode(table: Table) -> Table:
             added.append(f"{name} from {in_a_list(used)}")
     coded = {column: name for column, name in coded.items() if column not in replaced}
     decoded = _with_survey_year(decoded, variables)
-    labels = {column: _LABELLED[name] for column, name in coded.items() if name in _LABELLED}
+    labels = {column: _LABELED[name] for column, name in coded.items() if name in _LABELED}
     decoded = replace(
         decoded,
         labels={**labels, **decoded.labels},

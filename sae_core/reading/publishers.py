@@ -1,4 +1,4 @@
-"""Layouts of the Census Bureau, CDC and HUD: recognised, tidied and explained."""
+"""Layouts of the Census Bureau, CDC and HUD: recognized, tidied and explained."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -37,7 +37,7 @@ _SENTINEL = -999  # publishers mark missing values with this or a lower number
 @dataclass(frozen=True)
 class _Layout:
     name: str
-    recognises: Callable[[set[str]], bool]
+    recognizes: Callable[[set[str]], bool]
     explanation: str
     tidy: Callable[[Table], Table] = lambda table: table
 
@@ -153,7 +153,7 @@ _LAYOUTS = (
 
 def _layout_of(header: Sequence[str]) -> _Layout | None:
     keys = set(map(cells.header_key, header))
-    return next((layout for layout in _LAYOUTS if layout.recognises(keys)), None)
+    return next((layout for layout in _LAYOUTS if layout.recognizes(keys)), None)
 
 
 def needs_every_column(header: Sequence[str]) -> bool:
@@ -161,7 +161,7 @@ def needs_every_column(header: Sequence[str]) -> bool:
 
 
 def interpret(table: Table) -> Table:
-    """Tidy a recognised layout, and in any table blank the codes that stand for no value."""
+    """Tidy a recognized layout, and in any table blank the codes that stand for no value."""
     if layout := _layout_of(table.header):
         table = layout.tidy(replace(table, layout=layout.name))
         table = replace(table, header=tuple(table.columns)).noted(f"this is {layout.explanation}")

@@ -100,8 +100,8 @@ def read_parquet(name: str, stream: IO[bytes], wanted: Wanted) -> Table:
         raise InputError(
             "The Parquet file is damaged.", where=name, hint="Save it again."
         ) from None
-    labelled = ((each.name, (each.metadata or {}).get(b"label")) for each in file.schema_arrow)
-    titles = {column: label.decode(errors="replace") for column, label in labelled if label}
+    labeled = ((each.name, (each.metadata or {}).get(b"label")) for each in file.schema_arrow)
+    titles = {column: label.decode(errors="replace") for column, label in labeled if label}
     return typed_table(name, frame, header, titles=titles)
 
 

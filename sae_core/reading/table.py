@@ -158,7 +158,7 @@ class Table:
         return self.text(name) if is_coded or unreadable.any() else values
 
     def no_answers(self, name: str) -> pd.Series:
-        """Which rows have a code that is labelled as no answer."""
+        """Which rows have a code that is labeled as no answer."""
         labels = self.labels.get(self.column(name), {})
         missing = [code for code, label in labels.items() if not label or cells.is_no_answer(label)]
         if not missing:

@@ -50,7 +50,7 @@ class Terms:
         """With every name as the frame spells it."""
         spelling = {cells.header_key(name): name for name in frame.columns}
 
-        def spelt(names: Sequence[str]) -> tuple[str, ...]:
+        def spelled(names: Sequence[str]) -> tuple[str, ...]:
             for name in names:
                 if cells.header_key(name) not in spelling:
                     hint = suggestion(name, frame.columns) or "Load a table of covariates."
@@ -60,7 +60,7 @@ class Terms:
             )
             return tuple(dict.fromkeys(spelled))
 
-        terms = self._with_names(spelt)
+        terms = self._with_names(spelled)
         for key in ("log", "categorical", "keep"):
             if extra := [name for name in getattr(terms, key) if name not in terms.covariates]:
                 raise InputError(f"{some(extra)} is in '{key}' but not in 'covariates'.")
@@ -90,7 +90,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Design:
-    """Columns are centred and scaled, for well-conditioned fits. The first is the intercept."""
+    """Columns are centered and scaled, for well-conditioned fits. The first is the intercept."""
 
     terms: Terms
     columns: tuple[Column, ...]
@@ -194,19 +194,19 @@ def among_estimable(shares: sparse.csr_array, estimable: np.ndarray) -> sparse.c
     return sparse.csr_array(shares)
 
 
-def standardised(
+def standardized(
     terms: Terms,
     columns: list[Column],
     raw: np.ndarray,
-    centre: np.ndarray,
+    center: np.ndarray,
     scale: np.ndarray,
     reasons: np.ndarray,
     shares: sparse.csr_array,
 ) -> Design:
-    centre[0], scale[0] = 0.0, 1.0
+    center[0], scale[0] = 0.0, 1.0
     to_original = np.diag(1 / scale)
-    to_original[0] -= centre / scale
-    matrix = np.where((reasons == "")[:, None], (raw - centre) / scale, 0.0)
+    to_original[0] -= center / scale
+    matrix = np.where((reasons == "")[:, None], (raw - center) / scale, 0.0)
     named = tuple(replace(column, values=np.empty(0)) for column in columns)
     return Design(terms, named, matrix, reasons, shares, to_original)
 

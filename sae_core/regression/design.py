@@ -104,5 +104,5 @@ def _built(
     raw[reasons != ""] = 0.0
     units = (shares @ raw)[shares.sum(axis=1) > 0]
     coding.check_rank(columns, units)
-    centre, scale = units.mean(axis=0), units.std(axis=0)
-    return coding.standardised(terms, columns, raw, centre, scale, reasons, shares)
+    center, scale = units.mean(axis=0), units.std(axis=0)
+    return coding.standardized(terms, columns, raw, center, scale, reasons, shares)

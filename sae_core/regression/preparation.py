@@ -20,8 +20,8 @@ class Prepared(NamedTuple):
 
 
 def _skewness(values: np.ndarray) -> float:
-    centred = values - values.mean()
-    return float((centred**3).mean() / max(centred.std() ** 3, 1e-300))
+    centered = values - values.mean()
+    return float((centered**3).mean() / max(centered.std() ** 3, 1e-300))
 
 
 def prepared(

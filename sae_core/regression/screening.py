@@ -62,11 +62,11 @@ def associations(study: Study, log: tuple[str, ...] = ()) -> pd.DataFrame:
     x, evidence = at_survey_areas(study, covariates).to_numpy(), _evidence(study)
     weight = evidence.weight[:, None] * np.isfinite(x)
 
-    def centred(values: np.ndarray) -> np.ndarray:
+    def centered(values: np.ndarray) -> np.ndarray:
         return values - (weight * values).sum(axis=0) / weight.sum(axis=0)
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        dx, dy = centred(np.nan_to_num(x)), centred(evidence.y[:, None])
+        dx, dy = centered(np.nan_to_num(x)), centered(evidence.y[:, None])
         raw = (weight * dx * dy).sum(axis=0) / np.sqrt(
             (weight * dx**2).sum(axis=0) * (weight * dy**2).sum(axis=0)
         )

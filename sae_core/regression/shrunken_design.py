@@ -54,19 +54,19 @@ def shrunken_design(
     raw, units = np.column_stack([each.values for each in columns]), shares.sum(axis=1) > 0
     free = [i for i, each in enumerate(columns) if each.term in ("", *terms.keep)]
     coding.check_rank([columns[i] for i in free], (shares @ raw[:, free])[units])
-    centre, scale = raw[estimable].mean(axis=0), raw[estimable].std(axis=0)
+    center, scale = raw[estimable].mean(axis=0), raw[estimable].std(axis=0)
     # Scaled by its own spread, a rare category would be allowed a huge effect.
     is_indicator = np.isin(raw[estimable], (0, 1)).all(axis=0)
     scale[is_indicator] = 0.5
     if terms.curvature and not is_indicator.all() and units.sum() >= UNITS_FOR_CURVES:
-        bends = on_all_rows(curves(((raw - centre) / scale)[np.ix_(estimable, ~is_indicator)]))
+        bends = on_all_rows(curves(((raw - center) / scale)[np.ix_(estimable, ~is_indicator)]))
         count = bends.shape[1]
         raw, columns = (
             np.hstack([raw, bends]),
             columns + [Column(coding.CURVE, "", "", raw[:0])] * count,
         )
-        centre, scale = np.append(centre, np.zeros(count)), np.append(scale, np.ones(count))
-    design = coding.standardised(terms, columns, raw, centre, scale, reasons, shares)
+        center, scale = np.append(center, np.zeros(count)), np.append(scale, np.ones(count))
+    design = coding.standardized(terms, columns, raw, center, scale, reasons, shares)
     return replace(design, excess=excess, notes=_notes(frame[estimable], coded))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 
-class Cancelled(Exception):
+class Canceled(Exception):
     """The user stopped the work."""
 
 
@@ -21,9 +21,9 @@ class Progress:
     prefix: str = ""
 
     def update(self, fraction: float, message: str) -> None:
-        """Report the fraction of this slice that is done; raise `Cancelled` if asked to stop."""
+        """Report the fraction of this slice that is done; raise `Canceled` if asked to stop."""
         if self.stop.is_set():
-            raise Cancelled
+            raise Canceled
         if self.listener is not None:
             self.listener(self._overall(fraction), self.prefix + message)
 
@@ -45,7 +45,7 @@ class Progress:
         return [Progress(partial(report, step), self.stop) for step in range(len(names))]
 
     def silent(self) -> "Progress":
-        """One that can be cancelled but reports nothing, for steps that run side by side."""
+        """One that can be canceled but reports nothing, for steps that run side by side."""
         return Progress(stop=self.stop)
 
     def _overall(self, fraction: float) -> float:

@@ -75,7 +75,7 @@ def _helpers_for(task_count: int) -> list["_Helper"]:
 
 
 def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
-    """This process starts at the first and helpers at the last, so neighbours share caches."""
+    """This process starts at the first and helpers at the last, so neighbors share caches."""
     waiting, helpers = deque(enumerate(tasks)), _helpers_for(len(tasks)) if share else []
     # Copied before any is begun, because the work adds to the caches of what the tasks share.
     works = pickle.dumps([task.work for task in tasks], pickle.HIGHEST_PROTOCOL) if helpers else b""

@@ -49,7 +49,7 @@ def absent_counts(
             f"Caution: WONDER left out {counted(len(cells), 'row')} for having few events. Models "
             f"take each as {f'{low} to {high}' if high else 0} events, in a population guessed "
             "from the other rows. For surer rates, export it again with Show Zero Values and Show "
-            "Suppressed Values ticked.",
+            "Suppressed Values checked.",
         )
     return pd.DataFrame({"cell": cells, "people": rough.ravel()[cells], "low": low, "high": high})
 

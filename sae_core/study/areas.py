@@ -72,8 +72,8 @@ def load_areas(
     refuse_duplicates(table, section.id, codes.to_frame())
     names = codes.map(coded.labels)
     if section.name:
-        is_labelled = table.column(section.name) in table.labels
-        names = table.text(section.name) if is_labelled else table.codes(section.name)
+        is_labeled = table.column(section.name) in table.labels
+        names = table.text(section.name) if is_labeled else table.codes(section.name)
     areas = areas_of_codes(codes, names)
     if section.population:
         areas["population"] = non_negative(table, section.population, "Populations").to_numpy()

@@ -105,9 +105,9 @@ def _areas(
     if section.builtin != "counties":
         links = places.metro_areas_as(surveyed)
         if section.builtin == "metro":
-            rows, names = places.totalled(links["county"], links["code"]), places.metro_names()
+            rows, names = places.totaled(links["county"], links["code"]), places.metro_names()
         else:
-            rows = places.totalled(in_use.to_series(), in_use.str[:2].to_series())
+            rows = places.totaled(in_use.to_series(), in_use.str[:2].to_series())
             names = counties.states()["name"]
         rows.insert(0, "name", names)
     where = {
@@ -160,7 +160,7 @@ def _placed(loader: Loader, coded: Coded, in_use: pd.Index) -> Coded:
     loader.notes.append(
         f"Each respondent was placed in the county with most of their ZIP code's homes (HUD-USPS, "
         f"December 2025), for {counted(coded.codes[county.notna()].nunique(), 'ZIP code')}. About "
-        f"{1 - inside.mean():.0%} live in another, which blurs the differences between neighbours."
+        f"{1 - inside.mean():.0%} live in another, which blurs the differences between neighbors."
     )
     # An unknown ZIP code must not pass for the county that has the same five digits.
     return replace(coded, codes=county.fillna("ZIP " + coded.codes), labels={}, states={})

@@ -154,7 +154,7 @@ def _by_survey_mix(
 
 
 def _steadied_shares(domains: pd.DataFrame, groups: Groups, group: np.ndarray) -> pd.Series:
-    """Direct shares, pulled by ten respondents' worth towards the mean of all areas.
+    """Direct shares, pulled by ten respondents' worth toward the mean of all areas.
 
     Without this, a band that the sample happened to miss would hold nobody.
     """

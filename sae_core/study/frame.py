@@ -13,7 +13,7 @@ from scipy import sparse
 from sae_core import limits
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
-from sae_core.geography.neighbours import adjacency
+from sae_core.geography.neighbors import adjacency
 from sae_core.population.raking import cell_table
 from sae_core.reading import cells
 from sae_core.runtime.caching import Cache
@@ -21,7 +21,7 @@ from sae_core.runtime.deferred import gpd
 
 Groups = dict[str, tuple[str, ...]]
 """The variables that split an area into domains, with their categories."""
-_NEIGHBOURS: Cache[None, sparse.csr_array] = Cache("neighbours")
+_NEIGHBORS: Cache[None, sparse.csr_array] = Cache("neighbors")
 """Kept with the boundaries, which a study shares with its folds, periods and other outcomes."""
 
 
@@ -163,7 +163,7 @@ class Frame:
     def label(self, covariate: str) -> str:
         return self.covariate_labels.get(covariate, covariate)
 
-    def labelled(self, covariates: Iterable[str]) -> dict[str, str]:
+    def labeled(self, covariates: Iterable[str]) -> dict[str, str]:
         return {name: self.label(name) for name in covariates}
 
     @cached_property
@@ -185,11 +185,11 @@ class Frame:
         return labels.to_numpy()
 
     @cached_property
-    def neighbours(self) -> sparse.csr_array | None:
+    def neighbors(self) -> sparse.csr_array | None:
         """`codes` by `codes`, with ones where two areas touch; None without boundaries."""
         if (shapes := self.boundaries) is None:
             return None
-        return _NEIGHBOURS.get(shapes, None, lambda: adjacency(shapes, self.codes))
+        return _NEIGHBORS.get(shapes, None, lambda: adjacency(shapes, self.codes))
 
     @cached_property
     def region_columns(self) -> list[str]:

@@ -99,8 +99,8 @@ class Account:
         absent = tuple(known.index.difference(pd.Index(self._pairs["area"].dropna()), sort=False))
         unknown, pairs = tuple(self._shown(self._lost).unique()), self._pairs
         how = pairs["code"].map(joined.how).astype("str").mask(pairs["area"].isna(), NO_MATCH)
-        labelled = pairs["code"].map(self.coded.labels).astype("str").fillna("")
-        doubts = pairs.fillna("").assign(how=how, label=labelled).dropna(subset="how")
+        labeled = pairs["code"].map(self.coded.labels).astype("str").fillna("")
+        doubts = pairs.fillna("").assign(how=how, label=labeled).dropna(subset="how")
         doubts = doubts.sort_values("area", key=lambda area: area != "", kind="stable")
         return Match(
             self.table,

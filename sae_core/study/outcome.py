@@ -23,8 +23,8 @@ _HIGH_CODES = sorted(
 )
 _LOW_CODES = (-1, -2, -3, -4, -5, -6, -7, -8, -9, -77, -88, -97, -98, -99)
 _ONE_DIGIT = 9  # a code up to this is often a real answer too, so needs more evidence
-_NEAR = 5  # values this close are a code's neighbours
-_TOWERING = 10  # times its neighbours' count, which rounding in real answers does not give
+_NEAR = 5  # values this close are a code's neighbors
+_TOWERING = 10  # times its neighbors' count, which rounding in real answers does not give
 _OFTEN = 3  # answers at a code beyond a gap, too many for stray values
 _OFTEN_ONE_DIGIT = 5  # the same for a code of one digit
 
@@ -66,7 +66,7 @@ def _amounts(section: SurveySection, table: Table) -> pd.Series:
 
 
 def suspect_codes(values: pd.Series) -> list[float]:
-    """Usual codes for no answer, where they lie beyond a gap or tower over their neighbours."""
+    """Usual codes for no answer, where they lie beyond a gap or tower over their neighbors."""
     counts = values.value_counts().sort_index()
     others = counts[~counts.index.isin([*_HIGH_CODES, *_LOW_CODES])]
     if others.empty:

@@ -60,7 +60,7 @@ def load_timeline(
         loader.note(
             table,
             f"each period is an average of {span} years. Those that overlap share respondents, so "
-            "their errors are modelled as correlated.",
+            "their errors are modeled as correlated.",
         )
     breaks = _breaks(loader, section, table, periods, changes)
     timeline = Timeline(periods, breaks, span, section.error_correlation)

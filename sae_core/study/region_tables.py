@@ -141,7 +141,7 @@ def _of_boundaries(
     loader: Loader, section: RegionsSection, frame: Frame
 ) -> tuple[pd.DataFrame, gpd.GeoSeries]:
     assert section.id
-    if frame.boundaries is None or frame.neighbours is None:
+    if frame.boundaries is None or frame.neighbors is None:
         raise InputError(
             "The areas have no boundaries to lay these over.",
             where=section.file,
@@ -154,7 +154,7 @@ def _of_boundaries(
     loader.set_aside(table, names.isna(), f"with no '{section.id}'")
     shapes = dissolved(shapes, names.where(has_shape(shapes)).to_numpy())
     drawn = frame.codes.get_indexer(frame.boundaries.index)
-    links = land_shares(frame.boundaries, shapes, frame.neighbours[drawn][:, drawn])
+    links = land_shares(frame.boundaries, shapes, frame.neighbors[drawn][:, drawn])
     if len(beyond := shapes.index.difference(pd.Index(links["region"]))):
         loader.note(
             table, f"left out {counted(len(beyond), 'region')} beyond the areas: {some(beyond)}."

@@ -14,7 +14,7 @@ DIRECT_COLUMNS = {
     "spread": "the weighted mean square of respondents about it",
     "n": "respondents; NaN if a table does not give them",
     "effective_size": "from that variance, and always positive",
-    "smoothed_size": "from a modelled design effect",
+    "smoothed_size": "from a modeled design effect",
     "design_effect": "as measured",
     "df": "the design's degrees of freedom",
     "clusters": "how many its respondents lie in",

@@ -95,7 +95,7 @@ def _rank(weights: np.ndarray) -> int:
 def _taylor_variance(
     survey: Survey, rows: pd.DataFrame, domain: np.ndarray, influence: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By linearisation.
+    """By linearization.
 
     variance = sum over strata of (1 - f) m / (m - 1) * sum (t - mean t)^2, where t is a cluster's
     total influence. All m clusters of the stratum count, with t = 0 outside the domain.

@@ -7,7 +7,7 @@ keeps the rest of its weights as far as its own slope seems to differ.
     smoothed weight = 1 + slope x (outcome - mean) + retained x residual
 
 Where areas differ in their mix of heavily and lightly weighted people, one slope would shrink the
-differences that this mix causes. Each area's slope then moves towards the one that its mix implies.
+differences that this mix causes. Each area's slope then moves toward the one that its mix implies.
 """
 
 from collections.abc import Sequence
@@ -107,7 +107,7 @@ def smoothed(
 
 
 def _mix(relative: np.ndarray, within: np.ndarray, area: np.ndarray, cluster: np.ndarray) -> _Mix:
-    """An area's mix is how far weighting raises its mean log weight. Both arrays are centred."""
+    """An area's mix is how far weighting raises its mean log weight. Both arrays are centered."""
     n, level = np.bincount(area), np.log1p(relative)
     level -= group_means(level, area)
     sums, none = np.bincount(area, relative * level), np.zeros(len(n))

@@ -11,7 +11,7 @@ from sae_core.analysis.draft import Draft
 from sae_core.analysis.settings import categories_together
 from sae_core.estimation.categories import as_shares
 from sae_core.geography import places
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import Estimates, summarize
 from sae_core.runtime.progress import Progress
 from tests.support import refused
 
@@ -59,11 +59,11 @@ def test_shares_made_to_sum_to_one_have_the_spread_of_the_dirichlet(shares):
     rng, counts = np.random.default_rng(0), 200 * np.array(shares)
     apart = [rng.beta(count, 200 - count, (1, 40_000)) for count in counts]
     parts = as_shares(
-        [Estimates(summarise(d).assign(reason=""), d, np.ones((1, 1))) for d in apart]
+        [Estimates(summarize(d).assign(reason=""), d, np.ones((1, 1))) for d in apart]
     )
     exact, draws = rng.dirichlet(counts, 40_000).T, np.vstack([part.draws for part in parts])
     assert_allclose(draws.sum(axis=0), 1, atol=1e-6)
-    assert_allclose(summarise(draws), summarise(exact), rtol=0.04)
+    assert_allclose(summarize(draws), summarize(exact), rtol=0.04)
     assert_allclose(np.corrcoef(draws), np.corrcoef(exact), atol=0.03)
 
 

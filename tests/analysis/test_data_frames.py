@@ -36,7 +36,7 @@ def test_every_table_of_an_example_can_be_a_frame(name):
     pd.testing.assert_series_equal(before.frame.names, after.frame.names)
     pd.testing.assert_frame_equal(before.frame.covariates, after.frame.covariates)
     pd.testing.assert_frame_equal(before.domains, after.domains)
-    assert (before.frame.neighbours != after.frame.neighbours).nnz == 0
+    assert (before.frame.neighbors != after.frame.neighbors).nnz == 0
     for first, second in zip(before.population.margins, after.population.margins, strict=True):
         assert_allclose(first.counts, second.counts)
 

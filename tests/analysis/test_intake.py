@@ -63,7 +63,7 @@ def test_the_tract_examples_files_are_sorted_into_the_roles_that_its_analysis_gi
     ],
     ids=lambda columns: " ".join(columns),
 )
-def test_counties_are_recognised_however_they_are_written(columns):
+def test_counties_are_recognized_however_they_are_written(columns):
     draft = draft_of(intake_of(file_of(ohioans(**columns).assign(year=2021))))
     assert len(draft.study().sample.direct) == 88
     assert proposed_title(draft.analysis, draft.study()) == "Smokes, Ohio counties, 2021"

@@ -23,7 +23,7 @@ from sae_core.publishing.report.findings import findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.tables.files import TABLES
 from sae_core.reading import reader
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 from tests.support import AWKWARD, latest, outcome_of, refused
 
 SURVEY, MARGIN, TRUTH = (
@@ -34,7 +34,7 @@ OUTCOMES = [
     {"name": "Smoking", "column": "y"},
     {"name": AWKWARD[4], "column": "other", "where": {"age": "Old"}},
     {"name": "Days", "column": "days", "type": "mean", "worse": "higher"},
-    {"name": "Misspelt", "column": "yy"},
+    {"name": "Misspelled", "column": "yy"},
 ]
 DIRECT, FH = {"method": "direct"}, {"method": "fay-herriot", "fit": "reml"}
 
@@ -70,8 +70,10 @@ def test_each_gives_the_same_numbers_as_alone(results, name, survey, kind):
 
 def test_one_that_fails_does_not_stop_the_rest(results):
     assert isinstance(results, sae_core.Results)
-    assert results.notes[0].startswith("Misspelt was not estimated. survey.csv: There is no column")
-    failed = results.checks.query("outcome == 'Misspelt'")
+    assert results.notes[0].startswith(
+        "Misspelled was not estimated. survey.csv: There is no column"
+    )
+    failed = results.checks.query("outcome == 'Misspelled'")
     assert failed[["check", "status"]].to_numpy().tolist() == [["Fitting", "problem"]]
     refused(lambda: run(analysis(outcomes=[OUTCOMES[3], {"name": "zz"}])), "'yy'", "'zz'")
 
@@ -98,7 +100,7 @@ def test_the_summary_and_an_areas_profile_have_every_outcome():
         analysis(outcomes=[*OUTCOMES, {"name": "never"}], models=[{"method": "fay-herriot"}])
     )
     verdicts = outcome_summary(results).set_index("Outcome")["Fit to publish"]
-    assert list(verdicts[["Smoking", "Days", "Misspelt"]]) == ["Yes", "Yes", "No: not estimated"]
+    assert list(verdicts[["Smoking", "Days", "Misspelled"]]) == ["Yes", "Yes", "No: not estimated"]
     assert verdicts["Never"].startswith("No: the model has a problem")
     lowest = TRUTH.loc[TRUTH["truth"].idxmin(), "area"]
     map_data, at = MapData(), results.outcomes[0].study.frame.index.get_loc(lowest)
@@ -144,7 +146,7 @@ def test_reading_geography_and_raking_are_done_once(monkeypatch):
     outcomes = [OUTCOMES[0], OUTCOMES[2], {"name": "other"}]
     results = run(analysis(outcomes=outcomes, models=[{"method": "mrp", "individual": ["age"]}]))
     assert sorted(calls) == ["ages.csv", "areas.csv", "raking", "survey.csv"]
-    assert len({id(own.study.frame.neighbours) for own in results.outcomes}) == 1
+    assert len({id(own.study.frame.neighbors) for own in results.outcomes}) == 1
 
 
 def long_table():
@@ -185,7 +187,7 @@ def test_outcomes_of_a_table_cannot_share_one_column_of_estimates():
     refused(lambda: run(table_analysis(long_table(), outcomes=outcomes)), "would share estimates")
 
 
-def test_progress_names_the_outcome_and_a_run_can_be_cancelled():
+def test_progress_names_the_outcome_and_a_run_can_be_canceled():
     stop, seen = threading.Event(), []
 
     def listen(fraction, message):
@@ -193,7 +195,7 @@ def test_progress_names_the_outcome_and_a_run_can_be_cancelled():
         if message.startswith(AWKWARD[4]):
             stop.set()
 
-    with pytest.raises(Cancelled):
+    with pytest.raises(Canceled):
         run_analysis(analysis(outcomes=OUTCOMES, models=[DIRECT, FH]), Progress(listen, stop))
     assert seen == sorted(seen, key=lambda each: each[0])
     assert any(message.startswith("Smoking: ") for _, message in seen)

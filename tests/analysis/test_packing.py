@@ -55,7 +55,7 @@ def test_rounded_draws_take_a_fifth_of_the_room_even_with_empty_and_certain_rows
     assert size < 0.21 * draws.nbytes
 
 
-def test_shapes_come_back_valid_and_within_a_tenth_of_a_metre():
+def test_shapes_come_back_valid_and_within_a_tenth_of_a_meter():
     ring = shapely.Point(-179.5, 51).buffer(0.4) - shapely.Point(-179.5, 51).buffer(0.1)
     sliver = shapely.Polygon([(0, 0), (1, 0), (1, 1), (0.5, 1e-8), (0, 1)])
     shapes = gpd.GeoSeries([ring | shapely.box(179, -89, 180, 89), sliver], ["a", "b"], crs=4326)

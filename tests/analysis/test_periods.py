@@ -104,7 +104,7 @@ def test_every_output_is_made_and_has_the_period_last(everything):
         assert pd.read_csv(io.BytesIO(files[f"{name}.csv"])).columns[-1] == "period"
     first = "model,area,from_period,to_period,estimate,se,lower,upper,probability_increase"
     assert files["changes.csv"].startswith(first.encode())
-    assert b"cannot be used to evaluate a programme" in files["report.html"]
+    assert b"cannot be used to evaluate a program" in files["report.html"]
 
 
 @pytest.mark.slow

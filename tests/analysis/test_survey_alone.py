@@ -16,7 +16,7 @@ from sae_core.geography import places
 from sae_core.models.checks.gate import against_direct_check, with_check
 from sae_core.models.checks.reach import basis_in_words
 from sae_core.publishing.maps.classes import Style
-from sae_core.publishing.maps.layers import View, build_layer, coloured
+from sae_core.publishing.maps.layers import View, build_layer, colored
 from sae_core.regression.candidates import SAME_OUTCOME, left_out
 from sae_core.runtime.progress import Progress
 from tests.support import shared, study_from
@@ -66,7 +66,7 @@ def test_the_texas_maps_agree_with_places_and_show_their_differences(league):
         table = rows[outcome.name]
         assert table["estimate"].corr(league.outside_rates(outcome.name)) > 0.75
         assert table["reliability"].isin(["reliable", "review"]).mean() > 0.8
-        (layer,) = coloured([build_layer(outcome.latest, View(outcome.published.name))], Style())
+        (layer,) = colored([build_layer(outcome.latest, View(outcome.published.name))], Style())
         assert len(layer.classes.labels) == 5
         assert "who lives there" in basis_in_words(outcome.published)
     bandera, harris, hidalgo = "48019", "48201", "48215"

@@ -180,7 +180,7 @@ class User:
         return self.page.locator(".viewer").first
 
     def drawn_areas(self):
-        """How many areas the map has, after checking that its canvas really holds colour."""
+        """How many areas the map has, after checking that its canvas really holds color."""
         drawn = self.map.locator("[data-areas-drawn]").first
         drawn.wait_for(timeout=WAIT)
         self.page.wait_for_function(
@@ -202,7 +202,7 @@ class User:
         return self
 
     def views(self):
-        """Each map's centre and zoom, in the dashboard or the atlas."""
+        """Each map's center and zoom, in the dashboard or the atlas."""
         viewer = "(window.atlas ?? root.parentElement).viewer"
         return self.map.evaluate(f"root => {viewer}.maps.map(map => map.view)")
 

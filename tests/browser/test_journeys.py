@@ -67,7 +67,7 @@ def test_tract_maps_side_by_side_pan_together(user, tmp_path):
     assert second == pytest.approx(first, abs=1e-3) and first[2] == pytest.approx(before[0][2] + 1)
 
 
-def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_cancelled(
+def test_a_long_fit_survives_other_clicks_blocks_nobody_and_can_be_canceled(
     user, browser, tmp_path
 ):
     path = write_example("dental", tmp_path)

@@ -34,7 +34,7 @@ def test_from_a_survey_file_to_outcomes_by_year_in_the_dashboard_and_report(
     expect(title).to_contain_text("Diabetes, change from 2015 to 2017")
     assert "Chance of a rise" in user.hover_map()
     user.find("a000003").see("Its trend").see("Every outcome here")
-    user.see("cannot be used to evaluate a programme")
+    user.see("cannot be used to evaluate a program")
 
     reader = User(browser)
     reader.page.goto(user.go("Report").download("Report", tmp_path).as_uri())

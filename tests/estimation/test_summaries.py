@@ -12,7 +12,7 @@ from sae_core.analysis.project.packing import STEPS, rounded
 from sae_core.analysis.run_cache import check_summaries
 from sae_core.estimation import contrasts
 from sae_core.estimation.benchmarking import adjusted
-from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.models.estimates import Estimates, pool, summarize
 from sae_core.population.age_standard import US_STANDARD_2000, standard_bands
 from tests.support import direct_analysis, reference, refused, with_settings
 
@@ -182,7 +182,7 @@ def test_contrasts_on_known_draws():
         .normal([[0.2], [0.5], [0.5], [0.8], [np.nan]], 0.02, (5, 4000))
         .astype(np.float32)
     )
-    estimates = Estimates(summarise(draws).assign(n=1, sampled=True), draws, np.ones((5, 1)))
+    estimates = Estimates(summarize(draws).assign(n=1, sampled=True), draws, np.ones((5, 1)))
     assert_allclose(contrasts.exceedance(estimates, 0.52), [0, 0.159, 0.159, 1, np.nan], atol=0.02)
     whole = pool(estimates, np.array([0, 0, 0, 0, -1]), pd.Index(["all"]))
     assert list(contrasts.against(estimates, whole)[:4]) == [
@@ -217,7 +217,7 @@ def test_a_group_whose_people_round_to_none_in_some_draws_keeps_its_estimate():
     draws, people = rng.beta(8, 2, (2, 1000)).astype("f4"), rng.lognormal(0, 2, (2, 1000))
     people = rounded(people.astype("f4"), STEPS)
     assert (people == 0).all(axis=0).any()
-    table = summarise(draws).assign(n=1, sampled=True)
+    table = summarize(draws).assign(n=1, sampled=True)
     for unit in ([0, -1], [0, 0]):
         total = pool(Estimates(table, draws, people), np.array(unit), pd.Index(["A"]))
         assert total.table["estimate"][0] == pytest.approx(0.8, abs=0.02)

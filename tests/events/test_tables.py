@@ -106,7 +106,7 @@ FORMS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_is_recognised_and_gives_the_same_rates(form):
+def test_every_form_is_recognized_and_gives_the_same_rates(form):
     found, questions = drafted(*FORMS[form]())
     assert not questions
     assert_allclose(direct(study_of(found)), expected(), rtol=1e-12)
@@ -259,7 +259,7 @@ def test_a_year_with_no_rows_is_estimated_only_by_the_trend():
     assert results.overall["estimate"].count() == 4
 
 
-def test_start_recognises_faulty_counts_so_as_to_name_the_fault():
+def test_start_recognizes_faulty_counts_so_as_to_name_the_fault():
     _, questions = drafted(file_of(ROWS.assign(deaths=ROWS["deaths"] + 0.5)))
     assert "must be whole numbers" in questions["events"].text
     swapped = {"count": "population", "population": "deaths"}

@@ -99,8 +99,8 @@ def test_a_mean_refuses_usual_codes_until_it_is_told_what_they_are():
 
 def test_labels_words_and_statas_letters_are_no_answers():
     table = pd.DataFrame({"area": "A", "y": [1, 3, 42]})
-    labelled = statistical(table, variable_value_labels={"y": {42: "Don\u2019t know", 1: "Low"}})
-    assert estimate(labelled, "y", "mean") == 2
+    labeled = statistical(table, variable_value_labels={"y": {42: "Don\u2019t know", 1: "Low"}})
+    assert estimate(labeled, "y", "mean") == 2
     assert estimate(table.assign(y=[1, 3, ".b"]), "y", "mean") == 2
     refused(lambda: estimate(table.assign(y=[1, 3, "Refused"]), "y", "mean"), "missing")
     assert estimate(table.assign(y=[1, 3, "Refused"]), "y", "mean", missing="refused") == 2
@@ -142,7 +142,7 @@ def test_codes_are_found_beside_any_scale(values, codes):
 
 def test_a_covariates_missing_codes_leave_it_a_number():
     table = pd.DataFrame({"area": ["A", "B", "C"], "x": [1.5, 2.5, -9]})
-    labelled = statistical(table, variable_value_labels={"x": {-9: "Not available"}})
-    for areas in (labelled, table.assign(x=[1.5, 2.5, "Unreliable"])):
+    labeled = statistical(table, variable_value_labels={"x": {-9: "Not available"}})
+    for areas in (labeled, table.assign(x=[1.5, 2.5, "Unreliable"])):
         study = directly({"survey": people(["A", "B"]), "areas": areas}).outcomes[0].study
         assert study.frame.covariates["x"].fillna(0).tolist() == [1.5, 2.5, 0]

@@ -18,7 +18,7 @@ from sae_core import run
 from sae_core.estimation import contrasts
 from sae_core.evaluation.holdout import Holdout, judged
 from sae_core.models.checks.gate import AGAINST_DIRECT, NO_EVENTS, gate_checks
-from sae_core.models.estimates import Estimates, pool, summarise
+from sae_core.models.estimates import Estimates, pool, summarize
 from sae_core.publishing.outputs import output_files
 from sae_core.publishing.report.findings import findings
 from tests.faults.support import (
@@ -125,7 +125,7 @@ def test_a_benchmark_repairs_a_bias_that_all_areas_share():
 
 
 def published_table(y, weight):
-    """Estimates with their own linearised errors, from areas by respondents."""
+    """Estimates with their own linearized errors, from areas by respondents."""
     share = weight / weight.sum(axis=1, keepdims=True)
     estimate, n = (share * y).sum(axis=1), y.shape[1]
     se = np.sqrt(((share * (y - estimate[:, None])) ** 2).sum(axis=1) * n / (n - 1))
@@ -154,7 +154,7 @@ def test_variances_that_come_with_a_table_are_smoothed(kind):
     assert coverage(found, truth[:, 0]) >= 0.9
 
 
-def test_few_areas_do_not_pull_unsampled_ones_towards_a_half():
+def test_few_areas_do_not_pull_unsampled_ones_toward_a_half():
     survey = respondents([0.05, 0.06, 0.07, 0.055, 0.065], 200, None)
     places = areas(8, x=[0.1, -0.3, 0.6, 0.9, -0.8, 1.5, -1.5, 0.0])
     found = results_of(survey, places, [{**FH, "covariates": ["x"]}]).estimates
@@ -181,7 +181,7 @@ def test_alike_areas_are_seldom_called_different_however_many_they_are():
     rng, called = np.random.default_rng(0), []
     for _ in range(40):
         draws = (rng.standard_normal((300, 1)) + rng.standard_normal((300, 500))).astype(np.float32)
-        each = Estimates(summarise(draws).assign(n=1, sampled=True), draws, np.ones((300, 1)))
+        each = Estimates(summarize(draws).assign(n=1, sampled=True), draws, np.ones((300, 1)))
         whole = pool(each, np.zeros(300, int), pd.Index(["all"]))
         called.append((contrasts.against(each, whole) != contrasts.SAME).any())
     assert np.mean(called) <= 0.1
@@ -203,7 +203,7 @@ def test_an_unweighted_model_has_a_problem_only_where_the_weights_matter(weights
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("events", "flagged"), [(4, True), (5, False)])
-def test_a_handful_of_events_cannot_be_modelled(events, flagged):
+def test_a_handful_of_events_cannot_be_modeled(events, flagged):
     data = respondents(np.zeros(20), 30)
     data.loc[data.index[::31][:events], "y"] = 1
     ids = [

@@ -11,7 +11,7 @@ from sae_core.analysis.intake.readings import Reading
 from sae_core.analysis.runner import study_of
 from sae_core.geography import places
 from sae_core.publishing.maps.classes import Style
-from sae_core.publishing.maps.layers import View, build_layer, coloured
+from sae_core.publishing.maps.layers import View, build_layer, colored
 from sae_core.reading.source import SourceFile
 from tests.support import refused
 
@@ -110,7 +110,7 @@ def test_next_years_file_keeps_a_projects_settings_and_colors_and_lists_revision
 
     def breaks(results):
         layers = [build_layer(each, View("m")) for each in results.outcomes[0].periods.values()]
-        return [label.split(" to ")[0] for label in coloured(layers, Style())[0].classes.labels[1:]]
+        return [label.split(" to ")[0] for label in colored(layers, Style())[0].classes.labels[1:]]
 
     assert breaks(after) == breaks(before) and len(breaks(after)) == 4
     revised = after.revisions.set_index(["area", "period"])

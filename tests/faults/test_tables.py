@@ -38,7 +38,7 @@ def with_rows(table, *rows):
     return pd.concat([pd.DataFrame(rows, columns=table.columns), table.astype(object)])
 
 
-def labelled(table):
+def labeled(table):
     return with_rows(table, [f"The {name} of it" for name in table])
 
 
@@ -48,13 +48,13 @@ WRITERS = {
     "tabs": lambda t: t.to_csv(index=False, sep="\t", lineterminator="\r\n").encode("utf-16"),
     "all quoted": lambda t: t.to_csv(index=False, quoting=1),
     "title and footnote": lambda t: f"Table 3\n\n{t.to_csv(index=False)}\nSource: a survey\n",
-    "two headers": labelled,
-    "three headers": lambda t: labelled(with_rows(t, [json.dumps({"ImportId": n}) for n in t])),
+    "two headers": labeled,
+    "three headers": lambda t: labeled(with_rows(t, [json.dumps({"ImportId": n}) for n in t])),
     "gzip": lambda t: gzip.compress(as_bytes(t)),
     "zip with a codebook": lambda t: zipped({"a/t.csv": t, "a/notes.txt": "x", "a/b.pdf": "x"}),
     "zip in a zip": lambda t: zipped({"t.zip": zipped({"t.csv.gz": gzip.compress(as_bytes(t))})}),
     "xlsx": lambda t: workbook({"t": rows_of(t)}, corner=(2, 1)),
-    "xlsx with two headers": lambda t: zipped({"t.xlsx": workbook({"t": rows_of(labelled(t))})}),
+    "xlsx with two headers": lambda t: zipped({"t.xlsx": workbook({"t": rows_of(labeled(t))})}),
     "json": lambda t: json.dumps(rows_of(t)),
     "parquet": lambda t: t.to_parquet(),
     **{kind: lambda t, kind=kind: statistical(t, kind) for kind in ("xport", "dta", "sav")},
@@ -92,11 +92,11 @@ def test_random_tables_are_read_back_from_every_form(form, rows, order):
 
 def test_a_column_answers_to_either_header_and_the_user_can_say_how_many_there_are():
     table = pd.DataFrame({"area": ["39001", "39003"], "rate": [0.1, 0.2]})
-    assert list(read(labelled(table), columns=["The rate of it"]).numbers("the rate of it")) == [
+    assert list(read(labeled(table), columns=["The rate of it"]).numbers("the rate of it")) == [
         0.1,
         0.2,
     ]
-    assert len(read(labelled(table), header_rows=1).frame) == 3
+    assert len(read(labeled(table), header_rows=1).frame) == 3
     assert list(read(with_rows(table, ["", 2019]), header_rows=2).numbers("rate")) == [0.1, 0.2]
 
 

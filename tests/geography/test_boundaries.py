@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sae_core.geography import counties
 from sae_core.geography.boundaries import read_boundaries
 from sae_core.geography.display import for_display, simplified
-from sae_core.geography.neighbours import adjacency
+from sae_core.geography.neighbors import adjacency
 from sae_core.reading.source import SourceFile, read_file
 from tests.support import refused, shared
 
@@ -62,7 +62,7 @@ def test_unknown_projections_and_other_files_are_refused(tmp_path):
     refused(lambda: read_boundaries(SourceFile("m.geojson", pointer.encode())), "not readable")
 
 
-def test_neighbours_touch():
+def test_neighbors_touch():
     shapes = SQUARES.set_index("code").geometry
     assert adjacency(shapes, shapes.index).toarray().tolist() == [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
 

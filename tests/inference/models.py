@@ -13,7 +13,7 @@ from sae_core.inference.effects.random_walk import RandomWalk
 from sae_core.inference.effects.sar import Sar
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.likelihood import Positive
-from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal
+from sae_core.inference.likelihoods.normal import LogitNormal, ModeledNormal, Normal
 from sae_core.inference.likelihoods.shares import BandShares
 from sae_core.inference.likelihoods.three_part import ThreePart
 from sae_core.inference.model import Model
@@ -34,8 +34,8 @@ LIKELIHOODS = {
     "normal": lambda y, n: Normal(y, 4 * n),
     "binomial": lambda y, n: Binomial(y * n, n),
     "logit normal": lambda y, n: LogitNormal(y, 4 * n, n),
-    "modelled": lambda y, n: ModelledNormal(y, n, 1e-3, 0.25),
-    "modelled identity": lambda y, n: ModelledNormal(y, n, 1e-3, 0.25, logit_link=False),
+    "modelled": lambda y, n: ModeledNormal(y, n, 1e-3, 0.25),
+    "modeled identity": lambda y, n: ModeledNormal(y, n, 1e-3, 0.25, logit_link=False),
     "three-part": lambda y, n: ThreePart(
         y, n, tuple(Positive(name, "", 0, 0.2) for name in "abcd"), np.tile(range(4), (len(y), 1))
     ),

@@ -13,10 +13,10 @@ from sae_core.inference.model import Run
 from tests.inference.models import CHAIN, EFFECTS, LIKELIHOODS, TIMES, UNEVEN_TIMES, model_of
 
 
-def centred_and_scaled(times):
+def centered_and_scaled(times):
     """A walk over these times, less its mean, with a typical variance of one."""
-    centre = np.eye(12) - 1 / 12
-    covariance = centre @ np.minimum.outer(times, times) @ centre
+    center = np.eye(12) - 1 / 12
+    covariance = center @ np.minimum.outer(times, times) @ center
     return covariance / np.exp(np.log(np.diag(covariance)).mean())
 
 
@@ -24,10 +24,10 @@ def correlation(name, logit):
     share, rho = special.expit(logit), np.tanh(logit / 2)
     spread = np.eye(12) - 0.999 * rho * CHAIN.toarray() / CHAIN.sum(axis=1)[:, None]
     return {
-        "bym2": (1 - share) * np.eye(12) + share * centred_and_scaled(np.arange(12)),
+        "bym2": (1 - share) * np.eye(12) + share * centered_and_scaled(np.arange(12)),
         "sar": np.linalg.inv(spread.T @ spread),
         "walk": np.minimum.outer(UNEVEN_TIMES, UNEVEN_TIMES) - UNEVEN_TIMES[0] + 1e-4,
-        "intrinsic": centred_and_scaled(np.arange(12)),
+        "intrinsic": centered_and_scaled(np.arange(12)),
         "autoregressive": linalg.block_diag(*[share ** np.abs(TIMES[:, None] - TIMES)] * 3),
         "by size": np.diag(np.exp(np.linspace(-2, 2, 12)) ** (-0.7 * share)),
     }.get(name, np.eye(12))

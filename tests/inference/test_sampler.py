@@ -15,10 +15,10 @@ from sae_core.inference.engines import chains, sampler
 from sae_core.inference.engines.fay_herriot import Response, fit_posterior
 from sae_core.inference.engines.laplace import Laplace
 from sae_core.inference.kernels import units as kernels
-from sae_core.inference.likelihoods.normal import ModelledNormal, Normal
+from sae_core.inference.likelihoods.normal import ModeledNormal, Normal
 from sae_core.inference.model import Run
 from sae_core.models.checks.fitting import convergence_check
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 from tests.inference.models import EFFECTS, LIKELIHOODS, model_of, own_effect
 from tests.support import long
 
@@ -71,7 +71,7 @@ def test_the_three_part_density_is_the_papers():
 def both_ways(model):
     """The model with a normal likelihood, in the forms that the sampler and the others take."""
     y = model.likelihood.y
-    fixed = ModelledNormal(y, np.ones(len(y)), 0.01, 0.01, logit_link=False)
+    fixed = ModeledNormal(y, np.ones(len(y)), 0.01, 0.01, logit_link=False)
     return replace(model, likelihood=fixed), replace(model, likelihood=Normal(y, 100 + 0 * y))
 
 
@@ -118,12 +118,12 @@ def test_draws_do_not_depend_on_the_number_of_cores(monkeypatch):
     assert np.array_equal(*found)
 
 
-def test_sampling_reports_progress_and_can_be_cancelled():
+def test_sampling_reports_progress_and_can_be_canceled():
     stop, seen = threading.Event(), []
     progress = Progress(
         lambda fraction, _: (seen.append(fraction), fraction > 0.3 and stop.set()), stop
     )
-    with pytest.raises(Cancelled):
+    with pytest.raises(Canceled):
         sampler.sample(model_of("binomial"), Run(4000, np.random.default_rng(1), progress))
     assert seen == sorted(seen)
     assert 0.3 < seen[-1] < 0.35

@@ -12,11 +12,11 @@ from tests.support import reference
 
 @pytest.mark.parametrize("method", ["REML", "ML"])
 def test_matches_the_sae_package(method):
-    data, links = reference("fh_spatial", "input"), reference("fh_spatial", "neighbours")
-    neighbours = sparse.csr_array((links["weight"], (links["area"] - 1, links["neighbour"] - 1)))
+    data, links = reference("fh_spatial", "input"), reference("fh_spatial", "neighbors")
+    neighbors = sparse.csr_array((links["weight"], (links["area"] - 1, links["neighbor"] - 1)))
     design = data[["surface", "workdays"]].to_numpy()
     response = Response(data["y"].to_numpy(), 1 / data["var"].to_numpy(), design)
-    fit = fit_sar(response, neighbours, method == "REML").eblup(method == "REML")
+    fit = fit_sar(response, neighbors, method == "REML").eblup(method == "REML")
     expected = reference("fh_spatial", "expected_fit").set_index("method").loc[method]
     found = [fit.variance, fit.correlation[0], fit.loglik]
     assert_allclose(found, expected[["variance", "rho", "loglik"]].astype(float), atol=1e-4, rtol=0)
@@ -34,13 +34,13 @@ def chain(size):
 
 def test_unsampled_areas_get_the_dense_kriging_prediction():
     rng = np.random.default_rng(0)
-    neighbours, seen = (
-        Sar(name="area", level=np.arange(30), levels=30, adjacency=chain(30)).neighbours,
+    neighbors, seen = (
+        Sar(name="area", level=np.arange(30), levels=30, adjacency=chain(30)).neighbors,
         np.arange(30) % 4 > 0,
     )
     y, design = rng.normal(size=30), np.ones((30, 1))
-    model = SarModel(Response(y, 2.0 * seen, design), neighbours, 0.8, 0.6)
-    spread = np.eye(30) - 0.6 * neighbours.toarray()
+    model = SarModel(Response(y, 2.0 * seen, design), neighbors, 0.8, 0.6)
+    spread = np.eye(30) - 0.6 * neighbors.toarray()
     covariance = 0.8 * np.linalg.inv(spread.T @ spread)
     inverse = np.linalg.inv(covariance[np.ix_(seen, seen)] + 0.5 * np.eye(seen.sum()))
     mean = inverse.sum(axis=0) @ y[seen] / inverse.sum()

@@ -27,11 +27,11 @@ test("a hole belongs to the shape inside it, and shapes are cut at the edge", ()
   assert.deepEqual(picture.match(/.{6}/g), rows);
 });
 
-test("each mark has a pattern of its own, on the area's colour", () => {
+test("each mark has a pattern of its own, on the area's color", () => {
   const size = { ...PROJECTION, width: 42, height: 42 };
   const inked = ["0", "1", "2", "3"].map((marks) => {
     const image = new Uint32Array(42 * 42);
-    const layer = { palette: ["#102030"], colours: [0], marks };
+    const layer = { palette: ["#102030"], colors: [0], marks };
     paint(image, new Int32Array(image.length), [0], layer, size);
     return image.filter((pixel) => pixel !== 0xff302010).length;
   });

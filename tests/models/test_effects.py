@@ -134,7 +134,7 @@ def test_spatial_mrp_matches_jags():
     fit = usual_fit(
         study, {"method": "mrp", "individual": ["sex"], "covariates": ["x0"], "spatial": True}
     )
-    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbours.toarray()))
+    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbors.toarray()))
     people = study.sample.survey.respondents.join(study.sample.survey.variables)
     cells = people.groupby(["area", "sex"])["outcome"].agg(["sum", "size"]).reset_index()
     expected = jags(

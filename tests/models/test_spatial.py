@@ -31,7 +31,7 @@ def study():
 @pytest.mark.slow
 def test_logistic_bym2_matches_jags(study):
     require_jags()
-    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbours.toarray()))
+    values, vectors = np.linalg.eigh(icar_covariance(study.frame.neighbors.toarray()))
     rows = study.domains[study.domains["sampled"]]
     expected = jags(
         "bym2",
@@ -54,7 +54,7 @@ def test_logistic_bym2_matches_jags(study):
 def test_normal_bym2_matches_dense_integration(study):
     seen, structure = (
         study.domains["sampled"].to_numpy(),
-        icar_covariance(study.frame.neighbours.toarray()),
+        icar_covariance(study.frame.neighbors.toarray()),
     )
     y, noise = (
         np.arcsin(np.sqrt(study.domains["estimate"][seen])),

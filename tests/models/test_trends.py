@@ -204,7 +204,7 @@ def overlapping(seed):
 
 
 @pytest.mark.slow
-def test_overlapping_periods_are_modelled_as_correlated():
+def test_overlapping_periods_are_modeled_as_correlated():
     rows, model = overlapping(6), {"method": "fay-herriot", "covariates": ["x"]}
     naive = run(table_analysis(rows, models=[model]))
     assert "share respondents" in naive.problems[0]

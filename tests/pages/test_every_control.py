@@ -10,7 +10,7 @@ from pages.ui import layout
 from pages.ui.navigation import STEPS
 from sae_core import run
 from sae_core.analysis.draft import Draft
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 from tests.pages.dashboard import Dashboard, another_value, reading
 from tests.pages.files import misspelled_workbook
 from tests.support import long
@@ -121,8 +121,8 @@ def test_so_does_each_on_the_start_page(runs):
     assert len(tried) > 10
 
 
-def cancelled_at_random(monkeypatch, rng):
-    """Half of all fits are cancelled, somewhere along the way."""
+def canceled_at_random(monkeypatch, rng):
+    """Half of all fits are canceled, somewhere along the way."""
     compute = Draft.compute
 
     def interrupted(draft, progress):
@@ -130,7 +130,7 @@ def cancelled_at_random(monkeypatch, rng):
 
         def report(fraction, message):
             if fraction > end:
-                raise Cancelled
+                raise Canceled
 
         compute(draft, Progress(report))
 
@@ -197,6 +197,6 @@ def walk(dashboard, rng, steps):
 @pytest.mark.parametrize("seed", [0, long(1), 2])
 def test_a_random_walk_meets_no_error_no_loop_and_no_stale_result(example, runs, monkeypatch, seed):
     rng = random.Random(seed)
-    cancelled_at_random(monkeypatch, random.Random(seed))
+    canceled_at_random(monkeypatch, random.Random(seed))
     verdicts = walk(Dashboard(example("radon")).go("models"), rng, 105)
     assert True in verdicts

@@ -9,7 +9,7 @@ from sae_core.analysis.draft import Draft
 from sae_core.analysis.settings import with_files
 from sae_core.evaluation.holdout import BLEND
 from sae_core.reading.source import SourceFile
-from sae_core.runtime.progress import Cancelled, Progress
+from sae_core.runtime.progress import Canceled, Progress
 from tests.pages.dashboard import Dashboard, reading
 from tests.pages.files import OHIO, as_csv, ohio_survey
 
@@ -118,18 +118,18 @@ def test_a_published_blend_outlives_the_renaming_of_its_models(example):
 
 
 @pytest.mark.slow
-def test_after_a_cancelled_refit_the_last_results_stay_and_are_marked(example, monkeypatch):
+def test_after_a_canceled_refit_the_last_results_stay_and_are_marked(example, monkeypatch):
     dashboard = Dashboard(example("radon"))
     before, compute = dashboard.go("report").download("Published estimates"), Draft.compute
 
-    def cancelled_after_the_direct_estimates(draft, _):
+    def canceled_after_the_direct_estimates(draft, _):
         def report(*_):
             if draft.fitted():
-                raise Cancelled
+                raise Canceled
 
         compute(draft, Progress(report))
 
-    monkeypatch.setattr(Draft, "compute", cancelled_after_the_direct_estimates)
+    monkeypatch.setattr(Draft, "compute", canceled_after_the_direct_estimates)
     homes = dashboard.workspace.analysis._files["homes.csv"].read().splitlines()
     fewer = {"homes.csv": SourceFile("homes.csv", b"\n".join(homes[:1500]))}
     dashboard.draft.change_data(with_files(dashboard.workspace.analysis, fewer))

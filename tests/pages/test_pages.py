@@ -236,13 +236,11 @@ def test_a_large_upload_never_reaches_the_disk(monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_uninsured_of_the_example_are_not_called_insured():
-    dashboard = Dashboard().click("Open insurance example").go("maps")
-    dashboard.set("button_group", "The story", "Explore")
+def test_the_uninsured_of_the_example_are_not_called_insured(example):
+    dashboard = Dashboard(example("insurance")).go("maps")
     people = dashboard.find("selectbox", "People")
     file = dashboard.set("selectbox", "People", people.options[1]).download("SVG")
-    assert file.name.startswith("people-under-65-without-health-insurance")
-    assert b"with health insurance" not in file.content
+    assert file.name.startswith("uninsured") and b">Insured" not in file.content
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from sae_core import run
 from sae_core.evaluation.holdout import BLEND
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import View, coloured
+from sae_core.publishing.maps.layers import View, colored
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import SHARED_TREND, change_layer
 from sae_core.publishing.maps.pictures import picture
@@ -53,7 +53,7 @@ def findings_of(outcome, model):
 
 
 def mapped(outcome, model, pair=PAIR, style=None):
-    (layer,) = coloured([change_layer(outcome.trend(model), pair)], style or Style())
+    (layer,) = colored([change_layer(outcome.trend(model), pair)], style or Style())
     map_data = MapData()
     content = map_data.layer(outcome, outcome.latest, View(model, "change", pair=pair), layer)
     return layer, content, map_data.parts[content["estimateSet"]]
@@ -61,7 +61,7 @@ def mapped(outcome, model, pair=PAIR, style=None):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["Logistic", "REML", "Pooled"])
-def test_a_shared_trend_is_one_finding_and_one_colour(alike, model):
+def test_a_shared_trend_is_one_finding_and_one_color(alike, model):
     layer, content, estimate_set = mapped(alike, model)
     assert SHARED_TREND in content["finding"] and "clearly" not in content["finding"]
     assert not set(estimate_set["verdict"]) & set("+-")

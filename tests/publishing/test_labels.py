@@ -21,7 +21,7 @@ from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.publishing.maps.headings import group_in_words, heading
-from sae_core.publishing.maps.layers import View, coloured
+from sae_core.publishing.maps.layers import View, colored
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.maps.over_time import any_layer
 from sae_core.publishing.maps.pictures import picture
@@ -36,7 +36,7 @@ def words_in(svg):
 
 def drawn(everything, *views):
     (results,) = everything.outcomes
-    layers = coloured([any_layer(results, results.latest, view) for view in views], Style())
+    layers = colored([any_layer(results, results.latest, view) for view in views], Style())
     return words_in(picture(results.latest, views, layers, map_frame(results.latest.study), "svg"))
 
 
@@ -60,7 +60,7 @@ def test_matplotlib_is_not_loaded_until_a_picture_is_drawn():
 
 
 @pytest.mark.slow
-def test_the_uninsured_are_nowhere_labelled_as_insured(example):
+def test_the_uninsured_are_nowhere_labeled_as_insured(example):
     results = example("insurance")
     (group,) = results.analysis.subtotals
     view, map_data = View("Two-stage", subtotal=group), map_data_in(as_atlas(results))
@@ -82,8 +82,8 @@ def test_the_insured_and_the_uninsured_do_not_share_a_scale(example):
     (outcome,) = example("insurance").outcomes
     views = View("Two-stage"), View("Two-stage", subtotal=outcome.analysis.subtotals[0])
     layers = [any_layer(outcome, outcome.latest, view) for view in views]
-    together = [each.classes.labels for each in coloured(layers, Style())]
-    assert together == [coloured([each], Style())[0].classes.labels for each in layers]
+    together = [each.classes.labels for each in colored(layers, Style())]
+    assert together == [colored([each], Style())[0].classes.labels for each in layers]
 
 
 def test_a_complement_says_so_whatever_it_is_named(example):

@@ -16,7 +16,7 @@ from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.classes import SCHEMES, Style, classify, natural_breaks
 from sae_core.publishing.maps.frame import map_frame
-from sae_core.publishing.maps.layers import MEASURES, View, build_layer, coloured, legend_entries
+from sae_core.publishing.maps.layers import MEASURES, View, build_layer, colored, legend_entries
 from sae_core.publishing.maps.map_data import FLAT, MapData
 from sae_core.publishing.maps.pictures import picture
 from sae_core.publishing.tables.dictionary import COLUMNS
@@ -65,7 +65,7 @@ def test_the_error_of_a_gap_between_two_areas_is_near_that_of_the_joint_draws(ex
 
 
 @pytest.mark.slow
-def test_a_flat_map_has_one_colour_and_says_so():
+def test_a_flat_map_has_one_color_and_says_so():
     rates = np.random.default_rng(0).binomial(100, 0.14, 60) / 100
     table = pd.DataFrame({"area": range(100, 160), "p": rates, "n": 100})
     results = run(direct_analysis(table, [{"method": "area-logistic"}], estimate="p", n="n"))
@@ -182,7 +182,7 @@ def test_every_measure_can_be_mapped(example, measure):
         View("Multilevel", measure, threshold=0.6, other=other),
         map_frame(results.outcomes[0].study),
     )
-    layers = coloured([build_layer(latest(results), view)], Style())
+    layers = colored([build_layer(latest(results), view)], Style())
     assert (
         layers[0].legend
         in MapData().layer(results.outcomes[0], latest(results), view, layers[0])["legendTitle"]
@@ -195,7 +195,7 @@ def test_every_measure_can_be_mapped(example, measure):
 
 def test_two_maps_share_a_scale_and_marks_are_in_the_legend(example):
     results = example("dental")
-    direct, model = coloured(
+    direct, model = colored(
         [build_layer(latest(results), View(name)) for name in ("Direct", "Multilevel")], Style()
     )
     assert direct.classes.labels == model.classes.labels
@@ -210,7 +210,7 @@ def test_the_map_names_no_outside_address(example):
     results = example("radon")
     frame, layers = (
         map_frame(results.outcomes[0].study),
-        coloured([build_layer(latest(results), View("Direct"))], Style()),
+        colored([build_layer(latest(results), View("Direct"))], Style()),
     )
     assert b'src="http' not in as_atlas(results)
     assert "openstreetmap.org" not in viewer.script()
@@ -227,7 +227,7 @@ def test_classes_keep_the_order_of_the_values(values, scheme, count):
     classes = classify(values, "percent", Style(scheme, count, breaks=(0.2, 0.5)))
     assert list(classes.index < 0) == list(values.isna())
     assert (np.diff(classes.index[values.dropna().sort_values().index]) >= 0).all()
-    assert classes.index.max() < len(classes.labels) == len(classes.colours)
+    assert classes.index.max() < len(classes.labels) == len(classes.colors)
 
 
 def test_natural_breaks_fall_in_the_gaps():

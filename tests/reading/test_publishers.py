@@ -201,21 +201,21 @@ def test_brfss_codes_are_read_per_variable():
 
 
 @pytest.mark.slow
-def test_the_coded_brfss_file_decodes_to_the_labelled_one():
-    labelled = read_table(read_file(shared("data/county/brfss_smart_2016_ca_tx.csv.gz")))
-    common = [name for name in brfss.DERIVED if name in labelled.columns]
+def test_the_coded_brfss_file_decodes_to_the_labeled_one():
+    labeled = read_table(read_file(shared("data/county/brfss_smart_2016_ca_tx.csv.gz")))
+    common = [name for name in brfss.DERIVED if name in labeled.columns]
     coded = read_table(
         read_file(shared("data/county/brfss_smart_2016_ca_tx_coded.csv.gz")), columns=common
     )
     assert len(common) > 20
     for name in common:
-        assert list(coded.text(name).fillna("")) == list(labelled.text(name).fillna("")), name
+        assert list(coded.text(name).fillna("")) == list(labeled.text(name).fillna("")), name
 
 
 @pytest.mark.slow
-def test_the_coded_and_labelled_brfss_files_give_the_same_estimates():
-    labelled = load_analysis(shared("cases/california-dental.toml"))
-    labelled = labelled.revised(models=labelled.models[-1:], validation=None)
+def test_the_coded_and_labeled_brfss_files_give_the_same_estimates():
+    labeled = load_analysis(shared("cases/california-dental.toml"))
+    labeled = labeled.revised(models=labeled.models[-1:], validation=None)
     survey = {
         "file": "c",
         "area": "mmsa",
@@ -224,12 +224,10 @@ def test_the_coded_and_labelled_brfss_files_give_the_same_estimates():
         "stratum": "ststr",
     }
     coded = with_files(
-        labelled.revised(survey=survey),
+        labeled.revised(survey=survey),
         {"c": read_file(shared("data/county/brfss_smart_2016_ca_tx_coded.csv.gz"))},
     )
-    assert_allclose(
-        run(coded).estimates["estimate"], run(labelled).estimates["estimate"], atol=1e-6
-    )
+    assert_allclose(run(coded).estimates["estimate"], run(labeled).estimates["estimate"], atol=1e-6)
 
 
 @pytest.mark.parametrize(

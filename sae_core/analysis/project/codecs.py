@@ -88,9 +88,9 @@ class Draws:
     def load(self, saved: Any, archive: zipfile.ZipFile) -> np.ndarray:
         if isinstance(saved, str):
             return Array().load(saved, archive)
-        first, (centre, step) = (Array().load(saved[key], archive) for key in ("first", "grid"))
+        first, (center, step) = (Array().load(saved[key], archive) for key in ("first", "grid"))
         whole = packing.unpacked(archive.read(saved["whole"]), first.size * int(saved["draws"]))
-        rest = packing.Grid(whole.reshape(first.size, -1), centre, step).values(first.dtype)
+        rest = packing.Grid(whole.reshape(first.size, -1), center, step).values(first.dtype)
         return np.concatenate([first, rest.reshape(*first.shape[:-1], -1)], axis=-1)
 
 
@@ -134,7 +134,7 @@ class Series:
 
 
 class Shapes:
-    """Longitudes and latitudes to a tenth of a metre, as steps from each point to the next.
+    """Longitudes and latitudes to a tenth of a meter, as steps from each point to the next.
 
     Beside them is a series of well-known binary with every point at zero, which before format 4
     held the points too.

@@ -36,16 +36,16 @@ def unpacked(content: bytes, count: int) -> np.ndarray:
 
 
 class Grid(NamedTuple):
-    """Row i is ``(whole[i] + centre[i]) * step[i]``. A row of one value, or none, has whole 0."""
+    """Row i is ``(whole[i] + center[i]) * step[i]``. A row of one value, or none, has whole 0."""
 
     whole: np.ndarray
-    centre: np.ndarray
+    center: np.ndarray
     step: np.ndarray
 
     def values(self, dtype: np.dtype) -> np.ndarray:
         values = np.empty(self.whole.shape, dtype)
         for rows in _blocks(values):
-            values[rows] = (self.whole[rows] + self.centre[rows, None]) * self.step[rows, None]
+            values[rows] = (self.whole[rows] + self.center[rows, None]) * self.step[rows, None]
         return values
 
 
@@ -68,9 +68,9 @@ def on_grid(values: np.ndarray) -> Grid | None:
         used = np.bitwise_or.reduce(whole, axis=1, keepdims=True)
         spare = np.maximum(np.frexp(used & -used)[1] - 1, 0)
         whole >>= spare
-        centre = np.round(whole.mean(axis=1)).astype(np.int32)
-        grid.whole[rows] = whole - centre[:, None]
-        grid.centre[rows] = np.where(is_one, block[:, 0], centre)
+        center = np.round(whole.mean(axis=1)).astype(np.int32)
+        grid.whole[rows] = whole - center[:, None]
+        grid.center[rows] = np.where(is_one, block[:, 0], center)
         grid.step[rows] = np.where(is_one, 1, np.ldexp(1.0, (finest + spare)[:, 0]))
         again = Grid(*(each[rows] for each in grid)).values(values.dtype)
         if not np.array_equal(again, block, equal_nan=True):

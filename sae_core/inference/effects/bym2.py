@@ -1,4 +1,4 @@
-"""Values that are partly shared with neighbours (BYM2).
+"""Values that are partly shared with neighbors (BYM2).
 
     v = sd (sqrt(1 - phi) independent + sqrt(phi) u),    u a scaled intrinsic autoregression
 
@@ -16,7 +16,7 @@ from sae_core.inference.effects.intrinsic import Intrinsic
 
 class Bym2(Intrinsic):
     hyperparameters = (
-        Hyperparameter("spatial_share", "the part of that variance that neighbours share", 0, 1),
+        Hyperparameter("spatial_share", "the part of that variance that neighbors share", 0, 1),
     )
 
     @property

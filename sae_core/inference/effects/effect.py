@@ -134,7 +134,7 @@ class Effect(ABC):
         return [each.low + (each.high - each.low) * expit(logit) for each, logit in pairs]
 
     def precision(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
-        """The values' precision matrix, and the log of their density's normalising factor."""
+        """The values' precision matrix, and the log of their density's normalizing factor."""
         structure, log_determinant = self.structure(*map(float, self._hyperparameter_values(point)))
         rank = self.size - self.constraints.shape[1]
         return structure * np.exp(-2 * point[0]), log_determinant / 2 - rank * point[0]

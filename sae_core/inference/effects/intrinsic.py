@@ -1,4 +1,4 @@
-"""The intrinsic autoregression (ICAR): each value is normal about the mean of its neighbours'."""
+"""The intrinsic autoregression (ICAR): each value is normal about the mean of its neighbors'."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The simultaneous autoregression: v = rho N v + u, with N the row-standardised neighbours."""
+"""The simultaneous autoregression: v = rho N v + u, with N the row-standardized neighbors."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,18 +19,18 @@ class Sar(Effect):
     hyperparameters = (
         Hyperparameter(
             "spatial_correlation",
-            "between neighbours' effects",
+            "between neighbors' effects",
             -LARGEST_CORRELATION,
             LARGEST_CORRELATION,
         ),
     )
 
     @cached_property
-    def neighbours(self) -> sparse.csr_array:
+    def neighbors(self) -> sparse.csr_array:
         degree = np.maximum(self.adjacency.sum(axis=1), 1e-300)
         return sparse.diags_array(1 / degree) @ self.adjacency
 
     def structure(self, *values: float) -> tuple[sparse.sparray, float]:
-        spread = sparse.eye_array(self.levels) - values[0] * self.neighbours
+        spread = sparse.eye_array(self.levels) - values[0] * self.neighbors
         structure = spread.T @ spread
         return structure, SparseFactor(structure).log_determinant

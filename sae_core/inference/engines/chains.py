@@ -3,7 +3,7 @@
     data[unit] ~ likelihood(eta[unit]),    eta[unit] ~ N(mean[unit], sd^2)
 
 Gibbs sampling crawls here, because the parameters and the effects hold each other in place. So a
-unit's own effect is written as standardised noise about its approximate conditional posterior, and
+unit's own effect is written as standardized noise about its approximate conditional posterior, and
 the rest of the linear predictor likewise (see `transport`), which leaves them all nearly
 independent. The approximations are learnt during warm-up and affect only speed.
 """
@@ -101,7 +101,7 @@ class Chains:
         self.place = self.evaluate(position, [(0,) * len(latent.start)] * CHAINS)
         self.unit_step: np.ndarray = np.eye(self.globals)
         self.step = 0.5
-        self._middle, self._standardise = np.zeros(self.globals), self.unit_step
+        self._middle, self._standardize = np.zeros(self.globals), self.unit_step
 
     def rows(self, block: int) -> np.ndarray:
         """Of a pass: derivatives by the mean (0), the etas (1) or the likelihood's slopes (2)."""
@@ -144,7 +144,7 @@ class Chains:
         state, mean = np.empty((self.latent.size, CHAINS)), np.empty((CHAINS, len(working.pull)))
         for chains, transport in self._transports(points):
             noise = position[chains, self.scalars :].T
-            state[:, chains] = transport.centre[:, None] + transport.normal.colour(noise)
+            state[:, chains] = transport.center[:, None] + transport.normal.color(noise)
         rest = self.prior.of_log_sd(log_sd)[0] + [working.transport(at).log_mass for at in points]
         rest -= log_sd + unit_kernels.unit_means(
             self._matrix, state, working.precision, working.pull, mean
@@ -162,7 +162,7 @@ class Chains:
         )
         gradient = -position
         for chains, transport in self._transports(place.points):
-            by_noise = transport.normal.colour_transposed(by_state[:, chains])
+            by_noise = transport.normal.color_transposed(by_state[:, chains])
             gradient[chains, self.scalars :] += by_noise.T
         by_log_sd = out[:, unit_kernels.BY_LOG_SD].sum(axis=1)
         gradient[:, 0] = (
@@ -202,14 +202,14 @@ class Chains:
     def move_position(self) -> float:
         """One Hamiltonian trajectory of about a quarter period. Returns the acceptance rate.
 
-        It runs in standardised coordinates q. Those of the noise are nearly standard normal, so
+        It runs in standardized coordinates q. Those of the noise are nearly standard normal, so
         that part of their motion is solved exactly, and their number costs nothing.
         """
         steps = int(np.clip(np.ceil(1.3 / self.step), 1, 10))
         step = min(self.step, 1.7 / steps) * self.rng.uniform(0.75, 1.2, (CHAINS, 1))
         leading, normal, place = slice(self.globals), slice(self.scalars, None), self.place
         q = place.position.copy()
-        q[:, leading] = (q[:, leading] - self._middle) @ self._standardise
+        q[:, leading] = (q[:, leading] - self._middle) @ self._standardize
         momentum = self.rng.standard_normal(q.shape)
         energy = (momentum**2).sum(axis=1) / 2
 
@@ -258,7 +258,7 @@ class Chains:
         values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
         covariance = vectors / np.maximum(np.abs(values), 0.1) @ vectors.T
         self.unit_step = linalg.cholesky(covariance, lower=True)
-        self._standardise = np.linalg.inv(self.unit_step).T
+        self._standardize = np.linalg.inv(self.unit_step).T
         self._middle = place.position[:, leading].mean(axis=0) + covariance @ gradient.mean(axis=0)
 
     def _site_scale(self, position: np.ndarray) -> np.ndarray:
@@ -287,13 +287,13 @@ class Chains:
         self.site_pull = (slope + precision * value) / scale.mean(axis=0)
         variance = np.exp(2 * self.log_sd(place.position))[:, None, None]
         keep = 1 / (1 + variance * scale * self.site_precision)
-        centre = keep * (place.mean.reshape(self.noise.shape) + variance * scale * self.site_pull)
-        self.noise = (self.rows(1) - centre) / np.sqrt(variance * keep)
+        center = keep * (place.mean.reshape(self.noise.shape) + variance * scale * self.site_pull)
+        self.noise = (self.rows(1) - center) / np.sqrt(variance * keep)
         before = [self.working.transport(point).point for point in place.points]
         self.working = self._working_model(place.position, np.mean(before, axis=0))
         points, terms = list(map(self.working.nearest, before)), self.latent.terms
         for chain, transport in enumerate(map(self.working.transport, points)):
-            gap = (place.state[chain] - transport.centre)[:terms]
+            gap = (place.state[chain] - transport.center)[:terms]
             noise = np.linalg.solve(transport.normal.root, gap)
             place.position[chain, self.scalars : self.globals] = np.clip(noise, -3, 3)
         self.place = self.evaluate(place.position, points)

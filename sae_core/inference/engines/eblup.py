@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 from sae_core.inference.effects.autoregressive import Autoregressive
 from sae_core.inference.effects.independent import Independent
 from sae_core.inference.effects.sar import Sar
-from sae_core.inference.engines import linearised
+from sae_core.inference.engines import linearized
 from sae_core.inference.engines.fay_herriot import (
     Eblup,
     Mixture,
@@ -30,7 +30,7 @@ from sae_core.inference.model import Model, Parameter, Run
 
 
 class DidNotSettle(ArithmeticError):
-    """The linearisation found no fixed point."""
+    """The linearization found no fixed point."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Fitter:
         if self.model.has_only_own_effect:
             return fit_eblup(data, self.restricted).prediction
         if self.sar is not None:
-            self.spatial = fit_sar(data, self.sar.neighbours, self.restricted, self.spatial)
+            self.spatial = fit_sar(data, self.sar.neighbors, self.restricted, self.spatial)
             return self.spatial.prediction()
         normal = self.model.likelihood
         correlation = normal.correlation if isinstance(normal, SerialNormal) else None
@@ -206,7 +206,7 @@ def predictions(
     run: Run,
     working: Callable[[np.ndarray], Normal] | None = None,
 ) -> Predictions:
-    """`working` linearises the data about given etas, for a fit by penalised quasi-likelihood.
+    """`working` linearizes the data about given etas, for a fit by penalized quasi-likelihood.
 
     It starts with every eta at the overall value of the model's own likelihood.
     """
@@ -219,7 +219,7 @@ def predictions(
         assert isinstance(model.likelihood, Smooth)
         start = np.full(len(model.design), model.likelihood.overall)
         tolerance = 1e-10 if plain else 1e-4
-        data, settled = linearised.iterate(
+        data, settled = linearized.iterate(
             lambda eta: response(working(eta)), fitter.predict, start, tolerance
         )
         if not settled:

@@ -32,7 +32,7 @@ class Response:
 
 @dataclass(frozen=True)
 class _Conditional:
-    """The generalised least squares fit at one value of A."""
+    """The generalized least squares fit at one value of A."""
 
     variance: float
     coefficients: np.ndarray

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sae_core.inference.bfgs import minimise
+from sae_core.inference.bfgs import minimize
 from sae_core.inference.engines.fay_herriot import normal_draws
 from sae_core.inference.kernels.deferred import intercept_kernels
 from sae_core.runtime.caching import Cache
@@ -175,7 +175,7 @@ class Glmm:
         return 2 * np.bincount(self.factors.factor_of, shrinkage**2) / point.sds**2 + 1e-12
 
     def fit(self, start: Point | None = None, tolerance: float = 1e-6) -> Point:
-        """Maximise over everything. The likelihood is even in each s, so zero needs no bound."""
+        """Maximize over everything. The likelihood is even in each s, so zero needs no bound."""
         count, terms = self.factors.count, self.design.shape[1]
         sds = np.full(count, 0.4) if start is None else np.maximum(start.sds, 0.15)
         latest = self.profile(sds, start, 1.0 if count else 1e-14)
@@ -200,7 +200,7 @@ class Glmm:
             return -latest.loglik, -unit.T @ latest.gradient
 
         at_origin = -latest.loglik, -unit.T @ latest.gradient
-        values = origin + unit @ minimise(objective, at_origin, tolerance)
+        values = origin + unit @ minimize(objective, at_origin, tolerance)
         sds = np.where(np.abs(values[terms:]) < _NEGLIGIBLE_SD, 0.0, np.abs(values[terms:]))
         signs = np.sign(values[terms:])[self.factors.factor_of]
         return self.at(values[:terms], sds, latest.modes * signs)

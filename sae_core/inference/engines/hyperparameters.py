@@ -96,7 +96,7 @@ def _sample(density: LogDensity, mode: np.ndarray, spread: np.ndarray, count: in
 
 
 def _evenly_spread(count: int, size: int) -> np.ndarray:
-    """Points in the unit cube, from the generalised golden ratio, each axis evenly stratified."""
+    """Points in the unit cube, from the generalized golden ratio, each axis evenly stratified."""
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (size + 1))

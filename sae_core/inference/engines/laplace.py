@@ -2,7 +2,7 @@
 
 Given the effects' parameters, the state's posterior is approximated by a normal at its mode, with
 the mean moved to allow for skewness. That is exact for a normal likelihood. The parameters are
-then integrated out, or the likelihood is maximised over them.
+then integrated out, or the likelihood is maximized over them.
 """
 
 from functools import cached_property, reduce
@@ -137,9 +137,9 @@ class Laplace:
 
     def mean_gradient(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The likelihood's, averaged over the state plus and minus each column of noise."""
-        centre, gradient = self.latent.eta(state), self.likelihood.gradient
+        center, gradient = self.latent.eta(state), self.likelihood.gradient
         moves = map(self.latent.eta, noise.T)
-        total = sum(gradient(centre + move) + gradient(centre - move) for move in moves)
+        total = sum(gradient(center + move) + gradient(center - move) for move in moves)
         return total / (2 * noise.shape[1])
 
     def _skew(
@@ -151,19 +151,19 @@ class Laplace:
         curvature varies over the normal, as a mixture's does, so that is then averaged too.
         """
         latent = self.latent
-        centre = self.latent.eta(mode)
+        center = self.latent.eta(mode)
         moves = self.latent.eta(noise[:, :_CURVATURE_PAIRS])
-        slope = latent.lift(self.mean_gradient(mode, noise) - self.likelihood.gradient(centre))
+        slope = latent.lift(self.mean_gradient(mode, noise) - self.likelihood.gradient(center))
         most = np.linalg.norm((moves**2).mean(axis=1)) * _LONGEST_SKEW
         if np.linalg.norm(latent.eta(step := normal.solve(slope))) <= most:
             return step
         self.is_near_normal = False
-        places = centre + np.vstack([moves.T, -moves.T])
+        places = center + np.vstack([moves.T, -moves.T])
         information = reduce(add, map(self.likelihood.information, places)) / len(places)
         step = Gaussian(latent, latent.prior(point)[0], latent.curvature(information)).solve(slope)
         return step * min(1.0, most / np.linalg.norm(latent.eta(step)))
 
-    def centred(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
+    def centered(self, offset: np.ndarray, pairs: int, run: Run) -> tuple[np.ndarray, Gaussian]:
         """The state's mean at one point, and the normal about it."""
         if self.is_normal or tuple(offset) not in self._modes:
             # Beside a known mode the curvature is near enough.
@@ -199,7 +199,7 @@ class Laplace:
             run.progress.update(0.7 + 0.3 * done / len(offsets), "Drawing estimates")
             if not len(share):
                 continue
-            mean, normal = self.centred(offset, 2 + _SKEW_PAIRS * len(share) // run.draws, run)
+            mean, normal = self.centered(offset, 2 + _SKEW_PAIRS * len(share) // run.draws, run)
             chosen[:, share] = offset[:, None]
             for columns in np.array_split(share, 1 + len(share) * latent.size // _VALUES_AT_ONCE):
                 states = self._states(mean, normal, len(columns), run)
@@ -240,21 +240,21 @@ class LaplaceMaximum:
         self.eta = engine.latent.eta(self._mode.state)
 
     def _search(self, start: np.ndarray) -> np.ndarray:
-        # On the log scale the likelihood is flat towards a variance of zero, where a search from
+        # On the log scale the likelihood is flat toward a variance of zero, where a search from
         # afar could stall. The posterior mode never lies there.
-        centre, spread = hyperparameters.climb(self._engine.log_density, start)
+        center, spread = hyperparameters.climb(self._engine.log_density, start)
         unit, limit = np.minimum(spread, 1.0), hyperparameters.LIMIT
-        top = self._marginal(centre)
+        top = self._marginal(center)
         optimum = optimize.minimize(
-            lambda z: top - self._marginal(centre + unit * z),
-            0 * centre,
+            lambda z: top - self._marginal(center + unit * z),
+            0 * center,
             method="L-BFGS-B",
-            jac=lambda z: hyperparameters.slope(lambda at: -self._marginal(centre + unit * at), z),
-            bounds=np.column_stack([-limit - centre, limit - centre]) / unit[:, None],
+            jac=lambda z: hyperparameters.slope(lambda at: -self._marginal(center + unit * at), z),
+            bounds=np.column_stack([-limit - center, limit - center]) / unit[:, None],
             options={"ftol": 1e-12, "gtol": 1e-5, "maxiter": 60},
         )
         self._unit = unit
-        return centre + unit * optimum.x
+        return center + unit * optimum.x
 
     def covariance(self, *, conditional: bool = False) -> np.ndarray:
         return self._mode.normal.covariance

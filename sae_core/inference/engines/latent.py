@@ -52,7 +52,7 @@ class Latent:
         return list(zip(self.effects, np.split(point, self._cuts), strict=False))
 
     def prior(self, point: np.ndarray) -> tuple[sparse.sparray, float]:
-        """The effects' precision, and the log of its normalising factor."""
+        """The effects' precision, and the log of its normalizing factor."""
         parts = [effect.precision(part) for effect, part in self._by_effect(point)]
         blocks = [block for block, _ in parts] or [sparse.csr_array((0, 0))]
         precision = blocks[0] if len(blocks) == 1 else block_diagonal(blocks)
@@ -123,21 +123,21 @@ class Gaussian:
         effects = self._constrain(self._factor.solve(rest)) - self._response @ coefficients
         return np.concatenate([coefficients, effects])
 
-    def colour(self, noise: np.ndarray) -> np.ndarray:
+    def color(self, noise: np.ndarray) -> np.ndarray:
         """The linear map that takes standard normal columns to draws from this law."""
         return self.given(self.root @ noise[: self._terms], noise[self._terms :])
 
     def given(self, coefficients: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
         """Draws with these coefficients, from standard normal noise; or with none, their means."""
-        effects = 0.0 if noise is None else self._constrain(self._factor.colour(noise))
+        effects = 0.0 if noise is None else self._constrain(self._factor.color(noise))
         return np.concatenate([coefficients, effects - self._response @ coefficients])
 
-    def colour_transposed(self, gradient: np.ndarray) -> np.ndarray:
+    def color_transposed(self, gradient: np.ndarray) -> np.ndarray:
         fixed, rest = gradient[: self._terms], gradient[self._terms :]
         coefficients = self.root @ (fixed - self._response.T @ rest)
         if self._constraints.size:
             rest = rest - self._constraints @ (self._pulls.T @ rest)
-        return np.concatenate([coefficients, self._factor.colour_transposed(rest)])
+        return np.concatenate([coefficients, self._factor.color_transposed(rest)])
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.colour(rng.standard_normal((self.size, count)))
+        return self.color(rng.standard_normal((self.size, count)))

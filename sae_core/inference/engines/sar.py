@@ -2,7 +2,7 @@
 
     y = x'b + v + e,    v = rho N v + u,    u ~ N(0, A I),    e ~ N(0, 1 / w)
 
-N is the row-standardised neighbour matrix. With C = (I - rho N)'(I - rho N), var(v) = G = A C^-1,
+N is the row-standardized neighbor matrix. With C = (I - rho N)'(I - rho N), var(v) = G = A C^-1,
 and everything is computed from sparse factors of C and of S^-1 = C / A + diag(w).
 """
 
@@ -26,13 +26,13 @@ class SarModel:
     """The model at given values of A and rho."""
 
     data: Response
-    neighbours: sparse.csr_array
+    neighbors: sparse.csr_array
     variance: float
     rho: float
 
     @cached_property
     def _structure(self) -> sparse.sparray:
-        spread = sparse.eye_array(len(self.data.y)) - self.rho * self.neighbours
+        spread = sparse.eye_array(len(self.data.y)) - self.rho * self.neighbors
         return spread.T @ spread
 
     @cached_property
@@ -80,7 +80,7 @@ class SarModel:
         With s = S e_i, D = dC/drho and c = C^-1 D s, the derivatives of G, applied to the weights
         that the predictor puts on the synthetic estimates, are s / A and -c.
         """
-        size, variance, neighbours = len(self.data.y), self.variance, self.neighbours
+        size, variance, neighbors = len(self.data.y), self.variance, self.neighbors
         unit = np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first)
         whitened, covariance, _ = self._regression
 
@@ -93,7 +93,7 @@ class SarModel:
         s = self._posterior.solve(unit)
         slope = self._slope @ s
         c = self._prior.solve(slope)
-        whitened_s, whitened_c, spread = self._whiten(s), self._whiten(c), neighbours @ s
+        whitened_s, whitened_c, spread = self._whiten(s), self._whiten(c), neighbors @ s
         terms = [
             dot(unit, s),
             dot(s, whitened_s) / variance**2,
@@ -110,7 +110,7 @@ class SarModel:
 
     @cached_property
     def _slope(self) -> sparse.csr_array:
-        n = self.neighbours
+        n = self.neighbors
         return sparse.csr_array(2 * self.rho * (n.T @ n) - n - n.T)
 
     def _derivatives(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,13 +160,13 @@ class SarModel:
 
 
 def fit_sar(
-    data: Response, neighbours: sparse.csr_array, restricted: bool, start: SarModel | None = None
+    data: Response, neighbors: sparse.csr_array, restricted: bool, start: SarModel | None = None
 ) -> SarModel:
     typical = float(np.median(1 / data.precision[data.precision > 0]))
     sampled = np.count_nonzero(data.precision)
 
     def model(point: np.ndarray) -> SarModel:
-        return SarModel(data, neighbours, typical * np.exp(point[0]), float(np.tanh(point[1])))
+        return SarModel(data, neighbors, typical * np.exp(point[0]), float(np.tanh(point[1])))
 
     if start is None:
         guess = [np.log(max(estimate_variance(data) / typical, 0.05)), 0.4]

@@ -40,7 +40,7 @@ class Shrinking(Laplace):
         return normal.information @ coefficients + self.latent.ridge * coefficients
 
     def _learn_scales(self, offset: np.ndarray, count: int, run: Run) -> None:
-        mean, normal = self.centred(offset, _SKEW_PAIRS, run)
+        mean, normal = self.centered(offset, _SKEW_PAIRS, run)
         self._precisions, self.latent.ridge = self._prior.precisions(
             normal.information, self._score(mean, normal), self._flat, count, run.rng
         )
@@ -51,19 +51,19 @@ class Shrinking(Laplace):
         model = replace(self._model, ridge=self.latent.ridge, horseshoe=None)
         if self.is_normal:
             return Laplace(model)
-        mean, normal = self.centred(offset, _SKEW_PAIRS, run)
-        centre, likelihood = self.latent.eta(mean), self.likelihood
+        mean, normal = self.centered(offset, _SKEW_PAIRS, run)
+        center, likelihood = self.latent.eta(mean), self.likelihood
         slope = self.mean_gradient(mean, normal.draw(_SKEW_PAIRS, run.rng))
         if not self.is_near_normal:
-            centre = self.latent.eta(self.mode(offset).state)
-            slope = likelihood.gradient(centre)
-        information = likelihood.information(centre)
-        if len(centre) >= _ROWS_TO_HOLD:
+            center = self.latent.eta(self.mode(offset).state)
+            slope = likelihood.gradient(center)
+        information = likelihood.information(center)
+        if len(center) >= _ROWS_TO_HOLD:
             held = np.append(self._prior.sparse, self._prior.dense).astype(int)
-            centre = centre - model.design[:, held] @ mean[held]
+            center = center - model.design[:, held] @ mean[held]
             design, ridge = np.delete(model.design, held, 1), np.delete(self.latent.ridge, held)
             model = replace(model, design=design, ridge=ridge)
-        quadratic = Quadratic(centre, slope, information, likelihood.overall)
+        quadratic = Quadratic(center, slope, information, likelihood.overall)
         return Laplace(replace(model, likelihood=quadratic))
 
     def _settled(self, run: Run) -> np.ndarray:
@@ -91,15 +91,15 @@ class Shrinking(Laplace):
 
     def _states(self, mean: np.ndarray, normal: Gaussian, count: int, run: Run) -> np.ndarray:
         terms, pairs, rng = self.latent.terms, (count + 1) // 2, run.rng
-        centres, moves = np.empty((2, terms, pairs))
+        centers, moves = np.empty((2, terms, pairs))
         score, sets = self._score(mean, normal), -(-pairs // _PAIRS_FOR_EACH)
         chosen = np.resize(rng.permutation(len(self._precisions)), sets)
         for row, columns in zip(chosen, np.array_split(np.arange(pairs), sets), strict=True):
             factor = linalg.cholesky(normal.information + np.diag(self._precisions[row]))
-            centres[:, columns] = linalg.cho_solve((factor, False), score)[:, None]
+            centers[:, columns] = linalg.cho_solve((factor, False), score)[:, None]
             moves[:, columns] = linalg.solve_triangular(
                 factor, rng.standard_normal((terms, len(columns)))
             )
         half = normal.given(moves, rng.standard_normal((len(mean) - terms, pairs)))
-        middle = mean[:, None] + normal.given(centres - mean[:terms, None])
+        middle = mean[:, None] + normal.given(centers - mean[:terms, None])
         return np.hstack([middle + half, middle - half])[:, :count]

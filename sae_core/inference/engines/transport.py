@@ -27,7 +27,7 @@ _VALUES_KEPT = 20_000_000
 
 class Transport(NamedTuple):
     point: np.ndarray
-    centre: np.ndarray
+    center: np.ndarray
     normal: Gaussian
     log_mass: float
     """The working model's log posterior of the point, up to a constant."""
@@ -56,9 +56,9 @@ class WorkingModel:
     def _at(self, point: np.ndarray) -> Transport:
         prior, log_factor = self.latent.prior(point)
         normal = Gaussian(self.latent, prior, self._curvature)
-        centre = normal.solve(self._lifted)
-        log_mass = (centre @ self._lifted - normal.log_determinant) / 2 + log_factor
-        return Transport(point, centre, normal, log_mass + self.latent.log_prior(point))
+        center = normal.solve(self._lifted)
+        log_mass = (center @ self._lifted - normal.log_determinant) / 2 + log_factor
+        return Transport(point, center, normal, log_mass + self.latent.log_prior(point))
 
     def _on_lattice(self, index: Index) -> Transport:
         return self._at(self._mode + self._step * index)

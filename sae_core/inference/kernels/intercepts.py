@@ -163,7 +163,7 @@ def _loglik(
 
 
 @_compiled
-def _step_towards_the_mode(
+def _step_toward_the_mode(
     pairs: Pairs,
     cells: tuple[np.ndarray, ...],
     scale: np.ndarray,
@@ -218,7 +218,7 @@ def laplace(
             step[level, 0] = scale[level] * residuals[level] - modes[level, 0]
         solve(pairs, curvature, step)
         iteration += 1
-        if iteration > 100 or not _step_towards_the_mode(pairs, cells, scale, modes, step):
+        if iteration > 100 or not _step_toward_the_mode(pairs, cells, scale, modes, step):
             break
     (variance, between), shared = _inverse_entries(pairs, curvature), 0.0
     leverage, skew = np.zeros(count), np.zeros((size, 1))

@@ -240,7 +240,7 @@ def unit_pass(
 ) -> np.ndarray:
     """Each unit's log density and its derivatives, for every chain, as a function of its noise.
 
-    A unit's value is eta = centre + noise / sqrt(tau): the normal posterior that it would have
+    A unit's value is eta = center + noise / sqrt(tau): the normal posterior that it would have
     under N(mean, sd^2) if its log likelihood were site_pull * eta - site_precision * eta^2 / 2.
     For the three-part likelihood both terms are scaled by S^(lambda2 - 1) / lambda1, as its
     information is, so that the noise does not hold the lambdas in place.
@@ -249,7 +249,7 @@ def unit_pass(
     Each step is a plain loop of its own, so that the processor can take several units at once.
     """
     depth, count, jacobians = means.shape[1], last - first, np.zeros(len(means))
-    scale, keeps, centres = np.ones(count), np.empty((depth, count)), np.empty((depth, count))
+    scale, keeps, centers = np.ones(count), np.empty((depth, count)), np.empty((depth, count))
     for chain in range(len(means)):
         variance, of_chain, out = math.exp(2 * log_sd[chain]), positive[chain], outs[chain]
         if family == THREE_PART:
@@ -259,11 +259,11 @@ def unit_pass(
         for j in range(depth):
             mean, noise = means[chain, j, first:last], noises[chain, j, first:last]
             precision, pull = site_precision[j, first:last], site_pull[j, first:last]
-            keep, centre, eta = keeps[j], centres[j], out[FIRST_BY_MEAN + depth + j, first:last]
+            keep, center, eta = keeps[j], centers[j], out[FIRST_BY_MEAN + depth + j, first:last]
             for i in range(count):
                 keep[i] = 1 / (1 + variance * scale[i] * precision[i])
-                centre[i] = keep[i] * (mean[i] + variance * scale[i] * pull[i])
-                eta[i] = centre[i] + noise[i] * math.sqrt(variance * keep[i])
+                center[i] = keep[i] * (mean[i] + variance * scale[i] * pull[i])
+                eta[i] = center[i] + noise[i] * math.sqrt(variance * keep[i])
             kept = 1.0
             for i in range(count):
                 kept *= keep[i]
@@ -279,7 +279,7 @@ def unit_pass(
         density, by_log_sd = out[DENSITY, first:last], out[BY_LOG_SD, first:last]
         by_log_sd.fill(0.0)
         for j in range(depth):
-            mean, keep, centre = means[chain, j, first:last], keeps[j], centres[j]
+            mean, keep, center = means[chain, j, first:last], keeps[j], centers[j]
             by_mean = out[FIRST_BY_MEAN + j, first:last]
             eta = out[FIRST_BY_MEAN + depth + j, first:last]
             slope = out[FIRST_BY_MEAN + 2 * depth + j, first:last]
@@ -289,10 +289,10 @@ def unit_pass(
                 by_eta = (slope[i] - tension) * keep[i]
                 density[i] -= effect * tension / 2
                 by_log_sd[i] += effect * tension - 1 + keep[i]
-                by_log_sd[i] += by_eta * (effect + centre[i] - mean[i])
+                by_log_sd[i] += by_eta * (effect + center[i] - mean[i])
                 by_mean[i] = tension + by_eta
             for i in range(count if family == THREE_PART else 0):
-                shift = keep[i] * (centre[i] - mean[i]) - (1 - keep[i]) * (eta[i] - centre[i]) / 2
+                shift = keep[i] * (center[i] - mean[i]) - (1 - keep[i]) * (eta[i] - center[i]) / 2
                 by_log_scale = (slope[i] - (eta[i] - mean[i]) / variance) * shift
                 by_log_scale -= (1 - keep[i]) / 2
                 unit = first + i

@@ -92,25 +92,25 @@ class SerialNormal(Normal):
 
 @dataclass(frozen=True)
 class Quadratic:
-    """Another likelihood's stand-in near `centre`, where it has this slope and information."""
+    """Another likelihood's stand-in near `center`, where it has this slope and information."""
 
-    centre: np.ndarray
+    center: np.ndarray
     slope: np.ndarray
     bend: sparse.sparray
     overall: float
 
     def loglik(self, eta: np.ndarray) -> float:
-        return float((self.slope + self.gradient(eta)) @ (eta - self.centre) / 2)
+        return float((self.slope + self.gradient(eta)) @ (eta - self.center) / 2)
 
     def gradient(self, eta: np.ndarray) -> np.ndarray:
-        return self.slope - self.bend @ (eta - self.centre)
+        return self.slope - self.bend @ (eta - self.center)
 
     def information(self, eta: np.ndarray) -> sparse.sparray:
         return self.bend
 
 
 @dataclass(frozen=True)
-class ModelledNormal:
+class ModeledNormal:
     """y ~ N(p, p (1 - p) / size), the variance held within limits. No data means no size."""
 
     y: np.ndarray
@@ -157,4 +157,4 @@ class LogitNormal:
     def units(self) -> Units:
         with np.errstate(divide="ignore"):
             variance = 1 / self.precision
-        return ModelledNormal(self.y, self.size, variance, variance).units()
+        return ModeledNormal(self.y, self.size, variance, variance).units()

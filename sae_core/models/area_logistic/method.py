@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from sae_core.errors import InputError
 from sae_core.inference.engines import choice
-from sae_core.inference.engines.linearised import logit_working_response
+from sae_core.inference.engines.linearized import logit_working_response
 from sae_core.inference.likelihoods.binomial import Binomial
 from sae_core.inference.likelihoods.normal import Normal
 from sae_core.inference.model import Model
@@ -302,7 +302,7 @@ def _description(study: Study, settings: AreaLogisticSettings, design: Design) -
     if settings.effective_size and settings.effective_size_from == "variance":
         sizes += ", from each direct estimate's own variance,"
     if settings.fit == "pql":
-        how = "penalised quasi-likelihood with REML."
+        how = "penalized quasi-likelihood with REML."
     else:
         how = "Bayesian inference, with weakly informative priors on the effects' variances."
     terms = design.terms.in_words(study.frame.covariate_labels)

@@ -23,7 +23,7 @@ class Threshold:
 class Plot:
     """What to draw, free of any plotting library.
 
-    ``data`` has ``x`` and, except in a histogram, ``y``. It may have ``series`` (a colour each),
+    ``data`` has ``x`` and, except in a histogram, ``y``. It may have ``series`` (a color each),
     ``label`` (hover text), ``count`` (how many cases a point stands for), and ``lower`` and
     ``upper`` (an interval about ``y``). Intervals are drawn across, on a line for each ``x``.
     """

@@ -256,7 +256,7 @@ def _normality(fit: Fit) -> Check | None:
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
         plots=(
             Plot("histogram", pd.DataFrame({"x": effects}), "Area effect", "Areas"),
-            Plot("scatter", quantiles, "Normal quantile", "Standardised effect", diagonal=True),
+            Plot("scatter", quantiles, "Normal quantile", "Standardized effect", diagonal=True),
             Plot("scatter", in_order, "Areas, in order", "Area effect", horizontal=0.0),
         ),
     )
@@ -267,7 +267,7 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
         fit.effects is None
         or not study.link.is_identity
         or not fit.effects.index.is_unique
-        or study.frame.neighbours is None
+        or study.frame.neighbors is None
     ):
         return None
     if (
@@ -276,19 +276,19 @@ def _spatial_pattern(study: Study, fit: Fit) -> Check | None:
     ):
         return None
     position = study.frame.index.get_indexer(fit.effects.index)
-    links = sparse.block_diag([study.frame.neighbours] * study.frame.period_count, "csr")[position][
+    links = sparse.block_diag([study.frame.neighbors] * study.frame.period_count, "csr")[position][
         :, position
     ]
     if links.nnz == 0 or fit.effects.std() < 1e-9:
         return None
     statistic, p_value = morans_i(fit.effects.to_numpy(), links)
-    warning = "Neighbours are more alike than the model expects: try spatial effects"
+    warning = "Neighbors are more alike than the model expects: try spatial effects"
     return Check(
         "spatial-pattern",
         "Spatial pattern",
         "caution" if p_value < SIGNIFICANCE else "good",
         f"{warning if p_value < SIGNIFICANCE else 'No spatial pattern is left'} (Moran's I = "
         f"{statistic:.2f}, {p_in_words(p_value)}).",
-        "Moran's I is the correlation between neighbouring areas in what the covariates leave "
+        "Moran's I is the correlation between neighboring areas in what the covariates leave "
         "unexplained.",
     )

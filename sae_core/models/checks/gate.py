@@ -136,7 +136,7 @@ def _nothing_to_model(study: Study) -> list[Check]:
             "problem",
             f"{few}, so the estimates owe as much to the model's priors as to the {source}. Pool "
             "years, or use a broader outcome.",
-            "A rate cannot be modelled without people who have the outcome and people who do not.",
+            "A rate cannot be modeled without people who have the outcome and people who do not.",
         )
     ]
 
@@ -238,7 +238,7 @@ def few_events_checks(study: Study, fit: Fit) -> list[Check]:
             "problem" if total.share > _MATTERS_MUCH else "caution",
             "Areas have too few events for the arcsine scale, which leaves the model "
             f"{_gap_in_words(study, total)}. Use the area-level logistic model.",
-            "The arcsine of a small count is biased towards 0 or 100%, in every area alike.",
+            "The arcsine of a small count is biased toward 0 or 100%, in every area alike.",
         )
     ]
 

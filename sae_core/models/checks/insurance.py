@@ -12,7 +12,7 @@ from sae_core.models.estimates import INTERVAL
 
 _MOST_DOMAINS = 10_000
 _DRAWS_USED = 200
-_OFF_CENTRE = 0.1  # of a mean predictive p-value, which a sound model has near a half
+_OFF_CENTER = 0.1  # of a mean predictive p-value, which a sound model has near a half
 _MOVED = 0.1  # relative change in a spread; smaller ones leave the fit as it was
 _ERRORS_ALLOWED = 3  # Poisson standard errors of a count
 _MANY_AT_BOUNDS = 0.1  # share of the estimates; a normal model expects none
@@ -45,11 +45,9 @@ def discrepancy_check(what: str, replicates: Replicates) -> Check:
     faults = [
         f"{name} too {'high' if values.mean() > 0.5 else 'low'}"
         for name, values in (("means are", t1), ("sampling variances are", t2))
-        if abs(values.mean() - 0.5) > _OFF_CENTRE
+        if abs(values.mean() - 0.5) > _OFF_CENTER
     ]
-    verdict = (
-        f"The modelled {' and '.join(faults)}" if faults else "The model reproduces the survey"
-    )
+    verdict = f"The modeled {' and '.join(faults)}" if faults else "The model reproduces the survey"
     data = pd.DataFrame({"T1 (means)": t1, "T2 (variances)": t2}).melt(
         var_name="series", value_name="x"
     )
@@ -117,7 +115,7 @@ def _extremes_check(table: pd.DataFrame, size: np.ndarray, rate: np.ndarray) -> 
 
     def by_rate(rows: np.ndarray) -> Plot:
         data = binned(rate[rows], np.argsort(np.argsort(rate[rows])) * 8 // rows.sum(), rows)
-        title = f"Modelled rate, in samples of {size[rows].min():,.0f} to {size[rows].max():,.0f}"
+        title = f"Modeled rate, in samples of {size[rows].min():,.0f} to {size[rows].max():,.0f}"
         return Plot("lines", data, title, "Share of domains", x_percent=True, y_percent=True)
 
     totals = table.sum()

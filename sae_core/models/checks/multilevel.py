@@ -39,7 +39,7 @@ def resampling_check() -> Check:
         "caution",
         "Resampling respondents leaves out how much areas differ beyond the model, so the "
         "intervals are too narrow, most of all where an area has few respondents or none.",
-        "Each resample is pulled towards the regression just as the survey was, so the error of "
+        "Each resample is pulled toward the regression just as the survey was, so the error of "
         "that pull never shows. The other two kinds of interval include it.",
     )
 

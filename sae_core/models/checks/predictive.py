@@ -15,8 +15,8 @@ def deviance_measures(
 ) -> dict[str, float]:
     """DIC with the classical pD. `mean` is rows by draws; `at_mean` is the variance at its mean."""
 
-    def deviance(centre: np.ndarray, spread: np.ndarray) -> float:
-        terms = (y[:, None] - centre) ** 2 / spread + np.log(2 * np.pi * spread)
+    def deviance(center: np.ndarray, spread: np.ndarray) -> float:
+        terms = (y[:, None] - center) ** 2 / spread + np.log(2 * np.pi * spread)
         return float(terms.mean(axis=1).sum())
 
     average = deviance(mean, variance)

@@ -9,6 +9,7 @@ from sae_core.models.fit import Fit
 from sae_core.study.crosswalk import partial_sources
 from sae_core.study.study import Study
 
+REACH = "reach-of-the-survey"
 _MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
 """Shares of the areas, from which the map visibly rests on the model."""
 _ROUNDS_TO_NOTHING = 0.005  # as a whole percentage
@@ -46,7 +47,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
     names = study.frame.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
     return Check(
-        "reach-of-the-survey",
+        REACH,
         f"Reach of the {study.family.source_name}",
         "caution" if far else "info",
         " ".join([*sentences, "No hold-out score can test that part of the map."]),

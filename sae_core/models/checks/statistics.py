@@ -68,18 +68,18 @@ def brown_tests(
 
 def bias_regression(direct: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The intercept and slope of direct on model estimates, and their standard errors."""
-    centred = model - model.mean()
-    slope = centred @ direct / (centred @ centred)
-    residual = direct - direct.mean() - slope * centred
-    slope_se = np.sqrt(residual @ residual / max(len(model) - 2, 1) / (centred @ centred))
+    centered = model - model.mean()
+    slope = centered @ direct / (centered @ centered)
+    residual = direct - direct.mean() - slope * centered
+    slope_se = np.sqrt(residual @ residual / max(len(model) - 2, 1) / (centered @ centered))
     errors = slope_se * np.array([np.sqrt(np.mean(model**2)), 1])
     return np.array([direct.mean() - slope * model.mean(), slope]), errors
 
 
 def morans_i(values: np.ndarray, adjacency: sparse.csr_array) -> tuple[float, float]:
     """Moran's I with binary weights, and its one-sided p-value under normality."""
-    n, centred, total = len(values), values - values.mean(), adjacency.sum()
-    statistic = n / total * (centred @ (adjacency @ centred)) / (centred @ centred)
+    n, centered, total = len(values), values - values.mean(), adjacency.sum()
+    statistic = n / total * (centered @ (adjacency @ centered)) / (centered @ centered)
     mean, degrees = -1 / (n - 1), adjacency.sum(axis=1)
     second = (2 * n**2 * total - 4 * n * (degrees @ degrees) + 3 * total**2) / (
         (n**2 - 1) * total**2

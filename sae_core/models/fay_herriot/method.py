@@ -1,4 +1,4 @@
-"""Fay-Herriot models: direct estimates pulled towards a regression on area covariates."""
+"""Fay-Herriot models: direct estimates pulled toward a regression on area covariates."""
 
 import hashlib
 from dataclasses import replace
@@ -11,8 +11,8 @@ import pandas as pd
 from sae_core.errors import InputError
 from sae_core.families.scales import NormalScale, Scale, from_scale
 from sae_core.inference.engines import choice
-from sae_core.inference.engines.linearised import logit_working_response
-from sae_core.inference.likelihoods.normal import LogitNormal, ModelledNormal, Normal, SerialNormal
+from sae_core.inference.engines.linearized import logit_working_response
+from sae_core.inference.likelihoods.normal import LogitNormal, ModeledNormal, Normal, SerialNormal
 from sae_core.inference.model import VAGUE, Model
 from sae_core.models import area_level, plug_in, random_effects, time_effects
 from sae_core.models.area_level import AreaFit
@@ -20,7 +20,7 @@ from sae_core.models.beside_survey import beside_direct
 from sae_core.models.checks.common import precision_check
 from sae_core.models.checks.gate import few_events_checks, has_few_events, noisy_variances_checks
 from sae_core.models.checks.predictive import deviance_measures, predictive_checks
-from sae_core.models.estimates import Z_95, summarise
+from sae_core.models.estimates import Z_95, summarize
 from sae_core.models.fay_herriot.sampling_model import (
     SamplingModel,
     VarianceSource,
@@ -61,7 +61,7 @@ class FayHerriotSettings(DomainSettings):
             "given": "As given",
             "design-effect": "From the design effect",
             "synthetic": "Synthetic",
-            "modelled": "Modelled with the rate",
+            "modelled": "Modeled with the rate",
         },
         advanced=True,
     )
@@ -123,7 +123,7 @@ def fit(study: Study, settings: FayHerriotSettings, context: Context) -> Fit:
         area_fit = _by_likelihood(study, context, model, sampling, scale, settings.fit == "reml")
     if sampling.source == "given":
         checks += noisy_variances_checks(study)
-    data = np.round([sampling.y, sampling.precision * (not sampling.modelled)], 9).tobytes()
+    data = np.round([sampling.y, sampling.precision * (not sampling.modeled)], 9).tobytes()
     response = "arcsine" if scale == "arcsine" else "untransformed"
     result = area_level.finish(
         study,
@@ -166,10 +166,10 @@ def _model(
     scale: Scale,
 ) -> Model:
     y, precision, bayes = sampling.y, sampling.precision, settings.fit == "bayes"
-    likelihood: Normal | LogitNormal | ModelledNormal = Normal(y, precision)
-    if sampling.modelled and bayes:
+    likelihood: Normal | LogitNormal | ModeledNormal = Normal(y, precision)
+    if sampling.modeled and bayes:
         most = 0.25 / np.clip(sampling.size, 1e-300, 1)
-        likelihood = ModelledNormal(
+        likelihood = ModeledNormal(
             y, sampling.size, sampling.least_variance, most, scale == "logit"
         )
     elif scale == "logit":
@@ -201,7 +201,7 @@ def _bayesian(study: Study, context: Context, model: Model, scale: Scale) -> Are
     if posterior.exact is None:
         return area_fit
     mean, variance = posterior.exact.of_rows(of_squared_sine=scale == "arcsine")
-    values = summarise(study.family.from_scale(area_fit.draws, scale), study.family.clip(mean))
+    values = summarize(study.family.from_scale(area_fit.draws, scale), study.family.clip(mean))
     return replace(area_fit, values=values.assign(se=np.sqrt(variance)))
 
 
@@ -210,9 +210,9 @@ def _as_students_t(area_fit: AreaFit, df: float, context: Context) -> AreaFit:
     if df > _ENOUGH_DF:
         return area_fit
     df = max(df, 3.0)
-    centre = area_fit.draws.mean(axis=1, keepdims=True)
+    center = area_fit.draws.mean(axis=1, keepdims=True)
     scale = np.sqrt(df / context.rng.chisquare(df, area_fit.draws.shape[1]))
-    return replace(area_fit, draws=centre + (area_fit.draws - centre) * scale, values=None)
+    return replace(area_fit, draws=center + (area_fit.draws - center) * scale, values=None)
 
 
 def _by_likelihood(
@@ -229,7 +229,7 @@ def _by_likelihood(
             return logit_working_response(sampling.y, 1 / variance, values)
         return Normal(sampling.y, 1 / variance)
 
-    linear = scale != "logit" and not sampling.modelled
+    linear = scale != "logit" and not sampling.modeled
     return plug_in.by_likelihood(
         study, context, model, sampling.seen, scale, restricted, None if linear else working
     )
@@ -309,7 +309,7 @@ def _unavailable(study: Study) -> str | None:
 
 METHOD = Method(
     "Fay-Herriot",
-    "Pulls each area's direct estimate towards what its covariates predict; the noisier, the more.",
+    "Pulls each area's direct estimate toward what its covariates predict; the noisier, the more.",
     FayHerriotSettings,
     _unavailable,
     check,

@@ -17,7 +17,7 @@ _IN_WORDS = {
     "given": "Sampling variances were those of the direct estimates.",
     "design-effect": "Sampling variances came from sample sizes and smoothed design effects.",
     "synthetic": "Sampling variances came from design effects and regression-synthetic rates.",
-    "modelled": "Sampling variances were modelled as functions of the unknown rates.",
+    "modelled": "Sampling variances were modeled as functions of the unknown rates.",
 }
 
 
@@ -36,7 +36,7 @@ class SamplingModel:
         return self.precision > 0
 
     @property
-    def modelled(self) -> bool:
+    def modeled(self) -> bool:
         return self.source == "modelled"
 
     @property
@@ -45,7 +45,7 @@ class SamplingModel:
 
     @property
     def least_variance(self) -> np.ndarray:
-        """A floor on a modelled variance, or an estimate of 0 would fit infinitely well."""
+        """A floor on a modeled variance, or an estimate of 0 would fit infinitely well."""
         with np.errstate(divide="ignore"):
             return 0.1 / self.precision
 
@@ -56,7 +56,7 @@ class SamplingModel:
     def variance_at(self, rates: np.ndarray) -> np.ndarray:
         """The sampling variances, were the true rates these (rows by columns)."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            if not self.modelled:
+            if not self.modeled:
                 return 1 / self.precision[:, None]
             return np.fmax(rates * (1 - rates) / self.size[:, None], self.least_variance[:, None])
 

@@ -62,7 +62,7 @@ def _fixed_terms(groups: int, ages: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _departures(
-    data: GroupData, name: str, of_areas: sparse.csr_array, neighbours: sparse.csr_array | None
+    data: GroupData, name: str, of_areas: sparse.csr_array, neighbors: sparse.csr_array | None
 ) -> Effect:
     """A value for each contrast of the groups in each place. `of_areas` is areas by places."""
     basis = linalg.helmert(data.weights.shape[1]).T
@@ -77,9 +77,9 @@ def _departures(
         "prior": _PRIORS[name]._replace(rate=_PRIORS[name].rate / data.scale**2),
         "typical_sd": 0.15 * data.scale,
     }
-    if neighbours is None:
+    if neighbors is None:
         return Independent(**options)
-    return Bym2(adjacency=sparse.block_diag([neighbours] * basis.shape[1], "csr"), **options)
+    return Bym2(adjacency=sparse.block_diag([neighbors] * basis.shape[1], "csr"), **options)
 
 
 def _with_mean(draws: np.ndarray) -> np.ndarray:
@@ -113,8 +113,8 @@ def _effects(
     areas, groups, ages = data.weights.shape
     terms, sds = _fixed_terms(groups, ages)
     design = _centered(data, terms[data.cells["group"], data.cells["age"]])
-    neighbours = study.frame.neighbours if regions is None else None
-    is_spatial = neighbours is not None and neighbours.nnz and areas >= _AREAS_FOR_SPATIAL
+    neighbors = study.frame.neighbors if regions is None else None
+    is_spatial = neighbors is not None and neighbors.nnz and areas >= _AREAS_FOR_SPATIAL
     places = [sparse.eye_array(areas, format="csr"), *([] if regions is None else [regions.T])]
     level = Independent(
         name="level",
@@ -123,7 +123,7 @@ def _effects(
         prior=half_normal(data.scale),
         typical_sd=0.25 * data.scale,
     )
-    effects = [_departures(data, "area", places[0], neighbours if is_spatial else None)]
+    effects = [_departures(data, "area", places[0], neighbors if is_spatial else None)]
     effects += [_departures(data, "region", each, None) for each in places[1:]]
     ridge = np.append(1e-9, sds**-2.0) / data.scale**2
     model = Model(data.likelihood, np.c_[np.ones(len(design)), design], (*effects, level), ridge)

@@ -24,7 +24,7 @@ from sae_core.models.fit import Fit, parameter_table
 from sae_core.models.individuals import individual_variables, joint_population
 from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.mrp.multilevel import MultilevelModel, Specification
-from sae_core.models.mrp.post_stratifying import centred_on_draws, post_stratified
+from sae_core.models.mrp.post_stratifying import centered_on_draws, post_stratified
 from sae_core.models.mrp.settings import MrpSettings, can_bootstrap
 from sae_core.models.time_effects import links_periods
 from sae_core.regression.design import area_design
@@ -91,7 +91,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
     fitted = fitter(study, settings, context.part(0.2, 0.85), model)
     context.progress.update(0.85, "Post-stratifying")
     cells = model.cells(population, fitted.coefficients, fitted.effects)
-    cells = centred_on_draws(cells) if settings.needs_posterior(study) else cells
+    cells = centered_on_draws(cells) if settings.needs_posterior(study) else cells
     areas, domains = post_stratified(study, cells, model)
     if context.quick:
         return Fit(settings.name, settings.method, areas, parameter_table([]), "", domains)

@@ -111,7 +111,7 @@ class MultilevelModel:
             self._effect_links = [each.loading.argmax(axis=1) for each in of_places]
         elif settings.spatial:
             member = sparse.eye_array(count, format="csr")[link[: places.number]]
-            touching = sparse.triu(member.T @ places.neighbours @ member, 1) > 0
+            touching = sparse.triu(member.T @ places.neighbors @ member, 1) > 0
             adjacency = sparse.csr_array(touching + touching.T, dtype=float)
             effects = [Bym2(adjacency=adjacency, **options)]
         every = np.arange(len(link))

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sae_core.models.cells import Cells, shift_to
-from sae_core.models.estimates import Estimates, summarise
+from sae_core.models.estimates import Estimates, summarize
 from sae_core.models.mrp.multilevel import MultilevelModel
 from sae_core.population.raking import cell_of
 from sae_core.study.study import Study
 
 
-def centred_on_draws(cells: Cells) -> Cells:
+def centered_on_draws(cells: Cells) -> Cells:
     """With each area's estimate moved to the mean of its draws, as a Bayesian fit reports it."""
     means = cells.averages(cells.counts)[1].mean(axis=1, keepdims=True, dtype=float)
 
@@ -55,7 +55,7 @@ def _estimates(
     if model.specification.fixed:
         reasons[(reasons == "") & ~model.sampled[area]] = "no respondents, and fixed area effects"
     estimate[reasons != ""], draws[reasons != ""] = np.nan, np.nan
-    table = keys.join(summarise(draws, estimate)).assign(
+    table = keys.join(summarize(draws, estimate)).assign(
         n=n.ravel(),
         sampled=n.ravel() > 0,
         reason=reasons,

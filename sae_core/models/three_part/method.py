@@ -45,7 +45,7 @@ def fit(study: Study, settings: ThreePartSettings, context: Context) -> Fit:
         )
     groups = f"effects of {', '.join(study.frame.groups)}, " if study.frame.groups else ""
     description = (
-        "Direct estimates were modelled by the three-part likelihood (point masses at 0 and 1, "
+        "Direct estimates were modeled by the three-part likelihood (point masses at 0 and 1, "
         f"and a Beta distribution between), with a logistic model for the rates on {groups}"
         f"{design.terms.in_words(study.frame.covariate_labels)} and "
         f"{random_effects.in_words(study, settings)}."

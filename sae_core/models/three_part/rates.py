@@ -20,7 +20,7 @@ from sae_core.section import Names, Where
 from sae_core.study.categories import translation
 from sae_core.study.study import Study
 
-_ZETA = "the share of the sample that counts towards an estimate of exactly {}"
+_ZETA = "the share of the sample that counts toward an estimate of exactly {}"
 
 
 def _has_groups(study: Study) -> bool:

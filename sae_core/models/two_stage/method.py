@@ -11,7 +11,7 @@ from sae_core.errors import InputError, some
 from sae_core.inference.effects.effect import VariancePrior
 from sae_core.inference.engines import choice
 from sae_core.inference.likelihoods.binomial import Binomial
-from sae_core.inference.likelihoods.normal import ModelledNormal
+from sae_core.inference.likelihoods.normal import ModeledNormal
 from sae_core.inference.model import Model
 from sae_core.models import area_level, random_effects
 from sae_core.models.area_level import AreaFit
@@ -19,7 +19,7 @@ from sae_core.models.checks import insurance
 from sae_core.models.checks.check import Check
 from sae_core.models.checks.fitting import convergence_check
 from sae_core.models.checks.importance import importance_checks
-from sae_core.models.estimates import summarise
+from sae_core.models.estimates import summarize
 from sae_core.models.fit import Fit, domain_estimates, parameter_table
 from sae_core.models.method import Context, Method, Recommendation
 from sae_core.models.three_part import method as three_part
@@ -99,8 +99,8 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
         normal = settings.share_likelihood == "normal"
         checks = [*_share_checks(study, shares, rates, normal, context), *checks]
     rate_draws = expit(area_fit.draws, out=area_fit.draws)
-    share = summarise(shares.draws).where(pd.Series(design.estimable), axis=0)
-    values = summarise(rate_draws).assign(
+    share = summarize(shares.draws).where(pd.Series(design.estimable), axis=0)
+    values = summarize(rate_draws).assign(
         share=share["estimate"], share_lower=share["lower"], share_upper=share["upper"]
     )
     areas, domains = domain_estimates(study, rate_draws, design.reasons, values, population)
@@ -182,7 +182,7 @@ def _fit_rates(
     seen, estimate = seen & (population > 0), study.domains["estimate"].to_numpy()
     size = population / settings.gvf_rate if settings.gvf_rate else study.domains["smoothed_size"]
     size = np.where(seen, size, 0.0)
-    likelihood = ModelledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
+    likelihood = ModeledNormal(estimate, size, LEAST_VARIANCE, MOST_VARIANCE, iterations=1000)
     model = Model(likelihood, matrix, effects, horseshoe=horseshoe)
     area_fit = area_level.from_posterior(model, choice.posterior(model, context.run(study)))
     rows, draws = insurance.checked_part(seen, area_fit.draws.shape[1])
@@ -242,7 +242,7 @@ def _description(study: Study, settings: TwoStageSettings, design: Design) -> st
     exceptions = "".join(f" {role}: {', '.join(names)}." for role, names in roles.items() if names)
     source = "each group's sample size"
     if settings.gvf_share:
-        source = f"a generalised variance function (b = {settings.gvf_share:,.1f})"
+        source = f"a generalized variance function (b = {settings.gvf_share:,.1f})"
     return (
         f"A two-stage Bayesian model was fitted. The shares of each band of {study.frame.band} "
         f"follow a multinomial logistic model, with {settings.share_likelihood} sampling errors "

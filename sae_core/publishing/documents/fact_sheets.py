@@ -89,9 +89,9 @@ class FactSheets:
     @cached_property
     def _figures(self) -> dict[str, list[Figures]]:
         outcomes = self.public.outcomes
-        labelled = list(zip(outcomes, distinct_labels(outcomes), strict=True))
+        labeled = list(zip(outcomes, distinct_labels(outcomes), strict=True))
         levels = dict.fromkeys(place.level for place in self.places)
-        return {level: [Figures(*each, level) for each in labelled] for level in levels}
+        return {level: [Figures(*each, level) for each in labeled] for level in levels}
 
     @cached_property
     def _locator(self) -> Locator:

@@ -1,4 +1,4 @@
-"""Cutting a map's values into coloured classes, with a legend in their own units."""
+"""Cutting a map's values into colored classes, with a legend in their own units."""
 
 import re
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ class Style:
 @dataclass(frozen=True)
 class Classes:
     labels: tuple[str, ...]
-    colours: tuple[str, ...]
+    colors: tuple[str, ...]
     index: np.ndarray
     """Each value's class, or -1 where it is missing."""
     axes: tuple[str, str] | None = None
@@ -138,7 +138,7 @@ def classify(
 ) -> Classes:
     """Classes include their lower end. `pooled` are the values of all maps on this scale.
 
-    None is narrower than the `noise`. Those that go are the outer ones, with the strongest colours.
+    None is narrower than the `noise`. Those that go are the outer ones, with the strongest colors.
     With `earlier` values, the breaks are those that they give.
     """
     known = pd.concat(list(pooled) or [values]).dropna().to_numpy(float)
@@ -150,7 +150,7 @@ def classify(
     inner = np.unique(_inner_breaks(basis, style, diverging, noise))
     if unit == "whole":
         inner = np.unique(np.ceil(inner))
-    colours = theme.ramp(
+    colors = theme.ramp(
         theme.DIVERGING if diverging else theme.PALETTES[style.palette], len(inner) + 1
     )
     room = 0.0 if diverging or style.has_own_breaks else noise
@@ -160,7 +160,7 @@ def classify(
         first = last = np.clip(len(inner) // 2, *sorted((first, last)))
     edges = [known.min(), *inner[first:last], known.max()]
     index = np.where(values.isna(), -1, np.searchsorted(inner[first:last], values, side="right"))
-    return Classes(_labels(edges, unit, diverging), tuple(colours[first : last + 1]), index)
+    return Classes(_labels(edges, unit, diverging), tuple(colors[first : last + 1]), index)
 
 
 def _labels(edges: Sequence[float], unit: theme.Unit, diverging: bool) -> tuple[str, ...]:
@@ -177,12 +177,12 @@ def _labels(edges: Sequence[float], unit: theme.Unit, diverging: bool) -> tuple[
 
 
 def as_one_class(values: pd.Series, unit: theme.Unit, classes: Classes) -> Classes:
-    """All the values in the colour that the middle one has."""
+    """All the values in the color that the middle one has."""
     known = values.notna().to_numpy()
     if not known.any():
         return classes
-    colour = classes.colours[int(np.median(classes.index[known]))]
-    return Classes(_labels([values.min(), values.max()], unit, False), (colour,), known - 1)
+    color = classes.colors[int(np.median(classes.index[known]))]
+    return Classes(_labels([values.min(), values.max()], unit, False), (color,), known - 1)
 
 
 def thirds(values: pd.Series) -> np.ndarray:

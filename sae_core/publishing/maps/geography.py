@@ -1,4 +1,4 @@
-"""Areas or regions as the viewer takes them: names, neighbours and packed shapes."""
+"""Areas or regions as the viewer takes them: names, neighbors and packed shapes."""
 
 from __future__ import annotations
 
@@ -49,13 +49,13 @@ def _geometry(frame: MapFrame) -> dict[str, Any]:
     bounds = frame.bounds
     origin, step = bounds[:2], max(bounds[2:] - bounds[:2]) / _GRID
     inside = shapely.point_on_surface(shapes.to_numpy())
-    centres = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
+    centers = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
     return {
         "bounds": bounds.tolist(),
         "step": step,
         "rows": frame.rows.tolist(),
         "shapes": _packed(shapes, origin, step),
-        "centres": np.nan_to_num((centres - origin) / step).round().astype(int).tolist(),
+        "centers": np.nan_to_num((centers - origin) / step).round().astype(int).tolist(),
         "lines": [] if frame.borders is None else _packed(frame.borders, origin, step),
         "ownLines": frame.display.outline is not None,
     }
@@ -69,7 +69,7 @@ def _states(study: Study) -> dict[str, str]:
     return dict(zip(states.index, states["abbreviation"] + " " + states["name"], strict=True))
 
 
-def _neighbours(touching: sparse.csr_array | None) -> list[list[int]] | None:
+def _neighbors(touching: sparse.csr_array | None) -> list[list[int]] | None:
     if touching is None:
         return None
     near = np.split(touching.indices, touching.indptr[1:-1])
@@ -80,7 +80,7 @@ def geography_of(study: Study, frame: MapFrame | None, regions: Regions | None =
     """Of one period's study. Periods and outcomes with the same places get the very same."""
 
     def made() -> Part:
-        names, touching = study.frame.area_labels, study.frame.neighbours
+        names, touching = study.frame.area_labels, study.frame.neighbors
         if regions:
             names, shares = regions.names, regions.shares
             touching = None if touching is None else sparse.csr_array(shares @ touching @ shares.T)
@@ -89,7 +89,7 @@ def geography_of(study: Study, frame: MapFrame | None, regions: Regions | None =
             names=names.tolist(),
             regions=regions.words if regions else "",
             states={} if regions else _states(study),
-            neighbours=_neighbours(touching),
+            neighbors=_neighbors(touching),
             geometry=_geometry(frame) if frame and len(frame.rows) else None,
         )
 

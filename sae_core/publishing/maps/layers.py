@@ -28,15 +28,15 @@ MEASURES = {
     "outside": ("Outside estimates", "The figures from another source that were loaded."),
     "count": ("Number of people", "The estimate times the population, so large places stand out."),
     "se": ("Standard error", "The typical size of the estimate's error."),
-    "cv": ("Coefficient of variation", "The standard error as a share of the estimate."),
+    "cv": ("Relative standard error", "The standard error as a share of the estimate."),
     "width": ("Interval width", "The length of the 95% interval."),
     "exceedance": (
         "Chance of exceeding a threshold",
         "How sure the model is that the true value is above it.",
     ),
     "versus": (
-        "Higher or lower than the whole",
-        "Coloured only where a usable estimate clearly differs, allowing for the many comparisons.",
+        "Higher or lower than overall",
+        "Colored only where a usable estimate clearly differs, allowing for the many comparisons.",
     ),
     "rank": (
         "Rank",
@@ -69,7 +69,7 @@ class View:
     """The regions that it shows, unless it shows the areas."""
 
     @property
-    def is_modelled(self) -> bool:
+    def is_modeled(self) -> bool:
         return self.measure not in ("direct", "outside", "covariate")
 
     @property
@@ -98,7 +98,7 @@ class Layer:
     scale: str = ""
     """Layers with the same one share their classes. By default it is the legend."""
     is_shared_trend: bool = False
-    """Whether the values are changes that all come from one trend, and so get one colour."""
+    """Whether the values are changes that all come from one trend, and so get one color."""
     earlier: pd.Series | None = None
     """The values that were published before, whose classes it keeps."""
     evidence: str = "respondents"
@@ -120,7 +120,7 @@ def measure_name(study: Study, measure: str) -> str:
 
 def name_of(view: View, layer: Layer) -> str:
     """What tells a map from the one beside it."""
-    return f"{layer.legend}: {view.model}" if view.is_modelled else layer.legend
+    return f"{layer.legend}: {view.model}" if view.is_modeled else layer.legend
 
 
 def footnote_of(results: PeriodResults, views: Sequence[View], is_public: bool = False) -> str:
@@ -128,7 +128,7 @@ def footnote_of(results: PeriodResults, views: Sequence[View], is_public: bool =
     kinds = [
         view.measure == "direct" or results.fit(view.model).design_based
         for view in views
-        if view.is_modelled or view.measure == "direct"
+        if view.is_modeled or view.measure == "direct"
     ]
     rule = merged(results.standard.in_brief(is_direct, is_public) for is_direct in kinds)
     return f"{Imprint(results.analysis).source} {rule}".strip()
@@ -341,7 +341,7 @@ def _measured(results: PeriodResults, view: View, estimates: Estimates, layer: L
     return replace(layer, legend=f"Estimate against {label}", classes=classes, detail=detail)
 
 
-def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ()) -> list[Layer]:
+def colored(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ()) -> list[Layer]:
     """The layers with their classes. Those that show the same thing share one scale.
 
     It is that of the layers in `scale`, if any of those show it too.
@@ -361,7 +361,7 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
         if layer.is_shared_trend and not style.has_own_breaks:
             return as_one_class(layer.values, layer.unit, classes)
         return (
-            replace(classes, colours=classes.colours[::-1])
+            replace(classes, colors=classes.colors[::-1])
             if layer.legend.startswith("Rank")
             else classes
         )
@@ -370,11 +370,11 @@ def coloured(layers: Sequence[Layer], style: Style, scale: Sequence[Layer] = ())
 
 
 def legend_entries(layer: Layer, drawn: np.ndarray) -> list[tuple[str, str, str]]:
-    """(label, colour, pattern) for each class, and for each mark that the `drawn` areas have."""
+    """(label, color, pattern) for each class, and for each mark that the `drawn` areas have."""
     assert layer.classes is not None
     entries = [
-        (label, colour, "")
-        for label, colour in zip(layer.classes.labels, layer.classes.colours, strict=True)
+        (label, color, "")
+        for label, color in zip(layer.classes.labels, layer.classes.colors, strict=True)
     ]
     marks, empty = layer.marks.to_numpy()[drawn], layer.classes.index[drawn] < 0
     extra = [
@@ -388,5 +388,5 @@ def legend_entries(layer: Layer, drawn: np.ndarray) -> list[tuple[str, str, str]
 
 def fills(layer: Layer) -> np.ndarray:
     assert layer.classes is not None
-    colours = np.array([*layer.classes.colours, theme.NO_ESTIMATE])[layer.classes.index]
-    return np.where(layer.marks == "suppressed", theme.SUPPRESSED, colours)
+    colors = np.array([*layer.classes.colors, theme.NO_ESTIMATE])[layer.classes.index]
+    return np.where(layer.marks == "suppressed", theme.SUPPRESSED, colors)

@@ -1,4 +1,4 @@
-"""Results as the viewer takes them. A layer colours a set of estimates on a geography."""
+"""Results as the viewer takes them. A layer colors a set of estimates on a geography."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_core.analysis.intake.titles import area_nouns
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.trend import Pair, Trend
@@ -29,6 +30,7 @@ from sae_core.publishing.maps.headings import (
     group_in_words,
     heading,
     levels_in_words,
+    nouns_of,
     outcome_in_words,
     whole_in_words,
 )
@@ -37,7 +39,7 @@ from sae_core.publishing.maps.layers import (
     Layer,
     View,
     build_layer,
-    coloured,
+    colored,
     fills,
     footnote_of,
     legend_entries,
@@ -51,11 +53,12 @@ from sae_core.publishing.maps.over_time import (
     caption_of,
     change_layer,
 )
+from sae_core.publishing.report.trust import trust_in_words
 from sae_core.reading.source import SourceFile
 from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
 
-FLAT = "The areas differ by less than their errors, so the map has one colour."
+FLAT = "The areas differ by less than their errors, so the map has one color."
 _ESTIMATE_SETS: Cache[str, Part] = Cache("estimate sets")
 _MARKS = ["", "unsampled", "unreliable", "suppressed"]
 _ENDS = ("estimate", "lower", "upper")
@@ -101,7 +104,7 @@ def _values(
     family, events = study.family, study.sample.events
     table, flags = estimates.table, estimates.table["reliability"]
     why = reliability.row_notes(table)
-    notes = (flags.str.capitalize() + ": " + why).where(why != "", "")
+    notes = reliability.flags_in_words(flags, why).where(why != "", "")
     unsampled = (notes == "") & ~table["sampled"] & table["estimate"].notna()
     note, distinct = pd.factorize(
         notes.mask(unsampled, f"No {family.evidence_name}, so it rests on the model")
@@ -123,23 +126,24 @@ def _values(
     }
 
 
-def _finding(estimate_set: Part, noun: str) -> str:
+def _finding(estimate_set: Part, nouns: tuple[str, str]) -> str:
+    """What the map shows, in one sentence."""
     higher, lower, unusable = (estimate_set["verdict"].count(sign) for sign in "+-?")
     compared, whole = len(estimate_set["verdict"]) - unusable, estimate_set["whole"]
     level = theme.written(
         np.nan if whole["estimate"] is None else whole["estimate"], estimate_set["unit"]
     )
-    first = (
-        "" if whole["estimate"] is None else f"For {whole['words']}: {level}{estimate_set['per']}. "
-    )
+    is_change, first = bool(estimate_set.get("isChange")), ""
+    if whole["estimate"] is not None:
+        what = "change" if is_change else "estimate"
+        first = f"The {what} for {whole['words']} is {level}{estimate_set['per']}"
     if estimate_set.get("isShared"):
-        return f"{first}{SHARED_TREND}"
+        return f"{first}. {SHARED_TREND}".lstrip(". ")
+    places = counted(compared, *nouns) + (" that can be compared" if unusable else "")
+    second = f"of {places}, {clear_counts(higher, lower, is_change)}"
     if not compared:
-        return f"{first}No {noun}'s estimate is reliable enough to be called high or low."
-    areas = counted(compared, noun) + (" reliable enough to compare" if unusable else "")
-    if estimate_set.get("isChange"):
-        return f"{first}Of {areas}, {clear_counts(higher, lower, of_change=True)}."
-    return f"{first}Of {areas}, {clear_counts(higher, lower)}."
+        second = f"no {nouns[0]}'s estimate is reliable enough to be called high or low"
+    return f"{first}; {second}." if first else f"{second[0].upper()}{second[1:]}."
 
 
 def _correlation(estimates: Estimates) -> list[list[float | None]] | None:
@@ -261,7 +265,7 @@ class MapData:
                 since=pair[0],
                 period=pair[1],
                 worse=later.analysis.which_is_worse,
-                whole=_overall(overall, unit, "the areas together"),
+                whole=_overall(overall, unit, f"the {area_nouns(later.study)[1]} together"),
             )
 
         return self._kept(_ESTIMATE_SETS.get(trend, repr([pair, geography]), made))
@@ -288,9 +292,9 @@ class MapData:
         if view.pair:
             warnings = [] if fit.design_based else [SMOOTHING]
         warnings += _notes_on_drawing(results, self.frame(results), bool(self.place))
-        is_modelled = view.is_modelled
+        is_modeled = view.is_modeled
         finding = (
-            _finding(self.parts[estimate_set], results.noun)
+            _finding(self.parts[estimate_set], nouns_of(results))
             if view.measure in ("estimate", "versus", "change")
             else ""
         )
@@ -299,16 +303,22 @@ class MapData:
             caption = FLAT.replace("area", results.noun)
         basis = "" if view.pair or view.subtotal or view.level else basis_in_words(fit)
         direct = results.direct(fit) if view.measure == "direct" else None
+        trust = ""
+        if view.pair and not fit.design_based:
+            trust = "Local change is understated, so do not use this map to judge a program."
+        elif is_modeled and not view.pair:
+            trust = trust_in_words(results, fit, shown_in(results, view.model, view.subtotal))
         return layer_content(layer, self.frame(results)) | {
             "geography": self.geography(results),
             "estimateSet": estimate_set,
             "level": level,
             "name": name_of(view, layer),
-            "isLead": is_modelled,
+            "isLead": is_modeled,
             "strip": None if direct is None else _ends(direct, layer.unit),
             "finding": f"{finding} {caption}".strip(),
-            "warnings": warnings if is_modelled else [],
-            "source": f"Model: {view.model}. {basis}".strip() if is_modelled else "",
+            "trust": trust,
+            "warnings": warnings if is_modeled else [],
+            "source": f"Model: {view.model}. {basis}".strip() if is_modeled else "",
             "footnote": footnote_of(results, [view], self.is_public),
         }
 
@@ -332,30 +342,31 @@ class MapData:
         for group in (None, *groups):
             choice = first | {"people": group_in_words(outcome, group)}
             for view in (View(fit.name, measure, group, level=level) for measure in _OFFLINE):
-                built = coloured([build_layer(each, view) for each in periods.values()], Style())
+                built = colored([build_layer(each, view) for each in periods.values()], Style())
                 for (period, results), layer in zip(periods.items(), built, strict=True):
                     more = {"period": str(period or 0), "measure": MEASURES[view.measure][0]}
                     yield self.layer(outcome, results, view, layer) | {"choice": choice | more}
         if pair := (trend := outcome.trend(fit.name, level)).main_pair:
-            (layer,) = coloured([change_layer(trend, pair)], Style())
+            (layer,) = colored([change_layer(trend, pair)], Style())
             view = View(fit.name, "change", pair=pair, level=level)
             choice = first | {"people": "Everyone", "measure": CHANGE}
             yield self.layer(outcome, outcome.latest, view, layer) | {"choice": choice}
 
 
 def layer_content(layer: Layer, frame: MapFrame | None) -> dict[str, Any]:
-    """Of a `coloured` layer, whatever lies behind it."""
+    """Of a `colored` layer, whatever lies behind it."""
     index, palette = pd.factorize(fills(layer))
     return {
         "heading": layer.title,
         "legendTitle": layer.legend_title,
         "legend": legend_entries(layer, np.arange(len(index)) if frame is None else frame.rows),
         "axes": layer.classes and layer.classes.axes,
-        "colours": index.tolist(),
-        "palette": [str(colour) for colour in palette],
+        "colors": index.tolist(),
+        "palette": [str(color) for color in palette],
         "marks": "".join(map(str, pd.Index(_MARKS).get_indexer(pd.Index(layer.marks)))),
         "detail": layer.detail and dict(zip(("label", "values"), layer.detail, strict=True)),
         "finding": "",
+        "trust": "",
         "source": "",
         "footnote": "",
         "warnings": [],

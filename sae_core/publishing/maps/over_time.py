@@ -9,7 +9,7 @@ from sae_core.analysis.trend import Pair, Trend
 from sae_core.estimation import contrasts
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.headings import heading
-from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, coloured, layer_of
+from sae_core.publishing.maps.layers import MEASURES, Layer, View, build_layer, colored, layer_of
 from sae_core.publishing.theme import all_written
 
 CHANGE = "Change between years"
@@ -65,6 +65,6 @@ def period_layers(outcome: OutcomeResults, view: View) -> list[Layer]:
 def on_one_scale(
     layers: Sequence[Layer], outcome: OutcomeResults, views: Sequence[View], style: Style
 ) -> list[Layer]:
-    """The layers, coloured by a scale that holds for these views in every period."""
+    """The layers, colored by a scale that holds for these views in every period."""
     others = [layer for view in views for layer in period_layers(outcome, view)]
-    return coloured(layers, style, others)
+    return colored(layers, style, others)

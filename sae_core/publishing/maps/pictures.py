@@ -41,7 +41,7 @@ def _titles(results: PeriodResults, views: Sequence[View], heading: str) -> tupl
 
 
 def _method(results: PeriodResults, views: Sequence[View]) -> list[str]:
-    models = list(dict.fromkeys(name for view in views if view.is_modelled for name in view.models))
+    models = list(dict.fromkeys(name for view in views if view.is_modeled for name in view.models))
     sentences = []
     for name in models:
         fit = results.fit(name)
@@ -76,7 +76,7 @@ def picture(
     kind: Kind,
     is_bare: bool = False,
 ) -> bytes:
-    """One map or two, from their `coloured` layers. `results` are those of the period shown.
+    """One map or two, from their `colored` layers. `results` are those of the period shown.
 
     One that `is_bare` has only its legend, for a document that has the words.
     """

@@ -47,7 +47,7 @@ _DRAWING = threading.Lock()
 _SIZE, BARE_SIZE = (13.333, 7.5), (8.8, 5.1)  # inches
 _DOTS, _POINTS = 200, 540  # to an inch; and from the top of a picture to its bottom
 _MOST_LABELS, _APART = 10, 20  # and the points between two
-_CROWDED = 1500  # shapes, whose borders would hide their colours unless thin
+_CROWDED = 1500  # shapes, whose borders would hide their colors unless thin
 _DARK = 0.57  # luminance, below which white hatching shows better than black
 
 
@@ -178,12 +178,12 @@ def _paths(shapes: gpd.GeoSeries) -> list[Path]:
 
 
 def _draw(axes: Axes, frame: MapFrame, layer: Layer, labels: pd.DataFrame, beside: bool) -> None:
-    paths, colours = _paths(frame.display.shapes), fills(layer)[frame.rows]
+    paths, colors = _paths(frame.display.shapes), fills(layer)[frame.rows]
     width = 0.1 if len(paths) > _CROWDED else 0.35
     axes.add_collection(
-        PathCollection(paths, facecolors=colours, edgecolors="#52616b", linewidths=width)
+        PathCollection(paths, facecolors=colors, edgecolors="#52616b", linewidths=width)
     )
-    dark = to_rgba_array(colours)[:, :3] @ [0.3, 0.6, 0.1] < _DARK
+    dark = to_rgba_array(colors)[:, :3] @ [0.3, 0.6, 0.1] < _DARK
     for mark, hatch in _HATCHES.items():
         for on_dark, ink in ((True, "#ffffff"), (False, theme.INK)):
             rows = np.flatnonzero((layer.marks.to_numpy()[frame.rows] == mark) & (dark == on_dark))
@@ -219,7 +219,7 @@ def _legend(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
         square = axes.figure.add_axes(
             (0.79, 0.55, 0.12, 0.21) if beside else (left + 0.03, foot - 0.13, 0.07, 0.12)
         )
-        square.imshow(to_rgba_array(layer.classes.colours).reshape(3, 3, 4), origin="lower")
+        square.imshow(to_rgba_array(layer.classes.colors).reshape(3, 3, 4), origin="lower")
         up, across = (f"{name} \u2192" for name in layer.classes.axes)
         square.set(xticks=[], yticks=[], ylabel=up, xlabel=across)
         entries, title, anchor = (
@@ -229,13 +229,13 @@ def _legend(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
         )
     handles = [
         Patch(
-            facecolor=colour,
+            facecolor=color,
             edgecolor=theme.MUTED,
             linewidth=0.5,
             hatch=_HATCHES.get(mark),
             label=" " + textwrap.fill(printable(label), 24 if beside else 30),
         )
-        for label, colour, mark in entries
+        for label, color, mark in entries
     ]
     axes.figure.legend(
         handles=handles,

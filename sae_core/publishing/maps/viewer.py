@@ -58,9 +58,9 @@ def script(*ends: str) -> str:
 
 @cache
 def style() -> str:
-    colours = f"--ink:{theme.INK};--muted:{theme.MUTED};--grid:{theme.GRID};--accent:{theme.ACCENT}"
+    colors = f"--ink:{theme.INK};--muted:{theme.MUTED};--grid:{theme.GRID};--accent:{theme.ACCENT}"
     rules = _asset("leaflet/leaflet.css") + _asset("map/map.css")
-    return f":root{{{colours};--font:{theme.FONT}}}{rules}"
+    return f":root{{{colors};--font:{theme.FONT}}}{rules}"
 
 
 def as_script(value: Any) -> str:

@@ -76,10 +76,10 @@ def with_zero_line(figure: Figure, at: float = 0) -> Figure:
     return with_layout(figure, shapes=[_rule("x", at, {"color": theme.MUTED, "width": 1})])
 
 
-def _errors(rows: pd.DataFrame, centre: str) -> dict[str, Any]:
+def _errors(rows: pd.DataFrame, center: str) -> dict[str, Any]:
     return {
-        "array": _numbers(rows["upper"] - rows[centre]),
-        "arrayminus": _numbers(rows[centre] - rows["lower"]),
+        "array": _numbers(rows["upper"] - rows[center]),
+        "arrayminus": _numbers(rows[center] - rows["lower"]),
         "width": 0,
         "thickness": 1.2,
     }
@@ -155,7 +155,7 @@ def chart(plot: Plot, thresholds: Mapping[str, float] | None = None) -> Figure:
 
 
 def interval_chart(rows: pd.DataFrame, title: str, percent: bool) -> Figure:
-    """A line per ``label``, with ``estimate``, ``lower`` and ``upper``; a colour per ``series``."""
+    """A line per ``label``, with ``estimate``, ``lower`` and ``upper``; a color per ``series``."""
     place, labels = pd.factorize(rows["label"])
     groups = list(rows.assign(place=place).groupby("series", sort=False))
     offsets = np.linspace(-0.28, 0.28, len(groups)) * rows["label"].duplicated().any()

@@ -5,7 +5,7 @@ import pandas as pd
 from sae_core.errors import in_a_list
 from sae_core.estimation.disparities import BORROWED, borrowed_from
 from sae_core.families.family import Family
-from sae_core.families.reliability import USABLE
+from sae_core.families.reliability import USABLE, flags_in_words
 from sae_core.publishing import theme
 from sae_core.publishing.report.charts import Figure, interval_chart, with_layout, with_zero_line
 from sae_core.study.regions import AREA, OVERALL
@@ -97,7 +97,14 @@ def table(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
     gap = with_interval(
         "difference", "difference_lower", "difference_upper", family.difference_unit
     )
-    ratio = with_interval("ratio", "ratio_lower", "ratio_upper", "number")
+    ratios = rows[["ratio", "ratio_lower", "ratio_upper"]].to_numpy(float)
+    ratio = pd.Series(
+        [
+            "{:.2f} ({:.2f} to {:.2f})".format(*each) if each[0] == each[0] else "\u2013"
+            for each in ratios
+        ],
+        rows.index,
+    )
     shown = pd.DataFrame(
         {
             "Place": rows["name"],
@@ -108,7 +115,7 @@ def table(rows: pd.DataFrame, family: Family) -> pd.DataFrame:
             "Gap is mostly": rows["borrowed"]
             .map({True: "borrowed", False: "local"})
             .where(has_gap, ""),
-            "Reliability": rows["reliability"] + (": " + why).where(why != "", ""),
+            "Reliability": flags_in_words(rows["reliability"], why),
         }
     )
     is_overall = rows["level"].iloc[0] == OVERALL

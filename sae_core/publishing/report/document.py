@@ -16,9 +16,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.priorities import priorities_of
 from sae_core.analysis.results import Results
 from sae_core.models.checks.check import Plot
-from sae_core.models.checks.reach import reach_check
 from sae_core.models.registry import METHODS
-from sae_core.models.time_effects import SMOOTHING
 from sae_core.paths import ASSETS
 from sae_core.publishing import theme
 from sae_core.publishing.imprint import Imprint, methods_paragraph
@@ -27,8 +25,9 @@ from sae_core.publishing.maps.headings import distinct_labels
 from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.report import disparity_views, priority_views, summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
-from sae_core.publishing.report.findings import findings, trend_findings
+from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.outcome_tables import outcome_summary
+from sae_core.publishing.report.trust import MOST_SHOWN, cautions
 from sae_core.publishing.templates import template
 from sae_core.study.regions import OVERALL
 from sae_core.version import VERSION
@@ -39,13 +38,6 @@ _MOST_PRIORITIES = 15
 _PLOTLY = ASSETS / "plotly" / "plotly-basic.min.js.gz"
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "numba", "geopandas")
 _ONE_COLUMN = 15  # areas, whose intervals fit one page
-
-
-def _over_time(outcome: OutcomeResults) -> dict[str, Any]:
-    return {
-        "findings": trend_findings(outcome),
-        "smoothing": "" if outcome.published.design_based else SMOOTHING,
-    }
 
 
 def _in_print(figure: Figure, **layout: Any) -> Figure:
@@ -162,10 +154,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
         "benchmark": outcome.analysis.benchmark,
         "published": fit,
         "problems": [*outcome.problems, *outcome.setbacks],
-        "reach": reach_check(study, fit),
-        "cautions": [check.verdict for check in fit.checks if check.status == "caution"],
-        "findings": findings(results, fit),
-        "over_time": _over_time(outcome) if outcome.study.frame.periods else None,
+        "findings": main_findings(outcome),
         "estimates": _cells(summary_tables.areas_table(table, study)),
         "regions": {
             each.places.words: _cells(summary_tables.regions_table(each))
@@ -218,6 +207,7 @@ def as_report(results: Results) -> bytes:
             for each, label in zip(results.outcomes, distinct_labels(results.outcomes), strict=True)
         ],
         most_compared=_MOST_COMPARED,
+        cautions=cautions(results)[:MOST_SHOWN],
         notes=results.notes,
         rules=" ".join(dict.fromkeys(each.standard.in_words for each in results.outcomes)),
         citations=[

@@ -47,7 +47,7 @@ def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
         + (" and its mix of people" if fit.cells is not None or bool(study.frame.groups) else ""): (
             regression - whole + rest * (not is_surveyed)
         ),
-        "its neighbours": borrowing,
+        "its neighbors": borrowing,
         respondents: rest * is_surveyed,
     }
 
@@ -55,7 +55,7 @@ def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
         return f"{100 * value:+.1f} points" if study.family.in_percent else f"{value:+,.3g}"
 
     listed = "; ".join(f"{words}, {amount(value)}" for words, value in parts.items())
-    sentence = f"From the whole's {theme.written(whole, unit_of(study))}: {listed}."
+    sentence = f"From the overall {theme.written(whole, unit_of(study))}: {listed}."
     multiple = survey_multiples(study, fit).get(code)
     if multiple is not None and not (fit.problems or study.sample.events) and row["n"] > 0:
         sentence += (
@@ -64,6 +64,11 @@ def area_account(results: PeriodResults, fit: Fit, code: str) -> Account | None:
         )
     data = pd.DataFrame({"x": [words.capitalize() for words in parts], "y": parts.values()})
     plot = Plot(
-        "bars", data, "", "Added to the whole", y_percent=study.family.in_percent, horizontal=0.0
+        "bars",
+        data,
+        "",
+        "Added to the overall figure",
+        y_percent=study.family.in_percent,
+        horizontal=0.0,
     )
     return Account(sentence, plot)

@@ -14,10 +14,11 @@ from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
-from sae_core.publishing.maps.headings import clear_counts, whole_in_words
+from sae_core.publishing.maps.headings import clear_counts, nouns_of, whole_in_words
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.over_time import SHARED_TREND
 from sae_core.publishing.report.explanations import importance
+from sae_core.publishing.report.trust import trust_in_words
 
 
 def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
@@ -28,6 +29,8 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
 
 
 def findings(results: PeriodResults, fit: Fit) -> list[str]:
+    """The first says what the estimates show, and the second how far to trust them."""
+    nouns = nouns_of(results)
     shown, unit, whole = results.shown(fit), unit_of(results.study), results.release.overall(fit)
     table = shown.table.assign(name=results.study.frame.area_labels.to_numpy())
     flags, total = table["reliability"].value_counts(), whole.estimates.table.iloc[0]
@@ -42,11 +45,11 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
         )
     usable = table[table["reliability"].isin(reliability.USABLE)]
     if usable.empty:
-        sentences.append("No area's estimate is reliable enough to be called high or low.")
+        sentences.append(f"No {nouns[0]}'s estimate is reliable enough to be called high or low.")
     else:
-        sentences += _high_and_low(
-            usable, contrasts.against(shown, whole.estimates), unit, doubtful > 0
-        )
+        usable = usable.assign(verdict=contrasts.against(shown, whole.estimates))
+        sentences += _high_and_low(usable, total["estimate"], unit, nouns, doubtful > 0)
+    sentences.insert(1, trust_in_words(results, fit))
     covariates = importance(fit)
     how = [
         basis_in_words(fit),
@@ -61,44 +64,34 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
         f"With no {evidence}": (~table["sampled"]).sum(),
         "With no estimate": flags.get(reliability.NOT_ESTIMATED, 0),
     }
-    said = [f"{words}: {counted(count, 'area')}." for words, count in gaps.items() if count]
-    sentences.append(" ".join(said) or f"Every area has {evidence} and a usable estimate.")
-    when = "-".join(map(str, results.study.frame.years))
-    briefly = ", ".join(
-        filter(None, [results.in_units(results.analysis.outcome_label, False), when])
-    )
-    subjects = [results.subject, *[briefly] * len(sentences)]
-    return [
-        f"{about}: {each}" if about else each
-        for about, each in zip(subjects, sentences, strict=False)
-    ]
+    said = [f"{words}: {counted(count, *nouns)}." for words, count in gaps.items() if count]
+    first, *rest = filter(None, [*sentences, " ".join(said)])
+    return [f"{results.subject}: {first}" if results.subject else first, *rest]
 
 
 def _high_and_low(
-    usable: pd.DataFrame, verdicts: pd.Series, unit: theme.Unit, leaves_out: bool
+    usable: pd.DataFrame, overall: float, unit: theme.Unit, nouns: tuple[str, str], leaves_out: bool
 ) -> list[str]:
     def extreme(row: pd.Series, verdict: str) -> str:
-        doubt = (
-            ""
-            if row["verdict"] == verdict
-            else f", though not clearly {verdict.lower()} than the whole"
-        )
-        return f"{row['name']}, at {_with_interval(row, unit)}{doubt}"
+        doubt = ", which is not clearly different from the overall figure"
+        if row["lower"] > overall or row["upper"] < overall:
+            doubt = f", though among so many {nouns[1]} that could be chance"
+        return f"{row['name']}, at {_with_interval(row, unit)}{doubt * (row['verdict'] != verdict)}"
 
-    usable, values = usable.assign(verdict=verdicts), usable["estimate"].to_numpy()
+    values, verdicts = usable["estimate"].to_numpy(), usable["verdict"]
     highest, lowest = usable.iloc[int(values.argmax())], usable.iloc[int(values.argmin())]
     if len(usable) == 1:
         return [f"Only {highest['name']} has a reliable estimate: {_with_interval(highest, unit)}."]
     level = theme.written(highest["estimate"], unit)
     if level == theme.written(lowest["estimate"], unit):
-        return [f"No area stands out: every reliable estimate is {level}."]
+        return [f"No {nouns[0]} stands out: every reliable estimate is {level}."]
     up, down = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
     return [
         f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
         f"{extreme(highest, contrasts.HIGHER)}. "
         f"The lowest is in {extreme(lowest, contrasts.LOWER)}.",
-        f"Of {counted(len(usable), 'area')} compared with the whole, {clear_counts(up, down)}, "
-        "allowing for the number of comparisons.",
+        f"Of {counted(len(usable), *nouns)} compared with the overall figure, "
+        f"{clear_counts(up, down)}, allowing for the number of comparisons.",
     ]
 
 
@@ -144,16 +137,15 @@ def trend_findings(outcome: OutcomeResults) -> list[str]:
         overall, verdicts = trend.change(pair, overall=True), trend.verdicts(pair)
         rose, fell = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
         sentences = [
-            f"From {pair[0]} to {pair[1]}, the areas together had "
+            f"From {pair[0]} to {pair[1]}, the {nouns_of(outcome)[1]} together had "
             f"{change_in_words(outcome, overall)}.",
             SHARED_TREND
             if trend.is_shared(pair)
-            else f"Of {counted(len(verdicts), 'area')}, "
+            else f"Of {counted(len(verdicts), *nouns_of(outcome))}, "
             f"{clear_counts(rose, fell, of_change=True)}, allowing for the number of comparisons.",
         ]
     if breaks := trend.timeline.breaks:
         sentences.append(
             f"The method changed in {some_numbers(breaks)}, so no change is given across that."
         )
-    label = outcome.in_units(outcome.analysis.outcome_label, in_full=False)
-    return [f"{label}: {sentence}" if label else sentence for sentence in sentences]
+    return sentences

@@ -42,7 +42,7 @@ def outcome_summary(results: Results) -> pd.DataFrame:
                 "Outcome": latest.subject,
                 "Fit to publish": _verdict(latest, usable.mean()),
                 "Reliable areas": f"{usable.sum():,} of {len(usable):,}",
-                "The whole": theme.written(total, unit_of(latest.study)),
+                "Overall": theme.written(total, unit_of(latest.study)),
                 **_change(outcome),
                 "Model": fit.name,
             }

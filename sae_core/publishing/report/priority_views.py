@@ -6,6 +6,7 @@ import pandas as pd
 
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.priorities import CHANCE, priorities_of
+from sae_core.families.reliability import flags_in_words
 from sae_core.publishing import theme
 
 CHANCE_IN_WORDS = "Chance of the worst fifth"
@@ -47,7 +48,7 @@ def _for_readers(results: PeriodResults, rows: pd.DataFrame) -> pd.DataFrame:
         shown["Their 95% interval"] = theme.intervals(
             rows["excess_lower"], rows["excess_upper"], "whole"
         )
-    return shown.assign(Reliability=rows["reliability"])
+    return shown.assign(Reliability=flags_in_words(rows["reliability"]))
 
 
 def in_print(results: PeriodResults, most: int) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.evaluation.comparison import disagreements
 from sae_core.evaluation.holdout import CHANGE, LATEST, Holdout
 from sae_core.evaluation.validation import beside_external
+from sae_core.families.reliability import flags_in_words
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
 from sae_core.models.estimates import variation
@@ -32,12 +33,10 @@ def estimates_table(
     shown[rate or "Estimate"] = all_written(table["estimate"], unit)
     shown["95% interval"] = intervals(table["lower"], table["upper"], unit)
     sizes = {"events": "Events", "n": "Person-years"} if rate else {"n": "Sample size"}
-    for column, label in {"count": "People", **sizes}.items():
+    for column, label in {"count": "People with the outcome", **sizes}.items():
         if column in table and table[column].notna().any():
             shown[label] = all_written(table[column], "whole")
-    shown["Reliability"] = table["reliability"] + (": " + table["note"]).where(
-        table["note"] != "", ""
-    )
+    shown["Reliability"] = flags_in_words(table["reliability"], table["note"])
     return shown
 
 

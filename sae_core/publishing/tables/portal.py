@@ -42,9 +42,9 @@ _KEY = ["level", "area", "outcome", "year"]
 
 def footnotes(rows: pd.DataFrame) -> pd.Series:
     """Of a table in the outputs' form. A suppressed row says whether that is for privacy."""
-    flags, notes = rows["reliability"], rows["note"]
+    flags, notes = rows["reliability"], reliability.in_plain_words(rows["note"])
     is_private = notes.str.contains(PRIVACY) | notes.str.contains(" events") | (notes == GIVES_AWAY)
-    lead = flags.replace({reliability.REVIEW: "use with caution"}).str.capitalize() + ": "
+    lead = reliability.flags_in_words(flags) + ": "
     why = is_private.map({True: f"for {PRIVACY}", False: "as unreliable"})
     why = why.mask(notes == GIVES_AWAY, "to protect another")
     lead = lead.mask(flags == reliability.SUPPRESSED, "Suppressed " + why + ": ")

@@ -9,11 +9,11 @@ from scipy import sparse
 from sae_core.runtime.deferred import gpd, shapely
 
 _TOLERANCE_DEGREES = 1e-5
-"""About a metre: boundaries drawn apart by rounding still touch."""
+"""About a meter: boundaries drawn apart by rounding still touch."""
 
 
 def adjacency(boundaries: gpd.GeoSeries, areas: pd.Index) -> sparse.csr_array:
-    """Ones where two areas share an edge or a corner. An area with no shape has no neighbours."""
+    """Ones where two areas share an edge or a corner. An area with no shape has no neighbors."""
 
     shapes = boundaries.to_numpy()
     near = shapely.box(*(shapely.bounds(shapes) + _TOLERANCE_DEGREES * np.array([-1, -1, 1, 1])).T)

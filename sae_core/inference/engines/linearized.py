@@ -1,4 +1,4 @@
-"""Penalised quasi-likelihood: Fay-Herriot fits to a working response, until it settles."""
+"""Penalized quasi-likelihood: Fay-Herriot fits to a working response, until it settles."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ _FULL_STEPS = 30  # an iteration that is not cycling has converged by then
 
 
 def logit_working_response(rate: np.ndarray, precision: np.ndarray, logit: np.ndarray) -> Normal:
-    """Rates of the given precision, linearised on the logit scale about `logit`."""
+    """Rates of the given precision, linearized on the logit scale about `logit`."""
     fitted = expit(np.clip(logit, -_LARGEST_LOGIT, _LARGEST_LOGIT))
     slope = fitted * (1 - fitted)
     return Normal(logit + (rate - fitted) / slope, precision * slope**2)

@@ -1,0 +1,161 @@
+"""How far to trust a result, in one sentence; and its cautions, each with what to do."""
+
+import re
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
+from sae_core.analysis.period_results import PeriodResults
+from sae_core.analysis.results import Results
+from sae_core.errors import counted
+from sae_core.families.reliability import UNRELIABLE, USABLE
+from sae_core.models.checks.reach import REACH, reach_check
+from sae_core.models.estimates import Estimates
+from sae_core.models.fit import Fit
+from sae_core.models.time_effects import SMOOTHING
+from sae_core.publishing import theme
+from sae_core.publishing.maps.headings import nouns_of
+
+Remedy = Literal["", "suppress", "data", "covariates", "models", "compare"]
+"""What a button can do about a caution: turn suppression on, or open a page."""
+MOST_SHOWN = 3
+_SAY_SO = "Say so when you publish, or look at the model's checks."
+_ADVICE: dict[str, tuple[str, Remedy]] = {
+    REACH: (
+        "Call those figures predictions when you publish, or add data from those areas.",
+        "data",
+    ),
+    "survey-areas-mostly-outside": ("Leave those survey areas out, or say so.", "data"),
+    "coefficient-of-variation": ("Report by region, pool years or add covariates.", "covariates"),
+    "spatial-pattern": ("Try a model in which neighbors inform each other.", "models"),
+    "normality-of-the-area-effects": ("Expect the most unusual areas to be understated.", ""),
+    "bias-regression": ("Compare the model with others before you publish it.", "compare"),
+    "agreement-with-the-survey": (
+        "Compare the model with others before you publish it.",
+        "compare",
+    ),
+    "calibration": ("Benchmark the model to the overall figure, on the Compare page.", "compare"),
+    "benchmark": ("", "compare"),
+    "area-variance": ("Try the recommended models, which allow for this.", "models"),
+    "areas-own-trends": ("Try the recommended models, which allow for this.", "models"),
+    "local-change": ("Quote the overall change, and not each area's.", ""),
+}
+"""By the check's id. The first are the likeliest to change what may be published."""
+
+
+class Caution(NamedTuple):
+    words: str
+    advice: str
+    remedy: Remedy = ""
+
+
+def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = None) -> str:
+    """Of the fit's estimates in these places, or of others that are `shown`."""
+    if fit.problems:
+        return "Do not rely on these estimates, because the model has a problem."
+    table, (noun, nouns), study = (
+        (shown or results.shown(fit)).table,
+        nouns_of(results),
+        results.study,
+    )
+    usable = table[table["reliability"].isin(USABLE)]
+    if usable.empty:
+        return f"No {noun}'s estimate is precise enough to use. Try larger regions, or more years."
+    share = "Every" if len(usable) == len(table) else f"Of {len(table):,} {nouns}, {len(usable):,}"
+    first = (
+        f"{share} {noun} has"
+        if share == "Every"
+        else f"{share} {'have' if len(usable) > 1 else 'has'}"
+    )
+    first += " an estimate precise enough to use"
+    if unsampled := int((~table["sampled"] & table["estimate"].notna()).sum()):
+        have, them = ("has", "it") if unsampled == 1 else ("have", "those")
+        lacking = f"{counted(unsampled, noun, nouns)} {have} no {study.family.evidence_name}"
+        return f"{first}, but {lacking}, so the model alone predicts {them}."
+    if not (study.link.is_identity or results.places):
+        known = counted(len(study.sample.direct), "larger area")
+        return f"{first}, but the survey knows only {known}, so trust the broad pattern most."
+    reach = ((usable["upper"] - usable["lower"]) / 2).median()
+    return f"{first}, typically to within {theme.written(reach, study.family.difference_unit)}."
+
+
+def _on_small_numbers(outcome: OutcomeResults) -> Iterator[Caution]:
+    if outcome.analysis.reliability.suppress or outcome.published.problems:
+        return
+    latest, advice = outcome.latest, "Suppress them, or publish them only with their flags."
+    table = latest.shown(latest.published).table
+    if "events" in table and outcome.standard.is_small(table["events"].to_numpy(float)).any():
+        words = "The report and the tables show counts that are too small to publish."
+        yield Caution(words, "Suppress them before you hand those on.", "suppress")
+    elif (table["reliability"] == UNRELIABLE).any():
+        yield Caution("Some estimates are too imprecise to use.", advice, "suppress")
+
+
+def _of_outcome(outcome: OutcomeResults) -> Iterator[tuple[float, str, Caution]]:
+    """Each with its rank, and what it is of."""
+    latest = outcome.latest
+    checks = {each.id: each for each in (*outcome.published.checks, *latest.published.checks)}
+    if reach := reach_check(latest.study, latest.published):
+        checks[REACH] = reach
+    yield from ((0.5, each.words, each) for each in _on_small_numbers(outcome))
+    for check in (each for each in checks.values() if each.status == "caution"):
+        rank = [*_ADVICE, check.id].index(check.id)
+        yield rank, check.id, Caution(check.verdict, *_ADVICE.get(check.id, (_SAY_SO, "models")))
+    if outcome.study.frame.periods and not outcome.published.design_based:
+        yield 1.5, SMOOTHING, Caution(SMOOTHING, "")
+
+
+def cautions(results: Results) -> list[Caution]:
+    """On the published models, the gravest first. One that several outcomes have is given once.
+
+    Problems and setbacks are not among them, as those stand at the top of every page.
+    """
+    kinds: dict[tuple[float, str], dict[str, Caution]] = {}
+    for outcome in results.outcomes:
+        for rank, kind, caution in _of_outcome(outcome):
+            kinds.setdefault((rank, kind), {})[outcome.analysis.outcome_label] = caution
+    listed = []
+    for _, of_outcomes in sorted(kinds.items()):
+        (label, first), *others = of_outcomes.items()
+        if len(of_outcomes) == len(results.outcomes) and len({*of_outcomes.values()}) == 1:
+            listed.append(first)
+            continue
+        more = f" So too for {counted(len(others), 'other outcome')}." * bool(others)
+        listed.append(first._replace(words=f"{label}: {first.words}{more}"))
+    return listed
+
+
+def _with_names(note: str, results: Results) -> str:
+    """Areas and covariates by their names, in place of their codes and columns."""
+    frame = results.outcomes[0].latest.study.frame
+    areas = frame.area_labels
+
+    def named(match: re.Match[str]) -> str:
+        if match[1]:
+            return str(areas[match[1]]) if match[1] in areas.index else match[0]
+        return frame.label(match[0]) if match[0] in frame.covariates else match[0]
+
+    return re.sub(r"'(\d{5,})'|(?<![\w'=])[a-z]+(?:_[a-z\d]+)+(?![\w'])", named, note)
+
+
+def other_notes(results: Results, said: list[Caution]) -> list[str]:
+    """The notes that those cautions do not repeat.
+
+    One that several models or outcomes have, perhaps with other numbers, is given once.
+    """
+    owners = {fit.name for outcome in results.outcomes for fit in outcome.fits}
+    owners |= {outcome.name for outcome in results.outcomes if outcome.name}
+    names = "|".join(map(re.escape, sorted(owners, key=len, reverse=True)))
+    whose = re.compile(f"(?:(?:{names})(?:, |: ))*")
+    known = {SIMULATED, *results.problems, *(outcome.naming for outcome in results.outcomes)}
+    alike: dict[str, list[str]] = {}
+    for note in (each for each in results.notes if each not in known):
+        words = whose.sub("", note, count=1)
+        if not any(words in each.words for each in said):
+            kind = re.sub(r"'[^']*'|\d[\d,.]*", "", words) if words != note else note
+            alike.setdefault(kind, []).append(note)
+    return [
+        _with_names(first, results)
+        + f" (The download Notes has {len(others)} more like this.)" * bool(others)
+        for first, *others in alike.values()
+    ]
