@@ -3,7 +3,8 @@
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -15,11 +16,12 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.simulation import SHARED, analysis_of, run_one
 from benchmarks.speed.timing import Result, measured
-from sae_core import Results
+from sae_core import Analysis, Results, run
+from sae_core.analysis.analysis_file import analysis_text
 from sae_core.analysis.examples import EXAMPLES
 from sae_core.analysis.project.archive import as_project
 from sae_core.geography.boundaries import read_boundaries
-from sae_core.geography.places import counties_in_use
+from sae_core.geography.places import counties_in_use, county_table
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.maps.frame import map_frame
 from sae_core.reading.source import SourceFile
@@ -145,6 +147,81 @@ def _pages(browser: Any, address: str) -> list[Result]:
     return [*rows, measured("Changing what a map of 58 counties shows", _changes(user), "s")]
 
 
+_CONTROLS = {
+    "Maps": ("Show", ("Standard error", "Interval width", "Rank")),
+    "Compare": ("Model to publish", ("Direct", "Fay-Herriot", "Direct", "Fay-Herriot")),
+    "Disparities": ("Against", ("Black", "Asian", "Hispanic")),
+    "Priorities": ("Which is worse", ("Lower", "Higher", "Lower")),
+    "Report": ("Rule for small numbers", ("CMS", "CDC WONDER", "NCHS")),
+}
+_TIMED_RUN = """() => { window.ran = new Promise(done => {
+    const app = document.querySelector('[data-test-script-state]');
+    addEventListener('click', () => {
+        const start = performance.now();
+        new MutationObserver(() => {
+            if (app.dataset.testScriptState !== 'notRunning') return;
+            requestAnimationFrame(() => done((performance.now() - start) / 1000));
+        }).observe(app, {attributeFilter: ['data-test-script-state']});
+    }, {capture: true, once: true});
+}) }"""
+
+
+def _answer(user: User, label: str, option: str) -> float:
+    """From the click on an option until the whole page has been drawn again."""
+    user.list_options(label, option)
+    user.page.evaluate(_TIMED_RUN)
+    user.page.get_by_role("option", name=option, exact=True).click()
+    return float(user.page.evaluate("() => window.ran"))
+
+
+def _survey(states: list[str] | None, people: int, outcomes: int = 1) -> pd.DataFrame:
+    """Simulated."""
+    rng, table = np.random.default_rng(0), county_table().loc[counties_in_use(())]
+    table = table[table["state"].isin(states) if states else table["state"] != "PR"]
+    own = table.iloc[rng.choice(len(table), people, p=table["adults"] / table["adults"].sum())]
+    rate = own["poverty_percent"].fillna(15).to_numpy() / 100 + 0.1
+    answers = {f"q{n}": 1 * (rng.random(people) < rate) for n in range(outcomes)}
+    race = rng.choice(["White", "Black", "Asian", "Hispanic"], people, p=[0.6, 0.15, 0.1, 0.15])
+    return pd.DataFrame({"county": own.index, "race": race, **answers})
+
+
+def controls(browser: Any, address: str) -> Iterator[Result]:
+    for what, states, people in (("Texas", ["TX"], 10_000), ("the nation", None, 100_000)):
+        analysis = Analysis().revised(
+            survey={"file": _survey(states, people), "area": "county", "outcome": "q0"},
+            areas={"builtin": "counties", "where": {"state": states} if states else {}},
+            models=[{"name": "Direct", "method": "direct"}, {"method": "fay-herriot"}],
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            (project := Path(folder, "project.sae")).write_bytes(as_project(run(analysis)))
+            user = User(browser, address).open().upload(project)
+            user.drawn_areas()
+        for page, (label, options) in _CONTROLS.items():
+            user.settle().go(page).settle(1000)
+            taken = np.median([_answer(user, label, option) for option in options])
+            yield measured(f"{label}, on {page}, for {what}", float(taken), "s")
+        user.leave()
+
+
+def first_of_many(browser: Any, address: str) -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        _survey(["AR"], 5000, 20).to_csv(survey := Path(folder, "survey.csv"), index=False)
+        for count in (1, 20):
+            analysis = Analysis().revised(
+                survey={"file": survey.name, "area": "county"},
+                areas={"builtin": "counties", "where": {"state": "AR"}},
+                outcomes=[{"name": f"q{n}"} for n in range(count)],
+            )
+            (path := Path(folder, "analysis.toml")).write_text(analysis_text(analysis))
+            user = User(browser, address).open()
+            chooser = user.page.locator("input[type=file]")
+            taken = _timed(partial(chooser.set_input_files, [path, survey]), user.drawn_areas)
+            yield measured(f"The first map, of {count} outcomes asked for", taken, "s")
+            if count > 1:
+                yield measured("The others follow in", _timed(user.finish), "s")
+            user.leave()
+
+
 def large_maps(browser: Any, address: str) -> list[Result]:
     codes = counties_in_use((), 2019).to_series()
     rows = _large_map(browser, address, "all US counties", codes[codes < "57"], None)
@@ -167,6 +244,7 @@ def results() -> list[Result]:
         browser = playwright.chromium.launch(executable_path=browser_path(), args=FLAGS)
         with server() as (address, _):
             rows = large_maps(browser, address) + _pages(browser, address)
+            rows += [*controls(browser, address), *first_of_many(browser, address)]
         taken = _after_a_start(browser, next(iter(EXAMPLES)), True)
         rows.append(measured("The first example after a start, click to map", taken, "s"))
         for name in EXAMPLES:

@@ -31,7 +31,7 @@ from sae_core.analysis.outcomes import (
 from sae_core.analysis.publisher import read_logo
 from sae_core.analysis.results import Results
 from sae_core.analysis.run_cache import RunCache, check_summaries
-from sae_core.analysis.runner import all_planned, gathered, run_analysis
+from sae_core.analysis.runner import all_planned, gathered, run_ahead, run_analysis
 from sae_core.analysis.settings import Analysis, data_fingerprint, files_of, with_files
 from sae_core.errors import InputError, attempted
 from sae_core.evaluation.holdout import BLEND
@@ -52,6 +52,7 @@ _APPLIED_TO_FITS = {
 }
 _PRESENTATION = ("title", "simulated", "reliability", "publisher")
 """The settings that apply even to results that are out of date."""
+_FEW_OUTCOMES = 3  # so many are soon done together
 RANKING = "the ranking"
 _OUT_OF_DATE: Cache[str, OutcomeResults] = Cache("results that are out of date", most=1)
 _RESULTS: Cache[str, OutcomeResults] = Cache("results", most=1)
@@ -291,6 +292,13 @@ class Draft:
 
     def compute(self, progress: Progress) -> None:
         """Fit and rank what is waiting, of every outcome. A model's mistake stops no other."""
+        if (count := len(self.outcome_names)) > _FEW_OUTCOMES:
+            # The one in focus goes first, so that its map can be shown while the others are fitted.
+            before, name = self.analysis, self.outcome_name
+            planned = all_planned(before, self._all, progress.part(0, 0), only=name)
+            self._take_plan(before, planned)
+            run_ahead(planned, name, self._all, progress.part(0, 1 / count, f"{name}: "))
+            progress = progress.part(1 / count, 1)
         before = self.analysis
         planned = all_planned(before, self._all, progress.part(0, 0.02))
         self._take_plan(before, planned)

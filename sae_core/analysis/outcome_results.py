@@ -138,6 +138,7 @@ class OutcomeResults(Fitted):
             analysis.subtotals,
             compared,
             age in map(header_key, compared),
+            not analysis.reliability.suppress,
         )
 
     def _protection(self, period: int | None) -> Protection:

@@ -31,7 +31,7 @@ from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
 from sae_core.reading.source import read_file
 from sae_core.runtime.caching import forget
-from sae_core.runtime.parallel import ONE_THREAD_EACH
+from sae_core.runtime.parallel import ONE_THREAD_EACH, core_count
 from sae_core.runtime.progress import Progress
 from sae_core.runtime.workers import Task, run_tasks, with_helpers
 from sae_core.study.study import Study
@@ -53,7 +53,9 @@ def planned(analysis: Analysis, cache: RunCache) -> Analysis:
     return analysis if analysis.models else with_automatic_models(analysis, cache.study(analysis))
 
 
-def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Analysis:
+def all_planned(
+    analysis: Analysis, cache: RunCache, progress: Progress, only: str | None = None
+) -> Analysis:
     """With every outcome's models named. One that has none will fail when it is run."""
     analysis = with_outcomes_listed(analysis)
     check_outcomes(analysis)
@@ -61,7 +63,7 @@ def all_planned(analysis: Analysis, cache: RunCache, progress: Progress) -> Anal
     each = [of_outcome(analysis, name) for name in names]
     if any(not one.models and one.automatic.demographics for one in each):
         analysis = with_built_in_adults(analysis)
-    for done, name in enumerate(names):
+    for done, name in enumerate(names if only is None else [only]):
         progress.update(done / len(names), "Reading the data")
         with suppress(InputError):
             outcome, kept = of_outcome(analysis, name), cache.of_outcome(analysis, name)
@@ -85,6 +87,12 @@ def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None 
         while (simpler := with_fallbacks(analysis, cache)) is not analysis:
             analysis, outcomes = simpler, _run_outcomes(simpler, cache, progress.part(1, 1))
         return gathered(analysis, outcomes)
+
+
+def run_ahead(analysis: Analysis, name: str, cache: RunCache, progress: Progress) -> None:
+    """Fit and rank one planned outcome with all the cores. Any mistake is left for the whole run."""
+    with ONE_THREAD_EACH, suppress(InputError):
+        run_tasks(_OutcomeRun(analysis, name, cache, progress, is_alone=True).tasks)
 
 
 def _run_outcomes(
@@ -119,7 +127,14 @@ def gathered(analysis: Analysis, outcomes: dict[str, OutcomeResults | InputError
 class _OutcomeRun:
     """The tasks that one outcome still needs: a fit of each model, and the hold-out's refits."""
 
-    def __init__(self, analysis: Analysis, name: str, cache: RunCache, progress: Progress) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        name: str,
+        cache: RunCache,
+        progress: Progress,
+        is_alone: bool = False,
+    ) -> None:
         self._cache = cache = cache.of_outcome(analysis, name)
         outcome_count = len(analysis.outcomes)
         self._analysis = analysis = planned(of_outcome(analysis, name), cache)
@@ -136,8 +151,14 @@ class _OutcomeRun:
             self._add(fitting, bar, partial(cache.keep_fit, analysis, model))
         if compare:
             models = [each for each in analysis.models if each.name not in cache.errors(analysis)]
+            # With an outcome for every core, more threads would only wait for Python's lock.
+            threads = None if is_alone else max(core_count() // max(outcome_count, 1), 1)
             refitting = partial(
-                refit_models, models=models, count=compare.folds, seed=analysis.seed
+                refit_models,
+                models=models,
+                count=compare.folds,
+                seed=analysis.seed,
+                threads=threads,
             )
             self._add(refitting, halves[-1], partial(setattr, self, "_refits"))
         self._unfinished = len(self.tasks)

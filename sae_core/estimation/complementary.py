@@ -140,9 +140,31 @@ def _change(
     return _Change(rows[moves > _MOVED], rows[touches > _MOVED], found.fun)
 
 
+def _paired(figures: Figures, hidden: np.ndarray) -> np.ndarray:
+    """Hidden cells that can trade with another in the very same totals, as most can."""
+    is_cell, member = np.diff(figures.sums.indptr) == 1, abs(figures.sums)
+    is_free = is_cell & (hidden | figures.is_absent)
+    falls, rises = (
+        of_cells & ((is_cell & ~(is_free & can)) @ member == 0)[:, None]
+        for of_cells, can in (
+            (figures.cell_can_fall, figures.can_fall),
+            (figures.cell_can_rise, figures.can_rise),
+        )
+    )
+    # A random sum of a cell's totals tells it from any cell that is in other totals.
+    marks = (np.random.default_rng(0).random(len(hidden)) * ~is_cell) @ figures.sums
+    alike = np.unique(marks, return_inverse=True)[1]
+    together = sparse.csr_array((np.ones(len(alike)), (alike, np.arange(len(alike)))))
+    other_falls, other_rises = ((together @ each)[alike] > each for each in (falls, rises))
+    can_trade = ((falls & other_rises) | (rises & other_falls)).any(axis=1)
+    return is_cell & (member @ can_trade > 0)
+
+
 def _exposed(figures: Figures, hidden: np.ndarray) -> np.ndarray:
     """The hidden figures that no change was found to move. A few may yet be safe."""
-    exposed, rng = hidden & ~figures.is_known, np.random.default_rng(0)
+    can_move = abs(figures.sums) @ (figures.cell_can_fall | figures.cell_can_rise).any(axis=1) > 0
+    exposed = hidden & can_move & ~figures.is_known & ~_paired(figures, hidden)
+    rng = np.random.default_rng(0)
     is_cell = (np.diff(figures.sums.indptr) == 1) & ~(hidden | figures.is_absent)
     cells = np.flatnonzero(is_cell @ abs(figures.sums) == 0)
     failures, direction, parts = 0, np.zeros(len(hidden)), cycle(figures.in_parts)

@@ -46,6 +46,8 @@ class Outcome:
     compared_by: Sequence[str]
     """The variables of its disparities."""
     compares_ages: bool = False
+    is_only_for_public: bool = False
+    """With suppression off, only what the atlas and the fact sheets show is protected."""
 
     @cached_property
     def _direct(self) -> Fit:
@@ -75,7 +77,9 @@ class Outcome:
 
     def blocks(self, fit: Fit) -> list[Block]:
         study = self.release.study
+        is_partial = self.is_only_for_public and not self.published.design_based
         sections = [each for each in self.subtotals if subtotals.can_split(fit, each)]
+        sections = [] if is_partial and fit.design_based else sections
         groups: list[tuple[Where, str | None]] = [({}, None)]
         groups += [
             (where, each.age_adjust)
@@ -87,7 +91,7 @@ class Outcome:
             groups += [(where, None) for where, _ in groups]  # an adjusted row shows its count too
         levels = [AREA, OVERALL, *map(level_of, self.regions)]
         blocks = [Block.of(level, *group) for group in groups for level in levels]
-        blocks += [Block(DOMAIN)] * (fit.domains is not None)
+        blocks += [Block(DOMAIN)] * (fit.domains is not None and not is_partial)
         compared = {cells.header_key(name) for name in self.compared_by}
         for name, labels in study.frame.groups.items() if study.family.is_of_events else ():
             if cells.header_key(name) in compared:
@@ -140,14 +144,17 @@ class Outcome:
         rows = {"is_hidden": is_hidden, "is_absent": is_absent, "size": size}
         return pd.DataFrame(rows | {"can_fall": can_fall, "can_rise": can_rise})
 
-    def places(self, block: Block) -> sparse.csr_array:
+    def places(self, fit: Fit, block: Block) -> sparse.csr_array:
         """The block's places by the areas."""
-        size = self.release.study.frame.size
+        study = self.release.study
         if regions := self._regions_of(block):
             return regions.shares
-        return sparse.csr_array(
-            np.ones((1, size)) if block.level == OVERALL else sparse.eye_array(size)
-        )
+        if block.level != OVERALL:
+            return sparse.csr_array(sparse.eye_array(study.frame.size))
+        if study.family.is_of_events:
+            return sparse.csr_array(np.ones((1, study.frame.size)))
+        is_absent = self.rows(fit, block._replace(level=AREA))["is_absent"].to_numpy()
+        return sparse.csr_array(1.0 * ~is_absent[None])
 
 
 @dataclass(frozen=True)
@@ -163,10 +170,12 @@ class _Cells:
         """The fit's finest kinds of people, and how many of each are in each area."""
         fit, frame = self.fit, self.outcome.release.study.frame
         if fit.cells is not None:
-            return fit.cells.categories, fit.cells.counts
+            is_estimated = fit.areas.table["estimate"].notna().to_numpy()
+            return fit.cells.categories, fit.cells.counts * is_estimated[:, None]
         rows = fit.domains or fit.areas
         people = rows.table["n"].to_numpy(float) if fit.design_based else rows.population.mean(1)
-        people = np.nan_to_num(people, nan=1.0).reshape(frame.size, -1)
+        people = np.nan_to_num(people, nan=1.0) * rows.table["estimate"].notna().to_numpy()
+        people = people.reshape(frame.size, -1)
         return subtotals.breakdown(fit).iloc[: people.shape[1]], people
 
     def _sets(self, block: Block) -> tuple[list[np.ndarray], list[float]]:
@@ -192,7 +201,10 @@ class _Cells:
 
     def sums(self, block: Block) -> sparse.csr_array:
         sets, weights = self._sets(block)
-        places, chosen = self.outcome.places(block), np.array(sets, float)[:, self._kinds[0]]
+        places, chosen = (
+            self.outcome.places(self.fit, block),
+            np.array(sets, float)[:, self._kinds[0]],
+        )
         if not block.age_adjust:
             return sparse.csr_array(sparse.kron(places, chosen))
         adjusted = sparse.csr_array((places.shape[0], self.people.size))
@@ -205,8 +217,7 @@ class _Cells:
     def room(self) -> tuple[np.ndarray, np.ndarray]:
         """Whether each cell can fall, and rise: cells by layers. For events, those are the ages."""
         if (events := self.outcome.release.study.sample.events) is None:
-            is_estimated = self.fit.areas.table["estimate"].notna().to_numpy()[:, None]
-            can_move = ((self.people > 0) & is_estimated).reshape(-1, 1)
+            can_move = (self.people > 0).reshape(-1, 1)
             return can_move, can_move
         counts, people = (
             x.reshape(self.people.size, -1) for x in (events.filled, events.person_years)

@@ -49,7 +49,12 @@ class Refits(NamedTuple):
 
 
 def refit_models(
-    study: Study, models: Sequence[ModelSettings], count: int, seed: int, progress: Progress
+    study: Study,
+    models: Sequence[ModelSettings],
+    count: int,
+    seed: int,
+    progress: Progress,
+    threads: int | None = None,
 ) -> Refits:
     is_wider_used = any(to_learn_from(study, model) is not study for model in models)
     whole = study if is_wider_used or study.wider is None else replace(study, wider=None)
@@ -62,7 +67,7 @@ def refit_models(
     pairs = [(model, fold) for model in models for fold in folds]
     rows, failures = {model.name: list[np.ndarray]() for model in models}, {}
     progress.update(0, "Refitting on held-out folds")
-    results = in_threads(lambda pair: attempted(partial(refit, *pair)), pairs)
+    results = in_threads(lambda pair: attempted(partial(refit, *pair)), pairs, threads)
     for done, ((model, _), result) in enumerate(zip(pairs, results, strict=True), start=1):
         progress.update(done / len(pairs), f"Hold-out refit {done} of {len(pairs)}")
         if isinstance(result, InputError):

@@ -122,11 +122,13 @@ def _usual_values(columns: list[Column], places: pd.Index) -> list[Column]:
 
     How areas differ may go with a covariate more, or less, than how they change does.
     """
-    means = (pd.Series(each.values).groupby(places).transform("mean") for each in columns)
+    place = pd.factorize(places)[0]
+    means = ((np.bincount(place, each.values) / np.bincount(place))[place] for each in columns)
     return [
-        replace(each, name=f"{each.name}, over all periods", values=mean.to_numpy())
+        replace(each, name=f"{each.name}, over all periods", values=mean)
         for each, mean in zip(columns, means, strict=True)
-        if places.has_duplicates and (each.values - mean).std() > _CHANGING * each.values.std()
+        if places.has_duplicates
+        and (each.values - mean).std(ddof=1) > _CHANGING * each.values.std()
     ]
 
 

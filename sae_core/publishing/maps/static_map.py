@@ -45,7 +45,7 @@ _SAVING: dict[str, Any] = {
 _DRAWING = threading.Lock()
 """Matplotlib's settings and fonts are shared by every user of the server."""
 _SIZE, BARE_SIZE = (13.333, 7.5), (8.8, 5.1)  # inches
-_DOTS, _POINTS = 200, 540  # to an inch; and from the top of a picture to its bottom
+_DOTS, _POINTS = 144, 540  # to an inch; and from the top of a picture to its bottom
 _MOST_LABELS, _APART = 10, 20  # and the points between two
 _CROWDED = 1500  # shapes, whose borders would hide their colors unless thin
 _DARK = 0.57  # luminance, below which white hatching shows better than black
