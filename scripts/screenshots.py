@@ -1,5 +1,6 @@
 """Renew the pictures in docs/images. From the project's folder: python -m scripts.screenshots"""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,19 +22,18 @@ def save(user: User, name: str) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["SAE_WORKBENCH_HOSTED"] = "1"  # so that it does not offer to keep the work
     with server() as (address, _), sync_playwright() as playwright:
         visitor = User(
             playwright.chromium.launch(executable_path=browser_path(), args=FLAGS), address
         )
-        visitor.open().upload(example_path("radon").with_name("homes.csv"))
+        visitor.open().upload(example_path("diabetes").with_name("simulated_survey.csv"))
         save(visitor.see("respondents in"), "start")
-        visitor.click("Remove").click("Open radon example").explore()
-        save(visitor.go("Data"), "data")
-        save(visitor.go("Covariates"), "covariates")
-        visitor.go("Models").press("Recommended for these data").click("Fit and rank these")
-        save(visitor.finish(), "compare")
+        visitor.click("Make the map").drawn_areas()
+        visitor.finish().go("Report").press("The data are simulated")
+        save(visitor, "report")
         visitor.go("Maps").drawn_areas()
-        save(visitor.find("Lancaster").settle(), "maps")
+        save(visitor.find("Phillips").settle(), "maps")
         with tempfile.TemporaryDirectory() as folder:
             (atlas := Path(folder, "atlas.html")).write_bytes(
                 as_atlas(run(load_analysis(example_path("profile"))))

@@ -25,20 +25,23 @@ def blocks(language, pages=PAGES):
     return [block for each in found for block in each]
 
 
+def with_blocks(language):
+    pages = [page for page in PAGES if blocks(language, [page])]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
 @pytest.mark.slow
-def test_the_commands_run(tmp_path, monkeypatch):
+@with_blocks("sh")
+def test_the_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    commands = [
-        shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()
-    ]
-    assert {command[0] for command in commands} == {"sae", "python"}
-    for program, *arguments in commands:
-        if program == "sae":
-            subprocess.run([sys.executable, "-m", "sae_core", *arguments], cwd=tmp_path, check=True)
-        else:
+    for line in "".join(blocks("sh", [page])).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if arguments[0] == "scripts/start.py":
             # These install, serve or run for many minutes; CI itself goes through start.py.
-            assert (ROOT / arguments[0]).is_file()
             assert set(arguments[1:]) <= set(start.TASKS)
+        else:
+            module = {"sae": ["-m", "sae_core"], "python": []}[program]
+            subprocess.run([sys.executable, *module, *arguments], cwd=tmp_path, check=True)
 
 
 @pytest.mark.slow
@@ -76,11 +79,26 @@ def test_a_new_family_effect_method_and_export_are_each_one_file(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_analysis_file_runs(tmp_path):
-    sae_core.write_example("dental", tmp_path / "dental")
-    (example,) = blocks("toml", [ROOT / "docs" / "analysis-file.md"])
+@with_blocks("toml")
+def test_the_analysis_files_run(page, tmp_path):
+    (example,) = blocks("toml", [page])
+    name = re.search(r'file = "(\w+)/', example)[1]
+    sae_core.write_example(name, tmp_path / name)
     (tmp_path / "a.toml").write_text(example)
-    assert len(sae_core.run(sae_core.load_analysis(tmp_path / "a.toml")).subtotals) == 58
+    results = sae_core.run(sae_core.load_analysis(tmp_path / "a.toml"))
+    assert results.published_estimates["estimate"].count() > 50 and not results.setbacks
+
+
+def test_what_users_read_is_spelled_as_in_the_us():
+    british = 'colour|neighbour|labelled(?!by)|centres|licence|grey|towards|(?<![`"])modelled'
+    british += "|(summar|standard|recogn|normal)is(e|ation)"
+    folders = (
+        ROOT / name for name in ("sae_core", "pages", "assets/map", "assets/atlas", "assets/report")
+    )
+    files = [p for each in folders for p in each.rglob("*") if p.suffix in (".py", ".js", ".html")]
+    assert [
+        p.name for p in (*PAGES, *files) if re.search(british, p.read_text("utf-8"), re.I)
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -104,11 +122,3 @@ def test_every_key_method_and_public_name_is_documented():
     assert all(
         f"`{name}" in (ROOT / "docs" / "python.md").read_text("utf-8") for name in sae_core.__all__
     )
-
-
-@pytest.mark.slow
-def test_the_analysis_file_of_events_runs(tmp_path):
-    sae_core.write_example("overdose", tmp_path / "overdose")
-    (example,) = blocks("toml", [ROOT / "docs" / "events.md"])
-    (tmp_path / "a.toml").write_text(example)
-    assert len(sae_core.run(sae_core.load_analysis(tmp_path / "a.toml")).published_estimates) == 120

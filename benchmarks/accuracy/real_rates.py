@@ -52,12 +52,10 @@ def one_survey(task: tuple[str, int]) -> list[Row]:
 
 def study(surveys: int = 7) -> pd.DataFrame:
     tasks = [(problem, sample) for problem in league()["PROBLEMS"] for sample in range(surveys)]
-    first_release = pd.read_csv(_FOLDER / "baseline.csv")[["problem", "sample", "mean_square"]]
-    rows = repeated(one_survey, tasks).merge(first_release)
-    rows["first release"] = rows["mean_square"] * rows["rows"]
+    rows = repeated(one_survey, tasks)
     table, total = summary(rows, ["problem"]), rows.groupby("problem", sort=False).sum(min_count=1)
     table["width over RMSE"] = total["width"] / total["rows"] / table["RMSE"]
-    ratios = [f"over {other}" for other in ("first release", "lme4", "metafor")]
+    ratios = [f"over {other}" for other in ("lme4", "metafor")]
     for ratio in ratios:
         table[ratio] = np.sqrt(total["squares"] / total[ratio.removeprefix("over ")])
     rates = table.dropna(subset="over lme4").drop(columns="RMSE")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,11 @@ def page(step: str) -> Iterator[Workspace]:
         if workspace.job is not None:
             banners.progress()
     top = st.container()
-    with suppress(_NothingMore), reported():
+    with (
+        workspace.job.paused() if workspace.job else nullcontext(),
+        suppress(_NothingMore),
+        reported(),
+    ):
         yield workspace
     transfers.make_downloads(workspace)
     screen.presses.clear()

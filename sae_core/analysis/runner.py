@@ -90,7 +90,7 @@ def run_analysis(analysis: Analysis, progress: Progress, cache: RunCache | None 
 
 
 def run_ahead(analysis: Analysis, name: str, cache: RunCache, progress: Progress) -> None:
-    """Fit and rank one planned outcome with all the cores. Any mistake is left for the whole run."""
+    """Fit and rank one planned outcome on all the cores. A mistake is left for the whole run."""
     with ONE_THREAD_EACH, suppress(InputError):
         run_tasks(_OutcomeRun(analysis, name, cache, progress, is_alone=True).tasks)
 
