@@ -147,7 +147,9 @@ class Viewer {
     this.heading.textContent = [...headings].join("; ");
     this.finding.textContent = hasTwoFindings ? "" : layers[0].finding;
     this.source.textContent = [...new Set(layers.map((layer) => layer.source))].join(" ").trim();
-    this.footnote.textContent = [...new Set(layers.map((layer) => layer.footnote))].join(" ").trim();
+    this.footnote.textContent = [...new Set(layers.map((layer) => layer.footnote))]
+      .join(" ")
+      .trim();
     const warnings = new Set(layers.flatMap((layer) => layer.warnings));
     const trust = new Set(layers.map((layer) => layer.trust).filter(Boolean));
     this.trust.textContent = trust.size === 1 ? [...trust][0] : "";

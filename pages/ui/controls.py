@@ -140,7 +140,7 @@ def _simple(widget: str) -> Callable[..., Any]:
 
 
 checkbox, toggle, text = _simple("checkbox"), _simple("toggle"), _simple("text_input")
-slider, number = _simple("slider"), _simple("number_input")
+slider, number, color = _simple("slider"), _simple("number_input"), _simple("color_picker")
 
 
 def optional_number(label: str, value: float | None, name: str, **more: Any) -> Any:

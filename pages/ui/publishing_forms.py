@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from pages.ui.binding import action
-from pages.ui.controls import choose, number, text, toggle
+from pages.ui.controls import choose, color, number, text, toggle
 from pages.ui.text import plain
 from pages.ui.transfers import take_uploads
 from pages.ui.workspace import Workspace
@@ -14,6 +14,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import logo_of
 from sae_core.errors import InputError
 from sae_core.estimation.standards import RULES
+from sae_core.publishing.theme import ACCENT
 
 _OWN = "own"
 _THRESHOLDS = ("min_count", "min_sample", "max_relative_error")
@@ -21,7 +22,6 @@ _FIELDS = {
     "name": ("Agency's name", ""),
     "source": ("Data source", "The survey's name and years"),
     "contact": ("Contact", "An email address or phone number"),
-    "color": ("Color", "Such as #1f4e79"),
 }
 
 
@@ -116,4 +116,8 @@ def publisher(workspace: Workspace) -> None:
                 text(
                     label, getattr(own, key) or "", f"publisher {key}", change, placeholder=example
                 )
+        with columns[1]:
+            color(
+                "Color", own.color or ACCENT, "publisher color", partial(_set, workspace, "color")
+            )
         _logo(workspace)

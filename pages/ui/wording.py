@@ -65,7 +65,6 @@ _CONTROLS = {
     "percent": "Estimates are in percent",
 }
 _SECTIONS = {
-    "publisher color": "Color",
     "[benchmark]": "The benchmark",
     "[trends]": "The years",
     "[automatic]": "Covariates",

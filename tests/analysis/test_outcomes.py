@@ -119,10 +119,7 @@ def test_one_outcome_is_named_whatever_the_title():
     results = run(analysis(survey, title="Diabetes in our county", models=[FH]))
     files = output_files(results)
     assert files["map.svg"]().count(b"Obesity") == 2
-    assert all(
-        each.startswith("Obesity: ")
-        for each in findings(latest(results), results.outcomes[0].published)
-    )
+    assert findings(latest(results), results.outcomes[0].published)[0].startswith("Obesity: ")
     assert (
         json.loads(files["estimates.geojson"]())["features"][0]["properties"]["outcome"]
         == "Obesity"

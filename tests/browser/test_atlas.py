@@ -63,7 +63,7 @@ def test_the_keyboard_alone_reaches_and_works_every_control(reader, atlas, examp
     reached += reader.tab_to("Year")
     reader.press("Home", "ArrowRight").see("2019", ".heading")
     reached += reader.tab_to("Show")
-    reader.press("ArrowDown").see("Against all areas", ".legend").press("ArrowUp")
+    reader.press("ArrowDown").see("Against West Virginia overall", ".legend").press("ArrowUp")
     reached += reader.tab_to("Zoom in")
     zoom = reader.view()[2]
     assert reader.press("Enter").view()[2] == pytest.approx(zoom + 1)
@@ -185,7 +185,7 @@ def test_the_change_map_and_the_profiles_give_one_verdict(reader, tmp_path):
     reader.see(f" {fell} clearly fell", ".finding")
     assert verdicts[names.index(reader.texts(".pick span")[-1])].startswith("a fall")
     # These areas' intervals leave out zero, which is not enough among so many.
-    doubtful = "no clear change, allowing for the number of areas compared"
+    doubtful = next(each for each in verdicts if each.startswith("possibly a"))
     for verdict in (doubtful, "no clear change", max(verdicts, key=lambda each: "fall" in each)):
         reader.find(names[verdicts.index(verdict)]).see(f"2018: {verdict}.", ".top .change")
     reader.tab_to("Show", "Shift+Tab")

@@ -150,3 +150,10 @@ def test_sae_app_opens_a_real_case_on_its_map(browser, case, areas):
         user = User(browser, address).open()
         assert user.drawn_areas() == areas
         user.leave()
+
+
+def test_the_first_examples_map_fills_the_screen_without_scrolling(user):
+    user.open().click("Open diabetes example").explore()
+    panel, legend = (user.map.locator(each).first.bounding_box() for each in (".map", ".legend"))
+    assert panel["height"] > 0.6 * 720 and legend["y"] + 20 < 720
+    assert "precise enough to use" in user.map.locator(".trust").inner_text()

@@ -12,8 +12,8 @@ from tests.support import reference
 
 @pytest.mark.parametrize("method", ["REML", "ML"])
 def test_matches_the_sae_package(method):
-    data, links = reference("fh_spatial", "input"), reference("fh_spatial", "neighbors")
-    neighbors = sparse.csr_array((links["weight"], (links["area"] - 1, links["neighbor"] - 1)))
+    data, links = reference("fh_spatial", "input"), reference("fh_spatial", "neighbours")
+    neighbors = sparse.csr_array((links["weight"], (links["area"] - 1, links["neighbour"] - 1)))
     design = data[["surface", "workdays"]].to_numpy()
     response = Response(data["y"].to_numpy(), 1 / data["var"].to_numpy(), design)
     fit = fit_sar(response, neighbors, method == "REML").eblup(method == "REML")

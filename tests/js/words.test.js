@@ -18,6 +18,7 @@ test("numbers are written in their units, with exact halves going to the even di
     [2.5, "whole", "2"],
     [1234567.5, "whole", "1,234,568"],
     [999.7, "number", "1,000"],
+    [42, "number", "42.0"],
     [1.125, "number", "1.12"],
     [0.00001234, "number", "1.23e-05"],
     [null, "number", "\u2013"],
@@ -28,8 +29,8 @@ test("numbers are written in their units, with exact halves going to the even di
 test("the sentence to quote has the estimate, its interval and the estimate set's verdict", () => {
   assert.equal(
     quotable(setWith(), 2),
-    "Obesity, 2020: in Cedar the estimate is 30.0% (95% interval 28.0% to 32.0%), " +
-      "higher than the 20.0% for all areas.",
+    "Obesity, 2020: in Cedar the estimate is 30.0% (95% interval 28.0% to 32.0%). " +
+      "That is higher than the 20.0% for all areas.",
   );
   const hidden = setWith({ estimate: [null], notes: ["Suppressed: too few"] });
   assert.equal(quotable(hidden, 0), "Obesity, 2020: Ash has no estimate. Suppressed: too few.");
@@ -37,11 +38,9 @@ test("the sentence to quote has the estimate, its interval and the estimate set'
 
 test("a verdict that seems to go against its interval says why", () => {
   const estimateSet = setWith({ verdict: "===" });
-  assert.match(
-    quotable(estimateSet, 2),
-    /not clearly different .* allowing for the number of areas/,
-  );
-  assert.doesNotMatch(quotable(estimateSet, 1), /allowing/);
+  assert.match(quotable(estimateSet, 2), /possibly higher than .* could be chance/);
+  assert.doesNotMatch(quotable(estimateSet, 1), /chance/);
+  assert.match(quotable(setWith({ verdict: "=+=" }), 1), /higher than .* share an error/);
 });
 
 test("an area has changed only if the estimate set says so, whatever its interval", () => {
@@ -50,7 +49,7 @@ test("an area has changed only if the estimate set says so, whatever its interva
     [0, 1, 2].map((area) => changeInWords(estimateSet, area)),
     [
       "no reliable estimate of change",
-      "no clear change, allowing for the number of areas compared",
+      "possibly a rise, though among so many places that could be chance",
       "a rise of 30.0 pts (worse)",
     ],
   );

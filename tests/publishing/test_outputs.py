@@ -82,9 +82,9 @@ def test_no_class_is_narrower_than_the_noise(values, noise, count):
 
 def test_the_report_and_workbook_lead_with_the_findings(written):
     report = (written / "report.html").read_text("utf-8")
-    parts = ("Findings", "Map", "Estimates", "Notes", "Comparison", "Checks", "Methods")
+    parts = ("Map", "Findings", "Estimates", "Notes", "Comparison", "Checks", "Methods")
     places = [report.index(f'<h2 id="{part}">') for part in parts]
-    assert places == sorted(places)
+    assert places == sorted(places) and report.index('<p class="lead">') < places[0]
     sheet = openpyxl.load_workbook(written / "results.xlsx").active
     assert sheet.title == "Summary" and "the estimate is" in sheet["A4"].value
 

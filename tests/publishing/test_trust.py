@@ -1,0 +1,55 @@
+"""The sentence on how far to trust a result, and the cautions that follow it."""
+
+import numpy as np
+import pytest
+
+from benchmarks.speed.documents import profile
+from sae_core import run
+from sae_core.analysis.draft import Draft
+from sae_core.publishing.report.trust import cautions, other_notes, trust_in_words
+from sae_core.runtime.progress import Canceled, Progress
+from tests.faults.support import DIRECT, FH, areas, respondents, results_of
+from tests.support import latest, with_settings
+
+REML = FH | {"fit": "reml"}
+
+
+def trust(results):
+    return trust_in_words(latest(results), latest(results).published)
+
+
+def test_the_sentence_counts_the_usable_areas_and_those_that_are_only_predicted():
+    survey = respondents(np.linspace(0.3, 0.42, 12), [900] * 11 + [10])
+    assert trust(results_of(survey, areas(12), [DIRECT])).startswith("Of 12 areas, 11 have an")
+    predicted = trust(results_of(survey, areas(20), [REML]))
+    assert predicted.startswith("Every area has") and "8 areas have no respondents" in predicted
+    few = results_of(respondents(np.full(5, 0.3), 6), areas(5), [DIRECT])
+    assert trust(few).startswith("No area's estimate is precise enough")
+
+
+def test_a_caution_goes_once_its_remedy_is_applied():
+    results = results_of(respondents(np.full(6, 0.4), [300] * 4 + [9] * 2), areas(6), [DIRECT])
+    assert cautions(results)[0].remedy == "suppress"
+    hiding = with_settings(results, reliability={"suppress": True})
+    assert "suppress" not in [each.remedy for each in cautions(hiding)]
+
+
+@pytest.mark.slow
+def test_what_many_outcomes_share_is_said_once():
+    few, many = (run(profile("RI", "44", list("ABCDEF"[:count]))) for count in (2, 6))
+    assert len(many.notes) > len(few.notes) + 3
+    folded = [len(other_notes(each, cautions(each))) for each in (few, many)]
+    assert folded[1] <= folded[0] + 1 and len(cautions(many)) <= 4
+
+
+def test_of_many_outcomes_the_one_in_focus_is_done_before_any_other_is_begun():
+    draft = Draft(profile("RI", "44", list("ABCDEF")).revised(models=[DIRECT]))
+    draft.focus = "D"
+
+    def stop_when_done(fraction, message):
+        if draft.is_done:
+            raise Canceled
+
+    with pytest.raises(Canceled):
+        draft.compute(Progress(stop_when_done))
+    assert [each.name for each in draft.all_results().outcomes] == ["D"]
