@@ -36,10 +36,12 @@ def test_a_caution_goes_once_its_remedy_is_applied():
 
 @pytest.mark.slow
 def test_what_many_outcomes_share_is_said_once():
-    few, many = (run(profile("RI", "44", list("ABCDEF"[:count]))) for count in (2, 6))
-    assert len(many.notes) > len(few.notes) + 3
-    folded = [len(other_notes(each, cautions(each))) for each in (few, many)]
-    assert folded[1] <= folded[0] + 1 and len(cautions(many)) <= 4
+    results = run(profile("RI", "44", list("ABCDEF")))
+    folded = other_notes(results, cautions(results))
+    of_rows = [
+        [each for each in notes if "'outcome' is" in each] for notes in (results.notes, folded)
+    ]
+    assert list(map(len, of_rows)) == [6, 1] and "5 more like this" in of_rows[1][0]
 
 
 def test_of_many_outcomes_the_one_in_focus_is_done_before_any_other_is_begun():

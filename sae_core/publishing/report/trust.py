@@ -41,6 +41,14 @@ _ADVICE: dict[str, tuple[str, Remedy]] = {
     "local-change": ("Quote the overall change, and not each area's.", ""),
 }
 """By the check's id. The first are the likeliest to change what may be published."""
+_IN_PLAIN_WORDS = {
+    "coefficient-of-variation": "Many estimates have errors that are large beside their size.",
+    "spatial-pattern": "Neighboring areas are more alike than the model allows for.",
+    "normality-of-the-area-effects": "A few areas differ from the rest more than the model expects.",
+    "bias-regression": "The model's estimates stray from the direct ones in a regular way.",
+    "agreement-with-the-survey": "The model is further from the data than chance would explain.",
+}
+"""For the checks whose verdicts are a statistician's. Those stay among the notes."""
 
 
 class Caution(NamedTuple):
@@ -76,7 +84,9 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
         known = counted(len(study.sample.direct), "larger area")
         return f"{first}, but the survey knows only {known}, so trust the broad pattern most."
     reach = ((usable["upper"] - usable["lower"]) / 2).median()
-    return f"{first}, typically to within {theme.written(reach, study.family.difference_unit)}."
+    per = f" per {events.per:,.10g}" if (events := study.sample.events) else ""
+    within = theme.written(reach, study.family.difference_unit)
+    return f"{first}, typically to within {within}{per}."
 
 
 def _on_small_numbers(outcome: OutcomeResults) -> Iterator[Caution]:
@@ -100,7 +110,14 @@ def _of_outcome(outcome: OutcomeResults) -> Iterator[tuple[float, str, Caution]]
     yield from ((0.5, each.words, each) for each in _on_small_numbers(outcome))
     for check in (each for each in checks.values() if each.status == "caution"):
         rank = [*_ADVICE, check.id].index(check.id)
-        yield rank, check.id, Caution(check.verdict, *_ADVICE.get(check.id, (_SAY_SO, "models")))
+        yield (
+            rank,
+            check.id,
+            Caution(
+                _IN_PLAIN_WORDS.get(check.id, check.verdict),
+                *_ADVICE.get(check.id, (_SAY_SO, "models")),
+            ),
+        )
     if outcome.study.frame.periods and not outcome.published.design_based:
         yield 1.5, SMOOTHING, Caution(SMOOTHING, "")
 
