@@ -9,11 +9,13 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.geography.display import placed
 from sae_core.paths import ASSETS
 from sae_core.publishing.maps.frame import MapFrame
+from sae_core.runtime.caching import Cache
 from sae_core.runtime.deferred import shapely
 
 CITIES_CREDIT = "Cities: GeoNames."
 _MOST = 40  # to choose from; a map has room for fewer
-_FEWEST_CITIES = 3
+_FEWEST_CITIES, _OF_THE_NATION = 3, 300
+_LABELS: Cache[None, tuple[pd.DataFrame, bool]] = Cache("labels")
 
 
 @cache
@@ -24,7 +26,12 @@ def _cities() -> pd.DataFrame:
 
 def labels_on(results: PeriodResults, frame: MapFrame) -> tuple[pd.DataFrame, bool]:
     """Each one's ``name``, ``x``, ``y`` and ``is_city``, the chief first; and whether they are."""
-    shapes, cities = frame.display.shapes.to_numpy(), _cities()
+    return _LABELS.get(frame, None, lambda: _labels(results, frame))
+
+
+def _labels(results: PeriodResults, frame: MapFrame) -> tuple[pd.DataFrame, bool]:
+    shapes = frame.display.shapes.to_numpy()
+    cities = _cities().head(_OF_THE_NATION if frame.display.composite else len(_cities()))
     if not results.places:
         xy = placed(cities[["longitude", "latitude"]].to_numpy(float), frame.display.composite)
         inside = np.unique(shapely.STRtree(shapes).query(shapely.points(xy), "within")[0])[:_MOST]

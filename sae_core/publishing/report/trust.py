@@ -44,7 +44,7 @@ _ADVICE: dict[str, tuple[str, Remedy]] = {
 _IN_PLAIN_WORDS = {
     "coefficient-of-variation": "Many estimates have errors that are large beside their size.",
     "spatial-pattern": "Neighboring areas are more alike than the model allows for.",
-    "normality-of-the-area-effects": "A few areas differ from the rest more than the model expects.",
+    "normality-of-the-area-effects": "A few areas stand out more than the model expects.",
     "bias-regression": "The model's estimates stray from the direct ones in a regular way.",
     "agreement-with-the-survey": "The model is further from the data than chance would explain.",
 }
