@@ -29,7 +29,7 @@ _IDLE_SECONDS = 120
 _NO_LEAKS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 """Otherwise loky takes a helper's copy of the data for a leak, and starts it again."""
 _POLL_SECONDS = 0.02
-_HELPERS: ContextVar[tuple[Sequence[str], list["_Helper"]] | None] = ContextVar("", default=None)
+_POOL: ContextVar["_Pool | None"] = ContextVar("", default=None)
 _IN_HELPER: dict[str, Any] = {}
 """In a helper's own process: its ``pipe`` for progress, and the ``works`` that it was last sent."""
 
@@ -45,33 +45,39 @@ class Task(NamedTuple):
 Waiting = deque[tuple[int, Task]]
 
 
+class _Pool(NamedTuple):
+    modules: Sequence[str]
+    helpers: list["_Helper"]
+    when_idle: list[str]
+
+
 @contextmanager
-def with_helpers(*modules: str) -> Iterator[None]:
+def with_helpers(*modules: str, when_idle: Sequence[str] = ()) -> Iterator[None]:
     """Inside this, `run_tasks` shares its work. One helper starts now, and more when wanted.
 
-    They load these modules before they count as started.
+    They load these modules before they count as started. This process loads those `when_idle`
+    if it would otherwise only wait for them.
     """
-    if _HELPERS.get() is not None:
+    if _POOL.get() is not None:
         yield
         return
-    token = _HELPERS.set((modules, helpers := list[_Helper]()))
+    token = _POOL.set(pool := _Pool(modules, [], list(when_idle)))
     try:
         _helpers_for(2)
         yield
     finally:
-        _HELPERS.reset(token)
-        for helper in helpers:
+        _POOL.reset(token)
+        for helper in pool.helpers:
             helper.executor.shutdown(kill_workers=True)
 
 
 def _helpers_for(task_count: int) -> list["_Helper"]:
-    if (kept := _HELPERS.get()) is None or task_count < 2:
+    if (pool := _POOL.get()) is None or task_count < 2:
         return []
-    modules, helpers = kept
     with suppress(OSError, NotImplementedError):  # some locked-down systems allow no processes
-        while len(helpers) < min(core_count(), task_count, _MOST_PROCESSES) - 1:
-            helpers.append(_Helper(modules))
-    return helpers
+        while len(pool.helpers) < min(core_count(), task_count, _MOST_PROCESSES) - 1:
+            pool.helpers.append(_Helper(pool.modules))
+    return pool.helpers
 
 
 def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
@@ -86,7 +92,8 @@ def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
             task.keep(task.work(task.progress))
         # Windows does not deliver Ctrl+C to a wait with no end.
         while wait(serving, _POLL_SECONDS).not_done:
-            pass
+            if (pool := _POOL.get()) and pool.when_idle:
+                import_module(pool.when_idle.pop(0))
         for each in serving:
             each.result()
     finally:
