@@ -10,7 +10,7 @@ from pages.ui.covariates_form import covariates_form, use_covariates
 from pages.ui.map_view import show_map
 from pages.ui.navigation import link, next_step
 from pages.ui.tables import show_table
-from pages.ui.text import plain, reported
+from pages.ui.text import plain, reported, show_lead
 from pages.ui.workspace import Workspace
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.frame import map_frame
@@ -27,9 +27,8 @@ from sae_core.study.study import Study
 def association(workspace: Workspace, study: Study, terms: Terms) -> None:
     ranked = screening.associations(study, terms.log)
     st.caption(
-        "With 30 or more areas with data, the correlation allows for the sampling error that "
-        "blurs the direct estimates. The recommended models fill a missing value with a "
-        "typical one, and say so."
+        "A correlation runs from -1 to 1, and 0 is no link. From 30 areas with data, it allows "
+        "for their sampling error. The recommended models fill a missing value, and say so."
     )
     show_table(
         covariate_views.association_table(ranked.rename(study.frame.covariate_labels)),
@@ -100,7 +99,16 @@ with layout.page("covariates") as workspace:
         link(workspace, "data", "Load a table of areas or covariates")
     else:
         with st.container():
+            lead = st.container()
             terms = covariates_form(workspace, study)
+            with lead:
+                show_lead(
+                    covariate_views.strongest_in_words(
+                        study, screening.associations(study, terms.log)
+                    ),
+                    "Covariates are facts about the areas. They help to predict the outcome, but "
+                    "need not cause it. The recommended models weigh them for you.",
+                )
             if study.frame.period is not None:
                 st.caption(
                     f"Below is {study.frame.period}, the latest year. The models use every year."

@@ -105,9 +105,9 @@ with layout.page("data") as workspace:
                 show_error(error)
                 data_review.unmatched(workspace, error)
 
-    label, tab = open_tabs(["Survey", *_TABLES, "Get Census data"], "data tab")
+    label, tab = open_tabs(["Survey or counts", *_TABLES, "Get Census data"], "data tab")
     with tab:
-        if label == "Survey":
+        if label == "Survey or counts":
             survey_form(workspace)
         elif label in _TABLES:
             other_form(workspace, study, *_TABLES[label])

@@ -9,7 +9,7 @@ from pages.ui.binding import action, button
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.navigation import go_to, next_step
-from pages.ui.text import plain, reported, show_error, show_every_problem
+from pages.ui.text import plain, reported, show_error, show_every_problem, show_lead
 from pages.ui.workspace import Workspace
 from sae_core.analysis.results import Results
 from sae_core.errors import InputError
@@ -22,6 +22,7 @@ from sae_core.evaluation.recommend import (
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
+from sae_core.publishing.report.trust import models_in_words
 from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
 
@@ -114,8 +115,9 @@ def checks(workspace: Workspace, fits: dict[str, Fit]) -> None:
 with layout.page("models") as workspace:
     study, draft = layout.require_study(workspace), workspace.draft
     with st.container(), reported():
-        if any(fit.problems for fit in draft.fitted()) and not draft.waiting():
-            show_every_problem(Results.of(draft.results()))
+        if draft.fitted() and not draft.waiting():
+            show_lead(*models_in_words(results := draft.results()))
+            show_every_problem(Results.of(results))
         for warning in thin_data_warnings(study):
             st.warning(warning, icon=":material/warning:")
     usual = recommendations(workspace, study)

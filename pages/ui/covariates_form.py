@@ -13,6 +13,8 @@ from sae_core.regression.candidates import SAME_OUTCOME, in_words, left_out
 from sae_core.regression.columns import Terms
 from sae_core.study.study import Study
 
+_FEW = 6
+"""More would fill the screen, so are folded away."""
 _SIZE = "\0size"
 """It stands for population size among the columns' names."""
 
@@ -25,7 +27,8 @@ def covariates_form(workspace: Workspace, study: Study) -> Terms:
     if has_size := takes_population_size(draft.current, study):
         words[_SIZE] = "Population size"
         start += [_SIZE] if used.population_size and start else []
-    left, right = st.columns([2, 1])
+    with st.expander("Change the covariates", len(start) <= _FEW):
+        left, right = st.columns([2, 1])
     with left:
         help = (
             "The recommended models use each only as strongly as the data support, so there is "

@@ -19,6 +19,7 @@ from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
 from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import direct_table
+from sae_core.publishing.report.trust import with_names
 from sae_core.study.category_review import review_categories, with_reviewed_categories
 from sae_core.study.match_review import ROW_KEYS, corrections_in, doubtful_codes, with_corrections
 from sae_core.study.matching import Match, Unmatched
@@ -131,7 +132,8 @@ def matches(workspace: Workspace, study: Study) -> None:
     ]
     code_editor(workspace, study.matches, study.latest.frame.area_labels)
     show_notes(lists, "Unmatched codes")
-    show_notes(study.notes, "Notes on reading the files")
+    notes = [with_names(note, study.latest.frame) for note in study.notes]
+    show_notes(notes, "Notes on reading the files")
 
 
 def direct_estimates(study: Study) -> None:

@@ -14,6 +14,7 @@ from sae_core.models.fit import Fit, notes_on_empty_rows
 from sae_core.models.method import ModelSettings
 from sae_core.publishing.report.charts import chart
 from sae_core.publishing.report.summary_tables import parameters_table
+from sae_core.publishing.report.trust import with_names
 from sae_core.publishing.theme import STATUS_WORDS
 
 _COLORS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}
@@ -27,10 +28,9 @@ def status_badge(fit: Fit) -> str:
 
 
 def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
-    st.caption(plain(fit.description))
-    show_notes([*fit.notes, *notes_on_empty_rows(workspace.draft.study(), fit)])
+    study = workspace.draft.study()
     checks = sorted(fit.checks, key=lambda check: list(_COLORS).index(check.status))
-    first = next((check for check in checks if check.plots), None)
+    first = next((check for check in checks if _needs_a_look(check)), None)
     for check in checks:
         key = workspace.key("check", model.name, check.id)
         label = (
@@ -41,9 +41,18 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
         if panel.open:
             with panel:
                 _evidence(workspace, model, check, key)
+    with st.expander("**Method.** How the model was fitted, for a statistician."):
+        st.markdown(plain(fit.description))
     if len(fit.parameters):
         with st.expander("**Parameters.** The model's coefficients and variances."):
             show_table(parameters_table(fit))
+    notes = [*fit.notes, *notes_on_empty_rows(study, fit)]
+    show_notes([with_names(note, study.latest.frame) for note in notes])
+
+
+def _needs_a_look(check: Check) -> bool:
+    is_in_doubt = check.status in ("problem", "caution")
+    return any(is_in_doubt or plot.thresholds for plot in check.plots)
 
 
 def _evidence(workspace: Workspace, model: ModelSettings, check: Check, key: str) -> None:

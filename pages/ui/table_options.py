@@ -17,6 +17,7 @@ from sae_core.study.categories import in_natural_order
 from sae_core.study.category_review import recode_rule
 
 _MOST_VALUES = 4000
+_LONG_NOTE = 200  # letters; all but its first sentence is then a tooltip
 _PREVIEW_COLUMNS = 40
 
 
@@ -96,7 +97,8 @@ def show_preview(table: Table) -> None:
     if len(table.columns) > _PREVIEW_COLUMNS:
         st.caption(f"The first {_PREVIEW_COLUMNS} of {len(table.columns):,} columns.")
     for note in table.notes:
-        st.caption(f":material/info: {plain(note)}")
+        first, stop, rest = note.partition(". ") if len(note) > _LONG_NOTE else (note, "", "")
+        st.caption(f":material/info: {plain(first + stop)}", help=plain(rest) or None)
 
 
 def row_filters(form: Form, kind: str) -> dict[str, Any]:

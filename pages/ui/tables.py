@@ -8,14 +8,26 @@ import streamlit as st
 
 from pages.ui.binding import bind
 
+_BEYOND_YEARS = 2200
+"""A column of smaller whole numbers may be of years, which take no comma."""
 _Edits = dict[tuple[tuple[Any, ...], str], Any]
 """Each changed cell's value, by its row's keys and its column."""
+
+
+def _number_format(values: pd.Series) -> str:
+    """Numbers that were rounded keep their zeros, so that 0.50 lines up with 0.58."""
+    known = values.dropna().astype(float)
+    if values.dtype.kind != "f" and not (known.abs() >= _BEYOND_YEARS).any():
+        return "%d"
+    decimals = next((each for each in range(4) if known.round(each).equals(known)), None)
+    return "%.4g" if decimals is None else f"%,.{decimals}f"
 
 
 def show_table(table: pd.DataFrame, **more: Any) -> None:
     """Data frames show their cells as plain text, whatever they hold."""
     formats = {
-        name: st.column_config.NumberColumn(format="%.4g") for name in table.select_dtypes("float")
+        name: st.column_config.NumberColumn(format=_number_format(values))
+        for name, values in table.select_dtypes("number").items()
     }
     st.dataframe(
         table,

@@ -61,6 +61,11 @@ def reported() -> Iterator[None]:
         show_error(error)
 
 
+def show_lead(finding: str, trust: str) -> None:
+    """What a page shows, and how far to trust it."""
+    st.markdown(f"**{plain(finding)}**  \n{plain(trust)}")
+
+
 def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None:
     if notes:
         with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):

@@ -8,7 +8,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import some
 from sae_core.estimation.categories import summing_to_one
-from sae_core.estimation.protection import OwnGuard, Protection
+from sae_core.estimation.protection import OwnSuppression, Protection
 from sae_core.estimation.release import Release
 from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
@@ -90,10 +90,10 @@ class CategoryResults(OutcomeResults):
         every = self._of_all_categories(study.frame.period)
         return replace(super()._release(study), categories=every, category=self.position)
 
-    def _guard(self, period: int | None) -> OwnGuard:
+    def _suppression(self, period: int | None) -> OwnSuppression:
         if self.together is None or not self._of_all_categories(period):
-            return super()._guard(period)
-        return OwnGuard(partial(self.together.protection, period), self.position)
+            return super()._suppression(period)
+        return OwnSuppression(partial(self.together.protection, period), self.position)
 
     def _chosen(self, fits: Sequence[Fit], name: str | None) -> Fit:
         if self.together is None:

@@ -10,7 +10,7 @@ import numpy as np
 from sae_core.analysis.categories import with_categories_linked
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
-from sae_core.estimation.protection import OwnGuard, Protection
+from sae_core.estimation.protection import OwnSuppression, Protection
 from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
 
@@ -46,10 +46,10 @@ class CauseResults(OutcomeResults):
     def fits_by_period(self) -> dict[int | None, list[Fit]]:
         return self.alone.fits_by_period
 
-    def _guard(self, period: int | None) -> OwnGuard:
+    def _suppression(self, period: int | None) -> OwnSuppression:
         if not all(period in each.fits_by_period for each in self.causes.parts):
-            return super()._guard(period)
-        return OwnGuard(partial(self.causes.protection, period), self.position)
+            return super()._suppression(period)
+        return OwnSuppression(partial(self.causes.protection, period), self.position)
 
 
 def _linked(outcomes: tuple[OutcomeResults, ...]) -> tuple[OutcomeResults, ...]:

@@ -14,7 +14,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError, attempted
 from sae_core.estimation import disparities
-from sae_core.estimation.release import Block, is_hidden
+from sae_core.estimation.blocks import Block, is_hidden
 from sae_core.estimation.sections import DisparitiesSection
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE
 from sae_core.models.estimates import VALUE_COLUMNS

@@ -16,7 +16,7 @@ from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
 from sae_core.errors import some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
-from sae_core.estimation.protection import Outcome, OwnGuard, Protection
+from sae_core.estimation.protection import Outcome, OwnSuppression, Protection
 from sae_core.estimation.release import Release
 from sae_core.estimation.sections import BenchmarkSection
 from sae_core.evaluation.blend import blended
@@ -144,8 +144,8 @@ class OutcomeResults(Fitted):
     def _protection(self, period: int | None) -> Protection:
         return _PROTECTIONS.get(self, period, lambda: Protection([self.to_protect(period)]))
 
-    def _guard(self, period: int | None) -> OwnGuard:
-        return OwnGuard(partial(self._protection, period))
+    def _suppression(self, period: int | None) -> OwnSuppression:
+        return OwnSuppression(partial(self._protection, period))
 
     @cached_property
     def fits_by_period(self) -> dict[int | None, list[Fit]]:
@@ -187,7 +187,7 @@ class OutcomeResults(Fitted):
         for period, benchmarked in self.fits_by_period.items():
             study, fits = self.study.in_period(period), tuple(map(self._judged_alike, benchmarked))
             published = self._chosen(fits, self.published.name)
-            release = replace(self._release(study), guard=self._guard(period))
+            release = replace(self._release(study), suppression=self._suppression(period))
             periods[period] = PeriodResults(self.analysis, study, fits, published, release)
         return periods
 
@@ -369,7 +369,8 @@ class OutcomeResults(Fitted):
             setbacks.append(f"Not ranked. {self.ranking_failure}")
         if self.fits and self.analysis.publish not in (None, *(fit.name for fit in self.fits)):
             setbacks.append(
-                f"{self.published.name} is published in place of {self.analysis.publish}."
+                f"{self.published.name} is published in place of {self.analysis.publish}, which "
+                "has no estimates."
             )
         if self.fits and (how := FALLBACKS.get(self.published.name)):
             setbacks.append(

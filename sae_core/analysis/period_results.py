@@ -10,10 +10,11 @@ import pandas as pd
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import counted
 from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.blocks import Block, level_of
 from sae_core.estimation.region_release import RegionRelease
-from sae_core.estimation.release import COUNT_HIDDEN, GIVES_AWAY, Block, Release, level_of
+from sae_core.estimation.release import Release
 from sae_core.estimation.sections import SubtotalSection
-from sae_core.estimation.standards import Standard
+from sae_core.estimation.standards import COUNT_HIDDEN, GIVES_AWAY, Standard
 from sae_core.evaluation.validation import validation_table
 from sae_core.families import reliability
 from sae_core.models.checks.reach import reach_check

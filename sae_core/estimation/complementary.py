@@ -25,7 +25,7 @@ _TWO_FIGURES = 2.0  # no two figures together cost less
 
 
 @dataclass(frozen=True)
-class Figures:
+class Tabulation:
     """A row for each figure. A cell has layers, such as ages, and a figure gives away each."""
 
     sums: sparse.csr_array
@@ -57,7 +57,7 @@ class Figures:
         return ~(self.can_fall | self.can_rise)
 
     @cached_property
-    def in_parts(self) -> list["Figures"]:
+    def in_parts(self) -> list["Tabulation"]:
         """Itself, or if it is large each of its layers, the fullest first."""
         falls, rises = self.cell_can_fall, self.cell_can_rise
         if falls.size <= _AT_ONCE:
@@ -91,7 +91,7 @@ class _Change:
 
 
 def _change(
-    figures: Figures,
+    figures: Tabulation,
     hidden: np.ndarray,
     cells: np.ndarray,
     wanted: np.ndarray | None = None,
@@ -140,7 +140,7 @@ def _change(
     return _Change(rows[moves > _MOVED], rows[touches > _MOVED], found.fun)
 
 
-def _paired(figures: Figures, hidden: np.ndarray) -> np.ndarray:
+def _paired(figures: Tabulation, hidden: np.ndarray) -> np.ndarray:
     """Hidden cells that can trade with another in the very same totals, as most can."""
     is_cell, member = np.diff(figures.sums.indptr) == 1, abs(figures.sums)
     is_free = is_cell & (hidden | figures.is_absent)
@@ -160,7 +160,7 @@ def _paired(figures: Figures, hidden: np.ndarray) -> np.ndarray:
     return is_cell & (member @ can_trade > 0)
 
 
-def _exposed(figures: Figures, hidden: np.ndarray) -> np.ndarray:
+def _exposed(figures: Tabulation, hidden: np.ndarray) -> np.ndarray:
     """The hidden figures that no change was found to move. A few may yet be safe."""
     can_move = abs(figures.sums) @ (figures.cell_can_fall | figures.cell_can_rise).any(axis=1) > 0
     exposed = hidden & can_move & ~figures.is_known & ~_paired(figures, hidden)
@@ -182,7 +182,7 @@ def _exposed(figures: Figures, hidden: np.ndarray) -> np.ndarray:
     return exposed
 
 
-def _nearby(figures: Figures, hidden: np.ndarray, row: int) -> np.ndarray:
+def _nearby(figures: Tabulation, hidden: np.ndarray, row: int) -> np.ndarray:
     """The cells of the places that share most totals with a figure, and of the cheapest others."""
     places = figures.of_places
     count = max(_FEWEST_NEARBY, _NEARBY * places.shape[1] // figures.cell_can_fall.size)
@@ -196,7 +196,7 @@ def _nearby(figures: Figures, hidden: np.ndarray, row: int) -> np.ndarray:
     return np.flatnonzero(np.isin(figures.place, [*closest, *np.argsort(price)[: count // 4]]))
 
 
-def _cheapest(figures: Figures, hidden: np.ndarray, row: int) -> _Change | None:
+def _cheapest(figures: Tabulation, hidden: np.ndarray, row: int) -> _Change | None:
     steps = [step for step, can in ((1, figures.can_rise), (-1, figures.can_fall)) if can[row]]
     for cells in (_nearby(figures, hidden, row), np.arange(len(figures.place))):
         found: list[_Change] = []
@@ -209,7 +209,7 @@ def _cheapest(figures: Figures, hidden: np.ndarray, row: int) -> _Change | None:
     return None
 
 
-def to_hide(figures: Figures) -> np.ndarray:
+def to_hide(figures: Tabulation) -> np.ndarray:
     """The figures that are hidden already, and as few others as were found to protect them."""
     hidden = figures.is_hidden.copy()
     exposed = _exposed(figures, hidden)

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.estimation.complementary import Figures, cost_of, to_hide
-from sae_core.estimation.release import GIVES_AWAY, Release, Total
+from sae_core.estimation.blocks import Total
+from sae_core.estimation.complementary import Tabulation, cost_of, to_hide
+from sae_core.estimation.release import Release
+from sae_core.estimation.standards import GIVES_AWAY
 from sae_core.families.family import Family
 from sae_core.families.reliability import SUPPRESSED, followed_by, row_notes
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarize
@@ -121,7 +123,7 @@ def with_complements(
     sums.eliminate_zeros()
     is_absent = rows["estimate"].isna() & ~is_hidden
     is_empty = then_known(is_absent, False) @ sums > 0
-    figures = Figures(
+    figures = Tabulation(
         sums,
         then_known(is_hidden, False),
         then_known(is_absent, False),

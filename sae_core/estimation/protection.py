@@ -13,9 +13,10 @@ import pandas as pd
 from scipy import sparse
 
 from sae_core.estimation import subtotals
-from sae_core.estimation.complementary import Figures, cost_of, to_hide
+from sae_core.estimation.blocks import DOMAIN, Block, Total, level_of
+from sae_core.estimation.complementary import Tabulation, cost_of, to_hide
 from sae_core.estimation.region_release import RegionRelease
-from sae_core.estimation.release import DOMAIN, Block, Release, Total, level_of
+from sae_core.estimation.release import Release
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.families.reliability import NOT_ESTIMATED, SUPPRESSED
 from sae_core.models import direct
@@ -38,7 +39,7 @@ class Outcome:
     """In one period."""
 
     release: Release
-    """It has no guard."""
+    """With no `Suppression` of its own."""
     fits: Sequence[Fit]
     published: Fit
     regions: Sequence[Regions]
@@ -303,7 +304,7 @@ class Protection:
         layers, kinds = falls.any(axis=0) | ~falls.any(), every[0].people.shape[1]
         matrix = sparse.csr_array(sparse.vstack([sparse.diags_array(1.0 * ~is_mean) @ sums, known]))
         matrix.eliminate_zeros()
-        figures = Figures(
+        figures = Tabulation(
             sums=matrix,
             **{name: table[name].to_numpy(bool) for name in (*given, "can_fall", "can_rise")},
             cost=table["cost"].fillna(1).to_numpy(),
@@ -335,7 +336,7 @@ class Protection:
 
 
 @dataclass(frozen=True)
-class OwnGuard:
+class OwnSuppression:
     """One outcome's share of a `Protection`, which is not made until it is needed."""
 
     protection: Callable[[], Protection]

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sae_core.estimation import subtotals
+from sae_core.estimation.blocks import Block, Total, is_hidden, level_of, of_direct
 from sae_core.estimation.direct_totals import design_rows
-from sae_core.estimation.release import Block, Release, Total, is_hidden, level_of, of_direct
+from sae_core.estimation.release import Release
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.families.reliability import UNRELIABLE, Rule
 from sae_core.models.estimates import Estimates, pool

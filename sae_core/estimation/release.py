@@ -3,16 +3,24 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from sae_core.estimation import contrasts, subtotals
+from sae_core.estimation.blocks import (
+    DOMAIN,
+    Block,
+    Overall,
+    Suppression,
+    Total,
+    is_hidden,
+    of_direct,
+)
 from sae_core.estimation.categories import as_shares
 from sae_core.estimation.direct_totals import design_rows, from_design, group_sets
 from sae_core.estimation.sections import SubtotalSection
-from sae_core.estimation.standards import PRIVACY, Standard
+from sae_core.estimation.standards import COUNT_HIDDEN, GIVES_AWAY, Standard
 from sae_core.families.reliability import (
     NOT_ESTIMATED,
     RELIABLE,
@@ -27,70 +35,21 @@ from sae_core.models.fit import Fit
 from sae_core.runtime.caching import Cache
 from sae_core.section import Where
 from sae_core.study.events import OBSERVED
-from sae_core.study.regions import AREA, OVERALL, Regions
-from sae_core.study.sample import reportable, why_blank
+from sae_core.study.regions import AREA, OVERALL
+from sae_core.study.sample import why_blank
 from sae_core.study.study import Study
 from sae_core.study.totals import event_totals, weighting
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
-_OVERALL: Cache[tuple[str, str], "Overall"] = Cache("overall estimates")
-_HIDDEN = [*VALUE_COLUMNS, *OBSERVED, "share", "share_lower", "share_upper"]
-DOMAIN = "domain"
-GIVES_AWAY = "it would give away a suppressed figure"
-COUNT_HIDDEN = f"its count is suppressed for {PRIVACY}"
+_OVERALL: Cache[tuple[str, str], Overall] = Cache("overall estimates")
+_HIDDEN = [
+    *VALUE_COLUMNS,
+    *OBSERVED,
+    *("share", "share_lower", "share_upper", "effective_size", "design_effect"),
+]
 
 
 Rules = Callable[[pd.DataFrame, pd.DataFrame | None], list[Rule]]
-
-
-class Block(NamedTuple):
-    """Rows that are released together: one group of people, in every place of one level."""
-
-    level: str
-    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    age_adjust: str | None = None
-
-    @classmethod
-    def of(cls, level: str, where: Where, age_adjust: str | None = None) -> "Block":
-        return cls(level, tuple(sorted(where.items())), age_adjust or None)
-
-
-def level_of(regions: Regions) -> str:
-    return f"by {regions.label}"
-
-
-class Guard(Protocol):
-    """What complementary suppression has decided."""
-
-    def hidden(self, model: str | None, block: Block) -> np.ndarray: ...
-
-    @property
-    def hides_ratios(self) -> bool: ...
-
-
-class Total(NamedTuple):
-    """Before it is flagged."""
-
-    estimates: Estimates
-    direct: pd.DataFrame | None = None
-    """The same rows' design-based statistics, if they are direct estimates."""
-    barred: np.ndarray | bool = False
-    """Rows that would give away an estimate which must not be relied on."""
-    why_barred: str = "it rests on an unreliable estimate"
-    observed: pd.DataFrame | None = None
-    """The same rows' `event_totals`, if they are rates of events."""
-    block: Block | None = None
-    """None for rows that are hidden along with those that they are made from."""
-
-
-class Overall(NamedTuple):
-    estimates: Estimates
-    """One row."""
-    areas: int
-    population_share: float
-    """NaN if some areas' populations are unknown."""
-    is_plain_average: bool
-    """With no populations it describes nobody, and serves only to compare areas with."""
 
 
 @dataclass(frozen=True)
@@ -99,21 +58,21 @@ class Release:
     standard: Standard
     suppress: bool
     seed: int
-    guard: Guard | None = None
+    suppression: Suppression | None = None
     categories: Mapping[str, Sequence[Fit]] = field(default_factory=dict)
     """If the outcome is one `category` of several: by model, the fits of them all."""
     category: int = 0
 
     def protected(self, fit: Fit | None, block: Block | None) -> np.ndarray | bool:
         """The rows that suppression hides. With no fit, and for events, of the direct figures."""
-        if self.guard is None or block is None:
+        if self.suppression is None or block is None:
             return False
-        return self.guard.hidden(None if fit is None or fit.design_based else fit.name, block)
+        return self.suppression.hidden(None if fit is None or fit.design_based else fit.name, block)
 
     @property
     def hides_ratios(self) -> bool:
         """And all else that is reckoned from expected counts."""
-        return self.suppress and self.guard is not None and self.guard.hides_ratios
+        return self.suppress and self.suppression is not None and self.suppression.hides_ratios
 
     def flagged(self, fit: Fit | None, total: Total, rules: Rules | None = None) -> Estimates:
         """Add ``reliability`` and ``reliability_reason``, and empty the rows to be suppressed."""
@@ -429,13 +388,3 @@ class Release:
         wanted = (added_up.table["estimate"].notna().to_numpy() | despite_gaps) & ~benchmarked
         estimates = from_design(self.study, added_up, rows, wanted, self.seed)
         return Total(estimates, rows, observed=observed)
-
-
-def of_direct(rows: pd.DataFrame, barred: np.ndarray | bool = False) -> Total:
-    rows = reportable(rows)
-    table, nothing = rows.assign(se=np.sqrt(rows["variance"])), np.zeros((len(rows), 1))
-    return Total(Estimates(table, nothing, nothing), rows, barred)
-
-
-def is_hidden(shown: Estimates) -> np.ndarray:
-    return (shown.table["reliability"] == SUPPRESSED).to_numpy()

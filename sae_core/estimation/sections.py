@@ -17,14 +17,14 @@ class SubtotalSection(Section):
     """The age variable, to standardize to the 2000 US population."""
 
 
-Figures = float | dict[str, float | dict[str, float]]
+TargetValues = float | dict[str, float | dict[str, float]]
 """One for all areas, or one for each region; with periods, either of those for each period."""
 
 
 class BenchmarkSection(Section):
     by: str | None = None
-    target: Figures | None = None
-    target_se: Figures | None = None
+    target: TargetValues | None = None
+    target_se: TargetValues | None = None
     method: Literal["ratio", "difference", "mse-weighted", "variance-share"] = "ratio"
 
     def in_period(self, period: int) -> "BenchmarkSection | None":

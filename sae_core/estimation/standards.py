@@ -12,6 +12,8 @@ from sae_core.families.reliability import REVIEW, SHOWN_AS_UNRELIABLE, UNRELIABL
 
 LEAD = "Rule for small numbers:"
 PRIVACY = "privacy"
+GIVES_AWAY = "it would give away a suppressed figure"
+COUNT_HIDDEN = f"its count is suppressed for {PRIVACY}"
 
 
 class NamedRule(NamedTuple):
@@ -95,14 +97,21 @@ class Standard:
         are_few = table["n"].to_numpy(float) < (self.settings.min_sample or 0)
         return are_few, UNRELIABLE, f"there are {self._sample_in_words}"
 
+    @property
+    def _too_small(self) -> str:
+        why = "" if self._is_nchs and not self.settings.min_count else f", too few for {PRIVACY}"
+        return f"there are {self._small_in_words}{why}"
+
     def small_numbers(self, direct: pd.DataFrame) -> list[Rule]:
         """The rules on how many events or respondents lie behind a row."""
-        why = "" if self._is_nchs and not self.settings.min_count else f", too few for {PRIVACY}"
         are_small = self.is_small(self.counts_in(direct))
-        return [
-            (are_small, UNRELIABLE, f"there are {self._small_in_words}{why}"),
-            self.small_samples(direct),
-        ]
+        return [(are_small, UNRELIABLE, self._too_small), self.small_samples(direct)]
+
+    def why_suppressed(self, reason: str) -> str:
+        """To follow "Suppressed", for a row that failed the rule with this reason."""
+        if reason == GIVES_AWAY:
+            return "to protect another"
+        return f"for {PRIVACY}" if reason in (self._too_small, COUNT_HIDDEN) else "as unreliable"
 
     def _keeps_usual_rules(self, is_direct: bool) -> bool:
         """Whether the family's rules on precision make an estimate unreliable."""

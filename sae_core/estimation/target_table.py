@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import InputError
-from sae_core.estimation.sections import BenchmarkSection, Figures
+from sae_core.estimation.sections import BenchmarkSection, TargetValues
 from sae_core.estimation.targets import EVERYWHERE, regions_of, survey_targets
 from sae_core.reading import cells
 from sae_core.study.study import Study
@@ -24,7 +24,7 @@ def _by_period(study: Study) -> dict[int, Study]:
     return {period: study.in_period(period) for period in periods} or {0: study}
 
 
-def _of_region(given: Figures | None, region: str) -> float:
+def _of_region(given: TargetValues | None, region: str) -> float:
     regions = given if isinstance(given, dict) else {region: given}
     value = {cells.key(name): figure for name, figure in regions.items()}.get(cells.key(region))
     return float(value) if isinstance(value, int | float) else np.nan
@@ -65,7 +65,7 @@ def _check(study: Study, table: pd.DataFrame) -> None:
         raise InputError("Give at least one figure to match.")
 
 
-def as_targets(study: Study, table: pd.DataFrame) -> dict[str, Figures | None]:
+def as_targets(study: Study, table: pd.DataFrame) -> dict[str, TargetValues | None]:
     """The table as the keys ``target`` and ``target_se``. A mistake is told in its own units."""
     _check(study, table)
 
@@ -73,7 +73,7 @@ def as_targets(study: Study, table: pd.DataFrame) -> dict[str, Figures | None]:
         values = (rows.set_index("region")[key] / study.family.multiplier).round(12).to_dict()
         return values.get(EVERYWHERE, values)
 
-    targets: dict[str, Figures | None] = {}
+    targets: dict[str, TargetValues | None] = {}
     for key in ("target", "target_se"):
         periods = table.dropna(subset=key).groupby("period")
         given = {str(period): figures(rows, key) for period, rows in periods}

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sae_core.errors import InputError, some
-from sae_core.estimation.sections import BenchmarkSection, Figures
+from sae_core.estimation.sections import BenchmarkSection, TargetValues
 from sae_core.models.estimates import Z_95
 from sae_core.models.fit import Fit
 from sae_core.reading import cells
@@ -81,7 +81,7 @@ def _given_targets(study: Study, section: BenchmarkSection, region: pd.Series) -
     return pd.DataFrame(columns).assign(why=NO_TARGET)
 
 
-def _by_region(given: Figures, region: pd.Series, key: str) -> pd.Series:
+def _by_region(given: TargetValues, region: pd.Series, key: str) -> pd.Series:
     if not isinstance(given, dict):
         return pd.Series(given, region.index)
     if any(isinstance(value, dict) for value in given.values()):

@@ -213,10 +213,10 @@ def merged(models: Sequence[ModelSettings], added: Sequence[ModelSettings]) -> l
 
 
 def thin_data_warnings(study: Study) -> list[str]:
-    direct, source, warnings = study.sample.direct, study.family.source_name, []
+    direct, warnings = study.sample.direct, []
     if (study.wider or study).sample.area_count < _FEWEST_AREAS:
         warnings.append(
-            f"The {source} covers only {counted(study.sample.area_count, 'area')}, too few to "
+            f"There are data for only {counted(study.sample.area_count, 'area')}, too few to "
             "learn much about how areas differ. Expect wide intervals."
         )
     unsampled = (~study.is_ever_surveyed).mean()

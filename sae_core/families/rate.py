@@ -19,7 +19,7 @@ class Rate(Family):
     bounds, link, scales = (0, np.inf), "log", ()
     has_variance_function = is_of_events = True
     interval_name, likelihood_name, regression_name = "gamma", "Poisson", "log-linear"
-    source_name = evidence_name = "count data"
+    source_name, evidence_name = "data", "counts"
     size_name = "Person-years"
     direct_failings = model_failings = ("an interval wider than 160% of the rate",)
     rules_citation = (

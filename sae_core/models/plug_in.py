@@ -80,7 +80,7 @@ def _flat_trend_checks(fit: Predictions) -> list[Check]:
             "areas-own-trends",
             "Areas' own trends",
             "caution",
-            "Their variance was estimated at zero, so every area has the same trend. Areas may "
+            "The model found no difference between the areas' trends, so all have one. They may "
             'still differ by more than the survey can detect: fit = "bayes" allows for that.',
             "This variance decides how far an area's own change is believed over the common one.",
         )

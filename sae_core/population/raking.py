@@ -166,9 +166,11 @@ def raked_population(
         targets.append((axes, _agreeing(axes, counts, total, targets)))
         ratio = np.nansum(margin.totals) / np.nansum(total[~np.isnan(margin.totals)])
         if not np.allclose(margin.totals, total, rtol=0.005, equal_nan=True):
+            how = f"{ratio:.0%} as many people as"
+            how = "other numbers in some areas than" if round(ratio, 2) == 1 else how
             notes.append(
-                f"{margin.source} counts {ratio:.0%} as many people as {margins[0].source}. It was "
-                "rescaled, area by area, to agree with the margins before it."
+                f"{margin.source} counts {how} {margins[0].source}. It was rescaled, area by area, "
+                "to agree with the margins before it."
             )
     start = np.ones([len(labels) for labels in categories.values()]) if seed is None else seed
     tables, converged = rake(start, targets)

@@ -59,7 +59,10 @@ class Imprint:
     def citation(self, title: str | None = None) -> str:
         """Of the analysis, unless another `title` is given, or "" for none."""
         title = self.analysis.title if title is None else title
-        parts = [self.name, title, str(date.today().year), f"Estimates made with {SOFTWARE}"]
+        made = f"Estimates made with {SOFTWARE}"
+        if not (self.name or title):
+            return f"{made}."
+        parts = [self.name, title, str(date.today().year), made]
         return " ".join(["Suggested citation:", *filter(None, (_sentence("", p) for p in parts))])
 
 

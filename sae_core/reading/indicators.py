@@ -111,7 +111,7 @@ def in_words(name: str) -> str:
     if column := _PLACES_COLUMN.fullmatch(name):
         measure = _PLACES_ONLY.get(variable_name(column[1])) or in_words(column[1])
         return measure + (", age-adjusted" if column[2].lower() == "adj" else "")
-    return _published_meaning(name) or _spaced(name)
+    return _published_meaning(name) or spaced(name)
 
 
 def _published_meaning(name: str) -> str | None:
@@ -126,7 +126,7 @@ def _published_meaning(name: str) -> str | None:
     )
 
 
-def _spaced(name: str) -> str:
+def spaced(name: str) -> str:
     """Short capitals and codes with digits are left alone, since they are not words."""
     if _CAMEL_CASE.fullmatch(name):
         name = re.sub("(?<=.)(?=[A-Z])", "_", name)

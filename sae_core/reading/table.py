@@ -145,6 +145,8 @@ class Table:
     ) -> pd.Series:
         """The column as floats. A value that is neither a number nor blank is an error."""
         values, unreadable = self._parse(name)
+        if values.isna().all():
+            hint = f"Check that this is the right column. {hint}"
         self.refuse(name, unreadable, "These are not numbers", hint)
         return values
 

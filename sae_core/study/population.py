@@ -170,9 +170,10 @@ def with_margins_agreeing(
         return with_counts(loader, population, counted, source)
     factor = np.divide(given, counted, out=np.ones(len(given)), where=both)
     if abs(ratio - 1) > _NOTABLE or np.abs(factor - 1).max() > _OTHER_PEOPLE:
+        how = f", by {ratio - 1:+.1%} in all" if round(ratio, 3) != 1 else " in some areas"
         loader.notes.append(
-            f"{source} differs from the areas' populations, by {ratio - 1:+.1%} in all. The "
-            "margins were scaled to those, area by area, so that all models count the same people."
+            f"{source} differs from the areas' populations{how}. The margins were scaled to "
+            "those, area by area, so that all models count the same people."
         )
     people = np.where((given > 0) | np.isnan(counted), given, counted)
     return replace(

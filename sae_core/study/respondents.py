@@ -136,7 +136,7 @@ def load_survey(
     if single := single_cluster_strata(survey):
         strata = counted(single, "stratum has", "strata have")
         rule = section.single_cluster
-        loader.note(table, f"{strata} a single cluster. {_SINGLE_CLUSTER_RULES[rule]} ({rule})")
+        loader.note(table, f"{strata} a single cluster. {_SINGLE_CLUSTER_RULES[rule]}")
     answered = rows[survey.usable]
     if (
         not answered["cluster"].is_unique

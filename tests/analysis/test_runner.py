@@ -105,7 +105,7 @@ def test_a_model_that_fails_is_reported_and_the_rest_kept(areas, monkeypatch, tm
     assert set(results.estimates["model"]) == {"REML"}
     assert results.checks.iloc[0, :3].tolist() == ["Broken", "Fitting", "problem"]
     assert "Not fitted. Model 'Broken'" in results.notes[0]
-    assert results.notes[1] == "REML is published in place of Broken."
+    assert results.notes[1] == "REML is published in place of Broken, which has no estimates."
     write_outputs(results, tmp_path)
     assert "Not fitted" in (tmp_path / "report.html").read_text("utf-8").split("<nav>")[-2]
     assert_same(load_project(tmp_path / "project.sae"), results)

@@ -83,7 +83,7 @@ def test_replacing_the_data_marks_the_fits_out_of_date(example):
 def test_applying_a_form_untouched_changes_no_number(example):
     dashboard = Dashboard(example("smoking")).go("data")
     before = dashboard.workspace.analysis.model_dump()
-    for tab in ("Survey", "Areas", "Map", "Crosswalk", "Outside estimates"):
+    for tab in ("Survey or counts", "Areas", "Map", "Crosswalk", "Outside estimates"):
         dashboard.tab(tab).click("Apply changes")
     assert dashboard.workspace.analysis.model_dump() == before
 

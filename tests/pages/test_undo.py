@@ -13,7 +13,7 @@ def test_each_change_is_undone_in_turn_with_its_fits(example):
         lambda: dashboard.go("maps").click("Remove"),
         lambda: dashboard.go("compare").tab("Benchmark").click("Benchmark"),
         lambda: dashboard.go("data").tab("Areas").click("Remove"),
-        lambda: dashboard.tab("Survey").click("Remove"),
+        lambda: dashboard.tab("Survey or counts").click("Remove"),
     ]
     for step in steps:
         states.append((dashboard.workspace.analysis, dashboard.draft.fitted()))

@@ -74,7 +74,7 @@ def test_the_uninsured_are_nowhere_labeled_as_insured(example):
     for label in labels:
         assert "uninsured" in label.lower()
         assert not re.search(r"\binsured|with health insurance", label, re.I)
-    assert map_data["layers"][0]["legendTitle"] == "Insured: Estimate"
+    assert map_data["layers"][0]["legendTitle"] == "Insured"
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from benchmarks.simulation import analysis_of, codes
 from sae_core import run
 from sae_core.analysis.settings import Analysis
 from sae_core.estimation import protection
-from sae_core.estimation.complementary import Figures, cost_of, to_hide
+from sae_core.estimation.complementary import Tabulation, cost_of, to_hide
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.families.proportion import FAMILY
 from sae_core.publishing.outputs import output_files
@@ -242,7 +242,7 @@ def test_a_table_with_both_margins_gets_about_the_fewest_further_cells_possible(
         counts[rng.choice(16, rng.integers(1, 5), replace=False)] = rng.integers(0, 10)
         small, cell = [*np.flatnonzero(counts < 10)], np.arange(24) < 16
         values = sums @ counts
-        figures = Figures(
+        figures = Tabulation(
             sparse.csr_array(sums),
             values < 10,
             ~cell,

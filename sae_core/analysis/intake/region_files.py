@@ -61,8 +61,11 @@ def _guessed(file: SourceFile, study: Study) -> Guessed:
     area = max(matches, key=matches.__getitem__)
     if not matches[area] or len(table.columns) < 2:
         raise InputError(
-            "It needs a column of the areas' codes or names, and one of their regions.",
+            "It has only one column."
+            if matches[area]
+            else "None of its columns names these areas.",
             where=file.name,
+            hint="It needs a column of the areas' codes or names, and one of their regions.",
         )
     share = _named(table, _SHARES, [area])
     others = [name for name in table.columns if name not in (area, share) and not matches.get(name)]

@@ -14,8 +14,9 @@ import pandas as pd
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.project.migrations import UNCHECKED
 from sae_core.estimation import benchmarking
+from sae_core.estimation.blocks import Block, Total
 from sae_core.estimation.direct_totals import design_rows
-from sae_core.estimation.release import Block, Release, Rules, Total
+from sae_core.estimation.release import Release, Rules
 from sae_core.estimation.sections import ReliabilitySection
 from sae_core.evaluation import blend
 from sae_core.families.proportion import NO_DEGREES_OF_FREEDOM, width_rules

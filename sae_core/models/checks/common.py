@@ -80,8 +80,8 @@ def _bias(pairs: pd.DataFrame, percent: bool) -> Check | None:
         "bias-regression",
         "Bias regression",
         "caution" if slope + 2 * error < 1 else "good",
-        f"Direct on model estimates has a slope of {slope:.2f} (SE {error:.2f}) and an intercept "
-        f"of {intercept:.3f}.",
+        f"Direct on model estimates has a slope of {slope:z.2f} (SE {error:.2f}) and an intercept "
+        f"of {intercept:z.3f}.",
         "Points should scatter about the diagonal. A slope above 1 is usual, because a model "
         "estimate contains part of the direct one. A slope below 1 means that the model "
         "exaggerates differences.",

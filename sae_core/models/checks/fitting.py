@@ -80,8 +80,8 @@ def coefficient_check(coefficients: list[Parameter], aic: float) -> Check:
         "regression-without-area-effects",
         "Regression without area effects",
         "info",
-        f"{(table['p-value'][1:] < SIGNIFICANCE).sum()} of {counted(len(table) - 1, 'term')} "
-        f"have p < {SIGNIFICANCE}, and the AIC is {aic:,.1f}.",
+        f"The p-value is under {SIGNIFICANCE} for {(table['p-value'][1:] < SIGNIFICANCE).sum()} of "
+        f"{counted(len(table) - 1, 'term')}, and the AIC is {aic:,.1f}.",
         "A binomial regression of the areas' rates, by which covariates are chosen. It leaves out "
         "the areas' own effects, so its errors are smaller than the fitted model's.",
         table,

@@ -106,7 +106,10 @@ def _gap_in_words(study: Study, total: _Total) -> str:
     """Without the values, which may be suppressed."""
     side = "above" if total.model > total.survey else "below"
     words = f"{side} the {study.family.source_name}"
-    return f"{abs(total.model / total.survey - 1):.1%} {words}" if total.survey else words
+    if not total.survey:
+        return words
+    gap = abs(total.model / total.survey - 1)
+    return f"{gap:.1%} {words}" if round(gap, 3) else f"under 0.1% {words}"
 
 
 def gate_checks(study: Study, fit: Fit) -> list[Check]:

@@ -55,18 +55,24 @@ def importance_checks(
     first = rows.head(_MOST_NAMED)
     named = ", ".join(f"{name} ({amount(y, '+')})" for name, y in first[["x", "y"]].to_numpy())
     certain = ((rows["lower"] > 0) | (rows["upper"] < 0)).sum()
+    verdict = (
+        f"Together the covariates move a typical estimate by {amount(together)}. Those that "
+        f"count most, for a standard deviation more of each: {named}. "
+    )
+    if len(rows) == 1:
+        verdict = f"A standard deviation more of {first['x'][0]} goes with a change of "
+        verdict += f"{amount(first['y'][0], '+')}. "
+        verdict += f"The direction is {'clear' if certain else 'not certain'}."
+    elif certain:
+        verdict += f"The direction is clear for {counted(certain, 'covariate')} of {len(rows)}."
+    else:
+        verdict += "No covariate's direction is certain."
     return [
         Check(
             IMPORTANCE,
             "What the covariates add",
             "info",
-            f"Together the covariates move a typical estimate by {amount(together)}. Those that "
-            f"count most, for a standard deviation more of each: {named}. "
-            + (
-                f"The direction is clear for {counted(certain, 'covariate')} of {len(rows)}."
-                if certain
-                else "No covariate's direction is certain."
-            ),
+            verdict,
             "Each point is how much higher or lower an area's estimate is when that covariate is "
             "one standard deviation higher, with its 95% interval. Covariates that overlap share "
             "the credit. They predict the outcome, which is not to say that they cause it.",

@@ -23,11 +23,12 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
         verdict = (
             f"The design matters, and the model {'allows for' if allowed_for else 'ignores'} it"
         )
+    worth = f"{ratio:.0%} of its size" if ratio < 1 else "its full size"
     return Check(
         "survey-design",
         "Survey design",
         "good" if allowed_for or ratio > _NEARLY_ALL else "caution",
-        f"{verdict}: a typical area's sample is worth {ratio:.0%} of its size.",
+        f"{verdict}: a typical area's sample is worth {worth}.",
         "Unequal weights and clustering make a sample worth fewer respondents than it has. Points "
         "below the diagonal show the loss.",
         pd.DataFrame(
@@ -35,7 +36,7 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
                 "In an area": [
                     "Sample size",
                     "Effective size",
-                    "Count of yeses",
+                    "Yes answers",
                     "Effective count",
                 ],
                 **{
@@ -46,7 +47,7 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
         ),
         plots=(
             Plot("scatter", sizes, "Sample size", "Effective sample size", diagonal=True),
-            Plot("scatter", counts, "Count of yeses", "Effective count", diagonal=True),
+            Plot("scatter", counts, "Yes answers", "Effective count", diagonal=True),
         ),
     )
 

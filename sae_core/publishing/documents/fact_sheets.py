@@ -11,7 +11,7 @@ import pandas as pd
 from sae_core import limits
 from sae_core.analysis.results import Results
 from sae_core.errors import counted, in_a_list
-from sae_core.estimation.release import COUNT_HIDDEN
+from sae_core.estimation.standards import COUNT_HIDDEN
 from sae_core.families.reliability import SUPPRESSED, USABLE
 from sae_core.publishing.documents.drawings import Locator, Picture, chart
 from sae_core.publishing.documents.figures import Figures, Table, capitalized, marked, with_key

@@ -13,7 +13,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import Fitted
 from sae_core.analysis.settings import Analysis
 from sae_core.errors import counted
-from sae_core.estimation.release import Overall
+from sae_core.estimation.blocks import Overall
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.reading.indicators import opposite
 from sae_core.runtime.caching import Cache

@@ -111,6 +111,8 @@ class Layer:
 
     @property
     def legend_title(self) -> str:
+        if self.outcome and self.legend == MEASURES["estimate"][0]:
+            return self.outcome
         return ": ".join(filter(None, [self.outcome, self.legend]))
 
 

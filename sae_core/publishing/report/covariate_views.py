@@ -12,6 +12,17 @@ from sae_core.study.study import Study
 _MOST_CATEGORIES = 60
 
 
+def strongest_in_words(study: Study, ranked: pd.DataFrame) -> str:
+    """Of `screening.associations`. The best of many covariates has to beat more than chance."""
+    if ranked.empty or not ranked["p_value"].iloc[0] < SIGNIFICANCE / len(ranked):
+        return "No covariate by itself shows a clear link with the outcome in these data."
+    way = "higher" if ranked["correlation"].iloc[0] > 0 else "lower"
+    return (
+        f"The clearest link is with {study.frame.label(str(ranked.index[0]))}: where that is high, "
+        f"the outcome tends to be {way}."
+    )
+
+
 def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
     p_value = ranked["p_value"]
     return pd.DataFrame(
@@ -22,7 +33,7 @@ def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
                 [p_value < 0.001, p_value < SIGNIFICANCE], ["Strong", "Some"], "Little"
             ),
             "Areas missing": ranked["missing"],
-            "Shape": np.where(ranked["skewness"] > 2, "Skewed: try a log", ""),
+            "Shape": np.where(ranked["skewness"] > 2, "Skewed", ""),
         }
     )
 

@@ -46,7 +46,8 @@ def finding(overall: pd.DataFrame, family: Family) -> str:
     if not clear:
         words = f"Overall, no group clearly differs from {against}."
     doubtful = overall.loc[~overall["reliability"].isin(USABLE), "group"]
-    return words + (f" Too uncertain to say: {in_a_list(doubtful)}." if len(doubtful) else "")
+    unjudged = f" The figures are too unreliable to judge for {in_a_list(doubtful)}."
+    return words + (unjudged if len(doubtful) else "")
 
 
 def trust(rows: pd.DataFrame, family: Family) -> str:

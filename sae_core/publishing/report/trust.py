@@ -8,6 +8,7 @@ from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
 from sae_core.errors import counted
+from sae_core.evaluation.holdout import BLEND
 from sae_core.families.reliability import UNRELIABLE, USABLE
 from sae_core.models.checks.reach import REACH, reach_check
 from sae_core.models.estimates import Estimates
@@ -15,6 +16,7 @@ from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import nouns_of
+from sae_core.study.frame import Frame
 
 Remedy = Literal["", "suppress", "data", "covariates", "models", "compare"]
 """What a button can do about a caution: turn suppression on, or open a page."""
@@ -89,6 +91,20 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
     return f"{first}, typically to within {within}{per}."
 
 
+def models_in_words(outcome: OutcomeResults) -> tuple[str, str]:
+    """Which model is published, and what its checks found."""
+    fit = outcome.published
+    blend = ", a weighted average of the models below" if fit.name == BLEND else ""
+    which = f"The estimates to publish come from {fit.name}{blend}."
+    if fit.problems:
+        return which, "Do not rely on them, because that model has a problem."
+    if fit.design_based:
+        return which, "Those are each area's own data, so the smallest areas are noisy."
+    if doubts := sum(check.status == "caution" for check in fit.checks):
+        return which, f"Its checks found no problem, but {counted(doubts, 'reason')} for caution."
+    return which, "Its checks found nothing wrong, so you need change nothing here."
+
+
 def _on_small_numbers(outcome: OutcomeResults) -> Iterator[Caution]:
     if outcome.analysis.reliability.suppress or outcome.published.problems:
         return
@@ -142,9 +158,8 @@ def cautions(results: Results) -> list[Caution]:
     return listed
 
 
-def _with_names(note: str, results: Results) -> str:
+def with_names(note: str, frame: Frame) -> str:
     """Areas and covariates by their names, in place of their codes and columns."""
-    frame = results.outcomes[0].latest.study.frame
     areas = frame.area_labels
 
     def named(match: re.Match[str]) -> str:
@@ -172,7 +187,7 @@ def other_notes(results: Results, said: list[Caution]) -> list[str]:
             kind = re.sub(r"'[^']*'|\d[\d,.]*", "", words) if words != note else note
             alike.setdefault(kind, []).append(note)
     return [
-        _with_names(first, results)
+        with_names(first, results.outcomes[0].latest.study.frame)
         + f" (The download Notes has {len(others)} more like this.)" * bool(others)
         for first, *others in alike.values()
     ]

@@ -1,6 +1,7 @@
 """The published estimates as a table for an open-data portal, with a Frictionless data package."""
 
 import json
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -9,8 +10,6 @@ import pandas as pd
 from sae_core.analysis.intake.titles import years_in_words
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
-from sae_core.estimation.release import GIVES_AWAY
-from sae_core.estimation.standards import PRIVACY
 from sae_core.families import reliability
 from sae_core.models.estimates import VALUE_COLUMNS
 from sae_core.publishing.imprint import Imprint, methods_paragraph, rule_line
@@ -40,14 +39,13 @@ _FIELDS = {
 _KEY = ["level", "area", "outcome", "year"]
 
 
-def footnotes(rows: pd.DataFrame) -> pd.Series:
-    """Of a table in the outputs' form. A suppressed row says whether that is for privacy."""
+def footnotes(rows: pd.DataFrame, why: Sequence[str]) -> pd.Series:
+    """Of a table in the outputs' form. `why` says why each row would be suppressed."""
     flags, notes = rows["reliability"], reliability.in_plain_words(rows["note"])
-    is_private = notes.str.contains(PRIVACY) | notes.str.contains(" events") | (notes == GIVES_AWAY)
     lead = reliability.flags_in_words(flags) + ": "
-    why = is_private.map({True: f"for {PRIVACY}", False: "as unreliable"})
-    why = why.mask(notes == GIVES_AWAY, "to protect another")
-    lead = lead.mask(flags == reliability.SUPPRESSED, "Suppressed " + why + ": ")
+    lead = lead.mask(
+        flags == reliability.SUPPRESSED, "Suppressed " + pd.Series(why, rows.index) + ": "
+    )
     words = (lead + notes).mask(
         flags == reliability.RELIABLE, notes.str[:1].str.upper() + notes.str[1:]
     )
@@ -60,7 +58,8 @@ def footnotes(rows: pd.DataFrame) -> pd.Series:
 
 def _rows(results: PeriodResults) -> pd.DataFrame:
     fit, study, publisher = results.published, results.study, results.analysis.publisher
-    rows = results.table(results.shown_to_public(fit))
+    rows = results.table(shown := results.shown_to_public(fit))
+    why = [*map(results.release.standard.why_suppressed, shown.table["reliability_reason"])]
     unit = "proportion, from 0 to 1" if study.family.in_percent else "mean"
     rows = rows.assign(
         level=results.level or AREA,
@@ -69,7 +68,7 @@ def _rows(results: PeriodResults) -> pd.DataFrame:
         year=years_in_words(results.analysis, study),
         unit=study.sample.events.unit_in_full if study.sample.events else unit,
         overall=results.release.overall(fit).estimates.table["estimate"].iloc[0],
-        footnote=footnotes(rows),
+        footnote=footnotes(rows, why),
         method="direct" if fit.design_based else "modeled",
         source=publisher.source,
         publisher=publisher.name,
