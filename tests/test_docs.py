@@ -25,6 +25,10 @@ def blocks(language, pages=PAGES):
     return [block for each in found for block in each]
 
 
+def _as_anchors(text):
+    return text.lower().replace(",", "").replace(" ", "-")
+
+
 def with_blocks(language):
     pages = [page for page in PAGES if blocks(language, [page])]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
@@ -108,7 +112,7 @@ def test_links_lead_somewhere(page):
     ):
         path = page.parent / target if target else page
         assert path.exists(), target
-        assert not anchor or f"#-{anchor}\n" in path.read_text("utf-8").lower().replace(" ", "-")
+        assert not anchor or f"#-{anchor}\n" in _as_anchors(path.read_text("utf-8"))
 
 
 def test_every_key_method_and_public_name_is_documented():
