@@ -96,3 +96,21 @@ def test_the_largest_analysis_stays_under_the_open_files_that_macos_allows():
         assert all(type(fit.domains.draws.base).__name__ == "mmap" for fit in fits)
     """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def until_loaded(parent, folder, progress):
+    """The helper does not finish until this process has loaded the module."""
+    work(parent, folder, "", progress)
+    while os.getpid() != parent and not (folder / "loaded").exists():
+        time.sleep(0.02)
+
+
+def test_this_process_loads_modules_while_it_waits(monkeypatch, tmp_path):
+    (tmp_path / "slow_module.py").write_text(f"open({str(tmp_path / 'loaded')!r}, 'w').close()")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(workers, "core_count", lambda: 2)
+    task = workers.Task(partial(until_loaded, os.getpid(), tmp_path), Progress(None), id)
+    with workers.with_helpers(__name__, when_idle=["slow_module"]):
+        assert "slow_module" not in sys.modules
+        workers.run_tasks([task, task])
+    assert sys.modules.pop("slow_module")
