@@ -5,7 +5,9 @@ from functools import cache
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # test processes already fill the cores
+from sae_core.runtime.parallel import tune_own_process
+
+tune_own_process()
 _KEPT = tempfile.TemporaryDirectory()  # never the work that the developer has kept
 os.environ["SAE_WORKBENCH_KEEP_IN"] = _KEPT.name
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

@@ -52,7 +52,7 @@ def checked_estimates(folder):
 @pytest.mark.parametrize(
     ("case", "rows"),
     [
-        ("us-smoking", 5 * 3142),
+        long("us-smoking", 5 * 3142),
         ("king-diabetes", 2 * 48),
         long("california-dental", 5 * 58),
         long("king-smoking-tracts", 2 * 397),

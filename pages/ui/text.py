@@ -74,9 +74,9 @@ def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None
 
 def show_reach(check: Check | None) -> None:
     if check is not None and check.status == "caution":
-        st.warning(plain(check.verdict), icon=":material/explore_off:")
+        st.warning(message(check.verdict), icon=":material/explore_off:")
     elif check is not None:
-        st.caption(plain(check.verdict))
+        st.caption(message(check.verdict))
 
 
 def show_problems(problems: Sequence[str]) -> None:

@@ -42,12 +42,9 @@ from sae_core.study.totals import event_totals, weighting
 
 _RELEASED: Cache[tuple[str, str], Estimates] = Cache("released estimates")
 _OVERALL: Cache[tuple[str, str], Overall] = Cache("overall estimates")
-_HIDDEN = [
-    *VALUE_COLUMNS,
-    *OBSERVED,
-    *("share", "share_lower", "share_upper", "effective_size", "design_effect"),
-]
-
+_HIDDEN = [*VALUE_COLUMNS, *OBSERVED, "share", "share_lower", "share_upper"]
+_TELLS_OF_ZERO = ["effective_size", "design_effect"]
+"""They are reckoned in another way where every respondent gave the same answer."""
 
 Rules = Callable[[pd.DataFrame, pd.DataFrame | None], list[Rule]]
 
@@ -116,7 +113,8 @@ class Release:
         table = table.assign(reliability=flag, reliability_reason=np.select(failed, reasons, ""))
         if not hidden.any():
             return replace(estimates, table=table)
-        table.loc[hidden, table.columns.intersection(_HIDDEN)] = np.nan
+        blanks = _HIDDEN + _TELLS_OF_ZERO * bool(standard.small_counts)
+        table.loc[hidden, table.columns.intersection(blanks)] = np.nan
         draws = np.where(hidden[:, None], np.float32("nan"), estimates.draws)
         return replace(estimates, table=table, draws=draws)
 

@@ -107,7 +107,7 @@ def test_the_automatic_analysis_publishes_one_model_and_the_dashboard_the_same()
     assert set(draft.all_results().published_estimates["model"]) == {"Direct"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_their_intervals_cover_the_truth():
     covered = []
     for seed in range(4):

@@ -19,7 +19,7 @@ from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.layers import View, build_layer, colored
 from sae_core.regression.candidates import SAME_OUTCOME, left_out
 from sae_core.runtime.progress import Progress
-from tests.support import shared, study_from
+from tests.support import long, shared, study_from
 
 COUNTIES = places.county_table()
 NAMED = [{"name": "m", "method": "area-logistic", "covariates": ["poverty_percent"]}]
@@ -123,9 +123,11 @@ def test_named_models_get_neither_demographics_nor_outside_respondents():
 @pytest.mark.parametrize(
     ("source", "sections"),
     [
-        ({"period": "year"}, {}),
+        long({"period": "year"}, {}),
         ({"groups": ["sex"]}, {"subtotals": [{"name": "Women", "where": {"sex": "F"}}]}),
-        ({}, {"outcome_type": "mean", "subtotals": [{"name": "Adjusted", "age_adjust": "age"}]}),
+        long(
+            {}, {"outcome_type": "mean", "subtotals": [{"name": "Adjusted", "age_adjust": "age"}]}
+        ),
     ],
     ids=["periods", "groups", "mean"],
 )
@@ -151,7 +153,7 @@ def test_it_goes_with_other_features_and_into_a_project(source, sections, tmp_pa
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sound", ["Simpler model", "Simplest model"])
+@pytest.mark.parametrize("sound", ["Simpler model", long("Simplest model")])
 def test_when_every_model_fails_a_simpler_one_is_published_and_says_so(sound, monkeypatch):
     usual = runner._checked_fit
 

@@ -7,6 +7,7 @@ import pytest
 from pages.ui.navigation import STEPS
 from sae_core.analysis.examples import example_path
 from sae_core.paths import ASSETS
+from tests.support import long
 
 KINDS = (
     *("stSelectbox", "stMultiSelect", "stCheckbox", "stRadio", "stButtonGroup"),
@@ -108,9 +109,9 @@ def there_and_back(user, tried):
         assert controls(user).nth(place).evaluate(READING) == before, label
 
 
-def all_of_page(user, tried):
+def all_of_page(user, tried, tabs=None):
     main = user.page.get_by_test_id("stMain")
-    for tab in main.get_by_role("tab").all_inner_texts() or [None]:
+    for tab in main.get_by_role("tab").all_inner_texts()[:tabs] or [None]:
         if tab:
             user.tab(tab)
         unfold(user)
@@ -127,13 +128,22 @@ def settings(user, folder):
     return text
 
 
-@pytest.mark.parametrize("step", [name for name, *_ in list(STEPS.values())[1:]])
-def test_each_control_goes_there_and_back(user, tmp_path, step):
+MANY_TABS = ("Data", "Compare")
+
+
+@pytest.mark.parametrize(
+    ("step", "tabs"),
+    [
+        *((name, 1 if name in MANY_TABS else None) for name, *_ in list(STEPS.values())[1:]),
+        *(long(name, None) for name in MANY_TABS),
+    ],
+)
+def test_each_control_goes_there_and_back(user, tmp_path, step, tabs):
     user.page.set_viewport_size({"width": 1280, "height": 1400})
     example = "dental" if step in ("Regions", "Disparities", "Priorities") else "radon"
     user.open().click(f"Open {example} example").explore().go(step)
     before, tried = settings(user, tmp_path), set()
-    all_of_page(user, tried)
+    all_of_page(user, tried, tabs)
     assert len(tried) >= {"Regions": 1, "Priorities": 2}.get(step, 3)
     if step == "Maps":  # the street background was on, and the browser blocked its requests
         user.outside[:] = [each for each in user.outside if not each.endswith(".png")]

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from sae_core.analysis.project import autosave
 from tests.browser.driver import WAIT, User, server
 from tests.pages.files import misspelled_workbook
+from tests.support import long
 
 pytestmark = pytest.mark.slow
 
@@ -36,7 +37,7 @@ def test_downloads_just_after_a_change_arrive_once_each_with_the_change(user):
     assert "suppressed" in set(pd.read_csv(files["published.csv"])["reliability"])
 
 
-@pytest.mark.parametrize("gap", [30, 350])
+@pytest.mark.parametrize("gap", [long(30), 350])
 def test_a_double_click_removes_one_model_and_that_can_be_undone(user, gap):
     user.open().click("Open smoking example").explore().go("Models")
     models = user.page.get_by_role("button", name="Edit")
@@ -72,6 +73,7 @@ def test_what_is_typed_just_before_a_click_counts(user):
     assert user.settle().page.get_by_text("not applied yet").count() == 0
 
 
+@pytest.mark.long
 def test_deleting_in_one_tab_shows_in_another_and_nothing_is_written_back(
     browser, tmp_path, monkeypatch
 ):

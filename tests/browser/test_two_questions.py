@@ -25,11 +25,11 @@ def test_from_a_brfss_file_to_texas(user):
     user.see("7,707 respondents in 9 metro areas")
     assert user.click("Make the map").drawn_areas() == 254
     expect(user.page.get_by_test_id("stSidebar")).to_contain_text("smoking, Texas counties, 2016")
-    user.see("on who lives there").see("Each respondent's county.").go("Covariates").see(
-        "People in poverty (%)"
-    )
+    user.see("on who lives there").see("Each respondent's county.").go("Covariates")
+    user.see("No covariate by itself").press("Change the covariates").see("People in poverty (%)")
 
 
+@pytest.mark.long
 def test_from_the_county_smoking_table_to_ohio(user):
     user.open().upload(shared("data/county/county_direct_smoking_brfss2006_2012.csv"))
     assert user.choose("Where?", "Ohio").click("Make the map").drawn_areas() == 88
@@ -95,6 +95,7 @@ def test_from_a_wonder_export_to_an_age_adjusted_map_and_atlas(user, tmp_path):
     assert not user.errors and not user.outside
 
 
+@pytest.mark.long
 def test_categories_are_one_stacked_bar_in_a_profile(user, tmp_path):
     survey()[0][["fips", "status"]].to_csv(path := tmp_path / "s.csv", index=False)
     user.open().upload(path).choose(WHAT, "Status").press("estimate every answer's share")

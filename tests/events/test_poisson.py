@@ -46,8 +46,8 @@ def test_a_suppressed_count_has_the_probability_of_its_range():
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [next(iter(REAL)), long(list(REAL)[1])])
+@pytest.mark.long
+@pytest.mark.parametrize("name", REAL)
 def test_real_deaths_agree_with_jags(name):
     require_jags()
     shared(f"data/counts/{REAL[name][0]}")
@@ -72,7 +72,7 @@ def test_a_large_area_keeps_its_own_adjusted_rate_and_not_its_ratio_times_the_ov
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["common", "common, suppressed"])
+@pytest.mark.parametrize("name", [long("common"), "common, suppressed"])
 def test_the_automatic_analysis_covers_the_truth(name):
     """A rare cause's level errs by 9% in one world, so only the benchmark can show its bias."""
     found = pd.DataFrame([row for seed in range(3) for row in one_world((name, seed))])

@@ -13,7 +13,7 @@ from sae_core.geography import places
 from sae_core.publishing.maps.classes import Style
 from sae_core.publishing.maps.layers import View, build_layer, colored
 from sae_core.reading.source import SourceFile
-from tests.support import refused
+from tests.support import long, refused
 
 IOWA = places.county_table().query("state == 'IA'").index
 MODEL = [{"name": "m", "method": "area-logistic"}]
@@ -89,7 +89,7 @@ def test_pooled_years_with_weights_on_two_scales_are_noticed_and_put_on_one():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("years", [[2021], [2020, 2021]], ids=["one year", "two"])
+@pytest.mark.parametrize("years", [[2021], long([2020, 2021])], ids=["one year", "two"])
 def test_next_years_file_keeps_a_projects_settings_and_colors_and_lists_revisions(years, tmp_path):
     paths = [tmp_path / f"survey-{each}.csv" for each in (*years, 2022)]
     for seed, path in enumerate(paths):

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.accuracy import stress
 from benchmarks.people import LEVELS, Cell, pairs_of, pairwise_cells, people_in
 from sae_core.analysis.runner import study_of
+from tests.support import long
 
 
 def test_every_pair_of_levels_meets():
@@ -31,8 +32,8 @@ def test_the_simulated_weights_are_those_of_the_design():
     [
         Cell("common", 2, 300, "informative", "one"),
         Cell("rare", 100, 300, "ignorable", "many", source="table", totals="benchmark"),
-        Cell("skewed", 15, 300, "informative", "two", covariate="missing"),
-        Cell("common", 15, 300, "informative", fraction="near-census"),
+        long(Cell("skewed", 15, 300, "informative", "two", covariate="missing")),
+        long(Cell("common", 15, 300, "informative", fraction="near-census")),
     ],
     ids=lambda cell: "-".join(map(str, cell)),
 )

@@ -95,7 +95,7 @@ def test_the_space_time_models_match_jags(name, method):
     assert_allclose(changes["probability_increase"], changes["prob_increase"], atol=0.04)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_on_real_counties_a_trend_beats_one_year_and_covers():
     shared("data/years")
     rows = pd.DataFrame(years.one_survey(("GA", "uninsured", "automatic", 0))).iloc[0]

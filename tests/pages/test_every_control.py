@@ -88,12 +88,13 @@ def there_and_back(dashboard, runs, tried, depth=0):
         ),
         *(("dental", step) for step in ("regions", "disparities")),
         ("profile", "priorities"),
-        *(("profile", step) for step in ("data", "compare", "maps", "report")),
+        *(("profile", step) for step in ("maps", "report")),
+        *(long("profile", step) for step in ("data", "compare")),
         *(("overdose", step) for step in ("data", "report")),
         ("dental", "maps"),
-        ("insurance", "data"),
+        long("insurance", "data"),
         ("insurance", "maps"),
-        ("smoking", "data"),
+        long("smoking", "data"),
     ],
 )
 def test_each_control_goes_there_and_back(example, runs, name, step):
@@ -194,7 +195,7 @@ def walk(dashboard, rng, steps):
     return verdicts
 
 
-@pytest.mark.parametrize("seed", [0, long(1), 2])
+@pytest.mark.parametrize("seed", [long(0), long(1), 2])
 def test_a_random_walk_meets_no_error_no_loop_and_no_stale_result(example, runs, monkeypatch, seed):
     rng = random.Random(seed)
     canceled_at_random(monkeypatch, random.Random(seed))

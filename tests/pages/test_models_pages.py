@@ -63,7 +63,7 @@ def test_the_covariates_listed_are_those_that_the_recommended_models_took(exampl
     dashboard = Dashboard(example("radon")).go("models").click("Fit and rank these")
     assert dashboard.draft.current.models[-1].covariates == ("soil_uranium_ppm",)
     listed = reading(dashboard.go("covariates").find("multiselect", COVARIATES))
-    assert listed == ["soil_uranium_ppm", "Population size"]
+    assert listed == ["Soil uranium ppm", "Population size"]
 
 
 @pytest.mark.slow
@@ -73,7 +73,7 @@ def test_a_cause_of_the_outcome_is_used_and_an_estimate_of_it_is_left_out_openly
     add_covariates(ohio, **{name: rng.uniform(10, 30, 88) for name in [*causes, "smoking_places"]})
     chosen = ohio.go("covariates").find("multiselect", COVARIATES).value
     assert set(causes) <= set(chosen) and "smoking_places" not in chosen
-    assert "'smoking_places'" in ohio.said("info")
+    assert "'Smoking places'" in ohio.said("info")
 
 
 @pytest.mark.slow

@@ -183,10 +183,8 @@ def test_every_measure_can_be_mapped(example, measure):
         map_frame(results.outcomes[0].study),
     )
     layers = colored([build_layer(latest(results), view)], Style())
-    assert (
-        layers[0].legend
-        in MapData().layer(results.outcomes[0], latest(results), view, layers[0])["legendTitle"]
-    )
+    title = MapData().layer(results.outcomes[0], latest(results), view, layers[0])["legendTitle"]
+    assert title.endswith(layers[0].outcome if measure == "estimate" else layers[0].legend)
     assert len(set(layers[0].classes.index) - {-1}) > 1
     assert (layers[0].classes.axes or layers[0].classes.labels)[0].encode() in picture(
         latest(results), [view], layers, frame, "svg"

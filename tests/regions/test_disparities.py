@@ -72,7 +72,7 @@ def test_gaps_allow_for_clusters_through_replicate_weights():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("gaps", "source"),
-    [("equal", "zip"), ("by region", "survey"), ("by region", "events"), long("equal", "mean")],
+    [("equal", "zip"), long("by region", "survey"), ("by region", "events"), long("equal", "mean")],
 )
 def test_intervals_cover_the_true_gaps(gaps, source):
     worlds = [world(seed, gaps, source) for seed in (1, 2)]

@@ -37,7 +37,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if beyond.any():
         sentences.append(
-            f"{counted(beyond.sum(), 'area is', 'areas are')} unlike any that have data."
+            f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the surveyed covariates."
         )
     if not study.link.is_identity:
         sentences.append(
@@ -50,7 +50,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         REACH,
         f"Reach of the {study.family.source_name}",
         "caution" if far else "info",
-        " ".join([*sentences, "The data cannot test that part of the map."]),
+        " ".join([*sentences, "No hold-out score can test that part of the map."]),
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can fully allow for that assumption failing.",
         pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,
