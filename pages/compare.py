@@ -44,7 +44,10 @@ def ranking(workspace: Workspace, results: OutcomeResults) -> None:
         )
         (st.info if in_doubt else st.success)(plain(holdout.verdict))
         show_table(summary_tables.ranking_table(study, holdout))
-        st.caption(f"{holdout.scheme} {summary_tables.ranking_caption(study)}")
+        st.caption(
+            "Each model was tested on data that it had not seen. A lower error is better.",
+            help=f"{holdout.scheme} {summary_tables.ranking_caption(study)}",
+        )
         if gain := gain_in_words(latest.study, latest.published):
             when = f", {latest.study.frame.period}" if latest.study.frame.period else ""
             st.markdown(f"**{plain(results.published.name)}{when}.** {gain}")

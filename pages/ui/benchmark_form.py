@@ -8,8 +8,9 @@ import streamlit as st
 from pages.ui.binding import action, button, note_edits
 from pages.ui.controls import choose, optional_number
 from pages.ui.tables import edit_table
-from pages.ui.text import plain, reported
+from pages.ui.text import plain, show_error
 from pages.ui.workspace import Pending, Workspace
+from sae_core.errors import InputError
 from sae_core.estimation.target_table import as_targets, implausible_targets, target_table
 from sae_core.study.study import Study
 
@@ -60,10 +61,12 @@ def benchmark_form(workspace: Workspace) -> None:
         if saved is not None:
             action("Switch off", lambda: _apply(workspace, "switching off the benchmark", None))
     if is_pressed:
-        with reported():
+        try:
             targets = {} if table is None else as_targets(study, table)
             _apply(workspace, "benchmarking", {"by": by, "method": method, **targets})
             st.rerun()
+        except InputError as error:
+            show_error(error, scroll=True)
 
 
 def _figures(study: Study, table: pd.DataFrame, name: str) -> pd.DataFrame:
