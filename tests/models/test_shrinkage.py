@@ -10,6 +10,7 @@ from scipy.special import expit
 from benchmarks.jags import jags
 from benchmarks.simulation import codes, insurance_survey, people_survey, zip_survey
 from sae_core import run
+from sae_core.inference.engines import shrinkage
 from sae_core.inference.horseshoe import Horseshoe
 from tests.support import coefficients, direct_analysis, long, refused, require_jags
 
@@ -90,6 +91,16 @@ def test_more_covariates_than_areas_even_repeated_ones_are_fitted():
     assert results.estimates["lower"].le(truth).mean() >= 0.9
     assert "x49" in coefficients(results).index
     assert any("x_flat" in note for note in results.notes)
+
+
+@pytest.mark.parametrize(("areas", "covariates"), [(60, 12), (800, 40)])
+def test_the_shortcut_for_many_rows_leaves_the_intervals_as_wide(monkeypatch, areas, covariates):
+    table, _ = counties(areas, covariates, size=20, shape=lambda x: 0.08 * x.sum(axis=1))
+    usual = fitted(table).estimates.eval("upper - lower")
+    monkeypatch.setattr(shrinkage, "_ROWS_TO_HOLD", 0)
+    quicker = fitted(table).estimates.eval("upper - lower")
+    assert not quicker.equals(usual)
+    assert quicker.mean() == pytest.approx(usual.mean(), rel=0.02)
 
 
 @pytest.mark.slow

@@ -21,8 +21,8 @@ _SKEW_PAIRS = 20
 _ROUGH, _QUICK, _FULL = 60, 160, 1000
 """How many sets of scales are drawn: on the way, for a quick fit and for a full one."""
 _ROWS_TO_HOLD = 10_000
-"""From so many, the shrunken coefficients are held still while the effects' parameters are sought.
-They are then too few beside the rows to matter, and would take most of the time."""
+"""From so many, the first and longest search for the effects' parameters holds the shrunken
+coefficients still, to save time. That understates the variances, so it may only find a start."""
 _PAIRS_FOR_EACH = 4
 """Mirrored pairs of final draws that share a set of scales."""
 
@@ -46,7 +46,7 @@ class Shrinking(Laplace):
         )
         self.forget_modes()
 
-    def _stand_in(self, offset: np.ndarray, run: Run) -> Laplace:
+    def _stand_in(self, offset: np.ndarray, run: Run, to_start: bool = False) -> Laplace:
         """An engine with a normal prior and likelihood, which needs no iterating at each point."""
         model = replace(self._model, ridge=self.latent.ridge, horseshoe=None)
         if self.is_normal:
@@ -58,7 +58,7 @@ class Shrinking(Laplace):
             center = self.latent.eta(self.mode(offset).state)
             slope = likelihood.gradient(center)
         information = likelihood.information(center)
-        if len(center) >= _ROWS_TO_HOLD:
+        if to_start and len(center) >= _ROWS_TO_HOLD:
             held = np.append(self._prior.sparse, self._prior.dense).astype(int)
             center = center - model.design[:, held] @ mean[held]
             design, ridge = np.delete(model.design, held, 1), np.delete(self.latent.ridge, held)
@@ -72,7 +72,8 @@ class Shrinking(Laplace):
         self._learn_scales(offset, _ROUGH, run)
         for done, count in enumerate((_ROUGH, _QUICK if run.quick else _FULL)):
             progress.update(done / 2, "Weighing the covariates")
-            density = hyperparameters.remembered(self._stand_in(offset, run).log_density)
+            engine = self._stand_in(offset, run, to_start=not done)
+            density = hyperparameters.remembered(engine.log_density)
             offset = hyperparameters.climb(density, offset)[0]
             self._learn_scales(offset, count, run)
         return offset
