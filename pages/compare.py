@@ -45,7 +45,8 @@ def ranking(workspace: Workspace, results: OutcomeResults) -> None:
         (st.info if in_doubt else st.success)(plain(holdout.verdict))
         show_table(summary_tables.ranking_table(study, holdout))
         st.caption(
-            "Each model was tested on data that it had not seen. A lower error is better.",
+            "Each model was tested on data that it had not seen. A lower error is better. Sampling "
+            "noise is taken out, so by chance an error can be below zero.",
             help=f"{holdout.scheme} {summary_tables.ranking_caption(study)}",
         )
         if gain := gain_in_words(latest.study, latest.published):

@@ -35,11 +35,12 @@ def summary(study: Study, is_settled: bool) -> None:
     areas, covered = counted(len(study.frame.codes), "area"), "survey area"
     if study.sample.events:
         sample, covered = f"{events_in_words(study)} in ", "area"
-    mapped = (
-        f"There is no map yet of the {areas} to estimate"
-        if study.frame.boundaries is None
-        else f"Of {areas} to estimate, {len(study.frame.boundaries):,} are on the map"
-    )
+    if study.frame.boundaries is None:
+        mapped = f"There is no map yet of the {areas} to estimate"
+    elif len(study.frame.boundaries) < len(study.frame.codes):
+        mapped = f"Of {areas} to estimate, the map has {len(study.frame.boundaries):,}"
+    else:
+        mapped = f"The map has the {areas} to estimate"
     source = next(match for match in study.matches if match.is_survey)
     periods = study.frame.periods
     when = f", from {periods[0]} to {periods[-1]}" if periods else ""

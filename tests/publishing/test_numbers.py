@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sae_core import run
+from sae_core.evaluation.holdout import Holdout
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style, classify, parse_breaks
 from sae_core.publishing.maps.map_data import MapData, to_be_written
-from sae_core.publishing.report.summary_tables import estimates_table
+from sae_core.publishing.report.summary_tables import estimates_table, ranking_table
 from tests.support import ROOT, direct_analysis, latest, refused, require
 
 _HALVES = st.builds(
@@ -123,3 +124,23 @@ def test_breaks_that_are_unclear_are_refused_with_an_example(typed):
 def test_values_that_differ_only_by_rounding_error_have_one_class_and_one_decimal(diverging):
     values = pd.Series(0.0436138 + np.arange(5) * 1e-17)
     assert classify(values, "points", Style(), diverging).labels == ("4.4 pts",)
+
+
+@pytest.mark.parametrize(
+    ("errors", "expected"),
+    [
+        ([5.84, 6.0, 9.1], ["-1.4 \u00b1 5.8", "0.0 \u00b1 6.0", "42.6 \u00b1 9.1"]),
+        ([0, 0.04, 12], ["", "-0.01 \u00b1 0.04", "42.60 \u00b1 12.00"]),
+        ([0, 1e-15, 120], ["", "0 \u00b1 0", "43 \u00b1 120"]),
+        ([0, 0, 0], ["", "", ""]),
+    ],
+)
+def test_a_column_of_the_ranking_has_one_rounding(errors, expected):
+    scores = {"": np.array([-1.44, -0.01, 42.6]), "_se": np.array(errors)}
+    table = pd.DataFrame({"model": list("abc"), "rank": [1, 2, 3], "tied_with_best": True})
+    for column in ("holdout_error", "difference"):
+        table = table.assign(**{column + end: values / 1e4 for end, values in scores.items()})
+    rates = pd.DataFrame({"area": list("abc"), "p": 0.2, "n": 50})
+    study = latest(run(direct_analysis(rates, [{"method": "direct"}], estimate="p", n="n"))).study
+    shown = ranking_table(study, Holdout(table, {}, "", ()))
+    assert list(shown["Hold-out error"]) == list(shown["Worse than the best by"]) == expected

@@ -81,6 +81,12 @@ def parameters_table(fit: Fit) -> pd.DataFrame:
     return fit.parameters.set_axis(["Parameter", "Estimate", "Standard error", "Meaning"], axis=1)
 
 
+def _decimals_for(errors: pd.Series) -> int:
+    """Enough to show the largest standard error to two digits, and any that matters to one."""
+    digits = np.floor(np.log10(errors[errors > errors.max() / 1000]))
+    return int(max(1 - digits.max(), -digits.min(), 0)) if len(digits) else 1
+
+
 def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
     table, scale = holdout.table, study.family.multiplier**2
     verdict = np.where(
@@ -88,11 +94,16 @@ def ranking_table(study: Study, holdout: Holdout) -> pd.DataFrame:
     )
 
     def with_error(column: str) -> list[str]:
-        pairs = zip(scale * table[column], scale * table[f"{column}_se"], strict=True)
-        return [f"{value:.3g} \u00b1 {error:.2g}" if error else "" for value, error in pairs]
+        errors = scale * table[f"{column}_se"]
+        form = f"z,.{_decimals_for(errors)}f"
+        pairs = zip(scale * table[column], errors, strict=True)
+        return [f"{value:{form}} \u00b1 {error:{form}}" if error else "" for value, error in pairs]
 
     over_time = {
-        label: [f"{value:.3g}" if np.isfinite(value) else "" for value in scale * table[column]]
+        label: [
+            theme.written(value, "number") if np.isfinite(value) else ""
+            for value in scale * table[column]
+        ]
         for column, label in ((LATEST, "In the latest year"), (CHANGE, "Of the change"))
         if column in table
     }
