@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+from playwright.sync_api import TimeoutError as BrowserTimeout
 from playwright.sync_api import expect
 
 from tests.support import ROOT
@@ -118,12 +119,23 @@ class User:
             .last
         )
 
+    def open_list(self, act, shown):
+        """Scrolling closes a list, and on a busy machine comes late, so there is a second try."""
+        act()
+        try:
+            shown.wait_for(timeout=WAIT / 20)
+        except BrowserTimeout:
+            self.settle()
+            if not shown.is_visible():
+                act()
+            shown.wait_for()
+
     def list_options(self, label, typed):
         box = self._field(label).locator("input")
         box.evaluate("box => box.scrollIntoView({block: 'center'})")
-        self.page.wait_for_timeout(400)  # scrolling would close the list
-        self.type_into(box, typed)
-        self.page.get_by_role("option", name=typed, exact=True).wait_for()
+        self.page.wait_for_timeout(400)
+        option = self.page.get_by_role("option", name=typed, exact=True)
+        self.open_list(lambda: self.type_into(box, typed), option)
 
     def choose(self, label, *options):
         for option in options:

@@ -32,8 +32,9 @@ def controls(user):
 
 
 def pick(user, control, text):
-    user.type_into(control.locator("input"), text)
-    user.page.get_by_role("option", name=text, exact=True).click()
+    option = user.page.get_by_role("option", name=text, exact=True)
+    user.open_list(lambda: user.type_into(control.locator("input"), text), option)
+    option.click()
 
 
 def changed(user, control):
@@ -45,8 +46,7 @@ def changed(user, control):
     )
     if kind in ("stSelectbox", "stMultiSelect"):
         first = box.input_value()
-        box.click()
-        user.page.get_by_role("listbox").wait_for()
+        user.open_list(box.click, user.page.get_by_role("listbox"))
         options = user.page.get_by_role("option").filter(
             has_not_text=re.compile("^(Select all|No (results|options))")
         )
