@@ -161,6 +161,9 @@ class _OutcomeRun:
                 threads=threads,
             )
             self._add(refitting, halves[-1], partial(setattr, self, "_refits"))
+        elif outcome_count < 2:
+            # Tasks are taken from both ends. So the main models, which come first, start first.
+            self.tasks = self.tasks[::2] + self.tasks[1::2][::-1]
         self._unfinished = len(self.tasks)
 
     def _add(self, work: Callable[..., Any], bar: Progress, keep: Callable[[Any], None]) -> None:
