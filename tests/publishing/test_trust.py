@@ -28,7 +28,7 @@ def test_the_sentence_counts_the_usable_areas_and_those_that_are_only_predicted(
     survey = respondents(np.linspace(0.3, 0.42, 12), [900] * 11 + [10])
     assert trust(results_of(survey, areas(12), [DIRECT])).startswith("Of 12 areas, 11 have an")
     predicted = trust(results_of(survey, areas(20), [REML]))
-    assert predicted.startswith("Every area has") and "8 areas have no respondents" in predicted
+    assert predicted.startswith("Every area has") and "8 areas with no respondents" in predicted
     few = results_of(respondents(np.full(5, 0.3), 6), areas(5), [DIRECT])
     assert trust(few).startswith("No area's estimate is precise enough")
 

@@ -12,6 +12,7 @@ from sae_core.study.study import Study
 
 IMPORTANCE = "what-the-covariates-add"
 _MOST_SHOWN, _MOST_NAMED = 10, 3
+_LEAST_POINTS = 0.01  # a smaller change is not worth its digits
 
 
 def importance_checks(
@@ -48,9 +49,11 @@ def importance_checks(
     together = slope * (matrix[:, used] @ coefficients[used]).std()
 
     def amount(value: float, sign: str = "") -> str:
-        return (
-            f"{100 * value:{sign}.2g} points" if study.family.in_percent else f"{value:{sign},.3g}"
-        )
+        if not study.family.in_percent:
+            return f"{value:{sign},.3g}"
+        if abs(points := 100 * value) < _LEAST_POINTS:
+            return f"under {_LEAST_POINTS} points"
+        return f"{points:{sign}.2g} points"
 
     first = rows.head(_MOST_NAMED)
     named = ", ".join(f"{name} ({amount(y, '+')})" for name, y in first[["x", "y"]].to_numpy())

@@ -21,6 +21,8 @@ from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
 
+_NEGLIGIBLE = 1e-3  # of the largest standard error in a column
+
 
 def estimates_table(
     table: pd.DataFrame, unit: theme.Unit, groups: Collection[str] = ()
@@ -83,7 +85,7 @@ def parameters_table(fit: Fit) -> pd.DataFrame:
 
 def _decimals_for(errors: pd.Series) -> int:
     """Enough to show the largest standard error to two digits, and any that matters to one."""
-    digits = np.floor(np.log10(errors[errors > errors.max() / 1000]))
+    digits = np.floor(np.log10(errors[errors > _NEGLIGIBLE * errors.max()]))
     return int(max(1 - digits.max(), -digits.min(), 0)) if len(digits) else 1
 
 

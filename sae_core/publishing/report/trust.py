@@ -79,9 +79,8 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
     )
     first += " an estimate precise enough to use"
     if unsampled := int((~table["sampled"] & table["estimate"].notna()).sum()):
-        have, them = ("has", "it") if unsampled == 1 else ("have", "those")
-        lacking = f"{counted(unsampled, noun, nouns)} {have} no {study.family.evidence_name}"
-        return f"{first}, but {lacking}, so the model alone predicts {them}."
+        lacking = f"{counted(unsampled, noun, nouns)} with no {study.family.evidence_name}"
+        return f"{first}, but the model alone predicts {lacking}."
     if not (study.link.is_identity or results.places):
         known = counted(len(study.sample.direct), "larger area")
         return f"{first}, but the survey knows only {known}, so trust the broad pattern most."
