@@ -28,7 +28,7 @@ def outcome_summary(workspace: Workspace) -> None:
 
 def other_outcomes(workspace: Workspace, outcome: OutcomeResults) -> tuple[OutcomeResults, ...]:
     """All that are estimated, this one among them. While they are being fitted, it alone."""
-    results = None if workspace.busy and workspace.draft.waiting() else _several(workspace)
+    results = None if workspace.busy else _several(workspace)
     return (
         results.outcomes
         if results and any(each is outcome for each in results.outcomes)
