@@ -23,6 +23,7 @@ def test_downloads_just_after_a_change_arrive_once_each_with_the_change(user):
     user.open().click("Open radon example").explore().go("Report")
     user.type_into(user.page.get_by_role("textbox", name="Title"), "Radon, as retitled")
     button(user, "Atlas for the public").click(delay=60)
+    place = button(user, "Published estimates").bounding_box()
     user.page.get_by_text("Suppress unreliable estimates").click()
     button(user, "Published estimates").dblclick(delay=60)
     button(user, "Overall").click()
@@ -32,6 +33,7 @@ def test_downloads_just_after_a_change_arrive_once_each_with_the_change(user):
             break
     user.settle(1000)
     files = {each.suggested_filename.rpartition("-")[2]: each.path() for each in arrived}
+    assert button(user, "Published estimates").bounding_box() == place
     assert len(arrived) == len(files) == 3
     assert "<h1>Radon, as retitled</h1>" in files["atlas.html"].read_text("utf-8")
     assert "suppressed" in set(pd.read_csv(files["published.csv"])["reliability"])

@@ -33,11 +33,14 @@ def test_the_sentence_counts_the_usable_areas_and_those_that_are_only_predicted(
     assert trust(few).startswith("No area's estimate is precise enough")
 
 
-def test_a_caution_goes_once_its_remedy_is_applied():
+def test_suppression_puts_its_own_caution_in_place_of_the_one_it_mends():
     results = results_of(respondents(np.full(6, 0.4), [300] * 4 + [9] * 2), areas(6), [DIRECT])
     assert cautions(results)[0].remedy == "suppress"
     hiding = with_settings(results, reliability={"suppress": True})
-    assert "suppress" not in [each.remedy for each in cautions(hiding)]
+    assert cautions(hiding)[0].words == "Some figures are suppressed."
+    assert cautions(hiding)[1:] == cautions(results)[1:]
+    large = results_of(respondents(np.full(6, 0.4), 300), areas(6), [DIRECT])
+    assert cautions(with_settings(large, reliability={"suppress": True})) == cautions(large)
 
 
 def test_the_models_page_says_which_is_published_and_what_its_checks_found():

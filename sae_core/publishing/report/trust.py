@@ -9,7 +9,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.results import Results
 from sae_core.errors import counted
 from sae_core.evaluation.holdout import BLEND
-from sae_core.families.reliability import UNRELIABLE, USABLE
+from sae_core.families.reliability import SUPPRESSED, UNRELIABLE, USABLE
 from sae_core.models.checks.reach import REACH, reach_check
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
@@ -18,7 +18,7 @@ from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import nouns_of
 from sae_core.study.frame import Frame
 
-Remedy = Literal["", "suppress", "data", "covariates", "models", "compare"]
+Remedy = Literal["", "suppress", "data", "covariates", "models", "compare", "regions"]
 """What a button can do about a caution: turn suppression on, or open a page."""
 MOST_SHOWN = 3
 _SAY_SO = "Say so when you publish, or look at the model's checks."
@@ -105,11 +105,17 @@ def models_in_words(outcome: OutcomeResults) -> tuple[str, str]:
 
 
 def _on_small_numbers(outcome: OutcomeResults) -> Iterator[Caution]:
-    if outcome.analysis.reliability.suppress or outcome.published.problems:
+    """One stands with suppression on as well as off, so the switch moves no button below it."""
+    if outcome.published.problems:
         return
     latest, advice = outcome.latest, "Suppress them, or publish them only with their flags."
     table = latest.shown(latest.published).table
-    if "events" in table and outcome.standard.is_small(table["events"].to_numpy(float)).any():
+    if outcome.analysis.reliability.suppress:
+        hides_counts = "events" in table and (table["sampled"] & table["events"].isna()).any()
+        if hides_counts or (table["reliability"] == SUPPRESSED).any():
+            advice = "To show more, report by region or pool years."
+            yield Caution("Some figures are suppressed.", advice, "regions")
+    elif "events" in table and outcome.standard.is_small(table["events"].to_numpy(float)).any():
         words = "The report and the tables show counts that are too small to publish."
         yield Caution(words, "Suppress them before you hand those on.", "suppress")
     elif (table["reliability"] == UNRELIABLE).any():
