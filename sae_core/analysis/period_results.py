@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sae_core.analysis.intake.titles import area_nouns
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import counted
 from sae_core.estimation import contrasts, subtotals
@@ -41,6 +42,11 @@ class Fitted:
     def places(self) -> Regions | None:
         """The regions that its estimates are of, unless they are of the areas."""
         return None
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What one of its places is called, and what several are."""
+        return ("region", "regions") if self.places else area_nouns(self.study)
 
     @property
     def standard(self) -> Standard:
@@ -130,10 +136,6 @@ class PeriodResults(Fitted):
     @property
     def level(self) -> str:
         return self.places.label if self.places else ""
-
-    @property
-    def noun(self) -> str:
-        return "region" if self.places else "area"
 
     @property
     def place_labels(self) -> pd.Series:

@@ -37,10 +37,10 @@ class Priorities:
 
     @property
     def verdict(self) -> str:
-        fit, noun = self.results.published, self.results.noun
+        fit, nouns = self.results.published, self.results.nouns
         if fit.problems:
-            return f"The data cannot rank these {noun}s, because the model has a problem."
-        verdict = priorities.ranking_in_words(self._chance, noun)
+            return f"The data cannot rank these {nouns[1]}, because the model has a problem."
+        verdict = priorities.ranking_in_words(self._chance, nouns)
         return f"{verdict} {_FROM_DIRECT}" if fit.design_based and self.can_rank else verdict
 
     @cached_property

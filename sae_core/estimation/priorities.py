@@ -41,23 +41,21 @@ def can_rank(chance: np.ndarray) -> bool:
     return bool((chance >= LIKELY).any())
 
 
-def ranking_in_words(chance: np.ndarray, noun: str) -> str:
+def ranking_in_words(chance: np.ndarray, nouns: tuple[str, str]) -> str:
     """How far the places can be ranked."""
     known = np.sort(chance[np.isfinite(chance)])[::-1]
+    cannot = f"The data cannot rank these {nouns[1]}"
     if not (count := _in_a_fifth(len(known))):
-        return f"The data cannot rank these {noun}s: it takes five with estimates to have a fifth."
+        return f"{cannot}: it takes five with estimates to have a fifth."
     expected = (
         f"Of the {count:,} at the top of the list, about {known[:count].sum():,.0f} truly are."
         if count > 1
         else f"The one at the top of the list has a {known[0]:.0%} chance."
     )
     if not can_rank(known):
-        return (
-            f"The data cannot rank these {noun}s: none has an {LIKELY:.0%} chance of being in the "
-            f"worst fifth. {expected}"
-        )
+        return f"{cannot}: none has an {LIKELY:.0%} chance of being in the worst fifth. {expected}"
     likely = int((known >= LIKELY).sum())
     return (
-        f"Of {counted(len(known), noun)}, {likely:,} {'have' if likely > 1 else 'has'} an "
+        f"Of {counted(len(known), *nouns)}, {likely:,} {'have' if likely > 1 else 'has'} an "
         f"{LIKELY:.0%} or greater chance of being in the worst fifth. {expected}"
     )

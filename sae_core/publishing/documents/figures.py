@@ -15,7 +15,7 @@ from sae_core.analysis.period_results import PeriodResults
 from sae_core.estimation import contrasts
 from sae_core.families.reliability import REVIEW, SUPPRESSED, UNRELIABLE, USABLE
 from sae_core.publishing import theme
-from sae_core.publishing.maps.headings import ALL, nouns_of, whole_in_words
+from sae_core.publishing.maps.headings import ALL, whole_in_words
 from sae_core.study.regions import AREA, OVERALL
 
 MARKS = {UNRELIABLE: "\u2020", REVIEW: "*"}
@@ -76,7 +76,7 @@ class Figures:
 
     @property
     def nouns(self) -> tuple[str, str]:
-        return nouns_of(self.results)
+        return self.results.nouns
 
     @cached_property
     def years(self) -> str:

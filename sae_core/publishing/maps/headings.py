@@ -38,11 +38,6 @@ def whole_in_words(whole: Overall, study: Study) -> str:
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 
-def nouns_of(results: Fitted) -> tuple[str, str]:
-    """What one of its places is called, and what several are."""
-    return ("region", "regions") if results.places else area_nouns(results.study)
-
-
 def levels_in_words(analysis: Analysis) -> dict[str, str]:
     """The areas, under "", and then each set of regions."""
     return {"": "Areas"} | {each.label: f"By {each.words}" for each in analysis.regions}

@@ -30,7 +30,6 @@ from sae_core.publishing.maps.headings import (
     group_in_words,
     heading,
     levels_in_words,
-    nouns_of,
     outcome_in_words,
     whole_in_words,
 )
@@ -294,13 +293,13 @@ class MapData:
         warnings += _notes_on_drawing(results, self.frame(results), bool(self.place))
         is_modeled = view.is_modeled
         finding = (
-            _finding(self.parts[estimate_set], nouns_of(results))
+            _finding(self.parts[estimate_set], results.nouns)
             if view.measure in ("estimate", "versus", "change")
             else ""
         )
         caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
         if layer.is_flat and not view.pair:
-            caption = FLAT.replace("area", results.noun)
+            caption = FLAT.replace("areas", results.nouns[1])
         basis = "" if view.pair or view.subtotal or view.level else basis_in_words(fit)
         direct = results.direct(fit) if view.measure == "direct" else None
         trust = ""

@@ -14,7 +14,7 @@ from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
-from sae_core.publishing.maps.headings import clear_counts, nouns_of, whole_in_words
+from sae_core.publishing.maps.headings import clear_counts, whole_in_words
 from sae_core.publishing.maps.layers import unit_of
 from sae_core.publishing.maps.over_time import SHARED_TREND
 from sae_core.publishing.report.explanations import importance
@@ -30,7 +30,7 @@ def _with_interval(row: pd.Series, unit: theme.Unit) -> str:
 
 def findings(results: PeriodResults, fit: Fit) -> list[str]:
     """The first says what the estimates show, and the second how far to trust them."""
-    nouns = nouns_of(results)
+    nouns = results.nouns
     shown, unit, whole = results.shown(fit), unit_of(results.study), results.release.overall(fit)
     table = shown.table.assign(name=results.study.frame.area_labels.to_numpy())
     flags, total = table["reliability"].value_counts(), whole.estimates.table.iloc[0]
@@ -137,11 +137,11 @@ def trend_findings(outcome: OutcomeResults) -> list[str]:
         overall, verdicts = trend.change(pair, overall=True), trend.verdicts(pair)
         rose, fell = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
         sentences = [
-            f"From {pair[0]} to {pair[1]}, the {nouns_of(outcome)[1]} together had "
+            f"From {pair[0]} to {pair[1]}, the {outcome.nouns[1]} together had "
             f"{change_in_words(outcome, overall)}.",
             SHARED_TREND
             if trend.is_shared(pair)
-            else f"Of {counted(len(verdicts), *nouns_of(outcome))}, "
+            else f"Of {counted(len(verdicts), *outcome.nouns)}, "
             f"{clear_counts(rose, fell, of_change=True)}, allowing for the number of comparisons.",
         ]
     if breaks := trend.timeline.breaks:

@@ -15,7 +15,6 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
-from sae_core.publishing.maps.headings import nouns_of
 from sae_core.study.frame import Frame
 
 Remedy = Literal["", "suppress", "data", "covariates", "models", "compare", "regions"]
@@ -65,7 +64,7 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
         return "Do not rely on these estimates, because the model has a problem."
     table, (noun, nouns), study = (
         (shown or results.shown(fit)).table,
-        nouns_of(results),
+        results.nouns,
         results.study,
     )
     usable = table[table["reliability"].isin(USABLE)]
