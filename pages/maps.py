@@ -88,10 +88,13 @@ def account_for(results: PeriodResults, view: View, code: str) -> None:
 
 with layout.page("maps") as workspace:
     outcome = layout.require_results(workspace)
-    top, choices, drawing = st.container(), st.container(key="map-controls"), st.container()
+    top, story = st.container(), st.container()
+    choices, drawing = st.container(key="map-controls"), st.container(key="map-drawing")
     tools = st.container(horizontal=True, vertical_alignment="center")
+    with story:
+        step = map_controls.choose_step(workspace, outcome)
     with choices:
-        if (step := map_controls.choose_step(workspace, outcome)) is None:
+        if step is None:
             results, views = map_controls.choose_views(outcome, tools)
         else:
             results, views = outcome.latest, list(step.views)

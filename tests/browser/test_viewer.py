@@ -65,3 +65,10 @@ def test_two_maps_name_each_model_beside_its_own_numbers(user, example, tmp_path
         [f"estimate is {each} (" for each in theme.all_written(rows["estimate"], "percent")]
     )
     assert serious_faults(user.settle(), ".viewer") == []
+
+
+def test_on_a_phone_the_story_and_the_whole_map_are_in_view(user):
+    user.page.set_viewport_size({"width": 390, "height": 844})
+    user.open().click("Open profile example").explore().drawn_areas()
+    expect(user.map.locator("[data-areas-drawn]").first).to_be_in_viewport(ratio=1)
+    expect(user.page.get_by_text("Explore", exact=True)).to_be_in_viewport()
