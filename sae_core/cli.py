@@ -30,8 +30,7 @@ _HELPERS_NEED = (
     "pyogrio",
 )
 """Loaded while this process reads the data."""
-_PAGES_NEED = ("jinja2", "folium")
-"""For the report and the atlas, which this process writes."""
+_MODELS_MAY_NEED = ("scipy.optimize", "numba")
 Port = Annotated[
     int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")
 ]
@@ -72,7 +71,7 @@ def run_file(
 ) -> None:
     """Run an analysis and write its outputs."""
     tune_own_process()
-    with with_helpers(*_HELPERS_NEED, when_idle=_PAGES_NEED), progress_bar() as progress:
+    with with_helpers(*_HELPERS_NEED, when_idle=_MODELS_MAY_NEED), progress_bar() as progress:
         from sae_core.analysis.run_cache import RunCache
         from sae_core.analysis.runner import open_file, run_analysis
         from sae_core.publishing.outputs import check_destination, write_files

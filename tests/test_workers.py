@@ -98,19 +98,15 @@ def test_the_largest_analysis_stays_under_the_open_files_that_macos_allows():
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
-def until_loaded(parent, folder, progress):
-    """The helper does not finish until this process has loaded the module."""
-    work(parent, folder, "", progress)
-    while os.getpid() != parent and not (folder / "loaded").exists():
-        time.sleep(0.02)
-
-
-def test_this_process_loads_modules_while_it_waits(monkeypatch, tmp_path):
-    (tmp_path / "slow_module.py").write_text(f"open({str(tmp_path / 'loaded')!r}, 'w').close()")
+def test_a_helper_loads_modules_while_it_has_no_work(monkeypatch, tmp_path):
+    for name in ("first", "second"):
+        (tmp_path / f"{name}.py").write_text(f"open({str(tmp_path / name)!r}, 'w').close()")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(workers, "core_count", lambda: 2)
-    task = workers.Task(partial(until_loaded, os.getpid(), tmp_path), Progress(None), id)
-    with workers.with_helpers(__name__, when_idle=["slow_module"]):
-        assert "slow_module" not in sys.modules
-        workers.run_tasks([task, task])
-    assert sys.modules.pop("slow_module")
+    with workers.with_helpers(when_idle=["first", "second"]):
+        deadline = time.monotonic() + 60
+        while not (tmp_path / "second").exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+    assert (tmp_path / "first").exists()
+    assert (tmp_path / "second").exists()
+    assert "first" not in sys.modules

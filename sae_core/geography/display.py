@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sae_core.runtime.deferred import gpd, shapely
+from sae_core.runtime.deferred import gpd, pyproj, shapely
 
 MOST_VERTICES = 240_000  # a browser redraws so many without a visible wait
 _METERS_PER_DEGREE = 1_000_000
@@ -22,18 +22,22 @@ class _Inset:
     south: float
     east: float
     north: float
-    crs: str
+    projection: str
+    """In PROJ's own terms. Looking up a code, and a shift of datum too small to see, is slow."""
     scale: float
     shift: tuple[float, float]
 
 
-_MAINLAND = _Inset(-126, 24, -66, 50, "EPSG:5070", 1.0, (0, 0))
+_ALBERS = "+proj=aea +lon_0={} +lat_0={} +lat_1={} +lat_2={}".format
+_LAMBERT = "+proj=lcc +lon_0=-66d26 +lat_0=17d50 +lat_1=18d26 +lat_2=18d2 +x_0=2e5 +y_0=2e5"
+_MAINLAND = _Inset(-126, 24, -66, 50, _ALBERS(-96, 23, 29.5, 45.5), 1.0, (0, 0))
+"""As EPSG:5070."""
 _INSETS = (
-    _Inset(-190, 51, -129, 72, "EPSG:3338", 0.35, (-1_850_000, 50_000)),
-    _Inset(-179, 18, -154, 29, "ESRI:102007", 1.0, (-800_000, -450_000)),
-    _Inset(-68, 17, -64, 19, "EPSG:32161", 2.0, (1_750_000, -250_000)),
+    _Inset(-190, 51, -129, 72, _ALBERS(-154, 50, 55, 65), 0.35, (-1_850_000, 50_000)),
+    _Inset(-179, 18, -154, 29, _ALBERS(-157, 13, 8, 18), 1.0, (-800_000, -450_000)),
+    _Inset(-68, 17, -64, 19, _LAMBERT, 2.0, (1_750_000, -250_000)),
 )
-"""Alaska, Hawaii, and Puerto Rico with the Virgin Islands."""
+"""Alaska (EPSG:3338), Hawaii (ESRI:102007), and Puerto Rico and the Virgin Islands (EPSG:32161)."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def placed(points: np.ndarray, composite: bool) -> np.ndarray:
     """Longitudes and latitudes, as they lie on a display."""
     if not composite:
         return points
-    laid_out = _composed(gpd.GeoSeries(shapely.points(points), crs="EPSG:4326"))
+    laid_out = _composed(gpd.GeoSeries(shapely.points(points)))
     return shapely.get_coordinates(laid_out.to_numpy())
 
 
@@ -94,9 +98,9 @@ def _composed(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
         rows = np.array([each == place for each in places])
         scale = place.scale / _METERS_PER_DEGREE
         x, y = (np.array(place.shift) - [0, 1_600_000]) / _METERS_PER_DEGREE
-        projected = shapes[rows].to_crs(place.crs).to_numpy()
-        points = scale * shapely.get_coordinates(projected) + [x, y]
-        composed[rows] = shapely.set_coordinates(projected.copy(), points)
+        project = pyproj.Transformer.from_pipeline(f"{place.projection} +ellps=GRS80").transform
+        points = np.column_stack(project(*shapely.get_coordinates(composed[rows]).T))
+        composed[rows] = shapely.set_coordinates(composed[rows], scale * points + [x, y])
     return type(shapes)(composed, index=shapes.index)
 
 

@@ -4,12 +4,9 @@ Only variable names and a state's code are sent. The key is part of the address,
 no library's own error text ever reaches a message.
 """
 
-import hashlib
 import json
-import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from pathlib import Path
@@ -19,6 +16,7 @@ import requests
 
 from sae_core.errors import InputError
 from sae_core.paths import cache_folder
+from sae_core.runtime.caching import on_disk
 from sae_core.runtime.progress import Progress
 
 API_ADDRESS = "https://api.census.gov/data"
@@ -77,18 +75,13 @@ class CensusClient:
         )
 
     def _cached(self, address: str, query: dict[str, str] | None) -> bytes:
-        path = self.cache / hashlib.sha256(f"{address} {query}".encode()).hexdigest()
-        with suppress(OSError):
-            return path.read_bytes()
-        content = self._checked(self._get(address, query), is_table=query is not None)
-        if query and not _columns_of(query) <= set(json.loads(content)[0]):
-            raise InputError("The reply lacks some of the columns asked for.", where=_WHERE)
-        with suppress(OSError):  # a cache that cannot be written only costs another download
-            self.cache.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self.cache, delete=False) as partial:
-                partial.write(content)
-            Path(partial.name).replace(path)
-        return content
+        def fetched() -> bytes:
+            content = self._checked(self._get(address, query), is_table=query is not None)
+            if query and not _columns_of(query) <= set(json.loads(content)[0]):
+                raise InputError("The reply lacks some of the columns asked for.", where=_WHERE)
+            return content
+
+        return on_disk(self.cache, f"{address} {query}", fetched)
 
     def _get(self, address: str, query: dict[str, str] | None) -> requests.Response:
         parameters = None if query is None else query | {"key": self.key.strip()}

@@ -135,6 +135,11 @@ def _rows(name: str, text: IO[str], separator: str) -> Iterator[list[str]]:
     reader, read = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 0
     width, alike = 0, 0
     for row in reader:
+        is_one_line = reader.line_num == read + 1 and last_line[-1:] == "\n"
+        if is_one_line and len(row) == width > 0 and row[-1][-1:] != "\n":
+            read, alike = read + 1, alike + 1
+            yield row
+            continue
         unclosed = bool(row) and row[-1].endswith(("\n", "\r")) and separator in row[-1]
         unclosed &= not last_line.startswith('"')
         if unclosed or (reader.line_num > read + 1 and _holds_rows(row, separator)):

@@ -116,6 +116,7 @@ class _Body:
     def __init__(self, name: str, header: list[Row], positions: list[int]) -> None:
         self.name, self.header, self.positions = name, header, positions
         self.width = len(header[0])
+        self._keeps_all = positions == list(range(self.width))
         self.named = max(i for i, name in enumerate(header[0], start=1) if name.strip())
         self.set_aside: dict[int, str] = {}
         self.short_rows: list[int] = []
@@ -178,7 +179,7 @@ class _Body:
                 self.short_rows.append(number)
             row = row + [""] * (self.width - len(row))
         self._numbers.append(number)
-        self._cells += map(row.__getitem__, self.positions)
+        self._cells += row if self._keeps_all else map(row.__getitem__, self.positions)
         if len(self._cells) + len(self._numbers) >= _CELLS_AT_ONCE:
             self._close_block()
 

@@ -68,7 +68,8 @@ def _with_intervals_split(table: Table) -> Table:
         first = values.loc[values.first_valid_index() :].head(_ROWS_TO_TELL)
         if pd.api.types.is_numeric_dtype(values) or not first.str.fullmatch(_INTERVAL).any():
             continue
-        parts = values.str.extract(f"^{_INTERVAL}$")
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        parts = pd.Series(distinct).str.extract(f"^{_INTERVAL}$").take(codes).set_axis(values.index)
         is_interval = parts["value"].notna().any() or _INTERVAL_NAME.search(str(column))
         if not is_interval or parts["lower"].count() < values.str.contains(r"\d").sum() / 2:
             continue

@@ -19,7 +19,7 @@ from sae_core.runtime.caching import Cache
 
 _UNPACKED_SIZE: Cache[int, int] = Cache("unpacked size")
 _STACKS: Cache[str, "SourceFile"] = Cache("stacks of files", most=3)
-_PACKED = (b"\x1f\x8b", b"PK\x03\x04")
+PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 _DEEPEST = 3
 _CLUTTER = r"__macosx|\.ds_store|\.(pdf|docx?|rtf|html?|xml|md|png|jpe?g|do|sps|sas|r|cbk)\s*$"
 _DOCUMENTS = (
@@ -118,7 +118,7 @@ def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
             for depth in range(_DEEPEST + 1):
                 magic = stream.read(4)
                 stream.seek(0)
-                is_packed |= magic.startswith(_PACKED)
+                is_packed |= magic.startswith(PACKED)
                 inner = _inside(stream, magic, source, depth, stack)
                 if inner is None:
                     yield stream
@@ -140,11 +140,11 @@ def unpacked(source: SourceFile) -> Iterator[IO[bytes]]:
 def _inside(
     stream: IO[bytes], magic: bytes, source: SourceFile, depth: int, stack: ExitStack
 ) -> IO[bytes] | None:
-    if magic.startswith(_PACKED[0]):
+    if magic.startswith(PACKED[0]):
         inner = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
         _UNPACKED_SIZE.get(source, depth, lambda: _checked_size(inner, source))
         return inner
-    if magic != _PACKED[1]:
+    if magic != PACKED[1]:
         return None
     # A zip is read from its end, and each step back in a compressed stream starts it again.
     archive = stack.enter_context(zipfile.ZipFile(io.BytesIO(stream.read()) if depth else stream))

@@ -1,7 +1,11 @@
-"""Named caches that live and die with the object they are about, such as a study or a file."""
+"""Named caches that live and die with the object they are about, and one that lasts on disk."""
 
+import hashlib
+import tempfile
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
@@ -34,3 +38,18 @@ class Cache(Generic[Key, Value]):
 
 def forget(owner: object) -> None:
     vars(owner).pop(_ATTRIBUTE, None)
+
+
+def on_disk(folder: Path, key: str, make: Callable[[], bytes]) -> bytes:
+    """Never for a user's data. A folder that cannot be written only means making it again."""
+    path = folder / hashlib.sha256(key.encode()).hexdigest()
+    with suppress(OSError):
+        if content := path.read_bytes():
+            return content
+    content = make()
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as partial:
+            partial.write(content)
+        Path(partial.name).replace(path)
+    return content

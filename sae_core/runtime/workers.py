@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from importlib import import_module
 from threading import Lock
 from typing import Any, NamedTuple
@@ -48,20 +49,20 @@ Waiting = deque[tuple[int, Task]]
 class _Pool(NamedTuple):
     modules: Sequence[str]
     helpers: list["_Helper"]
-    when_idle: list[str]
+    when_idle: Sequence[str]
 
 
 @contextmanager
 def with_helpers(*modules: str, when_idle: Sequence[str] = ()) -> Iterator[None]:
     """Inside this, `run_tasks` shares its work. One helper starts now, and more when wanted.
 
-    They load these modules before they count as started. This process loads those `when_idle`
-    if it would otherwise only wait for them.
+    They load these modules before they count as started, and those `when_idle` if no work has
+    come by then.
     """
     if _POOL.get() is not None:
         yield
         return
-    token = _POOL.set(pool := _Pool(modules, [], list(when_idle)))
+    token = _POOL.set(pool := _Pool(modules, [], when_idle))
     try:
         _helpers_for(2)
         yield
@@ -76,7 +77,7 @@ def _helpers_for(task_count: int) -> list["_Helper"]:
         return []
     with suppress(OSError, NotImplementedError):  # some locked-down systems allow no processes
         while len(pool.helpers) < min(core_count(), task_count, _MOST_PROCESSES) - 1:
-            pool.helpers.append(_Helper(pool.modules))
+            pool.helpers.append(_Helper(pool.modules, pool.when_idle))
     return pool.helpers
 
 
@@ -92,8 +93,7 @@ def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
             task.keep(task.work(task.progress))
         # Windows does not deliver Ctrl+C to a wait with no end.
         while wait(serving, _POLL_SECONDS).not_done:
-            if (pool := _POOL.get()) and pool.when_idle:
-                import_module(pool.when_idle.pop(0))
+            pass
         for each in serving:
             each.result()
     finally:
@@ -110,14 +110,22 @@ def _taken(pop: Callable[[], tuple[int, Task]]) -> Iterator[tuple[int, Task]]:
 class _Helper:
     """A pool of one process, so that its ending fails only the task that it had."""
 
-    def __init__(self, modules: Sequence[str]) -> None:
+    def __init__(self, modules: Sequence[str], when_idle: Sequence[str]) -> None:
         # Without pgrep, loky warns that it can end only the helper, which has no children anyway.
         warnings.filterwarnings("ignore", "Failed to kill subprocesses")
         self._reports, pipe = loky.backend.get_context().Pipe(duplex=False)
         self.executor = loky.ProcessPoolExecutor(
             1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe), env=_NO_LEAKS
         )
-        self._started = self.executor.submit(int)
+        self._started, self._has_work = self.executor.submit(int), False
+        self._started.add_done_callback(partial(self._load_next, iter(when_idle)))
+
+    def _load_next(self, modules: Iterator[str], _: Future[Any]) -> None:
+        """One at a time, so that work waits for one at most."""
+        if not self._has_work and (name := next(modules, None)):
+            with suppress(RuntimeError):  # it has been shut down, or has died
+                loading = self.executor.submit(_import, name)
+                loading.add_done_callback(partial(self._load_next, modules))
 
     def work_through(self, waiting: Waiting, works: bytes) -> None:
         def is_ready(step: Future[Any]) -> bool:
@@ -125,6 +133,7 @@ class _Helper:
                 pass
             return bool(waiting) and step.exception() is None
 
+        self._has_work = True
         try:
             if is_ready(self._started) and is_ready(self.executor.submit(_load, works)):
                 for number, task in _taken(waiting.pop):
@@ -165,7 +174,11 @@ def _start(modules: Sequence[str], pipe: Any) -> None:
     tune_own_process()
     _IN_HELPER["pipe"] = pipe
     for name in modules:
-        import_module(name)
+        _import(name)
+
+
+def _import(name: str) -> None:
+    import_module(name)
     gc.freeze()  # loky collects garbage after tasks
 
 

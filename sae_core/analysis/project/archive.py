@@ -23,7 +23,7 @@ from sae_core.analysis.settings import Analysis, files_of, table_sections, with_
 from sae_core.errors import InputError
 from sae_core.geography.boundaries import only_layer
 from sae_core.models.fit import Failure
-from sae_core.reading.source import SourceFile, check_archive, unpacked
+from sae_core.reading.source import PACKED, SourceFile, check_archive, unpacked
 from sae_core.reading.workbook import WORKBOOK_MARKS, only_sheets
 from sae_core.study.regions import RegionsSection
 from sae_core.study.sections import BoundariesSection, TableSection
@@ -47,8 +47,7 @@ def as_project(results: Results, respondents: bool = True) -> bytes:
         members = {name: f"data/{number}" for number, name in enumerate(files)}
         for name, member in members.items():
             entry = zipfile.ZipInfo(member)
-            is_small = files[name].size < _MOST_FOR_BZIP2
-            entry.compress_type = zipfile.ZIP_BZIP2 if is_small else zipfile.ZIP_DEFLATED
+            entry.compress_type = _compression(files[name])
             with files[name].open() as source, archive.open(entry, "w", force_zip64=True) as target:
                 shutil.copyfileobj(source, target)
         manifest = {"format": FORMAT, "version": VERSION, "files": members}
@@ -57,6 +56,13 @@ def as_project(results: Results, respondents: bool = True) -> bytes:
         content = json.dumps(manifest | {"outcomes": outcomes})
         archive.writestr(_MANIFEST, content, zipfile.ZIP_DEFLATED)
     return stream.getvalue()
+
+
+def _compression(file: SourceFile) -> int:
+    with file.open() as stream:
+        if stream.read(4).startswith(PACKED):
+            return zipfile.ZIP_STORED
+    return zipfile.ZIP_BZIP2 if file.size < _MOST_FOR_BZIP2 else zipfile.ZIP_DEFLATED
 
 
 def with_digests(project: bytes, digests: dict[str, str]) -> bytes:

@@ -7,17 +7,32 @@ import json
 import os
 import re
 from functools import cache
+from importlib.metadata import version
 from typing import Any, TypedDict
 
 from sae_core.errors import InputError
-from sae_core.paths import ASSETS
+from sae_core.paths import ASSETS, cache_folder
 from sae_core.publishing import theme
+from sae_core.runtime.caching import on_disk
 from sae_core.runtime.deferred import folium
 
 _PARTS = (
     *("dom", "numbers", "map_data", "sentences", "search", "finder", "shapes", "streets"),
     *("area_map", "legend", "strip", "charts", "profile", "viewer"),
 )
+_MAP = "folium_map"
+"""The map's name in folium's script, and the id of the element that the script looks for."""
+_MAP_OPTIONS: dict[str, Any] = {
+    "location": (0, 0),
+    "tiles": None,
+    "zoom_snap": 0.1,
+    "zoom_animation": False,
+    "box_zoom": False,
+    "track_resize": False,
+    "zoom_control": "topright",
+    "scroll_wheel_zoom": False,
+    "attribution_control": False,
+}
 TILES, CREDIT = "SAE_WORKBENCH_TILES", "SAE_WORKBENCH_TILES_CREDIT"
 _OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _OPENSTREETMAP_CREDIT = "\u00a9 OpenStreetMap contributors"
@@ -28,25 +43,18 @@ def _asset(path: str) -> str:
     return (ASSETS / path).read_text("utf-8").replace("//# sourceMappingURL=leaflet.js.map", "")
 
 
-def _map_builder() -> str:
-    """folium's script as a function, and the id of the element that it looks for."""
-    chart = folium.Map(
-        location=(0, 0),
-        tiles=None,
-        zoom_snap=0.1,
-        zoom_animation=False,
-        box_zoom=False,
-        track_resize=False,
-        zoom_control="topright",
-        scroll_wheel_zoom=False,
-        attribution_control=False,
-    )
+def _by_folium() -> bytes:
+    chart = folium.Map(**_MAP_OPTIONS)
     page: Any = chart.get_root()
     page.render()
-    name = chart.get_name()
-    return (
-        f'const foliumMap = {{id: "{name}", build() {{{page.script.render()}; return {name};}}}};'
-    )
+    return page.script.render().replace(chart.get_name(), _MAP).encode()
+
+
+def _map_builder() -> str:
+    """folium's script as a function. It is kept, since loading folium is a tenth of a short run."""
+    key = f"folium {version('folium')} {_MAP} {_MAP_OPTIONS}"
+    code = on_disk(cache_folder(), key, _by_folium).decode()
+    return f'const foliumMap = {{id: "{_MAP}", build() {{{code}; return {_MAP};}}}};'
 
 
 @cache
