@@ -70,8 +70,8 @@ def run_file(
     ] = None,
 ) -> None:
     """Run an analysis and write its outputs."""
-    tune_own_process()
     with with_helpers(*_HELPERS_NEED, when_idle=_MODELS_MAY_NEED), progress_bar() as progress:
+        tune_own_process()
         from sae_core.analysis.run_cache import RunCache
         from sae_core.analysis.runner import open_file, run_analysis
         from sae_core.publishing.outputs import check_destination, write_files

@@ -21,10 +21,11 @@ def chance_of_worst_fifth(estimates: Estimates, sign: int) -> np.ndarray:
     known = estimates.table["estimate"].notna().to_numpy()
     chance, count = np.full(len(known), np.nan), _in_a_fifth(int(known.sum()))
     if count:
-        badness = sign * estimates.draws[known, :_MOST_DRAWS]
-        edge = np.partition(badness, -count, axis=0)[-count]
-        worse, tied = badness > edge, badness == edge
-        chance[known] = (worse + tied * (count - worse.sum(axis=0)) / tied.sum(axis=0)).mean(axis=1)
+        badness = np.ascontiguousarray(sign * estimates.draws[known, :_MOST_DRAWS].T)
+        edge = np.partition(badness, -count)[:, -count, None]
+        worse, (draw, tied) = badness > edge, np.nonzero(badness == edge)
+        shares = (count - worse.sum(axis=1))[draw] / np.bincount(draw)[draw]
+        chance[known] = (worse.sum(axis=0) + np.bincount(tied, shares, known.sum())) / len(badness)
     return chance
 
 
@@ -32,8 +33,9 @@ def excess(
     estimates: Estimates, overall: Estimates, per_unit: np.ndarray, sign: int
 ) -> pd.DataFrame:
     """Beyond the overall rate. One unit of each place's rate is `per_unit` people or events."""
-    beyond = sign * (estimates.stacked - overall.stacked) * per_unit[:, None]
+    beyond = sign * (estimates.stacked - overall.stacked)
     values = summarize(beyond[:, 1:], beyond[:, 0])[["estimate", "lower", "upper"]]
+    values = values.mul(per_unit, axis=0)
     return values.set_axis(["excess", "excess_lower", "excess_upper"], axis=1)
 
 

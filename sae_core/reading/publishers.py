@@ -171,7 +171,7 @@ def interpret(table: Table) -> Table:
     table, columns = _rewrite(table, f"^({_CONTROLLED})$", "0", only=CENSUS_VARIABLE)
     if columns:
         table = table.noted(f"controlled estimates have a margin of zero in {some(columns, 3)}.")
-    table, columns = _rewrite(table, f"^({_CENSUS_BLANK}|{_MISSING_CODE})$", "")
+    table, columns = _rewrite(table, f"^({_CENSUS_BLANK}|{_MISSING_CODE})$", "", start="-")
     if columns:
         table = table.noted(
             "placeholders such as -999 and -666666666 were read as missing in "
@@ -185,9 +185,12 @@ def _drop(table: Table, columns: list[str]) -> Table:
 
 
 def _rewrite(
-    table: Table, pattern: str, new: str, only: re.Pattern[str] | None = None
+    table: Table, pattern: str, new: str, only: re.Pattern[str] | None = None, start: str = ""
 ) -> tuple[Table, list[str]]:
-    """Replace whole values that match; also say in which columns. "" makes them missing."""
+    """Replace whole values that match; also say in which columns. "" makes them missing.
+
+    It is quicker when told what every match must `start` with.
+    """
     changed = {}
     for column, values in table.frame.items():
         if only and not only.fullmatch(str(column)):
@@ -198,7 +201,7 @@ def _rewrite(
                 changed[column] = values.mask(
                     values.index.isin(text.index[matched]), 0 if new else None
                 )
-        elif values.str.fullmatch(pattern, na=False).any():
+        elif values.str.startswith(start).any() and values.str.fullmatch(pattern, na=False).any():
             changed[column] = values.str.replace(pattern, new, regex=True).replace("", None)
     if not changed:
         return table, []

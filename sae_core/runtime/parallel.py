@@ -10,10 +10,13 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from importlib import import_module
 from threading import Lock
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from sae_core.runtime.deferred import Deferred
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -29,13 +32,16 @@ def core_count() -> int:
 def tune_own_process() -> None:
     """For a process of our own, before it loads the libraries.
 
-    Python looks for cycles too often, and linear algebra starts threads that we would not use.
+    Python looks for cycles too often, linear algebra starts threads that we would not use, and
+    SciPy reads every name in NumPy, which loads NumPy's Fortran and testing tools.
     """
     # Apple's Accelerate can be limited only this way, since threadpoolctl cannot reach it.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)
+    for name in ("f2py", "testing"):
+        vars(import_module("numpy")).setdefault(name, Deferred(f"numpy.{name}"))
 
 
 class _OneThreadEach:
