@@ -16,7 +16,8 @@ from benchmarks.speed.timing import Result, code_of, seconds
 from sae_core.paths import DASHBOARD
 
 _BASELINE = "b1f1027"
-_ROUNDS = 2
+_FEWEST_ROUNDS, _SECONDS = 2, 120
+"""A short case is repeated for so long, since its time varies more than the two differ."""
 
 
 def _run(code: Path, case: str, out: Path) -> None:
@@ -35,9 +36,10 @@ def results() -> Iterator[Result]:
         places = {DASHBOARD: Path(name, "now"), then: Path(name, "then")}
         for case in sorted(path.stem for path in (SHARED / "cases").glob("*.toml")):
             runs = [partial(_run, code, case, out) for code, out in places.items()]
-            ours, theirs = np.min(
-                [[seconds(run, 1) for run in runs] for _ in range(_ROUNDS)], axis=0
-            )
+            rounds: list[list[float]] = []
+            while len(rounds) < _FEWEST_ROUNDS or np.sum(rounds) < _SECONDS:
+                rounds.append([seconds(run, 1) for run in runs])
+            ours, theirs = np.min(rounds, axis=0)
             size = (places[DASHBOARD] / "project.sae").stat().st_size / 1e6
             found = f"{ours:.1f} s, {ours / theirs:.2f} of the baseline; project {size:.1f} MB"
             yield Result(f"`sae run` on {case}", found)

@@ -202,6 +202,8 @@ class Glmm:
         at_origin = -latest.loglik, -unit.T @ latest.gradient
         values = origin + unit @ minimize(objective, at_origin, tolerance)
         sds = np.where(np.abs(values[terms:]) < _NEGLIGIBLE_SD, 0.0, np.abs(values[terms:]))
+        if (values[:terms] == latest.coefficients).all() and (sds == latest.sds).all():
+            return latest
         signs = np.sign(values[terms:])[self.factors.factor_of]
         return self.at(values[:terms], sds, latest.modes * signs)
 

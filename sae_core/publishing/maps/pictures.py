@@ -28,7 +28,7 @@ def _titles(results: PeriodResults, views: Sequence[View], heading: str) -> tupl
     """
     analysis, title = results.analysis, results.analysis.title
     is_of_complement = any(view.subtotal and view.subtotal.complement for view in views)
-    if title == Analysis().title or title in heading or is_of_complement:
+    if title == Analysis.model_fields["title"].default or title in heading or is_of_complement:
         return heading, "", ""
     is_plain = not any(
         v.subtotal or v.pair or v.level or results.fit(v.model).problems for v in views

@@ -1,10 +1,10 @@
 """The result tables as CSV files and as one formatted workbook."""
 
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as compute
@@ -49,6 +49,8 @@ _RATES = {
     "share_upper",
     *("difference", "difference_lower", "difference_upper", "probability_worst_fifth"),
 }
+_FORMULA, _SIGNED_NUMBER = re.compile(r"[=@\t\r+-]"), re.compile(r"[+-][0-9.]+")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _SHEET_ROWS = 1_000_000  # just under Excel's limit
 _WIDEST = 120  # letters in a column, about a screen; longer text wraps
 
@@ -62,30 +64,30 @@ def as_csv(table: pd.DataFrame, for_excel: bool = False) -> bytes:
 
     Excel takes a file for UTF-8 only if it begins with a mark, which trips some programs.
     """
-    text = table.select_dtypes(exclude=["number", "bool"]).astype("str")
-    safe = table.assign(**{str(name): _defused(values) for name, values in text.items()})
-    safe = safe.assign(
-        **{str(name): _in_full(numbers) for name, numbers in table.select_dtypes("float64").items()}
-    )
-    if "n" in safe:
-        safe["n"] = cells.by_value(table["n"], cells.number_text)
-    safe.columns = pd.Index(_defused(pd.Series(table.columns, dtype="str")))
-    return safe.to_csv(index=False, lineterminator="\n").encode(
-        "utf-8-sig" if for_excel else "utf-8"
-    )
+    fields = [_fields(str(name), values) for name, values in table.items()]
+    rows = compute.binary_join_element_wise(*fields, ",").to_pylist() if fields else []
+    lines = [",".join(_field(str(name)) for name in table.columns), *(row or '""' for row in rows)]
+    return "".join(f"{line}\n" for line in lines).encode("utf-8-sig" if for_excel else "utf-8")
 
 
-def _in_full(numbers: pd.Series) -> np.ndarray:
-    """The shortest text that reads back as each. Arrow finds it much faster than pandas."""
-    text = pa.array(numbers, from_pandas=True).cast(pa.string()).fill_null("")
-    return compute.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0").to_numpy(
-        zero_copy_only=False
-    )
+def _fields(name: str, values: pd.Series) -> pa.Array:
+    """Arrow finds the shortest text that reads back as a number much faster than pandas."""
+    if name == "n":
+        text = cells.by_value(values, cells.number_text)
+    elif values.dtype == "float64":
+        numbers = pa.array(values, from_pandas=True).cast(pa.string()).fill_null("")
+        return compute.replace_substring_regex(numbers, r"^(-?\d+)$", r"\1.0")
+    elif pd.api.types.is_numeric_dtype(values):
+        text = values.astype("str")
+    else:
+        text = cells.by_value(values.astype("str"), _field)
+    return pa.array(text.to_numpy(object, na_value=""), pa.string())
 
 
-def _defused(text: pd.Series) -> pd.Series:
-    risky = text.str.match(r"[=@\t\r+-]", na=False) & ~text.str.fullmatch(r"[+-][\d.]+", na=False)
-    return text.mask(risky, "'" + text) if risky.any() else text
+def _field(text: str) -> str:
+    if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
 def _sheets(results: Results) -> Iterator[tuple[str, pd.DataFrame, bool]]:
