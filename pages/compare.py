@@ -101,7 +101,7 @@ def chosen_fit(results: PeriodResults, label: str = "Model") -> Fit:
 def intervals(results: PeriodResults) -> None:
     study, shown = results.study, f"{_MOST_AREAS} areas spread from the highest to the lowest"
     shown = shown if study.frame.size > _MOST_AREAS else "each area"
-    st.caption(f"Each model's estimate and 95% interval, for {shown}.")
+    st.caption(results.nouns.named(f"Each model's estimate and 95% interval, for {shown}."))
     rows = summary_tables.side_by_side(results, _MOST_AREAS)
     show_chart(interval_chart(rows, "Estimate", study.family.in_percent), "intervals")
 
@@ -137,7 +137,7 @@ def precision(outcome: OutcomeResults, results: PeriodResults) -> None:
 
 def disagreement(results: PeriodResults) -> None:
     if len(table := summary_tables.disagreement_table(results)):
-        st.caption("The areas where the choice of model matters most.")
+        st.caption(results.nouns.named("The areas where the choice of model matters most."))
         show_table(table)
     else:
         st.caption("This needs two models besides the direct estimates.")

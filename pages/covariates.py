@@ -93,7 +93,7 @@ with layout.page("covariates") as workspace:
     study = layout.require_study(workspace).latest
     if study.frame.covariates.columns.empty:
         st.info(
-            "No covariates are loaded. Models work without them, by pulling areas toward the "
+            "No covariates are loaded. Models work without them, by pulling estimates toward the "
             "overall rate, but good ones make the estimates much sharper."
         )
         link(workspace, "data", "Load a table of areas or covariates")
@@ -106,8 +106,9 @@ with layout.page("covariates") as workspace:
                     covariate_views.strongest_in_words(
                         study, screening.associations(study, terms.log)
                     ),
-                    "Covariates are facts about the areas. They help to predict the outcome, but "
-                    "need not cause it. The recommended models weigh them for you.",
+                    f"Covariates are facts about the {study.frame.nouns.many}. They help to "
+                    "predict the outcome, but need not cause it. The recommended models weigh "
+                    "them for you.",
                 )
             if study.frame.period is not None:
                 st.caption(

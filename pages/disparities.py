@@ -95,7 +95,12 @@ with layout.page("disparities") as workspace:
             with controls:
                 disparities = choose_section(outcome, results, names)
                 regions = {each.label: f"By {each.words}" for each in results.analysis.regions}
-                levels = {OVERALL: "All areas together", **regions, AREA: "Each area"}
+                nouns = results.nouns
+                levels = {
+                    OVERALL: f"All {nouns.many} together",
+                    **regions,
+                    AREA: f"Each {nouns.one}",
+                }
                 level = choose("Places", levels, OVERALL, "disparities/places")
             show(workspace, outcome, disparities, level)
     else:

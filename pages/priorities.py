@@ -82,7 +82,7 @@ with layout.page("priorities") as workspace:
     show_problems(outcome.problems_of(outcome.published))
     results = layout.in_published_period(outcome)
     with st.container(horizontal=True):
-        results = results.at_level(layout.choose_level(results.analysis))
+        results = results.at_level(layout.choose_level(results))
         choose_worse(workspace, outcome)
         outcomes = choose_outcomes(workspace, outcome, results)
     with st.container():

@@ -39,7 +39,8 @@ def show(workspace: Workspace, results: RegionResults) -> None:
 
 with layout.page("regions") as workspace:
     outcome = layout.require_results(workspace)
-    st.caption("A region's estimate adds up those of its areas. It never changes the model.")
+    named = outcome.study.frame.nouns.named
+    st.caption(named("A region's estimate adds up those of its areas. It never changes the model."))
     with st.container():
         if not workspace.draft.any_out_of_date:
             region_forms.add_regions(workspace, outcome.latest.study)

@@ -21,7 +21,7 @@ class Finder {
     this.list = element("ul", {
       id: `matches-${findersMade}`,
       role: "listbox",
-      ariaLabel: "Matching areas",
+      ariaLabel: "Matches",
       tabIndex: -1,
       hidden: true,
     });
@@ -54,10 +54,10 @@ class Finder {
       return -1;
     }
     const { areas, meant } = searchAreas(this.geography, this.box.value);
-    let status = areas.length ? "" : `No ${nounOf(this.geography)} has that name.`;
+    let status = areas.length ? "" : named(this.geography, "No area has that name.");
     if (areas.length > 1) {
       const advice = areas.length > MOST_MATCHES ? "Type more of the name." : "Choose one.";
-      status = `${written(areas.length, "whole")} ${nounOf(this.geography)}s match. ${advice}`;
+      status = `${written(areas.length, "whole")} ${this.geography.nouns[1]} match. ${advice}`;
     }
     this.show(areas.slice(0, MOST_MATCHES), status);
     return meant;

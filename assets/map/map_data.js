@@ -81,9 +81,18 @@ function atSameLevel(estimateSets, geography) {
   return estimateSets.filter((each) => each.geography.regions === geography.regions);
 }
 
-/** @param {Geography} geography */
-function nounOf(geography) {
-  return geography.regions ? "region" : "area";
+/**
+ * Our own words, never a user's, with these places' nouns for "area" and "areas".
+ * @param {Geography} geography
+ * @param {string} words
+ */
+function named({ nouns }, words) {
+  if (nouns[0] === "area") return words;
+  return words.replace(/\b(?:(a)n )?(a)rea(s?)\b/gi, (_, article, first, plural) => {
+    const noun = nouns[plural ? 1 : 0];
+    const cased = first === "A" ? noun[0].toUpperCase() + noun.slice(1) : noun;
+    return article ? `${article} ${cased}` : cased;
+  });
 }
 
 /** @param {string} name */

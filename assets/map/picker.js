@@ -25,7 +25,7 @@ class Picker {
     this.list = element("div");
     this.hovered = element("p", { className: "aside" }, "\u00a0");
     this.panels = element("div", { className: "panels" });
-    const scrolling = { tabIndex: 0, role: "group", ariaLabel: "The areas that are chosen" };
+    const scrolling = { tabIndex: 0, role: "group", ariaLabel: "Those chosen" };
     const side = element("div", { className: "side", ...scrolling });
     side.append(this.finder.node, this.count, this.list);
     const main = element("div", { className: "main" }, this.panels, this.hovered);
@@ -44,10 +44,11 @@ class Picker {
     if (isNew || round !== this.round) this.picked.clear();
     this.layer = layer;
     this.round = round;
+    this.finder.rename(named(geography, "Add an area by name"));
     this.finder.searchIn(geography);
     if (isNew && geography.geometry) {
       this.map?.map.remove();
-      const label = "Map. Click areas to choose them, or add them by name.";
+      const label = named(geography, "Map. Click areas to choose them, or add them by name.");
       this.map = new AreaMap(label, geography.names, geography.geometry, {
         hover: (area) => {
           this.map?.outline([-1, -1, area]);
@@ -86,8 +87,8 @@ class Picker {
     });
     const { size } = this.picked;
     this.count.textContent = size
-      ? `${size} ${size > 1 ? "areas" : "area"} chosen. Click one again to let it go.`
-      : "Click the areas of one region.";
+      ? `${size} ${geography.nouns[size > 1 ? 1 : 0]} chosen. Click one again to let it go.`
+      : named(geography, "Click the areas of one region.");
     const lines = [...this.picked].map((area) => {
       const line = button(
         () => this.toggle(area),

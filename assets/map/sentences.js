@@ -106,7 +106,7 @@ function changeInWords(estimateSet, area) {
   const { whole } = estimateSet;
   if (estimateSet.isShared && whole.isUsable) {
     const trend = excludes(whole, 0) ? riseOrFall(estimateSet, whole.estimate) : "no clear change";
-    return `${trend} in the trend that all areas share`;
+    return `${trend} in the trend that all ${estimateSet.geography.nouns[1]} share`;
   }
   if (estimateSet.isShared || !isUsable(estimateSet, area)) return "no reliable estimate of change";
   if (estimateSet.verdict[area] !== "=") return riseOrFall(estimateSet, estimateSet.estimate[area]);
@@ -122,7 +122,7 @@ function changeInWords(estimateSet, area) {
 function changeSentence(estimateSet, area) {
   const verdict = `From ${estimateSet.since} to ${estimateSet.period}: ${changeInWords(estimateSet, area)}.`;
   if (estimateSet.isShared)
-    return `${verdict} This area's own change cannot be told from the others'.`;
+    return `${verdict} This ${estimateSet.geography.nouns[0]}'s own change cannot be told from the others'.`;
   if (!isUsable(estimateSet, area)) return verdict;
   return `${verdict} The estimated change is ${withInterval(valuesOf(estimateSet, area), estimateSet.unit)}.`;
 }

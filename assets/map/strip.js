@@ -47,7 +47,7 @@ class Strip {
       className: "plot",
       tabIndex: 0,
       role: "slider",
-      ariaLabel: "Areas from lowest to highest",
+      ariaLabel: "From lowest to highest",
       ariaValueMin: "1",
     };
     this.plot = element("div", slider, this.canvas, ...this.markers);
@@ -90,7 +90,7 @@ class Strip {
       ...ends.map((end) => element("span", {}, written(end, estimateSet.unit))),
     );
     this.caption.textContent =
-      `Every ${nounOf(estimateSet.geography)} from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
+      `Every ${estimateSet.geography.nouns[0]} from lowest to highest, with its 95% interval${whose && `, from ${whose}`}. ` +
       `The dashed line is ${estimateSet.isChange ? "no change" : "the overall figure"}.`;
     this.plot.ariaValueMax = String(Math.max(this.order.length, 1));
   }
@@ -144,7 +144,7 @@ class Strip {
     const { values, unit } = this.shown;
     this.plot.ariaValueText =
       this.rank < 0
-        ? "No area chosen"
+        ? "None chosen"
         : `${names[areas[0]]}, ${withInterval(valuesOf(values, areas[0]), unit)}`;
   }
 }

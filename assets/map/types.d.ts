@@ -46,6 +46,8 @@ interface Geography {
   names: string[];
   /** If its places are regions, what those are called, as after "by"; otherwise empty. */
   regions: string;
+  /** Such as "county" and "counties". */
+  nouns: [one: string, many: string];
   /** Abbreviation and name, by the first two digits of an area's code. */
   states: Record<string, string>;
   neighbors: number[][] | null;

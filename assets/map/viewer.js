@@ -2,7 +2,7 @@
 
 /** Milliseconds. A second tap within this is a zoom, and the map must still be under the finger. */
 const DOUBLE_TAP = 350;
-const PROFILE_HINT = "or find it by name, for its profile and a sentence to quote.";
+const PROFILE_HINT = "Click an area, or find it by name, for its profile and a sentence to quote.";
 
 /**
  * @typedef {object} ViewerOptions
@@ -64,10 +64,10 @@ class Viewer {
     this.tools = element("div", { className: "tools" }, this.secondFinder.node, ...tools, close);
     // These two scroll, so the keyboard must be able to reach them.
     const scrolling = { tabIndex: 0, role: "group" };
-    this.rows = element("div", { className: "rows", ariaLabel: "All areas", ...scrolling });
+    this.rows = element("div", { className: "rows", ariaLabel: "The table", ...scrolling });
     this.side = element("div", {
       className: "side",
-      ariaLabel: "The area's profile",
+      ariaLabel: "Profile",
       ...scrolling,
     });
     this.side.append(this.finder.node, this.top, this.tools, this.rest);
@@ -121,8 +121,8 @@ class Viewer {
     this.root.classList.toggle("bare", !this.lead.estimateSet);
     this.root.classList.toggle("unmapped", !this.geography.geometry);
     this.root.classList.toggle("paired", layers.length > 1);
-    this.summary.textContent = `All ${nounOf(this.geography)}s as a table`;
-    this.finder.rename(this.geography.regions ? "Find a region" : "Find an area");
+    this.summary.textContent = named(this.geography, "All areas as a table");
+    this.finder.rename(named(this.geography, "Find an area"));
     this.finder.searchIn(this.geography);
     this.secondFinder.searchIn(this.geography);
     if (isNew) this.buildPanels();
@@ -281,7 +281,7 @@ class Viewer {
     } else {
       const listed =
         estimateSet && isLead ? standingOut(estimateSet, (each) => this.openProfile(each)) : [];
-      const hint = `Click ${this.geography.regions ? "a region" : "an area"}, ${PROFILE_HINT}`;
+      const hint = named(this.geography, PROFILE_HINT);
       this.top.replaceChildren(element("p", { className: "aside" }, hint));
       this.rest.replaceChildren(...listed);
     }
@@ -294,10 +294,7 @@ class Viewer {
 
   showTable() {
     const tables = (this.details.open ? this.layers : []).map((layer) => {
-      const head = [
-        this.geography.regions ? "Region" : "Area",
-        ...facts(layer, 0).map(([label]) => label),
-      ];
+      const head = [named(this.geography, "Area"), ...facts(layer, 0).map(([label]) => label)];
       const rows = this.geography.names.map((name, area) => [
         name,
         ...facts(layer, area).map(([, text]) => text),

@@ -15,10 +15,10 @@ from sae_core.estimation.target_table import as_targets, implausible_targets, ta
 from sae_core.study.study import Study
 
 _METHODS = {
-    "ratio": "Scale every area alike",
-    "difference": "Add the same to every area",
-    "mse-weighted": "Move uncertain areas most",
-    "variance-share": "Move large, uncertain areas most",
+    "ratio": "Scale every estimate alike",
+    "difference": "Add the same to every estimate",
+    "mse-weighted": "Move uncertain estimates most",
+    "variance-share": "Move large, uncertain ones most",
 }
 _SOURCES = {False: "The direct estimates", True: "Figures that I give"}
 
@@ -26,9 +26,10 @@ _SOURCES = {False: "The direct estimates", True: "Figures that I give"}
 def benchmark_form(workspace: Workspace) -> None:
     study, saved = workspace.draft.study(), workspace.draft.current.benchmark
     form = workspace.of_outcome("benchmark")
+    nouns = study.frame.nouns
     st.caption(
-        "Adjusts every model so that its areas add up to a figure that is already published, "
-        "such as the state's."
+        f"Adjusts every model so that its {nouns.many} add up to a figure that is already "
+        "published, such as the state's."
     )
     with st.container():
         if saved is not None:
@@ -38,7 +39,7 @@ def benchmark_form(workspace: Workspace) -> None:
         columns = list(
             dict.fromkeys([*study.frame.region_columns, *filter(None, [saved and saved.by])])
         )
-        whole: dict[str, Any] = {"optional": True, "placeholder": "All areas as one"}
+        whole: dict[str, Any] = {"optional": True, "placeholder": nouns.named("All areas as one")}
         by = choose("Add up within", columns, saved and saved.by, f"{form}/by", **whole)
     with second:
         is_given = choose(

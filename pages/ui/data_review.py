@@ -32,9 +32,10 @@ def summary(study: Study, is_settled: bool) -> None:
     """Green only if nothing was lost, and nothing else on the page is wrong or waiting."""
     respondents = study.sample.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
-    areas, covered = counted(len(study.frame.codes), "area"), "survey area"
+    areas = counted(len(study.frame.codes), *study.frame.nouns)
+    covered = study.frame.nouns if study.link.is_identity else ("survey area", "survey areas")
     if study.sample.events:
-        sample, covered = f"{events_in_words(study)} in ", "area"
+        sample = f"{events_in_words(study)} in "
     if study.frame.boundaries is None:
         mapped = f"There is no map yet of the {areas} to estimate"
     elif len(study.frame.boundaries) < len(study.frame.codes):
@@ -47,7 +48,7 @@ def summary(study: Study, is_settled: bool) -> None:
     loss = loss_in_words(study)
     sample = ("In use now: " if not is_settled else "") + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
-        f"{sample}{counted(study.sample.area_count, covered)}{when}. {mapped}."
+        f"{sample}{counted(study.sample.area_count, *covered)}{when}. {mapped}."
     )
     if loss:
         st.warning(loss, icon=":material/warning:")
@@ -139,13 +140,13 @@ def matches(workspace: Workspace, study: Study) -> None:
 
 def direct_estimates(study: Study) -> None:
     st.subheader("Direct estimates")
-    events = study.sample.events
+    events, nouns = study.sample.events, study.survey_nouns
     st.caption(
-        f"Each area's own events {events.unit_in_full}, with no model."
+        f"Each {nouns.one}'s own events {events.unit_in_full}, with no model."
         if events
-        else "What each area's own respondents say, with no model. The effective size is what the "
-        "sample is worth after weighting and clustering; the design effect is the sample size "
-        "over that."
+        else f"What each {nouns.one}'s own respondents say, with no model. The effective size is "
+        "what the sample is worth after weighting and clustering; the design effect is the sample "
+        "size over that."
     )
     if study.frame.periods:
         study = study.in_period(choose_period(study.frame.periods))
@@ -156,7 +157,9 @@ def direct_estimates(study: Study) -> None:
         data = study.sample.direct["n"].fillna(study.sample.direct["effective_size"]).to_frame("x")
         data = study.sample.direct["events"].dropna().to_frame("x") if events else data
         show_chart(
-            chart(Plot("histogram", data, "Events" if events else "Sample size", "Areas")),
+            chart(
+                Plot("histogram", data, "Events" if events else "Sample size", nouns.named("Areas"))
+            ),
             "sample-sizes",
         )
 

@@ -22,7 +22,6 @@ from sae_core.paths import ASSETS
 if TYPE_CHECKING:
     from sae_core.analysis.outcome_results import OutcomeResults
     from sae_core.analysis.period_results import PeriodResults
-    from sae_core.analysis.settings import Analysis
     from sae_core.study.study import Study
 
 
@@ -128,13 +127,12 @@ def in_published_period(outcome: OutcomeResults, surveyed: bool = False) -> Peri
     return outcome.in_period(choose_period(periods) if periods else None)
 
 
-def choose_level(analysis: Analysis, label: str = "Places", **more: Any) -> str:
+def choose_level(results: PeriodResults, label: str = "Places", **more: Any) -> str:
     """The regions to show, or "" for the areas. The choice holds on every page."""
     from sae_core.publishing.maps.headings import levels_in_words
 
-    return (
-        choose(label, levels_in_words(analysis), "", "places", **more) if analysis.regions else ""
-    )
+    levels = levels_in_words(results.analysis, results.study.frame.nouns)
+    return choose(label, levels, "", "places", **more) if results.analysis.regions else ""
 
 
 def require_study(workspace: Workspace) -> Study:

@@ -58,7 +58,7 @@ def choose_views(outcome: OutcomeResults, tools: Any) -> tuple[PeriodResults, li
     with row:
         results = in_period(outcome)
         names, published = [each.name for each in results.fits], results.published.name
-        results = results.at_level(choose_level(results.analysis))
+        results = results.at_level(choose_level(results))
         views = [_view(outcome, results, "left", published)]
     with tools:
         help = "Side by side. Maps of the same thing share one scale."
@@ -150,7 +150,7 @@ def choose_backdrop(workspace: Workspace, results: PeriodResults) -> Backdrop:
             None,
             "zoom to",
             optional=True,
-            placeholder="All areas",
+            placeholder=results.study.frame.nouns.named("All areas"),
         )
         regions = {
             each.label: each.words for each in results.analysis.regions if not results.places

@@ -164,11 +164,12 @@ class Disparities:
         notes = [*groups.notes]
         if groups.data.composition.concentration[0] is not None:
             notes.append(
-                "no table counts the areas' people in these very groups, so the groups' "
+                "no table counts people in these very groups, so the groups' "
                 "populations are estimated from the survey."
             )
         if groups.respondents and not (study.is_surveyed.all() or weighting(study).covers_all):
-            notes.append("the overall figures are of the areas that the survey reached.")
+            places = study.frame.nouns.many
+            notes.append(f"the overall figures are of the {places} that the survey reached.")
         return pd.DataFrame({"note": pd.Series(notes, dtype="str")})
 
     @property

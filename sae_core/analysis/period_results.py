@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from sae_core.analysis.intake.titles import area_nouns
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import counted
 from sae_core.estimation import contrasts, subtotals
@@ -18,6 +17,7 @@ from sae_core.estimation.sections import SubtotalSection
 from sae_core.estimation.standards import COUNT_HIDDEN, GIVES_AWAY, Standard
 from sae_core.evaluation.validation import validation_table
 from sae_core.families import reliability
+from sae_core.geography.nouns import REGIONS, Nouns
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
@@ -44,9 +44,9 @@ class Fitted:
         return None
 
     @property
-    def nouns(self) -> tuple[str, str]:
+    def nouns(self) -> Nouns:
         """What one of its places is called, and what several are."""
-        return ("region", "regions") if self.places else area_nouns(self.study)
+        return REGIONS if self.places else self.study.frame.nouns
 
     @property
     def standard(self) -> Standard:

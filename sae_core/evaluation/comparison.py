@@ -50,6 +50,6 @@ def disagreements(release: Release, fits: Sequence[Fit], most: int = 10) -> pd.D
     )
     spread = estimates.max(axis=1) - estimates.min(axis=1)
     rows = spread[estimates.count(axis=1) > 1].nlargest(most).index
-    return estimates.loc[rows].set_axis(
-        pd.Index(release.study.frame.area_labels.iloc[rows], name="Area")
-    )
+    frame = release.study.frame
+    names = pd.Index(frame.area_labels.iloc[rows], name=frame.nouns.named("Area"))
+    return estimates.loc[rows].set_axis(names)

@@ -216,14 +216,14 @@ def thin_data_warnings(study: Study) -> list[str]:
     direct, warnings = study.sample.direct, []
     if (study.wider or study).sample.area_count < _FEWEST_AREAS:
         warnings.append(
-            f"There are data for only {counted(study.sample.area_count, 'area')}, too few to "
-            "learn much about how areas differ. Expect wide intervals."
+            f"There are data for only {counted(study.sample.area_count, *study.survey_nouns)}, too "
+            "few to learn much about how they differ. Expect wide intervals."
         )
     unsampled = (~study.is_ever_surveyed).mean()
     if unsampled > _MANY_UNSAMPLED:
         warnings.append(
-            f"{unsampled:.0%} of the areas have no {study.family.evidence_name}, so their "
-            "estimates will rest on the model alone."
+            f"{unsampled:.0%} of the {study.frame.nouns.many} have no "
+            f"{study.family.evidence_name}, so their estimates will rest on the model alone."
         )
     size = direct["smoothed_size"]
     if study.sample.events:
@@ -237,6 +237,7 @@ def thin_data_warnings(study: Study) -> list[str]:
             )
         if size.median() < _TINY_SAMPLE:
             warnings.append(
-                f"A typical sampled area has only {size.median():.1f} effective respondents."
+                f"A typical surveyed {study.survey_nouns.one} has only {size.median():.1f} "
+                "effective respondents."
             )
     return warnings

@@ -66,14 +66,10 @@ def gain_in_words(study: Study, fit: Fit) -> str:
     multiples = survey_multiples(study, fit)
     if multiples.empty or fit.problems:
         return ""
+    noun, multiple = study.survey_nouns.one, times(multiples.median())
     if study.family.is_of_events:
-        return (
-            f"For a typical area, the model is like having {times(multiples.median())} the events."
-        )
-    return (
-        "For a typical surveyed area, the model is like a survey "
-        f"{times(multiples.median())} as large."
-    )
+        return f"For a typical {noun}, the model is like having {multiple} the events."
+    return f"For a typical surveyed {noun}, the model is like a survey {multiple} as large."
 
 
 def times(multiple: float) -> str:

@@ -15,7 +15,7 @@ from sae_core.study.study import Study
 
 PERIOD, INTERACTION = "period", "interaction"
 SMOOTHING = (
-    "Smoothing pulls each area's change toward the common trend, so local change is understated. "
+    "Smoothing pulls every change toward the common trend, so local change is understated. "
     "These estimates cannot be used to evaluate a program or policy."
 )
 _TOO_STEADY, _FEWEST_STEPS = 0.5, 60

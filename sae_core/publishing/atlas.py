@@ -29,6 +29,7 @@ def as_atlas(results: Results) -> bytes:
     page = template("atlas/atlas.html").render(
         title=results.analysis.title,
         imprint=Imprint(results.analysis),
+        named=results.outcomes[0].latest.nouns.named,
         withheld=public.on_withheld,
         is_modeled=any(not each.published.design_based for each in sound),
         is_of_events=results.analysis.events is not None,

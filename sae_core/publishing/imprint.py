@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from sae_core.analysis.intake.titles import area_nouns, years_in_words
+from sae_core.analysis.intake.titles import years_in_words
 from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.period_results import Fitted
 from sae_core.analysis.publisher import Logo
@@ -75,7 +75,7 @@ def _data(outcomes: Sequence[OutcomeResults]) -> str:
     first = max(outcomes, key=lambda each: each.study.sample.direct["n"].sum())
     study, years = first.study, years_in_words(first.analysis, first.study)
     sizes = {each.study.sample.direct["n"].sum() for each in outcomes}
-    noun = area_nouns(study) if study.link.is_identity else ("larger area", "larger areas")
+    noun = study.frame.nouns if study.link.is_identity else ("larger area", "larger areas")
     where = f" in {counted(study.sample.area_count, *noun)}{f' ({years})' if years else ''}"
     if events := study.sample.events:
         return f"The data are counts of events{where}. Rates are {events.unit_in_full}."
@@ -111,7 +111,7 @@ def methods_paragraph(outcomes: Sequence[OutcomeResults]) -> str:
     """For the public. It says only what was done for these published estimates."""
     if not outcomes:
         return ""
-    noun, family = area_nouns(outcomes[0].study)[0], outcomes[0].study.family
+    noun, family = outcomes[0].study.frame.nouns[0], outcomes[0].study.family
     modeled = [each for each in outcomes if not each.published.design_based]
     methods = in_a_list(dict.fromkeys(name for each in modeled for name in methods_used(each)))
     own = "counts" if family.is_of_events else "respondents"

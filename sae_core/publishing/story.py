@@ -24,7 +24,7 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
     """Of the published model, in the latest period."""
     results, fit = outcome.latest, outcome.latest.published
     study, unit = results.study, results.study.family.difference_unit
-    source = study.family.source_name
+    source, nouns = study.family.source_name, results.nouns
     direct, modeled = results.release.direct(fit), results.shown(fit).table
     survey, model = View(fit.name, "direct"), View(fit.name)
     usable = [rows["reliability"].isin(USABLE).sum() for rows in (direct, modeled)]
@@ -32,23 +32,23 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
         theme.written((rows["upper"] - rows["lower"]).median(), unit) for rows in (direct, modeled)
     ]
     if study.link.is_identity:
-        size, areas = direct["n"].fillna(0).median(), counted(len(modeled), "area")
+        size, areas = direct["n"].fillna(0).median(), counted(len(modeled), *nouns)
         typical = f"{size:,.0f} respondents"
         if study.sample.events:
             typical = f"{study.sample.direct['fewest'].median():,.0f} events"
-        alone = f"A typical area has {typical}" + (
+        alone = f"A typical {nouns.one} has {typical}" + (
             f", so much of this pattern is noise. Only {usable[0]:,} of {areas} can be relied on."
             if usable[0] < _MOSTLY * len(modeled)
             else f". That is enough for {usable[0]:,} of {areas}, but the smallest are noisy."
         )
         gain = (
-            f"Reliable areas go from {usable[0]:,} to {usable[1]:,}, and a typical interval from "
-            f"{widths[0]} wide to {widths[1]}."
+            f"Reliable {nouns.many} go from {usable[0]:,} to {usable[1]:,}, and a typical "
+            f"interval from {widths[0]} wide to {widths[1]}."
         )
     else:
         alone = (
             f"The survey knows only {counted(len(study.sample.direct), 'larger area')}, so all "
-            "the areas in each of those look alike."
+            f"the {nouns.many} in each of those look alike."
         )
         gain = (
             f"{counted(len(study.sample.direct), 'survey area')} become {usable[1]:,} reliable "
@@ -70,7 +70,7 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
         steps["The truth"] = Step(
             (model, View(fit.name, "outside", legend="The simulated truth")),
             f"The model misses the simulated truth by {after} on average, and the {source} alone "
-            f"by {before}. Its 95% intervals hold the truth in {held:.0%} of the areas.",
+            f"by {before}. Its 95% intervals hold the truth in {held:.0%} of the {nouns.many}.",
         )
     if pair := outcome.trend(fit.name).main_pair:
         steps["The change"] = Step((View(fit.name, "change", pair=pair),), "")

@@ -81,8 +81,9 @@ _PLACES_ONLY = {
     "vision": "Vision disability",
 }
 """PLACES measures that may mean something else in another file, as CHD does in one of births."""
-_PLACES_COLUMN = re.compile(r"(.+)_(crude|adj)prev", re.I)
+PLACES_COLUMN = re.compile(r"(.+)_(crude|adj)prev", re.I)
 _ACRONYMS = {"adhd", "aids", "bmi", "copd", "covid", "hiv", "hpv", "ptsd", "snap", "std", "wic"}
+_ACRONYMS |= {"acs", "bls", "fips", "svi"}
 _LONGEST_ACRONYM = 4
 _CAMEL_CASE = re.compile(r"[A-Z]?[a-z]{2,}([A-Z][a-z]{2,})+")
 _OPPOSITES = (
@@ -108,7 +109,7 @@ def in_words(name: str) -> str:
     """A name as a heading has it. One that is already in words stays as it is."""
     if " " in name:
         return name
-    if column := _PLACES_COLUMN.fullmatch(name):
+    if column := PLACES_COLUMN.fullmatch(name):
         measure = _PLACES_ONLY.get(variable_name(column[1])) or in_words(column[1])
         return measure + (", age-adjusted" if column[2].lower() == "adj" else "")
     return _published_meaning(name) or spaced(name)

@@ -12,7 +12,7 @@ from sae_core.geography import counties, places
 from sae_core.geography.area_codes import Coded, area_codes, from_gisjoin
 from sae_core.geography.boundaries import has_shape, read_boundaries
 from sae_core.reading import cells
-from sae_core.reading.indicators import spaced
+from sae_core.reading.covariate_names import covariate_in_words
 from sae_core.reading.stacking import FILE, FILE_YEAR
 from sae_core.reading.table import Table
 from sae_core.runtime.deferred import gpd
@@ -168,14 +168,14 @@ def column_labels(
 ) -> dict[str, str]:
     """The words that the covariates' files have for them, where those tell them apart.
 
-    A name with underscores, and no such words, is spaced out.
+    A name with underscores, and no such words, is put into words.
     """
     labels: dict[str, str] = {}
     for section in filter(None, (settings.areas, *settings.covariates)):
         table = loader.table(section)
         for name in table.columns:
             column = next((c for c in (f"{name} ({table.name})", name) if c in covariates), None)
-            title = table.titles.get(name, spaced(name) if "_" in name.strip("_") else name)
+            title = table.titles.get(name, covariate_in_words(name))
             labels.setdefault(column or "", title.replace("!!", ", "))
     words = [*labels.values(), *covariates]
     return {name: label for name, label in labels.items() if name and words.count(label) == 1}

@@ -14,6 +14,7 @@ from sae_core import limits
 from sae_core.errors import InputError, some, suggestion
 from sae_core.geography import counties
 from sae_core.geography.neighbors import adjacency
+from sae_core.geography.nouns import Nouns, nouns_of
 from sae_core.population.raking import cell_table
 from sae_core.reading import cells
 from sae_core.runtime.caching import Cache
@@ -119,6 +120,10 @@ class Frame:
     @cached_property
     def are_counties(self) -> bool:
         return counties.are_counties(self.codes)
+
+    @cached_property
+    def nouns(self) -> Nouns:
+        return nouns_of(self.names)
 
     @property
     def periods(self) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ from scipy import sparse
 from sae_core.errors import as_text
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
+from sae_core.geography.nouns import AREAS, Nouns
 from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
 from sae_core.study.events import Events
@@ -66,6 +67,11 @@ class Study:
     def at_direct(self, by_area: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
         """For each direct estimate, the value of the area that it is of."""
         return np.append(by_area, otherwise)[self.area_of_direct]
+
+    @property
+    def survey_nouns(self) -> Nouns:
+        """For the places that the data are of."""
+        return self.frame.nouns if self.link.is_identity else AREAS
 
     @property
     def survey_area_labels(self) -> pd.Series:

@@ -208,7 +208,7 @@ class User:
         panel.hover(position={"x": box["width"] * x, "y": box["height"] * y})
         return self.map.locator(".tooltip").inner_text()
 
-    def find(self, name, box="Find an area"):
+    def find(self, name, box="Find a"):
         self.type_into(self.map.get_by_label(box), name)
         self.page.keyboard.press("Enter")
         return self

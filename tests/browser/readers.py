@@ -77,8 +77,8 @@ class Reader:
             assert passed[-1] is not None and passed[-1] not in passed[:-1], passed
         return passed[1:]
 
-    def find(self, name, box="Find an area"):
-        return self.click(f"[aria-label='{box}']").type(name).press("Enter")
+    def find(self, name, box="Find a"):
+        return self.click(f"[aria-label^='{box}']").type(name).press("Enter")
 
     def view(self):
         return self.evaluate("() => atlas.viewer.maps[0].view")

@@ -14,9 +14,9 @@ from tests.browser.readers import ChromiumReader, FirefoxReader, firefox, until
 from tests.support import AWKWARD, awkward_analysis
 
 PHONE = 375
-FIND, COMPARE = "Find an area", "Compare with another"
-TABLE, STRIP = "All areas as a table", "Areas from lowest to highest"
-MAP, PROFILE = "Map 1. Its values are in the table below.", "The area's profile"
+FIND, COMPARE = "Find a county", "Compare with another"
+TABLE, STRIP = "All counties as a table", "From lowest to highest"
+MAP, PROFILE = "Map 1. Its values are in the table below.", "Profile"
 pytestmark = pytest.mark.slow
 
 
@@ -68,7 +68,9 @@ def test_the_keyboard_alone_reaches_and_works_every_control(reader, atlas, examp
     zoom = reader.view()[2]
     assert reader.press("Enter").view()[2] == pytest.approx(zoom + 1)
     reached += reader.tab_to(FIND)
-    reader.type("kanawhx").see("No area has that name").press("Backspace").type("a").press("Enter")
+    reader.type("kanawhx").see("No county has that name").press("Backspace").type("a").press(
+        "Enter"
+    )
     reader.see(kanawha_in_2019(example("profile")))
     reached += reader.tab_to(COMPARE)
     reader.type("m").press("ArrowDown", "ArrowDown")
@@ -77,11 +79,11 @@ def test_the_keyboard_alone_reaches_and_works_every_control(reader, atlas, examp
     reader.press("Enter").see(second, ".comparison")
     reached += reader.tab_to(TABLE)
     reader.press("Enter").see("Wyoming County", ".rows")
-    reached += reader.tab_to("All areas")
+    reached += reader.tab_to("The table")
     assert reached == [
         *("Map", "Methods and limits", "Download the table", "Outcome", "Year", "Show"),
         *(MAP, "Zoom in", "Zoom out", STRIP, PROFILE, FIND, COMPARE, "Print", "Close"),
-        *(TABLE, "All areas"),
+        *(TABLE, "The table"),
     ]
 
     reader.tab_to("Close", "Shift+Tab")

@@ -14,7 +14,7 @@ def draw(user, name, *points):
     box = panel.bounding_box()
     for x, y in points:
         panel.click(position={"x": box["width"] * x, "y": box["height"] * y})
-    user.see(f"{len(points)} areas chosen").settle().type("Name of this region", name)
+    user.see(f"{len(points)} counties chosen").settle().type("Name of this region", name)
     return user.click("Save this region").see(f"Remove {name}")
 
 

@@ -87,7 +87,7 @@ def test_from_a_wonder_export_to_an_age_adjusted_map_and_atlas(user, tmp_path):
     knox = table.set_index("name").loc["Knox County"]
     assert knox["population"] == rows.query("county == '23013'")["population"].sum()
     user.page.goto(user.download("Atlas for the public", tmp_path).as_uri())
-    user.page.get_by_label("Find an area").fill("Knox")
+    user.page.get_by_label("Find a county").fill("Knox")
     user.page.keyboard.press("Enter")
     user.see(
         f"{heading}: in Knox County the estimate is {theme.written(knox['estimate'], 'number')}"

@@ -16,7 +16,7 @@ def serious_faults(user, within=None):
     return [(each["id"], each["nodes"][0]["html"]) for each in grave]
 
 
-def find(user, name, box="Find an area"):
+def find(user, name, box="Find a"):
     user.map.get_by_label(box).click()
     user.page.keyboard.type(name, delay=30)
     user.page.keyboard.press("Enter")
@@ -55,7 +55,7 @@ def test_two_maps_name_each_model_beside_its_own_numbers(user, example, tmp_path
     user.press("Two maps").choose("Model (second map)", "Direct")
     models = [results.outcomes[0].published.name, "Direct"]
     expect(user.map.locator(".panel > b")).to_have_text([f"Estimate: {name}" for name in models])
-    user.map.get_by_label("Find an area").press_sequentially("la", delay=30)
+    user.map.get_by_label("Find a county").press_sequentially("la", delay=30)
     for option in user.map.get_by_role("option").all():
         option.hover()  # which fails if the page's own controls lie over the list
     user.map.get_by_role("option", name="Lancaster County").click()

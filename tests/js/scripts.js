@@ -14,7 +14,12 @@ export function load(...paths) {
 /** An estimate set of three areas, whose estimates are lower than, like and higher than the overall one. */
 export function setWith(changes = {}) {
   return {
-    geography: { codes: ["1", "2", "3"], names: ["Ash", "Birch", "Cedar"], states: {} },
+    geography: {
+      codes: ["1", "2", "3"],
+      names: ["Ash", "Birch", "Cedar"],
+      states: {},
+      nouns: ["area", "areas"],
+    },
     heading: "Obesity, 2020",
     outcome: "Obesity",
     people: "",

@@ -105,3 +105,10 @@ test("a rate of events has its unit, its count and its person-years", () => {
   assert.deepEqual([said(0).Events, said(2)["Person-years"]], ["12", "1,200"]);
   assert.deepEqual([said(1).Estimate, said(1).Events], ["\u2013", "\u2013"]);
 });
+
+test("places are called by their own noun, with its article and capital", () => {
+  const words = "Find an area. Areas, an area's name. An area.";
+  const counties = "Find a county. Counties, a county's name. A county.";
+  assert.equal(named({ nouns: ["county", "counties"] }, words), counties);
+  assert.equal(named({ nouns: ["area", "areas"] }, words), words);
+});

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from sae_core import run
 from sae_core.evaluation.holdout import Holdout
+from sae_core.geography.nouns import AREAS
 from sae_core.publishing import theme
 from sae_core.publishing.maps.classes import Style, classify, parse_breaks
 from sae_core.publishing.maps.map_data import MapData, to_be_written
@@ -65,7 +66,7 @@ def test_a_map_and_its_table_agree_on_estimates_at_the_edge_of_a_digit(in_javasc
             results.outcomes[0], latest(results), results.outcomes[0].published.name
         )
     ]
-    shown = estimates_table(results.published_estimates, "percent")["Estimate"]
+    shown = estimates_table(results.published_estimates, "percent", AREAS)["Estimate"]
     expected = ["12.3%", "23.5%", "6.2%", "31.2%"]
     assert in_javascript(estimate_set["estimate"], "percent") == list(shown) == expected
 

@@ -132,7 +132,7 @@ def test_they_combine_with_the_users_own_tables():
     areas = {"file": "c", "id": "fips", "population": "people"}
     study = study_of_codes(FORMER, tables=own, areas=areas, covariates=[{"builtin": "counties"}])
     assert study.population.by_area.sum() == 800 and "median_income" in study.frame.covariates
-    assert study.frame.label("poverty_percent") == "Poverty percent"
+    assert study.frame.label("poverty_percent") == "Poverty (%)"
 
 
 @pytest.mark.parametrize(

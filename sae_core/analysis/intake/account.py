@@ -33,7 +33,7 @@ def loss_in_words(study: Study) -> str:
     ):
         return ""
     causes = {
-        "lie outside these areas": match.outside,
+        study.frame.nouns.named("lie outside these areas"): match.outside,
         "have a code that matches no area": match.lost - match.outside,
         "were not asked": study.population.not_asked,
         "have no area, answer or weight": expected + match.outside - used - match.lost,
@@ -47,9 +47,8 @@ def loss_in_words(study: Study) -> str:
 def outside_in_words(study: Study) -> str:
     outside = next(each for each in study.matches if each.is_survey).outside
     use = " Models learn from them, but no total counts them." if study.wider else ""
-    return (
-        f"{counted(outside, 'row lies', 'rows lie')} outside these areas.{use}" if outside else ""
-    )
+    rows = counted(outside, "row lies", "rows lie")
+    return f"{rows} outside these {study.frame.nouns.many}.{use}" if outside else ""
 
 
 def _unmatched_in_words(study: Study) -> str:
@@ -103,7 +102,7 @@ def _of_events(analysis: Analysis, study: Study, areas: str) -> list[str]:
         f"{events_in_words(study)} ({count}) in {areas} (column {section.area}), with populations "
         f"from {people}.",
         f"{analysis.outcome_label or 'Events'}: about {float(f'{level:.3g}'):,.10g} "
-        f"{events.unit_in_full}, in all areas together.",
+        f"{events.unit_in_full}, in all {study.frame.nouns.many} together.",
         f"The rates will be for {total:,} {place_in_words(study) or 'areas'}{when}."
         + f" Only {reached:,} of them have counts." * (reached < total),
     ]
@@ -177,8 +176,9 @@ def understood(analysis: Analysis, study: Study, area_kind: str) -> list[str]:
     )
     if variables := study.population.built_in_variables:
         sentences.append(
-            f"The respondents' {in_a_list(variables)} will be matched to who lives in each area, "
-            "from approximate built-in counts. To see or change that, look closer first."
+            f"The respondents' {in_a_list(variables)} will be matched to who lives in each "
+            f"{study.frame.nouns.one}, from approximate built-in counts. To see or change that, "
+            "look closer first."
         )
     return sentences
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
-from sae_core.geography.counties import COUNTY_DIGITS
+from sae_core.geography.nouns import COUNTIES, STATES
 from sae_core.reading import roles
 from sae_core.reading.counts import are_totals
 from sae_core.reading.event_columns import year_column
@@ -22,11 +22,6 @@ from sae_core.study.sections import EventsSection, Source, SurveySection, TableS
 from sae_core.study.study import Study
 
 _MOST_STATES = 3  # that a title has room to name
-_NOUNS = {
-    "counties": ("county", "counties"),
-    "tracts": ("tract", "tracts"),
-    "states": ("state", "states"),
-}
 _PLACES: Cache[None, str] = Cache("places in words")
 _YEARS: Cache[str, list[int]] = Cache("years surveyed")
 
@@ -37,23 +32,17 @@ def place_in_words(study: Study) -> str:
 
 
 def _place_in_words(study: Study) -> str:
-    codes = study.frame.codes
+    codes, nouns = study.frame.codes, study.frame.nouns
     if places.are_metro_areas(codes):
         return "metro areas"
     if not counties.are_counties(codes.str[:5]):
-        is_states = not study.frame.periods and places.states_of(study.frame.names) is not None
-        return "states" if is_states else ""
+        return nouns.many if nouns == STATES else ""
     states = counties.states()["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
     region = "US" if len(states) > _MOST_STATES else " and ".join(states)
-    if codes.str.len().max() <= COUNTY_DIGITS:
+    if nouns == COUNTIES:
         return f"{region} counties"
     inside = counties.county_names().reindex(codes.str[:5].unique()).dropna()
-    return f"{inside.iloc[0] if len(inside) == 1 else region} tracts"
-
-
-def area_nouns(study: Study) -> tuple[str, str]:
-    """Such as ``county`` and ``counties``."""
-    return _NOUNS.get(place_in_words(study).rpartition(" ")[2], ("area", "areas"))
+    return f"{inside.iloc[0] if len(inside) == 1 else region} {nouns.many}"
 
 
 def all_areas_in_words(study: Study) -> str:
@@ -64,7 +53,7 @@ def all_areas_in_words(study: Study) -> str:
         every = places.counties_in_use(codes)
         if every[every.str.startswith(states[0])].isin(codes).all():
             return str(counties.states()["name"].get(states[0], "all counties"))
-    return f"all {area_nouns(study)[1]}"
+    return f"all {study.frame.nouns[1]}"
 
 
 def years_in_words(analysis: Analysis, study: Study) -> str:

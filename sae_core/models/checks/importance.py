@@ -13,6 +13,7 @@ from sae_core.study.study import Study
 IMPORTANCE = "what-the-covariates-add"
 _MOST_SHOWN, _MOST_NAMED = 10, 3
 _LEAST_POINTS = 0.01  # a smaller change is not worth its digits
+_NEGLIGIBLE = 0.2  # of the estimates' own spread, below which no covariate is worth naming
 
 
 def importance_checks(
@@ -66,6 +67,8 @@ def importance_checks(
         verdict = f"A standard deviation more of {first['x'][0]} goes with a change of "
         verdict += f"{amount(first['y'][0], '+')}. "
         verdict += f"The direction is {'clear' if certain else 'not certain'}."
+    elif not certain and together < _NEGLIGIBLE * areas.table["estimate"].std():
+        verdict = f"The covariates hardly move a typical estimate: together, by {amount(together)}."
     elif certain:
         verdict += f"The direction is clear for {counted(certain, 'covariate')} of {len(rows)}."
     else:
@@ -76,7 +79,7 @@ def importance_checks(
             "What the covariates add",
             "info",
             verdict,
-            "Each point is how much higher or lower an area's estimate is when that covariate is "
+            "Each point is how much higher or lower a typical estimate is when that covariate is "
             "one standard deviation higher, with its 95% interval. Covariates that overlap share "
             "the credit. They predict the outcome, which is not to say that they cause it.",
             plots=(

@@ -27,17 +27,18 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         return None
     beyond = estimated & (False if fit.sources is None else fit.sources["extrapolated"].to_numpy())
     people, total, sentences = np.nan_to_num(study.population.by_area), estimated.sum(), []
+    nouns = study.frame.nouns
     if outside.any():
         part = people[outside].sum() / people[estimated].sum() if people[estimated].any() else None
         sentences.append(
             f"Extrapolation: {_share(outside.sum() / total)} of the map has no "
             f"{study.family.evidence_name} and rests on the model alone "
-            f"({outside.sum():,} of {counted(total, 'area')}"
+            f"({outside.sum():,} of {counted(total, *nouns)}"
             f"{'' if part is None else f', with {_share(part)} of the people'})."
         )
     if beyond.any():
         sentences.append(
-            f"For {counted(beyond.sum(), 'area')} it extrapolates beyond the surveyed covariates."
+            f"For {counted(beyond.sum(), *nouns)} it extrapolates beyond the surveyed covariates."
         )
     if not study.link.is_identity:
         sentences.append(
@@ -66,8 +67,8 @@ def mostly_outside_check(study: Study) -> Check | None:
         "survey-areas-mostly-outside",
         "Survey areas mostly outside",
         "caution",
-        f"Most people of these survey areas live outside the areas to estimate: {listed}. The "
-        "estimates there lean on those people's answers.",
+        f"Most people of these survey areas live outside the {study.frame.nouns.many} to estimate: "
+        f"{listed}. The estimates there lean on those people's answers.",
         "The survey does not say on which side of the border a respondent lives. To leave such a "
         "survey area out, keep the others with 'where'.",
     )
@@ -79,7 +80,7 @@ def reach_warnings(study: Study, fit: Fit) -> list[str]:
     return [check.verdict] if check and check.status == "caution" else []
 
 
-def basis_in_words(fit: Fit) -> str:
+def basis_in_words(study: Study, fit: Fit) -> str:
     """How the variance between the areas' estimates divides between regression and effects."""
     if fit.sources is None:
         return ""
@@ -94,4 +95,7 @@ def basis_in_words(fit: Fit) -> str:
         parts = amount[int(share)], amount[1 - int(share)]
     else:
         parts = f"about {share:.0%}", f"{1 - share:.0%}"
-    return f"Differences between areas rest {parts[0]} on {known}, and {parts[1]} on local data."
+    return (
+        f"Differences between {study.frame.nouns.many} rest {parts[0]} on {known}, and {parts[1]} "
+        "on local data."
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.analysis.disparities import Disparities
-from sae_core.analysis.intake.titles import all_areas_in_words, area_nouns, years_in_words
+from sae_core.analysis.intake.titles import all_areas_in_words, years_in_words
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.estimation import contrasts
@@ -101,7 +101,7 @@ class Figures:
 
     @property
     def _areas(self) -> str:
-        return area_nouns(self.results.study)[1]
+        return self.results.study.frame.nouns[1]
 
     @cached_property
     def now(self) -> pd.DataFrame:

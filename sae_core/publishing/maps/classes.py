@@ -12,7 +12,7 @@ from sae_core.errors import InputError
 from sae_core.publishing import theme
 
 SCHEMES = {
-    "quantile": "Equal numbers of areas",
+    "quantile": "Equal numbers in each class",
     "equal": "Equal ranges",
     "natural": "Natural breaks",
     "custom": "My own breaks",

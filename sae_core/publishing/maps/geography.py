@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sae_core.geography import counties
+from sae_core.geography.nouns import REGIONS
 from sae_core.publishing.maps.frame import MapFrame
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.deferred import gpd, shapely
@@ -88,6 +89,7 @@ def geography_of(study: Study, frame: MapFrame | None, regions: Regions | None =
             codes=names.index.tolist(),
             names=names.tolist(),
             regions=regions.words if regions else "",
+            nouns=list(REGIONS if regions else study.frame.nouns),
             states={} if regions else _states(study),
             neighbors=_neighbors(touching),
             geometry=_geometry(frame) if frame and len(frame.rows) else None,

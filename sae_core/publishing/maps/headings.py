@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from sae_core.analysis.intake.titles import (
     all_areas_in_words,
-    area_nouns,
     place_in_words,
     years_in_words,
 )
@@ -15,6 +14,7 @@ from sae_core.analysis.settings import Analysis
 from sae_core.errors import counted
 from sae_core.estimation.blocks import Overall
 from sae_core.estimation.sections import SubtotalSection
+from sae_core.geography.nouns import Nouns
 from sae_core.reading.indicators import opposite
 from sae_core.runtime.caching import Cache
 from sae_core.study.study import Study
@@ -27,7 +27,7 @@ _OF_PEOPLE = re.compile("sex|gender|age|race|ethnic|educ|income", re.I)
 
 def whole_in_words(whole: Overall, study: Study) -> str:
     """What an overall value is of, to follow "for" or "against". Such as ``Texas overall``."""
-    areas = f"the {counted(whole.areas, *area_nouns(study))} with estimates"
+    areas = f"the {counted(whole.areas, *study.frame.nouns)} with estimates"
     if whole.is_plain_average:
         return f"the plain average of {areas}"
     if whole.population_share != whole.population_share:
@@ -38,9 +38,11 @@ def whole_in_words(whole: Overall, study: Study) -> str:
     return f"{areas} ({min(whole.population_share, 0.999):.1%} of the people)"
 
 
-def levels_in_words(analysis: Analysis) -> dict[str, str]:
+def levels_in_words(analysis: Analysis, nouns: Nouns) -> dict[str, str]:
     """The areas, under "", and then each set of regions."""
-    return {"": "Areas"} | {each.label: f"By {each.words}" for each in analysis.regions}
+    return {"": nouns.named("Areas")} | {
+        each.label: f"By {each.words}" for each in analysis.regions
+    }
 
 
 def clear_counts(higher: int, lower: int, of_change: bool = False) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_core.analysis.intake.titles import area_nouns
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.analysis.trend import Pair, Trend
@@ -17,6 +16,7 @@ from sae_core.estimation import contrasts
 from sae_core.estimation.sections import SubtotalSection
 from sae_core.estimation.subtotals import can_split
 from sae_core.families import reliability
+from sae_core.geography.nouns import Nouns
 from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
 from sae_core.models.time_effects import SMOOTHING
@@ -125,7 +125,7 @@ def _values(
     }
 
 
-def _finding(estimate_set: Part, nouns: tuple[str, str]) -> str:
+def _finding(estimate_set: Part, nouns: Nouns) -> str:
     """What the map shows, in one sentence."""
     higher, lower, unusable = (estimate_set["verdict"].count(sign) for sign in "+-?")
     compared, whole = len(estimate_set["verdict"]) - unusable, estimate_set["whole"]
@@ -137,7 +137,7 @@ def _finding(estimate_set: Part, nouns: tuple[str, str]) -> str:
         what = "change" if is_change else "estimate"
         first = f"The {what} for {whole['words']} is {level}{estimate_set['per']}"
     if estimate_set.get("isShared"):
-        return f"{first}. {SHARED_TREND}".lstrip(". ")
+        return f"{first}. {nouns.named(SHARED_TREND)}".lstrip(". ")
     places = counted(compared, *nouns) + (" that can be compared" if unusable else "")
     second = f"of {places}, {clear_counts(higher, lower, is_change)}"
     if not compared:
@@ -163,6 +163,7 @@ def _notes_on_drawing(results: PeriodResults, frame: MapFrame | None, is_zoomed:
     ):
         return []
     note = "An area that regions share is drawn whole, as the one with most of its people."
+    note = results.study.frame.nouns.named(note)
     if (undrawn := len(regions.names) - len(frame.rows)) and not is_zoomed:
         note += f" So {counted(undrawn, 'region is', 'regions are')} only in the table and search."
     return [note]
@@ -264,7 +265,7 @@ class MapData:
                 since=pair[0],
                 period=pair[1],
                 worse=later.analysis.which_is_worse,
-                whole=_overall(overall, unit, f"the {area_nouns(later.study)[1]} together"),
+                whole=_overall(overall, unit, f"the {later.study.frame.nouns[1]} together"),
             )
 
         return self._kept(_ESTIMATE_SETS.get(trend, repr([pair, geography]), made))
@@ -299,8 +300,10 @@ class MapData:
         )
         caption = "" if view.measure == "estimate" or layer.is_shared_trend else caption_of(view)
         if layer.is_flat and not view.pair:
-            caption = FLAT.replace("areas", results.nouns[1])
-        basis = "" if view.pair or view.subtotal or view.level else basis_in_words(fit)
+            caption = FLAT
+        basis = (
+            "" if view.pair or view.subtotal or view.level else basis_in_words(results.study, fit)
+        )
         direct = results.direct(fit) if view.measure == "direct" else None
         trust = ""
         if view.pair and not fit.design_based:
@@ -314,7 +317,7 @@ class MapData:
             "name": name_of(view, layer),
             "isLead": is_modeled,
             "strip": None if direct is None else _ends(direct, layer.unit),
-            "finding": f"{finding} {caption}".strip(),
+            "finding": f"{finding} {results.nouns.named(caption)}".strip(),
             "trust": trust,
             "warnings": warnings if is_modeled else [],
             "source": f"Model: {view.model}. {basis}".strip() if is_modeled else "",
@@ -327,7 +330,7 @@ class MapData:
         layers = [
             layer
             for outcome in outcomes
-            for level, words in levels_in_words(outcome.analysis).items()
+            for level, words in levels_in_words(outcome.analysis, outcome.study.frame.nouns).items()
             for layer in self._views_of(outcome, level, words)
         ]
         return {"layers": layers, "parts": self.parts}

@@ -40,15 +40,22 @@ def _titles(results: PeriodResults, views: Sequence[View], heading: str) -> tupl
     return heading, "", title
 
 
+def _cautions(layers: Sequence[Layer]) -> list[str]:
+    if any(layer.is_shared_trend for layer in layers):
+        return ["The trend is shared: the areas cannot be told apart."]
+    return ["The areas differ by less than their errors."] * any(each.is_flat for each in layers)
+
+
 def _method(results: PeriodResults, views: Sequence[View]) -> list[str]:
     models = list(dict.fromkeys(name for view in views if view.is_modeled for name in view.models))
     sentences = []
     for name in models:
         fit = results.fit(name)
         sentences.append(
-            "These are direct estimates, from each area's own data with no model."
+            f"These are direct estimates, from each {results.nouns.one}'s own data with no model."
             if fit.design_based
-            else f"Small area estimates from the model {name}, which draws on similar areas."
+            else f"Small area estimates from the model {name}, which draws on similar "
+            f"{results.study.frame.nouns.many}."
         )
         warnings = reach_warnings(results.study, fit)
         sentences += [f"{name}: {each}" if len(models) > 1 else each for each in warnings]
@@ -93,6 +100,7 @@ def picture(
     caption = static_map.Caption(
         title,
         subtitle,
+        [results.nouns.named(each) for each in _cautions(layers)],
         " ".join(filter(None, beneath)),
         [name_of(*pair) for pair in zip(views, layers, strict=True)] if len(views) > 1 else [],
         " ".join(map_in_words(results, each).partition(f"{each.title}. ")[2] for each in layers),

@@ -54,6 +54,7 @@ _DARK = 0.57  # luminance, below which white hatching shows better than black
 class Caption(NamedTuple):
     title: str
     subtitle: str
+    cautions: Sequence[str]
     footnote: str
     names: Sequence[str]
     """They tell two maps apart."""
@@ -83,7 +84,7 @@ def draw(
     kind: Literal["png", "svg"],
 ) -> bytes:
     with _figure(*_SIZE) as figure:
-        top, bottom = _write(figure, caption, _cautions(layers))
+        top, bottom = _write(figure, caption)
         for number, layer in enumerate(layers):
             box = (0.03, bottom, 0.72, top - bottom)
             if caption.names:
@@ -101,13 +102,7 @@ def draw_bare(frame: MapFrame, layer: Layer, labels: pd.DataFrame) -> bytes:
         return _saved(figure, "png")
 
 
-def _cautions(layers: Sequence[Layer]) -> list[str]:
-    if any(layer.is_shared_trend for layer in layers):
-        return ["The trend is shared: the areas cannot be told apart."]
-    return ["The areas differ by less than their errors."] * any(each.is_flat for each in layers)
-
-
-def _write(figure: Figure, caption: Caption, cautions: Sequence[str]) -> tuple[float, float]:
+def _write(figure: Figure, caption: Caption) -> tuple[float, float]:
     """All but the maps. Returns the top and the bottom of the space that is left for them."""
     imprint, logo, top = caption.imprint, caption.imprint.logo, 0.955
     figure.add_artist(Rectangle((0, 0.985), 1, 0.015, color=imprint.color, linewidth=0))
@@ -120,7 +115,7 @@ def _write(figure: Figure, caption: Caption, cautions: Sequence[str]) -> tuple[f
     for words, size, letters, color, weight in (
         (imprint.name, 11, 140, imprint.dark_color, "bold"),
         (caption.title, 18, 84, theme.INK, "bold"),
-        *((each, 13, 124, theme.MUTED, "normal") for each in (caption.subtitle, *cautions)),
+        *((each, 13, 124, theme.MUTED, "normal") for each in (caption.subtitle, *caption.cautions)),
     ):
         lines = textwrap.wrap(printable(words), round(letters * room), max_lines=3)
         figure.text(0.03, top, "\n".join(lines), size=size, va="top", color=color, weight=weight)

@@ -32,7 +32,7 @@ def association_table(ranked: pd.DataFrame) -> pd.DataFrame:
             "Evidence": np.select(
                 [p_value < 0.001, p_value < SIGNIFICANCE], ["Strong", "Some"], "Little"
             ),
-            "Areas missing": ranked["missing"],
+            "Values missing": ranked["missing"],
             "Shape": np.where(ranked["skewness"] > 2, "Skewed", ""),
         }
     )

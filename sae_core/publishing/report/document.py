@@ -148,6 +148,8 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
     table = results.table(results.shown(fit))
     return {
         "label": label,
+        "nouns": results.nouns,
+        "survey_nouns": study.survey_nouns,
         "rule": results.rule_in_brief(),
         "subject": outcome.subject,
         "latest": study.frame.period,

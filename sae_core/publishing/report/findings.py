@@ -52,7 +52,7 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
     sentences.insert(1, trust_in_words(results, fit))
     covariates = importance(fit)
     how = [
-        basis_in_words(fit),
+        basis_in_words(results.study, fit),
         gain_in_words(results.study, fit),
         covariates.verdict if covariates else "",
     ]
@@ -139,7 +139,7 @@ def trend_findings(outcome: OutcomeResults) -> list[str]:
         sentences = [
             f"From {pair[0]} to {pair[1]}, the {outcome.nouns[1]} together had "
             f"{change_in_words(outcome, overall)}.",
-            SHARED_TREND
+            outcome.nouns.named(SHARED_TREND)
             if trend.is_shared(pair)
             else f"Of {counted(len(verdicts), *outcome.nouns)}, "
             f"{clear_counts(rose, fell, of_change=True)}, allowing for the number of comparisons.",

@@ -18,8 +18,8 @@ def _verdict(results: PeriodResults, usable: float) -> str:
     if results.published.problems:
         return f"No: the model has a problem ({results.published.problems[0].title})"
     if usable < _SOME:
-        return "No: too few areas are reliable"
-    return "Yes" if usable >= _MOST else "Only the reliable areas"
+        return results.nouns.named("No: too few areas are reliable")
+    return "Yes" if usable >= _MOST else results.nouns.named("Only the reliable areas")
 
 
 def _change(outcome: OutcomeResults) -> dict[str, str]:
@@ -41,7 +41,7 @@ def outcome_summary(results: Results) -> pd.DataFrame:
             {
                 "Outcome": latest.subject,
                 "Fit to publish": _verdict(latest, usable.mean()),
-                "Reliable areas": f"{usable.sum():,} of {len(usable):,}",
+                "Reliable estimates": f"{usable.sum():,} of {len(usable):,}",
                 "Overall": theme.written(total, unit_of(latest.study)),
                 **_change(outcome),
                 "Model": fit.name,

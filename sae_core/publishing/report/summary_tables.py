@@ -11,6 +11,7 @@ from sae_core.evaluation.comparison import disagreements
 from sae_core.evaluation.holdout import CHANGE, LATEST, Holdout
 from sae_core.evaluation.validation import beside_external
 from sae_core.families.reliability import flags_in_words
+from sae_core.geography.nouns import Nouns
 from sae_core.models.checks.check import Plot
 from sae_core.models.checks.common import evenly, p_in_words
 from sae_core.models.estimates import variation
@@ -25,12 +26,11 @@ _NEGLIGIBLE = 1e-3  # of the largest standard error in a column
 
 
 def estimates_table(
-    table: pd.DataFrame, unit: theme.Unit, groups: Collection[str] = ()
+    table: pd.DataFrame, unit: theme.Unit, nouns: Nouns, groups: Collection[str] = ()
 ) -> pd.DataFrame:
     """From a table in the outputs' form."""
-    shown = pd.DataFrame(
-        {"Area": table["name"], **{f"{name.capitalize()} ": table[name] for name in groups}}
-    )
+    of_groups = {f"{name.capitalize()} ": table[name] for name in groups}
+    shown = pd.DataFrame({nouns.named("Area"): table["name"], **of_groups})
     rate = f"Rate {table['unit'].iloc[0]}" if "crude_rate" in table and len(table) else ""
     shown[rate or "Estimate"] = all_written(table["estimate"], unit)
     shown["95% interval"] = intervals(table["lower"], table["upper"], unit)
@@ -45,20 +45,21 @@ def estimates_table(
 def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ()) -> pd.DataFrame:
     """As `estimates_table`, with names that tell the study's areas apart."""
     named = table.assign(name=table["area"].map(study.frame.area_labels))
-    return estimates_table(named, unit_of(study), groups)
+    return estimates_table(named, unit_of(study), study.frame.nouns, groups)
 
 
 def regions_table(results: PeriodResults) -> pd.DataFrame:
     """The published model's, for results that are by region."""
     table = results.table(results.shown(results.published))
-    return estimates_table(table, unit_of(results.study)).rename(columns={"Area": "Region"})
+    return estimates_table(table, unit_of(results.study), results.nouns)
 
 
 def direct_table(study: Study) -> pd.DataFrame:
     direct, unit = reportable(study.sample.direct), unit_of(study)
+    place = study.survey_nouns.named("Area")
     if events := study.sample.events:
         columns = {
-            "Area": study.survey_area_labels,
+            place: study.survey_area_labels,
             "Events": direct["events"].round().astype("Int64"),
             "Person-years": direct["n"].round().astype("Int64"),
             f"Rate {events.unit}": all_written(direct["estimate"], unit),
@@ -69,7 +70,7 @@ def direct_table(study: Study) -> pd.DataFrame:
         return pd.DataFrame(columns)
     return pd.DataFrame(
         {
-            "Area": study.survey_area_labels,
+            place: study.survey_area_labels,
             "Sample size": direct["n"].round().astype("Int64"),
             "Estimate": all_written(direct["estimate"], unit),
             "95% interval": intervals(direct["lower"], direct["upper"], unit),
@@ -156,6 +157,7 @@ def measures_table(results: OutcomeResults) -> pd.DataFrame:
 
 def validation_summary(results: PeriodResults, against: str) -> pd.DataFrame:
     table, study = results.validation[results.validation["against"] == against], results.study
+    nouns = study.survey_nouns if against == "survey" else study.frame.nouns
 
     def correlations(kind: str) -> list[str]:
         pairs = zip(table[kind], table[f"{kind}_p"], strict=True)
@@ -168,7 +170,7 @@ def validation_summary(results: PeriodResults, against: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Model": table["model"],
-            "Areas": table["areas"],
+            nouns.named("Areas"): table["areas"],
             "Pearson": correlations("pearson"),
             "Spearman": correlations("spearman"),
             "Mean difference": all_written(table["mad"], study.family.difference_unit),
@@ -186,7 +188,9 @@ def survey_area_table(results: PeriodResults, fit: Fit, most: int | None = None)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
     return pd.DataFrame(
         {
-            "Area" if results.study.family.is_of_events else "Survey area": pairs["name"],
+            results.nouns.named("Area" if results.study.link.is_identity else "Survey area"): pairs[
+                "name"
+            ],
             results.study.family.size_name: all_written(pairs["n"], "whole"),
             "Model": all_written(pairs["estimate"], unit),
             "Model's interval": intervals(pairs["lower"], pairs["upper"], unit),
@@ -244,7 +248,7 @@ def subtotal_precision(results: PeriodResults) -> pd.DataFrame:
 
 def revisions_table(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
     columns = {
-        "Area": rows["name"],
+        study.frame.nouns.named("Area"): rows["name"],
         "Year": rows["period"].astype("str") if "period" in rows else "",
         "Published earlier": theme.all_written(rows["earlier"], study.family.unit),
         "Now": theme.all_written(rows["estimate"], study.family.unit),

@@ -97,7 +97,9 @@ def models_in_words(outcome: OutcomeResults) -> tuple[str, str]:
     if fit.problems:
         return which, "Do not rely on them, because that model has a problem."
     if fit.design_based:
-        return which, "Those are each area's own data, so the smallest areas are noisy."
+        return which, outcome.nouns.named(
+            "Those are each area's own data, so the smallest are noisy."
+        )
     if doubts := sum(check.status == "caution" for check in fit.checks):
         return which, f"Its checks found no problem, but {counted(doubts, 'reason')} for caution."
     return which, "Its checks found nothing wrong, so you need change nothing here."
@@ -130,14 +132,9 @@ def _of_outcome(outcome: OutcomeResults) -> Iterator[tuple[float, str, Caution]]
     yield from ((0.5, each.words, each) for each in _on_small_numbers(outcome))
     for check in (each for each in checks.values() if each.status == "caution"):
         rank = [*_ADVICE, check.id].index(check.id)
-        yield (
-            rank,
-            check.id,
-            Caution(
-                _IN_PLAIN_WORDS.get(check.id, check.verdict),
-                *_ADVICE.get(check.id, (_SAY_SO, "models")),
-            ),
-        )
+        words = latest.nouns.named(_IN_PLAIN_WORDS.get(check.id, "")) or check.verdict
+        advice, remedy = _ADVICE.get(check.id, (_SAY_SO, "models"))
+        yield rank, check.id, Caution(words, latest.nouns.named(advice), remedy)
     if outcome.study.frame.periods and not outcome.published.design_based:
         yield 1.5, SMOOTHING, Caution(SMOOTHING, "")
 

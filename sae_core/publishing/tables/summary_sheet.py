@@ -66,12 +66,12 @@ def write_summary(book: Any, results: Results) -> None:
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
             row += 1
         cut = (
-            f"These are the first {_MOST_ROWS} areas. "
+            f"These are the first {_MOST_ROWS} {latest.nouns.many}. "
             if latest.study.frame.size > _MOST_ROWS
             else ""
         )
         say("text", latest.rule_in_brief())
-        say("text", f"{cut}The sheet Published has every area and year, as numbers.")
+        say("text", f"{cut}The sheet Published has every {latest.nouns.one} and year, as numbers.")
     row += 1
     say("text", methods_paragraph(results.outcomes), f"{imprint.citation()} {imprint.contact}")
     sheet.ignore_errors({"number_stored_as_text": f"A1:F{row}"})
