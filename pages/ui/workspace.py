@@ -208,7 +208,7 @@ class Workspace:
         lists = [self.dropped, *(each.uploads for each in holders), *(c.dropped for c in changes)]
         size = sum({id(f): f.size for files in lists for f in list(files.values())}.values())
         if drafts := [each.draft for each in holders if each.draft]:
-            from sae_core.analysis.draft import rough_size
+            from sae_core.analysis.draft_results import rough_size
 
             size += rough_size(drafts)
         return size

@@ -9,7 +9,6 @@ from sae_core.publishing.report.findings import main_findings
 from sae_core.publishing.report.summary_tables import areas_table, direct_table
 from sae_core.publishing.report.trust import cautions
 from sae_core.publishing.story import story
-from tests.support import example
 
 
 @pytest.mark.parametrize(
@@ -36,7 +35,7 @@ def test_a_noun_takes_its_article_and_capital_and_other_kinds_of_area_stay():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["diabetes", "overdose", "profile"])
-def test_results_for_counties_do_not_call_them_areas(name):
+def test_results_for_counties_do_not_call_them_areas(example, name):
     results = example(name)
     outcome, latest = results.outcomes[0], results.outcomes[0].latest
     layers = MapData().every_view([outcome])["layers"]

@@ -145,3 +145,9 @@ def test_a_column_of_the_ranking_has_one_rounding(errors, expected):
     study = latest(run(direct_analysis(rates, [{"method": "direct"}], estimate="p", n="n"))).study
     shown = ranking_table(study, Holdout(table, {}, "", ()))
     assert list(shown["Hold-out error"]) == list(shown["Worse than the best by"]) == expected
+
+
+@pytest.mark.parametrize("scheme", ["quantile", "equal", "natural"])
+def test_three_places_have_three_classes(scheme):
+    classes = classify(pd.Series([0.1, 0.22, 0.3]), "percent", Style(scheme))
+    assert (len(classes.labels), list(classes.index)) == (3, [0, 1, 2])

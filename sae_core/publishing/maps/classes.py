@@ -112,11 +112,12 @@ def _inner_breaks(values: np.ndarray, style: Style, diverging: bool, noise: floa
     if diverging:
         reach = max(np.quantile(np.abs(values), 0.95), (style.classes | 1) * noise)
         return np.linspace(-reach, reach, (style.classes | 1) + 1)[1:-1]
+    count = min(style.classes, max(len(values), 2))
     if style.scheme == "equal":
-        return np.linspace(values.min(), values.max(), style.classes + 1)[1:-1]
+        return np.linspace(values.min(), values.max(), count + 1)[1:-1]
     if style.scheme == "natural":
-        return natural_breaks(values, style.classes)
-    return np.quantile(values, np.arange(1, style.classes) / style.classes)
+        return natural_breaks(values, count)
+    return np.quantile(values, np.arange(1, count) / count)
 
 
 def _apart(breaks: np.ndarray, room: float) -> np.ndarray:
