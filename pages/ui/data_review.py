@@ -33,7 +33,6 @@ def summary(study: Study, is_settled: bool) -> None:
     respondents = study.sample.direct["n"].sum()
     sample = f"{respondents:,.0f} respondents in " if respondents else "Direct estimates for "
     areas = counted(len(study.frame.codes), *study.frame.nouns)
-    covered = study.frame.nouns if study.link.is_identity else ("survey area", "survey areas")
     if study.sample.events:
         sample = f"{events_in_words(study)} in "
     if study.frame.boundaries is None:
@@ -48,7 +47,7 @@ def summary(study: Study, is_settled: bool) -> None:
     loss = loss_in_words(study)
     sample = ("In use now: " if not is_settled else "") + sample
     (st.success if is_settled and not (source.lost or source.unknown or loss) else st.info)(
-        f"{sample}{counted(study.sample.area_count, *covered)}{when}. {mapped}."
+        f"{sample}{counted(study.sample.area_count, *study.survey_nouns)}{when}. {mapped}."
     )
     if loss:
         st.warning(loss, icon=":material/warning:")

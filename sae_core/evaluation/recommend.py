@@ -237,7 +237,7 @@ def thin_data_warnings(study: Study) -> list[str]:
             )
         if size.median() < _TINY_SAMPLE:
             warnings.append(
-                f"A typical surveyed {study.survey_nouns.one} has only {size.median():.1f} "
+                f"A typical {study.survey_nouns.one} with data has only {size.median():.1f} "
                 "effective respondents."
             )
     return warnings

@@ -29,7 +29,7 @@ class Nouns(NamedTuple):
 
 AREAS, REGIONS = Nouns("area", "areas"), Nouns("region", "regions")
 COUNTIES, TRACTS = Nouns("county", "counties"), Nouns("tract", "tracts")
-STATES = Nouns("state", "states")
+STATES, SURVEY_AREAS = Nouns("state", "states"), Nouns("survey area", "survey areas")
 _TRACT_DIGITS = 11
 
 

@@ -66,7 +66,7 @@ def gain_in_words(study: Study, fit: Fit) -> str:
     multiples = survey_multiples(study, fit)
     if multiples.empty or fit.problems:
         return ""
-    noun, multiple = study.survey_nouns.one, times(multiples.median())
+    noun, multiple = study.frame.nouns.one, times(multiples.median())
     if study.family.is_of_events:
         return f"For a typical {noun}, the model is like having {multiple} the events."
     return f"For a typical surveyed {noun}, the model is like a survey {multiple} as large."

@@ -65,14 +65,14 @@ def by_likelihood(
         values=_plug_in_values(fit, seen, scale, study.family),
         measures=measures if working is None and np.isfinite(fit.loglik) else {},
         checks=(
-            variance_check(fit.parameters[0].estimate, widened=fit.weak),
-            *_flat_trend_checks(fit),
+            variance_check(fit.parameters[0].estimate, fit.weak, study.frame.nouns),
+            *_flat_trend_checks(study, fit),
         ),
         notes=(dropped,) if fit.dropped_spatial else (),
     )
 
 
-def _flat_trend_checks(fit: Predictions) -> list[Check]:
+def _flat_trend_checks(study: Study, fit: Predictions) -> list[Check]:
     if all(each.estimate for each in fit.parameters if each.name == f"{INTERACTION}_variance"):
         return []
     return [
@@ -80,8 +80,9 @@ def _flat_trend_checks(fit: Predictions) -> list[Check]:
             "areas-own-trends",
             "Areas' own trends",
             "caution",
-            "The model found no difference between the areas' trends, so all have one. They may "
-            'still differ by more than the survey can detect: fit = "bayes" allows for that.',
+            f"The model found no difference between the {study.frame.nouns.many}' trends, so all "
+            "have one. They may still differ by more than the survey can detect: a Bayesian fit "
+            "allows for that.",
             "This variance decides how far an area's own change is believed over the common one.",
         )
     ]

@@ -11,7 +11,7 @@ from scipy import sparse
 from sae_core.errors import as_text
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
-from sae_core.geography.nouns import AREAS, Nouns
+from sae_core.geography.nouns import AREAS, SURVEY_AREAS, Nouns
 from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
 from sae_core.study.events import Events
@@ -71,7 +71,9 @@ class Study:
     @property
     def survey_nouns(self) -> Nouns:
         """For the places that the data are of."""
-        return self.frame.nouns if self.link.is_identity else AREAS
+        if self.link.is_identity:
+            return self.frame.nouns
+        return AREAS if self.family.is_of_events else SURVEY_AREAS
 
     @property
     def survey_area_labels(self) -> pd.Series:

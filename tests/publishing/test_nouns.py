@@ -48,4 +48,6 @@ def test_results_for_counties_do_not_call_them_areas(example, name):
         *direct_table(latest.study),
     ]
     assert "County" in words
+    for fit in outcome.fits:  # a model's name, such as Area logistic, is the user's to change
+        words = [each.replace(fit.name, "") for each in words]
     assert [each for each in words if re.search(r"\bareas?\b", each, re.I)] == []

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from sae_core.errors import counted
+from sae_core.geography.nouns import Nouns
 from sae_core.inference.model import Parameter
 from sae_core.models.checks.check import Check, Status
 from sae_core.regression.selection import SIGNIFICANCE, Selection
@@ -33,15 +34,15 @@ def convergence_check(max_rhat: float, min_ess: float, stage: str = "") -> Check
     )
 
 
-def variance_check(variance: float, widened: bool) -> Check:
+def variance_check(variance: float, widened: bool, nouns: Nouns) -> Check:
     status: Status = "caution" if variance == 0 or widened else "good"
     if variance == 0:
         verdict = (
-            "The area variance was estimated at zero, so the estimates come from the covariates "
-            "alone. Areas may still differ by more than the survey can detect."
+            "The variance between areas was estimated at zero, so the estimates come from the "
+            "covariates alone. Areas may still differ by more than the survey can detect."
         )
     elif widened:
-        verdict = "The area variance is small beside its own error."
+        verdict = "The variance between areas is small beside its own error."
     else:
         verdict = "The survey shows how much areas differ beyond their covariates."
     if widened:
@@ -54,7 +55,7 @@ def variance_check(variance: float, widened: bool) -> Check:
         "area-variance",
         "Area variance",
         status,
-        verdict,
+        nouns.named(verdict),
         "The area variance decides how far each area's own respondents are believed over the "
         "model.",
     )

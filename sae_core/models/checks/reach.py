@@ -38,7 +38,8 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if beyond.any():
         sentences.append(
-            f"For {counted(beyond.sum(), *nouns)} it extrapolates beyond the surveyed covariates."
+            f"For {counted(beyond.sum(), *nouns)} it goes beyond the kinds of place that were "
+            "surveyed."
         )
     if not study.link.is_identity:
         sentences.append(
@@ -51,7 +52,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         REACH,
         f"Reach of the {study.family.source_name}",
         "caution" if far else "info",
-        " ".join([*sentences, "No hold-out score can test that part of the map."]),
+        " ".join([*sentences, "The data cannot test that part of the map."]),
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can fully allow for that assumption failing.",
         pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,

@@ -107,7 +107,7 @@ def fit(study: Study, settings: MrpSettings, context: Context) -> Fit:
         checks.insert(0, resampling_check())
     elif not (specification.fixed or settings.variance_by_size):
         variance = fitted.variances[0].estimate
-        checks.insert(0, variance_check(variance, widened=variance == 0))
+        checks.insert(0, variance_check(variance, variance == 0, study.survey_nouns))
     if domains is not None and not settings.domain_effect:
         checks.append(no_domain_effect_check())
     scale = study.family.link

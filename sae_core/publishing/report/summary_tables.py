@@ -188,9 +188,7 @@ def survey_area_table(results: PeriodResults, fit: Fit, most: int | None = None)
     pairs = pairs if most is None else pairs.nlargest(most, "n")
     return pd.DataFrame(
         {
-            results.nouns.named("Area" if results.study.link.is_identity else "Survey area"): pairs[
-                "name"
-            ],
+            results.study.survey_nouns.named("Area"): pairs["name"],
             results.study.family.size_name: all_written(pairs["n"], "whole"),
             "Model": all_written(pairs["estimate"], unit),
             "Model's interval": intervals(pairs["lower"], pairs["upper"], unit),
