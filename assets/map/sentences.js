@@ -1,7 +1,7 @@
 // Estimates in words. Whether an area differs, or changed, is always the estimate set's own verdict.
 
 const NORMAL_95 = 1.96;
-const MANY_COMPARISONS = "though among so many places that could be chance";
+const MANY_COMPARISONS = "though among so many areas that could be chance";
 
 /**
  * @param {EstimateSet} estimateSet
@@ -62,7 +62,8 @@ function besideOverall(estimateSet, area) {
   const level = overall == null ? "value" : written(overall, estimateSet.unit);
   const other = `the ${level} for ${estimateSet.whole.words}`;
   const side = possibly(estimateSet, area);
-  if (side) return ` That is possibly ${side} than ${other}, ${MANY_COMPARISONS}.`;
+  if (side)
+    return ` That is possibly ${side} than ${other}, ${named(estimateSet.geography, MANY_COMPARISONS)}.`;
   if (sign === "=") return ` That is not clearly different from ${other}.`;
   const holdsIt = overall != null && !excludes(valuesOf(estimateSet, area), overall);
   const why = holdsIt ? ", though its interval holds that figure, as the two share an error" : "";
@@ -112,7 +113,9 @@ function changeInWords(estimateSet, area) {
   if (estimateSet.verdict[area] !== "=") return riseOrFall(estimateSet, estimateSet.estimate[area]);
   const needsReason = excludes(valuesOf(estimateSet, area), 0);
   const way = Number(estimateSet.estimate[area]) > 0 ? "rise" : "fall";
-  return needsReason ? `possibly a ${way}, ${MANY_COMPARISONS}` : "no clear change";
+  return needsReason
+    ? `possibly a ${way}, ${named(estimateSet.geography, MANY_COMPARISONS)}`
+    : "no clear change";
 }
 
 /**

@@ -49,6 +49,9 @@ _PHRASES = {
     "[populations] go with [events]": "A table of populations goes with counts of events",
     "For a survey, use [[margins]]": "For a survey, add a table under Population on the Data page",
     "give its own that name with 'rename'": "rename its own in the file",
+    "it extrapolates beyond the surveyed covariates": "it goes beyond the kinds of place that were "
+    "surveyed",
+    "No hold-out score can test": "The data cannot test",
     "Each area's n is": "Each area's sample size is",
     'fit = "bayes"': "a Bayesian fit",
     " in [trends]": " under <If the years share respondents> on the Data page",

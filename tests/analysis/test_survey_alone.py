@@ -68,7 +68,7 @@ def test_the_texas_maps_agree_with_places_and_show_their_differences(league):
         assert table["reliability"].isin(["reliable", "review"]).mean() > 0.8
         (layer,) = colored([build_layer(outcome.latest, View(outcome.published.name))], Style())
         assert len(layer.classes.labels) == 5
-        assert "who lives there" in basis_in_words(outcome.published)
+        assert "who lives there" in basis_in_words(outcome.study, outcome.published)
     bandera, harris, hidalgo = "48019", "48201", "48215"
     assert rows["diabetes"]["estimate"][[bandera, harris]].between(0.09, 0.17).all()
     assert rows["uninsured_18_64"]["estimate"][hidalgo] > 0.38

@@ -165,7 +165,7 @@ def test_counties_of_one_name_are_told_apart_in_a_study_of_several_years(reader,
     rows["area"] = rows["area"].map(dict(zip(rows["area"].unique(), counties, strict=True)))
     direct = {"file": "d.csv", "area": "area", "period": "year", "estimate": "estimate", "n": "n"}
     results = run(analysis_of({"d.csv": rows}, direct=direct, models=[{"method": "direct"}]))
-    reader.open(saved(as_atlas(results), tmp_path)).find("Washington").see("4 areas match")
+    reader.open(saved(as_atlas(results), tmp_path)).find("Washington").see("4 counties match")
     assert reader.texts(".top h3") == []
     assert reader.texts("[role=option]") == [
         *(f"Washington County, {state}" for state in ("AL", "AR", "UT")),
@@ -200,7 +200,7 @@ def test_a_shared_trend_is_said_to_be_shared(reader, atlas):
     reader.press("End").see("The trend is shared", ".finding")
     assert reader.texts(".pick") == [] and reader.texts(".legend > span") == ["4.4 pts"]
     reader.find("Kanawha").see(
-        "a rise of 4.4 pts (worse) in the trend that all areas share", ".top"
+        "a rise of 4.4 pts (worse) in the trend that all counties share", ".top"
     )
 
 

@@ -106,7 +106,7 @@ def test_awkward_names_stay_text_on_every_page(user, tmp_path):
     expect(user.map.locator(".source")).to_contain_text(" ".join(AWKWARD[:5]))
     for name in AWKWARD:
         expect(user.find(name).map.locator("h3")).to_have_text(name)
-    user.press("All counties as a table")
+    user.press("All areas as a table")
     assert user.map.locator("img, script").count() == 0
     for step, *_ in STEPS.values():
         user.go(step)

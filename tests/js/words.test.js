@@ -49,7 +49,7 @@ test("an area has changed only if the estimate set says so, whatever its interva
     [0, 1, 2].map((area) => changeInWords(estimateSet, area)),
     [
       "no reliable estimate of change",
-      "possibly a rise, though among so many places that could be chance",
+      "possibly a rise, though among so many areas that could be chance",
       "a rise of 30.0 pts (worse)",
     ],
   );

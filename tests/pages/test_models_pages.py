@@ -63,7 +63,7 @@ def test_the_covariates_listed_are_those_that_the_recommended_models_took(exampl
     dashboard = Dashboard(example("radon")).go("models").click("Fit and rank these")
     assert dashboard.draft.current.models[-1].covariates == ("soil_uranium_ppm",)
     listed = reading(dashboard.go("covariates").find("multiselect", COVARIATES))
-    assert listed == ["Soil uranium ppm", "Population size"]
+    assert listed == ["Soil uranium (ppm)", "Population size"]
 
 
 @pytest.mark.slow

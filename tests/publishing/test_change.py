@@ -77,7 +77,7 @@ def test_a_model_whose_areas_turn_out_to_change_alike_says_so_to_one_decimal(exa
     rise = obesity.trend("Rao-Yu").change((2018, 2023)).table["estimate"]
     _, content, _ = mapped(obesity, "Rao-Yu", (2018, 2023))
     assert [entry[0] for entry in content["legend"]] == [f"{100 * rise.mean():.1f} pts"]
-    assert SHARED_TREND in content["finding"]
+    assert obesity.nouns.named(SHARED_TREND) in content["finding"]
 
 
 @pytest.mark.slow

@@ -38,8 +38,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if beyond.any():
         sentences.append(
-            f"For {counted(beyond.sum(), *nouns)} it goes beyond the kinds of place that were "
-            "surveyed."
+            f"For {counted(beyond.sum(), *nouns)} it extrapolates beyond the surveyed covariates."
         )
     if not study.link.is_identity:
         sentences.append(
@@ -52,7 +51,7 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         REACH,
         f"Reach of the {study.family.source_name}",
         "caution" if far else "info",
-        " ".join([*sentences, "The data cannot test that part of the map."]),
+        " ".join([*sentences, "No hold-out score can test that part of the map."]),
         "Outside the survey, estimates assume that what holds in surveyed areas holds there too. "
         "No interval can fully allow for that assumption failing.",
         pd.DataFrame({"Beyond the surveyed covariates": names}) if len(names) else None,
@@ -75,10 +74,18 @@ def mostly_outside_check(study: Study) -> Check | None:
     )
 
 
+def in_plain_words(text: str) -> str:
+    """The verdict as readers get it. The table of checks keeps a statistician's terms."""
+    return text.replace(
+        "it extrapolates beyond the surveyed covariates",
+        "it goes beyond the kinds of place that were surveyed",
+    ).replace("No hold-out score can test", "The data cannot test")
+
+
 def reach_warnings(study: Study, fit: Fit) -> list[str]:
     """The check's verdict if it is a caution, which goes wherever the map does; else nothing."""
     check = reach_check(study, fit)
-    return [check.verdict] if check and check.status == "caution" else []
+    return [in_plain_words(check.verdict)] if check and check.status == "caution" else []
 
 
 def basis_in_words(study: Study, fit: Fit) -> str:

@@ -26,7 +26,7 @@ MEASURES = {
     "estimate": ("Estimate", "The best estimate for each area."),
     "direct": ("The {source} alone", "What each area's own data say, with no model."),
     "outside": ("Outside estimates", "The figures from another source that were loaded."),
-    "count": ("Number of people", "The estimate times the population, so large places stand out."),
+    "count": ("Number of people", "The estimate times the population, so large areas stand out."),
     "se": ("Standard error", "The typical size of the estimate's error."),
     "cv": ("Relative standard error", "The standard error as a share of the estimate."),
     "width": ("Interval width", "The length of the 95% interval."),

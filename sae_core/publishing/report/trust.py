@@ -10,7 +10,7 @@ from sae_core.analysis.results import Results
 from sae_core.errors import counted
 from sae_core.evaluation.holdout import BLEND
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE, USABLE
-from sae_core.models.checks.reach import REACH, reach_check
+from sae_core.models.checks.reach import REACH, in_plain_words, reach_check
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
@@ -133,6 +133,7 @@ def _of_outcome(outcome: OutcomeResults) -> Iterator[tuple[float, str, Caution]]
     for check in (each for each in checks.values() if each.status == "caution"):
         rank = [*_ADVICE, check.id].index(check.id)
         words = latest.nouns.named(_IN_PLAIN_WORDS.get(check.id, "")) or check.verdict
+        words = in_plain_words(words)
         advice, remedy = _ADVICE.get(check.id, (_SAY_SO, "models"))
         yield rank, check.id, Caution(words, latest.nouns.named(advice), remedy)
     if outcome.study.frame.periods and not outcome.published.design_based:
@@ -184,7 +185,7 @@ def other_notes(results: Results, said: list[Caution]) -> list[str]:
     alike: dict[str, list[str]] = {}
     for note in (each for each in results.notes if each not in known):
         words = whose.sub("", note, count=1)
-        if not any(words in each.words for each in said):
+        if not any(in_plain_words(words) in each.words for each in said):
             kind = re.sub(r"'[^']*'|\d[\d,.]*", "", words) if words != note else note
             alike.setdefault(kind, []).append(note)
     return [
