@@ -77,9 +77,13 @@ class User:
         return self.settle()
 
     def settle(self, pause=300):
-        """Wait until the script has finished, and check that it did not crash."""
+        """Wait until the script has finished and the page is whole, and check for a crash."""
         self.page.wait_for_timeout(pause)
         self.page.locator("[data-test-script-state=notRunning]").wait_for(timeout=WAIT)
+        # Streamlit fetches the code of each kind of control at first use, behind a placeholder.
+        self.page.get_by_test_id("stSkeleton").locator("visible=true").first.wait_for(
+            state="detached"
+        )
         crashes = self.page.get_by_test_id("stException")
         assert crashes.count() == 0, crashes.first.inner_text()
         return self

@@ -110,7 +110,7 @@ def there_and_back(user, tried):
 
 
 def all_of_page(user, tried, tabs=None):
-    main = user.page.get_by_test_id("stMain")
+    main = user.settle().page.get_by_test_id("stMain")
     for tab in main.get_by_role("tab").all_inner_texts()[:tabs] or [None]:
         if tab:
             user.tab(tab)
