@@ -55,7 +55,12 @@ def test_a_helper_that_dies_fails_only_its_own_task(monkeypatch, tmp_path):
 
 
 def test_a_helper_that_was_started_again_is_sent_the_work_again(monkeypatch, tmp_path):
-    monkeypatch.setattr(workers, "_load", len)  # as if it had ended just after loading
+    monkeypatch.setattr(workers, "_load", int)  # as if it had ended just after loading
+    assert run(monkeypatch, tmp_path, "") == ["here", "there"]
+
+
+def test_work_arrives_whole_in_any_number_of_pieces(monkeypatch, tmp_path):
+    monkeypatch.setattr(workers, "_PIECE_BYTES", 37)
     assert run(monkeypatch, tmp_path, "") == ["here", "there"]
 
 

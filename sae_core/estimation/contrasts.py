@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtr
 
 from sae_core.families.reliability import UNRELIABLE
-from sae_core.models.estimates import INTERVAL, Estimates, summarize
+from sae_core.models.estimates import INTERVAL, VALUE_COLUMNS, Estimates, summarize
 
 HIGHER, SAME, LOWER = "Higher", "Not clearly different", "Lower"
 _ROWS_AT_ONCE = 8192
@@ -28,12 +28,11 @@ def counts(estimates: Estimates, complement: bool = False) -> pd.DataFrame:
     """People with the outcome (or without it): ``estimate``, ``se``, ``lower`` and ``upper``."""
     table, population = estimates.table, estimates.population
     if population.shape[1] == 1:
-        values = table[["estimate", "se", "lower", "upper"]]
+        estimate, se, lower, upper = (table[name].to_numpy() for name in VALUE_COLUMNS)
         if complement:
-            values = values.assign(
-                estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"]
-            )
-        return values * population
+            estimate, lower, upper = 1 - estimate, 1 - upper, 1 - lower
+        values = np.column_stack([estimate, se, lower, upper]) * population
+        return pd.DataFrame(values, table.index, VALUE_COLUMNS)
     blocks = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(table), _ROWS_AT_ONCE))
     parts = [
         summarize(np.abs(complement - estimates.draws[rows]) * population[rows]) for rows in blocks

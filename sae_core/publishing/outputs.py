@@ -5,6 +5,8 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+import pandas as pd
+
 from sae_core.analysis.intake.titles import years_in_words
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
@@ -179,6 +181,18 @@ def _made(
     return files
 
 
+def _tables(results: Results | OutcomeResults, progress: Progress) -> dict[str, pd.DataFrame]:
+    return {name: getattr(results, name) for name in TABLES.values()}
+
+
+def _summarizing(outcome: OutcomeResults, progress: Progress) -> Task:
+    def keep(tables: dict[str, pd.DataFrame] | InputError) -> None:
+        if not isinstance(tables, InputError):  # else they are made when they are needed
+            vars(outcome).update(tables)
+
+    return Task(partial(_tables, outcome), progress, keep)
+
+
 def _in_groups(names: Sequence[str]) -> list[list[str]]:
     groups = [[name for name in names if name.endswith(kinds)] for kinds in _MADE_TOGETHER]
     alone = [[name] for name in names if not any(name in group for group in groups)]
@@ -205,17 +219,18 @@ def write_files(
             raise made
         files.update(made)
 
-    progress.update(0, "Summarizing")
-    for table in TABLES.values():
-        getattr(results, table)  # once here, rather than in every helper
-    groups = _in_groups(names)
     draws = sum(fit.draws_size for outcome in results.outcomes for fit in outcome.fitted)
+    progress.update(0, "Summarizing")
+    if share := draws < _MOST_SHARED_BYTES:
+        run_tasks([_summarizing(outcome, progress) for outcome in results.outcomes])
+    _tables(results, progress)  # once here, rather than in every helper
+    groups = _in_groups(names)
     tasks = [
         Task(partial(_made, results, group, respondents, also), bar, keep)
         for group, bar in zip(groups, progress.side_by_side([""] * len(groups)), strict=True)
     ]
     with explaining(folder):
-        run_tasks(tasks, share=draws < _MOST_SHARED_BYTES)
+        run_tasks(tasks, share)
         digests = {name: digest(files[name]) for name in names if name != PROJECT}
         files[PROJECT] = with_digests(files[PROJECT], digests)
         write_all(folder, {name: files[name] for name in (*digests, PROJECT)}, check(), others)

@@ -5,11 +5,13 @@ process when two dashboard users enter it at once.
 """
 
 import atexit
+import ctypes
 import gc
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from threading import Lock
 from typing import TypeVar
@@ -20,6 +22,7 @@ from sae_core.runtime.deferred import Deferred
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def core_count() -> int:
@@ -33,13 +36,18 @@ def tune_own_process() -> None:
     """For a process of our own, before it loads the libraries.
 
     Python looks for cycles too often, linear algebra starts threads that we would not use, and
-    SciPy reads every name in NumPy, which loads NumPy's Fortran and testing tools.
+    SciPy reads every name in NumPy, which loads NumPy's Fortran and testing tools. glibc hands
+    back the memory of one array of draws just before the next needs it.
     """
     # Apple's Accelerate can be limited only this way, since threadpoolctl cannot reach it.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 << 20)
     for name in ("f2py", "testing"):
         vars(import_module("numpy")).setdefault(name, Deferred(f"numpy.{name}"))
 

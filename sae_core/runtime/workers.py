@@ -30,9 +30,12 @@ _IDLE_SECONDS = 120
 _NO_LEAKS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 """Otherwise loky takes a helper's copy of the data for a leak, and starts it again."""
 _POLL_SECONDS = 0.02
+_PIECE_BYTES = 16 << 20
+"""Large work arrives sooner in pieces, whose copies on the way can reuse their memory."""
 _POOL: ContextVar["_Pool | None"] = ContextVar("", default=None)
 _IN_HELPER: dict[str, Any] = {}
-"""In a helper's own process: its ``pipe`` for progress, and the ``works`` that it was last sent."""
+"""In a helper's own process: its ``pipe`` for progress, and the ``works`` that it was last sent,
+or the ``pieces`` of those on their way."""
 
 
 class Task(NamedTuple):
@@ -133,9 +136,18 @@ class _Helper:
                 pass
             return bool(waiting) and step.exception() is None
 
+        def is_sent() -> bool:
+            step: Future[Any] = self._started
+            for start in range(0, len(works), _PIECE_BYTES):
+                piece = works[start : start + _PIECE_BYTES]
+                before, step = step, self.executor.submit(_receive, start, piece)
+                if not is_ready(before):  # so that two are on their way
+                    return False
+            return is_ready(self.executor.submit(_load))
+
         self._has_work = True
         try:
-            if is_ready(self._started) and is_ready(self.executor.submit(_load, works)):
+            if is_ready(self._started) and is_sent():
                 for number, task in _taken(waiting.pop):
                     self._do(number, task, works)
         except BrokenExecutor:
@@ -182,8 +194,15 @@ def _import(name: str) -> None:
     gc.freeze()  # loky collects garbage after tasks
 
 
-def _load(works: bytes) -> None:
-    _IN_HELPER["works"] = pickle.loads(works)
+def _receive(start: int, piece: bytes) -> None:
+    if not start:
+        _IN_HELPER.pop("works", None)
+        _IN_HELPER["pieces"] = bytearray()
+    _IN_HELPER["pieces"] += piece
+
+
+def _load(works: bytes | None = None) -> None:
+    _IN_HELPER["works"] = pickle.loads(works or _IN_HELPER.pop("pieces"))
 
 
 def _work(number: int, works: bytes | None = None) -> Any:
