@@ -145,6 +145,7 @@ class _OutcomeRun:
         self._lock, self.tasks = Lock(), list[Task]()
         compare = analysis.compare if missing or cache.holdout(analysis) is None else None
         halves = progress.side_by_side([""] * (bool(missing) + bool(compare)))
+        missing.sort(key=lambda model: model.is_quick)
         bars = halves[0].side_by_side([model.name for model in missing]) if missing else []
         for model, bar in zip(missing, bars, strict=True):
             fitting = partial(_checked_fit, model=model, seed=analysis.seed)
@@ -162,7 +163,7 @@ class _OutcomeRun:
             )
             self._add(refitting, halves[-1], partial(setattr, self, "_refits"))
         elif outcome_count < 2:
-            # Tasks are taken from both ends. So the main models, which come first, start first.
+            # Tasks are taken from both ends. So the slow models, which come first, start first.
             self.tasks = self.tasks[::2] + self.tasks[1::2][::-1]
         self._unfinished = len(self.tasks)
 

@@ -20,6 +20,10 @@ _MOST_DRAWS = 4000
 class DirectSettings(ModelSettings):
     method: Literal["direct"] = "direct"
 
+    @property
+    def is_quick(self) -> bool:
+        return True
+
 
 def sampling_draws(
     rows: pd.DataFrame, family: Family, count: int, rng: np.random.Generator

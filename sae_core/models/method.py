@@ -53,6 +53,11 @@ class ModelSettings(Section):
     recommended: bool = False
     """It is the automatic analysis's own, so gives way when that is done again."""
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether it usually needs no sampler or bootstrap. It sets only the order of fitting."""
+        return False
+
 
 class RegressionSettings(ModelSettings):
     """The settings of every method that takes covariates."""

@@ -83,6 +83,10 @@ class FayHerriotSettings(DomainSettings):
         return self.fit == "bayes"
 
     @property
+    def is_quick(self) -> bool:
+        return self.scale != "logit" and not self.spatial
+
+    @property
     def takes_correlated_errors(self) -> bool:
         return self.scale != "logit" and self.sampling_variance != "modelled"
 

@@ -161,7 +161,6 @@ def _name(axes: Axes, labels: pd.DataFrame, most: int) -> None:
 
 
 def _paths(shapes: gpd.GeoSeries) -> list[Path]:
-
     parts, shape_of_part = shapely.get_parts(
         shapely.orient_polygons(shapes.to_numpy()), return_index=True
     )
@@ -173,12 +172,13 @@ def _paths(shapes: gpd.GeoSeries) -> list[Path]:
 
 
 def _draw(axes: Axes, frame: MapFrame, layer: Layer, labels: pd.DataFrame, beside: bool) -> None:
-    paths, colors = _paths(frame.display.shapes), fills(layer)[frame.rows]
+    color, palette = pd.factorize(fills(layer)[frame.rows])
+    paths, colors = _paths(frame.display.shapes), to_rgba_array(palette)[color]
     width = 0.1 if len(paths) > _CROWDED else 0.35
     axes.add_collection(
         PathCollection(paths, facecolors=colors, edgecolors="#52616b", linewidths=width)
     )
-    dark = to_rgba_array(colors)[:, :3] @ [0.3, 0.6, 0.1] < _DARK
+    dark = colors[:, :3] @ [0.3, 0.6, 0.1] < _DARK
     for mark, hatch in _HATCHES.items():
         for on_dark, ink in ((True, "#ffffff"), (False, theme.INK)):
             rows = np.flatnonzero((layer.marks.to_numpy()[frame.rows] == mark) & (dark == on_dark))
@@ -204,7 +204,6 @@ def _draw(axes: Axes, frame: MapFrame, layer: Layer, labels: pd.DataFrame, besid
 
 
 def _legend(axes: Axes, frame: MapFrame, layer: Layer, beside: bool) -> None:
-
     entries, (left, foot, width, _) = (
         legend_entries(layer, frame.rows),
         axes.get_position(original=True).bounds,
