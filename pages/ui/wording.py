@@ -3,6 +3,8 @@
 import re
 from functools import cache
 
+from sae_core.models.checks.wording import in_plain_words
+
 _PHRASES = {
     "under both 'yes' and 'no'; any others then count as missing. Or list those that are no answer "
     "under 'missing'.": "under both <Counts as yes> and <Counts as no>; any others are set aside.",
@@ -49,9 +51,6 @@ _PHRASES = {
     "[populations] go with [events]": "A table of populations goes with counts of events",
     "For a survey, use [[margins]]": "For a survey, add a table under Population on the Data page",
     "give its own that name with 'rename'": "rename its own in the file",
-    "it extrapolates beyond the surveyed covariates": "it goes beyond the kinds of place that were "
-    "surveyed",
-    "No hold-out score can test": "The data cannot test",
     "Each area's n is": "Each area's sample size is",
     'fit = "bayes"': "a Bayesian fit",
     " in [trends]": " under <If the years share respondents> on the Data page",
@@ -101,6 +100,7 @@ def _switched(match: re.Match[str]) -> str:
 
 
 def on_screen(text: str) -> str:
+    text = in_plain_words(text)
     for phrase, words in _PHRASES.items():
         text = text.replace(phrase, words.replace("<", "\u201c").replace(">", "\u201d"))
     text = re.sub(r"\b([Ss]et )?(\w+) = (true|false)\b", _switched, text)

@@ -106,13 +106,13 @@ class CategoryResults(OutcomeResults):
         apart = f"Its categories were not made to sum to 100%, because {self.why_apart}."
         return (*super().setbacks, *[apart] * bool(self.why_apart))
 
-    def _notes_on(self, fit: Fit) -> list[str]:
+    def notes_on(self, fit: Fit) -> list[str]:
         note = (
             f"{fit.name}: The categories of {self.analysis.outcomes[0].part_of} were each fitted "
             "by this model, and then made to sum to 100% in every area and every draw."
         )
         is_moved = self.together is not None and fit is self.published and not fit.design_based
-        return [*super()._notes_on(fit), *[note] * is_moved]
+        return [*super().notes_on(fit), *[note] * is_moved]
 
 
 def _why_apart(parts: Sequence[OutcomeResults], names: Sequence[str]) -> str:

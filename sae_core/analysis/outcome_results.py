@@ -7,14 +7,13 @@ from functools import cached_property, partial
 import pandas as pd
 
 from sae_core.analysis.disparities import DISPARITY_COLUMNS, Disparities
-from sae_core.analysis.joining import joined_table, labeled, merged_notes
-from sae_core.analysis.left_out import columns_left_out
+from sae_core.analysis.joining import joined_table, labeled
+from sae_core.analysis.outcome_notes import check_rows, notes_on_fit, ranked_notes, setbacks_of
 from sae_core.analysis.period_results import Fitted, PeriodResults, fit_in, regions_of
 from sae_core.analysis.priorities import priorities_of
-from sae_core.analysis.revisions import revisions, revisions_in_words
+from sae_core.analysis.revisions import revisions
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.trend import CHANGE_COLUMNS, Trend
-from sae_core.errors import some_numbers
 from sae_core.estimation.benchmarking import with_benchmark
 from sae_core.estimation.protection import Outcome, OwnSuppression, Protection
 from sae_core.estimation.release import Release
@@ -22,12 +21,9 @@ from sae_core.estimation.sections import BenchmarkSection
 from sae_core.evaluation.blend import blended
 from sae_core.evaluation.comparison import comparison_table
 from sae_core.evaluation.holdout import BLEND, Holdout, judged, models_without_trend
-from sae_core.evaluation.recommend import FALLBACKS
 from sae_core.models.checks import gate
-from sae_core.models.checks.check import Check
-from sae_core.models.fit import Failure, Fit, notes_on_empty_rows
+from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import RegressionSettings
-from sae_core.models.time_effects import SMOOTHING
 from sae_core.reading.cells import header_key
 from sae_core.runtime.caching import Cache
 from sae_core.study.sample import reportable
@@ -103,24 +99,13 @@ class OutcomeResults(Fitted):
         return any(map(self._benchmark, self.study.frame.periods or (None,)))
 
     @cached_property
-    def _adjustments(self) -> dict[int, Hashable]:
+    def adjustments(self) -> dict[int, Hashable]:
         """By period: whether it is benchmarked, and in which regions if only some have targets."""
         sections = {period: self._benchmark(period) for period in self.study.frame.periods}
         return {
             period: frozenset(s.target) if s and isinstance(s.target, dict) else s is not None
             for period, s in sections.items()
         }
-
-    @property
-    def _unlike_adjustments(self) -> list[str]:
-        alike: dict[Hashable, list[int]] = {}
-        for period, adjustment in self._adjustments.items():
-            alike.setdefault(adjustment, []).append(period)
-        sides = " and ".join(f"({some_numbers(periods)})" for periods in alike.values())
-        return [
-            "These periods are not benchmarked alike, so no change is given between them: "
-            f"{sides}. A benchmark in only one would look like a change. Give each its targets."
-        ] * (len(alike) > 1)
 
     def _release(self, study: Study) -> Release:
         seed = self.analysis.seed + (study.frame.period or 0)
@@ -221,7 +206,7 @@ class OutcomeResults(Fitted):
             every = self.periods_of(model).items()
             periods = {p: each.at_level(level) for p, each in every if p is not None}
             timeline, are_pooled = self.study.frame.timeline, [name in pooled for name in names]
-            return Trend(model, periods, timeline, are_pooled, self._adjustments)
+            return Trend(model, periods, timeline, are_pooled, self.adjustments)
 
         return _TRENDS.get(self, (model, level), made)
 
@@ -303,16 +288,6 @@ class OutcomeResults(Fitted):
             tables[period] = self._stacked([({}, rows) for rows in parts], DISPARITY_COLUMNS)
         return labeled("period", tables)
 
-    def _notes_on_disparities(self) -> list[str]:
-        periods = {p: self.disparities_in(p) for p in self.periods_of(self.published.name)}
-        return merged_notes(
-            {
-                str(p): [n for each in made for n in each.notes]
-                for p, made in periods.items()
-                if made
-            }
-        )
-
     @cached_property
     def revisions(self) -> pd.DataFrame:
         table = revisions(self.analysis, self.published_estimates, self.study.family.in_percent)
@@ -339,82 +314,29 @@ class OutcomeResults(Fitted):
         tables = [({"model": t.model}, t.table(pair)) for t in trends for pair in t.pairs]
         return self._stacked(tables, CHANGE_COLUMNS)
 
-    def _checks_in(self, period: PeriodResults, fit: Fit) -> list[Check]:
-        """Those of the model in one period that it does not have over all of them."""
-        shared = {check.id for check in self.fit(fit.name).checks}
-        return [check for check in period.fit(fit.name).checks if check.id not in shared]
-
     @cached_property
     def checks(self) -> pd.DataFrame:
-        """A row per model and check: of all periods together, then any that are one period's."""
-        rows: list[tuple[str, str, str, str, int | None]] = [
-            *((each.name, "Fitting", "problem", each.reason, None) for each in self.failures),
-            *((f.name, c.title, c.status, c.verdict, None) for f in self.fits for c in f.checks),
-            *(
-                (fit.name, check.title, check.status, check.verdict, period)
-                for period, results in self.periods.items()
-                for fit in results.fits
-                for check in self._checks_in(results, fit)
-            ),
-        ]
-        table = pd.DataFrame(rows, columns=["model", "check", "status", "verdict", "period"])
+        table = check_rows(self)
         period = table.pop("period").astype("Int64")
         table = self._stacked([({}, table.astype("str"))])
         return table.assign(period=period) if self.study.frame.periods else table
 
     @cached_property
     def setbacks(self) -> tuple[str, ...]:
-        setbacks = [f"Not fitted. {each.reason}" for each in self.failures]
-        if self.ranking_failure:
-            setbacks.append(f"Not ranked. {self.ranking_failure}")
-        if self.fits and self.analysis.publish not in (None, *(fit.name for fit in self.fits)):
-            setbacks.append(
-                f"{self.published.name} is published in place of {self.analysis.publish}, which "
-                "has no estimates."
-            )
-        if self.fits and (how := FALLBACKS.get(self.published.name)):
-            setbacks.append(
-                f"Every fuller model failed a check, so the map is from a simpler one, which {how}."
-            )
-        return tuple(setbacks)
+        return setbacks_of(self)
 
     @cached_property
     def problems(self) -> list[str]:
         return self.problems_of(*sorted(self.fits, key=lambda fit: fit is not self.published))
 
-    def _notes_on(self, fit: Fit) -> list[str]:
-        """Its warnings and notes, and then what holds only in some periods."""
-        notes = [
-            c.verdict for level in ("problem", "caution") for c in fit.checks if c.status == level
-        ]
-        notes += [*fit.notes, *notes_on_empty_rows(self.study, fit)]
-        by_period = {}
-        for period, results in self.periods_of(fit.name).items():
-            checks = self._checks_in(results, fit) if fit is self.published else []
-            by_period[str(period)] = [
-                *results.fit(fit.name).notes[len(fit.notes) :],
-                *results.notes_on_release(results.fit(fit.name)),
-                *(check.verdict for check in checks if check.status == "caution"),
-            ]
-        notes += merged_notes(by_period)
-        if self.study.frame.periods and fit is self.published and not fit.design_based:
-            notes.append(SMOOTHING)
-        return [f"{fit.name}: {note}" for note in notes]
-
     @property
-    def _warnings(self) -> list[str]:
+    def warnings(self) -> list[str]:
+        """The notes that come first."""
         return [*([SIMULATED] if self.analysis.simulated else []), *self.problems, *self.setbacks]
+
+    def notes_on(self, fit: Fit) -> list[str]:
+        return notes_on_fit(self, fit)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """The gravest first: problems, the published model's, the data's, then the others'."""
-        notes = [*self._warnings, self.naming] if self.analysis.outcome_label else self._warnings
-        notes += [revisions_in_words(self.revisions)] if self.analysis.earlier else []
-        notes += [*self._unlike_adjustments, *self._notes_on(self.published)]
-        notes += [note for each in self.latest.by_regions.values() for note in each.places.notes]
-        notes += [*self._notes_on_disparities(), *self.study.notes]
-        notes += columns_left_out(self.analysis, self.study)
-        notes += [n for fit in self.fits if fit is not self.published for n in self._notes_on(fit)]
-        if holdout := self.holdout:
-            notes += [f"Comparison: {n}" for n in (holdout.scheme, holdout.verdict, *holdout.notes)]
-        return (*notes, self.standard.in_words)
+        return ranked_notes(self)

@@ -39,7 +39,7 @@ class Priorities:
     def verdict(self) -> str:
         fit, nouns = self.results.published, self.results.nouns
         if fit.problems:
-            return f"The data cannot rank these {nouns[1]}, because the model has a problem."
+            return f"The data cannot rank these {nouns.many}, because the model has a problem."
         verdict = priorities.ranking_in_words(self._chance, nouns)
         return f"{verdict} {_FROM_DIRECT}" if fit.design_based and self.can_rank else verdict
 

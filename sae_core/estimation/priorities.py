@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted
+from sae_core.geography.nouns import Nouns
 from sae_core.models.estimates import Estimates, summarize
 
 LIKELY = 0.8
@@ -43,10 +44,10 @@ def can_rank(chance: np.ndarray) -> bool:
     return bool((chance >= LIKELY).any())
 
 
-def ranking_in_words(chance: np.ndarray, nouns: tuple[str, str]) -> str:
+def ranking_in_words(chance: np.ndarray, nouns: Nouns) -> str:
     """How far the places can be ranked."""
     known = np.sort(chance[np.isfinite(chance)])[::-1]
-    cannot = f"The data cannot rank these {nouns[1]}"
+    cannot = f"The data cannot rank these {nouns.many}"
     if not (count := _in_a_fifth(len(known))):
         return f"{cannot}: it takes five with estimates to have a fifth."
     expected = (

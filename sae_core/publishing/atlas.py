@@ -4,7 +4,8 @@ from datetime import date
 
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.results import Results
-from sae_core.models.checks.reach import in_plain_words, reach_check
+from sae_core.models.checks.reach import reach_check
+from sae_core.models.checks.wording import in_plain_words
 from sae_core.publishing.imprint import Imprint, methods_paragraph
 from sae_core.publishing.maps import viewer
 from sae_core.publishing.maps.map_data import MapData

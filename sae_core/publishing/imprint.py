@@ -111,7 +111,7 @@ def methods_paragraph(outcomes: Sequence[OutcomeResults]) -> str:
     """For the public. It says only what was done for these published estimates."""
     if not outcomes:
         return ""
-    noun, family = outcomes[0].study.frame.nouns[0], outcomes[0].study.family
+    noun, family = outcomes[0].study.frame.nouns.one, outcomes[0].study.family
     modeled = [each for each in outcomes if not each.published.design_based]
     methods = in_a_list(dict.fromkeys(name for each in modeled for name in methods_used(each)))
     own = "counts" if family.is_of_events else "respondents"

@@ -82,8 +82,10 @@ _PLACES_ONLY = {
 }
 """PLACES measures that may mean something else in another file, as CHD does in one of births."""
 PLACES_COLUMN = re.compile(r"(.+)_(crude|adj)prev", re.I)
-_ACRONYMS = {"adhd", "aids", "bmi", "copd", "covid", "hiv", "hpv", "ptsd", "snap", "std", "wic"}
-_ACRONYMS |= {"acs", "bls", "fips", "svi"}
+_ACRONYMS = {
+    *("adhd", "aids", "bmi", "copd", "covid", "hiv", "hpv", "ptsd", "snap", "std", "wic"),
+    *("acs", "bls", "fips", "svi"),
+}
 _LONGEST_ACRONYM = 4
 _CAMEL_CASE = re.compile(r"[A-Z]?[a-z]{2,}([A-Z][a-z]{2,})+")
 _OPPOSITES = (

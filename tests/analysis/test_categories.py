@@ -1,5 +1,7 @@
 """Outcomes with several categories, whose shares sum to one."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,8 @@ from sae_core.analysis.settings import categories_together
 from sae_core.estimation.categories import as_shares
 from sae_core.geography import places
 from sae_core.models.estimates import Estimates, summarize
+from sae_core.publishing import outputs
+from sae_core.publishing.tables.files import TABLES
 from sae_core.runtime.progress import Progress
 from tests.support import refused
 
@@ -138,3 +142,17 @@ def test_categories_that_are_not_the_whole_are_left_apart_and_it_is_said():
 )
 def test_mistakes_are_named(keys, words):
     refused(lambda: analysis(survey()[0], outcome=keys), words)
+
+
+@pytest.mark.slow
+def test_outcomes_summarized_in_other_processes_have_the_same_tables():
+    rule = {"suppress": True, "max_relative_error": 0.15}
+    results = run(analysis(survey(size=900)[0], reliability=rule))
+    shared = pickle.loads(pickle.dumps(results))
+    tasks = [outputs._summarizing(each, Progress()) for each in shared.outcomes]
+    for task, work in [(task, pickle.dumps(task.work)) for task in tasks]:
+        task.keep(pickle.loads(work)(task.progress))
+    assert results.published_estimates["reliability"].eq("suppressed").any()
+    for name in TABLES.values():
+        assert all(name in vars(each) for each in shared.outcomes)
+        pd.testing.assert_frame_equal(getattr(shared, name), getattr(results, name))

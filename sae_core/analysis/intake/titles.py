@@ -53,7 +53,7 @@ def all_areas_in_words(study: Study) -> str:
         every = places.counties_in_use(codes)
         if every[every.str.startswith(states[0])].isin(codes).all():
             return str(counties.states()["name"].get(states[0], "all counties"))
-    return f"all {study.frame.nouns[1]}"
+    return f"all {study.frame.nouns.many}"
 
 
 def years_in_words(analysis: Analysis, study: Study) -> str:

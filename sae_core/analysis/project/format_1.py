@@ -114,11 +114,11 @@ class Format1Results(OutcomeResults):
         )
 
     @property
-    def _warnings(self) -> list[str]:
-        return [*super()._warnings, _WARNING]
+    def warnings(self) -> list[str]:
+        return [*super().warnings, _WARNING]
 
-    def _notes_on(self, fit: Fit) -> list[str]:
-        return [note for note in super()._notes_on(fit) if not note.endswith(UNCHECKED)]
+    def notes_on(self, fit: Fit) -> list[str]:
+        return [note for note in super().notes_on(fit) if not note.endswith(UNCHECKED)]
 
 
 def opened(format_1: dict[str, Any] | None = None, **fields: Any) -> OutcomeResults:

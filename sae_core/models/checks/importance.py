@@ -8,12 +8,14 @@ from sae_core.families.scales import Scale
 from sae_core.models.checks.check import Check, Plot
 from sae_core.models.estimates import Z_95, Estimates
 from sae_core.regression.columns import Design
+from sae_core.regression.shrunken_design import POPULATION_SIZE
 from sae_core.study.study import Study
 
 IMPORTANCE = "what-the-covariates-add"
 _MOST_SHOWN, _MOST_NAMED = 10, 3
 _LEAST_POINTS = 0.01  # a smaller change is not worth its digits
-_NEGLIGIBLE = 0.2  # of the estimates' own spread, below which no covariate is worth naming
+_NEGLIGIBLE = 0.2
+"""Of the largest effect, or of the estimates' own spread: a smaller one is not worth naming."""
 
 
 def importance_checks(
@@ -34,10 +36,11 @@ def importance_checks(
     step = slope * matrix[:, is_covariate].std(axis=0)
     change = step * coefficients[is_covariate]
     error = step * np.sqrt(np.abs(np.diag(covariance)[is_covariate]))
+    labels = {POPULATION_SIZE: POPULATION_SIZE.capitalize(), **study.frame.covariate_labels}
     rows = pd.DataFrame(
         {
             "x": [
-                column.name.replace(column.term, study.frame.label(column.term), 1)
+                column.name.replace(column.term, labels.get(column.term, column.term), 1)
                 for column in design.columns
                 if column.term
             ],
@@ -56,13 +59,14 @@ def importance_checks(
             return f"under {_LEAST_POINTS} points"
         return f"{points:{sign}.2g} points"
 
-    first = rows.head(_MOST_NAMED)
+    first = rows[~(rows["y"].abs() < _NEGLIGIBLE * abs(rows["y"][0]))].head(_MOST_NAMED)
     named = ", ".join(f"{name} ({amount(y, '+')})" for name, y in first[["x", "y"]].to_numpy())
     certain = ((rows["lower"] > 0) | (rows["upper"] < 0)).sum()
-    verdict = (
-        f"Together the covariates move a typical estimate by {amount(together)}. Those that "
-        f"count most, for a standard deviation more of each: {named}. "
-    )
+    most = "Those that count most, for a standard deviation more of each"
+    if len(first) == 1:
+        most = "The one that counts most, for a standard deviation more of it"
+    verdict = f"Together the covariates move a typical estimate by {amount(together)}. "
+    verdict += f"{most}: {named}. "
     if len(rows) == 1:
         verdict = f"A standard deviation more of {first['x'][0]} goes with a change of "
         verdict += f"{amount(first['y'][0], '+')}. "

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import FEWEST_AREAS, Check
+from sae_core.models.checks.wording import in_plain_words
 from sae_core.models.fit import Fit
 from sae_core.study.crosswalk import partial_sources
 from sae_core.study.study import Study
@@ -72,14 +73,6 @@ def mostly_outside_check(study: Study) -> Check | None:
         "The survey does not say on which side of the border a respondent lives. To leave such a "
         "survey area out, keep the others with 'where'.",
     )
-
-
-def in_plain_words(text: str) -> str:
-    """The verdict as readers get it. The table of checks keeps a statistician's terms."""
-    return text.replace(
-        "it extrapolates beyond the surveyed covariates",
-        "it goes beyond the kinds of place that were surveyed",
-    ).replace("No hold-out score can test", "The data cannot test")
 
 
 def reach_warnings(study: Study, fit: Fit) -> list[str]:

@@ -163,17 +163,17 @@ def chart(every: Sequence[Figures], code: str, color: str) -> Picture:
         box = number * width, 40, (number + 1) * width, image.height - 44
         (_trend if len(figures.by_period) > 1 else _standing)(pen, box, figures, code, color)
     keys = {
-        f"This {first.nouns[0]}, with its 95% interval": color,
+        f"This {first.nouns.one}, with its 95% interval": color,
         capitalized(first.overall_name): _OVERALL,
     }
     if any(len(each.by_period) < 2 for each in every):
-        keys[f"Each {first.nouns[0]}"] = "#9aa7b1"
+        keys[f"Each {first.nouns.one}"] = "#9aa7b1"
     x, y = 0.0, image.height - 18
     for words, ink in keys.items():
         pen.line([x, y, x + 36, y], ink, 6)
         pen.text((x + 46, y), words, theme.MUTED, _font(), "lm")
         x += pen.textlength(words, _font()) + 90
     words = (
-        f"Chart of this {first.nouns[0]} beside {first.overall_name}. The tables have the figures."
+        f"Chart of this {first.nouns.one} beside {first.overall_name}. The tables have the figures."
     )
     return Picture(_png(image), words, CHART_SIZE)

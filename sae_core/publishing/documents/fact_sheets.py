@@ -154,14 +154,14 @@ class FactSheets:
                     *[change] * bool(since),
                 ]
             )
-        head = ["Measure", *["Events"] * has_counts, f"This {every[0].nouns[0]}", "95% interval"]
+        head = ["Measure", *["Events"] * has_counts, f"This {every[0].nouns.one}", "95% interval"]
         head += [capitalized(overall), f"Compared with {overall}"]
         head += [f"Change since {min(map(str, since))}" if len(since) == 1 else "Change"] * bool(
             since
         )
         widths = [32.0, *[14.0] * has_counts, 14, 18, _width(overall), 22, *[18.0] * bool(since)]
         when = f" for {min(years)}" if len(years) == 1 and min(years) else ""
-        shared = f"An overall change is one that all {every[0].nouns[1]} share. "
+        shared = f"An overall change is one that all {every[0].nouns.many} share. "
         shared *= any(row[-1].endswith(" overall") for row in rows)
         note = f"{shared}{max(each.on_shared_error([code]) for each in every)} {self._rule}"
         return with_key(Table(f"Estimates{when}", head, rows, widths, " ".join(note.split())))
@@ -232,7 +232,7 @@ def _lead(every: Sequence[Figures], place: Place) -> list[str]:
     if not any(row["sampled"] for row in rows) and any(pd.notna(row["estimate"]) for row in rows):
         lead.append(
             f"There are no {every[0].outcome.study.family.evidence_name} from this "
-            f"{every[0].nouns[0]}. Its estimates are what the model expects of a place like it."
+            f"{every[0].nouns.one}. Its estimates are what the model expects of a place like it."
         )
     return lead
 
@@ -283,7 +283,7 @@ def _gaps(every: Sequence[Figures], code: str, room: float) -> Iterator[Table]:
                 rows.append((cells, row["is_clear"]))
     if not rows:
         return
-    noun = every[0].nouns[0]
+    noun = every[0].nouns.one
     head = [
         "Measure",
         "Group",

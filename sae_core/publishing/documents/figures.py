@@ -14,6 +14,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.estimation import contrasts
 from sae_core.families.reliability import REVIEW, SUPPRESSED, UNRELIABLE, USABLE
+from sae_core.geography.nouns import Nouns
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import ALL, whole_in_words
 from sae_core.study.regions import AREA, OVERALL
@@ -75,7 +76,7 @@ class Figures:
         return self.outcome.study.family.unit
 
     @property
-    def nouns(self) -> tuple[str, str]:
+    def nouns(self) -> Nouns:
         return self.results.nouns
 
     @cached_property
@@ -101,7 +102,7 @@ class Figures:
 
     @property
     def _areas(self) -> str:
-        return self.results.study.frame.nouns[1]
+        return self.results.study.frame.nouns.many
 
     @cached_property
     def now(self) -> pd.DataFrame:

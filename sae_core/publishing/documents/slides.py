@@ -74,7 +74,7 @@ def _summary(every: Sequence[Figures]) -> Table:
         rows.append(
             [", ".join(filter(None, [each.measure, each.years])), *own, *[change] * any(changes)]
         )
-    head = ["Measure", "Overall", "95% interval", f"Range of the reliable {every[0].nouns[1]}"]
+    head = ["Measure", "Overall", "95% interval", f"Range of the reliable {every[0].nouns.many}"]
     widths = [40.0, 11, 17, 20, *[34.0] * any(changes)]
     return Table("The measures at a glance", [*head, *["Change"] * any(changes)], rows, widths)
 
@@ -102,7 +102,7 @@ def _map(figures: Figures, footnote: str) -> Slide:
 
 
 def _places(figures: Figures, rows: pd.DataFrame, title: str, note: str = "") -> Table:
-    head = [figures.nouns[0].capitalize(), "Estimate", "95% interval"]
+    head = [figures.nouns.one.capitalize(), "Estimate", "95% interval"]
     cells = rows[["name", "value", "interval", "compared"]].to_numpy().tolist()
     head.append(f"Compared with {figures.overall_name}")
     note += f" {figures.on_shared_error(rows.index)}"
@@ -117,7 +117,7 @@ def _tables(figures: Figures) -> Iterator[Table]:
         else usable.iloc[[*range(_ROWS // 2), *range(-_ROWS // 2, 0)]]
     )
     note = "Ranks are uncertain: places whose intervals overlap could be in either order."
-    yield _places(figures, ends, f"the highest and lowest {figures.nouns[1]}", note)
+    yield _places(figures, ends, f"the highest and lowest {figures.nouns.many}", note)
     if len(figures.by_period) >= _FEWEST_YEARS:
         rows = []
         for period, results in outcome.trend(outcome.published.name).periods.items():

@@ -141,7 +141,7 @@ def _finding(estimate_set: Part, nouns: Nouns) -> str:
     places = counted(compared, *nouns) + (" that can be compared" if unusable else "")
     second = f"of {places}, {clear_counts(higher, lower, is_change)}"
     if not compared:
-        second = f"no {nouns[0]}'s estimate is reliable enough to be called high or low"
+        second = f"no {nouns.one}'s estimate is reliable enough to be called high or low"
     return f"{first}; {second}." if first else f"{second[0].upper()}{second[1:]}."
 
 
@@ -265,7 +265,7 @@ class MapData:
                 since=pair[0],
                 period=pair[1],
                 worse=later.analysis.which_is_worse,
-                whole=_overall(overall, unit, f"the {later.study.frame.nouns[1]} together"),
+                whole=_overall(overall, unit, f"the {later.study.frame.nouns.many} together"),
             )
 
         return self._kept(_ESTIMATE_SETS.get(trend, repr([pair, geography]), made))

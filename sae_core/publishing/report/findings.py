@@ -9,6 +9,7 @@ from sae_core.analysis.results import Results
 from sae_core.errors import counted, some_numbers
 from sae_core.estimation import contrasts
 from sae_core.families import reliability
+from sae_core.geography.nouns import Nouns
 from sae_core.models.beside_survey import gain_in_words
 from sae_core.models.checks.reach import basis_in_words, reach_warnings
 from sae_core.models.estimates import Estimates
@@ -45,7 +46,7 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
         )
     usable = table[table["reliability"].isin(reliability.USABLE)]
     if usable.empty:
-        sentences.append(f"No {nouns[0]}'s estimate is reliable enough to be called high or low.")
+        sentences.append(f"No {nouns.one}'s estimate is reliable enough to be called high or low.")
     else:
         usable = usable.assign(verdict=contrasts.against(shown, whole.estimates))
         sentences += _high_and_low(usable, total["estimate"], unit, nouns, doubtful > 0)
@@ -70,12 +71,12 @@ def findings(results: PeriodResults, fit: Fit) -> list[str]:
 
 
 def _high_and_low(
-    usable: pd.DataFrame, overall: float, unit: theme.Unit, nouns: tuple[str, str], leaves_out: bool
+    usable: pd.DataFrame, overall: float, unit: theme.Unit, nouns: Nouns, leaves_out: bool
 ) -> list[str]:
     def extreme(row: pd.Series, verdict: str) -> str:
         doubt = ", which is not clearly different from the overall figure"
         if row["lower"] > overall or row["upper"] < overall:
-            doubt = f", though among so many {nouns[1]} that could be chance"
+            doubt = f", though among so many {nouns.many} that could be chance"
         return f"{row['name']}, at {_with_interval(row, unit)}{doubt * (row['verdict'] != verdict)}"
 
     values, verdicts = usable["estimate"].to_numpy(), usable["verdict"]
@@ -84,7 +85,7 @@ def _high_and_low(
         return [f"Only {highest['name']} has a reliable estimate: {_with_interval(highest, unit)}."]
     level = theme.written(highest["estimate"], unit)
     if level == theme.written(lowest["estimate"], unit):
-        return [f"No {nouns[0]} stands out: every reliable estimate is {level}."]
+        return [f"No {nouns.one} stands out: every reliable estimate is {level}."]
     up, down = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
     return [
         f"{'Leaving out the unreliable, the' if leaves_out else 'The'} highest estimate is in "
@@ -137,7 +138,7 @@ def trend_findings(outcome: OutcomeResults) -> list[str]:
         overall, verdicts = trend.change(pair, overall=True), trend.verdicts(pair)
         rose, fell = (int((verdicts == each).sum()) for each in (contrasts.HIGHER, contrasts.LOWER))
         sentences = [
-            f"From {pair[0]} to {pair[1]}, the {outcome.nouns[1]} together had "
+            f"From {pair[0]} to {pair[1]}, the {outcome.nouns.many} together had "
             f"{change_in_words(outcome, overall)}.",
             outcome.nouns.named(SHARED_TREND)
             if trend.is_shared(pair)

@@ -34,7 +34,7 @@ def _for_readers(results: PeriodResults, rows: pd.DataFrame) -> pd.DataFrame:
     family = results.study.family
     shown = pd.DataFrame(
         {
-            results.nouns[0].capitalize(): rows["name"],
+            results.nouns.one.capitalize(): rows["name"],
             CHANCE_IN_WORDS: (100 * rows[CHANCE]).round(),
             f"Estimate{' (%)' if family.in_percent else ''}": family.multiplier * rows["estimate"],
             "95% interval": theme.intervals(rows["lower"], rows["upper"], family.unit),
@@ -73,7 +73,7 @@ def side_by_side(outcomes: Mapping[str, PeriodResults]) -> pd.DataFrame:
     )
     names = pd.concat([each.place_labels for each in outcomes.values()]).groupby(level=0).first()
     shown = pd.DataFrame(
-        {first.nouns[0].capitalize(): names, EXPECTED: chances.sum(axis=1, min_count=1)}
+        {first.nouns.one.capitalize(): names, EXPECTED: chances.sum(axis=1, min_count=1)}
     )
     shown = shown.join((100 * chances).round().add_suffix(" "))
     return shown.sort_values(EXPECTED, ascending=False, kind="stable")

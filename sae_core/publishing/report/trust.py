@@ -10,7 +10,8 @@ from sae_core.analysis.results import Results
 from sae_core.errors import counted
 from sae_core.evaluation.holdout import BLEND
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE, USABLE
-from sae_core.models.checks.reach import REACH, in_plain_words, reach_check
+from sae_core.models.checks.reach import REACH, reach_check
+from sae_core.models.checks.wording import in_plain_words
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
