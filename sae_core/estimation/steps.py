@@ -14,6 +14,7 @@ from sae_core.errors import counted
 from sae_core.estimation.finite_population import for_finite_population
 from sae_core.families.scales import from_scale, guarded_logits, to_scale
 from sae_core.models.checks.gate import tiny_population_checks
+from sae_core.models.checks.reach import education_checks
 from sae_core.models.checks.weights import unweighted_checks
 from sae_core.models.estimates import Estimates, summarize
 from sae_core.models.fit import Fit, with_areas_from_domains
@@ -148,7 +149,7 @@ def fit_model(
     if not isinstance(settings, RegressionSettings):
         return fit
     if not quick:
-        checks = [*fit.checks, *time_checks(study, settings)]
+        checks = [*fit.checks, *time_checks(study, settings), *education_checks(study, settings)]
         if not settings.uses_weights:
             checks += unweighted_checks(study, settings.adjusts_for)
         description = fit.description + choices_in_words(study, settings)

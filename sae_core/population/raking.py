@@ -184,7 +184,7 @@ def raked_population(
             f"each other; the first margin holds there and the rest only nearly: "
             f"{some(areas[stuck])}."
         )
-    return CellCounts(cells, counts, tuple(notes))
+    return CellCounts(cells, counts, tuple(dict.fromkeys(notes)))
 
 
 def _summed_to(margin: Margin, variables: list[str]) -> Target:

@@ -11,6 +11,7 @@ from sae_core.analysis.runner import study_of
 from sae_core.evaluation.recommend import AutomaticSection, automatic_terms
 from sae_core.publishing.report.document import as_report
 from sae_core.publishing.report.explanations import area_account, importance
+from sae_core.publishing.report.trust import cautions
 from sae_core.regression import candidates
 from tests.support import latest, long, run_r, shared
 
@@ -111,6 +112,23 @@ def test_nine_metro_areas_give_plausible_counties_and_say_how_far_they_reach(tex
     report = as_report(texas).decode()
     assert report.index("Extrapolation:") < report.index('id="Findings"')
     assert any("mostly measure size): 'population'" in note for note in texas.notes)
+
+
+@pytest.mark.slow
+def test_a_flat_map_for_want_of_education_has_a_caution_whose_advice_mends_it(texas):
+    def about_education(results):
+        return [each for each in cautions(results) if "respondents' education" in each.words]
+
+    def agreement(results):
+        return results.validation.set_index("against")["pearson"]["external"]
+
+    (caution,) = about_education(texas)
+    assert "built-in adults" in caution.advice and "9 larger areas" in caution.words
+    asked = load_analysis(shared("cases/texas-automatic.toml"))
+    mended = run(asked.revised(margins=[*asked.margins, {"builtin": "counties"}]))
+    assert about_education(mended) == []
+    assert agreement(texas) < 0.5 and agreement(mended) > 0.75
+    assert sum("rescaled, area by area" in note for note in mended.notes) == 1
 
 
 @pytest.mark.slow

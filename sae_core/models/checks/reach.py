@@ -7,12 +7,14 @@ from sae_core.errors import counted, some
 from sae_core.models.checks.check import FEWEST_AREAS, Check
 from sae_core.models.checks.wording import in_plain_words
 from sae_core.models.fit import Fit
+from sae_core.models.method import RegressionSettings
 from sae_core.study.crosswalk import partial_sources
 from sae_core.study.study import Study
 
-REACH = "reach-of-the-survey"
+REACH, NO_EDUCATION = "reach-of-the-survey", "education-not-used"
 _MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
 """Shares of the areas, from which the map visibly rests on the model."""
+_AREAS_TO_LEARN_FROM = 30  # with fewer, covariates' effects are shrunk nearly to nothing
 _ROUNDS_TO_NOTHING = 0.005  # as a whole percentage
 
 
@@ -73,6 +75,26 @@ def mostly_outside_check(study: Study) -> Check | None:
         "The survey does not say on which side of the border a respondent lives. To leave such a "
         "survey area out, keep the others with 'where'.",
     )
+
+
+def education_checks(study: Study, settings: RegressionSettings) -> list[Check]:
+    """Under the county priors, it is mainly education that tells the counties apart."""
+    is_open = settings.county_priors and study.sample.survey is not None
+    count = study.sample.area_count
+    if not is_open or "education" in settings.adjusts_for or count >= _AREAS_TO_LEARN_FROM:
+        return []
+    return [
+        Check(
+            NO_EDUCATION,
+            "Education is not used",
+            "caution",
+            f"The survey knows only {counted(count, 'larger area')} and the model does not use "
+            "respondents' education, so the map may miss much of how counties differ.",
+            "So few areas cannot show which covariates matter, but thousands of respondents can "
+            "show how education does. If the survey asks about it, add the built-in adults under "
+            "Population on the Data page.",
+        )
+    ]
 
 
 def reach_warnings(study: Study, fit: Fit) -> list[str]:
