@@ -123,7 +123,7 @@ def test_a_flat_map_for_want_of_education_has_a_caution_whose_advice_mends_it(te
         return results.validation.set_index("against")["pearson"]["external"]
 
     (caution,) = about_education(texas)
-    assert "built-in adults" in caution.advice and "9 larger areas" in caution.words
+    assert "built-in adults" in caution.advice
     asked = load_analysis(shared("cases/texas-automatic.toml"))
     mended = run(asked.revised(margins=[*asked.margins, {"builtin": "counties"}]))
     assert about_education(mended) == []

@@ -80,17 +80,17 @@ def mostly_outside_check(study: Study) -> Check | None:
 def education_checks(study: Study, settings: RegressionSettings) -> list[Check]:
     """Under the county priors, it is mainly education that tells the counties apart."""
     is_open = settings.county_priors and study.sample.survey is not None
-    count = study.sample.area_count
-    if not is_open or "education" in settings.adjusts_for or count >= _AREAS_TO_LEARN_FROM:
+    has_few = study.sample.area_count < _AREAS_TO_LEARN_FROM
+    if not (is_open and has_few) or "education" in settings.adjusts_for:
         return []
     return [
         Check(
             NO_EDUCATION,
             "Education is not used",
             "caution",
-            f"The survey knows only {counted(count, 'larger area')} and the model does not use "
+            "The survey knows only a few larger areas and the model does not use "
             "respondents' education, so the map may miss much of how counties differ.",
-            "So few areas cannot show which covariates matter, but thousands of respondents can "
+            "So few areas cannot show which covariates matter, but their respondents can "
             "show how education does. If the survey asks about it, add the built-in adults under "
             "Population on the Data page.",
         )
