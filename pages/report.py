@@ -68,7 +68,7 @@ def estimates(results: PeriodResults) -> None:
     st.subheader(
         f"The estimates for {study.frame.period}" if study.frame.period else "The estimates"
     )
-    table = results.table(results.shown(fit, by_domain=True))
+    table = results.table_of(fit, by_domain=True)
     groups = study.frame.groups if fit.domains else ()
     show_table(areas_table(table.head(_MOST_ROWS), study, groups))
     if len(table) > _MOST_ROWS:

@@ -11,8 +11,8 @@ import typer
 from sae_core.analysis.examples import EXAMPLES, write_example
 from sae_core.errors import InputError
 from sae_core.launcher import serve
-from sae_core.runtime.parallel import tune_own_process
-from sae_core.runtime.workers import with_helpers
+from sae_core.runtime.parallel import loading_for_good, tune_own_process
+from sae_core.runtime.workers import load_when_idle, with_helpers
 from sae_core.terminal import progress_bar, say, tolerate_any_console
 
 cli = typer.Typer(
@@ -30,7 +30,7 @@ _HELPERS_NEED = (
     "pyogrio",
 )
 """Loaded while this process reads the data."""
-_MODELS_MAY_NEED = ("scipy.optimize", "numba")
+_SLOW_MODELS_NEED = ("scipy.optimize", "numba")
 Port = Annotated[
     int | None, typer.Option(min=1, max=65535, help="By default 8501, or the next free one.")
 ]
@@ -70,14 +70,17 @@ def run_file(
     ] = None,
 ) -> None:
     """Run an analysis and write its outputs."""
-    with with_helpers(*_HELPERS_NEED, when_idle=_MODELS_MAY_NEED), progress_bar() as progress:
-        tune_own_process()
-        from sae_core.analysis.run_cache import RunCache
-        from sae_core.analysis.runner import open_file, run_analysis
-        from sae_core.publishing.outputs import check_destination, write_files
-        from sae_core.publishing.report.findings import in_brief
+    with with_helpers(*_HELPERS_NEED), progress_bar() as progress:
+        with loading_for_good():
+            tune_own_process()
+            from sae_core.analysis.run_cache import RunCache
+            from sae_core.analysis.runner import open_file, run_analysis
+            from sae_core.publishing.outputs import check_destination, write_files
+            from sae_core.publishing.report.findings import in_brief
 
         analysis, saved = open_file(file)
+        if not (analysis.models and all(model.is_quick for model in analysis.models)):
+            load_when_idle(*_SLOW_MODELS_NEED)
         check_destination(analysis, out, also or ())
         fitted = 0.5 if also else 0.85
         results = run_analysis(analysis, progress.part(0, fitted), RunCache(saved))

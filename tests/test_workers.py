@@ -108,7 +108,8 @@ def test_a_helper_loads_modules_while_it_has_no_work(monkeypatch, tmp_path):
         (tmp_path / f"{name}.py").write_text(f"open({str(tmp_path / name)!r}, 'w').close()")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(workers, "core_count", lambda: 2)
-    with workers.with_helpers(when_idle=["first", "second"]):
+    with workers.with_helpers():
+        workers.load_when_idle("first", "second")
         deadline = time.monotonic() + 60
         while not (tmp_path / "second").exists() and time.monotonic() < deadline:
             time.sleep(0.02)

@@ -1,6 +1,6 @@
 """An outcome's results in one period, or in the only one: its fits, and their tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from sae_core.geography.nouns import REGIONS, Nouns
 from sae_core.models.checks.reach import reach_check
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates
 from sae_core.models.fit import Fit
+from sae_core.runtime.caching import Cache
 from sae_core.study.events import OBSERVED
 from sae_core.study.region_tables import regions_in
 from sae_core.study.regions import AREA, Regions
@@ -28,6 +29,7 @@ from sae_core.study.study import Study
 
 _FLAGS = ["reliability", "reliability_reason", "reason", "is_count_hidden"]
 _SUBTOTAL_COLUMNS = ["model", "subtotal", "area", "name", *VALUE_COLUMNS, "count", "count_se"]
+_TABLES: Cache[tuple[str, bool], pd.DataFrame] = Cache("tables of estimates")
 
 
 class Fitted:
@@ -166,42 +168,45 @@ class PeriodResults(Fitted):
     def table(self, estimates: Estimates) -> pd.DataFrame:
         """Flagged estimates with their names and counts, in the outputs' order of columns."""
         table = estimates.table
-        keys = ["area", *table.select_dtypes("category")]
-        first = table[[*keys, *VALUE_COLUMNS, "n", "sampled", "reliability"]].copy()
+        groups = [name for name, kind in table.dtypes.items() if kind == "category"]
         names = self.places.names if self.places else self.study.frame.names
-        first.insert(1, "name", table["area"].map(names))
-        rest = table.drop(columns=[*first.columns, *_FLAGS], errors="ignore")
-        rest["population"] = estimates.population.mean(axis=1, dtype=float)
+        order = [*groups, *VALUE_COLUMNS, "n", "sampled", "reliability"]
+        order += [name for name in table.columns if name not in ("name", *_FLAGS)]
+        columns: dict[Hashable, Any] = {"area": table["area"], "name": table["area"].map(names)}
+        columns |= {name: table[name] for name in order}
+        columns["population"] = estimates.population.mean(axis=1, dtype=float)
         if events := self.study.sample.events:
-            rest["population"], rest["unit"] = table["n"], events.unit
+            columns["population"], columns["unit"] = table["n"], events.unit
         if self.study.family.counts_people:
             for label, complement in (("count", False), ("complement_count", True)):
                 counts = contrasts.counts(estimates, complement)
-                rest[[label, f"{label}_se", f"{label}_lower", f"{label}_upper"]] = counts[
-                    VALUE_COLUMNS
-                ]
-        if self.analysis.reliability.suppress:
-            imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
-            rest.loc[imprecise, rest.columns.str.startswith("complement_count")] = float("nan")
-        rest["note"] = notes = reliability.row_notes(table)
+                if complement and self.analysis.reliability.suppress:
+                    imprecise = table["reliability_reason"] == reliability.IMPRECISE_COMPLEMENT
+                    counts.loc[imprecise] = float("nan")
+                columns[label] = counts["estimate"]
+                columns |= {f"{label}_{name}": counts[name] for name in VALUE_COLUMNS[1:]}
+        columns["note"] = notes = reliability.row_notes(table)
         if "is_count_hidden" in table:
             lacks_count = table["is_count_hidden"] & table["estimate"].notna()
-            rest["note"] = notes.mask(lacks_count, reliability.followed_by(notes, COUNT_HIDDEN))
-        return first.join(rest)
+            columns["note"] = notes.mask(lacks_count, reliability.followed_by(notes, COUNT_HIDDEN))
+        return pd.DataFrame(columns)
+
+    def table_of(self, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
+        """The `table` of what is `shown` of the fit."""
+        key = fit.name, by_domain and fit.domains is not None
+        table = _TABLES.get(self, key, lambda: self.table(self.shown(fit, by_domain=by_domain)))
+        return table.copy(deep=False)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row per model and area, or per model and domain."""
-        tables = [
-            ({"model": fit.name}, self.table(self.shown(fit, by_domain=True))) for fit in self.fits
-        ]
+        tables = [({"model": fit.name}, self.table_of(fit, by_domain=True)) for fit in self.fits]
         return self._stacked(tables, ["model", "area", "name", *self.study.frame.groups])
 
     @cached_property
     def published_estimates(self) -> pd.DataFrame:
         """The published model, a row per area. Any groups are totaled, so are blank."""
-        table = self.table(self.shown(self.published))
-        stacked = self._stacked([({"model": self.published.name}, table)])
+        stacked = self._stacked([({"model": self.published.name}, self.table_of(self.published))])
         return stacked.reindex(columns=self.estimates.columns)
 
     @cached_property
@@ -248,7 +253,7 @@ class PeriodResults(Fitted):
         tables = []
         for fit in self.fits:
             for label, results in self.by_regions.items():
-                table = results.table(results.shown(fit)).drop(columns="name")
+                table = results.table_of(fit).drop(columns="name")
                 table = table.rename(columns={"area": "region"})
                 tables.append(({"model": fit.name, "by": label}, table))
         return self._stacked(tables, ["model", "by", "region", *VALUE_COLUMNS])

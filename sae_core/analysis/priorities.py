@@ -54,7 +54,7 @@ class Priorities:
             expected = results.places.shares @ expected if results.places else expected
             is_shown = (expected > 0) & (not results.release.hides_ratios)
             per_unit = np.where(is_shown, expected, np.nan) / overall.table["estimate"][0]
-        rows, notes = results.table(shown), row_notes(shown.table)
+        rows, notes = results.table_of(fit), row_notes(shown.table)
         if not self.can_rank or fit.design_based:
             caution = _FROM_DIRECT if self.can_rank else self.verdict.partition(":")[0].rstrip(".")
             notes = followed_by(notes, caution[0].lower() + caution[1:])

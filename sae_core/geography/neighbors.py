@@ -21,9 +21,9 @@ def adjacency(boundaries: gpd.GeoSeries, areas: pd.Index) -> sparse.csr_array:
     first, second = first[first < second], second[first < second]
     touching = shapely.intersects(shapes[first], shapes[second])
     apart = ~touching
-    touching[apart] = shapely.dwithin(
-        shapes[first[apart]], shapes[second[apart]], _TOLERANCE_DEGREES
-    )
+    # Preparing makes this far quicker. It is done to copies, since threads cannot share the result.
+    shapely.prepare(copies := shapely.force_2d(shapes[first[apart]]))
+    touching[apart] = shapely.dwithin(copies, shapes[second[apart]], _TOLERANCE_DEGREES)
     position = areas.get_indexer(boundaries.index)
     links = sparse.csr_array(
         (np.ones(touching.sum()), (position[first[touching]], position[second[touching]])),

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from sae_core.models.estimates import VALUE_COLUMNS, summarize
 from sae_core.models.fit import Fit
+from sae_core.runtime.caching import Cache
 from sae_core.study.sample import reportable
 from sae_core.study.small_populations import sampling_fractions
 from sae_core.study.smoothing import with_smoothed_variances
@@ -17,6 +18,7 @@ _DIRECT = {
     "lower": "direct_lower",
     "upper": "direct_upper",
 }
+_SIDES: Cache[bool, pd.DataFrame] = Cache("direct estimates to set beside a fit's")
 
 
 def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
@@ -28,7 +30,8 @@ def _averaged(shares: sparse.csr_array, values: np.ndarray) -> np.ndarray:
 
 def at_survey_areas(study: Study, fit: Fit) -> np.ndarray:
     """For each direct estimate, the fit's estimate and then its draws."""
-    return _averaged(study.survey_area_shares, fit.areas.stacked)
+    surveyed = np.unique((shares := study.survey_area_shares).indices)
+    return _averaged(shares[:, surveyed], fit.areas.only(surveyed).stacked)
 
 
 def _at_direct(study: Study, fit: Fit) -> pd.DataFrame:
@@ -85,13 +88,18 @@ def predicted(study: Study, fit: Fit) -> np.ndarray:
 
 def beside_direct(study: Study, fit: Fit, by_domain: bool = False) -> pd.DataFrame:
     """A row per sampled, estimated unit: ``name``, ``n``, its values and the direct ones."""
-    if by_domain and fit.domains is not None and study.link.is_identity:
-        direct, model, names = study.domains, fit.domains.table, study.frame.domain_labels
-    else:
-        direct, model = study.sample.direct, _at_direct(study, fit)
-        names = study.survey_area_labels.to_numpy()
-    table = reportable(direct)[list(_DIRECT)].rename(columns=_DIRECT).join(model[VALUE_COLUMNS])
-    table = table.assign(
-        name=names, n=direct["n"].fillna(direct["effective_size"]), size=direct["smoothed_size"]
+    by_domain = by_domain and fit.domains is not None and study.link.is_identity
+    model = fit.estimates if by_domain else _at_direct(study, fit)
+    direct = _SIDES.get(study, by_domain, lambda: _survey_side(study, by_domain))
+    table = direct.assign(**{name: model[name] for name in VALUE_COLUMNS})
+    return table[table["direct"].notna() & table["estimate"].notna()]
+
+
+def _survey_side(study: Study, by_domain: bool) -> pd.DataFrame:
+    direct = study.domains if by_domain else study.sample.direct
+    table = reportable(direct)[list(_DIRECT)].rename(columns=_DIRECT)
+    return table.assign(
+        name=study.frame.domain_labels if by_domain else study.survey_area_labels.to_numpy(),
+        n=direct["n"].fillna(direct["effective_size"]),
+        size=direct["smoothed_size"],
     )
-    return table.dropna(subset=["direct", "estimate"])

@@ -45,9 +45,9 @@ _MADE_TOGETHER = (
     (".docx",),
     (".html",),
     (".sae",),
-    (".csv", ".txt", ".json"),
-    (".geojson",),
     (".gpkg",),
+    (".geojson",),
+    (".csv", ".txt", ".json"),
     (".png", ".svg", ".xlsx", ".pptx"),
     (".pdf",),
 )

@@ -99,7 +99,7 @@ def number_text(value: float) -> str:
 def by_value(column: pd.Series, convert: Callable[[Any], str | None]) -> pd.Series:
     """Apply a function once to each distinct value of a column, giving text."""
     codes, distinct = pd.factorize(column)
-    converted = pd.array([*map(convert, distinct), None], dtype="str")
+    converted = pd.array([*map(convert, distinct.tolist()), None], dtype="str")
     return pd.Series(converted.take(codes), index=column.index, name=column.name)
 
 

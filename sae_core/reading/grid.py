@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -110,13 +111,20 @@ def _text_of(row: Row) -> str:
     return " ".join(cell.strip() for cell in row if cell.strip())[:80]
 
 
+def _picking(positions: list[int]) -> Callable[[Row], Sequence[str]]:
+    first = min(positions, default=0)
+    are_together = positions == list(range(first, end := first + len(positions)))
+    return itemgetter(slice(first, end)) if are_together else itemgetter(*positions)
+
+
 class _Body:
     """Collects the rows under a header, a block at a time so that memory stays small."""
 
     def __init__(self, name: str, header: list[Row], positions: list[int]) -> None:
         self.name, self.header, self.positions = name, header, positions
         self.width = len(header[0])
-        self._keeps_all = positions == list(range(self.width))
+        self._rows_at_once = _CELLS_AT_ONCE // (len(positions) + 1)
+        self._kept = _picking(positions)
         self.named = max(i for i, name in enumerate(header[0], start=1) if name.strip())
         self.set_aside: dict[int, str] = {}
         self.short_rows: list[int] = []
@@ -179,8 +187,8 @@ class _Body:
                 self.short_rows.append(number)
             row = row + [""] * (self.width - len(row))
         self._numbers.append(number)
-        self._cells += row if self._keeps_all else map(row.__getitem__, self.positions)
-        if len(self._cells) + len(self._numbers) >= _CELLS_AT_ONCE:
+        self._cells += self._kept(row)
+        if len(self._numbers) >= self._rows_at_once:
             self._close_block()
 
     def _close_block(self) -> None:

@@ -4,9 +4,12 @@ Import them from here. A file that names one in an annotation needs ``from __fut
 annotations``, or loading the file would count as a use.
 """
 
+from functools import cache
 from importlib import import_module
 from pkgutil import walk_packages
 from typing import TYPE_CHECKING, Any
+
+_imported = cache(import_module)
 
 
 class Deferred:
@@ -16,7 +19,7 @@ class Deferred:
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("__"):
             raise AttributeError(attribute)
-        return getattr(import_module(self._name), attribute)
+        return getattr(_imported(self._name), attribute)
 
 
 def load_now(module: Any) -> None:

@@ -11,7 +11,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from threading import Lock
 from typing import TypeVar
@@ -37,12 +37,14 @@ def tune_own_process() -> None:
 
     Python looks for cycles too often, linear algebra starts threads that we would not use, and
     SciPy reads every name in NumPy, which loads NumPy's Fortran and testing tools. glibc hands
-    back the memory of one array of draws just before the next needs it.
+    back the memory of one array of draws just before the next needs it. A thread that reads a
+    helper's result waits for Python's lock after every 64 kB.
     """
     # Apple's Accelerate can be limited only this way, since threadpoolctl cannot reach it.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000, 5, 5)
+    sys.setswitchinterval(0.0002)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library
@@ -50,6 +52,17 @@ def tune_own_process() -> None:
             ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 << 20)
     for name in ("f2py", "testing"):
         vars(import_module("numpy")).setdefault(name, Deferred(f"numpy.{name}"))
+
+
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """Around imports in a process of our own: what they make is never searched for cycles."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _OneThreadEach:

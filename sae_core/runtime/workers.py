@@ -4,7 +4,6 @@ This process works too, and a helper process takes a task only once it has start
 never waits for one. Helpers are loky's: `multiprocessing` would run the user's script again.
 """
 
-import gc
 import pickle
 import signal
 import warnings
@@ -20,7 +19,12 @@ from typing import Any, NamedTuple
 
 from sae_core.errors import InputError
 from sae_core.runtime.deferred import loky
-from sae_core.runtime.parallel import ONE_THREAD_EACH, core_count, tune_own_process
+from sae_core.runtime.parallel import (
+    ONE_THREAD_EACH,
+    core_count,
+    loading_for_good,
+    tune_own_process,
+)
 from sae_core.runtime.progress import Progress
 
 _MOST_PROCESSES = 8
@@ -52,20 +56,18 @@ Waiting = deque[tuple[int, Task]]
 class _Pool(NamedTuple):
     modules: Sequence[str]
     helpers: list["_Helper"]
-    when_idle: Sequence[str]
 
 
 @contextmanager
-def with_helpers(*modules: str, when_idle: Sequence[str] = ()) -> Iterator[None]:
+def with_helpers(*modules: str) -> Iterator[None]:
     """Inside this, `run_tasks` shares its work. One helper starts now, and more when wanted.
 
-    They load these modules before they count as started, and those `when_idle` if no work has
-    come by then.
+    They load these modules before they count as started.
     """
     if _POOL.get() is not None:
         yield
         return
-    token = _POOL.set(pool := _Pool(modules, [], when_idle))
+    token = _POOL.set(pool := _Pool(modules, []))
     try:
         _helpers_for(2)
         yield
@@ -75,12 +77,18 @@ def with_helpers(*modules: str, when_idle: Sequence[str] = ()) -> Iterator[None]
             helper.executor.shutdown(kill_workers=True)
 
 
+def load_when_idle(*modules: str) -> None:
+    """Have the helpers load these, if no work has come by the time that they have started."""
+    for helper in _helpers_for(2):
+        helper.load_when_idle(modules)
+
+
 def _helpers_for(task_count: int) -> list["_Helper"]:
     if (pool := _POOL.get()) is None or task_count < 2:
         return []
     with suppress(OSError, NotImplementedError):  # some locked-down systems allow no processes
         while len(pool.helpers) < min(core_count(), task_count, _MOST_PROCESSES) - 1:
-            pool.helpers.append(_Helper(pool.modules, pool.when_idle))
+            pool.helpers.append(_Helper(pool.modules))
     return pool.helpers
 
 
@@ -113,7 +121,7 @@ def _taken(pop: Callable[[], tuple[int, Task]]) -> Iterator[tuple[int, Task]]:
 class _Helper:
     """A pool of one process, so that its ending fails only the task that it had."""
 
-    def __init__(self, modules: Sequence[str], when_idle: Sequence[str]) -> None:
+    def __init__(self, modules: Sequence[str]) -> None:
         # Without pgrep, loky warns that it can end only the helper, which has no children anyway.
         warnings.filterwarnings("ignore", "Failed to kill subprocesses")
         self._reports, pipe = loky.backend.get_context().Pipe(duplex=False)
@@ -121,7 +129,9 @@ class _Helper:
             1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe), env=_NO_LEAKS
         )
         self._started, self._has_work = self.executor.submit(int), False
-        self._started.add_done_callback(partial(self._load_next, iter(when_idle)))
+
+    def load_when_idle(self, modules: Sequence[str]) -> None:
+        self._started.add_done_callback(partial(self._load_next, iter(modules)))
 
     def _load_next(self, modules: Iterator[str], _: Future[Any]) -> None:
         """One at a time, so that work waits for one at most."""
@@ -190,8 +200,8 @@ def _start(modules: Sequence[str], pipe: Any) -> None:
 
 
 def _import(name: str) -> None:
-    import_module(name)
-    gc.freeze()  # loky collects garbage after tasks
+    with loading_for_good():  # loky collects garbage after tasks
+        import_module(name)
 
 
 def _receive(start: int, piece: bytes) -> None:

@@ -145,7 +145,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
     results, holdout = outcome.latest, outcome.holdout
     study, fit = results.study, results.published
     external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
-    table = results.table(results.shown(fit))
+    table = results.table_of(fit)
     return {
         "label": label,
         "nouns": results.nouns,

@@ -50,7 +50,7 @@ def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ())
 
 def regions_table(results: PeriodResults) -> pd.DataFrame:
     """The published model's, for results that are by region."""
-    table = results.table(results.shown(results.published))
+    table = results.table_of(results.published)
     return estimates_table(table, unit_of(results.study), results.nouns)
 
 

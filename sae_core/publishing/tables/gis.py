@@ -28,7 +28,7 @@ _compact = json.JSONEncoder(separators=(",", ":")).encode
 
 def _layer(results: PeriodResults, fit: Fit) -> gpd.GeoDataFrame:
     assert results.study.frame.boundaries is not None
-    table = results.table(results.shown(fit)).assign(simulated=results.analysis.simulated)
+    table = results.table_of(fit).assign(simulated=results.analysis.simulated)
     shapes, codes = results.study.frame.boundaries, table["area"]
     if regions := results.places:
         shapes = regions.shapes(shapes, results.study.frame.codes)

@@ -60,7 +60,7 @@ def write_summary(book: Any, results: Results) -> None:
             }
             sheet.insert_image(row, 0, "map.png", picture | {"x_scale": 0.62, "y_scale": 0.62})
             row += _MAP_ROWS
-        table = areas_table(latest.table(latest.shown(fit)).head(_MOST_ROWS), latest.study)
+        table = areas_table(latest.table_of(fit).head(_MOST_ROWS), latest.study)
         for at, cells in enumerate([table.columns, *table.to_numpy()]):
             for column, cell in enumerate(cells):
                 sheet.write_string(row, column, str(cell), None if at else styles["head"])
