@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 from sae_core import InputError
-from sae_core.runtime import workers
+from sae_core.runtime import parallel, workers
 from sae_core.runtime.progress import Canceled, Progress
 from tests.support import ROOT
 
@@ -68,6 +68,35 @@ def test_a_helpers_fault_is_raised_here_with_its_traceback(monkeypatch, tmp_path
     with pytest.raises(KeyError, match="a fault") as caught:
         run(monkeypatch, tmp_path, "raises")
     assert 'raise KeyError("a fault")' in "".join(traceback.format_exception(caught.value))
+
+
+def watch_the_cores(parent, folder, progress):
+    """Each waits for the other's task to take a core. The helper then waits to get it back."""
+    parallel.core_count, deadline = lambda: 2, time.monotonic() + 60
+
+    def until(is_so):
+        while not is_so() and time.monotonic() < deadline:
+            progress.update(0, "waiting")
+            time.sleep(0.01)
+        return parallel.free_core_count()
+
+    while_shared = until(lambda: parallel.free_core_count() == 1)
+    if os.getpid() == parent:
+        until((folder / "seen").exists)
+        return [while_shared]
+    (folder / "seen").touch()
+    return [while_shared, until(lambda: parallel.free_core_count() == 2)]
+
+
+def test_a_task_learns_when_another_takes_a_core_and_when_it_frees_it(monkeypatch, tmp_path):
+    for module in (workers, parallel):
+        monkeypatch.setattr(module, "core_count", lambda: 2)
+    kept = []
+    task = workers.Task(partial(watch_the_cores, os.getpid(), tmp_path), Progress(), kept.append)
+    with workers.with_helpers(__name__):
+        workers.run_tasks([task, task])
+    assert sorted(kept) == [[1], [1, 2]]
+    assert parallel.free_core_count() == 2
 
 
 def test_canceling_is_raised_here(monkeypatch, tmp_path):

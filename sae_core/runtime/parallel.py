@@ -32,6 +32,31 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+class _Load:
+    """How many tasks are under way, here and in the processes that share this one's work."""
+
+    def __init__(self) -> None:
+        self._lock, self.tasks = Lock(), 0
+
+    @contextmanager
+    def of_one_more(self) -> Iterator[None]:
+        with self._lock:
+            self.tasks += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self.tasks -= 1
+
+
+LOAD = _Load()
+
+
+def free_core_count() -> int:
+    """The cores that the other tasks leave to this one just now. It always has its own."""
+    return max(core_count() - max(LOAD.tasks - 1, 0), 1)
+
+
 def tune_own_process() -> None:
     """For a process of our own, before it loads the libraries.
 

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 from sae_core.errors import InputError
 from sae_core.runtime.deferred import loky
 from sae_core.runtime.parallel import (
+    LOAD,
     ONE_THREAD_EACH,
     core_count,
     loading_for_good,
@@ -101,7 +102,8 @@ def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
     try:
         serving = [threads.submit(helper.work_through, waiting, works) for helper in helpers]
         for _, task in _taken(waiting.popleft):
-            task.keep(task.work(task.progress))
+            with LOAD.of_one_more():
+                task.keep(task.work(task.progress))
         # Windows does not deliver Ctrl+C to a wait with no end.
         while wait(serving, _POLL_SECONDS).not_done:
             pass
@@ -124,7 +126,7 @@ class _Helper:
     def __init__(self, modules: Sequence[str]) -> None:
         # Without pgrep, loky warns that it can end only the helper, which has no children anyway.
         warnings.filterwarnings("ignore", "Failed to kill subprocesses")
-        self._reports, pipe = loky.backend.get_context().Pipe(duplex=False)
+        self._reports, pipe = loky.backend.get_context().Pipe()
         self.executor = loky.ProcessPoolExecutor(
             1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(modules, pipe), env=_NO_LEAKS
         )
@@ -159,7 +161,8 @@ class _Helper:
         try:
             if is_ready(self._started) and is_sent():
                 for number, task in _taken(waiting.pop):
-                    self._do(number, task, works)
+                    with LOAD.of_one_more():
+                        self._do(number, task, works)
         except BrokenExecutor:
             return
         except BaseException:
@@ -178,11 +181,14 @@ class _Helper:
         task.keep(result)
 
     def _followed(self, work: Future[Any], progress: Progress) -> Any:
-        """Its result, with its progress passed on meanwhile."""
+        """Its result, with its progress passed on meanwhile, and answered with any new load."""
+        told = None
         while True:
             is_done = bool(wait([work], _POLL_SECONDS).done)
             while self._reports.poll():
                 progress.update(*self._reports.recv())
+                if told != LOAD.tasks:
+                    self._reports.send(told := LOAD.tasks)
             if is_done:
                 return work.result()
 
@@ -220,11 +226,13 @@ def _work(number: int, works: bytes | None = None) -> Any:
         _load(works)
     if "works" not in _IN_HELPER:
         raise _StartedAgain
-    lock = Lock()
+    lock, pipe = Lock(), _IN_HELPER["pipe"]
 
     def report(fraction: float, message: str) -> None:
         with lock:
-            _IN_HELPER["pipe"].send((fraction, message))
+            pipe.send((fraction, message))
+            while pipe.poll():
+                LOAD.tasks = pipe.recv()
 
     with ONE_THREAD_EACH:
         return _IN_HELPER["works"][number](Progress(report))

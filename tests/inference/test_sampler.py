@@ -112,7 +112,7 @@ def test_chains_agree_with_exact_integration_for_every_shared_effect(effect, own
 def test_draws_do_not_depend_on_the_number_of_cores(monkeypatch):
     found, model = [], model_of("binomial", "independent", 1320)
     for cores in (1, 3):
-        monkeypatch.setattr(chains, "core_count", lambda cores=cores: cores)
+        monkeypatch.setattr(chains, "free_core_count", lambda cores=cores: cores)
         run = Run(40, np.random.default_rng(1), quick=True)
         found.append(sampler.sample(model, run).eta(model))
     assert np.array_equal(*found)

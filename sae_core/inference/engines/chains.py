@@ -22,7 +22,7 @@ from sae_core.inference.engines.transport import Index, Transport, WorkingModel
 from sae_core.inference.kernels import CHAINS
 from sae_core.inference.kernels.deferred import unit_kernels
 from sae_core.inference.likelihoods.likelihood import Units
-from sae_core.runtime.parallel import core_count
+from sae_core.runtime.parallel import free_core_count
 
 _UNITS_PER_BLOCK, _MOST_BLOCKS = 600, 8
 _WALKING = 0.25  # share of the units that take a random walk; a fresh draw mixes faster
@@ -91,7 +91,7 @@ class Chains:
         # The blocks do not depend on the cores, so neither does the rounding of their sums.
         blocks = int(np.clip(self.count // _UNITS_PER_BLOCK, 1, _MOST_BLOCKS))
         edges = np.linspace(0, self.count, blocks + 1).astype(int)
-        self._shares = np.array_split(list(pairwise(edges)), min(blocks, core_count()))
+        self._blocks = list(pairwise(edges.tolist()))
         self.site_precision = np.ascontiguousarray(units.rough_precision, float)
         self.site_pull = np.ascontiguousarray(units.rough_precision * units.rough_value, float)
         position = rng.standard_normal((CHAINS, self.scalars + latent.size))
@@ -124,12 +124,14 @@ class Chains:
         values = (mean.reshape(noise.shape), noise, *scalars, out)
         arguments = (*data, self.site_precision, self.site_pull, *values)
 
-        def work(blocks: np.ndarray) -> list[np.ndarray]:
+        def work(blocks: list[tuple[int, int]]) -> list[np.ndarray]:
             return [kernel(*arguments, first, last) for first, last in blocks]
 
-        others = [self.pool.submit(work, blocks) for blocks in self._shares[1:]]
-        jacobians = work(self._shares[0])
-        for other, blocks in zip(others, self._shares[1:], strict=True):
+        each = -(-len(self._blocks) // free_core_count())
+        own, *shares = (self._blocks[at : at + each] for at in range(0, len(self._blocks), each))
+        others = [self.pool.submit(work, blocks) for blocks in shares]
+        jacobians = work(own)
+        for other, blocks in zip(others, shares, strict=True):
             jacobians += work(blocks) if other.cancel() else other.result()
         return out, np.sum(jacobians, axis=0)
 
