@@ -28,6 +28,7 @@ _MARKS = (
 _SAMPLE_BYTES = 1 << 18
 _ROWS_TO_TELL = 20  # of one width, before a short last row is taken for a cut
 _ZERO_BYTES = 4  # one in so many; UTF-16 has about one in two, and other text none
+_OTHER_FORMATS = {"<!doc": "a web page", "<html": "a web page", "%pdf-": "a PDF"}
 _FEW = 3  # cells or lines, as many as an address may have by chance
 
 
@@ -66,6 +67,15 @@ def _check_western(content: bytes, encoding: str, name: str) -> None:
         )
 
 
+def _sign_of_another_format(sample: str) -> str:
+    start = sample.lstrip()[:5].lower()
+    if start in _OTHER_FORMATS:
+        return f"it is {_OTHER_FORMATS[start]}"
+    before, zero, _ = sample.partition("\0")
+    line = before.count("\n") + 1
+    return f"line {line} has a zero (NUL) byte, which plain text never has" if zero else ""
+
+
 def read_delimited(name: str, stream: IO[bytes], wanted: Wanted, encoding: str | None) -> Table:
     # The limit is the whole process's, and by default too low for a column of shapes.
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
@@ -77,9 +87,9 @@ def read_delimited(name: str, stream: IO[bytes], wanted: Wanted, encoding: str |
             raise InputError(
                 f"There is no encoding '{candidate}'.", where=name, hint="Try utf-8 or cp1252."
             ) from None
-        if "\0" in sample or sample.lstrip().lower().startswith(("<!doc", "<html", "%pdf")):
+        if sign := _sign_of_another_format(sample):
             raise InputError(
-                "This is not a table in a format that can be read.",
+                f"This is not a table in a format that can be read: {sign}.",
                 where=name,
                 hint="Use CSV, Excel, SAS, Stata, SPSS or Parquet.",
             )
