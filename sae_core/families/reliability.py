@@ -45,10 +45,10 @@ def flags_in_words(flags: pd.Series, notes: pd.Series | None = None) -> pd.Serie
     words = flags.replace({REVIEW: "use with caution"}).str.capitalize()
     if notes is None:
         return words
-    return words + (": " + in_plain_words(notes)).where(notes != "", "")
+    return words + (": " + notes_in_words(notes)).where(notes != "", "")
 
 
-def in_plain_words(notes: pd.Series) -> pd.Series:
+def notes_in_words(notes: pd.Series) -> pd.Series:
     for short, plain in _PLAIN.items():
         notes = notes.str.replace(short, plain, regex=False)
     return notes

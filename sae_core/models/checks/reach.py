@@ -12,6 +12,9 @@ from sae_core.study.crosswalk import partial_sources
 from sae_core.study.study import Study
 
 REACH, NO_EDUCATION = "reach-of-the-survey", "education-not-used"
+ADD_EDUCATION = (
+    "If the survey asks about education, add the built-in adults under Population on the Data page."
+)
 _MANY_UNSURVEYED, _MANY_BEYOND = 0.25, 0.1
 """Shares of the areas, from which the map visibly rests on the model."""
 _AREAS_TO_LEARN_FROM = 30  # with fewer, covariates' effects are shrunk nearly to nothing
@@ -91,8 +94,7 @@ def education_checks(study: Study, settings: RegressionSettings) -> list[Check]:
             "The survey knows only a few larger areas and the model does not use "
             "respondents' education, so the map may miss much of how counties differ.",
             "So few areas cannot show which covariates matter, but their respondents can "
-            "show how education does. If the survey asks about it, add the built-in adults under "
-            "Population on the Data page.",
+            f"show how education does. {ADD_EDUCATION}",
         )
     ]
 

@@ -10,7 +10,7 @@ from sae_core.analysis.results import Results
 from sae_core.errors import counted
 from sae_core.evaluation.holdout import BLEND
 from sae_core.families.reliability import SUPPRESSED, UNRELIABLE, USABLE
-from sae_core.models.checks.reach import NO_EDUCATION, REACH, reach_check
+from sae_core.models.checks.reach import ADD_EDUCATION, NO_EDUCATION, REACH, reach_check
 from sae_core.models.checks.wording import in_plain_words
 from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
@@ -28,11 +28,7 @@ _ADVICE: dict[str, tuple[str, Remedy]] = {
         "data",
     ),
     "survey-areas-mostly-outside": ("Leave those survey areas out, or say so.", "data"),
-    NO_EDUCATION: (
-        "If the survey asks about education, add the built-in adults under Population on the Data "
-        "page.",
-        "data",
-    ),
+    NO_EDUCATION: (ADD_EDUCATION, "data"),
     "coefficient-of-variation": ("Report by region, pool years or add covariates.", "covariates"),
     "spatial-pattern": ("Try a model in which neighbors inform each other.", "models"),
     "normality-of-the-area-effects": ("Expect the most unusual areas to be understated.", ""),

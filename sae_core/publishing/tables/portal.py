@@ -41,7 +41,7 @@ _KEY = ["level", "area", "outcome", "year"]
 
 def footnotes(rows: pd.DataFrame, why: Sequence[str]) -> pd.Series:
     """Of a table in the outputs' form. `why` says why each row would be suppressed."""
-    flags, notes = rows["reliability"], reliability.in_plain_words(rows["note"])
+    flags, notes = rows["reliability"], reliability.notes_in_words(rows["note"])
     lead = reliability.flags_in_words(flags) + ": "
     lead = lead.mask(
         flags == reliability.SUPPRESSED, "Suppressed " + pd.Series(why, rows.index) + ": "
