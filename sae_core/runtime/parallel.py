@@ -62,14 +62,12 @@ def tune_own_process() -> None:
 
     Python looks for cycles too often, linear algebra starts threads that we would not use, and
     SciPy reads every name in NumPy, which loads NumPy's Fortran and testing tools. glibc hands
-    back the memory of one array of draws just before the next needs it. A thread that reads a
-    helper's result waits for Python's lock after every 64 kB.
+    back the memory of one array of draws just before the next needs it.
     """
     # Apple's Accelerate can be limited only this way, since threadpoolctl cannot reach it.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(100_000, 5, 5)
-    sys.setswitchinterval(0.0002)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # another C library
