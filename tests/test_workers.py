@@ -5,6 +5,7 @@ import time
 import traceback
 from functools import partial
 
+import numpy as np
 import pytest
 
 from sae_core import InputError
@@ -59,9 +60,24 @@ def test_a_helper_that_was_started_again_is_sent_the_work_again(monkeypatch, tmp
     assert run(monkeypatch, tmp_path, "") == ["here", "there"]
 
 
-def test_work_arrives_whole_in_any_number_of_pieces(monkeypatch, tmp_path):
-    monkeypatch.setattr(workers, "_PIECE_BYTES", 37)
-    assert run(monkeypatch, tmp_path, "") == ["here", "there"]
+def describe(arrays, parent, folder, progress):
+    work(parent, folder, "", progress)
+    flags = ("writeable", "aligned", "c_contiguous", "f_contiguous")
+    return [(each.tolist(), each.dtype, [getattr(each.flags, f) for f in flags]) for each in arrays]
+
+
+@pytest.mark.parametrize("piece_bytes", [37, 200_000, 10**9])
+def test_arrays_arrive_unchanged_in_any_number_of_pieces(monkeypatch, tmp_path, piece_bytes):
+    monkeypatch.setattr(workers, "_PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(workers, "core_count", lambda: 2)
+    rows = np.random.default_rng(1).random((300, 101))
+    fixed = rows.astype(np.float32)
+    fixed.flags.writeable = False
+    arrays, kept = [rows, rows.T, fixed, rows[0], rows > 0.5, rows[:200]], []
+    task = workers.Task(partial(describe, arrays, os.getpid(), tmp_path), Progress(), kept.append)
+    with workers.with_helpers(__name__):
+        workers.run_tasks([task, task])
+    assert kept[0] == kept[1]
 
 
 def test_a_helpers_fault_is_raised_here_with_its_traceback(monkeypatch, tmp_path):

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
+from itertools import chain
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -37,6 +38,8 @@ _NO_LEAKS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _POLL_SECONDS = 0.02
 _PIECE_BYTES = 16 << 20
 """Large work arrives sooner in pieces, whose copies on the way can reuse their memory."""
+_SMALL_BYTES = 1 << 16
+"""A smaller array is not worth keeping apart from the pickle."""
 _POOL: ContextVar["_Pool | None"] = ContextVar("", default=None)
 _IN_HELPER: dict[str, Any] = {}
 """In a helper's own process: its ``pipe`` for progress, and the ``works`` that it was last sent,
@@ -52,6 +55,7 @@ class Task(NamedTuple):
 
 
 Waiting = deque[tuple[int, Task]]
+Piece = list[pickle.PickleBuffer]
 
 
 class _Pool(NamedTuple):
@@ -96,8 +100,8 @@ def _helpers_for(task_count: int) -> list["_Helper"]:
 def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
     """This process starts at the first and helpers at the last, so neighbors share caches."""
     waiting, helpers = deque(enumerate(tasks)), _helpers_for(len(tasks)) if share else []
-    # Copied before any is begun, because the work adds to the caches of what the tasks share.
-    works = pickle.dumps([task.work for task in tasks], pickle.HIGHEST_PROTOCOL) if helpers else b""
+    # Pickled before any is begun, because the work adds to the caches of what the tasks share.
+    works = _in_pieces([task.work for task in tasks]) if helpers else []
     threads = ThreadPoolExecutor(_MOST_PROCESSES)
     try:
         serving = [threads.submit(helper.work_through, waiting, works) for helper in helpers]
@@ -112,6 +116,23 @@ def run_tasks(tasks: Sequence[Task], share: bool = True) -> None:
     finally:
         waiting.clear()
         threads.shutdown(wait=False)
+
+
+def _in_pieces(works: object) -> list[Piece]:
+    """The large arrays, uncopied, and last of all the pickle. No task may change a shared array."""
+    pieces: list[Piece] = [[]]
+
+    def is_kept_inside(array: pickle.PickleBuffer) -> bool:
+        if array.raw().nbytes < _SMALL_BYTES:
+            return True
+        if sum(each.raw().nbytes for each in (*pieces[-1], array)) > _PIECE_BYTES:
+            pieces.append([])
+        pieces[-1].append(array)
+        return False
+
+    pickled = pickle.dumps(works, pickle.HIGHEST_PROTOCOL, buffer_callback=is_kept_inside)
+    pieces[-1].append(pickle.PickleBuffer(pickled))
+    return pieces
 
 
 def _taken(pop: Callable[[], tuple[int, Task]]) -> Iterator[tuple[int, Task]]:
@@ -142,7 +163,7 @@ class _Helper:
                 loading = self.executor.submit(_import, name)
                 loading.add_done_callback(partial(self._load_next, modules))
 
-    def work_through(self, waiting: Waiting, works: bytes) -> None:
+    def work_through(self, waiting: Waiting, works: list[Piece]) -> None:
         def is_ready(step: Future[Any]) -> bool:
             while waiting and wait([step], _POLL_SECONDS).not_done:
                 pass
@@ -150,9 +171,8 @@ class _Helper:
 
         def is_sent() -> bool:
             step: Future[Any] = self._started
-            for start in range(0, len(works), _PIECE_BYTES):
-                piece = works[start : start + _PIECE_BYTES]
-                before, step = step, self.executor.submit(_receive, start, piece)
+            for number, piece in enumerate(works):
+                before, step = step, self.executor.submit(_receive, number, piece)
                 if not is_ready(before):  # so that two are on their way
                     return False
             return is_ready(self.executor.submit(_load))
@@ -169,7 +189,7 @@ class _Helper:
             waiting.clear()
             raise
 
-    def _do(self, number: int, task: Task, works: bytes) -> None:
+    def _do(self, number: int, task: Task, works: list[Piece]) -> None:
         try:
             try:
                 result = self._followed(self.executor.submit(_work, number), task.progress)
@@ -210,18 +230,19 @@ def _import(name: str) -> None:
         import_module(name)
 
 
-def _receive(start: int, piece: bytes) -> None:
-    if not start:
+def _receive(number: int, piece: Piece) -> None:
+    if not number:
         _IN_HELPER.pop("works", None)
-        _IN_HELPER["pieces"] = bytearray()
-    _IN_HELPER["pieces"] += piece
+        _IN_HELPER["pieces"] = []
+    _IN_HELPER["pieces"].append(piece)
 
 
-def _load(works: bytes | None = None) -> None:
-    _IN_HELPER["works"] = pickle.loads(works or _IN_HELPER.pop("pieces"))
+def _load(works: list[Piece] | None = None) -> None:
+    *arrays, pickled = chain.from_iterable(works or _IN_HELPER.pop("pieces"))
+    _IN_HELPER["works"] = pickle.loads(pickled, buffers=arrays)
 
 
-def _work(number: int, works: bytes | None = None) -> Any:
+def _work(number: int, works: list[Piece] | None = None) -> Any:
     if works is not None:
         _load(works)
     if "works" not in _IN_HELPER:
