@@ -4,13 +4,25 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from benchmarks.speed.tracts import reaches_optimum
-from sae_core.inference.kernels.annealing import count_assignments
+from sae_core.inference.kernels.annealing import anneal, count_assignments
 from sae_core.population.microsimulation import Votes, tract_probabilities, triples
 from sae_core.population.raking import CellCounts, cell_table
 
 
 def test_annealing_reaches_the_brute_force_optimum():
     assert all(map(reaches_optimum, range(25)))
+
+
+def test_annealing_keeps_the_tracts_sizes_and_reports_the_cost_of_its_result():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        people, tracts, cells = rng.integers(1, [120, 9, 9])
+        cell, start = rng.integers(0, cells, people), rng.integers(0, tracts, people)
+        target = rng.gamma(1, people / tracts / cells, (tracts, cells))
+        cost = anneal(cell, tract := start.copy(), target, np.uint64(seed))
+        table = np.bincount(tract * cells + cell, minlength=target.size)
+        assert sorted(tract) == sorted(start)
+        assert_allclose(cost, np.abs(table - target.ravel()).sum(), atol=1e-8)
 
 
 def test_annealing_sorts_people_into_segregated_tracts():

@@ -17,7 +17,10 @@ _FEW_PEOPLE = 50
 More people have so many even swaps that a warm start finds better tables."""
 _THRESHOLDS = -np.log((np.arange(4096) + 0.5) / 4096)
 """Quantiles of the exponential. A swap is taken if it costs under the temperature times one."""
-_MOVED = np.array([0.0, 1.0])
+_BLOCK = 256
+"""Swaps are drawn so many at a time, which the processor does side by side."""
+_NEVER = 1e9
+"""A cost above every threshold."""
 
 
 @compiled(inline="always")
@@ -35,45 +38,69 @@ def _below(bits: np.uint64, limit: int) -> np.uint64:
     return ((bits & np.uint64(0x3FFFFFF)) * np.uint64(limit)) >> np.uint64(26)
 
 
+@compiled(inline="always")
+def _propose(state: np.uint64, people: int, swaps: np.ndarray) -> np.uint64:
+    """Fill each column with two respondents and the number of a threshold. Returns the state."""
+    for each in range(_BLOCK):
+        state, bits = _next(state)
+        swaps[0, each] = _below(bits, people)
+        swaps[1, each] = _below(bits >> np.uint64(26), people)
+        swaps[2, each] = bits >> np.uint64(52)
+    return state
+
+
+@compiled(inline="always")
+def _set_excess(tables: np.ndarray, place: int, excess: float) -> None:
+    """With it, what one respondent fewer there would add to the cost, and one more."""
+    tables[0, place] = excess
+    tables[1, place] = abs(excess - 1) - abs(excess)
+    tables[2, place] = abs(excess + 1) - abs(excess)
+
+
 @compiled(fastmath=True)
 def anneal(cell: np.ndarray, tract: np.ndarray, target: np.ndarray, seed: np.uint64) -> float:
     """Improve `tract` in place, given each respondent's cell and tracts-by-cells targets.
 
-    Returns the final cost. A swap that is refused moves nobody rather than being skipped, because
-    the processor cannot foresee which are, and a wrong guess costs more than the arithmetic.
+    Returns the final cost. Few swaps change a table, so the cost of one is looked up. Many leave
+    the tables as they are, which the processor cannot foresee, so those are done without a branch.
     """
-    people, excess, cost = len(cell), np.empty(target.shape), 0.0
-    for row in range(len(target)):
-        for column in range(target.shape[1]):
-            excess[row, column] = -target[row, column]
+    people, cells, tables = len(cell), target.shape[1], np.empty((3, target.size))
+    excess, leaving, joining, cost = tables[0], tables[1], tables[2], 0.0
+    for place in range(target.size):
+        _set_excess(tables, place, -target[place // cells, place % cells])
     for person in range(people):
-        excess[tract[person], cell[person]] += 1.0
-    for each in excess.ravel():
+        place = tract[person] * cells + cell[person]
+        _set_excess(tables, place, excess[place] + 1)
+    for each in excess:
         cost += abs(each)
     steps = max(SWEEPS * people, min(SWEEPS * people * people, _LEAST_STEPS))
     temperature, state = _HOT if people <= _FEW_PEOPLE else _WARM, seed
-    cooling = (_COLD / temperature) ** (1 / steps)
-    least, best = cost, tract.copy()
-    for _ in range(steps):
+    cooling, width = (_COLD / temperature) ** (1 / steps), np.uint64(cells)
+    least, best, swaps = cost, tract.copy(), np.empty((3, _BLOCK), np.uint32)
+    for step in range(steps):
+        turn = np.uint64(step) % np.uint64(_BLOCK)
+        if not turn:
+            state = _propose(state, people, swaps)
         temperature *= cooling
-        state, bits = _next(state)
-        i, j = _below(bits, people), _below(bits >> np.uint64(26), people)
+        i, j = swaps[0, turn], swaps[1, turn]
         a, b = np.uint64(tract[i]), np.uint64(tract[j])
         c, d = np.uint64(cell[i]), np.uint64(cell[j])
-        ac, ad, bc, bd = excess[a, c], excess[a, d], excess[b, c], excess[b, d]
-        change = abs(ac - 1) + abs(ad + 1) + abs(bc + 1) + abs(bd - 1)
-        change -= abs(ac) + abs(ad) + abs(bc) + abs(bd)
-        alike = (a == b) | (c == d)
-        taken = (change < temperature * _THRESHOLDS[bits >> np.uint64(52)]) | alike
-        moved, swap = _MOVED[np.uint64(taken ^ alike)], (a ^ b) * np.uint64(taken)
-        excess[a, c], excess[a, d] = ac - moved, ad + moved
-        excess[b, c], excess[b, d] = bc + moved, bd - moved
-        cost += moved * change
+        ac, ad, bc, bd = a * width + c, a * width + d, b * width + c, b * width + d
+        swap = (a ^ b) * np.uint64(c == d)
         tract[i], tract[j] = a ^ swap, b ^ swap
-        if people <= _FEW_PEOPLE and cost < least - 1e-9:
-            least = cost
-            for person in range(people):
-                best[person] = tract[person]
+        change = leaving[ac] + joining[ad] + joining[bc] + leaving[bd]
+        change += _NEVER * ((a == b) | (c == d))
+        if change < temperature * _THRESHOLDS[swaps[2, turn]]:
+            _set_excess(tables, ac, excess[ac] - 1)
+            _set_excess(tables, ad, excess[ad] + 1)
+            _set_excess(tables, bc, excess[bc] + 1)
+            _set_excess(tables, bd, excess[bd] - 1)
+            tract[i], tract[j] = b, a
+            cost += change
+            if people <= _FEW_PEOPLE and cost < least - 1e-9:
+                least = cost
+                for person in range(people):
+                    best[person] = tract[person]
     if people <= _FEW_PEOPLE and least < cost - 1e-9:
         for person in range(people):
             tract[person] = best[person]
