@@ -5,6 +5,7 @@ import re
 import warnings
 from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from sae_core import limits
@@ -61,7 +62,7 @@ def _read(file: SourceFile) -> Logo:
         with file.open() as stream, warnings.catch_warnings(action="ignore"):
             given = images.open(stream, formats=["PNG", "JPEG"])
             limits.check_limit(given.width * given.height, limits.PIXELS, "pixels", where, hint)
-            image = image_operations.exif_transpose(given).convert("RGBA")
+            image = _in_color(image_operations.exif_transpose(given))
     except images.DecompressionBombError:
         raise InputError("It has too many pixels.", where=where, hint=hint) from None
     except (OSError, ValueError, SyntaxError):
@@ -71,3 +72,12 @@ def _read(file: SourceFile) -> Logo:
     image.info.clear()
     image.save(output := io.BytesIO(), "PNG")
     return Logo(output.getvalue(), *image.size)
+
+
+def _in_color(image: "images.Image") -> "images.Image":
+    if image.mode != "I;16":
+        return image.convert("RGBA")
+    # Pillow would clip these 16 bits of gray, and leave the logo white.
+    gray = np.asarray(image, int)
+    opacity = 255 * (gray != image.info.get("transparency", -1))
+    return images.fromarray(np.dstack([gray >> 8] * 3 + [opacity]).astype(np.uint8))

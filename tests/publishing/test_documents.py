@@ -248,6 +248,15 @@ def test_a_bad_logo_is_refused_by_name_before_anything_is_fitted(content, tmp_pa
     refused(lambda: run(Analysis().revised(publisher={"logo": tmp_path / "seal.png"})), "seal.png")
 
 
+@pytest.mark.parametrize("depth", [np.uint8, np.uint16])
+def test_a_gray_logo_keeps_its_shades_and_its_clear_background(depth):
+    white = np.iinfo(depth).max
+    given = Image.fromarray(np.array([[0, white // 3, white]], depth))
+    given.save(output := io.BytesIO(), "PNG", transparency=white)
+    drawn = Image.open(io.BytesIO(read_logo(SourceFile("seal.png", output.getvalue())).png))
+    assert np.asarray(drawn).tolist() == [[[0, 0, 0, 255], [85, 85, 85, 255], [255, 255, 255, 0]]]
+
+
 def test_the_publisher_is_read_from_an_analysis_file_and_written_back(tmp_path):
     (tmp_path / "art").mkdir()
     (tmp_path / "art" / "seal.png").write_bytes(logo())
