@@ -101,11 +101,11 @@ def test_regional_intervals_cover_because_they_come_from_joint_draws():
     covered = []
     for seed in range(40):
         simulated = area_survey(np.random.default_rng(seed), sd=0.15, unsampled=0.4)
-        results = run(simulated.analysis.revised(models=[MODEL], regions=[{"by": "region"}]))
-        people, region = results.study.population.by_area, results.study.frame.covariates["region"]
-        truth = (
-            (people * simulated.truth).groupby(region).sum() / people.groupby(region).sum()
-        ).to_numpy()
+        analysis = simulated.analysis.revised(models=[MODEL], regions=[{"by": "region"}])
+        (results,) = run(analysis).outcomes
+        people = results.study.population.by_area
+        region, _ = pd.factorize(results.study.frame.covariates["region"], sort=True)
+        truth = np.bincount(region, people * simulated.truth) / np.bincount(region, people)
         covered += list((results.regions["lower"] <= truth) & (truth <= results.regions["upper"]))
     assert 0.92 <= np.mean(covered) <= 0.99
 
