@@ -4,6 +4,8 @@ const INK = "#1d2b36";
 const HIGHLIGHT = "#d55e00";
 /** Above this many shapes, lines are thin and the canvas is no finer than the screen. */
 const MANY_SHAPES = 1500;
+/** Milliseconds, more than Leaflet waits to finish a resize or a turn of the wheel. */
+const LAST_MOVE = 500;
 /** @type {[color: string, width: number][]} The chosen area, the second, and the hovered one. */
 const OUTLINES = [
   [HIGHLIGHT, 3],
@@ -231,6 +233,13 @@ class AreaMap {
       this.streets = undefined;
     }
     this.fills.style.opacity = tiles ? "0.7" : "1";
+  }
+
+  /** Leaflet's timers outlive a removed map and fail on it, so they are let run out, unheard. */
+  remove() {
+    this.showStreets(null);
+    this.map.off();
+    setTimeout(() => this.map.remove(), LAST_MOVE);
   }
 }
 

@@ -47,7 +47,7 @@ class Picker {
     this.finder.rename(named(geography, "Add an area by name"));
     this.finder.searchIn(geography);
     if (isNew && geography.geometry) {
-      this.map?.map.remove();
+      this.map?.remove();
       const label = named(geography, "Map. Click areas to choose them, or add them by name.");
       this.map = new AreaMap(label, geography.names, geography.geometry, {
         hover: (area) => {

@@ -165,7 +165,7 @@ class Viewer {
   }
 
   buildPanels() {
-    for (const each of this.maps) each.map.remove();
+    for (const each of this.maps) each.remove();
     const { names, geometry } = this.geography;
     this.maps = [];
     for (const number of this.layers.keys()) {

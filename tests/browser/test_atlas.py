@@ -10,6 +10,7 @@ from sae_core import run
 from sae_core.publishing import theme
 from sae_core.publishing.atlas import as_atlas
 from sae_core.publishing.report.document import as_report
+from tests.browser.driver import User
 from tests.browser.readers import ChromiumReader, FirefoxReader, firefox, until
 from tests.support import AWKWARD, awkward_analysis
 
@@ -124,6 +125,25 @@ def test_a_profile_prints_on_one_page(browser, atlas):
     reader = ChromiumReader(browser).open(atlas).find("kanawha").see("Every outcome here")
     assert reader.page.pdf().count(b"/Type /Page\n") == 1
     reader.leave()
+
+
+@pytest.mark.parametrize(
+    "begin",
+    [
+        "node.style.width = '300px'; map.invalidateSize({debounceMoveend: true})",
+        "map.scrollWheelZoom.enable(); node.dispatchEvent(new WheelEvent('wheel', {deltaY: -200}))",
+    ],
+    ids=["resize", "wheel"],
+)
+def test_a_map_can_be_replaced_in_the_middle_of_a_move(browser, atlas, begin):
+    user = User(browser)
+    user.page.goto(atlas.as_uri())
+    user.drawn_areas()
+    steps = f"const [{{map, node}}] = viewer.maps; {begin}; viewer.buildPanels()"
+    user.page.evaluate(f"() => {{ const {{viewer}} = window.atlas; {steps} }}")
+    user.page.wait_for_timeout(1500)
+    assert user.errors == []
+    user.leave()
 
 
 def test_a_click_at_phone_width_brings_the_profile_into_view(reader, atlas):
