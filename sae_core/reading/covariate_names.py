@@ -44,9 +44,34 @@ _SVI_COLUMNS = {
     **{f"RPL_THEME{n}": f"Social vulnerability, theme {n} (rank)" for n in range(1, 5)},
 }
 """CDC's Social Vulnerability Index. Its themes have numbers only, as they differ by edition."""
+_ACS = {
+    "B01002_001": "Median age",
+    "B01003_001": "Total population",
+    "B17001_002": "People in poverty (number)",
+    "B19013_001": "Median household income",
+    "B19083_001": "Income inequality (Gini index)",
+    "B19113_001": "Median family income",
+    "B19301_001": "Income per person",
+    "B23025_005": "Unemployed (number)",
+    "B25010_001": "Average household size",
+    "B25064_001": "Median rent",
+    "B25077_001": "Median home value",
+}
+"""Usual lines of the ACS's detailed tables. Those of its other tables move from year to year."""
+_ACS_COLUMN = re.compile(
+    r"(?P<table>[BC]\d{5}[A-I]?|S\d{4}|DP0\d)(?:_C(?P<column>\d\d))?_(?P<line>\d{3,4})"
+    r"(?P<percent>P?)(?P<kind>[EM]?)"
+)
 _PERCENT = re.compile(r"^(?:pct|percent)_(?!per_)|_(?:pct|percent)(?=(?:_\d{4})?$)", re.I)
 _UNIT = re.compile(r" ((?:per )?sq (?:mi|km)|ppm|ppb|per (?:1000|10k|100k))$")
 _PROPER = re.compile(r"\b(hispanic|latino|asian|american|english|spanish|medicaid|medicare)\b")
+
+
+def _acs_in_words(code: re.Match[str]) -> str:
+    column = f", column {int(code['column'])}" if code["column"] else ""
+    place = f"ACS table {code['table']}{column}, line {int(code['line'])}"
+    words = _ACS.get(f"{code['table']}_{code['line']}", place) + " (%)" * bool(code["percent"])
+    return words + ", margin of error" * (code["kind"] == "M")
 
 
 def covariate_in_words(name: str) -> str:
@@ -55,6 +80,8 @@ def covariate_in_words(name: str) -> str:
         return name
     if name.upper() in _SVI_COLUMNS:
         return _SVI_COLUMNS[name.upper()]
+    if code := _ACS_COLUMN.fullmatch(name.upper()):
+        return _acs_in_words(code)
     if PLACES_COLUMN.fullmatch(name):
         return f"{in_words(name)} (%)"
     rest, is_percent = _PERCENT.subn("", name, count=1)
