@@ -29,8 +29,8 @@ def verdict(points):
 @pytest.mark.parametrize(
     ("points", "said", "unsaid"),
     [
-        ((4, 0.3, 0), ["the one that counts most", "aa (+4 points)"], ["bb", "cc"]),
-        ((0, -2, 4), ["those that count most", "cc (+4 points), bb (-2 points)"], ["aa"]),
+        ((4, 0.3, 0), ["the one that counts most", "aa (+4.0 points)"], ["bb", "cc"]),
+        ((0, -2, 4), ["those that count most", "cc (+4.0 points), bb (-2.0 points)"], ["aa"]),
         ((0.1, 0, 0), ["hardly move"], ["aa", "bb", "cc"]),
     ],
 )

@@ -14,6 +14,7 @@ from sae_core.study.study import Study
 IMPORTANCE = "what-the-covariates-add"
 _MOST_SHOWN, _MOST_NAMED = 10, 3
 _LEAST_POINTS = 0.01  # a smaller change is not worth its digits
+_ONE_DECIMAL = 0.1  # points, from which a change is rounded as the estimates are
 _NEGLIGIBLE = 0.2
 """Of the largest effect, or of the estimates' own spread: a smaller one is not worth naming."""
 
@@ -57,7 +58,7 @@ def importance_checks(
             return f"{value:{sign},.3g}"
         if abs(points := 100 * value) < _LEAST_POINTS:
             return f"under {_LEAST_POINTS} points"
-        return f"{points:{sign}.2g} points"
+        return f"{points:{sign}.{1 if abs(points) >= _ONE_DECIMAL else 2}f} points"
 
     first = rows[~(rows["y"].abs() < _NEGLIGIBLE * abs(rows["y"][0]))].head(_MOST_NAMED)
     named = ", ".join(f"{name} ({amount(y, '+')})" for name, y in first[["x", "y"]].to_numpy())
