@@ -18,6 +18,13 @@ from sae_core.study.category_review import recode_rule
 
 _MOST_VALUES = 4000
 _LONG_NOTE = 200  # letters; all but its first sentence is then a tooltip
+_ENCODINGS = {
+    "utf-8": "Unicode (UTF-8)",
+    "cp1252": "Windows, Western",
+    "mac_roman": "Mac, Western",
+    "cp1250": "Windows, Central European",
+    "cp850": "DOS, Western",
+}
 _PREVIEW_COLUMNS = 40
 
 
@@ -53,18 +60,10 @@ def reading_options(
             **automatic,
         )
     with second:
-        encodings = dict.fromkeys(
-            [
-                "utf-8",
-                "cp1252",
-                "mac_roman",
-                "cp1250",
-                "cp850",
-                *filter(None, [saved.get("encoding")]),
-            ]
-        )
+        given = filter(None, [saved.get("encoding")])
+        encodings = {each: _ENCODINGS.get(each, each) for each in (*_ENCODINGS, *given)}
         options["encoding"] = choose(
-            "Text encoding", list(encodings), saved.get("encoding"), f"{key}-encoding", **automatic
+            "Text encoding", encodings, saved.get("encoding"), f"{key}-encoding", **automatic
         )
     with third:
         counts = sorted({1, 2, 3, saved.get("header_rows") or 1})

@@ -94,9 +94,7 @@ def survey(form: Form, family: Family) -> Values:
     values["replicates"] = _replicates(form, guess)
     values |= outcome_form.of_respondents(form, values["outcome"], family)
     values |= outcome_form.periods(form, None, of_table=False)
-    values |= {
-        key: form.given(key) for key in ("accept_unmatched", "demographics", "scale_weights_by")
-    }
+    values |= {key: form.given(key) for key in ("accept_unmatched", "demographics")}
     with st.expander("Groups within areas, and the rest of the design"):
         values["groups"] = form.columns(
             "groups", "Split areas by", "Gives an estimate for every area and group.", []
@@ -111,6 +109,15 @@ def survey(form: Form, family: Family) -> Values:
         )
         values["fpc"] = form.column(
             "fpc", "Stratum's population", "For the finite population correction."
+        )
+        values["scale_weights_by"] = choose(
+            "The years' weights",
+            {name: f"The same total for each {name}" for name in form.preview.columns},
+            form.spelled(form.given("scale_weights_by")),
+            f"{form.key}-scale",
+            optional=True,
+            placeholder="Leave them as they are",
+            help="For pooled years whose weights add up to very different totals.",
         )
         rules = {
             "adjust": "Err on the wide side",

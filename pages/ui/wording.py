@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from typing import Any
 
 from sae_core.models.checks.wording import in_plain_words
 
@@ -51,8 +52,12 @@ _PHRASES = {
     "[populations] go with [events]": "A table of populations goes with counts of events",
     "For a survey, use [[margins]]": "For a survey, add a table under Population on the Data page",
     "give its own that name with 'rename'": "rename its own in the file",
-    "Each area's n is": "Each area's sample size is",
     'fit = "bayes"': "a Bayesian fit",
+    'Say which is the decimal mark: decimal = "." or decimal = ",".': "Choose the <Decimal mark> "
+    "among the reading options on the Data page.",
+    "Name the column of states: state =": "Set <Column of states> on the Data page to",
+    'set single_cluster = "adjust"': "choose <Err on the wide side> on the Data page",
+    "set breaks = [] in [trends]": "an analysis file must say that there are no breaks",
     " in [trends]": " under <If the years share respondents> on the Data page",
 }
 _CONTROLS = {
@@ -65,6 +70,7 @@ _CONTROLS = {
     "fpc": "Stratum's population",
     "prefix": "Replicate weights",
     "percent": "Estimates are in percent",
+    "scale_weights_by": "The years' weights",
 }
 _SECTIONS = {
     "[benchmark]": "The benchmark",
@@ -78,12 +84,22 @@ _RARE_WORDS = {
 """Other keys of one word could as well be a user's columns or values, so need a whole phrase."""
 
 
-@cache
-def _labels() -> dict[str, str]:
+def _model_fields() -> list[tuple[str, Any]]:
     from sae_core.models.registry import METHODS
 
-    fields = (each for method in METHODS.values() for each in method.settings.model_fields.items())
-    return {key: field.title for key, field in fields if field.title} | _CONTROLS
+    return [each for method in METHODS.values() for each in method.settings.model_fields.items()]
+
+
+@cache
+def _labels() -> dict[str, str]:
+    return {key: field.title for key, field in _model_fields() if field.title} | _CONTROLS
+
+
+@cache
+def _choices() -> dict[tuple[str, str], str]:
+    """Their words, by key and value."""
+    forms = ((key, field.json_schema_extra) for key, field in _model_fields())
+    return {(key, v): words for key, form in forms if form for v, words in form["labels"].items()}
 
 
 def _quoted(match: re.Match[str]) -> str:
@@ -99,11 +115,20 @@ def _switched(match: re.Match[str]) -> str:
     return f"{'Turn' if verb == 'Set ' else 'turn'} {state} {label}" if verb else f"{label} {state}"
 
 
+def _chosen(match: re.Match[str]) -> str:
+    verb, key, value = "Set" if match[0][0].isupper() else "set", match[1], match[2]
+    if key not in _labels():
+        return match[0]
+    choice = _choices().get((key, value), value)
+    return f"{verb} \u201c{_labels()[key]}\u201d to \u201c{choice}\u201d"
+
+
 def on_screen(text: str) -> str:
     text = in_plain_words(text)
     for phrase, words in _PHRASES.items():
         text = text.replace(phrase, words.replace("<", "\u201c").replace(">", "\u201d"))
     text = re.sub(r"\b([Ss]et )?(\w+) = (true|false)\b", _switched, text)
+    text = re.sub(r'\b(?:[Ss]et |[Uu]se )?(\w+) = "([^"]*)"', _chosen, text)
     return re.sub(r"(?<!column )(?<!because )'([a-z_]+)'", _quoted, text)
 
 

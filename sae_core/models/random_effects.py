@@ -84,8 +84,7 @@ def check_effects(study: Study, settings: RegressionSettings) -> None:
         )
     if (shrinks or settings.variance_by_size) and not settings.is_bayesian:
         raise InputError(
-            'Shrinking the covariates (select = "shrink") and letting small areas vary more '
-            "('variance_by_size') need a Bayesian fit.",
+            "Shrinking the covariates and 'variance_by_size' each need a Bayesian fit.",
             hint="Fit it that way, or switch them off.",
         )
     if settings.county_priors and not study.frame.are_counties:

@@ -64,7 +64,7 @@ def check_model(study: Study, settings: ModelSettings) -> None:
     method, study = METHODS[settings.method], to_learn_from(study, settings)
     with naming(settings):
         if reason := method.unavailable(study):
-            raise InputError(f"The method '{method.key}' cannot be used. {reason}")
+            raise InputError(f"The method '{method.label}' cannot be used. {reason}")
         method.check(study, settings)
         if (
             isinstance(settings, RegressionSettings)

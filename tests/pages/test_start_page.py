@@ -1,6 +1,7 @@
 """Nothing that is dropped on the Start page is lost or guessed without a word."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.pages.dashboard import Dashboard, reading
@@ -88,3 +89,23 @@ def test_codes_among_amounts_are_asked_about_in_the_words_on_screen():
     assert f"{(days < 31).sum():,} respondents" in dashboard.said("markdown")
     error = dashboard.set("multiselect", "Days: Values that are no answer", ["77"]).said("error")
     assert "\u201cValues that are no answer\u201d" in error and "'missing'" not in error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_stacked", [False, True], ids=["one file", "two"])
+def test_the_scale_of_pooled_years_is_kept_and_can_be_changed_on_the_data_page(is_stacked):
+    years = {2020 + seed: ohio_survey(seed=seed) for seed in (0, 1)}
+    years[2021]["weight"] *= 500
+    together = pd.concat(each.assign(year=year) for year, each in years.items())
+    dashboard = Dashboard()
+    for year, table in years.items() if is_stacked else [("", together)]:
+        dashboard.upload(f"ohio{year}.csv", as_csv(table))
+    dashboard.set("selectbox", "Years", "All years pooled").click("Look closer first").go("data")
+    chosen = dashboard.workspace.analysis.survey.scale_weights_by
+    assert chosen == dashboard.click("Apply changes").workspace.analysis.survey.scale_weights_by
+    assert chosen is not None
+    dashboard.set("selectbox", "The years' weights", "Leave them as they are").click(
+        "Apply changes"
+    )
+    assert dashboard.workspace.analysis.survey.scale_weights_by is None
+    assert "set \u201cThe years' weights\u201d to" in dashboard.said("markdown")

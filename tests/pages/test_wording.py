@@ -35,7 +35,7 @@ def test_every_key_in_a_message_has_words():
 
     assert Analysis in sections(Section)
     keys = "|".join({key for kind in sections(Section) for key in kind.model_fields})
-    named = re.compile(rf"'({keys})'|\b({keys}) = (true|false)| \[+({keys})\]")
+    named = re.compile(rf"'({keys})'|\b({keys}) = (true|false|\"[^\"]*\"|\[)| \[+({keys})\]")
     left = [
         (path, text)
         for path, text in messages()
@@ -48,6 +48,13 @@ def test_every_key_in_a_message_has_words():
 def test_every_phrase_is_still_in_a_message():
     texts = [text for _, text in messages()]
     assert [phrase for phrase in _PHRASES if not any(phrase in text for text in texts)] == []
+
+
+def test_a_setting_and_its_value_become_a_control_and_its_choice():
+    assert on_screen('Leave them out, or set over_time = "separate".') == (
+        "Leave them out, or set \u201cOver the years\u201d to \u201cEach year alone\u201d."
+    )
+    assert on_screen('Use scale = "identity".') == "Set \u201cScale\u201d to \u201cIdentity\u201d."
 
 
 def test_a_users_own_names_stay():

@@ -24,7 +24,8 @@ def check_weights(study: Study) -> None:
     if (study.sample.survey.respondents["weight"] < 1).any():
         raise InputError(
             "The published effective sizes need weights that count people, and some are under 1.",
-            hint='Use the weights that sum to the population, or "design-effect".',
+            hint="Use the weights that sum to the population, or set "
+            'effective_size_from = "design-effect".',
         )
 
 

@@ -105,7 +105,7 @@ def fit(study: Study, settings: TwoStageSettings, context: Context) -> Fit:
     )
     areas, domains = domain_estimates(study, rate_draws, design.reasons, values, population)
     if settings.gvf_rate and settings.rate_model != "normal":
-        notes.append("gvf_rate was not used: it is for the normal model of the rates.")
+        notes.append("'gvf_rate' was not used: it is for the normal model of the rates.")
     moments = area_fit.coefficients, area_fit.covariance
     coefficients = coding.parameters(*moments, labels, False)
     return Fit(
