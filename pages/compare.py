@@ -5,12 +5,13 @@ import streamlit as st
 from pages.ui import adjustments, layout
 from pages.ui.benchmark_form import benchmark_form
 from pages.ui.binding import button, note_edits
+from pages.ui.cautions import show_every_problem, show_reach
 from pages.ui.chart_view import show_chart
 from pages.ui.controls import checkbox, choose, number, open_tabs
 from pages.ui.navigation import link, next_step
 from pages.ui.outcome_views import outcome_summary
 from pages.ui.tables import show_table
-from pages.ui.text import plain, show_every_problem, show_notes, show_reach
+from pages.ui.text import plain, show_notes
 from pages.ui.workspace import Pending, Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
@@ -22,6 +23,7 @@ from sae_core.models.fit import Fit
 from sae_core.publishing.report import summary_tables
 from sae_core.publishing.report.charts import chart, interval_chart
 from sae_core.publishing.report.explanations import importance
+from sae_core.publishing.report.names import names_of
 
 _MOST_AREAS = 25
 _TABS = [
@@ -32,6 +34,7 @@ _TABS = [
 
 def ranking(workspace: Workspace, results: OutcomeResults) -> None:
     study, holdout, latest = results.study, results.holdout, results.latest
+    names = names_of(results)
     show_every_problem(Results.of(results))
     reach = reach_check(latest.study, latest.published)
     if holdout is not None:
@@ -47,12 +50,12 @@ def ranking(workspace: Workspace, results: OutcomeResults) -> None:
         st.caption(
             "Each model was tested on data that it had not seen. A lower error is better. Sampling "
             "noise is taken out, so by chance an error can be below zero.",
-            help=f"{holdout.scheme} {summary_tables.ranking_caption(study)}",
+            help=f"{names(holdout.scheme)} {summary_tables.ranking_caption(study)}",
         )
         if gain := gain_in_words(latest.study, latest.published):
             when = f", {latest.study.frame.period}" if latest.study.frame.period else ""
             st.markdown(f"**{plain(results.published.name)}{when}.** {gain}")
-        show_notes(holdout.notes)
+        show_notes([*map(names, holdout.notes)])
     elif len(results.fits) < 2:
         st.info("Only one model is fitted, so there is nothing to rank yet.")
         link(workspace, "models", "Add another")

@@ -18,8 +18,8 @@ from sae_core.study.study import Study
 _TABLES = {
     "Areas": (
         "areas",
-        "A row for every area to estimate, with or without respondents. Its other columns become "
-        "covariates.",
+        "A row for every county, tract or other area to estimate, with or without respondents. Its "
+        "other columns become covariates.",
     ),
     "More covariates": (
         "covariates",
@@ -38,7 +38,7 @@ _TABLES = {
     ),
     "Crosswalk": (
         "crosswalk",
-        "Needed when the survey knows other areas than those you want: ZIP codes for tracts, or "
+        "Needed when the survey knows other places than those you want: ZIP codes for tracts, or "
         "metro areas for counties.",
     ),
     "Outside estimates": (
@@ -80,7 +80,7 @@ def other_form(workspace: Workspace, study: Study | None, kind: str, about: str)
     if kind == "margins":
         with st.container():
             demographics_form(workspace, study)
-    st.caption(about)
+    st.caption(study.named(about) if study and kind != "areas" else about)
     if kind in ("covariates", "margins"):
         table_list(workspace, kind)
     else:

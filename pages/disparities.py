@@ -6,11 +6,12 @@ import streamlit as st
 
 from pages.ui import layout
 from pages.ui.binding import action
+from pages.ui.cautions import show_problems
 from pages.ui.chart_view import show_chart
 from pages.ui.controls import checkbox, choose
 from pages.ui.navigation import link, next_step
 from pages.ui.tables import show_table
-from pages.ui.text import message, plain, reported, show_problems
+from pages.ui.text import message, plain, reported
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.disparities import Disparities, groups_of, lacks_records
@@ -21,6 +22,7 @@ from sae_core.analysis.results import Results
 from sae_core.estimation.sections import DisparitiesSection
 from sae_core.publishing.outputs import named
 from sae_core.publishing.report import disparity_views
+from sae_core.publishing.report.names import names_of
 from sae_core.publishing.tables.files import as_csv
 from sae_core.study.regions import AREA, OVERALL
 
@@ -72,7 +74,7 @@ def show(workspace: Workspace, outcome: OutcomeResults, found: Disparities, leve
     show_table(disparity_views.table(rows.head(_MOST_ROWS), family))
     more = [f"The table has the first {_MOST_ROWS:,} rows."] * (len(rows) > _MOST_ROWS)
     rule = found.results.standard.in_brief(is_direct=level == OVERALL)
-    st.caption(" ".join(map(message, [*more, *found.notes, rule])))
+    st.caption(" ".join(map(message, [*more, *map(names_of(outcome), found.notes), rule])))
     is_out_of_date = workspace.draft.shows_earlier_results
     with st.container(horizontal=True, vertical_alignment="center"):
         if section in workspace.analysis.disparities:
@@ -87,7 +89,7 @@ def show(workspace: Workspace, outcome: OutcomeResults, found: Disparities, leve
 
 with layout.page("disparities") as workspace:
     outcome = layout.require_results(workspace)
-    show_problems(outcome.problems_of(outcome.published))
+    show_problems(outcome.problems_of(outcome.published), names_of(outcome))
     if names := variables(outcome.analysis):
         results = layout.in_published_period(outcome, surveyed=True)
         controls = st.container(horizontal=True, vertical_alignment="bottom")

@@ -7,11 +7,12 @@ import streamlit as st
 
 from pages.ui import adjustments, layout, map_controls
 from pages.ui.advice import show_advice
+from pages.ui.cautions import show_problems
 from pages.ui.chart_view import show_chart
 from pages.ui.map_view import show_map
 from pages.ui.navigation import next_step
 from pages.ui.outcome_views import other_outcomes
-from pages.ui.text import plain, reported, show_problems
+from pages.ui.text import plain, reported
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
@@ -24,6 +25,7 @@ from sae_core.publishing.maps.pictures import Kind, picture
 from sae_core.publishing.outputs import picture_name
 from sae_core.publishing.report.charts import chart, with_layout
 from sae_core.publishing.report.explanations import area_account
+from sae_core.publishing.report.names import names_of
 
 
 def draw(
@@ -100,14 +102,15 @@ with layout.page("maps") as workspace:
             results, views = outcome.latest, list(step.views)
     with top:
         mapped = {name for view in views for name in (view.model, view.other)}
-        show_problems(results.problems_of(*(each for each in results.fits if each.name in mapped)))
+        fits = [each for each in results.fits if each.name in mapped]
+        show_problems(results.problems_of(*fits), names_of(results))
     code = None
     with drawing, reported():
         code = draw(workspace, outcome, results, views, step.words if step else "", tools)
     if results.study.frame.boundaries is None:
         tools.info(
-            "These areas have no boundaries, so there is no map. Load some under Map on the Data "
-            "page."
+            f"These {results.study.frame.nouns.many} have no boundaries, so there is no map. Load "
+            "some under Map on the Data page."
         )
     with st.container():
         if code is not None and not results.places and code in results.study.frame.index:

@@ -6,10 +6,11 @@ import streamlit as st
 
 from pages.ui import layout, model_form
 from pages.ui.binding import action, button
+from pages.ui.cautions import show_every_problem
 from pages.ui.controls import choose
 from pages.ui.fit_view import show_fit, status_badge
 from pages.ui.navigation import go_to, next_step
-from pages.ui.text import plain, reported, show_error, show_every_problem, show_lead
+from pages.ui.text import plain, reported, show_error, show_lead
 from pages.ui.workspace import Workspace
 from sae_core.analysis.results import Results
 from sae_core.errors import InputError
@@ -22,6 +23,7 @@ from sae_core.evaluation.recommend import (
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import METHODS
+from sae_core.publishing.report.names import Names
 from sae_core.publishing.report.trust import models_in_words
 from sae_core.regression.shrunken_design import are_sizes_known
 from sae_core.study.study import Study
@@ -36,7 +38,10 @@ def recommendations(workspace: Workspace, study: Study) -> str:
             study, terms, workspace.draft.current.automatic.learn_from_outside
         )
         method = recommended[-1].settings.method if recommended else method
-        lines = (f"- **{plain(each.settings.name)}.** {plain(each.reason)}" for each in recommended)
+        lines = (
+            f"- **{plain(each.settings.name)}.** {plain(study.named(each.reason))}"
+            for each in recommended
+        )
         st.markdown("\n".join(lines))
         has_size = terms.population_size and are_sizes_known(study.population.by_area)
         size = ", and population size" if terms.covariates and has_size else ""
@@ -83,7 +88,9 @@ def model_row(workspace: Workspace, model: ModelSettings) -> None:
         for label, act in actions.items():
             action(label, act, f"{label} model {model.name}", disabled=workspace.busy)
     if isinstance(outcome, InputError):
-        show_error(outcome)
+        names = Names(draft.current, draft.study())
+        problem, hint = names(outcome.problem), names(outcome.hint)
+        show_error(InputError(problem, where=outcome.where, hint=hint))
 
 
 def adding(workspace: Workspace, study: Study, usual: str) -> None:
@@ -99,7 +106,7 @@ def adding(workspace: Workspace, study: Study, usual: str) -> None:
             model_form.begin(
                 workspace, new_model(study, method, draft.terms(), draft.current.models)
             )
-    st.caption(f"{METHODS[method].summary} {reasons[method] or ''}")
+    st.caption(study.named(f"{METHODS[method].summary} {reasons[method] or ''}"))
 
 
 def checks(workspace: Workspace, fits: dict[str, Fit]) -> None:

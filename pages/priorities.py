@@ -3,11 +3,12 @@
 import streamlit as st
 
 from pages.ui import layout
+from pages.ui.cautions import show_problems
 from pages.ui.controls import choose, choose_many
 from pages.ui.navigation import next_step
 from pages.ui.outcome_views import other_outcomes
 from pages.ui.tables import show_table
-from pages.ui.text import plain, show_problems
+from pages.ui.text import plain
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
@@ -18,6 +19,7 @@ from sae_core.publishing.imprint import rule_line
 from sae_core.publishing.maps.headings import distinct_labels, heading
 from sae_core.publishing.outputs import named
 from sae_core.publishing.report import priority_views
+from sae_core.publishing.report.names import names_of
 from sae_core.publishing.tables.files import as_csv
 
 
@@ -79,7 +81,7 @@ def show_list(outcomes: dict[str, PeriodResults]) -> None:
 
 with layout.page("priorities") as workspace:
     outcome = layout.require_results(workspace)
-    show_problems(outcome.problems_of(outcome.published))
+    show_problems(outcome.problems_of(outcome.published), names_of(outcome))
     results = layout.in_published_period(outcome)
     with st.container(horizontal=True):
         results = results.at_level(layout.choose_level(results))

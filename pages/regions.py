@@ -13,6 +13,7 @@ from pages.ui.text import message, plain
 from pages.ui.workspace import Workspace
 from sae_core.analysis.period_results import RegionResults
 from sae_core.publishing.maps.headings import heading
+from sae_core.publishing.report.names import names_of
 from sae_core.publishing.report.summary_tables import regions_table
 from sae_core.publishing.report.trust import trust_in_words
 
@@ -34,7 +35,8 @@ def show(workspace: Workspace, results: RegionResults) -> None:
         action("Remove", removing, f"remove regions {regions.label}", type="tertiary")
     st.markdown(plain(trust_in_words(results, results.published)))
     show_table(regions_table(results))
-    st.caption(" ".join(map(message, [*regions.notes, results.rule_in_brief()])))
+    notes = map(names_of(results), regions.notes)
+    st.caption(" ".join(map(message, [*notes, results.rule_in_brief()])))
 
 
 with layout.page("regions") as workspace:

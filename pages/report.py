@@ -3,11 +3,11 @@
 import streamlit as st
 
 from pages.ui import adjustments, layout, publishing_forms
-from pages.ui.cautions import show_cautions
+from pages.ui.cautions import show_cautions, show_every_problem
 from pages.ui.controls import text, toggle
 from pages.ui.outcome_views import outcome_summary
 from pages.ui.tables import show_table
-from pages.ui.text import plain, show_every_problem
+from pages.ui.text import plain
 from pages.ui.transfers import download, results_name
 from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults

@@ -60,6 +60,11 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def areas_counted(rows: Iterable[object], noun: str = "area") -> str:
+    """Each once, in however many periods it is among the `rows`."""
+    return counted(len({row[0] if isinstance(row, tuple) else row for row in rows}), noun)
+
+
 def suggestion(given: str, known: Iterable[str]) -> str:
     """A hint that names the nearest known word, or lists the known ones."""
     by_folded = {word.casefold(): word for word in known}

@@ -65,13 +65,11 @@ def subtotal_builder(workspace: Workspace, results: PeriodResults, shown: Fit) -
                 remove = partial(_remove_subtotal, workspace, section.name)
                 action("Remove", remove, f"remove subtotal {section.name}", type="tertiary")
         if parts.shape[1] == 0:
-            st.caption("No fitted model splits areas into groups.")
+            st.caption("No fitted model has estimates for groups.")
             return
         if fit is not shown:
             st.caption(
-                plain(
-                    f"{shown.name} does not split areas into groups, so this will use {fit.name}."
-                )
+                plain(f"{shown.name} has no estimates for groups, so this will use {fit.name}.")
             )
         values = _subtotal(parts)
         if button("Add and map it", type="primary"):

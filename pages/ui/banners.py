@@ -61,13 +61,15 @@ def _notices(workspace: Workspace) -> None:
 
 def _note_other_model_published(workspace: Workspace) -> None:
     """Whatever the cause, unless it was the user's own choice."""
+    from sae_core.reading.indicators import in_words
+
     draft = workspace.draft
     if workspace.job is not None or draft.waiting():
         return
     for outcome, (name, parts) in draft.published().items():
         before, were = workspace.work.published.get(outcome, (name, parts))
         workspace.work.published[outcome] = name, parts
-        whose = f"{outcome}: " if len(draft.outcome_names) > 1 else ""
+        whose = f"{in_words(outcome)}: " if len(draft.outcome_names) > 1 else ""
         if name != before and name != draft.chosen_to_publish(outcome):
             workspace.notices.append(
                 f"{whose}{name} is now the published model, in place of {before}. To choose for "

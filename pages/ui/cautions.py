@@ -1,5 +1,6 @@
-"""What to know before publishing: the gravest few, each with its remedy, and the rest folded."""
+"""What to know before publishing: the problems, and the cautions with their remedies."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
@@ -10,7 +11,33 @@ from pages.ui.text import message
 from pages.ui.workspace import Workspace
 from sae_core.analysis.results import Results
 from sae_core.errors import counted
+from sae_core.models.checks.check import Check
+from sae_core.publishing.report.names import Names, names_of
 from sae_core.publishing.report.trust import MOST_SHOWN, Caution, cautions, other_notes
+
+
+def show_reach(check: Check | None) -> None:
+    if check is not None and check.status == "caution":
+        st.warning(message(check.verdict), icon=":material/explore_off:")
+    elif check is not None:
+        st.caption(message(check.verdict))
+
+
+def show_problems(problems: Sequence[str], names: Names) -> None:
+    for problem in problems:
+        st.error(message(names(problem)), icon=":material/error:")
+
+
+def show_every_problem(results: Results) -> None:
+    """Several of unpublished models are folded away, or they would fill the screen."""
+    problems, names = results.problems, names_of(results)
+    published = sum(bool(each.published.problems) for each in results.outcomes)
+    shown = max(published, 1) if len(problems) > max(published, 1) + 1 else len(problems)
+    show_problems(problems[:shown], names)
+    if rest := problems[shown:]:
+        label = f":red[{len(rest)} other models should not be relied on]"
+        with st.expander(label, icon=":material/error:"):
+            show_problems(rest, names)
 
 
 def _remedy(workspace: Workspace, caution: Caution, name: str) -> None:
@@ -23,6 +50,7 @@ def _remedy(workspace: Workspace, caution: Caution, name: str) -> None:
 
 
 def show_cautions(workspace: Workspace, results: Results) -> None:
+    """The gravest few, and the rest folded."""
     listed = cautions(results)
     for number, caution in enumerate(listed[:MOST_SHOWN]):
         with st.container(key=f"caution-{number}", horizontal=True, vertical_alignment="center"):

@@ -18,8 +18,8 @@ from sae_core.analysis.settings import files_of
 from sae_core.errors import counted, some
 from sae_core.models.checks.check import Plot
 from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.names import Names
 from sae_core.publishing.report.summary_tables import direct_table
-from sae_core.publishing.report.trust import with_names
 from sae_core.study.category_review import review_categories, with_reviewed_categories
 from sae_core.study.match_review import ROW_KEYS, corrections_in, doubtful_codes, with_corrections
 from sae_core.study.matching import Match, Unmatched
@@ -58,8 +58,8 @@ def summary(study: Study, is_settled: bool) -> None:
         codes = f": {some(source.unknown)}" if source.unknown else ""
         st.warning(
             plain(
-                f"{rows} of {source.table} matched no area, and were set aside{codes}. "
-                f"{source.cause}"
+                f"{rows} of {source.table} matched no {study.survey_nouns.one}, and were set "
+                f"aside{codes}. {source.cause}"
             )
         )
 
@@ -82,9 +82,8 @@ def code_editor(
         return
     with st.expander("Check how doubtful codes were matched", expanded, icon=":material/rule:"):
         st.caption(
-            "These were not simply among the areas' codes. In the last column, type the right "
-            "area's code or name. A blank sets those rows aside. A map's codes must be "
-            "corrected in its file."
+            "These codes did not match as they stand. In the last column, type the right code or "
+            "name. A blank sets those rows aside. A map's codes must be corrected in its file."
         )
         labels = {
             "table": "Table",
@@ -109,19 +108,13 @@ def code_editor(
 
 def matches(workspace: Workspace, study: Study) -> None:
     st.subheader("How the tables match")
-    rows = [(m.table, m.against, m.matched, len(m.absent), len(m.unknown)) for m in study.matches]
-    show_table(
-        pd.DataFrame(
-            rows,
-            columns=[
-                "Table",
-                "Matched to",
-                "Areas matched",
-                "Areas it lacks",
-                "Its codes that match nothing",
-            ],
-        )
-    )
+    names = Names(workspace.draft.current, study)
+    rows = [
+        (m.table, study.named(m.against), m.matched, len(m.absent), len(m.unknown))
+        for m in study.matches
+    ]
+    heads = ["Table", "Matched to", "Found in it", "Missing from it", "Its unmatched codes"]
+    show_table(pd.DataFrame(rows, columns=heads))
     for match in study.matches:
         if match.cause:
             st.warning(plain(f"{match.table}: {match.cause}"))
@@ -132,9 +125,8 @@ def matches(workspace: Workspace, study: Study) -> None:
         if codes
     ]
     code_editor(workspace, study.matches, study.latest.frame.area_labels)
-    show_notes(lists, "Unmatched codes")
-    notes = [with_names(note, study.latest.frame) for note in study.notes]
-    show_notes(notes, "Notes on reading the files")
+    show_notes([*map(names, lists)], "Unmatched codes")
+    show_notes([*map(names, study.notes)], "Notes on reading the files")
 
 
 def direct_estimates(study: Study) -> None:

@@ -13,8 +13,8 @@ from sae_core.models.checks.check import Check, Plot
 from sae_core.models.fit import Fit, notes_on_empty_rows
 from sae_core.models.method import ModelSettings
 from sae_core.publishing.report.charts import chart
+from sae_core.publishing.report.names import Names
 from sae_core.publishing.report.summary_tables import parameters_table
-from sae_core.publishing.report.trust import with_names
 from sae_core.publishing.theme import STATUS_WORDS
 
 _COLORS = {"problem": "red", "caution": "orange", "good": "green", "info": "gray"}
@@ -29,7 +29,8 @@ def status_badge(fit: Fit) -> str:
 
 def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
     study = workspace.draft.study()
-    checks = sorted(fit.checks, key=lambda check: list(_COLORS).index(check.status))
+    names = Names(workspace.draft.current, study)
+    checks = sorted(map(names.check, fit.checks), key=lambda c: list(_COLORS).index(c.status))
     first = next((check for check in checks if _needs_a_look(check)), None)
     for check in checks:
         key = workspace.key("check", model.name, check.id)
@@ -42,12 +43,12 @@ def show_fit(workspace: Workspace, model: ModelSettings, fit: Fit) -> None:
             with panel:
                 _evidence(workspace, model, check, key)
     with st.expander("**Method.** How the model was fitted, for a statistician."):
-        st.markdown(plain(fit.description))
+        st.markdown(plain(names(fit.description)))
     if len(fit.parameters):
         with st.expander("**Parameters.** The model's coefficients and variances."):
-            show_table(parameters_table(fit))
+            show_table(parameters_table(fit, names))
     notes = [*fit.notes, *notes_on_empty_rows(study, fit)]
-    show_notes([with_names(note, study.latest.frame) for note in notes])
+    show_notes([*map(names, notes)])
 
 
 def _needs_a_look(check: Check) -> bool:

@@ -173,7 +173,9 @@ def require_results(workspace: Workspace) -> OutcomeResults:
         remove = partial(workspace.revise, f"removing {words}", **off, benchmark=None)
         action(f"Remove {words}", remove)
         raise _NothingMore from None
+    from sae_core.publishing.report.names import names_of
+
     with st.container():
-        for setback in results.setbacks:
+        for setback in map(names_of(results), results.setbacks):
             st.warning(message(setback), icon=":material/warning:")
     return results

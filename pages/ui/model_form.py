@@ -44,7 +44,7 @@ def _columns(kind: str, study: Study, values: dict[str, Any]) -> Any:
 def _control(
     field: FieldInfo, form: Any, value: Any, study: Study, values: dict[str, Any], key: str
 ) -> Any:
-    label, help = str(field.title), field.description
+    label, help = study.named(str(field.title)), study.named(field.description or "")
     if form["choices"]:
         options = _columns(form["choices"], study, values)
         if isinstance(field.default, dict):
@@ -55,16 +55,10 @@ def _control(
             if form["choices"] == "pairs":
                 value = [pair if pair in options else pair[::-1] for pair in value]
             return choose_many(label, options, value, key, help=help)
-        return choose(
-            label,
-            dict.fromkeys([*options, *filter(None, [value])]).keys(),
-            value,
-            key,
-            optional=True,
-            help=help,
-        )
+        words = study.frame.labeled([*options, *filter(None, [value])])
+        return choose(label, words, value, key, optional=True, help=help)
     if literals := _literals(field.annotation):
-        words = {each: form["labels"].get(each, each) for each in literals}
+        words = {each: study.named(form["labels"].get(each, str(each))) for each in literals}
         automatic = {"optional": True, "placeholder": "Automatic"} if field.default is None else {}
         return choose(label, words, value, key, help=help, **automatic)  # type: ignore[arg-type]
     if isinstance(field.default, bool):
@@ -96,7 +90,7 @@ def _edit(model: ModelSettings, in_place_of: str | None) -> None:
     workspace = workspaces.current()
     take_changes()  # a dialog runs without its page
     study, method = workspace.draft.study(), METHODS[model.method]
-    st.caption(f"**{method.label}.** {method.summary}")
+    st.caption(f"**{method.label}.** {study.named(method.summary)}")
     values: dict[str, Any] = {
         "method": model.method,
         "name": text("Name", model.name, f"{_FORM}/name").strip(),

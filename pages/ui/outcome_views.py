@@ -8,6 +8,7 @@ from pages.ui.workspace import Workspace
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.results import Results
 from sae_core.publishing.report import outcome_tables
+from sae_core.publishing.report.names import names_of
 
 
 def _several(workspace: Workspace) -> Results | None:
@@ -22,7 +23,8 @@ def outcome_summary(workspace: Workspace) -> None:
         st.subheader("Which outcomes are fit to publish")
         show_table(outcome_tables.outcome_summary(results))
         for failure in () if workspace.draft.waiting() or workspace.busy else results.failures:
-            st.warning(message(f"{failure.name} was not estimated. {failure.reason}"))
+            words = f"{failure.name} was not estimated. {failure.reason}"
+            st.warning(message(names_of(results)(words)))
         st.subheader(plain(workspace.draft.current.outcome_label))
 
 

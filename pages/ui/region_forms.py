@@ -65,9 +65,8 @@ def _built_in(workspace: Workspace, study: Study) -> None:
 def _from_column(workspace: Workspace, study: Study) -> None:
     columns = study.frame.labeled(region_columns(study))
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        column = choose(
-            "Column of the areas", columns, next(iter(columns)), "column of regions", width=320
-        )
+        label = study.named("Column of the areas")
+        column = choose(label, columns, next(iter(columns)), "column of regions", width=320)
         is_taken = column in {each.by for each in workspace.analysis.regions}
         adding = partial(_add, workspace, {"by": column})
         if button("Add these regions", type="primary", disabled=is_taken):
@@ -77,7 +76,7 @@ def _from_column(workspace: Workspace, study: Study) -> None:
 
 def _from_file(workspace: Workspace, study: Study) -> None:
     if (file := workspace.uploads.get(REGIONS_FILE)) is None:
-        label = "A table of each area's region, or the regions' boundaries"
+        label = study.named("A table of each area's region, or the regions' boundaries")
         for file in take_uploads(workspace, label, REGIONS_FILE):
             regions_in_file(file, study)
             workspace.uploads[REGIONS_FILE] = file
@@ -93,7 +92,7 @@ def _from_file(workspace: Workspace, study: Study) -> None:
     section: dict[str, Any] = {}
     with st.container(horizontal=True):
         for key in (key for key in roles if key in guessed):
-            label, help = roles[key]
+            label, help = map(study.named, roles[key])
             more: dict[str, Any] = {"optional": key == "share", "help": help}
             section[key] = choose(label, columns, guessed[key], f"{REGIONS_FILE}/{key}", **more)
         usual = usual_name(file, section.get("id") or section.get("region") or "")
@@ -132,7 +131,7 @@ def _by_clicking(workspace: Workspace, study: Study) -> None:
     if is_wanted:
         with mistakes, reported():
             if not (codes and name):
-                raise InputError("Click one area or more, and give the region a name.")
+                raise InputError(study.named("Click one area or more, and give the region a name."))
             section = saved or validated(RegionsSection, {"name": label, "members": {name: codes}})
             _put(workspace, f"saving {name}", saved, section.with_region(name, codes))
             workspace.turns[_PICKER] = workspace.turns.get(_PICKER, 0) + 1

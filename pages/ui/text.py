@@ -1,21 +1,14 @@
 """Showing text that came from a user's files. Streamlit reads most strings as Markdown."""
 
-from __future__ import annotations
-
 import re
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from pages.ui.wording import on_screen, place_on_screen
 from sae_core.errors import InputError
-
-if TYPE_CHECKING:
-    from sae_core.analysis.results import Results
-    from sae_core.models.checks.check import Check
 
 _JOINER = "\u2060"
 
@@ -70,27 +63,3 @@ def show_notes(notes: tuple[str, ...] | list[str], label: str = "Notes") -> None
     if notes:
         with st.expander(f"{label} ({len(notes)})", icon=":material/sticky_note_2:"):
             st.markdown("\n".join(f"- {message(note)}" for note in notes))
-
-
-def show_reach(check: Check | None) -> None:
-    if check is not None and check.status == "caution":
-        st.warning(message(check.verdict), icon=":material/explore_off:")
-    elif check is not None:
-        st.caption(message(check.verdict))
-
-
-def show_problems(problems: Sequence[str]) -> None:
-    for problem in problems:
-        st.error(message(problem), icon=":material/error:")
-
-
-def show_every_problem(results: Results) -> None:
-    """Several of unpublished models are folded away, or they would fill the screen."""
-    problems = results.problems
-    published = sum(bool(each.published.problems) for each in results.outcomes)
-    shown = max(published, 1) if len(problems) > max(published, 1) + 1 else len(problems)
-    show_problems(problems[:shown])
-    if rest := problems[shown:]:
-        label = f":red[{len(rest)} other models should not be relied on]"
-        with st.expander(label, icon=":material/error:"):
-            show_problems(rest)

@@ -24,6 +24,7 @@ from sae_core.evaluation.holdout import BLEND
 from sae_core.models.fit import Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
+from sae_core.reading.indicators import in_words
 from sae_core.runtime.caching import Cache
 from sae_core.runtime.progress import Progress
 from sae_core.study.study import Study
@@ -131,7 +132,7 @@ class DraftResults:
             before, name = self.analysis, self.outcome_name
             planned = all_planned(before, self._all, progress.part(0, 0), only=name)
             self._take_plan(before, planned)
-            run_ahead(planned, name, self._all, progress.part(0, 1 / count, f"{name}: "))
+            run_ahead(planned, name, self._all, progress.part(0, 1 / count, f"{in_words(name)}: "))
             progress = progress.part(1 / count, 1)
         before = self.analysis
         planned = all_planned(before, self._all, progress.part(0, 0.02))

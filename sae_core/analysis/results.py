@@ -10,6 +10,7 @@ from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.settings import Analysis
 from sae_core.analysis.spill import release_memory
 from sae_core.models.fit import Failure
+from sae_core.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Results:
     def has_several(self) -> bool:
         """Whether several outcomes were asked for. Tables and notes then say which they are of."""
         return len(self.analysis.outcomes) > 1
+
+    @property
+    def study(self) -> Study:
+        """The first outcome's."""
+        return self.outcomes[0].study
 
     @property
     def has_periods(self) -> bool:

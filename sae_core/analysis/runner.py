@@ -29,6 +29,7 @@ from sae_core.models.checks.common import common_checks
 from sae_core.models.fit import Failure, Fit
 from sae_core.models.method import ModelSettings
 from sae_core.models.registry import check_model
+from sae_core.reading.indicators import in_words
 from sae_core.reading.source import read_file
 from sae_core.runtime.caching import forget
 from sae_core.runtime.parallel import ONE_THREAD_EACH, core_count
@@ -100,7 +101,7 @@ def _run_outcomes(
 ) -> dict[str, OutcomeResults | InputError]:
     names = [outcome.name for outcome in analysis.outcomes] or [""]
     has_several = len(names) > 1
-    bars = progress.side_by_side(names if has_several else [""])
+    bars = progress.side_by_side([*map(in_words, names)] if has_several else [""])
     runs = {
         name: attempted(partial(_OutcomeRun, analysis, name, cache, bar))
         for name, bar in zip(names, bars, strict=True)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import counted
+from sae_core.errors import areas_counted
 from sae_core.models.estimates import VALUE_COLUMNS, Estimates, summarize
 from sae_core.models.fit import Fit, with_areas_from_domains
 from sae_core.population.raking import cell_of
@@ -35,8 +35,9 @@ def for_finite_population(
         people = np.where(np.isfinite(sizes[area]) & (people > 0), people, np.inf)
         domains = _finite(study, fit.domains, study.domains, people, rng)
         fit = with_areas_from_domains(study, replace(fit, domains=domains))
+    few = study.frame.index[np.isfinite(sizes)]
     words = (
-        f" In {counted(np.isfinite(sizes).sum(), 'area')} of few people, the estimate is of those "
+        f" In {areas_counted(few)} of few people, the estimate is of those "
         "people: the respondents' answers count as known, and the others' were predicted."
     )
     cells = fit.cells and fit.cells.adding_up_to(fit.areas.stacked)

@@ -74,8 +74,8 @@ def mixture(fits: Sequence[Fit], holdout: Holdout) -> Fit:
             Parameter(fit.name, weights[fit.name], np.nan, "weight in the blend") for fit in members
         ),
         f"The stacked blend averages the models ({recipe}) with weights that minimize hold-out "
-        "error, averaged over bootstraps of the areas. Its own score used weights chosen without "
-        "the areas being scored, and its intervals come from the mixture of the models' draws.",
+        "error, averaged over bootstraps of the sampled areas. Its own score used weights chosen "
+        "without those being scored, and its intervals come from the mixture of the models' draws.",
         _mixed(domains, shares) if len(domains) == len(members) else None,
         sources=_mixed_sources(members, shares),
     )

@@ -205,7 +205,7 @@ def compare_models(
     notes = [refits.failures[model.name] for model in models if model.name in refits.failures]
     scores, has_groups = _scores(study, names, refits, notes), bool(study.frame.groups)
     if left_out := (~scores.units).sum():
-        which = counted(left_out, "sampled domain" if has_groups else "sampled area")
+        which = counted(left_out, "direct estimate")
         notes.append(f"The score leaves out {which} that not every model could predict.")
     blend: dict[str, float] = {}
     members = _fit_to_blend(study, fits, scores, models_without_trend(models))

@@ -1,5 +1,8 @@
 """The flags of reliable, for review and unreliable. Each family has its own rules for them."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +18,8 @@ _PLAIN = {
     "the CV": "the relative standard error",
     IMPRECISE_COMPLEMENT: "the share without the outcome is imprecise",
 }
+OF_A_COVARIATE = "(?:(?<=no value of )|(?<=its category of ))"
+"""A pattern for where the reason that a row is empty names a covariate."""
 CITATION = "Parker and others (2017). NCHS standards for proportions. Vital Health Stat 2(175)."
 Rule = tuple[np.ndarray, str, str]
 """Which rows fail it, their flag, and why."""
@@ -40,15 +45,22 @@ def followed_by(notes: pd.Series, more: str) -> pd.Series:
     return (notes + "; ").where(notes != "", "") + more
 
 
-def flags_in_words(flags: pd.Series, notes: pd.Series | None = None) -> pd.Series:
+def flags_in_words(
+    flags: pd.Series, notes: pd.Series | None = None, labels: Mapping[str, str] | None = None
+) -> pd.Series:
     """As readers see them, with any notes. The tables for programs keep the flags as they are."""
     words = flags.replace({REVIEW: "use with caution"}).str.capitalize()
     if notes is None:
         return words
-    return words + (": " + notes_in_words(notes)).where(notes != "", "")
+    return words + (": " + notes_in_words(notes, labels or {})).where(notes != "", "")
 
 
-def notes_in_words(notes: pd.Series) -> pd.Series:
-    for short, plain in _PLAIN.items():
-        notes = notes.str.replace(short, plain, regex=False)
-    return notes
+def notes_in_words(notes: pd.Series, labels: Mapping[str, str]) -> pd.Series:
+    """`labels` are the covariates'."""
+
+    def worded(note: str) -> str:
+        for short, plain in _PLAIN.items():
+            note = note.replace(short, plain)
+        return re.sub(f"{OF_A_COVARIATE}[^;]+", lambda name: labels.get(name[0], name[0]), note)
+
+    return notes.map({each: worded(each) for each in notes.dropna().unique()}).astype(notes.dtype)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import counted, some
+from sae_core.errors import areas_counted, counted, some
 from sae_core.inference.model import Parameter
 from sae_core.models.cells import Cells
 from sae_core.models.checks.check import Check
@@ -127,8 +127,9 @@ def notes_on_empty_rows(study: Study, fit: Fit) -> list[str]:
     """One note for each reason that rows of its finest table are empty."""
     frame, reasons = study.frame, fit.estimates["reason"]
     areas = frame.index[frame.area_of_domain] if fit.domains else frame.index
-    unit = "area" if areas.is_unique else "domain"
-    return [
-        f"No estimate for {counted(len(rows), unit)} ({reason}): {some(areas[rows.index], 20)}."
-        for reason, rows in reasons[reasons != ""].groupby(reasons, sort=False)
-    ]
+    when, notes = " in one period or more" * (frame.period_count > 1), []
+    for reason, rows in reasons[reasons != ""].groupby(reasons, sort=False):
+        empty = areas[rows.index]
+        count = areas_counted(empty) + when if areas.is_unique else counted(len(empty), "domain")
+        notes.append(f"No estimate for {count} ({reason}): {some(empty, 20)}.")
+    return notes

@@ -118,13 +118,13 @@ class RegressionSettings(ModelSettings):
     )
     variance_by_size: bool = option(
         False,
-        "Let small areas vary more",
+        "Let small populations vary more",
         "Areas with few people stray further from what their covariates predict, and so do areas "
         "unlike any surveyed one.",
     )
     within: str | None = option(
         None,
-        "Areas lie within",
+        "Add an effect for each",
         "Gives each state, or other region, an effect that its areas share.",
         choices="regions",
         shown=lambda study: bool(study.frame.region_columns or study.frame.implied_regions),
@@ -225,7 +225,7 @@ class DomainSettings(RegressionSettings):
 
     area_effect: bool = option(
         True,
-        "An area's groups share an effect",
+        "Groups share an area effect",
         "Real areas differ in all their groups at once. Without this, as in the papers, the "
         "intervals of area totals are too narrow.",
         advanced=True,

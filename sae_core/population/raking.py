@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_core import limits
-from sae_core.errors import counted, some
+from sae_core.errors import areas_counted, some
 from sae_core.runtime.parallel import in_threads
 
 Target = tuple[tuple[int, ...], np.ndarray]
@@ -159,9 +159,10 @@ def raked_population(
         empty = (margin.totals == 0) & (total > 0)
         counts[empty] = np.nan
         if empty.any():
+            inhabited = areas_counted(areas[empty], "inhabited area")
             notes.append(
-                f"{margin.source} counts nobody in {counted(empty.sum(), 'inhabited area')}, where "
-                f"the starting table's mix was kept: {some(areas[empty])}."
+                f"{margin.source} counts nobody in {inhabited}, where the starting table's mix was "
+                f"kept: {some(areas[empty])}."
             )
         targets.append((axes, _agreeing(axes, counts, total, targets)))
         ratio = np.nansum(margin.totals) / np.nansum(total[~np.isnan(margin.totals)])
@@ -180,7 +181,7 @@ def raked_population(
     counts[lacking | (raked == 0) & (total > 0)] = np.nan
     if (stuck := ~converged & ~lacking & (total > 0)).any():
         notes.append(
-            f"Raking did not converge in {counted(stuck.sum(), 'area')}, whose margins contradict "
+            f"Raking did not converge in {areas_counted(areas[stuck])}, whose margins contradict "
             f"each other; the first margin holds there and the rest only nearly: "
             f"{some(areas[stuck])}."
         )

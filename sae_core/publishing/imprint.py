@@ -75,8 +75,9 @@ def _data(outcomes: Sequence[OutcomeResults]) -> str:
     first = max(outcomes, key=lambda each: each.study.sample.direct["n"].sum())
     study, years = first.study, years_in_words(first.analysis, first.study)
     sizes = {each.study.sample.direct["n"].sum() for each in outcomes}
-    noun = study.frame.nouns if study.link.is_identity else ("larger area", "larger areas")
-    where = f" in {counted(study.sample.area_count, *noun)}{f' ({years})' if years else ''}"
+    own = counted(study.sample.area_count, *study.frame.nouns)
+    where = f" in {own if study.link.is_identity else study.larger_areas}"
+    where += f" ({years})" if years else ""
     if events := study.sample.events:
         return f"The data are counts of events{where}. Rates are {events.unit_in_full}."
     if not max(sizes) or first.analysis.survey is None:

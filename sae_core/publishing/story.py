@@ -47,11 +47,11 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
         )
     else:
         alone = (
-            f"The survey knows only {counted(len(study.sample.direct), 'larger area')}, so all "
+            f"The survey knows only {study.larger_areas}, so all "
             f"the {nouns.many} in each of those look alike."
         )
         gain = (
-            f"{counted(len(study.sample.direct), 'survey area')} become {usable[1]:,} reliable "
+            f"{study.larger_areas} become {usable[1]:,} reliable "
             "estimates, told apart by their covariates."
         )
     steps = {

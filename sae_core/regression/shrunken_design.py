@@ -138,6 +138,6 @@ def _notes(frame: pd.DataFrame, columns: list[Column]) -> tuple[str, ...]:
         notes.append(f"Left out as the same in every surveyed area: {some(constant, 20)}.")
     gaps = frame.isna().groupby(level=0).any().sum()
     if gaps.any():
-        listed = (f"{name} ({counted(count, 'area')})" for name, count in gaps[gaps > 0].items())
+        listed = (f"'{name}' ({counted(count, 'area')})" for name, count in gaps[gaps > 0].items())
         notes.append(f"Gaps were filled with a typical value in {', '.join(listed)}.")
     return tuple(notes)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from sae_core.errors import counted, some
-from sae_core.geography import places
 from sae_core.geography.area_codes import area_codes
 from sae_core.geography.joining import join_codes
 from sae_core.reading.publishers import HUD
@@ -110,11 +109,7 @@ def partial_sources(study: Study) -> pd.Series:
     """For the sampled survey areas that reach beyond the areas, by name: their share inside."""
     table = study.link.table[study.link.table.index.isin(study.sample.direct.index)]
     inside = table["inside"].groupby(level="area").first().sort_values()
-    names = places.metro_names().reindex(inside.index if study.frame.are_counties else [])
-    names = (
-        (names + " (" + names.index + ")").reindex(inside.index).fillna(inside.index.to_series())
-    )
-    return inside.set_axis(pd.Index(names))[lambda share: share < _MOSTLY_INSIDE]
+    return inside[inside < _MOSTLY_INSIDE].rename(study.survey_names.to_dict())
 
 
 def note_partial_sources(loader: Loader, study: Study) -> None:

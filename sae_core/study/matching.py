@@ -132,8 +132,8 @@ class Account:
         )
         if len(pooled := spellings.loc[spellings["area"].duplicated(), "area"].unique()):
             notes.append(
-                f"different values of '{self.column}' were taken for the same area, in "
-                f"{counted(len(pooled), 'area')}: {some(pooled, _LISTED)}."
+                f"different values of '{self.column}' were taken for the same place, in "
+                f"{counted(len(pooled), 'place')}: {some(pooled, _LISTED)}."
             )
         if match.lost:
             codes = f": {some(match.unknown, _LISTED)}" if match.unknown else ""

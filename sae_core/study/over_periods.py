@@ -142,11 +142,11 @@ def notes_on_comings_and_goings(sample: Sample) -> list[str]:
         if len(edges := spans.loc[spans[end] != edge, end]):
             listed = some((f"{code} ({year})" for code, year in edges.items()), 20)
             notes.append(
-                f"{counted(len(edges), 'area has', 'areas have')} no sample {words} a certain "
-                f"period, so the model alone carries them there: {listed}."
+                f"{counted(len(edges), 'survey area has', 'survey areas have')} no sample {words} "
+                f"a certain period, so the model alone carries them there: {listed}."
             )
     advice = (
-        "Areas come and go. If their codes or boundaries changed, put all periods on one set of "
-        "areas first, with 'recode' or a crosswalk."
+        "Survey areas come and go. If their codes or boundaries changed, put all periods on one "
+        "set of them first, with 'recode' or a crosswalk."
     )
     return [*notes, advice] if notes else []

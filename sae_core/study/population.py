@@ -135,7 +135,7 @@ def without_counts(loader: Loader, population: Population, others: str) -> Popul
     if others and population.is_known:
         loader.notes.append(
             f"There are no counts: the question is about {others}, and how many of them live in "
-            "each area is not known. A table of those people, as areas or margins, gives counts."
+            "each area is not known. A table of those people gives counts."
         )
     return replace(population, is_of_those_asked=not others)
 

@@ -144,8 +144,8 @@ def load_survey(
     ):
         loader.note(
             table,
-            "each area has one cluster, so clustering cannot be measured. Models take the cluster "
-            "for the whole area; if it is only a part, their intervals are too narrow.",
+            "each survey area has one cluster, so clustering cannot be measured. Models take the "
+            "cluster for the whole of it; if it is only a part, their intervals are too narrow.",
         )
     return replace(survey, clustering=measured_clustering(survey))
 
@@ -218,7 +218,7 @@ def _matched(
             loader.note(
                 table,
                 f"in '{name}', {outside} outside every band count as missing. Those respondents "
-                "are still in the areas' direct estimates, unless 'where' leaves them out.",
+                "are still in the direct estimates, unless 'where' leaves them out.",
             )
     elif unmatched.any():
         if not (table.quotable(values).index.isin(values.index[unmatched])).any():

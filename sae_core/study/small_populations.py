@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sae_core.errors import counted
+from sae_core.errors import areas_counted
 from sae_core.study.study import Study
 from sae_core.survey.design import locate
 from sae_core.survey.design_effects import COUNTING_WEIGHTS
@@ -71,9 +71,9 @@ def notes_on(study: Study) -> list[str]:
         return []
     n = study.direct_by_area["n"].to_numpy()
     large = n > _NOTABLE * study.population.by_area
-    doubtful = (large & np.isinf(finite_sizes(study, False))).sum()
+    doubtful = study.frame.index[large & np.isinf(finite_sizes(study, False))]
     note = (
-        f"In {counted(doubtful, 'area')} the respondents number over a fifth of the population, "
+        f"In {areas_counted(doubtful)} the respondents number over a fifth of the population, "
         "which the design does not bear out. Check the populations' units, or give 'fpc'."
     )
-    return [note] if doubtful else []
+    return [note] if len(doubtful) else []

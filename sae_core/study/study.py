@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sae_core.errors import as_text
+from sae_core.errors import as_text, counted
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
-from sae_core.geography.nouns import AREAS, SURVEY_AREAS, Nouns
+from sae_core.geography.nouns import AREAS, SURVEY_AREAS, Nouns, survey_places
 from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
 from sae_core.study.events import Events
@@ -24,6 +24,7 @@ from sae_core.survey.design import Survey
 
 _PERIODS: Cache[int, "Study"] = Cache("periods")
 _FROM_RESPONDENTS: Cache[str, pd.DataFrame] = Cache("tables from the respondents")
+_SURVEY_PLACES: Cache[None, tuple[Nouns, pd.Series]] = Cache("survey places")
 _TRACE = 1e-9
 """A group that the census finds nowhere in a survey area still has its respondents there."""
 
@@ -69,19 +70,44 @@ class Study:
         return np.append(by_area, otherwise)[self.area_of_direct]
 
     @property
+    def _survey_places(self) -> tuple[Nouns, pd.Series]:
+        def found() -> tuple[Nouns, pd.Series]:
+            table = self.link.table
+            source = table.index.get_level_values("area")
+            return survey_places(source, self.frame.code_of_row[table["target"].to_numpy()])
+
+        return _SURVEY_PLACES.get(self.link, None, found)
+
+    @property
     def survey_nouns(self) -> Nouns:
         """For the places that the data are of."""
         if self.link.is_identity:
             return self.frame.nouns
-        return AREAS if self.family.is_of_events else SURVEY_AREAS
+        nouns = self._survey_places[0]
+        return AREAS if nouns == SURVEY_AREAS and self.family.is_of_events else nouns
+
+    @property
+    def survey_names(self) -> pd.Series:
+        """By code, those of a crosswalk's sources that have one. A ZIP code is its own name."""
+        return pd.Series(dtype="str") if self.link.is_identity else self._survey_places[1]
+
+    def named(self, words: str) -> str:
+        """Our own words, with what this study's areas and survey areas are."""
+        return self.frame.nouns.named(words, self.survey_nouns)
+
+    @property
+    def larger_areas(self) -> str:
+        """How many a crosswalk leads from, such as ``9 metro areas``."""
+        return self.named(counted(self.sample.area_count, "larger area"))
 
     @property
     def survey_area_labels(self) -> pd.Series:
-        """For each direct estimate, its area's name; for a larger area, its code."""
+        """For each direct estimate, its area's name, or else its code."""
         index = self.sample.direct.index
         if self.link.is_identity:
             return self.frame.area_labels.iloc[self.area_of_direct].set_axis(index)
-        return pd.Series(map(as_text, index), index, dtype="str")
+        named = pd.Series(0, index).rename(self.survey_names.to_dict(), level=0).index
+        return pd.Series(map(as_text, named), index, dtype="str")
 
     @cached_property
     def domains(self) -> pd.DataFrame:

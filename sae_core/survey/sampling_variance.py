@@ -20,8 +20,8 @@ def synthetic_rates(rows: pd.DataFrame, design: np.ndarray) -> tuple[np.ndarray,
         large = n >= np.sort(n)[-max(needed, len(n) // 2)]
         large |= np.linalg.matrix_rank(design[large]) < design.shape[1]
         note = (
-            f"Too few areas have more than {LARGE_SAMPLE} respondents, so the synthetic variances "
-            f"come from the {large.sum():,} best-sampled ones."
+            f"Too few estimates have more than {LARGE_SAMPLE} respondents, so the synthetic "
+            f"variances come from the {large.sum():,} best-sampled ones."
         )
     inside = np.where(
         (estimate > 0) & (estimate < 1), estimate, (size * estimate + 0.5) / (size + 1)

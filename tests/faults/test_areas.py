@@ -108,7 +108,7 @@ def test_state_prefixed_zctas_are_not_zip_plus_4():
 
 def test_pooling_two_spellings_is_announced():
     results = directly({"survey": people(["7", "07", "8"])})
-    assert noted(results, "taken for the same area, in 1 area: '07'")
+    assert noted(results, "taken for the same place, in 1 place: '07'")
 
 
 @pytest.mark.parametrize("totals", [["39000", "00000"], ["39", "0100000US"], ["39999", "US"]])

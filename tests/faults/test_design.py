@@ -94,7 +94,7 @@ def test_areas_that_are_the_clusters_are_not_taken_for_clustering():
     declared = results_of(survey, areas(50), [FH, LOGISTIC], {"cluster": "area"}, compare={})
     assert_allclose(rows(declared, "FH")["estimate"], rows(plain, "FH")["estimate"])
     assert declared.outcomes[0].holdout is not None
-    assert noted(declared, "each area has one cluster")
+    assert noted(declared, "each survey area has one cluster")
 
 
 @pytest.mark.slow

@@ -131,7 +131,7 @@ def test_prepared_covariates_leave_no_area_out_and_do_not_run_away():
     (results,) = fitted(table, prepare_covariates=True, variance_by_size=True).outcomes
     rows = results.estimates
     assert rows["estimate"].notna().all()
-    assert any("x0 (2 areas)" in note and "filled" in note for note in results.notes)
+    assert any("'x0' (2 areas)" in note and "filled" in note for note in results.notes)
     assert rows["estimate"][58] == pytest.approx(rows["estimate"][59], abs=0.04)
     assert rows["se"][58] > 1.1 * rows["se"][59]
     assert results.published.sources["extrapolated"][58]

@@ -145,9 +145,8 @@ def test_a_year_that_nobody_surveyed_is_estimated_by_a_walk_and_not_by_fixed_eff
     assert widths["Logistic"][2017] > widths["Logistic"][[2016, 2018]].max()
     assert list(widths["REML"].index) == [2015, 2016, 2018, 2019]
     assert errors(results, rows)[1].mean() > 0.9
-    assert "REML: No estimate for 30 areas (no sample in its category of period)" in " ".join(
-        results.notes
-    )
+    note = "REML: No estimate for 30 areas in one period or more (no sample in its category of"
+    assert note in " ".join(results.notes)
 
 
 def test_a_break_is_not_smeared_and_has_no_change_across_it():

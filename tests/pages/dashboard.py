@@ -84,6 +84,20 @@ class Dashboard:
         return _read(" ".join(each.value for each in self.app.get(kind)))
 
 
+def words_in(block):
+    """All that is written in it, but for the charts and the maps."""
+    for each in getattr(block, "children", {}).values():
+        proto = each.proto
+        texts = [getattr(proto, field, "") for field in ("body", "label", "help", "placeholder")]
+        texts += [getattr(option, "content", option) for option in getattr(proto, "options", ())]
+        if each.type == "dataframe":
+            cells = each.value.select_dtypes(exclude="number").stack().dropna().unique()
+            texts += [*each.value.columns, *cells]
+        if each.type != "html":
+            yield from (_read(text) for text in texts if isinstance(text, str) and text)
+        yield from words_in(each)
+
+
 def reading(control):
     """Its value as the user sees it."""
     if control.type == "multiselect":

@@ -66,7 +66,7 @@ def test_a_map_and_its_table_agree_on_estimates_at_the_edge_of_a_digit(in_javasc
             results.outcomes[0], latest(results), results.outcomes[0].published.name
         )
     ]
-    shown = estimates_table(results.published_estimates, "percent", AREAS)["Estimate"]
+    shown = estimates_table(results.published_estimates, results.study, AREAS)["Estimate"]
     expected = ["12.3%", "23.5%", "6.2%", "31.2%"]
     assert in_javascript(estimate_set["estimate"], "percent") == list(shown) == expected
 

@@ -34,9 +34,11 @@ def loss_in_words(study: Study) -> str:
         return ""
     causes = {
         study.frame.nouns.named("lie outside these areas"): match.outside,
-        "have a code that matches no area": match.lost - match.outside,
+        study.named("have a code that matches no survey area"): match.lost - match.outside,
         "were not asked": study.population.not_asked,
-        "have no area, answer or weight": expected + match.outside - used - match.lost,
+        study.named("have no survey area, answer or weight"): (
+            expected + match.outside - used - match.lost
+        ),
     }
     listed = "; ".join(f"{count:,} {words}" for words, count in causes.items() if count > 0)
     return (
@@ -59,7 +61,8 @@ def _unmatched_in_words(study: Study) -> str:
     written = [doubt.written for doubt in match.doubts if doubt.how == NO_MATCH]
     rows = counted(match.lost - match.outside, "row is", "rows are")
     listed = f": {some(written, 8)}" if written else ""
-    return f"{rows} left out, because '{match.column}' names no known area{listed}. {match.cause}"
+    why = f"'{match.column}' names no known {study.survey_nouns.one}"
+    return f"{rows} left out, because {why}{listed}. {match.cause}"
 
 
 def doubts(study: Study) -> list[str]:
@@ -71,7 +74,8 @@ def doubts(study: Study) -> list[str]:
             name = study.frame.names[study.frame.code_of_row[study.area_of_direct[sizes.argmax()]]]
             sentences.append(
                 f"{share:.0%} of the respondents are in {name}, so the survey says little about "
-                f"the other areas. To map within it, you need tracts. {for_tracts(True)}"
+                f"the other {study.frame.nouns.many}. To map within it, you need tracts. "
+                + for_tracts(True)
             )
     if study.sample.events:
         cautions = (note.partition("Caution: ")[2] for note in study.notes)
@@ -263,7 +267,7 @@ def improvements(analysis: Analysis, study: Study) -> list[Advice]:
     if survey and source and is_us and not are_tracts:
         has_zip = is_zip_column(source.area) or bool(link and link.builtin == "zip")
         advice.append(Advice("For tracts instead of counties", for_tracts(has_zip)))
-    return advice
+    return [Advice(study.named(what), study.named(how), tab) for what, how, tab in advice]
 
 
 def _for_events(analysis: Analysis, study: Study) -> list[Advice]:

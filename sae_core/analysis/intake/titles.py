@@ -8,7 +8,7 @@ import pandas as pd
 from sae_core.analysis.settings import Analysis, files_of
 from sae_core.errors import InputError
 from sae_core.geography import counties, places
-from sae_core.geography.nouns import COUNTIES, STATES
+from sae_core.geography.nouns import COUNTIES, METRO_AREAS, STATES
 from sae_core.reading import roles
 from sae_core.reading.counts import are_totals
 from sae_core.reading.event_columns import year_column
@@ -33,10 +33,10 @@ def place_in_words(study: Study) -> str:
 
 def _place_in_words(study: Study) -> str:
     codes, nouns = study.frame.codes, study.frame.nouns
-    if places.are_metro_areas(codes):
-        return "metro areas"
+    if nouns in (METRO_AREAS, STATES):
+        return nouns.many
     if not counties.are_counties(codes.str[:5]):
-        return nouns.many if nouns == STATES else ""
+        return ""
     states = counties.states()["name"].reindex(codes.str[:2].unique()).dropna().sort_values()
     region = "US" if len(states) > _MOST_STATES else " and ".join(states)
     if nouns == COUNTIES:

@@ -113,7 +113,7 @@ def mixture_cells(
     """`counts` are the rates and sizes of ``study.sample.observed``, for want of demographics."""
     names = tuple(n for n in individual_variables(study, individual) if n not in study.frame.groups)
     sizes = study.sample.observed["n"].fillna(study.sample.observed["effective_size"])
-    notes = ["In this model n is the number of respondents expected to live in each area."]
+    notes = ["In this model an area's sample size is the respondents expected to live there."]
     if not design.usable.all():
         codes = study.sample.direct.index[study.sample.area_of_observed]
         notes.append(

@@ -255,9 +255,9 @@ def _normality(fit: Fit) -> Check | None:
         "A small p-value is evidence against normality. Mild departures do little harm, and arise "
         "whenever sample sizes differ; points far off the diagonal may be over-shrunk.",
         plots=(
-            Plot("histogram", pd.DataFrame({"x": effects}), "Area effect", "Areas"),
+            Plot("histogram", pd.DataFrame({"x": effects}), "Area effect", "Effects"),
             Plot("scatter", quantiles, "Normal quantile", "Standardized effect", diagonal=True),
-            Plot("scatter", in_order, "Areas, in order", "Area effect", horizontal=0.0),
+            Plot("scatter", in_order, "Effects, in order", "Area effect", horizontal=0.0),
         ),
     )
 

@@ -56,8 +56,8 @@ def variance_check(variance: float, widened: bool, nouns: Nouns) -> Check:
         "Area variance",
         status,
         nouns.named(verdict),
-        "The area variance decides how far each area's own respondents are believed over the "
-        "model.",
+        f"The area variance decides how far each {nouns.one}'s own respondents are believed over "
+        "the model.",
     )
 
 

@@ -28,12 +28,12 @@ def informativeness_check(rows: pd.DataFrame, allowed_for: bool) -> Check:
         "survey-design",
         "Survey design",
         "good" if allowed_for or ratio > _NEARLY_ALL else "caution",
-        f"{verdict}: a typical area's sample is worth {worth}.",
+        f"{verdict}: a typical survey area's sample is worth {worth}.",
         "Unequal weights and clustering make a sample worth fewer respondents than it has. Points "
         "below the diagonal show the loss.",
         pd.DataFrame(
             {
-                "In an area": [
+                "In a survey area": [
                     "Sample size",
                     "Effective size",
                     "Yes answers",

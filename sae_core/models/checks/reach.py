@@ -48,8 +48,8 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if not study.link.is_identity:
         sentences.append(
-            f"The survey knows only {counted(len(study.sample.direct), 'larger area')}, so "
-            "differences within those come from the model."
+            f"The survey knows only {study.larger_areas}, so differences within those come from "
+            "the model."
         )
     names = study.frame.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total
@@ -69,11 +69,12 @@ def mostly_outside_check(study: Study) -> Check | None:
     if inside.empty:
         return None
     listed = some((f"{name}, {_share(share)} inside" for name, share in inside.items()), 6)
+    nouns = study.survey_nouns
     return Check(
         "survey-areas-mostly-outside",
         "Survey areas mostly outside",
         "caution",
-        f"Most people of these survey areas live outside the {study.frame.nouns.many} to estimate: "
+        f"Most people of these {nouns.many} live outside the {study.frame.nouns.many} to estimate: "
         f"{listed}. The estimates there lean on those people's answers.",
         "The survey does not say on which side of the border a respondent lives. To leave such a "
         "survey area out, keep the others with 'where'.",
@@ -93,7 +94,7 @@ def education_checks(study: Study, settings: RegressionSettings) -> list[Check]:
             "caution",
             "The survey knows only a few larger areas and the model does not use "
             "respondents' education, so the map may miss much of how counties differ.",
-            "So few areas cannot show which covariates matter, but their respondents can "
+            "So few survey areas cannot show which covariates matter, but their respondents can "
             f"show how education does. {ADD_EDUCATION}",
         )
     ]

@@ -200,10 +200,10 @@ def _draws(
 def _notes(study: Study, settings: MrpSettings, has_domains: bool) -> list[str]:
     notes = random_effects.island_notes(study, settings)
     if not study.link.is_identity and settings.variance_by_size:
-        notes.append("Each area's n is that of the survey area it lies in.")
+        notes.append("Each area's sample size is that of the survey area it lies in.")
     elif not study.link.is_identity:
         notes.append(
-            "Each area takes the effect and the n of the survey area it lies in "
+            "Each area takes the effect and the sample size of the survey area it lies in "
             f"({counted(len(study.sample.direct), 'survey area')}). Differences within a survey "
             "area beyond demographics and covariates cannot be seen, and the intervals do not "
             "include them."
@@ -237,9 +237,7 @@ def _description(study: Study, settings: MrpSettings, model: MultilevelModel) ->
         ("their domains" if settings.domain_effect else ""),
     ]
     spatial = random_effects.spatial_in_words(model.model.effects) if model.model.effects else ""
-    clusters = (
-        " Respondents counted for less by their area's clustering." if model.is_clustered else ""
-    )
+    clusters = " Respondents counted for less by their clustering." if model.is_clustered else ""
     return (
         f"{'A survey-weighted' if settings.weighted else 'An unweighted'} multilevel {kind} "
         f"regression was fitted by {how} to {model.size:,} "

@@ -147,8 +147,8 @@ class MultilevelModel:
         if not covered.all():
             codes = some(self.study.sample.direct.index[source[~covered]])
             self.notes.append(
-                f"Left out {counted((~covered).sum(), 'respondent')} in areas with no covariates "
-                f"or people: {codes}."
+                f"Left out {counted((~covered).sum(), 'respondent')} in survey areas with no "
+                f"covariates or people: {codes}."
             )
         keep = complete & covered
         for name, values in variables[keep].items():

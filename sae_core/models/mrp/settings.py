@@ -36,7 +36,7 @@ class MrpSettings(RegressionSettings):
     )
     domain_effect: bool = option(
         False,
-        "Let groups differ from area to area",
+        "Let the gaps between groups vary",
         "Gives each domain an effect of its own. Without it, domains' intervals assume that the "
         "gaps between groups are the same everywhere.",
         shown=lambda study: bool(study.frame.groups),

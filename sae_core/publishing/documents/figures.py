@@ -13,7 +13,7 @@ from sae_core.analysis.intake.titles import all_areas_in_words, years_in_words
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.estimation import contrasts
-from sae_core.families.reliability import REVIEW, SUPPRESSED, UNRELIABLE, USABLE
+from sae_core.families.reliability import REVIEW, SUPPRESSED, UNRELIABLE, USABLE, notes_in_words
 from sae_core.geography.nouns import Nouns
 from sae_core.publishing import theme
 from sae_core.publishing.maps.headings import ALL, whole_in_words
@@ -114,6 +114,7 @@ class Figures:
         compared = _verdicts(rows, verdicts, whole.table["estimate"].iloc[0], "Higher", "Lower")
         return rows.assign(
             name=results.place_labels.to_numpy(),
+            note=notes_in_words(rows["note"], results.study.frame.covariate_labels),
             value=marked(rows, self.unit),
             interval=theme.intervals(rows["lower"], rows["upper"], self.unit),
             compared=compared.replace("", "Not clearly different"),

@@ -103,7 +103,8 @@ def _values(
     family, events = study.family, study.sample.events
     table, flags = estimates.table, estimates.table["reliability"]
     why = reliability.row_notes(table)
-    notes = reliability.flags_in_words(flags, why).where(why != "", "")
+    notes = reliability.flags_in_words(flags, why, study.frame.covariate_labels)
+    notes = notes.where(why != "", "")
     unsampled = (notes == "") & ~table["sampled"] & table["estimate"].notna()
     note, distinct = pd.factorize(
         notes.mask(unsampled, f"No {family.evidence_name}, so it rests on the model")

@@ -26,6 +26,7 @@ from sae_core.publishing.maps.map_data import MapData
 from sae_core.publishing.report import disparity_views, priority_views, summary_tables
 from sae_core.publishing.report.charts import Figure, chart, interval_chart, with_layout
 from sae_core.publishing.report.findings import main_findings
+from sae_core.publishing.report.names import names_of
 from sae_core.publishing.report.outcome_tables import outcome_summary
 from sae_core.publishing.report.trust import MOST_SHOWN, cautions
 from sae_core.publishing.templates import template
@@ -94,10 +95,12 @@ def _models(results: OutcomeResults, in_full: bool) -> list[dict[str, Any]]:
     """
     evidence = in_full and not results.analysis.reliability.suppress
     settings = {model.name: model.model_dump() for model in results.analysis.models}
+    names = names_of(results)
     return [
         {
             "fit": fit,
-            "parameters": _cells(summary_tables.parameters_table(fit)) if full else None,
+            "description": names(fit.description),
+            "parameters": _cells(summary_tables.parameters_table(fit, names)) if full else None,
             "checks": [
                 {
                     "check": check,
@@ -106,7 +109,7 @@ def _models(results: OutcomeResults, in_full: bool) -> list[dict[str, Any]]:
                     if full and evidence
                     else [],
                 }
-                for check in fit.checks
+                for check in map(names.check, fit.checks)
             ],
             "full": full,
         }
@@ -145,7 +148,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
     results, holdout = outcome.latest, outcome.holdout
     study, fit = results.study, results.published
     external = [] if study.validation is None else [summary_tables.external_plot(results, fit)]
-    table = results.table_of(fit)
+    table, names = results.table_of(fit), names_of(outcome)
     return {
         "label": label,
         "nouns": results.nouns,
@@ -155,7 +158,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
         "latest": study.frame.period,
         "benchmark": outcome.analysis.benchmark,
         "published": fit,
-        "problems": [*outcome.problems, *outcome.setbacks],
+        "problems": [*map(names, [*outcome.problems, *outcome.setbacks])],
         "findings": main_findings(outcome),
         "estimates": _cells(summary_tables.areas_table(table, study)),
         "regions": {
@@ -176,6 +179,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
         if len(results.subtotals)
         else None,
         "holdout": holdout,
+        "scheme": holdout and names(holdout.scheme),
         "ranking": holdout and _cells(summary_tables.ranking_table(study, holdout)),
         "ranking_caption": summary_tables.ranking_caption(study),
         "measures": _cells(summary_tables.measures_table(outcome)),
@@ -195,6 +199,7 @@ def _outcome(outcome: OutcomeResults, label: str, in_full: bool) -> dict[str, An
 def as_report(results: Results) -> bytes:
     fitted = (fit for outcome in results.outcomes for fit in outcome.fitted)
     methods = [METHODS[key] for key in dict.fromkeys(fit.method for fit in fitted)]
+    names = names_of(results)
     page = template("report/report.html").render(
         imprint=Imprint(results.analysis),
         paragraph=methods_paragraph(results.outcomes),
@@ -202,7 +207,7 @@ def as_report(results: Results) -> bytes:
         theme=theme,
         today=date.today().isoformat(),
         simulated=SIMULATED,
-        problems=[*results.problems, *results.setbacks],
+        problems=[*map(names, [*results.problems, *results.setbacks])],
         summary=_cells(outcome_summary(results)) if results.has_several else None,
         outcomes=[
             _outcome(each, label, not results.has_several)
@@ -210,7 +215,7 @@ def as_report(results: Results) -> bytes:
         ],
         most_compared=_MOST_COMPARED,
         cautions=cautions(results)[:MOST_SHOWN],
-        notes=results.notes,
+        notes=[*map(names, results.notes)],
         rules=" ".join(dict.fromkeys(each.standard.in_words for each in results.outcomes)),
         citations=[
             *dict.fromkeys(citation for method in methods for citation in method.citations),

@@ -8,7 +8,7 @@ import pandas as pd
 from sae_core.analysis.outcome_results import OutcomeResults
 from sae_core.analysis.period_results import PeriodResults
 from sae_core.evaluation.comparison import disagreements
-from sae_core.evaluation.holdout import CHANGE, LATEST, Holdout
+from sae_core.evaluation.holdout import BLEND, CHANGE, LATEST, Holdout
 from sae_core.evaluation.validation import beside_external
 from sae_core.families.reliability import flags_in_words
 from sae_core.geography.nouns import Nouns
@@ -18,6 +18,7 @@ from sae_core.models.estimates import variation
 from sae_core.models.fit import Fit
 from sae_core.publishing import theme
 from sae_core.publishing.maps.layers import unit_of
+from sae_core.publishing.report.names import Names
 from sae_core.publishing.theme import all_written, intervals
 from sae_core.study.sample import reportable
 from sae_core.study.study import Study
@@ -26,9 +27,10 @@ _NEGLIGIBLE = 1e-3  # of the largest standard error in a column
 
 
 def estimates_table(
-    table: pd.DataFrame, unit: theme.Unit, nouns: Nouns, groups: Collection[str] = ()
+    table: pd.DataFrame, study: Study, nouns: Nouns, groups: Collection[str] = ()
 ) -> pd.DataFrame:
     """From a table in the outputs' form."""
+    unit, labels = unit_of(study), study.frame.covariate_labels
     of_groups = {f"{name.capitalize()} ": table[name] for name in groups}
     shown = pd.DataFrame({nouns.named("Area"): table["name"], **of_groups})
     rate = f"Rate {table['unit'].iloc[0]}" if "crude_rate" in table and len(table) else ""
@@ -38,20 +40,20 @@ def estimates_table(
     for column, label in {"count": "People with the outcome", **sizes}.items():
         if column in table and table[column].notna().any():
             shown[label] = all_written(table[column], "whole")
-    shown["Reliability"] = flags_in_words(table["reliability"], table["note"])
+    shown["Reliability"] = flags_in_words(table["reliability"], table["note"], labels)
     return shown
 
 
 def areas_table(table: pd.DataFrame, study: Study, groups: Collection[str] = ()) -> pd.DataFrame:
     """As `estimates_table`, with names that tell the study's areas apart."""
     named = table.assign(name=table["area"].map(study.frame.area_labels))
-    return estimates_table(named, unit_of(study), study.frame.nouns, groups)
+    return estimates_table(named, study, study.frame.nouns, groups)
 
 
 def regions_table(results: PeriodResults) -> pd.DataFrame:
     """The published model's, for results that are by region."""
     table = results.table_of(results.published)
-    return estimates_table(table, unit_of(results.study), results.nouns)
+    return estimates_table(table, results.study, results.nouns)
 
 
 def direct_table(study: Study) -> pd.DataFrame:
@@ -80,8 +82,12 @@ def direct_table(study: Study) -> pd.DataFrame:
     )
 
 
-def parameters_table(fit: Fit) -> pd.DataFrame:
-    return fit.parameters.set_axis(["Parameter", "Estimate", "Standard error", "Meaning"], axis=1)
+def parameters_table(fit: Fit, names: Names) -> pd.DataFrame:
+    table, terms = fit.parameters, fit.parameters["parameter"]
+    if fit.name != BLEND:  # whose terms are the models' names
+        meanings = [*map(names.meaning, terms, table["meaning"])]
+        table = table.assign(parameter=terms.map(names.term), meaning=meanings)
+    return table.set_axis(["Parameter", "Estimate", "Standard error", "Meaning"], axis=1)
 
 
 def _decimals_for(errors: pd.Series) -> int:

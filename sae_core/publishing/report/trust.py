@@ -16,7 +16,7 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
-from sae_core.study.frame import Frame
+from sae_core.publishing.report.names import names_of
 
 Remedy = Literal["", "suppress", "data", "covariates", "models", "compare", "regions"]
 """What a button can do about a caution: turn suppression on, or open a page."""
@@ -83,7 +83,7 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
         lacking = f"{counted(unsampled, noun, nouns)} with no {study.family.evidence_name}"
         return f"{first}, but the model alone predicts {lacking}."
     if not (study.link.is_identity or results.places):
-        known = counted(len(study.sample.direct), "larger area")
+        known = study.larger_areas
         return f"{first}, but the survey knows only {known}, so trust the broad pattern most."
     reach = ((usable["upper"] - usable["lower"]) / 2).median()
     per = f" per {events.per:,.10g}" if (events := study.sample.events) else ""
@@ -127,17 +127,16 @@ def _on_small_numbers(outcome: OutcomeResults) -> Iterator[Caution]:
 
 def _of_outcome(outcome: OutcomeResults) -> Iterator[tuple[float, str, Caution]]:
     """Each with its rank, and what it is of."""
-    latest = outcome.latest
+    latest, names = outcome.latest, names_of(outcome)
     checks = {each.id: each for each in (*outcome.published.checks, *latest.published.checks)}
     if reach := reach_check(latest.study, latest.published):
         checks[REACH] = reach
     yield from ((0.5, each.words, each) for each in _on_small_numbers(outcome))
     for check in (each for each in checks.values() if each.status == "caution"):
         rank = [*_ADVICE, check.id].index(check.id)
-        words = latest.nouns.named(_IN_PLAIN_WORDS.get(check.id, "")) or check.verdict
-        words = in_plain_words(words)
+        words = names(in_plain_words(_IN_PLAIN_WORDS.get(check.id, check.verdict)))
         advice, remedy = _ADVICE.get(check.id, (_SAY_SO, "models"))
-        yield rank, check.id, Caution(words, latest.nouns.named(advice), remedy)
+        yield rank, check.id, Caution(words, names(advice), remedy)
     if outcome.study.frame.periods and not outcome.published.design_based:
         yield 1.5, SMOOTHING, Caution(SMOOTHING, "")
 
@@ -162,18 +161,6 @@ def cautions(results: Results) -> list[Caution]:
     return listed
 
 
-def with_names(note: str, frame: Frame) -> str:
-    """Areas and covariates by their names, in place of their codes and columns."""
-    areas = frame.area_labels
-
-    def named(match: re.Match[str]) -> str:
-        if match[1]:
-            return str(areas[match[1]]) if match[1] in areas.index else match[0]
-        return frame.label(match[0]) if match[0] in frame.covariates else match[0]
-
-    return re.sub(r"'(\d{5,})'|(?<![\w'=])[a-z]+(?:_[a-z\d]+)+(?![\w'])", named, note)
-
-
 def other_notes(results: Results, said: list[Caution]) -> list[str]:
     """The notes that those cautions do not repeat.
 
@@ -181,17 +168,16 @@ def other_notes(results: Results, said: list[Caution]) -> list[str]:
     """
     owners = {fit.name for outcome in results.outcomes for fit in outcome.fits}
     owners |= {outcome.name for outcome in results.outcomes if outcome.name}
-    names = "|".join(map(re.escape, sorted(owners, key=len, reverse=True)))
-    whose = re.compile(f"(?:(?:{names})(?:, |: ))*")
+    listed = "|".join(map(re.escape, sorted(owners, key=len, reverse=True)))
+    whose, names = re.compile(f"(?:(?:{listed})(?:, |: ))*"), names_of(results)
     known = {SIMULATED, *results.problems, *(outcome.naming for outcome in results.outcomes)}
     alike: dict[str, list[str]] = {}
     for note in (each for each in results.notes if each not in known):
         words = whose.sub("", note, count=1)
-        if not any(in_plain_words(words) in each.words for each in said):
+        if not any(names(in_plain_words(words)) in each.words for each in said):
             kind = re.sub(r"'[^']*'|\d[\d,.]*", "", words) if words != note else note
             alike.setdefault(kind, []).append(note)
     return [
-        with_names(first, results.outcomes[0].latest.study.frame)
-        + f" (The download Notes has {len(others)} more like this.)" * bool(others)
+        names(first) + f" (The download Notes has {len(others)} more like this.)" * bool(others)
         for first, *others in alike.values()
     ]

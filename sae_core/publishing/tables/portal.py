@@ -1,7 +1,7 @@
 """The published estimates as a table for an open-data portal, with a Frictionless data package."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -39,9 +39,9 @@ _FIELDS = {
 _KEY = ["level", "area", "outcome", "year"]
 
 
-def footnotes(rows: pd.DataFrame, why: Sequence[str]) -> pd.Series:
+def footnotes(rows: pd.DataFrame, why: Sequence[str], labels: Mapping[str, str]) -> pd.Series:
     """Of a table in the outputs' form. `why` says why each row would be suppressed."""
-    flags, notes = rows["reliability"], reliability.notes_in_words(rows["note"])
+    flags, notes = rows["reliability"], reliability.notes_in_words(rows["note"], labels)
     lead = reliability.flags_in_words(flags) + ": "
     lead = lead.mask(
         flags == reliability.SUPPRESSED, "Suppressed " + pd.Series(why, rows.index) + ": "
@@ -68,7 +68,7 @@ def _rows(results: PeriodResults) -> pd.DataFrame:
         year=years_in_words(results.analysis, study),
         unit=study.sample.events.unit_in_full if study.sample.events else unit,
         overall=results.release.overall(fit).estimates.table["estimate"].iloc[0],
-        footnote=footnotes(rows, why),
+        footnote=footnotes(rows, why, study.frame.covariate_labels),
         method="direct" if fit.design_based else "modeled",
         source=publisher.source,
         publisher=publisher.name,

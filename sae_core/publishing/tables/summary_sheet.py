@@ -9,6 +9,7 @@ from sae_core.models.checks.reach import reach_warnings
 from sae_core.publishing.imprint import Imprint, methods_paragraph
 from sae_core.publishing.maps.pictures import map_in_words, published_layer, published_map
 from sae_core.publishing.report.findings import main_findings
+from sae_core.publishing.report.names import names_of
 from sae_core.publishing.report.summary_tables import areas_table
 
 _MAP_ROWS, _LINE, _MOST_ROWS = 23, 125, 300
@@ -44,8 +45,7 @@ def write_summary(book: Any, results: Results) -> None:
     say(
         "warning",
         *([SIMULATED] if results.analysis.simulated else []),
-        *results.problems,
-        *results.setbacks,
+        *map(names_of(results), [*results.problems, *results.setbacks]),
     )
     for outcome in results.outcomes:
         latest, fit = outcome.latest, outcome.latest.published
