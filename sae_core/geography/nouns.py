@@ -27,12 +27,12 @@ class Nouns(NamedTuple):
 
         Only for our own words, never a user's.
         """
+        of_survey = None if survey == SURVEY_AREAS else survey
 
         def noun(match: re.Match[str]) -> str:
-            is_surveys = bool(match["kept"] or match["dropped"])
-            if is_surveys and survey in (None, SURVEY_AREAS):
+            nouns = of_survey if match["kept"] or match["dropped"] else self
+            if nouns is None:
                 return match[0]
-            nouns = survey if is_surveys and survey else self
             named = (match["kept"] or "") + (nouns.many if match["plural"] else nouns.one)
             if match["article"]:
                 named = f"{'an' if named == AREAS.one else 'a'} {named}"

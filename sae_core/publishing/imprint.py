@@ -9,7 +9,7 @@ from sae_core.analysis.outcome_results import SIMULATED, OutcomeResults
 from sae_core.analysis.period_results import Fitted
 from sae_core.analysis.publisher import Logo
 from sae_core.analysis.settings import Analysis, logo_of
-from sae_core.errors import counted, in_a_list
+from sae_core.errors import in_a_list
 from sae_core.evaluation.holdout import BLEND
 from sae_core.models.registry import METHODS
 from sae_core.publishing import theme
@@ -75,9 +75,7 @@ def _data(outcomes: Sequence[OutcomeResults]) -> str:
     first = max(outcomes, key=lambda each: each.study.sample.direct["n"].sum())
     study, years = first.study, years_in_words(first.analysis, first.study)
     sizes = {each.study.sample.direct["n"].sum() for each in outcomes}
-    own = counted(study.sample.area_count, *study.frame.nouns)
-    where = f" in {own if study.link.is_identity else study.larger_areas}"
-    where += f" ({years})" if years else ""
+    where = f" in {study.sampled_areas_in_words}{f' ({years})' if years else ''}"
     if events := study.sample.events:
         return f"The data are counts of events{where}. Rates are {events.unit_in_full}."
     if not max(sizes) or first.analysis.survey is None:

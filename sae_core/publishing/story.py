@@ -47,11 +47,11 @@ def story(outcome: OutcomeResults) -> dict[str, Step]:
         )
     else:
         alone = (
-            f"The survey knows only {study.larger_areas}, so all "
+            f"The survey knows only {study.sampled_areas_in_words}, so all "
             f"the {nouns.many} in each of those look alike."
         )
         gain = (
-            f"{study.larger_areas} become {usable[1]:,} reliable "
+            f"{study.sampled_areas_in_words} become {usable[1]:,} reliable "
             "estimates, told apart by their covariates."
         )
     steps = {

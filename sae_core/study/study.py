@@ -11,7 +11,7 @@ from scipy import sparse
 from sae_core.errors import as_text, counted
 from sae_core.families.family import Family
 from sae_core.families.registry import FAMILIES
-from sae_core.geography.nouns import AREAS, SURVEY_AREAS, Nouns, survey_places
+from sae_core.geography.nouns import Nouns, survey_places
 from sae_core.runtime.caching import Cache
 from sae_core.study import domains as domain_tables
 from sae_core.study.events import Events
@@ -81,10 +81,7 @@ class Study:
     @property
     def survey_nouns(self) -> Nouns:
         """For the places that the data are of."""
-        if self.link.is_identity:
-            return self.frame.nouns
-        nouns = self._survey_places[0]
-        return AREAS if nouns == SURVEY_AREAS and self.family.is_of_events else nouns
+        return self.frame.nouns if self.link.is_identity else self._survey_places[0]
 
     @property
     def survey_names(self) -> pd.Series:
@@ -96,8 +93,8 @@ class Study:
         return self.frame.nouns.named(words, self.survey_nouns)
 
     @property
-    def larger_areas(self) -> str:
-        """How many a crosswalk leads from, such as ``9 metro areas``."""
+    def sampled_areas_in_words(self) -> str:
+        """Such as ``9 metro areas``; if a crosswalk's are of no known kind, ``9 larger areas``."""
         return self.named(counted(self.sample.area_count, "larger area"))
 
     @property

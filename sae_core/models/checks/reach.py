@@ -48,8 +48,8 @@ def reach_check(study: Study, fit: Fit) -> Check | None:
         )
     if not study.link.is_identity:
         sentences.append(
-            f"The survey knows only {study.larger_areas}, so differences within those come from "
-            "the model."
+            f"The survey knows only {study.sampled_areas_in_words}, so differences within those "
+            "come from the model."
         )
     names = study.frame.area_labels.to_numpy()[beyond]
     far = outside.sum() > _MANY_UNSURVEYED * total or beyond.sum() > _MANY_BEYOND * total

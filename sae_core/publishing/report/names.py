@@ -31,7 +31,7 @@ _OF_TERMS = ("Term", "Added")
 """The columns of checks' tables that hold a model's terms."""
 
 
-def _any_of(texts: Iterable[str]) -> str:
+def any_of(texts: Iterable[str]) -> str:
     """A pattern for them as whole words, the longest first."""
     listed = "|".join(map(re.escape, sorted(set(texts) - {""}, key=len, reverse=True)))
     return rf"(?<!\w)(?:{listed})(?!\w)" if listed else "(?!)"
@@ -65,8 +65,8 @@ class Names:
         self._analysis, self._study, self._labels = analysis, study, study.frame.covariate_labels
         outcomes = {each.name: in_words(each.name) for each in analysis.outcomes}
         self._outcomes = outcomes if len(set(outcomes.values())) == len(outcomes) else {}
-        self._outcome = re.compile(f"({_any_of(self._outcomes)})(, |: | (?=was not estimated))")
-        self._of_a_file = re.compile(f"{_any_of(files_of(analysis))}: ")
+        self._outcome = re.compile(f"({any_of(self._outcomes)})(, |: | (?=was not estimated))")
+        self._of_a_file = re.compile(f"{any_of(files_of(analysis))}: ")
 
     @cached_property
     def _places(self) -> dict[Hashable, str]:
@@ -81,17 +81,17 @@ class Names:
         """Whatever is in quotes, the covariates, and any of the user's names that says "area"."""
         settings = (*_in_settings(self._analysis.model_dump()), *files_of(self._analysis))
         texts = (*settings, *_in_data(self._study), *self._outcomes.values())
-        own = _any_of(filter(_SAYS_AREA.search, texts))
-        coded = _any_of(name for name in self._labels if re.search(r"[_\d]", name))
+        own = any_of(filter(_SAYS_AREA.search, texts))
+        coded = any_of(name for name in self._labels if re.search(r"[_\d]", name))
         quoted = rf"(?<!\w)'(?>{own}|.)*?'(?!\w)"
-        return re.compile(f"({quoted}|{OF_A_COVARIATE}{_any_of(self._labels)}|{coded}|{own})")
+        return re.compile(f"({quoted}|{OF_A_COVARIATE}{any_of(self._labels)}|{coded}|{own})")
 
     @cached_property
     def _variable(self) -> str:
         """A pattern for the start of a term such as ``sex=Male``."""
         frame, margins = self._study.frame, self._study.population.categories
         variables = (*frame.covariates_by_domain, *frame.groups, *margins, *_OWN_VARIABLES)
-        return f"{_any_of(map(str, variables))}="
+        return f"{any_of(map(str, variables))}="
 
     def __call__(self, message: str) -> str:
         """A note on a file keeps that file's columns, which is how the user will find them."""

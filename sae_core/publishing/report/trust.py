@@ -16,7 +16,7 @@ from sae_core.models.estimates import Estimates
 from sae_core.models.fit import Fit
 from sae_core.models.time_effects import SMOOTHING
 from sae_core.publishing import theme
-from sae_core.publishing.report.names import names_of
+from sae_core.publishing.report.names import any_of, names_of
 
 Remedy = Literal["", "suppress", "data", "covariates", "models", "compare", "regions"]
 """What a button can do about a caution: turn suppression on, or open a page."""
@@ -83,7 +83,7 @@ def trust_in_words(results: PeriodResults, fit: Fit, shown: Estimates | None = N
         lacking = f"{counted(unsampled, noun, nouns)} with no {study.family.evidence_name}"
         return f"{first}, but the model alone predicts {lacking}."
     if not (study.link.is_identity or results.places):
-        known = study.larger_areas
+        known = study.sampled_areas_in_words
         return f"{first}, but the survey knows only {known}, so trust the broad pattern most."
     reach = ((usable["upper"] - usable["lower"]) / 2).median()
     per = f" per {events.per:,.10g}" if (events := study.sample.events) else ""
@@ -168,8 +168,7 @@ def other_notes(results: Results, said: list[Caution]) -> list[str]:
     """
     owners = {fit.name for outcome in results.outcomes for fit in outcome.fits}
     owners |= {outcome.name for outcome in results.outcomes if outcome.name}
-    listed = "|".join(map(re.escape, sorted(owners, key=len, reverse=True)))
-    whose, names = re.compile(f"(?:(?:{listed})(?:, |: ))*"), names_of(results)
+    whose, names = re.compile(f"(?:{any_of(owners)}(?:, |: ))*"), names_of(results)
     known = {SIMULATED, *results.problems, *(outcome.naming for outcome in results.outcomes)}
     alike: dict[str, list[str]] = {}
     for note in (each for each in results.notes if each not in known):
