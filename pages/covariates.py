@@ -27,9 +27,9 @@ from sae_core.study.study import Study
 def association(workspace: Workspace, study: Study, terms: Terms) -> None:
     ranked = screening.associations(study, terms.log)
     st.caption(
-        f"A correlation runs from -1 to 1, and 0 is no link. From 30 {study.survey_nouns.many} "
-        "with data, it allows for their sampling error. The recommended models fill a missing "
-        "value, and say so."
+        "A correlation runs from -1 to 1, and 0 is no link. Where 30 or more "
+        f"{study.survey_nouns.many} have data, it allows for their sampling error. The "
+        "recommended models fill a missing value, and say so."
     )
     show_table(
         covariate_views.association_table(ranked.rename(study.frame.covariate_labels)),

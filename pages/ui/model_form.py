@@ -113,7 +113,7 @@ def _edit(model: ModelSettings, in_place_of: str | None) -> None:
                 )
     message = st.container()
     if button("Save and fit", type="primary"):
-        with message, reported():
+        with message, reported(scroll=True):
             settings = model_settings(values)
             if in_place_of is None or settings != model.model_copy(update={"recommended": False}):
                 with workspace.undoable(

@@ -46,12 +46,12 @@ def show_error(error: InputError, scroll: bool = False, of_file: bool = False) -
 
 
 @contextmanager
-def reported() -> Iterator[None]:
+def reported(scroll: bool = False) -> Iterator[None]:
     """Show a mistake in the user's input, and carry on with the rest of the page."""
     try:
         yield
     except InputError as error:
-        show_error(error)
+        show_error(error, scroll)
 
 
 def show_lead(finding: str, trust: str) -> None:

@@ -4,8 +4,8 @@ The Start page uses this before the models are loaded, so it imports none of the
 """
 
 _PLAIN = {
-    "it extrapolates beyond the surveyed covariates": "it goes beyond the kinds of place that were "
-    "surveyed",
+    "it extrapolates beyond the surveyed covariates": "the model goes beyond the kinds of place "
+    "that were surveyed",
     "No hold-out score can test": "The data cannot test",
 }
 
